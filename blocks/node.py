@@ -1,0 +1,79 @@
+"""The three roles in a flowgraph. None of them knows of threads or of the pipes between them.
+
+A graph asks for `streams` and `outputs` when nodes are connected, calls `open` before any sample
+flows, and `close` however the run ended. Where a source cannot describe itself in advance, `open`
+gets the stream of the first chunk. A new lane or a changed description may come with any chunk.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from .stream import Chunk, Streams
+
+CHUNK = 1 << 17
+"""Samples in a chunk where nothing else decides: few enough to stay in the processor's cache."""
+
+
+class Node:
+    """Anything that a flowgraph connects."""
+
+    @property
+    def name(self) -> str:
+        """What messages call this node."""
+        return type(self).__name__
+
+    def counters(self) -> dict[str, int]:
+        """Running totals of what went wrong, such as `nonfinite` or `clipped` samples."""
+        return {}
+
+    def close(self) -> None:
+        """Release what the node holds and leave what it wrote valid. Safe to call twice."""
+
+
+class Source(Node):
+    """Where samples enter a graph."""
+
+    live: bool = False
+    """Whether samples come at their own pace, and are lost if nobody takes them."""
+    length: int | None = None
+    """How many samples there will be, if known."""
+
+    def streams(self) -> Streams | None:
+        """What the source will give, or None if only its first chunk can tell."""
+        return None
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The samples, to the end of the stream or until `stop`."""
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        """Called from another thread: end `chunks` soon, even if it is waiting for samples."""
+
+
+class Processor(Node):
+    """Chunks in, chunks out. `Block` is the easy way to write one."""
+
+    def outputs(self, streams: Streams) -> Streams:
+        """What these streams would become; raises ValueError if they do not fit."""
+        return streams
+
+    def open(self, streams: Streams) -> None:
+        """Start afresh, with designs made and kernels compiled for these streams."""
+
+    def work(self, chunk: Chunk) -> Iterable[Chunk]:
+        """What this chunk becomes."""
+        raise NotImplementedError
+
+    def finish(self) -> Iterable[Chunk]:
+        """What was still held back when the stream ended."""
+        return ()
+
+
+class Sink(Node):
+    """Where samples leave a graph."""
+
+    def open(self, streams: Streams) -> None:
+        """Get ready for these streams; raises ValueError if they do not fit."""
+
+    def write(self, chunk: Chunk) -> None:
+        """Take one chunk."""
+        raise NotImplementedError

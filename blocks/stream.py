@@ -1,0 +1,103 @@
+"""What travels along an edge of a flowgraph: chunks of samples, each with its description."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples: TypeAlias = NDArray[Any]
+
+
+class Channel(NamedTuple):
+    """One row of a stream of several channels."""
+
+    key: int
+    """Tells the channel from the others on its edge, and stays the same through a retune."""
+    offset: float
+    """Hz from the stream's centre."""
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What a run of samples means.
+
+    Sample `n` shows the signal as it was `n / rate - delay` seconds after `start_ns`.
+
+    Attributes:
+        rate: Samples a second.
+        center: The frequency in Hz that lies at 0 Hz in the samples, or None if unknown.
+        real: Whether the samples are float32 rather than complex64.
+        start_ns: When the source took its sample 0, in nanoseconds since 1970 UTC, if known.
+        delay: Seconds by which the filters so far hold back a signal at a channel's centre.
+        channels: What each row holds if the samples are 2-D, or None if they are 1-D.
+        lane: Tells apart streams that share an edge, such as channels at different rates.
+        origin: JSON values that say how a band was split, so that it can be merged again.
+    """
+
+    rate: float = 1.0
+    center: float | None = None
+    real: bool = False
+    start_ns: int | None = None
+    delay: float = 0.0
+    channels: tuple[Channel, ...] | None = None
+    lane: int = 0
+    origin: Mapping[str, Any] | None = field(default=None, hash=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.rate < math.inf:
+            raise ValueError(f"the rate must be a positive number of Hz, not {self.rate}")
+        if self.center is not None and not math.isfinite(self.center):
+            raise ValueError(f"the centre must be a finite number of Hz, not {self.center}")
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float32 or complex64."""
+        return np.dtype(np.float32 if self.real else np.complex64)
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """Each channel's centre in Hz: an offset, where the stream's centre is unknown."""
+        offsets = [0.0] if self.channels is None else [c.offset for c in self.channels]
+        return (self.center or 0.0) + np.array(offsets, np.float64)
+
+    def seconds(self, index: int) -> float:
+        """How long after the source's sample 0 the signal was as this sample shows it."""
+        return index / self.rate - self.delay
+
+    def time_ns(self, index: int) -> int | None:
+        """The same instant in nanoseconds since 1970 UTC, if known."""
+        return None if self.start_ns is None else self.start_ns + round(1e9 * self.seconds(index))
+
+    def zeros(self, length: int) -> Samples:
+        """Silence of this stream's type and shape."""
+        rows = () if self.channels is None else (len(self.channels),)
+        return np.zeros((*rows, length), self.dtype)
+
+
+Streams: TypeAlias = tuple[Stream, ...]
+"""Everything on one edge: a stream a lane, and usually just one."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Chunk:
+    """Consecutive samples of a stream, with time along the last axis. Nobody may change them.
+
+    The index jumps after a loss, which `lost` marks, and where samples were left out on
+    purpose, as by a squelch.
+    """
+
+    samples: Samples
+    index: int
+    """The position of the first sample in its stream."""
+    stream: Stream
+    lost: int = 0
+    """How many samples of this stream were lost just before this chunk."""
+
+    @property
+    def end(self) -> int:
+        """The index that follows the last sample."""
+        return self.index + int(self.samples.shape[-1])

@@ -1,0 +1,1 @@
+from .allpass import Allpass as Allpass

@@ -1,0 +1,1 @@
+from .flowgraph import Flowgraph as Flowgraph

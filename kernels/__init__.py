@@ -1,0 +1,1 @@
+"""Compiled loops over arrays and explicit state. Nothing here is public."""

@@ -1,0 +1,34 @@
+"""Arrays laid out as the kernels want them."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float32]
+Indices: TypeAlias = NDArray[np.intp]
+
+LINE = 16
+"""Floats in a cache line."""
+
+
+def aligned_empty(*shape: int) -> Floats:
+    """A new array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    room = np.empty(size + LINE, np.float32)
+    start = -(room.ctypes.data // 4) % LINE
+    return room[start : start + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    array = aligned_empty(*shape)
+    array.fill(0)
+    return array
+
+
+def readable(samples: NDArray[Any]) -> Floats:
+    """Contiguous samples as floats. Always read-only, or numba would compile a kernel twice."""
+    floats = samples.view(np.float32)
+    floats.setflags(write=False)
+    return floats
