@@ -1,0 +1,101 @@
+"""The filter of one channel of a uniform bank."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .allpass import Complexes, decibels
+from .mpath import MPath, band_grid, peak, phase_departure
+from .pair import AllpassPair
+
+
+@dataclass(frozen=True)
+class Bank:
+    """An M-path `prototype` and, for clean edges, a real `lowpass` at the output rate.
+
+    Frequencies are offsets from a channel's centre in cycles an input sample, or in the units
+    of `rate` where that is given.
+    """
+
+    prototype: MPath
+    lowpass: AllpassPair | None = None
+
+    def __post_init__(self) -> None:
+        if self.lowpass and not (self.lowpass.first.is_real and self.lowpass.second.is_real):
+            raise ValueError("the low-pass of a bank must have real coefficients")
+
+    @property
+    def channels(self) -> int:
+        """The number of channels, M."""
+        return len(self.prototype.paths)
+
+    @property
+    def passband(self) -> float:
+        """The flat fraction of the spacing."""
+        return self.prototype.passband
+
+    @property
+    def multipliers(self) -> int:
+        """The multiplications for M input samples when all channels are kept, the DFT apart."""
+        lowpass = self.lowpass.multipliers if self.lowpass else 0
+        return self.prototype.multipliers + self.channels * lowpass
+
+    @property
+    def delay(self) -> float:
+        """The group delay at a channel's centre, in input samples."""
+        return self.prototype.delay + (self.channels * self.lowpass.delay if self.lowpass else 0)
+
+    @cached_property
+    def attenuation(self) -> float:
+        """The least attenuation in dB beyond 1 - passband / 2 spacings from the centre.
+
+        Without a low-pass only what aliases into the passband counts.
+        """
+        if self.lowpass is None:
+            return self.prototype.attenuation
+        edge, points = self.passband / 2, 32 * (self._order + 1)
+        inner = band_grid(edge, points)
+        outer = edge + (0.5 - edge) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+        aliases = self.prototype.worst_alias(inner) * abs(self.lowpass.response(inner))
+        ghosts = self.prototype.worst_alias(outer, 2) * abs(self.lowpass.response(outer))
+        return -float(decibels(max(peak(aliases), peak(ghosts))))
+
+    @cached_property
+    def ripple(self) -> float:
+        """The greatest loss in the passband, in dB."""
+        frequency = band_grid(self.passband / 2, 32 * (self._order + 1)) / self.channels
+        return peak(-decibels(self.response(frequency)))
+
+    @cached_property
+    def phase_error(self) -> float:
+        """The greatest departure from a delay of `delay` samples in the passband, in degrees."""
+        frequency = band_grid(self.passband / 2, 16 * (self._order + 1)) / self.channels
+        return phase_departure(self.response(frequency), frequency, self.delay)
+
+    def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain at each frequency."""
+        response = self.prototype.response(frequency, rate)
+        if self.lowpass is None:
+            return response
+        return response * self.lowpass.response(frequency, rate / self.channels)
+
+    def zones(self, offsets: ArrayLike) -> Complexes:
+        """The gain at `offsets` spacings from the centre of every channel: a row a channel."""
+        zones = self.prototype.zones(offsets)
+        return zones * self.lowpass.response(offsets) if self.lowpass else zones
+
+    def settling(self, db: float) -> int:
+        """The input samples until the impulse response has decayed by `db` dB."""
+        lowpass = self.lowpass.settling(db) if self.lowpass else 0
+        return self.prototype.settling(db) + self.channels * lowpass
+
+    def rounded(self) -> "Bank":
+        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        return Bank(self.prototype.rounded(), self.lowpass.rounded() if self.lowpass else None)
+
+    @property
+    def _order(self) -> int:
+        lowpass = self.lowpass.second.order if self.lowpass else 0
+        return int(self.prototype.poles.shape[1]) + lowpass

@@ -1,0 +1,151 @@
+"""The M-path prototype H(z) = (1/M) Σ z^-n A_n(z^M)."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .allpass import Allpass, Complexes, Reals, decay_samples, decibels
+
+Path = Allpass | Iterable[Iterable[complex]]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class MPath:
+    """A low-pass one M-th of the rate wide, made of M real all-pass paths at the low rate.
+
+    `paths[n]` is A_n, an `Allpass` or a list of its sections. `passband` is the fraction of
+    the spacing over which the figures are taken. Frequencies are in cycles an input sample, or
+    in the units of `rate` where that is given.
+    """
+
+    paths: tuple[Allpass, ...]
+    passband: float
+
+    def __init__(self, paths: Iterable[Path], passband: float = 0.8) -> None:
+        allpasses = tuple(path if isinstance(path, Allpass) else Allpass(path) for path in paths)
+        if len(allpasses) < 2:
+            raise ValueError(f"an M-path filter needs at least 2 paths, not {len(allpasses)}")
+        if not all(path.gain == 1 and path.is_real for path in allpasses):
+            raise ValueError("the paths of an M-path filter must be real, with a gain of 1")
+        if not 0 < passband < 1:
+            raise ValueError(f"passband is a fraction of the spacing below 1, not {passband}")
+        object.__setattr__(self, "paths", allpasses)
+        object.__setattr__(self, "passband", float(passband))
+
+    def __repr__(self) -> str:
+        size = f"{len(self.paths)} paths, {self.multipliers} multipliers"
+        return f"<MPath: {size}, passband {self.passband:g}>"
+
+    @cached_property
+    def multipliers(self) -> int:
+        """The number of coefficients that are not zero, in all paths."""
+        return sum(path.multipliers for path in self.paths)
+
+    @cached_property
+    def poles(self) -> Complexes:
+        """The poles in z^M, a row a path; shorter paths are filled up with zeros."""
+        poles = np.zeros((len(self.paths), self._orders.max()), dtype=complex)
+        for row, path in zip(poles, self.paths, strict=True):
+            row[: path.order] = path.poles
+        poles.flags.writeable = False
+        return poles
+
+    @cached_property
+    def attenuation(self) -> float:
+        """The least attenuation of anything that aliases into the passband, in dB."""
+        offsets = band_grid(self.passband / 2, 48 * (self._orders.max() + 1))
+        return -float(decibels(peak(self.worst_alias(offsets))))
+
+    @cached_property
+    def delay(self) -> float:
+        """The group delay at 0 Hz, in input samples."""
+        count = len(self.paths)
+        sections = (section for path in self.paths for section in path.sections)
+        each = ((len(s) - 1) * (1 - s[-1].real) / sum(s).real for s in sections)
+        return (count - 1) / 2 + sum(each)
+
+    @cached_property
+    def phase_error(self) -> float:
+        """The greatest departure from a delay of `delay` samples in the passband, in degrees."""
+        offsets = band_grid(self.passband / 2, 16 * (self._orders.max() + 1))
+        frequency = offsets / len(self.paths)
+        return phase_departure(self.response(frequency), frequency, self.delay)
+
+    def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain at each frequency."""
+        offsets = np.asarray(frequency, dtype=float) / rate * len(self.paths)
+        means = [arms.mean(axis=1) for arms in self._arms(offsets.ravel())]
+        return np.concatenate(means).reshape(offsets.shape)
+
+    def zones(self, offsets: ArrayLike) -> Complexes:
+        """The gain at `offsets` spacings from the centre of every zone: a row a zone.
+
+        Zone k is centred on k / M cycles a sample. For large M this is far quicker than
+        `response` at the same frequencies.
+        """
+        return np.concatenate([np.fft.fft(arms, norm="forward") for arms in self._arms(offsets)]).T
+
+    def worst_alias(self, offsets: ArrayLike, first_zone: int = 1) -> Reals:
+        """The greatest magnitude at each offset among the zones other than 0.
+
+        With `first_zone=2` the zone below, whose signal is the neighbour's, is left out too.
+        """
+        others = slice(1, len(self.paths) + 1 - first_zone)
+        spectra = (np.fft.fft(arms, norm="forward")[:, others] for arms in self._arms(offsets))
+        return np.concatenate([abs(zones).max(axis=1, initial=0) for zones in spectra])
+
+    def settling(self, db: float) -> int:
+        """The input samples until the impulse response has decayed by `db` dB."""
+        return len(self.paths) * (int(self._orders.max()) + 1 + decay_samples(self.poles, db))
+
+    def rounded(self) -> "MPath":
+        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        return MPath([path.rounded() for path in self.paths], self.passband)
+
+    @cached_property
+    def _orders(self) -> NDArray[np.int_]:
+        return np.array([path.order for path in self.paths])
+
+    @cached_property
+    def _denominators(self) -> Reals:
+        """Each path's sections multiplied out, a column a path."""
+        product = np.zeros((self._orders.max() + 1, len(self.paths)), dtype=complex)
+        product[0] = 1
+        for poles in self.poles.T:
+            product[1:] -= poles * product[:-1]
+        return product.real
+
+    def _arms(self, offsets: ArrayLike) -> Iterator[Complexes]:
+        """z^-n A_n(z^M), a row an offset, in pieces that stay in the cache."""
+        count = len(self.paths)
+        angles = 2 * np.pi * np.atleast_1d(np.asarray(offsets, dtype=float))[:, None]
+        delays = np.arange(count) / count + self._orders
+        for angle in np.array_split(angles, 1 + angles.size * count // 2**15):
+            turns = angle * np.arange(len(self._denominators))
+            lead = np.arctan2(
+                np.sin(turns) @ self._denominators, np.cos(turns) @ self._denominators
+            )
+            yield np.exp(1j * (2 * lead - angle * delays))
+
+
+def band_grid(edge: float, count: int) -> Reals:
+    """Frequencies from 0 to `edge` that crowd towards the edge, as a filter's ripples do."""
+    return edge * np.sin(np.linspace(0, np.pi / 2, count))
+
+
+def peak(samples: Reals) -> float:
+    """The greatest value of a smooth curve, with a parabola through the highest sample."""
+    top = int(samples.argmax())
+    if top in (0, len(samples) - 1):
+        return float(samples[top])
+    before, at, after = samples[top - 1 : top + 2]
+    return float(at + (after - before) ** 2 / (8 * (2 * at - before - after)))
+
+
+def phase_departure(response: Complexes, frequency: Reals, delay: float) -> float:
+    """The greatest difference in degrees between a response's phase and a plain delay's."""
+    phase = np.unwrap(np.angle(response * np.exp(2j * np.pi * frequency * delay)))
+    return float(np.degrees(abs(phase).max()))

@@ -1,0 +1,60 @@
+"""A low-pass and its complement as the sum and difference of two all-passes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .allpass import Allpass, Complexes, Reals, decay_samples
+
+
+@dataclass(frozen=True)
+class AllpassPair:
+    """The doubly complementary filters (first + second) / 2 and (first - second) / 2.
+
+    Frequencies are in cycles a sample, or in the units of `rate` where that is given.
+    """
+
+    first: Allpass
+    second: Allpass
+
+    @property
+    def order(self) -> int:
+        """The order of both branches together, delays included."""
+        return self.first.order + self.second.order
+
+    @property
+    def multipliers(self) -> int:
+        """The number of coefficients that are not zero."""
+        return self.first.multipliers + self.second.multipliers
+
+    @property
+    def poles(self) -> Complexes:
+        """The poles of both branches."""
+        return np.concatenate([self.first.poles, self.second.poles])
+
+    @property
+    def delay(self) -> float:
+        """The group delay at 0 Hz, in samples."""
+        return float(self.group_delay(0))
+
+    def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain of the sum."""
+        return (self.first.response(frequency, rate) + self.second.response(frequency, rate)) / 2
+
+    def complement(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain of the difference."""
+        return (self.first.response(frequency, rate) - self.second.response(frequency, rate)) / 2
+
+    def group_delay(self, frequency: ArrayLike, rate: float = 1.0) -> Reals:
+        """The group delay of either output, in samples."""
+        first, second = self.first, self.second
+        return (first.group_delay(frequency, rate) + second.group_delay(frequency, rate)) / 2
+
+    def settling(self, db: float) -> int:
+        """The samples until the impulse response has decayed by `db` dB."""
+        return max(self.first.order, self.second.order) + decay_samples(self.poles, db)
+
+    def rounded(self) -> "AllpassPair":
+        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        return AllpassPair(self.first.rounded(), self.second.rounded())
