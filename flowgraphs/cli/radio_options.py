@@ -1,0 +1,120 @@
+"""The options for receiving from a radio and for transmitting through one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from cyclopts import Parameter
+
+from ... import blocks
+from .values import Hertz
+
+PREFIX = "soapy:"
+
+
+def is_radio(name: str) -> bool:
+    return name.startswith(PREFIX)
+
+
+@Parameter(name="*", group="Radio")
+@dataclass(kw_only=True)
+class RadioOptions:
+    gain: str | None = None
+    """dB overall such as 30, by element such as LNA=20,VGA=10, or auto."""
+    antenna: str | None = None
+    """The antenna port, as `phasebank devices` names it."""
+    bandwidth: Hertz | None = None
+    """The width of the radio's own analogue filter."""
+    ppm: float | None = None
+    """The correction for the radio's oscillator, in parts per million."""
+    radio_channel: int = 0
+    """Which receiver, in a radio that has several."""
+    setting: list[str] | None = None
+    """A driver setting such as biastee=true. May be repeated."""
+    reconnect: bool = False
+    """Wait for a radio that stalls or is unplugged to come back, and mark the gap."""
+
+    def source(
+        self, name: str, *, rate: float | None, center: float | None, duration: float | None = None
+    ) -> blocks.Source:
+        return blocks.SoapySource(
+            name.removeprefix(PREFIX),
+            rate=rate,
+            center=center,
+            channel=self.radio_channel,
+            antenna=self.antenna,
+            gain=_gain(self.gain),
+            bandwidth=self.bandwidth,
+            ppm=self.ppm,
+            settings=_pairs(self.setting or ()),
+            duration=duration,
+            reconnect=self.reconnect,
+        )
+
+
+# Apart from the receiver's options, so that a gain meant for listening never drives a transmitter.
+@Parameter(name="*", group="Transmitting")
+@dataclass(kw_only=True)
+class TransmitOptions:
+    transmit: bool = False
+    """Really put the output on the air, when it is soapy:driver=..."""
+    tx_center: Hertz | None = None
+    """The frequency to transmit on, in place of the signal's own centre."""
+    tx_gain: str | None = None
+    """dB overall such as 10, or by element such as AMP=0,VGA=10."""
+    tx_antenna: str | None = None
+    """The antenna port."""
+    tx_bandwidth: Hertz | None = None
+    """The width of the radio's own analogue filter."""
+    tx_ppm: float | None = None
+    """The correction for the radio's oscillator, in parts per million."""
+    tx_channel: int = 0
+    """Which transmitter, in a radio that has several."""
+    tx_setting: list[str] | None = None
+    """A driver setting, as KEY=VALUE. May be repeated."""
+
+    def sink(self, name: str) -> blocks.Sink:
+        if not self.transmit:
+            raise ValueError(f"-o {name} puts a signal on the air; add --transmit if you mean that")
+        return blocks.SoapySink(
+            name.removeprefix(PREFIX),
+            transmit=True,
+            center=self.tx_center,
+            channel=self.tx_channel,
+            antenna=self.tx_antenna,
+            gain=_gain(self.tx_gain),
+            bandwidth=self.tx_bandwidth,
+            ppm=self.tx_ppm,
+            settings=_pairs(self.tx_setting or ()),
+        )
+
+
+def _pairs(texts: Iterable[str]) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not (equals and key.strip()):
+            raise ValueError(f"{text!r} is not a setting; write it like biastee=true")
+        pairs[key.strip()] = value.strip()
+    return pairs
+
+
+def _gain(text: str | None) -> float | dict[str, float] | Literal["auto"] | None:
+    if text is None:
+        return None
+    if text.lower() == "auto":
+        return "auto"
+    try:
+        if "=" in text:
+            return {name: _decibels(value) for name, value in _pairs(text.split(",")).items()}
+        return _decibels(text)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not a gain; write it like 30, LNA=20,VGA=10 or auto"
+        ) from None
+
+
+def _decibels(text: str) -> float:
+    return float(text.lower().removesuffix("db"))
