@@ -1,0 +1,1 @@
+"""Blocks that run the filters of `design.toolbox`."""

@@ -1,0 +1,1 @@
+"""The filters of Regalia, Mitra and Vaidyanathan, and of Renfors, made of all-pass sections."""

@@ -1,0 +1,36 @@
+"""The options that take spurs and the DC spike out of a source."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from ... import blocks
+from ...blocks.units import parse_hertz
+
+
+@Parameter(name="*", group="Input")
+@dataclass(kw_only=True)
+class NotchOptions:
+    notch: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = ()
+    """FREQ:WIDTH of a spur to remove, such as 433.95M:500. May be given several times."""
+    remove_dc: bool = False
+    """Remove the spike at the centre, with a notch a ten-thousandth of the rate wide."""
+
+    def processors(self) -> list[blocks.Processor]:
+        """The blocks to put first in the chain."""
+        if not (self.notch or self.remove_dc):
+            return []
+        from ...blocks.toolbox.tunable import Notch
+
+        spike = [Notch()] if self.remove_dc else []
+        return [*spike, *(Notch(*_frequency_and_width(text)) for text in self.notch)]
+
+
+def _frequency_and_width(text: str) -> tuple[float, float]:
+    parts = text.split(":")
+    if len(parts) != 2:
+        raise ValueError(f"--notch takes FREQ:WIDTH, such as 433.95M:500, not {text!r}")
+    return parse_hertz(parts[0]), parse_hertz(parts[1])
