@@ -71,9 +71,18 @@ class Processor(Node):
 class Sink(Node):
     """Where samples leave a graph."""
 
+    live: bool = False
+    """Whether the source that feeds it is live. The graph sets this before `open`."""
+
     def open(self, streams: Streams) -> None:
         """Get ready for these streams; raises ValueError if they do not fit."""
 
     def write(self, chunk: Chunk) -> None:
         """Take one chunk."""
         raise NotImplementedError
+
+    def finish(self) -> None:
+        """The stream has ended, and nothing in the graph has failed. `close` follows."""
+
+    def stop(self) -> None:
+        """Called from another thread: take what still comes, but wait for no one much longer."""

@@ -1,0 +1,60 @@
+"""The line on a terminal: a bar for a recording, and the counters for a live stream."""
+
+import math
+from datetime import timedelta
+
+from rich.console import Console, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from ...blocks.node import Node, Source
+from ...blocks.units import format_hertz
+from ..flowgraph import Flowgraph
+from ..status import Status
+
+
+def status_line(graph: Flowgraph, source: Node) -> Live:
+    def render() -> RenderableType:
+        status = graph.status()
+        length = source.length if isinstance(source, Source) else None
+        if not status.samples:
+            return Text("starting" if length else "waiting for samples", style="dim")
+        return _bar(status, length) if length else _counters(status)
+
+    return Live(
+        console=Console(stderr=True, soft_wrap=False),
+        get_renderable=render,
+        transient=True,
+        redirect_stdout=False,
+    )
+
+
+def _bar(status: Status, length: int) -> Table:
+    done = min(status.samples / length, 1.0)
+    left = _clock(status.seconds * (1 - done) / done)
+    row = Table.grid(padding=(0, 2))
+    row.add_row(ProgressBar(1.0, done, width=32), f"{done:4.0%}", _rate(status), f"{left} left")
+    return row
+
+
+def _counters(status: Status) -> Text:
+    level = f"{status.level:.1f} dBFS" if math.isfinite(status.level) else "silent"
+    line = Text(no_wrap=True, overflow="ellipsis")
+    line.append(f"{_clock(status.seconds)}  in {_rate(status)}  load {status.load:.0%}  ")
+    line.append(f"level {level}  ")
+    line.append(f"lost {status.lost:,}", style="bold red" if status.lost else "")
+    for counters in status.counters.values():
+        for what, count in counters.items():
+            if count and what != "lost":
+                line.append(f"  {what.replace('_', ' ')} {count:,}", style="yellow")
+    return line
+
+
+def _rate(status: Status) -> str:
+    return format_hertz(float(f"{status.rate:.3g}"), "S/s")
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))

@@ -1,0 +1,78 @@
+"""Running a command's graph, and telling the user how it goes."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ...blocks.node import Node
+    from ..flowgraph import Flowgraph
+    from ..status import Status
+
+
+def run_chain(*nodes: Node) -> None:
+    """Run a source through blocks into a sink, then sum up what was lost on the way."""
+    from ..flowgraph import Flowgraph
+
+    graph = Flowgraph()
+    try:
+        with _telling_of_compiling(), _display(graph, nodes[0]):
+            graph.connect(*nodes).run()
+    except BrokenPipeError:
+        _forget_standard_output()
+    finally:
+        for line in summary(graph.status()):
+            print(f"phasebank: {line}", file=sys.stderr)
+
+
+def summary(status: Status) -> Iterator[str]:
+    if status.lost:
+        share = status.lost / (status.lost + status.samples)
+        yield f"lost {status.lost:,} input samples ({100 * share:.3g}%); the gaps are marked"
+    for name, counters in status.counters.items():
+        counts = [f"{what.replace('_', ' ')} {n:,}" for what, n in counters.items() if n]
+        if counts:
+            yield f"{name}: {', '.join(counts)}"
+
+
+def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from .progress import status_line
+
+    return status_line(graph, source)
+
+
+def _forget_standard_output() -> None:
+    """Its reader has had enough, and Python would complain on its way out."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class _SayOnce(logging.Handler):
+    said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.said:
+            self.said = True
+            print(f"phasebank: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def _telling_of_compiling() -> Iterator[None]:
+    log, handler = logging.getLogger("phasebank.compile"), _SayOnce()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -1,0 +1,118 @@
+"""The thread that drives one node of a running graph."""
+
+import threading
+from collections.abc import Callable, Iterable
+from time import perf_counter
+
+from ..blocks.node import Node, Processor, Sink, Source
+from ..blocks.pipes.wire import Encoder
+from ..blocks.stream import Chunk, Streams
+from .blame import blaming
+from .edge import Edge
+
+
+class Worker(threading.Thread):
+    """Moves chunks from the node's inlet, through the node, to its outlets; then closes it.
+
+    Attributes:
+        samples: How many a source has given, and `lost` how many it has lost.
+        latest: A source's newest chunk.
+        busy: Seconds spent inside a processor or sink.
+    """
+
+    def __init__(
+        self, node: Node, source: Source, inlet: Edge | None, errors: list[BaseException]
+    ) -> None:
+        super().__init__(name=node.name, daemon=True)
+        self.node, self.inlet = node, inlet
+        self.outlets: list[Edge] = []
+        self.samples = self.lost = 0
+        self.latest: Chunk | None = None
+        self.busy = 0.0
+        self.stopping = self.closing = self.done = False
+        self.on_change: Callable[[], None] = lambda: None
+        self._source, self._errors = source, errors
+        self._encoder = Encoder()
+        self._opened = False
+
+    def open(self, streams: Streams) -> None:
+        if isinstance(self.node, Sink):
+            self.node.live = self._source.live
+        if isinstance(self.node, Processor | Sink):
+            self.node.open(streams)
+        self._opened = True
+
+    def run(self) -> None:
+        self._attempt(self._work)
+        if self.inlet:
+            self.inlet.cut()
+        self._attempt(self._end)
+        self.close()
+
+    def close(self) -> None:
+        self.closing = True
+        self._attempt(self.node.close)
+        self.done = True
+        self.on_change()
+
+    def _attempt(self, step: Callable[[], None]) -> None:
+        try:
+            with blaming(self.node):
+                step()
+        except BaseException as error:
+            self._errors.append(error)
+            self.on_change()
+
+    def _work(self) -> None:
+        if isinstance(self.node, Source):
+            self._produce(self.node)
+        elif isinstance(self.node, Processor):
+            self._process(self.node)
+        elif isinstance(self.node, Sink):
+            self._consume(self.node)
+
+    def _produce(self, source: Source) -> None:
+        if self.stopping:
+            return
+        for chunk in source.chunks():
+            self.samples += chunk.samples.shape[-1]
+            self.lost += chunk.lost
+            self.latest = chunk
+            self._send(chunk)
+            if self.stopping:
+                return
+
+    def _process(self, processor: Processor) -> None:
+        for chunk in self._arrivals():
+            began = perf_counter()
+            for result in processor.work(chunk):
+                self.busy += perf_counter() - began
+                self._send(result)
+                began = perf_counter()
+            self.busy += perf_counter() - began
+        if self._opened:
+            for result in processor.finish():
+                self._send(result)
+
+    def _consume(self, sink: Sink) -> None:
+        for chunk in self._arrivals():
+            began = perf_counter()
+            sink.write(chunk)
+            self.busy += perf_counter() - began
+        if not self._errors:
+            sink.finish()
+
+    def _arrivals(self) -> Iterable[Chunk]:
+        for chunk in self.inlet or ():
+            if not self._opened:
+                self.open((chunk.stream,))
+            yield chunk
+
+    def _send(self, chunk: Chunk) -> None:
+        header, samples = self._encoder.data(chunk)
+        for edge in self.outlets:
+            edge.send(header, samples)
+
+    def _end(self) -> None:
+        for edge in self.outlets:
+            edge.send(*self._encoder.end())
