@@ -1,0 +1,131 @@
+"""Runs all-pass networks on streaming samples, for the blocks that are made of them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..design.allpass import Allpass
+from ..design.statespace import StateSpace, in_parts
+from ..kernels.cascade import MOVE, Stride, advance, new_pages, plan_stride, stride_cost
+from ..kernels.memory import aligned_empty, readable
+from .stream import Samples
+
+
+class Recursion:
+    """A real linear system at work on one or more signals, with their state.
+
+    Args:
+        system: One step. Its inputs and outputs go by row and, within a row, by time.
+        signals: How many signals pass it, each with a state of its own.
+        paired: Whether the samples are complex64 rather than float32.
+        rows: How many rows each signal has going in, and coming out.
+        frames: Into how many equal parts a step divides, each with an output of its own.
+    """
+
+    def __init__(
+        self,
+        system: StateSpace,
+        signals: int = 1,
+        *,
+        paired: bool = False,
+        rows: tuple[int, int] = (1, 1),
+        frames: int = 1,
+    ) -> None:
+        self._system, self._rows, self._parts = system, rows, 1 + paired
+        outputs, inputs = system.d.shape
+        self._takes, self._gives = self._parts * inputs // rows[0], self._parts * outputs // rows[1]
+        self._frame = self._takes // frames
+        least = MOVE // math.gcd(MOVE, self._takes, self._gives)
+        self._steps = min(
+            range(least, 65, least),
+            key=lambda n: stride_cost(n * inputs, n * outputs, len(system.a), paired=paired) / n,
+        )
+        self._stride = self._planned()
+        self._pages = new_pages(self._stride, signals)
+        self._held = 0
+
+    def __call__(self, samples: Samples) -> Samples:
+        """The output, of shape (signals, rows, time), for contiguous and finite samples."""
+        floats = readable(samples)
+        source = floats.reshape(len(self._pages), self._rows[0], floats.shape[-1])
+        given, total = self._due(self._held), self._held + source.shape[2]
+        target = aligned_empty(len(source), self._rows[1], self._due(total) - given)
+        advance(self._stride, self._pages, source, self._held, target, given)
+        self._held = total % self._stride.takes
+        return target.view(np.complex64) if self._stride.paired else target
+
+    def change(self, system: StateSpace) -> None:
+        """Go on with another system of the same shape, from the present state, between steps."""
+        old, stride, signals = self._system, self._stride, len(self._pages)
+        if (system.b.shape, system.c.shape) != (old.b.shape, old.c.shape):
+            raise ValueError("a running filter can change its coefficients, but not its order")
+        if self._held:
+            page = self._pages[:, 0].reshape(signals, -1, self._parts)
+            at, steps = stride.state_at // self._parts, self._held // self._takes
+            state = page[:, at : at + len(old.a)]
+            rows = page[:, at - self._steps * old.b.shape[1] : at]
+            inputs = rows[:, np.argsort(self._by_row(old.b.shape[1], self._rows[0]))]
+            so_far = old.repeated(steps)
+            state[:] = so_far.a @ state + so_far.b @ inputs[:, : so_far.b.shape[1]]
+        self._system, self._held = system, 0
+        self._stride = self._planned()
+
+    def _due(self, floats: int) -> int:
+        return (floats - floats % self._frame) * self._gives // self._takes
+
+    def _by_row(self, values: int, rows: int) -> NDArray[np.intp]:
+        """The order that takes a stride from step after step to row after row."""
+        return np.arange(self._steps * values).reshape(self._steps, rows, -1).swapaxes(0, 1).ravel()
+
+    def _planned(self) -> Stride:
+        whole = self._system.repeated(self._steps)
+        inputs = self._by_row(self._system.d.shape[1], self._rows[0])
+        outputs = self._by_row(self._system.d.shape[0], self._rows[1])
+        upper = np.concatenate([whole.d[:, inputs], whole.c], axis=1)[outputs]
+        lower = np.concatenate([whole.b[:, inputs], whole.a], axis=1)
+        matrix = np.concatenate([upper, lower])
+        return plan_stride(matrix, len(whole.a), *self._rows, paired=self._parts == 2)
+
+
+class Branches:
+    """All-passes that share an input, and weighted sums of their outputs.
+
+    Args:
+        allpasses: The branches.
+        weights: A row for each output, a column for each branch.
+        real: Whether the input is float32. So is the output, if all else is real too.
+        signals: How many rows the input has, each with a state of its own.
+    """
+
+    def __init__(
+        self, allpasses: Sequence[Allpass], weights: ArrayLike, *, real: bool, signals: int = 1
+    ) -> None:
+        self._real, self._in_parts = real, _is_complex(allpasses, weights)
+        self._outputs = len(np.atleast_2d(weights))
+        system = self._system(allpasses, weights)
+        paired = not (real or self._in_parts)
+        self._recursion = Recursion(system, signals, paired=paired, rows=(1, self._outputs))
+
+    def __call__(self, samples: Samples) -> Samples:
+        """The output, of shape (signals, outputs, time), for contiguous and finite samples."""
+        result = self._recursion(samples)
+        return result.view(np.complex64) if self._in_parts else result
+
+    def change(self, allpasses: Sequence[Allpass], weights: ArrayLike) -> None:
+        """Go on with other coefficients, from the present state."""
+        if _is_complex(allpasses, weights) and not self._in_parts:
+            raise ValueError("a running filter with real coefficients cannot take complex ones")
+        self._recursion.change(self._system(allpasses, weights))
+
+    def _system(self, allpasses: Sequence[Allpass], weights: ArrayLike) -> StateSpace:
+        shared, sums = np.ones((len(allpasses), 1)), np.atleast_2d(weights)
+        if not self._in_parts:
+            return StateSpace.of(allpasses).fed(shared).mixed(sums.real)
+        spread = in_parts(shared)[:, : 1 if self._real else 2]
+        return StateSpace.of(allpasses, parts=2).fed(spread).mixed(in_parts(sums))
+
+
+def _is_complex(allpasses: Sequence[Allpass], weights: ArrayLike) -> bool:
+    return bool(np.imag(np.asarray(weights)).any()) or not all(a.is_real for a in allpasses)

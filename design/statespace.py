@@ -1,0 +1,100 @@
+"""Networks of all-passes as matrices, which is the form in which a lone signal runs fastest."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .allpass import Allpass, Complexes, Reals, Section
+
+MOST_STATES = 2048
+"""Work and memory grow as the square of the number of states."""
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """One step of a real linear system: the output is c s + d x, the next state a s + b x."""
+
+    a: Reals
+    b: Reals
+    c: Reals
+    d: Reals
+
+    @classmethod
+    def of(cls, allpasses: Iterable[Allpass], *, parts: int = 1) -> "StateSpace":
+        """All-passes side by side, each with an input and an output of its own.
+
+        With `parts=2` they may be complex, and each value is a real and an imaginary part.
+        """
+        listed = list(allpasses)
+        states = sum(allpass.order for allpass in listed)
+        if states > MOST_STATES:
+            raise ValueError(
+                f"a filter of order {states} is too long to run, and {MOST_STATES} is the most; "
+                "ask for a narrower passband or less attenuation"
+            )
+        # Each signal is a row of weights on the states and then the inputs.
+        signals = np.eye(states + len(listed), dtype=complex)
+        delays = iter(signals[:states])
+        for allpass, signal in zip(listed, signals[states:], strict=True):
+            for section in allpass.sections:
+                _lattice(section, signal, delays)
+            signal *= allpass.gain
+        matrix = signals.real if parts == 1 else in_parts(signals)
+        n = states * parts
+        return cls(matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:])
+
+    def fed(self, matrix: ArrayLike) -> "StateSpace":
+        """The system whose input first passes this matrix."""
+        weights = np.asarray(matrix, dtype=float)
+        return StateSpace(self.a, self.b @ weights, self.c, self.d @ weights)
+
+    def mixed(self, matrix: ArrayLike) -> "StateSpace":
+        """The system whose output then passes this matrix."""
+        weights = np.asarray(matrix, dtype=float)
+        return StateSpace(self.a, self.b, weights @ self.c, weights @ self.d)
+
+    def repeated(self, steps: int) -> "StateSpace":
+        """So many steps as one, with the inputs and the outputs in order of time."""
+        if steps == 1:
+            return self
+        half = self.repeated(steps // 2)
+        whole = half._followed_by(half)
+        return whole._followed_by(self) if steps % 2 else whole
+
+    def _followed_by(self, later: "StateSpace") -> "StateSpace":
+        outputs, inputs = self.d.shape
+        d = np.zeros(np.add(self.d.shape, later.d.shape))
+        d[:outputs, :inputs] = self.d
+        d[outputs:, :inputs] = later.c @ self.b
+        d[outputs:, inputs:] = later.d
+        b = np.concatenate([later.a @ self.b, later.b], axis=1)
+        return StateSpace(later.a @ self.a, b, np.concatenate([self.c, later.c @ self.a]), d)
+
+
+def in_parts(matrix: ArrayLike) -> Reals:
+    """The real matrix that does to real and imaginary parts what this one does to numbers."""
+    weights = np.asarray(matrix, dtype=complex)
+    parts = np.empty(np.multiply(weights.shape, 2))
+    parts[::2, ::2] = parts[1::2, 1::2] = weights.real
+    parts[1::2, ::2], parts[::2, 1::2] = weights.imag, -weights.imag
+    return parts
+
+
+def _lattice(section: Section, signal: Complexes, delays: Iterator[Complexes]) -> None:
+    """Pass the signal through a normalised lattice, and leave the next state in its delays.
+
+    The lattice only rotates, so single precision suffices for poles near the unit circle, and
+    a change of coefficients keeps the energy that is stored.
+    """
+    outer = next(delays)
+    _reflect(section[-1], signal, outer)
+    if len(section) == 3:
+        _reflect(section[1] / (1 + section[2]), outer, next(delays))
+
+
+def _reflect(k: complex, signal: Complexes, delay: Complexes) -> None:
+    through = math.sqrt(1 - abs(k) ** 2)
+    signal[:], delay[:] = k.conjugate() * signal + through * delay, through * signal - k * delay
