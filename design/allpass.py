@@ -84,7 +84,8 @@ class Allpass:
 
     def rounded(self) -> "Allpass":
         """The same with coefficients rounded to single precision, as the kernels hold them."""
-        sections = [np.array(section, dtype=np.complex64).tolist() for section in self.sections]
+        single = np.float32 if self.is_real else np.complex64
+        sections = [np.array(section, dtype=single).tolist() for section in self.sections]
         return Allpass(sections, self.gain)
 
 

@@ -55,7 +55,7 @@ class Bank:
         """
         if self.lowpass is None:
             return self.prototype.attenuation
-        edge, points = self.passband / 2, 32 * (self._order + 1)
+        edge, points = self.passband / 2, 24 * (self._order + 1)
         inner = band_grid(edge, points)
         outer = edge + (0.5 - edge) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
         aliases = self.prototype.worst_alias(inner) * abs(self.lowpass.response(inner))
@@ -65,12 +65,12 @@ class Bank:
     @cached_property
     def ripple(self) -> float:
         """The greatest loss in the passband, in dB."""
-        frequency = band_grid(self.passband / 2, 32 * (self._order + 1)) / self.channels
+        frequency = band_grid(self.passband / 2, 16 * (self._order + 1)) / self.channels
         return peak(-decibels(self.response(frequency)))
 
     @cached_property
     def phase_error(self) -> float:
-        """The greatest departure from a delay of `delay` samples in the passband, in degrees."""
+        """The greatest departure from linear phase in the passband, in degrees."""
         frequency = band_grid(self.passband / 2, 16 * (self._order + 1)) / self.channels
         return phase_departure(self.response(frequency), frequency, self.delay)
 
@@ -98,4 +98,4 @@ class Bank:
     @property
     def _order(self) -> int:
         lowpass = self.lowpass.second.order if self.lowpass else 0
-        return int(self.prototype.poles.shape[1]) + lowpass
+        return max(path.order for path in self.prototype.paths) + lowpass

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .allpass import Allpass, Complexes, Section
+from .allpass import Allpass, Complexes, Reals, Section
 from .pair import AllpassPair
 
 MOST_ORDER = 61
@@ -65,6 +65,19 @@ def elliptic_poles(order: int, pass_edge: float, stop_edge: float, epsilon: floa
     return (1 + analogue) / (1 - analogue)
 
 
+def halfband_coefficients(count: int, passband: float) -> Reals:
+    """The coefficients of the elliptic half-band, rising; they go to the paths in turn."""
+    edge, order = passband / 4, 2 * count + 1
+    epsilon = math.sqrt(discrimination(edge_ratio(edge, 0.5 - edge), order))
+    return np.sort(abs(elliptic_poles(order, edge, 0.5 - edge, epsilon)[1:]) ** 2)
+
+
+def stop_edge_for(order: int, pass_edge: float, ripple: float, attenuation: float) -> float:
+    """The frequency at which a low-pass of this order and ripple reaches `attenuation` dB."""
+    selectivity = discrimination(ripple_factor(ripple) / ripple_factor(attenuation), 1 / order)
+    return math.atan(math.tan(math.pi * pass_edge) / selectivity) / math.pi
+
+
 def ripple_factor(db: float) -> float:
     """The epsilon for which 1 + epsilon^2 is a loss of `db` dB."""
     return math.sqrt(math.expm1(db * math.log(10) / 10))
@@ -80,7 +93,7 @@ def elliptic_order(selectivity: float, ripple_ratio: float) -> float:
     return _log_nome(ripple_ratio) / _log_nome(selectivity)
 
 
-def discrimination(selectivity: float, order: int) -> float:
+def discrimination(selectivity: float, order: float) -> float:
     """The ratio of the passband's ripple factor to the stopband's that an order gives."""
     log_nome = order * _log_nome(selectivity)
     n = np.arange(-40, 40)

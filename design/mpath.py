@@ -56,7 +56,7 @@ class MPath:
     @cached_property
     def attenuation(self) -> float:
         """The least attenuation of anything that aliases into the passband, in dB."""
-        offsets = band_grid(self.passband / 2, 48 * (self._orders.max() + 1))
+        offsets = band_grid(self.passband / 2, 32 * (self._orders.max() + 1))
         return -float(decibels(peak(self.worst_alias(offsets))))
 
     @cached_property
@@ -69,7 +69,7 @@ class MPath:
 
     @cached_property
     def phase_error(self) -> float:
-        """The greatest departure from a delay of `delay` samples in the passband, in degrees."""
+        """The greatest departure from linear phase in the passband, in degrees."""
         offsets = band_grid(self.passband / 2, 16 * (self._orders.max() + 1))
         frequency = offsets / len(self.paths)
         return phase_departure(self.response(frequency), frequency, self.delay)
@@ -110,25 +110,27 @@ class MPath:
         return np.array([path.order for path in self.paths])
 
     @cached_property
-    def _denominators(self) -> Reals:
-        """Each path's sections multiplied out, a column a path."""
-        product = np.zeros((self._orders.max() + 1, len(self.paths)), dtype=complex)
-        product[0] = 1
-        for poles in self.poles.T:
-            product[1:] -= poles * product[:-1]
-        return product.real
+    def _sections(self) -> Reals:
+        """Every section as (1, a1, a2), indexed by its place in the path and then the path."""
+        depth = max(len(path.sections) for path in self.paths)
+        rows = [
+            [(*section, 0.0)[:3] for section in path.sections]
+            + [(1.0, 0.0, 0.0)] * (depth - len(path.sections))
+            for path in self.paths
+        ]
+        return np.array(rows, dtype=float).reshape(len(rows), depth, 3).transpose(1, 2, 0).copy()
 
     def _arms(self, offsets: ArrayLike) -> Iterator[Complexes]:
-        """z^-n A_n(z^M), a row an offset, in pieces that stay in the cache."""
+        """z^-n A_n(z^M), a row an offset, in pieces that stay in the processor's cache."""
         count = len(self.paths)
-        angles = 2 * np.pi * np.atleast_1d(np.asarray(offsets, dtype=float))[:, None]
+        angles = 2 * np.pi * np.ravel(offsets).astype(float)[:, None]
         delays = np.arange(count) / count + self._orders
-        for angle in np.array_split(angles, 1 + angles.size * count // 2**15):
-            turns = angle * np.arange(len(self._denominators))
-            lead = np.arctan2(
-                np.sin(turns) @ self._denominators, np.cos(turns) @ self._denominators
-            )
-            yield np.exp(1j * (2 * lead - angle * delays))
+        for angle in np.array_split(angles, 1 + angles.size * count // 2**14):
+            taps = np.exp(-1j * angle * np.arange(3))
+            denominator = np.ones((len(angle), count), dtype=complex)
+            for sections in self._sections:
+                denominator *= taps @ sections
+            yield np.exp(-1j * angle * delays) * denominator.conj() / denominator
 
 
 def band_grid(edge: float, count: int) -> Reals:
@@ -146,6 +148,16 @@ def peak(samples: Reals) -> float:
 
 
 def phase_departure(response: Complexes, frequency: Reals, delay: float) -> float:
-    """The greatest difference in degrees between a response's phase and a plain delay's."""
+    """The greatest difference in degrees between a phase and that of the best plain delay.
+
+    `delay` need only be near enough to keep the phase from wrapping between frequencies.
+    """
     phase = np.unwrap(np.angle(response * np.exp(2j * np.pi * frequency * delay)))
-    return float(np.degrees(abs(phase).max()))
+    high = 2 * abs(phase).max()
+    low = -high
+    for _ in range(40):
+        error = phase - (low + high) / 2 * frequency / frequency.max()
+        low, high = (
+            ((low + high) / 2, high) if error.max() > -error.min() else (low, (low + high) / 2)
+        )
+    return float(np.degrees(abs(error).max()))

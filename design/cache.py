@@ -1,0 +1,85 @@
+"""Designs kept between runs. Whatever goes wrong here, the design is simply made again."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .bank import Bank
+from .mpath import MPath
+from .pair import AllpassPair
+from .storage import from_dict, to_dict
+
+MOST_FILES = 400
+
+Design = TypeVar("Design", Bank, MPath, AllpassPair)
+
+
+def cached(designer: Callable[..., Design], *specification: object) -> Design:
+    """`designer(*specification)`, from memory or from disk if it has been made before."""
+    design: Design = _remembered(directory(), designer, specification)
+    return design
+
+
+def directory() -> Path:
+    """Where the designs are kept."""
+    if chosen := os.environ.get("PHASEBANK_CACHE_DIR"):
+        return Path(chosen) / "designs"
+    import platformdirs
+
+    return platformdirs.user_cache_path("phasebank") / "designs"
+
+
+@functools.lru_cache(maxsize=64)
+def _remembered(folder: Path, designer: Callable[..., Any], specification: tuple[object]) -> Any:
+    key = repr((_source_digest(), designer.__module__, designer.__name__, specification))
+    path = folder / f"{_digest(key.encode())[:32]}.design"
+    with contextlib.suppress(OSError, ValueError):
+        return _read(path, key)
+    design = designer(*specification)
+    with contextlib.suppress(OSError):
+        _write(path, key, design)
+    return design
+
+
+def _read(path: Path, key: str) -> Any:
+    checksum, _, content = path.read_bytes().partition(b"\n")
+    if checksum.decode() != _digest(key.encode() + content):
+        raise ValueError("damaged")
+    document = json.loads(content)
+    design = from_dict(document)
+    # Fills the cached properties that are slow for large M.
+    vars(design).update(document["figures"])
+    return design
+
+
+def _write(path: Path, key: str, design: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figures = {"attenuation": design.attenuation} if isinstance(design, Bank | MPath) else {}
+    content = json.dumps(to_dict(design) | {"figures": figures}).encode()
+    draft = path.with_name(f"{uuid.uuid4().hex}.design")
+    try:
+        draft.write_bytes(_digest(key.encode() + content).encode() + b"\n" + content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    by_age = sorted(path.parent.glob("*.design"), key=lambda file: file.stat().st_mtime)
+    for stale in by_age[:-MOST_FILES]:
+        stale.unlink()
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Changes with the designers' code, so that a new designer never serves old results."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    wanted = (file for file in files if not file.name.startswith(("_", "plot", "papers")))
+    return _digest(b"".join(file.read_bytes() for file in wanted))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
