@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..design.allpass import Allpass
 from ..design.statespace import StateSpace, in_parts
-from ..kernels.cascade import MOVE, Stride, advance, new_pages, plan_stride, stride_cost
-from ..kernels.memory import aligned_empty, readable
+from ..kernels.cascade import MOVE, Stride, advance, plan_stride, stride_cost
+from ..kernels.memory import aligned_empty, aligned_zeros, readable
 from .stream import Samples
 
 
@@ -43,7 +43,7 @@ class Recursion:
             key=lambda n: stride_cost(n * inputs, n * outputs, len(system.a), paired=paired) / n,
         )
         self._stride = self._planned()
-        self._pages = new_pages(self._stride, signals)
+        self._pages = aligned_zeros(signals, self._stride.book.shape[1])
         self._held = 0
 
     def __call__(self, samples: Samples) -> Samples:
@@ -62,7 +62,7 @@ class Recursion:
         if (system.b.shape, system.c.shape) != (old.b.shape, old.c.shape):
             raise ValueError("a running filter can change its coefficients, but not its order")
         if self._held:
-            page = self._pages[:, 0].reshape(signals, -1, self._parts)
+            page = self._pages.reshape(signals, -1, self._parts)
             at, steps = stride.state_at // self._parts, self._held // self._takes
             state = page[:, at : at + len(old.a)]
             rows = page[:, at - self._steps * old.b.shape[1] : at]
@@ -83,9 +83,9 @@ class Recursion:
         whole = self._system.repeated(self._steps)
         inputs = self._by_row(self._system.d.shape[1], self._rows[0])
         outputs = self._by_row(self._system.d.shape[0], self._rows[1])
-        upper = np.concatenate([whole.d[:, inputs], whole.c], axis=1)[outputs]
-        lower = np.concatenate([whole.b[:, inputs], whole.a], axis=1)
-        matrix = np.concatenate([upper, lower])
+        output = np.concatenate([whole.d[:, inputs], whole.c], axis=1)[outputs]
+        state = np.concatenate([whole.b[:, inputs], whole.a], axis=1)
+        matrix = np.concatenate([state, output])
         return plan_stride(matrix, len(whole.a), *self._rows, paired=self._parts == 2)
 
 
