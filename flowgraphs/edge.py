@@ -5,7 +5,7 @@ from typing import Any
 
 import zmq
 
-from ..blocks.pipes.wire import Decoder, End
+from ..blocks.pipes.wire import Data, Decoder
 from ..blocks.stream import Chunk
 
 DEPTH = 4
@@ -46,7 +46,7 @@ class Edge:
             except zmq.Again:
                 continue
             message = decode((header, receive(0, False)))
-            if isinstance(message, End):
+            if not isinstance(message, Data):
                 return
             yield message.chunk
 

@@ -15,6 +15,8 @@ from .description import decode_stream, encode_stream, json_object
 VERSION = 1
 ALL = b"all\n"
 MAX_LANES = 1 << 14
+MAX_SAMPLE_BYTES = 1 << 24
+"""The most that a message between processes may hold."""
 
 _PLACE = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d}\n%b'
 _DTYPES = {True: np.dtype("<f4"), False: np.dtype("<c8")}
@@ -32,6 +34,12 @@ class End(NamedTuple):
     totals: dict[int, int]
     """Samples sent or lost, by lane."""
     failed: bool
+    run: int
+
+
+class Absent(NamedTuple):
+    """The writer's newest chunk had none of the topic's channels."""
+
     run: int
 
 
@@ -72,6 +80,9 @@ class Encoder:
         how = b"failed" if failed else b"complete"
         return b'%b"end":"%b","totals":[%b]}\n{}' % (self._lead, how, totals), b""
 
+    def absent(self) -> tuple[bytes, bytes]:
+        return b'%b"absent":true}\n{}' % self._lead, b""
+
 
 class Decoder:
     """Reads messages without copying their samples. Each description is decoded only once."""
@@ -79,7 +90,7 @@ class Decoder:
     def __init__(self) -> None:
         self._described: dict[int, tuple[bytes, Stream]] = {}
 
-    def read(self, frames: Sequence[Any]) -> Data | End:
+    def read(self, frames: Sequence[Any]) -> Data | End | Absent:
         """Raises ValueError with the reason if the message is foreign, cut or malformed."""
         lines = bytes(frames[0]).split(b"\n", 2)
         if len(lines) != 3 or b'"phasebank"' not in lines[1]:
@@ -91,7 +102,11 @@ class Decoder:
         if len(frames) != 2:
             raise ValueError(f"it has {len(frames)} frames in place of 2")
         try:
-            return _end(place) if "end" in place else self._data(place, lines[2], frames[1])
+            if "end" in place:
+                return _end(place)
+            if "absent" in place:
+                return Absent(place["run"] | 0)
+            return self._data(place, lines[2], frames[1])
         except KeyError as missing:
             raise ValueError(f"its header lacks {missing}") from None
         except TypeError:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from cyclopts import Parameter
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def is_address(text: str) -> bool:
-    return text.startswith(("tcp://", "ipc://", "inproc://"))
+    return text.startswith(("tcp://", "ipc://"))
 
 
 @Parameter(name="*", group="Pipes")
@@ -52,7 +53,7 @@ class PipeOptions(AccessOptions):
     """Connect to the output address, where a reader listens."""
     persist: bool = False
     """When the input pipe's stream ends, wait for the next writer."""
-    pipe_timeout: Annotated[float | None, Parameter(name="--pipe-timeout")] = None
+    pipe_timeout: float | None = None
     """Give up on an input pipe after this many seconds of silence."""
     from_gnuradio: Literal["push", "pub"] | None = None
     """The input pipe comes from GNU Radio's ZMQ PUSH Sink or PUB Sink."""
@@ -64,7 +65,36 @@ class PipeOptions(AccessOptions):
     """GNU Radio sends float samples rather than complex."""
 
     def source(self, address: str, *, rate: float | None, center: float | None) -> blocks.Source:
-        return blocks.ZmqSource(address, rate=rate, center=center)
+        common: dict[str, Any] = {
+            "rate": rate,
+            "center": center,
+            "timeout": self.pipe_timeout,
+            "bind": self.bind_input,
+            "access": self.access(),
+        }
+        if self.from_gnuradio:
+            from ...blocks.pipes.gnuradio_source import GnuRadioSource
 
-    def sink(self, address: str, *, live: bool) -> blocks.Sink:
-        return blocks.ZmqSink(address)
+            if self.subscribe:
+                raise ValueError("GNU Radio sends one stream, so --subscribe has nothing to choose")
+            tags, real = self.gnuradio_tags, self.gnuradio_real
+            return GnuRadioSource(address, block=self.from_gnuradio, tags=tags, real=real, **common)
+        chosen = self.subscribe[0] if len(self.subscribe) == 1 else self.subscribe or None
+        return blocks.ZmqSource(address, frequencies=chosen, persist=self.persist, **common)
+
+    def sink(self, address: str, *, live: bool = False) -> blocks.Sink:
+        bind, access = not self.connect_output, self.access()
+        sink: blocks.ZmqSink | GnuRadioSink
+        if self.to_gnuradio:
+            from ...blocks.pipes.gnuradio_sink import GnuRadioSink
+
+            if self.pipe_mode:
+                raise ValueError("leave out --pipe-mode: pull is lossless and sub a broadcast")
+            block, tags = self.to_gnuradio, self.gnuradio_tags
+            sink = GnuRadioSink(address, block=block, tags=tags, bind=bind, access=access)
+        else:
+            mode = self.pipe_mode or ("broadcast" if live else None)
+            sink = blocks.ZmqSink(address, mode=mode, bind=bind, access=access)
+        if address.endswith((":*", ":0")):
+            print(f"phasebank: listening on {sink.address}", file=sys.stderr)
+        return sink

@@ -1,0 +1,92 @@
+"""Who may use a socket: this machine alone, the holders of listed keys, or anyone."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from zmq.auth.certs import create_certificates, load_certificate
+from zmq.utils import z85
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    """The keys for a pipe between hosts. Without any, a pipe listens on loopback only.
+
+    Attributes:
+        key: This side's secret key file, from `phasebank keys`.
+        allow: For the side that listens: the public key files, or folders of them, to let in.
+        server_key: For the side that connects: the public key file of the side that listens.
+        open_port: Listen beyond loopback with no keys, open to anyone who can reach the port.
+    """
+
+    key: PathLike | None = None
+    allow: PathLike | Sequence[PathLike] = ()
+    server_key: PathLike | None = None
+    open_port: bool = False
+
+    def __post_init__(self) -> None:
+        if self.key is None and (self.allow or self.server_key):
+            raise ValueError(
+                "an encrypted pipe needs this side's secret key too (--key); "
+                "`phasebank keys NAME` makes one"
+            )
+        if self.key is not None and not (self.allow or self.server_key):
+            raise ValueError(
+                "a secret key alone protects nothing; name the keys to let in (--allow) if this "
+                "side listens, or the listener's public key (--server-key) if it connects"
+            )
+
+
+def make_keys(name: PathLike) -> tuple[Path, Path]:
+    """Write NAME.key, which is public, and NAME.key_secret, which only its owner can read."""
+    stem = Path(name)
+    public, secret = (Path(f"{stem}{suffix}") for suffix in (".key", ".key_secret"))
+    for path in (public, secret):
+        if os.path.lexists(path):
+            raise FileExistsError(f"{path} exists; choose another name, or delete it first")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    secret.touch(0o600, exist_ok=False)
+    create_certificates(stem.parent, stem.name)
+    return public, secret
+
+
+def public_key(path: PathLike) -> bytes:
+    return _load(path)[0]
+
+
+def key_pair(path: PathLike) -> tuple[bytes, bytes]:
+    public, secret = _load(path)
+    if secret is None:
+        raise ValueError(f"{path} holds no secret key; use the file that ends in .key_secret")
+    return public, secret
+
+
+def allowed_keys(allow: PathLike | Sequence[PathLike]) -> set[bytes]:
+    paths = [Path(allow)] if isinstance(allow, str | os.PathLike) else map(Path, allow)
+    keys = set()
+    for path in paths:
+        files = sorted(path.glob("*.key")) if path.is_dir() else [path]
+        if not files:
+            raise ValueError(f"{path} holds no .key file, so nobody would be let in")
+        keys |= {public_key(file) for file in files}
+    return keys
+
+
+def _load(path: PathLike) -> tuple[bytes, bytes | None]:
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"there is no key file {path}; `phasebank keys NAME` makes one")
+    try:
+        public, secret = load_certificate(Path(path))
+    except (ValueError, IndexError):
+        public, secret = b"", None
+    if not (_is_key(public) and (secret is None or _is_key(secret))):
+        raise ValueError(f"{path} is not a key file; `phasebank keys NAME` makes one")
+    return public, secret
+
+
+def _is_key(text: bytes) -> bool:
+    return len(text) == 40 and set(text) <= set(z85.Z85CHARS)

@@ -1,0 +1,98 @@
+"""What a writer knows of its readers, all of it from their subscriptions."""
+
+from collections.abc import Callable
+
+import zmq
+
+from ..stream import Chunk, Samples
+from .port import has_mail
+from .topics import READER, RECEIVED, Selection
+from .wire import ALL, Encoder
+
+_MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
+
+
+class Feed:
+    """The messages of one topic."""
+
+    def __init__(self, topic: bytes, encoder: Encoder) -> None:
+        self.encoder = encoder
+        self._select = Selection(topic)
+        self.subscriptions: set[bytes] = set()
+        self.announced = False
+
+    def message(self, chunk: Chunk) -> tuple[bytes, Samples | bytes] | None:
+        """The chunk's rows for this topic. If a new topic has none, a word to say so."""
+        chosen = self._select(chunk)
+        announced, self.announced = self.announced, True
+        if chosen is not None:
+            return self.encoder.data(chosen)
+        return None if announced else self.encoder.absent()
+
+
+class Audience:
+    """Follows the subscriptions on an XPUB socket.
+
+    Attributes:
+        feeds: By topic. A few stay after their readers have left, and go on counting samples,
+            so that a reader who comes back learns what it missed.
+        named: The readers that have promised a receipt for the end and not yet given it.
+        deserters: How many of those left without.
+        awaited: Feeds that were sent the end. Each is struck off when its last reader leaves.
+    """
+
+    def __init__(self, socket: zmq.Socket[bytes], encoder: Callable[[bytes], Encoder]) -> None:
+        self._socket, self._encoder = socket, encoder
+        self.feeds: dict[bytes, Feed] = {}
+        self.named: set[bytes] = set()
+        self.deserters = 0
+        self.awaited: set[Feed] = set()
+
+    @property
+    def heard(self) -> list[Feed]:
+        """The feeds that somebody subscribes to."""
+        return [feed for feed in self.feeds.values() if feed.subscriptions]
+
+    def listen(self, seconds: float = 0.0) -> None:
+        """Take in the news, waiting this long for the first."""
+        if seconds:
+            self._socket.poll(round(1000 * seconds))
+        for _ in range(_MAX_TOPICS):  # A chatty peer must not hold up the samples for ever.
+            if not has_mail(self._socket):
+                return
+            news = self._socket.recv()
+            if news.startswith(b"\1"):
+                self._subscribe(news[1:])
+            elif news.startswith(b"\0"):
+                self._unsubscribe(news[1:])
+
+    def _subscribe(self, text: bytes) -> None:
+        if text.startswith(READER):
+            self.named.add(text.removeprefix(READER))
+        elif text.startswith(RECEIVED):
+            self.named.discard(text.removeprefix(RECEIVED))
+        elif (topic := _topic(text)) in self.feeds:
+            self.feeds[topic].subscriptions.add(text)
+            self.feeds[topic].announced = False
+        elif len(self.feeds) < _MAX_TOPICS:
+            try:
+                feed = self.feeds[topic] = Feed(topic, self._encoder(topic))
+            except ValueError:
+                return
+            feed.subscriptions.add(text)
+
+    def _unsubscribe(self, text: bytes) -> None:
+        if text.startswith(READER) and text.removeprefix(READER) in self.named:
+            self.named.remove(text.removeprefix(READER))
+            self.deserters += 1
+        elif feed := self.feeds.get(_topic(text)):
+            feed.subscriptions.discard(text)
+            if not feed.subscriptions:
+                self.awaited.discard(feed)
+                idle = [topic for topic, other in self.feeds.items() if not other.subscriptions]
+                for topic in idle[:-_MAX_IDLE]:
+                    del self.feeds[topic]
+
+
+def _topic(subscription: bytes) -> bytes:
+    return ALL if ALL.startswith(subscription) else subscription

@@ -1,0 +1,83 @@
+"""The header that GNU Radio's ZeroMQ blocks put before their samples when they pass tags."""
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+_HEADER, _OFFSET = struct.Struct("=HBQQ"), struct.Struct("=Q")
+_MAGIC, _VERSION = 0x5FF0, 1
+
+# Values are serialised big-endian, each after a byte for its type.
+_TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _COMPLEX, _NIL = range(7)
+_PAIR, _VECTOR, _DICT, _UNIFORM, _UINT64, _TUPLE, _INT64 = range(7, 14)
+_NUMBERS = {_INT32: ">i", _DOUBLE: ">d", _UINT64: ">Q", _INT64: ">q"}
+_UNIFORM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
+
+
+class Tag(NamedTuple):
+    offset: int
+    key: str
+    value: Any
+
+
+def pack_header(offset: int, tags: Sequence[Tag]) -> bytes:
+    parts = [_HEADER.pack(_MAGIC, _VERSION, offset, len(tags))]
+    for tag in tags:
+        parts += [_OFFSET.pack(tag.offset), _pack(tag.key), _pack(tag.value), _pack("phasebank")]
+    return b"".join(parts)
+
+
+def unpack_header(message: memoryview) -> tuple[int, list[Tag], memoryview]:
+    """The offset of the first sample, the tags, and the bytes of the samples."""
+    cursor = _Cursor(message)
+    try:
+        magic, version, offset, count = cursor.take(_HEADER.format)
+        if (magic, version) != (_MAGIC, _VERSION):
+            raise ValueError("it lacks GNU Radio's tag header; is Pass Tags on at both ends?")
+        tags = []
+        for _ in range(count):
+            tags.append(Tag(*cursor.take(_OFFSET.format), cursor.value(), cursor.value()))
+            cursor.value()
+    except (struct.error, IndexError, RecursionError):
+        raise ValueError("its tags are cut short or malformed") from None
+    return offset, tags, message[cursor.at :]
+
+
+def _pack(value: str | float | tuple[Any, ...]) -> bytes:
+    if isinstance(value, str):
+        return struct.pack(">BH", _SYMBOL, len(value)) + value.encode("ascii")
+    if isinstance(value, tuple):
+        return struct.pack(">BI", _TUPLE, len(value)) + b"".join(map(_pack, value))
+    if isinstance(value, int):
+        return struct.pack(">BQ", _UINT64, value)
+    return struct.pack(">Bd", _DOUBLE, value)
+
+
+class _Cursor:
+    def __init__(self, message: memoryview) -> None:
+        self._message, self.at = message, 0
+
+    def take(self, layout: str) -> tuple[Any, ...]:
+        values = struct.unpack_from(layout, self._message, self.at)
+        self.at += struct.calcsize(layout)
+        return values
+
+    def value(self) -> Any:
+        """The next value. Those of types that no tag of ours uses are passed over, as None."""
+        (kind,) = self.take("B")
+        if kind in _NUMBERS:
+            return self.take(_NUMBERS[kind])[0]
+        if kind == _SYMBOL:
+            return self.take(f"{self.take('>H')[0]}s")[0].decode("latin-1")
+        if kind in (_TUPLE, _VECTOR):
+            return tuple(self.value() for _ in range(self.take(">I")[0]))
+        if kind in (_PAIR, _DICT):
+            return self.value(), self.value()
+        if kind == _UNIFORM:
+            element, count, padding = self.take(">BIB")
+            self.take(f"{padding + count * _UNIFORM_SIZES[element]}x")
+        elif kind == _COMPLEX:
+            self.take("16x")
+        elif kind not in (_TRUE, _FALSE, _NIL):
+            raise ValueError(f"it holds a tag of the unknown type {kind}")
+        return None

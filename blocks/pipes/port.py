@@ -1,0 +1,181 @@
+"""A ZeroMQ socket that listens or connects under the access rules."""
+
+import errno
+import math
+import os
+import time
+import warnings
+from contextlib import suppress
+from typing import Any, cast
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from .access import Access, allowed_keys, key_pair, public_key
+from .address import check_vacant, is_local, normal
+
+GLANCE = 0.05
+"""Seconds between two looks at whether to go on waiting."""
+
+_RETRY = 0.5
+_MISMATCH = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_EVENTS = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | _MISMATCH
+    | zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_CONNECT_RETRIED
+)
+_DEFAULTS = {
+    "linger": 0,
+    "reconnect_ivl": 50,
+    "reconnect_ivl_max": 500,
+    # Finds a vanished host. ZeroMQ's own heartbeats would take back-pressure for death.
+    "tcp_keepalive": 1,
+    "tcp_keepalive_idle": 5,
+    "tcp_keepalive_intvl": 2,
+    "tcp_keepalive_cnt": 5,
+}
+
+
+def has_mail(socket: zmq.Socket[bytes]) -> bool:
+    return bool(cast(int, socket.get(zmq.EVENTS)) & int(zmq.POLLIN))
+
+
+class Port:
+    """A socket with all that serves it. `options` are pyzmq's socket attributes.
+
+    Attributes:
+        address: Where it listens or connects, with the number of a port that was given as `*`.
+        turned_away: How many times a peer came with a key that is not allowed.
+        joins: How many times a peer has connected, and `departures` how many times one has gone.
+        hung_up: How many times libzmq has dropped the listener for breaking its rules.
+    """
+
+    def __init__(
+        self,
+        kind: int,
+        address: str,
+        *,
+        bind: bool,
+        access: Access | None = None,
+        watch: bool = False,
+        **options: Any,
+    ) -> None:
+        self.address, self.bound = normal(address), bind
+        self.turned_away = self.joins = self.departures = self.hung_up = self._mismatches = 0
+        self._retry_at = math.inf
+        self._was_joined = self._shaking_failed = False
+        self._shared = self.address.startswith("inproc://")
+        self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else zmq.Context()
+        self._gate: Any = None
+        self.socket: zmq.Socket[bytes] = self._context.socket(kind)
+        self.monitor = self.socket.get_monitor_socket(_EVENTS) if watch else None
+        try:
+            for name, value in {**_DEFAULTS, "ipv6": "[" in address, **options}.items():
+                setattr(self.socket, name, value)
+            (self._listen if bind else self._connect)(access or Access())
+        except BaseException as error:
+            self.close()
+            if isinstance(error, zmq.ZMQError):
+                raise self._explain(error) from None
+            raise
+
+    def follow(self) -> None:
+        """Catch up with the peers of a port made with `watch`, which must do so now and then.
+
+        Raises PermissionError if the listener has turned this side's key away.
+        """
+        while self.monitor and has_mail(self.monitor):
+            self._note(parse_monitor_message(self.monitor.recv_multipart())["event"])
+        # libzmq never returns by itself to a peer that broke the protocol or the size limit.
+        if time.monotonic() > self._retry_at and not has_mail(self.socket):
+            self._retry_at = math.inf
+            self.hung_up += self._was_joined
+            with suppress(zmq.ZMQError):
+                self.socket.disconnect(self.address)
+            self.socket.connect(self.address)
+
+    def close(self, linger: float = 0.0) -> None:
+        """Leave, giving what is still queued at most `linger` seconds."""
+        if self.socket.closed:
+            return
+        if self.monitor:
+            self.socket.disable_monitor()
+            self.monitor.close(0)
+        self.socket.close(round(1000 * linger))
+        if self._gate:
+            self._gate.stop()
+        if not self._shared:
+            self._context.term()
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """pyzmq's authenticator asks this of every peer."""
+        self.turned_away += key not in self._allowed
+        return key in self._allowed
+
+    def _note(self, event: int) -> None:
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self.joins += 1
+            self._mismatches = 0
+        elif event == zmq.EVENT_CONNECT_RETRIED:
+            self._retry_at = math.inf
+        elif event == zmq.EVENT_DISCONNECTED:
+            self._was_joined = self.joins > self.departures and not self._shaking_failed
+            self.departures += self._was_joined
+            self._retry_at = math.inf if self.bound else time.monotonic() + _RETRY
+        elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and not self.bound:
+            raise PermissionError(
+                f"{self.address} turned this key away; ask for its public half to be allowed there"
+            )
+        elif not self.bound:
+            self._mismatches += 1
+            if self._mismatches == 2:  # One alone may be a peer that was just leaving.
+                warnings.warn(
+                    f"{self.address} answers but makes no connection: check that both sides have "
+                    "keys or neither, that --server-key is the listener's, and that it is the "
+                    "right kind of pipe; still trying",
+                    RuntimeWarning,
+                    stacklevel=1,
+                )
+        self._shaking_failed = bool(event & (_MISMATCH | zmq.EVENT_HANDSHAKE_FAILED_AUTH))
+
+    def _listen(self, access: Access) -> None:
+        if access.key and access.allow and not self._shared:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._allowed = allowed_keys(access.allow)
+            self.socket.curve_publickey, self.socket.curve_secretkey = key_pair(access.key)
+            self.socket.curve_server = True
+            self.socket.zap_domain = b"phasebank"
+            gate = ThreadAuthenticator(self._context)
+            gate.configure_curve_callback(credentials_provider=self)
+            gate.start()
+            self._gate = gate
+        elif not (is_local(self.address) or access.open_port):
+            raise ValueError(
+                f"{self.address} is open to other hosts; listen on 127.0.0.1, or give keys "
+                "(--key and --allow; see `phasebank keys`), or accept an open port (--open-port)"
+            )
+        check_vacant(self.address)
+        self.socket.bind(self.address)
+        self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def _connect(self, access: Access) -> None:
+        if self.address.startswith("tcp") and (
+            "*" in self.address or int(self.address.rpartition(":")[2]) == 0
+        ):
+            raise ValueError(f"cannot connect to {self.address}; name the listener's host and port")
+        if access.key and access.server_key:
+            self.socket.curve_publickey, self.socket.curve_secretkey = key_pair(access.key)
+            self.socket.curve_serverkey = public_key(access.server_key)
+        self.socket.connect(self.address)
+
+    def _explain(self, error: zmq.ZMQError) -> Exception:
+        what = f"cannot {'listen on' if self.bound else 'connect to'} {self.address}"
+        if error.errno == errno.EADDRINUSE:
+            return OSError(f"{what}: it is in use; choose another port")
+        if error.errno in (errno.ENODEV, errno.EADDRNOTAVAIL):
+            return ValueError(f"{what}: give the numeric address of one of this host's interfaces")
+        reason = os.strerror(error.errno) if error.errno in errno.errorcode else error.strerror
+        return ValueError(f"{what}: {reason}")

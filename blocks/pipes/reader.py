@@ -1,0 +1,114 @@
+"""What every source that reads from a socket shares: its port, waiting, and refusing."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+
+import zmq
+
+from ..node import Source
+from ..stream import Stream
+from .access import Access
+from .port import GLANCE, Port, has_mail
+from .wire import MAX_SAMPLE_BYTES
+
+_QUEUE = 16
+_MAX_REASONS = 8
+
+
+class Reader(Source):
+    """Takes its port at once, so that a bad address fails early, and again for a second run."""
+
+    def __init__(
+        self,
+        kind: int,
+        address: str,
+        *,
+        rate: float | None,
+        center: float | None,
+        timeout: float | None,
+        bind: bool,
+        access: Access | None,
+    ) -> None:
+        if timeout is not None and not timeout > 0:
+            raise ValueError(f"the timeout must be a positive number of seconds, not {timeout}")
+        Stream(1.0 if rate is None else rate, center)
+        self._rate, self._center, self._timeout = rate, center, timeout or math.inf
+        self._kind, self._bind, self._access = kind, bind, access
+        self._stopping = False
+        self._take(address)
+
+    @property
+    def address(self) -> str:
+        """Where it connects or listens, with the number of a port that was given as `*`."""
+        return self._port.address
+
+    def counters(self) -> dict[str, int]:
+        return {**self._counts, "keys_turned_away": self._port.turned_away}
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def close(self) -> None:
+        self._port.close(linger=4 * GLANCE)
+        self._stopping = False
+
+    def _take(self, address: str) -> None:
+        self._port = Port(
+            self._kind,
+            address,
+            bind=self._bind,
+            access=self._access,
+            watch=True,
+            rcvhwm=_QUEUE,
+            rcvtimeo=round(1000 * GLANCE),
+            maxmsgsize=MAX_SAMPLE_BYTES + 1024,  # Encryption adds a few bytes.
+        )
+        self._writer_expected = True
+        self._counts = {"refused": 0, "restarts": 0}
+        self._reasons: set[str] = set()
+
+    def _socket(self) -> zmq.Socket[bytes]:
+        if self._port.socket.closed:
+            self._take(self.address)
+        return self._port.socket
+
+    def _messages(self) -> Iterator[list[zmq.Frame]]:
+        """Each message until `stop`. Raises TimeoutError after too long a silence."""
+        port, hung_up, departures = self._port, 0, 0
+        heard = followed = time.monotonic()
+        while not self._stopping:
+            try:
+                frames = port.socket.recv_multipart(copy=False)
+            except zmq.Again:
+                if time.monotonic() - heard > self._timeout:
+                    raise TimeoutError(
+                        f"nothing came from {self.address} for {self._timeout:g} s"
+                    ) from None
+            else:
+                yield frames
+                heard = time.monotonic()
+                if heard - followed < GLANCE:
+                    continue
+            port.follow()
+            followed = time.monotonic()
+            if port.hung_up > hung_up:
+                hung_up = port.hung_up
+                self._refuse(f"it is over {MAX_SAMPLE_BYTES >> 20} MiB, or breaks ZeroMQ's rules")
+            if port.departures > departures and not has_mail(port.socket):
+                departures = port.departures
+                if self._writer_expected:
+                    self._warn(
+                        f"a writer on {self.address} has gone, or was dropped for a message over "
+                        f"{MAX_SAMPLE_BYTES >> 20} MiB; waiting for more"
+                    )
+
+    def _refuse(self, reason: object) -> None:
+        self._counts["refused"] += 1
+        if len(self._reasons) < _MAX_REASONS and str(reason) not in self._reasons:
+            self._reasons.add(str(reason))
+            self._warn(f"refused a message on {self.address}: {reason}")
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(message, RuntimeWarning, stacklevel=1)

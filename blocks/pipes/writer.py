@@ -1,0 +1,94 @@
+"""What every sink that writes to a socket shares: its port, and waits that `stop` cuts short."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import zmq
+
+from ..node import Sink
+from ..stream import Chunk, Streams
+from .access import Access
+from .port import GLANCE, Port
+from .wire import MAX_SAMPLE_BYTES
+
+QUEUE = 64
+"""Messages that may wait for each reader."""
+
+_MAX_SUBSCRIPTION = 1 << 13
+_AFTER_STOP = 1.0
+
+
+class Writer(Sink):
+    """Takes its port at once, so that a bad address fails early, and again for a second run."""
+
+    def __init__(self, kind: int, address: str, *, bind: bool, access: Access | None) -> None:
+        self._kind, self._bind, self._access = kind, bind, access
+        self._take(address)
+
+    @property
+    def address(self) -> str:
+        """Where it listens or connects, with the number of a port that was given as `*`."""
+        return self._port.address
+
+    def open(self, streams: Streams) -> None:
+        if self._port.socket.closed:
+            self._take(self.address)
+
+    def counters(self) -> dict[str, int]:
+        return {"unsent": self._unsent, "keys_turned_away": self._port.turned_away}
+
+    def stop(self) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + _AFTER_STOP)
+
+    def _take(self, address: str) -> None:
+        self._port = Port(
+            self._kind,
+            address,
+            bind=self._bind,
+            access=self._access,
+            watch=True,
+            sndhwm=QUEUE,
+            sndtimeo=round(1000 * GLANCE),
+            maxmsgsize=_MAX_SUBSCRIPTION,
+            immediate=1,
+        )
+        self._deadline = math.inf
+        self._unsent = 0
+
+    @property
+    def _patient(self) -> bool:
+        return time.monotonic() < self._deadline
+
+    def _send(self, *frames: Any) -> bool:
+        """Queue a message, the last frame without a copy. Returns False if `stop` came first."""
+        socket = self._port.socket
+        while True:
+            try:
+                for frame in frames[:-1]:
+                    socket.send(frame, zmq.SNDMORE)
+                socket.send(frames[-1], copy=False)
+            except zmq.Again:  # Only a first frame can meet a full queue.
+                if not self._patient:
+                    return False
+                self._port.follow()
+            else:
+                return True
+
+    def _send_last(self, *frames: Any) -> zmq.MessageTracker | None:
+        """Queue a message, and return what tells when it has left the queue."""
+        last = zmq.Frame(frames[-1], track=True, copy=False)
+        return last.tracker if self._send(*frames[:-1], last) else None
+
+
+def pieces(chunk: Chunk) -> Iterator[Chunk]:
+    """The chunk, cut where it is too large for one message."""
+    samples = chunk.samples
+    if samples.nbytes <= MAX_SAMPLE_BYTES:
+        yield chunk
+        return
+    step = max(samples.shape[-1] * MAX_SAMPLE_BYTES // samples.nbytes, 1)
+    for start in range(0, samples.shape[-1], step):
+        lost = 0 if start else chunk.lost
+        yield Chunk(samples[..., start : start + step], chunk.index + start, chunk.stream, lost)

@@ -1,0 +1,19 @@
+"""`phasebank keys`."""
+
+from pathlib import Path
+
+
+def keys(name: Path, /) -> None:
+    """Make a key pair for pipes between hosts.
+
+    Each side makes its own, and gives the other its public half. The side that listens then
+    takes --key and --allow, and the side that connects takes --key and --server-key.
+
+    Args:
+        name: Writes NAME.key, which is public, and NAME.key_secret.
+    """
+    from ...blocks.pipes.access import make_keys
+
+    public, secret = make_keys(name)
+    print(f"{public}: the public key; copy it to the other side")
+    print(f"{secret}: the secret key, for --key; keep it on this host")
