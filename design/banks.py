@@ -3,12 +3,12 @@
 Paths run side by side, so the work is the order of the longest path plus that of the low-pass.
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
-from . import linear
-from .allpass import Reals
+from .allpass import Reals, decibels
 from .bank import Bank
 from .cache import cached
 from .elliptic import elliptic_pair, ripple_factor, stop_edge_for
@@ -20,11 +20,12 @@ from .limits import (
     check_choice,
     check_count,
     check_specification,
-    meets,
-    out_of_reach,
+    first_that_holds,
     with_margin,
 )
+from .linear import DelayFit, delay_fits
 from .linear_pair import fit_lowpass
+from .mpath import MPath
 from .nonlinear import MOST_ORDER, PathFit
 from .pair import AllpassPair
 from .prototypes import linear_prototype
@@ -33,7 +34,7 @@ from .sampling import Shape
 LOWPASS_RIPPLE = 0.08
 LOWPASS_ORDERS = range(3, 15, 2)
 
-Candidate = tuple[PathFit | linear.DelayFit, AllpassPair | None]
+Candidate = tuple[PathFit | DelayFit, AllpassPair | None]
 
 
 def design_bank(
@@ -61,14 +62,17 @@ def _design(channels: int, passband: float, attenuation: float, clean: bool, pha
         return Bank(linear_prototype(channels, passband, attenuation))
     if channels == 2:
         return Bank(closed_form(passband, attenuation, "elliptic", None))
-    goal, best = with_margin(attenuation), 0.0
     search = _linear if phase == "linear" else _clean if clean else _raw
-    for fit, lowpass in search(channels, passband, goal):
-        best = max(best, fit.attenuation)
-        prototype = fit.build() if fit.attenuation >= goal else None
-        if prototype and meets(bank := Bank(prototype, lowpass), attenuation):
-            return bank
-    raise out_of_reach(passband, attenuation, best)
+    candidates = (
+        (fit.attenuation, functools.partial(_assemble, fit, lowpass, passband))
+        for fit, lowpass in search(channels, passband, with_margin(attenuation))
+    )
+    return first_that_holds(candidates, passband, attenuation)
+
+
+def _assemble(fit: PathFit | DelayFit, lowpass: AllpassPair | None, passband: float) -> Bank | None:
+    prototype = fit.build()
+    return Bank(MPath(prototype.paths, passband), lowpass) if prototype else None
 
 
 def _raw(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
@@ -92,23 +96,27 @@ def _clean(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
 
 
 def _linear(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
-    """A low-pass for the ghosts that wide paths leave, then the shortest paths that suit it."""
-    reach = passband + (1 - passband) * REACH
-    order = linear.lowest_delay_order(channels, reach, goal)
-    wide = linear.DelayFit(min(channels, 16), order, reach).build()
-    if wide is None:
-        return
-
-    def ceiling(offsets: Reals) -> Reals:
-        return np.minimum(10 ** (-(goal + 1) / 20) / wide.worst_alias(offsets, 2), 0.9)
-
-    start = reach / 2 + (1 - reach) / 20
-    lowpass = fit_lowpass(passband / 2, start, ceiling, order)
-    if lowpass is None:
-        return
-    lowest = linear.lowest_delay_order(channels, passband, goal, lowpass)
-    for order in range(lowest, min(lowest + 8, linear.MOST_ORDER + 1)):
-        yield linear.DelayFit(channels, order, passband, lowpass), lowpass
+    """Paths that keep part of the transition band clean, and a low-pass for the rest."""
+    choices = []
+    for share in (0.3, 0.45, 0.6):
+        fit = next(delay_fits(channels, passband + (1 - passband) * share, goal + 0.5))
+        if lowpass := _ghost_filter(fit, passband, min(goal, fit.attenuation)):
+            choices.append((fit, lowpass))
+    yield from sorted(choices, key=lambda choice: choice[0].order + choice[1].order)
+    for extra in (2, 4, 8):
+        fit = next(delay_fits(channels, passband + (1 - passband) * 0.4, goal + extra))
+        if lowpass := _ghost_filter(fit, passband, min(goal + extra, fit.attenuation)):
+            yield fit, lowpass
 
 
-REACH = 0.4
+def _ghost_filter(fit: DelayFit, passband: float, goal: float) -> AllpassPair | None:
+    if fit.likeness is None:
+        return None
+    offsets = np.linspace(fit.passband / 2, 0.5, 200)
+    ghosts = np.maximum.accumulate(decibels(fit.likeness.worst_alias(offsets, 2)))
+
+    def ceiling(frequency: Reals) -> Reals:
+        return 10 ** (np.minimum(-goal - 0.5 - np.interp(frequency, offsets, ghosts), -1) / 20)
+
+    start = offsets[np.argmax(ghosts > -goal)]
+    return fit_lowpass(passband / 2, start, ceiling, fit.order)

@@ -1,5 +1,6 @@
 """The 2-path half-band filter."""
 
+import functools
 import math
 from typing import Literal
 
@@ -12,8 +13,7 @@ from .limits import (
     check_choice,
     check_count,
     check_specification,
-    meets,
-    out_of_reach,
+    first_that_holds,
     with_margin,
 )
 from .mpath import MPath
@@ -74,11 +74,9 @@ def closed_form(passband: float, attenuation: float, kind: str, count: int | Non
     else:
         order = math.log(ripple_ratio) / math.log(selectivity)
     fewest = min(max(math.ceil((order - 1) / 2), 1), MOST_COEFFICIENTS)
-    designs = [build(count) for count in range(fewest, min(fewest + 2, MOST_COEFFICIENTS) + 1)]
-    for design in designs:
-        if meets(design, attenuation):
-            return design
-    raise out_of_reach(passband, attenuation, max(d.rounded().attenuation for d in designs))
+    counts = range(fewest, min(fewest + 2, MOST_COEFFICIENTS) + 1)
+    candidates = ((math.inf, functools.partial(build, count)) for count in counts)
+    return first_that_holds(candidates, passband, attenuation)
 
 
 def _butterworth(count: int) -> Reals:

@@ -1,19 +1,22 @@
 """What may be asked of a designer, and what counts as having met it."""
 
 import math
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Literal
+from typing import Literal, TypeVar
 
 from .bank import Bank
 from .mpath import MPath
 
 Phase = Literal["nonlinear", "linear"]
 Edges = Literal["clean", "raw"]
+Design = TypeVar("Design", MPath, Bank)
 
 MOST_PATHS = 8192
 ATTENUATIONS = (20, 130)
 PASSBANDS = (0.05, 0.99)
 MOST_RIPPLE = 0.095  # The 0.1 dB promised, less a margin for measuring it.
+MARGIN = 0.05  # dB, for a peak between the frequencies that are checked.
 ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale tone.
 
 
@@ -46,19 +49,44 @@ def check_specification(
 
 def with_margin(attenuation: float) -> float:
     """The attenuation to design for, so that `attenuation` is measured on real output."""
-    return 0.05 - 20 * math.log10(10 ** (-attenuation / 20) - ROUND_OFF)
+    return MARGIN - 20 * math.log10(10 ** (-attenuation / 20) - ROUND_OFF)
 
 
-def meets(design: MPath | Bank, attenuation: float) -> bool:
-    """Whether the design keeps its promise with coefficients rounded as in the kernels."""
+def held_attenuation(design: MPath | Bank | None) -> float:
+    """The dB that can be promised of a design with its coefficients rounded as in the kernels."""
+    if design is None:
+        return 0
     rounded = (design if isinstance(design, Bank) else Bank(design)).rounded()
-    return rounded.attenuation >= with_margin(attenuation) and rounded.ripple <= MOST_RIPPLE
+    if rounded.ripple > MOST_RIPPLE:
+        return 0
+    return -20 * math.log10(10 ** ((MARGIN - rounded.attenuation) / 20) + ROUND_OFF)
 
 
-def out_of_reach(passband: float, attenuation: float, best: float) -> ValueError:
-    """The error for a specification of which only `best` dB could be designed."""
-    reachable = min(math.floor(best - with_margin(attenuation) + attenuation), attenuation - 1)
-    return ValueError(
+def first_that_holds(
+    candidates: Iterable[tuple[float, Callable[[], Design | None]]],
+    passband: float,
+    attenuation: float,
+) -> Design:
+    """The first candidate that is verified to give `attenuation` dB; else say what can be had.
+
+    A candidate is an estimate in dB and a way to build it, which is taken only if it may do.
+    """
+    best, unbuilt = 0.0, []
+    for estimate, build in candidates:
+        if estimate < with_margin(attenuation):
+            unbuilt.append((estimate, build))
+            continue
+        design = build()
+        held = held_attenuation(design)
+        if design is not None and held >= attenuation:
+            return design
+        best = max(best, held)
+    for estimate, build in sorted(unbuilt, key=lambda candidate: -candidate[0]):
+        if estimate > best:
+            best = max(best, held_attenuation(build()))
+    best = math.floor(min(best, attenuation) - 0.5)
+    lower = f"{best} dB or less, or for " if best >= ATTENUATIONS[0] else ""
+    raise ValueError(
         f"{attenuation:g} dB cannot be reached at a passband of {passband:g}: "
-        f"ask for about {reachable:g} dB at most, or for a narrower passband"
+        f"ask for {lower}a narrower passband"
     )

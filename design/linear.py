@@ -1,60 +1,57 @@
 """The approximately linear-phase paths: path 0 is a delay of K, path n imitates K - n / M."""
 
+import functools
+from collections.abc import Iterator
+
 import numpy as np
 
-from .allpass import decibels
 from .mpath import MPath, band_grid
-from .pair import AllpassPair
 from .phase_fit import fit_phase, lowest_order, weighted_fit
+from .rounding import round_together
 from .sampling import Shape
 
-MOST_ORDER = 96
+MOST_ORDER = 128
 
 
 class DelayFit:
-    """Paths of one order; with `lowpass`, paths for a bank with clean edges.
+    """The paths of one order.
 
-    Every path's error has the shape of the middle one's, so only that one is made equiripple
-    and the others borrow its weights. `attenuation` is an estimate, good to about 1 dB.
+    All paths' errors have much the same shape, so only the worst is made equiripple and the
+    others borrow its weights. `attenuation` is that of `likeness`, the same with fewer paths.
     """
 
-    def __init__(
-        self, paths: int, order: int, passband: float, lowpass: AllpassPair | None = None
-    ) -> None:
-        self._paths, self._order, self._passband = paths, order, passband
-        self._angles = band_grid(np.pi * passband, 16 * order + 16)[1:]
-        gain = np.ones_like(self._angles)
-        if lowpass:
-            outer = np.linspace(passband, 1, 100)[1:-1] * np.pi
-            self._angles = np.concatenate([self._angles, outer])
-            gain = abs(lowpass.response(self._angles, 2 * np.pi))
-            # An envelope, since the paths cannot make use of the low-pass's narrow nulls.
-            gain = np.maximum.accumulate(gain[::-1])[::-1] + 1e-12
-        self._middle = fit_phase(order, self._angles, self._angles / 2, 1 / gain)
-        errors = self._middle.excess * np.sin(np.pi * np.arange(paths) / paths)
-        self.attenuation = -float(decibels(np.fft.fft(errors, norm="forward")[1]))
+    def __init__(self, paths: int, order: int, passband: float) -> None:
+        self.paths, self.order, self.passband = paths, order, passband
+        self._angles = angles = band_grid(np.pi * passband, 16 * order + 16)[1:]
+        worst = max(round(paths * (0.5 - 0.3 * passband**4)), 1) / paths
+        self._weights = fit_phase(order, angles, worst * angles, np.ones_like(angles)).weights
+        self.likeness = self._fit(min(paths, 20))
+        self.attenuation = self.likeness.attenuation if self.likeness else 0.0
 
     def build(self) -> MPath | None:
         """All the paths, or None if one is unstable."""
+        design = self._fit(self.paths)
+        # Among many paths the errors of rounding average out by themselves.
+        if design and self.attenuation > 95 and self.paths <= 256:
+            return MPath([round_together(p, self._angles) for p in design.paths], self.passband)
+        return design
+
+    def _fit(self, paths: int) -> MPath | None:
         # Just above a delay of K - 1, order K would put a pole almost on the unit circle.
-        shape = Shape(self._paths, self._order, self._paths - (self._paths - 1) // 20)
+        shape = Shape(paths, self.order, paths - (paths - 1) // 20)
         positions, orders, spread = shape.samples(16)
         denominators = np.zeros((len(orders), shape.order + 1))
         for row, position, order in zip(denominators, positions, orders, strict=True):
             lead = (position + order - shape.order) * self._angles
-            row[: order + 1] = weighted_fit(order, self._angles, lead, self._middle.weights)
+            row[: order + 1] = weighted_fit(order, self._angles, lead, self._weights)
         denominators = spread @ denominators
         denominators[0, 1:] = 0
-        return shape.build(denominators, self._passband)
+        return shape.build(denominators, self.passband)
 
 
-def lowest_delay_order(
-    paths: int, passband: float, goal: float, lowpass: AllpassPair | None = None
-) -> int:
-    """The lowest order at which `DelayFit` expects to reach `goal` dB."""
+def delay_fits(paths: int, passband: float, goal: float) -> Iterator[DelayFit]:
+    """A few fits of rising order, from the lowest that is expected to reach `goal` dB."""
+    fit = functools.cache(lambda order: DelayFit(paths, order, passband))
     guess = round((goal - 25) / (30 * (1 - passband)))
-    return lowest_order(
-        lambda order: DelayFit(paths, order, passband, lowpass).attenuation - goal,
-        guess,
-        MOST_ORDER,
-    )
+    lowest = lowest_order(lambda order: fit(order).attenuation - goal, guess, MOST_ORDER)
+    return map(fit, range(lowest, min(lowest + 8, MOST_ORDER + 1)))

@@ -12,6 +12,7 @@ from .elliptic import check_lowpass
 from .mpath import band_grid
 from .pair import AllpassPair
 from .phase_fit import PhaseFit, fit_phase, lowest_order
+from .rounding import round_together
 
 MOST_ORDER = 200
 PHASE_ERROR = math.radians(0.5)
@@ -69,5 +70,8 @@ def fit_lowpass(
     for order in range(lowest, min(lowest + 4, MOST_ORDER + 1)):
         poles = np.roots(fit(order).denominator)
         if fit(order).excess <= 1 and abs(poles).max() < 1:
-            return AllpassPair(Allpass([DELAY] * (order - 1)), Allpass.from_poles(poles))
+            second = round_together(
+                Allpass.from_poles(poles), fit(order).angles, fit(order).weights
+            )
+            return AllpassPair(Allpass([DELAY] * (order - 1)), second)
     return None

@@ -14,6 +14,7 @@ class PhaseFit:
 
     denominator: Reals
     excess: float
+    angles: Reals
     weights: Reals
 
 
@@ -24,12 +25,12 @@ def fit_phase(order: int, angles: Reals, lead: Reals, tolerance: Reals) -> Phase
     """
     taps = np.exp(1j * (np.outer(angles, np.arange(order + 1)) - lead[:, None] / 2))
     weights = 1 / tolerance
-    best = PhaseFit(np.eye(order + 1)[0], np.inf, weights)
+    best = PhaseFit(np.eye(order + 1)[0], np.inf, angles, weights)
     for _ in range(16):
         denominator = weighted_fit(order, angles, lead, weights)
         excess = abs(np.angle((taps @ denominator) ** 2)) / tolerance
         if excess.max() < best.excess:
-            best = PhaseFit(denominator, float(excess.max()), weights)
+            best = PhaseFit(denominator, float(excess.max()), angles, weights)
         envelope = _envelope(excess) / excess.max() + 1e-3
         if envelope.min() > 0.99:
             break

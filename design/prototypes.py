@@ -2,7 +2,7 @@
 
 import bisect
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from . import linear
 from .cache import cached
@@ -12,8 +12,7 @@ from .limits import (
     Phase,
     check_count,
     check_specification,
-    meets,
-    out_of_reach,
+    first_that_holds,
     with_margin,
 )
 from .mpath import MPath
@@ -45,32 +44,29 @@ def design_mpath(
 
 def linear_prototype(paths: int, passband: float, attenuation: float) -> MPath:
     """The linear-phase prototype of the lowest order."""
-    lowest = linear.lowest_delay_order(paths, passband, with_margin(attenuation) - 0.5)
-    for order in range(lowest, min(lowest + 8, linear.MOST_ORDER + 1)):
-        fit = linear.DelayFit(paths, order, passband)
-        if (design := fit.build()) and meets(design, attenuation):
-            return design
-    raise out_of_reach(passband, attenuation, fit.attenuation - 1)
+    doubt = 0.2  # dB by which a filter may be better than its estimate.
+    fits = linear.delay_fits(paths, passband, with_margin(attenuation) - doubt)
+    candidates = ((fit.attenuation + doubt, fit.build) for fit in fits)
+    return first_that_holds(candidates, passband, attenuation)
 
 
 def _fewest_multipliers(paths: int, passband: float, attenuation: float) -> MPath:
     if paths == 2:
         return closed_form(passband, attenuation, "elliptic", None)
-    goal, best = with_margin(attenuation) + 0.05, 0.0
+    fits = _fits_by_size(paths, passband, with_margin(attenuation))
+    return first_that_holds(((fit.attenuation, fit.build) for fit in fits), passband, attenuation)
+
+
+def _fits_by_size(paths: int, passband: float, goal: float) -> Iterator[PathFit]:
     fit = functools.cache(lambda shape: PathFit(shape, passband, goal))
     # Beyond 16 paths, the number that have the higher order is sought in sixteenths.
     counts = sorted({-(-paths * step // 16) for step in range(1, 17)})
     for order in range(1, MOST_ORDER + 1):
         shapes = [Shape(paths, order, long) for long in counts]
-        best = max(best, fit(shapes[-1]).attenuation)
-        if fit(shapes[-1]).attenuation < goal:
-            continue
-        first = bisect.bisect(shapes, False, key=lambda shape: fit(shape).attenuation >= goal)
-        for shape in shapes[first:]:
-            design = fit(shape).build() if fit(shape).attenuation >= goal else None
-            if design and meets(design, attenuation):
-                return design
-    raise out_of_reach(passband, attenuation, best)
+        first = len(shapes) - 1
+        if fit(shapes[-1]).attenuation >= goal:
+            first = bisect.bisect(shapes, False, key=lambda shape: fit(shape).attenuation >= goal)
+        yield from map(fit, shapes[first:])
 
 
 def _best_of_shape(shape: Shape, passband: float, phase: Phase) -> MPath:
