@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..design.allpass import Allpass
 from ..design.statespace import StateSpace, in_parts
-from ..kernels.cascade import MOVE, Stride, advance, plan_stride, stride_cost
+from ..kernels.cascade import MOVE, UNFOLDED, Stride, advance, plan_stride, stride_cost
 from ..kernels.memory import aligned_empty, aligned_zeros, readable
 from .stream import Samples
 
@@ -17,30 +17,36 @@ class Recursion:
     """A real linear system at work on one or more signals, with their state.
 
     Args:
-        system: One step. Its inputs and outputs go by row and, within a row, by time.
+        system: One step, whose inputs and outputs go by row and, within a row, by time. Or the
+            steps of two paths, which take the samples in turn and give them in turn.
         signals: How many signals pass it, each with a state of its own.
         paired: Whether the samples are complex64 rather than float32.
         rows: How many rows each signal has going in, and coming out.
         frames: Into how many equal parts a step divides, each with an output of its own.
+        fold: Whether the rows that come out are the sum and difference of two paths instead.
     """
 
     def __init__(
         self,
-        system: StateSpace,
+        system: StateSpace | Sequence[StateSpace],
         signals: int = 1,
         *,
         paired: bool = False,
         rows: tuple[int, int] = (1, 1),
         frames: int = 1,
+        fold: int = UNFOLDED,
     ) -> None:
-        self._system, self._rows, self._parts = system, rows, 1 + paired
-        outputs, inputs = system.d.shape
-        self._takes, self._gives = self._parts * inputs // rows[0], self._parts * outputs // rows[1]
+        self._parts, self._rows, self._fold = 1 + paired, rows, fold
+        self._paths = _equally_long(system)
+        outputs, inputs = self._paths[0].d.shape
+        columns, states = self._parts * len(self._paths), len(self._paths[0].a)
+        self._takes = columns * inputs // rows[0]
+        self._gives = columns * outputs // (2 if fold else rows[1])
         self._frame = self._takes // frames
         least = MOVE // math.gcd(MOVE, self._takes, self._gives)
         self._steps = min(
             range(least, 65, least),
-            key=lambda n: stride_cost(n * inputs, n * outputs, len(system.a), paired=paired) / n,
+            key=lambda steps: stride_cost(columns, steps * inputs, steps * outputs, states) / steps,
         )
         self._stride = self._planned()
         self._pages = aligned_zeros(signals, self._stride.book.shape[1])
@@ -54,39 +60,49 @@ class Recursion:
         target = aligned_empty(len(source), self._rows[1], self._due(total) - given)
         advance(self._stride, self._pages, source, self._held, target, given)
         self._held = total % self._stride.takes
-        return target.view(np.complex64) if self._stride.paired else target
+        return target.view(np.complex64) if self._parts == 2 else target
 
     def change(self, system: StateSpace) -> None:
         """Go on with another system of the same shape, from the present state, between steps."""
-        old, stride, signals = self._system, self._stride, len(self._pages)
+        (old,), signals = self._paths, len(self._pages)
         if (system.b.shape, system.c.shape) != (old.b.shape, old.c.shape):
             raise ValueError("a running filter can change its coefficients, but not its order")
         if self._held:
             page = self._pages.reshape(signals, -1, self._parts)
-            at, steps = stride.state_at // self._parts, self._held // self._takes
-            state = page[:, at : at + len(old.a)]
-            rows = page[:, at - self._steps * old.b.shape[1] : at]
-            inputs = rows[:, np.argsort(self._by_row(old.b.shape[1], self._rows[0]))]
-            so_far = old.repeated(steps)
+            at, order = self._stride.state_at // self._parts, self._by_row(old.b.shape[1], 0)
+            inputs, state = (
+                page[:, at - len(order) + order.argsort()],
+                page[:, at : at + len(old.a)],
+            )
+            so_far = old.repeated(self._held // self._takes)
             state[:] = so_far.a @ state + so_far.b @ inputs[:, : so_far.b.shape[1]]
-        self._system, self._held = system, 0
+        self._paths, self._held = [system], 0
         self._stride = self._planned()
 
     def _due(self, floats: int) -> int:
         return (floats - floats % self._frame) * self._gives // self._takes
 
-    def _by_row(self, values: int, rows: int) -> NDArray[np.intp]:
+    def _by_row(self, values: int, side: int) -> NDArray[np.intp]:
         """The order that takes a stride from step after step to row after row."""
-        return np.arange(self._steps * values).reshape(self._steps, rows, -1).swapaxes(0, 1).ravel()
+        shape = self._steps, 1 if self._fold else self._rows[side], -1
+        return np.arange(self._steps * values).reshape(shape).swapaxes(0, 1).ravel()
 
     def _planned(self) -> Stride:
-        whole = self._system.repeated(self._steps)
-        inputs = self._by_row(self._system.d.shape[1], self._rows[0])
-        outputs = self._by_row(self._system.d.shape[0], self._rows[1])
-        output = np.concatenate([whole.d[:, inputs], whole.c], axis=1)[outputs]
+        matrices = np.repeat([self._matrix(path) for path in self._paths], self._parts, axis=0)
+        return plan_stride(matrices, len(self._paths[0].a), self._rows, self._fold)
+
+    def _matrix(self, path: StateSpace) -> NDArray[np.float64]:
+        whole = path.repeated(self._steps)
+        inputs, outputs = self._by_row(path.d.shape[1], 0), self._by_row(path.d.shape[0], 1)
         state = np.concatenate([whole.b[:, inputs], whole.a], axis=1)
-        matrix = np.concatenate([state, output])
-        return plan_stride(matrix, len(whole.a), *self._rows, paired=self._parts == 2)
+        output = np.concatenate([whole.d[:, inputs], whole.c], axis=1)[outputs]
+        return np.concatenate([state, output])
+
+
+def _equally_long(system: StateSpace | Sequence[StateSpace]) -> list[StateSpace]:
+    if isinstance(system, StateSpace):
+        return [system]
+    return [path.padded(max(len(path.a) for path in system)) for path in system]
 
 
 class Branches:

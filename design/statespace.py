@@ -56,6 +56,12 @@ class StateSpace:
         weights = np.asarray(matrix, dtype=float)
         return StateSpace(self.a, self.b, weights @ self.c, weights @ self.d)
 
+    def padded(self, states: int) -> "StateSpace":
+        """The same system with idle states added, to make so many."""
+        idle, none = (0, states - len(self.a)), (0, 0)
+        b, c = np.pad(self.b, (idle, none)), np.pad(self.c, (none, idle))
+        return StateSpace(np.pad(self.a, idle), b, c, self.d)
+
     def repeated(self, steps: int) -> "StateSpace":
         """So many steps as one, with the inputs and the outputs in order of time."""
         if steps == 1:

@@ -5,6 +5,9 @@ state after it are one matrix times its inputs and the state before it, and that
 every lane busy. A stride that is not yet full is worked out as far as it goes, and again when
 more has come, so the output does not depend on how the input was cut.
 
+Where floats that do not affect each other take turns, as real and imaginary parts or the samples
+of two paths do, each of these columns has a matrix of its own, and there are fewer products.
+
 The work is done in a book of pages, each `[inputs | state | outputs]`. A stride reads the inputs
 and state of one page, and writes the state and outputs of the next.
 """
@@ -17,126 +20,164 @@ from numpy.typing import NDArray
 from .compile import inline, kernel, routine
 from .memory import LINE, Floats, Indices, aligned_zeros
 from .subnormals import flush_subnormals, restore
-from .vector import Vector, load, prefetch, shuffle, splat, store
+from .vector import Vector, load, load_first, shuffle, splat, store, store_first
 
 GROUP = 32
 """Results that are summed at once. Two such sums in turn hide the latency of an addition."""
 MOVE = 8
 """Floats that are copied at once. A stride's share of each row is a multiple."""
-BOOK = 2048
+BOOK = 4096
 """About how many floats a book holds, so that it shares the first cache with the weights."""
 
-_repeat_single = shuffle([0] * GROUP)
-_repeat_pair = shuffle([0, 1] * (GROUP // 2))
+UNFOLDED, FOLDED, TURNED = range(3)
+"""Folded, the rows are the sum and difference of two paths. Turned, the second is times j."""
+
+_repeat1, _repeat2, _repeat4 = (shuffle([*range(n)] * (GROUP // n)) for n in (1, 2, 4))
+# These stay within each half of a register, which is quick; the plan orders results to suit.
+_QUARTERS = [0, 2, 1, 3]
+_first_real = shuffle([0, 2, 8, 10, 4, 6, 12, 14])
+_second_real = shuffle([1, 3, 9, 11, 5, 7, 13, 15])
+_first_complex = shuffle([0, 1, 8, 9, 4, 5, 12, 13])
+_second_complex = shuffle([2, 3, 10, 11, 6, 7, 14, 15])
+_second_turned = shuffle([3, 2, 11, 10, 7, 6, 15, 14], negate=range(0, MOVE, 2))
 
 
 class Stride(NamedTuple):
     """What one stride does, and where. Sizes count floats."""
 
     weights: Floats
-    """For each group of results, and each input and state: a vector."""
-    paired: bool
-    """Whether values are complex numbers, whose two parts have the same weights."""
+    """For each group of results, and each input and state of a column: a vector."""
+    columns: int
+    """1, 2 or 4."""
+    fold: int
     takes: int
     """From each row of the input."""
-    gives: int
-    """To each row of the output."""
     state_at: int
     """Where in a page the state begins."""
     book: Floats
     inlets: Indices
-    """For each row, where in the book each float of the input goes."""
+    """For each row, where in the book each move of the input goes."""
     outlets: Indices
-    """For each row, where each float of the output is found."""
+    """For each row, where each move of the output is found."""
 
 
 def plan_stride(
-    matrix: NDArray[np.float64], states: int, rows_in: int, rows_out: int, *, paired: bool
+    matrices: NDArray[np.float64], states: int, rows: tuple[int, int], fold: int
 ) -> Stride:
-    """The stride in which `[next state, outputs] = matrix @ [inputs, state]`, row after row."""
-    parts = 1 + paired
-    outputs, inputs = (parts * (size - states) for size in matrix.shape)
-    results, terms = parts * len(matrix), matrix.shape[1]
-    padded = np.zeros((results + -results % GROUP, terms + terms % 2))
-    padded[:results, :terms] = np.repeat(matrix, parts, axis=0)
+    """The stride in which `[next state, outputs] = matrix @ [inputs, state]` in each column.
+
+    Inputs and outputs go row after row, and `rows` says how many there are of each.
+    """
+    columns, results, terms = matrices.shape
+    inputs, outputs = columns * (terms - states), columns * (results - states)
+    lanes = columns * results
+    padded = np.zeros((lanes + -lanes % GROUP, terms + terms % 2))
+    padded[:lanes, :terms] = matrices.swapaxes(0, 1).reshape(lanes, terms)
+    if fold:
+        quarters = padded[lanes - outputs : lanes].reshape(-1, 4, 4, padded.shape[1])
+        quarters[:] = quarters[:, _QUARTERS]
     weights = aligned_zeros(len(padded) // GROUP, padded.shape[1], GROUP)
-    weights[:] = padded.reshape(len(weights), GROUP, -1).transpose(0, 2, 1)
+    weights[:] = padded.reshape(len(weights), GROUP, -1).swapaxes(1, 2)
 
     state_at = inputs + -inputs % LINE
     page = state_at + len(padded)
     book = aligned_zeros(2 + BOOK // page, page)
 
-    def places(first: int, count: int, rows: int) -> Indices:
-        in_page = np.arange(first, first + count).reshape(rows, 1, -1)
+    def places(first: int, count: int, step: int, rows: int) -> Indices:
+        in_page = np.arange(first, first + count, step).reshape(rows, 1, -1)
         return (in_page + page * np.arange(len(book) - 1)[:, None]).reshape(rows, -1)
 
-    inlets = places(state_at - inputs, inputs, rows_in)
-    outlets = places(page + state_at + parts * states, outputs, rows_out)
-    takes, gives = inputs // rows_in, outputs // rows_out
-    return Stride(weights, paired, takes, gives, state_at, book, inlets, outlets)
+    inlets = places(state_at - inputs, inputs, MOVE, rows[0])
+    outputs_at = page + state_at + columns * states
+    if fold:
+        outlets = places(outputs_at, outputs, 2 * MOVE, 1).repeat(rows[1], axis=0)
+    else:
+        outlets = places(outputs_at, outputs, MOVE, rows[1])
+    return Stride(weights, columns, fold, inputs // rows[0], state_at, book, inlets, outlets)
 
 
-def stride_cost(inputs: int, outputs: int, states: int, *, paired: bool) -> float:
-    """Roughly the cycles that a stride with so many values takes."""
-    groups = -(-(1 + paired) * (outputs + states) // GROUP)
-    return 6 + groups * (4 + 2.5 * (inputs + states))
-
-
-@inline
-def _single(book: Floats, at: int) -> Vector:
-    single = load(book, at, 1)
-    return _repeat_single(single, single)
+def stride_cost(columns: int, inputs: int, outputs: int, states: int) -> float:
+    """Roughly the cycles that a stride takes, with so many values in each column."""
+    groups = -(-columns * (outputs + states) // GROUP)
+    return max(groups * (3 + 5 * ((inputs + states + 1) // 2)), 18 + 2.5 * states)
 
 
 @inline
-def _pair(book: Floats, at: int) -> Vector:
-    pair = load(book, at, 2)
-    return _repeat_pair(pair, pair)
+def _term(book: Floats, at: int, columns: int) -> Vector:
+    """A value of each column, repeated across a group."""
+    if columns == 1:
+        return _repeat1(load(book, at, 1), load(book, at, 1))
+    if columns == 2:
+        return _repeat2(load(book, at, 2), load(book, at, 2))
+    return _repeat4(load(book, at, 4), load(book, at, 4))
+
+
+@inline
+def _products(stride: Stride, count: int, columns: int) -> None:
+    weights, book, page = stride.weights, stride.book, stride.book.shape[1]
+    inputs_at, start = stride.inlets[0, 0], 0
+    for _ in range(count):
+        at, write = 0, start + page + stride.state_at
+        while at < weights.size:
+            even = odd = splat(0, GROUP)
+            read, end = start + inputs_at, at + weights.shape[1] * GROUP
+            while at < end:
+                even = even + load(weights, at, GROUP) * _term(book, read, columns)
+                odd = odd + load(weights, at + GROUP, GROUP) * _term(book, read + columns, columns)
+                at, read = at + 2 * GROUP, read + 2 * columns
+            store(book, write, even + odd)
+            write += GROUP
+        start += page
 
 
 @routine
 def _multiply(stride: Stride, count: int) -> None:
-    weights, book, page = stride.weights, stride.book, stride.book.shape[1]
-    for start in range(0, count * page, page):
-        at, write = 0, start + page + stride.state_at
-        while at < weights.size:
-            even = odd = splat(0, GROUP)
-            read, end = start + stride.inlets[0, 0], at + weights.shape[1] * GROUP
-            while stride.paired and at < end:
-                even = even + load(weights, at, GROUP) * _pair(book, read)
-                odd = odd + load(weights, at + GROUP, GROUP) * _pair(book, read + 2)
-                at, read = at + 2 * GROUP, read + 4
-            while at < end:
-                even = even + load(weights, at, GROUP) * _single(book, read)
-                odd = odd + load(weights, at + GROUP, GROUP) * _single(book, read + 1)
-                at, read = at + 2 * GROUP, read + 2
-            store(book, write, even + odd)
-            write += GROUP
+    # With a constant, each case becomes a loop without branches.
+    if stride.columns == 1:
+        _products(stride, count, 1)
+    elif stride.columns == 2:
+        _products(stride, count, 2)
+    else:
+        _products(stride, count, 4)
+
+
+@inline
+def _output(stride: Stride, at: int, sign: np.float32) -> Vector:
+    if stride.fold == UNFOLDED:
+        return load(stride.book, at, MOVE)
+    a, b = load(stride.book, at, MOVE), load(stride.book, at + MOVE, MOVE)
+    if stride.columns == 2:
+        return _first_real(a, b) + _second_real(a, b) * sign
+    if stride.fold == FOLDED:
+        return _first_complex(a, b) + _second_complex(a, b) * sign
+    return _first_complex(a, b) + _second_turned(a, b) * sign
 
 
 @routine
-def _fill(book: Floats, places: Indices, first: int, end: int, source: Floats, shift: int) -> None:
-    at = first
-    while at < end:
-        while at % MOVE == 0 and at + MOVE <= end:
-            store(book, places[np.uintp(at)], load(source, at + shift, MOVE))
-            prefetch(source, at + shift + BOOK)
-            at += MOVE
-        if at < end:
-            store(book, places[at], load(source, at + shift, 1))
-            at += 1
+def _fill(stride: Stride, row: int, first: int, end: int, source: Floats, shift: int) -> None:
+    """Copy floats `first` to `end` of a row of the book from `source`, `shift` further on."""
+    book, places = stride.book, stride.inlets[row]
+    for move in range(-(-first // MOVE), end // MOVE):
+        store(book, places[np.uintp(move)], load(source, shift + move * MOVE, MOVE))
+    for at in (first, end - end % MOVE):
+        count = min(end - at, MOVE - at % MOVE)
+        if at >= first and 0 < count < MOVE:
+            part = load_first(source, shift + at, MOVE, count)
+            store_first(book, places[at // MOVE] + at % MOVE, part, count)
 
 
 @routine
-def _drain(book: Floats, places: Indices, first: int, end: int, target: Floats, shift: int) -> None:
-    at = first
-    while at < end:
-        while at % MOVE == 0 and at + MOVE <= end:
-            store(target, at + shift, load(book, places[np.uintp(at)], MOVE))
-            at += MOVE
-        if at < end:
-            store(target, at + shift, load(book, places[at], 1))
-            at += 1
+def _drain(stride: Stride, row: int, first: int, end: int, target: Floats, shift: int) -> None:
+    """The counterpart of `_fill`."""
+    book, places, sign = stride.book, stride.outlets[row], np.float32(1 - 2 * row)
+    for move in range(-(-first // MOVE), end // MOVE):
+        store(target, shift + move * MOVE, _output(stride, places[np.uintp(move)], sign))
+    spare = book.size - book.shape[1]  # The last page has no inputs.
+    for at in (first, end - end % MOVE):
+        count = min(end - at, MOVE - at % MOVE)
+        if at >= first and 0 < count < MOVE:
+            store(book, spare, _output(stride, places[at // MOVE], sign))
+            store_first(target, shift + at, load(book, spare + at % MOVE, MOVE), count)
 
 
 @inline
@@ -158,21 +199,21 @@ def advance(
     mode = flush_subnormals()
     signals, rows_in, length_in = source.shape
     _, rows_out, length_out = target.shape
-    book, inlets, outlets = stride.book, stride.inlets, stride.outlets
+    book = stride.book
+    room_in, room_out = MOVE * stride.inlets.shape[1], MOVE * stride.outlets.shape[1]
     for signal in range(signals):
         _copy_page(pages, signal, book, 0)
         read, write = -held, -given
         while read < length_in:
-            filled = min(inlets.shape[1], length_in - read)
-            ready = min(outlets.shape[1], length_out - write)
+            filled, ready = min(room_in, length_in - read), min(room_out, length_out - write)
             for row in range(rows_in):
-                start = (signal * rows_in + row) * length_in + read
-                _fill(book, inlets[row], max(-read, 0), filled, source, start)
+                shift = (signal * rows_in + row) * length_in + read
+                _fill(stride, row, max(-read, 0), filled, source, shift)
             _multiply(stride, -(-filled // stride.takes))
             for row in range(rows_out):
-                start = (signal * rows_out + row) * length_out + write
-                _drain(book, outlets[row], max(-write, 0), ready, target, start)
+                shift = (signal * rows_out + row) * length_out + write
+                _drain(stride, row, max(-write, 0), ready, target, shift)
             _copy_page(book, filled // stride.takes, book, 0)
-            read, write = read + inlets.shape[1], write + outlets.shape[1]
+            read, write = read + room_in, write + room_out
         _copy_page(book, 0, pages, signal)
     restore(mode)
