@@ -23,7 +23,7 @@ class NotchOptions:
         """The blocks to put first in the chain."""
         if not (self.notch or self.remove_dc):
             return []
-        from ...blocks.toolbox.tunable import Notch
+        from ...blocks.toolbox.notch import Notch
 
         spike = [Notch()] if self.remove_dc else []
         return [*spike, *(Notch(*_frequency_and_width(text)) for text in self.notch)]

@@ -1,0 +1,114 @@
+"""Specifications: where a filter passes and stops, and how well."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..allpass import Reals, decibels
+
+Edge = float | Sequence[float]
+Ranges = Sequence[Sequence[float]]
+Decibels = float | Sequence[float] | Callable[[Reals], Any]
+"""One figure for all bands, one for each, or a function of an array of frequencies."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """Frequencies in cycles a sample, and the ripple or attenuation there in dB."""
+
+    low: float
+    high: float
+    passes: bool
+    limit: Callable[[Reals], Reals]
+
+    def grid(self, count: int) -> Reals:
+        """About 2 count frequencies that crowd towards the edges, as ripples do."""
+        width = self.high - self.low
+        even = self.low + width * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+        # Beside a narrow neighbour the ripples lie far closer than the band's own width suggests.
+        near = np.geomspace(
+            min(self.low or 1, 0.5 - self.high or 1, width) / 200, width, count // 2
+        )
+        return np.unique(np.r_[even, self.low + near[:-1], self.high - near[:-1]])
+
+
+def checked_bands(
+    pass_bands: Ranges, stop_bands: Ranges, ripple: Decibels, attenuation: Decibels, rate: float
+) -> list[Band]:
+    """The bands in rising order, from ranges in the units of `rate`."""
+    check_rate(rate)
+    bands = _bands(pass_bands, True, ripple, rate) + _bands(stop_bands, False, attenuation, rate)
+    bands.sort(key=lambda band: band.low)
+    for below, above in itertools.pairwise(bands):
+        if above.low < below.high or (above.low == below.high and above.passes != below.passes):
+            raise ValueError(
+                f"the bands meet at {above.low * rate:g}: they must not overlap, and a pass band "
+                "and a stop band need a gap between them"
+            )
+    return bands
+
+
+def edge_ranges(pass_edge: Edge, stop_edge: Edge, rate: float) -> tuple[Ranges, Ranges]:
+    """The pass and stop bands of a low-pass, high-pass, band-pass or band-stop."""
+    check_rate(rate)
+    passes, stops = np.ravel(pass_edge).tolist(), np.ravel(stop_edge).tolist()
+    top = rate / 2
+    match passes, stops:
+        case [p], [s] if 0 < p < s < top:
+            return [(0, p)], [(s, top)]
+        case [p], [s] if 0 < s < p < top:
+            return [(p, top)], [(0, s)]
+        case [p, q], [s, t] if 0 < s < p < q < t < top:
+            return [(p, q)], [(0, s), (t, top)]
+        case [p, q], [s, t] if 0 < p < s < t < q < top:
+            return [(0, p), (q, top)], [(s, t)]
+    raise ValueError(
+        f"the edges {passes} and {stops} make no filter: give one of each, or two of each with "
+        f"one pair inside the other, all different and between 0 and half the rate, {top:g}"
+    )
+
+
+def worst_figures(
+    response: Callable[[Reals], Any], bands: Sequence[Band], order: int
+) -> tuple[float, float]:
+    """The greatest departure from 0 dB in the pass bands, and the least attenuation."""
+    losses = [(b.passes, -decibels(response(b.grid(64 * (order + 4))))) for b in bands]
+    ripple = max(abs(loss).max() for passes, loss in losses if passes)
+    return float(ripple), float(min(loss.min() for passes, loss in losses if not passes))
+
+
+def check_rate(rate: float) -> None:
+    if not 0 < rate < math.inf:
+        raise ValueError(f"the rate must be a positive number of Hz, not {rate}")
+
+
+def _bands(ranges: Ranges, passes: bool, limits: Decibels, rate: float) -> list[Band]:
+    name, figure = ("pass", "ripple") if passes else ("stop", "attenuation")
+    if not len(ranges) or any(np.shape(pair) != (2,) for pair in ranges):
+        raise ValueError(f"the {name} bands are a list of at least one (low, high), not {ranges}")
+    each = [limits] if callable(limits) else np.ravel(limits).tolist()
+    if len(each) not in (1, len(ranges)):
+        raise ValueError(f"give one {figure}, or one for each of the {len(ranges)} {name} bands")
+    bands = []
+    for (low, high), limit in zip(ranges, itertools.cycle(each)):
+        if not 0 <= low < high <= rate / 2:
+            raise ValueError(
+                f"the {name} band {low:g} to {high:g} must rise, and lie between 0 and half "
+                f"the rate, {rate / 2:g}"
+            )
+        bands.append(Band(low / rate, high / rate, passes, _curve(limit, figure, rate)))
+    return bands
+
+
+def _curve(limit: Any, figure: str, rate: float) -> Callable[[Reals], Reals]:
+    def curve(frequency: Reals) -> Reals:
+        db = (limit(frequency * rate) if callable(limit) else limit) + np.zeros_like(frequency)
+        if wrong := db[~((db >= 1e-12) & (db <= 200))].tolist():
+            raise ValueError(f"the {figure} must be above 0 and at most 200 dB, not {wrong[0]:g}")
+        return np.asarray(db)
+
+    return curve

@@ -1,0 +1,86 @@
+"""Butterworth, Chebyshev and elliptic filters as doubly complementary pairs."""
+
+import math
+
+import numpy as np
+
+from ..elliptic import MOST_ORDER, edge_ratio, ripple_factor
+from ..pair import AllpassPair
+from .bands import Edge, edge_ranges
+from .lowpass import Kind, classical_lowpass, least_order, ripple_ratio
+from .transform import each_branch, mirrored, tune_center
+
+
+def design_pair(
+    pass_edge: Edge,
+    stop_edge: Edge,
+    *,
+    ripple: float = 0.1,
+    attenuation: float = 80,
+    kind: Kind = "elliptic",
+    order: int | None = None,
+    rate: float = 1.0,
+) -> AllpassPair:
+    """A classical filter, whose complement comes with it for no more work.
+
+    The edges tell the type, as in `scipy.signal.iirdesign`: one of each for a low-pass or
+    high-pass, two of each for a band-pass or band-stop.
+
+    Args:
+        pass_edge: Where the passband ends, in the units of `rate`.
+        stop_edge: Where the stopband begins.
+        ripple: The greatest loss in the passband, in dB.
+        attenuation: The least attenuation in the stopband, in dB.
+        kind: "elliptic", "butterworth", "chebyshev1" or "chebyshev2".
+        order: Of the low-pass prototype; a band filter has twice that. It then decides the
+            attenuation. An even order gives conjugate complex branches. By default, the
+            lowest odd order that is enough.
+        rate: Samples a second.
+    """
+    edge_ranges(pass_edge, stop_edge, rate)
+    passes, stops = np.ravel(pass_edge) / rate, np.ravel(stop_edge) / rate
+    if len(passes) == 1:
+        return _one_edge(passes[0], stops[0], ripple, attenuation, kind, order)
+    low, high = np.pi * (passes if passes[0] > stops[0] else stops)
+    cosine = math.cos(high + low) / math.cos(high - low)
+    # Where the transformation takes each edge from, with the inner two made to coincide.
+    passes, stops = (
+        np.arctan(abs(cosine - np.cos(2 * np.pi * edges)) / np.sin(2 * np.pi * edges)) / np.pi
+        for edges in (passes, stops)
+    )
+    prototype = _one_edge(passes.min(), stops.min(), ripple, attenuation, kind, order)
+    return tune_center(prototype, math.acos(cosine) / (2 * math.pi))
+
+
+def _one_edge(
+    pass_edge: float,
+    stop_edge: float,
+    ripple: float,
+    attenuation: float,
+    kind: Kind,
+    order: int | None,
+) -> AllpassPair:
+    if pass_edge > stop_edge:
+        lowpass = _one_edge(0.5 - pass_edge, 0.5 - stop_edge, ripple, attenuation, kind, order)
+        return each_branch(lowpass, mirrored)
+    if not 1e-12 <= ripple < attenuation <= 200:
+        raise ValueError(
+            f"a filter needs 0 < ripple < attenuation <= 200 dB, not {ripple:g} and {attenuation:g}"
+        )
+    epsilon, selectivity = ripple_factor(ripple), edge_ratio(pass_edge, stop_edge)
+    ratio = epsilon / ripple_factor(attenuation)
+    needed = math.ceil(least_order(kind, selectivity, ratio)) | 1
+    if order is None:
+        if needed > MOST_ORDER:
+            raise ValueError(
+                f"that filter needs order {needed}, and {MOST_ORDER} is the most: "
+                "widen the transition or ask for less attenuation"
+            )
+        # What the order gives beyond the specification is shared between the two bands.
+        order, epsilon = (
+            needed,
+            epsilon * math.sqrt(ripple_ratio(kind, selectivity, needed) / ratio),
+        )
+    elif order not in range(1, MOST_ORDER + 1):
+        raise ValueError(f"the order is a whole number from 1 to {MOST_ORDER}, not {order}")
+    return classical_lowpass(kind, int(order), float(pass_edge), float(stop_edge), epsilon)

@@ -1,0 +1,165 @@
+"""Filters with any bands and weights, by approximating a phase: Renfors, IV-A and IV-B."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from ..allpass import DELAY, Allpass, Reals
+from ..pair import AllpassPair
+from .bands import Band, Decibels, Ranges, checked_bands
+from .phase_fit import Fit, Limits, fit_phase
+from .transform import negated
+
+MOST_MULTIPLIERS = {"linear": 100, "nonlinear": 40}
+_MARGIN = 0.99  # For peaks between the points of the grid.
+
+
+def design_multiband(
+    pass_bands: Ranges,
+    stop_bands: Ranges,
+    *,
+    ripple: Decibels = 0.1,
+    attenuation: Decibels = 80,
+    phase: Literal["nonlinear", "linear"] = "nonlinear",
+    phase_error: float = 1.0,
+    delays: int = 0,
+    multipliers: int | None = None,
+    rate: float = 1.0,
+) -> AllpassPair:
+    """The real filter with the fewest multipliers for any set of bands.
+
+    Args:
+        pass_bands: The (low, high) of each band to pass, in the units of `rate`.
+        stop_bands: Likewise of each band to stop.
+        ripple: The greatest loss in dB: one figure, one a band, or a function of frequency.
+        attenuation: The least attenuation in dB, likewise.
+        phase: With "linear" one branch is a plain delay.
+        phase_error: With linear phase, the greatest departure from that delay in degrees.
+        delays: With nonlinear phase, plain delays in one branch: order for no multiplier.
+        multipliers: Use just so many, and take the figures only as weights.
+        rate: Samples a second.
+    """
+    bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
+    if phase not in MOST_MULTIPLIERS:
+        raise ValueError(f'phase is "nonlinear" or "linear", not {phase!r}')
+    if not 1e-5 <= phase_error < 90:
+        raise ValueError(f"the phase error lies between 1e-5 and 90 degrees, not {phase_error}")
+    if delays not in range(9) or (delays and phase == "linear"):
+        raise ValueError(f"delays are 0 to 8, and only for nonlinear phase, not {delays}")
+    search = _Search(bands, math.radians(phase_error) if phase == "linear" else None, int(delays))
+    counts = search.counts(MOST_MULTIPLIERS[phase])
+    if multipliers is None:
+        multipliers = search.fewest(counts)
+    elif multipliers not in counts:
+        listed = ", ".join(map(str, counts[:3]))
+        raise ValueError(
+            f"these bands take {listed} ... {counts[-1]} multipliers, not {multipliers}"
+        )
+    pair = search.pair(int(multipliers))
+    return pair if bands[0].passes else AllpassPair(pair.first, negated(pair.second))
+
+
+class _Search:
+    """Fits the ratio of the two branches, an all-pass whose phase steps by π between bands."""
+
+    def __init__(self, bands: Sequence[Band], phase_error: float | None, delays: int) -> None:
+        self.bands, self.phase_error, self.delays = bands, phase_error, delays
+        changes = (below.passes != above.passes for below, above in itertools.pairwise(bands))
+        self.levels = list(itertools.accumulate(changes, initial=0))
+        self.steps = self.levels[-1]
+        self.linear = phase_error is not None
+        self._near = np.zeros(0, complex)
+
+    def counts(self, most: int) -> range:
+        """The numbers of multipliers that can make the steps."""
+        least = self.steps + self.delays
+        if least > most:
+            raise ValueError(f"{len(self.bands)} bands are too many for {most} multipliers")
+        return range(least, most + 1, 1 if self.linear else 2)
+
+    def fewest(self, counts: range) -> int:
+        """The logarithm of the error falls about linearly with the count, which guides the search."""
+        errors: dict[int, float] = {}
+        failed, enough, index = -1, len(counts), min(4 if self.linear else 1, len(counts) - 1)
+        while enough - failed > 1:
+            errors[index] = self._best(counts[index])[0].error
+            failed, enough = (failed, index) if errors[index] < _MARGIN else (index, enough)
+            aim = index + 1 + index // 2
+            if len(errors) > 1:
+                (a, before), (b, after) = list(errors.items())[-2:]
+                if (slope := (math.log(after) - math.log(before)) / (b - a)) < 0:
+                    aim = min(math.ceil(b - math.log(after) / slope), 2 * b + 2)
+            index = min(max(aim, failed + 1), enough - 1)
+        if enough == len(counts):
+            raise ValueError(
+                f"these bands need more than {counts[-1]} multipliers: widen the gaps between "
+                "them, ask for less attenuation" + (", or use nonlinear phase" * self.linear)
+            )
+        return counts[enough]
+
+    def pair(self, count: int) -> AllpassPair:
+        fit, direction = self._best(count)
+        inside = abs(fit.roots) < 1
+        delays = self._delays(count)
+        if (
+            not np.isfinite(fit.error)
+            or 2 * inside.sum() != count + delays + direction * self.steps
+        ):
+            raise ValueError(
+                f"no stable filter with {count} multipliers was found for these bands: "
+                "try another number, or gaps of more equal width"
+            )
+        reflected = Allpass.from_poles(1 / fit.roots[~inside])
+        first = Allpass([*[DELAY] * delays, *reflected.sections])
+        return AllpassPair(first, Allpass.from_poles(fit.roots[inside]))
+
+    def _delays(self, count: int) -> int:
+        return count - self.steps if self.linear else self.delays
+
+    def _best(self, count: int) -> tuple[Fit, int]:
+        """With delays it matters which branch is the longer, so both are tried."""
+        fits = [
+            (fit_phase(self._limits(count, direction), count, self._near), direction)
+            for direction in ((1, -1) if self.delays else (1,))
+        ]
+        best = min(fits, key=lambda fit: fit[0].error)
+        self._near = best[0].roots
+        return best
+
+    def _limits(self, count: int, direction: int) -> Limits:
+        parts = []
+
+        def bound(frequency: Reals, level: int, sign: int, tolerance: Reals) -> None:
+            wanted = np.pi * ((count + self._delays(count)) * frequency + direction * level / 2)
+            parts.append(np.broadcast_arrays(frequency, wanted, float(sign), tolerance))
+
+        points = 12 * (count + 4)
+        for band, level in zip(self.bands, self.levels, strict=True):
+            share = min(1, 0.15 + 3 * (band.high - band.low)) if self.linear else 1
+            grid = band.grid(round(points * share))
+            for sign in (1, -1):
+                bound(grid, level, sign, self._tolerance(band, grid))
+        placed = list(zip(self.bands, self.levels, strict=True))
+        for (below, before), (above, after) in itertools.pairwise([placed[0], *placed, placed[-1]]):
+            low, high = below.high, above.low
+            if below is above:
+                low, high = (0, high) if below is self.bands[0] else (low, 0.5)
+            if low < high:
+                grid = np.linspace(low, high, points // 4 + round(4 * points * (high - low)))
+                for band, level, edge, sign in (
+                    (below, before, below.high, -direction),
+                    (above, after, above.low, direction),
+                ):
+                    tight = self._tolerance(band, np.array([edge]))
+                    bound(grid, level, sign, tight if before != after else np.maximum(tight, 1))
+        return Limits(*np.concatenate(parts, axis=1))
+
+    def _tolerance(self, band: Band, frequency: Reals) -> Reals:
+        """The tangent of half the phase error between the branches that a band allows."""
+        factor = np.sqrt(np.expm1(band.limit(frequency) * math.log(10) / 10))
+        if not band.passes:
+            return np.asarray(1 / factor)
+        return np.asarray(np.minimum(factor, math.tan(self.phase_error or 1.5)))

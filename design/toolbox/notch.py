@@ -1,0 +1,88 @@
+"""Notches, combs and the parametric equaliser: Regalia, IV and VII."""
+
+import cmath
+import math
+from typing import overload
+
+from ..allpass import Allpass
+from ..pair import AllpassPair
+from .bands import check_rate
+from .transform import rotated
+from .weighted import Comb, WeightedPair
+
+
+@overload
+def design_notch(
+    frequency: float, width: float, *, spacing: None = None, real: bool = True, rate: float = 1.0
+) -> AllpassPair: ...
+@overload
+def design_notch(
+    frequency: float, width: float, *, spacing: float, real: bool = True, rate: float = 1.0
+) -> Comb: ...
+def design_notch(
+    frequency: float,
+    width: float,
+    *,
+    spacing: float | None = None,
+    real: bool = True,
+    rate: float = 1.0,
+) -> AllpassPair | Comb:
+    """A filter that removes one frequency. Its complement keeps only that.
+
+    Args:
+        frequency: What to remove, in the units of `rate`.
+        width: Between the two frequencies that are 3 dB down.
+        spacing: Repeat the notch at every multiple of this away. It must divide the rate.
+        real: A real notch removes minus `frequency` too, and a complex one does not.
+        rate: Samples a second.
+    """
+    check_rate(rate)
+    if not (0 if real else -rate / 2) <= frequency <= rate / 2:
+        raise ValueError(
+            f"the frequency lies between {0 if real else -rate / 2:g} and half the rate, "
+            f"{rate / 2:g}, not {frequency:g}"
+        )
+    if spacing is None:
+        return _notch(frequency, width, real, rate)
+    if not 0 < spacing <= rate or rate / spacing > 1e15:
+        raise ValueError(f"the spacing lies between 0 and the rate, {rate:g}, not {spacing:g}")
+    teeth = round(rate / spacing)
+    if not math.isclose(teeth * spacing, rate, rel_tol=1e-9):
+        raise ValueError(
+            f"a comb's spacing must divide the rate, {rate:g}; "
+            f"the nearest to {spacing:g} that does is {rate / teeth:.12g}"
+        )
+    return Comb(_notch(math.remainder(frequency, spacing), width, real, spacing), teeth)
+
+
+def design_equalizer(
+    frequency: float, width: float, gain: float, *, real: bool = True, rate: float = 1.0
+) -> WeightedPair:
+    """A boost or cut of `gain` dB at `frequency`, and 0 dB far from it.
+
+    `width` is that of the notch which an endless cut would be. The rest is as in `design_notch`.
+    """
+    if not abs(gain) <= 120:
+        raise ValueError(f"the gain lies between -120 and 120 dB, not {gain}")
+    return WeightedPair(
+        design_notch(frequency, width, real=real, rate=rate), 1.0, 10 ** (gain / 20)
+    )
+
+
+def _notch(frequency: float, width: float, real: bool, rate: float) -> AllpassPair:
+    if not 1e-7 * rate <= width < rate / 2:
+        raise ValueError(
+            f"the width must be at least {1e-7 * rate:g} and less than {rate / 2:g}, not {width:g}"
+        )
+    turn = cmath.exp(2j * math.pi * frequency / rate)
+    if abs(turn.real) == 1 and (real or abs(turn.imag) < 1e-12):
+        turn = turn.real  # At 0 Hz and at half the rate a notch is its own mirror image.
+    elif real:
+        k1, k2 = -turn.real, _pole(width / rate)
+        return AllpassPair(Allpass(), Allpass([(1.0, k1 * (1 + k2), k2)]))
+    return AllpassPair(Allpass(), rotated(Allpass([(1.0, -_pole(width / rate / 2))], -1), turn))
+
+
+def _pole(cutoff: float) -> float:
+    tangent = math.tan(math.pi * cutoff)
+    return (1 - tangent) / (1 + tangent)

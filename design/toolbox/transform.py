@@ -1,0 +1,129 @@
+"""Constantinides' frequency transformations, which turn an all-pass into an all-pass."""
+
+import cmath
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..allpass import Allpass, Section
+from ..pair import AllpassPair
+from .bands import check_rate
+
+
+def tune_cutoff(
+    lowpass: AllpassPair, old: float, new: float, *, linearized: bool = False, rate: float = 1.0
+) -> AllpassPair:
+    """The filter with the gain at `new` that it had at `old`, and the same ripples.
+
+    With `linearized`, each coefficient moves along its tangent: one more multiplier a
+    coefficient in hardware, and good for moderate changes.
+    """
+    check_rate(rate)
+    if not (0 < old < rate / 2 and 0 < new < rate / 2):
+        raise ValueError(
+            f"a cutoff lies between 0 and half the rate, {rate / 2:g}, not {old:g} and {new:g}"
+        )
+    alpha = math.sin(math.pi * (old - new) / rate) / math.sin(math.pi * (old + new) / rate)
+    if not linearized:
+        return each_branch(lowpass, lambda branch: _warped(branch, alpha))
+    try:
+        return each_branch(lowpass, lambda branch: _nudged(branch, alpha))
+    except ValueError:
+        raise ValueError(
+            f"the linearized form is unstable as far as {new:g} from {old:g}: "
+            "start from a nearer cutoff, or use the exact form"
+        ) from None
+
+
+def tune_center(
+    lowpass: AllpassPair, frequency: float, *, real: bool = True, rate: float = 1.0
+) -> AllpassPair:
+    """The band-pass around `frequency` that a low-pass becomes.
+
+    A `real` one is as wide as the low-pass's cutoff, and has twice its order. A complex one is
+    the low-pass moved, so it is twice as wide and has no mirror image.
+    """
+    check_rate(rate)
+    if not (0 < frequency < rate / 2 if real else abs(frequency) <= rate / 2):
+        raise ValueError(
+            f"the centre lies between {0 if real else -rate / 2:g} and half the rate, "
+            f"{rate / 2:g}, not {frequency:g}"
+        )
+    angle = 2 * math.pi * frequency / rate
+    if real:
+        return each_branch(lowpass, lambda branch: _doubled(branch, math.cos(angle)))
+    return each_branch(lowpass, lambda branch: rotated(branch, cmath.exp(1j * angle)))
+
+
+def each_branch(pair: AllpassPair, change: Callable[[Allpass], Allpass]) -> AllpassPair:
+    if not isinstance(pair, AllpassPair):
+        raise ValueError(f"a pair of all-passes is needed here, not {type(pair).__name__}")
+    return AllpassPair(change(pair.first), change(pair.second))
+
+
+def negated(allpass: Allpass) -> Allpass:
+    return Allpass(allpass.sections, -allpass.gain)
+
+
+def mirrored(allpass: Allpass) -> Allpass:
+    """A(-z), which turns a low-pass into a high-pass."""
+    sections = ((1.0, 0.0 - section[1], *section[2:]) for section in allpass.sections)
+    return Allpass(sections, allpass.gain * (-1) ** allpass.order)
+
+
+def rotated(allpass: Allpass, turn: complex = 1.0) -> Allpass:
+    """A(z / turn), in sections of first order."""
+    return Allpass(((1.0, -turn * p) for p in allpass.poles), allpass.gain * turn**allpass.order)
+
+
+def _warped(allpass: Allpass, alpha: float) -> Allpass:
+    """z^-1 becomes (z^-1 - alpha) / (1 - alpha z^-1)."""
+
+    def warp(section: Section) -> Section:
+        if len(section) == 2:
+            return 1.0, (section[1] - alpha) / (1 - alpha * section[1])
+        _, a1, a2 = section
+        lead = 1 - alpha * a1 + alpha**2 * a2
+        middle = (1 + alpha**2) * a1 - 2 * alpha * (1 + a2)
+        return 1.0, middle / lead, (a2 - alpha * a1 + alpha**2) / lead
+
+    return _matched(Allpass(map(warp, allpass.sections)), allpass, 0.0)
+
+
+def _nudged(allpass: Allpass, alpha: float) -> Allpass:
+    """`_warped` to first order in alpha."""
+
+    def nudge(section: Section) -> Section:
+        if len(section) == 2:
+            return 1.0, section[1] - alpha * (1 - section[1] ** 2)
+        _, a1, a2 = section
+        return 1.0, a1 - alpha * (2 + 2 * a2 - a1**2), a2 - alpha * a1 * (1 - a2)
+
+    return _matched(Allpass(map(nudge, allpass.sections)), allpass, 0.0)
+
+
+def _doubled(allpass: Allpass, cosine: float) -> Allpass:
+    """z^-1 becomes -z^-1 (z^-1 - cosine) / (1 - cosine z^-1)."""
+
+    def poles(pole: complex) -> tuple[complex, complex]:
+        middle = cosine * (1 + pole) / 2
+        spread = 1j * cmath.sqrt(pole - middle**2)
+        return middle + spread, middle - spread
+
+    sections: list[Section] = []
+    for section in allpass.sections:
+        for pole in Allpass([section]).poles.tolist():
+            if not pole.imag:
+                sections.append((1.0, -cosine * (1 + pole.real), pole.real))
+            elif len(section) == 2:
+                sections += [(1.0, -p) for p in poles(pole)]
+            elif pole.imag > 0:
+                sections += [(1.0, -2 * p.real, abs(p) ** 2) for p in poles(pole)]
+    return _matched(Allpass(sections), allpass, 0.5)
+
+
+def _matched(bare: Allpass, original: Allpass, frequency: float) -> Allpass:
+    """With the gain that makes it at 0 Hz what the original is at `frequency`."""
+    gain = complex(original.response(frequency) / bare.response(0.0))
+    return Allpass(bare.sections, np.sign(gain.real) if original.is_real else gain)

@@ -1,0 +1,112 @@
+"""Designs that are a pair with one thing more: weights on its outputs, or longer delays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..allpass import Allpass, Complexes
+from ..pair import AllpassPair
+from ..storage import storable
+from .lowpass import conjugate
+
+MOST_STRETCH = 1 << 16
+
+
+@storable("weighted")
+@dataclass(frozen=True)
+class WeightedPair:
+    """The filters k1 G + k2 H and k2 G - k1 H, from a pair's sum G and difference H.
+
+    The first has a gain of `k1` where G passes and `k2` where G stops. The powers of the two
+    add up to k1² + k2² at every frequency.
+    """
+
+    pair: AllpassPair
+    k1: float
+    k2: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.pair, AllpassPair) or not math.isfinite(self.k1 + self.k2):
+            raise ValueError("a weighted pair is an AllpassPair and two finite weights")
+
+    @property
+    def poles(self) -> Complexes:
+        """The poles of both branches."""
+        return self.pair.poles
+
+    def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain of k1 G + k2 H."""
+        return Mix.of(self).responses(np.divide(frequency, rate))[..., 0]
+
+    def complement(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain of k2 G - k1 H."""
+        return Mix.of(self).responses(np.divide(frequency, rate))[..., 1]
+
+
+@storable("comb")
+@dataclass(frozen=True)
+class Comb:
+    """A pair with every delay `stretch` samples long, so that its response repeats so often."""
+
+    pair: AllpassPair
+    stretch: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.pair, AllpassPair) or not isinstance(self.stretch, int):
+            raise ValueError("a comb is an AllpassPair and a whole number of samples")
+        if not 1 <= self.stretch <= MOST_STRETCH:
+            raise ValueError(f"a comb has 1 to {MOST_STRETCH} teeth, not {self.stretch}")
+
+    def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain of the sum."""
+        return self.pair.response(frequency, rate / self.stretch)
+
+    def complement(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain of the difference."""
+        return self.pair.complement(frequency, rate / self.stretch)
+
+
+Filter = Allpass | AllpassPair | WeightedPair | Comb
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """What every `Filter` comes to: all-passes with one input, and a row of weights an output."""
+
+    branches: tuple[Allpass, ...]
+    weights: Complexes
+    stretch: int = 1
+    conjugates: bool = False
+    """Whether the outputs are the real and the imaginary part of the first branch."""
+
+    @classmethod
+    def of(cls, design: Filter) -> "Mix":
+        match design:
+            case Allpass():
+                return cls((design,), np.ones((1, 1), complex))
+            case AllpassPair(first, second):
+                conjugates = not first.is_real and second == conjugate(first)
+                turn = -1j if conjugates else 1
+                weights = np.array([[1, 1], [turn, -turn]], complex) / 2
+                return cls((first, second), weights, conjugates=conjugates)
+            case WeightedPair(pair, k1, k2):
+                weights = np.array([[k1 + k2, k1 - k2], [k2 - k1, k1 + k2]], complex) / 2
+                return cls((pair.first, pair.second), weights)
+            case Comb(pair, stretch):
+                short = cls.of(pair)
+                return cls(short.branches, short.weights, stretch, short.conjugates)
+        raise ValueError(
+            f"an all-pass, a pair or a comb is needed here, not {type(design).__name__}"
+        )
+
+    @property
+    def is_real(self) -> bool:
+        """Whether a real input gives real outputs."""
+        return self.conjugates or all(branch.is_real for branch in self.branches)
+
+    def responses(self, frequency: ArrayLike) -> Complexes:
+        """The complex gains, with the outputs along a new last axis."""
+        each = [branch.response(frequency, 1 / self.stretch) for branch in self.branches]
+        return np.asarray(np.stack(each, axis=-1) @ self.weights.T)
