@@ -1,0 +1,119 @@
+"""The bytes of a file or a pipe, behind one face."""
+
+import contextlib
+import fcntl
+import os
+import select
+import stat
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+STDIO = Path("-")
+HEADER_LIMIT = 1 << 20
+"""The most bytes in one part of a header, and in all that precedes the samples in a pipe."""
+
+_PATIENCE = 0.05
+
+
+class File:
+    """A regular file, or the part of one that is a member of an archive."""
+
+    size: int
+
+    def __init__(self, path: Path, start: int = 0, size: int | None = None) -> None:
+        self.path, self.start = path, start
+        self.size = path.stat().st_size if size is None else size
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Fewer bytes than asked for mean that the file ends there."""
+        if offset >= self.size:
+            return b""
+        with self.path.open("rb", buffering=0) as file:
+            return os.pread(file.fileno(), min(count, self.size - offset), self.start + offset)
+
+
+class Pipe:
+    """Standard input, a named pipe or a device. It keeps what `read` has seen for `fill`."""
+
+    size = None
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.stopped = threading.Event()
+        self._descriptor: int | None = None
+        self._seen = b""
+        self._ended = False
+        if path == STDIO and (sys.stdin is None or sys.stdin.isatty()):
+            raise ValueError("nothing is piped into standard input; pipe samples in or name a file")
+
+    def read(self, offset: int, count: int) -> bytes:
+        if offset + count > 2 * HEADER_LIMIT:
+            raise ValueError("its header is too long for a pipe; save it as a file first")
+        while len(self._seen) < offset + count and self._wait(None):
+            more = os.read(self._open(), offset + count - len(self._seen))
+            self._seen += more
+            self._ended = not more
+        return self._seen[offset : offset + count]
+
+    def skip(self, count: int) -> None:
+        """Leave out the first bytes, which `read` has seen."""
+        self._seen = self._seen[count:]
+
+    def fill(self, room: NDArray[Any], least: int) -> int:
+        """Read until `room` is full, or holds `least` bytes and the pipe is slow, or it ends."""
+        filled = min(len(room), len(self._seen))
+        room.data[:filled] = self._seen[:filled]
+        self.skip(filled)
+        deadline = time.monotonic() + _PATIENCE
+        while filled < len(room) and self._wait(deadline if filled >= least else None):
+            count = os.readv(self._open(), [room.data[filled:]])
+            filled += count
+            self._ended = not count
+        return filled
+
+    def close(self) -> None:
+        descriptor, self._descriptor, self._ended = self._descriptor, None, True
+        if descriptor is not None:
+            os.close(descriptor)
+
+    def _open(self) -> int:
+        if self._descriptor is None:
+            if self.path == STDIO:
+                self._descriptor = os.dup(sys.stdin.fileno())
+            else:  # A plain open would wait for the writer, deaf to `stopped`.
+                self._descriptor = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
+            widen(self._descriptor)
+        return self._descriptor
+
+    def _wait(self, deadline: float | None) -> bool:
+        while not (self._ended or self.stopped.is_set()):
+            left = _PATIENCE if deadline is None else deadline - time.monotonic()
+            if left <= 0:
+                break
+            poller = select.poll()
+            poller.register(self._open(), select.POLLIN)
+            if poller.poll(1000 * left):
+                return True
+        return False
+
+
+Content = File | Pipe
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether this names something that can only be read or written in order."""
+    if path == STDIO:
+        return True
+    mode = path.stat().st_mode if path.exists() else 0
+    return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode) or stat.S_ISSOCK(mode)
+
+
+def widen(descriptor: int) -> None:
+    """Let a pipe hold a whole chunk, where the system allows it."""
+    with contextlib.suppress(OSError, AttributeError):
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)

@@ -1,0 +1,44 @@
+"""Any number of files in use under the system's limit on open ones."""
+
+import os
+import resource
+import threading
+from pathlib import Path
+
+
+class Descriptors:
+    """Keeps the first files open, and opens the others for each use.
+
+    Channels are visited in turn, so closing the least recently used file would miss every time.
+    """
+
+    def __init__(self, flags: int) -> None:
+        self._flags = flags
+        self._kept: dict[Path, int] = {}
+        self._lock = threading.Lock()
+        allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        self._room = min(allowed // 4, 512) if allowed > 0 else 512
+
+    def take(self, path: Path) -> int:
+        """A descriptor, to be handed to `release` after use."""
+        with self._lock:
+            descriptor = self._kept.get(path)
+            if descriptor is None:
+                descriptor = os.open(path, self._flags)
+                if len(self._kept) < self._room:
+                    self._kept[path] = descriptor
+            return descriptor
+
+    def release(self, path: Path, descriptor: int) -> None:
+        if self._kept.get(path) != descriptor:
+            os.close(descriptor)
+
+    def close(self, path: Path | None = None) -> None:
+        """Close one file, or all."""
+        with self._lock:
+            for each in list(self._kept) if path is None else [path]:
+                if each in self._kept:
+                    os.close(self._kept.pop(each))
+
+    def __del__(self) -> None:
+        self.close()

@@ -1,0 +1,194 @@
+"""The recordings that one sink writes, and the earlier files that they replace."""
+
+import contextlib
+import errno
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..stream import Streams
+from .names import stated
+from .readers.sigmf import DATA, META, listed
+from .targets import Target
+from .writers.raw import RawWriter
+from .writers.sigmf import SigmfWriter, write_collection
+from .writers.wav import WavWriter
+from .writers.writer import Mark, Shared, Writer
+
+_WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "raw": RawWriter}
+_BURST = re.compile(r"key-?\d+-at\d{12,}_")
+
+
+class Outputs:
+    """Gives each channel its writer. A recording is made when its first sample comes."""
+
+    def __init__(self, target: Target, streams: Streams, force: bool, spare: Iterable[Path]):
+        self.target, self._force = target, force
+        self.shared = Shared(collected=(target.form, target.container) == ("folder", "sigmf"))
+        self._spared = identities(spare)
+        self._current: dict[tuple[int, int], Writer] = {}
+        self._made: set[str] = set()
+        self._recordings: list[SigmfWriter] = []
+        self._published = 0
+        self._doomed = self._claim(streams)
+
+    def writer(self, mark: Mark) -> Writer:
+        if writer := self.open_for(mark):
+            return writer
+        key = _key(mark)
+        old = self._current.get(key)
+        if self._current and self.target.form != "folder":
+            raise ValueError(
+                f"{self.target.path} holds one channel at one rate, and now there is another; "
+                "name a folder"
+            )
+        if old:
+            old.close()
+            del self._current[key]
+        self._current[key] = self._start(mark, repeat=old is not None)
+        return self._current[key]
+
+    def open_for(self, mark: Mark) -> Writer | None:
+        """The writer that already takes such samples, if there is one."""
+        writer = self._current.get(_key(mark))
+        return (
+            writer if writer and writer.mark and self._serves(writer, writer.mark, mark) else None
+        )
+
+    def publish(self, *, finished: bool = False) -> None:
+        """Bring the collection up to date."""
+        if self.shared.collected and (finished or self._published != self.shared.revision):
+            origin = self.shared.origin
+            write_collection(self.target.collection, self._recordings, origin, finished=finished)
+            self._published = self.shared.revision
+
+    def close(self, *, failed: bool) -> None:
+        for writer in self._current.values():
+            writer.close()
+        if failed:
+            with contextlib.suppress(OSError):
+                self.publish()
+        else:
+            self.publish(finished=True)
+        if self._doomed and not failed:
+            warnings.warn(f"no sample came, so {self.target.path} is as it was", stacklevel=2)
+
+    def _serves(self, writer: Writer, last: Mark, mark: Mark) -> bool:
+        if (last.stream.rate, last.stream.real) != (mark.stream.rate, mark.stream.real):
+            return False
+        # In a folder, a new file tells of what its format cannot mark.
+        return (
+            self.target.form != "folder" or not isinstance(writer, RawWriter) or writer.holds(mark)
+        )
+
+    def _start(self, mark: Mark, repeat: bool) -> Writer:
+        for path in self._doomed:
+            path.unlink(missing_ok=True)
+        self._doomed = []
+        late = mark.first > 0 and self.target.form == "folder" and self.target.container != "sigmf"
+        path = self.target.file(mark, repeat=repeat or late)
+        if path.name.casefold() in self._made:
+            path = self.target.file(mark, repeat=True)
+        if self.target.form != "pipe":
+            for old in self._replaceable(_with_metadata(path)):
+                old.unlink()
+        self._made.add(path.name.casefold())
+        encoding = self.target.encoding(mark.stream.real)
+        writer = _WRITERS[self.target.container](path, encoding, self.shared)
+        if isinstance(writer, SigmfWriter):
+            self._recordings.append(writer)
+        return writer
+
+    def _claim(self, streams: Streams) -> list[Path]:
+        """Refuse now what could not be written. Returns the files that will be replaced."""
+        target = self.target
+        marks = [Mark(s, row, 0, 0) for s in streams for row in range(len(s.frequencies))]
+        for stream in streams:
+            target.encoding(stream.real)
+        if target.form == "pipe":
+            return []
+        folder = target.path if target.form == "folder" else target.path.parent
+        planned = []
+        if folder.is_dir() and (target.form != "folder" or any(folder.iterdir())):
+            planned = [path for mark in marks for path in _with_metadata(target.file(mark))]
+            planned += self._earlier_set(marks) if target.form == "folder" else []
+        doomed = self._replaceable(planned)
+        prepare_folder(folder)
+        if marks and (target.form, target.container) == ("file", "raw"):
+            _check_name(target.path, marks[0])
+        return doomed
+
+    def _earlier_set(self, marks: list[Mark]) -> list[Path]:
+        """What an earlier run left in the folder, which must not mix with the new channels."""
+        target = self.target
+        if not self.shared.collected:
+            bursts = [path for path in target.path.iterdir() if _BURST.search(path.name)]
+            names = {target.file(mark).name for mark in marks}
+            return [path for path in bursts if _BURST.sub("", path.name) in names]
+        members = []
+        with contextlib.suppress(ValueError):
+            collection, metas = listed(target.collection)
+            members = metas if "phasebank:finished" in collection else []
+        return [target.collection, *members, *(meta.with_suffix(DATA) for meta in members)]
+
+    def _replaceable(self, paths: list[Path]) -> list[Path]:
+        return replaceable(paths, self._force, self._spared)
+
+
+def _key(mark: Mark) -> tuple[int, int]:
+    stream = mark.stream
+    return (0, stream.channels[mark.row].key) if stream.channels else (1, stream.lane)
+
+
+def replaceable(paths: list[Path], force: bool, spared: set[tuple[int, int]]) -> list[Path]:
+    """Those of the files that exist; raises if they may not be replaced."""
+    existing = [path for path in dict.fromkeys(paths) if os.path.lexists(path)]
+    for path in existing:
+        if path.is_dir():
+            raise FileExistsError(f"{path} is a folder; name another output")
+        if path.exists() and _identity(path) in spared:
+            raise ValueError(f"{path} is the input, and cannot be the output too; name another")
+    if existing and not force:
+        more = f" and {len(existing) - 1} more exist" if existing[1:] else " exists"
+        raise FileExistsError(
+            f"{existing[0]}{more}; add --force to replace, or name another output"
+        )
+    return existing
+
+
+def prepare_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise PermissionError(errno.EACCES, "Permission denied")
+    except (FileExistsError, NotADirectoryError):
+        raise ValueError(f"a file is in the way of the folder {folder}; name another") from None
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise ValueError(f"cannot write in {folder}: {error.strerror}; name another") from None
+
+
+def identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+    return {_identity(path) for path in paths if path.is_file()}
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+def _with_metadata(path: Path) -> list[Path]:
+    return [path.with_suffix(META), path] if path.suffix == DATA else [path]
+
+
+def _check_name(path: Path, mark: Mark) -> None:
+    rates, _, _ = stated(path.name)
+    if rates and not any(abs(rate - mark.stream.rate) <= 1 for rate in rates):
+        warnings.warn(
+            f"the name {path.name} states another rate than the true {mark.stream.rate:.9g} Hz, "
+            "and will mislead readers",
+            stacklevel=2,
+        )

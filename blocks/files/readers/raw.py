@@ -1,0 +1,82 @@
+"""Bare samples, whose type is told by the extension, and PortaPack's text file beside them."""
+
+import re
+import warnings
+from pathlib import Path
+
+from ...encoding import Encoding
+from ...units import parse_hertz
+from ..content import Content, File
+from ..names import recorder
+from ..recording import Recording
+from ..sanity import HEAD, decode_text, refuse_foreign
+
+SIDECAR_LIMIT = 1 << 16
+
+# URH's numbers count the bits of I and Q together.
+_EXTENSIONS = {
+    "cu8": "cu8 uc8 complex16u data",
+    "cs8": "cs8 sc8 ci8 c8 complex16s",
+    "cs16": "cs16 sc16 ci16 c16 complex32s",
+    "cu16": "cu16 complex32u",
+    "cs32": "cs32 sc32 ci32 c32",
+    "cf32": "cf32 fc32 cfile complex",
+    "cf64": "cf64 fc64",
+    **{name: name for name in ("cu32", "cs64", "u8", "s8", "u16", "s16", "s32", "f32", "f64")},
+}
+TYPES = {f".{each}": name for name, listed in _EXTENSIONS.items() for each in listed.split()}
+_SETTING = re.compile(r"^\W*(sample_rate|center_frequency)\W*?[=:](.*)$", re.I | re.M)
+
+
+def recognises(content: Content) -> bool:
+    return True
+
+
+def read(content: Content) -> list[Recording]:
+    path = content.path
+    if path.suffix.lower() == ".txt" and (samples := _beside(path, ".c16", ".c8")):
+        return read(File(samples))
+    # A pipe is not kept waiting for more than its first few bytes.
+    refuse_foreign(content.read(0, HEAD if content.size else 64))
+    return [bare(path, content.size)]
+
+
+def bare(path: Path, size: int | None) -> Recording:
+    """What is known of a raw file without a look at its bytes."""
+    recording = Recording("raw", path, [0], [] if size is None else [size])
+    if name := TYPES.get(path.suffix.lower()):
+        known = recorder(path.name)
+        if known and known[0] == "SatDump" and not name.startswith("c"):
+            name = f"c{name}"
+        recording.learn("extension", encoding=Encoding.named(name))
+    if path.suffix.lower() in (".c16", ".c8") and (sidecar := _beside(path, ".txt")):
+        _read_sidecar(recording, sidecar)
+    return recording
+
+
+def _beside(path: Path, *suffixes: str) -> Path | None:
+    names = (path.with_suffix(case(each)) for each in suffixes for case in (str.upper, str.lower))
+    return next((name for name in names if name.is_file()), None)
+
+
+def _read_sidecar(recording: Recording, path: Path) -> None:
+    """What cannot be read is left unknown, so that an option can still supply it."""
+    file = File(path)
+    if file.size > SIDECAR_LIMIT:
+        warnings.warn(f"{path} is over {SIDECAR_LIMIT >> 10} KiB, and is not read", stacklevel=2)
+        return
+    recording.metadata = path
+    text = "\n".join(decode_text(file.read(0, file.size)).splitlines())
+    settings: dict[str, set[str]] = {}
+    for key, value in _SETTING.findall(text):
+        settings.setdefault(key.lower(), set()).add(value.strip().strip("\"'\0\x1a"))
+    for key, option in (("sample_rate", "rate"), ("center_frequency", "center")):
+        try:
+            if len(values := settings.get(key, set())) > 1:
+                raise ValueError("it is given twice")
+            for value in values:
+                if re.fullmatch(r"\d{1,3}\.\d{3}", value):
+                    raise ValueError(f"the point in {value} may part thousands or a fraction")
+                recording.learn(path.name, **{option: parse_hertz(value[:99]) or None})  # type: ignore[arg-type]
+        except ValueError as error:
+            warnings.warn(f"{key} in {path} is not used: {error}", stacklevel=2)

@@ -1,0 +1,188 @@
+"""Finds SigMF's metadata and samples in pairs of files, collections, folders and archives."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ..content import Content, File
+from ..recording import Recording
+from ..sanity import HEAD, refuse_foreign
+from .sigmf_meta import describe, load
+
+META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
+MEMBER_LIMIT = 1 << 16
+"""The most files in an archive, and recordings in a collection."""
+
+# Each file by its name, or None if there is no such file.
+_Finder = Callable[[Path], File | None]
+
+
+def recognises(content: Content) -> bool:
+    path = content.path
+    if not isinstance(content, File):
+        return False
+    if path.suffix.lower() in (META, DATA, COLLECTION) or path.is_dir() or _is_tar(content):
+        return True
+    return _owner(path) is not None
+
+
+def read(content: Content) -> list[Recording]:
+    assert isinstance(content, File)
+    path, suffix = content.path, content.path.suffix.lower()
+    if path.is_dir():
+        return _folder(sorted(path.iterdir()), _on_disk, "folder")
+    if suffix == COLLECTION:
+        return _collection(path, _on_disk)
+    if suffix == META:
+        return [_recording(path, _on_disk)]
+    if suffix != DATA and _is_tar(content):
+        return _archive(path)
+    if meta := _owner(path):
+        return [_recording(meta, _on_disk, content)]
+    warnings.warn(f"{path.stem}{META} is missing, so this is read as bare samples", stacklevel=2)
+    return [Recording("raw", path, [0], [content.size])]
+
+
+def _on_disk(path: Path) -> File | None:
+    return File(path) if path.is_file() else None
+
+
+def _sibling(path: Path, suffix: str, find: _Finder) -> Path | None:
+    return next((p for p in map(path.with_suffix, (suffix, suffix.upper())) if find(p)), None)
+
+
+def _owner(path: Path) -> Path | None:
+    """The metadata that describes this file, and not another of the same stem."""
+    meta = _sibling(path, META, _on_disk)
+    if meta is None or path.suffix.lower() == DATA:
+        return meta
+    try:
+        return meta if _dataset(meta, load(File(meta)), _on_disk) == path else None
+    except ValueError:
+        return None
+
+
+def _dataset(meta: Path, document: dict[str, Any], find: _Finder) -> Path:
+    overall = document.get("global")
+    name = overall.get("core:dataset") if isinstance(overall, dict) else None
+    if not name:  # Some recorders call their samples .iq without saying so.
+        return _sibling(meta, DATA, find) or _sibling(meta, ".iq", find) or meta.with_suffix(DATA)
+    return _inside(meta.parent, name, "core:dataset")
+
+
+def _inside(folder: Path, name: object, what: str) -> Path:
+    if isinstance(name, str) and name.isprintable() and len(name) < 250 and "\\" not in name:
+        path = folder / name
+        plain = not PurePosixPath(name).is_absolute() and ".." not in PurePosixPath(name).parts
+        if plain and path.resolve().is_relative_to(folder.resolve()):
+            return path
+    raise ValueError(f"{what} must name a file inside its own folder, not {str(name)[:80]!r}")
+
+
+def _recording(meta: Path, find: _Finder, data: File | None = None) -> Recording:
+    file = find(meta)
+    assert file
+    document = load(file)
+    if "global" not in document and "collection" in document:
+        raise ValueError(f"it is a collection and not a recording; rename it to *{COLLECTION}")
+    path = data.path if data else _dataset(meta, document, find)
+    recording = describe(document, data or find(path) or File(path, size=0))
+    recording.metadata = file.path
+    return recording
+
+
+def _members(metas: list[Path], find: _Finder, collection: dict[str, Any]) -> list[Recording]:
+    recordings = []
+    for meta in metas:
+        try:
+            recordings.append(_recording(meta, find))
+        except ValueError as error:
+            raise ValueError(f"{meta.name}: {error}") from None
+    origin = collection.get("phasebank:origin")
+    for recording in recordings:
+        recording.member = len(metas) > 1 or recording.captures[0].channel is not None
+        recording.unfinished = collection.get("phasebank:finished") is False
+        if isinstance(origin, dict) and recording.trusted:
+            recording.origin = recording.origin or origin
+    return recordings
+
+
+def _load_collection(path: Path, find: _Finder) -> dict[str, Any]:
+    file = find(path)
+    collection = load(file).get("collection") if file else None
+    if not isinstance(collection, dict) or not isinstance(collection.get("core:streams"), list):
+        raise ValueError(f"{path.name} is not a SigMF collection: it lists no core:streams")
+    if len(collection["core:streams"]) > MEMBER_LIMIT:
+        raise ValueError(f"{path.name} lists more than {MEMBER_LIMIT} recordings, the limit")
+    return collection
+
+
+def listed(path: Path, find: _Finder = _on_disk) -> tuple[dict[str, Any], list[Path]]:
+    """A collection, and the metadata files that it names, whether they exist or not."""
+    collection, metas = _load_collection(path, find), []
+    for entry in collection["core:streams"]:
+        if isinstance(entry, list) and entry:
+            entry = entry[0]
+        name = entry.get("name") if isinstance(entry, dict) else entry
+        stem = _inside(path.parent, name, "a collection").as_posix()
+        meta = Path(stem.removesuffix(META).removesuffix(DATA) + META)
+        nested = meta.parent / meta.stem / meta.name
+        metas.append(nested if not find(meta) and find(nested) else meta)
+    return collection, list(dict.fromkeys(metas))
+
+
+def _collection(path: Path, find: _Finder) -> list[Recording]:
+    collection, metas = listed(path, find)
+    present = [meta for meta in metas if find(meta)]
+    if not present:
+        raise ValueError("none of the collection's recordings is beside it")
+    if len(present) < len(metas):
+        absent = len(metas) - len(present)
+        warnings.warn(f"{absent} of the {len(metas)} recordings of {path} are gone", stacklevel=2)
+    return _members(present, find, collection)
+
+
+def _folder(paths: list[Path], find: _Finder, kind: str) -> list[Recording]:
+    """The channels among these files, or what their collection lists."""
+    paths = [path for path in paths if not path.name.startswith("._")]
+    metas = [path for path in paths if path.suffix.lower() == META and find(path)]
+    collections = [path for path in paths if path.suffix.lower() == COLLECTION]
+    if not metas:
+        raise ValueError(f"it is a {kind} with no SigMF recording; name a file from inside it")
+    if len(collections) > 1:
+        raise ValueError(f"it is a {kind} with several collections; name one of them")
+    collection = _load_collection(collections[0], find) if collections else {}
+    if collections and "phasebank:finished" not in collection:
+        return _collection(collections[0], find)
+    recordings = _members(metas, find, collection)
+    channels = [recording for recording in recordings if recording.captures[0].channel]
+    if not channels and kind == "folder":
+        raise ValueError(f"it is a folder with no set of channels; name a file, such as {metas[0]}")
+    return channels or recordings
+
+
+def _is_tar(file: File) -> bool:
+    return file.path.suffix.lower() == ARCHIVE or file.read(257, 5) == b"ustar"
+
+
+def _archive(path: Path) -> list[Recording]:
+    """Members are read where they lie; nothing is unpacked."""
+    import tarfile
+
+    whole, files = File(path), dict[Path, File]()
+    if whole.read(257, 5) != b"ustar":
+        refuse_foreign(whole.read(0, HEAD))
+    try:
+        with tarfile.open(path, "r:") as archive:
+            for count, member in enumerate(archive):
+                if count == MEMBER_LIMIT or member.size < 0:
+                    raise ValueError(f"it has more than {MEMBER_LIMIT} members, or is damaged")
+                if member.isreg() and not member.issparse():
+                    size = min(member.size, whole.size - member.offset_data)
+                    files[Path(member.name)] = File(path, member.offset_data, size)
+    except (tarfile.TarError, OverflowError, MemoryError, RecursionError, OSError) as error:
+        if not any(name.suffix == META for name in files):
+            raise ValueError(f"it is not a whole tar archive ({error})") from None
+        warnings.warn(f"{path} is cut or damaged; reading what is there", stacklevel=2)
+    return _folder(sorted(files), files.get, "tar archive")

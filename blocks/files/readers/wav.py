@@ -1,0 +1,139 @@
+"""WAV in its RIFF, RIFX and RF64 forms."""
+
+import struct
+import warnings
+from array import array
+from dataclasses import replace
+
+from ...encoding import Encoding
+from ..content import HEADER_LIMIT, Content
+from ..names import is_audio
+from ..recording import Recording
+from . import wav_extras
+
+CHUNK_LIMIT = 1000
+"""The most chunks in a file, not counting KiwiSDR's blocks."""
+
+_UNKNOWN = 0xFFFFFFFF
+_WRAP = 1 << 32
+_INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_KINDS = {(_INTEGER, 8): "u", (_FLOAT, 32): "f", (_FLOAT, 64): "f"}
+_KINDS |= {(_INTEGER, bits): "i" for bits in (16, 24, 32, 64)}
+
+
+def recognises(content: Content) -> bool:
+    return content.path.suffix.lower() == ".wav" or _has_magic(content.read(0, 12))
+
+
+def read(content: Content) -> list[Recording]:
+    head = content.read(0, 12)
+    if not _has_magic(head):
+        raise ValueError(
+            "it does not begin as a WAV does; if it holds bare samples, give it the extension of "
+            "their type, such as .cs16"
+        )
+    order = ">" if head.startswith(b"RIFX") else "<"
+    recording = Recording("WAV", content.path, array("q"), array("q"))
+    chunks = _walk(content, order, recording)
+    if b"fmt " not in chunks or not recording.offsets:
+        missing = "data" if b"fmt " in chunks else "fmt"
+        raise ValueError(f"its WAV header is cut or damaged: there is no {missing} chunk")
+    encoding, recording.rows, rate = _format(chunks[b"fmt "], order, is_audio(content.path.name))
+    recording.learn("header", encoding=encoding)
+    wav_extras.learn(recording, content, chunks, rate)
+    recording.learn("header", rate=float(rate) or None)
+    return [recording]
+
+
+def _has_magic(head: bytes) -> bool:
+    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
+def _walk(content: Content, order: str, recording: Recording) -> dict[bytes, bytes]:
+    """Note where the samples lie, and return the other chunks of interest."""
+    chunks: dict[bytes, bytes] = {}
+    position = 12
+    for _ in range(CHUNK_LIMIT):
+        header = content.read(position, 8)
+        if not _is_chunk(header):
+            return chunks
+        name, (size,) = header[:4], struct.unpack(f"{order}I", header[4:])
+        if name == b"kiwi" and not recording.offsets:
+            chunks[name] = wav_extras.walk_kiwi(content, position, recording)
+            return chunks
+        position += 8
+        if name == b"data":
+            if content.size is None:
+                recording.offsets = [position]
+                # A writer that cannot seek leaves a size that means nothing.
+                recording.sizes = [size] if 0 < size < 0x7FFF0000 else []
+                return chunks
+            size = _data_size(content, content.size, position, size, chunks.get(b"ds64", b""))
+            recording.offsets = [*recording.offsets, position]
+            recording.sizes = [*recording.sizes, size]
+        elif name in (b"fmt ", b"ds64", *wav_extras.CHUNKS) and name not in chunks:
+            if size > HEADER_LIMIT:
+                raise ValueError(f"its {name.decode()} chunk is over the limit of 1 MiB")
+            chunks[name] = content.read(position, size)
+        position += size + size % 2
+    raise ValueError(f"it has more than {CHUNK_LIMIT} chunks, which is the limit")
+
+
+def _is_chunk(header: bytes) -> bool:
+    return len(header) == 8 and header[:4].replace(b" ", b"").replace(b"_", b"").isalnum()
+
+
+def _data_size(content: Content, end: int, start: int, size: int, ds64: bytes) -> int:
+    left = end - start
+
+    def chunk_follows(length: int) -> bool:
+        place = start + length + length % 2
+        header = content.read(place, 8)
+        return _is_chunk(header) and place + 8 + int.from_bytes(header[4:], "little") <= end
+
+    if size == _UNKNOWN and len(ds64) >= 16:
+        size = int.from_bytes(ds64[8:16], "little")
+    wrapped = size + (left - size) // _WRAP * _WRAP
+    if size == left or (size < left and chunk_follows(size)):
+        return size
+    if size > left or size == _UNKNOWN or (size == 0 and wrapped == 0):
+        _doubt(content, f"gives {size} bytes of samples, as when a recorder dies", left)
+        return left
+    if wrapped > size:
+        size = wrapped if chunk_follows(wrapped) else left
+        _doubt(content, "gives a size that wrapped around at 4 GiB", size)
+    elif left - size > 8 and any(content.read(start + size + size % 2, 4096)):
+        warnings.warn(
+            f"{content.path}: {left - size} bytes follow the samples that the WAV header counts, "
+            "and are left out",
+            stacklevel=2,
+        )
+    return size
+
+
+def _doubt(content: Content, fault: str, size: int) -> None:
+    warnings.warn(f"{content.path}: the WAV header {fault}; reading {size} bytes", stacklevel=2)
+
+
+def _format(chunk: bytes, order: str, audio: bool) -> tuple[Encoding, int, int]:
+    """The sample type, the number of rows and the rate. Channels pair up as I and Q."""
+    if len(chunk) < 16:
+        raise ValueError("its WAV header is cut or damaged: the fmt chunk is too short")
+    tag, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
+    if tag == _EXTENSIBLE and len(chunk) >= 28:
+        tag = struct.unpack_from(f"{order}I", chunk, 24)[0]
+    if tag not in (_INTEGER, _FLOAT):
+        raise ValueError(f"it holds compressed audio (WAV format {tag:#x}); convert it to PCM")
+    stored = bits + -bits % 8
+    if (tag, bits) == (_INTEGER, 24) and frame == 4 * channels:
+        stored = 32
+    if not channels or (tag, stored) not in _KINDS or frame not in (0, channels * stored // 8):
+        raise ValueError(
+            f"its WAV header is damaged: {channels} channels of {bits} bits in {frame} bytes"
+        )
+    real = audio or channels % 2 == 1
+    name = f"{'r' if real else 'c'}{_KINDS[tag, stored]}{stored}_{'be' if order == '>' else 'le'}"
+    encoding = Encoding.named(name)
+    if stored == 8:
+        encoding = replace(encoding, zero=128.0, full_scale=128.0)
+    return encoding, channels if real else channels // 2, rate

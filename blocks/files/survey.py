@@ -1,0 +1,116 @@
+"""All that is known of a source before its samples are read: options, then header, then name."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..encoding import Encoding
+from . import readers
+from .content import STDIO, Content, File, Pipe, is_pipe
+from .names import LOCAL_TIME, learn_from_name
+from .readers.sigmf import ARCHIVE, COLLECTION, META
+from .recording import Recording
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the user says, which beats what the recording says."""
+
+    rate: float | None = None
+    center: float | None = None
+    format: str | None = None
+    start_ns: int | None = None
+
+    def apply(self, recordings: list[Recording]) -> None:
+        """Later retunes and gaps keep their size when the first centre or time is replaced."""
+        captures = [capture for recording in recordings for capture in recording.captures]
+        center = next((c.center for c in captures if c.center is not None), 0.0)
+        time = min((c.time_ns for c in captures if c.time_ns is not None), default=None)
+        for recording in recordings:
+            if self.format is not None:
+                _retype(recording, Encoding.named(self.format))
+            if self.rate is not None:
+                _rerate(recording, self.rate)
+            if self.center is not None:
+                retunes = [0 if c.center is None else c.center - center for c in recording.captures]
+                recording.captures = [
+                    capture._replace(center=self.center + retune)
+                    for capture, retune in zip(recording.captures, retunes, strict=True)
+                ]
+                recording.evidence["center"] = "option"
+            if self.start_ns is not None:
+                shift = self.start_ns - (time or 0)
+                recording.captures = [
+                    c if c.time_ns is None else c._replace(time_ns=c.time_ns + shift)
+                    for c in recording.captures
+                ]
+                if time is None:
+                    recording.learn("option", time=self.start_ns)
+                recording.evidence["time"] = "option"
+
+
+def _retype(recording: Recording, encoding: Encoding) -> None:
+    old = recording.encoding
+    if old and recording.format != "raw":
+        numbers = recording.rows * (1 if old.real else 2)
+        recording.rows = numbers if encoding.real else max(numbers // 2, 1)
+    if not old or old.name != encoding.name:  # The header knows zero and full scale best.
+        recording.encoding = encoding
+    recording.evidence["encoding"] = "option"
+
+
+def _rerate(recording: Recording, rate: float) -> None:
+    if recording.rate and recording.rate != rate:
+        scale = recording.rate / rate
+        recording.captures = [c._replace(delay=c.delay * scale) for c in recording.captures]
+    recording.rate, recording.evidence["rate"] = rate, "option"
+
+
+def label(path: Path) -> str:
+    return "standard input" if path == STDIO else str(path)
+
+
+def locate(path: Path) -> Content:
+    """The file or pipe that a name stands for, which for SigMF may be just the stem."""
+    if is_pipe(path):
+        return Pipe(path)
+    for suffix in ("", META, META.upper(), ARCHIVE, COLLECTION):
+        if (candidate := Path(f"{path}{suffix}")).exists():
+            return File(candidate)
+    raise FileNotFoundError(f"{path} does not exist")
+
+
+def survey(content: Content, overrides: Overrides) -> list[Recording]:
+    """The recordings in this content, with whatever can be known of them."""
+    try:
+        if not content.path.is_dir() and not content.read(0, 1):
+            raise ValueError("it is empty")
+        recordings = readers.read(content)
+    except PermissionError as error:
+        raise ValueError(f"cannot read {error.filename}: permission is denied") from None
+    except ValueError as error:
+        raise ValueError(f"cannot read {label(content.path)}: {error}") from None
+    return completed(recordings, overrides)
+
+
+def completed(recordings: list[Recording], overrides: Overrides) -> list[Recording]:
+    overrides.apply(recordings)
+    for recording in recordings:
+        learn_from_name(recording)
+    if recordings[0].evidence.get("time", "").endswith(LOCAL_TIME):
+        message = f"the recorder wrote local time, which is taken {LOCAL_TIME}; --time corrects it"
+        warnings.warn(message, stacklevel=2)
+    return recordings
+
+
+def missing(recording: Recording) -> str | None:
+    """What the user must still say before the samples can be read."""
+    needs = []
+    if recording.encoding is None:
+        needs.append(("sample type", "--format (cu8, cs8, cs16, cf32, ...)"))
+    if recording.rate is None:
+        needs.append(("sample rate", "--rate (such as 2.4M)"))
+    if not needs:
+        return None
+    what, flags = (" and ".join(words) for words in zip(*needs, strict=True))
+    return f"{label(recording.path)} does not tell its {what}; give {flags}"

@@ -1,0 +1,136 @@
+"""SigMF recordings, and the collection that ties a set of them together."""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...encoding import Encoding
+from ..readers.sigmf import META
+from ..readers.sigmf_meta import EXTENSION
+from ..times import format_time
+from .writer import Mark, Shared, Writer, create
+
+VERSION = "1.2.5"
+LARGEST_ORIGIN = 4096
+"""A longer origin is kept in the collection alone, and not in each of thousands of channels."""
+
+_TAIL = b"\n  ]\n}\n"
+
+
+class SigmfWriter(Writer):
+    """The captures come last in the metadata, so that one more takes a single small write."""
+
+    def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
+        super().__init__(path, encoding, shared)
+        self.metadata = path.with_suffix(META)
+        self._digest = hashlib.sha512()
+        self._tail_at = 0
+
+    @property
+    def digest(self) -> str:
+        """The SHA-512 of the metadata."""
+        whole = self._digest.copy()
+        whole.update(_TAIL)
+        return whole.hexdigest()
+
+    def begin(self, mark: Mark) -> None:
+        capture = json.dumps(self._capture(mark))
+        if self._tail_at:
+            addition = f",\n    {capture}".encode()
+            self._insert(addition)
+        else:
+            pairs = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self._global(mark).items())
+            overall = ",\n    ".join(pairs)
+            addition = (
+                f'{{\n  "global": {{\n    {overall}\n  }},\n'
+                f'  "annotations": [],\n  "captures": [\n    {capture}'
+            ).encode()
+            create(self.metadata, addition + _TAIL)
+        self._digest.update(addition)
+        self._tail_at += len(addition)
+        self.shared.revision += 1
+
+    def close(self) -> None:
+        super().close()
+        if self._tail_at and not self.count:
+            self.metadata.unlink(missing_ok=True)
+
+    def _insert(self, addition: bytes) -> None:
+        with self.metadata.open("r+b", buffering=0) as file:
+            try:
+                file.seek(self._tail_at)
+                text = addition + _TAIL
+                while text:
+                    text = text[file.write(text) :]
+            except OSError:
+                file.truncate(self._tail_at + len(_TAIL))
+                os.pwrite(file.fileno(), _TAIL, self._tail_at)
+                raise
+
+    def _global(self, mark: Mark) -> dict[str, Any]:
+        stream, encoding = mark.stream, self.encoding
+        parts, order = "r" if encoding.real else "c", "_le" if encoding.bits > 8 else ""
+        keys: dict[str, Any] = {
+            "core:datatype": f"{parts}{encoding.kind}{encoding.bits}{order}",
+            "core:sample_rate": float(stream.rate),
+            "core:version": VERSION,
+            "core:recorder": "phasebank",
+            "core:extensions": [EXTENSION],
+        }
+        if stream.channels:
+            channel = stream.channels[mark.row]
+            keys |= {"phasebank:channel": int(channel.key), "phasebank:lane": stream.lane}
+            if channel.name:
+                keys |= {"core:description": channel.name, "phasebank:name": channel.name}
+        if stream.origin is not None and self._is_short(stream.origin):
+            keys["phasebank:origin"] = dict(stream.origin)
+        return keys
+
+    def _is_short(self, origin: Mapping[str, Any]) -> bool:
+        if self.shared.origin is not origin:
+            self.shared.origin, self.shared.origin_size = origin, len(json.dumps(dict(origin)))
+        return self.shared.origin_size <= LARGEST_ORIGIN or not self.shared.collected
+
+    def _capture(self, mark: Mark) -> dict[str, Any]:
+        stream, time = mark.stream, mark.stream.time_ns(mark.first)
+        keys: dict[str, Any] = {
+            "core:sample_start": self.count,
+            "core:global_index": int(mark.first),
+            "core:frequency": None if mark.frequency is None else float(mark.frequency),
+            "core:datetime": None if time is None else format_time(time),
+            "phasebank:lost": int(mark.lost) or None,
+            "phasebank:delay": float(stream.delay) or None,
+        }
+        if stream.channels:
+            keys["phasebank:center"] = None if stream.center is None else float(stream.center)
+            keys["phasebank:offset"] = float(stream.channels[mark.row].offset)
+        return {key: value for key, value in keys.items() if value is not None}
+
+
+def write_collection(
+    path: Path, writers: Sequence[SigmfWriter], origin: Mapping[str, Any] | None, *, finished: bool
+) -> None:
+    """Replace the collection, so that a reader meets either the old or the new."""
+    streams = [{"name": w.metadata.stem, "hash": w.digest} for w in writers if w.count]
+    if not streams:
+        return
+    collection: dict[str, Any] = {
+        "core:version": VERSION,
+        "core:extensions": [EXTENSION],
+        "phasebank:finished": finished,
+        "core:streams": streams,
+    }
+    if origin is not None:
+        collection["phasebank:origin"] = dict(origin)
+    text = json.dumps({"collection": collection}).replace("}, {", "},\n{") + "\n"
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        draft.write_text(text, encoding="ascii")
+        draft.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,83 @@
+"""phasebank info"""
+
+from __future__ import annotations
+
+import json as json_text
+from collections.abc import Iterator
+from typing import Any
+
+from ...blocks.units import format_hertz
+from .job import Input
+from .pipe_options import is_address
+from .radio_options import is_radio
+from .values import SourceName
+
+_MOST_LISTED = 16
+
+
+def info(source: SourceName, /, *, json: bool = False, input: Input | None = None) -> None:
+    """Say what a recording holds, and how that is known.
+
+    Example: phasebank info band.sigmf-meta --json
+
+    Args:
+        json: Print JSON, for programs.
+    """
+    from ...blocks.files import report
+
+    input, lack = input or Input(), None
+    if is_radio(source) or is_address(source):
+        facts = report.of_live(input.open(source))
+    else:
+        options = input.read.arguments(rate=input.rate, center=input.center)
+        facts, lack = report.of_recording(source, **options)
+    print(json_text.dumps(facts, indent=2) if json else "\n".join(_lines(facts)))
+    if lack:
+        raise ValueError(lack)
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    shown = (
+        ("format", "format", str),
+        ("sample type", "sample_type", str),
+        ("rate", "sample_rate", lambda rate: format_hertz(rate, "S/s")),
+        ("centre", "center_frequency", format_hertz),
+        ("start", "start_time", str),
+        ("samples", "samples", "{:,}".format),
+        ("duration", "duration", "{:.9g} s".format),
+    )
+    for title, key, spell in shown:
+        value = "unknown" if facts[key] is None else spell(facts[key])
+        source = facts["sources"].get(key)
+        yield _plain(f"{title:12} {value:30} {f'from the {source}' if source else ''}".rstrip())
+    if facts["delay"]:
+        yield f"{'delay':12} {facts['delay']:.6g} s"
+    if len(facts["captures"]) > 1:
+        yield f"{'captures':12} {len(facts['captures'])}, with {facts['lost']:,} samples lost"
+        yield from _listed([_capture(capture) for capture in facts["captures"]])
+    if facts["channels"]:
+        yield f"{'channels':12} {len(facts['channels'])}"
+        yield from _listed([_channel(*pair) for pair in enumerate(facts["channels"])])
+
+
+def _capture(capture: dict[str, Any]) -> str:
+    center = capture["center_frequency"]
+    words = [f"{capture['samples']:,} samples from index {capture['index']:,}"]
+    words += [] if center is None else [format_hertz(center)]
+    return ", ".join(filter(None, [*words, capture["time"]]))
+
+
+def _channel(row: int, channel: dict[str, Any]) -> str:
+    frequency, rate = format_hertz(channel["frequency"]), format_hertz(channel["rate"], "S/s")
+    return _plain(f"row {row:<4} {frequency:>18} {rate:>14}  {channel['name']}".rstrip())
+
+
+def _listed(lines: list[str]) -> Iterator[str]:
+    yield from (f"  {line}" for line in lines[:_MOST_LISTED])
+    if len(lines) > _MOST_LISTED:
+        yield f"  and {len(lines) - _MOST_LISTED} more, which --json lists"
+
+
+def _plain(text: str) -> str:
+    """A name from a file must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
