@@ -1,1 +1,9 @@
 from .allpass import Allpass as Allpass
+from .bank import Bank as Bank
+from .banks import design_bank as design_bank
+from .halfband import design_halfband as design_halfband
+from .mpath import MPath as MPath
+from .pair import AllpassPair as AllpassPair
+from .prototypes import design_mpath as design_mpath
+from .storage import load_design as load_design
+from .storage import save_design as save_design

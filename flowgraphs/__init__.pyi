@@ -1,1 +1,2 @@
 from .flowgraph import Flowgraph as Flowgraph
+from .status import Status as Status

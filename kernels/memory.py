@@ -21,6 +21,11 @@ def aligned_empty(*shape: int) -> Floats:
     return room[start : start + size].reshape(shape)
 
 
+def empty_rows(rows: int, length: int) -> Floats:
+    """Room for complex rows. View it as complex64 once it is filled."""
+    return aligned_empty(rows, 2 * length)
+
+
 def aligned_zeros(*shape: int) -> Floats:
     array = aligned_empty(*shape)
     array.fill(0)

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from ... import blocks
 from .file_options import ReadOptions, WriteOptions
 from .pipe_options import PipeOptions, is_address
-from .radio_options import RadioOptions, is_radio
+from .radio_options import RadioOptions, TransmitOptions, is_radio
 from .running import run_chain
 from .values import Hertz
 
@@ -28,7 +28,9 @@ class Input:
 
     def open(self, source: str) -> blocks.Source:
         if is_radio(source):
-            return self.radio.source(source, rate=self.rate, center=self.center)
+            return self.radio.source(
+                source, rate=self.rate, center=self.center, duration=self.read.duration
+            )
         if is_address(source):
             return self.pipe.source(source, rate=self.rate, center=self.center)
         return self.read.source(source, rate=self.rate, center=self.center)
@@ -42,11 +44,15 @@ class Job(Input):
     ]
     """A file, a folder, - for standard output, or a ZeroMQ address."""
     write: WriteOptions = field(default_factory=WriteOptions)
+    transmit: TransmitOptions = field(default_factory=TransmitOptions)
 
     def run(self, source: blocks.Source, *processors: blocks.Processor) -> None:
         """Run the source through the processors into the output."""
+        run_chain(source, *processors, self._sink(source))
+
+    def _sink(self, source: blocks.Source) -> blocks.Sink:
+        if is_radio(self.output):
+            return self.transmit.sink(self.output)
         if is_address(self.output):
-            sink = self.pipe.sink(self.output, live=source.live)
-        else:
-            sink = self.write.sink(self.output)
-        run_chain(source, *processors, sink)
+            return self.pipe.sink(self.output, live=source.live)
+        return self.write.sink(self.output)

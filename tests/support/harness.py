@@ -124,7 +124,7 @@ class BlockContract:
 
         lane = whole[0].stream.lane
         wanted = whole[0]
-        first, second = (chunk for chunk in broken if chunk.stream.lane == lane)
+        *_, first, second = (chunk for chunk in broken if chunk.stream.lane == lane)
         assert second.lost == second.index - first.end > 0
         end = min(second.end, wanted.end)
         settled = end - (end - second.index) // 4

@@ -1,0 +1,126 @@
+"""The uniform analysis bank."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..design.banks import design_bank
+from ..design.ready import DesignLike, as_bank
+from ..kernels.rotate import plan_tones
+from .banks import Analysis
+from .block import Block
+from .grid import Grid, checked_bins
+from .origin import Split
+from .rotator import rotated
+from .stream import Samples, Stream
+
+RING_OUT_DB = 120
+
+
+class Channelizer(Block):
+    """Splits a band into evenly spaced channels, each at the rate of the spacing.
+
+    The output has a row a channel. Row k is centred at `np.fft.fftfreq(channels, 1 / rate)[k]`,
+    and a real input gives only the rows from 0 Hz upwards.
+
+    Args:
+        channels: How many span the sample rate: 2 to 8192.
+        attenuation: How far unwanted signals are held down, in dB.
+        passband: The fraction of the spacing that is flat to 0.1 dB.
+        edges: With "clean", all beyond 1 - passband / 2 spacings from a centre is held down.
+            "raw" is faster, but the part of a channel outside its passband holds ghosts.
+        phase: "linear" keeps the shape of pulses, for more work and delay.
+        only: The numbers k of the rows to give, in this order.
+        offset: Hz by which the whole grid moves up.
+        ring_out: Go on after the input until the filters are silent, so that an
+            `ExactSynthesizer` can restore the last samples too.
+        rate: Samples a second, for bare arrays. Without it, Hz are cycles a sample.
+        design: A design, a saved one, or each path's sections, in place of the specification.
+    """
+
+    _screens_itself = True
+
+    def __init__(
+        self,
+        channels: int,
+        *,
+        attenuation: float = 80,
+        passband: float = 0.8,
+        edges: Literal["clean", "raw"] = "clean",
+        phase: Literal["nonlinear", "linear"] = "nonlinear",
+        only: Iterable[int] | None = None,
+        offset: float = 0.0,
+        ring_out: bool = False,
+        rate: float | None = None,
+        design: DesignLike | None = None,
+    ) -> None:
+        if design is None:
+            self.design = design_bank(
+                channels, passband=passband, attenuation=attenuation, edges=edges, phase=phase
+            )
+        else:
+            self.design = as_bank(design, channels)
+        self.decimation = self.design.channels
+        self._only = None if only is None else checked_bins(only, self.decimation)
+        self._rate = rate
+        self._split = Split(
+            channels=self.decimation,
+            offset=float(offset),
+            real=False,
+            passband=self.design.passband,
+            attenuation=float(attenuation) if design is None else None,
+            edges=edges if design is None else "clean" if self.design.lowpass else "raw",
+            phase=phase,
+            delay=self.design.delay,
+            ring_out=bool(ring_out),
+        )
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """The centre of each row in Hz: absolute if the stream's centre is known."""
+        output = self.output if self._started else self.describe(self._guess(np.zeros(0, complex)))
+        return output.frequencies
+
+    def describe(self, stream: Stream) -> Stream:
+        if stream.channels is not None:
+            raise ValueError(
+                f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
+                "give it one of them"
+            )
+        grid = self._grid(stream)
+        # An output sample is made when the last sample of its frame has come.
+        lag = self._split.delay - (self.decimation - 1)
+        return replace(
+            stream,
+            rate=grid.spacing,
+            real=False,
+            delay=stream.delay + lag / stream.rate,
+            channels=grid.channels(grid.bins(self._only)),
+            origin=replace(self._split, real=stream.real).record(),
+        )
+
+    def setup(self) -> None:
+        grid = self._grid(self.stream)
+        bins = grid.bins(self._only)
+        self._tones = plan_tones([-grid.offset], grid.rate) if grid.offset else None
+        real = grid.real and not self._tones
+        self._analysis = Analysis(
+            self.design, bins, grid.gains[bins], real=real, report=self._report_nonfinite
+        )
+
+    def process(self, samples: Samples) -> Samples:
+        if self._tones:
+            samples = rotated(samples, self._tones, self.position)
+        return self._analysis(samples)
+
+    def flush(self) -> Samples:
+        if not (self._started and self._split.ring_out):
+            return super().flush()
+        silence = self.design.settling(RING_OUT_DB)
+        return self._run(self.stream.zeros(silence + -(self.position + silence) % self.decimation))
+
+    def _grid(self, stream: Stream) -> Grid:
+        return Grid(self.decimation, stream.rate, self._split.offset, stream.real)

@@ -1,0 +1,109 @@
+"""Exact reconstruction: an all-pass run backwards in time undoes itself."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from ..design.bank import Bank
+from ..design.ready import DesignLike
+from .channelizer import RING_OUT_DB
+from .grid import Grid
+from .origin import Split
+from .stream import Chunk, Samples, Stream
+from .synthesizer import Synthesizer
+
+
+class ExactSynthesizer(Synthesizer):
+    """Restores the very samples that a `Channelizer` with raw edges was given, with no delay.
+
+    It needs every channel, unchanged. Each stretch of the band is worked out from the channels'
+    later samples, so the output comes late and in bursts, and `flush` gives the last of it. The
+    end of the band is exact only if the split let its filters ring out.
+
+    The arguments are those of the `Channelizer`; in a flowgraph none is needed.
+    """
+
+    def __init__(
+        self,
+        channels: int | None = None,
+        *,
+        attenuation: float | None = None,
+        passband: float | None = None,
+        phase: Literal["nonlinear", "linear"] | None = None,
+        design: DesignLike | None = None,
+    ) -> None:
+        super().__init__(
+            channels,
+            attenuation=attenuation,
+            passband=passband,
+            edges="raw",
+            phase=phase,
+            design=design,
+        )
+
+    def describe(self, stream: Stream) -> Stream:
+        output, design = super().describe(stream), self._design_for(stream)
+        split = Split.read(stream.origin)
+        if design.lowpass or (split and split.edges != "raw"):
+            raise ValueError("clean edges cannot be undone exactly; split again with raw edges")
+        if not split:
+            return output
+        if not math.isclose(design.delay, split.delay, rel_tol=1e-6):
+            raise ValueError("these channels were split with another design; give that design")
+        if split.real and split.offset:
+            raise ValueError("a real band on an offset grid cannot be restored exactly")
+        needed = len(Grid(split.channels, output.rate, real=split.real).bins())
+        if (got := len(stream.channels or ())) != needed:
+            raise ValueError(f"an exact merge needs all {needed} channels, but got {got}")
+        return output
+
+    def setup(self) -> None:
+        super().setup()
+        self._lookahead = self.design.settling(RING_OUT_DB) // self.interpolation
+        self._held: list[Samples] = []
+        self._count = 0
+
+    def process(self, samples: Samples) -> Samples:
+        self._held.append(samples.astype(np.complex64))
+        self._count += samples.shape[1]
+        ready = self._count - self._lookahead
+        if ready < self._lookahead:
+            return self.output.zeros(0)
+        return self._restore(ready, self.position + samples.shape[1])
+
+    def flush(self) -> Samples:
+        if not self._started:
+            return super().flush()
+        return self._restore(self._count, self.position) if self._count else self.output.zeros(0)
+
+    def work(self, chunk: Chunk) -> Iterator[Chunk]:
+        if self._started and chunk.index != self._next_in and (tail := self._label(self.flush())):
+            yield tail
+        yield from super().work(chunk)
+
+    def finish(self) -> Iterator[Chunk]:
+        split = Split.read(self.stream.origin) if self._started else None
+        if split and not split.ring_out and self._count:
+            warnings.warn(
+                f"the last {self.design.settling(100)} samples are not exact, because the split "
+                "cut its filters off; split with ring_out (--ring-out) to restore them too",
+                stacklevel=1,
+            )
+        return super().finish()
+
+    def _restore(self, frames: int, end: int) -> Samples:
+        """The band for the first frames of those held, which reach up to frame `end`."""
+        rows = np.concatenate(self._held, axis=1)
+        backwards = self._plan()(np.ascontiguousarray(rows[:, ::-1]))
+        band = backwards[::-1][: frames * self.interpolation].copy()
+        self._held, self._count = [rows[:, frames:].copy()], rows.shape[1] - frames
+        return self._shifted(band, end - rows.shape[1])
+
+    def _lag(self, design: Bank) -> float:
+        return design.channels - 1 - design.delay
+
+    def _instants(self) -> Samples:
+        return np.arange(self.design.channels)[::-1]

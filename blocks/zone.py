@@ -1,0 +1,94 @@
+"""One Nyquist zone, by one set of phase rotators and no FFT."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from ..design.banks import design_bank
+from ..design.ready import DesignLike, as_bank
+from .banks import Analysis, Synthesis
+from .block import Block
+from .grid import Grid, checked_bins
+from .stream import Samples, Stream
+from .synthesizer import frame_instants
+
+
+class Zone(Block):
+    """Takes one of `zones` equal parts of a band down to baseband, at the low rate.
+
+    Args:
+        zones: How many span the sample rate: 2 to 8192.
+        zone: Which to take. Zone k is centred at `np.fft.fftfreq(zones, 1 / rate)[k]`.
+        to_zone: Go back up to the full rate, with the signal in this zone. A real input then
+            gives a real output.
+        analog_zone: For a real ADC that undersamples: the signal lay between
+            `(analog_zone - 1) * rate / 2` and `analog_zone * rate / 2`. The inversion of an even
+            zone is undone, and the stream's centre gives the true frequency.
+        attenuation, passband, edges, phase, design: As for a `Channelizer`.
+    """
+
+    _screens_itself = True
+
+    def __init__(
+        self,
+        zones: int,
+        zone: int,
+        *,
+        to_zone: int | None = None,
+        analog_zone: int | None = None,
+        attenuation: float = 80,
+        passband: float = 0.8,
+        edges: Literal["clean", "raw"] = "clean",
+        phase: Literal["nonlinear", "linear"] = "nonlinear",
+        design: DesignLike | None = None,
+    ) -> None:
+        if design is None:
+            self.design = design_bank(
+                zones, passband=passband, attenuation=attenuation, edges=edges, phase=phase
+            )
+        else:
+            self.design = as_bank(design, zones)
+        if analog_zone is not None and (analog_zone < 1 or analog_zone % 1):
+            raise ValueError(f"analogue zones are counted from 1, so there is no {analog_zone}")
+        self.decimation = size = self.design.channels
+        self.interpolation = 1 if to_zone is None else size
+        (self._zone,) = checked_bins([zone], size, "zone")
+        self._target = None if to_zone is None else checked_bins([to_zone], size, "zone")[0]
+        self._analog = analog_zone
+        self._inverted = analog_zone is not None and analog_zone % 2 == 0
+
+    def describe(self, stream: Stream) -> Stream:
+        if stream.channels is not None:
+            raise ValueError(f"{self.name} takes one signal, not {len(stream.channels)} channels")
+        if self._analog and not stream.real:
+            raise ValueError("an analogue zone is for a real ADC, but these samples are complex")
+        grid = Grid(self.decimation, stream.rate, real=stream.real)
+        grid.bins([self._zone], "zone")
+        offset = float(grid.centers[self._zone])
+        folds = (self._analog or 1) // 2 * stream.rate
+        center = (stream.center or 0.0) + folds + (-offset if self._inverted else offset)
+        lag = self.design.delay - (self.decimation - 1)
+        if self._target is None:
+            delay = stream.delay + lag / stream.rate
+            return replace(stream, rate=grid.spacing, center=center, real=False, delay=delay)
+        grid.bins([self._target], "zone")
+        full_rate = replace(stream, delay=stream.delay + (lag + self.design.delay) / stream.rate)
+        if self._analog:
+            return replace(full_rate, center=center - float(grid.centers[self._target]))
+        return full_rate
+
+    def setup(self) -> None:
+        real = self.stream.real
+        gain = Grid(self.decimation, self.stream.rate, real=real).gains[[self._zone]]
+        # A real signal's mirror zone is its conjugate, which undoes an inversion for nothing.
+        zone = -self._zone if self._inverted else self._zone
+        self._down = Analysis(self.design, [zone], gain, real=real, report=self._report_nonfinite)
+        if self._target is not None:
+            self._up = Synthesis(
+                self.design, [self._target], frame_instants(self.design), real=real
+            )
+
+    def process(self, samples: Samples) -> Samples:
+        rows = self._down(samples)
+        return np.asarray(rows[0]) if self._target is None else self._up(rows)

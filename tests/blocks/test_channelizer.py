@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from phasebank.blocks import Channelizer, Stream
+from support.banks import analysed
+from support.harness import BlockContract, Case
+from support.signals import error_db, level_db, noise, tone
+
+REAL = Stream(1e6, 0.0, real=True)
+
+
+class TestContract(BlockContract):
+    @pytest.fixture(
+        params=[
+            Case(lambda: Channelizer(8), 255e3, row=2),
+            Case(lambda: Channelizer(7, edges="raw"), -1e6 / 7, row=6),
+            Case(lambda: Channelizer(10, phase="linear"), 120e3, row=1),
+            Case(lambda: Channelizer(10, offset=50e3), -152e3, row=8),
+            Case(lambda: Channelizer(50, only=[9, -3]), -60e3, row=1, length=1 << 17),
+            Case(lambda: Channelizer(8), 252e3, REAL, row=2),
+            Case(lambda: Channelizer(10, offset=50e3), 352e3, REAL, row=3),
+        ],
+        ids=["clean", "raw prime", "linear", "offset", "few", "real", "real offset"],
+    )
+    def case(self, request):
+        return request.param
+
+
+@pytest.mark.parametrize("size", [2, 3, 12, 25, 64, 97])
+@pytest.mark.parametrize("options", [{}, {"edges": "raw"}, {"phase": "linear"}], ids=str)
+def test_equals_mixing_filtering_and_decimating(size, options):
+    samples, block = noise(size * 83 + 1), Channelizer(size, **options)
+    got = block(samples)
+    assert got.dtype == np.complex64
+    assert error_db(got, analysed(block.design, samples, np.fft.fftfreq(size))) < -105
+
+
+@given(
+    size=st.sampled_from([2, 5, 16, 17, 48, 100]),
+    real=st.booleans(),
+    offset=st.sampled_from([0, 0.5, -0.37, 3.2]),
+    data=st.data(),
+)
+def test_any_choice_of_rows_offset_and_chunks(size, real, offset, data):
+    centers = (np.fft.fftfreq(size) + offset / size + 0.5) % 1 - 0.5
+    inside = [k for k, f in enumerate(centers) if not real or 1e-6 < f < 0.499]
+    only = data.draw(st.lists(st.sampled_from(inside), min_size=1, unique=True)) if inside else None
+    samples = noise(size * 70, real=real)
+    cuts = sorted(data.draw(st.lists(st.integers(0, len(samples)), max_size=5)))
+    block = Channelizer(size, only=only, offset=offset / size)
+    got = np.hstack([block(part) for part in np.split(samples, cuts)])
+    if only:
+        np.testing.assert_allclose(np.exp(2j * np.pi * (block.frequencies - centers[only])), 1)
+    wanted = analysed(block.design, samples, block.frequencies)
+    assert error_db(got, wanted * (2 if real and only else 1)) < -100
+
+
+@pytest.mark.parametrize(
+    ("size", "attenuation", "passband", "phase"),
+    [
+        (8, 80, 0.8, "nonlinear"),
+        (5, 40, 0.5, "nonlinear"),
+        (6, 120, 0.5, "nonlinear"),
+        (16, 120, 0.95, "nonlinear"),
+        (2, 120, 0.95, "nonlinear"),
+        (8, 80, 0.8, "linear"),
+    ],
+)
+def test_the_mask_holds_on_the_output(size, attenuation, passband, phase):
+    block = Channelizer(size, attenuation=attenuation, passband=passband, phase=phase)
+    length = block.design.settling(attenuation + 20) + 200 * size
+    edge = passband / 2
+    for spacings in [*np.linspace(0, edge, 7), *np.linspace(edge, 0.5, 9)[1:]]:
+        block.reset()
+        levels = level_db(block(tone(spacings / size, length))[:, -200:])
+        away = abs((spacings - np.arange(size) + size / 2) % size - size / 2)
+        assert np.all(abs(levels[away <= edge + 1e-9]) <= 0.1)
+        assert np.all(levels[away >= 1 - edge - 1e-9] <= -attenuation)
+
+
+def test_rows_are_in_the_order_of_fftfreq():
+    np.testing.assert_allclose(Channelizer(6, rate=6e3).frequencies, np.fft.fftfreq(6, 1 / 6e3))
+
+
+def test_a_real_input_gives_the_rows_from_zero_upwards_at_full_level():
+    block = Channelizer(8, rate=8e3)
+    rows = block(0.5 + tone(4e3, 8000, rate=8e3, real=True))
+    np.testing.assert_array_equal(block.frequencies, [0, 1e3, 2e3, 3e3, 4e3])
+    np.testing.assert_allclose(abs(rows[:, -1]), [0.5, 0, 0, 0, 1], atol=0.012)
+
+
+def test_flush_gives_the_last_partial_frame():
+    samples, block = noise(85), Channelizer(8)
+    got = np.hstack([block(samples), block.flush()])
+    np.testing.assert_array_equal(got, Channelizer(8)(np.pad(samples, (0, 3))))
+
+
+def test_takes_coefficients_in_place_of_a_specification():
+    paths = [[[1, 0.1413], [1, 0.9]], [[1, 0.5900]]]
+    samples, block = noise(200), Channelizer(2, design=paths)
+    assert block.design.prototype.multipliers == 3
+    assert error_db(block(samples), analysed(block.design, samples, [0, 0.5])) < -110
+
+
+def test_huge_values_do_not_poison_the_state():
+    samples = noise(4000)
+    samples[:50] = 3e38
+    with pytest.warns(RuntimeWarning):
+        assert np.isfinite(Channelizer(8)(samples)).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: Channelizer(0), "channels"),
+        (lambda: Channelizer(8, edges="soft"), "edges"),
+        (lambda: Channelizer(8, only=[8]), "no channel 8"),
+        (lambda: Channelizer(8, only=[1, -7]), "only once"),
+        (lambda: Channelizer(8, only=[1.5]), "whole numbers"),
+        (lambda: Channelizer(8, only=[-1])(np.zeros(8)), "below 0 Hz"),
+        (lambda: Channelizer(8)(np.zeros((2, 8))), "one signal"),
+        (lambda: Channelizer(8)(["a"]), "numbers"),
+        (lambda: Channelizer(8, offset=np.nan)(noise(8)), "offset"),
+    ],
+)
+def test_a_bad_request_names_its_cause(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
