@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import zmq
 
-from ..stream import Chunk, Samples
 from .port import has_mail
 from .topics import READER, RECEIVED, Selection
 from .wire import ALL, Encoder
@@ -13,21 +12,12 @@ _MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
 
 
 class Feed:
-    """The messages of one topic."""
+    """One topic, with the subscriptions that ask for it."""
 
     def __init__(self, topic: bytes, encoder: Encoder) -> None:
-        self.encoder = encoder
-        self._select = Selection(topic)
+        self.select, self.encoder = Selection(topic), encoder
         self.subscriptions: set[bytes] = set()
-        self.announced = False
-
-    def message(self, chunk: Chunk) -> tuple[bytes, Samples | bytes] | None:
-        """The chunk's rows for this topic. If a new topic has none, a word to say so."""
-        chosen = self._select(chunk)
-        announced, self.announced = self.announced, True
-        if chosen is not None:
-            return self.encoder.data(chosen)
-        return None if announced else self.encoder.absent()
+        self.new = True
 
 
 class Audience:
@@ -73,7 +63,7 @@ class Audience:
             self.named.discard(text.removeprefix(RECEIVED))
         elif (topic := _topic(text)) in self.feeds:
             self.feeds[topic].subscriptions.add(text)
-            self.feeds[topic].announced = False
+            self.feeds[topic].new = True
         elif len(self.feeds) < _MAX_TOPICS:
             try:
                 feed = self.feeds[topic] = Feed(topic, self._encoder(topic))

@@ -17,6 +17,7 @@ from .address import check_vacant, is_local, normal
 GLANCE = 0.05
 """Seconds between two looks at whether to go on waiting."""
 
+_DOMAIN = "phasebank"
 _RETRY = 0.5
 _MISMATCH = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
@@ -147,9 +148,9 @@ class Port:
             self._allowed = allowed_keys(access.allow)
             self.socket.curve_publickey, self.socket.curve_secretkey = key_pair(access.key)
             self.socket.curve_server = True
-            self.socket.zap_domain = b"phasebank"
+            self.socket.zap_domain = _DOMAIN.encode()
             gate = ThreadAuthenticator(self._context)
-            gate.configure_curve_callback(credentials_provider=self)
+            gate.configure_curve_callback(_DOMAIN, self)
             gate.start()
             self._gate = gate
         elif not (is_local(self.address) or access.open_port):

@@ -9,7 +9,7 @@ import zmq
 
 from ..stream import Chunk, Streams
 from .access import Access
-from .audience import Audience
+from .audience import Audience, Feed
 from .port import GLANCE
 from .wire import Encoder, new_run
 from .writer import Writer, pieces
@@ -45,15 +45,15 @@ class ZmqSink(Writer):
 
     def open(self, streams: Streams) -> None:
         super().open(streams)
+        self._lanes = {stream.lane: stream for stream in streams}
         self._port.socket.xpub_nodrop = not self._broadcast
 
     def write(self, chunk: Chunk) -> None:
+        self._lanes[chunk.stream.lane] = chunk.stream
         for piece in pieces(chunk):
             sent = self._await_reader()
             for feed in list(self._audience.feeds.values()):
-                message = feed.message(piece)
-                if message and feed.subscriptions:
-                    sent &= self._send(*message)
+                sent &= self._serve(feed, piece)
             if not sent:
                 self._unsent += piece.samples.shape[-1]
 
@@ -87,6 +87,15 @@ class ZmqSink(Writer):
         )
         self._ended = False
         self._readers_lost = 0
+
+    def _serve(self, feed: Feed, chunk: Chunk) -> bool:
+        if feed.new and feed.select.lacks(self._lanes.values()):
+            self._send(*feed.encoder.absent())
+        feed.new = False
+        if (chosen := feed.select(chunk)) is None:
+            return True
+        message = feed.encoder.data(chosen)
+        return self._send(*message) if feed.subscriptions else True
 
     def _listen(self, seconds: float = 0.0) -> None:
         self._audience.listen(seconds)

@@ -78,6 +78,7 @@ class ZmqSource(Reader):
                     return self._conclude(message, empty=absent and not ledgers)
             else:
                 absent = True
+                self._warn(f"{self.address} does not now send every channel that was asked for")
         return None
 
     def _decoded(self) -> Iterator[Data | End | Absent]:

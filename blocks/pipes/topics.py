@@ -1,7 +1,7 @@
 """What a reader may subscribe to, and which rows of a chunk that gives it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -55,6 +55,10 @@ class Selection:
             return chunk if rows else None
         samples = chunk.samples[rows] if len(rows) > 1 else chunk.samples[rows[0] : rows[0] + 1]
         return Chunk(samples, chunk.index, chosen, chunk.lost)
+
+    def lacks(self, streams: Iterable[Stream]) -> bool:
+        """Whether a channel that the topic names is in none of these streams."""
+        return sum(len(self._rows(stream)) for stream in streams) < len(set(self._wanted))
 
     def _rows(self, stream: Stream) -> list[int]:
         if self._kind == "key":

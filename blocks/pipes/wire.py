@@ -38,7 +38,7 @@ class End(NamedTuple):
 
 
 class Absent(NamedTuple):
-    """The writer's newest chunk had none of the topic's channels."""
+    """The writer does not have every channel that the topic names."""
 
     run: int
 
