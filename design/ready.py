@@ -15,7 +15,7 @@ def as_bank(design: DesignLike, channels: int | None = None) -> Bank:
 
     Paths without a low-pass give raw edges. With `channels`, another count is refused.
     """
-    ready = _ready(read_json(design) if isinstance(design, str | os.PathLike) else design)
+    ready = read_design(design) if isinstance(design, str | os.PathLike) else _ready(design)
     bank = Bank(ready) if isinstance(ready, MPath) else ready
     if not isinstance(bank, Bank):
         raise ValueError(f"an M-path design or a bank is needed here, not {type(bank).__name__}")
@@ -33,6 +33,15 @@ def as_mpath(design: DesignLike, paths: int | None = None) -> MPath:
             "give its `prototype`, or a design with raw edges"
         )
     return bank.prototype
+
+
+def read_design(path: str | os.PathLike[str]) -> object:
+    """The design in a file, which may also hold just a list of each path's sections."""
+    content = read_json(path)
+    try:
+        return _ready(content if isinstance(content, list | dict) else {})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _ready(design: object) -> object:

@@ -1,0 +1,165 @@
+"""Designs in scipy.signal's forms. Zeros come from matrices, as polynomials lose them."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from .allpass import Allpass, Complexes, Reals
+from .bank import Bank
+from .mpath import MPath
+from .pair import AllpassPair
+from .statespace import StateSpace
+
+MOST_ORDER = 800
+TOLERANCE = 1e-8
+
+_PROBES = (np.arange(1021) - 510) / 1021
+
+
+def to_zpk(design: Any) -> tuple[Complexes, Complexes, complex]:
+    """The zeros, poles and gain of a design's `response`, for `scipy.signal.freqz_zpk`.
+
+    An M-path filter or a bank is given at its input rate, where its order is M times as high.
+    An order above 800 is refused.
+    """
+    zeros, poles = zeros_and_poles(design)
+    z = np.exp(2j * np.pi * _PROBES)[:, None]
+    with np.errstate(divide="ignore"):
+        shape = np.exp(np.log(z - zeros).sum(axis=1) - np.log(z - poles).sum(axis=1))
+    response = design.response(_PROBES)
+    top = abs(response).argmax()
+    gain = complex(response[top] / shape[top])
+    _check(gain * shape - response, "zeros and poles")
+    return zeros, poles, gain.real if abs(gain.imag) < TOLERANCE * abs(gain) else gain
+
+
+def to_sos(design: Any) -> Reals:
+    """Second-order sections for `scipy.signal.sosfilt`, with the design's `response`."""
+    from scipy import signal
+
+    zeros, poles, gain = to_zpk(design)
+    mirrored = design.response(-_PROBES).conj()
+    if abs(design.response(_PROBES) - mirrored).max() > TOLERANCE:
+        raise ValueError("a filter with complex coefficients has no real sections: use to_zpk")
+    sections = signal.zpk2sos(zeros, poles, 1.0)
+    # zpk2sos drops the delay by which the poles outnumber the zeros.
+    delays = np.tile([0.0, 1, 0, 1, 0, 0], (len(poles) - len(zeros), 1))
+    responses = np.array([signal.freqz(s[:3], s[3:], _PROBES, fs=1)[1] for s in sections])
+    peaks = abs(responses).max(axis=1)
+    sections[:, :3] *= (np.exp((np.log(peaks).sum() + np.log(abs(gain))) / len(peaks)) / peaks)[
+        :, None
+    ]
+    sections[0, :3] *= np.sign(gain.real)
+    sos = np.vstack([sections[_evenly(responses)], delays])
+    _check(signal.sosfreqz(sos, _PROBES, fs=1)[1] - design.response(_PROBES), "sections")
+    return sos
+
+
+@functools.singledispatch
+def zeros_and_poles(design: Any) -> tuple[Complexes, Complexes]:
+    """The finite zeros and all poles. Another kind of design registers its own way."""
+    raise ValueError(f"a {type(design).__name__} cannot be converted to zeros and poles")
+
+
+@zeros_and_poles.register
+def _(design: Allpass) -> tuple[Complexes, Complexes]:
+    poles = design.poles
+    return 1 / poles[poles != 0].conj(), poles
+
+
+@zeros_and_poles.register
+def _(design: AllpassPair) -> tuple[Complexes, Complexes]:
+    return weighted_sum(design, 1, 1)
+
+
+@zeros_and_poles.register
+def _(design: MPath) -> tuple[Complexes, Complexes]:
+    count = len(design.paths)
+    _check_order(count * sum(path.order for path in design.paths) + count - 1)
+    paths = StateSpace.of(design.paths)
+    # Each state becomes M in a row, behind a delay line whose taps feed the paths.
+    enter, leave = np.eye(count)[:, :1], np.eye(count)[-1:]
+    a = np.kron(np.eye(count, k=-1), np.eye(len(paths.a))) + np.kron(enter @ leave, paths.a)
+    line = np.eye(count - 1, count + len(a))
+    fed = np.vstack([np.kron(enter, paths.b), paths.d.sum(axis=0)])
+    held = np.vstack([a, np.kron(leave, paths.c).sum(axis=0)])
+    # Columns are the input and then the states; rows are the next states and then the output.
+    system = np.roll(np.vstack([line, np.hstack([fed, held])]), -1, axis=1)
+    poles = stretched(np.concatenate([path.poles for path in design.paths]), count)
+    return _zeros(system), np.append(poles, np.zeros(count - 1))
+
+
+@zeros_and_poles.register
+def _(design: Bank) -> tuple[Complexes, Complexes]:
+    zeros, poles = zeros_and_poles(design.prototype)
+    if design.lowpass is None:
+        return zeros, poles
+    _check_order(len(poles) + design.channels * design.lowpass.order)
+    more = [stretched(roots, design.channels) for roots in zeros_and_poles(design.lowpass)]
+    return np.append(zeros, more[0]), np.append(poles, more[1])
+
+
+def weighted_sum(pair: AllpassPair, first: complex, second: complex) -> tuple[Complexes, Complexes]:
+    """The zeros and poles of a pair's branches added with these weights."""
+    _check_order(pair.order)
+    parts = StateSpace.of([pair.first, pair.second], parts=2)
+    a, b, c, d = (m[::2, ::2] + 1j * m[1::2, ::2] for m in (parts.a, parts.b, parts.c, parts.d))
+    system = np.vstack([np.c_[a, b.sum(axis=1)], [first, second] @ np.c_[c, d.sum(axis=1)]])
+    n = pair.first.order
+    if system.imag.any() and pair.order == 2 * n:
+        # Conjugate branches make a real filter: their states' sums and differences are real.
+        turn = np.eye(2 * n + 1, dtype=complex)
+        turn[:-1, :-1] = np.kron([[1, 1], [-1j, 1j]], np.eye(n)) / np.sqrt(2)
+        system = turn @ system @ turn.conj().T
+    return _zeros(np.real_if_close(system)), pair.poles
+
+
+def stretched(roots: Complexes, factor: int) -> Complexes:
+    """The roots in z of a polynomial in z^factor, conjugates matching exactly."""
+    turns = (np.angle(roots)[:, None] / np.pi + 2 * np.arange(factor)) / factor
+    turns -= 2 * np.round(turns / 2)
+    return np.ravel(abs(roots[:, None]) ** (1 / factor) * np.exp(1j * np.pi * turns))
+
+
+def _zeros(system: Any) -> Complexes:
+    """The transmission zeros of [[a, b], [c, d]]."""
+    from scipy.linalg import eigvals
+
+    states = np.diag(np.append(np.ones(len(system) - 1), 0))
+    numerators, denominators = eigvals(system, states, homogeneous_eigvals=True)
+    finite = abs(denominators) > 1e-12 * abs(numerators)
+    zeros: Complexes = numerators[finite] / denominators[finite]
+    if np.iscomplexobj(system):
+        return zeros
+    upper = zeros[zeros.imag > 0]
+    return np.concatenate([zeros[zeros.imag == 0], upper, upper.conj()])
+
+
+def _evenly(responses: Complexes) -> list[int]:
+    """An order of the sections in which no early part of the cascade strays far from its share
+    of the whole; in zpk2sos's order a long one drowns in round-off.
+    """
+    levels = np.log(abs(responses) + 1e-6)
+    levels -= levels.mean(axis=0)
+    levels -= levels.mean(axis=1, keepdims=True)
+    left, order, total = list(range(len(levels))), [], np.zeros(levels.shape[1])
+    while left:
+        order.append(left.pop(int(((total + levels[left]) ** 2).sum(axis=1).argmin())))
+        total += levels[order[-1]]
+    return order
+
+
+def _check_order(order: int) -> None:
+    if order > MOST_ORDER:
+        raise ValueError(
+            f"this filter has order {order}, and {MOST_ORDER} is the most that is converted: "
+            "convert its all-pass paths one by one"
+        )
+
+
+def _check(error: Complexes, form: str) -> None:
+    if not abs(error).max() < TOLERANCE:
+        raise ValueError(
+            f"this filter does not keep its response as {form}: convert its all-passes one by one"
+        )

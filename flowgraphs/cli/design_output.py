@@ -1,0 +1,115 @@
+"""What every `phasebank design` command does with its design: print, save or plot it."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from .values import Hertz
+
+Figures = Mapping[str, object]
+
+MOST_ROWS = 64
+
+
+@Parameter(name="*", group="Output")
+@dataclass(kw_only=True)
+class Output:
+    json: bool = False
+    """Print the design as JSON, in place of the table."""
+    output: Annotated[
+        Path | None, Parameter(name=["--output", "-o"], allow_leading_hyphen=True)
+    ] = None
+    """Save the design as JSON, for design= in any block."""
+    plot: Path | None = None
+    """Draw the response into a .png, .svg or .pdf file."""
+    rate: Hertz | None = None
+    """The input's samples a second, such as 2.4M, so that frequencies are in Hz."""
+    force: bool = False
+    """Replace files that exist."""
+
+    def check(self) -> None:
+        """Refuse what `show` would refuse, before any time is spent on the design."""
+        if self.rate is not None and self.rate <= 0:
+            raise ValueError(f"--rate must be above 0, not {self.rate:g}")
+        if self.plot:
+            from ...design.figures import picture_path
+
+            picture_path(self.plot)
+        if self._file and self.plot and self._file.resolve() == self.plot.resolve():
+            raise ValueError("-o and --plot name the same file; give each its own")
+        for path in filter(None, (self._file, self.plot)):
+            if path.is_dir() or not path.parent.is_dir():
+                raise ValueError(f"cannot write {path}: name a file in a folder that exists")
+            if path.exists() and not self.force:
+                raise FileExistsError(f"{path} exists; add --force to replace it")
+
+    def show(self, design: Any, figures: Figures) -> None:
+        """Deliver a design. `figures` head its table, and are kept in its JSON for reading."""
+        from ...design.storage import to_dict
+
+        self.check()
+        finite = {name: value for name, value in figures.items() if _is_finite(value)}
+        text = json.dumps(to_dict(design) | {"figures": finite}, default=float) + "\n"
+        if self._file:
+            self._file.write_text(text, encoding="utf-8")
+        if self.plot:
+            from ...design.plots import plot_design
+
+            plot_design(design, self.plot, rate=self.rate)
+        if self.json or self.output == Path("-"):
+            sys.stdout.write(text)
+        else:
+            print(*_table(design, figures), sep="\n")
+
+    @property
+    def _file(self) -> Path | None:
+        return None if self.output == Path("-") else self.output
+
+
+def _is_finite(value: object) -> bool:
+    return not isinstance(value, float) or math.isfinite(value)
+
+
+def _table(design: Any, figures: Figures) -> Iterator[str]:
+    width = max(map(len, figures), default=0)
+    for name, value in figures.items():
+        yield f"{name:<{width}}  {f'{value:.6g}' if isinstance(value, float) else value}"
+    yield ""
+    rows = list(_rows(design))
+    if len(rows) > MOST_ROWS:
+        gap = f"{len(rows) - 16} more lines; --json or -o gives them all"
+        rows = [*rows[:8], ("...", gap), *rows[-8:]]
+    heading = ("all-pass", "denominators: a, or (a1, a2), of each section")
+    width = max(len(name) for name, _ in [heading, *rows])
+    for name, text in [heading, *rows]:
+        yield f"{name:<{width}}  {text}".rstrip()
+
+
+def _rows(part: Any, name: str = "") -> Iterator[tuple[str, str]]:
+    """The all-passes within any design, named by the fields that lead to them."""
+    from ...design.allpass import Allpass
+
+    if isinstance(part, Allpass):
+        delays = part.sections.count((1, 0))
+        cells = [_section(section[1:]) for section in part.sections if section != (1, 0)]
+        cells += [f"delay {delays}"] * (delays > 0) + [f"gain {part.gain:.9g}"] * (part.gain != 1)
+        each_line = 3 if any(len(cell) > 12 for cell in cells) else 6
+        for start in range(0, len(cells) or 1, each_line):
+            yield ("" if start else name), "  ".join(cells[start : start + each_line]) or "none"
+    elif isinstance(part, tuple):
+        for index, item in enumerate(part):
+            yield from _rows(item, f"{name.split()[-1].removesuffix('s')} {index}")
+    else:
+        for field in getattr(part, "__dataclass_fields__", ()):
+            yield from _rows(getattr(part, field), f"{name} {field}".strip())
+
+
+def _section(coefficients: tuple[complex, ...]) -> str:
+    text = ", ".join(f"{a: .9f}" for a in coefficients)
+    return f"({text})" if len(coefficients) > 1 else text

@@ -1,0 +1,16 @@
+"""`phasebank design papers`."""
+
+_VERDICTS = {True: "yes", False: "NO", None: ""}
+
+
+def papers() -> None:
+    """Recompute the papers' examples and print them beside the papers' figures, as Markdown."""
+    from ...design.papers import compare
+
+    for title, claims in compare().items():
+        rows = [("case", "paper", "ours", "reached")]
+        rows += [(c.case, c.paper, c.ours, _VERDICTS[c.reproduced]) for c in claims]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [" | ".join(map(str.ljust, row, widths)) for row in rows]
+        lines.insert(1, " | ".join("-" * width for width in widths))
+        print(f"## {title}\n", *(f"| {line} |" for line in lines), "", sep="\n")

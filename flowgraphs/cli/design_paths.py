@@ -1,0 +1,152 @@
+"""`phasebank design bank`, `mpath`, `halfband` and `show`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from ...blocks.units import format_hertz
+from ...design.bank import Bank
+from ...design.banks import design_bank
+from ...design.halfband import design_halfband, harris_estimate
+from ...design.mpath import MPath
+from ...design.prototypes import design_mpath
+from ...design.ready import read_design
+from .design_output import Figures, Output
+from .values import Attenuation, Edges, Passband, Phase
+
+
+def bank(
+    *,
+    channels: int,
+    passband: Passband = 0.8,
+    attenuation: Attenuation = 80,
+    edges: Edges = "clean",
+    phase: Phase = "nonlinear",
+    output: Output | None = None,
+) -> None:
+    """Design the filter of a channelizer, as split designs it.
+
+    Example: phasebank design bank --channels 64 --rate 1.6M --plot bank.png
+
+    Args:
+        channels: The number of channels, from 2 to 8192.
+    """
+    output = _checked(output)
+    design = design_bank(
+        channels, passband=passband, attenuation=attenuation, edges=edges, phase=phase
+    )
+    output.show(design, _figures(design, output.rate))
+
+
+def mpath(
+    *,
+    paths: int,
+    passband: Passband = 0.8,
+    attenuation: Attenuation | None = None,
+    phase: Phase = "nonlinear",
+    sections: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    output: Output | None = None,
+) -> None:
+    """Design an M-path low-pass with the fewest multipliers, by default for 80 dB.
+
+    Example: phasebank design mpath --paths 8 --passband 0.9 --attenuation 77
+
+    Args:
+        paths: The number of paths, M, from 2 to 8192.
+        sections: In place of --attenuation, find the best filter with paths of this order:
+            one number for all, or one a path such as 3,3,2,2,2.
+    """
+    output = _checked(output)
+    design = design_mpath(
+        paths,
+        passband=passband,
+        attenuation=_attenuation(attenuation, sections, "--sections"),
+        phase=phase,
+        sections=None if sections is None else _orders(sections),
+    )
+    output.show(design, _figures(design, output.rate))
+
+
+def halfband(
+    *,
+    passband: Passband = 0.8,
+    attenuation: Attenuation | None = None,
+    phase: Phase = "nonlinear",
+    kind: Literal["elliptic", "butterworth"] = "elliptic",
+    coefficients: int | None = None,
+    output: Output | None = None,
+) -> None:
+    """Design a 2-path half-band, flat up to PASSBAND / 4 of the rate, by default for 80 dB.
+
+    Example: phasebank design halfband --passband 0.9 --attenuation 100
+
+    Args:
+        kind: Elliptic has the fewest multipliers; Butterworth is maximally flat.
+        coefficients: In place of --attenuation, find the best filter with so many multipliers.
+    """
+    output = _checked(output)
+    wanted = _attenuation(attenuation, coefficients, "--coefficients")
+    design = design_halfband(
+        passband=passband, attenuation=wanted, phase=phase, kind=kind, coefficients=coefficients
+    )
+    figures = dict(_figures(design, output.rate))
+    if (phase, kind, coefficients) == ("nonlinear", "elliptic", None):
+        estimate = harris_estimate(passband=passband, attenuation=wanted)
+        figures["multipliers by harris's estimate"] = round(estimate, 2)
+    output.show(design, figures)
+
+
+def show(file: Path, /, *, output: Output | None = None) -> None:
+    """Print or plot a saved design of any kind, or your own paths.
+
+    Example: phasebank design show bank.json --plot bank.png
+
+    Args:
+        file: A design's JSON, or a JSON list of each path's sections.
+    """
+    output = _checked(output)
+    design = read_design(file)
+    output.show(design, _figures(design, output.rate))
+
+
+def _checked(output: Output | None) -> Output:
+    output = output or Output()
+    output.check()
+    return output
+
+
+def _attenuation(attenuation: float | None, size: object, option: str) -> float:
+    if attenuation is not None and size is not None:
+        raise ValueError(f"give --attenuation or {option}: each decides the other")
+    return 80 if attenuation is None else attenuation
+
+
+def _orders(text: str) -> int | list[int]:
+    try:
+        orders = [int(word) for word in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--sections is a number or a list like 3,3,2,2,2, not {text!r}") from None
+    return orders if len(orders) > 1 else orders[0]
+
+
+def _figures(design: Any, rate: float | None) -> Figures:
+    if not isinstance(design, MPath | Bank):
+        names = (name for name in ("order", "multipliers") if hasattr(design, name))
+        return {"kind": type(design).__name__} | {name: getattr(design, name) for name in names}
+    bank = design if isinstance(design, Bank) else Bank(design)
+    figures: dict[str, object] = {
+        "paths": bank.channels,
+        "passband": bank.passband,
+        "attenuation, dB": round(design.attenuation, 2),
+        "ripple, dB": float(f"{max(bank.ripple, 0):.2g}"),
+        "phase error, degrees": float(f"{bank.phase_error:.3g}"),
+        "delay, input samples": round(bank.delay, 3),
+        "multipliers": bank.multipliers,
+        "multiplications an input sample": round(bank.multipliers / bank.channels, 3),
+    }
+    if rate:
+        figures["spacing"] = format_hertz(rate / bank.channels)
+        figures["flat width"] = format_hertz(rate / bank.channels * bank.passband)
+        figures["delay, seconds"] = bank.delay / rate
+    return figures
