@@ -1,0 +1,1 @@
+"""Radios, through the C interface of libSoapySDR 0.8."""

@@ -1,0 +1,228 @@
+"""libSoapySDR's C interface: finding it, its signatures, and who frees what."""
+
+import ctypes
+import ctypes.util
+import functools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from ctypes import (
+    POINTER,
+    byref,
+    c_bool,
+    c_char_p,
+    c_double,
+    c_int,
+    c_long,
+    c_longlong,
+    c_size_t,
+    c_void_p,
+)
+from typing import Any, NamedTuple
+
+TX, RX = 0, 1
+END_BURST, HAS_TIME, END_ABRUPT = 2, 4, 8
+TIMEOUT, STREAM_ERROR, OVERFLOW, UNDERFLOW = -1, -2, -4, -7
+
+_INSTALL = (
+    "install it with `apt install libsoapysdr0.8 soapysdr-module-all`, "
+    "`dnf install SoapySDR`, `brew install soapysdr` or `conda install -c conda-forge soapysdr`"
+)
+
+
+class DriverError(OSError):
+    """What a driver threw."""
+
+
+class Span(NamedTuple):
+    """Values that a radio offers, from `low` to `high` inclusive."""
+
+    low: float
+    high: float
+
+
+class _Range(ctypes.Structure):
+    _fields_ = (("minimum", c_double), ("maximum", c_double), ("step", c_double))
+
+
+class _Kwargs(ctypes.Structure):
+    _fields_ = (("size", c_size_t), ("keys", POINTER(c_char_p)), ("vals", POINTER(c_char_p)))
+
+
+class _ArgInfo(ctypes.Structure):
+    _fields_ = (
+        *((name, c_char_p) for name in ("key", "value", "name", "description", "units")),
+        ("type", c_int),
+        ("range", _Range),
+        ("numOptions", c_size_t),
+        ("options", POINTER(c_char_p)),
+        ("optionNames", POINTER(c_char_p)),
+    )
+
+
+_CHANNEL = (c_void_p, c_int, c_size_t)  # The device, a direction and a channel.
+_STREAM = (c_void_p, c_void_p)  # The device and a stream.
+_LENGTH, _FLAGS, _TIME = POINTER(c_size_t), POINTER(c_int), POINTER(c_longlong)
+_STRINGS, _BUFFERS, _KWARGS = POINTER(c_char_p), POINTER(c_void_p), POINTER(_Kwargs)
+
+SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "SoapySDR_free": (None, c_void_p),
+    "SoapySDR_errToStr": (c_char_p, c_int),
+    "SoapySDR_listModules": (_STRINGS, _LENGTH),
+    "SoapySDRStrings_clear": (None, POINTER(_STRINGS), c_size_t),
+    "SoapySDRKwargsList_clear": (None, _KWARGS, c_size_t),
+    "SoapySDRArgInfoList_clear": (None, POINTER(_ArgInfo), c_size_t),
+} | {
+    f"SoapySDRDevice_{name}": signature
+    for name, signature in {
+        "lastStatus": (c_int,),
+        "lastError": (c_char_p,),
+        "enumerateStrArgs": (_KWARGS, c_char_p, _LENGTH),
+        "makeStrArgs": (c_void_p, c_char_p),
+        "unmake": (c_int, c_void_p),
+        "getNumChannels": (c_size_t, c_void_p, c_int),
+        "getSettingInfo": (POINTER(_ArgInfo), c_void_p, _LENGTH),
+        "writeSetting": (c_int, c_void_p, c_char_p, c_char_p),
+        "getChannelSettingInfo": (POINTER(_ArgInfo), *_CHANNEL, _LENGTH),
+        "writeChannelSetting": (c_int, *_CHANNEL, c_char_p, c_char_p),
+        "listAntennas": (_STRINGS, *_CHANNEL, _LENGTH),
+        "setAntenna": (c_int, *_CHANNEL, c_char_p),
+        "hasFrequencyCorrection": (c_bool, *_CHANNEL),
+        "setFrequencyCorrection": (c_int, *_CHANNEL, c_double),
+        "hasGainMode": (c_bool, *_CHANNEL),
+        "setGainMode": (c_int, *_CHANNEL, c_bool),
+        "getGainRange": (_Range, *_CHANNEL),
+        "setGain": (c_int, *_CHANNEL, c_double),
+        "listGains": (_STRINGS, *_CHANNEL, _LENGTH),
+        "getGainElementRange": (_Range, *_CHANNEL, c_char_p),
+        "setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
+        "getFrequencyRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
+        "setFrequency": (c_int, *_CHANNEL, c_double, _KWARGS),
+        "getFrequency": (c_double, *_CHANNEL),
+        "getSampleRateRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
+        "setSampleRate": (c_int, *_CHANNEL, c_double),
+        "getSampleRate": (c_double, *_CHANNEL),
+        "getBandwidthRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
+        "setBandwidth": (c_int, *_CHANNEL, c_double),
+        "getStreamFormats": (_STRINGS, *_CHANNEL, _LENGTH),
+        "getNativeStreamFormat": (c_void_p, *_CHANNEL, POINTER(c_double)),
+        "getStreamArgsInfo": (POINTER(_ArgInfo), *_CHANNEL, _LENGTH),
+        "setupStream": (c_void_p, c_void_p, c_int, c_char_p, _LENGTH, c_size_t, _KWARGS),
+        "closeStream": (c_int, *_STREAM),
+        "getStreamMTU": (c_size_t, *_STREAM),
+        "activateStream": (c_int, *_STREAM, c_int, c_longlong, c_size_t),
+        "deactivateStream": (c_int, *_STREAM, c_int, c_longlong),
+        "readStream": (c_int, *_STREAM, _BUFFERS, c_size_t, _FLAGS, _TIME, c_long),
+        "writeStream": (c_int, *_STREAM, _BUFFERS, c_size_t, _FLAGS, c_longlong, c_long),
+        "readStreamStatus": (c_int, *_STREAM, _LENGTH, _FLAGS, _TIME, c_long),
+    }.items()
+}
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    """The library, whose calls release the GIL."""
+    for name in _names():
+        with suppress(OSError):
+            soapy = ctypes.CDLL(name)
+            break
+    else:
+        raise RuntimeError(f"radios need the SoapySDR 0.8 library, which was not found; {_INSTALL}")
+    soapy.SoapySDR_getABIVersion.restype = c_char_p
+    version = _text(soapy.SoapySDR_getABIVersion())
+    if version.partition("-")[0] != "0.8":  # A call with another version's signature would crash.
+        raise RuntimeError(f"radios need SoapySDR 0.8, and {name} is {version}; {_INSTALL}")
+    for symbol, (result, *arguments) in SIGNATURES.items():
+        function = getattr(soapy, symbol)
+        function.restype, function.argtypes = result, arguments
+    return soapy
+
+
+def _names() -> Iterator[str]:
+    yield from ("libSoapySDR.so.0.8", "libSoapySDR.0.8.dylib")
+    if found := ctypes.util.find_library("SoapySDR"):
+        yield found
+
+
+def call(name: str, *arguments: object) -> Any:
+    """The result of `SoapySDRDevice_<name>`; raises what the driver threw."""
+    soapy = library()
+    encoded = (value.encode() if isinstance(value, str) else value for value in arguments)
+    result = getattr(soapy, f"SoapySDRDevice_{name}")(*encoded)
+    if soapy.SoapySDRDevice_lastStatus():
+        raise DriverError(_text(soapy.SoapySDRDevice_lastError()))
+    return result
+
+
+def explain(code: int) -> str:
+    """A stream's error code in words, with what the driver threw in this thread's last call."""
+    soapy = library()
+    thrown = _text(soapy.SoapySDRDevice_lastError())
+    return thrown or _text(soapy.SoapySDR_errToStr(code)).lower().replace("_", " ")
+
+
+def kwargs(pairs: Mapping[str, str]) -> _Kwargs:
+    """Keyword arguments for a call. Python owns their memory."""
+    strings = c_char_p * len(pairs)
+    keys, values = map(str.encode, pairs), map(str.encode, pairs.values())
+    return _Kwargs(len(pairs), strings(*keys), strings(*values))
+
+
+def string(name: str, *arguments: object) -> str:
+    address = call(name, *arguments)
+    try:
+        return _text(c_char_p(address).value)
+    finally:
+        library().SoapySDR_free(address)
+
+
+def strings(name: str, *arguments: object) -> list[str]:
+    length = c_size_t()
+    return _take_strings(call(name, *arguments, byref(length)), length)
+
+
+def modules() -> list[str]:
+    """The files of the installed drivers."""
+    length = c_size_t()
+    return _take_strings(library().SoapySDR_listModules(byref(length)), length)
+
+
+def span(name: str, *arguments: object) -> Span:
+    offered = call(name, *arguments)
+    return Span(offered.minimum, offered.maximum)
+
+
+def spans(name: str, *arguments: object) -> list[Span]:
+    with _listed(name, arguments, lambda first, _: library().SoapySDR_free(first)) as items:
+        return [Span(item.minimum, item.maximum) for item in items]
+
+
+def setting_keys(name: str, *arguments: object) -> list[str]:
+    with _listed(name, arguments, library().SoapySDRArgInfoList_clear) as items:
+        return [_text(item.key) for item in items]
+
+
+def find(arguments: str) -> list[dict[str, str]]:
+    """What each radio that matches these device arguments says of itself."""
+    with _listed("enumerateStrArgs", (arguments,), library().SoapySDRKwargsList_clear) as items:
+        return [{_text(i.keys[n]): _text(i.vals[n]) for n in range(i.size)} for i in items]
+
+
+@contextmanager
+def _listed(name: str, arguments: tuple[object, ...], free: Any) -> Iterator[list[Any]]:
+    length = c_size_t()
+    first = call(name, *arguments, byref(length))
+    try:
+        yield [first[n] for n in range(length.value)]
+    finally:
+        free(first, length)
+
+
+def _take_strings(first: Any, length: c_size_t) -> list[str]:
+    try:
+        return [_text(first[n]) for n in range(length.value)]
+    finally:
+        library().SoapySDRStrings_clear(byref(first), length)
+
+
+def _text(raw: bytes | None) -> str:
+    return (raw or b"").decode(errors="replace")

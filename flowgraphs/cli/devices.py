@@ -1,0 +1,91 @@
+"""`phasebank devices`."""
+
+import json as json_text
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+
+from ...blocks.radio import library
+from ...blocks.radio.device import ROLES, Device, Frontend, Offer, advice, in_words
+from ...blocks.radio.settings import device_text
+from .radio_options import PREFIX
+
+
+@dataclass
+class _Found:
+    source: str
+    arguments: dict[str, str]
+    receivers: list[Offer] = field(default_factory=list)
+    transmitters: list[Offer] = field(default_factory=list)
+    error: str | None = None
+
+
+def devices(match: str = "", /, *, json: bool = False) -> None:
+    """List the radios that SoapySDR finds, and what each offers.
+
+    Example: phasebank devices driver=rtlsdr
+
+    Args:
+        match: Device arguments that narrow the search, such as driver=rtlsdr.
+        json: Print JSON, with frequencies in Hz and gains in dB.
+    """
+    asked = device_text(match)
+    found = [_examine(arguments, asked) for arguments in library.find(asked)]
+    if json:
+        print(json_text.dumps([asdict(radio) for radio in found], indent=2))
+    elif found:
+        print("\n\n".join("\n".join(map(_printable, _lines(radio))) for radio in found))
+    if not found:
+        remedy = (
+            "check the cable and that its driver is installed" if library.modules() else advice()
+        )
+        print(f"phasebank: no radio was found; {remedy}", file=sys.stderr)
+
+
+def _examine(arguments: dict[str, str], asked: str) -> _Found:
+    """A serial number names a radio best. Without one, it takes all that its driver says."""
+    keys = ("driver", "remote", "remote:driver", "serial") if arguments.get("serial") else arguments
+    name = device_text({k: arguments[k] for k in keys if k in arguments and k != "label"})
+    radio = _Found(PREFIX + name, arguments)
+    try:
+        device = Device(f"{asked},{name}".lstrip(","))
+        try:
+            for direction, offers in zip(ROLES, (radio.receivers, radio.transmitters), strict=True):
+                channels = range(device.count(direction))
+                offers.extend(Frontend(device, direction, n).offer() for n in channels)
+        finally:
+            device.close()
+    except (ValueError, OSError) as error:
+        radio.error = str(error.__context__ or error)
+    return radio
+
+
+def _lines(radio: _Found) -> Iterator[str]:
+    yield radio.source
+    if "label" in radio.arguments:
+        yield f"  {radio.arguments['label']}"
+    if radio.error:
+        yield f"  cannot be opened, and may be in use: {radio.error}"
+    for role, offers in zip(ROLES.values(), (radio.receivers, radio.transmitters), strict=True):
+        for channel, offer in enumerate(offers):
+            yield f"  {role} {channel}"
+            yield from (f"    {name:<10} {text}" for name, text in _rows(offer).items() if text)
+
+
+def _rows(offer: Offer) -> dict[str, str]:
+    gains = [in_words([offer.gain], "dB")] if any(offer.gain) else []
+    gains += [f"{name} {in_words([span], 'dB')}" for name, span in offer.gain_elements.items()]
+    return {
+        "rate": in_words(offer.rates, "S/s"),
+        "center": in_words(offer.frequencies, "Hz"),
+        "bandwidth": in_words(offer.bandwidths, "Hz"),
+        "gain": "; ".join(gains + ["auto"] * offer.automatic_gain),
+        "antenna": ", ".join(offer.antennas),
+        "setting": ", ".join(offer.settings),
+        "format": f"{offer.format}, full scale {offer.full_scale:g}",
+    }
+
+
+def _printable(line: str) -> str:
+    """A radio's own text must not steer the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in line)

@@ -1,0 +1,96 @@
+"""A radio for tests: the real libSoapySDR, with radio_driver.cpp as its only driver.
+
+The driver plays a tone of amplitude 0.5. Its device arguments, all optional, are:
+
+    tone            the tone's frequency on the air (100.1 MHz)
+    signal=noise    noise in its place, cheap at any rate
+    format, scale   the native format (CS16) and its full scale (2048)
+    time            1 for hardware time, 0 for none, or utc
+    mtu, held       samples in a buffer (4096), and seconds of them kept before an overflow (60)
+    rate_step, center_step      what requests are rounded to
+    plain, busy, dead           1: no transmitter, automatic gain or ppm; will not open; or start
+    faults          KIND@SAMPLE:SIZE, in order and joined by /
+
+Faults that lose SIZE samples: overflow, abrupt (only a flag tells), corrupt, throw, skip (nothing
+tells). Faults that last SIZE seconds: timeouts, zeros, hang, unplug. Others: short (reads of up to
+SIZE from then on), clock (it is set SIZE seconds ahead), underflow.
+"""
+
+import functools
+import hashlib
+import os
+import shutil
+import subprocess
+import uuid
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from support.peers import require
+
+_SOURCE = Path(__file__).with_name("radio_driver.cpp")
+
+
+def isolate():
+    """Hide every installed driver from this process and its children: some search the network."""
+    os.environ["SOAPY_SDR_ROOT"] = os.devnull
+    os.environ["SOAPY_SDR_PLUGIN_PATH"] = ""
+
+
+@functools.cache
+def install():
+    """Build the driver, and make it the only one. Must precede the first search for a radio."""
+    from phasebank.blocks.radio import library
+
+    isolate()
+    require(shutil.which("g++"), "g++")
+    probe = ["g++", "-E", "-include", "SoapySDR/Version.h", "-dM", "-x", "c++", os.devnull]
+    macros = subprocess.run(probe, capture_output=True)
+    require(macros.returncode == 0, "SoapySDR's headers (libsoapysdr-dev)")
+    digest = hashlib.sha256(_SOURCE.read_bytes() + macros.stdout).hexdigest()[:16]
+    module = user_cache_path("phasebank-tests", ensure_exists=True) / f"radio-{digest}.so"
+    if not module.exists():
+        draft = module.with_suffix(f".{os.getpid()}")
+        build = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", _SOURCE, "-lSoapySDR", "-o", draft]
+        subprocess.run(build, check=True)
+        draft.replace(module)
+    os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(module)
+    assert library.modules() == [str(module)]
+
+
+class FakeRadio:
+    """One radio, which keeps its log and what it transmits in `folder`.
+
+    Attributes:
+        device: Its device arguments, and `name` the same for the command line.
+    """
+
+    def __init__(self, folder, **arguments):
+        install()
+        serial = uuid.uuid4().hex[:8]
+        self._log, self._out = Path(folder, f"{serial}.log"), Path(folder, f"{serial}.out")
+        self._tone = arguments.get("tone", 100.1e6)
+        own = {"driver": "testradio", "serial": serial, "log": self._log, "out": self._out}
+        self.device = ",".join(f"{key}={value}" for key, value in (own | arguments).items())
+        self.name = f"soapy:{self.device}"
+
+    @property
+    def log(self):
+        """A line for each thing that the driver was told to do."""
+        text = self._log.read_text() if self._log.exists() else ""
+        return [line.strip() for line in text.splitlines()]
+
+    def logged(self, word):
+        """The numbers on the last line that starts with this word."""
+        line = [line for line in self.log if line.split()[0] == word][-1]
+        return [float(number) for number in line.split()[1:]]
+
+    def transmitted(self, dtype=np.int16):
+        """What it sent, a row of I and Q for each sample."""
+        return np.fromfile(self._out, dtype).reshape(-1, 2)
+
+    def truth(self, chunk):
+        """What a chunk from this radio must hold, going by its index and description alone."""
+        turns = (self._tone - chunk.stream.center) / chunk.stream.rate
+        return 0.5 * np.exp(2j * np.pi * turns * np.arange(chunk.index, chunk.end))

@@ -1,0 +1,324 @@
+// A SoapySDR driver that plays a known signal at a real pace, and fails on request.
+// radio.py describes its device arguments.
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <complex>
+#include <cstring>
+#include <deque>
+#include <fstream>
+#include <iomanip>
+#include <mutex>
+#include <random>
+#include <sstream>
+#include <thread>
+#include <utility>
+
+namespace {
+
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using std::string;
+using Clock = std::chrono::steady_clock;
+using Count = long long;
+using Names = std::vector<string>;
+using Seconds = std::chrono::duration<double>;
+
+double now() { return Seconds(Clock::now().time_since_epoch()).count(); }
+void sleepUntil(double time) { std::this_thread::sleep_for(Seconds(time - now())); }
+
+string text(const Kwargs &args, const string &key, const string &otherwise = "") {
+    return args.count(key) ? args.at(key) : otherwise;
+}
+
+struct Fault {
+    string kind;
+    Count at;
+    double size;
+};
+
+// What outlasts a device that is closed and opened again.
+struct World {
+    std::atomic<double> awayUntil{0};
+    double start = 0;
+    size_t faultsDone = 0;
+};
+
+World &worldOf(const Kwargs &args) {
+    static std::mutex mutex;
+    static std::map<string, World> worlds;
+    std::lock_guard<std::mutex> lock(mutex);
+    return worlds[text(args, "serial", "0")];
+}
+
+class TestRadio : public SoapySDR::Device {
+public:
+    explicit TestRadio(const Kwargs &args) : args(args), world(worldOf(args)) {
+        if (now() < world.awayUntil) throw std::runtime_error("no such device");
+        if (number("busy", 0)) throw std::runtime_error("device is busy");
+        std::istringstream list(text(args, "faults"));
+        for (string item; std::getline(list, item, '/');) {
+            std::replace_if(item.begin(), item.end(), [](char c) { return c == '@' || c == ':'; }, ' ');
+            Fault fault{};
+            std::istringstream(item) >> fault.kind >> fault.at >> fault.size;
+            faults.push_back(fault);
+        }
+        log("open");
+    }
+    ~TestRadio() override { log("close"); }
+
+    size_t getNumChannels(int direction) const override {
+        return direction == SOAPY_SDR_RX ? 2 : !plain;
+    }
+    Names listAntennas(int, size_t) const override { return {"RX", "TX/RX"}; }
+    void setAntenna(int, size_t, const string &name) override { log("antenna", name); }
+    bool hasFrequencyCorrection(int, size_t) const override { return !plain; }
+    void setFrequencyCorrection(int, size_t, double ppm) override { log("ppm", ppm); }
+    RangeList getBandwidthRange(int, size_t) const override { return {Range(200e3, 20e6)}; }
+    void setBandwidth(int, size_t, double width) override { log("bandwidth", width); }
+
+    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && !plain; }
+    void setGainMode(int, size_t, bool automatic) override { log("automatic", automatic); }
+    Names listGains(int, size_t) const override { return {"LNA", "VGA"}; }
+    Range getGainRange(int, size_t, const string &name) const override {
+        return Range(0, name == "LNA" ? 40 : 20);
+    }
+    void setGain(int, size_t, double gain) override { log("gain", gain); }
+    void setGain(int, size_t, const string &name, double gain) override { log("gain", name, gain); }
+
+    SoapySDR::ArgInfoList getSettingInfo() const override { return listing({"biastee", "mode"}); }
+    SoapySDR::ArgInfoList getSettingInfo(int, size_t) const override { return listing({"notch"}); }
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override { return listing({"buffers"}); }
+    void writeSetting(const string &key, const string &value) override {
+        if (value == "bad") throw std::runtime_error("no such value");
+        log("setting", key, value);
+    }
+    void writeSetting(int, size_t channel, const string &key, const string &value) override {
+        log("channel_setting", channel, key, value);
+    }
+
+    // Like an Airspy, it takes rates and frequencies that it does not offer.
+    RangeList getSampleRateRange(int, size_t) const override {
+        return {Range(1e6 / 12, 1e6 / 12), Range(200e3, 2e9)};
+    }
+    void setSampleRate(int, size_t, double value) override { log("rate", rate = coarse(value, "rate_step")); }
+    double getSampleRate(int, size_t) const override { return rate; }
+    RangeList getFrequencyRange(int, size_t) const override { return {Range(1e6, 6e9)}; }
+    double getFrequency(int, size_t) const override { return center; }
+    void setFrequency(int, size_t, double value, const Kwargs &) override {
+        std::lock_guard<std::mutex> lock(tuning);
+        center = coarse(value, "center_step");
+        const Count from = active ? taken() : 0;
+        tunings.emplace_back(from, center);
+        log("center", center, from);
+    }
+
+    Names getStreamFormats(int, size_t) const override { return {native, SOAPY_SDR_CF32}; }
+    string getNativeStreamFormat(int, size_t, double &fullScale) const override {
+        fullScale = number("scale", 2048);
+        return native;
+    }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return mtu; }
+
+    SoapySDR::Stream *setupStream(int direction, const string &wanted, const std::vector<size_t> &channels,
+                                  const Kwargs &streamArgs) override {
+        format = wanted;
+        size = SoapySDR::formatToSize(format);
+        scale = format == native ? number("scale", 2048) : 1;
+        log("stream", direction == SOAPY_SDR_RX ? "rx" : "tx", format, channels.at(0), text(streamArgs, "buffers", "-"));
+        if (direction == SOAPY_SDR_TX) sent.open(text(args, "out"), std::ios::binary);
+        if (text(args, "signal") == "noise") makeNoise();
+        return reinterpret_cast<SoapySDR::Stream *>(this);
+    }
+    void closeStream(SoapySDR::Stream *) override { sent.close(); }
+
+    int activateStream(SoapySDR::Stream *, int, long long, size_t) override {
+        if (number("dead", 0)) return SOAPY_SDR_STREAM_ERROR;
+        if (world.start) next = taken();
+        else world.start = now();
+        clockZero = next;
+        const double utc = Seconds(std::chrono::system_clock::now().time_since_epoch()).count();
+        if (text(args, "time") == "utc") clockOffset = Count(utc) * 1000000000;
+        active = true;
+        log("activate", world.start, clockOffset);
+        return 0;
+    }
+    int deactivateStream(SoapySDR::Stream *, int, long long) override {
+        log("deactivate", next, taken());
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t room, int &flags, long long &timeNs,
+                   long timeoutUs) override {
+        if (flags) return SOAPY_SDR_NOT_SUPPORTED;  // UHD reads them, so they must come zeroed.
+        const double deadline = now() + timeoutUs * 1e-6;
+        if (const int code = misbehave(deadline); code <= 0) return code;
+        if (taken() - next > held * rate + mtu) {
+            next = taken();
+            return SOAPY_SDR_OVERFLOW;
+        }
+        const Count count = allowance(std::min<Count>(room, mtu - next % mtu));
+        const double ready = world.start + (next + count) / rate;
+        sleepUntil(std::min(ready, deadline));
+        if (ready > deadline) return SOAPY_SDR_TIMEOUT;
+
+        noise.empty() ? playTone(static_cast<char *>(buffers[0]), count)
+                      : playNoise(static_cast<char *>(buffers[0]), count);
+        if (stamped) {
+            flags |= SOAPY_SDR_HAS_TIME;
+            timeNs = clockOffset + std::llround((next - clockZero) * 1e9L / rate);
+        }
+        next += count;
+        if (const Fault *fault = coming(); fault && fault->kind == "abrupt" && fault->at <= next)
+            flags |= SOAPY_SDR_END_ABRUPT;
+        return count;
+    }
+
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags, long long,
+                    long timeoutUs) override {
+        if (!active) return SOAPY_SDR_STREAM_ERROR;
+        const double deadline = now() + timeoutUs * 1e-6;
+        if (const int code = misbehave(deadline); code <= 0) return code;
+        const double ready = world.start + next / rate - 0.1;
+        sleepUntil(std::min(ready, deadline));
+        if (ready > deadline) return SOAPY_SDR_TIMEOUT;
+        const Count count = allowance(std::min<Count>(offered, mtu));
+        sent.write(static_cast<const char *>(buffers[0]), count * size);
+        next += count;
+        if (flags & SOAPY_SDR_END_BURST) log("end_burst", next);
+        return count;
+    }
+
+    int readStreamStatus(SoapySDR::Stream *, size_t &, int &, long long &, long) override {
+        return std::exchange(underflowed, false) ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT;
+    }
+
+private:
+    const Kwargs args;
+    World &world;
+    const string native = text(args, "format", SOAPY_SDR_CS16);
+    const bool plain = number("plain", 0), stamped = text(args, "time", "1") != "0";
+    const Count mtu = number("mtu", 4096);
+    const double held = number("held", 60), tone = number("tone", 100.1e6);
+    string format;
+    size_t size = 0;
+    double scale = 1, rate = 1e6, center = 100e6, silentUntil = 0;
+    int silence = 0;
+    std::atomic<bool> active{false};
+    bool underflowed = false;
+    Count next = 0, clockZero = 0, clockOffset = 0, shortest = 0;
+    std::vector<Fault> faults;
+    std::mutex tuning;
+    std::deque<std::pair<Count, double>> tunings{{0, center}};
+    std::vector<char> noise;
+    std::ofstream sent;
+
+    double number(const string &key, double otherwise) const {
+        return args.count(key) ? std::stod(args.at(key)) : otherwise;
+    }
+    double coarse(double value, const string &key) const {
+        const double step = number(key, 0);
+        return step ? step * std::round(value / step) : value;
+    }
+    Count taken() const { return Count((now() - world.start) * rate); }
+
+    template <typename... Words> void log(const Words &...words) const {
+        std::ofstream file(text(args, "log"), std::ios::app);
+        ((file << std::setprecision(17) << words << ' '), ...) << '\n';
+    }
+
+    static SoapySDR::ArgInfoList listing(const Names &keys) {
+        SoapySDR::ArgInfoList list(keys.size());
+        for (size_t n = 0; n < keys.size(); n++) list[n].key = keys[n];
+        return list;
+    }
+
+    const Fault *coming() const {
+        return world.faultsDone < faults.size() ? &faults[world.faultsDone] : nullptr;
+    }
+
+    Count allowance(Count count) const {
+        if (shortest) count = std::min(count, 1 + next % shortest);
+        const Fault *fault = coming();
+        return fault && fault->at > next ? std::min(count, fault->at - next) : count;
+    }
+
+    // The code that a call returns because of a fault, or 1 if it may go ahead.
+    int misbehave(double deadline) {
+        for (const Fault *fault; now() >= silentUntil && (fault = coming()) && fault->at <= next;) {
+            world.faultsDone++;
+            const string &kind = fault->kind;
+            if (kind == "short") shortest = fault->size;
+            else if (kind == "underflow") underflowed = true;
+            else if (kind == "clock") clockOffset += Count(fault->size * 1e9);
+            else if (kind == "hang") sleepUntil(now() + fault->size);
+            else if (kind == "timeouts" || kind == "zeros" || kind == "unplug") {
+                silentUntil = now() + fault->size;
+                silence = kind == "zeros" ? 0 : SOAPY_SDR_TIMEOUT;
+                if (kind == "unplug") world.awayUntil = std::exchange(silentUntil, INFINITY);
+            } else {
+                next += Count(fault->size);
+                if (kind == "overflow") return SOAPY_SDR_OVERFLOW;
+                if (kind == "corrupt") return SOAPY_SDR_CORRUPTION;
+                if (kind == "throw") throw std::runtime_error("transfer failed");
+            }
+        }
+        if (now() >= silentUntil) return 1;
+        if (silence) sleepUntil(deadline);
+        return silence;
+    }
+
+    void store(char *place, std::complex<double> value) const {
+        const double parts[] = {value.real() * scale, value.imag() * scale};
+        for (int n = 0; n < (format[0] == 'C' ? 2 : 1); n++) {
+            if (format == SOAPY_SDR_CF32) reinterpret_cast<float *>(place)[n] = parts[n];
+            else if (format == SOAPY_SDR_CS8) place[n] = std::lrint(parts[n]);
+            else if (format == SOAPY_SDR_CU8) place[n] = std::lrint(parts[n] + 127.5);
+            else reinterpret_cast<int16_t *>(place)[n] = std::lrint(parts[n]);
+        }
+    }
+
+    // Samples that were waiting in the driver at a retune are still of the old frequency.
+    void playTone(char *place, Count count) {
+        std::lock_guard<std::mutex> lock(tuning);
+        for (Count n = next; n < next + count; n++, place += size) {
+            while (tunings.size() > 1 && tunings[1].first <= n) tunings.pop_front();
+            const double turns = (tone - tunings[0].second) / rate * n;
+            store(place, std::polar(0.5, 2 * M_PI * (turns - std::floor(turns))));
+        }
+    }
+
+    void makeNoise() {
+        std::mt19937 random;
+        std::normal_distribution<double> normal(0, 0.1);
+        noise.resize(65521 * size);
+        for (size_t n = 0; n < noise.size(); n += size) store(&noise[n], {normal(random), normal(random)});
+    }
+
+    void playNoise(char *place, Count count) const {
+        for (size_t at = next * size % noise.size(), left = count * size; left; at = 0) {
+            const size_t bytes = std::min(left, noise.size() - at);
+            std::memcpy(place, &noise[at], bytes);
+            place += bytes;
+            left -= bytes;
+        }
+    }
+};
+
+SoapySDR::KwargsList find(const Kwargs &args) {
+    if (now() < worldOf(args).awayUntil) return {};
+    return {{{"label", text(args, "label", "Test radio")}, {"serial", text(args, "serial", "0")}}};
+}
+
+SoapySDR::Device *make(const Kwargs &args) { return new TestRadio(args); }
+
+const SoapySDR::Registry registration("testradio", &find, &make, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace
