@@ -1,6 +1,7 @@
 """A low-pass and a band-pass that keep their shape as they are tuned."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from ...design.pair import AllpassPair
 from ...design.toolbox.classical import design_pair
@@ -12,6 +13,9 @@ from ..stream import Samples, Stream
 from ..units import format_hertz
 from .runner import Runner
 from .tuned import Tuned, check_positive
+
+
+_designed = lru_cache(maxsize=64)(design_pair)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class _Prototype:
                 + "; for a bare array, give rate="
                 * (rate == 1)
             )
-        lowpass = design_pair(
+        lowpass = _designed(
             self.cutoff,
             self.cutoff + transition,
             ripple=self.ripple,

@@ -35,6 +35,10 @@ class Band:
         )
         return np.unique(np.r_[even, self.low + near[:-1], self.high - near[:-1]])
 
+    def fine_grid(self, order: int) -> Reals:
+        """Enough frequencies to judge a filter of that order."""
+        return self.grid(64 * (order + 4))
+
 
 def checked_bands(
     pass_bands: Ranges, stop_bands: Ranges, ripple: Decibels, attenuation: Decibels, rate: float
@@ -76,7 +80,7 @@ def worst_figures(
     response: Callable[[Reals], Any], bands: Sequence[Band], order: int
 ) -> tuple[float, float]:
     """The greatest departure from 0 dB in the pass bands, and the least attenuation."""
-    losses = [(b.passes, -decibels(response(b.grid(64 * (order + 4))))) for b in bands]
+    losses = [(b.passes, -decibels(response(b.fine_grid(order)))) for b in bands]
     ripple = max(abs(loss).max() for passes, loss in losses if passes)
     return float(ripple), float(min(loss.min() for passes, loss in losses if not passes))
 

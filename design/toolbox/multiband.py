@@ -84,7 +84,7 @@ class _Search:
         """The logarithm of the error falls about linearly with the count, which guides the search."""
         errors: dict[int, float] = {}
         failed, enough, index = -1, len(counts), min(4 if self.linear else 1, len(counts) - 1)
-        while enough - failed > 1:
+        while enough - failed > 1 and not self._hopeless(counts[-1]):
             errors[index] = self._best(counts[index])[0].error
             failed, enough = (failed, index) if errors[index] < _MARGIN else (index, enough)
             aim = index + 1 + index // 2
@@ -115,6 +115,17 @@ class _Search:
         reflected = Allpass.from_poles(1 / fit.roots[~inside])
         first = Allpass([*[DELAY] * delays, *reflected.sections])
         return AllpassPair(first, Allpass.from_poles(fit.roots[inside]))
+
+    def _hopeless(self, count: int) -> bool:
+        """A linear phase needs about five times this count, and a failing search is slow."""
+        for below, above in itertools.pairwise(self.bands if self.linear else ()):
+            if below.passes != above.passes:
+                stop, edge = (above, above.low) if below.passes else (below, below.high)
+                if (stop.limit(np.array([edge]))[0] - 10) / (
+                    300 * (above.low - below.high)
+                ) > count:
+                    return True
+        return False
 
     def _delays(self, count: int) -> int:
         return count - self.steps if self.linear else self.delays

@@ -1,0 +1,8 @@
+"""From a design to hardware: structures, quantised coefficients, round-off noise and export."""
+
+from .formats import export
+from .fewest import fewest_bits
+from .realization import Realization, realize
+from .structures import STRUCTURES, from_coefficients
+
+__all__ = ["STRUCTURES", "Realization", "export", "fewest_bits", "from_coefficients", "realize"]

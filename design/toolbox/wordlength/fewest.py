@@ -1,0 +1,81 @@
+"""The shortest coefficients that still meet a specification."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...allpass import decibels
+from ...bank import Bank
+from ...mpath import MPath, band_grid
+from ..bands import Band, Decibels, Ranges, checked_bands, worst_figures
+from .realization import BITS, Design, Realization, arms, quantized, realize
+from .structures import Structure
+
+
+def fewest_bits(
+    design: Design,
+    structure: Structure = "wave",
+    *,
+    pass_bands: Ranges = (),
+    stop_bands: Ranges = (),
+    ripple: Decibels = 0.1,
+    attenuation: Decibels = 80,
+    rate: float = 1.0,
+) -> Realization:
+    """The realization with the fewest bits that meets the specification.
+
+    The arguments are those of `realize` and `design_multiband`. A bank or an M-path design
+    knows its bands, and takes one `ripple` and one `attenuation`.
+    """
+    bands: list[Band] = []
+    if not isinstance(design, MPath | Bank):
+        bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
+    elif (
+        len(pass_bands)
+        or len(stop_bands)
+        or not np.isscalar(ripple)
+        or not np.isscalar(attenuation)
+    ):
+        raise ValueError("a bank knows its bands: give only one ripple and one attenuation")
+
+    def meets(trial: Realization) -> bool:
+        if bands:
+            return all(_within(trial, band) for band in bands)
+        loss, rejection = figures(trial)
+        return bool(np.less_equal(loss, ripple) and np.greater_equal(rejection, attenuation))
+
+    exact = realize(design, structure)
+    # One bit more can be worse, by the luck of the rounding, so every length is tried in turn.
+    for bits in BITS if meets(exact) else ():
+        if meets(trial := quantized(exact, bits)):
+            return trial
+    loss, rejection = figures(exact, bands)
+    raise ValueError(
+        f"no coefficients of up to {BITS[-1]} bits meet that: exact ones give {loss:.3g} dB of "
+        f"ripple and {rejection:.1f} dB of attenuation. Design with more to spare"
+    )
+
+
+def figures(realization: Realization, bands: Sequence[Band] = ()) -> tuple[float, float]:
+    """The ripple and the attenuation in dB, in these bands or in a bank's own."""
+    design = realization.ideal
+    if not isinstance(design, MPath | Bank):
+        return worst_figures(realization.response, bands, _order(realization))
+    edge, points = design.passband / 2, 48 * (_order(realization) + 1)
+    inner = decibels(np.fft.fft(arms(realization, band_grid(edge, points)), axis=0, norm="forward"))
+    worst = inner[1:].max()
+    if isinstance(design, Bank) and design.lowpass:
+        outer = arms(realization, np.linspace(edge, 0.5, points))
+        ghosts = np.fft.fft(outer, axis=0, norm="forward")[1:-1]
+        worst = max(worst, decibels(ghosts).max(initial=-400))
+    return float(abs(inner[0]).max()), -float(worst)
+
+
+def _within(realization: Realization, band: Band) -> bool:
+    frequency = band.fine_grid(_order(realization))
+    limit, loss = band.limit(frequency), -decibels(realization.response(frequency))
+    return bool((abs(loss) <= limit if band.passes else loss >= limit).all())
+
+
+def _order(realization: Realization) -> int:
+    return max(sum(map(len, branch.stages)) for branch in realization.branches)

@@ -1,0 +1,114 @@
+"""Quantised coefficients as text, for a hardware or firmware project."""
+
+import json
+import re
+from typing import Any, Literal
+
+from ...storage import to_dict
+from ..weighted import Filter, Mix
+from .realization import Realization
+from .structures import DIRECT_FORMS, SIGNED_FORMS, Branch, Stage
+
+FORMAT, VERSION = "phasebank-coefficients", 1
+
+
+def export(
+    realization: Realization, format: Literal["json", "csv", "c"], *, name: str = "filter"
+) -> str:
+    """The coefficients as integers, each 2^fraction_bits times its value.
+
+    `name` begins every identifier of a C header.
+    """
+    if realization.bits is None:
+        raise ValueError("only quantised coefficients are exported: give `bits` to realize")
+    if format not in ("json", "csv", "c"):
+        raise ValueError(f'the format is "json", "csv" or "c", not {format!r}')
+    document = _document(realization)
+    if format == "json":
+        return json.dumps(document) + "\n"
+    return _csv(document) if format == "csv" else _header(document, name)
+
+
+def _document(realization: Realization) -> dict[str, Any]:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": to_dict(realization.ideal)["kind"],
+        "structure": realization.structure,
+        "bits": realization.bits,
+        "fraction_bits": realization.fraction_bits,
+    }
+    if isinstance(realization.ideal, Filter):
+        mix = Mix.of(realization.ideal)
+        weights = [1.0] if mix.conjugates else mix.weights[0].real.tolist()
+        document |= {"weights": weights, "real_part": mix.conjugates, "stretch": mix.stretch}
+    branches = realization.branches
+    imaginary = any(k.imag for branch in branches for stage in branch.stages for k in stage)
+    document["branches"] = [
+        {
+            "gain": [round(part / branch.step) for part in (branch.gain.real, branch.gain.imag)],
+            "stages": [_stage(branch, stage, imaginary) for stage in branch.stages],
+        }
+        for branch in branches
+    ]
+    return document
+
+
+def _stage(branch: Branch, stage: Stage, imaginary: bool) -> dict[str, list[int]]:
+    columns = {"coefficients": [round(k.real / branch.step) for k in stage]}
+    if imaginary:
+        columns["imaginary"] = [round(k.imag / branch.step) for k in stage]
+    if branch.structure in SIGNED_FORMS:
+        columns["signs"] = branch.signs(stage)
+    if branch.structure == "normalized":
+        columns["cosines"] = [round(cosine / branch.step) for cosine in branch.cosines(stage)]
+    return columns
+
+
+def _csv(document: dict[str, Any]) -> str:
+    """A row a number. The settings are rows too, so that any reader of CSV takes the file."""
+    rows: list[tuple[object, ...]] = [("name", "branch", "stage", "index", "value")]
+    rows += [(k, "", "", "", v) for k, v in document.items() if not isinstance(v, list)]
+    rows += [("weights", b, "", "", weight) for b, weight in enumerate(document.get("weights", ()))]
+    for b, branch in enumerate(document["branches"]):
+        rows += [("gain", b, "", index, value) for index, value in enumerate(branch["gain"])]
+        for s, stage in enumerate(branch["stages"]):
+            for name, values in stage.items():
+                rows += [(name, b, s, index, value) for index, value in enumerate(values)]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def _header(document: dict[str, Any], name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+        raise ValueError(f"the name must be a C identifier, such as channel_filter, not {name!r}")
+    branches, upper = document["branches"], name.upper()
+    stages = [stage for branch in branches for stage in branch["stages"]]
+    arrays = {
+        "stages": ("uint16_t", [[len(branch["stages"])] for branch in branches]),
+        "orders": ("uint16_t", [[len(stage["coefficients"])] for stage in stages]),
+        **{
+            column: ("uint32_t" if column == "cosines" else "int32_t", [s[column] for s in stages])
+            for column in (stages[0] if stages else ())
+        },
+        "gains": ("int64_t", [branch["gain"] for branch in branches]),
+        "weights": ("double", [[weight] for weight in document.get("weights", ())]),
+    }
+    order = "a1, a2" if document["structure"] in DIRECT_FORMS else "from the input inwards"
+    lines = [
+        f"/* {FORMAT} version {VERSION}: {document['kind']}, {document['structure']} structure.",
+        " * Each branch has so many stages, and each stage so many coefficients as its order",
+        f" * ({order}). A gain is a real and an imaginary part. */",
+        f"#ifndef {upper}_H",
+        f"#define {upper}_H",
+        "#include <stdint.h>",
+        "",
+        f"#define {upper}_BRANCHES {len(branches)}",
+    ]
+    for key in ("bits", "fraction_bits", "real_part", "stretch"):
+        if key in document:
+            lines.append(f"#define {upper}_{key.upper()} {int(document[key])}")
+    for column, (kind, rows) in arrays.items():
+        if rows:
+            body = "".join(f"    {', '.join(map(str, row))},\n" for row in rows)
+            lines.append(f"\nstatic const {kind} {name}_{column}[] = {{\n{body}}};")
+    return "\n".join([*lines, "", "#endif", ""])

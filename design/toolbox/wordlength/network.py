@@ -1,0 +1,155 @@
+"""A structure as a list of sums: the one description that is both analysed and run bit-true."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...allpass import Reals
+from ...statespace import StateSpace
+from .structures import DIRECT_FORMS, Branch, Stage
+
+Wire = tuple[int, ...]
+"""The register of a real signal, or the two of a complex one."""
+
+
+class Sum(NamedTuple):
+    """A register set to a weighted sum of others, which is exact and then rounded once."""
+
+    target: int
+    terms: dict[int, float]
+    limited: bool
+    """Whether it must fit the word. Otherwise it has a guard bit."""
+
+
+class Network:
+    """The arithmetic for one sample. After the sums, each delay takes the value of its source.
+
+    Attributes:
+        inputs: The register of the input, or its two if that is complex.
+        outputs: The registers of the branches' outputs, real parts before imaginary.
+        sums: In the order in which they are done.
+        delays: The source of each register that is a delay.
+        size: The number of registers.
+    """
+
+    def __init__(self, branches: Iterable[Branch], *, parts: int, complex_input: bool) -> None:
+        self.size, self._parts = 0, parts
+        self.sums: list[Sum] = []
+        self.delays: dict[int, int] = {}
+        entry = self._wire()
+        self.inputs = entry if complex_input else entry[:1]
+        self.outputs = [register for b in branches for register in self._branch(b, entry)]
+
+    def state_space(self, mix: Reals) -> StateSpace:
+        """With the delays as states, and with `mix` applied to the outputs."""
+        states, outputs = self._propagated(mix, [])
+        n = len(self.delays)
+        return StateSpace(states[:, :n], states[:, n:], outputs[:, :n], outputs[:, n:])
+
+    def noise_gain(self, mix: Reals) -> float:
+        """The noise power at the first output, in units of one rounding's."""
+        from scipy.linalg import solve_discrete_lyapunov
+
+        # Sums whose fractional terms agree but for the sign make the very same error.
+        sources: dict[object, dict[int, float]] = {}
+        for step in self.sums:
+            if fractions := sorted((r, c) for r, c in step.terms.items() if c % 1):
+                sign = float(np.sign(fractions[0][1]))
+                key = tuple((r, c * sign) for r, c in fractions)
+                sources.setdefault(key, {})[step.target] = sign
+        states, outputs = self._propagated(mix[:1], list(sources.values()))
+        n = len(self.delays)
+        a, c, first = states[:, :n], outputs[:, :n], n + len(self.inputs)
+        observed = solve_discrete_lyapunov(a.T, c.T @ c) if n else a
+        entering = states[:, first:]
+        return float((outputs[:, first:] ** 2).sum() + (entering * (observed @ entering)).sum())
+
+    def _propagated(self, mix: Reals, sources: list[dict[int, float]]) -> tuple[Reals, Reals]:
+        """The next states and the outputs, as weights on the states, inputs and noise sources."""
+        known = [*self.delays, *self.inputs]
+        rows = np.zeros((self.size, len(known) + len(sources)))
+        rows[known, range(len(known))] = 1
+        for column, source in enumerate(sources, start=len(known)):
+            rows[list(source), column] = list(source.values())
+        for step in self.sums:
+            rows[step.target] += np.array(list(step.terms.values())) @ rows[list(step.terms)]
+        return rows[list(self.delays.values())], mix @ rows[self.outputs]
+
+    def _branch(self, branch: Branch, x: Wire) -> Wire:
+        past: list[Wire] = []
+        for stage in branch.stages:
+            if not any(stage):
+                for _ in stage:
+                    x, past = self._delayed(x, past, 1)[0], past[1:]
+            elif branch.structure in DIRECT_FORMS:
+                x, past = self._direct(branch, stage, x, self._delayed(x, past, len(stage)))
+            else:
+                x = self._lattice(branch, stage, x)
+        return x if branch.gain == 1 else self._sum((branch.gain, x))
+
+    def _direct(
+        self, branch: Branch, stage: Stage, x: Wire, past: list[Wire]
+    ) -> tuple[Wire, list[Wire]]:
+        """Gives the output and its past values, which the next section shares."""
+        order = len(stage)
+        ys, xs = [self._wire() for _ in stage], [x, *past]
+        pairs = [(a, xs[order - 1 - k], ys[k]) for k, a in enumerate(stage)]
+        terms: list[tuple[complex, Wire]] = [(1, xs[order])]
+        for a, ahead, behind in pairs:
+            if branch.structure == "direct":
+                terms += [(a.conjugate(), ahead), (-a, behind)]
+                continue
+            for weight, sign in ((a.real, -1), (-1j * a.imag, 1)):
+                if weight:
+                    shared = self._sum((1, ahead), (sign, behind), limited=False)
+                    terms.append((1, self._sum((weight, shared), limited=False)))
+        y = self._sum(*terms)
+        for delay, source in zip(ys, [y, *ys], strict=False):
+            self._feed(delay, source)
+        return y, ys
+
+    def _lattice(self, branch: Branch, stage: Stage, x: Wire) -> Wire:
+        delays, back = [self._wire() for _ in stage], []
+        steps = branch.reflections(stage), branch.cosines(stage), branch.signs(stage), delays
+        for k, cosine, sign, s in zip(*steps, strict=True):
+            if branch.structure == "normalized":
+                back.append(self._sum((k.conjugate(), x), (cosine, s)))
+                x = self._sum((cosine, x), (-k, s))
+            elif branch.structure == "two-multiplier":
+                x = self._sum((1, x), (-k, s))
+                back.append(self._sum((k.conjugate(), x), (1, s)))
+            else:
+                shared = self._sum((sign, x), (-1, s), limited=False)
+                back.append(self._sum((1, s), (sign * k, shared)))
+                x = self._sum((1, x), (k, shared))
+        for delay, source in zip(delays, [*back[1:], x], strict=True):
+            self._feed(delay, source)
+        return back[0]
+
+    def _delayed(self, x: Wire, past: list[Wire], count: int) -> list[Wire]:
+        """The list of past values of `x`, lengthened in place to at least `count`."""
+        while len(past) < count:
+            delay = self._wire()
+            self._feed(delay, past[-1] if past else x)
+            past.append(delay)
+        return past
+
+    def _wire(self) -> Wire:
+        self.size += self._parts
+        return tuple(range(self.size - self._parts, self.size))
+
+    def _feed(self, delay: Wire, source: Wire) -> None:
+        self.delays.update(zip(delay, source, strict=True))
+
+    def _sum(self, *terms: tuple[complex, Wire], limited: bool = True) -> Wire:
+        result = self._wire()
+        for part, target in enumerate(result):
+            weights: dict[int, float] = {}
+            for factor, wire in terms:
+                crossed = factor.imag if part else -factor.imag
+                for register, weight in ((wire[part], factor.real), (wire[part - 1], crossed)):
+                    if weight:
+                        weights[register] = weights.get(register, 0) + weight
+            self.sums.append(Sum(target, weights, limited))
+        return result

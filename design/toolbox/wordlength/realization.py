@@ -1,0 +1,173 @@
+"""A design in one structure, with coefficients of so many bits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...allpass import Allpass, Complexes, Reals
+from ...bank import Bank
+from ...mpath import MPath
+from ...pair import AllpassPair
+from ...statespace import StateSpace, in_parts
+from ..lowpass import conjugate
+from ..weighted import Comb, Filter, Mix, WeightedPair
+from .network import Network
+from .structures import DIRECT_FORMS, Branch, Structure
+
+Design = Filter | MPath | Bank
+BITS = range(3, 33)
+
+
+@dataclass(frozen=True, repr=False)
+class Realization:
+    """What `realize` gives.
+
+    Attributes:
+        ideal: The design that was asked for.
+        structure: The name of the structure.
+        bits: The length of a coefficient with its sign, or None if they are exact.
+        branches: Each all-pass, with `stages` of coefficients and a `gain`. Of conjugate
+            branches only the first is built. A bank has its paths, then its low-pass's two.
+    """
+
+    ideal: Design
+    structure: Structure
+    bits: int | None
+    branches: tuple[Branch, ...]
+
+    def __repr__(self) -> str:
+        length = f"{self.bits} bits" if self.bits else "exact"
+        return f"<Realization of {type(self.ideal).__name__}: {self.structure}, {length}>"
+
+    @property
+    def fraction_bits(self) -> int | None:
+        """How many bits of a coefficient follow the binary point."""
+        return -int(np.log2(self.branches[0].step)) if self.bits else None
+
+    @cached_property
+    def design(self) -> Design:
+        """The design that these coefficients make, for any block to run in floating point."""
+        return _rebuilt(self.ideal, [branch.allpass for branch in self.branches])
+
+    def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
+        """The complex gain: that of `design`, but for quantised cosines and complex gains."""
+        cycles = np.asarray(frequency, dtype=float) / rate
+        if isinstance(self.ideal, MPath | Bank):
+            return np.asarray(arms(self, cycles * _channels(self.ideal)).mean(axis=0))
+        mix = Mix.of(self.ideal)
+        cycles = cycles * mix.stretch
+        each = [branch.response(cycles) for branch in self.branches]
+        if mix.conjugates:
+            each.append(self.branches[0].response(-cycles).conj())
+        return np.asarray(np.stack(each, axis=-1) @ mix.weights[0])
+
+    def state_space(self) -> StateSpace:
+        """The matrices `a`, `b`, `c`, `d` over the delays. A complex value is two real ones."""
+        network, mix = network_of(self)
+        return network.state_space(mix)
+
+    def gramians(self) -> tuple[Reals, Reals]:
+        """K and W, whose diagonals are each delay's signal power and its gain to the output."""
+        from scipy.linalg import solve_discrete_lyapunov
+
+        system = self.state_space()
+        if not len(system.a):
+            return system.a, system.a
+        controlled = solve_discrete_lyapunov(system.a, system.b @ system.b.T)
+        return controlled, solve_discrete_lyapunov(system.a.T, system.c.T @ system.c)
+
+    @property
+    def noise_gain(self) -> float:
+        """The round-off noise at the output (its real part), in units of a step squared / 12."""
+        network, mix = network_of(self)
+        return network.noise_gain(mix)
+
+    @property
+    def scaled_noise_gain(self) -> float:
+        """Σ K_kk W_kk: the noise gain if each delay were scaled to unit power and rounded once."""
+        controlled, observed = self.gramians()
+        return float(np.diag(controlled) @ np.diag(observed))
+
+
+def realize(
+    design: Design | Realization, structure: Structure = "wave", *, bits: int | None = None
+) -> Realization:
+    """A design, or another realization, in a structure.
+
+    Args:
+        design: Any design. A realization is converted with the coefficients that it has.
+        structure: "direct", "mitra-hirano" or "wave" for a cascade of sections;
+            "one-multiplier", "two-multiplier" or "normalized" for one lattice a branch.
+        bits: Round each coefficient to so many bits, sign included, keeping the filter stable.
+    """
+    ideal = design.design if isinstance(design, Realization) else design
+    exact = tuple(Branch.of(allpass, structure) for allpass in _allpasses(ideal))
+    realization = Realization(ideal, structure, None, exact)
+    return realization if bits is None else quantized(realization, bits)
+
+
+def quantized(exact: Realization, bits: int) -> Realization:
+    if bits not in BITS:
+        raise ValueError(f"a coefficient has {BITS[0]} to {BITS[-1]} bits, not {bits}")
+    longest = max((len(stage) for b in exact.branches for stage in b.stages), default=0)
+    reaches_two = exact.structure in DIRECT_FORMS and longest == 2
+    step = 2.0 ** (1 + reaches_two - bits)
+    return replace(exact, bits=int(bits), branches=tuple(b.quantized(step) for b in exact.branches))
+
+
+def network_of(realization: Realization) -> tuple[Network, Reals]:
+    """The arithmetic, and the weights that make the filter's output of its outputs."""
+    design = realization.ideal
+    if isinstance(design, MPath | Bank | Comb):
+        part = "`pair`" if isinstance(design, Comb) else "paths one at a time"
+        raise ValueError(f"to analyse or run this {type(design).__name__}, realize its {part}")
+    mix = Mix.of(design)
+    real = all(branch.is_real for branch in mix.branches)
+    network = Network(realization.branches, parts=1 if real else 2, complex_input=not mix.is_real)
+    if mix.conjugates:
+        return network, np.array([[1.0, 0.0]])
+    return network, mix.weights[:1].real if real else in_parts(mix.weights[:1])
+
+
+def arms(bank: Realization, offsets: ArrayLike) -> Complexes:
+    """For each path n of a bank, z^-n A_n(z^M) and the low-pass, at offsets in spacings."""
+    assert isinstance(bank.ideal, MPath | Bank)
+    count, offsets = _channels(bank.ideal), np.asarray(offsets, dtype=float)
+    each = np.array([branch.response(offsets) for branch in bank.branches])
+    delays = np.exp(-2j * np.pi * np.multiply.outer(np.arange(count) / count, offsets))
+    lowpass = each[count:].mean(axis=0) if len(each) > count else 1
+    return np.asarray(delays * each[:count] * lowpass)
+
+
+def _channels(design: MPath | Bank) -> int:
+    return design.channels if isinstance(design, Bank) else len(design.paths)
+
+
+def _allpasses(design: Design) -> list[Allpass]:
+    if isinstance(design, MPath):
+        return list(design.paths)
+    if isinstance(design, Bank):
+        return [*design.prototype.paths, *(_allpasses(design.lowpass) if design.lowpass else ())]
+    mix = Mix.of(design)
+    return list(mix.branches[:1] if mix.conjugates else mix.branches)
+
+
+def _rebuilt(like: Design, branches: list[Allpass]) -> Design:
+    match like:
+        case Allpass():
+            return branches[0]
+        case AllpassPair():
+            return _pair(branches)
+        case WeightedPair() | Comb():
+            return replace(like, pair=_pair(branches))
+        case MPath():
+            return MPath(branches, like.passband)
+        case Bank():
+            lowpass = _pair(branches[like.channels :]) if like.lowpass else None
+            return Bank(MPath(branches[: like.channels], like.passband), lowpass)
+
+
+def _pair(branches: list[Allpass]) -> AllpassPair:
+    return AllpassPair(branches[0], branches[1] if branches[1:] else conjugate(branches[0]))
