@@ -1,0 +1,1 @@
+"""Channels by frequency and width, anywhere in the band."""

@@ -1,0 +1,60 @@
+"""The filters on a channel's route, and their shares of the mask."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ...design.allpass import Reals, decibels
+from ...design.elliptic import elliptic_lowpass
+from ...design.interpolation import interpolation_table
+from ...design.pair import AllpassPair
+from ...kernels.interpolate import TAPS
+from .spec import Mask
+
+_MARGIN = 1.0
+"""dB beyond the attenuation, for the rounding of float32."""
+_LOWPASS_SHARE = 0.8
+"""Of the ripple."""
+
+
+class Filters(NamedTuple):
+    """What follows a channel's rotator."""
+
+    thinner: Reals | None
+    lowpass: AllpassPair | None
+    """None for linear phase, where the last interpolator is as sharp as the mask."""
+    interpolator: Reals
+
+
+def bank_attenuation(mask: Mask) -> float:
+    """A bank's passband loses the power that its stopband passes, so the ripple counts too."""
+    return max(mask.attenuation + _MARGIN, 60)
+
+
+@functools.lru_cache(maxsize=1024)
+def design_filters(share: float, thinning: int, mask: Mask) -> Filters:
+    """For a channel whose width is this `share` of its tap's output rate."""
+    error = min(10 ** (-(mask.attenuation + _MARGIN) / 20), mask.ripple / 200)
+    thinner = None
+    if thinning > 1:
+        thinner = interpolation_table(share / 2, 1 / thinning - mask.stop * share, error, TAPS)
+    edge, stop = share * thinning / 2, share * thinning * mask.stop
+    if mask.phase == "linear":
+        return Filters(thinner, None, interpolation_table(edge, stop, error, TAPS))
+    lowpass = _lowpass(edge, min(stop, 0.4999), mask)
+    return Filters(thinner, lowpass, interpolation_table(edge, 1 - stop, error, TAPS))
+
+
+def _lowpass(edge: float, stop: float, mask: Mask) -> AllpassPair:
+    """The lowest order that holds the mask with its coefficients rounded."""
+    stopband = stop + (0.5 - stop) * np.linspace(0, 1, 400) ** 3
+    for extra in (_MARGIN, 3, 6, 10, 15, 20):
+        ripple, attenuation = _LOWPASS_SHARE * mask.ripple, mask.attenuation + extra
+        pair = elliptic_lowpass(edge, stop, ripple=ripple, attenuation=attenuation).rounded()
+        if decibels(pair.response(stopband)).max() <= -mask.attenuation - _MARGIN / 2:
+            return pair
+    raise ValueError(
+        f"single precision cannot hold {mask.attenuation:g} dB from {mask.stop:g} widths out: "
+        "ask for less attenuation, a later stop or linear phase"
+    )

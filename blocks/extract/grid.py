@@ -1,0 +1,70 @@
+"""Evenly spaced channels, at a spacing that need not divide the rate."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal
+
+from ..stream import Stream
+from ..units import format_hertz
+from .extractor import MOST_CHANNELS, Extractor
+from .spec import Mask
+
+
+class _GridExtractor(Extractor):
+    """As in a bank, the output rate is the spacing however wide the passband."""
+
+    def _make_mask(
+        self, attenuation: float, ripple: float, stop: float, phase: Literal["nonlinear", "linear"]
+    ) -> Mask:
+        return replace(super()._make_mask(attenuation, ripple, stop, phase), headroom=1)
+
+
+def grid_extractor(
+    stream: Stream,
+    spacing: float,
+    *,
+    only: Iterable[float] | None = None,
+    offset: float = 0.0,
+    passband: float = 0.8,
+    attenuation: float = 80,
+    phase: Literal["nonlinear", "linear"] = "nonlinear",
+) -> Extractor:
+    """A clean bank's mask on every channel of the grid whose passband lies in the band.
+
+    The grid has a channel `offset` Hz from the stream's centre. `only` picks channels by their
+    frequencies.
+    """
+    if not 0.2 <= passband <= 0.99:
+        raise ValueError(f"at this spacing the passband is from 0.2 to 0.99, not {passband:g}")
+    least, most = stream.rate / MOST_CHANNELS, stream.rate / (2 - passband)
+    if not least <= spacing <= most:
+        raise ValueError(
+            f"at {format_hertz(stream.rate, 'S/s')} the spacing is from {format_hertz(least)} to "
+            f"{format_hertz(most)}, not {format_hertz(spacing)}"
+        )
+    width, middle = passband * spacing, (stream.center or 0.0) + offset
+    if only is None:
+        low, high = (0 if stream.real else -stream.rate / 2) - offset, stream.rate / 2 - offset
+        first, last = (low + width / 2) / spacing, (high - width / 2) / spacing
+        steps = list(range(math.ceil(first), math.floor(last) + 1))
+    else:
+        steps = list(dict.fromkeys(_step(frequency, middle, spacing) for frequency in only))
+    return _GridExtractor(
+        [(middle + step * spacing, width) for step in steps],
+        out_rate=spacing,
+        attenuation=attenuation,
+        stop=1 / passband - 0.5,
+        phase=phase,
+    )
+
+
+def _step(frequency: float, middle: float, spacing: float) -> int:
+    step = round((frequency - middle) / spacing)
+    nearest = middle + step * spacing
+    if abs(frequency - nearest) > spacing / 100:
+        raise ValueError(
+            f"no channel is centred at {format_hertz(frequency)}; the nearest is at "
+            f"{format_hertz(nearest)}, and --offset moves the grid"
+        )
+    return step

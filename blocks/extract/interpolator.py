@@ -1,0 +1,68 @@
+"""Changes the rate of channels that lie a row each, and takes out the delay of each."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ...design.allpass import Reals
+from ...kernels.interpolate import BITS, interpolate, plan_readers
+from ...kernels.memory import readable
+from ..stream import Samples
+
+_ONE = 1 << BITS
+
+
+class Interpolator:
+    """Output n of a row is its filtered input at `n * step + delay`, counted in input samples.
+
+    Attributes:
+        position: The index of the next output.
+    """
+
+    def __init__(self, step: Fraction) -> None:
+        self._step = round(step * _ONE)
+        self._held = np.zeros((0, 0), np.complex64)
+        self._end = self.position = 0
+
+    def seek(self, first_in: int, first_out: int) -> None:
+        """Go on at these indices, after silence."""
+        self._held, self._end, self.position = self._held[:, :0], first_in, first_out
+
+    def arrange(
+        self, tables: Sequence[Reals], delays: Sequence[float], former: Sequence[int]
+    ) -> None:
+        """Set each row's filter and delay. Row r goes on from row `former[r]`; -1 is silence."""
+        shifts = [
+            round(float(delay) * _ONE) - (table.shape[2] // 2 - 1) * _ONE
+            for table, delay in zip(tables, delays, strict=True)
+        ]
+        self._readers = plan_readers(tables, shifts)
+        self._back = min(shifts)
+        self._ahead = max(s + (t.shape[2] - 1) * _ONE for s, t in zip(shifts, tables, strict=True))
+        self._held = np.pad(self._held, ((0, 1), (0, 0)))[list(former)]
+
+    @property
+    def look_ahead(self) -> float:
+        """By how many input samples an output comes after the instant that it shows."""
+        return self._ahead / _ONE
+
+    def __call__(self, rows: Samples) -> Samples:
+        place = self.position * self._step
+        first = self._end - self._held.shape[1]
+        silence = max(first - (place + self._back >> BITS), 0)
+        parts = [np.zeros((len(rows), silence), np.complex64), self._held, rows]
+        source, first = np.concatenate(parts, axis=1), first - silence
+        self._end += rows.shape[1]
+
+        count = max(-((place + self._ahead - self._end * _ONE) // self._step), 0)
+        target = np.empty((len(rows), count), np.complex64)
+        start, step = _split(place - first * _ONE), _split(self._step)
+        interpolate(self._readers, *start, *step, readable(source), target.view(np.float32))
+        self.position += count
+        self._held = source[:, (self.position * self._step + self._back >> BITS) - first :]
+        return target
+
+
+def _split(place: int) -> tuple[int, np.uint64]:
+    return place >> BITS, np.uint64(place % _ONE)

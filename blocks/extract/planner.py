@@ -1,0 +1,165 @@
+"""Chooses the cheapest way from a band to its channels.
+
+A channel first passes a tap: one zone of a raw bank, or the whole bank, which lowers the rate
+and is clean around the channel. A bank has a twin half a spacing higher, and one of the two is
+clean around any channel that is narrow enough. A zone can also be put exactly on a channel.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ..stream import Stream
+from . import costs
+from .spec import ChannelSpec, Mask
+
+PASSBAND = 0.8
+"""The clean fraction of a bank's spacing."""
+_MOST_PATHS = 2048
+_SIZES = sorted(
+    size
+    for size in (2**a * 3**b * 5**c for a in range(12) for b in range(3) for c in range(3))
+    if size <= _MOST_PATHS
+)
+
+
+class Tap(NamedTuple):
+    """A raw bank of `size` rows, `offset` Hz up: one `zone`, or any by FFT. Size 1 is the band."""
+
+    size: int
+    offset: float = 0.0
+    zone: int | None = None
+
+
+class Route(NamedTuple):
+    """The way to one channel."""
+
+    tap: Tap
+    zone: int
+    residual: float
+    """Hz from the centre of that zone to the channel's."""
+    thinning: int
+    """By how much the rate is lowered again before the low-pass."""
+    out_rate: float
+
+    @property
+    def lane(self) -> tuple[int, int, float]:
+        """Channels that agree in this are processed side by side."""
+        return self.tap.size, self.thinning, self.out_rate
+
+
+class Planner:
+    """Routes channels of one mask through one stream."""
+
+    def __init__(self, stream: Stream, mask: Mask) -> None:
+        self._rate, self._center, self._mask = stream.rate, stream.center or 0.0, mask
+        # Rounding to float32 spoils a recursive low-pass that is too narrow for its rate.
+        self._least_share = min(0.1 * 10 ** (max(mask.attenuation - 85, 0) / 40), 0.25)
+
+    def plan(self, channels: Mapping[int, ChannelSpec]) -> dict[int, Route]:
+        """A route for each key. Octaves of width share a bank for as long as that pays."""
+        widest_first = sorted(channels, key=lambda key: -channels[key].width)
+        routes: dict[int, Route] = {}
+        group: list[int] = []
+        cost = 0.0
+        for _, keys in groupby(widest_first, lambda key: math.frexp(channels[key].width)[1]):
+            octave = list(keys)
+            alone, found = self._cheapest({key: channels[key] for key in octave})
+            if group:
+                together, shared = self._cheapest({key: channels[key] for key in group + octave})
+                if together <= cost + alone:
+                    octave, alone, found = group + octave, together, shared
+            group, cost = octave, alone
+            routes |= found
+        return {key: routes[key] for key in channels}
+
+    def join(self, channel: ChannelSpec, taps: Collection[Tap]) -> Route:
+        """A route for one more channel, beside taps that are running and must stay as they are."""
+        covering = max(size for size in _SIZES if size == 1 or self._slack(channel, size) >= 0.25)
+        sizes = [
+            tap.size
+            for tap in taps
+            if covering / 2.5 <= tap.size <= covering or self._serves(tap, channel, covering / 2.5)
+        ]
+        return self.move(channel, max(sizes, default=covering), taps)
+
+    def move(self, channel: ChannelSpec, size: int, taps: Collection[Tap]) -> Route:
+        """The same, through a bank of this size."""
+        for tap in (*taps, Tap(1)):
+            if tap.size == size and self._serves(tap, channel):
+                return self._route(channel, tap)
+        grids = (Tap(size), Tap(size, self._rate / size / 2))
+        bank = next((tap for tap in grids if self._serves(tap, channel)), None)
+        if bank is None:
+            return self._route(channel, self._exact_zone(channel, size))
+        zones = 1 + sum(tap[:2] == bank[:2] for tap in taps)
+        zone = bank._replace(zone=self._nearest(channel, bank)[0])
+        return self._route(channel, bank if _bank_pays(bank, zones) else zone)
+
+    def cost(self, routes: Collection[Route]) -> float:
+        """About how many nanoseconds of one core each input sample takes."""
+        taps = {route.tap for route in routes}
+        lanes = Counter(route.lane for route in routes)
+        return sum(costs.tap(size, offset != 0, zone is None) for size, offset, zone in taps) + sum(
+            costs.lane(rows, size, thinning, out_rate / self._rate, self._mask)
+            for (size, thinning, out_rate), rows in lanes.items()
+        )
+
+    def _cheapest(self, channels: dict[int, ChannelSpec]) -> tuple[float, dict[int, Route]]:
+        specs = list(channels.values())
+        widest = max(specs, key=lambda channel: channel.width)
+        sizes = [size for size in _SIZES if size == 1 or self._slack(widest, size) >= 0]
+        # Among many channels, each trial is slow and a small bank never wins.
+        trials = (self._through(specs, size) for size in sizes[-20 if len(specs) > 16 else 0 :])
+        cost, routes = min(((self.cost(routes), routes) for routes in trials), key=lambda t: t[0])
+        return cost, dict(zip(channels, routes, strict=True))
+
+    def _through(self, channels: list[ChannelSpec], size: int) -> list[Route]:
+        plain, twin = Tap(size), Tap(size, self._rate / size / 2)
+        if size == 1:
+            return [self._route(channel, plain) for channel in channels]
+        fits = np.array([[self._serves(tap, c) for tap in (plain, twin)] for c in channels])
+        fits[:, 0] &= fits[:, 0].all() or not fits[:, 1].all()
+        taps = [self._exact_zone(channel, size) for channel in channels]
+        for bank, served in ((twin, fits[:, 1] & ~fits[:, 0]), (plain, fits[:, 0])):
+            zones = {i: self._nearest(channels[i], bank)[0] for i in np.flatnonzero(served)}
+            whole = _bank_pays(bank, len(set(zones.values())))
+            for i, zone in zones.items():
+                taps[i] = bank if whole else bank._replace(zone=zone)
+        return [self._route(channel, tap) for channel, tap in zip(channels, taps, strict=True)]
+
+    def _route(self, channel: ChannelSpec, tap: Tap) -> Route:
+        zone, residual = self._nearest(channel, tap)
+        share = channel.width * tap.size / self._rate
+        thinning = 1 if share >= self._least_share else 1 << int(-math.log2(share)) - 1
+        while share * thinning * self._mask.stop > 0.35 and thinning > 1:
+            thinning //= 2
+        return Route(tap, zone, residual, thinning, self._mask.out_rate(channel))
+
+    def _exact_zone(self, channel: ChannelSpec, size: int) -> Tap:
+        zone, residual = self._nearest(channel, Tap(size))
+        return Tap(size, residual, zone)
+
+    def _nearest(self, channel: ChannelSpec, tap: Tap) -> tuple[int, float]:
+        """The bank's nearest row, and the Hz from its centre to the channel's."""
+        spacing, offset = self._rate / tap.size, channel.frequency - self._center - tap.offset
+        zone = round(offset / spacing)
+        return zone % tap.size, offset - zone * spacing
+
+    def _slack(self, channel: ChannelSpec, size: int) -> float:
+        """How far, in spacings, the channel may lie from a row's centre with its skirts clean."""
+        return PASSBAND / 2 - self._mask.stop * channel.width * size / self._rate
+
+    def _serves(self, tap: Tap, channel: ChannelSpec, least_size: float = 1) -> bool:
+        zone, residual = self._nearest(channel, tap)
+        clean = abs(residual) * tap.size / self._rate <= self._slack(channel, tap.size)
+        return (tap.size == 1 or clean) and tap.zone in (None, zone) and tap.size >= least_size
+
+
+def _bank_pays(bank: Tap, zones: int) -> bool:
+    shifted = bank.offset != 0
+    return costs.tap(bank.size, shifted, True) < zones * costs.tap(bank.size, shifted, False)

@@ -1,0 +1,99 @@
+"""What a user asks of an extractor: the channels, and the mask that they share."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ..stream import Stream
+from ..units import format_hertz
+
+_LONGEST_NAME = 80
+_ROUNDING = 1 + 1e-12
+_NARROWEST = 1e-8
+_MOST_OVERSAMPLING = 1000
+
+
+@dataclass(frozen=True)
+class ChannelSpec:
+    """A channel to take out of a band.
+
+    Attributes:
+        frequency: Its centre in Hz: an offset, where the band's centre is unknown.
+        width: The Hz over which it is flat.
+        out_rate: Its samples a second, or None to leave that to the extractor.
+        name: A label, which is cut down to one short line of printable text.
+    """
+
+    frequency: float
+    width: float
+    out_rate: float | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.frequency):
+            raise ValueError(f"a frequency must be a finite number of Hz, not {self.frequency}")
+        for what, hertz in (("width", self.width), ("output rate", self.out_rate)):
+            if hertz is not None and not 0 < hertz < math.inf:
+                raise ValueError(f"a channel's {what} must be a positive number of Hz, not {hertz}")
+        printable = "".join(c if c.isprintable() else " " for c in self.name)
+        object.__setattr__(self, "name", " ".join(printable.split())[:_LONGEST_NAME])
+
+    def __str__(self) -> str:
+        where = format_hertz(self.frequency)
+        return f"{self.name} at {where}" if self.name else where
+
+
+@dataclass(frozen=True)
+class Mask:
+    """Flat to `ripple` dB across the width, and down by `attenuation` from `stop` widths out."""
+
+    attenuation: float = 80
+    ripple: float = 0.1
+    stop: float = 0.625
+    phase: Literal["nonlinear", "linear"] = "nonlinear"
+    headroom: float = 1.25
+    """The lowest output rate, in widths."""
+
+    def __post_init__(self) -> None:
+        for what, value, low, high in (
+            ("attenuation in dB", self.attenuation, 20, 120),
+            ("ripple in dB", self.ripple, 0.001, 3),
+            ("stop, in widths from the centre,", self.stop, 0.505, 5),
+        ):
+            if not low <= value <= high:
+                raise ValueError(f"the {what} must be from {low} to {high}, not {value:g}")
+        if self.phase not in ("nonlinear", "linear"):
+            raise ValueError(f"phase is 'nonlinear' or 'linear', not {self.phase!r}")
+
+    def out_rate(self, channel: ChannelSpec) -> float:
+        """The rate that the channel asks for, or else the lowest at which nothing aliases."""
+        if channel.out_rate is None:
+            return max(self.headroom, 2 * self.stop) * channel.width
+        least = max(self.headroom, 0.5 + self.stop) * channel.width
+        most = _MOST_OVERSAMPLING * channel.width
+        if not least / _ROUNDING <= channel.out_rate <= most:
+            raise ValueError(
+                f"the channel {channel} is {format_hertz(channel.width)} wide, so its output rate "
+                f"must be from {format_hertz(least, 'S/s')} to {format_hertz(most, 'S/s')}, "
+                f"not {format_hertz(channel.out_rate, 'S/s')}"
+            )
+        return float(channel.out_rate)
+
+    def misfit(self, channel: ChannelSpec, stream: Stream) -> str | None:
+        """Why the channel cannot be taken from this stream, if it cannot."""
+        center = stream.center or 0.0
+        low, high = center - (0 if stream.real else stream.rate / 2), center + stream.rate / 2
+        what = f"the channel {channel}, {format_hertz(channel.width)} wide,"
+        half = channel.width / 2 - 1e-14 * (abs(center) + stream.rate)
+        if not low <= channel.frequency - half <= channel.frequency + half <= high:
+            band = f"the band, which runs from {format_hertz(low)} to {format_hertz(high)}"
+            if stream.center is None:
+                band += "; its centre is unknown, so give the centre, or an offset from it"
+            return f"{what} is not inside {band}"
+        least, most = _NARROWEST * stream.rate, stream.rate / (2 * self.stop)
+        if not least <= channel.width <= most * _ROUNDING:
+            return (
+                f"{what} does not suit {format_hertz(stream.rate, 'S/s')}, at which widths run "
+                f"from {format_hertz(least)} to {format_hertz(most)}"
+            )
+        return None

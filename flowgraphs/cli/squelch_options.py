@@ -1,0 +1,54 @@
+"""The options that keep only what is on the air."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from ...blocks.units import format_hertz
+
+if TYPE_CHECKING:
+    from ...blocks.node import Processor
+    from ...blocks.squelch import Activity
+
+
+@Parameter(name="*", group="Squelch")
+@dataclass(kw_only=True)
+class SquelchOptions:
+    squelch: float | None = None
+    """Write a channel only while it is this many dB above its noise floor."""
+    squelch_floor: Annotated[float | None, Parameter(allow_leading_hyphen=True)] = None
+    """The noise floor in dB against full scale, in place of measuring it."""
+
+    @contextmanager
+    def processors(self) -> Iterator[list[Processor]]:
+        """The blocks to put last in the chain. The active channels are listed afterwards."""
+        if self.squelch is None:
+            if self.squelch_floor is not None:
+                raise ValueError("--squelch-floor needs --squelch, the dB above it that count")
+            yield []
+            return
+        from ...blocks.squelch import Squelch
+
+        block = Squelch(self.squelch, floor=self.squelch_floor)
+        try:
+            yield [block]
+            if not block.activity:
+                message = f"no channel rose {self.squelch:g} dB above its noise floor"
+                print(f"phasebank: {message}", file=sys.stderr)
+        finally:
+            for line in _table(block.activity):
+                print(line.rstrip(), file=sys.stderr)
+
+
+def _table(activity: list[Activity]) -> Iterator[str]:
+    if activity:
+        yield f"{'active channel':>18} {'bursts':>7} {'seconds':>9} {'peak dB':>8}"
+    for row in activity:
+        figures = f"{row.bursts:7} {row.seconds:9.3f} {row.peak:8.1f}"
+        yield f"{format_hertz(row.frequency):>18} {figures}  {row.name}"

@@ -1,0 +1,30 @@
+"""The power of signals, frame by frame."""
+
+from .compile import kernel
+from .interpolate import pair_sum
+from .memory import Floats
+from .subnormals import flush_subnormals, restore
+from .vector import load, shuffle, splat, store
+
+GRAIN = 16
+"""A frame is a multiple of this many floats."""
+
+_swap_parts = shuffle(i ^ 1 for i in range(GRAIN))
+_alternate = shuffle(i + i % 2 * GRAIN for i in range(GRAIN))
+
+
+@kernel
+def frame_moments(samples: Floats, paired: bool, sums: Floats) -> None:
+    """Set row f of `sums` to the sum of the power, and of its square, over row f of `samples`."""
+    mode = flush_subnormals()
+    floats = samples.shape[1]
+    for frame in range(len(samples)):
+        total = splat(0.0, GRAIN)
+        for at in range(frame * floats, (frame + 1) * floats, GRAIN):
+            values = load(samples, at, GRAIN)
+            power = values * values
+            other = _swap_parts(power, power)
+            squared = (power + other) * (power + other) if paired else power * power + other * other
+            total = total + _alternate(power + other, squared)
+        store(sums, 2 * frame, pair_sum(total))
+    restore(mode)

@@ -1,0 +1,262 @@
+import math
+import threading
+
+import numpy as np
+import pytest
+
+from phasebank.blocks import ArraySink, ArraySource, Channel, Chunk, Stream
+from phasebank.blocks.extract.extractor import Extractor
+from phasebank.blocks.extract.grid import grid_extractor
+from phasebank.blocks.extract.spec import ChannelSpec
+from phasebank.flowgraphs.flowgraph import Flowgraph
+from support.harness import BlockContract, Case
+from support.signals import error_db, level_db, noise, tone
+
+RATE = 1e6
+MANY = [(f, 10e3) for f in np.linspace(-470e3, 480e3, 21)]
+
+
+class TestContract(BlockContract):
+    @pytest.fixture(
+        params=[
+            ([(100.1234e6, 50e3)], {}, 123.4e3, False),
+            ([(100e6 + f, w) for f, w in MANY], {"out_rate": 48e3}, -470e3, False),
+            ([(100.2e6, 40e3), (99.9e6, 300e3)], {"phase": "linear"}, 205e3, False),
+            ([(100.3e6, 60e3)], {}, 300e3, True),
+        ]
+    )
+    def case(self, request):
+        channels, options, hertz, real = request.param
+        stream = Stream(RATE, 100e6, real)
+        return Case(lambda: Extractor(channels, **options), hertz, stream, length=1 << 16)
+
+
+def whole(extractor, samples):
+    extractor.reset()
+    return [np.concatenate(p) for p in zip(extractor(samples), extractor.flush(), strict=True)]
+
+
+def gains(extractor, row, rate, offsets, settle=150):
+    """The level in dB of a tone at each offset, in widths from the channel's centre."""
+    channel = extractor.channels[row]
+    length = round(settle * rate / channel.width)
+    for offset in offsets:
+        extractor.reset()
+        output = extractor(tone(channel.frequency + offset * channel.width, length, rate=rate))[row]
+        yield level_db(output[-len(output) // 8 :])
+
+
+def check_mask(extractor, row, rate, *, stop=0.625, attenuation=80, ripple=0.1, far=(), settle=150):
+    flat = list(gains(extractor, row, rate, [-0.5, -0.31, 0, 0.43, 0.5], settle))
+    assert np.abs(flat).max() <= ripple
+    room = rate / extractor.channels[row].width / 2
+    beyond = [offset for offset in (-stop, stop, 1.04 * stop, *far) if stop <= abs(offset) <= room]
+    assert max(gains(extractor, row, rate, beyond, settle)) <= -attenuation
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_mask_holds_at_random_places_on_boundaries_and_at_the_edge(seed):
+    rng = np.random.default_rng(seed)
+    rate = 10 ** rng.uniform(4, 7.5)
+    width = rate / 10 ** rng.uniform(0.3, 2.4)
+    edge = (rate - width) / 2
+    places = [*rng.uniform(-edge, edge, rng.choice([1, 2, 12])), rng.choice([-edge, edge])]
+    options = {
+        "out_rate": rng.choice([None, width * rng.uniform(1.25, 6)]),
+        "phase": ["nonlinear", "linear"][seed % 3 == 2],
+    }
+    extractor = Extractor([(f, width) for f in places], rate=rate, **options)
+    size = extractor._session.frame
+    spacing = rate / size
+    if size > 2:
+        for boundary in (0.5, -0.25, 0.4 - 0.625 * width / spacing):
+            extractor.add(boundary * spacing, width)
+    aliases = [(k + part) * spacing / width for k in (-1, 2) for part in (0, 0.5)]
+    for row in [0, *range(len(places) - 1, len(extractor.channels))]:
+        check_mask(extractor, row, rate, far=[*aliases, rng.uniform(-1, 1) * edge / width])
+
+
+@pytest.mark.parametrize("phase", ["nonlinear", "linear"])
+@pytest.mark.parametrize(
+    "mask",
+    [
+        {"attenuation": 110, "ripple": 0.01},
+        {"attenuation": 30, "ripple": 0.005},
+        {"stop": 0.55},
+        {"stop": 1.5, "attenuation": 60},
+    ],
+)
+def test_other_masks(mask, phase):
+    extractor = Extractor([(123e3, 20e3), (-77e3, 9e3)], rate=RATE, phase=phase, **mask)
+    for row in (0, 1):
+        check_mask(extractor, row, RATE, far=[2.3, -4.1], settle=500, **mask)
+
+
+def test_the_widest_channel_and_a_narrow_one_beside_a_wide_one():
+    check_mask(Extractor([(1e3, 200e3)], rate=250e3), 0, 250e3)
+    extractor = Extractor([(10e3, 100e3), (20e3, 2e3)], rate=RATE)
+    check_mask(extractor, 1, RATE, far=[2, 2.7, -3.3])
+
+
+def test_a_channel_far_narrower_than_the_largest_bank():
+    extractor = Extractor([(1234.5, 1.0)], rate=24e3)
+    assert "decimator by" in extractor.explain()
+    (passed,), (stopped,) = (gains(extractor, 0, 24e3, [offset], 100) for offset in (0.5, 2.9))
+    assert abs(passed) <= 0.1
+    assert stopped <= -80
+
+
+@pytest.mark.parametrize("phase", ["nonlinear", "linear"])
+def test_every_channel_has_the_same_time_and_true_phase(phase):
+    channels = [*MANY[::4], (33e3, 150e3), ChannelSpec(-200e3, 5e3, 44_100), (301e3, 14e3)]
+    extractor = Extractor(channels, rate=RATE, phase=phase)
+    length, when = 100_001, 0.0503
+    envelope = np.exp(-(((np.arange(length) / RATE - when) / 0.01) ** 2))
+    for row, channel in extractor.channels.items():
+        output = whole(extractor, envelope * tone(channel.frequency, length, rate=RATE))[row]
+        assert len(output) == math.ceil(length * channel.out_rate / RATE)
+        truth = np.exp(-(((np.arange(len(output)) / channel.out_rate - when) / 0.01) ** 2))
+        assert np.abs(output - truth).max() < 3e-4
+
+
+def test_linear_phase_is_a_plain_shift_across_the_width():
+    extractor = Extractor(MANY, rate=RATE, phase="linear", out_rate=16e3)
+    for offset in (-5e3, 1.7e3):
+        output = extractor(tone(MANY[3][0] + offset, 60_000, rate=RATE))[3]
+        assert np.abs(output - tone(offset, len(output), rate=16e3))[200:].max() < 2e-3
+        extractor.reset()
+
+
+@pytest.mark.parametrize("channels", [MANY, MANY[:2], [(0, 500e3), (1e3, 3e3)]])
+@pytest.mark.parametrize("phase", ["nonlinear", "linear"])
+def test_changes_leave_the_other_channels_alone(channels, phase):
+    samples = noise(120_000)
+    steady, changed = (Extractor(channels, rate=RATE, phase=phase) for _ in range(2))
+    changes = [
+        lambda: changed.add(111e3, 10e3),
+        lambda: changed.add(-222e3, 6e3, out_rate=12.5e3),
+        lambda: changed.retune(0, 7e3),
+        lambda: [changed.add(f + 5e3, 10e3) for f, _ in MANY],
+        lambda: changed.remove(0),
+        lambda: changed.remove(len(channels) + 1),
+        lambda: None,
+    ]
+    wanted, got = [], []
+    for part, change in zip(np.array_split(samples, len(changes)), changes, strict=True):
+        wanted.append(steady(part)[1])
+        got.append(changed(part)[list(changed.channels).index(1)])
+        change()
+    wanted, got = np.concatenate(wanted), np.concatenate(got)
+    assert len(got) > len(wanted) - 40
+    np.testing.assert_array_equal(got[: len(wanted)], wanted[: len(got)])
+
+
+@pytest.mark.parametrize("channels", [MANY, MANY[:1], []])
+def test_added_and_retuned_channels_settle_to_the_true_signal(channels):
+    stream, samples = Stream(RATE), tone(123_456, 150_000, rate=RATE)
+    extractor = Extractor(channels)
+    extractor.open((stream,))
+    list(extractor.work(Chunk(samples[:30_007], 0, stream)))
+    key = extractor.add(-300e3, 10e3, name="late")
+    early = list(extractor.work(Chunk(samples[30_007:60_011], 30_007, stream)))
+    extractor.retune(key, 123_456)
+    late = list(extractor.work(Chunk(samples[60_011:], 60_011, stream)))
+
+    before, after = (
+        next(c for c in cs if c.stream.channels[-1].key == key) for cs in (early, late)
+    )
+    assert before.stream.channels[-1] == Channel(key, -300e3, "late")
+    assert after.stream.channels[-1] == Channel(key, 123_456, "late")
+    assert (after.index, after.lost, after.stream.lane) == (before.end, 0, before.stream.lane)
+    assert np.abs(after.samples[-1, -100:] - 1).max() < 1e-3
+
+
+def test_channels_keep_their_frequencies_when_the_source_is_retuned():
+    extractor = Extractor([(100.4e6, 20e3), (99.6e6, 20e3)])
+    first = Chunk(tone(0.4, 50_000), 0, Stream(RATE, 100e6))
+    second = Chunk(tone(0.1, 50_000), 50_000, Stream(RATE, 100.3e6))
+    extractor.open((first.stream,))
+    results = list(extractor.work(first))
+    with pytest.warns(UserWarning, match="pausing one channel.*99.6 MHz"):
+        results += [*extractor.work(second), *extractor.finish()]
+    assert [r.index for r in results] == [0, *(r.end for r in results[:-1])]
+    assert results[-1].end == 2500
+    assert list(results[-1].stream.frequencies) == [100.4e6]
+    assert abs(results[-2].samples[0, -1]) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_graph_gives_lanes_and_all_the_samples():
+    samples, sink = noise(300_000), ArraySink()
+    channels = [(1e5, 10e3), (2e5, 100e3), (3e5, 10e3)]
+    source = ArraySource(samples, rate=RATE, start_ns=10**18)
+    Flowgraph().connect(source, Extractor(channels), sink).run()
+    for key, wanted in enumerate(whole(Extractor(channels, rate=RATE), samples)):
+        assert error_db(sink.channels[key], wanted) < -100
+    assert {chunk.stream.time_ns(0) for chunk in sink.chunks} == {10**18}
+    assert len({chunk.stream.lane for chunk in sink.chunks}) == 2
+
+
+def test_changes_from_another_thread():
+    samples = noise(5000)
+    extractor, steady = (Extractor(MANY, rate=RATE) for _ in range(2))
+    thread = threading.Thread(
+        target=lambda: [extractor.remove(extractor.add(1e3 * k, 10e3)) for k in range(20)]
+    )
+    thread.start()
+    got = [extractor(samples)[0] for _ in range(100)]
+    thread.join()
+    got = np.concatenate([*got, extractor(samples)[0]])
+    np.testing.assert_array_equal(got, np.concatenate([steady(samples)[0] for _ in range(101)]))
+
+
+def test_the_planner_takes_zones_for_few_channels_and_twin_banks_for_many():
+    places = np.random.default_rng(0).uniform(-4.9e6, 4.9e6, 100)
+    assert "1 zone of" in Extractor([(places[0], 12.5e3)], rate=10e6).explain()
+    many = Extractor([(f, 12.5e3) for f in places], rate=10e6).explain()
+    assert "shared raw bank" in many
+    assert "half-spacing twin" in many
+    assert "zone" not in many
+
+
+@pytest.mark.parametrize("passband", [0.8, 0.9])
+def test_a_grid_that_does_not_divide_the_rate(passband):
+    stream = Stream(512e3)
+    extractor = grid_extractor(stream, 25e3, passband=passband)
+    (output,) = extractor.start(stream)
+    assert output.rate == 25e3
+    np.testing.assert_array_equal(output.frequencies, 25e3 * np.arange(-9, 10))
+    check_mask(extractor, 2, stream.rate, stop=1 / passband - 0.5, settle=400)
+    with pytest.raises(ValueError, match="nearest is at 50 kHz"):
+        grid_extractor(stream, 25e3, only=[52e3])
+
+
+@pytest.mark.parametrize(
+    ("channel", "options", "message"),
+    [
+        ((100.495e6, 25e3), {}, "runs from 99.5 MHz to 100.5 MHz"),
+        ((100e6, 25e3), {"center": None}, "centre is unknown"),
+        ((100e6, 25e3), {"out_rate": 31e3}, "from 31.25 kS/s"),
+        ((100e6, 900e3), {}, "to 800 kHz"),
+        ((100e6, 0), {}, "positive"),
+        ((math.nan, 1e3), {}, "finite"),
+        (100e6, {}, "frequency, width"),
+        ((100e6, 1e3), {"stop": 0.5}, "stop"),
+        ((100e6, 1e3), {"attenuation": 150}, "attenuation"),
+        ((90e6, 1e3), {"outside": "skip"}, "not inside"),
+    ],
+)
+def test_refusals(channel, options, message):
+    with pytest.raises(ValueError, match=message):
+        Extractor([channel], **{"rate": RATE, "center": 100e6, **options})
+
+
+def test_a_refused_change_changes_nothing():
+    extractor = Extractor(MANY[:2], rate=RATE)
+    channels = extractor.channels
+    for change in (lambda: extractor.add(1e7, 1e3), lambda: extractor.retune(0, 1e7)):
+        with pytest.raises(ValueError, match="not inside"):
+            change()
+    with pytest.raises(ValueError, match="no channel"):
+        extractor.remove(2)
+    assert extractor.channels == channels
+    assert len(extractor(noise(1000))) == 2
