@@ -64,11 +64,21 @@ class StateSpace:
 
     def repeated(self, steps: int) -> "StateSpace":
         """So many steps as one, with the inputs and the outputs in order of time."""
+        if steps == 0:
+            return StateSpace(np.eye(len(self.a)), self.b[:, :0], self.c[:0], self.d[:0, :0])
         if steps == 1:
             return self
         half = self.repeated(steps // 2)
         whole = half._followed_by(half)
         return whole._followed_by(self) if steps % 2 else whole
+
+    def decimating(self, factor: int) -> "StateSpace":
+        """So many steps as one that gives only the last one's output."""
+        return self.mixed(np.zeros((0, len(self.d)))).repeated(factor - 1)._followed_by(self)
+
+    def interpolating(self, factor: int) -> "StateSpace":
+        """So many steps as one that has an input only in the first."""
+        return self._followed_by(self.fed(np.zeros((self.d.shape[1], 0))).repeated(factor - 1))
 
     def _followed_by(self, later: "StateSpace") -> "StateSpace":
         outputs, inputs = self.d.shape
@@ -87,6 +97,11 @@ def in_parts(matrix: ArrayLike) -> Reals:
     parts[::2, ::2] = parts[1::2, 1::2] = weights.real
     parts[1::2, ::2], parts[::2, 1::2] = weights.imag, -weights.imag
     return parts
+
+
+def alternating(first: int) -> Reals:
+    """(-1)^m for m = `first` and the next, which moves a spectrum by half of the rate."""
+    return np.array([-1.0, 1.0] if first % 2 else [1.0, -1.0])
 
 
 def _lattice(section: Section, signal: Complexes, delays: Iterator[Complexes]) -> None:

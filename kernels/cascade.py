@@ -99,7 +99,9 @@ def plan_stride(
 def stride_cost(columns: int, inputs: int, outputs: int, states: int) -> float:
     """Roughly the cycles that a stride takes, with so many values in each column."""
     groups = -(-columns * (outputs + states) // GROUP)
-    return max(groups * (3 + 5 * ((inputs + states + 1) // 2)), 18 + 2.5 * states)
+    vectors = groups * 2 * -(-(inputs + states) // 2)
+    each = 2.5 if vectors * GROUP <= 1.5 * BOOK else 4.0  # Beyond that, from the second cache.
+    return max(3 * groups + each * vectors, 18 + 2.5 * states)
 
 
 @inline
