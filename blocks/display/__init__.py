@@ -1,0 +1,1 @@
+"""Pictures of streams. Meters measure in bounded memory; only drawing needs matplotlib."""

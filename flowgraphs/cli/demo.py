@@ -1,0 +1,42 @@
+"""phasebank demo"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .running import _telling_of_compiling
+
+
+def demo(
+    *,
+    output: Annotated[Path, Parameter(name=["--output", "-o"])] = Path("demo"),
+    force: bool = False,
+) -> None:
+    """Make a busy band, split it, and draw it beside its channels.
+
+    Example: phasebank demo -o first-try
+
+    Args:
+        output: The folder for the band, its channels and the picture.
+        force: Replace an earlier demo there.
+    """
+    from ..demo import BAND, CHANNELS, PICTURE, make_demo
+
+    with _telling_of_compiling():
+        make_demo(output, force=force)
+    band, channels, picture, siren, view = (
+        shlex.quote(str(output / name)) for name in (BAND, CHANNELS, PICTURE, "siren", "view.png")
+    )
+    width = max(map(len, (band, channels, picture)))
+    print(
+        "Made a band of 225 kS/s around 433.92 MHz, and split it into 9 channels 25 kHz apart.\n\n"
+        f"  {picture:{width}}  the band beside its channels: open this first\n"
+        f"  {band:{width}}  the band, a SigMF recording\n"
+        f"  {channels:{width}}  a SigMF recording a channel\n\n"
+        "Try next:\n\n"
+        f"  phasebank view {band} --spacing 25k -o {view}\n"
+        f"  phasebank extract {band} --channel 433.995M:20k -o {siren}\n"
+        "  phasebank split YOUR_RECORDING --spacing 25k -o channels"
+    )

@@ -1,0 +1,76 @@
+"""`phasebank view`."""
+
+import threading
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .job import Input
+from .running import run_chain
+from .values import Hertz, SourceName
+
+
+def view(
+    source: SourceName,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    force: bool = False,
+    channels: int | None = None,
+    spacing: Hertz | None = None,
+    offset: Hertz = 0.0,
+    plan: Path | None = None,
+    width: Hertz | None = None,
+    bins: int = 1024,
+    history: float | None = None,
+    given: Input | None = None,
+) -> None:
+    """Draw a spectrum and waterfall, or the activity of channels.
+
+    A band is drawn as its spectrum and waterfall; a folder or a pipe of channels as each
+    channel's power against time. Without -o a window opens, and follows a radio or a pipe live.
+
+    Example: phasebank view band.sigmf-meta --spacing 25k -o band.png
+
+    Args:
+        output: A .png, .svg or .pdf file, written when the stream ends or at Ctrl-C.
+        force: Replace that file if it exists.
+        channels: Lay the grid of so many channels over the band.
+        spacing: Lay a grid of this spacing over the band, such as 25k.
+        offset: Shift the grid by so many Hz.
+        plan: Mark the channels of this plan: a CSV, gqrx bookmarks or a CHIRP export.
+        width: The width of those channels for which the plan states none.
+        bins: Points across the spectrum. More are finer in frequency and coarser in time.
+        history: Show only the last so many seconds. A live window shows 10.
+    """
+    from ...blocks.display.sink import ViewSink
+    from ...blocks.extract.plans import read_plan
+
+    if channels is not None and (spacing is not None or channels < 1):
+        raise ValueError("give the grid as --channels, which is 1 or more, or as --spacing")
+    node = (given or Input()).open(source)
+    if channels:
+        streams = node.streams()
+        if not streams:
+            raise ValueError("this source does not tell its rate in advance; use --spacing")
+        spacing = streams[0].rate / channels
+    sink = ViewSink(
+        output,
+        bins=bins,
+        spacing=spacing,
+        offset=offset,
+        channels=read_plan(plan, width=width) if plan else (),
+        history=history,
+        title=Path(source).resolve().name if Path(source).exists() else source,
+        force=force,
+    )
+
+    def stop_with_the_window() -> None:
+        sink.wait()
+        node.stop()
+
+    if output is None:
+        threading.Thread(target=stop_with_the_window, daemon=True).start()
+    run_chain(node, sink)
+    sink.wait()

@@ -1,0 +1,111 @@
+"""A made-up band with a different signal in each channel."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+
+from ...blocks.stream import Samples
+from ...design.allpass import Reals
+
+CENTER, SPACING, SECONDS = 433.92e6, 25e3, 1.0
+_NOISE_DB = -88
+_TIME = np.arange(round(SPACING * SECONDS)) / SPACING
+
+
+class Signal(NamedTuple):
+    name: str
+    level: float
+    """Its peak, in dB against an amplitude of 1."""
+    make: Callable[[], Samples]
+    """The signal at the channels' rate."""
+    shows: Literal["amplitude", "frequency", "spectrum"]
+    """What makes it recognisable."""
+
+
+def _keyed(pattern: str, start: float, stop: float) -> Reals:
+    """1 for each # and 0 for each other letter, with soft edges."""
+    place = np.floor((_TIME - start) / (stop - start) * len(pattern)).astype(int) + 1
+    keys = np.array([letter == "#" for letter in f" {pattern} "])[place.clip(0, len(pattern) + 1)]
+    edge = np.hanning(75)
+    return np.convolve(keys, edge / edge.sum(), "same")
+
+
+def _swung(hertz: Reals) -> Samples:
+    return np.exp(2j * np.pi * np.cumsum(hertz) / SPACING)
+
+
+def _morse() -> Samples:
+    return _keyed("###.#.###.#...###.###.#.###", 0.05, 0.95)
+
+
+def _siren() -> Samples:
+    return _swung(7000 * np.sin(2 * np.pi * (3 * _TIME + 4 * _TIME**2))) * _keyed("#", 0.01, 0.99)
+
+
+def _pager() -> Samples:
+    bits = _keyed("#.#.#.#.###..#.##...#.....#.#.#.#..###.#..##.##.", 0.06, 0.94)
+    return _swung(9000 * (bits - 0.5)) * _keyed("#" * 21 + "." * 5 + "#" * 22, 0.06, 0.94)
+
+
+def _voice() -> Samples:
+    syllables = np.sin(2 * np.pi * 2 * _TIME) ** 2 * (0.75 + 0.25 * np.cos(2 * np.pi * _TIME))
+    pitch = _swung(1500 + 500 * np.sin(2 * np.pi * 3 * _TIME))
+    sound = (pitch + 0.6 * pitch**2 + 0.4 * pitch**3 + 0.2 * pitch**4).real / 2.2
+    return np.asarray((1 + syllables * sound) / 2 * _keyed("#", 0.01, 0.99))
+
+
+def _beacon() -> Samples:
+    return _keyed("#...#...#...#...#", 0.08, 0.92)
+
+
+def _sweep() -> Samples:
+    return _swung(16000 * (5 * _TIME % 1 - 0.5)) * _keyed(".########." * 5, 0, 1)
+
+
+def _remote() -> Samples:
+    return _keyed("#.#.#.#.##.#.##.##.#.##........." * 2, 0.1, 1.0)
+
+
+def _painting() -> Samples:
+    """A tone for each row of pixels of a word, which then stands in the spectrum."""
+    word = TextPath((0, 0), "phasebank", size=1, prop="DejaVu Sans:bold", usetex=False)
+    box = word.get_extents()
+    heights, times = np.linspace(0, 1, 44), np.linspace(-0.15, 1.15, 500)
+    x, y = np.meshgrid(box.x0 + box.width * times, box.y0 + box.height * heights)
+    ink = np.zeros(x.size, bool)
+    for outline in word.to_polygons():
+        ink ^= Path(outline).contains_points(np.c_[x.ravel(), y.ravel()])
+    rng, edge = np.random.default_rng(1), np.hanning(100)
+    wave = np.zeros(len(_TIME), complex)
+    for height, row in zip(heights, ink.reshape(x.shape), strict=True):
+        keys = np.convolve(np.interp(_TIME, np.linspace(0, SECONDS, len(row)), row), edge, "same")
+        wave += keys * np.exp(2j * np.pi * (17000 * (height - 0.5) * _TIME + rng.random()))
+    return np.asarray(wave / abs(wave).max())
+
+
+SIGNALS = (
+    Signal("Morse: CQ", -35, _morse, "amplitude"),
+    Signal("FM siren", -25, _siren, "frequency"),
+    Signal("FSK pager", -40, _pager, "frequency"),
+    Signal("Weak beacon", -70, _beacon, "amplitude"),
+    Signal("Strong AM", -5, _voice, "amplitude"),
+    Signal("Empty: no ghosts", -np.inf, lambda: 0 * _TIME, "amplitude"),
+    Signal("Radar sweep", -30, _sweep, "frequency"),
+    Signal("Key fob", -50, _remote, "amplitude"),
+    Signal("Spectrum art", -20, _painting, "spectrum"),
+)
+"""From the highest frequency to the lowest."""
+
+RATE = SPACING * len(SIGNALS)
+
+
+def busy_band() -> Samples:
+    """The signals side by side, over a little noise."""
+    spectra = [np.fft.fft(10 ** (s.level / 20) * s.make(), norm="forward") for s in SIGNALS]
+    whole = np.fft.ifftshift(np.fft.fftshift(spectra[::-1], axes=1).ravel())
+    band = np.fft.ifft(whole, norm="forward")
+    noise = np.random.default_rng(0).standard_normal(2 * len(band)).view(complex) / np.sqrt(2)
+    return np.asarray(band + 10 ** (_NOISE_DB / 20) * noise, np.complex64)
