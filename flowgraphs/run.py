@@ -13,7 +13,7 @@ import zmq
 from ..blocks.node import Node, Sink, Source
 from ..blocks.stream import Streams
 from .blame import blaming
-from .edge import Edge
+from .edge import Edge, start_collector
 from .status import Meter
 from .worker import Worker
 
@@ -29,6 +29,7 @@ class Run:
     def __init__(self, feeders: Mapping[Node, Node | None]) -> None:
         self.errors: list[BaseException] = []
         self._context = zmq.Context(io_threads=0)
+        start_collector()
         self._edges: list[Edge] = []
         self._workers: dict[Node, Worker] = {}
         # Unlike a lock or an event, this queue may be used from a signal handler.

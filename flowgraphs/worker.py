@@ -1,7 +1,8 @@
 """The thread that drives one node of a running graph."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 
 from ..blocks.node import Node, Processor, Sink, Source
@@ -66,10 +67,14 @@ class Worker(threading.Thread):
     def _work(self) -> None:
         if isinstance(self.node, Source):
             self._produce(self.node)
-        elif isinstance(self.node, Processor):
-            self._process(self.node)
-        elif isinstance(self.node, Sink):
-            self._consume(self.node)
+        elif self.inlet and isinstance(self.node, Processor):
+            self.inlet.deliver(partial(self._process, self.node))
+            for result in self.node.finish() if self._opened else ():
+                self._send(result)
+        elif self.inlet and isinstance(self.node, Sink):
+            self.inlet.deliver(partial(self._consume, self.node))
+            if not self._errors:
+                self.node.finish()
 
     def _produce(self, source: Source) -> None:
         if self.stopping:
@@ -82,31 +87,22 @@ class Worker(threading.Thread):
             if self.stopping:
                 return
 
-    def _process(self, processor: Processor) -> None:
-        for chunk in self._arrivals():
-            began = perf_counter()
-            for result in processor.work(chunk):
-                self.busy += perf_counter() - began
-                self._send(result)
-                began = perf_counter()
+    def _process(self, processor: Processor, chunk: Chunk) -> None:
+        if not self._opened:
+            self.open((chunk.stream,))
+        began = perf_counter()
+        for result in processor.work(chunk):
             self.busy += perf_counter() - began
-        if self._opened:
-            for result in processor.finish():
-                self._send(result)
-
-    def _consume(self, sink: Sink) -> None:
-        for chunk in self._arrivals():
+            self._send(result)
             began = perf_counter()
-            sink.write(chunk)
-            self.busy += perf_counter() - began
-        if not self._errors:
-            sink.finish()
+        self.busy += perf_counter() - began
 
-    def _arrivals(self) -> Iterable[Chunk]:
-        for chunk in self.inlet or ():
-            if not self._opened:
-                self.open((chunk.stream,))
-            yield chunk
+    def _consume(self, sink: Sink, chunk: Chunk) -> None:
+        if not self._opened:
+            self.open((chunk.stream,))
+        began = perf_counter()
+        sink.write(chunk)
+        self.busy += perf_counter() - began
 
     def _send(self, chunk: Chunk) -> None:
         header, samples = self._encoder.data(chunk)

@@ -19,6 +19,7 @@ GLANCE = 0.05
 
 _DOMAIN = "phasebank"
 _RETRY = 0.5
+_STATE, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _MISMATCH = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
     zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -40,7 +41,7 @@ _DEFAULTS = {
 
 
 def has_mail(socket: zmq.Socket[bytes]) -> bool:
-    return bool(cast(int, socket.get(zmq.EVENTS)) & int(zmq.POLLIN))
+    return bool(cast(int, socket.get(_STATE)) & _READABLE)
 
 
 class Port:
