@@ -4,6 +4,8 @@ from .arrays import NullSink as NullSink
 from .block import Block as Block
 from .channelizer import Channelizer as Channelizer
 from .exact import ExactSynthesizer as ExactSynthesizer
+from .extract.extractor import Extractor as Extractor
+from .extract.spec import ChannelSpec as ChannelSpec
 from .files.sink import FileSink as FileSink
 from .files.source import FileSource as FileSource
 from .node import Processor as Processor
@@ -18,6 +20,7 @@ from .radio.sink import SoapySink as SoapySink
 from .radio.source import SoapySource as SoapySource
 from .resampler import Resampler as Resampler
 from .rotator import Rotator as Rotator
+from .squelch import Squelch as Squelch
 from .stream import Channel as Channel
 from .stream import Chunk as Chunk
 from .stream import Stream as Stream

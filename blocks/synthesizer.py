@@ -14,7 +14,7 @@ from .block import Block
 from .grid import checked_bins
 from .origin import Split
 from .rotator import rotated
-from .stream import Samples, Stream
+from .stream import Samples, Stream, Streams
 
 
 class Synthesizer(Block):
@@ -71,6 +71,14 @@ class Synthesizer(Block):
             channels=None,
             origin=None,
         )
+
+    def outputs(self, streams: Streams) -> Streams:
+        if len(streams) > 1:
+            raise ValueError(
+                "these channels differ in rate, length or gaps, as after a squelch, "
+                "so they cannot be merged; split again without it"
+            )
+        return super().outputs(streams)
 
     def start(self, stream: Stream) -> Stream:
         self.describe(stream)

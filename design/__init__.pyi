@@ -1,7 +1,10 @@
 from .allpass import Allpass as Allpass
 from .bank import Bank as Bank
 from .banks import design_bank as design_bank
+from .convert import to_sos as to_sos
+from .convert import to_zpk as to_zpk
 from .halfband import design_halfband as design_halfband
+from .halfband import harris_estimate as harris_estimate
 from .mpath import MPath as MPath
 from .pair import AllpassPair as AllpassPair
 from .prototypes import design_mpath as design_mpath

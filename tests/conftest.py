@@ -5,6 +5,10 @@ from hypothesis import settings
 
 pytest.register_assert_rewrite("support")
 
+from support.radio import isolate  # noqa: E402
+
+isolate()
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 

@@ -55,4 +55,4 @@ class Job(Input):
             return self.transmit.sink(self.output)
         if is_address(self.output):
             return self.pipe.sink(self.output, live=source.live)
-        return self.write.sink(self.output)
+        return self.write.sink(self.output, source)

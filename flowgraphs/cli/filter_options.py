@@ -1,0 +1,19 @@
+"""The specification of a bank's filter."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from cyclopts import Parameter
+
+from .values import Attenuation, Edges, Passband, Phase
+
+
+@Parameter(name="*", group="Filter")
+@dataclass(kw_only=True, frozen=True)
+class FilterOptions:
+    attenuation: Attenuation = 80
+    passband: Passband = 0.8
+    edges: Edges = "clean"
+    phase: Phase = "nonlinear"
+    design: Path | None = None
+    """A saved design, in place of the four options above."""

@@ -1,0 +1,140 @@
+"""`phasebank split`."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from dataclasses import asdict, dataclass
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from ... import blocks
+from ...blocks.units import format_hertz, parse_hertz
+from .filter_options import FilterOptions
+from .job import Job
+from .notch_options import NotchOptions
+from .squelch_options import SquelchOptions
+from .values import Hertz, SourceName
+
+
+@Parameter(name="*", group="Channels")
+@dataclass(kw_only=True)
+class GridOptions:
+    channels: int | None = None
+    """How many channels span the sample rate."""
+    spacing: Hertz | None = None
+    """Hz from one channel to the next, such as 25k, in place of --channels."""
+    only: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = ()
+    """The channels to keep, by frequency (433.9M,433.95M) or by number (0,3,-2)."""
+    offset: Hertz = 0.0
+    """Move every channel up by this many Hz."""
+    ring_out: bool = False
+    """Go on until the filters are silent, so that `merge --exact` restores the very end."""
+
+    def __post_init__(self) -> None:
+        if (self.channels is None) == (self.spacing is None):
+            raise ValueError("give one of --channels M and --spacing HZ")
+        if self.spacing is not None and self.spacing <= 0:
+            raise ValueError(f"--spacing must be above 0 Hz, not {format_hertz(self.spacing)}")
+
+    def block(self, stream: blocks.Stream, filters: FilterOptions) -> blocks.Processor:
+        count = stream.rate / self.spacing if self.spacing else self.channels or 0
+        if self.spacing:
+            _check_spacing(self.spacing, stream.rate)
+        if not math.isclose(count, round(count), rel_tol=1e-9):
+            return self._uneven(stream, filters)
+        only = self._chosen(stream, count) if count > 0 else None
+        return blocks.Channelizer(
+            round(count), only=only, offset=self.offset, ring_out=self.ring_out, **asdict(filters)
+        )
+
+    def _chosen(self, stream: blocks.Stream, count: float) -> list[int] | None:
+        words = [word for text in self.only for word in text.split(",")]
+        return [self._number(word, stream, count) for word in words] or None
+
+    def _number(self, word: str, stream: blocks.Stream, count: float) -> int:
+        """A bare whole number below the count is a channel's number; all else is a frequency."""
+        if re.fullmatch(r"\s*[+-]?\d{1,4}\s*", word) and abs(int(word)) < count:
+            return int(word)
+        hertz, center, spacing = parse_hertz(word), stream.center or 0.0, stream.rate / count
+        if abs(hertz - center) > stream.rate / 2:
+            low, high = (format_hertz(center + side * stream.rate / 2) for side in (-1, 1))
+            raise ValueError(f"--only {word} is no channel's number, nor within {low} to {high}")
+        number = round((hertz - center - self.offset) / spacing)
+        nearest = center + self.offset + number * spacing
+        if abs(hertz - nearest) > spacing / 4:
+            raise ValueError(
+                f"no channel is centred near --only {word}: the nearest is at "
+                f"{format_hertz(nearest)}; move the grid with --offset, or use phasebank extract"
+            )
+        return number % round(count) if abs(number) >= count else number
+
+    def _uneven(self, stream: blocks.Stream, filters: FilterOptions) -> blocks.Processor:
+        """No bank has this spacing, so each channel is taken out by its frequency."""
+        assert self.spacing
+        spacing, count = self.spacing, stream.rate / self.spacing
+        nearest = " and ".join(
+            f"{format_hertz(stream.rate / m)} (--channels {m})"
+            for m in (math.ceil(count), math.floor(count))
+        )
+        fact = f"{format_hertz(spacing)} does not divide {format_hertz(stream.rate)}"
+        if filters.edges == "raw" or filters.design or self.ring_out or filters.passband > 0.8:
+            raise ValueError(
+                f"{fact}, as raw edges, a design, --ring-out or a passband above 0.8 need; "
+                f"the nearest spacings that do are {nearest}"
+            )
+        warnings.warn(
+            f"{fact}, so the split is slower and cannot be merged; "
+            f"the nearest spacings that do are {nearest}",
+            stacklevel=1,
+        )
+        width = filters.passband * spacing
+        top = (stream.rate - width) / 2
+        lowest = math.ceil(((width / 2 if stream.real else -top) - self.offset) / spacing)
+        numbers = range(lowest, math.floor((top - self.offset) / spacing) + 1)
+        first = (stream.center or 0.0) + self.offset
+        return blocks.Extractor(
+            [(first + k * spacing, width) for k in self._chosen(stream, count) or numbers],
+            out_rate=spacing,
+            attenuation=filters.attenuation,
+            stop=1 / filters.passband - 0.5,
+            phase=filters.phase,
+        )
+
+
+def _check_spacing(spacing: float, rate: float) -> None:
+    from ...design.limits import MOST_PATHS
+
+    if not rate / MOST_PATHS <= spacing <= rate / 2:
+        raise ValueError(
+            f"at a rate of {format_hertz(rate)}, --spacing must be from "
+            f"{format_hertz(rate / MOST_PATHS)} to {format_hertz(rate / 2)}, "
+            f"not {format_hertz(spacing)}"
+        )
+
+
+def split(
+    source: SourceName,
+    /,
+    *,
+    grid: GridOptions | None = None,
+    job: Job,
+    filters: FilterOptions | None = None,
+    notches: NotchOptions | None = None,
+    squelch: SquelchOptions | None = None,
+) -> None:
+    """Split a band into evenly spaced channels, each at the rate of the spacing.
+
+    Example:
+        phasebank split band.sigmf-meta --spacing 25k -o channels
+    """
+    from .deferred import suited_to
+
+    asked, specification = grid or GridOptions(), filters or FilterOptions()
+    before = (notches or NotchOptions()).processors()
+    band = job.open(source)
+    bank = suited_to(band, lambda stream: asked.block(stream, specification))
+    with (squelch or SquelchOptions()).processors() as after:
+        job.run(band, *before, bank, *after)

@@ -1,0 +1,36 @@
+"""`phasebank zone`."""
+
+from dataclasses import asdict
+
+from ... import blocks
+from .filter_options import FilterOptions
+from .job import Job
+from .values import SourceName
+
+
+def zone(
+    source: SourceName,
+    /,
+    *,
+    zones: int,
+    zone: int,
+    to_zone: int | None = None,
+    analog_zone: int | None = None,
+    job: Job,
+    filters: FilterOptions | None = None,
+) -> None:
+    """Take out one Nyquist zone, at the low rate or put back at the full rate.
+
+    Example:
+        phasebank zone band.sigmf-meta --zones 8 --zone 3 -o zone3.sigmf-meta
+
+    Args:
+        zones: How many equal zones span the sample rate.
+        zone: Which to take: 0 is at the centre, 1 above it, -1 below it.
+        to_zone: Go back up to the full rate, with the signal in this zone.
+        analog_zone: For a real ADC that undersamples: 1 if the signal lay below half the rate,
+            2 up to the rate, and so on. Its true frequency is recorded, the right way up.
+    """
+    specification = asdict(filters or FilterOptions())
+    block = blocks.Zone(zones, zone, to_zone=to_zone, analog_zone=analog_zone, **specification)
+    job.run(job.open(source), block)
