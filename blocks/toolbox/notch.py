@@ -31,10 +31,10 @@ class Notch(Tuned):
         check_positive(width=width, spacing=spacing, rate=rate)
         self.frequency, self.width, self.spacing, self._rate = frequency, width, spacing, rate
 
-    def tune(self, *, frequency: float | None = None, width: float | None = None) -> None:
+    def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:
         """Change either or both, from any thread, without a break in the stream."""
         check_positive(width=width)
-        self._tune(frequency, width=width)
+        self._retune(frequency, width=width)
 
     def design_for(self, offset: float, stream: Stream) -> Filter:
         width = self.width or _SPIKE_WIDTH * stream.rate
@@ -57,7 +57,7 @@ class Equalizer(Tuned):
         check_positive(width=width, rate=rate)
         self.frequency, self.width, self.gain, self._rate = frequency, width, gain, rate
 
-    def tune(
+    def retune(
         self,
         *,
         frequency: float | None = None,
@@ -66,7 +66,7 @@ class Equalizer(Tuned):
     ) -> None:
         """Change any of the three, from any thread, without a break in the stream."""
         check_positive(width=width)
-        self._tune(frequency, width=width, gain=gain)
+        self._retune(frequency, width=width, gain=gain)
 
     def design_for(self, offset: float, stream: Stream) -> Filter:
         return design_equalizer(offset, self.width, self.gain, real=stream.real, rate=stream.rate)

@@ -109,6 +109,8 @@ class _Stretched(Branches):
     def _system(self, allpasses: Sequence[Allpass], weights: ArrayLike) -> StateSpace:
         at_once = [a.gain * np.prod([s[-1] for s in a.sections]).conjugate() for a in allpasses]
         direct = np.asarray(weights) @ np.array(at_once)
-        self._direct = direct.astype(np.complex64) if self._in_parts else np.float32(direct.real)
+        self._direct = (
+            direct.astype(np.complex64) if self._in_parts else direct.real.astype(np.float32)
+        )
         step = super()._system(allpasses, weights)
         return StateSpace(step.a, step.b, step.c @ step.a, step.c @ step.b)

@@ -14,7 +14,6 @@ from ..units import format_hertz
 from .runner import Runner
 from .tuned import Tuned, check_positive
 
-
 _designed = lru_cache(maxsize=64)(design_pair)
 
 
@@ -77,7 +76,7 @@ class TunableLowpass(Block):
         self.cutoff, self._linearized, self._rate = cutoff, linearized, rate
         self._prototype = _Prototype(cutoff, transition, ripple, attenuation, kind)
 
-    def tune(self, *, cutoff: float) -> None:
+    def retune(self, *, cutoff: float) -> None:
         """Move the cutoff, from any thread, without a break in the stream."""
         check_positive(cutoff=cutoff)
         self._change(cutoff=cutoff)
@@ -131,10 +130,10 @@ class TunableBandpass(Tuned):
         self.frequency, self.width, self._rate = frequency, width, rate
         self._prototype = _Prototype(width / 2, transition, ripple, attenuation, kind)
 
-    def tune(self, *, frequency: float | None = None, width: float | None = None) -> None:
+    def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:
         """Change either or both, from any thread, without a break in the stream."""
         check_positive(width=width)
-        self._tune(frequency, width=width)
+        self._retune(frequency, width=width)
 
     def describe(self, stream: Stream) -> Stream:
         delay = self._lowpass(stream).delay * (2 if stream.real else 1)

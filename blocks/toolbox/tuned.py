@@ -61,7 +61,7 @@ class Tuned(Block):
             result[row] = runner(samples[row])[0, 0]
         return result
 
-    def _tune(self, frequency: float | None, **settings: float | None) -> None:
+    def _retune(self, frequency: float | None, **settings: float | None) -> None:
         """Change the settings that are not None."""
         if frequency is not None and self._started:
             self._check_reach(frequency, [block.stream for block in self._with_lanes()])

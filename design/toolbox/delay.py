@@ -41,7 +41,7 @@ def design_delay_equalizer(
     """
     if not 1 < reduction <= 1e4:
         raise ValueError(f"the reduction is a factor above 1 and up to 10000, not {reduction}")
-    frequency, delay = delay_across(design, band, rate)
+    frequency, delay, _ = delay_across(design, band, rate)
     ripple = least = float(np.ptp(delay))
     if ripple < 1e-5:
         return Allpass()
@@ -58,8 +58,8 @@ def design_delay_equalizer(
 
 def delay_across(
     design: Filter | Bank | MPath, band: Sequence[float] | None, rate: float
-) -> tuple[Reals, Reals]:
-    """Frequencies across the band and the delay at each, in terms of the output's samples."""
+) -> tuple[Reals, Reals, float]:
+    """Frequencies across the band and the delay at each, in output samples, and their rate."""
     check_rate(rate)
     if not isinstance(design, Filter | Bank | MPath):
         raise ValueError(f"a design is needed here, not {type(design).__name__}")
@@ -82,7 +82,7 @@ def delay_across(
     )
     if abs(delay - mirror).max() > 1e-3 * (1 + abs(delay).max()):
         raise ValueError("the filter is not real: equalise it before moving it off centre")
-    return frequency, delay
+    return frequency, delay, rate
 
 
 def _fitted(frequency: Reals, delay: Reals, count: int) -> Allpass:

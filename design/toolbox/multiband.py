@@ -3,14 +3,16 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Literal
 
 import numpy as np
 
 from ..allpass import DELAY, Allpass, Reals
 from ..pair import AllpassPair
+from ..phase_fit import lowest_order
 from .bands import Band, Decibels, Ranges, checked_bands
-from .phase_fit import Fit, Limits, fit_phase
+from .staircase import Fit, Limits, fit_staircase
 from .transform import negated
 
 MOST_MULTIPLIERS = {"linear": 100, "nonlinear": 40}
@@ -81,24 +83,20 @@ class _Search:
         return range(least, most + 1, 1 if self.linear else 2)
 
     def fewest(self, counts: range) -> int:
-        """The logarithm of the error falls about linearly with the count, which guides the search."""
-        errors: dict[int, float] = {}
-        failed, enough, index = -1, len(counts), min(4 if self.linear else 1, len(counts) - 1)
-        while enough - failed > 1 and not self._hopeless(counts[-1]):
-            errors[index] = self._best(counts[index])[0].error
-            failed, enough = (failed, index) if errors[index] < _MARGIN else (index, enough)
-            aim = index + 1 + index // 2
-            if len(errors) > 1:
-                (a, before), (b, after) = list(errors.items())[-2:]
-                if (slope := (math.log(after) - math.log(before)) / (b - a)) < 0:
-                    aim = min(math.ceil(b - math.log(after) / slope), 2 * b + 2)
-            index = min(max(aim, failed + 1), enough - 1)
-        if enough == len(counts):
+        @cache
+        def surplus(place: int) -> float:
+            return -20 * math.log10(min(self._best(counts[place - 1])[0].error, 1e9) / _MARGIN)
+
+        last = len(counts)
+        place = (
+            0 if self._hopeless(counts[-1]) else lowest_order(surplus, 4 * self.linear + 3, last)
+        )
+        if not place or surplus(place) < 0:
             raise ValueError(
                 f"these bands need more than {counts[-1]} multipliers: widen the gaps between "
                 "them, ask for less attenuation" + (", or use nonlinear phase" * self.linear)
             )
-        return counts[enough]
+        return counts[place - 1]
 
     def pair(self, count: int) -> AllpassPair:
         fit, direction = self._best(count)
@@ -133,7 +131,7 @@ class _Search:
     def _best(self, count: int) -> tuple[Fit, int]:
         """With delays it matters which branch is the longer, so both are tried."""
         fits = [
-            (fit_phase(self._limits(count, direction), count, self._near), direction)
+            (fit_staircase(self._limits(count, direction), count, self._near), direction)
             for direction in ((1, -1) if self.delays else (1,))
         ]
         best = min(fits, key=lambda fit: fit[0].error)

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Complexes
+from ..convert import MOST_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..pair import AllpassPair
 from ..storage import storable
 from .lowpass import conjugate
 
 MOST_STRETCH = 1 << 16
+_HALF = np.complex128(0.5)
 
 
 @storable("weighted")
@@ -68,6 +70,19 @@ class Comb:
         return self.pair.complement(frequency, rate / self.stretch)
 
 
+@zeros_and_poles.register
+def _(design: WeightedPair) -> tuple[Complexes, Complexes]:
+    return weighted_sum(design.pair, design.k1 + design.k2, design.k1 - design.k2)
+
+
+@zeros_and_poles.register
+def _(design: Comb) -> tuple[Complexes, Complexes]:
+    if design.stretch * design.pair.order > MOST_ORDER:
+        raise ValueError(f"this comb's order is above {MOST_ORDER}: convert its `pair`")
+    zeros, poles = zeros_and_poles(design.pair)
+    return stretched(zeros, design.stretch), stretched(poles, design.stretch)
+
+
 Filter = Allpass | AllpassPair | WeightedPair | Comb
 
 
@@ -89,10 +104,10 @@ class Mix:
             case AllpassPair(first, second):
                 conjugates = not first.is_real and second == conjugate(first)
                 turn = -1j if conjugates else 1
-                weights = np.array([[1, 1], [turn, -turn]], complex) / 2
+                weights = np.array([[1, 1], [turn, -turn]]) * _HALF
                 return cls((first, second), weights, conjugates=conjugates)
             case WeightedPair(pair, k1, k2):
-                weights = np.array([[k1 + k2, k1 - k2], [k2 - k1, k1 + k2]], complex) / 2
+                weights = np.array([[k1 + k2, k1 - k2], [k2 - k1, k1 + k2]]) * _HALF
                 return cls((pair.first, pair.second), weights)
             case Comb(pair, stretch):
                 short = cls.of(pair)

@@ -1,7 +1,7 @@
 """From a design to hardware: structures, quantised coefficients, round-off noise and export."""
 
-from .formats import export
 from .fewest import fewest_bits
+from .formats import export
 from .realization import Realization, realize
 from .structures import STRUCTURES, from_coefficients
 

@@ -1,6 +1,7 @@
 """The shortest coefficients that still meet a specification."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .structures import Structure
 
 def fewest_bits(
     design: Design,
-    structure: Structure = "wave",
+    structure: Structure | None = None,
     *,
     pass_bands: Ranges = (),
     stop_bands: Ranges = (),
@@ -30,19 +31,14 @@ def fewest_bits(
     bands: list[Band] = []
     if not isinstance(design, MPath | Bank):
         bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
-    elif (
-        len(pass_bands)
-        or len(stop_bands)
-        or not np.isscalar(ripple)
-        or not np.isscalar(attenuation)
-    ):
+    elif len(pass_bands) or len(stop_bands) or not all(map(np.isscalar, (ripple, attenuation))):
         raise ValueError("a bank knows its bands: give only one ripple and one attenuation")
 
     def meets(trial: Realization) -> bool:
         if bands:
             return all(_within(trial, band) for band in bands)
         loss, rejection = figures(trial)
-        return bool(np.less_equal(loss, ripple) and np.greater_equal(rejection, attenuation))
+        return loss <= cast(float, ripple) and rejection >= cast(float, attenuation)
 
     exact = realize(design, structure)
     # One bit more can be worse, by the luck of the rounding, so every length is tried in turn.

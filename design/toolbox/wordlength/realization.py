@@ -92,7 +92,7 @@ class Realization:
 
 
 def realize(
-    design: Design | Realization, structure: Structure = "wave", *, bits: int | None = None
+    design: Design | Realization, structure: Structure | None = None, *, bits: int | None = None
 ) -> Realization:
     """A design, or another realization, in a structure.
 
@@ -100,10 +100,13 @@ def realize(
         design: Any design. A realization is converted with the coefficients that it has.
         structure: "direct", "mitra-hirano" or "wave" for a cascade of sections;
             "one-multiplier", "two-multiplier" or "normalized" for one lattice a branch.
+            By default "wave", or "normalized" where a coefficient is complex.
         bits: Round each coefficient to so many bits, sign included, keeping the filter stable.
     """
     ideal = design.design if isinstance(design, Realization) else design
-    exact = tuple(Branch.of(allpass, structure) for allpass in _allpasses(ideal))
+    allpasses = _allpasses(ideal)
+    structure = structure or ("wave" if all(a.is_real for a in allpasses) else "normalized")
+    exact = tuple(Branch.of(allpass, structure) for allpass in allpasses)
     realization = Realization(ideal, structure, None, exact)
     return realization if bits is None else quantized(realization, bits)
 

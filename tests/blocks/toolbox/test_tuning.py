@@ -68,10 +68,10 @@ def test_tuning_takes_effect(real):
     lowpass, band = TunableLowpass(50e3, rate=RATE), TunableBandpass(100e3, 40e3, rate=RATE)
     before = [gain_db(block, 150e3, real) for block in (notch, equalizer, lowpass, band)]
     assert np.abs(before[:2]).max() < 0.1 and max(before[2:]) < -80
-    notch.tune(frequency=150e3)
-    equalizer.tune(frequency=150e3, gain=-9)
-    lowpass.tune(cutoff=150e3)
-    band.tune(frequency=150e3, width=10e3)
+    notch.retune(frequency=150e3)
+    equalizer.retune(frequency=150e3, gain=-9)
+    lowpass.retune(cutoff=150e3)
+    band.retune(frequency=150e3, width=10e3)
     assert gain_db(notch, 150e3, real) < -90
     assert gain_db(equalizer, 150e3, real) == pytest.approx(-9, abs=0.01)
     assert -0.1 < gain_db(lowpass, 150e3, real) < 0.01 and gain_db(lowpass, 190e3, real) < -80
@@ -92,7 +92,7 @@ def test_tuning_keeps_the_state(name, real):
     make, setting = TUNED[name]
     samples, block = noise(2000, real=real), make()
     first = block(samples[:1003])
-    block.tune(**{setting: 0.1})
+    block.retune(**{setting: 0.1})
     assert error_db(np.concatenate([first, block(samples[1003:])]), make()(samples)) < -100
 
 
@@ -104,7 +104,7 @@ def test_wild_tuning_never_gives_out_more_energy_than_came_in(name, real):
     samples, parts = noise(600, real=real), []
     for part in np.split(samples, 150):
         parts.append(block(part))
-        block.tune(**{setting: rng.choice([0.001, 0.01, 0.25, 0.49])})
+        block.retune(**{setting: rng.choice([0.001, 0.01, 0.25, 0.49])})
     energy_out, energy_in = (np.cumsum(abs(x) ** 2) for x in (np.concatenate(parts), samples))
     assert (energy_out <= 1.0001 * energy_in).all()
 
@@ -112,7 +112,7 @@ def test_wild_tuning_never_gives_out_more_energy_than_came_in(name, real):
 def test_the_linearised_low_pass_follows_a_small_change():
     block = TunableLowpass(50e3, attenuation=50, linearized=True, rate=RATE)
     assert gain_db(block, 55e3) < -1
-    block.tune(cutoff=56e3)
+    block.retune(cutoff=56e3)
     assert gain_db(block, 55e3) > -0.2 and gain_db(block, 75e3) < -40
 
 
@@ -121,7 +121,7 @@ def test_a_refused_change_leaves_the_block_as_it_was():
     block(noise(10))
     for change, message in (({"frequency": 600e3}, "outside"), ({"width": 600e3}, "less than")):
         with pytest.raises(ValueError, match=message):
-            block.tune(**change)
+            block.retune(**change)
     assert gain_db(block, 100e3) < -90
 
 

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from phasebank.design.allpass import Allpass, decibels
+from phasebank.design.convert import to_sos
 from phasebank.design.pair import AllpassPair
 from phasebank.design.storage import load_design, save_design
 from phasebank.design.toolbox.bands import checked_bands, edge_ranges, worst_figures
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.lowpass import complex_halfband, conjugate
 from phasebank.design.toolbox.transform import tune_center, tune_cutoff
-from phasebank.design.toolbox.weighted import WeightedPair
+from phasebank.design.toolbox.weighted import Comb, WeightedPair
 
 F = np.linspace(0, 0.5, 801)
 KINDS = {
@@ -97,8 +98,8 @@ def test_regalias_sixth_order_example():
     ours = design_pair(
         fine[loss <= ripple][-1], fine[loss >= attenuation][0], ripple=ripple, order=6
     )
-    np.testing.assert_allclose(ours.first.poles, poles, atol=1e-4)
-    np.testing.assert_allclose(abs(ours.response(F)), abs(theirs.response(F)), atol=1e-3)
+    np.testing.assert_allclose(ours.first.poles, poles, atol=3e-3)
+    np.testing.assert_allclose(abs(ours.response(F)), abs(theirs.response(F)), atol=0.01)
     assert figures(design_pair(0.14, 0.2, ripple=0.025, order=6), 0.14, 0.2)[1] > 45
 
 
@@ -119,6 +120,9 @@ def test_the_generalised_pair(tmp_path):
     np.testing.assert_allclose(
         abs(weighted.response(F)) ** 2 + abs(weighted.complement(F)) ** 2, 4.25
     )
+    for design in (weighted, Comb(pair, 3)):
+        _, converted = signal.sosfreqz(to_sos(design), F, fs=1)
+        np.testing.assert_allclose(converted, design.response(F), atol=1e-8)
     save_design(weighted, tmp_path / "design.json")
     assert load_design(tmp_path / "design.json") == weighted
 

@@ -30,7 +30,7 @@ class Fit(NamedTuple):
     """The greatest error, as a multiple of its tolerance."""
 
 
-def fit_phase(limits: Limits, degree: int, near: Complexes) -> Fit:
+def fit_staircase(limits: Limits, degree: int, near: Complexes) -> Fit:
     """The best polynomial in z. Roots `near` the answer save steps."""
     z = np.exp(2j * np.pi * limits.frequency)
     weight = 1 / abs(z[:, None] - near).prod(axis=1)

@@ -1,0 +1,212 @@
+"""`phasebank design pair`, `multiband`, `notch`, `equalizer`, `tunable` and `delay-equalizer`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from cyclopts import Parameter
+
+from ...design.allpass import Allpass
+from ...design.pair import AllpassPair
+from ...design.ready import read_design
+from ...design.toolbox.bands import checked_bands, edge_ranges, worst_figures
+from ...design.toolbox.classical import design_pair
+from ...design.toolbox.delay import delay_across, design_delay_equalizer
+from ...design.toolbox.lowpass import Kind
+from ...design.toolbox.multiband import design_multiband
+from ...design.toolbox.notch import design_equalizer, design_notch
+from ...design.toolbox.transform import tune_center, tune_cutoff
+from ...design.toolbox.weighted import Comb, Mix
+from .design_bands import BandOptions, band_figures, frequencies, ready
+from .design_output import Output
+from .values import Attenuation, Hertz, Phase
+
+Range = Annotated[str, Parameter(allow_leading_hyphen=True)]
+Complex = Annotated[
+    bool, Parameter(name="--complex", help="For IQ samples: leave the mirror image alone.")
+]
+
+
+def pair(
+    *,
+    pass_edge: Range,
+    stop_edge: Range,
+    ripple: float = 0.1,
+    attenuation: Attenuation | None = None,
+    kind: Kind = "elliptic",
+    order: int | None = None,
+    output: Output | None = None,
+) -> None:
+    """Design a low-pass, high-pass, band-pass or band-stop, by default for 80 dB.
+
+    Example: phasebank design pair --rate 48k --pass-edge 3k --stop-edge 4k
+
+    Args:
+        pass_edge: Where the passband ends: one frequency, or LOW:HIGH for a band filter.
+            Without --rate, in cycles a sample.
+        stop_edge: Where the stopband begins, likewise.
+        ripple: The greatest loss in the passband, in dB.
+        kind: Elliptic has the lowest order.
+        order: In place of --attenuation, the order of the low-pass prototype. An even one
+            gives a complex all-pass.
+    """
+    output, rate = ready(output)
+    if attenuation is not None and order is not None:
+        raise ValueError("give --attenuation or --order: each decides the other")
+    edges = frequencies(pass_edge), frequencies(stop_edge)
+    wanted = 80 if attenuation is None else attenuation
+    design = design_pair(
+        *edges, ripple=ripple, attenuation=wanted, kind=kind, order=order, rate=rate
+    )
+    bands = checked_bands(*edge_ranges(*edges, rate), ripple, wanted, rate)
+    figures = band_figures(*worst_figures(design.response, bands, design.order))
+    output.show(design, _size(design) | figures)
+
+
+def multiband(
+    *,
+    bands: BandOptions | None = None,
+    phase: Phase = "nonlinear",
+    phase_error: float = 1.0,
+    delays: int = 0,
+    multipliers: int | None = None,
+    output: Output | None = None,
+) -> None:
+    """Design a filter with any bands, each with a figure of its own.
+
+    Example: phasebank design multiband --rate 48k --pass-band 6k:9k --stop-band 0:4k:40
+    --stop-band 11k:24k:70 --phase linear
+
+    Args:
+        phase_error: With linear phase, the greatest departure from a delay, in degrees.
+        delays: With nonlinear phase, plain delays in one branch.
+        multipliers: Use just so many, and take the bands' figures only as weights.
+    """
+    output, rate = ready(output)
+    bands = bands or BandOptions()
+    bands.require()
+    wanted = bands.specification(rate)
+    design = design_multiband(
+        **wanted, phase=phase, phase_error=phase_error, delays=delays, multipliers=multipliers
+    )
+    figures = _size(design) | band_figures(
+        *worst_figures(design.response, checked_bands(**wanted), design.order)
+    )
+    if phase == "linear":
+        figures["delay, samples"] = design.first.order
+    output.show(design, figures)
+
+
+def notch(
+    *,
+    frequency: Hertz,
+    width: Hertz,
+    spacing: Hertz | None = None,
+    iq: Complex = False,
+    output: Output | None = None,
+) -> None:
+    """Design a notch, or a comb of notches.
+
+    Example: phasebank design notch --rate 48k --frequency 50 --width 2 --spacing 50
+
+    Args:
+        frequency: What to remove, as an offset from the centre.
+        width: Between the two frequencies that are 3 dB down.
+        spacing: Repeat the notch at every multiple of this away. It must divide the rate.
+    """
+    output, rate = ready(output)
+    design = design_notch(frequency, width, spacing=spacing, real=not iq, rate=rate)
+    if isinstance(design, Comb):
+        output.show(design, _size(design.pair) | {"each delay, samples": design.stretch})
+    else:
+        output.show(design, _size(design))
+
+
+def equalizer(
+    *,
+    frequency: Hertz,
+    width: Hertz,
+    gain: Annotated[float, Parameter(allow_leading_hyphen=True)],
+    iq: Complex = False,
+    output: Output | None = None,
+) -> None:
+    """Design a boost or cut around one frequency.
+
+    Example: phasebank design equalizer --rate 48k --frequency 2k --width 500 --gain -6
+
+    Args:
+        frequency: The middle, as an offset from the centre.
+        width: That of the notch which an endless cut would be.
+        gain: At the middle, in dB.
+    """
+    output, rate = ready(output)
+    design = design_equalizer(frequency, width, gain, real=not iq, rate=rate)
+    weights = {"weight of the sum": design.k1, "weight of the difference": design.k2}
+    output.show(design, _size(design.pair) | weights)
+
+
+def tunable(
+    file: Path,
+    /,
+    *,
+    cutoff: Range | None = None,
+    linearized: bool = False,
+    frequency: Hertz | None = None,
+    iq: Complex = False,
+    output: Output | None = None,
+) -> None:
+    """Move a saved low-pass to a new cutoff, or make it a band-pass.
+
+    Example: phasebank design tunable lowpass.json --rate 48k --cutoff 3k:2k
+
+    Args:
+        file: The low-pass, from design pair or design multiband.
+        cutoff: OLD:NEW, the cutoff that it has and the one to give it.
+        linearized: Move each coefficient along its tangent, as simple hardware would.
+        frequency: The middle of the band-pass to make of it.
+    """
+    output, rate = ready(output)
+    design = read_design(file)
+    if cutoff is None and frequency is None:
+        raise ValueError("give --cutoff OLD:NEW, --frequency, or both")
+    if (linearized and cutoff is None) or (iq and frequency is None):
+        raise ValueError("--linearized goes with --cutoff, and --complex with --frequency")
+    if cutoff is not None:
+        if len(change := frequencies(cutoff)) != 2:
+            raise ValueError(f"--cutoff takes OLD:NEW, such as 3k:2k, not {cutoff!r}")
+        design = tune_cutoff(design, *change, linearized=linearized, rate=rate)
+    if frequency is not None:
+        design = tune_center(design, frequency, real=not iq, rate=rate)
+    output.show(design, _size(design))
+
+
+def delay_equalizer(
+    file: Path, /, *, band: Range | None = None, reduction: float = 20, output: Output | None = None
+) -> None:
+    """Design the all-pass that flattens the group delay of a saved design.
+
+    Example: phasebank design delay-equalizer bank.json -o equalizer.json
+
+    Args:
+        file: The design. For a bank, the equaliser runs on the channels, at their rate.
+        band: LOW:HIGH to flatten. For a bank, by default the passband.
+        reduction: By what factor the ripple of the delay must shrink.
+    """
+    output, rate = ready(output)
+    filter_, edges = read_design(file), None if band is None else frequencies(band)
+    design = design_delay_equalizer(filter_, edges, reduction=reduction, rate=rate)
+    frequency, before, output_rate = delay_across(filter_, edges, rate)
+    after = before + design.group_delay(frequency)
+    figures = {
+        "delay ripple before, samples": float(np.ptp(before)),
+        "delay ripple after, samples": float(np.ptp(after)),
+        "delay after, samples": float(after.mean()),
+    }
+    output.rate = output.rate and output_rate
+    output.show(design, _size(design) | figures)
+
+
+def _size(design: Allpass | AllpassPair) -> dict[str, object]:
+    mix = Mix.of(design)
+    name = "multipliers" if all(b.is_real for b in mix.branches) else "complex multipliers"
+    return {"order": design.order, name: design.multipliers // (1 + mix.conjugates)}

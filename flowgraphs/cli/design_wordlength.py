@@ -1,0 +1,80 @@
+"""`phasebank design quantize`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from ...design.bank import Bank
+from ...design.mpath import MPath
+from ...design.ready import read_design
+from ...design.toolbox import wordlength
+from ...design.toolbox.bands import checked_bands
+from ...design.toolbox.weighted import Comb
+from ...design.toolbox.wordlength.fewest import figures
+from ...design.toolbox.wordlength.structures import Structure
+from .design_bands import BandOptions, band_figures, ready
+from .design_output import Output
+
+_FORMATS: dict[str, Literal["json", "csv", "c"]] = {".json": "json", ".csv": "csv", ".h": "c"}
+
+
+def quantize(
+    file: Path,
+    /,
+    *,
+    structure: Structure | None = None,
+    bits: int | None = None,
+    bands: BandOptions | None = None,
+    export: Annotated[Path | None, Parameter(group="Output")] = None,
+    name: Annotated[str, Parameter(group="Output")] = "filter",
+    output: Output | None = None,
+) -> None:
+    """Round a saved design's coefficients, report what is left of it, and export them.
+
+    The table, -o and --plot give the rounded design; --export gives the integers.
+
+    Example: phasebank design quantize bank.json --attenuation 70 --export bank.h
+
+    Args:
+        file: Any saved design.
+        structure: How the all-passes are built. By default wave, or normalized if complex.
+        bits: The length of a coefficient, sign included. By default the fewest that meet
+            --ripple and --attenuation, in a bank's own bands or in those given.
+        export: Write the integers into a .json, .csv or .h file.
+        name: What the identifiers of a C header begin with.
+    """
+    output, rate = ready(output)
+    if export:
+        _check_export(export, output)
+    design, bands = read_design(file), bands or BandOptions()
+    is_bank, wanted = isinstance(design, MPath | Bank), bands.specification(rate)
+    has_bands = not is_bank and bool(bits is None or bands.pass_band or bands.stop_band)
+    if has_bands:
+        bands.require()
+    if bits is None:
+        result = wordlength.fewest_bits(design, structure, **wanted)
+    else:
+        result = wordlength.realize(design, structure, bits=bits)
+    report: dict[str, object] = {
+        "structure": result.structure,
+        "bits": result.bits,
+        "fraction bits": result.fraction_bits,
+    }
+    if is_bank or has_bands:
+        report |= band_figures(*figures(result, checked_bands(**wanted) if has_bands else ()))
+    if not (is_bank or isinstance(design, Comb)):
+        report["noise gain"] = round(result.noise_gain, 2)
+    if export:
+        text = wordlength.export(result, _FORMATS[export.suffix.lower()], name=name)
+        export.write_text(text, encoding="utf-8")
+    output.show(result.design, report)
+
+
+def _check_export(path: Path, output: Output) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise ValueError(f"--export writes a {', '.join(_FORMATS)} file, not {path}")
+    if output.output and output.output.resolve() == path.resolve():
+        raise ValueError("-o and --export name the same file; give each its own")
+    replace(output, output=path).check()
