@@ -28,7 +28,8 @@ class SoapySink(Sink):
     """Transmits one complex band through SoapySDR, at the band's own rate.
 
     An amplitude of 1 is the radio's full scale, and anything larger is clipped. A gap is sent
-    as silence, unless the source is live and so its time has passed already.
+    as silence, unless the source is live and so its time has passed already. Stopping the graph
+    ends the transmission at once.
 
     Args:
         device: SoapySDR's device arguments, such as `driver=hackrf`.
@@ -95,6 +96,8 @@ class SoapySink(Sink):
         radio = self._radio
         if radio is None:
             raise RuntimeError("the SoapySink is not open")
+        if self._stopping.is_set():
+            return
         if chunk.stream is not self._stream:
             self._follow(radio, chunk.stream)
         if self._next is None:
@@ -186,15 +189,13 @@ class SoapySink(Sink):
     def _send(self, radio: Radio, samples: Samples, flags: int = 0) -> None:
         stored = self._encode(radio.encoding, samples)
         address, left, progress = stored.ctypes.data, len(samples), time.monotonic()
-        while left:
+        while left and not self._stopping.is_set():
             count, now = radio.write(address, left, flags), time.monotonic()
             if count > 0:
                 address, left, progress = address + count * radio.encoding.size, left - count, now
                 self._busy_until = max(self._busy_until, now) + count / self._stream.rate
             elif count not in (0, TIMEOUT, UNDERFLOW):
                 raise OSError(f"the radio failed to transmit: {explain(count)}")
-            elif self._stopping.is_set():
-                return
             elif now - progress > self._timeout + radio.mtu / self._stream.rate:
                 raise TimeoutError("the radio takes no more samples; check its cable and power")
             else:

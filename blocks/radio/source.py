@@ -13,6 +13,9 @@ from .radio import GLANCE
 from .receiver import Receiver
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 
+# Seconds for which a sound driver may stay in a read on a busy host.
+_LONGEST_READ = 1.5
+
 
 class SoapySource(Source):
     """Receives from a radio through SoapySDR, and marks every sample that is lost on the way.
@@ -149,7 +152,7 @@ class SoapySource(Source):
             watched, waited = read, waited + GLANCE if read and read == watched else 0.0
             if receiver.stopping.is_set() and waited > 2 * GLANCE:
                 return
-            if waited > receiver.patience:
+            if waited > max(receiver.patience, _LONGEST_READ):
                 raise TimeoutError("the radio's driver hangs; plug the radio in anew and restart")
 
     def _pass_on_notes(self) -> None:
