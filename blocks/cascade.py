@@ -1,7 +1,7 @@
 """Runs all-pass networks on streaming samples, for the blocks that are made of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,7 @@ class Recursion:
         rows: How many rows each signal has going in, and coming out.
         frames: Into how many equal parts a step divides, each with an output of its own.
         fold: Whether the rows that come out are the sum and difference of two paths instead.
+        report: Is told of samples among which some were NaN or infinite, and taken as zero.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class Recursion:
         rows: tuple[int, int] = (1, 1),
         frames: int = 1,
         fold: int = UNFOLDED,
+        report: Callable[[Samples], None] | None = None,
     ) -> None:
+        self._report = report
         self._parts, self._rows, self._fold = 1 + paired, rows, fold
         self._paths = _equally_long(system)
         outputs, inputs = self._paths[0].d.shape
@@ -53,12 +56,13 @@ class Recursion:
         self._held = 0
 
     def __call__(self, samples: Samples) -> Samples:
-        """The output, of shape (signals, rows, time), for contiguous and finite samples."""
+        """The output, of shape (signals, rows, time), for contiguous samples."""
         floats = readable(samples)
         source = floats.reshape(len(self._pages), self._rows[0], floats.shape[-1])
         given, total = self._due(self._held), self._held + source.shape[2]
         target = aligned_empty(len(source), self._rows[1], self._due(total) - given)
-        advance(self._stride, self._pages, source, self._held, target, given)
+        if advance(self._stride, self._pages, source, self._held, target, given) and self._report:
+            self._report(samples)
         self._held = total % self._stride.takes
         return target.view(np.complex64) if self._parts == 2 else target
 
@@ -125,7 +129,7 @@ class Branches:
         self._recursion = Recursion(system, signals, paired=paired, rows=(1, self._outputs))
 
     def __call__(self, samples: Samples) -> Samples:
-        """The output, of shape (signals, outputs, time), for contiguous and finite samples."""
+        """The output, of shape (signals, outputs, time), for contiguous samples."""
         result = self._recursion(samples)
         return result.view(np.complex64) if self._in_parts else result
 

@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from .compile import inline, kernel, routine
 from .memory import LINE, Floats, Indices, aligned_zeros
+from .screen import is_wild, tamed
 from .subnormals import flush_subnormals, restore
-from .vector import Vector, load, load_first, shuffle, splat, store, store_first
+from .vector import Vector, load, load_first, prefetch, shuffle, splat, store, store_first
 
 GROUP = 32
 """Results that are summed at once. Two such sums in turn hide the latency of an addition."""
@@ -115,10 +116,15 @@ def _term(book: Floats, at: int, columns: int) -> Vector:
 
 
 @inline
-def _products(stride: Stride, count: int, columns: int) -> None:
+def _products(stride: Stride, count: int, source: Floats, ahead: int, columns: int) -> None:
     weights, book, page = stride.weights, stride.book, stride.book.shape[1]
     inputs_at, start = stride.inlets[0, 0], 0
     for _ in range(count):
+        fetched, ahead = ahead, ahead + stride.takes
+        while fetched < ahead:
+            prefetch(source, fetched)
+            prefetch(source, fetched + LINE)
+            fetched += 2 * LINE
         at, write = 0, start + page + stride.state_at
         while at < weights.size:
             even = odd = splat(0, GROUP)
@@ -133,14 +139,15 @@ def _products(stride: Stride, count: int, columns: int) -> None:
 
 
 @routine
-def _multiply(stride: Stride, count: int) -> None:
+def _multiply(stride: Stride, count: int, source: Floats, ahead: int) -> None:
+    """Work out so many strides, and meanwhile fetch as many more from `source[ahead]` on."""
     # With a constant, each case becomes a loop without branches.
     if stride.columns == 1:
-        _products(stride, count, 1)
+        _products(stride, count, source, ahead, 1)
     elif stride.columns == 2:
-        _products(stride, count, 2)
+        _products(stride, count, source, ahead, 2)
     else:
-        _products(stride, count, 4)
+        _products(stride, count, source, ahead, 4)
 
 
 @inline
@@ -156,16 +163,21 @@ def _output(stride: Stride, at: int, sign: np.float32) -> Vector:
 
 
 @routine
-def _fill(stride: Stride, row: int, first: int, end: int, source: Floats, shift: int) -> None:
+def _fill(stride: Stride, row: int, first: int, end: int, source: Floats, shift: int) -> bool:
     """Copy floats `first` to `end` of a row of the book from `source`, `shift` further on."""
-    book, places = stride.book, stride.inlets[row]
+    book, places, wild = stride.book, stride.inlets[row], False
     for move in range(-(-first // MOVE), end // MOVE):
-        store(book, places[np.uintp(move)], load(source, shift + move * MOVE, MOVE))
+        floats = load(source, shift + move * MOVE, MOVE)
+        if is_wild(floats):
+            floats, wild = tamed(floats), True
+        store(book, places[np.uintp(move)], floats)
     for at in (first, end - end % MOVE):
         count = min(end - at, MOVE - at % MOVE)
         if at >= first and 0 < count < MOVE:
-            part = load_first(source, shift + at, MOVE, count)
-            store_first(book, places[at // MOVE] + at % MOVE, part, count)
+            floats = load_first(source, shift + at, MOVE, count)
+            wild |= is_wild(floats)
+            store_first(book, places[at // MOVE] + at % MOVE, tamed(floats), count)
+    return wild
 
 
 @routine
@@ -192,16 +204,16 @@ def _copy_page(source: Floats, read: int, target: Floats, write: int) -> None:
 @kernel
 def advance(
     stride: Stride, pages: Floats, source: Floats, held: int, target: Floats, given: int
-) -> None:
+) -> bool:
     """Filter `source` into `target`, both of shape (signals, rows, floats).
 
     `pages` keeps each signal's current page between calls. Of its stride, `held` floats a row
-    have come before and `given` have gone out.
+    have come before and `given` have gone out. Returns whether a wild value was taken as zero.
     """
     mode = flush_subnormals()
     signals, rows_in, length_in = source.shape
     _, rows_out, length_out = target.shape
-    book = stride.book
+    book, wild = stride.book, False
     room_in, room_out = MOVE * stride.inlets.shape[1], MOVE * stride.outlets.shape[1]
     for signal in range(signals):
         _copy_page(pages, signal, book, 0)
@@ -210,8 +222,8 @@ def advance(
             filled, ready = min(room_in, length_in - read), min(room_out, length_out - write)
             for row in range(rows_in):
                 shift = (signal * rows_in + row) * length_in + read
-                _fill(stride, row, max(-read, 0), filled, source, shift)
-            _multiply(stride, -(-filled // stride.takes))
+                wild |= _fill(stride, row, max(-read, 0), filled, source, shift)
+            _multiply(stride, -(-filled // stride.takes), source, shift + room_in)
             for row in range(rows_out):
                 shift = (signal * rows_out + row) * length_out + write
                 _drain(stride, row, max(-write, 0), ready, target, shift)
@@ -219,3 +231,4 @@ def advance(
             read, write = read + room_in, write + room_out
         _copy_page(book, 0, pages, signal)
     restore(mode)
+    return wild

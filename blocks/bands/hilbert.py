@@ -31,6 +31,8 @@ class Hilbert(Block):
         design: A half-band, in place of the specification.
     """
 
+    _screens_itself = True
+
     def __init__(
         self,
         *,
@@ -57,14 +59,16 @@ class Hilbert(Block):
         return replace(analytic, rate=stream.rate / 2, center=center)
 
     def setup(self) -> None:
-        signals = len(self.stream.frequencies)
+        signals, report = len(self.stream.frequencies), self._report_nonfinite
         if self.decimation == 1:
-            self._filter = Recursion(_quadrature(self.design).fed([[1], [1]]), signals)
+            system = _quadrature(self.design).fed([[1], [1]])
+            self._filter = Recursion(system, signals, report=report)
             return
         # Times (-j)^n, the even samples are the real part and the odd ones the imaginary part.
         signs = _signs(self.design, self.position // 2)
         odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
-        self._filter = Recursion([even.fed(signs), odd.fed(-signs)], signals, frames=2)
+        paths = [even.fed(signs), odd.fed(-signs)]
+        self._filter = Recursion(paths, signals, frames=2, report=report)
 
     def process(self, samples: Samples) -> Samples:
         analytic = self._filter(samples).view(np.complex64)
@@ -80,6 +84,8 @@ class InverseHilbert(Block):
     Args:
         interpolate: Whether to double the rate, as the way back from `Hilbert(decimate=True)`.
     """
+
+    _screens_itself = True
 
     def __init__(
         self,
@@ -113,7 +119,8 @@ class InverseHilbert(Block):
             parts = [[0, -1], [-1, 0]] if linear else [[1, 0], [0, -1]]
             signs = np.kron(_signs(self.design, self.position), np.eye(2))
             system = StateSpace.of(self.design.paths).fed(parts).repeated(2).mixed(signs)
-        self._filter = Recursion(system, len(self.stream.frequencies), frames=self.interpolation)
+        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        self._filter = Recursion(system, signals, frames=self.interpolation, report=report)
 
     def process(self, samples: Samples) -> Samples:
         real = self._filter(samples)

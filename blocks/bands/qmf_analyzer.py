@@ -11,7 +11,7 @@ from ...design.qmf import Form, band_delays, qmf_design
 from ...design.ready import DesignLike
 from ...design.statespace import StateSpace, alternating
 from ...design.storage import to_dict
-from ...kernels.cascade import FOLDED, TURNED
+from ...kernels.cascade import FOLDED, TURNED, UNFOLDED
 from ..block import Block
 from ..cascade import Recursion
 from ..stream import Channel, Samples, Stream
@@ -35,6 +35,7 @@ class QmfAnalyzer(Block):
     """
 
     decimation = 2
+    _screens_itself = True
 
     def __init__(
         self,
@@ -67,16 +68,22 @@ class QmfAnalyzer(Block):
 
     def setup(self) -> None:
         stream, frame = self.stream, self.position // 2
-        signals = len(stream.frequencies)
+        system: StateSpace | list[StateSpace]
         if isinstance(self.design, MPath) and not stream.real:
-            turned = form_for(self.form, stream) == "complex"
-            weights = np.diag(alternating(frame) if turned else [1, 1]) / 2
-            paths = [StateSpace.of([a]).repeated(2).fed(weights) for a in self.design.paths[::-1]]
-            fold = TURNED if turned else FOLDED
-            self._filter = Recursion(paths, signals, paired=True, rows=(1, 2), frames=2, fold=fold)
+            fold = TURNED if form_for(self.form, stream) == "complex" else FOLDED
+            weights = np.diag(alternating(frame) if fold == TURNED else [1, 1]) / 2
+            system = [StateSpace.of([a]).repeated(2).fed(weights) for a in self.design.paths[::-1]]
         else:
-            system = self._one_frame().repeated(2).mixed(into_rows(stream, frame))
-            self._filter = Recursion(system, signals, paired=not stream.real, rows=(1, 2), frames=2)
+            fold, system = UNFOLDED, self._one_frame().repeated(2).mixed(into_rows(stream, frame))
+        self._filter = Recursion(
+            system,
+            len(stream.frequencies),
+            paired=not stream.real,
+            rows=(1, 2),
+            frames=2,
+            fold=fold,
+            report=self._report_nonfinite,
+        )
 
     def process(self, samples: Samples) -> Samples:
         halves = self._filter(samples)

@@ -24,6 +24,7 @@ class QmfSynthesizer(Block):
     """
 
     interpolation = 2
+    _screens_itself = True
 
     def __init__(
         self,
@@ -72,7 +73,8 @@ class QmfSynthesizer(Block):
             turns = np.diag(np.kron(alternating(frame), [1, 1j]))
             system = paths.repeated(2).fed(in_parts(gather)).mixed(in_parts(turns))
         paired = not stream.real and form != "complex"
-        self._filter = Recursion(system, paired=paired, rows=(len(halves), 1), frames=2)
+        rows, report = (len(halves), 1), self._report_nonfinite
+        self._filter = Recursion(system, paired=paired, rows=rows, frames=2, report=report)
 
     def process(self, samples: Samples) -> Samples:
         whole: Samples = self._filter(samples)[0, 0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -82,7 +83,8 @@ class Decimator(_RateChange):
         return replace(stream, rate=stream.rate / self.decimation, delay=delay, origin=None)
 
     def setup(self) -> None:
-        self._steps = [_down(stage, self.stream) for stage in self._stages]
+        self._screens_itself = bool(self._stages)
+        self._steps = [_down(stage, self.stream, self._report_nonfinite) for stage in self._stages]
 
 
 class Interpolator(_RateChange):
@@ -101,21 +103,21 @@ class Interpolator(_RateChange):
         self._steps = [_up(stage, self.stream) for stage in reversed(self._stages)]
 
 
-def _down(stage: Stage, stream: Stream) -> Step:
+def _down(stage: Stage, stream: Stream, report: Callable[[Samples], None]) -> Step:
     factor, lowpass = stage
     signals, paired = len(stream.frequencies), not stream.real
+    running = partial(Recursion, signals=signals, paired=paired, report=report)
     if isinstance(lowpass, AllpassPair):
-        return Recursion(_mean(lowpass, 1).decimating(factor), signals, paired=paired)
+        return running(_mean(lowpass, 1).decimating(factor))
     # The newest sample of a frame takes path 0.
     paths = lowpass.paths[::-1]
     if factor == 2:
         halves = [StateSpace.of([path]).mixed([[0.5]]) for path in paths]
-        return Recursion(halves, signals, paired=paired, fold=FOLDED)
+        return running(halves, fold=FOLDED)
     if _runs_alone(lowpass):
-        mean = StateSpace.of(paths).mixed(np.full((1, factor), 1 / factor))
-        return Recursion(mean, signals, paired=paired)
+        return running(StateSpace.of(paths).mixed(np.full((1, factor), 1 / factor)))
     banks = [
-        Analysis(Bank(lowpass), [0], np.ones(1), real=stream.real, report=lambda _: None)
+        Analysis(Bank(lowpass), [0], np.ones(1), real=stream.real, report=report)
         for _ in range(signals)
     ]
 
