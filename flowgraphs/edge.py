@@ -1,5 +1,6 @@
 """The pipe between two threads of a flowgraph."""
 
+import math
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +40,7 @@ class Edge:
         address = f"inproc://edge-{id(self)}"
         self._writer.bind(address)
         self._reader.connect(address)
-        self._decoder = Decoder()
+        self._decoder = Decoder(max_lanes=math.inf)
         self._cut = False
 
     def send(self, header: bytes, payload: Any) -> None:

@@ -33,7 +33,7 @@ class Worker(threading.Thread):
         self.stopping = self.closing = self.done = False
         self.on_change: Callable[[], None] = lambda: None
         self._source, self._errors = source, errors
-        self._encoder = Encoder()
+        self._encoder = Encoder(terse=True)
         self._opened = False
 
     def open(self, streams: Streams) -> None:

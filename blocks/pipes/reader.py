@@ -15,6 +15,7 @@ from .wire import MAX_SAMPLE_BYTES
 
 _QUEUE = 16
 _MAX_REASONS = 8
+_OVERSIZED = f"over {MAX_SAMPLE_BYTES >> 20} MiB"
 
 
 class Reader(Source):
@@ -95,14 +96,13 @@ class Reader(Source):
             followed = time.monotonic()
             if port.hung_up > hung_up:
                 hung_up = port.hung_up
-                self._refuse(f"it is over {MAX_SAMPLE_BYTES >> 20} MiB, or breaks ZeroMQ's rules")
+                self._refuse(f"it is {_OVERSIZED}, or breaks ZeroMQ's rules")
             if port.departures > departures and not has_mail(port.socket):
                 departures = port.departures
                 if self._writer_expected:
-                    self._warn(
-                        f"a writer on {self.address} has gone, or was dropped for a message over "
-                        f"{MAX_SAMPLE_BYTES >> 20} MiB; waiting for more"
-                    )
+                    # To a listener, a writer dropped by libzmq looks like any other that left.
+                    how = f"has gone or sent {_OVERSIZED}" if self._bind else "has gone"
+                    self._warn(f"a writer on {self.address} {how}; waiting for more")
 
     def _refuse(self, reason: object) -> None:
         self._counts["refused"] += 1

@@ -49,9 +49,15 @@ def new_run() -> int:
 
 
 class Encoder:
-    """Makes the messages of one topic. Each description is encoded only once."""
+    """Makes the messages of one topic. Each description is encoded only once.
 
-    def __init__(self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False) -> None:
+    Where the reader cannot miss a message, `terse` leaves a description out until it changes.
+    """
+
+    def __init__(
+        self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False, terse: bool = False
+    ) -> None:
+        self._terse = terse
         mode = b"broadcast" if broadcast else b"lossless"
         self._lead = b'%b{"phasebank":%d,"run":%d,"mode":"%b",' % (topic, VERSION, run, mode)
         self._format = self._lead.replace(b"%", b"%%") + _PLACE
@@ -63,7 +69,8 @@ class Encoder:
         lane, length = stream.lane, samples.shape[-1]
         known = self._described.get(lane)
         if known is None or known[0] is not stream:
-            known = self._described[lane] = stream, encode_stream(stream)
+            known = stream, encode_stream(stream)
+            self._described[lane] = (stream, b"") if self._terse else known
         shape = (length,) if stream.channels is None else (len(stream.channels), length)
         if samples.shape != shape or (stream.real and samples.dtype.kind == "c"):
             raise ValueError(
@@ -87,7 +94,8 @@ class Encoder:
 class Decoder:
     """Reads messages without copying their samples. Each description is decoded only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_lanes: float = MAX_LANES) -> None:
+        self._max_lanes = max_lanes
         self._described: dict[int, tuple[bytes, Stream]] = {}
 
     def read(self, frames: Sequence[Any]) -> Data | End | Absent:
@@ -119,8 +127,8 @@ class Decoder:
         if (length | lost | total | run | abs(index) | abs(lane)) >> 63:
             raise ValueError("its header holds a count that is out of range")
         known = self._described.get(lane)
-        if known is None or known[0] != description:
-            if len(self._described) >= MAX_LANES:
+        if known is None or (description and known[0] != description):
+            if len(self._described) >= self._max_lanes:
                 self._described.clear()
             known = self._described[lane] = description, decode_stream(description, lane)
         stream = known[1]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -25,7 +25,7 @@ def is_address(text: str) -> bool:
 class AccessOptions:
     key: Path | None = None
     """This side's secret key file, from `phasebank keys`. Encrypts tcp pipes."""
-    allow: tuple[Path, ...] = ()
+    allow: Annotated[tuple[Path, ...], Parameter(show_default=False)] = ()
     """When listening: a public key file, or a folder of them, to let in. May be repeated."""
     server_key: Path | None = None
     """When connecting: the public key file of the side that listens."""
@@ -45,7 +45,9 @@ class AccessOptions:
 class PipeOptions(AccessOptions):
     pipe_mode: Literal["lossless", "broadcast"] | None = None
     """Whether an output pipe waits for its reader. By default it does, unless the input is live."""
-    subscribe: tuple[Hertz, ...] = ()
+    subscribe: Annotated[
+        tuple[Hertz, ...], Parameter(show_default=False, allow_leading_hyphen=True)
+    ] = ()
     """Take only the channel at this frequency from an input pipe. May be repeated."""
     bind_input: bool = False
     """Listen at the input address, for a writer that connects."""

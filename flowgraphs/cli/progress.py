@@ -18,7 +18,7 @@ from ..status import Status
 def status_line(graph: Flowgraph, source: Node) -> Live:
     def render() -> RenderableType:
         status = graph.status()
-        length = source.length if isinstance(source, Source) else None
+        length = source.length if isinstance(source, Source) and not source.live else None
         if not status.samples:
             return Text("starting" if length else "waiting for samples", style="dim")
         return _bar(status, length) if length else _counters(status)

@@ -1,10 +1,21 @@
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
 import zmq
 
-from phasebank.blocks import ArraySink, Channel, Chunk, NullSink, Source, Stream, ZmqSink, ZmqSource
+from phasebank.blocks import (
+    ArraySink,
+    Channel,
+    Channelizer,
+    Chunk,
+    NullSink,
+    Source,
+    Stream,
+    ZmqSink,
+    ZmqSource,
+)
 from phasebank.blocks.pipes.wire import MAX_SAMPLE_BYTES, Encoder
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import (
@@ -18,6 +29,7 @@ from support.graphs import (
     started,
     until,
 )
+from support.signals import tone
 
 ANY_PORT = "tcp://127.0.0.1:*"
 BANK = Stream(25e3, 162e6, channels=tuple(Channel(10 + k, 25e3 * k) for k in range(4)))
@@ -158,3 +170,23 @@ def test_foreign_cut_and_oversized_messages_are_refused_and_the_stream_goes_on()
     assert all(word in reasons for word in ("phasebank's format", "40 bytes", "over 16 MiB"))
     assert reader.status().counters["ZmqSource"]["refused"] == 3
     assert [chunk.lost for chunk in sink.chunks] == [0, 10] and accounted_for(sink.chunks)
+
+
+def test_time_and_channel_phase_are_right_after_a_missed_message_of_no_whole_frames():
+    stream, encoder = Stream(1e6, 100e6, start_ns=10**18), Encoder(broadcast=True)
+    samples, cuts = tone(-247e3, 16_000, rate=1e6), [0, 4000, 5003, 16_000]
+    first, _, last = (encoder.data(Chunk(samples[a:b], a, stream)) for a, b in pairwise(cuts))
+    whole, broken = ArraySink(), ArraySink()
+    Flowgraph().connect(Script(Chunk(samples, 0, stream)), Channelizer(8), whole).run()
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.bind(ANY_PORT)
+        reader = started(ZmqSource(socket.last_endpoint.decode()), Channelizer(8), broken)
+        while socket.recv() != b"\1all\n":
+            pass
+        for message in (first, last, encoder.end()):
+            socket.send_multipart(message)
+        assert reader.wait(PATIENCE)
+    after = broken.chunks[-1]
+    assert reader.status().lost == 1003 and accounted_for(broken.chunks)
+    assert (after.index, after.end, after.stream) == (626, 2000, whole.stream)
+    np.testing.assert_allclose(after.samples[:, -200:], whole.samples[:, -200:], atol=1e-4)

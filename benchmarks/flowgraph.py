@@ -1,0 +1,66 @@
+"""What a flowgraph costs beside the bare block, and what the pipes carry."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from measure import CHUNK, machine, noise, print_table, race, streamed
+
+from phasebank.blocks import ArraySource, Channelizer, NullSink, ZmqSink, ZmqSource
+from phasebank.blocks.pipes.access import Access, make_keys
+from phasebank.flowgraphs import Flowgraph
+
+SAMPLES = noise(1 << 25)
+CASES: list[tuple[int, Literal["clean", "raw"]]] = [(64, "clean"), (64, "raw"), (4096, "clean")]
+
+
+def graphs() -> Iterator[list[object]]:
+    for channels, edges in CASES:
+        graph = Flowgraph()
+        graph.connect(ArraySource(SAMPLES), Channelizer(channels, edges=edges), NullSink())
+        bare = streamed(Channelizer(channels, edges=edges), SAMPLES)
+        timings = race({"bare": bare, "graph": graph.run}, rounds=15)
+        kept = timings["bare"].median / timings["graph"].median
+        yield [channels, edges, *(t.speed(len(SAMPLES)) for t in timings.values()), f"{kept:.0%}"]
+
+
+def carry(address: str, writer: Any = None, reader: Any = None) -> float:
+    out = ZmqSink(address, access=writer)
+    graph = Flowgraph().connect(ArraySource(SAMPLES, chunk=CHUNK), out)
+    graph.connect(ZmqSource(out.address, access=reader), NullSink())
+    began = time.perf_counter()
+    graph.run()
+    return time.perf_counter() - began
+
+
+def pipes(folder: Path) -> Iterator[list[object]]:
+    public, secret = make_keys(folder / "both")
+    keys = Access(key=secret, allow=public), Access(key=secret, server_key=public)
+    runners = {
+        "ipc": lambda: carry(f"ipc://{folder}/pipe"),
+        "tcp": lambda: carry("tcp://127.0.0.1:*"),
+        "tcp with CURVE": lambda: carry("tcp://127.0.0.1:*", *keys),
+    }
+    for name, timing in race(runners, rounds=3).items():
+        yield [name, timing.speed(len(SAMPLES))]
+
+
+def main() -> None:
+    print(machine())
+    print_table(
+        "Array source, channelizer and null sink: million samples a second",
+        ["channels", "edges", "bare block", "flowgraph", "kept"],
+        graphs(),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            "A lossless pipe with both ends on this machine",
+            ["transport", "million samples a second"],
+            pipes(Path(folder)),
+        )
+
+
+if __name__ == "__main__":
+    main()
