@@ -124,7 +124,7 @@ def main() -> None:
         title = f"{options.seconds:g} s at {options.rate / 1e6:g} MS/s into {CHANNELS} channels"
         print_table(title, ["", ""], endurance(outcome))
         print_table(
-            "Milliseconds from the taking of a sample to the subscriber, without the filters' delay",
+            "Milliseconds from the radio's converter to the subscriber, without the filters' delay",
             ["sample of a chunk", "median", "99th percentile", "most"],
             latency(outcome),
         )

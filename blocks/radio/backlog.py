@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ..stream import Stream
 
 
-class Piece(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Piece:
     """Consecutive samples as the radio gave them, a row of bytes each."""
 
     stored: NDArray[np.uint8]

@@ -104,7 +104,8 @@ class SoapySource(Source):
         try:
             receiver.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
             receiver.start()
-            for stored, index, stream in self._pieces():
+            for piece in self._pieces():
+                stored, index, stream = piece.stored, piece.index, piece.stream
                 if self.length is not None:
                     index = min(index, self.length)
                     stored = stored[: self.length - index]
