@@ -17,6 +17,7 @@ STDIO = Path("-")
 HEADER_LIMIT = 1 << 20
 """The most bytes in one part of a header, and in all that precedes the samples in a pipe."""
 
+_HEAD = 4096
 _PATIENCE = 0.05
 
 
@@ -35,6 +36,9 @@ class File:
             return b""
         with self.path.open("rb", buffering=0) as file:
             return os.pread(file.fileno(), min(count, self.size - offset), self.start + offset)
+
+    def head(self) -> bytes:
+        return self.read(0, _HEAD)
 
 
 class Pipe:
@@ -55,10 +59,14 @@ class Pipe:
         if offset + count > 2 * HEADER_LIMIT:
             raise ValueError("its header is too long for a pipe; save it as a file first")
         while len(self._seen) < offset + count and self._wait(None):
-            more = os.read(self._open(), offset + count - len(self._seen))
+            more = os.read(self._open(), max(offset + count - len(self._seen), _HEAD))
             self._seen += more
             self._ended = not more
         return self._seen[offset : offset + count]
+
+    def head(self) -> bytes:
+        """The first bytes, as far as they have come."""
+        return self._seen[:_HEAD]
 
     def skip(self, count: int) -> None:
         """Leave out the first bytes, which `read` has seen."""

@@ -5,6 +5,8 @@ import resource
 import threading
 from pathlib import Path
 
+_MOST = 512
+
 
 class Descriptors:
     """Keeps the first files open, and opens the others for each use.
@@ -17,7 +19,7 @@ class Descriptors:
         self._kept: dict[Path, int] = {}
         self._lock = threading.Lock()
         allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self._room = min(allowed // 4, 512) if allowed > 0 else 512
+        self.room = min(allowed // 4, _MOST) if allowed > 0 else _MOST
 
     def take(self, path: Path) -> int:
         """A descriptor, to be handed to `release` after use."""
@@ -25,9 +27,13 @@ class Descriptors:
             descriptor = self._kept.get(path)
             if descriptor is None:
                 descriptor = os.open(path, self._flags)
-                if len(self._kept) < self._room:
+                if len(self._kept) < self.room:
                     self._kept[path] = descriptor
             return descriptor
+
+    def kept(self, path: Path) -> int:
+        """The descriptor that stays open, or -1."""
+        return self._kept.get(path, -1)
 
     def release(self, path: Path, descriptor: int) -> None:
         if self._kept.get(path) != descriptor:

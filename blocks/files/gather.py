@@ -13,7 +13,7 @@ MOST = 32 << 20
 """The most bytes held back."""
 
 _WORTH_A_WRITE = 1 << 17
-_WORTH_A_VIEW = 1 << 12
+_PAGE = 1 << 12
 _OVERHEAD = 256
 
 
@@ -27,23 +27,29 @@ class Batch:
     lost: int
     parts: list[NDArray[Any]]
 
+    def joined(self) -> NDArray[Any]:
+        return self.parts[0] if len(self.parts) == 1 else np.concatenate(self.parts, axis=1)
+
     def rows(self) -> Iterator[tuple[NDArray[Any], ...]]:
         """Each channel's buffers. Short rows are cheaper to copy than to hand over one by one."""
-        parts = self.parts
-        if len(parts) > 1 and parts[0][0].nbytes < _WORTH_A_VIEW:
-            parts = [np.concatenate(parts, axis=1)]
-        return zip(*parts, strict=True)
+        short = self.parts[0][0].nbytes < _PAGE
+        return zip(*([self.joined()] if short else self.parts), strict=True)
 
 
 class Gather:
-    def __init__(self) -> None:
+    """A bank of up to `direct` rows is written as it comes, while it is still in the cache."""
+
+    def __init__(self, direct: int) -> None:
+        self._direct = direct
         self._batches: list[Batch] = []
         self._latest: dict[tuple[int, int], Batch] = {}
         self._size = self._rows = 0
 
     @property
     def full(self) -> bool:
-        return self._size >= min(self._rows * _WORTH_A_WRITE, MOST)
+        if len(self._batches) == 1 and 1 < self._rows <= self._direct:
+            return self._size >= self._rows * _PAGE
+        return self._size >= min(max(self._rows, 4) * _WORTH_A_WRITE, MOST)
 
     def add(self, chunk: Chunk, encoded: NDArray[Any]) -> None:
         stream = chunk.stream

@@ -105,6 +105,13 @@ def stated(name: str) -> tuple[set[float], set[float], set[float]]:
 def _learn_from_quantities(recording: Recording) -> None:
     name, source = recording.path.name, "file name"
     rates, centers, hertz = stated(name)
+    headed = recording.evidence.get("rate") not in (None, "option")
+    if headed and rates and all(abs(rate - (recording.rate or 0)) > 1 for rate in rates):
+        warnings.warn(
+            f"the name {name} states another rate than the {recording.evidence['rate']}, "
+            "which is believed; --rate overrules both",
+            stacklevel=2,
+        )
     hertz.discard(recording.rate or 0.0)
     if recording.format == "raw" or rates:
         centers |= hertz

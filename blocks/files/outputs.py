@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..stream import Streams
+from ..stream import Chunk, Streams
+from .gather import Batch
 from .names import stated
 from .readers.sigmf import DATA, META, listed
-from .targets import Target
+from .targets import Target, is_set
+from .writers.bundle import Bundle
 from .writers.raw import RawWriter
 from .writers.sigmf import SigmfWriter, write_collection
 from .writers.wav import WavWriter
@@ -26,16 +28,50 @@ class Outputs:
 
     def __init__(self, target: Target, streams: Streams, force: bool, spare: Iterable[Path]):
         self.target, self._force = target, force
-        self.shared = Shared(collected=(target.form, target.container) == ("folder", "sigmf"))
+        in_sigmf = (target.form, target.container) == ("folder", "sigmf")
+        self.shared = Shared(collected=in_sigmf and is_set(streams))
         self._spared = identities(spare)
         self._current: dict[tuple[int, int], Writer] = {}
+        self._bundles: dict[int, Bundle] = {}
         self._made: set[str] = set()
         self._recordings: list[SigmfWriter] = []
         self._published = 0
         self._doomed = self._claim(streams)
 
-    def writer(self, mark: Mark) -> Writer:
-        if writer := self.open_for(mark):
+    def write(self, batch: Batch) -> None:
+        bundle = self._bundles.get(batch.stream.lane)
+        if bundle and bundle.takes(batch):
+            bundle.write(batch)
+            return
+        self._unbundle(batch.stream.lane)
+        writers, count = [], batch.end - batch.first
+        for row, parts in enumerate(batch.rows()):
+            mark = Mark(batch.stream, row, batch.first, batch.lost)
+            # A loss at the very end is worth a mark, but not a recording of its own.
+            if writer := self._writer(mark) if count else self._open_for(mark):
+                writer.add(mark, count, parts)
+                writers.append(writer)
+        if count and len(writers) > 1:
+            self._bundles[batch.stream.lane] = Bundle(writers, batch)
+        if not self._published:
+            self.publish()
+
+    def reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
+        self._unbundle(chunk.stream.lane)
+        places = []
+        for row in range(len(chunk.stream.frequencies)):
+            mark = Mark(chunk.stream, row, chunk.index, chunk.lost)
+            writer = self._writer(mark)
+            places.append((writer.path, writer.add(mark, chunk.end - chunk.index, None)))
+        return places
+
+    def _unbundle(self, lane: int) -> None:
+        for bundle in self._bundles.values():
+            bundle.settle()
+        self._bundles.pop(lane, None)
+
+    def _writer(self, mark: Mark) -> Writer:
+        if writer := self._open_for(mark):
             return writer
         key = _key(mark)
         old = self._current.get(key)
@@ -50,7 +86,7 @@ class Outputs:
         self._current[key] = self._start(mark, repeat=old is not None)
         return self._current[key]
 
-    def open_for(self, mark: Mark) -> Writer | None:
+    def _open_for(self, mark: Mark) -> Writer | None:
         """The writer that already takes such samples, if there is one."""
         writer = self._current.get(_key(mark))
         return (
@@ -91,6 +127,8 @@ class Outputs:
         path = self.target.file(mark, repeat=repeat or late)
         if path.name.casefold() in self._made:
             path = self.target.file(mark, repeat=True)
+        while path.name.casefold() in self._made:
+            path = path.with_name(f"again_{path.name}")
         if self.target.form != "pipe":
             for old in self._replaceable(_with_metadata(path)):
                 old.unlink()

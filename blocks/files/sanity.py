@@ -7,9 +7,6 @@ import numpy as np
 
 from ..encoding import Encoding
 
-HEAD = 4096
-"""How many bytes `refuse_foreign` wants to see."""
-
 _UNPACK = "unpack it first"
 _FOREIGN = (
     (rb"\x1f\x8b\x08[\x00-\x1f]", f"compressed with gzip; {_UNPACK}"),

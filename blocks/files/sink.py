@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ..encoding import Encoding
 from ..node import Sink
 from ..stream import Chunk, Stream, Streams
@@ -16,7 +18,6 @@ from .archive import Archive
 from .gather import Gather
 from .outputs import Outputs
 from .targets import Target
-from .writers.writer import Mark
 
 _LONGEST_WAIT = 0.5
 
@@ -58,11 +59,12 @@ class FileSink(Sink):
         outputs = Outputs(target, streams, self._force, self._spare)
         self._outputs, self._counts = outputs, outputs.shared.counts
         self._encodings: dict[bool, Encoding] = {}
-        self._gather, self._lock, self._closed = Gather(), threading.Lock(), threading.Event()
+        self._gather = Gather(0 if target.container == "wav" else outputs.shared.files.room)
+        self._lock, self._closed = threading.Lock(), threading.Event()
         self._failure: Exception | None = None
         self._told = False
-        for stream in streams:  # Loads the kernel before a live stream waits for it.
-            self.encoding(stream).encode(stream.zeros(1))
+        if self.live:
+            self._warm_up(streams)
         if target.form != "pipe":
             threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
 
@@ -75,7 +77,7 @@ class FileSink(Sink):
     def write(self, chunk: Chunk) -> None:
         if self._outputs is None:
             raise RuntimeError("the FileSink is not open")
-        if not (chunk.samples.size or chunk.lost):
+        if not (chunk.samples.size or chunk.lost) or chunk.stream.channels == ():
             return
         encoded, clipped = self.encoding(chunk.stream).encode(chunk.samples)
         self.count_clipped(clipped)
@@ -94,11 +96,7 @@ class FileSink(Sink):
         with self._lock:
             self._flush(outputs)
             with self._noting_failure(outputs):
-                for row in range(len(chunk.stream.frequencies)):
-                    mark = Mark(chunk.stream, row, chunk.index, chunk.lost)
-                    writer = outputs.writer(mark)
-                    places.append((writer.path, writer.add(mark, chunk.end - chunk.index, None)))
-                outputs.publish()
+                places = outputs.reserve(chunk)
             self._raise_failure()
         return places
 
@@ -129,12 +127,22 @@ class FileSink(Sink):
         if not self._told:
             self._raise_failure()
 
+    def _warm_up(self, streams: Streams) -> None:
+        """Load the kernels now, while no samples wait for them."""
+        from .writers.scatter import scatter
+
+        scatter(0, 0, np.zeros((0, 3), np.int64), 0)
+        for stream in streams:
+            self.encoding(stream).encode(stream.zeros(1))
+
     def _keep_up(self, closed: threading.Event) -> None:
         """Bring a slow stream's samples to disk, even if no more follow."""
         while not closed.wait(_LONGEST_WAIT):
             with self._lock:
                 if self._outputs and not closed.is_set():
                     self._flush(self._outputs)
+                    with self._noting_failure(self._outputs):
+                        self._outputs.publish()
 
     def _flush(self, outputs: Outputs) -> None:
         batches = self._gather.take()
@@ -142,15 +150,7 @@ class FileSink(Sink):
             return
         with self._noting_failure(outputs):
             for batch in batches:
-                for row, parts in enumerate(batch.rows()):
-                    mark = Mark(batch.stream, row, batch.first, batch.lost)
-                    # A loss at the very end is worth a mark, but not a recording of its own.
-                    writer = (
-                        outputs.writer(mark) if batch.end > batch.first else outputs.open_for(mark)
-                    )
-                    if writer:
-                        writer.add(mark, batch.end - batch.first, parts)
-            outputs.publish()
+                outputs.write(batch)
 
     @contextlib.contextmanager
     def _noting_failure(self, outputs: Outputs) -> Iterator[None]:

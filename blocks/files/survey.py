@@ -8,8 +8,11 @@ from ..encoding import Encoding
 from . import readers
 from .content import STDIO, Content, File, Pipe, is_pipe
 from .names import LOCAL_TIME, learn_from_name
+from .readers.raw import TYPES
 from .readers.sigmf import ARCHIVE, COLLECTION, META
 from .recording import Recording
+
+_SLOWEST = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,11 @@ class Overrides:
         """Later retunes and gaps keep their size when the first centre or time is replaced."""
         captures = [capture for recording in recordings for capture in recording.captures]
         center = next((c.center for c in captures if c.center is not None), 0.0)
-        time = min((c.time_ns for c in captures if c.time_ns is not None), default=None)
         for recording in recordings:
             if self.format is not None:
-                _retype(recording, Encoding.named(self.format))
+                _retype(
+                    recording, Encoding.named(TYPES.get(f".{self.format.lower()}", self.format))
+                )
             if self.rate is not None:
                 _rerate(recording, self.rate)
             if self.center is not None:
@@ -38,15 +42,23 @@ class Overrides:
                     for capture, retune in zip(recording.captures, retunes, strict=True)
                 ]
                 recording.evidence["center"] = "option"
-            if self.start_ns is not None:
-                shift = self.start_ns - (time or 0)
-                recording.captures = [
-                    c if c.time_ns is None else c._replace(time_ns=c.time_ns + shift)
-                    for c in recording.captures
-                ]
-                if time is None:
-                    recording.learn("option", time=self.start_ns)
-                recording.evidence["time"] = "option"
+        if self.start_ns is not None:
+            _retime(recordings, self.start_ns)
+
+
+def _retime(recordings: list[Recording], start_ns: int) -> None:
+    for recording in recordings:
+        first = recording.captures[0]
+        if all(capture.time_ns is None for capture in recording.captures):
+            seconds = (first.index or 0) / (recording.rate or 1) - first.delay
+            recording.captures[0] = first._replace(time_ns=round(1e9 * seconds))
+    earliest = min(c.time_ns for r in recordings for c in r.captures if c.time_ns is not None)
+    for recording in recordings:
+        recording.captures = [
+            c if c.time_ns is None else c._replace(time_ns=c.time_ns - earliest + start_ns)
+            for c in recording.captures
+        ]
+        recording.evidence["time"] = "option"
 
 
 def _retype(recording: Recording, encoding: Encoding) -> None:
@@ -108,7 +120,7 @@ def missing(recording: Recording) -> str | None:
     needs = []
     if recording.encoding is None:
         needs.append(("sample type", "--format (cu8, cs8, cs16, cf32, ...)"))
-    if recording.rate is None:
+    if recording.rate is None or recording.rate < _SLOWEST:
         needs.append(("sample rate", "--rate (such as 2.4M)"))
     if not needs:
         return None

@@ -82,11 +82,10 @@ class Target:
         """A stem becomes a folder if the streams have channels."""
         if self.path == STDIO and sys.stdout.isatty():
             raise ValueError("samples would flood the terminal; pipe them on, or name a file")
-        several = any(stream.channels is not None for stream in streams) or len(streams) != 1
         count = sum(len(stream.frequencies) for stream in streams)
         if count > 1 and self.form in ("file", "pipe"):
             raise ValueError(self.too_many(count))
-        return replace(self, form="folder") if several and self.form == "stem" else self
+        return replace(self, form="folder") if is_set(streams) and self.form == "stem" else self
 
     def too_many(self, count: int) -> str:
         where = "standard output" if self.path == STDIO else self.path
@@ -117,11 +116,22 @@ class Target:
             words = [_frequency(mark, "MHz") or "signal", name, place]
             words = [self.path.name] if self.form == "stem" else words
         else:
-            name = self.path.name if self.form == "stem" else _RTL_433_WORDS.sub(r"\1x", name)
-            name = name if self.form == "stem" else re.sub(r"(\d)(?=[a-zA-Z])", r"\1-", name)
+            if self.container == "raw":
+                name = _RTL_433_WORDS.sub(r"\1x", name)
+            # 2M in a channel's name must not pass for its frequency.
+            name = (
+                self.path.name
+                if self.form == "stem"
+                else re.sub(r"(?i)(\d)([kmghs])", r"\1-\2", name)
+            )
             words = [name, place, _frequency(mark, "M"), f"{_decimal(mark.stream.rate, 3, 0)}k"]
         folder = self.path.parent if self.form == "stem" else self.path
         return folder / ("_".join(filter(None, words)) + suffix)
+
+
+def is_set(streams: Streams) -> bool:
+    """Whether these are channels rather than one signal."""
+    return len(streams) != 1 or streams[0].channels is not None
 
 
 def _by_container(path: Path, container: str | None, type: str | None) -> Target:

@@ -74,6 +74,9 @@ def _captured(recording: Recording, length: int) -> Iterator[Run]:
             channels=rows or (capture.channel and (capture.channel,)),
         )
         index, lost, stream = _place(capture, expected, stream)
+        times = stream.start_ns, stream.time_ns(index)
+        if index >= ENDLESS or not all(plausible(time or 0) for time in times):
+            raise ValueError("the times, indices and rate in its metadata do not fit together")
         yield Run(index, count, stream, lost, capture.position)
         expected = index + count
 
@@ -94,8 +97,6 @@ def _place(capture: Capture, expected: int | None, stream: Stream) -> tuple[int,
         if late > 0 and capture.index is None:  # Only the clock tells of this gap.
             index += round(late * 1e-9 * stream.rate)
     start_ns = capture.time_ns - round(1e9 * stream.seconds(index))
-    if index >= ENDLESS or not plausible(start_ns):
-        raise ValueError("the times, indices and rate in its metadata do not fit together")
     return index, lost, replace(stream, start_ns=start_ns)
 
 
@@ -127,7 +128,7 @@ def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
     for place in sorted(range(len(members)), key=lambda place: _key(members[place])):
         timing = tuple(_timing(run) for run in members[place])
         groups.setdefault((recordings[place].lane, timing), []).append(place)
-    if len({_key(member) for member in members}) < len(members):
+    if len({(_key(member), member[0].stream.rate) for member in members}) < len(members):
         raise ValueError("it holds channels of different runs; keep each set in its own folder")
     return [
         Lane([recordings[p] for p in places], _stacked([members[p] for p in places], lane))

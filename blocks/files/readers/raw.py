@@ -9,7 +9,7 @@ from ...units import parse_hertz
 from ..content import Content, File
 from ..names import recorder
 from ..recording import Recording
-from ..sanity import HEAD, decode_text, refuse_foreign
+from ..sanity import decode_text, refuse_foreign
 
 SIDECAR_LIMIT = 1 << 16
 
@@ -36,8 +36,7 @@ def read(content: Content) -> list[Recording]:
     path = content.path
     if path.suffix.lower() == ".txt" and (samples := _beside(path, ".c16", ".c8")):
         return read(File(samples))
-    # A pipe is not kept waiting for more than its first few bytes.
-    refuse_foreign(content.read(0, HEAD if content.size else 64))
+    refuse_foreign(content.head())
     return [bare(path, content.size)]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..content import Content, File
 from ..recording import Recording
-from ..sanity import HEAD, refuse_foreign
+from ..sanity import refuse_foreign
 from .sigmf_meta import describe, load
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
@@ -87,7 +87,8 @@ def _recording(meta: Path, find: _Finder, data: File | None = None) -> Recording
     if "global" not in document and "collection" in document:
         raise ValueError(f"it is a collection and not a recording; rename it to *{COLLECTION}")
     path = data.path if data else _dataset(meta, document, find)
-    recording = describe(document, data or find(path) or File(path, size=0))
+    absent = File(path if file.path == meta else file.path / path.name, size=0)
+    recording = describe(document, data or find(path) or absent)
     recording.metadata = file.path
     return recording
 
@@ -146,7 +147,8 @@ def _collection(path: Path, find: _Finder) -> list[Recording]:
 def _folder(paths: list[Path], find: _Finder, kind: str) -> list[Recording]:
     """The channels among these files, or what their collection lists."""
     paths = [path for path in paths if not path.name.startswith("._")]
-    metas = [path for path in paths if path.suffix.lower() == META and find(path)]
+    # A run that was killed may have left an empty file.
+    metas = [p for p in paths if p.suffix.lower() == META and (file := find(p)) and file.size]
     collections = [path for path in paths if path.suffix.lower() == COLLECTION]
     if not metas:
         raise ValueError(f"it is a {kind} with no SigMF recording; name a file from inside it")
@@ -172,7 +174,7 @@ def _archive(path: Path) -> list[Recording]:
 
     whole, files = File(path), dict[Path, File]()
     if whole.read(257, 5) != b"ustar":
-        refuse_foreign(whole.read(0, HEAD))
+        refuse_foreign(whole.head())
     try:
         with tarfile.open(path, "r:") as archive:
             for count, member in enumerate(archive):

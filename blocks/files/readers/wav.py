@@ -63,12 +63,14 @@ def _walk(content: Content, order: str, recording: Recording) -> dict[bytes, byt
             return chunks
         position += 8
         if name == b"data":
+            if size == _UNKNOWN and len(ds64 := chunks.get(b"ds64", b"")) >= 16:
+                size = int.from_bytes(ds64[8:16], "little")
             if content.size is None:
                 recording.offsets = [position]
                 # A writer that cannot seek leaves a size that means nothing.
                 recording.sizes = [size] if 0 < size < 0x7FFF0000 else []
                 return chunks
-            size = _data_size(content, content.size, position, size, chunks.get(b"ds64", b""))
+            size = _data_size(content, order, content.size, position, size)
             recording.offsets = [*recording.offsets, position]
             recording.sizes = [*recording.sizes, size]
         elif name in (b"fmt ", b"ds64", *wav_extras.CHUNKS) and name not in chunks:
@@ -83,26 +85,29 @@ def _is_chunk(header: bytes) -> bool:
     return len(header) == 8 and header[:4].replace(b" ", b"").replace(b"_", b"").isalnum()
 
 
-def _data_size(content: Content, end: int, start: int, size: int, ds64: bytes) -> int:
+def _data_size(content: Content, order: str, end: int, start: int, size: int) -> int:
     left = end - start
 
-    def chunk_follows(length: int) -> bool:
+    def only_chunks_follow(length: int) -> bool:
+        """Samples can look like one chunk, but not like a row of them that ends with the file."""
         place = start + length + length % 2
-        header = content.read(place, 8)
-        return _is_chunk(header) and place + 8 + int.from_bytes(header[4:], "little") <= end
+        for _ in range(16):
+            if not _is_chunk(header := content.read(place, 8)):
+                break
+            (skip,) = struct.unpack(f"{order}I", header[4:])
+            place += 8 + skip + skip % 2
+        return place in (end, end + 1)
 
-    if size == _UNKNOWN and len(ds64) >= 16:
-        size = int.from_bytes(ds64[8:16], "little")
     wrapped = size + (left - size) // _WRAP * _WRAP
-    if size == left or (size < left and chunk_follows(size)):
+    if size == left or (size < left and only_chunks_follow(size)):
         return size
     if size > left or size == _UNKNOWN or (size == 0 and wrapped == 0):
         _doubt(content, f"gives {size} bytes of samples, as when a recorder dies", left)
         return left
     if wrapped > size:
-        size = wrapped if chunk_follows(wrapped) else left
+        size = wrapped if only_chunks_follow(wrapped) else left
         _doubt(content, "gives a size that wrapped around at 4 GiB", size)
-    elif left - size > 8 and any(content.read(start + size + size % 2, 4096)):
+    elif any(after := content.read(start + size + size % 2, 4096)) and not _is_chunk(after[:8]):
         warnings.warn(
             f"{content.path}: {left - size} bytes follow the samples that the WAV header counts, "
             "and are left out",

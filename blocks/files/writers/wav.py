@@ -10,9 +10,11 @@ from .writer import Mark
 
 LARGEST = 0xFFFFFFFF
 """The most that a size in a RIFF header can be."""
+RF64_FROM = LARGEST
 
 
 class WavWriter(RawWriter):
+    appends_plainly = False
     _first: Mark | None = None
 
     def begin(self, mark: Mark) -> None:
@@ -32,7 +34,7 @@ class WavWriter(RawWriter):
         size = (count or 0) * self.encoding.size
         chunks = self._format(self._first.stream.rate) + _radio_chunks(self._first, count or 0)
         whole = 4 + 36 + len(chunks) + 8 + size
-        large = whole >= LARGEST
+        large = whole >= RF64_FROM
         sizes = struct.pack("<QQQI", whole, size, count, 0) if large else bytes(28)
         if large or count is None:
             whole = size = LARGEST

@@ -66,7 +66,10 @@ class Writer:
     Attributes:
         size: The bytes in the file so far.
         count: The samples in it.
+        appends_plainly: Whether samples that follow the last need nothing but to be appended.
     """
+
+    appends_plainly = True
 
     def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
         self.path, self.encoding, self.shared = path, encoding, shared
@@ -93,6 +96,11 @@ class Writer:
             self.begin(mark)
         self.mark, self.next_index = mark, mark.first + count
         return self.extend(count, parts)
+
+    def carry_on(self, count: int, parts: Sequence[NDArray[Any]] | None) -> None:
+        """`add`, for samples that simply follow the last."""
+        self.next_index += count
+        self.extend(count, parts)
 
     def extend(self, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
         # The header goes first: one that promises too much loses nothing if the process dies.

@@ -1,0 +1,91 @@
+"""Few open files, a full disk, and a process that is killed."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sigmf
+
+from phasebank.blocks import FileSource
+from support.recordings import samples_of
+
+WRITE = """
+import os, resource, signal, sys, time
+import numpy as np
+from phasebank.blocks import Channel, Chunk, FileSink, FileSource, Stream
+
+def write(rows, step, chunks, format=None):
+    channels = tuple(Channel(k, 1e3 * k) for k in range(rows))
+    stream = Stream(1e3, 1e8, channels=channels, origin={{}})
+    sink.open((stream,))
+    for first in range(0, step * chunks, step):
+        samples = np.arange(first, first + step) + 1j * np.arange(rows)[:, None]
+        sink.write(Chunk(samples.astype("c8"), first, stream))
+
+sink = FileSink("out", format={format!r})
+"""
+
+
+def run(folder, script, format=None):
+    command = [sys.executable, "-c", WRITE.format(format=format) + script]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def assert_counts_up(samples):
+    np.testing.assert_array_equal(samples.real, np.arange(len(samples)))
+
+
+def test_4096_channels_under_a_limit_of_1024_open_files(tmp_path):
+    script = """
+resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+write(4096, 400, 6)
+sink.close()
+for chunk in FileSource("out").chunks():
+    wanted = np.arange(chunk.index, chunk.end) + 1j * np.arange(4096)[:, None]
+    assert np.array_equal(chunk.samples, wanted)
+print(chunk.end)
+"""
+    done = run(tmp_path, script)
+    assert done.stdout == "2400\n", done.stderr
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("format", "pattern"), [("sigmf", "*-meta"), ("wav", "*"), ("cf32", "*")])
+def test_what_was_written_before_space_ran_out_is_valid(tmp_path, format, pattern):
+    script = """
+sink.live = True
+write(3, 1, 0)
+resource.setrlimit(resource.RLIMIT_FSIZE, (100_003, 100_003))
+try:
+    write(3, 1000, 200)
+except OSError as error:
+    print(error)
+sink.close()
+"""
+    done = run(tmp_path, script, format)
+    assert "cannot write out" in done.stdout
+    assert done.returncode == 0, done.stderr
+    lengths = []
+    for path in (tmp_path / "out").glob(pattern):
+        assert_counts_up(samples := samples_of(path))
+        lengths.append(len(samples))
+    assert max(lengths) > 12_400
+
+
+@pytest.mark.parametrize(("format", "pattern"), [("sigmf", "*-meta"), ("wav", "*")])
+def test_after_kill_9_the_outputs_open(tmp_path, format, pattern):
+    done = run(tmp_path, "write(3, 20_000, 4); os.kill(os.getpid(), signal.SIGKILL)", format)
+    assert done.returncode == -signal.SIGKILL
+    paths = list((tmp_path / "out").glob(pattern))
+    assert len(paths) == 3
+    for path in paths:
+        assert_counts_up(samples := samples_of(path))
+        assert len(samples) >= 60_000
+    if format == "sigmf":
+        sigmf.fromfile(str(paths[0])).validate()
+        with paths[0].with_suffix(".sigmf-data").open("ab") as file:
+            file.write(bytes(80))
+        with pytest.warns(UserWarning, match="not finished"):
+            assert FileSource(tmp_path / "out").length == 80_000

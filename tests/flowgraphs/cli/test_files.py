@@ -1,0 +1,124 @@
+"""`info`, `convert` and the options for recordings."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from phasebank.blocks import Channel, Chunk, Stream
+from support.peers import require
+from support.recordings import (
+    NOON,
+    RAMP,
+    RAMP_S16,
+    bank,
+    played,
+    record,
+    samples_of,
+    saved,
+    sigmf,
+    stream_of,
+    wav,
+)
+from support.signals import frequency, tone
+
+COMMAND = [sys.executable, "-c", "from phasebank.flowgraphs.cli.app import main; main()"]
+IQ = RAMP.view(complex)
+HDSDR = "HDSDR_20231115_120000Z_7468kHz_RF.wav"
+
+
+def test_info_tells_each_value_and_its_source(cli, tmp_path):
+    saved(tmp_path / HDSDR, wav())
+    facts = json.loads(cli("info", HDSDR, "--json", "--rate", "1k").out)
+    assert (facts["sample_rate"], facts["center_frequency"], facts["samples"]) == (1e3, 7468e3, 60)
+    assert facts["sources"] == {
+        "sample_type": "header",
+        "sample_rate": "option",
+        "center_frequency": "file name (HDSDR)",
+        "start_time": "file name (HDSDR)",
+    }
+    words = " ".join(cli("info", HDSDR).out.split())
+    assert "rate 48 kS/s from the header centre 7.468 MHz from the file name (HDSDR)" in words
+
+
+def test_info_shows_what_it_can_and_asks_for_the_rest(cli, tmp_path):
+    done = cli("info", saved(tmp_path / "x.cs16", RAMP_S16), "--json")
+    assert (done.status, json.loads(done.out)["samples"]) == (2, 60)
+    assert "--rate" in done.err
+    done = cli("info", sigmf(tmp_path / "y", None), "--json")
+    assert (done.status, json.loads(done.out)["sample_rate"]) == (0, 1000)
+    assert "samples are missing" in done.err
+
+
+def test_info_lists_channels_as_plain_text(cli, tmp_path):
+    stream = Stream(1e3, 1e8, channels=(Channel(0, 25e3, "red\x1b[31m"),))
+    record(tmp_path / "set", [Chunk(stream.zeros(5), 0, stream)])
+    assert "100.025 MHz 1 kS/s red?[31m" in " ".join(cli("info", "set").out.split())
+
+
+@pytest.mark.parametrize("start", ["1.5", "1500ms", "0:01.5", "0.025min"])
+def test_convert_a_part(cli, tmp_path, start):
+    words = "--rate", 10, "--format", "cs16", "--time", "2023-11-15 12:00", "--swap-iq"
+    source = saved(tmp_path / "x.bin", RAMP_S16)
+    assert cli("convert", source, *words, "--start", start, "--duration", 1, "-o", "y").status == 0
+    (chunk,) = played("y")
+    assert chunk.stream.time_ns(chunk.index) == NOON + 15 * 10**8
+    np.testing.assert_array_equal(chunk.samples, 1j * IQ[15:25].conj())
+
+
+@pytest.mark.parametrize(
+    "words", [("--start", "soon"), ("--start", "-1"), ("--duration", "0"), ("--time", "noon")]
+)
+def test_bad_times(cli, tmp_path, words):
+    assert cli("convert", sigmf(tmp_path / "x"), *words, "-o", "y").status == 2
+
+
+def test_convert_resamples(cli, tmp_path):
+    source = saved(tmp_path / "x_100k.cf32", tone(5e3, 20_000, rate=1e5).tobytes())
+    assert cli("convert", source, "--out-rate", "48k", "-o", "y.wav").status == 0
+    assert stream_of("y.wav").rate == 48e3
+    assert frequency(samples_of("y.wav")[2000:8000], 48e3) == pytest.approx(5e3, abs=0.1)
+
+
+def test_convert_never_writes_over_its_input(cli, tmp_path):
+    done = cli("convert", sigmf(tmp_path / "x"), "-o", "x", "--force")
+    assert (done.status, "is the input" in done.err) == (2, True)
+    np.testing.assert_array_equal(samples_of("x"), IQ)
+
+
+def test_convert_a_set(cli, tmp_path):
+    record(tmp_path / "set", [Chunk(np.stack([IQ, -IQ]).astype("c8"), 0, bank(2))])
+    assert cli("convert", "set", "--out-format", "wav16", "-o", "wavs").status == 0
+    np.testing.assert_array_equal(samples_of("wavs/99.975M_25k.wav"), -IQ)
+
+
+@pytest.mark.parametrize(("format", "name"), [("cs16", "y_48k.cs16"), ("sigmf", "y.sigmf")])
+def test_standard_input_to_standard_output(tmp_path, format, name):
+    words = ["convert", "-", "-o", "-", "--out-format", format]
+    done = subprocess.run([*COMMAND, *words], input=wav(), capture_output=True, check=True)
+    np.testing.assert_array_equal(samples_of(saved(tmp_path / name, done.stdout)), IQ)
+
+
+def test_a_reader_that_leaves_early_ends_the_run_quietly(tmp_path):
+    source = saved(tmp_path / "x_1k.cf32", bytes(1 << 24))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "convert", source, "-o", "-"], **pipes) as process:
+        process.stdout.read(8)
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_rtl_433_reads_rate_and_type_from_our_names(tmp_path):
+    require(shutil.which("rtl_433"), "rtl_433")
+    stream = Stream(2.4e6, 433.92e6, channels=(Channel(0, 0.0, "FM 9k am"),))
+    keyed = np.tile(np.repeat([0.9, 0.0], [2400, 4800]), 20)
+    samples = np.pad(keyed, 100_000) * tone(0.01, len(keyed) + 200_000)
+    record(tmp_path, [Chunk(samples.astype("c8")[None], 0, stream)], format="cu8")
+    (path,) = tmp_path.iterdir()
+    command = ["rtl_433", "-c", "0", "-r", path.name, "-R", "0", "-w", "ook:-"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    pulses = [line.split() for line in done.stdout.splitlines() if line[:1].isdigit()]
+    assert np.median([int(width) for width, _ in pulses]) == pytest.approx(1000, rel=0.05)
