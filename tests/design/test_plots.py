@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from phasebank.design import Allpass
+from phasebank.design import plots as plots_module
+from phasebank.design.banks import design_bank
+from phasebank.design.elliptic import elliptic_lowpass
+from phasebank.design.plots import plot_design
+from phasebank.design.toolbox.weighted import Comb, WeightedPair
+from support.signals import through
+
+PAIR = elliptic_lowpass(0.1, 0.15)
+
+
+@pytest.fixture
+def panels(tmp_path, monkeypatch):
+    """Draws without rendering, which is the slow part."""
+    monkeypatch.setattr(plots_module, "save", lambda *_: None)
+
+    def draw(design, **options):
+        figure = plot_design(design, tmp_path / "a.png", **options)
+        return {axes.get_label(): axes for axes in figure.axes}
+
+    return draw
+
+
+def curve(axes, number=0):
+    return axes.lines[number].get_data()
+
+
+def test_a_raw_bank_shows_its_peaks_between_the_parts_of_the_mask(panels):
+    design = design_bank(8, edges="raw")
+    drawn = panels(design, rate=800e3)
+    kilohertz, gain = curve(drawn["magnitude"])
+    assert "kHz" in drawn["magnitude"].get_xlabel()
+    assert np.interp([150, 250, 350], kilohertz, gain).min() > -20
+    for part in drawn["magnitude"].collections[1:]:
+        box = part.get_paths()[0].get_extents()
+        inside = gain[(box.x0 <= kilohertz) & (kilohertz <= box.x1)]
+        assert inside.max() <= box.y0 + 0.1 < -79.9
+
+    assert curve(drawn["delay"])[1][0] == pytest.approx(design.delay / 0.8, rel=1e-4)
+    kilohertz, _ = curve(drawn["detrended"])
+    for n in range(8):
+        turns = np.interp([0, 100], kilohertz, curve(drawn["detrended"], n)[1])
+        assert np.exp(2j * np.pi * turns) == pytest.approx(
+            [1, np.exp(-2j * np.pi * n / 8)], abs=1e-3
+        )
+    assert len(curve(drawn["roots"], 2)[0]) == 8 * design.multipliers + 7
+
+
+def test_the_impulse_response_is_that_of_the_paths(panels):
+    design = design_bank(5, edges="raw", phase="linear").prototype
+    pulse = np.eye(400)[0]
+    wanted = np.array([through(path, pulse) for path in design.paths]).T.ravel() / 5
+    _, drawn = curve(panels(design)["impulse"])
+    np.testing.assert_allclose(drawn, wanted[: len(drawn)], atol=1e-4)
+    assert len(drawn) > design.delay
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        PAIR,
+        WeightedPair(PAIR, 2.0, 0.5),
+        Comb(PAIR, 3),
+        Comb(PAIR, 1000),
+        Allpass([(1, 0.5j), (1, 0)]),
+        Allpass(),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_every_other_kind_shows_its_own_response(panels, design):
+    frequency, gain = curve(panels(design)["magnitude"])
+    np.testing.assert_allclose(10 ** (gain / 20), abs(design.response(frequency)), atol=1e-6)
+
+
+def test_a_large_bank_is_saved_and_mistakes_are_refused(tmp_path):
+    plot_design(design_bank(256), tmp_path / "a.svg", rate=1e7)
+    assert "clean edges" in (tmp_path / "a.svg").read_text()
+    for design, name, rate in ((PAIR, "b.txt", 1), (PAIR, "b.png", 0), ("text", "b.png", 1)):
+        with pytest.raises(ValueError):
+            plot_design(design, tmp_path / name, rate=rate)
