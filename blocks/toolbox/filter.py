@@ -60,6 +60,10 @@ class AllpassFilter(Block):
     def process(self, samples: Samples) -> Samples:
         return self._runner(samples).reshape(*self.output.zeros(0).shape[:-1], samples.shape[-1])
 
+    def settling(self, db: float) -> int:
+        """The input samples until the state has decayed by `db` dB."""
+        return self._mix.settling(db)
+
 
 def passband_delay(mix: Mix, output: int = 0) -> float:
     """The group delay in samples at 0 Hz or, if that is stopped, the least in the passband."""

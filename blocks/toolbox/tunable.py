@@ -95,6 +95,10 @@ class TunableLowpass(Block):
     def process(self, samples: Samples) -> Samples:
         return self._runner(samples).reshape(samples.shape)
 
+    def settling(self, db: float) -> int:
+        """The input samples until the state has decayed by `db` dB, once started."""
+        return self._design(self.stream).settling(db)
+
     def _design(self, stream: Stream) -> AllpassPair:
         return self._prototype.tuned(self.cutoff, stream.rate, self._linearized)
 

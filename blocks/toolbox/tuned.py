@@ -61,6 +61,17 @@ class Tuned(Block):
             result[row] = runner(samples[row])[0, 0]
         return result
 
+    def settling(self, db: float) -> int:
+        """The input samples until the state has decayed by `db` dB, once started."""
+        offsets = self._offsets(self.frequency, self.stream).values()
+        designs = (self.design_for(offset, self.stream) for offset in offsets)
+        return max((Mix.of(design).settling(db) for design in designs), default=0)
+
+    def _guess(self, samples: Samples) -> Stream:
+        stream = super()._guess(samples)
+        self._check_reach(self.frequency, [stream])
+        return stream
+
     def _retune(self, frequency: float | None, **settings: float | None) -> None:
         """Change the settings that are not None."""
         if frequency is not None and self._started:

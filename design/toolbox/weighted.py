@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Complexes
+from ..allpass import Allpass, Complexes, decay_samples
 from ..convert import MOST_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..pair import AllpassPair
 from ..storage import storable
@@ -120,6 +120,10 @@ class Mix:
     def is_real(self) -> bool:
         """Whether a real input gives real outputs."""
         return self.conjugates or all(branch.is_real for branch in self.branches)
+
+    def settling(self, db: float) -> int:
+        """The samples until the impulse response has decayed by `db` dB."""
+        return self.stretch * max(b.order + decay_samples(b.poles, db) for b in self.branches)
 
     def responses(self, frequency: ArrayLike) -> Complexes:
         """The complex gains, with the outputs along a new last axis."""

@@ -9,13 +9,15 @@ from cyclopts import Parameter
 from ...blocks.units import parse_hertz
 from .design_output import Output
 
+Bands = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True, show_default=False)]
+
 
 @Parameter(name="*", group="Bands")
 @dataclass(kw_only=True)
 class BandOptions:
-    pass_band: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = ()
+    pass_band: Bands = ()
     """LOW:HIGH to pass, or LOW:HIGH:DB with a ripple of its own. May be given several times."""
-    stop_band: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = ()
+    stop_band: Bands = ()
     """LOW:HIGH to stop, or LOW:HIGH:DB with an attenuation of its own. Likewise."""
     ripple: float = 0.1
     """The greatest loss in a pass band, in dB."""

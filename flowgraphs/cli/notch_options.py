@@ -10,11 +10,13 @@ from cyclopts import Parameter
 from ... import blocks
 from ...blocks.units import parse_hertz
 
+Spurs = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True, show_default=False)]
+
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class NotchOptions:
-    notch: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = ()
+    notch: Spurs = ()
     """FREQ:WIDTH of a spur to remove, such as 433.95M:500. May be given several times."""
     remove_dc: bool = False
     """Remove the spike at the centre, with a notch a ten-thousandth of the rate wide."""

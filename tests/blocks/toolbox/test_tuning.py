@@ -1,3 +1,4 @@
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -109,6 +110,14 @@ def test_wild_tuning_never_gives_out_more_energy_than_came_in(name, real):
     assert (energy_out <= 1.0001 * energy_in).all()
 
 
+@pytest.mark.parametrize("name", TUNED)
+def test_a_copy_forgets_its_past_within_its_settling_time(name):
+    block = copy.deepcopy(TUNED[name][0]())
+    block(noise(1000))
+    tail = abs(block(np.zeros(20000, np.complex64)))
+    assert tail[block.settling(80) :].max() < 1e-4 < tail[block.settling(80) // 4 :].max()
+
+
 def test_the_linearised_low_pass_follows_a_small_change():
     block = TunableLowpass(50e3, attenuation=50, linearized=True, rate=RATE)
     assert gain_db(block, 55e3) < -1
@@ -127,7 +136,7 @@ def test_a_refused_change_leaves_the_block_as_it_was():
 
 def test_a_frequency_out_of_reach_is_refused_with_the_likely_cause():
     with pytest.raises(ValueError, match="give rate="):
-        Notch(50e3, 100)(noise(10))
+        Notch(50e3, 100)(noise((2, 10)))
     with pytest.raises(ValueError, match=r"99\.5 MHz and 100\.5 MHz; frequencies are absolute"):
         Notch(50e3, 100).outputs((Stream(RATE, 100e6),))
     with pytest.raises(ValueError, match="give rate="):
