@@ -207,7 +207,7 @@ class Block(Processor):
         if chunk.lost:
             scaled = -(-chunk.lost * self.interpolation // self.decimation)
             unbroken = chunk.index - chunk.lost == self._next_in
-            self._lost += max(self._next_out - expected, 1) if unbroken else scaled
+            self._lost += self._next_out - expected if unbroken else scaled
 
     def _seek(self, position: int) -> None:
         self.position = position

@@ -122,5 +122,8 @@ class Channelizer(Block):
         silence = self.design.settling(RING_OUT_DB)
         return self._run(self.stream.zeros(silence + -(self.position + silence) % self.decimation))
 
+    def settling(self, db: float) -> int:
+        return self.design.settling(db)
+
     def _grid(self, stream: Stream) -> Grid:
         return Grid(self.decimation, stream.rate, self._split.offset, stream.real)

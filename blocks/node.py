@@ -67,6 +67,13 @@ class Processor(Node):
         """What was still held back when the stream ended."""
         return ()
 
+    def settling(self, db: float) -> int | None:
+        """Once open: the input samples until a fresh start is within -`db` dB of an unbroken run.
+
+        None if that is unknown or never happens, which rules out cutting a run into segments.
+        """
+        return None
+
 
 class Sink(Node):
     """Where samples leave a graph."""

@@ -46,6 +46,9 @@ class Rotator(Block):
         tones = plan_tones([self.shift], self.stream.rate)
         self._tones = continued(self._tones, tones, self.position) if self._tones else tones
 
+    def settling(self, db: float) -> int:
+        return 0
+
     def process(self, samples: Samples) -> Samples:
         assert self._tones
         return rotated(samples, self._tones, self.position)

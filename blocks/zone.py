@@ -89,6 +89,9 @@ class Zone(Block):
                 self.design, [self._target], frame_instants(self.design), real=real
             )
 
+    def settling(self, db: float) -> int:
+        return self.design.settling(db) * (1 if self._target is None else 2)
+
     def process(self, samples: Samples) -> Samples:
         rows = self._down(samples)
         return np.asarray(rows[0]) if self._target is None else self._up(rows)

@@ -7,6 +7,17 @@ from .halfband import design_halfband as design_halfband
 from .halfband import harris_estimate as harris_estimate
 from .mpath import MPath as MPath
 from .pair import AllpassPair as AllpassPair
+from .plots import plot_design as plot_design
 from .prototypes import design_mpath as design_mpath
 from .storage import load_design as load_design
 from .storage import save_design as save_design
+from .toolbox import wordlength as wordlength
+from .toolbox.classical import design_pair as design_pair
+from .toolbox.delay import design_delay_equalizer as design_delay_equalizer
+from .toolbox.multiband import design_multiband as design_multiband
+from .toolbox.notch import design_equalizer as design_equalizer
+from .toolbox.notch import design_notch as design_notch
+from .toolbox.transform import tune_center as tune_center
+from .toolbox.transform import tune_cutoff as tune_cutoff
+from .toolbox.weighted import Comb as Comb
+from .toolbox.weighted import WeightedPair as WeightedPair

@@ -73,6 +73,8 @@ class GridOptions:
 
     def _uneven(self, stream: blocks.Stream, filters: FilterOptions) -> blocks.Processor:
         """No bank has this spacing, so each channel is taken out by its frequency."""
+        from ...blocks.extract.grid import grid_extractor
+
         assert self.spacing
         spacing, count = self.spacing, stream.rate / self.spacing
         nearest = " and ".join(
@@ -80,9 +82,9 @@ class GridOptions:
             for m in (math.ceil(count), math.floor(count))
         )
         fact = f"{format_hertz(spacing)} does not divide {format_hertz(stream.rate)}"
-        if filters.edges == "raw" or filters.design or self.ring_out or filters.passband > 0.8:
+        if filters.edges == "raw" or filters.design or self.ring_out:
             raise ValueError(
-                f"{fact}, as raw edges, a design, --ring-out or a passband above 0.8 need; "
+                f"{fact}, as raw edges, --design and --ring-out need; "
                 f"the nearest spacings that do are {nearest}"
             )
         warnings.warn(
@@ -90,16 +92,14 @@ class GridOptions:
             f"the nearest spacings that do are {nearest}",
             stacklevel=1,
         )
-        width = filters.passband * spacing
-        top = (stream.rate - width) / 2
-        lowest = math.ceil(((width / 2 if stream.real else -top) - self.offset) / spacing)
-        numbers = range(lowest, math.floor((top - self.offset) / spacing) + 1)
-        first = (stream.center or 0.0) + self.offset
-        return blocks.Extractor(
-            [(first + k * spacing, width) for k in self._chosen(stream, count) or numbers],
-            out_rate=spacing,
+        numbers, first = self._chosen(stream, count), (stream.center or 0.0) + self.offset
+        return grid_extractor(
+            stream,
+            spacing,
+            only=numbers and [first + k * spacing for k in numbers],
+            offset=self.offset,
+            passband=filters.passband,
             attenuation=filters.attenuation,
-            stop=1 / filters.passband - 0.5,
             phase=filters.phase,
         )
 

@@ -1,0 +1,54 @@
+"""The cache of compiled kernels, tried on a small package of kernels in new processes."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+STEP = "from phasebank.kernels.compile import routine\n@routine\ndef step():\n    return {}\n"
+MAIN = """
+from phasebank.kernels.compile import kernel
+from .step import step
+@kernel
+def answer():
+    return 10 * step()
+"""
+RUN = """
+import logging, sys
+logging.basicConfig(level=logging.INFO, stream=sys.stdout, format="%(message).9s")
+{}
+from tiny.main import answer
+print(answer())
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "tiny").mkdir()
+    (tmp_path / "tiny/main.py").write_text(MAIN)
+    (tmp_path / "tiny/step.py").write_text(STEP.format(1))
+
+    def call(before=""):
+        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", RUN.format(before)]
+        return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
+
+    return call
+
+
+def test_code_is_kept_until_an_imported_kernel_changes_or_it_is_damaged(run, tmp_path):
+    assert run() == ["compiling", "10"]
+    assert run() == ["10"]
+    (tmp_path / "tiny/step.py").write_text(STEP.format(2))
+    assert run() == ["compiling", "20"]
+    for file in (tmp_path / "cache").rglob("*.nb?"):
+        file.write_bytes(b"rubbish")
+    assert run() == ["compiling", "20"]
+    assert run() == ["20"]
+
+
+def test_kernels_run_where_nothing_is_writable(run):
+    # Permissions do not bind root, so the test of writability itself is made to fail.
+    refuse = "import tempfile\ndef no(**_): raise PermissionError\ntempfile.TemporaryFile = no"
+    assert run(refuse) == ["compiling", "10"]
