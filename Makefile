@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PACKAGES := blocks design flowgraphs kernels
+
+# The development install links each file, so it is made again when a folder gains or loses one.
+FILES := $(shell find $(PACKAGES) -name '*.py*' -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
+
+.PHONY: demo test lint benchmark
+
+demo: $(VENV)/installed-$(FILES)
+	$(BIN)/phasebank demo --force
+
+test: $(VENV)/developing-$(FILES)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -n auto $(ARGS)
+
+lint: $(VENV)/developing-$(FILES)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy $(PACKAGES:%=-p phasebank.%)
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/developing-$(FILES)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python benchmarks/all.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-$(FILES): pyproject.toml | $(BIN)/pip
+	$(INSTALL) -e .
+	@rm -f $(VENV)/installed-* && touch $@
+
+$(VENV)/developing-$(FILES): pyproject.toml | $(BIN)/pip
+	$(INSTALL) -e '.[dev]'
+	@rm -f $(VENV)/installed-* $(VENV)/developing-* && touch $@ $(VENV)/installed-$(FILES)
