@@ -23,6 +23,10 @@ class Bank:
     lowpass: AllpassPair | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.prototype, MPath) or not isinstance(
+            self.lowpass, AllpassPair | None
+        ):
+            raise ValueError("a bank is an MPath and, for clean edges, an AllpassPair")
         if self.lowpass and not (self.lowpass.first.is_real and self.lowpass.second.is_real):
             raise ValueError("the low-pass of a bank must have real coefficients")
 
@@ -55,7 +59,7 @@ class Bank:
         """
         if self.lowpass is None:
             return self.prototype.attenuation
-        edge, points = self.passband / 2, 24 * (self._order + 1)
+        edge, points = self.passband / 2, 24 * (self._depth + 1)
         inner = band_grid(edge, points)
         outer = edge + (0.5 - edge) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
         aliases = self.prototype.worst_alias(inner) * abs(self.lowpass.response(inner))
@@ -65,13 +69,13 @@ class Bank:
     @cached_property
     def ripple(self) -> float:
         """The greatest loss in the passband, in dB."""
-        frequency = band_grid(self.passband / 2, 16 * (self._order + 1)) / self.channels
+        frequency = band_grid(self.passband / 2, 16 * (self._depth + 1)) / self.channels
         return peak(-decibels(self.response(frequency)))
 
     @cached_property
     def phase_error(self) -> float:
         """The greatest departure from linear phase in the passband, in degrees."""
-        frequency = band_grid(self.passband / 2, 16 * (self._order + 1)) / self.channels
+        frequency = band_grid(self.passband / 2, 16 * (self._depth + 1)) / self.channels
         return phase_departure(self.response(frequency), frequency, self.delay)
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
@@ -96,6 +100,7 @@ class Bank:
         return Bank(self.prototype.rounded(), self.lowpass.rounded() if self.lowpass else None)
 
     @property
-    def _order(self) -> int:
+    def _depth(self) -> int:
+        """The order of the longest path plus that of the low-pass's second branch."""
         lowpass = self.lowpass.second.order if self.lowpass else 0
         return max(path.order for path in self.prototype.paths) + lowpass

@@ -97,16 +97,17 @@ def _clean(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
 
 def _linear(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
     """Paths that keep part of the transition band clean, and a low-pass for the rest."""
-    choices = []
-    for share in (0.3, 0.45, 0.6):
-        fit = next(delay_fits(channels, passband + (1 - passband) * share, goal + 0.5))
-        if lowpass := _ghost_filter(fit, passband, min(goal, fit.attenuation)):
-            choices.append((fit, lowpass))
-    yield from sorted(choices, key=lambda choice: choice[0].order + choice[1].order)
-    for extra in (2, 4, 8):
-        fit = next(delay_fits(channels, passband + (1 - passband) * 0.4, goal + extra))
-        if lowpass := _ghost_filter(fit, passband, min(goal + extra, fit.attenuation)):
-            yield fit, lowpass
+    for margin in (0, 2, 6):
+        choices = []
+        for share in (0.3, 0.45, 0.6):
+            fit = next(delay_fits(channels, passband + (1 - passband) * share, goal + margin + 0.5))
+            if lowpass := _ghost_filter(fit, passband, min(goal + margin, fit.attenuation)):
+                choices.append((fit, lowpass))
+            if fit.attenuation < goal:
+                break
+        yield from sorted(choices, key=lambda choice: choice[0].order + choice[1].order)
+        if not any(fit.attenuation >= goal for fit, _ in choices):
+            return
 
 
 def _ghost_filter(fit: DelayFit, passband: float, goal: float) -> AllpassPair | None:

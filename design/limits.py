@@ -48,7 +48,7 @@ def check_specification(
 
 
 def with_margin(attenuation: float) -> float:
-    """The attenuation to design for, so that `attenuation` is measured on real output."""
+    """The least attenuation to design for, so that `attenuation` is measured on real output."""
     return MARGIN - 20 * math.log10(10 ** (-attenuation / 20) - ROUND_OFF)
 
 
@@ -59,7 +59,10 @@ def held_attenuation(design: MPath | Bank | None) -> float:
     rounded = (design if isinstance(design, Bank) else Bank(design)).rounded()
     if rounded.ripple > MOST_RIPPLE:
         return 0
-    return -20 * math.log10(10 ** ((MARGIN - rounded.attenuation) / 20) + ROUND_OFF)
+    # Round-off builds up along a path, and averages out across the paths.
+    order = rounded.prototype.paths[0].order + (rounded.lowpass.order if rounded.lowpass else 0)
+    growth = min(max(math.sqrt(order / rounded.channels), 1), 3)
+    return -20 * math.log10(10 ** ((MARGIN - rounded.attenuation) / 20) + growth * ROUND_OFF)
 
 
 def first_that_holds(

@@ -31,7 +31,7 @@ def minimise_norm(point: P, power: float, steps: int = 40) -> P:
         gradient, hessian = _local_model(point, size, power)
         for _ in range(14):
             step = np.linalg.solve(hessian + damping * np.eye(len(gradient)), -gradient)
-            if (moved := point.moved(step)) and _norm(moved, power) < size:
+            if (moved := point.moved(step.astype(float))) and _norm(moved, power) < size:
                 break
             damping *= 6
         else:

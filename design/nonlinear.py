@@ -4,6 +4,8 @@ A path of order K is fixed by its phase at K frequencies, the nodes. Those phase
 variables: the aliases are nearly linear in them, as they are not in the coefficients.
 """
 
+import contextlib
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,20 +35,27 @@ class PathFit:
         self, shape: Shape, passband: float, goal: float = 0, lowpass: AllpassPair | None = None
     ) -> None:
         self._problem = problem = _Problem(shape, passband, lowpass)
-        self._phases = problem.first_guess()
+        self._phases = np.zeros((len(problem.delays), shape.order))
         self.attenuation = 0.0
-        point = _Point(problem, self._phases)
-        if not point.radius.max() < 1:
-            return
+        # Far more sections than a passband needs make the equations singular.
+        with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            self._search(problem.first_guess(), goal)
+
+    def _search(self, phases: Reals, goal: float) -> None:
         for power, hope in _STAGES:
-            point = minimise_norm(_Point(problem, point.phases), power)
+            point = minimise_norm(_Point(self._problem, phases), power)
+            phases = point.phases
+            if not point.radius.max() < 1:
+                break
             if (attenuation := -float(decibels(point.worst))) > self.attenuation:
-                self.attenuation, self._phases = attenuation, point.phases
+                self.attenuation, self._phases = attenuation, phases
             if self.attenuation + hope < goal:
                 break
 
     def build(self) -> MPath | None:
         """All the paths, or None if one is unstable."""
+        if not self.attenuation:
+            return None
         problem, shape = self._problem, self._problem.shape
         delays = np.arange(shape.paths) / shape.paths + shape.orders
         phases = problem.spread @ self._phases
@@ -90,10 +99,17 @@ class _Problem:
         shape = self.shape
         mostly_short = shape.order > 1 and 2 * shape.long < shape.paths
         branch = halfband_coefficients(2 * (shape.order - mostly_short) - 1, self.reach)[1::2]
-        lead = -np.angle(1 + np.outer(branch, self.at_nodes[1])).sum(axis=0)
         spare = 0.15 if shape.long == shape.paths else min(0.15, max(0.5 / shape.paths, 0.05))
         delay = shape.order - 1 + (shape.long - 1) / shape.paths + spare
-        return np.tile(2 * lead - delay * self.nodes, (len(self.positions), 1))
+        common = self._lead(-branch) - delay * self.nodes
+        poles = roots(self.interpolate(np.tile(common, (len(self.delays), 1)), self.delays))
+        largest = 1 - 0.02 * (1 - self.reach)
+        poles *= largest / np.maximum(abs(poles), largest)
+        return self._lead(poles) - np.outer(self.delays, self.nodes)
+
+    def _lead(self, poles: Reals | Complexes) -> Reals:
+        """How far an all-pass with these poles is ahead of a delay of its order, at the nodes."""
+        return np.asarray(-2 * np.angle(1 - poles[..., None] * self.at_nodes[1]).sum(axis=-2))
 
     def interpolate(self, phases: Reals, delays: Reals) -> Reals:
         """The denominators with these phases at the nodes; short paths skip the last node."""

@@ -18,6 +18,10 @@ class AllpassPair:
     first: Allpass
     second: Allpass
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.first, Allpass) or not isinstance(self.second, Allpass):
+            raise ValueError("each branch of a pair must be an Allpass")
+
     @property
     def order(self) -> int:
         """The order of both branches together, delays included."""

@@ -42,7 +42,7 @@ def fit_phase(order: int, angles: Reals, lead: Reals, tolerance: Reals) -> Phase
 def weighted_fit(order: int, angles: Reals, lead: Reals, weights: Reals) -> Reals:
     """The denominator with the least weighted squares of the linearised phase error."""
     equations = np.sin(np.outer(angles, np.arange(order + 1)) - lead[:, None] / 2)
-    triangle = np.linalg.qr(equations[:, ::-1] * weights[:, None], mode="r")
+    triangle = np.asarray(np.linalg.qr(equations[:, ::-1] * weights[:, None], mode="r"))
     reversed_tail = np.linalg.solve(triangle[:-1, :-1], -triangle[:-1, -1])
     return np.append(1.0, reversed_tail[::-1])
 

@@ -59,8 +59,9 @@ def _fewest_multipliers(paths: int, passband: float, attenuation: float) -> MPat
 
 def _fits_by_size(paths: int, passband: float, goal: float) -> Iterator[PathFit]:
     fit = functools.cache(lambda shape: PathFit(shape, passband, goal))
-    # Beyond 16 paths, the number that have the higher order is sought in sixteenths.
-    counts = sorted({-(-paths * step // 16) for step in range(1, 17)})
+    # How many paths have the higher order is sought coarsely where verifying is slow.
+    steps = 16 if paths <= 1024 else 4
+    counts = sorted({-(-paths * step // steps) for step in range(1, steps + 1)})
     for order in range(1, MOST_ORDER + 1):
         shapes = [Shape(paths, order, long) for long in counts]
         first = len(shapes) - 1

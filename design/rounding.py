@@ -26,7 +26,7 @@ def round_together(allpass: Allpass, angles: Reals, weights: Reals | float = 1.0
     order = np.argsort(np.linalg.norm(slopes, axis=0) * abs(np.spacing(values.astype(np.float32))))
     # A small price on every change keeps the changes within the linear model.
     price = 1e-3 * abs(slopes).mean() * np.eye(len(values))
-    triangle = np.linalg.qr(np.vstack([slopes[:, order], price]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.vstack([slopes[:, order], price]), mode="r"))
     errors = np.zeros(len(values))
     for place in reversed(range(len(values))):
         wanted = values[order[place]]

@@ -1,9 +1,7 @@
 """`phasebank design bank`, `mpath`, `halfband` and `show`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from cyclopts import Parameter
+from typing import Any, Literal
 
 from ...blocks.units import format_hertz
 from ...design.bank import Bank
@@ -45,7 +43,7 @@ def mpath(
     passband: Passband = 0.8,
     attenuation: Attenuation | None = None,
     phase: Phase = "nonlinear",
-    sections: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    sections: str | None = None,
     output: Output | None = None,
 ) -> None:
     """Design an M-path low-pass with the fewest multipliers, by default for 80 dB.
@@ -54,8 +52,7 @@ def mpath(
 
     Args:
         paths: The number of paths, M, from 2 to 8192.
-        sections: In place of --attenuation, find the best filter with paths of this order:
-            one number for all, or one a path such as 3,3,2,2,2.
+        sections: In place of --attenuation: the paths' order, such as 4, or 3,3,2,2,2.
     """
     output = _checked(output)
     design = design_mpath(

@@ -1,0 +1,68 @@
+import subprocess
+import sys
+
+import pytest
+
+from phasebank.design import cache
+from phasebank.design.mpath import MPath
+
+
+@pytest.fixture
+def design(tmp_path, monkeypatch):
+    """Asks the cache as a new process would, and counts how often the designer runs."""
+    monkeypatch.setenv("PHASEBANK_CACHE_DIR", str(tmp_path))
+
+    def designer(a):
+        ask.runs += 1
+        return MPath([[(1, a)], []])
+
+    def ask(a=0.25):
+        cache._remembered.cache_clear()
+        assert cache.cached(designer, a) == MPath([[(1, a)], []])
+        return ask.runs
+
+    ask.runs = 0
+    return ask
+
+
+def test_a_design_is_made_once(design):
+    assert [design(), design(), design(0.5), design()] == [1, 1, 2, 2]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda _: b"", lambda b: b[:-9], lambda b: b.replace(b"0.25", b"0.26"), lambda _: b"\xff\n"],
+)
+def test_damage_is_repaired(design, damage):
+    design()
+    (file,) = cache.directory().iterdir()
+    file.write_bytes(damage(file.read_bytes()))
+    assert [design(), design()] == [2, 2]
+
+
+def test_an_unwritable_cache_does_no_harm(design):
+    cache.directory().write_text("a file where the folder should be")
+    assert [design(), design()] == [1, 2]
+
+
+def test_changed_code_is_not_served_old_designs(design, monkeypatch):
+    design()
+    monkeypatch.setattr(cache, "_source_digest", lambda: "another")
+    assert design() == 2
+
+
+def test_the_cache_is_bounded(design, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_FILES", 3)
+    for step in range(6):
+        design(step / 10)
+    assert len(list(cache.directory().iterdir())) == 3
+
+
+def test_a_second_process_gets_the_same_bank_and_neither_loads_scipy(tmp_path, monkeypatch):
+    monkeypatch.setenv("PHASEBANK_CACHE_DIR", str(tmp_path))
+    script = (
+        "import sys; from phasebank.design.banks import design_bank; b = design_bank(6);"
+        "print(b.prototype.paths, b.attenuation, b.delay); assert 'scipy' not in sys.modules"
+    )
+    cold, warm = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert cold == warm

@@ -1,0 +1,83 @@
+import json
+
+import numpy as np
+import pytest
+
+from phasebank.design.allpass import Allpass
+from phasebank.design.bank import Bank
+from phasebank.design.mpath import MPath
+from phasebank.design.pair import AllpassPair
+from phasebank.design.ready import as_bank, as_mpath
+from phasebank.design.storage import load_design, save_design, to_dict
+
+PATHS = [[[1, 0.1], [1, 0]], [[1, 1 / 3, 0.2]], []]
+PAIR = AllpassPair(Allpass([(1, 0.5)]), Allpass([(1, 1.5, 0.7)], -1))
+BANK = Bank(MPath(PATHS, 0.7), PAIR)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [Allpass([(1, 0.1 + 0.2j)], 1j), Allpass(), PAIR, MPath(PATHS), Bank(MPath(PATHS)), BANK],
+)
+def test_a_design_comes_back_exactly(design, tmp_path):
+    save_design(design, tmp_path / "design.json")
+    assert load_design(tmp_path / "design.json") == design
+
+
+def test_the_format_is_the_documented_one():
+    expected = {"format": "phasebank-design", "version": 1, "kind": "mpath", "passband": 0.8}
+    assert to_dict(MPath(PATHS)) == expected | {"paths": PATHS}
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"format": "other"}, "not a saved design"),
+        ({"kind": "wavelet"}, "unknown kind"),
+        ({"kind": []}, "damaged"),
+        ({"prototype": 3}, "MPath"),
+        ({"lowpass": "yes"}, "AllpassPair"),
+        ({"lowpass": {"kind": "pair"}}, "damaged"),
+        ({"prototype": {"kind": "mpath", "paths": [[[1, 2]], []]}}, "unstable"),
+        ({"prototype": {"kind": "mpath", "paths": 7}}, "damaged"),
+    ],
+)
+def test_a_bad_document_is_refused(change, complaint, tmp_path):
+    (tmp_path / "d.json").write_text(json.dumps(to_dict(BANK) | change))
+    with pytest.raises(ValueError, match=rf"d\.json: .*{complaint}"):
+        load_design(tmp_path / "d.json")
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\xff\x00\x81", b"[" * 100_000, b'"text"', b"3"])
+@pytest.mark.parametrize("read", [load_design, as_bank])
+def test_what_is_not_a_design_is_refused(content, read, tmp_path):
+    if content is not None:
+        (tmp_path / "d.json").write_bytes(content)
+    with pytest.raises(ValueError, match=r"d\.json"):
+        read(tmp_path / "d.json")
+
+
+def test_every_form_of_ready_coefficients(tmp_path):
+    design = MPath(PATHS)
+    save_design(design, tmp_path / "saved.json")
+    (tmp_path / "bare.json").write_text(json.dumps(PATHS))
+    files = [tmp_path / "saved.json", str(tmp_path / "bare.json")]
+    for form in [design, Bank(design), PATHS, {"paths": PATHS}, to_dict(design), *files]:
+        assert as_mpath(form, 3) == design
+        assert as_bank(form) == Bank(design)
+    assert as_mpath(np.full((4, 2, 2), [1, 0.5])).multipliers == 8
+
+
+@pytest.mark.parametrize(
+    ("design", "complaint"),
+    [
+        (PATHS[:2], "2 paths"),
+        (BANK, "low-pass"),
+        (PAIR, "not AllpassPair"),
+        ([0.1, 0.5], "sections"),
+    ],
+)
+def test_a_design_that_does_not_fit_is_refused(design, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        as_mpath(design, 3)

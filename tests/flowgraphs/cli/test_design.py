@@ -1,0 +1,77 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from phasebank.design.banks import design_bank
+from phasebank.design.prototypes import design_mpath
+from phasebank.design.ready import as_mpath
+from phasebank.design.storage import load_design
+
+
+def test_json_holds_the_paths(cli):
+    result = cli("design", "mpath", "--paths", 8, "--passband", 0.9, "--attenuation", 77, "--json")
+    document = json.loads(result.out)
+    assert as_mpath(document["paths"]).paths == design_mpath(8, passband=0.9, attenuation=77).paths
+    assert document["figures"]["multipliers"] == 28
+
+
+def test_a_saved_bank_is_the_channelizers_and_can_be_shown(cli):
+    made = cli("design", "bank", "--channels", 64, "--rate", "1.6M", "-o", "bank.json")
+    assert load_design("bank.json") == design_bank(64)
+    assert "25 kHz" in made.out
+    assert len(made.out.splitlines()) < 40
+    assert cli("design", "show", "bank.json", "--rate", "1.6M").out == made.out
+
+
+def test_the_table_lists_each_path(cli):
+    lines = cli("design", "mpath", "--paths", 5, "--sections", "3,3,2,2,2").out.splitlines()
+    assert [len(line.split()) - 2 for line in lines[-5:]] == [3, 3, 2, 2, 2]
+    assert "harris" in cli("design", "halfband").out
+    assert "delay 10" in cli("design", "halfband", "--phase", "linear").out
+
+
+def test_plot(cli):
+    assert cli("design", "halfband", "--plot", "half.png").status == 0
+    assert Path("half.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_files_are_replaced_only_with_force(cli):
+    Path("mine.json").write_text("mine")
+    refused = cli("design", "halfband", "-o", "mine.json")
+    assert (refused.status, Path("mine.json").read_text()) == (2, "mine")
+    assert "--force" in refused.err
+    assert cli("design", "halfband", "-o", "mine.json", "--force").status == 0
+    assert load_design("mine.json").multipliers == 5
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("mpath --paths 1", "2 to 8192"),
+        ("mpath --paths 4 --attenuation 300", "130 dB"),
+        ("mpath --paths 4 --sections many", "3,3,2,2,2"),
+        ("mpath --paths 4 --sections 3 --attenuation 60", "each decides the other"),
+        ("halfband --rate 0", "above 0"),
+        ("halfband --plot picture.doc", ".png"),
+        ("halfband -o missing/half.json", "folder that exists"),
+        ("show missing.json", "cannot read"),
+    ],
+)
+def test_bad_requests(cli, words, complaint):
+    result = cli("design", *words.split())
+    assert (result.status, result.out) == (2, "")
+    assert complaint in result.err
+
+
+def words_and_numbers(markdown):
+    tables = " ".join(line for line in markdown.splitlines() if line.startswith("|"))
+    return re.findall("[A-Za-z]+", tables), [float(n) for n in re.findall(r"\d+\.?\d*", tables)]
+
+
+def test_the_papers_page_holds_what_the_command_prints(cli):
+    page = Path(__file__).parents[3] / "docs" / "papers.md"
+    words, numbers = words_and_numbers(cli("design", "papers").out)
+    assert len(numbers) > 80
+    assert words_and_numbers(page.read_text("utf-8")) == (words, pytest.approx(numbers, rel=0.004))
