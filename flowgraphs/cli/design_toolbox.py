@@ -1,7 +1,7 @@
 """`phasebank design pair`, `multiband`, `notch`, `equalizer`, `tunable` and `delay-equalizer`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from cyclopts import Parameter
@@ -166,7 +166,7 @@ def tunable(
         frequency: The middle of the band-pass to make of it.
     """
     output, rate = ready(output)
-    design = read_design(file)
+    design: Any = read_design(file)
     if cutoff is None and frequency is None:
         raise ValueError("give --cutoff OLD:NEW, --frequency, or both")
     if (linearized and cutoff is None) or (iq and frequency is None):
@@ -193,7 +193,8 @@ def delay_equalizer(
         reduction: By what factor the ripple of the delay must shrink.
     """
     output, rate = ready(output)
-    filter_, edges = read_design(file), None if band is None else frequencies(band)
+    filter_: Any = read_design(file)
+    edges = None if band is None else frequencies(band)
     design = design_delay_equalizer(filter_, edges, reduction=reduction, rate=rate)
     frequency, before, output_rate = delay_across(filter_, edges, rate)
     after = before + design.group_delay(frequency)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -48,7 +48,8 @@ def quantize(
     output, rate = ready(output)
     if export:
         _check_export(export, output)
-    design, bands = read_design(file), bands or BandOptions()
+    design: Any = read_design(file)
+    bands = bands or BandOptions()
     is_bank, wanted = isinstance(design, MPath | Bank), bands.specification(rate)
     has_bands = not is_bank and bool(bits is None or bands.pass_band or bands.stop_band)
     if has_bands:
