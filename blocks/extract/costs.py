@@ -4,18 +4,41 @@ import math
 
 from .spec import Mask
 
+INPUT = 0.3
+_ROTATOR, _LONE_ZONE, _PATHS, _FFT_STAGE = 0.55, 2.1, 1.3, 0.08
+_LONE_LOWPASS, _STRIP_LOWPASS, _ROW, _THINNER, _OUTPUT, _SHARP_FIR = 3.3, 40, 3.5, 4, 5, 18
+_CALL = 0.25
+
+
+def is_lone_zone(size: int) -> bool:
+    """Whether a zone has so few paths that a rotator and a decimator are cheaper."""
+    return size < 6
+
+
+def is_one_by_one(rows: int, slowdown: int) -> bool:
+    """Whether low-passes at this fraction of the input's rate are cheaper a row at a time."""
+    return rows * (_LONE_LOWPASS + _CALL * slowdown / 2) < _STRIP_LOWPASS
+
 
 def tap(size: int, shifted: bool, whole: bool) -> float:
     """One zone of a raw bank, or the `whole` of it."""
     if size == 1:
         return 0.0
-    idle_lanes = math.ceil(size / 16) * 16 / size
-    return 1.0 * idle_lanes + 0.4 * shifted + 0.1 * math.log2(size) * whole
+    if not whole and is_lone_zone(size):
+        return _ROTATOR + _LONE_ZONE
+    # Paths run sixteen at a time, whether there are so many or not.
+    paths = _PATHS * (0.3 + 0.7 * math.ceil(size / 16) * 16 / size)
+    return paths + _ROTATOR * shifted + _FFT_STAGE * math.log2(size) * whole
 
 
 def lane(rows: int, size: int, thinning: int, out_ratio: float, mask: Mask) -> float:
     """The work on channels that lie side by side behind a bank of this size."""
-    ahead = rows * (1 + 3 * (thinning > 1)) / size
+    slowdown = size * thinning
     if mask.phase == "linear":
-        return 0.2 + ahead + rows * 10 / (size * thinning)
-    return 0.2 + ahead + 25 * math.ceil(rows / 16) / (size * thinning) + 4 * rows * out_ratio
+        filters = rows * _SHARP_FIR
+    elif is_one_by_one(rows, slowdown):
+        filters = rows * _LONE_LOWPASS
+    else:
+        filters = _STRIP_LOWPASS * math.ceil(rows / 16)
+    ahead = rows * (_ROW + _THINNER * (thinning > 1)) / size
+    return 2 * _CALL + ahead + filters / slowdown + _OUTPUT * rows * out_ratio

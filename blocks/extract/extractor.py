@@ -132,6 +132,10 @@ class Extractor(Processor):
         with self._lock:
             return self._by_key(self._running().drain())
 
+    def settling(self, db: float) -> int:
+        """The input samples after which a fresh start is within `db` dB of an unbroken run."""
+        return self._running().settling(db)
+
     def counters(self) -> dict[str, int]:
         return {"nonfinite": self._nonfinite}
 
@@ -157,6 +161,12 @@ class Extractor(Processor):
         with self._lock:
             results = self._session.drain() if self._session else []
         return (result for result in results if result.samples.size)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
 
     def _make_mask(
         self, attenuation: float, ripple: float, stop: float, phase: Literal["nonlinear", "linear"]
@@ -227,7 +237,8 @@ class Extractor(Processor):
             for chunk in chunks
             for channel, row in zip(chunk.stream.channels or (), chunk.samples, strict=True)
         }
-        return [rows.get(key, np.zeros(0, np.complex64)) for key in self._channels]
+        nothing = np.zeros(0, np.complex64)
+        return [rows.get(key, nothing) for key in self._channels]
 
 
 def _only(streams: Streams) -> Stream:

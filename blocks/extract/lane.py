@@ -1,20 +1,21 @@
 """The work at the low rate on channels that lie side by side: rotator, low-pass, new rate."""
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ...design.pair import AllpassPair
-from ...kernels.columns import STRIP, Columns, plan_columns
 from ...kernels.memory import readable
 from ...kernels.rotate import TURN, plan_tones, rotate
-from ...kernels.rows import filter_rows, plan_rows
 from ..stream import Samples
+from . import costs
 from .filters import Filters
 from .interpolator import Interpolator
+from .lowpasses import OneByOne, SideBySide
 from .planner import Route, Tap
 
 
@@ -42,8 +43,7 @@ class Lane:
         self._tap_rate, self._out_ratio = rate / size, Fraction(out_rate) / Fraction(rate)
         self._thinner = Interpolator(Fraction(thinning)) if thinning > 1 else None
         self._resampler = Interpolator(1 / (self._out_ratio * size * thinning))
-        self._lowpasses: Columns | None = None
-        self._tiles = plan_rows()
+        self._lowpasses: OneByOne | SideBySide | None = None
 
     @property
     def position(self) -> int:
@@ -59,6 +59,14 @@ class Lane:
     def outputs_before(self, index: int) -> int:
         """How many outputs show instants before this input sample."""
         return math.ceil(index * self._out_ratio)
+
+    def settling(self, db: float) -> int:
+        """The input samples in which the filters' memory decays by `db` dB."""
+        pairs = {member.filters.lowpass for member in self.members.values()}
+        lowpass = max(pair.settling(db) if pair else 0 for pair in pairs)
+        return self._size * (
+            lowpass * self._thinning + math.ceil(2 * self.latency * self._tap_rate)
+        )
 
     def seek(self, index: int) -> None:
         """Start afresh at this input sample."""
@@ -83,9 +91,11 @@ class Lane:
         if self._thinner:
             self._thinner.arrange([f.thinner for f in filters], [0.0] * len(filters), former)
         lags = np.array(delays) * self._tap_rate / self._thinning
-        if filters[0].lowpass:
-            self._arrange_lowpasses([f.lowpass for f in filters], former)
-            lags += [f.lowpass.delay for f in filters]
+        if pairs := [f.lowpass for f in filters if f.lowpass]:
+            few = costs.is_one_by_one(len(pairs), self._size * self._thinning)
+            self._lowpasses = self._lowpasses or (OneByOne() if few else SideBySide())
+            self._lowpasses.arrange(pairs, former)
+            lags += [_delay(pair) for pair in pairs]
         self._resampler.arrange([f.interpolator for f in filters], lags.tolist(), former)
 
     def connect(self, places: Mapping[Tap, Mapping[int, int]]) -> None:
@@ -105,26 +115,10 @@ class Lane:
         if self._thinner:
             rows = self._thinner(rows)
         if self._lowpasses:
-            floats = rows.view(np.float32)
-            filter_rows(self._lowpasses, self._halves, self._tiles, readable(rows), floats)
+            self._lowpasses(rows)
         return self._resampler(rows)
 
-    def _arrange_lowpasses(self, pairs: Sequence[AllpassPair], former: list[int]) -> None:
-        firsts, seconds = [p.first.sections for p in pairs], [p.second.sections for p in pairs]
-        old, new = self._lowpasses, plan_columns([()] * len(pairs), (firsts, seconds))
-        self._lowpasses, self._halves = new, np.full(len(pairs), 0.5, np.float32)
-        if old:
-            _carry_state(old, new, former)
 
-
-def _carry_state(old: Columns, new: Columns, former: list[int]) -> None:
-    """Give row r the state of row `former[r]`. A branch of lower order is padded at its end."""
-    rows = np.flatnonzero(np.array(former) >= 0)
-    to_strip, to_column = np.divmod((2 * rows[:, None] + [0, 1]).ravel(), STRIP)
-    strip, column = np.divmod((2 * np.array(former)[rows, None] + [0, 1]).ravel(), STRIP)
-    (first, second), (to_first, to_second) = (
-        c.counts[2:6].reshape(2, 2) @ [1, 2] for c in (old, new)
-    )
-    for at, to, size in ((0, 0, min(first, to_first)), (first, to_first, min(second, to_second))):
-        state = old.terms[strip, at : at + size, 1, column]
-        new.terms[to_strip, to : to + size, 1, to_column] = state
+@functools.lru_cache(maxsize=1024)
+def _delay(pair: AllpassPair) -> float:
+    return pair.delay

@@ -90,6 +90,11 @@ class Network:
             for lane, first, tail in zip(lanes, firsts, tails, strict=True)
         ]
 
+    def settling(self, db: float) -> int:
+        """The input samples in which the memory of every stage decays by `db` dB."""
+        banks = max((bank.settling(db) for bank in self._banks.values()), default=0)
+        return banks + max((lane.settling(db) for lane in self.lanes.values()), default=0)
+
     def _member(self, route: Route, channel: ChannelSpec, bank: RawBank | None) -> Member:
         share = channel.width * route.tap.size / self._rate
         filters = design_filters(share, route.thinning, self._mask)

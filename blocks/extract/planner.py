@@ -104,9 +104,13 @@ class Planner:
         """About how many nanoseconds of one core each input sample takes."""
         taps = {route.tap for route in routes}
         lanes = Counter(route.lane for route in routes)
-        return sum(costs.tap(size, offset != 0, zone is None) for size, offset, zone in taps) + sum(
-            costs.lane(rows, size, thinning, out_rate / self._rate, self._mask)
-            for (size, thinning, out_rate), rows in lanes.items()
+        return (
+            costs.INPUT
+            + sum(costs.tap(size, offset != 0, zone is None) for size, offset, zone in taps)
+            + sum(
+                costs.lane(rows, size, thinning, out_rate / self._rate, self._mask)
+                for (size, thinning, out_rate), rows in lanes.items()
+            )
         )
 
     def _cheapest(self, channels: dict[int, ChannelSpec]) -> tuple[float, dict[int, Route]]:

@@ -80,6 +80,9 @@ class Session:
     def drain(self) -> list[Chunk]:
         return [self._label(*result) for result in self._network.drain()]
 
+    def settling(self, db: float) -> int:
+        return self._network.settling(db)
+
     def explain(self) -> str:
         cost = self._planner.cost(self._network.routes.values())
         return explain(self._network, self._channels, self.stream.rate, cost)

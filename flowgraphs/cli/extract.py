@@ -1,7 +1,5 @@
 """`phasebank extract`."""
 
-from __future__ import annotations
-
 import sys
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -13,6 +11,7 @@ from cyclopts import Parameter
 from ... import blocks
 from .control import parse_channel
 from .job import Job
+from .notch_options import NotchOptions
 from .squelch_options import SquelchOptions
 from .values import Attenuation, Hertz, Phase, SourceName
 
@@ -20,6 +19,8 @@ from .values import Attenuation, Hertz, Phase, SourceName
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class _Job(Job):
+    __module__ = Job.__module__  # The types of the inherited options are looked up there.
+
     output: Annotated[
         str, Parameter(name=["--output", "-o"], group="Output", allow_leading_hyphen=True)
     ] = ""
@@ -41,6 +42,7 @@ def extract(
     skip_outside: bool = False,
     explain: bool = False,
     control: str | None = None,
+    notches: NotchOptions | None = None,
     squelch: SquelchOptions | None = None,
     job: _Job | None = None,
 ) -> None:
@@ -97,10 +99,10 @@ def extract(
                 ControlServer(extractor, control, access=job.pipe.access())
             )
             print(f"phasebank: listening for control at {server.address}", file=sys.stderr)
-        job.run(band, extractor, *after)
+        job.run(band, *(notches or NotchOptions()).processors(), extractor, *after)
 
 
-def _stream(source: blocks.Source, *, peek: bool) -> blocks.Stream:
+def _stream(source: "blocks.Source", *, peek: bool) -> "blocks.Stream":
     if streams := source.streams():
         return streams[0]
     if not peek:

@@ -1,4 +1,5 @@
 import math
+import pickle
 import threading
 
 import numpy as np
@@ -183,6 +184,18 @@ def test_channels_keep_their_frequencies_when_the_source_is_retuned():
     assert results[-1].end == 2500
     assert list(results[-1].stream.frequencies) == [100.4e6]
     assert abs(results[-2].samples[0, -1]) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("phase", ["nonlinear", "linear"])
+def test_a_copy_that_starts_late_agrees_once_it_has_settled(phase):
+    stream, samples, start = Stream(RATE), noise(150_000), 20_011
+    extractor = Extractor(MANY, phase=phase)
+    late = pickle.loads(pickle.dumps(extractor))
+    (wanted,) = extractor.work(Chunk(samples, 0, stream))
+    (got,) = late.work(Chunk(samples[start:], start, stream))
+    first = math.ceil((start + late.settling(100)) * got.stream.rate / RATE)
+    parts = (c.samples[:, first - c.index :][:, :50] for c in (got, wanted))
+    assert error_db(*parts) < -100
 
 
 def test_a_graph_gives_lanes_and_all_the_samples():
