@@ -90,7 +90,7 @@ def _learn_from_recorder(rec: Recording, writer: str, utc: bool, fields: dict[st
 
 def stated(name: str) -> tuple[set[float], set[float], set[float]]:
     """By rtl_433's rule: the rates (`k`, `sps`), the centres (`M`) and the likely ones (`Hz`)."""
-    rates, centers, hertz = set(), set(), set()
+    rates, centers, hertz = set[float](), set[float](), set[float]()
     for match in _QUANTITY.finditer(name):
         unit = (match[3] or "").lower()
         if match[2]:  # 2M4, which is a rate wherever it has been seen.

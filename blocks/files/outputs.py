@@ -5,7 +5,7 @@ import errno
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..stream import Chunk, Streams
@@ -33,8 +33,7 @@ class Outputs:
         self._spared = identities(spare)
         self._current: dict[tuple[int, int], Writer] = {}
         self._bundles: dict[int, Bundle] = {}
-        self._made: set[str] = set()
-        self._recordings: list[SigmfWriter] = []
+        self._made: dict[str, Writer] = {}
         self._published = 0
         self._doomed = self._claim(streams)
 
@@ -64,6 +63,12 @@ class Outputs:
             writer = self._writer(mark)
             places.append((writer.path, writer.add(mark, chunk.end - chunk.index, None)))
         return places
+
+    def cut_back(self, ends: Mapping[Path, int]) -> None:
+        for lane in list(self._bundles):
+            self._unbundle(lane)
+        for path, size in ends.items():
+            self._made[path.name.casefold()].cut_back(size)
 
     def _unbundle(self, lane: int) -> None:
         for bundle in self._bundles.values():
@@ -96,12 +101,12 @@ class Outputs:
     def publish(self, *, finished: bool = False) -> None:
         """Bring the collection up to date."""
         if self.shared.collected and (finished or self._published != self.shared.revision):
-            origin = self.shared.origin
-            write_collection(self.target.collection, self._recordings, origin, finished=finished)
+            writers = [each for each in self._made.values() if isinstance(each, SigmfWriter)]
+            write_collection(self.target.collection, writers, self.shared.origin, finished=finished)
             self._published = self.shared.revision
 
     def close(self, *, failed: bool) -> None:
-        for writer in self._current.values():
+        for writer in self._made.values():
             writer.close()
         if failed:
             with contextlib.suppress(OSError):
@@ -132,11 +137,9 @@ class Outputs:
         if self.target.form != "pipe":
             for old in self._replaceable(_with_metadata(path)):
                 old.unlink()
-        self._made.add(path.name.casefold())
         encoding = self.target.encoding(mark.stream.real)
         writer = _WRITERS[self.target.container](path, encoding, self.shared)
-        if isinstance(writer, SigmfWriter):
-            self._recordings.append(writer)
+        self._made[path.name.casefold()] = writer
         return writer
 
     def _claim(self, streams: Streams) -> list[Path]:

@@ -15,7 +15,7 @@ class Capture(NamedTuple):
     position: int = 0
     center: float | None = None
     time_ns: int | None = None
-    index: int | None = None
+    global_index: int | None = None
     """Where the sample stood in the stream that was recorded."""
     lost: int | None = None
     delay: float = 0.0

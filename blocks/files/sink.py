@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +100,14 @@ class FileSink(Sink):
             self._raise_failure()
         return places
 
+    def cut_back(self, ends: Mapping[Path, int]) -> None:
+        """Before `close`, give up reserved room that was not filled: each file from an offset."""
+        if outputs := self._outputs:
+            with self._lock, self._noting_failure(outputs):
+                outputs.cut_back(ends)
+
     def count_clipped(self, clipped: int) -> None:
+        """Add to the count of samples that saturated."""
         if clipped and not self._counts["clipped"]:
             warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
         self._counts["clipped"] += clipped

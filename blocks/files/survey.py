@@ -50,7 +50,7 @@ def _retime(recordings: list[Recording], start_ns: int) -> None:
     for recording in recordings:
         first = recording.captures[0]
         if all(capture.time_ns is None for capture in recording.captures):
-            seconds = (first.index or 0) / (recording.rate or 1) - first.delay
+            seconds = (first.global_index or 0) / (recording.rate or 1) - first.delay
             recording.captures[0] = first._replace(time_ns=round(1e9 * seconds))
     earliest = min(c.time_ns for r in recordings for c in r.captures if c.time_ns is not None)
     for recording in recordings:

@@ -83,7 +83,7 @@ def _captured(recording: Recording, length: int) -> Iterator[Run]:
 
 def _place(capture: Capture, expected: int | None, stream: Stream) -> tuple[int, int, Stream]:
     """The index of a capture's first sample, the loss before it, and the stream with its time."""
-    index = max(capture.index or 0, expected or 0)
+    index = max(capture.global_index or 0, expected or 0)
     jump = 0 if expected is None else index - expected
     lost = jump if capture.lost is None else capture.lost
     if capture.time_ns is None:
@@ -94,7 +94,7 @@ def _place(capture: Capture, expected: int | None, stream: Stream) -> tuple[int,
         exact = capture.lost is not None
         if abs(late) < (1 if exact else max(capture.tick_ns, 1e9 / stream.rate)):
             return index, lost, stream
-        if late > 0 and capture.index is None:  # Only the clock tells of this gap.
+        if late > 0 and capture.global_index is None:  # Only the clock tells of this gap.
             index += round(late * 1e-9 * stream.rate)
     start_ns = capture.time_ns - round(1e9 * stream.seconds(index))
     return index, lost, replace(stream, start_ns=start_ns)

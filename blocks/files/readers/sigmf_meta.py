@@ -80,7 +80,7 @@ def _number(entry: dict[str, Any], key: str) -> float | None:
     with contextlib.suppress(ValueError, OverflowError):
         number = parse_hertz(value[:99]) if isinstance(value, str) else value
         if type(number) in (int, float) and math.isfinite(number) and abs(number) < 2**62:
-            return number  # type: ignore[no-any-return]
+            return number
     raise ValueError(f"{key} in its metadata must be a number, not {str(value)[:40]!r}")
 
 
@@ -127,7 +127,7 @@ def _captures(overall: dict[str, Any], entries: list[dict[str, Any]], ours: bool
         following = position + (_count(entry, "core:length") or 0)
         center = _number(entry, "core:frequency")
         index = _count(entry, "core:global_index")
-        capture = Capture(position, None if center is None else float(center), index=index)
+        capture = Capture(position, None if center is None else float(center), global_index=index)
         if (stamp := entry.get("core:datetime")) not in (None, ""):
             try:
                 time_ns, tick_ns = parse_time(stamp if isinstance(stamp, str) else "")
@@ -139,8 +139,8 @@ def _captures(overall: dict[str, Any], entries: list[dict[str, Any]], ours: bool
         warnings.warn("core:datetime is not an ISO 8601 time, and is not used", stacklevel=2)
     if captures[0].position:
         captures.insert(0, Capture(center=captures[0].center, channel=captures[0].channel))
-    if offset and captures[0].index is None:
-        captures[0] = captures[0]._replace(index=offset)
+    if offset and captures[0].global_index is None:
+        captures[0] = captures[0]._replace(global_index=offset)
     return captures
 
 

@@ -4,6 +4,8 @@ import contextlib
 import hashlib
 import json
 import os
+from array import array
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,7 @@ class SigmfWriter(Writer):
         self.metadata = path.with_suffix(META)
         self._digest = hashlib.sha512()
         self._tail_at = 0
+        self._starts, self._places = array("q"), array("q")
 
     @property
     def digest(self) -> str:
@@ -51,8 +54,21 @@ class SigmfWriter(Writer):
             ).encode()
             create(self.metadata, addition + _TAIL)
         self._digest.update(addition)
+        self._starts.append(self.count)
+        self._places.append(self._tail_at)
         self._tail_at += len(addition)
         self.shared.revision += 1
+
+    def cut_back(self, size: int) -> None:
+        super().cut_back(size)
+        kept = bisect_left(self._starts, self.count)
+        if 0 < kept < len(self._starts):
+            self._tail_at = self._places[kept]
+            del self._starts[kept:], self._places[kept:]
+            self._insert(b"")
+            os.truncate(self.metadata, self._tail_at + len(_TAIL))
+            self._digest = hashlib.sha512(self.metadata.read_bytes()[: self._tail_at])
+            self.shared.revision += 1
 
     def close(self) -> None:
         super().close()

@@ -139,6 +139,13 @@ class Writer:
         finally:
             self.shared.files.release(self.path, descriptor)
 
+    def cut_back(self, size: int) -> None:
+        """Give up the samples from this byte on."""
+        self.count -= max(self.size - size, 0) // self.encoding.size
+        self.size = min(self.size, size)
+        os.truncate(self.path, self.size)
+        self.announce(self.count)
+
     def close(self) -> None:
         """Finish the recording, or remove it if not one sample could be written."""
         self.shared.files.close(self.path)

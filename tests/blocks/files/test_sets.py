@@ -155,3 +155,20 @@ def test_others_can_fill_in_reserved_room(tmp_path):
         with path.open("r+b") as file:
             os.pwrite(file.fileno(), sink.encoding(stream).encode(row)[0], offset)
     np.testing.assert_allclose(samples_of(tmp_path), samples, atol=3e-5)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("format", ["sigmf", "wav"])
+def test_room_that_was_not_filled_is_given_up(tmp_path, format):
+    stream, samples = bank(2), noise((2, 10))
+    sink = FileSink(tmp_path, format=format)
+    sink.open((stream,))
+    sink.write(Chunk(samples, 0, stream))
+    ends = dict(sink.reserve(Chunk(samples, 10, stream)))
+    sink.cut_back(dict(sink.reserve(Chunk(samples, 50, stream))) | ends)
+    sink.close()
+    paths = sorted(tmp_path.glob("*.wav" if format == "wav" else "*-meta"))
+    np.testing.assert_array_equal([samples_of(path) for path in paths], samples)
+    if format == "sigmf":
+        assert len(json.loads(paths[0].read_text())["captures"]) == 1
+        sigmf.fromfile(str(tmp_path / "channels.sigmf-collection")).verify_stream_hashes()
