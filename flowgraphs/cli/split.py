@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Annotated
 
@@ -15,6 +17,7 @@ from ...blocks.units import format_hertz, parse_hertz
 from .filter_options import FilterOptions
 from .job import Job
 from .notch_options import NotchOptions
+from .parallel_options import ParallelOptions
 from .squelch_options import SquelchOptions
 from .values import Hertz, SourceName
 
@@ -118,23 +121,32 @@ def _check_spacing(spacing: float, rate: float) -> None:
 def split(
     source: SourceName,
     /,
-    *,
+    *more: str,
     grid: GridOptions | None = None,
     job: Job,
     filters: FilterOptions | None = None,
     notches: NotchOptions | None = None,
     squelch: SquelchOptions | None = None,
+    parallel: ParallelOptions | None = None,
 ) -> None:
     """Split a band into evenly spaced channels, each at the rate of the spacing.
 
     Example:
         phasebank split band.sigmf-meta --spacing 25k -o channels
+
+    Args:
+        more: Further recordings. Each then goes into a folder of its name, within the output.
     """
     from .deferred import suited_to
 
     asked, specification = grid or GridOptions(), filters or FilterOptions()
-    before = (notches or NotchOptions()).processors()
-    band = job.open(source)
-    bank = suited_to(band, lambda stream: asked.block(stream, specification))
-    with (squelch or SquelchOptions()).processors() as after:
-        job.run(band, *before, bank, *after)
+
+    @contextmanager
+    def chain(band: blocks.Source) -> Iterator[list[blocks.Processor]]:
+        before = (notches or NotchOptions()).processors()
+        bank = suited_to(band, lambda stream: asked.block(stream, specification))
+        with (squelch or SquelchOptions()).processors() as after:
+            yield [*before, bank, *after]
+
+    parallel = parallel or ParallelOptions()
+    parallel.run(job, parallel.open(job, source, *more), chain)

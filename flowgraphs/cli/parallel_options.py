@@ -1,0 +1,79 @@
+"""The options that spread a job over cores or a cluster, and batches of recordings."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cyclopts import Parameter
+
+from ... import blocks
+from .job import Job
+from .pipe_options import is_address
+from .radio_options import is_radio
+from .running import run_graph
+
+ChainFor = Callable[["blocks.Source"], AbstractContextManager[Sequence["blocks.Processor"]]]
+
+
+@Parameter(name="*", group="Cores and clusters")
+@dataclass(kw_only=True)
+class ParallelOptions:
+    jobs: int | None = None
+    """Cut the recording into time segments, and work on so many at once."""
+    scheduler: str | None = None
+    """Run the segments on the Dask cluster at this address, such as tcp://HOST:8786."""
+
+    @property
+    def asked(self) -> bool:
+        return self.jobs is not None or self.scheduler is not None
+
+    def open(self, job: Job, *names: str) -> list[blocks.Source]:
+        """The sources, once it is clear that they can be run as asked."""
+        if self.asked or len(names) > 1:
+            what = "--jobs and --scheduler work" if self.asked else "a batch works"
+            for name in (*names, job.output):
+                if name == "-" or is_address(name) or is_radio(name):
+                    raise ValueError(f"{what} from files to files, and {name} is a stream")
+        if self.scheduler is not None:
+            names = tuple(str(Path(name).absolute()) for name in names)
+        return [job.open(name) for name in names]
+
+    def run(self, job: Job, sources: Sequence[blocks.Source], chain: ChainFor) -> None:
+        """Run each source through the chain made for it; several go into a folder each."""
+        batch = list(zip(sources, _batch(job, sources), strict=True))
+        if not self.asked:
+            for source, each in batch:
+                if len(batch) > 1:
+                    print(f"phasebank: writing {each.output}", file=sys.stderr)
+                with chain(source) as processors:
+                    each.run(source, *processors)
+            return
+
+        from ..parallel.graph import ParallelGraph
+
+        graph, whole = ParallelGraph(jobs=self.jobs, scheduler=self.scheduler), blocks.Source()
+        for source, each in batch:
+            with chain(source) as processors:
+                graph.connect(source, *processors, job.write.sink(each.output, source))
+        whole.length = sum(source.length or 0 for source in sources)
+        run_graph(graph, whole)
+
+
+def _batch(job: Job, sources: Sequence[blocks.Source]) -> list[Job]:
+    if len(sources) == 1:
+        return [job]
+    paths: dict[str, Path] = {}
+    for source in sources:
+        assert isinstance(source, blocks.FileSource)
+        stem = source.path.stem.casefold()
+        if stem in paths:
+            raise ValueError(
+                f"{paths[stem]} and {source.path} would share an output; give only one"
+            )
+        paths[stem] = source.path
+    # The slash keeps a stem such as band.wav, of band.wav.cu8, from naming a file.
+    return [replace(job, output=f"{Path(job.output, path.stem)}/") for path in paths.values()]

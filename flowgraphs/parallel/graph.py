@@ -1,0 +1,162 @@
+"""The flowgraph that runs recordings as segments."""
+
+import math
+import os
+import threading
+import time
+from collections import Counter, deque
+from concurrent import futures
+from typing import NamedTuple, Self
+
+from ...blocks.files.sink import FileSink
+from ...blocks.files.source import FileSource
+from ...blocks.node import Node, Processor
+from ..flowgraph import Flowgraph
+from ..status import Status
+from .pools import pool
+from .segment import CLIPPED, Counts, Segment
+from .task import Task
+
+MOST_JOBS = 4096
+_POLL, _GRACE = 0.05, 1.0
+
+
+class _Sent(NamedTuple):
+    task: Task
+    segment: Segment
+    future: futures.Future[Counts]
+
+
+class ParallelGraph(Flowgraph):
+    """Runs recordings as time segments side by side, with the results of a plain `Flowgraph`.
+
+    Each `connect` adds one chain: a `FileSource`, blocks that state their `settling`, and a
+    `FileSink`. The blocks themselves stay idle; each segment runs copies of them.
+
+    Args:
+        jobs: Threads to run at once; by default one a core. On a cluster, the number of workers'
+            threads to plan for, if that is more than it has at the start.
+        scheduler: The address of a Dask scheduler, whose workers see the same files.
+        segment: Seconds in a segment. By default the filters and the jobs decide.
+    """
+
+    def __init__(
+        self, *, jobs: int | None = None, scheduler: str | None = None, segment: float | None = None
+    ) -> None:
+        super().__init__()
+        if jobs is not None and not 1 <= jobs <= MOST_JOBS:
+            raise ValueError(f"jobs must be from 1 to {MOST_JOBS}, not {jobs}")
+        if segment is not None and not 0 < segment < math.inf:
+            raise ValueError(f"a segment is a positive number of seconds, not {segment}")
+        self._jobs = jobs or (_cores() if scheduler is None else 2)
+        self._scheduler, self._segment = scheduler, segment
+        self._tasks: list[Task] = []
+        self._stopping, self._over = threading.Event(), threading.Event()
+        self._over.set()
+        self._error: BaseException | None = None
+        self._status = Status()
+
+    def connect(self, *nodes: Node) -> Self:
+        """Add a recording, the blocks that it passes, and its sink."""
+        source, *middle, sink = nodes if len(nodes) > 1 else (None, None)
+        if not isinstance(source, FileSource) or not isinstance(sink, FileSink):
+            raise ValueError("segments are cut from a recording and written to files")
+        if self._scheduler is not None and not source.path.is_absolute():
+            raise ValueError(f"workers need an absolute path, such as {source.path.absolute()}")
+        super().connect(*nodes)
+        self._tasks.append(Task(source, [n for n in middle if isinstance(n, Processor)], sink))
+        return self
+
+    def start(self) -> None:
+        if self.running or not self._tasks:
+            raise ValueError("the graph is empty, or is running already")
+        self._stopping.clear()
+        self._over.clear()
+        threading.Thread(target=self._lead, name="segments", daemon=True).start()
+
+    def stop(self, *, within: float = math.inf) -> None:
+        """Return at once. The outputs end with the last of an unbroken row of whole segments."""
+        self._stopping.set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        try:
+            if not self._over.wait(timeout):
+                return False
+        except KeyboardInterrupt:
+            self.stop()
+            self._over.wait()
+            raise
+        error, self._error = self._error, None
+        if error:
+            raise error
+        return True
+
+    @property
+    def running(self) -> bool:
+        return not self._over.is_set()
+
+    def status(self) -> Status:
+        return self._status
+
+    def _lead(self) -> None:
+        self._began, self._status = time.monotonic(), Status()
+        self._counts: Counts = Counter()
+        self._sent: deque[_Sent] = deque()
+        try:
+            with pool(self._jobs, self._scheduler) as (executor, slots):
+                try:
+                    self._send_all(executor, slots)
+                finally:
+                    self._wind_up()
+        except futures.CancelledError:
+            self._error = RuntimeError(f"lost the scheduler at {self._scheduler}")
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._over.set()
+
+    def _send_all(self, executor: futures.Executor, slots: int) -> None:
+        for task in self._tasks:
+            try:
+                for segment in task.segments(slots, self._segment):
+                    self._sent.append(_Sent(task, segment, executor.submit(Segment.run, segment)))
+                    if not self._collect(leaving=2 * slots - 1):
+                        return
+            except (ValueError, FileExistsError):
+                self._collect(leaving=0)  # A refused recording does not spoil those before it.
+                raise
+        self._collect(leaving=0)
+
+    def _collect(self, *, leaving: int) -> bool:
+        """Wait for the oldest segments. Returns False if the graph was stopped first."""
+        while len(self._sent) > leaving and not self._stopping.is_set():
+            if futures.wait([self._sent[0].future], _POLL).done or self._sent[0].future.cancelled():
+                self._retire()
+        return not self._stopping.is_set()
+
+    def _retire(self) -> None:
+        task, segment, future = self._sent[0]
+        counts = future.result()
+        self._sent.popleft()
+        self._counts += counts
+        task.sink.count_clipped(counts[CLIPPED])
+        samples, lost = task.stored(segment.first, segment.end)
+        samples, lost = samples + self._status.samples, lost + self._status.lost
+        seconds = time.monotonic() - self._began
+        counters: dict[str, dict[str, int]] = {}
+        for (name, what), count in self._counts.items():
+            counters.setdefault(name, {})[what] = count
+        self._status = Status(seconds, samples, lost, samples / seconds, counters=counters)
+        if segment.end == segment.last:
+            task.close()
+
+    def _wind_up(self) -> None:
+        for task in self._tasks:
+            task.call_off()
+        futures.wait([sent.future for sent in self._sent], _GRACE)
+        for task in self._tasks:
+            task.close(sent.segment for sent in self._sent if sent.task is task)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

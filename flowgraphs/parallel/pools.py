@@ -1,0 +1,32 @@
+"""Where segments run: in threads here, or on a Dask cluster."""
+
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+
+_CONNECT_SECONDS = 5
+
+
+@contextmanager
+def pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
+    """An executor, and how many segments it runs at once."""
+    if scheduler is None:
+        with ThreadPoolExecutor(jobs, "segment") as threads:
+            yield threads, jobs
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: pip install 'phasebank[cluster]'") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise OSError(f"no Dask scheduler answers at {scheduler}; check the address") from None
+    except ValueError:
+        raise ValueError(f"{scheduler!r} is not an address such as tcp://HOST:8786") from None
+    with client:
+        slots = sum(client.nthreads().values())
+        if not slots:
+            warnings.warn(f"{scheduler} has no workers yet; waiting for some", stacklevel=1)
+        yield client.get_executor(pure=False), max(slots, jobs)

@@ -1,0 +1,262 @@
+import json
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from phasebank.blocks import Block, Channelizer, Chunk, FileSink, FileSource, Stream
+from phasebank.blocks.extract.extractor import Extractor
+from phasebank.flowgraphs import Flowgraph
+from phasebank.flowgraphs.parallel import segment as segment_module
+from phasebank.flowgraphs.parallel.graph import ParallelGraph
+from phasebank.flowgraphs.parallel.layout import segment_count
+from support.peers import require
+from support.signals import error_db, noise, tone
+
+RATE, CENTER = 1e6, 100e6
+UNBROKEN = [(0, 300_001, CENTER, 0)]
+BROKEN = [
+    (0, 90_001, CENTER, 0),
+    (90_001, 50_002, CENTER + 1e3, 0),
+    (141_000, 3, CENTER + 1e3, 997),
+    (150_005, 700, CENTER + 1e3, 9002),
+    (10**9 + 3, 120_000, CENTER, 0),
+]
+
+
+def record(path, runs=UNBROKEN, *, real=False):
+    """Noise, and a tone on a boundary of 8 channels, where the slowest poles ring."""
+    sink = FileSink(path)
+    for seed, (index, length, center, lost) in enumerate(runs):
+        stream = Stream(RATE, center, real, start_ns=1_700_000_000 * 10**9)
+        if not seed:
+            sink.open((stream,))
+        samples = 0.1 * noise(length, real=real, seed=seed) + 0.3 * tone(1 / 16, length, real=real)
+        sink.write(Chunk(samples, index, stream, lost))
+    sink.close()
+    return path
+
+
+def assert_same(got, wanted):
+    assert sorted(p.name for p in got.iterdir()) == sorted(p.name for p in wanted.iterdir())
+    for path in wanted.iterdir():
+        if path.suffix == ".sigmf-data":
+            ours, theirs = (np.fromfile(p, np.complex64) for p in (got / path.name, path))
+            assert error_db(ours, theirs) < -100
+            assert abs(ours - theirs).max() < 1e-5
+        elif path.suffix == ".sigmf-meta":
+            assert (got / path.name).read_text() == path.read_text()
+        elif path.suffix == ".sigmf-collection":
+            ours, theirs = (json.loads(p.read_text()) for p in (got / path.name, path))
+            for collection in (ours, theirs):
+                collection["collection"]["core:streams"].sort(key=str)
+            assert ours == theirs
+        else:
+            assert (got / path.name).stat().st_size == path.stat().st_size
+
+
+def both(tmp_path, band, make, *, format=None, **options):
+    graphs = {"serial": Flowgraph(), "parallel": ParallelGraph(**options)}
+    for name, graph in graphs.items():
+        graph.connect(FileSource(band), make(), FileSink(tmp_path / name, format=format)).run()
+    assert_same(tmp_path / "parallel", tmp_path / "serial")
+    return [graph.status() for graph in graphs.values()]
+
+
+BLOCKS = {
+    "clean": lambda: Channelizer(8),
+    "raw": lambda: Channelizer(8, edges="raw", ring_out=True),
+    "shifted": lambda: Channelizer(5, offset=12_345.6, only=[1, 2], phase="linear"),
+    "extract": lambda: Extractor([(CENTER + 62e3, 25e3, 48e3), (CENTER + 200e3, 3e3)]),
+}
+
+
+@pytest.mark.parametrize("runs", [UNBROKEN, BROKEN], ids=["unbroken", "broken"])
+@pytest.mark.parametrize("kind", BLOCKS)
+def test_segments_give_the_serial_files(tmp_path, kind, runs):
+    band = record(tmp_path / "band.sigmf-meta", runs)
+    serial, parallel = both(tmp_path, band, BLOCKS[kind], jobs=3, segment=0.045)
+    assert (parallel.samples, parallel.lost) == (serial.samples, serial.lost)
+
+
+@pytest.mark.parametrize("length", [1, 8, 9, 1000])
+def test_a_real_recording_of_any_length_in_segments_shorter_than_a_frame(tmp_path, length):
+    band = record(tmp_path / "band.sigmf-meta", [(0, length, CENTER, 0)], real=True)
+    both(tmp_path, band, BLOCKS["clean"], jobs=2, segment=max(3, length // 7) / RATE)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("format", ["wav16", "cs8"])
+def test_other_formats_and_the_counters_agree(tmp_path, format):
+    band = record(tmp_path / "band.sigmf-meta", BROKEN)
+    samples = np.memmap(band.with_suffix(".sigmf-data"), np.complex64, "r+")
+    samples[44_000:46_000], samples[[43_000, 46_500]] = 3, np.nan
+    serial, parallel = both(tmp_path, band, BLOCKS["clean"], format=format, jobs=2, segment=0.045)
+    assert parallel.counters["Channelizer"] == serial.counters["Channelizer"] == {"nonfinite": 2}
+    assert parallel.counters["FileSink"]["clipped"] == serial.counters["FileSink"]["clipped"] > 0
+    for path in (tmp_path / "serial").iterdir():
+        kind = np.int16 if format == "wav16" else np.int8
+        ours, theirs = (np.fromfile(p, kind) for p in (tmp_path / "parallel" / path.name, path))
+        assert abs(ours.astype(int) - theirs).max() <= 1
+
+
+def test_segments_are_shared_evenly_and_outlast_their_lead():
+    assert segment_count(10**9, 10**5, 7) % 7 == 0
+    assert segment_count(10**7, 10**5, 4) == 4
+    assert segment_count(10**7, 10**7, 4) == 1
+
+
+def assert_whole_beginning(got, wanted):
+    assert not list(got.glob("UNFINISHED*"))
+    lengths = set()
+    for path in wanted.glob("*.sigmf-data"):
+        ours, theirs = (np.fromfile(p, np.complex64) for p in (got / path.name, path))
+        assert 0 < len(ours) < len(theirs)
+        assert error_db(ours, theirs[: len(ours)]) < -100
+        captures = json.loads((got / path.name).with_suffix(".sigmf-meta").read_text())["captures"]
+        assert captures[-1]["core:sample_start"] < len(ours)
+        lengths.add(len(ours))
+    assert len(lengths) == 1
+
+
+@pytest.mark.parametrize("trouble", ["full disk", "stop"])
+def test_an_early_end_leaves_a_whole_beginning_without_holes(tmp_path, monkeypatch, trouble):
+    band = record(tmp_path / "band.sigmf-meta", BROKEN)
+    Flowgraph().connect(FileSource(band), Channelizer(8), FileSink(tmp_path / "serial")).run()
+    graph, run = ParallelGraph(jobs=2, segment=0.03), segment_module.Segment.run
+    later_is_written = threading.Event()
+
+    def troubled(segment):
+        if 50_000 < segment.first < 80_000:
+            later_is_written.wait(60)
+            while not graph.status().samples:
+                time.sleep(0.01)
+            if trouble == "full disk":
+                raise OSError("no space left")
+            graph.stop()
+            while segment.notice.exists():
+                time.sleep(0.01)
+        counts = run(segment)
+        if segment.first > 80_000:
+            later_is_written.set()
+        return counts
+
+    monkeypatch.setattr(segment_module.Segment, "run", troubled)
+    graph.connect(FileSource(band), Channelizer(8), FileSink(tmp_path / "parallel"))
+    if trouble == "stop":
+        graph.run()
+    else:
+        with pytest.raises(OSError, match="no space"):
+            graph.run()
+    assert_whole_beginning(tmp_path / "parallel", tmp_path / "serial")
+
+
+def test_a_block_that_does_not_state_its_memory_is_refused(tmp_path):
+    band = record(tmp_path / "band.sigmf-meta", [(0, 100, CENTER, 0)])
+
+    class Integrator(Block):
+        def process(self, samples):
+            return np.cumsum(samples)
+
+    with pytest.raises(ValueError, match="Integrator depends"):
+        ParallelGraph().connect(FileSource(band), Integrator(), FileSink(tmp_path / "out"))
+
+
+def test_the_command_splits_a_batch_with_jobs_as_without(cli):
+    names = [
+        record(Path(f"{name}.sigmf-meta"), runs)
+        for name, runs in (("a", BROKEN), ("b.1", UNBROKEN))
+    ]
+    assert cli("split", *names, "--channels", 2, "-o", "serial").status == 0
+    outcome = cli("split", *names, "--channels", 2, "--jobs", 2, "-o", "parallel")
+    assert (outcome.status, "lost 9,999 input samples" in outcome.err) == (0, True)
+    for name in ("a", "b.1"):
+        assert_same(Path("parallel", name), Path("serial", name))
+    assert cli("split", *names, "--channels", 2, "--jobs", 2, "-o", "parallel").status == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        ("a.sigmf-meta --jobs 0 -o out", "from 1"),
+        ("a.sigmf-meta --jobs 2 -o -", "files to files"),
+        ("- --jobs 2 -o out", "files to files"),
+        ("a.sigmf-meta --jobs 2 --squelch 10 -o out", "Squelch"),
+        ("a.sigmf-meta a.sigmf-data -o out", "share an output"),
+    ],
+)
+def test_the_command_refuses_what_cannot_be_cut(cli, words, reason):
+    record(Path("a.sigmf-meta"), [(0, 100, CENTER, 0)])
+    outcome = cli("split", "--channels", 2, *words.split())
+    assert (outcome.status, reason in outcome.err, Path("out").exists()) == (2, True, False)
+
+
+WORKER = """
+import asyncio, os, signal, sys
+from distributed import Worker
+from phasebank.flowgraphs.parallel import segment
+
+address, name = sys.argv[1:]
+write, writes = segment._write, []
+
+def write_until_killed(*arguments):
+    write(*arguments)
+    writes.append(None)
+    if len(writes) == 11:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+if name == "doomed":
+    segment._write = write_until_killed
+
+async def serve():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
+    async with Worker(address, nthreads=1, name=name, local_directory=".", **options) as worker:
+        await worker.finished()
+
+asyncio.run(serve())
+"""
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler, and two worker processes of which one is killed in its second segment."""
+    import importlib.util
+
+    require(importlib.util.find_spec("distributed"), "Dask")
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    web = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    with LocalCluster(n_workers=0, scheduler_kwargs=web, **options) as local:
+        address, quiet = local.scheduler_address, {"stderr": subprocess.DEVNULL}
+        workers = [
+            subprocess.Popen([sys.executable, "-c", WORKER, address, name], cwd=elsewhere, **quiet)
+            for name in ("doomed", "lasting")
+        ]
+        try:
+            local.wait_for_workers(2, timeout=120)
+            yield address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_serial_files(cli, tmp_path, cluster):
+    address, (doomed, lasting) = cluster
+    band = record(tmp_path / "band.sigmf-meta")
+    both(tmp_path, band, BLOCKS["clean"], scheduler=address, segment=0.015)
+    assert (doomed.wait(10), lasting.poll()) == (-signal.SIGKILL, None)
+
+    record(Path("other.sigmf-meta"), BROKEN)
+    words = "split", "band.sigmf-meta", "other.sigmf-meta", "--channels", 8
+    assert cli(*words, "--scheduler", address, "-o", "far").status == 0
+    assert cli(*words, "-o", "near").status == 0
+    for name in ("band", "other"):
+        assert_same(Path("far", name), Path("near", name))
