@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import pairwise
 from typing import Self
 
@@ -87,14 +87,16 @@ class Flowgraph:
     def wait(self, timeout: float | None = None) -> bool:
         """Wait until every node is closed, and raise the first exception that any of them met.
 
-        Returns False if the graph still runs after `timeout` seconds.
+        Returns False if the graph still runs after `timeout` seconds. Without one, Ctrl-C and
+        SIGTERM act as in `run`.
         """
         run = self._run
         if run is None:
             return True
         try:
-            if not run.over.wait(timeout):
-                return False
+            with self._stopping_on_sigterm() if timeout is None else nullcontext():
+                if not run.over.wait(timeout):
+                    return False
         except KeyboardInterrupt:
             run.stop(_AFTER_SIGNAL)
             run.over.wait()

@@ -29,6 +29,10 @@ class GnuRadioSink(Writer):
         access: Whether a port may be open to other hosts.
     """
 
+    _stream: Stream | None
+    _next: int
+    _last: zmq.MessageTracker | None
+
     def __init__(
         self,
         address: str,
@@ -83,8 +87,7 @@ class GnuRadioSink(Writer):
         super()._take(address)
         if self._kind == zmq.XPUB:
             self._port.socket.xpub_verbose = True
-        self._stream: Stream | None = None
-        self._last: zmq.MessageTracker | None = None
+        self._stream = self._last = None
         self._next = self._joins = 0
 
     def _check(self, stream: Stream) -> None:

@@ -36,8 +36,9 @@ def unpack_header(message: memoryview) -> tuple[int, list[Tag], memoryview]:
             raise ValueError("it lacks GNU Radio's tag header; is Pass Tags on at both ends?")
         tags = []
         for _ in range(count):
-            tags.append(Tag(*cursor.take(_OFFSET.format), cursor.value(), cursor.value()))
-            cursor.value()
+            (place,) = cursor.take(_OFFSET.format)
+            key, value, _sender = cursor.value(), cursor.value(), cursor.value()
+            tags.append(Tag(place, key, value))
     except (struct.error, IndexError, RecursionError):
         raise ValueError("its tags are cut short or malformed") from None
     return offset, tags, message[cursor.at :]

@@ -2,7 +2,6 @@
 
 import errno
 import math
-import os
 import time
 import warnings
 from contextlib import suppress
@@ -179,5 +178,4 @@ class Port:
             return OSError(f"{what}: it is in use; choose another port")
         if error.errno in (errno.ENODEV, errno.EADDRNOTAVAIL):
             return ValueError(f"{what}: give the numeric address of one of this host's interfaces")
-        reason = os.strerror(error.errno) if error.errno in errno.errorcode else error.strerror
-        return ValueError(f"{what}: {reason}")
+        return ValueError(f"{what}: {error.strerror.partition(' (addr=')[0]}")

@@ -23,6 +23,8 @@ _AFTER_STOP = 1.0
 class Writer(Sink):
     """Takes its port at once, so that a bad address fails early, and again for a second run."""
 
+    _deadline: float
+
     def __init__(self, kind: int, address: str, *, bind: bool, access: Access | None) -> None:
         self._kind, self._bind, self._access = kind, bind, access
         self._take(address)

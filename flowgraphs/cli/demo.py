@@ -6,7 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from .running import _telling_of_compiling
+from .running import telling_of_compiling
 
 
 def demo(
@@ -24,7 +24,7 @@ def demo(
     """
     from ..demo import BAND, CHANNELS, PICTURE, make_demo
 
-    with _telling_of_compiling():
+    with telling_of_compiling():
         make_demo(output, force=force)
     band, channels, picture, siren, view = (
         shlex.quote(str(output / name)) for name in (BAND, CHANNELS, PICTURE, "siren", "view.png")

@@ -19,10 +19,14 @@ def run_chain(*nodes: Node) -> None:
     """Run a source through blocks into a sink, then sum up what was lost on the way."""
     from ..flowgraph import Flowgraph
 
-    graph = Flowgraph()
+    run_graph(Flowgraph().connect(*nodes), nodes[0])
+
+
+def run_graph(graph: Flowgraph, source: Node) -> None:
+    """The same for a graph that is already connected. Progress is that of `source`."""
     try:
-        with _telling_of_compiling(), _display(graph, nodes[0]):
-            graph.connect(*nodes).run()
+        with telling_of_compiling(), _display(graph, source):
+            graph.run()
     except BrokenPipeError:
         _forget_standard_output()
     finally:
@@ -66,7 +70,7 @@ class _SayOnce(logging.Handler):
 
 
 @contextmanager
-def _telling_of_compiling() -> Iterator[None]:
+def telling_of_compiling() -> Iterator[None]:
     log, handler = logging.getLogger("phasebank.compile"), _SayOnce()
     level = log.level
     log.setLevel(logging.INFO)
