@@ -1,0 +1,1 @@
+"""Short scripts to copy. Each also runs as `python -m phasebank.flowgraphs.examples.NAME`."""
