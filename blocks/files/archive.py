@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..stream import Streams
+from .claims import Permission, prepare_folder
 from .content import STDIO, is_pipe
-from .outputs import identities, prepare_folder, replaceable
 from .targets import Target
 
 
 class Archive:
     """The recordings are written to `staging`, and stay there if the run is killed."""
 
-    def __init__(self, target: Target, streams: Streams, force: bool, spare: set[Path]) -> None:
+    def __init__(self, target: Target, streams: Streams, permission: Permission) -> None:
         self._path, self._piped = target.path, is_pipe(target.path)
         if not self._piped:
-            replaceable([self._path], force, identities(spare))
+            permission.replaceable([self._path])
             prepare_folder(self._path.parent)
         self._name = "recording" if self._piped else self._path.stem
         beside = None if self._piped else self._path.parent

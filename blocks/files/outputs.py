@@ -1,17 +1,14 @@
-"""The recordings that one sink writes, and the earlier files that they replace."""
+"""The recordings that one sink writes."""
 
 import contextlib
-import errno
-import os
-import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..stream import Chunk, Streams
+from .claims import Permission, in_the_way, prepare_folder, with_metadata
 from .gather import Batch
 from .names import stated
-from .readers.sigmf import DATA, META, listed
 from .targets import Target, is_set
 from .writers.bundle import Bundle
 from .writers.raw import RawWriter
@@ -20,17 +17,15 @@ from .writers.wav import WavWriter
 from .writers.writer import Mark, Shared, Writer
 
 _WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "raw": RawWriter}
-_BURST = re.compile(r"key-?\d+-at\d{12,}_")
 
 
 class Outputs:
     """Gives each channel its writer. A recording is made when its first sample comes."""
 
-    def __init__(self, target: Target, streams: Streams, force: bool, spare: Iterable[Path]):
-        self.target, self._force = target, force
+    def __init__(self, target: Target, streams: Streams, permission: Permission) -> None:
+        self.target, self._permission = target, permission
         in_sigmf = (target.form, target.container) == ("folder", "sigmf")
         self.shared = Shared(collected=in_sigmf and is_set(streams))
-        self._spared = identities(spare)
         self._current: dict[tuple[int, int], Writer] = {}
         self._bundles: dict[int, Bundle] = {}
         self._made: dict[str, Writer] = {}
@@ -135,7 +130,7 @@ class Outputs:
         while path.name.casefold() in self._made:
             path = path.with_name(f"again_{path.name}")
         if self.target.form != "pipe":
-            for old in self._replaceable(_with_metadata(path)):
+            for old in self._permission.replaceable(with_metadata(path)):
                 old.unlink()
         encoding = self.target.encoding(mark.stream.real)
         writer = _WRITERS[self.target.container](path, encoding, self.shared)
@@ -150,79 +145,16 @@ class Outputs:
             target.encoding(stream.real)
         if target.form == "pipe":
             return []
-        folder = target.path if target.form == "folder" else target.path.parent
-        planned = []
-        if folder.is_dir() and (target.form != "folder" or any(folder.iterdir())):
-            planned = [path for mark in marks for path in _with_metadata(target.file(mark))]
-            planned += self._earlier_set(marks) if target.form == "folder" else []
-        doomed = self._replaceable(planned)
-        prepare_folder(folder)
+        doomed = self._permission.replaceable(in_the_way(target, marks, self.shared.collected))
+        prepare_folder(target.path if target.form == "folder" else target.path.parent)
         if marks and (target.form, target.container) == ("file", "raw"):
             _check_name(target.path, marks[0])
         return doomed
-
-    def _earlier_set(self, marks: list[Mark]) -> list[Path]:
-        """What an earlier run left in the folder, which must not mix with the new channels."""
-        target = self.target
-        if not self.shared.collected:
-            bursts = [path for path in target.path.iterdir() if _BURST.search(path.name)]
-            names = {target.file(mark).name for mark in marks}
-            return [path for path in bursts if _BURST.sub("", path.name) in names]
-        members = []
-        with contextlib.suppress(ValueError):
-            collection, metas = listed(target.collection)
-            members = metas if "phasebank:finished" in collection else []
-        return [target.collection, *members, *(meta.with_suffix(DATA) for meta in members)]
-
-    def _replaceable(self, paths: list[Path]) -> list[Path]:
-        return replaceable(paths, self._force, self._spared)
 
 
 def _key(mark: Mark) -> tuple[int, int]:
     stream = mark.stream
     return (0, stream.channels[mark.row].key) if stream.channels else (1, stream.lane)
-
-
-def replaceable(paths: list[Path], force: bool, spared: set[tuple[int, int]]) -> list[Path]:
-    """Those of the files that exist; raises if they may not be replaced."""
-    existing = [path for path in dict.fromkeys(paths) if os.path.lexists(path)]
-    for path in existing:
-        if path.is_dir():
-            raise FileExistsError(f"{path} is a folder; name another output")
-        if path.exists() and _identity(path) in spared:
-            raise ValueError(f"{path} is the input, and cannot be the output too; name another")
-    if existing and not force:
-        more = f" and {len(existing) - 1} more exist" if existing[1:] else " exists"
-        raise FileExistsError(
-            f"{existing[0]}{more}; add --force to replace, or name another output"
-        )
-    return existing
-
-
-def prepare_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise PermissionError(errno.EACCES, "Permission denied")
-    except (FileExistsError, NotADirectoryError):
-        raise ValueError(f"a file is in the way of the folder {folder}; name another") from None
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise
-        raise ValueError(f"cannot write in {folder}: {error.strerror}; name another") from None
-
-
-def identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
-    return {_identity(path) for path in paths if path.is_file()}
-
-
-def _identity(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_dev, status.st_ino
-
-
-def _with_metadata(path: Path) -> list[Path]:
-    return [path.with_suffix(META), path] if path.suffix == DATA else [path]
 
 
 def _check_name(path: Path, mark: Mark) -> None:

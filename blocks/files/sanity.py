@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from ..encoding import Encoding
+from ..units import parse_hertz
 
 _UNPACK = "unpack it first"
 _FOREIGN = (
@@ -43,6 +44,13 @@ def decode_text(data: bytes) -> str:
     if b"\0" in data[:2]:
         return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
     return data.decode("utf-8-sig", "replace")
+
+
+def typed_hertz(text: str) -> float:
+    """Hz from a file that a person may have edited, in any country."""
+    if re.fullmatch(r"\s*\d{1,3}\.\d{3}\s*", text):
+        raise ValueError(f"the point in {text} may part thousands or a fraction")
+    return parse_hertz(text[:99])
 
 
 def _is_text(head: bytes) -> bool:

@@ -15,6 +15,7 @@ from ..encoding import Encoding
 from ..node import Sink
 from ..stream import Chunk, Stream, Streams
 from .archive import Archive
+from .claims import Permission
 from .gather import Gather
 from .outputs import Outputs
 from .targets import Target
@@ -46,7 +47,7 @@ class FileSink(Sink):
         spare: Iterable[Path] = (),
     ) -> None:
         self.path = Path(path)
-        self._target, self._force, self._spare = Target.of(path, format), force, set(spare)
+        self._target, self._permission = Target.of(path, format), Permission(force, spare)
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
 
@@ -54,9 +55,9 @@ class FileSink(Sink):
         self.close()
         target, self._archive = self._target.for_streams(streams), None
         if target.form == "archive":
-            self._archive = Archive(target, streams, self._force, self._spare)
+            self._archive = Archive(target, streams, self._permission)
             target = self._archive.staging
-        outputs = Outputs(target, streams, self._force, self._spare)
+        outputs = Outputs(target, streams, self._permission)
         self._outputs, self._counts = outputs, outputs.shared.counts
         self._encodings: dict[bool, Encoding] = {}
         self._gather = Gather(0 if target.container == "wav" else outputs.shared.files.room)

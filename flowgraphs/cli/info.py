@@ -1,4 +1,4 @@
-"""phasebank info"""
+"""`phasebank info`."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ _MOST_LISTED = 16
 def info(source: SourceName, /, *, json: bool = False, input: Input | None = None) -> None:
     """Say what a recording holds, and how that is known.
 
-    Example: phasebank info band.sigmf-meta --json
+    Example:
+        phasebank info band.sigmf-meta --json
 
     Args:
         json: Print JSON, for programs.

@@ -5,11 +5,10 @@ import warnings
 from pathlib import Path
 
 from ...encoding import Encoding
-from ...units import parse_hertz
 from ..content import Content, File
 from ..names import recorder
 from ..recording import Recording
-from ..sanity import decode_text, refuse_foreign
+from ..sanity import decode_text, refuse_foreign, typed_hertz
 
 SIDECAR_LIMIT = 1 << 16
 
@@ -68,14 +67,14 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
     text = "\n".join(decode_text(file.read(0, file.size)).splitlines())
     settings: dict[str, set[str]] = {}
     for key, value in _SETTING.findall(text):
-        settings.setdefault(key.lower(), set()).add(value.strip().strip("\"'\0\x1a"))
+        settings.setdefault(key.lower(), set()).add(
+            re.split("[#;]", value)[0].strip().strip("\"'\0\x1a")
+        )
     for key, option in (("sample_rate", "rate"), ("center_frequency", "center")):
         try:
             if len(values := settings.get(key, set())) > 1:
                 raise ValueError("it is given twice")
             for value in values:
-                if re.fullmatch(r"\d{1,3}\.\d{3}", value):
-                    raise ValueError(f"the point in {value} may part thousands or a fraction")
-                recording.learn(path.name, **{option: parse_hertz(value[:99]) or None})  # type: ignore[arg-type]
+                recording.learn(path.name, **{option: typed_hertz(value) or None})  # type: ignore[arg-type]
         except ValueError as error:
             warnings.warn(f"{key} in {path} is not used: {error}", stacklevel=2)

@@ -9,10 +9,9 @@ from typing import Any
 
 from ...encoding import Encoding
 from ...stream import Channel
-from ...units import parse_hertz
 from ..content import File
 from ..recording import Capture, Recording
-from ..sanity import decode_text
+from ..sanity import decode_text, typed_hertz
 from ..times import parse_time
 
 METADATA_LIMIT = 64 << 20
@@ -78,10 +77,19 @@ def _number(entry: dict[str, Any], key: str) -> float | None:
     if value is None or value == "":
         return None
     with contextlib.suppress(ValueError, OverflowError):
-        number = parse_hertz(value[:99]) if isinstance(value, str) else value
+        number = typed_hertz(value) if isinstance(value, str) else value
         if type(number) in (int, float) and math.isfinite(number) and abs(number) < 2**62:
             return number
     raise ValueError(f"{key} in its metadata must be a number, not {str(value)[:40]!r}")
+
+
+def _hertz(entry: dict[str, Any], key: str) -> float | None:
+    """What cannot be read is left unknown, so that an option can still supply it."""
+    try:
+        return _number(entry, key)
+    except ValueError as error:
+        warnings.warn(f"{error}, and is not used", stacklevel=2)
+        return None
 
 
 def _count(entry: dict[str, Any], key: str) -> int | None:
@@ -112,7 +120,7 @@ def _rate(overall: dict[str, Any], entries: list[dict[str, Any]]) -> float | Non
     rates = {_number(entry, "sdrangel:sample_rate") for entry in entries} - {None}
     if len(rates) > 1:
         raise ValueError("its captures differ in sample rate; cut it into one recording a rate")
-    rate = _number(overall, "core:sample_rate") or next(iter(rates), None)
+    rate = _hertz(overall, "core:sample_rate") or next(iter(rates), None)
     return float(rate) if rate and rate > 0 else None
 
 
@@ -125,7 +133,7 @@ def _captures(overall: dict[str, Any], entries: list[dict[str, Any]], ours: bool
         start = _count(entry, "core:sample_start")
         position = following if start is None else max(start - base, 0)
         following = position + (_count(entry, "core:length") or 0)
-        center = _number(entry, "core:frequency")
+        center = _hertz(entry, "core:frequency")
         index = _count(entry, "core:global_index")
         capture = Capture(position, None if center is None else float(center), global_index=index)
         if (stamp := entry.get("core:datetime")) not in (None, ""):

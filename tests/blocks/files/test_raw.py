@@ -81,7 +81,7 @@ def test_options_beat_the_name(tmp_path):
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 @pytest.mark.parametrize("newline", ["\r\n", "\n", "\r"])
 def test_portapack(tmp_path, encoding, newline):
-    lines = ["sample_rate=500000", "latitude=1.5", " Center_Frequency = 433920000 "]
+    lines = ["sample_rate=500000 # fast", "latitude=1.5", " Center_Frequency = 433920000 "]
     saved(tmp_path / "Q.TXT", newline.join(lines).encode(encoding))
     saved(tmp_path / "Q.C16", RAMP_S16)
     for name in ("Q.C16", "Q.TXT"):

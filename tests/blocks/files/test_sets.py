@@ -1,6 +1,7 @@
 """Channels into a folder, and back."""
 
 import hashlib
+import json
 import os
 from dataclasses import replace
 

@@ -154,7 +154,7 @@ def test_samples_called_iq_and_a_time_that_is_none(tmp_path):
     [
         ({"sample_rate": None}, "--rate"),
         ({"datatype": None}, "--format"),
-        ({"sample_rate": [1]}, "must be a number"),
+        ({"trailing_bytes": [1]}, "must be a number"),
         ({"num_channels": 10**9}, "limit"),
         ({"data": None}, "samples are missing"),
     ],
@@ -162,6 +162,15 @@ def test_samples_called_iq_and_a_time_that_is_none(tmp_path):
 def test_what_is_lacking_is_named(tmp_path, keys, cause):
     with pytest.raises(ValueError, match=cause):
         FileSource(sigmf(tmp_path / "x", **keys))
+
+
+@pytest.mark.parametrize("rate", ["n/a", "250.000", float("nan")])
+def test_an_option_stands_in_for_a_doubtful_rate(tmp_path, rate):
+    meta = sigmf(tmp_path / "x", sample_rate=rate)
+    with pytest.warns(UserWarning, match="core:sample_rate"):
+        assert stream_of(meta, rate=5).rate == 5
+        with pytest.raises(ValueError, match="--rate"):
+            FileSource(meta)
 
 
 def test_metadata_that_is_no_recording_or_too_long(tmp_path):

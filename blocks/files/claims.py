@@ -1,0 +1,77 @@
+"""Which existing files an output would replace, and whether it may."""
+
+import contextlib
+import errno
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from .readers.sigmf import DATA, META, listed
+from .targets import Target
+from .writers.writer import Mark
+
+_BURST = re.compile(r"key-?\d+-at\d{12,}_")
+
+
+class Permission:
+    """Files are replaced only with `force`, and those to `spare` never."""
+
+    def __init__(self, force: bool, spare: Iterable[Path]) -> None:
+        self._force = force
+        self._spared = {_identity(path) for path in spare if path.is_file()}
+
+    def replaceable(self, paths: Iterable[Path]) -> list[Path]:
+        """Those of the files that exist; raises if they may not be replaced."""
+        existing = [path for path in dict.fromkeys(paths) if os.path.lexists(path)]
+        for path in existing:
+            if path.is_dir():
+                raise FileExistsError(f"{path} is a folder; name another output")
+            if path.exists() and _identity(path) in self._spared:
+                raise ValueError(f"{path} is the input, and cannot be the output too; name another")
+        if existing and not self._force:
+            more = f" and {len(existing) - 1} more exist" if existing[1:] else " exists"
+            raise FileExistsError(
+                f"{existing[0]}{more}; add --force to replace, or name another output"
+            )
+        return existing
+
+
+def in_the_way(target: Target, marks: list[Mark], collected: bool) -> list[Path]:
+    """The files of these channels, and what an earlier run left that must not mix with them."""
+    if target.form == "folder" and not (target.path.is_dir() and any(target.path.iterdir())):
+        return []
+    files = [target.file(mark) for mark in marks]
+    paths = [path for file in files for path in with_metadata(file)]
+    if collected:
+        paths.append(target.collection)
+        with contextlib.suppress(ValueError):
+            collection, metas = listed(target.collection)
+            if "phasebank:finished" in collection:
+                paths += [*metas, *(meta.with_suffix(DATA) for meta in metas)]
+    elif target.form == "folder":
+        names = {file.name for file in files}
+        paths += [path for path in target.path.iterdir() if _BURST.sub("", path.name) in names]
+    return paths
+
+
+def with_metadata(path: Path) -> list[Path]:
+    return [path.with_suffix(META), path] if path.suffix == DATA else [path]
+
+
+def prepare_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise PermissionError(errno.EACCES, "Permission denied")
+    except (FileExistsError, NotADirectoryError):
+        raise ValueError(f"a file is in the way of the folder {folder}; name another") from None
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise ValueError(f"cannot write in {folder}: {error.strerror}; name another") from None
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
