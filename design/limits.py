@@ -89,7 +89,8 @@ def first_that_holds(
             best = max(best, held_attenuation(build()))
     best = math.floor(min(best, attenuation) - 0.5)
     lower = f"{best} dB or less, or for " if best >= ATTENUATIONS[0] else ""
+    narrower = "a narrower passband" if lower else "a passband of 0.95 or less"
     raise ValueError(
         f"{attenuation:g} dB cannot be reached at a passband of {passband:g}: "
-        f"ask for {lower}a narrower passband"
+        f"ask for {lower}{narrower}"
     )
