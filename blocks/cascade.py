@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..design.allpass import Allpass
 from ..design.statespace import StateSpace, in_parts
 from ..kernels.cascade import MOVE, UNFOLDED, Stride, advance, plan_stride, stride_cost
-from ..kernels.memory import aligned_empty, aligned_zeros, readable
+from ..kernels.memory import aligned_zeros, readable
 from .stream import Samples
 
 
@@ -60,7 +60,7 @@ class Recursion:
         floats = readable(samples)
         source = floats.reshape(len(self._pages), self._rows[0], floats.shape[-1])
         given, total = self._due(self._held), self._held + source.shape[2]
-        target = aligned_empty(len(source), self._rows[1], self._due(total) - given)
+        target = np.empty((len(source), self._rows[1], self._due(total) - given), np.float32)
         if advance(self._stride, self._pages, source, self._held, target, given) and self._report:
             self._report(samples)
         self._held = total % self._stride.takes

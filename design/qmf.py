@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .allpass import Allpass, Reals
 from .halfband import WIDEST_PASSBAND, design_halfband
@@ -44,13 +45,14 @@ def qmf_design(
     return complex_halfband(passband=passband, attenuation=with_margin(attenuation))
 
 
-def band_delays(designs: Sequence[QmfDesign], halves: Sequence[Reals], *, real: bool) -> Reals:
+def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, real: bool) -> Reals:
     """The input samples by which a chain of analyzers holds back the middle of each band.
 
     `halves` says for each stage which half leads to each band: 0 the lower, 1 the upper.
     """
-    place, delay = np.full(len(halves[0]), 0.5), np.zeros(len(halves[0]))
-    for design, upper in zip(reversed(designs), reversed(halves), strict=True):
+    choices = np.array(halves, dtype=float)
+    place, delay = np.full_like(choices[0], 0.5), np.zeros_like(choices[0])
+    for design, upper in zip(designs[::-1], choices[::-1], strict=True):
         # Where the band's middle meets the low-pass of which this half's filter is a copy.
         frequency = abs(upper - place) / 4 if real else (place - 0.5) / 2
         if isinstance(design, MPath):

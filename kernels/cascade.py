@@ -72,12 +72,12 @@ def plan_stride(
     columns, results, terms = matrices.shape
     inputs, outputs = columns * (terms - states), columns * (results - states)
     lanes = columns * results
-    padded = np.zeros((lanes + -lanes % GROUP, terms + terms % 2))
-    padded[:lanes, :terms] = matrices.swapaxes(0, 1).reshape(lanes, terms)
+    padded = np.zeros((lanes + -lanes % GROUP, terms))
+    padded[:lanes] = matrices.swapaxes(0, 1).reshape(lanes, terms)
     if fold:
-        quarters = padded[lanes - outputs : lanes].reshape(-1, 4, 4, padded.shape[1])
+        quarters = padded[lanes - outputs : lanes].reshape(-1, 4, 4, terms)
         quarters[:] = quarters[:, _QUARTERS]
-    weights = aligned_zeros(len(padded) // GROUP, padded.shape[1], GROUP)
+    weights = aligned_zeros(len(padded) // GROUP, terms, GROUP)
     weights[:] = padded.reshape(len(weights), GROUP, -1).swapaxes(1, 2)
 
     state_at = inputs + -inputs % LINE
@@ -100,7 +100,7 @@ def plan_stride(
 def stride_cost(columns: int, inputs: int, outputs: int, states: int) -> float:
     """Roughly the cycles that a stride takes, with so many values in each column."""
     groups = -(-columns * (outputs + states) // GROUP)
-    vectors = groups * 2 * -(-(inputs + states) // 2)
+    vectors = groups * (inputs + states)
     each = 2.5 if vectors * GROUP <= 1.5 * BOOK else 4.0  # Beyond that, from the second cache.
     return max(3 * groups + each * vectors, 18 + 2.5 * states)
 
@@ -129,6 +129,9 @@ def _products(stride: Stride, count: int, source: Floats, ahead: int, columns: i
         while at < weights.size:
             even = odd = splat(0, GROUP)
             read, end = start + inputs_at, at + weights.shape[1] * GROUP
+            if weights.shape[1] % 2:
+                odd = load(weights, at, GROUP) * _term(book, read, columns)
+                at, read = at + GROUP, read + columns
             while at < end:
                 even = even + load(weights, at, GROUP) * _term(book, read, columns)
                 odd = odd + load(weights, at + GROUP, GROUP) * _term(book, read + columns, columns)

@@ -56,7 +56,7 @@ class QmfAnalyzer(Block):
             for whole in stream.channels or [Channel(0, 0.0)]
             for half, offset in enumerate(half_offsets(form, stream))
         )
-        delay = band_delays([self.design], [np.zeros(1)], real=stream.real).item()
+        delay = band_delays([self.design], [0], real=stream.real).item()
         origin = {"split": "qmf", "version": ORIGIN_VERSION, "form": form}
         return replace(
             stream,

@@ -9,7 +9,7 @@ from ...design.allpass import Allpass
 from ...design.limits import Phase
 from ...design.qmf import Form, QmfDesign, band_delays, qmf_design
 from ...design.ready import DesignLike
-from ...design.statespace import StateSpace, alternating, in_parts
+from ...design.statespace import StateSpace, alternating
 from ..block import Block
 from ..cascade import Recursion
 from ..stream import Samples, Stream
@@ -46,7 +46,7 @@ class QmfSynthesizer(Block):
         rate, halves = 2 * stream.rate, _halves(stream)
         offsets = np.array(half_offsets(form, stream))[halves] * rate
         # Analysis hides one sample of its delay, by waiting for the end of each frame.
-        delay = band_delays([design], [np.ones(1)], real=stream.real).item() + 1
+        delay = band_delays([design], [1], real=stream.real).item() + 1
         center = float(np.mean(stream.frequencies - offsets))
         return replace(
             stream,
@@ -69,16 +69,17 @@ class QmfSynthesizer(Block):
         elif form == "odd":
             system = StateSpace.of(design.paths).fed([[1, 1], [1, -1]]).repeated(2).fed(gather)
         else:
-            paths = StateSpace.of(design.paths, parts=2).fed(in_parts([[1, 1], [-1, 1]]))
-            turns = np.diag(np.kron(alternating(frame), [1, 1j]))
-            system = paths.repeated(2).fed(in_parts(gather)).mixed(in_parts(turns))
-        paired = not stream.real and form != "complex"
+            paths = StateSpace.of(design.paths).fed([[1, 1], [-1, 1]]).repeated(2)
+            system = paths.fed(gather).mixed(np.diag(alternating(frame).repeat(2)))
+        self._turned = form == "complex"
         rows, report = (len(halves), 1), self._report_nonfinite
-        self._filter = Recursion(system, paired=paired, rows=rows, frames=2, report=report)
+        self._filter = Recursion(system, paired=not stream.real, rows=rows, report=report, frames=2)
 
     def process(self, samples: Samples) -> Samples:
         whole: Samples = self._filter(samples)[0, 0]
-        return whole.view(self.output.dtype)
+        if self._turned:
+            whole[1::2] *= 1j  # The signs of j^n are in the filter, which can only be real.
+        return whole
 
     def _settled(self, stream: Stream) -> tuple[Form, QmfDesign]:
         """What the analyzer recorded, which must agree with what the block was told."""

@@ -163,7 +163,7 @@ class QmfTree(Processor):
             lanes += [(depth, np.array([1])) for depth in range(self.levels, 0, -1)]
         streams = []
         for lane, (depth, bands) in enumerate(lanes):
-            halves = [(bands >> shift) % 2.0 for shift in reversed(range(depth))]
+            halves = [(bands >> shift) % 2 for shift in reversed(range(depth))]
             delays = band_delays([s.design for s in stages[:depth]], halves, real=stream.real)
             rate = stream.rate / 2**depth
             offsets = bands * rate / 2 if stream.real else (bands + 0.5) * rate - stream.rate / 2

@@ -27,8 +27,7 @@ def qmf(
     Example: phasebank qmf band.sigmf-meta -o halves
 
     Args:
-        form: complex for negative and positive; odd or even for a low-pass and a high-pass of
-            such an order.
+        form: complex for negative and positive, or odd or even (the order) for low and high.
         design: A half-band saved by `phasebank design`, in place of the specification.
     """
     from ...blocks.bands.qmf_analyzer import QmfAnalyzer
