@@ -35,7 +35,7 @@ def lane(rows: int, size: int, thinning: int, out_ratio: float, mask: Mask) -> f
     """The work on channels that lie side by side behind a bank of this size."""
     slowdown = size * thinning
     if mask.phase == "linear":
-        filters = rows * _SHARP_FIR
+        filters: float = rows * _SHARP_FIR
     elif is_one_by_one(rows, slowdown):
         filters = rows * _LONE_LOWPASS
     else:

@@ -57,6 +57,7 @@ class Extractor(Processor):
         self._out_rate, self._outside = out_rate, outside
         self._channels = _limited(dict(enumerate(map(self._completed, channels))))
         self._next_key = len(self._channels)
+        self._unchecked: set[int] = set()
         self._lock = threading.RLock()
         self._nonfinite = 0
         self._session: Session | None = None
@@ -74,6 +75,7 @@ class Extractor(Processor):
     ) -> int:
         """Begin to take out one more channel, and return its key."""
         channel = self._completed(ChannelSpec(frequency, width, out_rate, name))
+        self._rehearse(self._next_key, channel)
         with self._lock:
             self._set(self._next_key, channel)
             self._next_key += 1
@@ -89,8 +91,11 @@ class Extractor(Processor):
 
     def retune(self, key: int, frequency: float) -> None:
         """Move a channel to another centre. Its key stays, and its indices run on."""
+        channel = replace(self._known(key), frequency=frequency)
+        self._rehearse(key, channel)
         with self._lock:
-            self._set(key, replace(self._known(key), frequency=frequency))
+            self._known(key)
+            self._set(key, channel)
 
     def explain(self, stream: Stream | None = None) -> str:
         """The plan in words, with its cost and delay: for this stream, or else the present one."""
@@ -124,7 +129,7 @@ class Extractor(Processor):
                 if real != stream.real:
                     self._session = self._planned(replace(stream, real=real))
             elif stream.real and not real:
-                raise ValueError(f"{self.name} began on real samples and now got complex; reset it")
+                raise ValueError(f"{self.name} began on real samples and now got complex")
             return self._by_key(self._process(array))
 
     def flush(self) -> list[Samples]:
@@ -184,9 +189,11 @@ class Extractor(Processor):
 
     def _planned(self, stream: Stream) -> Session:
         session = Session(_only((stream,)), self._mask, self._channels)
-        if session.skipped and (self._outside == "refuse" or not session.outputs):
-            others = len(session.skipped) - 1
-            raise ValueError(session.skipped[0] + f"; {others} more do not fit" * bool(others))
+        # A change that came while the band was unknown must not end the run.
+        reasons = [text for key, text in session.skipped.items() if key not in self._unchecked]
+        if reasons and (self._outside == "refuse" or not session.outputs):
+            others = f" (and {len(reasons) - 1} more)" if reasons[1:] else ""
+            raise ValueError(reasons[0] + others)
         return session
 
     def _running(self) -> Session:
@@ -199,10 +206,17 @@ class Extractor(Processor):
             raise ValueError(f"there is no channel with the key {key!r}")
         return self._channels[key]
 
+    def _rehearse(self, key: int, channel: ChannelSpec) -> None:
+        """Do the slow part of a change without the lock, so that a live stream need not wait."""
+        if session := self._session:
+            session.rehearse(key, channel)
+
     def _set(self, key: int, channel: ChannelSpec) -> None:
         channels = _limited(self._channels | {key: channel})
         if self._session:
             self._session.set(key, channel)
+        else:
+            self._unchecked.add(key)
         self._channels = channels
 
     def _follow(self, chunk: Chunk) -> list[Chunk]:
@@ -255,7 +269,8 @@ def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:
     return channels
 
 
-def _outside(reasons: list[str]) -> str:
+def _outside(skipped: dict[int, str]) -> str:
+    reasons = list(skipped.values())
     if len(reasons) == 1:
         return f"one channel: {reasons[0]}"
     return f"{len(reasons)} channels; for one, {reasons[0]}"

@@ -45,7 +45,7 @@ class Interpolator:
     @property
     def look_ahead(self) -> float:
         """By how many input samples an output comes after the instant that it shows."""
-        return self._ahead / _ONE
+        return float(self._ahead / _ONE)
 
     def __call__(self, rows: Samples) -> Samples:
         place = self.position * self._step

@@ -25,6 +25,7 @@ _HEADINGS = {
     "location": r"location",
     "duplex": r"duplex",
 }
+_UNIT = r"\W*([kmg]?hz)\W*"
 _LEAST_BARE = {"frequency": 10_000, "width": 1000, "out_rate": 1000}
 """Hz below which a number without a unit was more likely meant as kHz or MHz."""
 _MODE_WIDTHS = {
@@ -151,6 +152,11 @@ def _under_header(delimiter: str, rows: list[_Row]) -> _Table | None:
         best.units = {"frequency": "hz", "width": "hz"} | best.units
     elif {"location", "duplex"} <= best.columns.keys():
         best.units.setdefault("frequency", "mhz")
+    if below and re.fullmatch(_UNIT, best.cell(below[0][1], "frequency").lower()):
+        cells = below.pop(0)[1]
+        for column in _LEAST_BARE:
+            if match := re.fullmatch(_UNIT, best.cell(cells, column).lower()):
+                best.units[column] = match[1]
     best.rows = [row for row in below if row[1] != header and not _is_comment(best, row[1])]
     return best
 

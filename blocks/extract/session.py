@@ -17,13 +17,13 @@ class Session:
     """Those of the channels that fit the stream.
 
     Attributes:
-        skipped: For each of the others, why it does not fit.
+        skipped: For the key of each of the others, why it does not fit.
     """
 
     def __init__(self, stream: Stream, mask: Mask, channels: Mapping[int, ChannelSpec]) -> None:
         self.stream, self._mask = stream, mask
         misfits = {key: mask.misfit(channel, stream) for key, channel in channels.items()}
-        self.skipped = [reason for reason in misfits.values() if reason]
+        self.skipped = {key: reason for key, reason in misfits.items() if reason}
         self._planner, self._network = Planner(stream, mask), Network(stream.rate, mask)
         self._streams: dict[Lane, Stream] = {}
         self._lost: dict[Lane, int] = {}
@@ -45,17 +45,16 @@ class Session:
     def outputs(self) -> Streams:
         return tuple(self._streams.values())
 
+    def rehearse(self, key: int, channel: ChannelSpec) -> None:
+        """Make the designs and load the kernels that `set` will need. Changes nothing."""
+        route, network = self._route(key, channel), Network(self.stream.rate, self._mask)
+        network.arrange({key: route}, {key: channel})
+        network(np.zeros(route.tap.size, np.complex64))
+
     def set(self, key: int, channel: ChannelSpec) -> None:
         """Add a channel, or move one within its lane."""
-        if misfit := self._mask.misfit(channel, self.stream):
-            raise ValueError(misfit)
-        routes = self._network.routes
-        taps = dict.fromkeys(route.tap for route in routes.values())
-        if key in routes:
-            route = self._planner.move(channel, routes[key].tap.size, taps)
-        else:
-            route = self._planner.join(channel, taps)
-        self._arrange(routes | {key: route}, self._channels | {key: channel})
+        routes = self._network.routes | {key: self._route(key, channel)}
+        self._arrange(routes, self._channels | {key: channel})
 
     def remove(self, key: int) -> None:
         routes = {k: route for k, route in self._network.routes.items() if k != key}
@@ -86,6 +85,15 @@ class Session:
     def explain(self) -> str:
         cost = self._planner.cost(self._network.routes.values())
         return explain(self._network, self._channels, self.stream.rate, cost)
+
+    def _route(self, key: int, channel: ChannelSpec) -> Route:
+        if misfit := self._mask.misfit(channel, self.stream):
+            raise ValueError(misfit)
+        routes = self._network.routes
+        taps = dict.fromkeys(route.tap for route in routes.values())
+        if key in routes:
+            return self._planner.move(channel, routes[key].tap.size, taps)
+        return self._planner.join(channel, taps)
 
     def _arrange(self, routes: dict[int, Route], channels: dict[int, ChannelSpec]) -> None:
         self._network.arrange(routes, channels)

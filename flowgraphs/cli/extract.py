@@ -1,7 +1,8 @@
 """`phasebank extract`."""
 
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,7 @@ from ... import blocks
 from .control import parse_channel
 from .job import Job
 from .notch_options import NotchOptions
+from .parallel_options import ParallelOptions
 from .squelch_options import SquelchOptions
 from .values import Attenuation, Hertz, Phase, SourceName
 
@@ -44,6 +46,7 @@ def extract(
     control: str | None = None,
     notches: NotchOptions | None = None,
     squelch: SquelchOptions | None = None,
+    parallel: ParallelOptions | None = None,
     job: _Job | None = None,
 ) -> None:
     """Take out channels by frequency and width, anywhere in the band.
@@ -62,18 +65,16 @@ def extract(
         explain: Print the way chosen, with its cost and delay. Without -o, do no more.
         control: Listen at this ZeroMQ address for `phasebank control`.
     """
-    from ...blocks.extract.extractor import Extractor
-    from ...blocks.extract.plans import read_plan
-    from ...blocks.extract.spec import ChannelSpec
-
-    job = job or _Job()
-    channels = [ChannelSpec(**parse_channel(text, width)) for text in channel]
-    channels += read_plan(plan, width=width) if plan else []
+    job, parallel = job or _Job(), parallel or ParallelOptions()
+    channels = [blocks.ChannelSpec(**parse_channel(text, width)) for text in channel]
+    channels += blocks.read_plan(plan, width=width) if plan else []
     if not (channels or control):
         raise ValueError("name the channels with --channel FREQ:WIDTH or --plan FILE")
     if not (job.output or explain):
         raise ValueError("say where the channels go with -o, such as -o channels")
-    extractor = Extractor(
+    if control and parallel.asked:
+        raise ValueError("--control changes one running stream; leave out --jobs and --scheduler")
+    extractor = blocks.Extractor(
         channels,
         out_rate=out_rate,
         attenuation=attenuation,
@@ -82,24 +83,33 @@ def extract(
         phase=phase,
         outside="skip" if skip_outside else "refuse",
     )
-    with ExitStack() as stack:
-        after = (
-            stack.enter_context((squelch or SquelchOptions()).processors()) if job.output else []
-        )
-        band = stack.enter_context(closing(job.open(source)))
+
+    @contextmanager
+    def chain(_: "blocks.Source") -> Iterator[list["blocks.Processor"]]:
+        before = (notches or NotchOptions()).processors()
+        with (
+            (squelch or SquelchOptions()).processors() as after,
+            _listening(extractor, control, job),
+        ):
+            yield [*before, extractor, *after]
+
+    (band,) = parallel.open(job, source)
+    with closing(band):
         if explain:
             where = sys.stderr if job.output == "-" else sys.stdout
             print(extractor.explain(_stream(band, peek=not job.output)), file=where, flush=True)
-        if not job.output:
-            return
-        if control:
-            from ...blocks.extract.control import ControlServer
+        if job.output:
+            parallel.run(job, [band], chain)
 
-            server = stack.enter_context(
-                ControlServer(extractor, control, access=job.pipe.access())
-            )
-            print(f"phasebank: listening for control at {server.address}", file=sys.stderr)
-        job.run(band, *(notches or NotchOptions()).processors(), extractor, *after)
+
+@contextmanager
+def _listening(extractor: "blocks.Extractor", address: str | None, job: Job) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    with blocks.ControlServer(extractor, address, access=job.pipe.access()) as server:
+        print(f"phasebank: listening for control at {server.address}", file=sys.stderr)
+        yield
 
 
 def _stream(source: "blocks.Source", *, peek: bool) -> "blocks.Stream":

@@ -263,6 +263,14 @@ def test_refusals(channel, options, message):
         Extractor([channel], **{"rate": RATE, "center": 100e6, **options})
 
 
+def test_a_channel_added_before_the_band_is_known_cannot_end_the_run():
+    extractor = Extractor(MANY[:1])
+    extractor.add(5e6, 10e3)
+    with pytest.warns(UserWarning, match="skipping one channel"):
+        extractor.open((Stream(RATE),))
+    assert [len(row) > 0 for row in extractor(noise(5000))] == [True, False]
+
+
 def test_a_refused_change_changes_nothing():
     extractor = Extractor(MANY[:2], rate=RATE)
     channels = extractor.channels

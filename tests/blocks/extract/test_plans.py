@@ -49,6 +49,7 @@ def test_a_code_page_is_read_with_a_warning(read):
         'name,frequency,width\nAIS 1,"161,975,000","25,000"\n# off,1M,1k\nKüste,156800000,12500\n',
         "name;frequency;width\nAIS 1;161.975.000;25.000\nKüste;156.800.000;12.500\n",
         'name,frequency,width\nAIS 1,"161,975 MHz",25k\nKüste,"156,8 MHz","12,5 kHz"\n',
+        "name,frequency,width\n-,[MHz],kHz\nAIS 1,161.975,25\nKüste,156.8,12.5\n",
         "Harbour\nAIS 1,161.975M,25k\nKüste,156.8M,12.5k\n",
     ],
 )
