@@ -29,7 +29,11 @@ from .pair import AllpassPair
 from .toolbox.delay import group_delay
 from .toolbox.weighted import Mix
 
-_MOSAIC = [["magnitude"] * 3, ["passband", "delay", "impulse"], ["phase", "detrended", "roots"]]
+_MOSAIC: Any = [
+    ["magnitude"] * 3,
+    ["passband", "delay", "impulse"],
+    ["phase", "detrended", "roots"],
+]
 _MOST_ZONES, _MOST_PATHS = 8, 8
 _FLAT_DB = 1.0
 

@@ -29,7 +29,7 @@ COLORS = colormaps["inferno"].with_extremes(bad="#c9ced4")
 
 # Fewer cells than the picture has pixels, so that resampling cannot drop a narrow signal.
 _MOST_ACROSS, _MOST_DOWN = 800, 400
-_MOST_GRID_LINES, _MOST_NAMES = 130, 28
+_MOST_GRID_LINES, _MOST_NAMES = 100, 28
 
 
 class Picture:
@@ -125,14 +125,16 @@ def level_range(powers: Powers) -> tuple[float, float]:
     sample = measured[:: 1 + 2 * (measured.size // 50_000)]
     noise, top = decibels(np.array([np.percentile(sample, 20), measured.max()], np.float32))
     floor = 5 * math.floor(max(noise - 2, top - 140) / 5)
-    return min(floor, 5 * math.ceil(top / 5) - 30), 5 * math.ceil(top / 5)
+    return floor, max(5 * math.ceil(top / 5), floor + 30)
 
 
 def _pooled(levels: Powers, most: int) -> Powers:
     count = levels.shape[1]
     if count <= most:
         return levels
-    return np.fmax.reduceat(levels, np.arange(most) * count // most, axis=1)
+    # Groups of one size, since the peak of more noise is higher and would show as stripes.
+    groups = math.ceil(count / math.ceil(count / most))
+    return np.fmax.reduceat(levels, np.arange(groups) * count // groups, axis=1)
 
 
 def _date(reading: Reading) -> list[str]:
@@ -171,7 +173,7 @@ def _overlay(
         if name and frequency - room > named and low < frequency < high:
             named = frequency + room
             where = spectrum.get_xaxis_transform()
-            style = {"ha": "center", "va": "top", "fontsize": 9, "in_layout": False} | AS_TEXT
+            style = AS_TEXT | {"ha": "center", "va": "top", "fontsize": 9, "in_layout": False}
             spectrum.text(frequency / unit, 0.98, name, transform=where, color=INK, **style)
     for axes, color, alpha in ((spectrum, INK, 0.25), (waterfall, "white", 0.45)):
         where = axes.get_xaxis_transform()

@@ -68,6 +68,7 @@ class ViewSink(Sink):
         self._marks = [(channel.frequency, channel.width, channel.name) for channel in channels]
         self._lock = threading.Lock()
         self._meter: Meter | None = None
+        self._stream = Stream()
         self._running = self._changed = False
         self._refuse_overwriting()
         # Now rather than in `open`, for which the first chunk from a pipe would have to wait.

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
@@ -34,7 +35,7 @@ def _keyed(pattern: str, start: float, stop: float) -> Reals:
 
 
 def _swung(hertz: Reals) -> Samples:
-    return np.exp(2j * np.pi * np.cumsum(hertz) / SPACING)
+    return np.asarray(np.exp(2j * np.pi * np.cumsum(hertz) / SPACING))
 
 
 def _morse() -> Samples:
@@ -71,7 +72,7 @@ def _remote() -> Samples:
 
 def _painting() -> Samples:
     """A tone for each row of pixels of a word, which then stands in the spectrum."""
-    word = TextPath((0, 0), "phasebank", size=1, prop="DejaVu Sans:bold", usetex=False)
+    word = TextPath((0, 0), "phasebank", size=1, prop=FontProperties("DejaVu Sans:bold"))
     box = word.get_extents()
     heights, times = np.linspace(0, 1, 44), np.linspace(-0.15, 1.15, 500)
     x, y = np.meshgrid(box.x0 + box.width * times, box.y0 + box.height * heights)

@@ -17,14 +17,17 @@ def pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
         return
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ValueError("a scheduler needs Dask: pip install 'phasebank[cluster]'") from None
+    try:
+        get_address_host_port(scheduler)
+    except ValueError:
+        raise ValueError(f"{scheduler!r} is not an address such as tcp://HOST:8786") from None
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise OSError(f"no Dask scheduler answers at {scheduler}; check the address") from None
-    except ValueError:
-        raise ValueError(f"{scheduler!r} is not an address such as tcp://HOST:8786") from None
     with client:
         slots = sum(client.nthreads().values())
         if not slots:

@@ -1,8 +1,6 @@
 """One recording on its way through segments into its sink."""
 
-import contextlib
 import math
-import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -74,9 +72,7 @@ class Task:
                 for path, offset in room.places:
                     ends.setdefault(path, offset)
         with closing(self.source), closing(self.sink):
-            for path, offset in ends.items():
-                with contextlib.suppress(OSError):
-                    os.truncate(path, offset)
+            self.sink.cut_back(ends)
 
     def _chain(self) -> Chain:
         return Chain(self._processors, self.source.streams())
