@@ -11,38 +11,40 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .columns import STRIP, Columns, filter_strip
+from .column_plan import Columns
+from .columns import filter_strip
 from .compile import inline, kernel
 from .dft import transform
 from .dft_plan import Dft, plan_dft, plan_spread
 from .memory import Floats, Indices, aligned_zeros
-from .slabs import DEPTH, POINT, rows_to_slabs, slabs_to_rows, slabs_to_strip, strip_to_slabs
+from .slabs import DEPTH, POINT, rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
+from .strips import STRIP, band_to_strip, new_strip, strip_to_band
 from .subnormals import flush_subnormals, restore
 from .vector import splat, store
 
 
 class Tiles(NamedTuple):
-    """How frames and rows meet in the slabs, and the room to do it in."""
+    """How frames and rows meet in the slab, and the room to do it in."""
 
     width: int
     """Floats in a frame."""
     column_places: Indices
-    """Where each float of a frame lies in a slab."""
+    """Where each float of a frame lies in the slab."""
     row_places: Indices
     gains: Floats
     blank: int
-    """How many floats of each slab to clear first, where the input does not fill them all."""
+    """How many rows of the slab to clear first, where the input does not fill them."""
     strip: Floats
-    slabs: Floats
+    slab: Floats
 
 
 def plan_analysis(
     size: int, bins: Sequence[int], gains: ArrayLike, *, real: bool, sums: bool
 ) -> tuple[Dft, Tiles]:
     """For frames of `size` samples in, and these bins out as rows."""
-    dft, outputs, points = plan_dft(size, bins, sums=sums)
-    blank = size * POINT if real else 0
-    return dft, plan_tiles(np.arange(size), outputs, gains, points, real=real, blank=blank)
+    dft, outputs, height = plan_dft(size, bins, sums=sums)
+    blank = size if real else 0
+    return dft, plan_tiles(np.arange(size), outputs, gains, height, real=real, blank=blank)
 
 
 def plan_synthesis(
@@ -50,58 +52,54 @@ def plan_synthesis(
 ) -> tuple[Dft, Tiles]:
     """For these bins in as rows, and their inverse DFT at `instants` out as a frame."""
     if len(bins) == 1:
-        (dft, outputs, points), blank = plan_spread(size, bins[0], -instants), 0
+        (dft, outputs, height), blank = plan_spread(size, bins[0], -instants), 0
     else:
-        dft, outputs, points = plan_dft(size, -instants)
-        blank = size * POINT if len(bins) < size else 0
-    return dft, plan_tiles(outputs, np.array(bins), gains, points, real=real, blank=blank)
+        dft, outputs, height = plan_dft(size, -instants)
+        blank = size if len(bins) < size else 0
+    return dft, plan_tiles(outputs, np.array(bins), gains, height, real=real, blank=blank)
 
 
 def plan_tiles(
-    columns: Indices, rows: Indices, gains: ArrayLike, points: int, *, real: bool, blank: int = 0
+    columns: Indices, rows: Indices, gains: ArrayLike, height: int, *, real: bool, blank: int = 0
 ) -> Tiles:
-    """`columns` and `rows` name a point for each sample of a frame and for each row."""
-    points = max(points, len(columns))
-    places = (columns[:, None] * POINT + ([0] if real else [0, DEPTH])).ravel()
-    # Lanes beyond the frame go to a spare point. An odd count spreads slabs over the cache's sets.
-    padded = np.pad(places, (0, -len(places) % STRIP), constant_values=points * POINT)
-    count = _slab_count(points)
+    """`columns` and `rows` name a row of the slab for each sample of a frame and each channel."""
+    height = max(height, len(columns))
+    points = _points(height)
+    pitch = (points | 1) * POINT  # Rows of an odd length spread over all the cache's sets.
+    places = (columns[:, None] * pitch + ([0] if real else [0, DEPTH])).ravel()
+    # Columns are transposed eight at a time; those beyond the frame get a spare row.
+    padded = np.pad(places, (0, -len(places) % 8), constant_values=height * pitch)
     row_gains = np.broadcast_to(gains, len(rows)).astype(np.float32)
-    strip, slabs = (
-        aligned_zeros(count * DEPTH * STRIP),
-        aligned_zeros(count, (points + 1 | 1) * POINT),
-    )
-    return Tiles(len(places), padded, rows * POINT, row_gains, blank, strip, slabs)
+    strip, slab = new_strip(points * DEPTH), aligned_zeros(height + 1, pitch)
+    return Tiles(len(places), padded, rows * pitch, row_gains, blank, strip, slab)
 
 
-def _slab_count(points: int) -> int:
-    return 8 if points <= 128 else 2
+def _points(height: int) -> int:
+    """Long tiles spread the cost of each loop's start; short ones keep the slab in the cache."""
+    return 8 if height <= 32 else 4 if height <= 2048 else 3
 
 
 @inline
-def _clear(slabs: Floats, count: int, floats: int) -> None:
-    for slab in range(count):
-        for at in range(0, floats, POINT):
-            store(slabs, slab * slabs.shape[1] + at, splat(0.0, POINT))
+def _clear(slab: Floats, rows: int) -> None:
+    for at in range(0, rows * slab.shape[1], POINT):
+        store(slab, at, splat(0.0, POINT))
 
 
 @kernel
 def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int) -> bool:
     """Split whole frames into `rows` from sample `start` on. Returns whether any was wild."""
     mode = flush_subnormals()
-    width, column_places, row_places, gains, blank, strip, slabs = tiles
-    total, tile, wild = band.size // width, len(slabs) * DEPTH, False
+    width, column_places, row_places, gains, blank, strip, slab = tiles
+    total, tile, wild = band.size // width, strip.shape[1] // STRIP, False
     for done in range(0, total, tile):
-        frames = min(tile, total - done)
-        count = (frames + DEPTH - 1) // DEPTH
-        _clear(slabs, count, blank)
+        frames, next_tile = min(tile, total - done), (done + tile) * width
+        _clear(slab, blank)
         for first in range(0, width, STRIP):
-            read = done * width + first
-            wild |= filter_strip(paths, first // STRIP, frames, band, read, width, strip, 0, STRIP)
-            strip_to_slabs(strip, slabs, count, column_places, first, min(STRIP, width - first))
-        for slab in range(count):
-            transform(dft, slabs[slab])
-        slabs_to_rows(slabs, row_places, gains, rows, start + done, frames)
+            wild |= band_to_strip(strip, frames, band, done * width + first, width)
+            filter_strip(paths, first, strip, frames, band, next_tile + first * tile)
+            strip_to_slab(strip, frames, slab, column_places[first : first + STRIP])
+        transform(dft, slab, frames)
+        slab_to_rows(slab, row_places, gains, rows, start + done, frames)
     restore(mode)
     return wild
 
@@ -110,18 +108,16 @@ def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, 
 def synthesise(paths: Columns, dft: Dft, tiles: Tiles, rows: Floats, band: Floats) -> None:
     """Make a frame of `band` from each sample of the rows."""
     mode = flush_subnormals()
-    width, column_places, row_places, gains, blank, strip, slabs = tiles
-    total, tile = rows.shape[1] // 2, len(slabs) * DEPTH
+    width, column_places, row_places, gains, blank, strip, slab = tiles
+    total, tile = rows.shape[1] // 2, strip.shape[1] // STRIP
     for done in range(0, total, tile):
-        frames = min(tile, total - done)
-        count = (frames + DEPTH - 1) // DEPTH
-        _clear(slabs, count, blank)
-        rows_to_slabs(slabs, row_places, gains, rows, done, frames)
-        for slab in range(count):
-            transform(dft, slabs[slab])
+        frames, next_tile = min(tile, total - done), (done + tile) * width
+        _clear(slab, blank)
+        rows_to_slab(slab, row_places, gains, rows, done, frames)
+        transform(dft, slab, frames)
         # The last strip spills into the next frame, so it goes first and is written over.
         for first in range((width - 1) // STRIP * STRIP, -1, -STRIP):
-            slabs_to_strip(strip, slabs, count, column_places, first, min(STRIP, width - first))
-            write = done * width + first
-            filter_strip(paths, first // STRIP, frames, strip, 0, STRIP, band, write, width)
+            slab_to_strip(strip, frames, slab, column_places[first : first + STRIP])
+            filter_strip(paths, first, strip, frames, band, next_tile + first * tile)
+            strip_to_band(strip, frames, band, done * width + first, width)
     restore(mode)

@@ -1,11 +1,11 @@
-"""The phase rotators: a DFT across the points of a slab, in place."""
+"""The phase rotators: a DFT across the rows of a slab, in place."""
 
 import math
 
 from .compile import inline, routine
 from .dft_plan import SUM, WEIGH, Dft
-from .memory import Floats, Indices
-from .slabs import POINT, quarter_turn, times
+from .memory import Floats
+from .slabs import POINT, factor, quarter_turn, times
 from .vector import Vector, load, splat, store
 
 _SIN_THIRD = math.sin(2 * math.pi / 3)
@@ -15,7 +15,7 @@ _COS2, _SIN2 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
 
 @inline
 def _put(slab: Floats, at: int, point: Vector, weights: Floats, entry: int, rotate: bool) -> None:
-    store(slab, at, times(point, weights, 2 * entry) if rotate else point)
+    store(slab, at, times(point, weights, entry) if rotate else point)
 
 
 @inline
@@ -60,53 +60,55 @@ def _radix5(slab: Floats, at: int, step: int, weights: Floats, entry: int, rotat
 
 
 @inline
-def _butterflies(
-    radix: int, slab: Floats, first: int, end: int, span: int, weights: Floats, entry: int
-) -> None:
-    step = span * POINT
+def _butterflies(radix: int, dft: Dft, number: int, slab: Floats, size: int) -> None:
+    steps, weights, pitch = dft.steps, dft.weights, slab.shape[1]
+    span, entry = steps[number, 1], steps[number, 4]
+    step, first, end = span * pitch, steps[number, 2] * pitch, steps[number, 3] * pitch
     for turn in range(span):
-        at = first + turn * POINT
-        while at < end:
-            if radix == 4:
-                _radix4(slab, at, step, weights, entry, turn > 0)
-            elif radix == 2:
-                _radix2(slab, at, step, weights, entry, turn > 0)
-            elif radix == 3:
-                _radix3(slab, at, step, weights, entry, turn > 0)
-            else:
-                _radix5(slab, at, step, weights, entry, turn > 0)
-            at += radix * step
+        row = first + turn * pitch
+        while row < end:
+            for at in range(row, row + size, POINT):
+                if radix == 2:
+                    _radix2(slab, at, step, weights, entry, turn > 0)
+                elif radix == 3:
+                    _radix3(slab, at, step, weights, entry, turn > 0)
+                elif radix == 4:
+                    _radix4(slab, at, step, weights, entry, turn > 0)
+                else:
+                    _radix5(slab, at, step, weights, entry, turn > 0)
+            row += radix * step
         entry += radix - 1
 
 
 @inline
-def _sum(slab: Floats, target: int, size: int, weights: Floats, entry: int) -> None:
-    by_real = by_imaginary = splat(0.0, POINT)
-    for n in range(size):
-        point = load(slab, n * POINT, POINT)
-        by_real = by_real + point * weights[2 * (entry + n)]
-        by_imaginary = by_imaginary + point * weights[2 * (entry + n) + 1]
-    store(slab, target, by_real - quarter_turn(by_imaginary))
+def _sum(dft: Dft, number: int, slab: Floats, size: int) -> None:
+    terms, target, entry = dft.steps[number, 1], dft.steps[number, 2], dft.steps[number, 4]
+    for at in range(0, size, POINT):
+        by_real = by_imaginary = splat(0.0, POINT)
+        for row in range(terms):
+            point = load(slab, row * slab.shape[1] + at, POINT)
+            by_real = by_real + point * factor(dft.weights, 2 * (entry + row))
+            by_imaginary = by_imaginary + point * factor(dft.weights, 2 * (entry + row) + 1)
+        store(slab, target * slab.shape[1] + at, by_real - quarter_turn(by_imaginary))
 
 
 @inline
-def _weigh(
-    slab: Floats, first: int, end: int, sources: Indices, weights: Floats, entry: int
-) -> None:
-    for at in range(first, end, POINT):
-        store(slab, at, times(load(slab, sources[entry] * POINT, POINT), weights, 2 * entry))
+def _weigh(dft: Dft, number: int, slab: Floats, size: int) -> None:
+    entry = dft.steps[number, 4]
+    for row in range(dft.steps[number, 2], dft.steps[number, 3]):
+        read, write = dft.sources[entry] * slab.shape[1], row * slab.shape[1]
+        for at in range(0, size, POINT):
+            store(slab, write + at, times(load(slab, read + at, POINT), dft.weights, entry))
         entry += 1
 
 
 @routine
-def transform(dft: Dft, slab: Floats) -> None:
-    steps, weights, sources = dft
-    for step in range(len(steps)):
-        kind, span, entry = steps[step, 0], steps[step, 1], steps[step, 4]
-        first, end = steps[step, 2] * POINT, steps[step, 3] * POINT
+def transform(dft: Dft, slab: Floats, frames: int) -> None:
+    for number in range(len(dft.steps)):
+        kind = dft.steps[number, 0]
         if kind == SUM:
-            _sum(slab, first, span, weights, entry)
+            _sum(dft, number, slab, 2 * frames)
         elif kind == WEIGH:
-            _weigh(slab, first, end, sources, weights, entry)
+            _weigh(dft, number, slab, 2 * frames)
         else:
-            _butterflies(kind, slab, first, end, span, weights, entry)
+            _butterflies(kind, dft, number, slab, 2 * frames)

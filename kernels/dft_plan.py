@@ -13,26 +13,26 @@ SUM, WEIGH = 0, 1
 """The kinds of step that are no butterfly. Any other kind is a radix."""
 
 _RADICES = (5, 3, 4, 2)
-_CACHED_POINTS = 256
+_CACHED_ROWS = 64
 
 
 class Dft(NamedTuple):
-    """Steps on a slab whose first points hold the input."""
+    """Steps on a slab whose first rows hold the input."""
 
     steps: Indices
-    """A row a step: kind, span, first point, end point, and first entry in the tables."""
+    """For each step: kind, span, first row, end row, and first entry in the tables."""
     weights: Floats
     """Complex factors, as pairs."""
     sources: Indices
-    """For each factor of a WEIGH step, the point that it multiplies."""
+    """For each factor of a WEIGH step, the row that it multiplies."""
 
 
 class Planned(NamedTuple):
     dft: Dft
     outputs: Indices
-    """The point in which each wanted bin ends up."""
-    points: int
-    """How many points the slab needs."""
+    """The row in which each wanted bin ends up."""
+    rows: int
+    """How many rows the slab needs."""
 
 
 def by_sums(size: int, bins: int) -> bool:
@@ -46,8 +46,8 @@ def plan_dft(size: int, bins: Sequence[int] | Indices, *, sums: bool = False) ->
     steps = _Steps()
     if sums:
         outputs = size + np.arange(len(wanted))
-        for point, k in zip(outputs, wanted, strict=True):
-            steps.add(SUM, size, point, point + 1, _turns(k * np.arange(size), size))
+        for row, k in zip(outputs, wanted, strict=True):
+            steps.add(SUM, size, row, row + 1, _turns(k * np.arange(size), size))
     elif _factors(size) is not None:
         outputs = steps.butterflies(0, size)[wanted]
     else:
@@ -56,7 +56,7 @@ def plan_dft(size: int, bins: Sequence[int] | Indices, *, sums: bool = False) ->
 
 
 def plan_spread(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
-    """The same bins when only point `source` of the input is not zero: rotators and no sums."""
+    """The same bins when only row `source` of the input is not zero: rotators and no sums."""
     steps = _Steps()
     rotators = _turns(source * np.asarray(bins), size)
     return steps.planned(steps.weigh(size, np.full(len(rotators), source), rotators))
@@ -78,22 +78,22 @@ def _factors(size: int) -> list[int] | None:
 
 class _Steps:
     def __init__(self) -> None:
-        self.rows: list[tuple[int, ...]] = []
+        self.steps: list[tuple[int, ...]] = []
         self.weights: list[complex] = []
         self.sources: list[int] = []
         self.twiddles: dict[tuple[int, int], int] = {}
 
     def planned(self, outputs: Indices) -> Planned:
-        steps = np.array(self.rows, np.intp).reshape(-1, 5)
+        steps = np.array(self.steps, np.intp).reshape(-1, 5)
         weights = np.array(self.weights, np.complex64).view(np.float32)
         dft = Dft(steps, weights, np.array(self.sources, np.intp))
         return Planned(dft, outputs, int(steps[:, 3].max(initial=0)))
 
     def add(self, kind: int, span: int, first: int, end: int, weights: NDArray[np.generic]) -> None:
-        self.rows.append((kind, span, first, end, self._enter(weights)))
+        self.steps.append((kind, span, first, end, self._enter(weights)))
 
     def weigh(self, first: int, sources: Indices, weights: NDArray[np.generic]) -> Indices:
-        """Set the points from `first` on to `sources` times `weights`."""
+        """Set the rows from `first` on to `sources` times `weights`."""
         self.add(WEIGH, 0, first, first + len(sources), weights)
         self.sources[-len(sources) :] = sources.tolist()
         return first + np.arange(len(sources))
@@ -125,8 +125,8 @@ class _Steps:
         if (radix, span) not in self.twiddles:
             exponents = np.outer(np.arange(span), np.arange(1, radix)).ravel()
             self.twiddles[radix, span] = self._enter(_turns(exponents, size))
-        self.rows.append((radix, span, first, end, self.twiddles[radix, span]))
-        part = span if size > _CACHED_POINTS else end - first
+        self.steps.append((radix, span, first, end, self.twiddles[radix, span]))
+        part = span if size > _CACHED_ROWS else end - first
         for start in range(first, end, part):
             self._passes(start, start + part, span, factors[1:])
 

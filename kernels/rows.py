@@ -3,10 +3,12 @@
 import numpy as np
 
 from .bank import Tiles, plan_tiles
-from .columns import STRIP, Columns, filter_strip
+from .column_plan import Columns
+from .columns import filter_strip
 from .compile import kernel
 from .memory import Floats
-from .slabs import DEPTH, rows_to_slabs, slabs_to_rows, slabs_to_strip, strip_to_slabs
+from .slabs import rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
+from .strips import STRIP
 from .subnormals import flush_subnormals, restore
 
 _ROWS = STRIP // 2
@@ -23,16 +25,16 @@ def filter_rows(
 ) -> None:
     """Pass row r of `source` through filter r, times `gains[r]`. `target` may be the same array."""
     mode = flush_subnormals()
-    _, column_places, row_places, ones, _, strip, slabs = tiles
-    total, tile = source.shape[1] // 2, len(slabs) * DEPTH
+    _, column_places, row_places, ones, _, strip, slab = tiles
+    total, tile = source.shape[1] // 2, strip.shape[1] // STRIP
     for first in range(0, len(source), _ROWS):
         end = min(first + _ROWS, len(source))
+        places = column_places[: (end - first + 3) // 4 * 8]
         for done in range(0, total, tile):
             frames = min(tile, total - done)
-            count = (frames + DEPTH - 1) // DEPTH
-            rows_to_slabs(slabs, row_places, ones, source[first:end], done, frames)
-            slabs_to_strip(strip, slabs, count, column_places, 0, 2 * (end - first))
-            filter_strip(filters, first // _ROWS, frames, strip, 0, STRIP, strip, 0, STRIP)
-            strip_to_slabs(strip, slabs, count, column_places, 0, 2 * (end - first))
-            slabs_to_rows(slabs, row_places, gains[first:end], target[first:end], done, frames)
+            rows_to_slab(slab, row_places, ones, source[first:end], done, frames)
+            slab_to_strip(strip, frames, slab, places)
+            filter_strip(filters, 2 * first, strip, frames, source, first * source.shape[1])
+            strip_to_slab(strip, frames, slab, places)
+            slab_to_rows(slab, row_places, gains[first:end], target[first:end], done, frames)
     restore(mode)

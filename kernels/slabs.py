@@ -1,19 +1,20 @@
 """The layout in which the DFT runs, and the moves into and out of it.
 
 A point is eight consecutive samples of one complex signal: eight real parts, then eight imaginary
-ones, which fill a cache line. A slab is a point for each signal. Arithmetic on points is
+ones, which fill a cache line. A slab has a row of points for each signal. Arithmetic on points is
 arithmetic on complex numbers, eight instants at once and with no shuffling inside registers.
 """
 
-from .columns import STRIP
 from .compile import inline, routine
 from .memory import Floats, Indices
-from .vector import Vector, load, load_first, shuffle, store, store_first
+from .strips import STRIP
+from .vector import Vector, load, load_first, prefetch, shuffle, store, store_first
 
 DEPTH = 8
 """Instants in a point."""
 POINT = 2 * DEPTH
 
+_repeat = shuffle([0] * POINT)
 _swap_parts = shuffle([*range(DEPTH, POINT), *range(DEPTH)], negate=range(DEPTH, POINT))
 _interleave = shuffle(i // 2 + i % 2 * DEPTH for i in range(POINT))
 _deinterleave = shuffle([*range(0, POINT, 2), *range(1, POINT, 2)])
@@ -32,9 +33,16 @@ def quarter_turn(point: Vector) -> Vector:
 
 
 @inline
-def times(point: Vector, table: Floats, index: int) -> Vector:
-    """The point times the complex number at `table[index]` and `table[index + 1]`."""
-    return point * table[index] - quarter_turn(point) * table[index + 1]
+def factor(table: Floats, index: int) -> Vector:
+    """`table[index]` in every lane, without the test for a negative index."""
+    value = load(table, index, 1)
+    return _repeat(value, value)
+
+
+@inline
+def times(point: Vector, table: Floats, entry: int) -> Vector:
+    """The point times an entry of a table of complex numbers."""
+    return point * factor(table, 2 * entry) - quarter_turn(point) * factor(table, 2 * entry + 1)
 
 
 @inline
@@ -55,16 +63,18 @@ def _halves(array: Floats, low: int, high: int) -> Vector:
     return _join(load(array, low, 4), load(array, high, 4))
 
 
+@inline
+def _four(places: Indices, at: int) -> tuple[int, ...]:
+    return places[at], places[at + 1], places[at + 2], places[at + 3]
+
+
 @routine
-def strip_to_slabs(
-    strip: Floats, slabs: Floats, count: int, places: Indices, first: int, columns: int
-) -> None:
-    """Transpose a strip into `count` slabs: column c goes to `places[first + c]` in each."""
-    for column in range(0, columns, 4):
-        to0, to1 = places[first + column], places[first + column + 1]
-        to2, to3 = places[first + column + 2], places[first + column + 3]
-        for slab in range(count):
-            early = slab * DEPTH * STRIP + column
+def strip_to_slab(strip: Floats, frames: int, slab: Floats, places: Indices) -> None:
+    """Transpose a strip: column c becomes the real or imaginary parts from `places[c]` on."""
+    for column in range(0, len(places), 4):
+        to0, to1, to2, to3 = _four(places, column)
+        for frame in range(0, frames, DEPTH):
+            early = frame * STRIP + column
             late = early + 4 * STRIP
             a, b, c, d = _four_by_eight(
                 _halves(strip, early, late),
@@ -72,29 +82,25 @@ def strip_to_slabs(
                 _halves(strip, early + 2 * STRIP, late + 2 * STRIP),
                 _halves(strip, early + 3 * STRIP, late + 3 * STRIP),
             )
-            base = slab * slabs.shape[1]
-            store(slabs, base + to0, a)
-            store(slabs, base + to1, b)
-            store(slabs, base + to2, c)
-            store(slabs, base + to3, d)
+            store(slab, to0 + 2 * frame, a)
+            store(slab, to1 + 2 * frame, b)
+            store(slab, to2 + 2 * frame, c)
+            store(slab, to3 + 2 * frame, d)
 
 
 @routine
-def slabs_to_strip(
-    strip: Floats, slabs: Floats, count: int, places: Indices, first: int, columns: int
-) -> None:
-    """The inverse of `strip_to_slabs`."""
-    for column in range(0, columns, 8):
-        at = first + column
-        for half in range(2 * count):
-            base = half // 2 * slabs.shape[1] + half % 2 * 4
+def slab_to_strip(strip: Floats, frames: int, slab: Floats, places: Indices) -> None:
+    """The way back."""
+    for column in range(0, len(places), 8):
+        low, high = _four(places, column), _four(places, column + 4)
+        for frame in range(0, frames, 4):
+            at, to = 2 * frame - frame % DEPTH, frame * STRIP + column
             a, b, c, d = _four_by_eight(
-                _halves(slabs, base + places[at], base + places[at + 4]),
-                _halves(slabs, base + places[at + 1], base + places[at + 5]),
-                _halves(slabs, base + places[at + 2], base + places[at + 6]),
-                _halves(slabs, base + places[at + 3], base + places[at + 7]),
+                _halves(slab, low[0] + at, high[0] + at),
+                _halves(slab, low[1] + at, high[1] + at),
+                _halves(slab, low[2] + at, high[2] + at),
+                _halves(slab, low[3] + at, high[3] + at),
             )
-            to = half * 4 * STRIP + column
             store(strip, to, a)
             store(strip, to + STRIP, b)
             store(strip, to + 2 * STRIP, c)
@@ -102,36 +108,34 @@ def slabs_to_strip(
 
 
 @routine
-def slabs_to_rows(
-    slabs: Floats, places: Indices, gains: Floats, rows: Floats, start: int, frames: int
+def slab_to_rows(
+    slab: Floats, places: Indices, gains: Floats, rows: Floats, start: int, frames: int
 ) -> None:
-    """Write the points at `places[r]`, times `gains[r]`, into complex row r from `start` on."""
-    whole, rest, step = frames // DEPTH, frames % DEPTH, slabs.shape[1]
-    for row in range(rows.shape[0]):
-        read, write, gain = places[row], row * rows.shape[1] + 2 * start, gains[row]
-        for _ in range(whole):
-            point = load(slabs, read, POINT) * gain
-            store(rows, write, _interleave(point, point))
-            read += step
-            write += POINT
+    """Write the points from `places[r]` on, times `gains[r]`, to complex row r from `start` on."""
+    whole, rest = frames // DEPTH * POINT, frames % DEPTH * 2
+    for row in range(len(rows)):
+        read, write, gain = places[row], row * rows.shape[1] + 2 * start, factor(gains, row)
+        for at in range(0, whole, POINT):
+            prefetch(rows, write + at + whole)
+            point = load(slab, read + at, POINT) * gain
+            store(rows, write + at, _interleave(point, point))
         if rest:
-            point = load(slabs, read, POINT) * gain
-            store_first(rows, write, _interleave(point, point), 2 * rest)
+            point = load(slab, read + whole, POINT) * gain
+            store_first(rows, write + whole, _interleave(point, point), rest)
 
 
 @routine
-def rows_to_slabs(
-    slabs: Floats, places: Indices, gains: Floats, rows: Floats, start: int, frames: int
+def rows_to_slab(
+    slab: Floats, places: Indices, gains: Floats, rows: Floats, start: int, frames: int
 ) -> None:
-    """The inverse of `slabs_to_rows`."""
-    whole, rest, step = frames // DEPTH, frames % DEPTH, slabs.shape[1]
-    for row in range(rows.shape[0]):
-        write, read, gain = places[row], row * rows.shape[1] + 2 * start, gains[row]
-        for _ in range(whole):
-            samples = load(rows, read, POINT)
-            store(slabs, write, _deinterleave(samples, samples) * gain)
-            write += step
-            read += POINT
+    """The way back."""
+    whole, rest = frames // DEPTH * POINT, frames % DEPTH * 2
+    for row in range(len(rows)):
+        write, read, gain = places[row], row * rows.shape[1] + 2 * start, factor(gains, row)
+        for at in range(0, whole, POINT):
+            prefetch(rows, read + at + whole)
+            samples = load(rows, read + at, POINT)
+            store(slab, write + at, _deinterleave(samples, samples) * gain)
         if rest:
-            samples = load_first(rows, read, POINT, 2 * rest)
-            store(slabs, write, _deinterleave(samples, samples) * gain)
+            samples = load_first(rows, read + whole, POINT, rest)
+            store(slab, write + whole, _deinterleave(samples, samples) * gain)

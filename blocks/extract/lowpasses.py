@@ -6,9 +6,10 @@ from typing import cast
 import numpy as np
 
 from ...design.pair import AllpassPair
-from ...kernels.columns import STRIP, Cascade, Columns, plan_columns
+from ...kernels.column_plan import Cascade, Columns, plan_columns
 from ...kernels.memory import readable
 from ...kernels.rows import filter_rows, plan_rows
+from ...kernels.strips import STRIP
 from ..cascade import Branches
 from ..stream import Samples
 
@@ -62,8 +63,8 @@ def _carry_state(old: Columns, new: Columns, former: Samples) -> None:
     rows = np.flatnonzero(former >= 0)
     to_strip, to_column = np.divmod((2 * rows[:, None] + [0, 1]).ravel(), STRIP)
     strip, column = np.divmod((2 * former[rows, None] + [0, 1]).ravel(), STRIP)
-    first, second = old.counts[2:6].reshape(2, 2) @ [1, 2]
-    to_first, to_second = new.counts[2:6].reshape(2, 2) @ [1, 2]
+    first, second = old.orders[1:]
+    to_first, to_second = new.orders[1:]
     for at, to, size in ((0, 0, min(first, to_first)), (first, to_first, min(second, to_second))):
         state = old.terms[strip, at : at + size, 1, column]
         new.terms[to_strip, to : to + size, 1, to_column] = state

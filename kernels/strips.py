@@ -1,0 +1,44 @@
+"""The layout in which the all-pass filters run, and the moves into and out of it.
+
+A strip is a few neighbouring columns of some frames, a vector a frame. Time runs down it.
+"""
+
+from .compile import routine
+from .memory import Floats, aligned_zeros
+from .screen import is_wild, tamed
+from .vector import load, load_first, store, store_first
+
+STRIP = 32
+"""Columns in a strip: several registers' worth, so that a recursion's latency is hidden."""
+
+
+def new_strip(frames: int) -> Floats:
+    """Row 0 is the strip. Row 1 is room for the other branch of a low-pass."""
+    return aligned_zeros(2, frames * STRIP)
+
+
+@routine
+def band_to_strip(strip: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
+    """Copy from frames of `width` floats. Returns whether a wild value was taken as zero."""
+    wild = False
+    for to in range(0, frames * STRIP, STRIP):
+        if at + STRIP <= band.size:
+            x = load(band, at, STRIP)
+        else:
+            x = load_first(band, at, STRIP, band.size - at)
+        if is_wild(x):
+            x, wild = tamed(x), True
+        store(strip, to, x)
+        at += width
+    return wild
+
+
+@routine
+def strip_to_band(strip: Floats, frames: int, band: Floats, at: int, width: int) -> None:
+    """The way back. A strip that reaches beyond its frame spills into the next."""
+    for read in range(0, frames * STRIP, STRIP):
+        if at + STRIP <= band.size:
+            store(band, at, load(strip, read, STRIP))
+        else:
+            store_first(band, at, load(strip, read, STRIP), band.size - at)
+        at += width
