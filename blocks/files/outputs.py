@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from ..stream import Chunk, Streams
@@ -148,7 +149,7 @@ class Outputs:
         doomed = self._permission.replaceable(in_the_way(target, marks, self.shared.collected))
         prepare_folder(target.path if target.form == "folder" else target.path.parent)
         if marks and (target.form, target.container) == ("file", "raw"):
-            _check_name(target.path, marks[0])
+            _check_name(target, marks[0])
         return doomed
 
 
@@ -157,11 +158,13 @@ def _key(mark: Mark) -> tuple[int, int]:
     return (0, stream.channels[mark.row].key) if stream.channels else (1, stream.lane)
 
 
-def _check_name(path: Path, mark: Mark) -> None:
-    rates, _, _ = stated(path.name)
-    if rates and not any(abs(rate - mark.stream.rate) <= 1 for rate in rates):
+def _check_name(target: Target, mark: Mark) -> None:
+    """A raw file's name is the only place for its rate."""
+    rates, _, _ = stated(target.path.name)
+    if not any(abs(rate - mark.stream.rate) <= 1 for rate in rates):
+        stem = replace(target, path=Path("x"), form="stem")
         warnings.warn(
-            f"the name {path.name} states another rate than the true {mark.stream.rate:.9g} Hz, "
-            "and will mislead readers",
+            f"the name {target.path.name} does not tell the true rate, so readers will need it; "
+            f"one like {stem.file(mark)} does",
             stacklevel=2,
         )

@@ -15,6 +15,8 @@ from phasebank.blocks import Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.files.writers import wav
 from support.recordings import NOON, RAMP, bank, played, record, samples_of, stream_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not tell the true rate")
+
 STREAM = Stream(2.4e6, 433.92e6, start_ns=NOON + 1)
 IQ = RAMP.view(complex).astype(np.complex64)
 WHOLE = [Chunk(IQ[:25], 0, STREAM), Chunk(IQ[25:], 25, STREAM)]
@@ -72,11 +74,17 @@ def test_a_real_signal(tmp_path, name):
     assert stream_of(tmp_path / name, rate=1).real == (name != "x.cf32")
 
 
+@pytest.mark.parametrize("name", ["x.cu8", "x_250k.cu8"])
+def test_a_raw_name_without_the_true_rate_is_told_of(tmp_path, name):
+    with pytest.warns(UserWarning, match=r"x_433\.92M_2400k\.cu8"):
+        record(tmp_path / name, WHOLE)
+
+
 def test_clipping_is_counted(tmp_path):
     with pytest.warns(UserWarning, match="clip"):
-        sink = record(tmp_path / "x.cs8", [Chunk(np.array([3, 0.5, -2j], "c8"), 0, STREAM)])
+        sink = record(tmp_path / "x_2400k.cs8", [Chunk(np.array([3, 0.5, -2j], "c8"), 0, STREAM)])
     assert sink.counters()["clipped"] == 2
-    assert np.fromfile(tmp_path / "x.cs8", "i1").tolist() == [127, 0, 64, 0, 0, -128]
+    assert np.fromfile(tmp_path / "x_2400k.cs8", "i1").tolist() == [127, 0, 64, 0, 0, -128]
 
 
 @pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
@@ -125,7 +133,7 @@ def test_gaps_losses_and_retunes_are_captures(tmp_path):
     sigmf.fromfile(str(tmp_path / "x")).validate()
 
 
-@pytest.mark.parametrize("name", ["x.cs16", "x.wav"])
+@pytest.mark.parametrize("name", ["x_2400k.cs16", "x.wav"])
 def test_formats_without_marks_hide_nothing(tmp_path, name):
     moved = replace(STREAM, center=1e8)
     chunks = [Chunk(IQ, 0, STREAM), Chunk(IQ, 70, STREAM, lost=10), Chunk(IQ, 999, moved)]
