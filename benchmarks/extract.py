@@ -2,7 +2,8 @@
 
 GNU Radio's filters get the length that Kaiser's formula gives an equiripple design, which is a
 third shorter than what its own `firdes` needs. Its best chain is the fastest of several, found by
-trying them. The output rate is 1.25 widths on both sides.
+trying them. Both sides take the same length of noise over and over, so from the cache, and give
+1.25 widths of output rate.
 """
 
 import json
@@ -14,13 +15,13 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from measure import machine, noise, print_table, race, streamed
+from measure import CHUNK, machine, noise, print_table, race
 
 from phasebank.blocks import Extractor
 
 GNURADIO_PYTHON = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
 XLATING, FFT = "freq_xlating_fir_filter", "freq_xlating_fft_filter"
-SAMPLES = 1 << 23
+SAMPLES = 1 << 24
 # The rate, the width, and the ways to lower the rate in stages that are worth trying.
 NARROW = (10e6, 12.5e3, [(640,), (32, 20), (64, 10), (160, 4), (16, 10, 4), (40, 8, 2), (80, 4, 2)])
 WIDE = (2.5e6, 200e3, [(10,), (5, 2), (2, 5)])
@@ -47,7 +48,7 @@ class GnuRadio:
 
     def best_chain(self, rate, width, ways):
         chains = [(first, factors) for first in (XLATING, FFT) for factors in ways]
-        runners = {c: self.runner(rate, width, offsets(rate, 1), *c, SAMPLES // 2) for c in chains}
+        runners = {c: self.runner(rate, width, offsets(rate, 1), *c, SAMPLES // 4) for c in chains}
         timings = race(runners, rounds=2)
         return min(chains, key=lambda chain: timings[chain].median)
 
@@ -69,7 +70,13 @@ def offsets(rate, count):
 
 def ours(rate, width, count, **options):
     extractor = Extractor([(f, width) for f in offsets(rate, count)], rate=rate, **options)
-    return streamed(extractor, noise(SAMPLES))
+    chunk = noise(CHUNK)
+
+    def run():
+        for _ in range(SAMPLES // CHUNK):
+            extractor(chunk)
+
+    return run
 
 
 def main():

@@ -5,7 +5,7 @@ import math
 from .spec import Mask
 
 INPUT = 0.3
-_ROTATOR, _LONE_ZONE, _PATHS, _FFT_STAGE = 0.55, 2.1, 1.3, 0.08
+_ROTATOR, _LONE_ZONE, _PATHS, _FFT_STAGE = 0.55, 2.1, 1.15, 0.08
 _LONE_LOWPASS, _STRIP_LOWPASS, _ROW, _THINNER, _OUTPUT, _SHARP_FIR = 3.3, 40, 3.5, 4, 5, 18
 _CALL = 0.25
 
@@ -27,7 +27,7 @@ def tap(size: int, shifted: bool, whole: bool) -> float:
     if not whole and is_lone_zone(size):
         return _ROTATOR + _LONE_ZONE
     # Paths run sixteen at a time, whether there are so many or not.
-    paths = _PATHS * (0.3 + 0.7 * math.ceil(size / 16) * 16 / size)
+    paths = _PATHS * (0.45 + 0.55 * math.ceil(size / 16) * 16 / size)
     return paths + _ROTATOR * shifted + _FFT_STAGE * math.log2(size) * whole
 
 

@@ -16,6 +16,7 @@ from .session import Session
 from .spec import ChannelSpec, Mask
 
 MOST_CHANNELS = 8192
+_NOTHING = np.zeros(0, np.complex64)
 
 
 class Extractor(Processor):
@@ -246,13 +247,11 @@ class Extractor(Processor):
         return session(clean)
 
     def _by_key(self, chunks: list[Chunk]) -> list[Samples]:
-        rows = {
-            channel.key: row
-            for chunk in chunks
-            for channel, row in zip(chunk.stream.channels or (), chunk.samples, strict=True)
-        }
-        nothing = np.zeros(0, np.complex64)
-        return [rows.get(key, nothing) for key in self._channels]
+        rows = dict.fromkeys(self._channels, _NOTHING)
+        for chunk in chunks:
+            for row, channel in enumerate(chunk.stream.channels or ()):
+                rows[channel.key] = chunk.samples[row]
+        return list(rows.values())
 
 
 def _only(streams: Streams) -> Stream:

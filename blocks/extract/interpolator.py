@@ -22,6 +22,7 @@ class Interpolator:
 
     def __init__(self, step: Fraction) -> None:
         self._step = round(step * _ONE)
+        self._split_step = _split(self._step)
         self._held = np.zeros((0, 0), np.complex64)
         self._end = self.position = 0
 
@@ -50,14 +51,14 @@ class Interpolator:
     def __call__(self, rows: Samples) -> Samples:
         place = self.position * self._step
         first = self._end - self._held.shape[1]
-        silence = max(first - (place + self._back >> BITS), 0)
-        parts = [np.zeros((len(rows), silence), np.complex64), self._held, rows]
-        source, first = np.concatenate(parts, axis=1), first - silence
+        if (silence := first - (place + self._back >> BITS)) > 0:
+            self._held, first = np.pad(self._held, ((0, 0), (silence, 0))), first - silence
+        source = np.concatenate((self._held, rows), axis=1)
         self._end += rows.shape[1]
 
         count = max(-((place + self._ahead - self._end * _ONE) // self._step), 0)
         target = np.empty((len(rows), count), np.complex64)
-        start, step = _split(place - first * _ONE), _split(self._step)
+        start, step = _split(place - first * _ONE), self._split_step
         interpolate(self._readers, *start, *step, readable(source), target.view(np.float32))
         self.position += count
         self._held = source[:, (self.position * self._step + self._back >> BITS) - first :]

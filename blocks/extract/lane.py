@@ -103,13 +103,11 @@ class Lane:
         by_tap: dict[Tap, list[tuple[int, int]]] = {}
         for row, (route, *_) in enumerate(self.members.values()):
             by_tap.setdefault(route.tap, []).append((row, places[route.tap][route.zone]))
-        self._picks = [(tap, np.array(pairs).T) for tap, pairs in by_tap.items()]
+        self._picks = [(tap, *np.array(pairs).T.copy()) for tap, pairs in by_tap.items()]
 
     def __call__(self, tapped: Mapping[Tap, Samples]) -> Samples:
         """The next outputs, a row a channel, from the next outputs of the taps."""
-        rows = np.empty((len(self.members), tapped[self._picks[0][0]].shape[1]), np.complex64)
-        for tap, (places, picks) in self._picks:
-            rows[places] = tapped[tap][picks]
+        rows = self._gather(tapped)
         rotate(self._tones, self._frame, readable(rows), rows.view(np.float32))
         self._frame += rows.shape[1]
         if self._thinner:
@@ -117,6 +115,15 @@ class Lane:
         if self._lowpasses:
             self._lowpasses(rows)
         return self._resampler(rows)
+
+    def _gather(self, tapped: Mapping[Tap, Samples]) -> Samples:
+        tap, _, picks = self._picks[0]
+        if len(self._picks) == 1:
+            return tapped[tap].take(picks, axis=0)
+        rows = np.empty((len(self.members), tapped[tap].shape[1]), np.complex64)
+        for tap, places, picks in self._picks:
+            rows[places] = tapped[tap].take(picks, axis=0)
+        return rows
 
 
 @functools.lru_cache(maxsize=1024)

@@ -12,6 +12,8 @@ from .planner import Route, Tap
 from .raw_bank import RawBank
 from .spec import ChannelSpec, Mask
 
+_BAND = Tap(1)
+
 
 class Network:
     """Takes channels from complex samples.
@@ -71,7 +73,7 @@ class Network:
     def __call__(self, samples: Samples) -> list[tuple[Lane, int, Samples]]:
         """For each lane: the index of its next outputs, and those."""
         tapped = {tap: bank(samples, self.position) for tap, bank in self._banks.items()}
-        tapped[Tap(1)] = samples[None]
+        tapped[_BAND] = samples[None]
         self.position += len(samples)
         return [(lane, lane.position, lane(tapped)) for lane in self.lanes.values()]
 

@@ -22,7 +22,7 @@ def control(
 ) -> None:
     """Change the channels of an extract that runs with --control, and list them.
 
-    Example:
+    For example:
         phasebank control tcp://127.0.0.1:5600 add tower=118.1M:8k
 
     Args:

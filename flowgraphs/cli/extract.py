@@ -51,7 +51,7 @@ def extract(
 ) -> None:
     """Take out channels by frequency and width, anywhere in the band.
 
-    Example:
+    For example:
         phasebank extract harbour.wav --channel 161.975M:25k --channel 162.025M:25k -o ais
 
     Args:
