@@ -12,18 +12,20 @@ from phasebank.blocks import ArraySource, Channelizer, NullSink, ZmqSink, ZmqSou
 from phasebank.blocks.pipes.access import Access, make_keys
 from phasebank.flowgraphs import Flowgraph
 
-SAMPLES = noise(1 << 25)
+SAMPLES = noise(1 << 26)
+LARGE_CHUNK = 1 << 20
 CASES: list[tuple[int, Literal["clean", "raw"]]] = [(64, "clean"), (64, "raw"), (4096, "clean")]
 
 
 def graphs() -> Iterator[list[object]]:
     for channels, edges in CASES:
-        graph = Flowgraph()
-        graph.connect(ArraySource(SAMPLES), Channelizer(channels, edges=edges), NullSink())
-        bare = streamed(Channelizer(channels, edges=edges), SAMPLES)
-        timings = race({"bare": bare, "graph": graph.run}, rounds=15)
-        kept = timings["bare"].median / timings["graph"].median
-        yield [channels, edges, *(t.speed(len(SAMPLES)) for t in timings.values()), f"{kept:.0%}"]
+        runners = {"bare": streamed(Channelizer(channels, edges=edges), SAMPLES)}
+        for name, chunk in (("small", CHUNK), ("large", LARGE_CHUNK)):
+            source, bank = ArraySource(SAMPLES, chunk=chunk), Channelizer(channels, edges=edges)
+            runners[name] = Flowgraph().connect(source, bank, NullSink()).run
+        bare, *others = race(runners, rounds=11).values()
+        kept = [f"{t.speed(len(SAMPLES))} ({bare.median / t.median:.0%})" for t in others]
+        yield [channels, edges, bare.speed(len(SAMPLES)), *kept]
 
 
 def carry(address: str, writer: Any = None, reader: Any = None) -> float:
@@ -50,8 +52,8 @@ def pipes(folder: Path) -> Iterator[list[object]]:
 def main() -> None:
     print(machine())
     print_table(
-        "Array source, channelizer and null sink: million samples a second",
-        ["channels", "edges", "bare block", "flowgraph", "kept"],
+        "Array source, channelizer and null sink: million samples a second (share of bare)",
+        ["channels", "edges", "bare block", f"graph, chunks of {CHUNK}", f"of {LARGE_CHUNK}"],
         graphs(),
     )
     with tempfile.TemporaryDirectory() as folder:

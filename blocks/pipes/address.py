@@ -2,6 +2,7 @@
 
 import errno
 import ipaddress
+import os
 import re
 import socket
 from pathlib import Path
@@ -34,14 +35,19 @@ def is_local(address: str) -> bool:
         return False
 
 
+def socket_file(address: str) -> Path | None:
+    scheme, _, path = address.partition("://")
+    return Path(path).absolute() if scheme == "ipc" and not path.startswith("@") else None
+
+
 def check_vacant(address: str) -> None:
     """To listen on a path, libzmq deletes whatever is there: a recording, or a working pipe."""
-    path = Path(address.removeprefix("ipc://"))
-    if not address.startswith("ipc://") or not path.exists():
+    path = socket_file(address)
+    if path is None or not os.path.lexists(path):
         return
     if not path.is_socket():
         raise FileExistsError(f"{path} exists and is not a socket; choose another path")
     with socket.socket(socket.AF_UNIX) as probe:
         probe.settimeout(1)
-        if probe.connect_ex(str(path)) != errno.ECONNREFUSED:
+        if probe.connect_ex(address.removeprefix("ipc://")) != errno.ECONNREFUSED:
             raise OSError(f"cannot listen on {address}: it is in use; choose another path")

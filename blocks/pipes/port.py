@@ -5,13 +5,14 @@ import math
 import time
 import warnings
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, cast
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from .access import Access, allowed_keys, key_pair, public_key
-from .address import check_vacant, is_local, normal
+from .address import check_vacant, is_local, normal, socket_file
 
 GLANCE = 0.05
 """Seconds between two looks at whether to go on waiting."""
@@ -70,6 +71,7 @@ class Port:
         self._shared = self.address.startswith("inproc://")
         self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else zmq.Context()
         self._gate: Any = None
+        self._file: Path | None = None
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
         self.monitor = self.socket.get_monitor_socket(_EVENTS) if watch else None
         try:
@@ -102,8 +104,12 @@ class Port:
         if self.socket.closed:
             return
         if self.monitor:
+            while has_mail(self.monitor):  # A full monitor holds a lock that the next call needs.
+                self.monitor.recv_multipart()
             self.socket.disable_monitor()
             self.monitor.close(0)
+        if self._file and self._file.is_socket():
+            self._file.unlink(missing_ok=True)
         self.socket.close(round(1000 * linger))
         if self._gate:
             self._gate.stop()
@@ -161,6 +167,7 @@ class Port:
         check_vacant(self.address)
         self.socket.bind(self.address)
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._file = socket_file(self.address)
 
     def _connect(self, access: Access) -> None:
         if self.address.startswith("tcp") and (

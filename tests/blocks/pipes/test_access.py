@@ -96,6 +96,7 @@ def test_a_place_that_is_taken_is_left_to_its_holder(address):
         ZmqSink(first.address)
     writer = started(Ramp(count=1), first)
     assert started(ZmqSource(first.address), NullSink()).wait(PATIENCE) and writer.wait(PATIENCE)
+    assert not Path("pipe").exists()
 
 
 def test_a_file_is_not_replaced_by_a_socket():
@@ -159,3 +160,16 @@ with python(sys.argv[1], before=["unshare", "--net"], stdin=subprocess.PIPE) as 
             "1000000 True",
             " True",
         ]
+
+
+def test_a_process_exits_though_its_pipes_were_never_run_or_closed():
+    code = """
+from phasebank.blocks import Access
+access = Access(key="mast.key_secret", allow="friends")
+for _ in range(3):
+    out = ZmqSink("tcp://127.0.0.1:*", access=access)
+    source = ZmqSource(out.address)
+    time.sleep(0.1)
+"""
+    with python(code) as process:
+        assert process.wait(PATIENCE) == 0

@@ -158,7 +158,7 @@ def pushing(*messages):
         socket.bind(ANY_PORT)
         socket.linger = 0
         sink = ArraySink()
-        source = GnuRadioSource(socket.last_endpoint.decode(), tags=True, timeout=1)
+        source = GnuRadioSource(socket.last_endpoint.decode(), tags=True, timeout=3)
         graph = started(source, sink)
         for message in messages:
             socket.send(message)
