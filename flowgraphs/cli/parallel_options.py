@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -55,6 +56,8 @@ class ParallelOptions:
 
         from ..parallel.graph import ParallelGraph
 
+        # It would print tracebacks for failures that are reported here in a line.
+        logging.getLogger("distributed.client").disabled = True
         graph, whole = ParallelGraph(jobs=self.jobs, scheduler=self.scheduler), blocks.Source()
         for source, each in batch:
             with chain(source) as processors:

@@ -108,8 +108,6 @@ class ParallelGraph(Flowgraph):
                     self._send_all(executor, slots)
                 finally:
                     self._wind_up()
-        except futures.CancelledError:
-            self._error = RuntimeError(f"lost the scheduler at {self._scheduler}")
         except BaseException as error:
             self._error = error
         finally:

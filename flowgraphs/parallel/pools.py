@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 _CONNECT_SECONDS = 5
@@ -32,4 +32,14 @@ def pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
         slots = sum(client.nthreads().values())
         if not slots:
             warnings.warn(f"{scheduler} has no workers yet; waiting for some", stacklevel=1)
-        yield client.get_executor(pure=False), max(slots, jobs)
+        try:
+            yield client.get_executor(pure=False), max(slots, jobs)
+        except (ValueError, OSError, RuntimeError):
+            raise
+        except CancelledError:
+            raise RuntimeError(
+                f"lost the scheduler at {scheduler}; start it and run again"
+            ) from None
+        except Exception as error:
+            advice = "see its log, and that every worker has this version of phasebank"
+            raise RuntimeError(f"the cluster failed ({error}); {advice}") from error

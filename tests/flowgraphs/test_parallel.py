@@ -197,6 +197,14 @@ def test_the_command_refuses_what_cannot_be_cut(cli, words, reason):
     assert (outcome.status, reason in outcome.err, Path("out").exists()) == (2, True, False)
 
 
+def test_extract_with_notches_gives_the_serial_files(cli):
+    band = record(Path("band.sigmf-meta"), [(0, 1_000_000, CENTER, 0)])
+    words = "extract", band, "--channel", "100.06M:50k", "--notch", "100.07M:2k", "--remove-dc"
+    assert cli(*words, "-o", "serial").status == 0
+    assert cli(*words, "--jobs", 3, "-o", "parallel").status == 0
+    assert_same(Path("parallel"), Path("serial"))
+
+
 WORKER = """
 import asyncio, os, signal, sys
 from distributed import Worker
