@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ..design.bank import Bank
 from ..design.banks import design_bank
 from ..design.ready import DesignLike, as_bank
 from ..kernels.rotate import plan_tones
@@ -76,6 +77,7 @@ class Channelizer(Block):
             phase=phase,
             delay=self.design.delay,
             ring_out=bool(ring_out),
+            paths=_listed(self.design) if ring_out and not self.design.lowpass else None,
         )
 
     @property
@@ -88,7 +90,7 @@ class Channelizer(Block):
         if stream.channels is not None:
             raise ValueError(
                 f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
-                "give it one of them"
+                "give it one of them, as with --row"
             )
         grid = self._grid(stream)
         # An output sample is made when the last sample of its frame has come.
@@ -127,3 +129,7 @@ class Channelizer(Block):
 
     def _grid(self, stream: Stream) -> Grid:
         return Grid(self.decimation, stream.rate, self._split.offset, stream.real)
+
+
+def _listed(design: Bank) -> list[list[list[complex]]]:
+    return [[list(section) for section in path.sections] for path in design.prototype.paths]

@@ -1,10 +1,23 @@
 """The record of a uniform split that travels with its channels, so that they can be merged."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 VERSION = 1
+
+_TYPES: dict[str, Any] = {
+    "channels": int,
+    "offset": int | float,
+    "real": bool,
+    "passband": int | float,
+    "attenuation": int | float | None,
+    "edges": str,
+    "phase": str,
+    "delay": int | float,
+    "ring_out": bool,
+    "paths": list | None,
+}
 
 
 @dataclass(frozen=True)
@@ -20,9 +33,11 @@ class Split:
     delay: float
     """The design's delay, by which another design gives itself away."""
     ring_out: bool
+    paths: list[Any] | None = None
+    """With `ring_out`, each path's sections: an exact merge must not depend on the designer."""
 
     def record(self) -> dict[str, Any]:
-        return {"split": "bank", "version": VERSION, **asdict(self)}
+        return {"split": "bank", "version": VERSION, **vars(self)}
 
     @classmethod
     def read(cls, origin: Mapping[str, Any] | None) -> "Split | None":
@@ -33,9 +48,8 @@ class Split:
             raise ValueError(
                 "these channels were split by a newer phasebank; upgrade to merge them"
             )
-        for field in fields(cls):
-            value = origin.get(field.name)
-            whole = type(value) is int and isinstance(0.0, field.type)  # type: ignore[arg-type]
-            if not (whole or isinstance(value, field.type)):  # type: ignore[arg-type]
-                raise ValueError(f"the record of the split has a bad {field.name!r}; split again")
-        return cls(**{field.name: origin.get(field.name) for field in fields(cls)})  # type: ignore[arg-type]
+        values: dict[str, Any] = {name: origin.get(name) for name in _TYPES}
+        for name, types in _TYPES.items():
+            if not isinstance(values[name], types):
+                raise ValueError(f"the record of the split has a bad {name!r}; split again")
+        return cls(**values)

@@ -123,7 +123,13 @@ class Synthesizer(Block):
             return self._given
         if not split:
             return design_bank(self._size or len(stream.channels or ()), **self._asked)
-        recorded = {"passband": split.passband, "edges": split.edges, "phase": split.phase}
+        if split.paths and self._asked.items() <= {("edges", "raw")}:
+            return as_bank({"paths": split.paths, "passband": split.passband}, split.channels)
+        recorded: dict[str, Any] = {
+            "passband": split.passband,
+            "edges": split.edges,
+            "phase": split.phase,
+        }
         if split.attenuation is not None:
             recorded["attenuation"] = split.attenuation
         return design_bank(split.channels, **(recorded | self._asked))

@@ -87,6 +87,13 @@ def test_exact_reconstruction_of_white_noise(size, real, options):
     assert merger.output.delay == pytest.approx(0, abs=1e-12)
 
 
+def test_a_split_that_rings_out_carries_its_own_design():
+    paths = [[[1, 0.1], [1, 0.8]], [[1, 0.4]], [[1, 0.3, 0.2]]]
+    samples = noise(999)
+    got = merged(Channelizer(3, design=paths, ring_out=True), ExactSynthesizer(), samples)
+    assert error_db(got[:999], samples) < -100
+
+
 def test_exact_reconstruction_says_what_a_cut_off_split_lost():
     samples, merger = noise(40000), ExactSynthesizer()
     rows = worked(Channelizer(8, edges="raw"), [Chunk(samples, 0, BAND)])
