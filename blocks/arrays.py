@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .node import CHUNK, Sink, Source
+from .node import Sink, Source
 from .stream import Channel, Chunk, Samples, Stream, Streams
+
+_CHUNK = 1 << 20
+"""Nothing is copied or awaited here, so large chunks only spread the cost of each message."""
 
 
 class ArraySource(Source):
@@ -17,7 +20,7 @@ class ArraySource(Source):
         rate: Samples a second.
         center: The frequency in Hz that lies at 0 Hz in the samples.
         start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
-        chunk: Samples in each chunk.
+        chunk: Samples in each chunk. By default a chunk holds about a million in all its rows.
     """
 
     def __init__(
@@ -27,7 +30,7 @@ class ArraySource(Source):
         rate: float = 1.0,
         center: float | None = None,
         start_ns: int | None = None,
-        chunk: int = CHUNK,
+        chunk: int | None = None,
     ) -> None:
         array = np.asarray(samples)
         if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
@@ -35,12 +38,12 @@ class ArraySource(Source):
                 "ArraySource takes numbers in one dimension, or a row a channel; "
                 f"got {array.dtype} of shape {array.shape}"
             )
-        if chunk < 1:
+        if chunk is not None and chunk < 1:
             raise ValueError(f"a chunk holds at least one sample, not {chunk}")
         rows = tuple(Channel(k, 0.0) for k in range(len(array))) if array.ndim == 2 else None
         self.stream = Stream(rate, center, array.dtype.kind != "c", start_ns, channels=rows)
         self.length = array.shape[-1]
-        self._samples, self._chunk = array, chunk
+        self._samples, self._chunk = array, chunk or max(_CHUNK // len(rows or [0]), 1)
 
     def streams(self) -> Streams:
         return (self.stream,)

@@ -11,6 +11,7 @@ from ..design.bank import Bank
 from ..design.pair import AllpassPair
 from ..kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
 from ..kernels.column_plan import Cascade, Columns, plan_columns
+from ..kernels.compile import fixed_to
 from ..kernels.dft_plan import by_sums
 from ..kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
 from ..kernels.rows import filter_rows, plan_rows
@@ -41,6 +42,8 @@ class Analysis:
         self._frame = np.zeros(self._size, np.float32 if real else np.complex64)
         self._held = 0
         self.choose(bins, gains)
+        examples = readable(self._frame), empty_rows(1, 1), 0
+        self._kernel = fixed_to(analyse, self._paths, self._dft, self._tiles, *examples)
 
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
         """Change the bins. With raw edges, those that stay go on bit for bit."""
@@ -70,7 +73,7 @@ class Analysis:
         return rows.view(np.complex64)
 
     def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
-        if analyse(self._paths, self._dft, self._tiles, readable(frames), rows, start):
+        if self._kernel(self._paths, self._dft, self._tiles, readable(frames), rows, start):
             self._report(frames)
 
 

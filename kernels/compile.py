@@ -41,6 +41,15 @@ def inline(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**options)(function))
 
 
+def fixed_to(compiled: _Function, *arguments: Any) -> _Function:
+    """The kernel for arguments of exactly these types, which it then trusts and does not check.
+
+    For tuples of arrays the check takes as long as filtering a few thousand samples.
+    """
+    dispatcher: Any = compiled
+    return cast(_Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+
+
 class _NoCache(NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> None:
         log.info("compiling kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")

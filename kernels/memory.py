@@ -11,6 +11,8 @@ Indices: TypeAlias = NDArray[np.intp]
 
 LINE = 16
 """Floats in a cache line."""
+_SMALL = 1 << 14
+"""Samples up to which finding an aligned place costs more than it saves."""
 
 
 def aligned_empty(*shape: int) -> Floats:
@@ -23,6 +25,8 @@ def aligned_empty(*shape: int) -> Floats:
 
 def empty_rows(rows: int, length: int) -> Floats:
     """Room for complex rows. View it as complex64 once it is filled."""
+    if rows * length <= _SMALL:
+        return np.empty((rows, 2 * length), np.float32)
     return aligned_empty(rows, 2 * length)
 
 
