@@ -1,3 +1,4 @@
+from . import wordlength as wordlength
 from .allpass import Allpass as Allpass
 from .bank import Bank as Bank
 from .banks import design_bank as design_bank
@@ -11,7 +12,6 @@ from .plots import plot_design as plot_design
 from .prototypes import design_mpath as design_mpath
 from .storage import load_design as load_design
 from .storage import save_design as save_design
-from .toolbox import wordlength as wordlength
 from .toolbox.classical import design_pair as design_pair
 from .toolbox.delay import design_delay_equalizer as design_delay_equalizer
 from .toolbox.multiband import design_multiband as design_multiband

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...design.toolbox.weighted import Filter, Mix
-from ...design.toolbox.wordlength.realization import Realization, network_of
+from ...design.wordlength.realization import Realization, network_of
 from ...kernels.fixed import Program, run
 from ..block import Block
 from ..stream import Samples, Stream

@@ -17,7 +17,8 @@ def analytic(
 ) -> None:
     """Turn a real signal into a complex one that holds its positive frequencies only.
 
-    Example: phasebank analytic sound.wav --decimate -o iq.sigmf-meta
+    For example:
+        phasebank analytic sound.wav --decimate -o iq.sigmf-meta
 
     Args:
         decimate: Halve the rate, and put the centre at a quarter of the old rate.

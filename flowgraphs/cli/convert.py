@@ -15,7 +15,7 @@ def convert(
 ) -> None:
     """Copy any input to any output, resampling if asked.
 
-    Example:
+    For example:
         phasebank convert band.wav --start 10 --duration 2 -o part.sigmf-meta
 
     Args:

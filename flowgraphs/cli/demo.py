@@ -16,7 +16,8 @@ def demo(
 ) -> None:
     """Make a busy band, split it, and draw it beside its channels.
 
-    Example: phasebank demo -o first-try
+    For example:
+        phasebank demo -o first-try
 
     Args:
         output: The folder for the band, its channels and the picture.

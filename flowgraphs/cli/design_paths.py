@@ -25,7 +25,8 @@ def bank(
 ) -> None:
     """Design the filter of a channelizer, as split designs it.
 
-    Example: phasebank design bank --channels 64 --rate 1.6M --plot bank.png
+    For example:
+        phasebank design bank --channels 64 --rate 1.6M --plot bank.png
 
     Args:
         channels: The number of channels, from 2 to 8192.
@@ -48,7 +49,8 @@ def mpath(
 ) -> None:
     """Design an M-path low-pass with the fewest multipliers, by default for 80 dB.
 
-    Example: phasebank design mpath --paths 8 --passband 0.9 --attenuation 77
+    For example:
+        phasebank design mpath --paths 8 --passband 0.9 --attenuation 77
 
     Args:
         paths: The number of paths, M, from 2 to 8192.
@@ -76,7 +78,8 @@ def halfband(
 ) -> None:
     """Design a 2-path half-band, flat up to PASSBAND / 4 of the rate, by default for 80 dB.
 
-    Example: phasebank design halfband --passband 0.9 --attenuation 100
+    For example:
+        phasebank design halfband --passband 0.9 --attenuation 100
 
     Args:
         kind: Elliptic has the fewest multipliers; Butterworth is maximally flat.
@@ -97,7 +100,8 @@ def halfband(
 def show(file: Path, /, *, output: Output | None = None) -> None:
     """Print or plot a saved design of any kind, or your own paths.
 
-    Example: phasebank design show bank.json --plot bank.png
+    For example:
+        phasebank design show bank.json --plot bank.png
 
     Args:
         file: A design's JSON, or a JSON list of each path's sections.

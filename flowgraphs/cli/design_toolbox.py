@@ -39,7 +39,8 @@ def pair(
 ) -> None:
     """Design a low-pass, high-pass, band-pass or band-stop, by default for 80 dB.
 
-    Example: phasebank design pair --rate 48k --pass-edge 3k --stop-edge 4k
+    For example:
+        phasebank design pair --rate 48k --pass-edge 3k --stop-edge 4k
 
     Args:
         pass_edge: Where the passband ends: one frequency, or LOW:HIGH for a band filter.
@@ -74,7 +75,8 @@ def multiband(
 ) -> None:
     """Design a filter with any bands, each with a figure of its own.
 
-    Example: phasebank design multiband --rate 48k --pass-band 6k:9k --stop-band 0:4k:40
+    For example:
+        phasebank design multiband --rate 48k --pass-band 6k:9k --stop-band 0:4k:40
     --stop-band 11k:24k:70 --phase linear
 
     Args:
@@ -107,7 +109,8 @@ def notch(
 ) -> None:
     """Design a notch, or a comb of notches.
 
-    Example: phasebank design notch --rate 48k --frequency 50 --width 2 --spacing 50
+    For example:
+        phasebank design notch --rate 48k --frequency 50 --width 2 --spacing 50
 
     Args:
         frequency: What to remove, as an offset from the centre.
@@ -132,7 +135,8 @@ def equalizer(
 ) -> None:
     """Design a boost or cut around one frequency.
 
-    Example: phasebank design equalizer --rate 48k --frequency 2k --width 500 --gain -6
+    For example:
+        phasebank design equalizer --rate 48k --frequency 2k --width 500 --gain -6
 
     Args:
         frequency: The middle, as an offset from the centre.
@@ -157,7 +161,8 @@ def tunable(
 ) -> None:
     """Move a saved low-pass to a new cutoff, or make it a band-pass.
 
-    Example: phasebank design tunable lowpass.json --rate 48k --cutoff 3k:2k
+    For example:
+        phasebank design tunable lowpass.json --rate 48k --cutoff 3k:2k
 
     Args:
         file: The low-pass, from design pair or design multiband.
@@ -185,7 +190,8 @@ def delay_equalizer(
 ) -> None:
     """Design the all-pass that flattens the group delay of a saved design.
 
-    Example: phasebank design delay-equalizer bank.json -o equalizer.json
+    For example:
+        phasebank design delay-equalizer bank.json -o equalizer.json
 
     Args:
         file: The design. For a bank, the equaliser runs on the channels, at their rate.

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from ...design import wordlength
 from ...design.bank import Bank
 from ...design.mpath import MPath
 from ...design.ready import read_design
-from ...design.toolbox import wordlength
 from ...design.toolbox.bands import checked_bands
 from ...design.toolbox.weighted import Comb
-from ...design.toolbox.wordlength.fewest import figures
-from ...design.toolbox.wordlength.structures import Structure
+from ...design.wordlength.fewest import figures
+from ...design.wordlength.structures import Structure
 from .design_bands import BandOptions, band_figures, ready
 from .design_output import Output
 
@@ -35,7 +35,8 @@ def quantize(
 
     The table, -o and --plot give the rounded design; --export gives the integers.
 
-    Example: phasebank design quantize bank.json --attenuation 70 --export bank.h
+    For example:
+        phasebank design quantize bank.json --attenuation 70 --export bank.h
 
     Args:
         file: Any saved design.

@@ -23,7 +23,8 @@ class _Found:
 def devices(match: str = "", /, *, json: bool = False) -> None:
     """List the radios that SoapySDR finds, and what each offers.
 
-    Example: phasebank devices driver=rtlsdr
+    For example:
+        phasebank devices driver=rtlsdr
 
     Args:
         match: Device arguments that narrow the search, such as driver=rtlsdr.

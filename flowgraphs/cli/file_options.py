@@ -25,7 +25,7 @@ def _seconds(_: object, tokens: Sequence[Token]) -> float:
     return float(match[2]) * _UNITS[match[3]] + sum(int(n) * 60**k for k, n in enumerate(larger, 1))
 
 
-Seconds = Annotated[float, Parameter(converter=_seconds, allow_leading_hyphen=True)]
+Seconds = Annotated[float, Parameter(converter=_seconds, allow_leading_hyphen=True, metavar="TIME")]
 
 
 @Parameter(name="*", group="Recordings")

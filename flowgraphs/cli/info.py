@@ -18,7 +18,7 @@ _MOST_LISTED = 16
 def info(source: SourceName, /, *, json: bool = False, input: Input | None = None) -> None:
     """Say what a recording holds, and how that is known.
 
-    Example:
+    For example:
         phasebank info band.sigmf-meta --json
 
     Args:
@@ -30,6 +30,7 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
     if is_radio(source) or is_address(source):
         facts = report.of_live(input.open(source))
     else:
+        input.check(source)
         options = input.read.arguments(rate=input.rate, center=input.center)
         facts, lack = report.of_recording(source, **options)
     print(json_text.dumps(facts, indent=2) if json else "\n".join(_lines(facts)))

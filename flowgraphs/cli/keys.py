@@ -9,6 +9,9 @@ def keys(name: Path, /) -> None:
     Each side makes its own, and gives the other its public half. The side that listens then
     takes --key and --allow, and the side that connects takes --key and --server-key.
 
+    For example:
+        phasebank keys mast
+
     Args:
         name: Writes NAME.key, which is public, and NAME.key_secret.
     """

@@ -14,7 +14,7 @@ def merge(
 ) -> None:
     """Put channels or QMF halves back into one band. Channels that are missing stay silent.
 
-    Example:
+    For example:
         phasebank merge channels -o merged.sigmf-meta
 
     Args:

@@ -15,6 +15,9 @@ from .values import Hertz
 if TYPE_CHECKING:
     from ...blocks.pipes.access import Access
 
+READING = {"subscribe", "bind_input", "persist", "pipe_timeout", "from_gnuradio", "gnuradio_real"}
+WRITING = {"pipe_mode", "connect_output", "to_gnuradio"}
+
 
 def is_address(text: str) -> bool:
     return text.startswith(("tcp://", "ipc://"))
@@ -25,7 +28,7 @@ def is_address(text: str) -> bool:
 class AccessOptions:
     key: Path | None = None
     """This side's secret key file, from `phasebank keys`. Encrypts tcp pipes."""
-    allow: Annotated[tuple[Path, ...], Parameter(show_default=False)] = ()
+    allow: tuple[Path, ...] = ()
     """When listening: a public key file, or a folder of them, to let in. May be repeated."""
     server_key: Path | None = None
     """When connecting: the public key file of the side that listens."""
@@ -45,9 +48,7 @@ class AccessOptions:
 class PipeOptions(AccessOptions):
     pipe_mode: Literal["lossless", "broadcast"] | None = None
     """Whether an output pipe waits for its reader. By default it does, unless the input is live."""
-    subscribe: Annotated[
-        tuple[Hertz, ...], Parameter(show_default=False, allow_leading_hyphen=True)
-    ] = ()
+    subscribe: Annotated[tuple[Hertz, ...], Parameter(allow_leading_hyphen=True)] = ()
     """Take only the channel at this frequency from an input pipe. May be repeated."""
     bind_input: bool = False
     """Listen at the input address, for a writer that connects."""

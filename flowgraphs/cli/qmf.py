@@ -24,7 +24,8 @@ def qmf(
     A real signal is parted into a low and a high half instead. `phasebank merge` joins the
     halves again, with no aliases even where they meet.
 
-    Example: phasebank qmf band.sigmf-meta -o halves
+    For example:
+        phasebank qmf band.sigmf-meta -o halves
 
     Args:
         form: complex for negative and positive, or odd or even (the order) for low and high.

@@ -131,7 +131,7 @@ def split(
 ) -> None:
     """Split a band into evenly spaced channels, each at the rate of the spacing.
 
-    Example:
+    For example:
         phasebank split band.sigmf-meta --spacing 25k -o channels
 
     Args:

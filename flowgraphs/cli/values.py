@@ -12,7 +12,7 @@ def _hertz(_: object, tokens: Sequence[Token]) -> float:
     return parse_hertz(tokens[0].value)
 
 
-Hertz = Annotated[float, Parameter(converter=_hertz, allow_leading_hyphen=True)]
+Hertz = Annotated[float, Parameter(converter=_hertz, allow_leading_hyphen=True, metavar="HZ")]
 SourceName = Annotated[
     str,
     Parameter(
@@ -20,7 +20,9 @@ SourceName = Annotated[
         help="A file, - for standard input, soapy:driver=... or a ZeroMQ address.",
     ),
 ]
-Attenuation = Annotated[float, Parameter(help="How far unwanted signals are held down, in dB.")]
+Attenuation = Annotated[
+    float, Parameter(help="How far unwanted signals are held down, in dB.", metavar="DB")
+]
 Passband = Annotated[float, Parameter(help="The flat fraction of the channel spacing.")]
 Phase = Annotated[
     Literal["nonlinear", "linear"],

@@ -31,7 +31,8 @@ def view(
     A band is drawn as its spectrum and waterfall; a folder or a pipe of channels as each
     channel's power against time. Without -o a window opens, and follows a radio or a pipe live.
 
-    Example: phasebank view band.sigmf-meta --spacing 25k -o band.png
+    For example:
+        phasebank view band.sigmf-meta --spacing 25k -o band.png
 
     Args:
         output: A .png, .svg or .pdf file, written when the stream ends or at Ctrl-C.

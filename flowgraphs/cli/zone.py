@@ -21,15 +21,14 @@ def zone(
 ) -> None:
     """Take out one Nyquist zone, at the low rate or put back at the full rate.
 
-    Example:
+    For example:
         phasebank zone band.sigmf-meta --zones 8 --zone 3 -o zone3.sigmf-meta
 
     Args:
         zones: How many equal zones span the sample rate.
         zone: Which to take: 0 is at the centre, 1 above it, -1 below it.
         to_zone: Go back up to the full rate, with the signal in this zone.
-        analog_zone: For a real ADC that undersamples: 1 if the signal lay below half the rate,
-            2 up to the rate, and so on. Its true frequency is recorded, the right way up.
+        analog_zone: For a real ADC that undersamples: the half-rate zone, from 1, of the signal.
     """
     specification = asdict(filters or FilterOptions())
     block = blocks.Zone(zones, zone, to_zone=to_zone, analog_zone=analog_zone, **specification)

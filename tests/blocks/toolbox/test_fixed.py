@@ -9,7 +9,7 @@ from phasebank.blocks.toolbox.fixed import FixedPointFilter
 from phasebank.design.allpass import Allpass
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.notch import design_notch
-from phasebank.design.toolbox.wordlength import STRUCTURES, export, realize
+from phasebank.design.wordlength import STRUCTURES, export, realize
 from support.harness import BlockContract, Case
 from support.peers import require
 from support.signals import noise

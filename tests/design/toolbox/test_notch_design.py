@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from phasebank.design import wordlength
 from phasebank.design.allpass import decibels
 from phasebank.design.storage import load_design, save_design
-from phasebank.design.toolbox import wordlength
 from phasebank.design.toolbox.notch import design_equalizer, design_notch
 
 F = np.linspace(0, 0.5, 1001)

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...allpass import Allpass, Complexes, Reals
-from ...bank import Bank
-from ...mpath import MPath
-from ...pair import AllpassPair
-from ...statespace import StateSpace, in_parts
-from ..lowpass import conjugate
-from ..weighted import Comb, Filter, Mix, WeightedPair
+from ..allpass import Allpass, Complexes, Reals
+from ..bank import Bank
+from ..mpath import MPath
+from ..pair import AllpassPair
+from ..statespace import StateSpace, in_parts
+from ..toolbox.lowpass import conjugate
+from ..toolbox.weighted import Comb, Filter, Mix, WeightedPair
 from .network import Network
 from .structures import DIRECT_FORMS, Branch, Structure
 

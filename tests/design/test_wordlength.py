@@ -12,7 +12,7 @@ from phasebank.design.allpass import Allpass, decibels
 from phasebank.design.banks import design_bank
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.notch import design_equalizer, design_notch
-from phasebank.design.toolbox.wordlength import (
+from phasebank.design.wordlength import (
     STRUCTURES,
     export,
     fewest_bits,

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...allpass import DELAY, Allpass, Complexes, Section
+from ..allpass import DELAY, Allpass, Complexes, Section
 
 Structure = Literal[
     "direct", "mitra-hirano", "wave", "one-multiplier", "two-multiplier", "normalized"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...allpass import Reals
-from ...statespace import StateSpace
+from ..allpass import Reals
+from ..statespace import StateSpace
 from .structures import DIRECT_FORMS, Branch, Stage
 
 Wire = tuple[int, ...]

@@ -5,10 +5,10 @@ from typing import cast
 
 import numpy as np
 
-from ...allpass import decibels
-from ...bank import Bank
-from ...mpath import MPath, band_grid
-from ..bands import Band, Decibels, Ranges, checked_bands, worst_figures
+from ..allpass import decibels
+from ..bank import Bank
+from ..mpath import MPath, band_grid
+from ..toolbox.bands import Band, Decibels, Ranges, checked_bands, worst_figures
 from .realization import BITS, Design, Realization, arms, quantized, realize
 from .structures import Structure
 

@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any, Literal
 
-from ...storage import to_dict
-from ..weighted import Filter, Mix
+from ..storage import to_dict
+from ..toolbox.weighted import Filter, Mix
 from .realization import Realization
 from .structures import DIRECT_FORMS, SIGNED_FORMS, Branch, Stage
 
