@@ -4,15 +4,10 @@ import math
 
 from .spec import Mask
 
-INPUT = 0.3
-_ROTATOR, _LONE_ZONE, _PATHS, _FFT_STAGE = 0.55, 2.1, 1.15, 0.08
-_LONE_LOWPASS, _STRIP_LOWPASS, _ROW, _THINNER, _OUTPUT, _SHARP_FIR = 3.3, 40, 3.5, 4, 5, 18
-_CALL = 0.25
-
-
-def is_lone_zone(size: int) -> bool:
-    """Whether a zone has so few paths that a rotator and a decimator are cheaper."""
-    return size < 6
+INPUT = 0.2
+_ROTATOR, _LONE_ZONE, _PATHS, _FFT_STAGE = 0.5, 0.6, 1.05, 0.08
+_LONE_LOWPASS, _STRIP_LOWPASS, _ROW, _THINNER, _OUTPUT, _SHARP_FIR = 3, 35, 3, 4, 5, 16
+_CALL = 0.2
 
 
 def is_one_by_one(rows: int, slowdown: int) -> bool:
@@ -20,15 +15,20 @@ def is_one_by_one(rows: int, slowdown: int) -> bool:
     return rows * (_LONE_LOWPASS + _CALL * slowdown / 2) < _STRIP_LOWPASS
 
 
-def tap(size: int, shifted: bool, whole: bool) -> float:
+def tap(size: int, shifted: bool, whole: bool, mask: Mask) -> float:
     """One zone of a raw bank, or the `whole` of it."""
     if size == 1:
         return 0.0
-    if not whole and is_lone_zone(size):
-        return _ROTATOR + _LONE_ZONE
+    if not whole and mask.phase == "nonlinear":
+        # Paths run eight at a time, and a short frame waits for the one before.
+        return _LONE_ZONE * (1 + 0.4 * shifted) * (math.ceil(size / 8) * 8 + 4 + 4 * shifted) / size
     # Paths run sixteen at a time, whether there are so many or not.
     paths = _PATHS * (0.45 + 0.55 * math.ceil(size / 16) * 16 / size)
-    return paths + _ROTATOR * shifted + _FFT_STAGE * math.log2(size) * whole
+    return (
+        paths * (2 if mask.phase == "linear" else 1)
+        + _ROTATOR * shifted
+        + _FFT_STAGE * math.log2(size) * whole
+    )
 
 
 def lane(rows: int, size: int, thinning: int, out_ratio: float, mask: Mask) -> float:

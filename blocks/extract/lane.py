@@ -119,7 +119,7 @@ class Lane:
     def _gather(self, tapped: Mapping[Tap, Samples]) -> Samples:
         tap, _, picks = self._picks[0]
         if len(self._picks) == 1:
-            return tapped[tap].take(picks, axis=0)
+            return np.asarray(tapped[tap].take(picks, axis=0))
         rows = np.empty((len(self.members), tapped[tap].shape[1]), np.complex64)
         for tap, places, picks in self._picks:
             rows[places] = tapped[tap].take(picks, axis=0)

@@ -9,7 +9,7 @@ from ..stream import Samples
 from .filters import design_filters
 from .lane import Lane, Member
 from .planner import Route, Tap
-from .raw_bank import RawBank
+from .raw_bank import RawBank, start_bank
 from .spec import ChannelSpec, Mask
 
 _BAND = Tap(1)
@@ -35,7 +35,7 @@ class Network:
     def arrange(self, routes: dict[int, Route], channels: Mapping[int, ChannelSpec]) -> None:
         """Go on with these routes, leaving the others' state alone; or raise and change nothing."""
         banks = {
-            tap: self._banks.get(tap) or RawBank(tap, self._rate, self._mask, self.position)
+            tap: self._banks.get(tap) or start_bank(tap, self._rate, self._mask, self.position)
             for tap in {route.tap for route in routes.values() if route.tap.size > 1}
         }
         members = {

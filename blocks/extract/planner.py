@@ -98,20 +98,18 @@ class Planner:
             return self._route(channel, self._exact_zone(channel, size))
         zones = 1 + sum(tap[:2] == bank[:2] for tap in taps)
         zone = bank._replace(zone=self._nearest(channel, bank)[0])
-        return self._route(channel, bank if _bank_pays(bank, zones) else zone)
+        return self._route(channel, bank if self._bank_pays(bank, zones) else zone)
 
     def cost(self, routes: Collection[Route]) -> float:
         """About how many nanoseconds of one core each input sample takes."""
         taps = {route.tap for route in routes}
         lanes = Counter(route.lane for route in routes)
-        return (
-            costs.INPUT
-            + sum(costs.tap(size, offset != 0, zone is None) for size, offset, zone in taps)
-            + sum(
-                costs.lane(rows, size, thinning, out_rate / self._rate, self._mask)
-                for (size, thinning, out_rate), rows in lanes.items()
-            )
-        )
+        total = costs.INPUT
+        for size, offset, zone in taps:
+            total += costs.tap(size, offset != 0, zone is None, self._mask)
+        for (size, thinning, out_rate), rows in lanes.items():
+            total += costs.lane(rows, size, thinning, out_rate / self._rate, self._mask)
+        return total
 
     def _cheapest(self, channels: dict[int, ChannelSpec]) -> tuple[float, dict[int, Route]]:
         specs = list(channels.values())
@@ -131,7 +129,7 @@ class Planner:
         taps = [self._exact_zone(channel, size) for channel in channels]
         for bank, served in ((twin, fits[:, 1] & ~fits[:, 0]), (plain, fits[:, 0])):
             zones = {i: self._nearest(channels[i], bank)[0] for i in np.flatnonzero(served)}
-            whole = _bank_pays(bank, len(set(zones.values())))
+            whole = self._bank_pays(bank, len(set(zones.values())))
             for i, zone in zones.items():
                 taps[i] = bank if whole else bank._replace(zone=zone)
         return [self._route(channel, tap) for channel, tap in zip(channels, taps, strict=True)]
@@ -163,7 +161,6 @@ class Planner:
         clean = abs(residual) * tap.size / self._rate <= self._slack(channel, tap.size)
         return (tap.size == 1 or clean) and tap.zone in (None, zone) and tap.size >= least_size
 
-
-def _bank_pays(bank: Tap, zones: int) -> bool:
-    shifted = bank.offset != 0
-    return costs.tap(bank.size, shifted, True) < zones * costs.tap(bank.size, shifted, False)
+    def _bank_pays(self, bank: Tap, zones: int) -> bool:
+        whole, one = (costs.tap(bank.size, bank.offset != 0, w, self._mask) for w in (True, False))
+        return whole < zones * one

@@ -1,37 +1,40 @@
 """A tap at work."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
+from ...design.bank import Bank
 from ...design.banks import design_bank
-from ...design.statespace import StateSpace
+from ...kernels.lone_zone import lower, plan_lone_zone
+from ...kernels.memory import readable
 from ...kernels.rotate import plan_tones
 from ..banks import Analysis
-from ..cascade import Recursion
 from ..rotator import rotated
 from ..stream import Samples
-from .costs import is_lone_zone
 from .filters import bank_attenuation
 from .planner import PASSBAND, Tap
 from .spec import Mask
 
 
+def start_bank(tap: Tap, rate: float, mask: Mask, index: int) -> "RawBank":
+    """The tap, ready for the input sample at this index."""
+    attenuation = bank_attenuation(mask)
+    design = design_bank(
+        tap.size, passband=PASSBAND, attenuation=attenuation, edges="raw", phase=mask.phase
+    )
+    simple = all(len(section) == 2 for path in design.prototype.paths for section in path.sections)
+    bank = (_LoneZone if simple and tap.zone is not None else _Zones)(tap, rate, design)
+    bank.seek(index)
+    return bank
+
+
 class RawBank:
     """Zones of finite complex samples, in frames on the grid that begins at sample 0."""
 
-    def __init__(self, tap: Tap, rate: float, mask: Mask, index: int) -> None:
-        self._design = design_bank(
-            tap.size,
-            passband=PASSBAND,
-            attenuation=bank_attenuation(mask),
-            edges="raw",
-            phase=mask.phase,
-        )
-        self._size, self._rate = tap.size, rate
-        self._alone = tap.zone is not None and is_lone_zone(tap.size)
-        shift = tap.offset + self._alone * (tap.zone or 0) * rate / tap.size
-        self._tones = plan_tones([-shift], rate) if shift else None
-        self._zones = self._possible = list(range(tap.size)) if tap.zone is None else [tap.zone]
-        self.seek(index)
+    def __init__(self, tap: Tap, rate: float, design: Bank) -> None:
+        self._tap, self._size, self._rate, self._design = tap, tap.size, rate, design
 
     def effect(self, residual: float) -> tuple[float, float]:
         """The group delay in seconds, and the phase in turns, this far from a zone's centre."""
@@ -48,28 +51,52 @@ class RawBank:
 
     def choose(self, zones: list[int]) -> None:
         """Give these zones from now on. Those that stay go on bit for bit."""
-        if zones != self._zones and isinstance(self._filter, Analysis):
-            self._zones = zones
-            self._filter.choose(zones, np.ones(len(zones)))
 
     def seek(self, index: int) -> None:
         """Start afresh at this input sample."""
-        if self._alone:
-            # The newest sample of a frame takes path 0.
-            paths = StateSpace.of(self._design.prototype.paths[::-1])
-            mean = paths.mixed(np.full((1, self._size), 1 / self._size))
-            self._filter: Analysis | Recursion = Recursion(mean, paired=True)
-        else:
-            zones, self._zones = self._zones, self._possible
-            gains = np.ones(len(self._zones))
-            self._filter = Analysis(self._design, self._zones, gains, real=False, report=_ignore)
-            self.choose(zones)
-        self._filter(np.zeros(index % self._size, np.complex64))
+        raise NotImplementedError
 
     def __call__(self, samples: Samples, index: int) -> Samples:
-        rows = self._filter(rotated(samples, self._tones, index) if self._tones else samples)
-        return rows[0] if self._alone else rows
+        """The frames that these samples complete, a row a zone."""
+        raise NotImplementedError
 
 
-def _ignore(_: Samples) -> None:
-    pass
+class _Zones(RawBank):
+    def __init__(self, tap: Tap, rate: float, design: Bank) -> None:
+        super().__init__(tap, rate, design)
+        self._tones = plan_tones([-tap.offset], rate) if tap.offset else None
+        self._zones = self._possible = list(range(tap.size)) if tap.zone is None else [tap.zone]
+
+    def choose(self, zones: list[int]) -> None:
+        if zones != self._zones:
+            self._zones = zones
+            self._analysis.choose(zones, np.ones(len(zones)))
+
+    def seek(self, index: int) -> None:
+        zones, self._zones = self._zones, self._possible
+        gains = np.ones(len(self._zones))
+        self._analysis = Analysis(
+            self._design, self._zones, gains, real=False, report=lambda _: None
+        )
+        self.choose(zones)
+        self._analysis(np.zeros(index % self._size, np.complex64))
+
+    def __call__(self, samples: Samples, index: int) -> Samples:
+        return self._analysis(rotated(samples, self._tones, index) if self._tones else samples)
+
+
+class _LoneZone(RawBank):
+    def seek(self, index: int) -> None:
+        # The newest sample of a frame takes path 0.
+        paths = [[s[1].real for s in path.sections] for path in self._design.prototype.paths[::-1]]
+        shift = Fraction(self._tap.offset) / Fraction(self._rate)
+        self._cycles, self._period = shift.as_integer_ratio()
+        self._plan = plan_lone_zone(paths, self._tap.zone or 0, float(shift))
+
+    def __call__(self, samples: Samples, index: int) -> Samples:
+        held = index % self._size
+        angle = -2 * math.pi * ((index - held) * self._cycles % self._period / self._period)
+        rows = np.empty((1, (held + len(samples)) // self._size), np.complex64)
+        frame = readable(self._plan.frame)
+        lower(self._plan, angle, 2 * held, frame, readable(samples), rows.view(np.float32))
+        return rows

@@ -62,7 +62,7 @@ class Session:
 
     def seek(self, index: int, lost: int = 0) -> None:
         """Start afresh at this input sample, of which so many were lost just before."""
-        self._network.seek(index)
+        self._network.seek(int(index))
         self._lost = {
             lane: self._lost.get(lane, 0)
             + max(lane.position - lane.outputs_before(index - lost), 1)

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from phasebank.blocks.extract.planner import Tap
+from phasebank.blocks.extract.raw_bank import start_bank
+from phasebank.blocks.extract.spec import Mask
+from support.signals import error_db, noise, through
+
+
+@pytest.mark.parametrize("size", [2, 3, 8, 20, 75])
+@pytest.mark.parametrize(("offset", "attenuation"), [(0, 80), (0.00371, 80), (-0.0052, 110)])
+def test_against_mixing_and_filtering_in_double_precision(size, offset, attenuation):
+    start, samples = 10**6 * size + 1, noise(60 * size - 1)
+    bank = start_bank(Tap(size, offset, 1), 1.0, Mask(attenuation), start)
+    cuts = np.cumsum([0, 1, size - 1, 0, 3 * size + 1, size, 17 * size - 2])
+    parts = zip(np.split(samples, cuts[1:]), start + cuts, strict=True)
+    got = np.hstack([bank(part, int(index)) for part, index in parts])[0]
+
+    instants = start - 1 + np.arange(60 * size)
+    mixed = np.append(0, samples) * np.exp(-2j * np.pi * (instants * (1 / size + offset) % 1))
+    columns = zip(bank._design.prototype.paths[::-1], mixed.reshape(-1, size).T, strict=True)
+    assert error_db(got, sum(through(path, column) for path, column in columns) / size) < -115
