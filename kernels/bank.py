@@ -71,7 +71,7 @@ def plan_tiles(
     padded = np.pad(places, (0, -len(places) % 8), constant_values=height * pitch)
     row_gains = np.broadcast_to(gains, len(rows)).astype(np.float32)
     strip, slab = new_strip(points * DEPTH), aligned_zeros(height + 1, pitch)
-    return Tiles(len(places), padded, rows * pitch, row_gains, blank, strip, slab)
+    return Tiles(len(places), padded, (rows * pitch).astype(np.intp), row_gains, blank, strip, slab)
 
 
 def _points(height: int) -> int:

@@ -46,7 +46,7 @@ def plan_dft(size: int, bins: Sequence[int] | Indices, *, sums: bool = False) ->
     steps = _Steps()
     if sums:
         outputs = size + np.arange(len(wanted))
-        for row, k in zip(outputs, wanted, strict=True):
+        for row, k in enumerate(wanted, size):
             steps.add(SUM, size, row, row + 1, _turns(k * np.arange(size), size))
     elif _factors(size) is not None:
         outputs = steps.butterflies(0, size)[wanted]

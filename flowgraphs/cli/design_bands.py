@@ -62,7 +62,7 @@ def _bands(texts: Sequence[str], default: float) -> tuple[list[list[float]], lis
     for text in texts:
         try:
             low, high, *own = text.split(":")
-            (limit,) = map(float, own or [default])
+            (limit,) = map(float, own) if own else [default]
         except ValueError:
             raise ValueError(f"a band is LOW:HIGH or LOW:HIGH:DB, not {text!r}") from None
         ranges.append([parse_hertz(low), parse_hertz(high)])

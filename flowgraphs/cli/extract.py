@@ -21,8 +21,6 @@ from .values import Attenuation, Hertz, Phase, SourceName
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class _Job(Job):
-    __module__ = Job.__module__  # The types of the inherited options are looked up there.
-
     output: Annotated[
         str, Parameter(name=["--output", "-o"], group="Output", allow_leading_hyphen=True)
     ] = ""

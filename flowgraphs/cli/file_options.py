@@ -21,8 +21,10 @@ def _seconds(_: object, tokens: Sequence[Token]) -> float:
         raise ValueError(
             f"{tokens[0].value!r} is not a length of time; write it like 2.5, 200ms, 3min or 1:30"
         )
-    larger = reversed(match[1].split(":")[:-1])
-    return float(match[2]) * _UNITS[match[3]] + sum(int(n) * 60**k for k, n in enumerate(larger, 1))
+    larger = 0
+    for count in match[1].split(":")[:-1]:
+        larger = 60 * (larger + int(count))
+    return larger + float(match[2]) * _UNITS[match[3]]
 
 
 Seconds = Annotated[float, Parameter(converter=_seconds, allow_leading_hyphen=True, metavar="TIME")]

@@ -1,7 +1,5 @@
 """The options that say where samples come from and go to, and the run between the two."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Any
 
@@ -26,7 +24,7 @@ class Input:
     radio: RadioOptions = field(default_factory=RadioOptions)
     pipe: PipeOptions = field(default_factory=PipeOptions)
 
-    def open(self, source: str) -> blocks.Source:
+    def open(self, source: str) -> "blocks.Source":
         self.check(source)
         if is_radio(source):
             duration = self.read.duration
@@ -56,7 +54,7 @@ class Job(Input):
     write: WriteOptions = field(default_factory=WriteOptions)
     transmit: TransmitOptions = field(default_factory=TransmitOptions)
 
-    def run(self, source: blocks.Source, *processors: blocks.Processor) -> None:
+    def run(self, source: "blocks.Source", *processors: "blocks.Processor") -> None:
         """Run the source through the processors into the output."""
         run_chain(source, *processors, self._sink(source))
 
@@ -70,7 +68,7 @@ class Job(Input):
         if is_radio(self.output) or is_address(self.output):
             _refuse(_given(self.write) - {"force"}, "an output that is a file")
 
-    def _sink(self, source: blocks.Source) -> blocks.Sink:
+    def _sink(self, source: "blocks.Source") -> "blocks.Sink":
         if is_radio(self.output):
             return self.transmit.sink(self.output)
         if is_address(self.output):

@@ -17,7 +17,7 @@ def pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
         return
     try:
         from distributed import Client
-        from distributed.comm import get_address_host_port
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise ValueError("a scheduler needs Dask: pip install 'phasebank[cluster]'") from None
     try:
