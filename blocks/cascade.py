@@ -84,7 +84,7 @@ class Recursion:
         self._stride = self._planned()
 
     def _due(self, floats: int) -> int:
-        return (floats - floats % self._frame) * self._gives // self._takes
+        return int((floats - floats % self._frame) * self._gives // self._takes)
 
     def _by_row(self, values: int, side: int) -> NDArray[np.intp]:
         """The order that takes a stride from step after step to row after row."""

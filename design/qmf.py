@@ -60,7 +60,7 @@ def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, re
         else:
             own = (design.group_delay(frequency) + design.group_delay(-frequency)) / 2 - 1 + upper
         place, delay = (upper + place) / 2, 2 * delay + own
-    return delay
+    return np.asarray(delay)
 
 
 def _even_halfband(design: object) -> Allpass:

@@ -86,7 +86,7 @@ def plan_stride(
 
     def places(first: int, count: int, step: int, rows: int) -> Indices:
         in_page = np.arange(first, first + count, step).reshape(rows, 1, -1)
-        return (in_page + page * np.arange(len(book) - 1)[:, None]).reshape(rows, -1)
+        return np.reshape(in_page + page * np.arange(len(book) - 1)[:, None], (rows, -1))
 
     inlets = places(state_at - inputs, inputs, MOVE, rows[0])
     outputs_at = page + state_at + columns * states

@@ -1,0 +1,127 @@
+"""The bare bank beside its peers: one core, streamed from memory, at the same mask."""
+
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from fir import TAPS, NumpyFir, VectorFir, prototype
+from liquid import Firpfbch
+from measure import CHUNK, machine, noise, print_table, race, streamed
+from numpy.typing import NDArray
+
+from phasebank.blocks import Channelizer, Synthesizer
+from phasebank.design import design_bank
+
+SIZES = [8, 16, 25, 64, 96, 97, 100, 192, 256, 1024, 4096]
+SAMPLES = noise(1 << 23)
+"""Larger than the cache, so that every chunk comes from memory."""
+
+Bank = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+def checked(bank: Bank, channels: int, *, ghosts: bool = False) -> Bank:
+    """The bank, once tones have shown it flat to 0.1 dB and 80 dB down where it should be."""
+    for spacings in (1, 1.39) if ghosts else (1, 1.39, 1.47):
+        tone = np.exp(2j * np.pi * spacings / channels * np.arange(2500 * channels))
+        rows = bank(tone.astype(np.complex64))[:, -100:]
+        levels = 10 * np.log10(np.mean(abs(rows) ** 2, axis=1) + 1e-30)
+        away = abs((spacings - np.arange(channels) + channels / 2) % channels - channels / 2)
+        assert abs(levels[away <= 0.4]).max(initial=0) <= 0.1, (bank, channels)
+        assert levels[away >= 0.6].max() <= -80, (bank, channels)
+    return bank
+
+
+def gnuradio(channels: int, folder: Path) -> Callable[[], float]:
+    prototype(channels).tofile(folder / "taps")
+    SAMPLES[: 1 << 20].tofile(folder / "noise.cf32")
+    script = Path(__file__).with_name("gnuradio_bank.py")
+    words = [script, folder / "taps", channels, folder / "noise.cf32", 4 * len(SAMPLES) >> 20]
+    command = ["/usr/bin/python3", *map(str, words)]
+    return lambda: float(subprocess.check_output(command).split()[-1]) / 4
+
+
+def against_peers(folder: Path) -> Iterator[list[object]]:
+    for channels in SIZES:
+        taps, chunk = prototype(channels), CHUNK // channels * channels
+        samples = SAMPLES[: len(SAMPLES) // chunk * chunk]
+        banks = {
+            "raw": checked(Channelizer(channels, edges="raw"), channels, ghosts=True),
+            "clean": checked(Channelizer(channels), channels),
+            "liquid": checked(Firpfbch(channels, taps), channels),
+            "numpy": checked(NumpyFir(channels, taps), channels),
+            "copy": np.copy,
+        }
+        times = race({name: streamed(bank, samples, chunk) for name, bank in banks.items()})
+        speeds = [timing.speed(len(samples)) for timing in times.values()]
+        theirs = "-"
+        if channels <= 256:  # It has a buffer and a port for each channel.
+            theirs = race({"": gnuradio(channels, folder)}, rounds=3)[""].speed(len(SAMPLES))
+        ratios = [f"{times['liquid'].median / times[ours].median:.1f}" for ours in ("raw", "clean")]
+        yield [channels, *ratios, *speeds[:4], theirs, speeds[4]]
+
+
+def variants() -> Iterator[list[object]]:
+    taps = prototype(64)
+    vector_fir, history = checked(VectorFir(64, taps), 64), (TAPS - 1) * 64
+    overlapping = [SAMPLES[at : at + CHUNK + history] for at in range(0, len(SAMPLES), CHUNK)]
+    rows = [part.reshape(64, -1) for part in np.split(SAMPLES, len(SAMPLES) // CHUNK)]
+    burst = np.concatenate([SAMPLES[:CHUNK], 0 * SAMPLES[CHUNK:]])
+
+    def each(bank: Bank, parts: list[NDArray[Any]]) -> Callable[[], object]:
+        return lambda: sum(bank(part).size for part in parts)
+
+    runners = {"liquid-dsp": streamed(Firpfbch(64, taps), SAMPLES)}
+    runners["FIR paths on our vector code"] = each(vector_fir, overlapping)
+    for edges in ("raw", "clean"):
+        cases = {
+            "all channels": streamed(Channelizer(64, edges=edges), SAMPLES),
+            "4 channels": streamed(Channelizer(64, edges=edges, only=[1, 9, 30, 50]), SAMPLES),
+            "1 channel": streamed(Channelizer(64, edges=edges, only=[9]), SAMPLES),
+            "linear phase": streamed(Channelizer(64, edges=edges, phase="linear"), SAMPLES),
+            "synthesis": each(Synthesizer(64, edges=edges), rows),
+            "chunks of 4096": streamed(Channelizer(64, edges=edges), SAMPLES, 4096),
+            "burst, then silence": streamed(Channelizer(64, edges=edges), burst),
+        }
+        runners |= {f"{edges}, {name}": run for name, run in cases.items()}
+    times = race(runners)
+    for name, timing in times.items():
+        yield [
+            name,
+            timing.speed(len(SAMPLES)),
+            f"{times['liquid-dsp'].median / timing.median:.1f}",
+        ]
+
+
+def structures() -> Iterator[list[object]]:
+    yield ["FIR", TAPS, f"{(64 * TAPS - 1) / 128:.1f}", 0]
+    for phase in ("nonlinear", "linear"):
+        for edges in ("raw", "clean"):
+            design = design_bank(64, edges=edges, phase=phase)
+            figures = design.multipliers / 64, design.delay / 64, design.phase_error
+            yield [f"{edges}, {phase}", *(f"{figure:.1f}" for figure in figures)]
+
+
+def main() -> None:
+    print(machine())
+    peers = ["liquid-dsp", "numpy", "GNU Radio", "copy"]
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            "Times liquid-dsp, then million samples a second",
+            ["channels", "raw ×", "clean ×", "raw", "clean", *peers],
+            against_peers(Path(folder)),
+        )
+    print_table("64 channels", ["case", "million samples a second", "× liquid-dsp"], variants())
+    header = [
+        "64 channels",
+        "multipliers a sample",
+        "delay, output samples",
+        "phase error, degrees",
+    ]
+    print_table("What each structure costs", header, structures())
+
+
+if __name__ == "__main__":
+    main()
