@@ -11,8 +11,9 @@ from ...blocks.files.source import FileSource
 from ...blocks.node import Processor
 from ..blame import blaming
 from .chain import Chain
+from .filler import Room
 from .layout import Span, cuts, outputs_of, segment_count, shares
-from .segment import Room, Segment
+from .segment import Segment
 
 # Of a signal's size: 100 dB below it is promised, and near a resonance states are larger.
 SETTLED_DB = 130
@@ -50,7 +51,7 @@ class Task:
             rooms = [self._room(span) for span in spans]
             if self._notice:
                 work = self.source, self._processors
-                yield Segment(*work, first, end, self._lead, edges[-1], rooms, self._notice)
+                yield Segment(*work, first, end, self._lead, edges[-1], rooms, self._notice, jobs)
 
     def stored(self, first: int, end: int) -> tuple[int, int]:
         """How many samples the recording holds between two indices, and how many it lost."""

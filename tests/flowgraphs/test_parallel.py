@@ -156,6 +156,18 @@ def test_an_early_end_leaves_a_whole_beginning_without_holes(tmp_path, monkeypat
     assert_whole_beginning(tmp_path / "parallel", tmp_path / "serial")
 
 
+def test_a_refused_write_is_explained(tmp_path):
+    band = record(tmp_path / "band.sigmf-meta")
+    script = (
+        "import resource; from phasebank.flowgraphs.cli.app import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000)); main()"
+    )
+    words = "split", band, "--channels", "2", "--jobs", "2", "-o", tmp_path / "out"
+    result = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
+    assert (result.returncode, "cannot write" in result.stderr) == (1, True)
+    assert [path.stat().st_size for path in tmp_path.glob("out/*-data")] == [600_000] * 2
+
+
 def test_a_block_that_does_not_state_its_memory_is_refused(tmp_path):
     band = record(tmp_path / "band.sigmf-meta", [(0, 100, CENTER, 0)])
 
@@ -208,19 +220,20 @@ def test_extract_with_notches_gives_the_serial_files(cli):
 WORKER = """
 import asyncio, os, signal, sys
 from distributed import Worker
-from phasebank.flowgraphs.parallel import segment
+from phasebank.flowgraphs.parallel import filler
 
 address, name = sys.argv[1:]
-write, writes = segment._write, []
+write, writes = filler.scatter, []
 
-def write_until_killed(*arguments):
-    write(*arguments)
-    writes.append(None)
-    if len(writes) == 11:
+def write_until_killed(address, size, files, done):
+    dying = len(writes) == 1
+    writes.append(write(address, size, files[:3] if dying else files, done))
+    if dying:
         os.kill(os.getpid(), signal.SIGKILL)
+    return writes[-1]
 
 if name == "doomed":
-    segment._write = write_until_killed
+    filler.scatter = write_until_killed
 
 async def serve():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}

@@ -1,0 +1,118 @@
+"""Writes a segment's outputs into the room that was left for them."""
+
+import ctypes
+import os
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...blocks.encoding import Encoding
+from ...blocks.files.descriptors import Descriptors
+from ...blocks.files.gather import Gather
+from ...blocks.files.writers.scatter import scatter
+from ...blocks.stream import Chunk
+
+
+class Room(NamedTuple):
+    """Where the outputs from `first` to `end` of a lane go: a file and an offset a row."""
+
+    lane: int
+    first: int
+    end: int
+    encoding: Encoding
+    places: list[tuple[Path, int]]
+
+
+class Filler:
+    """Writes the parts of chunks for which it has room, and passes over the rest.
+
+    It writes only while the file `notice` exists, and shares the limit on open files with so
+    many `jobs`.
+    """
+
+    def __init__(self, rooms: Iterable[Room], notice: Path, jobs: int) -> None:
+        self.clipped = 0
+        self._notice = notice
+        self._check_notice()
+        self._waiting: dict[int, deque[Room]] = {}
+        for room in rooms:
+            self._waiting.setdefault(room.lane, deque()).append(room)
+        self._next = {lane: queue[0].first for lane, queue in self._waiting.items()}
+        self._files = Descriptors(os.O_WRONLY)
+        self._files.room //= jobs
+        self._gather = Gather(self._files.room)
+        self._rows: dict[int, _Rows] = {}
+
+    @property
+    def done(self) -> bool:
+        return not any(self._waiting.values())
+
+    def take(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            self._check_notice()
+            self._take(chunk)
+            if self._gather.full:
+                self._flush()
+
+    def close(self) -> None:
+        self._files.close()
+
+    def _take(self, chunk: Chunk) -> None:
+        lane = chunk.stream.lane
+        rooms = self._waiting.get(lane)
+        while rooms and chunk.index <= self._next[lane] < chunk.end:
+            room, first = rooms[0], self._next[lane]
+            end = min(room.end, chunk.end)
+            samples = chunk.samples[..., first - chunk.index : end - chunk.index]
+            encoded, clipped = room.encoding.encode(samples)
+            self.clipped += clipped
+            self._gather.add(Chunk(samples, first, chunk.stream), encoded)
+            self._next[lane] = end
+            if first == room.first:
+                self._rows[lane] = _Rows(room, self._files)
+            if end == room.end:
+                self._flush()
+                rooms.popleft()
+                self._next[lane] = rooms[0].first if rooms else end
+
+    def _flush(self) -> None:
+        for batch in self._gather.take():
+            self._rows[batch.stream.lane].write(batch.joined(), batch.first)
+
+    def _check_notice(self) -> None:
+        if not self._notice.exists():
+            raise RuntimeError(
+                f"a worker does not see {self._notice}; every worker needs the recordings and "
+                "the output folder under the same paths"
+            )
+
+
+class _Rows:
+    """The files of a room, in the form that `scatter` takes."""
+
+    def __init__(self, room: Room, files: Descriptors) -> None:
+        self._room = room
+        self._names = [ctypes.create_string_buffer(bytes(path)) for path, _ in room.places]
+        self._table = np.empty((len(room.places), 3), np.int64)
+        for row, (path, offset) in enumerate(room.places):
+            files.release(path, files.take(path))
+            self._table[row] = files.kept(path), ctypes.addressof(self._names[row]), offset
+
+    def write(self, rows: NDArray[Any], first: int) -> None:
+        skipped = (first - self._room.first) * self._room.encoding.size
+        whole = scatter(rows.ctypes.data, rows[0].nbytes, self._table, skipped)
+        # The long way finds out what went wrong.
+        for (path, offset), row in zip(self._room.places[whole:], rows[whole:], strict=True):
+            try:
+                with path.open("r+b") as file:
+                    file.seek(offset + skipped)
+                    file.write(row.data)
+            except OSError as error:
+                reason = (
+                    f"cannot write {path}: {error.strerror}. The outputs end early, but are valid"
+                )
+                raise OSError(reason) from None
