@@ -1,5 +1,7 @@
 """The entry point, and how errors reach the user."""
 
+import gc
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,4 +34,10 @@ def run(words: Sequence[str]) -> int:
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    # Searching the many objects that imports make for cycles, and again at exit, would take a
+    # third of a short job. BLAS's idle threads would spin on the cores that the graph needs.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
