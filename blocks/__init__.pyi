@@ -8,10 +8,12 @@ from .bands.qmf_synthesizer import QmfSynthesizer as QmfSynthesizer
 from .bands.qmf_tree import QmfTree as QmfTree
 from .bands.rates import Decimator as Decimator
 from .bands.rates import Interpolator as Interpolator
+from .bank.channelizer import Channelizer as Channelizer
+from .bank.exact import ExactSynthesizer as ExactSynthesizer
+from .bank.synthesizer import Synthesizer as Synthesizer
+from .bank.zone import Zone as Zone
 from .block import Block as Block
-from .channelizer import Channelizer as Channelizer
 from .display.sink import ViewSink as ViewSink
-from .exact import ExactSynthesizer as ExactSynthesizer
 from .extract.control import ControlServer as ControlServer
 from .extract.extractor import Extractor as Extractor
 from .extract.plans import read_plan as read_plan
@@ -34,11 +36,9 @@ from .squelch import Squelch as Squelch
 from .stream import Channel as Channel
 from .stream import Chunk as Chunk
 from .stream import Stream as Stream
-from .synthesizer import Synthesizer as Synthesizer
 from .toolbox.filter import AllpassFilter as AllpassFilter
 from .toolbox.fixed import FixedPointFilter as FixedPointFilter
 from .toolbox.notch import Equalizer as Equalizer
 from .toolbox.notch import Notch as Notch
 from .toolbox.tunable import TunableBandpass as TunableBandpass
 from .toolbox.tunable import TunableLowpass as TunableLowpass
-from .zone import Zone as Zone

@@ -1,7 +1,7 @@
 """What travels along an edge of a flowgraph: chunks of samples, each with its description."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -101,3 +101,14 @@ class Chunk:
     def end(self) -> int:
         """The index that follows the last sample."""
         return self.index + int(self.samples.shape[-1])
+
+    def pieces(self, size: int) -> Iterator["Chunk"]:
+        """The chunk, cut in time wherever it would hold more than `size` bytes."""
+        samples = self.samples
+        if samples.nbytes <= size:
+            yield self
+            return
+        step = max(samples.shape[-1] * size // samples.nbytes, 1)
+        for start in range(0, samples.shape[-1], step):
+            lost = 0 if start else self.lost
+            yield Chunk(samples[..., start : start + step], self.index + start, self.stream, lost)

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 
+import numpy as np
 import zmq
 
 from ..blocks.node import Node, Sink, Source
@@ -23,6 +24,14 @@ _AFTER_FAILURE = 5.0
 _LAST_CALL, _LAST_CALL_OF_SINK = 0.4, 10.0
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each chunk's pages to the system, only to fault them in again.
+
+    It keeps up to twice the largest block, below 32 MiB, that it has seen freed.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 class Run:
     """Takes each node with the one that feeds it, feeders first."""
 
@@ -30,6 +39,7 @@ class Run:
         self.errors: list[BaseException] = []
         self._context = zmq.Context(io_threads=0)
         start_collector()
+        _keep_freed_memory()
         self._edges: list[Edge] = []
         self._workers: dict[Node, Worker] = {}
         # Unlike a lock or an event, this queue may be used from a signal handler.

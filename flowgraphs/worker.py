@@ -11,6 +11,9 @@ from ..blocks.stream import Chunk, Streams
 from .blame import blaming
 from .edge import Edge
 
+_LARGEST_RESULT = 1 << 24
+"""Bytes that one call of a processor should give at most, however it raises the rate."""
+
 
 class Worker(threading.Thread):
     """Moves chunks from the node's inlet, through the node, to its outlets; then closes it.
@@ -35,10 +38,14 @@ class Worker(threading.Thread):
         self._source, self._errors = source, errors
         self._encoder = Encoder(terse=True)
         self._opened = False
+        self._largest_input = _LARGEST_RESULT
 
     def open(self, streams: Streams) -> None:
         if isinstance(self.node, Sink):
             self.node.live = self._source.live
+        if isinstance(self.node, Processor) and streams:
+            growth = _flow(self.node.outputs(streams)) / _flow(streams)
+            self._largest_input = int(_LARGEST_RESULT / max(growth, 1))
         if isinstance(self.node, Processor | Sink):
             self.node.open(streams)
         self._opened = True
@@ -91,10 +98,13 @@ class Worker(threading.Thread):
         if not self._opened:
             self.open((chunk.stream,))
         began = perf_counter()
-        for result in processor.work(chunk):
-            self.busy += perf_counter() - began
-            self._send(result)
-            began = perf_counter()
+        for piece in chunk.pieces(self._largest_input):
+            for result in processor.work(piece):
+                self.busy += perf_counter() - began
+                self._send(result)
+                began = perf_counter()
+            if self.inlet and self.inlet.is_cut:
+                break
         self.busy += perf_counter() - began
 
     def _consume(self, sink: Sink, chunk: Chunk) -> None:
@@ -112,3 +122,8 @@ class Worker(threading.Thread):
     def _end(self) -> None:
         for edge in self.outlets:
             edge.send(*self._encoder.end())
+
+
+def _flow(streams: Streams) -> float:
+    """Bytes a second."""
+    return sum(s.rate * len(s.channels or [0]) * s.dtype.itemsize for s in streams)

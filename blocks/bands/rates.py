@@ -14,7 +14,7 @@ from ...design.ready import DesignLike
 from ...design.stages import Stage, design_stages, ready_stages
 from ...design.statespace import StateSpace
 from ...kernels.cascade import FOLDED
-from ..banks import Analysis, Synthesis
+from ..bank.engines import Analysis, Synthesis
 from ..block import Block
 from ..cascade import Recursion
 from ..stream import Samples, Stream

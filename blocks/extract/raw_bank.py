@@ -10,7 +10,7 @@ from ...design.banks import design_bank
 from ...kernels.lone_zone import lower, plan_lone_zone
 from ...kernels.memory import readable
 from ...kernels.rotate import plan_tones
-from ..banks import Analysis
+from ..bank.engines import Analysis
 from ..rotator import rotated
 from ..stream import Samples
 from .filters import bank_attenuation

@@ -62,7 +62,7 @@ class FileSource(Source):
         start: float = 0.0,
         duration: float | None = None,
         row: int | None = None,
-        chunk: int = CHUNK,
+        chunk: int = 4 * CHUNK,
     ) -> None:
         Stream(1.0 if rate is None else rate, center)
         if not 0 <= start < math.inf or not (duration is None or 0 < duration < math.inf):

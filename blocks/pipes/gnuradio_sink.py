@@ -10,7 +10,7 @@ from ..stream import Chunk, Stream, Streams
 from .access import Access
 from .pmt import Tag, pack_header
 from .port import GLANCE, has_mail
-from .writer import Writer, pieces
+from .writer import PIECE, Writer
 
 _KINDS = {"pull": zmq.PUSH, "sub": zmq.XPUB}
 # GNU Radio gives no receipt, so the last message gets this many seconds to cross the wire.
@@ -56,7 +56,7 @@ class GnuRadioSink(Writer):
     def write(self, chunk: Chunk) -> None:
         if self._kind == zmq.PUSH:
             self._await_reader()
-        for piece in pieces(chunk) if chunk.samples.size else ():
+        for piece in chunk.pieces(PIECE) if chunk.samples.size else ():
             if piece.stream is not self._stream:
                 self._check(piece.stream)
             items = np.ascontiguousarray(piece.samples.T)

@@ -12,7 +12,7 @@ from .access import Access
 from .audience import Audience, Feed
 from .port import GLANCE
 from .wire import Encoder, new_run
-from .writer import Writer, pieces
+from .writer import PIECE, Writer
 
 # Seconds for which the end waits for readers that it has no duty to wait for.
 _FAREWELL = 3.0
@@ -50,7 +50,7 @@ class ZmqSink(Writer):
 
     def write(self, chunk: Chunk) -> None:
         self._lanes[chunk.stream.lane] = chunk.stream
-        for piece in pieces(chunk):
+        for piece in chunk.pieces(PIECE):
             sent = self._await_reader()
             for feed in list(self._audience.feeds.values()):
                 sent &= self._serve(feed, piece)

@@ -2,19 +2,19 @@
 
 import math
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import zmq
 
 from ..node import Sink
-from ..stream import Chunk, Streams
+from ..stream import Streams
 from .access import Access
 from .port import GLANCE, Port
-from .wire import MAX_SAMPLE_BYTES
 
 QUEUE = 64
 """Messages that may wait for each reader."""
+PIECE = 1 << 20
+"""The bytes of samples to which a message is cut, which bounds what waits."""
 
 _MAX_SUBSCRIPTION = 1 << 13
 _AFTER_STOP = 1.0
@@ -82,15 +82,3 @@ class Writer(Sink):
         """Queue a message, and return what tells when it has left the queue."""
         last = zmq.Frame(frames[-1], track=True, copy=False)
         return last.tracker if self._send(*frames[:-1], last) else None
-
-
-def pieces(chunk: Chunk) -> Iterator[Chunk]:
-    """The chunk, cut where it is too large for one message."""
-    samples = chunk.samples
-    if samples.nbytes <= MAX_SAMPLE_BYTES:
-        yield chunk
-        return
-    step = max(samples.shape[-1] * MAX_SAMPLE_BYTES // samples.nbytes, 1)
-    for start in range(0, samples.shape[-1], step):
-        lost = 0 if start else chunk.lost
-        yield Chunk(samples[..., start : start + step], chunk.index + start, chunk.stream, lost)

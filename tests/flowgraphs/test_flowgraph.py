@@ -62,6 +62,22 @@ class Late(Processor):
         return self.held
 
 
+def test_a_block_that_raises_the_rate_is_fed_in_small_pieces():
+    class Stretch(Block):
+        interpolation = 1000
+
+        def process(self, samples):
+            return np.repeat(samples, 1000)
+
+    class Sizes(NullSink):
+        def write(self, chunk):
+            sizes.append(chunk.samples.nbytes)
+
+    sizes = []
+    Flowgraph().connect(ArraySource(np.ones(10_000, np.complex64)), Stretch(), Sizes()).run()
+    assert (sum(sizes), max(sizes) <= 1 << 24) == (8 * 10**7, True)
+
+
 def test_fan_out_gives_every_branch_everything_and_a_second_run_the_same():
     source, double = ArraySource(ramp(0, 10_000), chunk=333), Double()
     plain, twice, again = ArraySink(), ArraySink(), ArraySink()

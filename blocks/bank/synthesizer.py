@@ -5,16 +5,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..design.bank import Bank
-from ..design.banks import design_bank
-from ..design.ready import DesignLike, as_bank
-from ..kernels.rotate import plan_tones
-from .banks import Synthesis
-from .block import Block
+from ...design.bank import Bank
+from ...design.banks import design_bank
+from ...design.ready import DesignLike, as_bank
+from ...kernels.rotate import plan_tones
+from ..block import Block
+from ..rotator import rotated
+from ..stream import Samples, Stream, Streams
+from .engines import Synthesis
 from .grid import checked_bins
 from .origin import Split
-from .rotator import rotated
-from .stream import Samples, Stream, Streams
 
 
 class Synthesizer(Block):

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..design.banks import design_bank
-from ..design.ready import DesignLike, as_bank
-from .banks import Analysis, Synthesis
-from .block import Block
+from ...design.banks import design_bank
+from ...design.ready import DesignLike, as_bank
+from ..block import Block
+from ..stream import Samples, Stream
+from .engines import Analysis, Synthesis
 from .grid import Grid, checked_bins
-from .stream import Samples, Stream
 from .synthesizer import frame_instants
 
 

@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..design.bank import Bank
-from ..design.ready import DesignLike
+from ...design.bank import Bank
+from ...design.ready import DesignLike
+from ..stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
 from .grid import Grid
 from .origin import Split
-from .stream import Chunk, Samples, Stream
 from .synthesizer import Synthesizer
 
 

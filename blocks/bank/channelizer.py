@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..design.bank import Bank
-from ..design.banks import design_bank
-from ..design.ready import DesignLike, as_bank
-from ..kernels.rotate import plan_tones
-from .banks import Analysis
-from .block import Block
+from ...design.bank import Bank
+from ...design.banks import design_bank
+from ...design.ready import DesignLike, as_bank
+from ...kernels.rotate import plan_tones
+from ..block import Block
+from ..rotator import rotated
+from ..stream import Samples, Stream
+from .engines import Analysis
 from .grid import Grid, checked_bins
 from .origin import Split
-from .rotator import rotated
-from .stream import Samples, Stream
 
 RING_OUT_DB = 120
 
