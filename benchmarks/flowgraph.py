@@ -13,7 +13,7 @@ from phasebank.blocks.pipes.access import Access, make_keys
 from phasebank.flowgraphs import Flowgraph
 
 SAMPLES = noise(1 << 26)
-LARGE_CHUNK = 1 << 20
+LARGE_CHUNK = 1 << 19
 CASES: list[tuple[int, Literal["clean", "raw"]]] = [(64, "clean"), (64, "raw"), (4096, "clean")]
 
 
