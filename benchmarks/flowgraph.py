@@ -12,8 +12,8 @@ from phasebank.blocks import ArraySource, Channelizer, NullSink, ZmqSink, ZmqSou
 from phasebank.blocks.pipes.access import Access, make_keys
 from phasebank.flowgraphs import Flowgraph
 
-SAMPLES = noise(1 << 26)
-LARGE_CHUNK = 1 << 19
+SAMPLES = noise(1 << 27)
+LARGE_CHUNK = 1 << 21  # The default of an ArraySource.
 CASES: list[tuple[int, Literal["clean", "raw"]]] = [(64, "clean"), (64, "raw"), (4096, "clean")]
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .node import Sink, Source
 from .stream import Channel, Chunk, Samples, Stream, Streams
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 21
 """Nothing is copied or awaited here, so large chunks only spread the cost of each message."""
 
 
@@ -20,7 +20,7 @@ class ArraySource(Source):
         rate: Samples a second.
         center: The frequency in Hz that lies at 0 Hz in the samples.
         start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
-        chunk: Samples in each chunk. By default a chunk holds about a million in all its rows.
+        chunk: Samples in each chunk. By default a chunk holds 2**21 in all its rows.
     """
 
     def __init__(

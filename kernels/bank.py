@@ -20,7 +20,7 @@ from .memory import Floats, Indices, aligned_zeros
 from .slabs import DEPTH, POINT, rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
 from .strips import STRIP, band_to_strip, new_strip, strip_to_band
 from .subnormals import flush_subnormals, restore
-from .vector import splat, store
+from .vector import fence, splat, store
 
 
 class Tiles(NamedTuple):
@@ -100,6 +100,7 @@ def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, 
             strip_to_slab(strip, frames, slab, column_places[first : first + STRIP])
         transform(dft, slab, frames)
         slab_to_rows(slab, row_places, gains, rows, start + done, frames)
+    fence()
     restore(mode)
     return wild
 

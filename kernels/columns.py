@@ -11,6 +11,10 @@ from .vector import Vector, load, prefetch, store
 
 _TERM = 2 * STRIP
 """Floats from one order's coefficients and state to the next's."""
+_HALF = STRIP // 2
+"""A frame is taken in halves, or the state would not fit in sixteen registers."""
+
+_State = tuple[Vector, Vector]
 
 
 @inline
@@ -20,26 +24,35 @@ def _first_order(x: Vector, a: Vector, state: Vector) -> tuple[Vector, Vector]:
 
 
 @inline
+def _step(kind: int, terms: Floats, at: int, x: Vector, state: _State) -> tuple[Vector, _State]:
+    (near, far), a = state, load(terms, at, _HALF)
+    if kind == SECOND_ORDER:
+        y, later = _first_order(x, load(terms, at + _TERM, _HALF), near)
+        return y, (a * (x - y) + far, later)
+    y, near = _first_order(x, a, near)
+    if kind == TWO_FIRST_ORDER:
+        y, far = _first_order(y, load(terms, at + _TERM, _HALF), far)
+    return y, (near, far)
+
+
+@inline
 def _pass(
     kind: int, terms: Floats, at: int, source: Floats, target: Floats, band: Floats, ahead: int
 ) -> None:
-    near = load(terms, at + STRIP, STRIP)
-    far = near if kind == FIRST_ORDER else load(terms, at + _TERM + STRIP, STRIP)
+    near = at + STRIP
+    far = near if kind == FIRST_ORDER else near + _TERM
+    low = load(terms, near, _HALF), load(terms, far, _HALF)
+    high = load(terms, near + _HALF, _HALF), load(terms, far + _HALF, _HALF)
     for frame in range(0, source.size, STRIP):
         prefetch(band, ahead)
         ahead += LINE
-        x, a = load(source, frame, STRIP), load(terms, at, STRIP)
-        if kind == SECOND_ORDER:
-            y, later = _first_order(x, load(terms, at + _TERM, STRIP), near)
-            near, far = a * (x - y) + far, later
-        else:
-            y, near = _first_order(x, a, near)
-            if kind == TWO_FIRST_ORDER:
-                y, far = _first_order(y, load(terms, at + _TERM, STRIP), far)
+        y, low = _step(kind, terms, at, load(source, frame, _HALF), low)
         store(target, frame, y)
-    store(terms, at + STRIP, near)
-    if kind != FIRST_ORDER:
-        store(terms, at + _TERM + STRIP, far)
+        y, high = _step(kind, terms, at + _HALF, load(source, frame + _HALF, _HALF), high)
+        store(target, frame + _HALF, y)
+    for place, state in ((far, 1), (near, 0)):
+        store(terms, place, low[state])
+        store(terms, place + _HALF, high[state])
 
 
 @routine

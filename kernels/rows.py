@@ -10,6 +10,7 @@ from .memory import Floats
 from .slabs import rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
 from .strips import STRIP
 from .subnormals import flush_subnormals, restore
+from .vector import fence
 
 _ROWS = STRIP // 2
 
@@ -37,4 +38,5 @@ def filter_rows(
             filter_strip(filters, 2 * first, strip, frames, source, first * source.shape[1])
             strip_to_slab(strip, frames, slab, places)
             slab_to_rows(slab, row_places, gains[first:end], target[first:end], done, frames)
+    fence()
     restore(mode)

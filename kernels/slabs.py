@@ -5,14 +5,27 @@ ones, which fill a cache line. A slab has a row of points for each signal. Arith
 arithmetic on complex numbers, eight instants at once and with no shuffling inside registers.
 """
 
+import numpy as np
+
 from .compile import inline, routine
-from .memory import Floats, Indices
+from .memory import LINE, Floats, Indices
 from .strips import STRIP
-from .vector import Vector, load, load_first, prefetch, shuffle, store, store_first
+from .vector import (
+    Vector,
+    load,
+    load_first,
+    prefetch,
+    shuffle,
+    store,
+    store_first,
+    store_past_cache,
+)
 
 DEPTH = 8
 """Instants in a point."""
 POINT = 2 * DEPTH
+_BEYOND_CACHE = 1 << 19
+"""Floats of output from which it would have left the cache before anyone reads it."""
 
 _repeat = shuffle([0] * POINT)
 _swap_parts = shuffle([*range(DEPTH, POINT), *range(DEPTH)], negate=range(DEPTH, POINT))
@@ -113,12 +126,17 @@ def slab_to_rows(
 ) -> None:
     """Write the points from `places[r]` on, times `gains[r]`, to complex row r from `start` on."""
     whole, rest = frames // DEPTH * POINT, frames % DEPTH * 2
+    on_lines = (np.intp(rows.ctypes.data) // 4 | rows.shape[1] | 2 * start) % LINE == 0
+    past_cache = on_lines and rows.size >= _BEYOND_CACHE
     for row in range(len(rows)):
         read, write, gain = places[row], row * rows.shape[1] + 2 * start, factor(gains, row)
         for at in range(0, whole, POINT):
-            prefetch(rows, write + at + whole)
             point = load(slab, read + at, POINT) * gain
-            store(rows, write + at, _interleave(point, point))
+            if past_cache:
+                store_past_cache(rows, write + at, _interleave(point, point))
+            else:
+                prefetch(rows, write + at + whole)
+                store(rows, write + at, _interleave(point, point))
         if rest:
             point = load(slab, read + whole, POINT) * gain
             store_first(rows, write + whole, _interleave(point, point), rest)

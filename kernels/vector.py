@@ -89,6 +89,29 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @primitive
+def store_past_cache(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Like `store`, to the start of a cache line, which is neither read first nor kept.
+
+    Call `fence` before another thread may read it.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, arguments[2].type)
+        written = builder.store(arguments[2], address, align=64)
+        written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+
+    return types.none(array, types.intp, vector), emit
+
+
+@primitive
+def fence(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.none(), emit
+
+
+@primitive
 def load_first(_: Any, array: Any, index: Any, lanes: Any, count: Any) -> Any:
     """Like `load`, but only `count` floats are read and the other lanes are zero. Slower."""
 

@@ -43,6 +43,8 @@ class Channelizer(Block):
     """
 
     _screens_itself = True
+    _planned: Grid | None
+    _analysis: Analysis
 
     def __init__(
         self,
@@ -104,8 +106,16 @@ class Channelizer(Block):
             origin=replace(self._split, real=stream.real).record(),
         )
 
+    def start(self, stream: Stream) -> Stream:
+        self._planned = None
+        return super().start(stream)
+
     def setup(self) -> None:
         grid = self._grid(self.stream)
+        if grid == self._planned:  # After a gap, planning thousands of paths would cause the next.
+            self._analysis.clear()
+            return
+        self._planned = grid
         bins = grid.bins(self._only)
         self._tones = plan_tones([-grid.offset], grid.rate) if grid.offset else None
         real = grid.real and not self._tones

@@ -52,6 +52,12 @@ class Analysis:
         plan = plan_analysis(self._size, bins, scale, real=self._real, sums=self._sums)
         self._dft, self._tiles = plan
 
+    def clear(self) -> None:
+        self._held = 0
+        self._paths.clear()
+        if self._on_rows:
+            self._on_rows.filters.clear()
+
     def __call__(self, samples: Samples) -> Samples:
         size, held = self._size, self._held
         frames, rest = divmod(held + len(samples), size)
@@ -101,11 +107,11 @@ class Synthesis:
 
 class _RowLowpass:
     def __init__(self, lowpass: AllpassPair, rows: int) -> None:
-        self._filters = _columns([Allpass()] * rows, lowpass, real=False)
+        self.filters = _columns([Allpass()] * rows, lowpass, real=False)
         self._gains, self._tiles = np.full(rows, 0.5, np.float32), plan_rows()
 
     def __call__(self, source: Floats, target: Floats) -> Floats:
-        filter_rows(self._filters, self._gains, self._tiles, readable(source), target)
+        filter_rows(self.filters, self._gains, self._tiles, readable(source), target)
         return target
 
 

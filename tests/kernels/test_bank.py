@@ -66,6 +66,16 @@ def test_sizes_beyond_the_cache(size):
     check_both_ways(size, 19, False, False, size)
 
 
+def test_a_large_aligned_output_is_the_same_as_small_ones():
+    band, plan = noise(1 << 18), plan_analysis(16, range(16), 1.0, real=False, sums=False)
+    large, small = empty_rows(16, 1 << 14), [empty_rows(16, 1 << 13) for _ in range(2)]
+    analyse(plan_columns([[(1, 0.7)]] * 16), *plan, readable(band), large, 0)
+    paths = plan_columns([[(1, 0.7)]] * 16)
+    for half, rows in zip(np.split(band, 2), small, strict=True):
+        analyse(paths, *plan, readable(half), rows, 0)
+    np.testing.assert_array_equal(large, np.hstack(small))
+
+
 def test_a_burst_decays_to_zero_and_the_callers_subnormals_survive():
     band = np.zeros(2 * 400, np.complex64)
     band[:2] = 1
