@@ -66,12 +66,12 @@ def plan_tiles(
     height = max(height, len(columns))
     points = _points(height)
     pitch = (points | 1) * POINT  # Rows of an odd length spread over all the cache's sets.
-    places = (columns[:, None] * pitch + ([0] if real else [0, DEPTH])).ravel()
+    places = np.add.outer(columns * pitch, [0] if real else [0, DEPTH]).ravel()
     # Columns are transposed eight at a time; those beyond the frame get a spare row.
     padded = np.pad(places, (0, -len(places) % 8), constant_values=height * pitch)
     row_gains = np.broadcast_to(gains, len(rows)).astype(np.float32)
     strip, slab = new_strip(points * DEPTH), aligned_zeros(height + 1, pitch)
-    return Tiles(len(places), padded, (rows * pitch).astype(np.intp), row_gains, blank, strip, slab)
+    return Tiles(len(places), padded, rows * pitch, row_gains, blank, strip, slab)
 
 
 def _points(height: int) -> int:
