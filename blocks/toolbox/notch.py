@@ -36,7 +36,7 @@ class Notch(Tuned):
         check_positive(width=width)
         self._retune(frequency, width=width)
 
-    def design_for(self, offset: float, stream: Stream) -> Filter:
+    def _design_for(self, offset: float, stream: Stream) -> Filter:
         width = self.width or _SPIKE_WIDTH * stream.rate
         return design_notch(offset, width, spacing=self.spacing, real=stream.real, rate=stream.rate)
 
@@ -68,5 +68,5 @@ class Equalizer(Tuned):
         check_positive(width=width)
         self._retune(frequency, width=width, gain=gain)
 
-    def design_for(self, offset: float, stream: Stream) -> Filter:
+    def _design_for(self, offset: float, stream: Stream) -> Filter:
         return design_equalizer(offset, self.width, self.gain, real=stream.real, rate=stream.rate)

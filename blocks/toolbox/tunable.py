@@ -143,7 +143,7 @@ class TunableBandpass(Tuned):
         delay = self._lowpass(stream).delay * (2 if stream.real else 1)
         return replace(super().describe(stream), delay=stream.delay + delay / stream.rate)
 
-    def design_for(self, offset: float, stream: Stream) -> AllpassPair:
+    def _design_for(self, offset: float, stream: Stream) -> AllpassPair:
         return tune_center(self._lowpass(stream), offset, real=stream.real, rate=stream.rate)
 
     def _lowpass(self, stream: Stream) -> AllpassPair:

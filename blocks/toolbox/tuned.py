@@ -21,7 +21,7 @@ class Tuned(Block):
     frequency: float | None
     _passes_others = True
 
-    def design_for(self, offset: float, stream: Stream) -> Filter:
+    def _design_for(self, offset: float, stream: Stream) -> Filter:
         """The filter for a row in which the frequency lies so many Hz from the centre."""
         raise NotImplementedError
 
@@ -29,7 +29,7 @@ class Tuned(Block):
         if not self._started and stream.channels is None:
             self._check_reach(self.frequency, [stream])
         for offset in self._offsets(self.frequency, stream).values():
-            self.design_for(offset, stream)
+            self._design_for(offset, stream)
         return stream
 
     def outputs(self, streams: Streams) -> Streams:
@@ -44,7 +44,7 @@ class Tuned(Block):
     def retuned(self) -> None:
         runners, real = {}, self.stream.real
         for row, offset in self._offsets(self.frequency, self.stream).items():
-            mix = Mix.of(self.design_for(offset, self.stream))
+            mix = Mix.of(self._design_for(offset, self.stream))
             runner = self._runners.get(row)
             if runner and runner.fits(mix):
                 runner.change(mix)
@@ -64,7 +64,7 @@ class Tuned(Block):
     def settling(self, db: float) -> int:
         """The input samples until the state has decayed by `db` dB, once started."""
         offsets = self._offsets(self.frequency, self.stream).values()
-        designs = (self.design_for(offset, self.stream) for offset in offsets)
+        designs = (self._design_for(offset, self.stream) for offset in offsets)
         return max((Mix.of(design).settling(db) for design in designs), default=0)
 
     def _guess(self, samples: Samples) -> Stream:

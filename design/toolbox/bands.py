@@ -72,7 +72,7 @@ def edge_ranges(pass_edge: Edge, stop_edge: Edge, rate: float) -> tuple[Ranges, 
             return [(0, p), (q, top)], [(s, t)]
     raise ValueError(
         f"the edges {passes} and {stops} make no filter: give one of each, or two of each with "
-        f"one pair inside the other, all different and between 0 and half the rate, {top:g}"
+        f"one pair inside the other, all different and between 0 and {half_the_rate(rate)}"
     )
 
 
@@ -83,6 +83,11 @@ def worst_figures(
     losses = [(b.passes, -decibels(response(b.fine_grid(order)))) for b in bands]
     ripple = max(abs(loss).max() for passes, loss in losses if passes)
     return float(ripple), float(min(loss.min() for passes, loss in losses if not passes))
+
+
+def half_the_rate(rate: float) -> str:
+    """The upper limit in words. The usual reason for passing it is a forgotten rate."""
+    return f"half the rate, {rate / 2:g}" + " (for Hz, give the rate)" * (rate == 1)
 
 
 def check_rate(rate: float) -> None:
@@ -101,8 +106,8 @@ def _bands(ranges: Ranges, passes: bool, limits: Decibels, rate: float) -> list[
     for (low, high), limit in zip(ranges, itertools.cycle(each)):
         if not 0 <= low < high <= rate / 2:
             raise ValueError(
-                f"the {name} band {low:g} to {high:g} must rise, and lie between 0 and half "
-                f"the rate, {rate / 2:g}"
+                f"the {name} band {low:g} to {high:g} must rise, and lie between 0 and "
+                + half_the_rate(rate)
             )
         bands.append(Band(low / rate, high / rate, passes, _curve(limit, figure, rate)))
     return bands

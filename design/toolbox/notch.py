@@ -6,7 +6,7 @@ from typing import overload
 
 from ..allpass import Allpass
 from ..pair import AllpassPair
-from .bands import check_rate
+from .bands import check_rate, half_the_rate
 from .transform import rotated
 from .weighted import Comb, WeightedPair
 
@@ -39,8 +39,8 @@ def design_notch(
     check_rate(rate)
     if not (0 if real else -rate / 2) <= frequency <= rate / 2:
         raise ValueError(
-            f"the frequency lies between {0 if real else -rate / 2:g} and half the rate, "
-            f"{rate / 2:g}, not {frequency:g}"
+            f"the frequency lies between {0 if real else -rate / 2:g} and "
+            f"{half_the_rate(rate)}, not {frequency:g}"
         )
     if spacing is None:
         return _notch(frequency, width, real, rate)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..allpass import Allpass, Section
 from ..pair import AllpassPair
-from .bands import check_rate
+from .bands import check_rate, half_the_rate
 
 
 def tune_cutoff(
@@ -22,7 +22,7 @@ def tune_cutoff(
     check_rate(rate)
     if not (0 < old < rate / 2 and 0 < new < rate / 2):
         raise ValueError(
-            f"a cutoff lies between 0 and half the rate, {rate / 2:g}, not {old:g} and {new:g}"
+            f"a cutoff lies between 0 and {half_the_rate(rate)}, not {old:g} and {new:g}"
         )
     alpha = math.sin(math.pi * (old - new) / rate) / math.sin(math.pi * (old + new) / rate)
     if not linearized:
@@ -47,8 +47,8 @@ def tune_center(
     check_rate(rate)
     if not (0 < frequency < rate / 2 if real else abs(frequency) <= rate / 2):
         raise ValueError(
-            f"the centre lies between {0 if real else -rate / 2:g} and half the rate, "
-            f"{rate / 2:g}, not {frequency:g}"
+            f"the centre lies between {0 if real else -rate / 2:g} and "
+            f"{half_the_rate(rate)}, not {frequency:g}"
         )
     angle = 2 * math.pi * frequency / rate
     if real:

@@ -111,6 +111,11 @@ def test_the_complex_halfband_is_a_mirror_pair(kind):
     assert figures(pair, 0.175, 0.325)[1] >= 60
 
 
+def test_a_forgotten_rate_is_named():
+    with pytest.raises(ValueError, match="give the rate"):
+        design_pair(3e3, 4e3)
+
+
 def test_the_generalised_pair(tmp_path):
     pair = design_pair(0.1, 0.15)
     weighted = WeightedPair(pair, 2.0, -0.5)
