@@ -52,7 +52,9 @@ class Notation:
         """The decimal mark of a number such as 12,500, in which `mark` is the only one."""
         other = _OTHER[mark]
         if unit[:1] in ("k", "m", "g"):
-            usual = mark == "." or self.delimiter == ";" or mark in self.marks
+            # Where semicolons part the cells, 161.975 kHz may well be a frequency of 161975 kHz.
+            local = "," if self.delimiter == ";" else "."
+            usual = mark == local or mark in self.marks or (mark == "." and unit[0] != "k")
             absurd = parse_hertz(number.replace(mark, "") + unit) > _HIGHEST_RADIO
             if absurd or (usual and other not in self.marks):
                 return mark

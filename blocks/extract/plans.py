@@ -17,10 +17,10 @@ _LARGEST_FILE = 1 << 22
 _DELIMITERS = ";\t,|"
 _HEADINGS = {
     "frequency": r"(?:rx|receive|cent(?:er|re))?(?:frequency|freq)|cent(?:er|re)",
-    "width": r"(?:channel)?(?:width|bandwidth|bw)",
+    "width": r"(?:channel|filter|if|rx)?(?:width|bandwidth|bw)",
     "out_rate": r"(?:out|output|sample)?rate",
     "name": r"(?:channel)?name|label",
-    "channel": r"channel",
+    "channel": r"channel|station|description",
     "mode": r"mode|modulation",
     "location": r"location",
     "duplex": r"duplex",
@@ -46,6 +46,7 @@ class _Table:
     rows: list[_Row]
     columns: dict[str, int]
     size: int
+    header: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     gqrx: bool = False
 
@@ -62,6 +63,10 @@ def read_plan(path: str | os.PathLike[str], *, width: float | None = None) -> li
         width: Hz for the channels whose width the file does not state.
     """
     table = _find_table(_read_text(Path(path)), path)
+    unread = [cell for cell in table.header if re.search(r"(?i)width|\bbw\b", cell)]
+    if unread and "width" not in table.columns:
+        message = f"{path}: the column {unread[0]!r} is passed over; to use it, name it width"
+        warnings.warn(message, stacklevel=2)
     numbers = (table.cell(cells, column) for _, cells in table.rows for column in _LEAST_BARE)
     notation = Notation.of(numbers, table.delimiter)
     channels = []
@@ -140,14 +145,14 @@ def _under_header(delimiter: str, rows: list[_Row]) -> _Table | None:
     for place, (line, cells) in enumerate(rows):
         if best and is_number(best.cell(cells, "frequency")):
             break
-        table = _Table(delimiter, [], {}, len(cells))
+        table = _Table(delimiter, [], {}, len(cells), cells)
         for index, cell in enumerate(cells):
             _read_heading(table, index, cell, line)
         if "frequency" in table.columns and (not best or len(table.columns) > len(best.columns)):
-            best, header, below = table, cells, rows[place + 1 :]
+            best, below = table, rows[place + 1 :]
     if best is None:
         return None
-    best.gqrx = header[0].startswith("#") and {"mode", "width"} <= best.columns.keys()
+    best.gqrx = best.header[0].startswith("#") and {"mode", "width"} <= best.columns.keys()
     if best.gqrx:
         best.units = {"frequency": "hz", "width": "hz"} | best.units
     elif {"location", "duplex"} <= best.columns.keys():
@@ -157,14 +162,14 @@ def _under_header(delimiter: str, rows: list[_Row]) -> _Table | None:
         for column in _LEAST_BARE:
             if match := re.fullmatch(_UNIT, best.cell(cells, column).lower()):
                 best.units[column] = match[1]
-    best.rows = [row for row in below if row[1] != header and not _is_comment(best, row[1])]
+    best.rows = [row for row in below if row[1] != best.header and not _is_comment(best, row[1])]
     return best
 
 
 def _read_heading(table: _Table, index: int, cell: str, line: int) -> None:
     letters = re.sub(r"[\W_]|\bin\b", "", cell.lower())
     for column, pattern in _HEADINGS.items():
-        if match := re.fullmatch(rf"(?:{pattern})([kmg]?(?:hz|sps|ss))?", letters):
+        if match := re.fullmatch(rf"(?:{pattern})([kmg]?(?:hz|sps|ss)|[kmg])?", letters):
             if column in table.columns and column in _LEAST_BARE:
                 raise ValueError(f"line {line} of the plan has two {column} columns; rename one")
             table.columns.setdefault(column, index)
@@ -214,4 +219,9 @@ def _channel(
     if width is None:
         raise ValueError("the width is missing; fill it in, or give one for all with --width")
     name = table.cell(cells, "name") or table.cell(cells, "channel")
+    if not table.header and is_number(name) and width > abs(hertz["frequency"]):
+        raise ValueError(
+            f"{name!r} could be a name or a frequency; begin the file with a header such as "
+            "frequency,width,rate"
+        )
     return ChannelSpec(hertz["frequency"], width, hertz.get("out_rate"), name)

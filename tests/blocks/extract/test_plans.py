@@ -50,6 +50,7 @@ def test_a_code_page_is_read_with_a_warning(read):
         "name;frequency;width\nAIS 1;161.975.000;25.000\nKüste;156.800.000;12.500\n",
         'name,frequency,width\nAIS 1,"161,975 MHz",25k\nKüste,"156,8 MHz","12,5 kHz"\n',
         "name,frequency,width\n-,[MHz],kHz\nAIS 1,161.975,25\nKüste,156.8,12.5\n",
+        "Station,Frequency (M),Filter bandwidth (k)\nAIS 1,161.975,25\nKüste,156.8,12.5\n",
         "Harbour\nAIS 1,161.975M,25k\nKüste,156.8M,12.5k\n",
     ],
 )
@@ -61,6 +62,11 @@ def test_a_width_for_all_and_a_rate_for_one(read):
     channels = read("frequency,rate\n100M,48k\n-25k\n", width=10e3)
     assert channels == [ChannelSpec(100e6, 10e3, 48e3), ChannelSpec(-25e3, 10e3)]
     assert {channel.width for channel in read(CHIRP, width=16e3)} == {16e3}
+
+
+def test_a_column_of_widths_is_not_passed_over_in_silence(read):
+    with pytest.warns(UserWarning, match="'Width of signal' is passed over"):
+        read("frequency,mode,Width of signal\n100M,FM,12.5k\n")
 
 
 def test_a_sideband_from_gqrx_lies_inside_its_channel(read):
@@ -88,6 +94,8 @@ def test_names_become_one_printable_line(read):
         ("name,frequency\na,1M\n", "line 2: the width is missing"),
         ("name,frequency,width\na,1M,-5k\n", "line 2: .*positive"),
         ("a,1O0M,25k\nb,101M,25k\n", "line 1: '1O0M'"),
+        ("100k,25k,48k\n", "line 1: '100k' could be a name or a frequency"),
+        ("name;frequency kHz;width\na;161.975;25k\n", "line 2: .*decimals or thousands"),
         ("name,frequency,width\n", "no channels"),
         ("", "no column of frequencies"),
         ("PK\3\4", "save the list as CSV"),
