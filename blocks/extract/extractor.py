@@ -229,8 +229,8 @@ class Extractor(Processor):
         tails = session.drain()
         if stream != session.stream:
             before, session = session, Session(stream, self._mask, self._channels)
-            if session.skipped and session.skipped != before.skipped:
-                warnings.warn(f"pausing {_outside(session.skipped)}", stacklevel=2)
+            if paused := {k: why for k, why in session.skipped.items() if k not in before.skipped}:
+                warnings.warn(f"pausing {_outside(paused)}", stacklevel=2)
             self._session = session
         session.seek(chunk.index, chunk.lost)
         return tails

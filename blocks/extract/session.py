@@ -55,6 +55,7 @@ class Session:
         """Add a channel, or move one within its lane."""
         routes = self._network.routes | {key: self._route(key, channel)}
         self._arrange(routes, self._channels | {key: channel})
+        self.skipped.pop(key, None)
 
     def remove(self, key: int) -> None:
         routes = {k: route for k, route in self._network.routes.items() if k != key}

@@ -186,6 +186,13 @@ def test_channels_keep_their_frequencies_when_the_source_is_retuned():
     assert abs(results[-2].samples[0, -1]) == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_channel_that_stays_paused_is_reported_once():
+    extractor = Extractor([(100.4e6, 20e3), (99e6, 20e3)], outside="skip")
+    extractor.start(Stream(RATE, 100e6))
+    assert list(extractor.work(Chunk(tone(0.1, 50_000), 0, Stream(RATE, 100.3e6))))
+
+
 @pytest.mark.parametrize("phase", ["nonlinear", "linear"])
 def test_a_copy_that_starts_late_agrees_once_it_has_settled(phase):
     stream, samples, start = Stream(RATE), noise(150_000), 20_011
