@@ -92,9 +92,19 @@ class ControlServer:
             return wanted
         if not (wanted and isinstance(wanted, str)):
             raise ValueError('"channel" must be a key or a name')
-        keys = [key for key, spec in self._extractor.channels.items() if spec.name == wanted]
-        if len(keys) != 1:
-            raise ValueError(f"{len(keys) or 'no'} channels are named {wanted!r}; give a key")
+        # Channels are often named by numbers, which must not be mistaken for keys.
+        keys = [
+            key
+            for key, spec in self._extractor.channels.items()
+            if wanted in (spec.name, str(key), f"key={key}")
+        ]
+        if not keys:
+            raise ValueError(f"no channel has the name or key {wanted!r}; list shows them")
+        if keys[1:]:
+            choices = " or ".join(f"key={key}" for key in keys[:5])
+            raise ValueError(
+                f"{wanted!r} is the name or key of {len(keys)} channels; give {choices}"
+            )
         return keys[0]
 
 

@@ -28,7 +28,8 @@ def control(
     Args:
         address: The ZeroMQ address that was given to --control.
         action: list, add [NAME=]FREQ:WIDTH[:RATE], remove CHANNEL or retune CHANNEL FREQ.
-        values: What the action takes. A CHANNEL is a key from the list, or a name.
+        values: What the action takes. A CHANNEL is a name or a key from the list, or
+            key=N where that would be ambiguous.
         json: Print the reply as JSON.
         timeout: Seconds to wait for the reply.
     """
@@ -40,7 +41,7 @@ def control(
     if action == "add":
         request |= parse_channel(values[0])
     elif values:
-        request["channel"] = int(values[0]) if values[0].isdecimal() else values[0]
+        request["channel"] = values[0]
     if action == "retune":
         request["frequency"] = parse_hertz(values[1])
     reply = ask(address, request, access=(access or AccessOptions()).access(), timeout=timeout)

@@ -38,13 +38,22 @@ def test_the_command_adds_retunes_removes_and_lists(cli, extractor, address):
     }
 
 
+def test_a_name_that_is_a_number_is_not_mistaken_for_a_key(cli, extractor, address):
+    for name in ("16", "0"):
+        extractor.add(100e6, 10e3, name=name)
+    assert cli("control", address, "remove", 16).status == 0
+    assert "key=0 or key=2" in cli("control", address, "remove", 0).err
+    assert cli("control", address, "remove", "key=2").status == 0
+    assert list(extractor.channels) == [0]
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (["add", "5M:8k"], "99.5 MHz to 100.5 MHz"),
         (["add", "100M"], "FREQ:WIDTH"),
         (["retune", "0"], "retune CHANNEL FREQ"),
-        (["remove", "nobody"], "no channels are named"),
+        (["remove", "nobody"], "no channel has the name"),
     ],
 )
 def test_a_refusal_is_a_bad_request(cli, address, words, message):
