@@ -20,15 +20,25 @@ _MEMORY_SECONDS = 30
 _QUIETEST_OF_MEAN = 0.8
 """What the lowest of many estimates comes to, for noise of unit power."""
 _STEADY_KURTOSIS = 1.5
+_NEARLY_STEADY_KURTOSIS = 1.75
+_QUIET_BINS, _QUIET_BIN_OF_MEAN = 0.05, 0.65
+"""A quantile of the bins of an epoch's spectrum, and what it comes to for noise of unit density."""
 _SILENCE = 1e-18
 
 
 def frame_length(stream: Stream) -> int:
     """The samples over which power is averaged: more, where a channel is oversampled."""
-    width = (stream.origin or {}).get("narrowest")
-    oversampling = stream.rate / width if isinstance(width, int | float) and width > 0 else 1.25
-    samples = _INDEPENDENT * min(max(oversampling, 1.25), 1000) * (1 + stream.real)
+    samples = _INDEPENDENT / _flat_share(stream) * (1 + stream.real)
     return GRAIN * math.ceil(samples / GRAIN)
+
+
+def _flat_share(stream: Stream) -> float:
+    """The fraction of the rate across which every row's noise is white."""
+    origin = stream.origin or {}
+    for key, whole in (("narrowest", stream.rate), ("passband", 1)):
+        if isinstance(width := origin.get(key), int | float) and width > 0:
+            return min(max(width / whole, 0.001), 0.8)
+    return 0.8
 
 
 def measure(rows: Samples, frame: int) -> tuple[Levels, Levels]:
@@ -41,14 +51,17 @@ def measure(rows: Samples, frame: int) -> tuple[Levels, Levels]:
 
 
 class NoiseFloor:
-    """Each row's quietest stretch in the last 30 to 60 seconds, or the noise on a steady carrier.
+    """Each row's quietest stretch in the last 30 to 60 seconds, or the noise under a signal.
 
     Args:
         known: Each row's floor so far, or infinity.
-        frame_rate: Frames a second.
+        stream: The description of the rows.
+        enough: A signal with this many times the floor's power needs no closer look.
     """
 
-    def __init__(self, known: Levels, frame_rate: float) -> None:
+    def __init__(self, known: Levels, stream: Stream, enough: float) -> None:
+        self._real, self._frame, self._flat = stream.real, frame_length(stream), _flat_share(stream)
+        self._enough, frame_rate = enough, stream.rate / self._frame
         self._older, self._newer = known, np.full_like(known, np.inf)
         self._span = self._left = max(round(_MEMORY_SECONDS * frame_rate / EPOCH), 16)
 
@@ -56,8 +69,8 @@ class NoiseFloor:
     def lowest(self) -> Levels:
         return np.minimum(self._older, self._newer)
 
-    def follow(self, power: Levels, squared: Levels, survey: int, *, real: bool) -> Levels:
-        """The floor at each of the next frames. The first `survey` epochs count from the start."""
+    def follow(self, rows: Samples, power: Levels, squared: Levels, survey: int) -> Levels:
+        """The floor at each measured frame. The first `survey` epochs count from the start."""
         frames = power.shape[1]
         whole = frames // EPOCH
         # A last, short epoch is filled up from those before it; alone, it teaches nothing.
@@ -72,8 +85,16 @@ class NoiseFloor:
             floor = self._track(quiet)
         else:
             floor = np.minimum(self.lowest[:, None], quiet)
-        if not real and frames >= EPOCH // 4:
-            floor = np.minimum(floor, _noise_on_carrier(power.mean(axis=2), squared.mean(axis=2)))
+        if not self._real and frames >= EPOCH // 4:
+            power, squared = power.mean(axis=2), squared.mean(axis=2)
+            floor = np.minimum(floor, _noise_on_carrier(power, squared))
+            # Filtered noise also leaves part of a channel empty, but its envelope tells.
+            signal = squared < _NEARLY_STEADY_KURTOSIS * power**2
+            row, epoch = np.nonzero(signal & (power < self._enough * floor))
+            if row.size:
+                cut = rows.reshape(len(rows), frames, self._frame)
+                share = _noise_share(cut[row[:, None], picks.reshape(-1, EPOCH)[epoch]], self._flat)
+                floor[row, epoch] = np.minimum(floor[row, epoch], share * power[row, epoch])
         return np.repeat(np.maximum(floor, _SILENCE), EPOCH, axis=1)[:, :frames]
 
     def _track(self, quiet: Levels) -> Levels:
@@ -96,3 +117,13 @@ def _noise_on_carrier(power: Levels, squared: Levels) -> Levels:
     """
     carrier = np.sqrt(np.maximum(2 * power**2 - squared, 0))
     return np.where(squared < _STEADY_KURTOSIS * power**2, power - carrier, np.inf)
+
+
+def _noise_share(epochs: Samples, flat: float) -> Levels:
+    """How much of each epoch's power lies below the quietest part of its passband's spectrum."""
+    frame = epochs.shape[2]
+    spectra = np.fft.fft(screened(epochs) * np.hanning(frame).astype(np.float32))
+    density = (abs(spectra) ** 2).mean(axis=1)
+    passband = density[:, abs(np.fft.fftfreq(frame)) <= flat / 2]
+    quiet = np.quantile(passband, _QUIET_BINS, axis=1, keepdims=True) / _QUIET_BIN_OF_MEAN
+    return np.asarray(np.minimum(density, quiet).sum(axis=1) / (density.sum(axis=1) + _SILENCE))

@@ -115,7 +115,8 @@ class _Gate:
         self._frame = frame = frame_length(stream)
         self._lead = frame * math.ceil(squelch.lead * stream.rate / frame)
         self._tail = frame * math.ceil(squelch.tail * stream.rate / frame)
-        self._floor = NoiseFloor(np.array([w.floor for w in watches]), stream.rate / frame)
+        self._ratio = 10 ** (squelch.threshold / 10)
+        self._floor = NoiseFloor(np.array([w.floor for w in watches]), stream, 2 * self._ratio)
         self._open_until = np.array([watch.open_until for watch in watches])
         self._parts: list[Samples] = []
         self._first = self._judged = index
@@ -147,12 +148,13 @@ class _Gate:
             watch.floor, watch.open_until = floor, until
 
     def _judge(self, samples: Samples, frames: int) -> None:
-        power, squared = measure(samples[:, : frames * self._frame], self._frame)
+        samples = samples[:, : frames * self._frame]
+        power, squared = measure(samples, self._frame)
         if self._squelch.floor is None:
-            floor = self._floor.follow(power, squared, self._survey, real=self.stream.real)
+            floor = self._floor.follow(samples, power, squared, self._survey)
         else:
             floor = np.array(10 ** (self._squelch.floor / 10))
-        loud = power > floor * 10 ** (self._squelch.threshold / 10)
+        loud = power > floor * self._ratio
         for row in np.flatnonzero(loud.any(axis=1)):
             activity = self._watches[row].activity
             activity.peak = max(activity.peak, 10 * math.log10(power[row].max()))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from phasebank.blocks import Channel, Chunk, Stream
 from phasebank.blocks.extract.extractor import Extractor
@@ -70,6 +71,29 @@ def test_the_threshold_counts_from_the_noise_even_under_a_carrier_that_never_sto
     results = run(Squelch(10), cut(samples, 7000, Stream(RATE)))
     kept = sum(chunk.samples.size for chunk in results)
     assert kept >= 100_000 - start if passes else kept == 0
+
+
+def speech_on_am(length):
+    return 1 + sum(0.25 * tone(hertz / RATE, length).real for hertz in (310, 730, 1170, 2090))
+
+
+def shaped_qpsk(length):
+    symbols = 1j ** np.random.default_rng(0).integers(4, size=length // 4)
+    return signal.resample_poly(symbols, 4, 1, window=signal.firwin(25, 0.25))
+
+
+@pytest.mark.parametrize(("level", "passes"), [(7, False), (14, True), (40, True)])
+@pytest.mark.parametrize("modulated", [speech_on_am, shaped_qpsk])
+def test_a_signal_with_a_moving_envelope_is_found_though_it_never_pauses(modulated, level, passes):
+    samples = modulated(100_000).astype(np.complex64)
+    samples *= np.sqrt((10 ** (level / 10) - 1) / np.mean(abs(samples) ** 2))
+    results = run(Squelch(10), cut(samples + noise(100_000), 7000, Stream(RATE)))
+    assert sum(chunk.samples.size for chunk in results) == 100_000 * passes
+
+
+def test_noise_that_fills_part_of_a_channel_stays_shut():
+    sloping = signal.lfilter(*signal.butter(6, 0.5), noise(500_000)).astype(np.complex64)
+    assert not run(Squelch(6), cut(sloping, 100_000, Stream(RATE)))
 
 
 @pytest.mark.parametrize("real", [False, True])
