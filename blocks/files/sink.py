@@ -69,7 +69,7 @@ class FileSink(Sink):
         if target.form != "pipe":
             threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
 
-    def encoding(self, stream: Stream) -> Encoding:
+    def _encoding(self, stream: Stream) -> Encoding:
         """How this stream's samples are stored."""
         if stream.real not in self._encodings:
             self._encodings[stream.real] = self._target.encoding(stream.real)
@@ -80,15 +80,15 @@ class FileSink(Sink):
             raise RuntimeError("the FileSink is not open")
         if not (chunk.samples.size or chunk.lost) or chunk.stream.channels == ():
             return
-        encoded, clipped = self.encoding(chunk.stream).encode(chunk.samples)
-        self.count_clipped(clipped)
+        encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
+        self._count_clipped(clipped)
         with self._lock:
             self._gather.add(chunk, encoded)
             if self._gather.full or self._outputs.target.form == "pipe":
                 self._flush(self._outputs)
             self._raise_failure()
 
-    def reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
+    def _reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
         """All that `write` does but storing the samples. Returns each row's file and offset."""
         outputs = self._outputs
         if outputs is None or outputs.target.form == "pipe":
@@ -101,13 +101,13 @@ class FileSink(Sink):
             self._raise_failure()
         return places
 
-    def cut_back(self, ends: Mapping[Path, int]) -> None:
+    def _cut_back(self, ends: Mapping[Path, int]) -> None:
         """Before `close`, give up reserved room that was not filled: each file from an offset."""
         if outputs := self._outputs:
             with self._lock, self._noting_failure(outputs):
                 outputs.cut_back(ends)
 
-    def count_clipped(self, clipped: int) -> None:
+    def _count_clipped(self, clipped: int) -> None:
         """Add to the count of samples that saturated."""
         if clipped and not self._counts["clipped"]:
             warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
@@ -141,7 +141,7 @@ class FileSink(Sink):
 
         scatter(0, 0, np.zeros((0, 3), np.int64), 0)
         for stream in streams:
-            self.encoding(stream).encode(stream.zeros(1))
+            self._encoding(stream).encode(stream.zeros(1))
 
     def _keep_up(self, closed: threading.Event) -> None:
         """Bring a slow stream's samples to disk, even if no more follow."""

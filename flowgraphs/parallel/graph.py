@@ -137,7 +137,7 @@ class ParallelGraph(Flowgraph):
         counts = future.result()
         self._sent.popleft()
         self._counts += counts
-        task.sink.count_clipped(counts[CLIPPED])
+        task.sink._count_clipped(counts[CLIPPED])
         samples, lost = task.stored(segment.first, segment.end)
         samples, lost = samples + self._status.samples, lost + self._status.lost
         seconds = time.monotonic() - self._began

@@ -73,15 +73,17 @@ class Task:
                 for path, offset in room.places:
                     ends.setdefault(path, offset)
         with closing(self.source), closing(self.sink):
-            self.sink.cut_back(ends)
+            self.sink._cut_back(ends)
 
     def _chain(self) -> Chain:
         return Chain(self._processors, self.source.streams())
 
     def _room(self, span: Span) -> Room:
         with blaming(self.sink):
-            places = [(path.absolute(), at) for path, at in self.sink.reserve(span.hollow())]
+            places = [(path.absolute(), at) for path, at in self.sink._reserve(span.hollow())]
         if self._notice is None:
             self._notice = places[0][0].with_name(f"UNFINISHED-{secrets.token_hex(4)}.txt")
             self._notice.write_text(_NOTICE)
-        return Room(span.stream.lane, span.first, span.end, self.sink.encoding(span.stream), places)
+        return Room(
+            span.stream.lane, span.first, span.end, self.sink._encoding(span.stream), places
+        )

@@ -149,12 +149,12 @@ def test_others_can_fill_in_reserved_room(tmp_path):
     sink.open((stream,))
     first, middle, last = cut(samples, stream, 10)
     sink.write(first)
-    places = sink.reserve(middle)
+    places = sink._reserve(middle)
     sink.write(last)
     sink.close()
     for (path, offset), row in zip(places, middle.samples, strict=True):
         with path.open("r+b") as file:
-            os.pwrite(file.fileno(), sink.encoding(stream).encode(row)[0], offset)
+            os.pwrite(file.fileno(), sink._encoding(stream).encode(row)[0], offset)
     np.testing.assert_allclose(samples_of(tmp_path), samples, atol=3e-5)
 
 
@@ -165,8 +165,8 @@ def test_room_that_was_not_filled_is_given_up(tmp_path, format):
     sink = FileSink(tmp_path, format=format)
     sink.open((stream,))
     sink.write(Chunk(samples, 0, stream))
-    ends = dict(sink.reserve(Chunk(samples, 10, stream)))
-    sink.cut_back(dict(sink.reserve(Chunk(samples, 50, stream))) | ends)
+    ends = dict(sink._reserve(Chunk(samples, 10, stream)))
+    sink._cut_back(dict(sink._reserve(Chunk(samples, 50, stream))) | ends)
     sink.close()
     paths = sorted(tmp_path.glob("*.wav" if format == "wav" else "*-meta"))
     np.testing.assert_array_equal([samples_of(path) for path in paths], samples)

@@ -102,7 +102,7 @@ def test_scipy_reads_our_wav_and_we_keep_its_fractions(tmp_path, monkeypatch, la
 def test_a_wav_past_4_gib(tmp_path):
     sink = FileSink(path := tmp_path / "x.wav")
     sink.open((STREAM,))
-    sink.reserve(Chunk(np.broadcast_to(np.complex64(0), 2**29), 0, STREAM))
+    sink._reserve(Chunk(np.broadcast_to(np.complex64(0), 2**29), 0, STREAM))
     sink.write(Chunk(IQ, 2**29, STREAM))
     sink.close()
     with path.open("rb") as file:
