@@ -134,3 +134,20 @@ def damaged(**changes):
 def test_a_mismatch_names_its_cause(block, stream, words):
     with pytest.raises(ValueError, match=words):
         block.start(stream())
+
+
+@pytest.mark.parametrize(
+    ("size", "phase", "delay"),
+    [
+        (2, "nonlinear", 2.8013192),
+        (8, "nonlinear", 14.3039095),
+        (64, "nonlinear", 117.7469608),
+        (8, "linear", 71.9872267),
+    ],
+)
+def test_stored_splits_still_find_their_design(size, phase, delay):
+    # A split that does not ring out stores only its specification and delay. A designer that
+    # gives other coefficients must keep the old ones within reach, or these no longer merge.
+    stream = channels_of(size=size, edges="raw", phase=phase)
+    stored = replace(stream, origin={**stream.origin, "delay": delay})
+    assert ExactSynthesizer().start(stored).rate == BAND.rate
