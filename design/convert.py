@@ -20,6 +20,7 @@ _PROBES = (np.arange(1021) - 510) / 1021
 def to_zpk(design: Any) -> tuple[Complexes, Complexes, complex]:
     """The zeros, poles and gain of a design's `response`, for `scipy.signal.freqz_zpk`.
 
+    That function refuses a complex gain: give it 1, and multiply its result by the gain.
     An M-path filter or a bank is given at its input rate, where its order is M times as high.
     An order above 800 is refused.
     """

@@ -119,7 +119,7 @@ def _draw_filter(sheet: Sheet, mix: Mix) -> None:
     sheet.heading(
         "All-pass" if len(branches) == 1 else "Comb" if stretch > 1 else "Pair of all-passes",
         f"order {len(poles) * stretch}",
-        f"{sum(branch.multipliers for branch in branches[: 2 - mix.conjugates])} multipliers",
+        f"multipliers: {sum(branch.multipliers for branch in branches[: 2 - mix.conjugates])}",
     )
     last = min(0.5, _MOST_ZONES / stretch)
     frequency = _grid(np.append(poles, zeros), stretch, 0 if mix.is_real else -last, last)
