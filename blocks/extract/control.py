@@ -15,6 +15,7 @@ from .extractor import Extractor
 
 VERSION = 1
 _LONGEST_REQUEST, _LONGEST_REPLY = 1 << 16, 1 << 24
+_SLOWEST_CHANGE = 60  # Seconds. The first of its kind may have kernels to compile.
 _FIELDS = {
     "list": set(),
     "add": {"frequency", "width", "out_rate", "name"},
@@ -115,12 +116,13 @@ def ask(
     port = Port(zmq.REQ, address, bind=False, access=access, watch=True, maxmsgsize=_LONGEST_REPLY)
     try:
         port.socket.send_json({"version": VERSION, **request}, zmq.NOBLOCK)
-        deadline = time.monotonic() + timeout
+        began = time.monotonic()
         while not port.socket.poll(round(1000 * GLANCE)):
             port.follow()
-            if not time.monotonic() < deadline:
+            patience = timeout + _SLOWEST_CHANGE * (port.joins > port.departures)
+            if not time.monotonic() - began < patience:
                 raise TimeoutError(
-                    f"no answer from {address} in {timeout:g} s; is an extract running with "
+                    f"no answer from {address} in {patience:g} s; is an extract running with "
                     "--control there?"
                 )
         reply = _json_object(port.socket.recv_multipart())

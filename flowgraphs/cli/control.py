@@ -31,7 +31,7 @@ def control(
         values: What the action takes. A CHANNEL is a name or a key from the list, or
             key=N where that would be ambiguous.
         json: Print the reply as JSON.
-        timeout: Seconds to wait for the reply.
+        timeout: Seconds to try to reach the extract, which then has a minute more to reply.
     """
     from ...blocks.extract.control import ask
 

@@ -1,4 +1,5 @@
 import json
+import time
 
 import pytest
 import zmq
@@ -106,3 +107,8 @@ def test_the_access_rules_of_pipes_apply(extractor, tmp_path):
         assert extractor.channels
         ask(guarded.address, request, access=Access(key=friend[1], server_key=server[0]))
     assert not extractor.channels
+
+
+def test_a_slow_change_is_waited_for(extractor, address, monkeypatch):
+    monkeypatch.setattr(extractor, "remove", lambda key: time.sleep(1.5))
+    assert ask(address, {"command": "remove", "channel": "0"}, timeout=1)["ok"]
