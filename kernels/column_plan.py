@@ -29,6 +29,8 @@ class Columns(NamedTuple):
     """A row a pass: its kind, and the rows of the strip that it reads and writes."""
     orders: Indices
     """How many terms the cascade has, and each branch of the low-pass."""
+    width: int
+    """How many columns there are."""
 
     def clear(self) -> None:
         self.terms[:, :, 1] = 0
@@ -60,7 +62,7 @@ def plan_columns(
     passes += [(kind, 0, 0) for kind in lower]
     passes += [(SUM, int(bool(upper)), 0)] if branches else []
     orders = np.array([table.shape[1] for table in tables], np.intp)
-    return Columns(terms, np.array(passes, np.intp).reshape(-1, 3), orders)
+    return Columns(terms, np.array(passes, np.intp).reshape(-1, 3), orders, len(by_column))
 
 
 def _pack(cascades: Sequence[Cascade]) -> tuple[NDArray[np.float64], tuple[int, int]]:

@@ -37,7 +37,14 @@ def _step(kind: int, terms: Floats, at: int, x: Vector, state: _State) -> tuple[
 
 @inline
 def _pass(
-    kind: int, terms: Floats, at: int, source: Floats, target: Floats, band: Floats, ahead: int
+    kind: int,
+    terms: Floats,
+    at: int,
+    source: Floats,
+    target: Floats,
+    band: Floats,
+    ahead: int,
+    wide: bool,
 ) -> None:
     near = at + STRIP
     far = near if kind == FIRST_ORDER else near + _TERM
@@ -48,8 +55,9 @@ def _pass(
         ahead += LINE
         y, low = _step(kind, terms, at, load(source, frame, _HALF), low)
         store(target, frame, y)
-        y, high = _step(kind, terms, at + _HALF, load(source, frame + _HALF, _HALF), high)
-        store(target, frame + _HALF, y)
+        if wide:
+            y, high = _step(kind, terms, at + _HALF, load(source, frame + _HALF, _HALF), high)
+            store(target, frame + _HALF, y)
     for place, state in ((far, 1), (near, 0)):
         store(terms, place, low[state])
         store(terms, place + _HALF, high[state])
@@ -63,7 +71,8 @@ def filter_strip(
 
     Meanwhile as many floats are fetched from `band[ahead]` on, which hides the wait for memory.
     """
-    terms, passes, _ = columns
+    terms, passes, _, width = columns
+    wide = width - first > _HALF  # Or else the upper half is padding.
     at, size = first // STRIP * terms.shape[1] * _TERM, frames * STRIP
     for step in range(len(passes)):
         kind = passes[step, 0]
@@ -71,11 +80,11 @@ def filter_strip(
         fetch = ahead + min(step, 1) * size // 2
         # With its kind a constant, each pass becomes a loop without branches.
         if kind == FIRST_ORDER:
-            _pass(FIRST_ORDER, terms, at, source, target, band, fetch)
+            _pass(FIRST_ORDER, terms, at, source, target, band, fetch, wide)
         elif kind == TWO_FIRST_ORDER:
-            _pass(TWO_FIRST_ORDER, terms, at, source, target, band, fetch)
+            _pass(TWO_FIRST_ORDER, terms, at, source, target, band, fetch, wide)
         elif kind == SECOND_ORDER:
-            _pass(SECOND_ORDER, terms, at, source, target, band, fetch)
+            _pass(SECOND_ORDER, terms, at, source, target, band, fetch, wide)
         else:
             for frame in range(0, size, STRIP):
                 store(target, frame, load(source, frame, STRIP) + load(target, frame, STRIP))

@@ -29,8 +29,10 @@ _BEYOND_CACHE = 1 << 19
 
 _repeat = shuffle([0] * POINT)
 _swap_parts = shuffle([*range(DEPTH, POINT), *range(DEPTH)], negate=range(DEPTH, POINT))
-_interleave = shuffle(i // 2 + i % 2 * DEPTH for i in range(POINT))
-_deinterleave = shuffle([*range(0, POINT, 2), *range(1, POINT, 2)])
+_INSTANTS = [0, 1, 4, 5, 2, 3, 6, 7]
+"""Their order in a point. This one interleaves without crossing a register's middle."""
+_interleave = shuffle(_INSTANTS.index(i // 2) + i % 2 * DEPTH for i in range(POINT))
+_deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in _INSTANTS)
 
 _join = shuffle(range(8))
 _low = shuffle([0, 8, 1, 9, 4, 12, 5, 13])
@@ -87,13 +89,13 @@ def strip_to_slab(strip: Floats, frames: int, slab: Floats, places: Indices) -> 
     for column in range(0, len(places), 4):
         to0, to1, to2, to3 = _four(places, column)
         for frame in range(0, frames, DEPTH):
-            early = frame * STRIP + column
-            late = early + 4 * STRIP
+            low = frame * STRIP + column
+            high = low + 2 * STRIP
             a, b, c, d = _four_by_eight(
-                _halves(strip, early, late),
-                _halves(strip, early + STRIP, late + STRIP),
-                _halves(strip, early + 2 * STRIP, late + 2 * STRIP),
-                _halves(strip, early + 3 * STRIP, late + 3 * STRIP),
+                _halves(strip, low, high),
+                _halves(strip, low + STRIP, high + STRIP),
+                _halves(strip, low + 4 * STRIP, high + 4 * STRIP),
+                _halves(strip, low + 5 * STRIP, high + 5 * STRIP),
             )
             store(slab, to0 + 2 * frame, a)
             store(slab, to1 + 2 * frame, b)
@@ -106,8 +108,9 @@ def slab_to_strip(strip: Floats, frames: int, slab: Floats, places: Indices) -> 
     """The way back."""
     for column in range(0, len(places), 8):
         low, high = _four(places, column), _four(places, column + 4)
-        for frame in range(0, frames, 4):
-            at, to = 2 * frame - frame % DEPTH, frame * STRIP + column
+        for half in range(2 * -(-frames // DEPTH)):
+            at = half // 2 * POINT + half % 2 * 4
+            to = (half // 2 * DEPTH + half % 2 * 2) * STRIP + column
             a, b, c, d = _four_by_eight(
                 _halves(slab, low[0] + at, high[0] + at),
                 _halves(slab, low[1] + at, high[1] + at),
@@ -116,8 +119,8 @@ def slab_to_strip(strip: Floats, frames: int, slab: Floats, places: Indices) -> 
             )
             store(strip, to, a)
             store(strip, to + STRIP, b)
-            store(strip, to + 2 * STRIP, c)
-            store(strip, to + 3 * STRIP, d)
+            store(strip, to + 4 * STRIP, c)
+            store(strip, to + 5 * STRIP, d)
 
 
 @routine

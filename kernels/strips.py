@@ -6,7 +6,7 @@ A strip is a few neighbouring columns of some frames, a vector a frame. Time run
 from .compile import routine
 from .memory import Floats, aligned_zeros
 from .screen import is_wild, tamed
-from .vector import load, load_first, store, store_first
+from .vector import load, load_first, splat, store, store_first
 
 STRIP = 32
 """Columns in a strip: several registers' worth, so that a recursion's latency is hidden."""
@@ -20,16 +20,21 @@ def new_strip(frames: int) -> Floats:
 @routine
 def band_to_strip(strip: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
     """Copy from frames of `width` floats. Returns whether a wild value was taken as zero."""
-    wild = False
+    energy = splat(0.0, STRIP)
     for to in range(0, frames * STRIP, STRIP):
         if at + STRIP <= band.size:
             x = load(band, at, STRIP)
         else:
             x = load_first(band, at, STRIP, band.size - at)
-        if is_wild(x):
-            x, wild = tamed(x), True
+        energy = energy + x * x
         store(strip, to, x)
         at += width
+    wild = False
+    if is_wild(energy):  # One wild value makes it so, and a sum is cheaper than a test of each.
+        for to in range(0, frames * STRIP, STRIP):
+            x = load(strip, to, STRIP)
+            wild |= is_wild(x)
+            store(strip, to, tamed(x))
     return wild
 
 

@@ -128,3 +128,17 @@ def test_huge_values_do_not_poison_the_state():
 def test_a_bad_request_names_its_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize("channels", [8, 24])
+def test_large_samples_pass_and_only_those_that_could_overflow_are_replaced(channels):
+    samples, bank = noise(4800) * np.float32(2**80), Channelizer(channels)
+    samples[1001] = 0
+    np.testing.assert_array_equal(bank(samples) / 2**80, Channelizer(channels)(samples / 2**80))
+    assert bank.counters()["nonfinite"] == 0
+    bank.reset()
+    wanted = Channelizer(channels)(samples)
+    samples[1001] = 2**110
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        np.testing.assert_array_equal(bank(samples), wanted)
+    assert bank.counters()["nonfinite"] == 1
