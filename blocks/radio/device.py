@@ -18,6 +18,9 @@ _USABLE = {
     TX: {"CS8", "CU8", "CS16", "CU16", "CF32"},
 }
 _MOST_LISTED = 24
+# An RTL-SDR lists its ppm among the parts of its frequency. The library would overwrite that part
+# with what is left over from tuning, and add it to the frequency that it reports.
+_CORRECTION = "CORR"
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,17 @@ class Frontend:
     def antennas(self) -> list[str]:
         return list(self.ask("listAntennas", read=library.strings))
 
+    def tune(self, center: float) -> None:
+        kept = {_CORRECTION: "IGNORE"} if _CORRECTION in self._components() else {}
+        self.ask("setFrequency", center, library.kwargs(kept))
+
+    def center(self) -> float:
+        components = self._components()
+        if _CORRECTION not in components:
+            return float(self.ask("getFrequency"))
+        components.remove(_CORRECTION)
+        return float(sum(self.ask("getFrequencyComponent", name) for name in components))
+
     def gain(self) -> Span:
         return Span(*self.ask("getGainRange", read=library.span))
 
@@ -118,6 +132,9 @@ class Frontend:
             format=encoding.name,
             full_scale=encoding.full_scale,
         )
+
+    def _components(self) -> list[str]:
+        return list(self.ask("listFrequencies", read=library.strings))
 
 
 def advice() -> str:

@@ -98,6 +98,8 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
         "getFrequencyRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
         "setFrequency": (c_int, *_CHANNEL, c_double, _KWARGS),
         "getFrequency": (c_double, *_CHANNEL),
+        "listFrequencies": (_STRINGS, *_CHANNEL, _LENGTH),
+        "getFrequencyComponent": (c_double, *_CHANNEL, c_char_p),
         "getSampleRateRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
         "setSampleRate": (c_int, *_CHANNEL, c_double),
         "getSampleRate": (c_double, *_CHANNEL),

@@ -1,7 +1,8 @@
 """What is asked of a radio: checked against its offer, set, and read back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -29,6 +30,7 @@ class Settings:
     bandwidth: float | None = None
     ppm: float | None = None
     driver: Mapping[str, str] = field(default_factory=dict)
+    unlisted: bool = False
 
     def __post_init__(self) -> None:
         for name, hertz in (("rate", self.rate), ("bandwidth", self.bandwidth)):
@@ -68,7 +70,7 @@ class Tuner:
     """
 
     def __init__(self, frontend: Frontend, settings: Settings) -> None:
-        self._frontend = frontend
+        self._frontend, self._unlisted = frontend, settings.unlisted
         self.notes: list[str] = []
         self.stream_arguments: dict[str, str] = {}
         # Settings and the antenna may change what is on offer, and the rate moves the filter.
@@ -79,7 +81,7 @@ class Tuner:
         self._set_rate(settings.rate)
         if settings.bandwidth is not None:
             offered = frontend.spans("getBandwidthRange")
-            width = _offered("bandwidth", settings.bandwidth, offered, "Hz")
+            width = self._offered("bandwidth", settings.bandwidth, offered, "Hz")
             self._set("bandwidth", "setBandwidth", width)
         if settings.ppm:
             if not frontend.ask("hasFrequencyCorrection"):
@@ -91,9 +93,10 @@ class Tuner:
 
     def tune(self, center: float | None) -> None:
         if center is not None:
-            _offered("centre", center, self._frontend.spans("getFrequencyRange"), "Hz")
-            self._set("centre", "setFrequency", center, None)
-        self.center: float = self._frontend.ask("getFrequency")
+            self._offered("centre", center, self._frontend.spans("getFrequencyRange"), "Hz")
+            with _refusing("centre"):
+                self._frontend.tune(center)
+        self.center = self._frontend.center()
         if center is not None and abs(self.center - center) >= 1:
             self.notes.append(
                 f"the radio tuned to {format_hertz(self.center)}, not {format_hertz(center)}"
@@ -102,7 +105,7 @@ class Tuner:
     def _set_rate(self, rate: float | None) -> None:
         offered = self._frontend.spans("getSampleRateRange")
         if rate is not None:
-            self._set("rate", "setSampleRate", _offered("rate", rate, offered, "S/s"))
+            self._set("rate", "setSampleRate", self._offered("rate", rate, offered, "S/s"))
         self.rate: float = self._frontend.ask("getSampleRate")
         if not 0 < self.rate < math.inf:
             choice = in_words(offered, "S/s") or "those in its manual"
@@ -121,10 +124,11 @@ class Tuner:
             elements = frontend.gain_elements()
             for asked, decibels in gain.items():
                 name = _named("gain element", asked, list(elements))
-                _offered(f"{name} gain", decibels, [elements[name]] if elements else [], "dB")
+                offered = [elements[name]] if elements else []
+                self._offered(f"{name} gain", decibels, offered, "dB")
                 self._set("gain", "setGainElement", name, decibels)
         elif not isinstance(gain, str):
-            self._set("gain", "setGain", _offered("gain", gain, [frontend.gain()], "dB"))
+            self._set("gain", "setGain", self._offered("gain", gain, [frontend.gain()], "dB"))
 
     def _write_settings(self, settings: Mapping[str, str]) -> None:
         of_device, of_channel, of_stream = self._frontend.setting_keys()
@@ -134,32 +138,35 @@ class Tuner:
             elif key in of_channel:
                 self._set(f"setting {key}", "writeChannelSetting", key, value)
             else:
-                try:
+                with _refusing(f"setting {key}"):
                     call("writeSetting", self._frontend.device.handle, key, value)
-                except DriverError as error:
-                    raise ValueError(f"the radio refused the setting {key}: {error}") from None
                 if key not in of_device:  # Drivers take some keys that they do not list.
                     known = ", ".join(of_device + of_channel + of_stream) or "none"
                     self.notes.append(f"the driver may ignore {key!r}; it lists {known}")
 
     def _set(self, what: str, function: str, *values: object) -> None:
-        try:
+        with _refusing(what):
             self._frontend.ask(function, *values)
-        except DriverError as error:
-            raise ValueError(f"the radio refused the {what}: {error}") from None
+
+    def _offered(self, what: str, value: float, spans: Sequence[Span], unit: str) -> float:
+        """The value as the radio offers it. Some drivers take any value, and echo it."""
+        if self._unlisted or not any(span.low or span.high for span in spans):
+            return value
+        nearest = min((min(max(value, s.low), s.high) for s in spans), key=lambda v: abs(v - value))
+        if not math.isclose(nearest, value, rel_tol=_NEAR):
+            raise ValueError(
+                f"this radio has no {what} of {in_words([Span(value, value)], unit)}; it offers "
+                f"{in_words(spans, unit)} (if it can do more, allow unlisted values)"
+            )
+        return nearest
 
 
-def _offered(what: str, value: float, spans: Sequence[Span], unit: str) -> float:
-    """The value as the radio offers it. Some drivers take any value, and echo it."""
-    if not any(span.low or span.high for span in spans):
-        return value
-    nearest = min((min(max(value, s.low), s.high) for s in spans), key=lambda v: abs(v - value))
-    if not math.isclose(nearest, value, rel_tol=_NEAR):
-        raise ValueError(
-            f"this radio has no {what} of {in_words([Span(value, value)], unit)}; "
-            f"it offers {in_words(spans, unit)}"
-        )
-    return nearest
+@contextmanager
+def _refusing(what: str) -> Iterator[None]:
+    try:
+        yield
+    except DriverError as error:
+        raise ValueError(f"the radio refused the {what}: {error}") from None
 
 
 def _named(what: str, name: str, names: Sequence[str]) -> str:

@@ -41,6 +41,7 @@ class SoapySink(Sink):
         bandwidth: The width of the radio's analogue filter, in Hz.
         ppm: The correction for the radio's oscillator, in parts per million.
         settings: The driver's own settings.
+        unlisted: Try values that the driver does not list, rather than refuse them.
         timeout: Seconds for which the radio may take nothing, before TimeoutError.
     """
 
@@ -56,6 +57,7 @@ class SoapySink(Sink):
         bandwidth: float | None = None,
         ppm: float | None = None,
         settings: Mapping[str, object] | None = None,
+        unlisted: bool = False,
         timeout: float = 3.0,
     ) -> None:
         if transmit is not True:
@@ -71,6 +73,7 @@ class SoapySink(Sink):
             bandwidth=bandwidth,
             ppm=ppm,
             driver=as_text(settings),
+            unlisted=unlisted,
         )
         self._timeout = timeout
         self._radio: Radio | None = None

@@ -33,6 +33,7 @@ class SoapySource(Source):
         bandwidth: The width of the radio's analogue filter, in Hz.
         ppm: The correction for the radio's oscillator, in parts per million.
         settings: The driver's own settings, such as `{"biastee": True}`.
+        unlisted: Try values that the driver does not list, rather than refuse them.
         duration: Seconds after which the stream ends, gaps included.
         buffer: Seconds of samples that may wait for the graph before some are dropped.
         timeout: Seconds without samples after which the radio counts as stalled.
@@ -53,6 +54,7 @@ class SoapySource(Source):
         bandwidth: float | None = None,
         ppm: float | None = None,
         settings: Mapping[str, object] | None = None,
+        unlisted: bool = False,
         duration: float | None = None,
         buffer: float = 2.0,
         timeout: float = 3.0,
@@ -71,6 +73,7 @@ class SoapySource(Source):
             bandwidth=bandwidth,
             ppm=ppm,
             driver=as_text(settings),
+            unlisted=unlisted,
         )
         self._receiver = Receiver(
             wanted, duration=duration, buffer=buffer, timeout=timeout, reconnect=reconnect

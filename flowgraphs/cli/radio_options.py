@@ -33,6 +33,8 @@ class RadioOptions:
     """Which receiver, in a radio that has several."""
     setting: list[str] | None = None
     """A driver setting such as biastee=true. May be repeated."""
+    unlisted: bool = False
+    """Try a rate, frequency, bandwidth or gain that the driver does not list."""
     reconnect: bool = False
     """Wait for a radio that stalls or is unplugged to come back, and mark the gap."""
 
@@ -49,6 +51,7 @@ class RadioOptions:
             bandwidth=self.bandwidth,
             ppm=self.ppm,
             settings=_pairs(self.setting or ()),
+            unlisted=self.unlisted,
             duration=duration,
             reconnect=self.reconnect,
         )
@@ -74,6 +77,8 @@ class TransmitOptions:
     """Which transmitter, in a radio that has several."""
     tx_setting: list[str] | None = None
     """A driver setting, as KEY=VALUE. May be repeated."""
+    tx_unlisted: bool = False
+    """Try a rate, frequency, bandwidth or gain that the driver does not list."""
 
     def sink(self, name: str) -> blocks.Sink:
         if not self.transmit:
@@ -88,6 +93,7 @@ class TransmitOptions:
             bandwidth=self.tx_bandwidth,
             ppm=self.tx_ppm,
             settings=_pairs(self.tx_setting or ()),
+            unlisted=self.tx_unlisted,
         )
 
 

@@ -79,8 +79,6 @@ public:
     }
     Names listAntennas(int, size_t) const override { return {"RX", "TX/RX"}; }
     void setAntenna(int, size_t, const string &name) override { log("antenna", name); }
-    bool hasFrequencyCorrection(int, size_t) const override { return !plain; }
-    void setFrequencyCorrection(int, size_t, double ppm) override { log("ppm", ppm); }
     RangeList getBandwidthRange(int, size_t) const override { return {Range(200e3, 20e6)}; }
     void setBandwidth(int, size_t, double width) override { log("bandwidth", width); }
 
@@ -111,8 +109,12 @@ public:
     void setSampleRate(int, size_t, double value) override { log("rate", rate = coarse(value, "rate_step")); }
     double getSampleRate(int, size_t) const override { return rate; }
     RangeList getFrequencyRange(int, size_t) const override { return {Range(1e6, 6e9)}; }
-    double getFrequency(int, size_t) const override { return center; }
-    void setFrequency(int, size_t, double value, const Kwargs &) override {
+
+    // Like an RTL-SDR, it has its ppm as a part of the frequency, and leaves the rest to the library.
+    Names listFrequencies(int, size_t) const override { return plain ? Names{"RF"} : Names{"RF", "CORR"}; }
+    double getFrequency(int, size_t, const string &part) const override { return part == "RF" ? center : ppm; }
+    void setFrequency(int, size_t, const string &part, double value, const Kwargs &) override {
+        if (part == "CORR") return log("ppm", ppm = value);
         std::lock_guard<std::mutex> lock(tuning);
         center = coarse(value, "center_step");
         const Count from = active ? taken() : 0;
@@ -209,7 +211,7 @@ private:
     const double held = number("held", 60), tone = number("tone", 100.1e6);
     string format;
     size_t size = 0;
-    double scale = 1, rate = 1e6, center = 100e6, silentUntil = 0;
+    double scale = 1, rate = 1e6, center = 100e6, ppm = 0, silentUntil = 0;
     int silence = 0;
     std::atomic<bool> active{false};
     bool underflowed = false;

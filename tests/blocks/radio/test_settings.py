@@ -106,3 +106,15 @@ def test_a_radio_that_is_absent_or_busy(tmp_path):
         SoapySource(FakeRadio(tmp_path, busy=1).device)
     with pytest.raises(ValueError, match=r"cannot open the radio 'driver=nothing'.*devices"):
         SoapySource("driver=nothing")
+
+
+def test_tuning_neither_resets_the_ppm_nor_counts_it_as_hertz(tmp_path):
+    radio = FakeRadio(tmp_path)
+    source = SoapySource(radio.device, center=162e6, ppm=50)
+    assert (source.stream.center, source.retune(157e6)) == (162e6, 157e6)
+    assert radio.logged("ppm") == [50]
+
+
+def test_unlisted_values_are_tried_on_request(tmp_path):
+    source = SoapySource(FakeRadio(tmp_path).device, rate=100e3, center=500e3, unlisted=True)
+    assert (source.stream.rate, source.stream.center, source.retune(4e5)) == (100e3, 500e3, 4e5)
