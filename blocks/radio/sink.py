@@ -173,7 +173,8 @@ class SoapySink(Sink):
             self._check(radio)
 
     def _drain(self, radio: Radio) -> None:
-        """End the burst, which makes drivers send a part-filled buffer, and let it play out."""
+        """End the burst, and let it play out."""
+        self._send(radio, np.zeros(radio.mtu, np.complex64))  # A HackRF sends only full buffers.
         self._send(radio, np.zeros(1, np.complex64), END_BURST)
         self._stopping.wait(min(self._busy_until - time.monotonic(), _HELD) + GLANCE)
 

@@ -70,7 +70,7 @@ class FakeRadio:
         install()
         serial = uuid.uuid4().hex[:8]
         self._log, self._out = Path(folder, f"{serial}.log"), Path(folder, f"{serial}.out")
-        self._tone = arguments.get("tone", 100.1e6)
+        self._tone, self._mtu = arguments.get("tone", 100.1e6), arguments.get("mtu", 4096)
         own = {"driver": "testradio", "serial": serial, "log": self._log, "out": self._out}
         self.device = ",".join(f"{key}={value}" for key, value in (own | arguments).items())
         self.name = f"soapy:{self.device}"
@@ -87,8 +87,9 @@ class FakeRadio:
         return [float(number) for number in line.split()[1:]]
 
     def transmitted(self, dtype=np.int16):
-        """What it sent, a row of I and Q for each sample."""
-        return np.fromfile(self._out, dtype).reshape(-1, 2)
+        """What it sent, a row of I and Q for each sample. Like a HackRF, only full buffers."""
+        written = np.fromfile(self._out, dtype).reshape(-1, 2)
+        return written[: len(written) // self._mtu * self._mtu]
 
     def truth(self, chunk):
         """What a chunk from this radio must hold, going by its index and description alone."""

@@ -27,8 +27,8 @@ def send(radio, chunks, *, live=False, **options):
 
 
 def on_air(radio, dtype=np.int16, scale=2048):
-    """Without the one silent sample that ends the burst."""
-    return radio.transmitted(dtype)[:-1] @ [1, 1j] / scale
+    """Without the silence that ends the burst."""
+    return np.trim_zeros(radio.transmitted(dtype) @ [1, 1j] / scale, "b")
 
 
 @pytest.mark.parametrize("asked", [{}, {"transmit": False}, {"transmit": "no"}])
@@ -68,7 +68,7 @@ def test_nothing_beyond_full_scale_reaches_the_converter(tmp_path):
     samples = np.array([1, -1j, 3 - 3j, np.nan, 0.5], np.complex64)
     sink = send(radio, [Chunk(samples, 0, BAND)])
     wanted = [[2047, 0], [0, -2048], [2047, -2048], [0, 0], [1024, 0], [0, 0]]
-    assert radio.transmitted().tolist() == wanted
+    assert radio.transmitted()[:6].tolist() == wanted
     assert sink.counters() == {"underflows": 0, "clipped": 1, "nonfinite": 1}
 
 
