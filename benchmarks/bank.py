@@ -36,11 +36,20 @@ def checked(bank: Bank, channels: int, *, ghosts: bool = False) -> Bank:
 
 def gnuradio(channels: int, folder: Path) -> Callable[[], float]:
     prototype(channels).tofile(folder / "taps")
-    SAMPLES[: 1 << 20].tofile(folder / "noise.cf32")
-    script = Path(__file__).with_name("gnuradio_bank.py")
-    words = [script, folder / "taps", channels, folder / "noise.cf32", 4 * len(SAMPLES) >> 20]
-    command = ["/usr/bin/python3", *map(str, words)]
-    return lambda: float(subprocess.check_output(command).split()[-1]) / 4
+    script, source = Path(__file__).with_name("gnuradio_bank.py"), folder / "band.cf32"
+
+    def run(target: object) -> float:
+        words = ["/usr/bin/python3", script, folder / "taps", channels, source, target]
+        return float(subprocess.check_output(list(map(str, words))).split()[-1])
+
+    def through_files(samples: NDArray[Any]) -> NDArray[Any]:
+        samples.tofile(source)
+        run(folder)
+        return np.array([np.fromfile(folder / f"{k}.cf32", np.complex64) for k in range(channels)])
+
+    checked(through_files, channels)
+    SAMPLES[: 1 << 20].tofile(source)
+    return lambda: run(4 * len(SAMPLES) >> 20) / 4
 
 
 def against_peers(folder: Path) -> Iterator[list[object]]:
