@@ -1,16 +1,20 @@
 """How every kernel is compiled, and its machine code kept on disk."""
 
+import contextlib
 import functools
 import hashlib
 import logging
-import os
+import pickle
 import re
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core import config, serialize
+from numba.core.caching import FunctionCache, NullCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,6 +22,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 log = logging.getLogger("phasebank.compile")
+
+if config.DISABLE_JIT:
+    raise ValueError("phasebank's kernels cannot run as plain Python; unset NUMBA_DISABLE_JIT")
 
 
 def kernel(function: _Function) -> _Function:
@@ -60,31 +67,53 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = _stamp(Path(function.__code__.co_filename))
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+        sources = (_stamp(Path(file)) for file in (function.__code__.co_filename, __file__))
+        stamp = " ".join([*sources, numba.__version__, llvmlite.__version__])
+        self._cache_file = _CodeFiles(Path(self.cache_path, self._impl.filename_base), stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        compiled = None
         # numba would first import its whole compiler, which takes longer than a short job.
-        try:
+        with contextlib.suppress(Exception):
             compiled = self._load_overload(signature, context)
-        except Exception:
-            compiled = None
-            self._discard()
         if compiled is None:
             log.info("compiling kernels for this processor; later runs start at once")
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
+        with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
-        except Exception:
-            self._discard()
 
-    def _discard(self) -> None:
+
+class _CodeFiles:
+    """A file for each signature and processor, with a checksum that also covers the source.
+
+    numba writes an index before the numbered file that it points to, so a run that is killed
+    or raced can leave it pointing at old code, or at the code for other types.
+    """
+
+    def __init__(self, base: Path, stamp: str) -> None:
+        self._base, self._stamp = base, stamp
+
+    def load(self, key: tuple[Any, ...]) -> Any:
+        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
+        return pickle.loads(content) if checksum == self._checksum(content) else None
+
+    def save(self, key: tuple[Any, ...], code: Any) -> None:
+        content, draft = serialize.dumps(code), Path(f"{self._base}.{uuid.uuid4().hex}")
         try:
-            os.unlink(self._cache_file._index_path)  # noqa: PTH108
-        except OSError:
-            self.disable()
+            draft.write_bytes(self._checksum(content) + b"\n" + content)
+            draft.replace(self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: tuple[Any, ...]) -> Path:
+        signature, processor, *_ = key
+        digest = hashlib.sha256(repr((signature, processor)).encode()).hexdigest()
+        return Path(f"{self._base}.{digest[:16]}.nbc")
+
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._stamp.encode() + content).hexdigest().encode()
 
 
 @functools.cache

@@ -13,6 +13,9 @@ from .step import step
 @kernel
 def answer():
     return 10 * step()
+@kernel
+def first(array):
+    return array[0]
 """
 RUN = """
 import logging, sys
@@ -42,7 +45,7 @@ def test_code_is_kept_until_an_imported_kernel_changes_or_it_is_damaged(run, tmp
     assert run() == ["10"]
     (tmp_path / "tiny/step.py").write_text(STEP.format(2))
     assert run() == ["compiling", "20"]
-    for file in (tmp_path / "cache").rglob("*.nb?"):
+    for file in (tmp_path / "cache").rglob("*.nbc"):
         file.write_bytes(b"rubbish")
     assert run() == ["compiling", "20"]
     assert run() == ["20"]
@@ -52,3 +55,34 @@ def test_kernels_run_where_nothing_is_writable(run):
     # Permissions do not bind root, so the test of writability itself is made to fail.
     refuse = "import tempfile\ndef no(**_): raise PermissionError\ntempfile.TemporaryFile = no"
     assert run(refuse) == ["compiling", "10"]
+
+
+def test_a_run_killed_while_it_saves_leaves_no_old_code_in_use(run, tmp_path):
+    run()
+    (tmp_path / "tiny/step.py").write_text(STEP.format(2))
+    run("import os; move = os.replace; os.replace = lambda *names: (move(*names), os._exit(0))")
+    assert run() == ["20"]
+
+
+def test_one_changed_bit_is_noticed(run, tmp_path):
+    run()
+    (file,) = (tmp_path / "cache").rglob("*.nbc")
+    content = bytearray(file.read_bytes())
+    content[content.rindex(b"answer")] ^= 0x20
+    file.write_bytes(content)
+    assert run() == ["compiling", "10"]
+
+
+def test_each_signature_keeps_its_own_code(run):
+    calls = "import numpy as np; from tiny.main import first; print(first(np.array([-1]).view({})))"
+    signed, unsigned = calls.format("'i1'"), calls.format("'u1'")
+    run()
+    assert [run(signed), run(unsigned)] == [["compiling", "-1", "10"], ["compiling", "255", "10"]]
+    assert [run(signed), run(unsigned)] == [["-1", "10"], ["255", "10"]]
+
+
+def test_disabling_the_compiler_is_refused_by_name(run, monkeypatch, capfd):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    with pytest.raises(subprocess.CalledProcessError):
+        run()
+    assert "unset NUMBA_DISABLE_JIT" in capfd.readouterr().err
