@@ -48,17 +48,25 @@ class Overrides:
 
 def _retime(recordings: list[Recording], start_ns: int) -> None:
     for recording in recordings:
-        first = recording.captures[0]
-        if all(capture.time_ns is None for capture in recording.captures):
-            seconds = (first.global_index or 0) / (recording.rate or 1) - first.delay
-            recording.captures[0] = first._replace(time_ns=round(1e9 * seconds))
-    earliest = min(c.time_ns for r in recordings for c in r.captures if c.time_ns is not None)
+        recording.captures[0] = recording.captures[0]._replace(time_ns=_first_time(recording))
+    earliest = min(recording.captures[0].time_ns or 0 for recording in recordings)
     for recording in recordings:
         recording.captures = [
             c if c.time_ns is None else c._replace(time_ns=c.time_ns - earliest + start_ns)
             for c in recording.captures
         ]
         recording.evidence["time"] = "option"
+
+
+def _first_time(recording: Recording) -> int:
+    """When the first sample was taken: by the recording's clock if it has one, else by index."""
+    first, rate = recording.captures[0], recording.rate or 1
+    index = first.global_index or 0
+    for capture in recording.captures:
+        if capture.time_ns is not None:
+            later = max((capture.global_index or 0) - index, capture.position)
+            return capture.time_ns - round(1e9 * later / rate)
+    return round(1e9 * (index / rate - first.delay))
 
 
 def _retype(recording: Recording, encoding: Encoding) -> None:

@@ -69,7 +69,7 @@ def _captured(recording: Recording, length: int) -> Iterator[Run]:
             continue
         stream = replace(
             stream,
-            center=stream.center if capture.center is None else capture.center,
+            center=capture.center,
             delay=capture.delay,
             channels=rows or (capture.channel and (capture.channel,)),
         )
@@ -202,8 +202,9 @@ def window(lanes: list[Lane], start: float, duration: float | None) -> list[Lane
     begins = min(lane.runs[0].first / lane.runs[0].stream.rate for lane in lanes)
     kept = []
     for lane in lanes:
-        rate = lane.runs[0].stream.rate
-        first = round(min((begins + start) * rate, ENDLESS))
+        # Counted from the lane's own start, as an index may be too large for a float.
+        base, rate = lane.runs[0].first, lane.runs[0].stream.rate
+        first = base + round(min((begins - base / rate + start) * rate, ENDLESS))
         end = first + round(min((duration or ENDLESS) * rate, ENDLESS))
         if parts := [part for run in lane.runs if (part := run.cut(first, end)).length]:
             kept.append(replace(lane, runs=parts))

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FRACTION = re.compile(r"(?<=\d\d)[.,](\d+)")
+_LEAP = re.compile(r"(?<=\d\d:\d\d:)60")
 BILLION = 10**9
 
 
@@ -23,9 +24,10 @@ def parse_time(text: str) -> tuple[int, int]:
     text = text.strip().upper().removesuffix("UTC").rstrip()
     match = _FRACTION.search(text)
     digits = match[1][:9] if match else ""
+    whole, leaps = _LEAP.subn("59", _FRACTION.sub("", text))
     try:
-        moment = datetime.fromisoformat(_FRACTION.sub("", text))
-        time_ns = nanoseconds(moment.replace(tzinfo=moment.tzinfo or UTC))
+        moment = datetime.fromisoformat(whole)
+        time_ns = nanoseconds(moment.replace(tzinfo=moment.tzinfo or UTC)) + leaps * BILLION
     except (ValueError, OverflowError):
         time_ns = None
     if time_ns is None or not plausible(time_ns):

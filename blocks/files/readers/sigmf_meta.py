@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -43,13 +44,15 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     rows = _count(overall, "core:num_channels") or 1
     if rows > ROW_LIMIT:
         raise ValueError(f"core:num_channels is {rows}, and the limit is {ROW_LIMIT}")
-    recording = Recording("SigMF", data.path, [], [], rows=rows, trusted=_is_ours(overall))
+    ours = _check_extensions(overall)
+    recording = Recording("SigMF", data.path, [], [], rows=rows, trusted=ours)
     recording.learn("metadata", encoding=_encoding(overall), rate=_rate(overall, entries))
     entries = sorted(entries, key=lambda entry: _count(entry, "core:sample_start") or 0)
-    recording.captures = _captures(overall, entries, recording.trusted)
+    captures = _with_rising_indices(_captures(overall, entries, ours))
+    recording.captures = captures if ours else _with_centers(captures)
     first = recording.captures[0]
     recording.learn("metadata", time=first.time_ns)
-    if recording.trusted:
+    if ours:
         origin = overall.get("phasebank:origin")
         recording.origin = origin if isinstance(origin, dict) else None
         recording.lane = _count(overall, "phasebank:lane") or 0
@@ -62,14 +65,24 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     return recording
 
 
-def _is_ours(overall: dict[str, Any]) -> bool:
-    declared = overall.get("core:extensions")
+def _check_extensions(overall: dict[str, Any]) -> bool:
+    """Tell of those that matter and are not understood. Returns whether ours is among the rest."""
+    declared, ours = overall.get("core:extensions"), False
     for extension in declared if isinstance(declared, list) else ():
-        if isinstance(extension, dict) and extension.get("name") == EXTENSION["name"]:
-            if str(extension.get("version")).startswith("1."):
-                return True
+        if not isinstance(extension, dict):
+            continue
+        name = str(extension.get("name"))[:40]
+        if name == EXTENSION["name"] and str(extension.get("version")).startswith("1."):
+            ours = True
+        elif name == EXTENSION["name"]:
             warnings.warn("a newer phasebank wrote this; only its core keys are read", stacklevel=2)
-    return False
+        elif extension.get("optional") is False:
+            warnings.warn(
+                f"the metadata calls its extension {name!r} necessary, and only the core keys are "
+                "read; the samples may mean something else",
+                stacklevel=2,
+            )
+    return ours
 
 
 def _number(entry: dict[str, Any], key: str) -> float | None:
@@ -145,11 +158,40 @@ def _captures(overall: dict[str, Any], entries: list[dict[str, Any]], ours: bool
         captures.append(_with_own_keys(capture, overall, entry) if ours else capture)
     if bad_times:
         warnings.warn("core:datetime is not an ISO 8601 time, and is not used", stacklevel=2)
-    if captures[0].position:
-        captures.insert(0, Capture(center=captures[0].center, channel=captures[0].channel))
+    first = captures[0]
+    if first.position:  # The samples before the first capture lead up to it.
+        index = first.global_index and max(first.global_index - first.position, 0)
+        captures.insert(0, Capture(center=first.center, global_index=index, channel=first.channel))
     if offset and captures[0].global_index is None:
         captures[0] = captures[0]._replace(global_index=offset)
     return captures
+
+
+def _with_centers(captures: list[Capture]) -> list[Capture]:
+    """The standard carries nothing over, but some writers give a capture only what changed."""
+    filled = captures[:1]
+    for capture in captures[1:]:
+        known = capture.center is not None
+        filled.append(capture if known else capture._replace(center=filled[-1].center))
+    if filled != captures:
+        warnings.warn("a capture has no core:frequency, and keeps the one before", stacklevel=2)
+    return filled
+
+
+def _with_rising_indices(captures: list[Capture]) -> list[Capture]:
+    """After a counter restarts or wraps, its later jumps are still losses."""
+    rising, shift, unstored = [], 0, None
+    for capture in captures:
+        index = capture.global_index
+        if index is not None:
+            if unstored is not None:
+                shift = max(shift, capture.position + unstored - index)
+            index += shift
+            unstored = index - capture.position
+        rising.append(capture._replace(global_index=index))
+    if shift:
+        warnings.warn("core:global_index goes back, and the samples there are joined", stacklevel=2)
+    return rising
 
 
 def _with_own_keys(capture: Capture, overall: dict[str, Any], entry: dict[str, Any]) -> Capture:
@@ -166,7 +208,9 @@ def _with_own_keys(capture: Capture, overall: dict[str, Any], entry: dict[str, A
     return capture._replace(center=None if center is None else float(center), channel=channel)
 
 
-def _locate(recording: Recording, position: int, end: int, headers: Any) -> None:
+def _locate(
+    recording: Recording, position: int, end: int, headers: Iterable[tuple[int, int]]
+) -> None:
     """Each capture's header bytes lie just before its samples."""
     frame = recording.encoding.size * recording.rows if recording.encoding else 0
     offsets, sizes, done = [], [], 0

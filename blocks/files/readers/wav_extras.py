@@ -110,4 +110,5 @@ def _learn_kiwi(recording: Recording, stamps: np.typing.NDArray[np.float64], rat
     for block in np.flatnonzero((blocks > 1.5) & (abs(blocks - np.rint(blocks)) < 0.05)):
         lost += int((round(blocks[block]) - 1) * counts[block])
         position = int(starts[block])
-        recording.captures.append(Capture(position, global_index=position + lost))
+        center = recording.captures[0].center
+        recording.captures.append(Capture(position, center, global_index=position + lost))

@@ -112,6 +112,49 @@ def test_offset(tmp_path, first):
     assert [(chunk.index, chunk.end) for chunk in chunks] == [(500, 510), (510, 560)]
 
 
+def test_samples_before_the_first_capture_are_no_loss(tmp_path):
+    first = core(sample_start=5, global_index=1005, datetime="2023-11-15T12:00:00Z")
+    meta = sigmf(tmp_path / "x", captures=[first])
+    assert [(c.index, c.end, c.lost) for c in played(meta)] == [(1000, 1005, 0), (1005, 1060, 0)]
+    (chunk,) = played(meta, start_ns=7)
+    assert chunk.stream.time_ns(1000) == 7
+
+
+def test_a_counter_that_restarts_hides_no_later_loss(tmp_path):
+    marks = (0, 1000), (10, 0), (20, 500)
+    captures = [core(sample_start=start, global_index=index) for start, index in marks]
+    with pytest.warns(UserWarning, match="goes back"):
+        chunks = played(sigmf(tmp_path / "x", captures=captures))
+    assert [(c.index, c.end, c.lost) for c in chunks] == [(1000, 1020, 0), (1510, 1550, 490)]
+
+
+def test_a_part_is_exact_where_indices_count_from_1970(tmp_path):
+    first = 34 * 10**15 + 3
+    meta = sigmf(tmp_path / "x", captures=[core(global_index=first)], sample_rate=2e7)
+    (chunk,) = played(meta, start=1e-7, duration=1e-6)
+    assert (chunk.index, chunk.end) == (first + 2, first + 22)
+
+
+@pytest.mark.parametrize("center", [None, 1e8])
+def test_a_capture_without_a_frequency_keeps_the_last(tmp_path, center):
+    captures = [core(frequency=1e8), core(sample_start=10, frequency=2e8), core(sample_start=20)]
+    with pytest.warns(UserWarning, match="no core:frequency"):
+        chunks = played(sigmf(tmp_path / "x", captures=captures), center=center)
+    assert [(chunk.end, chunk.stream.center) for chunk in chunks] == [(10, 1e8), (60, 2e8)]
+
+
+def test_a_leap_second(tmp_path):
+    meta = sigmf(tmp_path / "x", captures=[core(datetime="2016-12-31T23:59:60.5Z")])
+    assert stream_of(meta).start_ns == 1_483_228_800_500_000_000
+
+
+def test_an_extension_that_is_not_optional_is_told_of(tmp_path):
+    declared = [{"name": name, "version": "1.0.0", "optional": name == "a"} for name in "ab"]
+    with pytest.warns(UserWarning, match="extension 'b'") as told:
+        FileSource(sigmf(tmp_path / "x", extensions=declared))
+    assert len(told) == 1
+
+
 @pytest.mark.parametrize(
     "keys",
     [
