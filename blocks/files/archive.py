@@ -25,6 +25,8 @@ class Archive:
         self._folder = Path(tempfile.mkdtemp(".unpacked", f"{self._name}-", beside))
         staging = replace(target, path=self._folder / self._name, form="stem")
         self.staging = staging.for_streams(streams)
+        # A collection must lie at the top, and other readers seek its recordings beside it.
+        self._within = "" if self.staging.form == "folder" else f"{self._name}/"
 
     def pack(self) -> None:
         import tarfile
@@ -40,7 +42,7 @@ class Archive:
                     tarfile.open(None, "w|", file, 1 << 16, format=tarfile.PAX_FORMAT) as tar,
                 ):
                     for path in files:
-                        entry = tarfile.TarInfo(self._place(path))
+                        entry = tarfile.TarInfo(self._within + path.name)
                         entry.size, entry.mtime = path.stat().st_size, int(path.stat().st_mtime)
                         with path.open("rb") as content:
                             tar.addfile(entry, content)
@@ -55,7 +57,3 @@ class Archive:
                 f"cannot pack {self._path} ({error.strerror}); the recordings are in {self._folder}"
             ) from None
         shutil.rmtree(self._folder)
-
-    def _place(self, path: Path) -> str:
-        """Each recording in a folder of its name, and the collection at the top."""
-        return path.name if path.suffix.endswith("collection") else f"{path.stem}/{path.name}"

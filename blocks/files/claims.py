@@ -11,7 +11,7 @@ from .readers.sigmf import DATA, META, listed
 from .targets import Target
 from .writers.writer import Mark
 
-_BURST = re.compile(r"key-?\d+-at\d{12,}_")
+_TAG = re.compile(r"key-?\d+(-at\d{12,})?_")
 
 
 class Permission:
@@ -37,21 +37,21 @@ class Permission:
         return existing
 
 
-def in_the_way(target: Target, marks: list[Mark], collected: bool) -> list[Path]:
+def in_the_way(target: Target, marks: list[Mark], collection: Path | None) -> list[Path]:
     """The files of these channels, and what an earlier run left that must not mix with them."""
     if target.form == "folder" and not (target.path.is_dir() and any(target.path.iterdir())):
         return []
     files = [target.file(mark) for mark in marks]
     paths = [path for file in files for path in with_metadata(file)]
-    if collected:
-        paths.append(target.collection)
+    if collection:
+        paths.append(collection)
         with contextlib.suppress(ValueError):
-            collection, metas = listed(target.collection)
-            if "phasebank:finished" in collection:
+            keys, metas = listed(collection)
+            if "phasebank:finished" in keys:
                 paths += [*metas, *(meta.with_suffix(DATA) for meta in metas)]
     elif target.form == "folder":
         names = {file.name for file in files}
-        paths += [path for path in target.path.iterdir() if _BURST.sub("", path.name) in names]
+        paths += [path for path in target.path.iterdir() if _TAG.sub("", path.name) in names]
     return paths
 
 

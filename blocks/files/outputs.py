@@ -25,8 +25,8 @@ class Outputs:
 
     def __init__(self, target: Target, streams: Streams, permission: Permission) -> None:
         self.target, self._permission = target, permission
-        in_sigmf = (target.form, target.container) == ("folder", "sigmf")
-        self.shared = Shared(collected=in_sigmf and is_set(streams))
+        collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
+        self.shared = Shared(collection=target.collection if collected else None)
         self._current: dict[tuple[int, int], Writer] = {}
         self._bundles: dict[int, Bundle] = {}
         self._made: dict[str, Writer] = {}
@@ -96,9 +96,9 @@ class Outputs:
 
     def publish(self, *, finished: bool = False) -> None:
         """Bring the collection up to date."""
-        if self.shared.collected and (finished or self._published != self.shared.revision):
+        if self.shared.collection and (finished or self._published != self.shared.revision):
             writers = [each for each in self._made.values() if isinstance(each, SigmfWriter)]
-            write_collection(self.target.collection, writers, self.shared.origin, finished=finished)
+            write_collection(self.shared.collection, writers, self.shared.origin, finished=finished)
             self._published = self.shared.revision
 
     def close(self, *, failed: bool) -> None:
@@ -125,9 +125,11 @@ class Outputs:
             path.unlink(missing_ok=True)
         self._doomed = []
         late = mark.first > 0 and self.target.form == "folder" and self.target.container != "sigmf"
-        path = self.target.file(mark, repeat=repeat or late)
-        if path.name.casefold() in self._made:
-            path = self.target.file(mark, repeat=True)
+        key, path = f"key{_key(mark)[1]}", self.target.file(mark)
+        if repeat or late:
+            path = self.target.file(mark, f"{key}-at{mark.first:012}")
+        elif path.name.casefold() in self._made:
+            path = self.target.file(mark, key)
         while path.name.casefold() in self._made:
             path = path.with_name(f"again_{path.name}")
         if self.target.form != "pipe":
@@ -146,7 +148,7 @@ class Outputs:
             target.encoding(stream.real)
         if target.form == "pipe":
             return []
-        doomed = self._permission.replaceable(in_the_way(target, marks, self.shared.collected))
+        doomed = self._permission.replaceable(in_the_way(target, marks, self.shared.collection))
         prepare_folder(target.path if target.form == "folder" else target.path.parent)
         if marks and (target.form, target.container) == ("file", "raw"):
             _check_name(target, marks[0])

@@ -84,12 +84,11 @@ class Target:
             raise ValueError("samples would flood the terminal; pipe them on, or name a file")
         count = sum(len(stream.frequencies) for stream in streams)
         if count > 1 and self.form in ("file", "pipe"):
-            raise ValueError(self.too_many(count))
+            where = "standard output" if self.path == STDIO else self.path
+            raise ValueError(
+                f"{where} takes one channel, not {count}; name a folder, or choose one channel"
+            )
         return replace(self, form="folder") if is_set(streams) and self.form == "stem" else self
-
-    def too_many(self, count: int) -> str:
-        where = "standard output" if self.path == STDIO else self.path
-        return f"{where} takes one channel, not {count}; name a folder, or choose one channel"
 
     @property
     def collection(self) -> Path:
@@ -103,17 +102,16 @@ class Target:
             raise ValueError(f"{type} holds a real signal, and this one is complex; use c{type}")
         return Encoding.named(type)
 
-    def file(self, mark: Mark, *, repeat: bool = False) -> Path:
-        """The file for a channel's samples. A `repeat` tells where in its stream it begins."""
+    def file(self, mark: Mark, tag: str = "") -> Path:
+        """The file for a channel's samples. A `tag` tells it from others of its frequency."""
         raw = f".{self.encoding(mark.stream.real).name}"
         suffix = {"sigmf": DATA, "wav": ".wav", "raw": raw}[self.container]
         if self.form in ("file", "pipe"):
             return self.path.with_suffix(DATA) if self.container == "sigmf" else self.path
         channel = mark.stream.channels[mark.row] if mark.stream.channels else None
         name = _harmless(channel.name) if channel else ""
-        place = f"key{channel.key if channel else 0}-at{mark.first:012}" if repeat else ""
         if self.container == "sigmf":
-            words = [_frequency(mark, "MHz") or "signal", name, place]
+            words = [_frequency(mark, "MHz") or "signal", name, tag]
             words = [self.path.name] if self.form == "stem" else words
         else:
             if self.container == "raw":
@@ -124,7 +122,7 @@ class Target:
                 if self.form == "stem"
                 else re.sub(r"(?i)(\d)([kmghs])", r"\1-\2", name)
             )
-            words = [name, place, _frequency(mark, "M"), f"{_decimal(mark.stream.rate, 3, 0)}k"]
+            words = [name, tag, _frequency(mark, "M"), f"{_decimal(mark.stream.rate, 3, 0)}k"]
         folder = self.path.parent if self.form == "stem" else self.path
         return folder / ("_".join(filter(None, words)) + suffix)
 

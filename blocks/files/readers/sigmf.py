@@ -1,7 +1,8 @@
 """Finds SigMF's metadata and samples in pairs of files, collections, folders and archives."""
 
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -133,9 +134,13 @@ def listed(path: Path, find: _Finder = _on_disk) -> tuple[dict[str, Any], list[P
     return collection, list(dict.fromkeys(metas))
 
 
-def _collection(path: Path, find: _Finder) -> list[Recording]:
+def _collection(path: Path, find: _Finder, others: Sequence[Path] = ()) -> list[Recording]:
+    """In an archive a recording may lie in any folder, so it is also sought among `others`."""
     collection, metas = listed(path, find)
-    present = [meta for meta in metas if find(meta)]
+    names = Counter(other.name for other in others)
+    unique = {other.name: other for other in others if names[other.name] == 1}
+    metas = [meta if find(meta) else unique.get(meta.name, meta) for meta in metas]
+    present = [meta for meta in dict.fromkeys(metas) if find(meta)]
     if not present:
         raise ValueError("none of the collection's recordings is beside it")
     if len(present) < len(metas):
@@ -150,13 +155,13 @@ def _folder(paths: list[Path], find: _Finder, kind: str) -> list[Recording]:
     # A run that was killed may have left an empty file.
     metas = [p for p in paths if p.suffix.lower() == META and (file := find(p)) and file.size]
     collections = [path for path in paths if path.suffix.lower() == COLLECTION]
-    if not metas:
+    if not metas and not collections:
         raise ValueError(f"it is a {kind} with no SigMF recording; name a file from inside it")
     if len(collections) > 1:
         raise ValueError(f"it is a {kind} with several collections; name one of them")
     collection = _load_collection(collections[0], find) if collections else {}
-    if collections and "phasebank:finished" not in collection:
-        return _collection(collections[0], find)
+    if collections and not (metas and "phasebank:finished" in collection):
+        return _collection(collections[0], find, metas)
     recordings = _members(metas, find, collection)
     channels = [recording for recording in recordings if recording.captures[0].channel]
     if not channels and kind == "folder":

@@ -97,6 +97,8 @@ class SigmfWriter(Writer):
             "core:recorder": "phasebank",
             "core:extensions": [EXTENSION],
         }
+        if self.shared.collection:
+            keys["core:collection"] = self.shared.collection.stem
         if stream.channels:
             channel = stream.channels[mark.row]
             keys |= {"phasebank:channel": int(channel.key), "phasebank:lane": stream.lane}
@@ -109,7 +111,7 @@ class SigmfWriter(Writer):
     def _is_short(self, origin: Mapping[str, Any]) -> bool:
         if self.shared.origin is not origin:
             self.shared.origin, self.shared.origin_size = origin, len(json.dumps(dict(origin)))
-        return self.shared.origin_size <= LARGEST_ORIGIN or not self.shared.collected
+        return self.shared.origin_size <= LARGEST_ORIGIN or not self.shared.collection
 
     def _capture(self, mark: Mark) -> dict[str, Any]:
         stream, time = mark.stream, mark.stream.time_ns(mark.first)

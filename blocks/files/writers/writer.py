@@ -46,7 +46,7 @@ class Shared:
     """What the writers of one sink have in common.
 
     Attributes:
-        collected: Whether a collection goes with the recordings.
+        collection: The file that lists the recordings, if they are a set.
         revision: Grows whenever any metadata changes.
         origin: The latest origin, with the length of its JSON in `origin_size`.
     """
@@ -54,7 +54,7 @@ class Shared:
     files: Descriptors = field(default_factory=lambda: Descriptors(os.O_WRONLY))
     counts: Counter[str] = field(default_factory=Counter)
     stopped: threading.Event = field(default_factory=threading.Event)
-    collected: bool = False
+    collection: Path | None = None
     revision: int = 0
     origin: Mapping[str, Any] | None = None
     origin_size: int = 0

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import tarfile
 from dataclasses import replace
 
 import numpy as np
@@ -47,7 +48,35 @@ def test_sigmf_accepts_the_collection_and_each_channel(tmp_path):
         assert entry["hash"] == hashlib.sha512(meta.read_bytes()).hexdigest()
         recording = sigmf.fromfile(str(meta))
         recording.validate()
+        assert recording.get_global_field("core:collection") == "channels"
         assert recording.get_captures()[1]["core:frequency"] == offset
+
+
+def test_an_unpacked_archive_is_a_set_to_us_and_to_sigmf(tmp_path):
+    samples = noise((3, 9))
+    record(tmp_path / "set.sigmf", [Chunk(samples, 0, bank(3))])
+    with tarfile.open(tmp_path / "set.sigmf") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(tmp_path / "out")
+    np.testing.assert_array_equal(samples_of(tmp_path / "out"), samples)
+    collection = sigmf.fromfile(str(tmp_path / "out/channels.sigmf-collection"))
+    np.testing.assert_array_equal(collection.get_SigMFFile(stream_index=1)[:], samples[1])
+
+
+@pytest.mark.parametrize(
+    ("format", "wanted"),
+    [
+        ("sigmf", ["100.000000MHz", "100.000000MHz_key7"]),
+        ("cf32", ["100M_25k", "key7_100M_25k"]),
+    ],
+)
+def test_a_second_channel_on_one_frequency_is_named_by_its_key(tmp_path, format, wanted):
+    stream = Stream(25e3, 1e8, channels=(Channel(3, 0.0), Channel(7, 0.0)))
+    pattern = "*.sigmf-data" if format == "sigmf" else "*"
+    record(tmp_path, [Chunk(stream.zeros(9), 0, stream)], format=format)
+    assert names(tmp_path, pattern) == wanted
+    record(tmp_path, [Chunk(noise((1, 9)), 0, bank(1))], format=format, force=True)
+    assert names(tmp_path, pattern) == wanted[:1]
 
 
 def test_channels_may_be_deleted(tmp_path):

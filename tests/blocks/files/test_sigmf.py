@@ -60,7 +60,9 @@ def test_another_programs_collection(tmp_path, streams):
     text = json.dumps({"collection": core(streams=streams)})
     collection = saved(tmp_path / "both.sigmf-collection", text.encode())
     archive = tar(tmp_path / "both.sigmf", {file.name: file for file in tmp_path.iterdir()})
-    for path in (collection, tmp_path, archive):
+    members = {f"any/where/{file.name}": file for file in tmp_path.glob("?.sigmf-*")}
+    deep = tar(tmp_path / "deep.sigmf", {collection.name: collection, **members})
+    for path in (collection, tmp_path, archive, deep):
         (chunk,) = played(path)
         assert chunk.stream.frequencies.tolist() == [1e8, 1.01e8]
         np.testing.assert_array_equal(chunk.samples, [IQ, IQ])
