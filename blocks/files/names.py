@@ -36,6 +36,7 @@ _QUANTITY = re.compile(
     r"(?:(?<=offset)[+-]|(?<![a-z\d])(?<!\d[.,]))(\d+(?:[.,]\d+)?)(?:m(\d+)|([kmg]?hz|[km]?sps|k|m))(?![a-z\d])",
     re.IGNORECASE,
 )
+_METRES = re.compile(r"(\d\d?|160)m")  # A band's wavelength, a distance or minutes.
 
 
 def recorder(name: str) -> tuple[str, bool, dict[str, str]] | None:
@@ -97,7 +98,7 @@ def stated(name: str) -> tuple[set[float], set[float], set[float]]:
             rates.add(parse_hertz(f"{match[1]}.{match[2]}M") if match[1].isdigit() else 0.0)
         elif unit == "k" or unit.endswith("sps"):
             rates.add(parse_hertz(match[0].replace(",", ".")))
-        else:
+        elif not _METRES.fullmatch(match[0]):
             (centers if unit == "m" else hertz).add(parse_hertz(match[0].replace(",", ".")))
     return rates, centers, hertz
 
@@ -113,6 +114,8 @@ def _learn_from_quantities(recording: Recording) -> None:
             stacklevel=2,
         )
     hertz.discard(recording.rate or 0.0)
+    if not rates:  # In capture_2.4M the user has written the rate.
+        centers.discard(recording.rate or 0.0)
     if recording.format == "raw" or rates:
         centers |= hertz
     elif hertz and not centers and "center" not in recording.evidence:

@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from .recording import Recording
 from .samples import Stored, piped
 from .survey import Overrides, completed, label, locate, missing, survey
 from .timeline import ENDLESS, Lane, Run
+from .times import plausible
 
 # When a chunk is due in seconds, its lane, and how to read it.
 _Planned = tuple[float, int, Callable[[], Chunk]]
@@ -69,6 +71,8 @@ class FileSource(Source):
             raise ValueError("the start must be 0 seconds or more, and the duration more than 0")
         if chunk < 1:
             raise ValueError(f"a chunk holds at least one sample, not {chunk}")
+        if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
+            raise ValueError(f"start_ns is whole nanoseconds since 1970, not {start_ns!r}")
         if not os.fspath(path):
             raise ValueError("the name of the recording is empty")
         self.path = Path(path)

@@ -75,6 +75,7 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
             if len(values := settings.get(key, set())) > 1:
                 raise ValueError("it is given twice")
             for value in values:
-                recording.learn(path.name, **{option: typed_hertz(value) or None})  # type: ignore[arg-type]
+                hertz = typed_hertz(value) or None
+                recording.learn(f"file {path.name}", **{option: hertz})  # type: ignore[arg-type]
         except ValueError as error:
             warnings.warn(f"{key} in {path} is not used: {error}", stacklevel=2)

@@ -63,6 +63,21 @@ def test_a_name_with_two_centres_gives_neither(tmp_path):
         FileSource(path)
 
 
+@pytest.mark.parametrize(
+    ("name", "center"),
+    [
+        ("capture_2.4M", None),
+        ("fm_100M_2.4M", 100e6),
+        ("2.4M_2400k", 2.4e6),
+        ("ft8_40m", None),
+        ("ft8_40M", 40e6),
+        ("meter_868m", 868e6),
+    ],
+)
+def test_neither_the_rate_nor_a_wavelength_passes_for_the_centre(tmp_path, name, center):
+    assert stream_of(saved(tmp_path / f"{name}.cs16", RAMP_S16), rate=2.4e6).center == center
+
+
 def test_only_an_rtl_433_capture_takes_its_rate_from_its_folder(tmp_path):
     (folder := tmp_path / "gauge_1000k").mkdir()
     with pytest.warns(UserWarning, match="folder"):

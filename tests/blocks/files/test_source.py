@@ -48,6 +48,12 @@ def test_start_and_duration_count_gaps_and_keep_time(gapped):
         FileSource(gapped, start=1)
 
 
+@pytest.mark.parametrize("start_ns", [1.7e9, "2023-11-15", 10**30])
+def test_a_time_must_be_whole_nanoseconds(gapped, start_ns):
+    with pytest.raises(ValueError, match="start_ns"):
+        FileSource(gapped, start_ns=start_ns)
+
+
 def test_any_range_in_any_order_in_another_process(gapped):
     source = pickle.loads(pickle.dumps(FileSource(gapped, chunk=8)))
     assert [(index, n, lost) for index, n, _, lost in source.spans()] == [(0, 20, 0), (100, 40, 80)]
