@@ -68,9 +68,10 @@ class GnuRadioSink(Writer):
             self._stream, self._next = piece.stream, piece.end
             self._last = self._send_last(message if self._tags else items)
             if self._last is None:
-                self._unsent += len(items)
+                self._counts["unsent"] += len(items)
 
     def finish(self) -> None:
+        self._reopen()  # An empty stream does not call `open`.
         while self._last and not self._last.done and self._patient:
             time.sleep(GLANCE)
         leave = time.monotonic() + _FAREWELL
@@ -83,10 +84,8 @@ class GnuRadioSink(Writer):
     def close(self) -> None:
         self._port.close(linger=2 * GLANCE)
 
-    def _take(self, address: str) -> None:
-        super()._take(address)
-        if self._kind == zmq.XPUB:
-            self._port.socket.xpub_verbose = True
+    def _begin(self) -> None:
+        super()._begin()
         self._stream = self._last = None
         self._next = self._joins = 0
 

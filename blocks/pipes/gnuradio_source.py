@@ -61,9 +61,9 @@ class GnuRadioSource(Reader):
         return None if self._tags else (self._first,)
 
     def chunks(self) -> Iterator[Chunk]:
-        socket = self._socket()
+        self._reopen()
         if self.live:
-            socket.subscribe(b"")
+            self._port.socket.subscribe(b"")
         self._stream, self._index, self._lost = self._first, 0, 0
         self._rate_known = self._rate is not None
         self._offset: int | None = None

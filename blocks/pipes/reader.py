@@ -1,4 +1,4 @@
-"""What every source that reads from a socket shares: its port, waiting, and refusing."""
+"""What every source that reads from a socket shares: waiting, and refusing."""
 
 import math
 import time
@@ -10,7 +10,8 @@ import zmq
 from ..node import Source
 from ..stream import Stream
 from .access import Access
-from .port import GLANCE, Port, has_mail
+from .endpoint import Endpoint
+from .port import GLANCE, has_mail
 from .wire import MAX_SAMPLE_BYTES
 
 _QUEUE = 16
@@ -18,9 +19,7 @@ _MAX_REASONS = 8
 _OVERSIZED = f"over {MAX_SAMPLE_BYTES >> 20} MiB"
 
 
-class Reader(Source):
-    """Takes its port at once, so that a bad address fails early, and again for a second run."""
-
+class Reader(Endpoint, Source):
     def __init__(
         self,
         kind: int,
@@ -36,17 +35,16 @@ class Reader(Source):
             raise ValueError(f"the timeout must be a positive number of seconds, not {timeout}")
         Stream(1.0 if rate is None else rate, center)
         self._rate, self._center, self._timeout = rate, center, timeout or math.inf
-        self._kind, self._bind, self._access = kind, bind, access
         self._stopping = False
-        self._take(address)
-
-    @property
-    def address(self) -> str:
-        """Where it connects or listens, with the number of a port that was given as `*`."""
-        return self._port.address
-
-    def counters(self) -> dict[str, int]:
-        return {**self._counts, "keys_turned_away": self._port.turned_away}
+        super().__init__(
+            kind,
+            address,
+            bind=bind,
+            access=access,
+            rcvhwm=_QUEUE,
+            rcvtimeo=round(1000 * GLANCE),
+            maxmsgsize=MAX_SAMPLE_BYTES + 1024,  # Encryption adds a few bytes.
+        )
 
     def stop(self) -> None:
         self._stopping = True
@@ -55,25 +53,10 @@ class Reader(Source):
         self._port.close(linger=4 * GLANCE)
         self._stopping = False
 
-    def _take(self, address: str) -> None:
-        self._port = Port(
-            self._kind,
-            address,
-            bind=self._bind,
-            access=self._access,
-            watch=True,
-            rcvhwm=_QUEUE,
-            rcvtimeo=round(1000 * GLANCE),
-            maxmsgsize=MAX_SAMPLE_BYTES + 1024,  # Encryption adds a few bytes.
-        )
+    def _begin(self) -> None:
         self._writer_expected = True
         self._counts = {"refused": 0, "restarts": 0}
         self._reasons: set[str] = set()
-
-    def _socket(self) -> zmq.Socket[bytes]:
-        if self._port.socket.closed:
-            self._take(self.address)
-        return self._port.socket
 
     def _messages(self) -> Iterator[list[zmq.Frame]]:
         """Each message until `stop`. Raises TimeoutError after too long a silence."""
@@ -101,7 +84,7 @@ class Reader(Source):
                 departures = port.departures
                 if self._writer_expected:
                     # To a listener, a writer dropped by libzmq looks like any other that left.
-                    how = f"has gone or sent {_OVERSIZED}" if self._bind else "has gone"
+                    how = f"has gone or sent {_OVERSIZED}" if port.bound else "has gone"
                     self._warn(f"a writer on {self.address} {how}; waiting for more")
 
     def _refuse(self, reason: object) -> None:

@@ -55,9 +55,10 @@ class ZmqSink(Writer):
             for feed in list(self._audience.feeds.values()):
                 sent &= self._serve(feed, piece)
             if not sent:
-                self._unsent += piece.samples.shape[-1]
+                self._counts["unsent"] += piece.samples.shape[-1]
 
     def finish(self) -> None:
+        self._reopen()  # An empty stream does not call `open`.
         self._port.socket.xpub_nodrop = not self._broadcast
         self._await_reader()
         self._end(failed=False)
@@ -72,24 +73,21 @@ class ZmqSink(Writer):
         finally:
             self._port.close(linger=2 * GLANCE)
 
-    def counters(self) -> dict[str, int]:
-        return {**super().counters(), "readers_lost": self._readers_lost}
-
     @property
     def _broadcast(self) -> bool:
         return self.live if self._mode is None else self._mode == "broadcast"
 
-    def _take(self, address: str) -> None:
-        super()._take(address)
+    def _begin(self) -> None:
+        super()._begin()
         run = new_run()
         self._audience = Audience(
             self._port.socket, lambda topic: Encoder(topic, run=run, broadcast=self._broadcast)
         )
         self._ended = False
-        self._readers_lost = 0
+        self._counts["readers_lost"] = 0
 
     def _serve(self, feed: Feed, chunk: Chunk) -> bool:
-        if feed.new and feed.select.lacks(self._lanes.values()):
+        if feed.new and not feed.select.survey(self._lanes.values()):
             self._send(*feed.encoder.absent())
         feed.new = False
         if (chosen := feed.select(chunk)) is None:
@@ -100,8 +98,8 @@ class ZmqSink(Writer):
     def _listen(self, seconds: float = 0.0) -> None:
         self._audience.listen(seconds)
         self._port.follow()
-        if not self._broadcast and self._audience.deserters > self._readers_lost:
-            self._readers_lost = self._audience.deserters
+        if not self._broadcast and self._audience.deserters > self._counts["readers_lost"]:
+            self._counts["readers_lost"] = self._audience.deserters
             message = f"a reader of {self.address} left early, and what was on its way is lost"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
@@ -120,7 +118,7 @@ class ZmqSink(Writer):
         audience.listen()
         audience.awaited = set(audience.heard)
         trackers = [self._send_last(*feed.encoder.end(failed=failed)) for feed in audience.heard]
-        leave = math.inf
+        leave, told = math.inf, set(audience.named)
         while (audience.awaited or audience.named) and self._patient:
             now = time.monotonic()
             if self._broadcast or not (audience.named or any(t and not t.done for t in trackers)):
@@ -128,7 +126,9 @@ class ZmqSink(Writer):
                 if now > leave:
                     return
             self._listen(GLANCE)
-            if self._broadcast:  # A full queue drops the end like any other message.
+            told &= audience.named
+            # A broadcast may have dropped the end, and a reader that came since has not had it.
+            if self._broadcast or audience.named - told:
                 for feed in audience.heard:
                     self._send(*feed.encoder.end(failed=failed))
         if audience.named and not (self._broadcast or failed):

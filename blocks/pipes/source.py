@@ -44,9 +44,8 @@ class ZmqSource(Reader):
         bind: bool = False,
         access: Access | None = None,
     ) -> None:
-        wanted = (channels, frequencies)
-        self._topic = topic_for(*(None if w is None else np.ravel(w).tolist() for w in wanted))
-        self._lone = any(np.isscalar(w) for w in wanted)
+        self._topic = topic_for(channels, frequencies)
+        self._lone = np.isscalar(channels) or np.isscalar(frequencies)
         self._persist = persist
         self._labels: dict[int, tuple[Stream, Stream]] = {}
         super().__init__(
@@ -54,11 +53,12 @@ class ZmqSource(Reader):
         )
 
     def chunks(self) -> Iterator[Chunk]:
-        socket, name = self._socket(), secrets.token_hex(8).encode()
+        self._reopen()
+        socket, name = self._port.socket, secrets.token_hex(8).encode()
+        socket.subscribe(self._topic)  # First, so that a writer that knows the name can reach it.
         socket.subscribe(READER + name)
-        socket.subscribe(self._topic)
         ledgers: dict[int, Ledger] = {}
-        absent = False
+        absent_from: int | None = None
         for message in self._decoded():
             self._writer_expected = not isinstance(message, End)
             if isinstance(message, Data):
@@ -75,9 +75,9 @@ class ZmqSource(Reader):
                     if tail := ledger.settle(message.run, message.totals.get(lane, 0)):
                         yield self._relabel(tail)
                 if not self._persist:
-                    return self._conclude(message, empty=absent and not ledgers)
-            else:
-                absent = True
+                    return self._conclude(message, empty=absent_from is not None and not ledgers)
+            elif message.run != absent_from:  # It comes again for each reader of the same topic.
+                absent_from = message.run
                 self._warn(f"{self.address} does not now send every channel that was asked for")
         return None
 

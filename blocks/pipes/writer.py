@@ -1,4 +1,4 @@
-"""What every sink that writes to a socket shares: its port, and waits that `stop` cuts short."""
+"""What every sink that writes to a socket shares: waits that `stop` cuts short."""
 
 import math
 import time
@@ -9,55 +9,43 @@ import zmq
 from ..node import Sink
 from ..stream import Streams
 from .access import Access
-from .port import GLANCE, Port
+from .endpoint import Endpoint
+from .port import GLANCE
 
-QUEUE = 64
-"""Messages that may wait for each reader."""
 PIECE = 1 << 20
 """The bytes of samples to which a message is cut, which bounds what waits."""
 
+_QUEUE = 64  # Messages that may wait for each reader.
 _MAX_SUBSCRIPTION = 1 << 13
 _AFTER_STOP = 1.0
 
 
-class Writer(Sink):
-    """Takes its port at once, so that a bad address fails early, and again for a second run."""
-
+class Writer(Endpoint, Sink):
     _deadline: float
 
     def __init__(self, kind: int, address: str, *, bind: bool, access: Access | None) -> None:
-        self._kind, self._bind, self._access = kind, bind, access
-        self._take(address)
-
-    @property
-    def address(self) -> str:
-        """Where it listens or connects, with the number of a port that was given as `*`."""
-        return self._port.address
-
-    def open(self, streams: Streams) -> None:
-        if self._port.socket.closed:
-            self._take(self.address)
-
-    def counters(self) -> dict[str, int]:
-        return {"unsent": self._unsent, "keys_turned_away": self._port.turned_away}
-
-    def stop(self) -> None:
-        self._deadline = min(self._deadline, time.monotonic() + _AFTER_STOP)
-
-    def _take(self, address: str) -> None:
-        self._port = Port(
-            self._kind,
+        super().__init__(
+            kind,
             address,
-            bind=self._bind,
-            access=self._access,
-            watch=True,
-            sndhwm=QUEUE,
+            bind=bind,
+            access=access,
+            sndhwm=_QUEUE,
             sndtimeo=round(1000 * GLANCE),
             maxmsgsize=_MAX_SUBSCRIPTION,
             immediate=1,
         )
+
+    def open(self, streams: Streams) -> None:
+        self._reopen()
+
+    def stop(self) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + _AFTER_STOP)
+
+    def _begin(self) -> None:
         self._deadline = math.inf
-        self._unsent = 0
+        self._counts = {"unsent": 0}
+        if self._kind == zmq.XPUB:  # Or it would hide all but the first reader of a topic.
+            self._port.socket.xpub_verbose = True
 
     @property
     def _patient(self) -> bool:

@@ -7,15 +7,18 @@ import zmq
 
 from phasebank.blocks import (
     ArraySink,
+    ArraySource,
     Channel,
     Channelizer,
     Chunk,
+    Extractor,
     NullSink,
     Source,
     Stream,
     ZmqSink,
     ZmqSource,
 )
+from phasebank.blocks.pipes.topics import Selection
 from phasebank.blocks.pipes.wire import MAX_SAMPLE_BYTES, Encoder
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import (
@@ -95,6 +98,7 @@ def test_a_slow_reader_learns_exactly_what_it_lost_and_slows_nobody(to_the_end, 
     [
         ({}, [10, 11, 12, 13]),
         ({"channels": [13, 11]}, [13, 11]),
+        ({"channels": {12}}, [12]),
         ({"frequencies": [162.05e6]}, [12]),
         ({"frequencies": np.array([162.001e6, 162.074e6])}, [10, 13]),
     ],
@@ -124,6 +128,51 @@ def test_a_channel_that_is_not_there_is_reported():
     ):
         Flowgraph().connect(ZmqSource(out.address, frequencies=100e6), NullSink()).run()
     assert writer.wait(PATIENCE)
+
+
+def test_each_reader_of_a_channel_that_is_not_there_is_warned_once():
+    out, readers = ZmqSink(ANY_PORT), []
+    with pytest.warns(RuntimeWarning) as warned, Flowgraph().connect(Bank(), out):
+        for _ in range(2):
+            readers.append(started(ZmqSource(out.address, channels=[11, 99]), NullSink()))
+            until(lambda: len(warned) >= len(readers) and readers[-1].status().samples > 80)
+    assert all(reader.wait(PATIENCE) for reader in readers) and len(warned) == 2
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "centers"),
+    [(434e6, {434e6}), (433.98e6, {433.92e6}), ([434e6, 434.001e6], {434e6})],
+)
+def test_a_frequency_gives_one_channel_where_channels_of_two_rates_overlap(frequencies, centers):
+    band = ArraySource(ramp(0, 100_000), rate=2e6, center=434e6)
+    out, sink = ZmqSink(ANY_PORT), ArraySink()
+    graph = Flowgraph().connect(band, Extractor([(433.92e6, 200e3), (434e6, 12.5e3)]), out)
+    graph.connect(ZmqSource(out.address, frequencies=frequencies), sink).run()
+    assert {hertz for chunk in sink.chunks for hertz in chunk.stream.frequencies} == centers
+
+
+def test_a_frequency_follows_a_channel_that_is_retuned_to_it_and_away():
+    wide, here, away = (Stream(1e6), *(Stream(1e3, hertz, lane=1) for hertz in (5e3, 9e3)))
+    select = Selection(b"hz 5000\n")
+    steps = wide, away, here, wide, away, wide
+    sent = [select(Chunk(ramp(0, 1), 0, stream)) is not None for stream in steps]
+    assert sent == [True, False, True, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("choice", "reason"),
+    [
+        ({"channels": "tower"}, "frequencies="),
+        ({"channels": 162.025e6}, "frequencies="),
+        ({"frequencies": "162M"}, "numbers of Hz"),
+        ({"frequencies": np.nan}, "numbers of Hz"),
+        ({"channels": []}, "from 1 to 256"),
+        ({"frequencies": range(257)}, "from 1 to 256"),
+    ],
+)
+def test_a_bad_choice_of_channels_is_explained(choice, reason):
+    with pytest.raises(ValueError, match=reason):
+        ZmqSource("inproc://unused", **choice)
 
 
 def test_a_plain_socket_gets_a_topic_a_channel_and_nonsense_topics_do_no_harm():

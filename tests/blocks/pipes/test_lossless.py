@@ -59,8 +59,10 @@ def test_both_ends_in_one_graph_and_twice():
 
 
 def test_an_empty_stream_ends_its_reader(address):
-    writer, sink = started(Script(), ZmqSink(address)), ArraySink()
-    assert started(ZmqSource(address), sink).wait(PATIENCE) and writer.wait(PATIENCE)
+    out, sink = ZmqSink(address), ArraySink()
+    for _ in range(2):
+        writer = started(Script(), out)
+        assert started(ZmqSource(address), sink).wait(PATIENCE) and writer.wait(PATIENCE)
     assert not sink.chunks
 
 
@@ -201,3 +203,13 @@ def test_a_reader_may_persist_from_one_stream_to_the_next(address):
             assert started(Ramp(count=1), ZmqSink(address)).wait(PATIENCE)
         until(lambda: len(sink.chunks) == 2)
     assert [(chunk.index, chunk.lost) for chunk in sink.chunks] == [(0, 0), (1001, 1)]
+
+
+def test_a_reader_that_joins_after_the_end_was_sent_gets_it_too():
+    out, slow, late = ZmqSink("tcp://127.0.0.1:*"), Gate(), ArraySink()
+    writer, reader = started(Ramp(10, 40), out), started(ZmqSource(out.address), slow)
+    until(lambda: out._audience.awaited)
+    assert started(ZmqSource(out.address), late).wait(PATIENCE) and not late.chunks
+    slow.go.set()
+    assert reader.wait(PATIENCE) and writer.wait(PATIENCE)
+    assert len(slow.samples) == 400
