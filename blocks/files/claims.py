@@ -17,9 +17,12 @@ _TAG = re.compile(r"key-?\d+(-at\d{12,})?_")
 class Permission:
     """Files are replaced only with `force`, and those to `spare` never."""
 
-    def __init__(self, force: bool, spare: Iterable[Path]) -> None:
+    def __init__(self, force: bool) -> None:
         self._force = force
-        self._spared = {_identity(path) for path in spare if path.is_file()}
+        self._spared: set[tuple[int, int]] = set()
+
+    def spare(self, paths: Iterable[Path]) -> None:
+        self._spared |= {_identity(path) for path in paths if path.is_file()}
 
     def replaceable(self, paths: Iterable[Path]) -> list[Path]:
         """Those of the files that exist; raises if they may not be replaced."""

@@ -40,8 +40,9 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
             warnings.warn(f"the samples are missing: there is no {recording.path}", stacklevel=2)
         return _declared(recording), lack
     source = FileSource(name, **options)
-    facts = _declared(recordings[0]) | _described(source.streams())
-    spans = [span for span in source.spans() if span[2].lane == source.streams()[0].lane]
+    streams = source.streams()
+    facts = _declared(recordings[0]) | _described(streams)
+    spans = [span for span in source._spans() if span[2].lane == streams[0].lane]
     captures = [
         {
             "index": index,
@@ -62,7 +63,7 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
     }, None
 
 
-def of_live(source: Source) -> dict[str, Any]:
+def of_live(source: Source, format: str) -> dict[str, Any]:
     """The facts of a radio or a pipe, for which the first samples may have to come."""
     with contextlib.closing(source):
         streams = source.streams()
@@ -70,7 +71,7 @@ def of_live(source: Source) -> dict[str, Any]:
             streams = (chunk.stream,)
     if not streams:
         raise ValueError("the stream ended before its first sample")
-    facts = _declared(Recording(source.name, Path(), [], [])) | _described(streams)
+    facts = _declared(Recording(format, Path(), [], [])) | _described(streams)
     return facts | {
         "sample_type": "f32" if streams[0].real else "cf32",
         "start_time": _time(streams[0].start_ns),

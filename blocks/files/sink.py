@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from .archive import Archive
 from .claims import Permission
 from .gather import Gather
 from .outputs import Outputs
+from .source import FileSource
 from .targets import Target
 
 _LONGEST_WAIT = 0.5
@@ -35,19 +36,13 @@ class FileSink(Sink):
         format: `sigmf`, `sigmf16`, `wav`, `wav16`, or raw `cf32`, `cs16`, `cs8`, `cu8`, `f32`
             or `s16`. By default the extension tells, and without one it is `sigmf`.
         force: Replace files that exist.
-        spare: Files that are not replaced even so, such as a source's `files`.
     """
 
     def __init__(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        format: str | None = None,
-        force: bool = False,
-        spare: Iterable[Path] = (),
+        self, path: str | os.PathLike[str], *, format: str | None = None, force: bool = False
     ) -> None:
         self.path = Path(path)
-        self._target, self._permission = Target.of(path, format), Permission(force, spare)
+        self._target, self._permission = Target.of(path, format), Permission(force)
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
 
@@ -68,6 +63,11 @@ class FileSink(Sink):
             self._warm_up(streams)
         if target.form != "pipe":
             threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
+
+    def _spare(self, source: object) -> None:
+        """Never replace the files that this source reads, even with `force`."""
+        if isinstance(source, FileSource):
+            self._permission.spare(source._paths)
 
     def _encoding(self, stream: Stream) -> Encoding:
         """How this stream's samples are stored."""
@@ -91,8 +91,10 @@ class FileSink(Sink):
     def _reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
         """All that `write` does but storing the samples. Returns each row's file and offset."""
         outputs = self._outputs
-        if outputs is None or outputs.target.form == "pipe":
-            raise ValueError("room can only be reserved in files, and while the sink is open")
+        if outputs is None:
+            raise RuntimeError("the FileSink is not open")
+        if outputs.target.form == "pipe":
+            raise ValueError(f"segments are written to files, and {self.path} is a pipe")
         places = []
         with self._lock:
             self._flush(outputs)

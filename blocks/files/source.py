@@ -47,9 +47,6 @@ class FileSource(Source):
         duration: The most seconds to play.
         row: Play only this one of several channels, counting from 0.
         chunk: Samples in each chunk.
-
-    Attributes:
-        files: The files that are read.
     """
 
     def __init__(
@@ -101,7 +98,7 @@ class FileSource(Source):
     def streams(self) -> Streams:
         return tuple(lane.runs[0].stream for lane in self._lanes)
 
-    def spans(self) -> list[tuple[int, int, Stream, int]]:
+    def _spans(self) -> list[tuple[int, int, Stream, int]]:
         """Index, length, description and preceding loss of each unbroken run of samples."""
         self._require_file()
         return [run[:4] for lane in self._lanes for run in lane.runs]
@@ -140,7 +137,7 @@ class FileSource(Source):
         for recording in recordings:
             if lack := missing(recording):
                 raise ValueError(lack)
-        self.files = {path for r in recordings for path in (r.path, r.metadata) if path}
+        self._paths = {path for r in recordings for path in (r.path, r.metadata) if path}
         lanes = self._lanes_of(recordings)
         if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
             raise ValueError(f"{label(self.path)} is a real signal, with no I and Q to swap")

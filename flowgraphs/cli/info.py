@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...blocks.units import format_hertz
-from .job import Input
-from .pipe_options import is_address
-from .radio_options import is_radio
+from .job import Input, is_live
+from .messages import printable
+from .unused import given, refuse
 from .values import SourceName
 
 _MOST_LISTED = 16
@@ -27,12 +27,12 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
     from ...blocks.files import report
 
     input, lack = input or Input(), None
-    if is_radio(source) or is_address(source):
-        facts = report.of_live(input.open(source))
+    if is_live(source):
+        refuse(given(input) & {"duration"}, "a recording, or a command that takes the samples")
+        facts = report.of_live(input.open(source), "SoapySDR" if is_radio(source) else "ZeroMQ")
     else:
         input.check(source)
-        options = input.read.arguments(rate=input.rate, center=input.center)
-        facts, lack = report.of_recording(source, **options)
+        facts, lack = report.of_recording(source, **input.common(), **input.read.arguments())
     print(json_text.dumps(facts, indent=2) if json else "\n".join(_lines(facts)))
     if lack:
         raise ValueError(lack)
@@ -51,7 +51,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     for title, key, spell in shown:
         value = "unknown" if facts[key] is None else spell(facts[key])
         source = facts["sources"].get(key)
-        yield _plain(f"{title:12} {value:30} {f'from the {source}' if source else ''}".rstrip())
+        yield printable(f"{title:12} {value:30} {f'from the {source}' if source else ''}".rstrip())
     if facts["delay"]:
         yield f"{'delay':12} {facts['delay']:.6g} s"
     if len(facts["captures"]) > 1:
@@ -71,15 +71,10 @@ def _capture(capture: dict[str, Any]) -> str:
 
 def _channel(row: int, channel: dict[str, Any]) -> str:
     frequency, rate = format_hertz(channel["frequency"]), format_hertz(channel["rate"], "S/s")
-    return _plain(f"row {row:<4} {frequency:>18} {rate:>14}  {channel['name']}".rstrip())
+    return printable(f"row {row:<4} {frequency:>18} {rate:>14}  {channel['name']}".rstrip())
 
 
 def _listed(lines: list[str]) -> Iterator[str]:
     yield from (f"  {line}" for line in lines[:_MOST_LISTED])
     if len(lines) > _MOST_LISTED:
         yield f"  and {len(lines) - _MOST_LISTED} more, which --json lists"
-
-
-def _plain(text: str) -> str:
-    """A name from a file must not steer the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)

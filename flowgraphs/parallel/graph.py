@@ -6,6 +6,8 @@ import threading
 import time
 from collections import Counter, deque
 from concurrent import futures
+from contextlib import nullcontext
+from pathlib import Path
 from typing import NamedTuple, Self
 
 from ...blocks.files.sink import FileSink
@@ -51,6 +53,7 @@ class ParallelGraph(Flowgraph):
         self._jobs = jobs or (_cores() if scheduler is None else 2)
         self._scheduler, self._segment = scheduler, segment
         self._tasks: list[Task] = []
+        self._outputs: set[Path] = set()
         self._stopping, self._over = threading.Event(), threading.Event()
         self._over.set()
         self._error: BaseException | None = None
@@ -63,13 +66,20 @@ class ParallelGraph(Flowgraph):
             raise ValueError("segments are cut from a recording and written to files")
         if self._scheduler is not None and not source.path.is_absolute():
             raise ValueError(f"workers need an absolute path, such as {source.path.absolute()}")
+        output = sink.path.resolve()
+        if output in self._outputs:
+            raise ValueError(f"{sink.path} is the output of another chain; name another")
+        task = Task(source, [n for n in middle if isinstance(n, Processor)], sink)
         super().connect(*nodes)
-        self._tasks.append(Task(source, [n for n in middle if isinstance(n, Processor)], sink))
+        self._tasks.append(task)
+        self._outputs.add(output)
         return self
 
     def start(self) -> None:
-        if self.running or not self._tasks:
-            raise ValueError("the graph is empty, or is running already")
+        if self.running:
+            raise RuntimeError("the graph is running already")
+        if not self._tasks:
+            raise ValueError("the graph is empty; connect a source to a sink")
         self._stopping.clear()
         self._over.clear()
         threading.Thread(target=self._lead, name="segments", daemon=True).start()
@@ -80,8 +90,9 @@ class ParallelGraph(Flowgraph):
 
     def wait(self, timeout: float | None = None) -> bool:
         try:
-            if not self._over.wait(timeout):
-                return False
+            with self._stopping_on_sigterm() if timeout is None else nullcontext():
+                if not self._over.wait(timeout):
+                    return False
         except KeyboardInterrupt:
             self.stop()
             self._over.wait()

@@ -1,5 +1,6 @@
 """One recording on its way through segments into its sink."""
 
+import copy
 import math
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,10 +29,12 @@ class Task:
     """Hands out the segments in order of time, making room in the output for each as it goes."""
 
     def __init__(self, source: FileSource, processors: Sequence[Processor], sink: FileSink) -> None:
-        self.source, self.sink, self._processors = source, sink, processors
+        # Chains may share a source, and one must not close the files that another is reading.
+        self.source, self.sink, self._processors = copy.copy(source), sink, processors
+        sink._spare(source)
         if len(source.streams()) > 1:
             raise ValueError(f"the channels of {source.path} differ in timing; name one of them")
-        self._inputs = [Span(at, at + n, stream, lost) for at, n, stream, lost in source.spans()]
+        self._inputs = [Span(at, at + n, stream, lost) for at, n, stream, lost in source._spans()]
         with closing(self._chain()) as chain:
             self._lead = chain.settling(SETTLED_DB)
         self._notice: Path | None = None

@@ -179,6 +179,27 @@ def test_a_block_that_does_not_state_its_memory_is_refused(tmp_path):
         ParallelGraph().connect(FileSource(band), Integrator(), FileSink(tmp_path / "out"))
 
 
+def test_force_does_not_replace_the_input(tmp_path):
+    band = record(tmp_path / "band.sigmf-meta")
+    before = band.with_suffix(".sigmf-data").read_bytes()
+    with pytest.raises(ValueError, match="is the input"):
+        ParallelGraph().connect(FileSource(band), FileSink(band, force=True)).run()
+    assert band.with_suffix(".sigmf-data").read_bytes() == before
+
+
+def test_chains_may_share_a_source_but_not_an_output(tmp_path):
+    source = FileSource(record(tmp_path / "band.sigmf-meta"))
+    graph = ParallelGraph(jobs=3, segment=0.1)
+    for count in (2, 8):
+        Flowgraph().connect(source, Channelizer(count), FileSink(tmp_path / f"plain{count}")).run()
+        graph.connect(source, Channelizer(count), FileSink(tmp_path / f"out{count}"))
+    with pytest.raises(ValueError, match="another chain"):
+        graph.connect(source, Channelizer(4), FileSink(tmp_path / "out8", force=True))
+    graph.run()
+    for count in (2, 8):
+        assert_same(tmp_path / f"out{count}", tmp_path / f"plain{count}")
+
+
 def test_the_command_splits_a_batch_with_jobs_as_without(cli):
     names = [
         record(Path(f"{name}.sigmf-meta"), runs)

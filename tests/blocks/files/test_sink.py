@@ -149,8 +149,10 @@ def test_nothing_is_replaced_without_force_and_never_the_input(tmp_path, name):
     record(path := tmp_path / name, WHOLE)
     with pytest.raises(FileExistsError, match="--force"):
         FileSink(path).open((STREAM,))
+    sink = FileSink(path, force=True)
+    sink._spare(FileSource(path, rate=1))
     with pytest.raises(ValueError, match="is the input"):
-        FileSink(path, force=True, spare=FileSource(path, rate=1).files).open((STREAM,))
+        sink.open((STREAM,))
     np.testing.assert_array_equal(samples_of(path, rate=1), IQ)
     record(path, WHOLE[:1], force=True)
     np.testing.assert_array_equal(samples_of(path, rate=1), IQ[:25])
