@@ -1,9 +1,10 @@
 """Nodes joined by ZeroMQ pipes, each node in a thread of its own."""
 
 import math
+import reprlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import pairwise
 from typing import Self
@@ -40,7 +41,15 @@ class Flowgraph:
             raise ValueError("connect takes two nodes or more")
         for node in nodes:
             if not isinstance(node, Source | Processor | Sink):
-                raise TypeError(f"{node!r} is not an instance of a source, a block or a sink")
+                raise TypeError(
+                    f"{reprlib.repr(node)} is not an instance of a source, a block or a sink; "
+                    "an array goes in an ArraySource, a path in a FileSource or FileSink"
+                )
+            if not isinstance(node, Hashable):
+                raise TypeError(
+                    f"{node.name} compares by value, so a graph cannot tell one from another; "
+                    "leave out __eq__, or write @dataclass(eq=False)"
+                )
         feeders = dict(self._feeders)
         for feeder, node in pairwise(nodes):
             if isinstance(feeder, Sink):
@@ -87,10 +96,10 @@ class Flowgraph:
     def wait(self, timeout: float | None = None) -> bool:
         """Wait until every node is closed, and raise the first exception that any of them met.
 
-        Returns False if the graph still runs after `timeout` seconds. Without one, Ctrl-C and
-        SIGTERM act as in `run`.
+        Returns False if the graph still runs after `timeout` seconds. Ctrl-C acts as in `run`,
+        and so does SIGTERM if there is no timeout.
         """
-        run = self._run
+        run, timeout = self._run, None if timeout == math.inf else timeout
         if run is None:
             return True
         try:

@@ -37,6 +37,8 @@ class ControlServer:
     """
 
     def __init__(self, extractor: Extractor, address: str, *, access: Access | None = None) -> None:
+        if not isinstance(extractor, Extractor):
+            raise TypeError(f"the first argument must be an Extractor, not {extractor!r}")
         self._extractor, self._closing = extractor, threading.Event()
         self._port = Port(zmq.REP, address, bind=True, access=access, maxmsgsize=_LONGEST_REQUEST)
         self.address = self._port.address

@@ -41,6 +41,15 @@ class Access:
             )
 
 
+def refuse_keys(access: Access | None, *, bind: bool) -> None:
+    """For an end that faces GNU Radio. Keys for the other role are meant for another pipe."""
+    if isinstance(access, Access) and (access.allow if bind else access.server_key):
+        raise ValueError(
+            "GNU Radio's blocks cannot use keys; leave them out, and if this side must listen "
+            "beyond loopback, accept an open port (--open-port)"
+        )
+
+
 def make_keys(name: PathLike) -> tuple[Path, Path]:
     """Write NAME.key, which is public, and NAME.key_secret, which only its owner can read."""
     stem = Path(name)
@@ -78,7 +87,9 @@ def allowed_keys(allow: PathLike | Sequence[PathLike]) -> set[bytes]:
 
 def _load(path: PathLike) -> tuple[bytes, bytes | None]:
     if not Path(path).is_file():
-        raise FileNotFoundError(f"there is no key file {path}; `phasebank keys NAME` makes one")
+        raise FileNotFoundError(
+            f"there is no key file {path}; `phasebank keys NAME` makes NAME.key and .key_secret"
+        )
     try:
         public, secret = load_certificate(Path(path))
     except (ValueError, IndexError):

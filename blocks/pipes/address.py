@@ -13,9 +13,9 @@ _LOCAL = re.compile(r"(ipc|inproc)://[^\0]+")
 
 def normal(address: str) -> str:
     """The address with `localhost`, or no host at all, spelled as 127.0.0.1."""
-    if _LOCAL.fullmatch(address):
+    if _LOCAL.fullmatch(str(address)):
         return address
-    match = _TCP.fullmatch(address)
+    match = _TCP.fullmatch(str(address))
     if not match or (match[2] != "*" and int(match[2]) > 65535):
         raise ValueError(
             f"{address!r} is not a pipe's address; write it like tcp://127.0.0.1:5555 or ipc://PATH"

@@ -7,7 +7,7 @@ import numpy as np
 import zmq
 
 from ..stream import Chunk, Stream, Streams
-from .access import Access
+from .access import Access, refuse_keys
 from .pmt import Tag, pack_header
 from .port import GLANCE, has_mail
 from .writer import PIECE, Writer
@@ -22,7 +22,7 @@ class GnuRadioSink(Writer):
 
     Args:
         address: The address in GNU Radio's block.
-        block: A ZMQ PULL Source is waited for and loses nothing; a ZMQ SUB Source is not.
+        block: A ZMQ PULL Source is waited for, and over tcp loses nothing; a SUB Source is not.
         tags: Whether the block has Pass Tags on. Then it gets `rx_rate`, `rx_freq` and `rx_time`
             when it joins, after a gap, and when they change.
         bind: Whether to listen at the address, or else connect to a block that does.
@@ -44,6 +44,7 @@ class GnuRadioSink(Writer):
     ) -> None:
         if block not in _KINDS:
             raise ValueError(f"GNU Radio's source is a 'pull' or a 'sub' block, not {block!r}")
+        refuse_keys(access, bind=bind)
         self._tags = tags
         super().__init__(_KINDS[block], address, bind=bind, access=access)
 

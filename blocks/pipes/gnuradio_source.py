@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from ..stream import Chunk, Samples, Stream, Streams
-from .access import Access
+from .access import Access, refuse_keys
 from .pmt import Tag, unpack_header
 from .reader import Reader
 
@@ -50,6 +50,7 @@ class GnuRadioSource(Reader):
             raise ValueError(f"GNU Radio's sink is a 'push' or a 'pub' block, not {block!r}")
         if rate is None and not tags:
             raise ValueError("without tags GNU Radio does not send its rate; give it (--rate)")
+        refuse_keys(access, bind=bind)
         kind = _KINDS[block]
         super().__init__(
             kind, address, rate=rate, center=center, timeout=timeout, bind=bind, access=access

@@ -64,6 +64,10 @@ class Port:
         watch: bool = False,
         **options: Any,
     ) -> None:
+        if not isinstance(access, Access | None):
+            raise TypeError(
+                f"access must be an Access, such as Access(key=, allow=), not {access!r}"
+            )
         self.address, self.bound = normal(address), bind
         self.turned_away = self.joins = self.departures = self.hung_up = self._mismatches = 0
         self._retry_at = math.inf
@@ -182,7 +186,11 @@ class Port:
     def _explain(self, error: zmq.ZMQError) -> Exception:
         what = f"cannot {'listen on' if self.bound else 'connect to'} {self.address}"
         if error.errno == errno.EADDRINUSE:
-            return OSError(f"{what}: it is in use; choose another port")
+            return OSError(f"{what}: it is in use; close what holds it, or choose another port")
         if error.errno in (errno.ENODEV, errno.EADDRNOTAVAIL):
             return ValueError(f"{what}: give the numeric address of one of this host's interfaces")
+        if error.errno == errno.ENOENT:
+            return ValueError(f"{what}: there is no such folder; an absolute path is ipc:///...")
+        if error.errno == errno.ENAMETOOLONG:
+            return ValueError(f"{what}: give a path of at most {zmq.IPC_PATH_MAX_LEN} bytes")
         return ValueError(f"{what}: {error.strerror.partition(' (addr=')[0]}")

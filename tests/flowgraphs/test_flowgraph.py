@@ -1,8 +1,9 @@
 import errno
+import math
 import signal
 import threading
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -150,6 +151,22 @@ def test_bad_wiring_is_explained(chains, reason):
 def test_a_class_in_place_of_a_node_is_explained():
     with pytest.raises(TypeError, match="not an instance"):
         Flowgraph().connect(Ramp(), NullSink)
+
+
+def test_a_block_that_is_a_dataclass_is_told_how_to_fit():
+    @dataclass
+    class Plain(Double):
+        gain: float
+
+    @dataclass(eq=False)
+    class Fit(Double):
+        gain: float
+
+    with pytest.raises(TypeError, match="eq=False"):
+        Flowgraph().connect(Ramp(), Plain(2), NullSink())
+    sink = ArraySink()
+    assert started(Ramp(count=1, pause=0.1), Fit(2), Fit(2), sink).wait(math.inf)
+    np.testing.assert_array_equal(sink.samples, 4 * ramp(0, 1000))
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,11 @@ def test_bad_requests_are_answered_and_change_nothing(extractor, address):
     assert ask(address, {"command": "add", "frequency": "100M", "width": "1k"})["key"] == 1
 
 
+def test_only_an_extractor_can_be_controlled(extractor):
+    with pytest.raises(TypeError, match="must be an Extractor"):
+        ControlServer(ANY_PORT, extractor)
+
+
 def test_silence_is_a_failure(cli, tmp_path):
     outcome = cli("control", "ipc://nobody", "--timeout", 0.1)
     assert outcome.status == 1

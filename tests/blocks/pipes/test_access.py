@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from phasebank.blocks import ArraySink, NullSink, ZmqSink, ZmqSource
+from phasebank.blocks import ArraySink, GnuRadioSink, GnuRadioSource, NullSink, ZmqSink, ZmqSource
 from phasebank.blocks.pipes.access import Access, make_keys
 from support.graphs import PATIENCE, Ramp, python, started, until
 from support.peers import require
@@ -81,11 +81,36 @@ def test_bad_keys_are_explained(options, reason):
 
 
 @pytest.mark.parametrize(
-    "address", ["5555", "tcp://127.0.0.1", "tcp://127.0.0.1:70000", "udp://127.0.0.1:1", "ipc://"]
+    "address",
+    [5555, "5555", "tcp://127.0.0.1", "tcp://127.0.0.1:70000", "udp://127.0.0.1:1", "ipc://"],
 )
 def test_a_bad_address_is_explained(address):
     with pytest.raises(ValueError, match="write it like"):
         ZmqSink(address)
+
+
+@pytest.mark.parametrize("bind", [True, False])
+def test_a_path_too_long_for_a_socket_is_explained(bind):
+    with pytest.raises(ValueError, match=r"at most 10\d bytes"):
+        ZmqSink("ipc://" + 200 * "a", bind=bind)
+
+
+def test_a_missing_folder_and_a_key_in_place_of_access_are_explained():
+    with pytest.raises(ValueError, match="no such folder"):
+        ZmqSink("ipc://tmp/pipe")
+    with pytest.raises(TypeError, match=r"Access\(key="):
+        ZmqSink(ANY_PORT, access="mast.key_secret")
+
+
+def test_ends_for_gnuradio_refuse_only_the_keys_that_would_lock_it_out():
+    listening = Access(key="mast.key_secret", allow="friends")
+    connecting = Access(key="mast.key_secret", server_key="stranger.key")
+    with pytest.raises(ValueError, match="cannot use keys"):
+        GnuRadioSink("ipc://pipe", access=listening)
+    with pytest.raises(ValueError, match="cannot use keys"):
+        GnuRadioSource("ipc://pipe", rate=1, access=connecting)
+    GnuRadioSink("ipc://pipe", access=connecting).close()
+    GnuRadioSource("ipc://pipe", rate=1, access=listening).close()
 
 
 @pytest.mark.parametrize("address", ["tcp://:*", "tcp://localhost:*", "ipc://pipe"])
