@@ -58,6 +58,8 @@ class Outputs:
             mark = Mark(chunk.stream, row, chunk.index, chunk.lost)
             writer = self._writer(mark)
             places.append((writer.path, writer.add(mark, chunk.end - chunk.index, None)))
+        if not self._published:
+            self.publish()
         return places
 
     def cut_back(self, ends: Mapping[Path, int]) -> None:

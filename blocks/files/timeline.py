@@ -159,16 +159,17 @@ def _as_channels(recordings: list[Recording], members: list[list[Run]]) -> list[
 
 def _evened(members: list[list[Run]]) -> list[list[Run]]:
     """A run that was killed had written further in some rows of its bank than in others."""
-    first = members[0][0]
-    if first.stream.origin is None or any(member[0].first != first.first for member in members):
+    first, ends = members[0][0], [member[-1].end for member in members]
+    bank = first.stream.origin is not None and all(m[0].first == first.first for m in members)
+    doubt = "these channels were not finished, so they end early and after --jobs may hold zeros"
+    if not bank or min(ends) == max(ends):
+        warnings.warn(doubt, stacklevel=2)
         return members
-    ends = [member[-1].end for member in members]
-    if min(ends) < max(ends):
-        warnings.warn(
-            f"these channels were not finished; up to {max(ends) - min(ends)} samples that only "
-            "some of them hold are left out, but each can be read whole by itself",
-            stacklevel=2,
-        )
+    warnings.warn(
+        f"{doubt}; up to {max(ends) - min(ends)} samples that only some of them hold are left "
+        "out, but each can be read whole by itself",
+        stacklevel=2,
+    )
     return [[part for r in member if (part := r.cut(0, min(ends))).length] for member in members]
 
 

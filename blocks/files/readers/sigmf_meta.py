@@ -50,13 +50,12 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     entries = sorted(entries, key=lambda entry: _count(entry, "core:sample_start") or 0)
     captures = _with_rising_indices(_captures(overall, entries, ours))
     recording.captures = captures if ours else _with_centers(captures)
-    first = recording.captures[0]
-    recording.learn("metadata", time=first.time_ns)
+    recording.learn("metadata", time=captures[0].time_ns)
     if ours:
         origin = overall.get("phasebank:origin")
         recording.origin = origin if isinstance(origin, dict) else None
         recording.lane = _count(overall, "phasebank:lane") or 0
-    if first.channel or any(capture.center is not None for capture in recording.captures):
+    if any(capture.center is not None for capture in recording.captures):
         recording.evidence["center"] = "metadata"
     headers = [_count(entry, "core:header_bytes") or 0 for entry in entries]
     starts = [capture.position for capture in recording.captures[-len(entries) :]]

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phasebank.blocks import Channel, Chunk, FileSink, FileSource, Stream
+from phasebank.blocks.files.report import of_recording
 from support.recordings import NOON, bank, played, record, samples_of, stream_of
 from support.signals import noise
 
@@ -185,6 +186,22 @@ def test_others_can_fill_in_reserved_room(tmp_path):
         with path.open("r+b") as file:
             os.pwrite(file.fileno(), sink._encoding(stream).encode(row)[0], offset)
     np.testing.assert_allclose(samples_of(tmp_path), samples, atol=3e-5)
+
+
+def test_a_set_with_unfilled_room_is_not_read_in_silence(tmp_path):
+    stream, sink = bank(2), FileSink(tmp_path)
+    sink.open((stream,))
+    for path, offset in sink._reserve(Chunk(stream.zeros(10), 0, stream)):
+        os.truncate(path, offset + 80)
+    with pytest.warns(UserWarning, match="may hold zeros"):
+        FileSource(tmp_path)
+    sink.close()
+
+
+def test_an_unknown_centre_has_no_source(tmp_path):
+    record(tmp_path, [Chunk(noise((2, 9)), 0, bank(2, None))])
+    facts, _ = of_recording(str(tmp_path), rate=None, center=None, format=None, start_ns=None)
+    assert facts["center_frequency"] is None and "center_frequency" not in facts["sources"]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
