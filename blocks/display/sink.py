@@ -18,7 +18,7 @@ from .window import Window
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_BINS, _MOST_BINS = 16, 16384
+_FEWEST_BINS, _USUAL_BINS, _MOST_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
 # Of a live stream's time, the share that measuring may take, and the seconds that it may save up.
 _SHARE, _RESERVE = 0.25, 0.05
@@ -32,7 +32,7 @@ class ViewSink(Sink):
 
     Args:
         path: A PNG, SVG or PDF file to write at the end, or None for a window, which opens now.
-        bins: Points across the spectrum.
+        bins: Points across the spectrum of a band; 1024 by default.
         spacing: Hz between the channels of a grid to lay over the band.
         offset: Hz by which that grid is shifted from the band's centre.
         channels: Channels to mark in the band, as `read_plan` gives them.
@@ -45,7 +45,7 @@ class ViewSink(Sink):
         self,
         path: str | os.PathLike[str] | None = None,
         *,
-        bins: int = 1024,
+        bins: int | None = None,
         spacing: float | None = None,
         offset: float = 0.0,
         channels: Iterable[ChannelSpec] = (),
@@ -55,7 +55,7 @@ class ViewSink(Sink):
     ) -> None:
         from ...design.figures import picture_path
 
-        if not _FEWEST_BINS <= bins <= _MOST_BINS or bins % 2:
+        if bins is not None and (not _FEWEST_BINS <= bins <= _MOST_BINS or bins % 2):
             raise ValueError(f"bins is an even number, {_FEWEST_BINS} to {_MOST_BINS}, not {bins}")
         for what, value in (("spacing", spacing), ("history", history)):
             if value is not None and not 0 < value < math.inf:
@@ -104,7 +104,10 @@ class ViewSink(Sink):
     def finish(self) -> None:
         if not self._dismissed and not (self._meter and self._meter.frames):
             least = f"{self._meter.size} " if self._meter else ""
-            raise ValueError(f"nothing to draw: the stream ended without {least}samples in a row")
+            remedy = "; fewer bins need fewer" if isinstance(self._meter, SpectrumMeter) else ""
+            raise ValueError(
+                f"nothing to draw: the stream ended without {least}samples in a row{remedy}"
+            )
 
     def close(self) -> None:
         running, self._running = self._running, False
@@ -140,10 +143,13 @@ class ViewSink(Sink):
     def _begin(self, stream: Stream) -> Meter:
         span = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
         if stream.channels is None:
-            self._meter = SpectrumMeter(stream, self._bins, span)
+            self._meter = SpectrumMeter(stream, self._bins or _USUAL_BINS, span)
             self._check_marks(stream)
-        elif self._spacing or self._marks:
-            raise ValueError("a grid or a plan is laid over a band, and these are channels already")
+        elif self._spacing or self._marks or self._bins:
+            raise ValueError(
+                "a grid, a plan or bins are for the spectrum of a band, and these are channels "
+                "already; leave that out, or view one of them, as with --row"
+            )
         else:
             self._meter = ActivityMeter(stream, span)
         self._stream = stream

@@ -1,7 +1,28 @@
 """`phasebank analytic`."""
 
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from cyclopts import Parameter
+
+from ... import blocks
+from .filter_options import check_design
 from .job import Job
-from .values import Attenuation, Phase, SourceName
+from .values import Attenuation, Fraction, Phase, SourceName
+
+
+@Parameter(name="*", group="Filter")
+@dataclass(kw_only=True)
+class _Filter:
+    attenuation: Attenuation = 80
+    passband: Fraction = 0.92
+    """The fraction of 0 to half the rate that is free of images, about its middle."""
+    phase: Phase = "nonlinear"
+    design: Path | None = None
+    """A saved half-band, in place of the three options above."""
+
+    def __post_init__(self) -> None:
+        check_design(self)
 
 
 def analytic(
@@ -9,10 +30,7 @@ def analytic(
     /,
     *,
     decimate: bool = False,
-    passband: float = 0.92,
-    attenuation: Attenuation = 80,
-    phase: Phase = "nonlinear",
-    design: str | None = None,
+    filters: _Filter | None = None,
     job: Job,
 ) -> None:
     """Turn a real signal into a complex one that holds its positive frequencies only.
@@ -22,12 +40,6 @@ def analytic(
 
     Args:
         decimate: Halve the rate, and put the centre at a quarter of the old rate.
-        passband: The fraction of 0 to half the rate that is free of images, about its middle.
-        design: A half-band saved by `phasebank design`, in place of the specification.
     """
-    from ...blocks.bands.hilbert import Hilbert
-
-    hilbert = Hilbert(
-        decimate=decimate, passband=passband, attenuation=attenuation, phase=phase, design=design
-    )
-    job.run(job.open(source), hilbert)
+    block = blocks.Hilbert(decimate=decimate, **asdict(filters or _Filter()))
+    job.run(job.open(source), block)

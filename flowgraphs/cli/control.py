@@ -1,12 +1,15 @@
 """`phasebank control`."""
 
-import json as json_format
+import json as json_text
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from ... import blocks
 from ...blocks.units import format_hertz, parse_hertz
-from .pipe_options import AccessOptions
+from .messages import printable
+from .values import Seconds, parse_channel
 
 _USAGE = {"list": [], "add": ["FREQ:WIDTH"], "remove": ["CHANNEL"], "retune": ["CHANNEL", "FREQ"]}
 
@@ -17,8 +20,9 @@ def control(
     /,
     *values: Annotated[str, Parameter(allow_leading_hyphen=True)],
     json: bool = False,
-    timeout: float = 5,
-    access: AccessOptions | None = None,
+    timeout: Seconds = 5,
+    key: Path | None = None,
+    server_key: Path | None = None,
 ) -> None:
     """Change the channels of an extract that runs with --control, and list them.
 
@@ -28,10 +32,11 @@ def control(
     Args:
         address: The ZeroMQ address that was given to --control.
         action: list, add [NAME=]FREQ:WIDTH[:RATE], remove CHANNEL or retune CHANNEL FREQ.
-        values: What the action takes. A CHANNEL is a name or a key from the list, or
-            key=N where that would be ambiguous.
+        values: What the action takes. A CHANNEL is a name, a key from the list, or key=N.
         json: Print the reply as JSON.
-        timeout: Seconds to try to reach the extract, which then has a minute more to reply.
+        timeout: How long to try to reach the extract, which then has a minute more to reply.
+        key: This side's secret key file, from `phasebank keys`.
+        server_key: The public key file of the extract.
     """
     from ...blocks.extract.control import ask
 
@@ -44,18 +49,9 @@ def control(
         request["channel"] = values[0]
     if action == "retune":
         request["frequency"] = parse_hertz(values[1])
-    reply = ask(address, request, access=(access or AccessOptions()).access(), timeout=timeout)
-    print(json_format.dumps(reply) if json else _table(reply["channels"]))
-
-
-def parse_channel(text: str, width: float | None = None) -> dict[str, Any]:
-    """The fields of [NAME=]FREQ:WIDTH[:RATE]. With a `width`, the frequency is enough."""
-    name, _, numbers = text.rpartition("=")
-    parts = numbers.split(":")
-    if len(parts) > 3 or (len(parts) < 2 and width is None):
-        raise ValueError(f"a channel is FREQ:WIDTH, such as 161.975M:25k, not {text!r}")
-    hertz = zip(("frequency", "width", "out_rate"), map(parse_hertz, parts), strict=False)
-    return {"name": name, "width": width, **dict(hertz)}
+    access = blocks.Access(key=key, server_key=server_key)
+    reply = ask(address, request, access=access, timeout=timeout)
+    print(json_text.dumps(reply) if json else _table(reply["channels"]))
 
 
 def _table(channels: list[dict[str, Any]]) -> str:
@@ -63,6 +59,6 @@ def _table(channels: list[dict[str, Any]]) -> str:
     for channel in channels:
         frequency, width = format_hertz(channel["frequency"]), format_hertz(channel["width"])
         rate = format_hertz(channel["out_rate"], "S/s")
-        name = "".join(filter(str.isprintable, channel["name"]))
+        name = printable(channel["name"])
         lines.append(f"{channel['key']:4d} {frequency:>16} {width:>12} {rate:>14}  {name}".rstrip())
     return "\n".join(lines)

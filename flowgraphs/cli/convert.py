@@ -1,5 +1,6 @@
 """`phasebank convert`."""
 
+from ... import blocks
 from .job import Job
 from .notch_options import NotchOptions
 from .values import Hertz, SourceName
@@ -16,14 +17,12 @@ def convert(
     """Copy any input to any output, resampling if asked.
 
     For example:
-        phasebank convert band.wav --start 10 --duration 2 -o part.sigmf-meta
+        phasebank convert band.sigmf-meta --duration 200ms -o part.wav
 
     Args:
         out_rate: Resample to this rate, such as 250k.
     """
     processors = (notches or NotchOptions()).processors()
     if out_rate is not None:
-        from ...blocks.resampler import Resampler
-
-        processors.append(Resampler(out_rate))
+        processors.append(blocks.Resampler(out_rate))
     job.run(job.open(source), *processors)

@@ -1,4 +1,4 @@
-"""phasebank demo"""
+"""`phasebank demo`."""
 
 import shlex
 from pathlib import Path

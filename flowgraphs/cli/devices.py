@@ -1,13 +1,13 @@
 """`phasebank devices`."""
 
 import json as json_text
-import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 
 from ...blocks.radio import library
 from ...blocks.radio.device import ROLES, Device, Frontend, Offer, advice, in_words
 from ...blocks.radio.settings import device_text
+from .messages import printable, say
 from .radio_options import PREFIX
 
 
@@ -35,12 +35,12 @@ def devices(match: str = "", /, *, json: bool = False) -> None:
     if json:
         print(json_text.dumps([asdict(radio) for radio in found], indent=2))
     elif found:
-        print("\n\n".join("\n".join(map(_printable, _lines(radio))) for radio in found))
+        print("\n\n".join("\n".join(map(printable, _lines(radio))) for radio in found))
     if not found:
         remedy = (
             "check the cable and that its driver is installed" if library.modules() else advice()
         )
-        print(f"phasebank: no radio was found; {remedy}", file=sys.stderr)
+        say(f"no radio was found; {remedy}")
 
 
 def _examine(arguments: dict[str, str], asked: str) -> _Found:
@@ -85,8 +85,3 @@ def _rows(offer: Offer) -> dict[str, str]:
         "setting": ", ".join(offer.settings),
         "format": f"{offer.format}, full scale {offer.full_scale:g}",
     }
-
-
-def _printable(line: str) -> str:
-    """A radio's own text must not steer the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in line)

@@ -5,43 +5,52 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
 
 from cyclopts import Parameter
 
 from ... import blocks
-from .control import parse_channel
 from .job import Job
+from .messages import say
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
 from .squelch_options import SquelchOptions
-from .values import Attenuation, Hertz, Phase, SourceName
+from .values import (
+    Attenuation,
+    Decibels,
+    Hertz,
+    OutputName,
+    Phase,
+    SourceName,
+    Words,
+    parse_channel,
+)
 
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class _Job(Job):
-    output: Annotated[
-        str, Parameter(name=["--output", "-o"], group="Output", allow_leading_hyphen=True)
-    ] = ""
-    """A file, a folder, - for standard output, or a ZeroMQ address."""
+    output: OutputName = ""
+    control: str | None = None
+    """Listen at this ZeroMQ address for `phasebank control`."""
+
+    def _binds(self, source: str) -> list[bool]:
+        return super()._binds(source) + [True] * (self.control is not None)
 
 
 def extract(
     source: SourceName,
     /,
     *,
-    channel: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = (),
+    channel: Words = (),
     plan: Path | None = None,
     width: Hertz | None = None,
     out_rate: Hertz | None = None,
     attenuation: Attenuation = 80,
-    ripple: float = 0.1,
+    ripple: Decibels = 0.1,
     stop: float = 0.625,
     phase: Phase = "nonlinear",
     skip_outside: bool = False,
     explain: bool = False,
-    control: str | None = None,
     notches: NotchOptions | None = None,
     squelch: SquelchOptions | None = None,
     parallel: ParallelOptions | None = None,
@@ -50,7 +59,7 @@ def extract(
     """Take out channels by frequency and width, anywhere in the band.
 
     For example:
-        phasebank extract harbour.wav --channel 161.975M:25k --channel 162.025M:25k -o ais
+        phasebank extract band.sigmf-meta --channel 433.995M:20k -o siren
 
     Args:
         channel: FREQ:WIDTH, or in full NAME=FREQ:WIDTH:RATE. May be repeated.
@@ -61,16 +70,15 @@ def extract(
         stop: Where the attenuation begins, in widths from a channel's centre.
         skip_outside: Leave out the channels that are not in the band, rather than refuse.
         explain: Print the way chosen, with its cost and delay. Without -o, do no more.
-        control: Listen at this ZeroMQ address for `phasebank control`.
     """
     job, parallel = job or _Job(), parallel or ParallelOptions()
     channels = [blocks.ChannelSpec(**parse_channel(text, width)) for text in channel]
     channels += blocks.read_plan(plan, width=width) if plan else []
-    if not (channels or control):
+    if not (channels or job.control):
         raise ValueError("name the channels with --channel FREQ:WIDTH or --plan FILE")
     if not (job.output or explain):
         raise ValueError("say where the channels go with -o, such as -o channels")
-    if control and parallel.asked:
+    if job.control and parallel.asked:
         raise ValueError("--control changes one running stream; leave out --jobs and --scheduler")
     extractor = blocks.Extractor(
         channels,
@@ -87,7 +95,7 @@ def extract(
         before = (notches or NotchOptions()).processors()
         with (
             (squelch or SquelchOptions()).processors() as after,
-            _listening(extractor, control, job),
+            _listening(extractor, job),
         ):
             yield [*before, extractor, *after]
 
@@ -101,12 +109,12 @@ def extract(
 
 
 @contextmanager
-def _listening(extractor: "blocks.Extractor", address: str | None, job: Job) -> Iterator[None]:
-    if address is None:
+def _listening(extractor: "blocks.Extractor", job: _Job) -> Iterator[None]:
+    if job.control is None:
         yield
         return
-    with blocks.ControlServer(extractor, address, access=job.pipe.access()) as server:
-        print(f"phasebank: listening for control at {server.address}", file=sys.stderr)
+    with blocks.ControlServer(extractor, job.control, access=job.keys.access()) as server:
+        say(f"listening for control at {server.address}")
         yield
 
 

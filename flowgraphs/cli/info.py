@@ -9,6 +9,7 @@ from typing import Any
 from ...blocks.units import format_hertz
 from .job import Input, is_live
 from .messages import printable
+from .radio_options import is_radio
 from .unused import given, refuse
 from .values import SourceName
 

@@ -1,16 +1,21 @@
 """The options that say where samples come from and go to, and the run between the two."""
 
-from dataclasses import dataclass, field, fields
-from typing import Annotated, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 from cyclopts import Parameter
 
 from ... import blocks
 from .file_options import ReadOptions, WriteOptions
-from .pipe_options import READING, WRITING, PipeOptions, is_address
+from .pipe_options import AccessOptions, InletOptions, OutletOptions, is_address
 from .radio_options import RadioOptions, TransmitOptions, is_radio
 from .running import run_chain
-from .values import Hertz
+from .unused import given, refuse
+from .values import Hertz, OutputName, Seconds
+
+
+def is_live(name: str) -> bool:
+    return is_radio(name) or is_address(name)
 
 
 @Parameter(name="*", group="Input")
@@ -20,39 +25,54 @@ class Input:
     """Samples a second, such as 2.4M, in place of what the source says."""
     center: Hertz | None = None
     """The centre frequency, such as 433.92M, in place of what the source says."""
+    duration: Seconds | None = None
+    """How much of the stream to take at most, such as 2.5, 200ms or 1:30."""
     read: ReadOptions = field(default_factory=ReadOptions)
     radio: RadioOptions = field(default_factory=RadioOptions)
-    pipe: PipeOptions = field(default_factory=PipeOptions)
+    inlet: InletOptions = field(default_factory=InletOptions)
+    keys: AccessOptions = field(default_factory=AccessOptions)
 
     def open(self, source: str) -> "blocks.Source":
         self.check(source)
         if is_radio(source):
-            duration = self.read.duration
-            return self.radio.source(source, rate=self.rate, center=self.center, duration=duration)
+            return self.radio.source(source, **self.common())
         if is_address(source):
-            return self.pipe.source(source, rate=self.rate, center=self.center)
-        return self.read.source(source, rate=self.rate, center=self.center)
+            return self.inlet.source(source, self.keys, **self.common())
+        return blocks.FileSource(source, **self.common(), **self.read.arguments())
+
+    def common(self) -> dict[str, Any]:
+        """The arguments that every kind of source takes."""
+        return {"rate": self.rate, "center": self.center, "duration": self.duration}
 
     def check(self, source: str) -> None:
         """Refuse the options that this kind of source would ignore."""
+        if self.duration == 0:
+            raise ValueError("--duration must be more than 0 seconds")
         if not is_radio(source):
-            _refuse(_given(self.radio), "a radio source, such as soapy:driver=rtlsdr")
+            refuse(given(self.radio), "a radio source, such as soapy:driver=rtlsdr")
         if not is_address(source):
-            _refuse(_given(self.pipe) & READING, "a source that is a ZeroMQ address")
-        if is_radio(source) or is_address(source):
-            allowed = {"duration"} if is_radio(source) else set()
-            _refuse(_given(self.read) - allowed, "a source that is a recording")
+            refuse(given(self.inlet) - {"gnuradio_tags"}, "a source that is a ZeroMQ address")
+        if is_live(source):
+            refuse(given(self.read), "a source that is a recording")
+        if not self._meets_gnuradio():
+            refuse(given(self.inlet) & {"gnuradio_tags"}, "--from-gnuradio or --to-gnuradio")
+        self.keys.check(self._binds(source))
+
+    def _meets_gnuradio(self) -> bool:
+        return self.inlet.from_gnuradio is not None
+
+    def _binds(self, source: str) -> list[bool]:
+        """For each socket, whether it listens."""
+        return [self.inlet.bind_input] * is_address(source)
 
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class Job(Input):
-    output: Annotated[
-        str, Parameter(name=["--output", "-o"], group="Output", allow_leading_hyphen=True)
-    ]
-    """A file, a folder, - for standard output, or a ZeroMQ address."""
+    output: OutputName
     write: WriteOptions = field(default_factory=WriteOptions)
     transmit: TransmitOptions = field(default_factory=TransmitOptions)
+    outlet: OutletOptions = field(default_factory=OutletOptions)
 
     def run(self, source: "blocks.Source", *processors: "blocks.Processor") -> None:
         """Run the source through the processors into the output."""
@@ -62,24 +82,22 @@ class Job(Input):
         """Likewise for the output."""
         super().check(source)
         if not is_radio(self.output):
-            _refuse(_given(self.transmit), "an output that is a radio, such as soapy:driver=hackrf")
+            refuse(given(self.transmit), "an output that is a radio, such as soapy:driver=hackrf")
         if not is_address(self.output):
-            _refuse(_given(self.pipe) & WRITING, "an output that is a ZeroMQ address")
-        if is_radio(self.output) or is_address(self.output):
-            _refuse(_given(self.write) - {"force"}, "an output that is a file")
+            refuse(given(self.outlet), "an output that is a ZeroMQ address")
+        if is_live(self.output):
+            refuse(given(self.write) - {"force"}, "an output that is a file")
+
+    def _meets_gnuradio(self) -> bool:
+        return super()._meets_gnuradio() or self.outlet.to_gnuradio is not None
+
+    def _binds(self, source: str) -> list[bool]:
+        return super()._binds(source) + [not self.outlet.connect_output] * is_address(self.output)
 
     def _sink(self, source: "blocks.Source") -> "blocks.Sink":
         if is_radio(self.output):
             return self.transmit.sink(self.output)
         if is_address(self.output):
-            return self.pipe.sink(self.output, live=source.live)
+            tags = self.inlet.gnuradio_tags
+            return self.outlet.sink(self.output, self.keys, tags=tags, live=source.live)
         return self.write.sink(self.output, source)
-
-
-def _given(options: Any) -> set[str]:
-    return {each.name for each in fields(options) if getattr(options, each.name) != each.default}
-
-
-def _refuse(names: set[str], needed: str) -> None:
-    if names:
-        raise ValueError(f"--{min(names).replace('_', '-')} needs {needed}; leave it out")

@@ -3,32 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated
 
 from cyclopts import Parameter
 
 from ... import blocks
 from ...blocks.units import parse_hertz
-
-Spurs = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True, show_default=False)]
+from .values import Words
 
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class NotchOptions:
-    notch: Spurs = ()
-    """FREQ:WIDTH of a spur to remove, such as 433.95M:500. May be given several times."""
+    notch: Words = ()
+    """FREQ:WIDTH of a spur to remove, such as 433.95M:500. May be repeated."""
     remove_dc: bool = False
     """Remove the spike at the centre, with a notch a ten-thousandth of the rate wide."""
 
     def processors(self) -> list[blocks.Processor]:
         """The blocks to put first in the chain."""
-        if not (self.notch or self.remove_dc):
-            return []
-        from ...blocks.toolbox.notch import Notch
-
-        spike = [Notch()] if self.remove_dc else []
-        return [*spike, *(Notch(*_frequency_and_width(text)) for text in self.notch)]
+        spike = [blocks.Notch()] if self.remove_dc else []
+        return [*spike, *(blocks.Notch(*_frequency_and_width(text)) for text in self.notch)]
 
 
 def _frequency_and_width(text: str) -> tuple[float, float]:

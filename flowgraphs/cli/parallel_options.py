@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -12,10 +11,10 @@ from pathlib import Path
 from cyclopts import Parameter
 
 from ... import blocks
-from .job import Job
-from .pipe_options import is_address
-from .radio_options import is_radio
+from .job import Job, is_live
+from .messages import say
 from .running import run_graph
+from .values import Whole
 
 ChainFor = Callable[["blocks.Source"], AbstractContextManager[Sequence["blocks.Processor"]]]
 
@@ -23,7 +22,7 @@ ChainFor = Callable[["blocks.Source"], AbstractContextManager[Sequence["blocks.P
 @Parameter(name="*", group="Cores and clusters")
 @dataclass(kw_only=True)
 class ParallelOptions:
-    jobs: int | None = None
+    jobs: Whole | None = None
     """Cut the recording into time segments, and work on so many at once."""
     scheduler: str | None = None
     """Run the segments on the Dask cluster at this address, such as tcp://HOST:8786."""
@@ -37,7 +36,7 @@ class ParallelOptions:
         if self.asked or len(names) > 1:
             what = "--jobs and --scheduler work" if self.asked else "a batch works"
             for name in (*names, job.output):
-                if name == "-" or is_address(name) or is_radio(name):
+                if name == "-" or is_live(name):
                     raise ValueError(f"{what} from files to files, and {name} is a stream")
         if self.scheduler is not None:
             names = tuple(str(Path(name).absolute()) for name in names)
@@ -49,7 +48,7 @@ class ParallelOptions:
         if not self.asked:
             for source, each in batch:
                 if len(batch) > 1:
-                    print(f"phasebank: writing {each.output}", file=sys.stderr)
+                    say(f"writing {each.output}")
                 with chain(source) as processors:
                     each.run(source, *processors)
             return

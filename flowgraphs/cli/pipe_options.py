@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from ... import blocks
-from .values import Hertz
-
-if TYPE_CHECKING:
-    from ...blocks.pipes.access import Access
-
-READING = {"subscribe", "bind_input", "persist", "pipe_timeout", "from_gnuradio", "gnuradio_real"}
-WRITING = {"pipe_mode", "connect_output", "to_gnuradio"}
+from .messages import say
+from .unused import given, refuse
+from .values import Hertz, Seconds
 
 
 def is_address(text: str) -> bool:
@@ -35,69 +31,78 @@ class AccessOptions:
     open_port: bool = False
     """Listen beyond loopback with no keys, open to anyone who can reach the port."""
 
-    def access(self) -> Access:
-        from ...blocks.pipes.access import Access
+    def check(self, binds: Sequence[bool]) -> None:
+        """Refuse what none of the sockets would use, each of which listens or connects."""
+        if not binds:
+            refuse(given(self), "a source or an output that is a ZeroMQ address")
+        if not any(binds):
+            refuse(given(self) & {"allow", "open_port"}, "a pipe that listens, and this connects")
+        if all(binds):
+            refuse(given(self) & {"server_key"}, "a pipe that connects, and this listens")
 
-        return Access(
+    def access(self) -> blocks.Access:
+        return blocks.Access(
             key=self.key, allow=self.allow, server_key=self.server_key, open_port=self.open_port
         )
 
 
 @Parameter(name="*", group="Pipes")
 @dataclass(kw_only=True)
-class PipeOptions(AccessOptions):
-    pipe_mode: Literal["lossless", "broadcast"] | None = None
-    """Whether an output pipe waits for its reader. By default it does, unless the input is live."""
+class InletOptions:
     subscribe: Annotated[tuple[Hertz, ...], Parameter(allow_leading_hyphen=True)] = ()
     """Take only the channel at this frequency from an input pipe. May be repeated."""
     bind_input: bool = False
     """Listen at the input address, for a writer that connects."""
-    connect_output: bool = False
-    """Connect to the output address, where a reader listens."""
     persist: bool = False
     """When the input pipe's stream ends, wait for the next writer."""
-    pipe_timeout: float | None = None
-    """Give up on an input pipe after this many seconds of silence."""
+    pipe_timeout: Seconds | None = None
+    """Give up on an input pipe after so long a silence."""
     from_gnuradio: Literal["push", "pub"] | None = None
     """The input pipe comes from GNU Radio's ZMQ PUSH Sink or PUB Sink."""
-    to_gnuradio: Literal["pull", "sub"] | None = None
-    """The output pipe goes to GNU Radio's ZMQ PULL Source or SUB Source."""
     gnuradio_tags: bool = False
     """GNU Radio's blocks have Pass Tags on, so rate, centre and time travel too."""
     gnuradio_real: bool = False
     """GNU Radio sends float samples rather than complex."""
 
-    def source(self, address: str, *, rate: float | None, center: float | None) -> blocks.Source:
-        common: dict[str, Any] = {
-            "rate": rate,
-            "center": center,
-            "timeout": self.pipe_timeout,
-            "bind": self.bind_input,
-            "access": self.access(),
-        }
+    def source(
+        self, address: str, keys: AccessOptions, *, duration: float | None, **common: Any
+    ) -> blocks.Source:
+        from .timed import Timed
+
+        common |= {"timeout": self.pipe_timeout, "bind": self.bind_input, "access": keys.access()}
+        source: blocks.Source
         if self.from_gnuradio:
-            from ...blocks.pipes.gnuradio_source import GnuRadioSource
+            refuse(given(self) & {"subscribe", "persist"}, "a pipe from phasebank, not GNU Radio")
+            block, tags, real = self.from_gnuradio, self.gnuradio_tags, self.gnuradio_real
+            source = blocks.GnuRadioSource(address, block=block, tags=tags, real=real, **common)
+        else:
+            refuse(given(self) & {"gnuradio_real"}, "--from-gnuradio")
+            chosen = self.subscribe[0] if len(self.subscribe) == 1 else self.subscribe or None
+            source = blocks.ZmqSource(address, frequencies=chosen, persist=self.persist, **common)
+        return source if duration is None else Timed(source, duration)
 
-            if self.subscribe:
-                raise ValueError("GNU Radio sends one stream, so --subscribe has nothing to choose")
-            tags, real = self.gnuradio_tags, self.gnuradio_real
-            return GnuRadioSource(address, block=self.from_gnuradio, tags=tags, real=real, **common)
-        chosen = self.subscribe[0] if len(self.subscribe) == 1 else self.subscribe or None
-        return blocks.ZmqSource(address, frequencies=chosen, persist=self.persist, **common)
 
-    def sink(self, address: str, *, live: bool = False) -> blocks.Sink:
-        bind, access = not self.connect_output, self.access()
-        sink: blocks.ZmqSink | GnuRadioSink
+@Parameter(name="*", group="Pipes")
+@dataclass(kw_only=True)
+class OutletOptions:
+    pipe_mode: Literal["lossless", "broadcast"] | None = None
+    """Whether an output pipe waits for its reader. By default it does, unless the input is live."""
+    connect_output: bool = False
+    """Connect to the output address, where a reader listens."""
+    to_gnuradio: Literal["pull", "sub"] | None = None
+    """The output pipe goes to GNU Radio's ZMQ PULL Source or SUB Source."""
+
+    def sink(self, address: str, keys: AccessOptions, *, tags: bool, live: bool) -> blocks.Sink:
+        bind, access = not self.connect_output, keys.access()
+        sink: blocks.ZmqSink | blocks.GnuRadioSink
         if self.to_gnuradio:
-            from ...blocks.pipes.gnuradio_sink import GnuRadioSink
-
             if self.pipe_mode:
                 raise ValueError("leave out --pipe-mode: pull is lossless and sub a broadcast")
-            block, tags = self.to_gnuradio, self.gnuradio_tags
-            sink = GnuRadioSink(address, block=block, tags=tags, bind=bind, access=access)
+            block = self.to_gnuradio
+            sink = blocks.GnuRadioSink(address, block=block, tags=tags, bind=bind, access=access)
         else:
             mode = self.pipe_mode or ("broadcast" if live else None)
             sink = blocks.ZmqSink(address, mode=mode, bind=bind, access=access)
         if address.endswith((":*", ":0")):
-            print(f"phasebank: listening on {sink.address}", file=sys.stderr)
+            say(f"listening on {sink.address}")
         return sink

@@ -1,11 +1,29 @@
 """`phasebank qmf`."""
 
-from typing import Annotated, Literal
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
 
 from cyclopts import Parameter
 
+from ... import blocks
+from .filter_options import check_design
 from .job import Job
-from .values import Attenuation, Phase, SourceName
+from .values import Attenuation, Fraction, Phase, SourceName
+
+
+@Parameter(name="*", group="Filter")
+@dataclass(kw_only=True)
+class _Filter:
+    attenuation: Attenuation = 80
+    passband: Fraction = 0.8
+    """The flat fraction of each half."""
+    phase: Phase = "nonlinear"
+    design: Path | None = None
+    """A saved half-band, in place of the three options above."""
+
+    def __post_init__(self) -> None:
+        check_design(self)
 
 
 def qmf(
@@ -13,10 +31,7 @@ def qmf(
     /,
     *,
     form: Literal["complex", "odd", "even"] | None = None,
-    passband: Annotated[float, Parameter(help="The flat fraction of each half.")] = 0.8,
-    attenuation: Attenuation = 80,
-    phase: Phase = "nonlinear",
-    design: str | None = None,
+    filters: _Filter | None = None,
     job: Job,
 ) -> None:
     """Part the positive frequencies from the negative, each half at half the rate.
@@ -29,11 +44,6 @@ def qmf(
 
     Args:
         form: complex for negative and positive, or odd or even (the order) for low and high.
-        design: A half-band saved by `phasebank design`, in place of the specification.
     """
-    from ...blocks.bands.qmf_analyzer import QmfAnalyzer
-
-    analyzer = QmfAnalyzer(
-        form=form, passband=passband, attenuation=attenuation, phase=phase, design=design
-    )
-    job.run(job.open(source), analyzer)
+    block = blocks.QmfAnalyzer(form=form, **asdict(filters or _Filter()))
+    job.run(job.open(source), block)

@@ -9,7 +9,7 @@ from typing import Literal
 from cyclopts import Parameter
 
 from ... import blocks
-from .values import Hertz
+from .values import Hertz, Whole, parse_decibels
 
 PREFIX = "soapy:"
 
@@ -29,7 +29,7 @@ class RadioOptions:
     """The width of the radio's own analogue filter."""
     ppm: float | None = None
     """The correction for the radio's oscillator, in parts per million."""
-    radio_channel: int = 0
+    radio_channel: Whole = 0
     """Which receiver, in a radio that has several."""
     setting: list[str] | None = None
     """A driver setting such as biastee=true. May be repeated."""
@@ -39,7 +39,7 @@ class RadioOptions:
     """Wait for a radio that stalls or is unplugged to come back, and mark the gap."""
 
     def source(
-        self, name: str, *, rate: float | None, center: float | None, duration: float | None = None
+        self, name: str, *, rate: float | None, center: float | None, duration: float | None
     ) -> blocks.Source:
         return blocks.SoapySource(
             name.removeprefix(PREFIX),
@@ -73,7 +73,7 @@ class TransmitOptions:
     """The width of the radio's own analogue filter."""
     tx_ppm: float | None = None
     """The correction for the radio's oscillator, in parts per million."""
-    tx_channel: int = 0
+    tx_channel: Whole = 0
     """Which transmitter, in a radio that has several."""
     tx_setting: list[str] | None = None
     """A driver setting, as KEY=VALUE. May be repeated."""
@@ -114,13 +114,9 @@ def _gain(text: str | None) -> float | dict[str, float] | Literal["auto"] | None
         return "auto"
     try:
         if "=" in text:
-            return {name: _decibels(value) for name, value in _pairs(text.split(",")).items()}
-        return _decibels(text)
+            return {name: parse_decibels(value) for name, value in _pairs(text.split(",")).items()}
+        return parse_decibels(text)
     except ValueError:
         raise ValueError(
             f"{text!r} is not a gain; write it like 30, LNA=20,VGA=10 or auto"
         ) from None
-
-
-def _decibels(text: str) -> float:
-    return float(text.lower().removesuffix("db"))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import logging
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
+
+from .messages import say
 
 if TYPE_CHECKING:
     from ...blocks.node import Node
@@ -27,14 +28,12 @@ def run_graph(graph: Flowgraph, source: Node) -> None:
     try:
         with telling_of_compiling(), _display(graph, source):
             graph.run()
-    except BrokenPipeError:
-        _forget_standard_output()
     finally:
-        for line in summary(graph.status()):
-            print(f"phasebank: {line}", file=sys.stderr)
+        for line in _summary(graph.status()):
+            say(line)
 
 
-def summary(status: Status) -> Iterator[str]:
+def _summary(status: Status) -> Iterator[str]:
     if status.lost:
         share = status.lost / (status.lost + status.samples)
         yield f"lost {status.lost:,} input samples ({100 * share:.3g}%); the gaps are marked"
@@ -52,21 +51,13 @@ def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:
     return status_line(graph, source)
 
 
-def _forget_standard_output() -> None:
-    """Its reader has had enough, and Python would complain on its way out."""
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 class _SayOnce(logging.Handler):
     said = False
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self.said:
             self.said = True
-            print(f"phasebank: {record.getMessage()}", file=sys.stderr)
+            say(record.getMessage())
 
 
 @contextmanager

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -19,17 +18,17 @@ from .job import Job
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
 from .squelch_options import SquelchOptions
-from .values import Hertz, SourceName
+from .values import Hertz, SourceName, Whole, Words
 
 
 @Parameter(name="*", group="Channels")
 @dataclass(kw_only=True)
 class GridOptions:
-    channels: int | None = None
+    channels: Whole | None = None
     """How many channels span the sample rate."""
     spacing: Hertz | None = None
     """Hz from one channel to the next, such as 25k, in place of --channels."""
-    only: Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)] = ()
+    only: Words = ()
     """The channels to keep, by frequency (433.9M,433.95M) or by number (0,3,-2)."""
     offset: Hertz = 0.0
     """Move every channel up by this many Hz."""

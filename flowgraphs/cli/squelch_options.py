@@ -6,11 +6,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 from cyclopts import Parameter
 
 from ...blocks.units import format_hertz
+from .messages import say
+from .values import Decibels
 
 if TYPE_CHECKING:
     from ...blocks.node import Processor
@@ -20,9 +22,9 @@ if TYPE_CHECKING:
 @Parameter(name="*", group="Squelch")
 @dataclass(kw_only=True)
 class SquelchOptions:
-    squelch: float | None = None
+    squelch: Decibels | None = None
     """Write a channel only while it is this many dB above its noise floor."""
-    squelch_floor: Annotated[float | None, Parameter(allow_leading_hyphen=True)] = None
+    squelch_floor: Decibels | None = None
     """The noise floor in dB against full scale, in place of measuring it."""
 
     @contextmanager
@@ -39,8 +41,7 @@ class SquelchOptions:
         try:
             yield [block]
             if not block.activity:
-                message = f"no channel rose {self.squelch:g} dB above its noise floor"
-                print(f"phasebank: {message}", file=sys.stderr)
+                say(f"no channel rose {self.squelch:g} dB above its noise floor")
         finally:
             for line in _table(block.activity):
                 print(line.rstrip(), file=sys.stderr)

@@ -1,29 +1,101 @@
 """Types of value that several commands take."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
-from cyclopts import Parameter, Token
+from cyclopts import Parameter
 
 from ...blocks.units import parse_hertz
 
+_UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_SPAN = re.compile(r"((?:\d{1,9}:){0,2})((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
 
-def _hertz(_: object, tokens: Sequence[Token]) -> float:
-    return parse_hertz(tokens[0].value)
+
+def parse_channel(text: str, width: float | None = None) -> dict[str, Any]:
+    """The fields of [NAME=]FREQ:WIDTH[:RATE]. With a `width`, the frequency is enough."""
+    name, _, numbers = text.rpartition("=")
+    parts = numbers.split(":")
+    if len(parts) > 3 or (len(parts) < 2 and width is None):
+        raise ValueError(f"a channel is FREQ:WIDTH, such as 161.975M:25k, not {text!r}")
+    hertz = zip(("frequency", "width", "out_rate"), map(parse_hertz, parts), strict=False)
+    return {"name": name, "width": width, **dict(hertz)}
 
 
-Hertz = Annotated[float, Parameter(converter=_hertz, allow_leading_hyphen=True, metavar="HZ")]
-SourceName = Annotated[
-    str,
-    Parameter(
+def parse_decibels(text: str) -> float:
+    try:
+        return float(text.lower().removesuffix("db"))
+    except ValueError:
+        raise ValueError(f"{text!r} is not a level; write it like 60 or 60dB") from None
+
+
+def _seconds(text: str) -> float:
+    match = _SPAN.fullmatch(text.strip().lower())
+    if not match or match[3] not in _UNITS or (match[1] and match[3]):
+        raise ValueError(
+            f"{text!r} is not a length of time; write it like 2.5, 200ms, 3min or 1:30"
+        )
+    larger = 0
+    for count in match[1].split(":")[:-1]:
+        larger = 60 * (larger + int(count))
+    return larger + float(match[2]) * _UNITS[match[3]]
+
+
+def _whole(text: str) -> int:
+    """The parser's own conversion would round 8.5."""
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a whole number") from None
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a fraction; write it like 0.8") from None
+
+
+def _name(text: str) -> str:
+    """A lone hyphen is a name, which lets the parser take a stray option for one too."""
+    if re.match(r"--?[A-Za-z]", text):
+        raise ValueError(
+            f"{text} stands where a name belongs: an unknown option, or a missing name"
+        )
+    if text.partition("://")[0] not in (text, "tcp", "ipc") and not text.startswith("soapy:"):
+        raise ValueError(f"{text} cannot be reached; a pipe is tcp://HOST:PORT or ipc://PATH")
+    return text
+
+
+def _read_by(parse: Callable[[str], object], metavar: str | None = None) -> Parameter:
+    return Parameter(
+        converter=lambda _, tokens: parse(tokens[0].value),
         allow_leading_hyphen=True,
-        help="A file, - for standard input, soapy:driver=... or a ZeroMQ address.",
+        metavar=metavar,
+    )
+
+
+Hertz = Annotated[float, _read_by(parse_hertz, "HZ")]
+Seconds = Annotated[float, _read_by(_seconds, "TIME")]
+Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
+Whole = Annotated[int, _read_by(_whole, "N")]
+Fraction = Annotated[float, _read_by(_fraction, "FRACTION")]
+Words = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
+Name = Annotated[str, _read_by(_name, "NAME")]
+
+SourceName = Annotated[
+    Name, Parameter(help="A file, a folder of channels, -, soapy:driver=... or a ZeroMQ address.")
+]
+OutputName = Annotated[
+    Name,
+    Parameter(
+        name=["--output", "-o"],
+        group="Output",
+        help="A file, a folder, - for standard output, soapy:driver=... or a ZeroMQ address.",
     ),
 ]
-Attenuation = Annotated[
-    float, Parameter(help="How far unwanted signals are held down, in dB.", metavar="DB")
-]
-Passband = Annotated[float, Parameter(help="The flat fraction of the channel spacing.")]
+Attenuation = Annotated[Decibels, Parameter(help="How far unwanted signals are held down, in dB.")]
+Passband = Annotated[Fraction, Parameter(help="The flat fraction of the channel spacing.")]
 Phase = Annotated[
     Literal["nonlinear", "linear"],
     Parameter(help="Linear phase keeps the shape of pulses, for more work and delay."),

@@ -6,9 +6,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from ... import blocks
 from .job import Input
 from .running import run_chain
-from .values import Hertz, SourceName
+from .values import Hertz, Seconds, SourceName, Whole
 
 
 def view(
@@ -17,14 +18,14 @@ def view(
     *,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     force: bool = False,
-    channels: int | None = None,
+    channels: Whole | None = None,
     spacing: Hertz | None = None,
     offset: Hertz = 0.0,
     plan: Path | None = None,
     width: Hertz | None = None,
-    bins: int = 1024,
-    history: float | None = None,
-    given: Input | None = None,
+    bins: Whole | None = None,
+    history: Seconds | None = None,
+    input: Input | None = None,
 ) -> None:
     """Draw a spectrum and waterfall, or the activity of channels.
 
@@ -42,26 +43,25 @@ def view(
         offset: Shift the grid by so many Hz.
         plan: Mark the channels of this plan: a CSV, gqrx bookmarks or a CHIRP export.
         width: The width of those channels for which the plan states none.
-        bins: Points across the spectrum. More are finer in frequency and coarser in time.
-        history: Show only the last so many seconds. A live window shows 10.
+        bins: Points across the spectrum, 1024 by default. More are coarser in time.
+        history: Show only the last so much of the stream. A live window shows 10 s.
     """
-    from ...blocks.display.sink import ViewSink
-    from ...blocks.extract.plans import read_plan
-
     if channels is not None and (spacing is not None or channels < 1):
         raise ValueError("give the grid as --channels, which is 1 or more, or as --spacing")
-    node = (given or Input()).open(source)
+    if width is not None and not plan:
+        raise ValueError("--width is that of a plan's channels; give --plan, or leave it out")
+    node = (input or Input()).open(source)
     if channels:
         streams = node.streams()
         if not streams:
             raise ValueError("this source does not tell its rate in advance; use --spacing")
         spacing = streams[0].rate / channels
-    sink = ViewSink(
+    sink = blocks.ViewSink(
         output,
         bins=bins,
         spacing=spacing,
         offset=offset,
-        channels=read_plan(plan, width=width) if plan else (),
+        channels=blocks.read_plan(plan, width=width) if plan else (),
         history=history,
         title=Path(source).resolve().name if Path(source).exists() else source,
         force=force,

@@ -5,17 +5,17 @@ from dataclasses import asdict
 from ... import blocks
 from .filter_options import FilterOptions
 from .job import Job
-from .values import SourceName
+from .values import SourceName, Whole
 
 
 def zone(
     source: SourceName,
     /,
     *,
-    zones: int,
-    zone: int,
-    to_zone: int | None = None,
-    analog_zone: int | None = None,
+    zones: Whole,
+    zone: Whole,
+    to_zone: Whole | None = None,
+    analog_zone: Whole | None = None,
     job: Job,
     filters: FilterOptions | None = None,
 ) -> None:

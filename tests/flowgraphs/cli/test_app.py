@@ -45,13 +45,42 @@ def test_a_misspelt_command_gets_the_nearest(cli):
         ("band.cu8", ["--persist"]),
         ("band.cu8", ["--transmit"]),
         ("band.cu8", ["--pipe-mode", "broadcast"]),
+        ("band.cu8", ["--key", "mast.key_secret"]),
+        ("band.cu8", ["--gnuradio-tags"]),
         ("ipc://nobody", ["--swap-iq"]),
+        ("ipc://nobody", ["--gnuradio-real"]),
+        ("ipc://nobody", ["--persist", "--from-gnuradio", "push"]),
+        ("ipc://nobody", ["--allow", "desk.key", "--key", "mast.key_secret"]),
+        ("ipc://nobody", ["--server-key", "desk.key", "--key", "mast.key_secret", "--bind-input"]),
     ],
 )
 def test_an_option_that_would_be_ignored_is_refused(cli, source, option):
     done = cli("convert", source, *option, "-o", "out")
     assert done.status == 2
     assert f"{option[0]} needs" in done.err
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        ("split band.cu8 --channels 8.5 -o out", "not a whole number"),
+        ("split band.cu8 --channels 8 --passband 20k -o out", "not a fraction"),
+        ("split band.cu8 --channels 8", "--output is missing. A file"),
+        ("split --chanels 8 band.cu8 -o out", "--chanels stands where a name belongs"),
+        ("convert band.cu8 -o --force", "--force stands where a name belongs"),
+        ("convert band.cu8 -o udp://127.0.0.1:5555", "tcp://HOST:PORT"),
+        ("info band.cu8 other.cu8", "no option takes other.cu8"),
+        ("zone band.cu8 --zones 4 --zone 1 --design a.json --edges raw -o out", "place of --edges"),
+        ("qmf band.cu8 --design a.json --attenuation 60dB -o out", "place of --attenuation"),
+        ("analytic band.cu8 --design a.json --passband 0.8 -o out", "place of --passband"),
+        ("view band.cu8 --width 10k -o out.png", "give --plan"),
+        ("keys .", "name the keys"),
+    ],
+)
+def test_a_slip_is_named_and_writes_nothing(cli, tmp_path, words, reason):
+    done = cli(*words.split())
+    assert (done.status, list(tmp_path.iterdir())) == (2, [])
+    assert reason in done.err
 
 
 @pytest.mark.parametrize("package", [blocks, design, flowgraphs])

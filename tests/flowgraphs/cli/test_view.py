@@ -51,6 +51,8 @@ def test_a_band_and_its_channels_are_drawn(cli, band):
     [
         ("band.sigmf-meta --channels 8 --spacing 1k -o a.png", "--spacing"),
         ("channels --spacing 1k -o a.png", "channels already"),
+        ("channels --bins 64 -o a.png", "channels already"),
+        ("band.sigmf-meta --duration 100us --history 1ms -o a.png", "fewer bins"),
         ("band.sigmf-meta", "name a picture file"),
     ],
 )
