@@ -9,15 +9,7 @@ from matplotlib.figure import Figure
 from .allpass import Allpass, Complexes, Reals, decay_samples, decibels
 from .bank import Bank
 from .convert import MOST_ORDER, stretched, weighted_sum, zeros_and_poles
-from .figures import (
-    BLUE,
-    FAINT,
-    ORANGE,
-    legend_above,
-    new_figure,
-    picture_path,
-    save,
-)
+from .figures import BLUE, FAINT, ORANGE, legend_above, new_figure, picture_path, save
 from .mpath import MPath
 from .pair import AllpassPair
 from .sheet import Sheet
@@ -28,7 +20,11 @@ _FLAT_DB = 1.0
 
 
 def plot_design(
-    design: Any, path: str | os.PathLike[str] | None = None, *, rate: float | None = None
+    design: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    rate: float | None = None,
+    attenuation: float | None = None,
 ) -> Figure:
     """Draw magnitude, passband, group delay, impulse response, phases, and poles and zeros.
 
@@ -36,17 +32,23 @@ def plot_design(
         design: A bank, an M-path filter, an all-pass, or any kind of pair.
         path: The PNG, SVG or PDF file to write, or None to show a window until it is closed.
         rate: The input's samples a second, for axes in Hz and seconds.
+        attenuation: The dB at which to draw the mask of a bank or an M-path filter. By default
+            those that it reaches.
     """
     if rate is not None and not 0 < rate < np.inf:
         raise ValueError(f"the rate must be a positive number of Hz, not {rate:g}")
     bank = Bank(design) if isinstance(design, MPath) else design
     mix = None if isinstance(bank, Bank) else Mix.of(design)
+    if attenuation is not None and (mix or not 0 < attenuation < np.inf):
+        raise ValueError(
+            "the attenuation is a positive number of dB, for a bank or an M-path filter"
+        )
     file = None if path is None else picture_path(path)
     sheet = Sheet(new_figure(10.5, 8.2, window=file is None), rate)
     if mix:
         _draw_filter(sheet, mix)
     else:
-        _draw_bank(sheet, bank)
+        _draw_bank(sheet, bank, attenuation or bank.attenuation)
     if file:
         save(sheet.figure, file)
     else:
@@ -56,15 +58,15 @@ def plot_design(
     return sheet.figure
 
 
-def _draw_bank(sheet: Sheet, bank: Bank) -> None:
+def _draw_bank(sheet: Sheet, bank: Bank, attenuation: float) -> None:
     count, edge = bank.channels, bank.passband / 2
     sheet.heading(
-        f"{count} paths, {'clean' if bank.lowpass else 'raw'} edges",
+        f"{count} paths, {_edges(bank)}",
         f"passband {bank.passband:g}",
         f"{bank.attenuation:.1f} dB",
         f"{bank.multipliers / count:.3g} multipliers a sample",
     )
-    _draw_mask(sheet, bank)
+    _draw_mask(sheet, bank, attenuation)
     sheet.passband(np.linspace(0, edge, 300) / count, bank.response)
     steps = max(256, min(4096, 2**20 // count))
     sheet.impulse(bank.zones(np.arange(steps) / steps).ravel())
@@ -83,9 +85,9 @@ def _draw_bank(sheet: Sheet, bank: Bank) -> None:
         sheet.roots(*zeros_and_poles(together), f"Paths' roots, in z^{count}")
 
 
-def _draw_mask(sheet: Sheet, bank: Bank) -> None:
+def _draw_mask(sheet: Sheet, bank: Bank, attenuation: float) -> None:
     """The magnitude on a grid that holds every boundary, where the narrow peaks stand."""
-    count, edge, level = bank.channels, bank.passband / 2, -bank.attenuation
+    count, edge, level = bank.channels, bank.passband / 2, -attenuation
     last = min(count / 2, _MOST_ZONES)
     offsets = -np.cos(np.linspace(0, np.pi, 500, endpoint=False)) / 2
     zones = np.arange(int(last) + 1)
@@ -99,15 +101,21 @@ def _draw_mask(sheet: Sheet, bank: Bank) -> None:
         raw = raw * bank.lowpass.response(offsets)
     else:
         stops = [(zone - edge, zone + edge) for zone in zones[1:]]
-    name = "clean edges" if bank.lowpass else "raw edges"
-    axes.plot(scale * frequency, decibels(raw).ravel(), color=BLUE, linewidth=1.1, label=name)
-    floor = 10 * np.floor(level / 10) - 30
+    axes.plot(
+        scale * frequency, decibels(raw).ravel(), color=BLUE, linewidth=1.1, label=_edges(bank)
+    )
+    floor = 10 * np.floor(min(level, -bank.attenuation) / 10) - 30
     masks = [((0, edge), floor, -bank.ripple), *((stop, level, 8) for stop in stops)]
     for place, (span, low, high) in enumerate(masks):
-        style: dict[str, Any] = {"color": ORANGE, "alpha": 0.13, "label": "" if place else "mask"}
+        name = "" if place else f"mask at {round(attenuation, 1):g} dB"
+        style: dict[str, Any] = {"color": ORANGE, "alpha": 0.13, "label": name}
         axes.fill_between(np.multiply(span, scale / count), low, high, linewidth=0, **style)
     axes.set_ylim(floor, 8)
     legend_above(axes)
+
+
+def _edges(bank: Bank) -> str:
+    return "clean edges" if bank.lowpass else "raw edges" if bank.channels > 2 else "half-band"
 
 
 def _draw_filter(sheet: Sheet, mix: Mix) -> None:

@@ -9,14 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .allpass import Complexes, Reals, decibels
-from .figures import (
-    BLUE,
-    FAINT,
-    INK,
-    ORANGE,
-    dress,
-    hertz_unit,
-)
+from .figures import BLUE, FAINT, INK, ORANGE, dress, hertz_unit
 from .toolbox.delay import group_delay
 
 _MOSAIC: Any = [

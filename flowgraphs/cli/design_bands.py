@@ -2,26 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 from cyclopts import Parameter
 
 from ...blocks.units import parse_hertz
-from .design_output import Output
-
-Bands = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True, show_default=False)]
+from .values import Decibels, Words, parse_decibels
 
 
 @Parameter(name="*", group="Bands")
 @dataclass(kw_only=True)
 class BandOptions:
-    pass_band: Bands = ()
-    """LOW:HIGH to pass, or LOW:HIGH:DB with a ripple of its own. May be given several times."""
-    stop_band: Bands = ()
+    pass_band: Words = ()
+    """LOW:HIGH to pass, or LOW:HIGH:DB with a ripple of its own. May be repeated."""
+    stop_band: Words = ()
     """LOW:HIGH to stop, or LOW:HIGH:DB with an attenuation of its own. Likewise."""
-    ripple: float = 0.1
+    ripple: Decibels = 0.1
     """The greatest loss in a pass band, in dB."""
-    attenuation: float = 80
+    attenuation: Decibels = 80
     """How far a stop band is held down, in dB."""
 
     def specification(self, rate: float) -> dict[str, Any]:
@@ -46,11 +44,11 @@ def frequencies(text: str) -> list[float]:
     return [parse_hertz(part) for part in text.split(":")]
 
 
-def ready(output: Output | None) -> tuple[Output, float]:
-    """The checked output options, and the rate: 1 if frequencies are in cycles a sample."""
-    output = output or Output()
-    output.check()
-    return output, output.rate or 1.0
+def attenuation_unless(size: object, option: str, attenuation: float | None) -> float:
+    """The dB to design for, which an option that fixes the filter's size leaves no room for."""
+    if attenuation is not None and size is not None:
+        raise ValueError(f"give --attenuation or {option}: each decides the other")
+    return 80 if attenuation is None else attenuation
 
 
 def band_figures(ripple: float, attenuation: float) -> dict[str, object]:
@@ -62,7 +60,7 @@ def _bands(texts: Sequence[str], default: float) -> tuple[list[list[float]], lis
     for text in texts:
         try:
             low, high, *own = text.split(":")
-            (limit,) = map(float, own) if own else [default]
+            (limit,) = map(parse_decibels, own) if own else [default]
         except ValueError:
             raise ValueError(f"a band is LOW:HIGH or LOW:HIGH:DB, not {text!r}") from None
         ranges.append([parse_hertz(low), parse_hertz(high)])

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from .values import Hertz
+from .values import Hertz, Name
 
 Figures = Mapping[str, object]
 
-MOST_ROWS = 64
+_MOST_ROWS = 64
 
 
 @Parameter(name="*", group="Output")
@@ -22,10 +22,8 @@ MOST_ROWS = 64
 class Output:
     json: bool = False
     """Print the design as JSON, in place of the table."""
-    output: Annotated[
-        Path | None, Parameter(name=["--output", "-o"], allow_leading_hyphen=True)
-    ] = None
-    """Save the design as JSON, for design= in any block."""
+    output: Annotated[Name | None, Parameter(name=["--output", "-o"])] = None
+    """Save the design as JSON, for --design, or design= in Python."""
     plot: Path | None = None
     """Draw the response into a .png, .svg or .pdf file."""
     rate: Hertz | None = None
@@ -33,27 +31,32 @@ class Output:
     force: bool = False
     """Replace files that exist."""
 
-    def check(self) -> None:
-        """Refuse what `show` would refuse, before any time is spent on the design."""
+    def __post_init__(self) -> None:
+        """Refuses what cannot be delivered, before any time is spent on the design."""
         if self.rate is not None and self.rate <= 0:
             raise ValueError(f"--rate must be above 0, not {self.rate:g}")
         if self.plot:
             from ...design.figures import picture_path
 
             picture_path(self.plot)
-        if self._file and self.plot and self._file.resolve() == self.plot.resolve():
-            raise ValueError("-o and --plot name the same file; give each its own")
+        if self._file and self._file.suffix.lower() in (".png", ".svg", ".pdf"):
+            raise ValueError(f"-o saves the design as JSON; for a picture, use --plot {self._file}")
         for path in filter(None, (self._file, self.plot)):
-            if path.is_dir() or not path.parent.is_dir():
-                raise ValueError(f"cannot write {path}: name a file in a folder that exists")
-            if path.exists() and not self.force:
-                raise FileExistsError(f"{path} exists; add --force to replace it")
+            self.check_free(path)
 
-    def show(self, design: Any, figures: Figures) -> None:
-        """Deliver a design. `figures` head its table, and are kept in its JSON for reading."""
+    def check_free(self, path: Path) -> None:
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"cannot write {path}: name a file in a folder that exists")
+        if path.exists() and not self.force:
+            raise FileExistsError(f"{path} exists; add --force to replace it")
+
+    def show(self, design: Any, figures: Figures, asked: float | None = None) -> None:
+        """Deliver a design. `figures` head its table, and are kept in its JSON for reading.
+
+        `asked` is the attenuation that was asked of a bank, for the mask in its picture.
+        """
         from ...design.storage import to_dict
 
-        self.check()
         finite = {name: value for name, value in figures.items() if _is_finite(value)}
         text = json.dumps(to_dict(design) | {"figures": finite}, default=float) + "\n"
         if self._file:
@@ -61,15 +64,21 @@ class Output:
         if self.plot:
             from ...design.plots import plot_design
 
-            plot_design(design, self.plot, rate=self.rate)
-        if self.json or self.output == Path("-"):
+            plot_design(design, self.plot, rate=self.rate, attenuation=asked)
+        if self.json or self.output == "-":
             sys.stdout.write(text)
         else:
             print(*_table(design, figures), sep="\n")
 
     @property
     def _file(self) -> Path | None:
-        return None if self.output == Path("-") else self.output
+        return None if self.output is None or self.output == "-" else Path(self.output)
+
+
+def ready(output: Output | None) -> tuple[Output, float]:
+    """The output options, and the rate: 1 if frequencies are in cycles a sample."""
+    output = output or Output()
+    return output, output.rate or 1.0
 
 
 def _is_finite(value: object) -> bool:
@@ -82,7 +91,7 @@ def _table(design: Any, figures: Figures) -> Iterator[str]:
         yield f"{name:<{width}}  {f'{value:.6g}' if isinstance(value, float) else value}"
     yield ""
     rows = list(_rows(design))
-    if len(rows) > MOST_ROWS:
+    if len(rows) > _MOST_ROWS:
         gap = f"{len(rows) - 16} more lines; --json or -o gives them all"
         rows = [*rows[:8], ("...", gap), *rows[-8:]]
     heading = ("all-pass", "denominators: a, or (a1, a2), of each section")

@@ -4,7 +4,7 @@ _VERDICTS = {True: "yes", False: "NO", None: ""}
 
 
 def papers() -> None:
-    """Recompute the papers' examples and print them beside the papers' figures, as Markdown.
+    """Recompute the papers' examples, and print both sets of figures as Markdown.
 
     For example:
         phasebank design papers > papers.md

@@ -10,13 +10,14 @@ from ...design.halfband import design_halfband, harris_estimate
 from ...design.mpath import MPath
 from ...design.prototypes import design_mpath
 from ...design.ready import read_design
+from .design_bands import attenuation_unless
 from .design_output import Figures, Output
-from .values import Attenuation, Edges, Passband, Phase
+from .values import Attenuation, Edges, Passband, Phase, Whole
 
 
 def bank(
     *,
-    channels: int,
+    channels: Whole,
     passband: Passband = 0.8,
     attenuation: Attenuation = 80,
     edges: Edges = "clean",
@@ -31,16 +32,16 @@ def bank(
     Args:
         channels: The number of channels, from 2 to 8192.
     """
-    output = _checked(output)
+    output = output or Output()
     design = design_bank(
         channels, passband=passband, attenuation=attenuation, edges=edges, phase=phase
     )
-    output.show(design, _figures(design, output.rate))
+    output.show(design, _figures(design, output.rate), attenuation)
 
 
 def mpath(
     *,
-    paths: int,
+    paths: Whole,
     passband: Passband = 0.8,
     attenuation: Attenuation | None = None,
     phase: Phase = "nonlinear",
@@ -56,15 +57,16 @@ def mpath(
         paths: The number of paths, M, from 2 to 8192.
         sections: In place of --attenuation: the paths' order, such as 4, or 3,3,2,2,2.
     """
-    output = _checked(output)
+    output = output or Output()
+    wanted = attenuation_unless(sections, "--sections", attenuation)
     design = design_mpath(
         paths,
         passband=passband,
-        attenuation=_attenuation(attenuation, sections, "--sections"),
+        attenuation=wanted,
         phase=phase,
         sections=None if sections is None else _orders(sections),
     )
-    output.show(design, _figures(design, output.rate))
+    output.show(design, _figures(design, output.rate), None if sections else wanted)
 
 
 def halfband(
@@ -73,10 +75,10 @@ def halfband(
     attenuation: Attenuation | None = None,
     phase: Phase = "nonlinear",
     kind: Literal["elliptic", "butterworth"] = "elliptic",
-    coefficients: int | None = None,
+    coefficients: Whole | None = None,
     output: Output | None = None,
 ) -> None:
-    """Design a 2-path half-band, flat up to PASSBAND / 4 of the rate, by default for 80 dB.
+    """Design a half-band, flat to PASSBAND / 4 of the rate, by default for 80 dB.
 
     For example:
         phasebank design halfband --passband 0.9 --attenuation 100
@@ -85,8 +87,8 @@ def halfband(
         kind: Elliptic has the fewest multipliers; Butterworth is maximally flat.
         coefficients: In place of --attenuation, find the best filter with so many multipliers.
     """
-    output = _checked(output)
-    wanted = _attenuation(attenuation, coefficients, "--coefficients")
+    output = output or Output()
+    wanted = attenuation_unless(coefficients, "--coefficients", attenuation)
     design = design_halfband(
         passband=passband, attenuation=wanted, phase=phase, kind=kind, coefficients=coefficients
     )
@@ -94,7 +96,7 @@ def halfband(
     if (phase, kind, coefficients) == ("nonlinear", "elliptic", None):
         estimate = harris_estimate(passband=passband, attenuation=wanted)
         figures["multipliers by harris's estimate"] = round(estimate, 2)
-    output.show(design, figures)
+    output.show(design, figures, None if coefficients else wanted)
 
 
 def show(file: Path, /, *, output: Output | None = None) -> None:
@@ -106,21 +108,9 @@ def show(file: Path, /, *, output: Output | None = None) -> None:
     Args:
         file: A design's JSON, or a JSON list of each path's sections.
     """
-    output = _checked(output)
+    output = output or Output()
     design = read_design(file)
     output.show(design, _figures(design, output.rate))
-
-
-def _checked(output: Output | None) -> Output:
-    output = output or Output()
-    output.check()
-    return output
-
-
-def _attenuation(attenuation: float | None, size: object, option: str) -> float:
-    if attenuation is not None and size is not None:
-        raise ValueError(f"give --attenuation or {option}: each decides the other")
-    return 80 if attenuation is None else attenuation
 
 
 def _orders(text: str) -> int | list[int]:

@@ -17,9 +17,9 @@ from ...design.toolbox.multiband import design_multiband
 from ...design.toolbox.notch import design_equalizer, design_notch
 from ...design.toolbox.transform import tune_center, tune_cutoff
 from ...design.toolbox.weighted import Comb, Mix
-from .design_bands import BandOptions, band_figures, frequencies, ready
-from .design_output import Output
-from .values import Attenuation, Hertz, Phase
+from .design_bands import BandOptions, attenuation_unless, band_figures, frequencies
+from .design_output import Output, ready
+from .values import Attenuation, Decibels, Hertz, Phase, Whole
 
 Range = Annotated[str, Parameter(allow_leading_hyphen=True)]
 Complex = Annotated[
@@ -31,10 +31,10 @@ def pair(
     *,
     pass_edge: Range,
     stop_edge: Range,
-    ripple: float = 0.1,
+    ripple: Decibels = 0.1,
     attenuation: Attenuation | None = None,
     kind: Kind = "elliptic",
-    order: int | None = None,
+    order: Whole | None = None,
     output: Output | None = None,
 ) -> None:
     """Design a low-pass, high-pass, band-pass or band-stop, by default for 80 dB.
@@ -52,10 +52,8 @@ def pair(
             gives a complex all-pass.
     """
     output, rate = ready(output)
-    if attenuation is not None and order is not None:
-        raise ValueError("give --attenuation or --order: each decides the other")
     edges = frequencies(pass_edge), frequencies(stop_edge)
-    wanted = 80 if attenuation is None else attenuation
+    wanted = attenuation_unless(order, "--order", attenuation)
     design = design_pair(
         *edges, ripple=ripple, attenuation=wanted, kind=kind, order=order, rate=rate
     )
@@ -69,15 +67,14 @@ def multiband(
     bands: BandOptions | None = None,
     phase: Phase = "nonlinear",
     phase_error: float = 1.0,
-    delays: int = 0,
-    multipliers: int | None = None,
+    delays: Whole = 0,
+    multipliers: Whole | None = None,
     output: Output | None = None,
 ) -> None:
     """Design a filter with any bands, each with a figure of its own.
 
     For example:
-        phasebank design multiband --rate 48k --pass-band 6k:9k --stop-band 0:4k:40
-    --stop-band 11k:24k:70 --phase linear
+        phasebank design multiband --rate 8k --pass-band 0:1k --stop-band 2k:4k:70
 
     Args:
         phase_error: With linear phase, the greatest departure from a delay, in degrees.
@@ -87,6 +84,8 @@ def multiband(
     output, rate = ready(output)
     bands = bands or BandOptions()
     bands.require()
+    if phase != "linear" and phase_error != 1.0:
+        raise ValueError("--phase-error needs --phase linear; add that, or leave it out")
     wanted = bands.specification(rate)
     design = design_multiband(
         **wanted, phase=phase, phase_error=phase_error, delays=delays, multipliers=multipliers
@@ -129,7 +128,7 @@ def equalizer(
     *,
     frequency: Hertz,
     width: Hertz,
-    gain: Annotated[float, Parameter(allow_leading_hyphen=True)],
+    gain: Decibels,
     iq: Complex = False,
     output: Output | None = None,
 ) -> None:

@@ -1,6 +1,5 @@
 """`phasebank design quantize`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,8 +13,10 @@ from ...design.toolbox.bands import checked_bands
 from ...design.toolbox.weighted import Comb
 from ...design.wordlength.fewest import figures
 from ...design.wordlength.structures import Structure
-from .design_bands import BandOptions, band_figures, ready
-from .design_output import Output
+from .design_bands import BandOptions, band_figures
+from .design_output import Output, ready
+from .unused import given, refuse
+from .values import Whole
 
 _FORMATS: dict[str, Literal["json", "csv", "c"]] = {".json": "json", ".csv": "csv", ".h": "c"}
 
@@ -25,7 +26,7 @@ def quantize(
     /,
     *,
     structure: Structure | None = None,
-    bits: int | None = None,
+    bits: Whole | None = None,
     bands: BandOptions | None = None,
     export: Annotated[Path | None, Parameter(group="Output")] = None,
     name: Annotated[str, Parameter(group="Output")] = "filter",
@@ -49,9 +50,15 @@ def quantize(
     output, rate = ready(output)
     if export:
         _check_export(export, output)
+    if name != "filter" and not (export and export.suffix.lower() == ".h"):
+        raise ValueError("--name needs --export with a .h file; leave it out")
     design: Any = read_design(file)
     bands = bands or BandOptions()
     is_bank, wanted = isinstance(design, MPath | Bank), bands.specification(rate)
+    if is_bank:
+        refuse(given(bands) & {"pass_band", "stop_band"}, "a filter, as a bank knows its bands")
+    if bits is not None and (limits := given(bands) & {"ripple", "attenuation"}):
+        raise ValueError(f"give --{min(limits)} or --bits: each decides the other")
     has_bands = not is_bank and bool(bits is None or bands.pass_band or bands.stop_band)
     if has_bands:
         bands.require()
@@ -71,12 +78,12 @@ def quantize(
     if export:
         text = wordlength.export(result, _FORMATS[export.suffix.lower()], name=name)
         export.write_text(text, encoding="utf-8")
-    output.show(result.design, report)
+    output.show(result.design, report, bands.attenuation if is_bank and bits is None else None)
 
 
 def _check_export(path: Path, output: Output) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"--export writes a {', '.join(_FORMATS)} file, not {path}")
-    if output.output and output.output.resolve() == path.resolve():
+    if output.output and Path(output.output).resolve() == path.resolve():
         raise ValueError("-o and --export name the same file; give each its own")
-    replace(output, output=path).check()
+    output.check_free(path)

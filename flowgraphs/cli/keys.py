@@ -6,8 +6,9 @@ from pathlib import Path
 def keys(name: Path, /) -> None:
     """Make a key pair for pipes between hosts.
 
-    Each side makes its own, and gives the other its public half. The side that listens then
-    takes --key and --allow, and the side that connects takes --key and --server-key.
+    Each side makes its own, and gives the other its public half.
+    The side that listens then takes --key and --allow.
+    The side that connects takes --key and --server-key.
 
     For example:
         phasebank keys mast

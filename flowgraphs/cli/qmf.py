@@ -36,8 +36,8 @@ def qmf(
 ) -> None:
     """Part the positive frequencies from the negative, each half at half the rate.
 
-    A real signal is parted into a low and a high half instead. `phasebank merge` joins the
-    halves again, with no aliases even where they meet.
+    A real signal is parted into a low and a high half instead.
+    `phasebank merge` joins the halves again, with no aliases where they meet.
 
     For example:
         phasebank qmf band.sigmf-meta -o halves

@@ -29,8 +29,8 @@ def view(
 ) -> None:
     """Draw a spectrum and waterfall, or the activity of channels.
 
-    A band is drawn as its spectrum and waterfall; a folder or a pipe of channels as each
-    channel's power against time. Without -o a window opens, and follows a radio or a pipe live.
+    A folder or a pipe of channels is drawn as each one's power against time.
+    Without -o a window opens, and follows a radio or a pipe live.
 
     For example:
         phasebank view band.sigmf-meta --spacing 25k -o band.png

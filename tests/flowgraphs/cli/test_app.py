@@ -5,16 +5,19 @@ import sys
 import pytest
 
 from phasebank import blocks, design, flowgraphs
-from phasebank.flowgraphs.cli.commands import _COMMANDS, _DESIGNS
+from phasebank.flowgraphs.cli.commands import _COMMANDS, _DESIGNS, build
 
 COMMANDS = [name for name in _COMMANDS if name != "design"] + [f"design {k}" for k in _DESIGNS]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_help_has_an_example(cli, command):
+def test_help_has_an_example_that_fits_a_line_and_parses(cli, command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     done = cli(*command.split(), "--help")
     assert done.status == 0
-    assert re.search(rf"example:\s+phasebank {command}\b", done.out)
+    example = re.search(rf"example:\s+phasebank ({command}\b.*)\n\s*(\n|$)", done.out)
+    words = example[1].partition(">")[0].split()
+    build(words).parse_args(words, exit_on_error=False)
 
 
 def test_help_loads_nothing_heavy():

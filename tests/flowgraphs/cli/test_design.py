@@ -37,6 +37,23 @@ def test_plot(cli):
     assert Path("half.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("words", "level"),
+    [
+        ("bank --channels 8", -80),
+        ("mpath --paths 4 --attenuation 60", -60),
+        ("halfband --attenuation 50dB", -50),
+        ("halfband --coefficients 5", -86.95),
+    ],
+)
+def test_the_mask_is_what_was_asked_or_else_what_is_reached(cli, monkeypatch, words, level):
+    drawn = []
+    monkeypatch.setattr("phasebank.design.plots.save", lambda figure, _: drawn.append(figure))
+    assert cli("design", *words.split(), "--plot", "a.png").status == 0
+    stop_band = drawn[0].axes[0].collections[1].get_paths()[0].get_extents()
+    assert stop_band.y0 == pytest.approx(level, abs=0.01)
+
+
 def test_files_are_replaced_only_with_force(cli):
     Path("mine.json").write_text("mine")
     refused = cli("design", "halfband", "-o", "mine.json")
@@ -55,6 +72,7 @@ def test_files_are_replaced_only_with_force(cli):
         ("mpath --paths 4 --sections 3 --attenuation 60", "each decides the other"),
         ("halfband --rate 0", "above 0"),
         ("halfband --plot picture.doc", ".png"),
+        ("halfband -o half.png", "--plot half.png"),
         ("halfband -o missing/half.json", "folder that exists"),
         ("show missing.json", "cannot read"),
     ],

@@ -64,8 +64,10 @@ def test_a_banks_delay_is_flattened(design):
 
 def test_a_design_is_quantised_and_exported(design):
     design(f"{LOWPASS} -o low.json")
-    bands = "--rate 48k --pass-band 0:3k --stop-band 4k:24k --attenuation 60"
-    rounded, figures = design(f"quantize low.json {bands} --export low.h --name low")
+    bands = "--rate 48k --pass-band 0:3k --stop-band 4k:24k"
+    rounded, figures = design(
+        f"quantize low.json {bands} --attenuation 60 --export low.h --name low"
+    )
     assert figures["attenuation, dB"] >= 60
     assert decibels(rounded.response(np.linspace(4e3, 24e3, 999), 48e3)).max() <= -60
     assert f"#define LOW_BITS {figures['bits']}\n" in Path("low.h").read_text()
@@ -80,6 +82,9 @@ def test_a_design_is_quantised_and_exported(design):
         (f"{LOWPASS} --order 5 --attenuation 40", "each decides"),
         ("multiband --pass-band 0:0.1", "one --stop-band"),
         ("multiband --pass-band 0.1 --stop-band 0.2:0.5", "LOW:HIGH"),
+        ("multiband --pass-band 0:0.1 --stop-band 0.2:0.5 --phase-error 2", "--phase linear"),
+        ("quantize low.json --bits 12 --attenuation 60", "each decides"),
+        ("quantize low.json --bits 12 --name low --export low.csv", "a .h file"),
         ("tunable low.json", "give --cutoff"),
         ("delay-equalizer low.json", "give the band"),
         ("quantize low.json", "--pass-band"),
