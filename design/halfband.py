@@ -9,6 +9,7 @@ import numpy as np
 from .allpass import Reals
 from .elliptic import edge_ratio, elliptic_order, halfband_coefficients, ripple_factor
 from .limits import (
+    WIDEST_PASSBAND,
     Phase,
     check_choice,
     check_count,
@@ -19,7 +20,6 @@ from .limits import (
 from .mpath import MPath
 
 MOST_COEFFICIENTS = 64
-WIDEST_PASSBAND = 0.9999
 
 
 def design_halfband(

@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 
 from .bank import Bank
 from .mpath import MPath
+from .noise import noise_level
 
 Phase = Literal["nonlinear", "linear"]
 Edges = Literal["clean", "raw"]
@@ -15,6 +16,7 @@ Design = TypeVar("Design", MPath, Bank)
 MOST_PATHS = 8192
 ATTENUATIONS = (20, 130)
 PASSBANDS = (0.05, 0.99)
+WIDEST_PASSBAND = 0.9999  # Of a nonlinear-phase half-band.
 MOST_RIPPLE = 0.095  # The 0.1 dB promised, less a margin for measuring it.
 MARGIN = 0.05  # dB, for a peak between the frequencies that are checked.
 ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale tone.
@@ -62,7 +64,10 @@ def held_attenuation(design: MPath | Bank | None) -> float:
     # Round-off builds up along a path, and averages out across the paths.
     order = rounded.prototype.paths[0].order + (rounded.lowpass.order if rounded.lowpass else 0)
     growth = min(max(math.sqrt(order / rounded.channels), 1), 3)
-    return -20 * math.log10(10 ** ((MARGIN - rounded.attenuation) / 20) + growth * ROUND_OFF)
+    alias = 10 ** ((MARGIN - rounded.attenuation) / 20)
+    # Clean edges also answer for tones beyond the passband, where the sharpest poles lie.
+    noise = noise_level(rounded.prototype, rounded.lowpass) if rounded.lowpass else 0
+    return -20 * math.log10(max(alias + growth * ROUND_OFF, math.hypot(alias, noise)))
 
 
 def first_that_holds(

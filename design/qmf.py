@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .allpass import Allpass, Reals
-from .halfband import WIDEST_PASSBAND, design_halfband
-from .limits import Phase, check_choice, check_specification, with_margin
+from .halfband import design_halfband
+from .limits import WIDEST_PASSBAND, Phase, check_choice, check_specification, with_margin
 from .mpath import MPath
-from .ready import DesignLike, as_mpath
+from .ready import DesignLike, as_mpath, changed
 from .storage import from_dict, load_design
 
 Form = Literal["complex", "odd", "even"]
@@ -26,16 +26,19 @@ def qmf_design(
     attenuation: float = 80,
     phase: Phase = "nonlinear",
 ) -> QmfDesign:
-    """The given design if it suits the form, or else a new one to the specification."""
+    """The given design if it suits the form and the specification, or else a new one."""
     if form is not None:
         check_choice("form", form, "complex", "odd", "even")
+    asked = changed({"passband": passband, "attenuation": attenuation, "phase": phase})
     if form != "even":
         if isinstance(design, Allpass):
             raise ValueError('a single all-pass is the design of form="even" only')
         if design is not None:
-            return as_mpath(design, 2)
+            return as_mpath(design, 2, **asked)
         return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
     if design is not None:
+        if asked:
+            raise ValueError(f"an all-pass takes the place of {min(asked)}: leave out one of them")
         return _even_halfband(design)
     check_specification(passband, attenuation, phase, WIDEST_PASSBAND)
     if phase == "linear":

@@ -6,7 +6,7 @@ stages are M-path filters, and a low-pass at the low rate takes away their trans
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .elliptic import elliptic_lowpass
 from .limits import PASSBANDS, Phase, check_count, check_specification, with_margin
@@ -50,9 +50,9 @@ def design_stages(factor: int, *, passband: float, attenuation: float, phase: Ph
     return _elliptic(_grouped(primes), passband, with_margin(attenuation))
 
 
-def ready_stages(design: DesignLike, factor: int | None) -> list[Stage]:
+def ready_stages(design: DesignLike, factor: int | None, **asked: Any) -> list[Stage]:
     """An M-path filter as it is, and the low-pass too if the design is a bank with one."""
-    bank = as_bank(design, factor)
+    bank = as_bank(design, factor, **asked)
     stages = [Stage(bank.channels, bank.prototype)]
     return [*stages, Stage(1, bank.lowpass)] if bank.lowpass else stages
 

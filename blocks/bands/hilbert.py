@@ -12,11 +12,13 @@ from ...design.allpass import DELAY, Allpass, Reals
 from ...design.halfband import design_halfband
 from ...design.limits import Phase
 from ...design.mpath import MPath
-from ...design.ready import DesignLike, as_mpath
+from ...design.ready import DesignLike, as_mpath, changed, phase_of
 from ...design.statespace import StateSpace, alternating
 from ..block import Block
 from ..cascade import Recursion
 from ..stream import Samples, Stream
+
+PASSBAND = 0.92
 
 
 class Hilbert(Block):
@@ -37,7 +39,7 @@ class Hilbert(Block):
         self,
         *,
         decimate: bool = False,
-        passband: float = 0.92,
+        passband: float = PASSBAND,
         attenuation: float = 80,
         phase: Phase = "nonlinear",
         design: DesignLike | None = None,
@@ -91,7 +93,7 @@ class InverseHilbert(Block):
         self,
         *,
         interpolate: bool = False,
-        passband: float = 0.92,
+        passband: float = PASSBAND,
         attenuation: float = 80,
         phase: Phase = "nonlinear",
         design: DesignLike | None = None,
@@ -111,7 +113,7 @@ class InverseHilbert(Block):
     def setup(self) -> None:
         # If each part passes the path that it has not yet passed, magnitudes come back exactly,
         # but every phase is a quarter turn off. That would defeat a linear-phase design.
-        linear = all(section == DELAY for section in self.design.paths[0].sections)
+        linear = phase_of(self.design) == "linear"
         if self.interpolation == 1:
             parts = [[1, 0], [0, -1]] if linear else [[0, 1], [1, 0]]
             system = _quadrature(self.design).fed(parts).mixed([[0.5, 0.5]])
@@ -131,7 +133,8 @@ def _halfband(
     design: DesignLike | None, passband: float, attenuation: float, phase: Phase
 ) -> MPath:
     if design is not None:
-        return as_mpath(design, 2)
+        specification = {"passband": passband, "attenuation": attenuation, "phase": phase}
+        return as_mpath(design, 2, **changed(specification, passband=PASSBAND))
     return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
 
 

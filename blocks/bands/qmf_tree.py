@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...design.allpass import Allpass
-from ...design.halfband import WIDEST_PASSBAND
-from ...design.limits import Phase, check_count, check_specification
+from ...design.limits import WIDEST_PASSBAND, Phase, check_count, check_specification
 from ...design.qmf import Form, band_delays, qmf_design
 from ...design.ready import DesignLike
 from ..node import Processor
@@ -139,8 +138,10 @@ class QmfTree(Processor):
         most = 1 if self.octaves and stream.real else self.levels
         later = [min(self.levels - 1 - level, most) for level in range(self.levels)]
         passbands = [1 - (1 - self._passband) / 2 ** (n + stream.real) for n in later]
+        if self._design is not None:
+            return [QmfAnalyzer(form=self.form, design=self._design) for _ in passbands]
         widest = WIDEST_PASSBAND if self._phase == "nonlinear" else 0.98
-        if self._design is None and passbands[0] > widest:
+        if passbands[0] > widest:
             raise ValueError(
                 f"{self.levels} levels at a passband of {self._passband:g} need too sharp a "
                 "first stage: take fewer levels or a narrower passband, or use Channelizer"
@@ -151,7 +152,6 @@ class QmfTree(Processor):
                 passband=passband,
                 attenuation=self._attenuation,
                 phase=self._phase,
-                design=self._design,
             )
             for passband in passbands
         ]

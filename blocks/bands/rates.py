@@ -10,7 +10,7 @@ from ...design.bank import Bank
 from ...design.limits import Phase
 from ...design.mpath import MPath
 from ...design.pair import AllpassPair
-from ...design.ready import DesignLike
+from ...design.ready import DesignLike, changed
 from ...design.stages import Stage, design_stages, ready_stages
 from ...design.statespace import StateSpace
 from ...kernels.cascade import FOLDED
@@ -38,7 +38,8 @@ class _RateChange(Block):
         design: DesignLike | None = None,
     ) -> None:
         if design is not None:
-            self._stages = ready_stages(design, factor)
+            asked = changed({"passband": passband, "attenuation": attenuation, "phase": phase})
+            self._stages = ready_stages(design, factor, **asked)
         elif factor is not None:
             self._stages = design_stages(
                 factor, passband=passband, attenuation=attenuation, phase=phase

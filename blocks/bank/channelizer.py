@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.bank import Bank
-from ...design.banks import design_bank
-from ...design.ready import DesignLike, as_bank
+from ...design.ready import DesignLike, bank_for, edges_of, phase_of
 from ...kernels.rotate import plan_tones
 from ..block import Block
 from ..rotator import rotated
@@ -60,12 +59,9 @@ class Channelizer(Block):
         rate: float | None = None,
         design: DesignLike | None = None,
     ) -> None:
-        if design is None:
-            self.design = design_bank(
-                channels, passband=passband, attenuation=attenuation, edges=edges, phase=phase
-            )
-        else:
-            self.design = as_bank(design, channels)
+        self.design = bank_for(
+            channels, design, passband=passband, attenuation=attenuation, edges=edges, phase=phase
+        )
         self.decimation = self.design.channels
         self._only = None if only is None else checked_bins(only, self.decimation)
         self._rate = rate
@@ -75,8 +71,8 @@ class Channelizer(Block):
             real=False,
             passband=self.design.passband,
             attenuation=float(attenuation) if design is None else None,
-            edges=edges if design is None else "clean" if self.design.lowpass else "raw",
-            phase=phase,
+            edges=edges if design is None else edges_of(self.design),
+            phase=phase_of(self.design.prototype),
             delay=self.design.delay,
             ring_out=bool(ring_out),
             paths=_listed(self.design) if ring_out and not self.design.lowpass else None,

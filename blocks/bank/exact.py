@@ -39,7 +39,7 @@ class ExactSynthesizer(Synthesizer):
             channels,
             attenuation=attenuation,
             passband=passband,
-            edges="raw",
+            edges="raw" if design is None else None,
             phase=phase,
             design=design,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...design.bank import Bank
 from ...design.banks import design_bank
-from ...design.ready import DesignLike, as_bank
+from ...design.ready import DesignLike, as_bank, phase_of
 from ...kernels.rotate import plan_tones
 from ..block import Block
 from ..rotator import rotated
@@ -47,7 +47,7 @@ class Synthesizer(Block):
     ) -> None:
         asked = {"attenuation": attenuation, "passband": passband, "edges": edges, "phase": phase}
         self._asked: dict[str, Any] = {k: value for k, value in asked.items() if value is not None}
-        self._given = None if design is None else as_bank(design, channels)
+        self._given = None if design is None else as_bank(design, channels, **self._asked)
         self._size = self._given.channels if self._given else channels
         if self._size is not None:
             self.design = self._given or design_bank(self._size, **self._asked)
@@ -153,5 +153,5 @@ def frame_instants(design: Bank) -> Samples:
     A linear-phase split and merge delay each envelope by one sample more than whole frames. The
     carriers wait for that sample too, so that the band comes back as a plain delay of itself.
     """
-    linear = design.prototype.paths[0].multipliers == 0
+    linear = phase_of(design.prototype) == "linear"
     return np.arange(design.channels) - int(linear)

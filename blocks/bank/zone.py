@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...design.banks import design_bank
-from ...design.ready import DesignLike, as_bank
+from ...design.ready import DesignLike, bank_for
 from ..block import Block
 from ..stream import Samples, Stream
 from .engines import Analysis, Synthesis
@@ -43,12 +42,9 @@ class Zone(Block):
         phase: Literal["nonlinear", "linear"] = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
-        if design is None:
-            self.design = design_bank(
-                zones, passband=passband, attenuation=attenuation, edges=edges, phase=phase
-            )
-        else:
-            self.design = as_bank(design, zones)
+        self.design = bank_for(
+            zones, design, passband=passband, attenuation=attenuation, edges=edges, phase=phase
+        )
         if analog_zone is not None and (analog_zone < 1 or analog_zone % 1):
             raise ValueError(f"analogue zones are counted from 1, so there is no {analog_zone}")
         self.decimation = size = self.design.channels

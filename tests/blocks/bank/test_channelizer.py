@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasebank.blocks import Channelizer, Stream
+from phasebank.design.noise import noise_level
 from support.banks import analysed
 from support.harness import BlockContract, Case
 from support.signals import error_db, level_db, noise, tone
@@ -64,6 +65,7 @@ def test_any_choice_of_rows_offset_and_chunks(size, real, offset, data):
         (5, 40, 0.5, "nonlinear"),
         (6, 120, 0.5, "nonlinear"),
         (16, 120, 0.95, "nonlinear"),
+        (4, 120, 0.95, "nonlinear"),
         (2, 120, 0.95, "nonlinear"),
         (8, 80, 0.8, "linear"),
     ],
@@ -78,6 +80,18 @@ def test_the_mask_holds_on_the_output(size, attenuation, passband, phase):
         away = abs((spacings - np.arange(size) + size / 2) % size - size / 2)
         assert np.all(abs(levels[away <= edge + 1e-9]) <= 0.1)
         assert np.all(levels[away >= 1 - edge - 1e-9] <= -attenuation)
+
+
+@pytest.mark.parametrize(("passband", "phase"), [(0.98, "nonlinear"), (0.9, "linear")])
+def test_round_off_is_as_loud_as_the_designer_expects(passband, phase):
+    block = Channelizer(3, attenuation=100, passband=passband, phase=phase)
+    length, powers = 3 * (block.design.settling(160) // 3 + 2000), []
+    for spacings in np.linspace(passband / 2, 0.5, 40)[:-1] + 1e-5:
+        block.reset()
+        far = block(tone(spacings / 3, length))[2, -2000:]
+        powers.append(np.var(far / tone(spacings, 2000)))  # Without the alias itself.
+    expected = noise_level(block.design.prototype, block.design.lowpass)
+    assert 10 * np.log10(max(powers) / expected**2) == pytest.approx(-0.5, abs=2)
 
 
 def test_rows_are_in_the_order_of_fftfreq():

@@ -1,0 +1,43 @@
+"""The noise that float32 arithmetic adds to every channel of a bank with clean edges.
+
+Each value that a section rounds adds white noise in proportion to its size, and the section's
+poles amplify that. It is loudest for a tone beside a sharp pole, where the states are largest.
+"""
+
+import numpy as np
+
+from .allpass import DELAY, Allpass, Reals
+from .mpath import MPath, band_grid
+from .pair import AllpassPair
+
+ROUNDING = 2.8e-8
+"""The RMS error of a rounding, relative to the value. Fitted to the kernel's output."""
+SAMPLED_PATHS = 16
+
+
+def noise_level(prototype: MPath, lowpass: AllpassPair) -> float:
+    """The RMS level in any channel, for the worst tone of amplitude 1."""
+    frequency = band_grid(0.5, 2000)
+    spans = 2 * np.gradient(frequency)
+    passed = spans * abs(lowpass.response(frequency)) ** 2
+    count = len(prototype.paths)
+    paths = prototype.paths[:: -(-count // SAMPLED_PATHS)]
+    of_paths = np.mean([_power(path, frequency, passed) for path in paths], axis=0)
+    of_lowpass = sum(_power(branch, frequency, spans) for branch in (lowpass.first, lowpass.second))
+    # The branches are halved, and the DFT averages the paths' independent noise.
+    return ROUNDING * float(np.sqrt((of_paths + of_lowpass / 4).max() / count))
+
+
+def _power(allpass: Allpass, frequency: Reals, weights: Reals) -> Reals:
+    """For a tone at each frequency, the noise's power summed over them all with these weights."""
+    delay, power = np.exp(-2j * np.pi * frequency), np.zeros_like(frequency)
+    for section in allpass.sections:
+        if section == DELAY:
+            continue
+        denominator, last = np.polyval(section[::-1], delay), section[-1]
+        y = np.polyval(section, delay) / denominator
+        values = [y, 1 - last * y]
+        if len(section) == 3:
+            values += [y - last, section[1] * (1 - y)]
+        power += (weights @ abs(denominator) ** -2) * (abs(np.array(values)) ** 2).sum(axis=0)
+    return power
