@@ -6,7 +6,6 @@ from pathlib import Path
 from cyclopts import Parameter
 
 from ... import blocks
-from .filter_options import check_design
 from .job import Job
 from .values import Attenuation, Fraction, Phase, SourceName
 
@@ -19,10 +18,7 @@ class _Filter:
     """The fraction of 0 to half the rate that is free of images, about its middle."""
     phase: Phase = "nonlinear"
     design: Path | None = None
-    """A saved half-band, in place of the three options above."""
-
-    def __post_init__(self) -> None:
-        check_design(self)
+    """A saved half-band. It must meet those of the options above that are changed."""
 
 
 def analytic(

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from cyclopts import Parameter
 
-from .unused import given
 from .values import Attenuation, Edges, Passband, Phase
 
 
@@ -18,13 +16,4 @@ class FilterOptions:
     edges: Edges = "clean"
     phase: Phase = "nonlinear"
     design: Path | None = None
-    """A saved design, in place of the four options above."""
-
-    def __post_init__(self) -> None:
-        check_design(self)
-
-
-def check_design(options: Any) -> None:
-    """A saved design leaves nothing of the specification to choose."""
-    if options.design and (others := given(options) - {"design"}):
-        raise ValueError(f"--design takes the place of --{min(others)}; leave out one of the two")
+    """A saved design. It must meet those of the options above that are changed."""

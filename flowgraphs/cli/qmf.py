@@ -7,7 +7,6 @@ from typing import Literal
 from cyclopts import Parameter
 
 from ... import blocks
-from .filter_options import check_design
 from .job import Job
 from .values import Attenuation, Fraction, Phase, SourceName
 
@@ -20,10 +19,7 @@ class _Filter:
     """The flat fraction of each half."""
     phase: Phase = "nonlinear"
     design: Path | None = None
-    """A saved half-band, in place of the three options above."""
-
-    def __post_init__(self) -> None:
-        check_design(self)
+    """A saved half-band. It must meet those of the options above that are changed."""
 
 
 def qmf(

@@ -93,3 +93,12 @@ def test_the_papers_page_holds_what_the_command_prints(cli):
     words, numbers = words_and_numbers(cli("design", "papers").out)
     assert len(numbers) > 80
     assert words_and_numbers(page.read_text("utf-8")) == (words, pytest.approx(numbers, rel=0.004))
+
+
+@pytest.mark.parametrize("command", ["split --channels 2", "zone --zones 2 --zone 1", "qmf"])
+def test_a_saved_design_must_meet_what_is_asked_beside_it(cli, command):
+    Path("band.cu8").write_bytes(bytes(range(256)))
+    cli("design", "halfband", "--attenuation", 40, "-o", "weak.json")
+    words = *command.split(), "band.cu8", "--rate", "1M", "--design", "weak.json", "-o", "out"
+    assert cli(*words, "--attenuation", "100dB").status == 2
+    assert cli(*words, "--attenuation", "40dB").status == 0
