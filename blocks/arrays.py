@@ -41,9 +41,10 @@ class ArraySource(Source):
         if chunk is not None and chunk < 1:
             raise ValueError(f"a chunk holds at least one sample, not {chunk}")
         rows = tuple(Channel(k, 0.0) for k in range(len(array))) if array.ndim == 2 else None
+        start_ns = None if start_ns is None else round(start_ns)
         self.stream = Stream(rate, center, array.dtype.kind != "c", start_ns, channels=rows)
         self.length = array.shape[-1]
-        self._samples, self._chunk = array, chunk or max(_CHUNK // len(rows or [0]), 1)
+        self._samples, self._chunk = array, int(chunk or max(_CHUNK // len(rows or [0]), 1))
 
     def streams(self) -> Streams:
         return (self.stream,)

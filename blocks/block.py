@@ -57,6 +57,8 @@ class Block(Processor):
 
     def start(self, stream: Stream) -> Stream:
         """Start afresh on samples so described, and return the description of the output."""
+        if not isinstance(stream, Stream):
+            raise ValueError("start takes a Stream, such as Stream(rate=2e6), and no samples")
         self.output = self.describe(stream)
         self.stream = stream
         self._lanes: dict[int, Block] = {}
@@ -138,9 +140,10 @@ class Block(Processor):
         stream = self.stream
         rows = () if stream.channels is None else (len(stream.channels),)
         if samples.shape[:-1] != rows or (stream.real and samples.dtype.kind == "c"):
+            remedy = "reset it" if self._guessed else "start it on a Stream that says so"
             raise ValueError(
                 f"{self.name} began on {stream.dtype} of shape {(*rows, 'n')} and now got "
-                f"{samples.dtype} of shape {samples.shape}; reset it or use another block"
+                f"{samples.dtype} of shape {samples.shape}; {remedy}"
             )
         return samples
 
@@ -149,6 +152,11 @@ class Block(Processor):
         rows = tuple(Channel(k, 0.0) for k in range(len(samples))) if samples.ndim == 2 else None
         rate = 1.0 if self._rate is None else self._rate
         return Stream(rate, real=samples.dtype.kind != "c", channels=rows)
+
+    def _check_rate_known(self, name: str, hertz: float, stream: Stream) -> None:
+        """At the rate of 1 that stands for none, a whole number of Hz would wrap to nothing."""
+        if abs(hertz) > 1 and stream.rate == 1 and self._rate is None:
+            raise ValueError(f"the {name} of {hertz:g} Hz needs the sample rate; give rate=")
 
     def _run(self, samples: Samples) -> Samples:
         samples = np.ascontiguousarray(samples, np.float32 if self.stream.real else np.complex64)

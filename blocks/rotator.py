@@ -1,6 +1,5 @@
 """A frequency shift whose phase never drifts."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ..kernels.memory import empty_rows, readable
 from ..kernels.rotate import Tones, continued, plan_tones, rotate
 from .block import Block
-from .stream import Samples, Stream
+from .stream import Samples, Stream, checked_hertz
 
 
 class Rotator(Block):
@@ -24,14 +23,15 @@ class Rotator(Block):
     _tones: Tones | None = None
 
     def __init__(self, shift: float, *, rate: float | None = None) -> None:
-        self.shift = _checked(shift)
+        self.shift = checked_hertz("shift", shift)
         self._rate = rate
 
     def retune(self, shift: float) -> None:
         """Change the shift, from any thread. The phase goes on from where it was."""
-        self._change(shift=_checked(shift))
+        self._change(shift=checked_hertz("shift", shift))
 
     def describe(self, stream: Stream) -> Stream:
+        self._check_rate_known("shift", self.shift, stream)
         return replace(stream, center=(stream.center or 0.0) - self.shift, real=False)
 
     def reset(self) -> None:
@@ -60,9 +60,3 @@ def rotated(samples: Samples, tones: Tones, position: int) -> Samples:
     result = empty_rows(*rows.shape)
     rotate(tones, position, readable(rows), result)
     return result.view(np.complex64).reshape(samples.shape)
-
-
-def _checked(shift: float) -> float:
-    if not math.isfinite(shift):
-        raise ValueError(f"the shift must be a finite number of Hz, not {shift}")
-    return float(shift)

@@ -48,10 +48,10 @@ class Stream:
     origin: Mapping[str, Any] | None = field(default=None, hash=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not 0 < self.rate < math.inf:
-            raise ValueError(f"the rate must be a positive number of Hz, not {self.rate}")
-        if self.center is not None and not math.isfinite(self.center):
-            raise ValueError(f"the centre must be a finite number of Hz, not {self.center}")
+        if not _is_finite(self.rate) or self.rate <= 0:
+            raise ValueError(f"the rate must be a positive number of Hz, not {_shown(self.rate)}")
+        if self.center is not None:
+            checked_hertz("centre", self.center)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -76,6 +76,23 @@ class Stream:
         """Silence of this stream's type and shape."""
         rows = () if self.channels is None else (len(self.channels),)
         return np.zeros((*rows, length), self.dtype)
+
+
+def checked_hertz(name: str, value: float) -> float:
+    if not _is_finite(value):
+        raise ValueError(f"the {name} must be a finite number of Hz, not {_shown(value)}")
+    return float(value)
+
+
+def _is_finite(value: float) -> bool:
+    try:
+        return math.isfinite(value)
+    except TypeError:
+        return False
+
+
+def _shown(value: object) -> str:
+    return f"the text {value!r}" if isinstance(value, str) else str(value)
 
 
 Streams: TypeAlias = tuple[Stream, ...]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .allpass import Complexes, decibels
-from .mpath import MPath, band_grid, peak, phase_departure
+from .mpath import MPath, band_grid, peak, phase_departure, worst_alias
 from .pair import AllpassPair
 
 
@@ -62,8 +62,8 @@ class Bank:
         edge, points = self.passband / 2, 24 * (self._depth + 1)
         inner = band_grid(edge, points)
         outer = edge + (0.5 - edge) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
-        aliases = self.prototype.worst_alias(inner) * abs(self.lowpass.response(inner))
-        ghosts = self.prototype.worst_alias(outer, 2) * abs(self.lowpass.response(outer))
+        aliases = worst_alias(self.prototype, inner) * abs(self.lowpass.response(inner))
+        ghosts = worst_alias(self.prototype, outer, 2) * abs(self.lowpass.response(outer))
         return -float(decibels(max(peak(aliases), peak(ghosts))))
 
     @cached_property

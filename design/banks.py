@@ -25,7 +25,7 @@ from .limits import (
 )
 from .linear import DelayFit, delay_fits
 from .linear_pair import fit_lowpass
-from .mpath import MPath
+from .mpath import MPath, worst_alias
 from .nonlinear import MOST_ORDER, PathFit
 from .pair import AllpassPair
 from .prototypes import linear_prototype
@@ -114,7 +114,7 @@ def _ghost_filter(fit: DelayFit, passband: float, goal: float) -> AllpassPair | 
     if fit.likeness is None:
         return None
     offsets = np.linspace(fit.passband / 2, 0.5, 200)
-    ghosts = np.maximum.accumulate(decibels(fit.likeness.worst_alias(offsets, 2)))
+    ghosts = np.maximum.accumulate(decibels(worst_alias(fit.likeness, offsets, 2)))
 
     def ceiling(frequency: Reals) -> Reals:
         return 10 ** (np.minimum(-goal - 0.5 - np.interp(frequency, offsets, ghosts), -1) / 20)

@@ -69,6 +69,11 @@ def halfband_coefficients(count: int, passband: float) -> Reals:
     """The coefficients of the elliptic half-band, rising; they go to the paths in turn."""
     edge, order = passband / 4, 2 * count + 1
     epsilon = math.sqrt(discrimination(edge_ratio(edge, 0.5 - edge), order))
+    if epsilon < 1e-100:
+        raise ValueError(
+            f"{count} coefficients are far more than a passband of {passband:g} can use: "
+            "take fewer, or ask for an attenuation"
+        )
     return np.sort(abs(elliptic_poles(order, edge, 0.5 - edge, epsilon)[1:]) ** 2)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Literal, TypeVar
 
 from .bank import Bank
@@ -23,7 +23,8 @@ ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale 
 
 
 def check_count(name: str, value: int, least: int, most: int) -> int:
-    if not isinstance(value, Integral) or not least <= value <= most:
+    # A float is welcome, because a count is often a ratio of rates.
+    if not isinstance(value, Real) or not least <= value <= most or value % 1:
         raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
     return int(value)
 

@@ -57,7 +57,7 @@ class MPath:
     def attenuation(self) -> float:
         """The least attenuation of anything that aliases into the passband, in dB."""
         offsets = band_grid(self.passband / 2, 32 * (self._orders.max() + 1))
-        return -float(decibels(peak(self.worst_alias(offsets))))
+        return -float(decibels(peak(worst_alias(self, offsets))))
 
     @cached_property
     def delay(self) -> float:
@@ -87,15 +87,6 @@ class MPath:
         `response` at the same frequencies.
         """
         return np.concatenate([np.fft.fft(arms, norm="forward") for arms in self._arms(offsets)]).T
-
-    def worst_alias(self, offsets: ArrayLike, first_zone: int = 1) -> Reals:
-        """The greatest magnitude at each offset among the zones other than 0.
-
-        With `first_zone=2` the zone below, whose signal is the neighbour's, is left out too.
-        """
-        others = slice(1, len(self.paths) + 1 - first_zone)
-        spectra = (np.fft.fft(arms, norm="forward")[:, others] for arms in self._arms(offsets))
-        return np.concatenate([abs(zones).max(axis=1, initial=0) for zones in spectra])
 
     def settling(self, db: float) -> int:
         """The input samples until the impulse response has decayed by `db` dB."""
@@ -131,6 +122,16 @@ class MPath:
             for sections in self._sections:
                 denominator *= taps @ sections
             yield np.exp(-1j * angle * delays) * denominator.conj() / denominator
+
+
+def worst_alias(design: MPath, offsets: ArrayLike, first_zone: int = 1) -> Reals:
+    """The greatest magnitude at each offset among the zones other than 0.
+
+    With `first_zone=2` the zone below, whose signal is the neighbour's, is left out too.
+    """
+    others = slice(1, len(design.paths) + 1 - first_zone)
+    spectra = (np.fft.fft(arms, norm="forward")[:, others] for arms in design._arms(offsets))
+    return np.concatenate([abs(zones).max(axis=1, initial=0) for zones in spectra])
 
 
 def band_grid(edge: float, count: int) -> Reals:

@@ -62,7 +62,8 @@ def from_dict(document: Any) -> Any:
 
 def save_design(design: Any, path: str | os.PathLike[str]) -> None:
     """Write any design as JSON, with every digit of its coefficients."""
-    Path(path).write_text(json.dumps(to_dict(design)) + "\n", encoding="utf-8")
+    text = json.dumps(to_dict(design)) + "\n"
+    Path(path).write_text(text, encoding="utf-8")
 
 
 def load_design(path: str | os.PathLike[str]) -> Any:

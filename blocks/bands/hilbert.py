@@ -44,7 +44,7 @@ class Hilbert(Block):
         phase: Phase = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
-        self.decimation = 2 if decimate else 1
+        self.decimation = _factor("decimate", decimate, "a Decimator after it")
         self.design = _halfband(design, passband, attenuation, phase)
 
     def describe(self, stream: Stream) -> Stream:
@@ -98,7 +98,7 @@ class InverseHilbert(Block):
         phase: Phase = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
-        self.interpolation = 2 if interpolate else 1
+        self.interpolation = _factor("interpolate", interpolate, "an Interpolator before it")
         self.design = _halfband(design, passband, attenuation, phase)
 
     def describe(self, stream: Stream) -> Stream:
@@ -127,6 +127,12 @@ class InverseHilbert(Block):
     def process(self, samples: Samples) -> Samples:
         real = self._filter(samples)
         return real.reshape(*samples.shape[:-1], real.shape[-1])
+
+
+def _factor(name: str, by_two: bool, remedy: str) -> int:
+    if by_two not in (False, True):
+        raise ValueError(f"{name} is True for a factor of 2, or False; for more, put {remedy}")
+    return 2 if by_two else 1
 
 
 def _halfband(

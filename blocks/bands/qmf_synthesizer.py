@@ -42,6 +42,8 @@ class QmfSynthesizer(Block):
         self._design = None if design is None else checked
 
     def describe(self, stream: Stream) -> Stream:
+        if stream.origin and stream.origin.get("split") == "bank":
+            raise ValueError("these are the channels of a bank; merge them with a Synthesizer")
         form, design = self._settled(stream)
         rate, halves = 2 * stream.rate, _halves(stream)
         offsets = np.array(half_offsets(form, stream))[halves] * rate

@@ -12,7 +12,7 @@ from ...design.ready import DesignLike, bank_for, edges_of, phase_of
 from ...kernels.rotate import plan_tones
 from ..block import Block
 from ..rotator import rotated
-from ..stream import Samples, Stream
+from ..stream import Samples, Stream, checked_hertz
 from .engines import Analysis
 from .grid import Grid, checked_bins
 from .origin import Split
@@ -67,7 +67,7 @@ class Channelizer(Block):
         self._rate = rate
         self._split = Split(
             channels=self.decimation,
-            offset=float(offset),
+            offset=checked_hertz("offset", offset),
             real=False,
             passband=self.design.passband,
             attenuation=float(attenuation) if design is None else None,
@@ -90,6 +90,7 @@ class Channelizer(Block):
                 f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
                 "give it one of them, as with --row"
             )
+        self._check_rate_known("offset", self._split.offset, stream)
         grid = self._grid(stream)
         # An output sample is made when the last sample of its frame has come.
         lag = self._split.delay - (self.decimation - 1)

@@ -1,6 +1,5 @@
 """Where the channels of a uniform bank lie."""
 
-import math
 import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,10 +18,6 @@ class Grid:
     rate: float
     offset: float = 0.0
     real: bool = False
-
-    def __post_init__(self) -> None:
-        if not math.isfinite(self.offset):
-            raise ValueError(f"the offset must be a finite number of Hz, not {self.offset}")
 
     @property
     def spacing(self) -> float:
@@ -66,6 +61,8 @@ class Grid:
 
 def checked_bins(only: Iterable[int], size: int, noun: str = "channel") -> list[int]:
     """Channel numbers from 0 to `size - 1`. Negative ones count down from 0 Hz."""
+    if not isinstance(only, Iterable):
+        raise ValueError(f"{noun}s are chosen by a list of whole numbers, such as [{only!r}]")
     try:
         asked = [operator.index(k) for k in only]
     except TypeError:

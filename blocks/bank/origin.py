@@ -1,5 +1,6 @@
 """The record of a uniform split that travels with its channels, so that they can be merged."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -50,6 +51,7 @@ class Split:
             )
         values: dict[str, Any] = {name: origin.get(name) for name in _TYPES}
         for name, types in _TYPES.items():
-            if not isinstance(values[name], types):
+            value = values[name]
+            if not isinstance(value, types) or (type(value) is float and not math.isfinite(value)):
                 raise ValueError(f"the record of the split has a bad {name!r}; split again")
         return cls(**values)

@@ -55,11 +55,13 @@ class Synthesizer(Block):
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is None:
             raise ValueError(f"{self.name} takes a row a channel, but got one signal")
+        if stream.origin and stream.origin.get("split") == "qmf":
+            raise ValueError("these are the halves of a QMF; join them with a QmfSynthesizer")
         design, split = self._design_for(stream), Split.read(stream.origin)
         if not split and len(stream.channels) != design.channels:
             raise ValueError(
                 f"{self.name} needs {design.channels} rows, but got {len(stream.channels)}; "
-                "give zeros for the channels that are missing"
+                "give zeros for those that are missing, or start it on the channelizer's output"
             )
         self._bins(stream, design.channels)
         rate = stream.rate * design.channels

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from ...design.limits import MOST_PATHS, check_count
 from ...design.ready import DesignLike, bank_for
 from ..block import Block
 from ..stream import Samples, Stream
@@ -42,6 +43,7 @@ class Zone(Block):
         phase: Literal["nonlinear", "linear"] = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
+        zones = check_count("zones", zones, 2, MOST_PATHS)
         self.design = bank_for(
             zones, design, passband=passband, attenuation=attenuation, edges=edges, phase=phase
         )

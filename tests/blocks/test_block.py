@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasebank.blocks import Block, Channelizer, Chunk, Stream
+from phasebank.blocks import ArraySource, Block, Channelizer, Chunk, Stream
 from support.harness import BlockContract, Case, worked
 from support.signals import noise
 
@@ -82,6 +82,19 @@ def test_a_block_takes_another_kind_of_array_only_after_a_reset():
         block(noise(16))
     block.reset()
     assert len(block(noise(16))) == 8
+
+
+def test_a_block_that_was_told_its_stream_asks_to_be_told_again():
+    block = Channelizer(8)
+    block.start(Stream(real=True))
+    with pytest.raises(ValueError, match="start it on a Stream"):
+        block(noise(16))
+
+
+def test_an_array_source_takes_counts_written_as_floats():
+    first = next(ArraySource(noise(2000), chunk=1e3, start_ns=1e18).chunks())
+    assert (first.end, first.stream.time_ns(1)) == (1000, 10**18 + 10**9)
+    assert isinstance(first.stream.start_ns, int)
 
 
 def test_time_follows_index_rate_and_delay():

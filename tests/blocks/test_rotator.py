@@ -38,3 +38,8 @@ def test_a_retune_keeps_the_phase_through_a_gap_and_moves_the_centre():
 
 def test_a_real_input_is_simply_multiplied():
     np.testing.assert_allclose(Rotator(250, rate=1000)([1, 2, 3]), [1, 2j, -3], atol=1e-6)
+
+
+def test_hertz_without_a_rate_are_refused():
+    with pytest.raises(ValueError, match="give rate="):
+        Rotator(25e3)([1, 2, 3])

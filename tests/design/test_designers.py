@@ -162,6 +162,7 @@ def test_linear_lowpass_is_a_delay_in_its_passband(pass_edge, transition, attenu
         (lambda: design_mpath(8, sections=12, passband=0.05), "fewer sections"),
         (lambda: design_halfband(kind="butterworth", phase="linear"), "nonlinear phase"),
         (lambda: design_halfband(kind="butterworth", passband=0.99), "cannot be reached"),
+        (lambda: design_halfband(coefficients=64, passband=0.1), "take fewer"),
         (lambda: elliptic_lowpass(0.2, 0.1), "pass edge < stop edge"),
         (lambda: elliptic_lowpass(0.1, 0.1 + 1e-14), "widen"),
         (lambda: linear_lowpass(0.1, 0.1001), "widen"),

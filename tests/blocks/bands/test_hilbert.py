@@ -89,3 +89,10 @@ def test_the_wrong_type_of_sample_is_refused():
         Hilbert()(noise(8))
     with pytest.raises(ValueError, match="real already"):
         InverseHilbert()(noise(8, real=True))
+
+
+def test_a_factor_is_not_taken_for_true():
+    with pytest.raises(ValueError, match="Decimator"):
+        Hilbert(decimate=4)
+    with pytest.raises(ValueError, match="Interpolator"):
+        InverseHilbert(interpolate=4)

@@ -50,7 +50,7 @@ def test_any_choice_of_rows_offset_and_chunks(size, real, offset, data):
     only = data.draw(st.lists(st.sampled_from(inside), min_size=1, unique=True)) if inside else None
     samples = noise(size * 70, real=real)
     cuts = sorted(data.draw(st.lists(st.integers(0, len(samples)), max_size=5)))
-    block = Channelizer(size, only=only, offset=offset / size)
+    block = Channelizer(size, only=only, offset=offset / size, rate=1)
     got = np.hstack([block(part) for part in np.split(samples, cuts)])
     if only:
         np.testing.assert_allclose(np.exp(2j * np.pi * (block.frequencies - centers[only])), 1)
@@ -98,6 +98,10 @@ def test_rows_are_in_the_order_of_fftfreq():
     np.testing.assert_allclose(Channelizer(6, rate=6e3).frequencies, np.fft.fftfreq(6, 1 / 6e3))
 
 
+def test_the_count_may_be_a_ratio_of_rates():
+    assert Channelizer(200e3 / 25e3)(noise(80)).shape == (8, 10)
+
+
 def test_a_real_input_gives_the_rows_from_zero_upwards_at_full_level():
     block = Channelizer(8, rate=8e3)
     rows = block(0.5 + tone(4e3, 8000, rate=8e3, real=True))
@@ -136,7 +140,11 @@ def test_huge_values_do_not_poison_the_state():
         (lambda: Channelizer(8, only=[-1])(np.zeros(8)), "below 0 Hz"),
         (lambda: Channelizer(8)(np.zeros((2, 8))), "one signal"),
         (lambda: Channelizer(8)(["a"]), "numbers"),
-        (lambda: Channelizer(8, offset=np.nan)(noise(8)), "offset"),
+        (lambda: Channelizer(8, offset=np.nan), "offset"),
+        (lambda: Channelizer(8, offset=12.5e3)(noise(8)), "give rate="),
+        (lambda: Channelizer(8, rate="2M")(noise(8)), "not the text '2M'"),
+        (lambda: Channelizer(8, only=3), r"such as \[3\]"),
+        (lambda: Channelizer(8).start(2e6), "takes a Stream"),
     ],
 )
 def test_a_bad_request_names_its_cause(call, words):

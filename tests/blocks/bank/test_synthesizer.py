@@ -3,7 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasebank.blocks import Channel, Channelizer, Chunk, ExactSynthesizer, Stream, Synthesizer
+from phasebank.blocks import (
+    Channel,
+    Channelizer,
+    Chunk,
+    ExactSynthesizer,
+    QmfAnalyzer,
+    QmfSynthesizer,
+    Stream,
+    Synthesizer,
+)
+from phasebank.design import design_bank
 from support.banks import synthesised
 from support.harness import BlockContract, Case, worked
 from support.signals import error_db, level_db, noise, tone
@@ -126,6 +136,10 @@ def damaged(**changes):
         (Synthesizer(4), channels_of, "split into 8"),
         (Synthesizer(), lambda: damaged(version=2), "newer"),
         (Synthesizer(), lambda: damaged(offset="far"), "offset"),
+        (Synthesizer(), lambda: damaged(offset=np.inf), "offset"),
+        (Synthesizer(), lambda: QmfAnalyzer().describe(BAND), "with a QmfSynthesizer"),
+        (QmfSynthesizer(), lambda: channels_of(size=2), "with a Synthesizer"),
+        (ExactSynthesizer(design=design_bank(8)), channels_of, "raw edges"),
         (ExactSynthesizer(), channels_of, "raw edges"),
         (ExactSynthesizer(), lambda: channels_of(edges="raw", only=[1]), "all 8"),
         (ExactSynthesizer(attenuation=40), lambda: channels_of(edges="raw"), "another design"),

@@ -45,6 +45,7 @@ def test_an_undersampled_signal_comes_out_at_its_true_frequency(analog_zone, sen
 @pytest.mark.parametrize(
     ("call", "words"),
     [
+        (lambda: Zone(1, 0), "zones must be"),
         (lambda: Zone(8, 9), "no zone 9"),
         (lambda: Zone(8, 1, analog_zone=0), "counted from 1"),
         (lambda: Zone(8, 1, analog_zone=2)(noise(8)), "real ADC"),
