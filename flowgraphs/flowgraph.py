@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, nullcontext
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Self
 
 from ..blocks.node import Node, Processor, Sink, Source
@@ -80,6 +80,9 @@ class Flowgraph:
                 raise ValueError(f"nothing feeds {node.name}; connect a source to it")
             if not isinstance(node, Sink) and node not in feeders.values():
                 raise ValueError(f"the output of {node.name} goes nowhere; connect a sink to it")
+        for source, sink in product(feeders, repeat=2):
+            if isinstance(source, Source) and isinstance(sink, Sink):
+                sink._spare(source)
         inputs = _inputs(feeders)
         self._run = Run(feeders)
         self._run.start(inputs)

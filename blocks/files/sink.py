@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..encoding import Encoding
-from ..node import Sink
+from ..node import Sink, Source
 from ..stream import Chunk, Stream, Streams
 from .archive import Archive
 from .claims import Permission
@@ -64,8 +64,7 @@ class FileSink(Sink):
         if target.form != "pipe":
             threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
 
-    def _spare(self, source: object) -> None:
-        """Never replace the files that this source reads, even with `force`."""
+    def _spare(self, source: Source) -> None:
         if isinstance(source, FileSource):
             self._permission.spare(source._paths)
 

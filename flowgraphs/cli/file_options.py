@@ -46,8 +46,5 @@ class WriteOptions:
     force: bool = False
     """Replace outputs that exist."""
 
-    def sink(self, name: str, source: object = None) -> blocks.FileSink:
-        """The files of the `source` are never replaced."""
-        sink = blocks.FileSink(name, format=self.out_format, force=self.force)
-        sink._spare(source)
-        return sink
+    def sink(self, name: str) -> blocks.FileSink:
+        return blocks.FileSink(name, format=self.out_format, force=self.force)

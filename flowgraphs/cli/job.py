@@ -100,4 +100,4 @@ class Job(Input):
         if is_address(self.output):
             tags = self.inlet.gnuradio_tags
             return self.outlet.sink(self.output, self.keys, tags=tags, live=source.live)
-        return self.write.sink(self.output, source)
+        return self.write.sink(self.output)

@@ -60,7 +60,7 @@ class ParallelOptions:
         graph, whole = ParallelGraph(jobs=self.jobs, scheduler=self.scheduler), blocks.Source()
         for source, each in batch:
             with chain(source) as processors:
-                graph.connect(source, *processors, job.write.sink(each.output, source))
+                graph.connect(source, *processors, job.write.sink(each.output))
         whole.length = sum(source.length or 0 for source in sources)
         run_graph(graph, whole)
 

@@ -13,6 +13,7 @@ from scipy.io import wavfile
 
 from phasebank.blocks import Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.files.writers import wav
+from phasebank.flowgraphs import Flowgraph
 from support.recordings import NOON, RAMP, bank, played, record, samples_of, stream_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not tell the true rate")
@@ -149,10 +150,8 @@ def test_nothing_is_replaced_without_force_and_never_the_input(tmp_path, name):
     record(path := tmp_path / name, WHOLE)
     with pytest.raises(FileExistsError, match="--force"):
         FileSink(path).open((STREAM,))
-    sink = FileSink(path, force=True)
-    sink._spare(FileSource(path, rate=1))
     with pytest.raises(ValueError, match="is the input"):
-        sink.open((STREAM,))
+        Flowgraph().connect(FileSource(path, rate=1), FileSink(path, force=True)).run()
     np.testing.assert_array_equal(samples_of(path, rate=1), IQ)
     record(path, WHOLE[:1], force=True)
     np.testing.assert_array_equal(samples_of(path, rate=1), IQ[:25])
