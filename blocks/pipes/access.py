@@ -53,6 +53,8 @@ def refuse_keys(access: Access | None, *, bind: bool) -> None:
 def make_keys(name: PathLike) -> tuple[Path, Path]:
     """Write NAME.key, which is public, and NAME.key_secret, which only its owner can read."""
     stem = Path(name)
+    if stem.name in ("", ".."):
+        raise ValueError(f"{stem} is a folder; name the keys, such as {stem / 'mast'}")
     public, secret = (Path(f"{stem}{suffix}") for suffix in (".key", ".key_secret"))
     for path in (public, secret):
         if os.path.lexists(path):

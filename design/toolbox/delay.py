@@ -69,7 +69,7 @@ def delay_across(
     if band is None and isinstance(bank, Bank):
         band = 0, rate * bank.passband / 2
     if band is None or np.shape(band) != (2,) or not 0 <= band[0] < band[1] <= rate / 2:
-        raise ValueError(f"give the band to flatten as (low, high) from 0 to {rate / 2:g}")
+        raise ValueError(f"give the band to flatten: a low and a high edge, from 0 to {rate / 2:g}")
     frequency = (band[0] + (band[1] - band[0]) * np.sin(np.linspace(0, np.pi / 2, 400)) ** 2) / rate
     gain = abs(design.response(frequency, channels))
     if gain.min() < 0.01 * max(gain.max(), 1):

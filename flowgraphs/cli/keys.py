@@ -18,8 +18,6 @@ def keys(name: Path, /) -> None:
     """
     from ...blocks.pipes.access import make_keys
 
-    if name.name in ("", ".."):
-        raise ValueError(f"{name} is a folder; name the keys, such as {name / 'mast'}")
     public, secret = make_keys(name)
     print(f"{public}: the public key; copy it to the other side")
     print(f"{secret}: the secret key, for --key; keep it on this host")
