@@ -4,17 +4,15 @@ import contextlib
 import functools
 import hashlib
 import logging
-import pickle
 import re
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
-from numba.core import config, serialize
-from numba.core.caching import FunctionCache, NullCache
+from numba.core import config
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -86,7 +84,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 class _CodeFiles:
-    """A file for each signature and processor, with a checksum that also covers the source.
+    """numba's files, apart for each signature and processor, and sealed once they are whole.
 
     numba writes an index before the numbered file that it points to, so a run that is killed
     or raced can leave it pointing at old code, or at the code for other types.
@@ -96,24 +94,27 @@ class _CodeFiles:
         self._base, self._stamp = base, stamp
 
     def load(self, key: tuple[Any, ...]) -> Any:
-        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
-        return pickle.loads(content) if checksum == self._checksum(content) else None
+        stem = self._stem(key)
+        sealed = Path(f"{stem}.seal").read_bytes() == self._seal(stem)
+        return self._files(stem).load(key) if sealed else None
 
     def save(self, key: tuple[Any, ...], code: Any) -> None:
-        content, draft = serialize.dumps(code), Path(f"{self._base}.{uuid.uuid4().hex}")
-        try:
-            draft.write_bytes(self._checksum(content) + b"\n" + content)
-            draft.replace(self._path(key))
-        finally:
-            draft.unlink(missing_ok=True)
+        stem = self._stem(key)
+        Path(f"{stem}.nbi").unlink(missing_ok=True)
+        self._files(stem).save(key, code)
+        Path(f"{stem}.seal").write_bytes(self._seal(stem))
 
-    def _path(self, key: tuple[Any, ...]) -> Path:
+    def _stem(self, key: tuple[Any, ...]) -> Path:
         signature, processor, *_ = key
         digest = hashlib.sha256(repr((signature, processor)).encode()).hexdigest()
-        return Path(f"{self._base}.{digest[:16]}.nbc")
+        return Path(f"{self._base}.{digest[:16]}")
 
-    def _checksum(self, content: bytes) -> bytes:
-        return hashlib.sha256(self._stamp.encode() + content).hexdigest().encode()
+    def _files(self, stem: Path) -> Any:
+        return IndexDataCacheFile(stem.parent, stem.name, self._stamp)
+
+    def _seal(self, stem: Path) -> bytes:
+        contents = (Path(f"{stem}.{end}").read_bytes() for end in ("nbi", "1.nbc"))
+        return hashlib.sha256(b"".join([self._stamp.encode(), *contents])).digest()
 
 
 @functools.cache

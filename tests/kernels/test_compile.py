@@ -61,7 +61,7 @@ def test_a_run_killed_while_it_saves_leaves_no_old_code_in_use(run, tmp_path):
     run()
     (tmp_path / "tiny/step.py").write_text(STEP.format(2))
     run("import os; move = os.replace; os.replace = lambda *names: (move(*names), os._exit(0))")
-    assert run() == ["20"]
+    assert run() == ["compiling", "20"]
 
 
 def test_one_changed_bit_is_noticed(run, tmp_path):
