@@ -10,7 +10,7 @@ from .allpass import DELAY, Allpass, Reals
 from .mpath import MPath, band_grid
 from .pair import AllpassPair
 
-ROUNDING = 2.8e-8
+ROUNDING = 2.6e-8
 """The RMS error of a rounding, relative to the value. Fitted to the kernel's output."""
 SAMPLED_PATHS = 16
 

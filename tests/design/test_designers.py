@@ -34,7 +34,7 @@ def check_bank(channels, passband, attenuation, edges, phase, points=3001):
 @pytest.mark.parametrize("attenuation", [40, 120])
 @pytest.mark.parametrize("passband", [0.5, 0.95])
 def test_the_corners_of_the_promised_range(passband, attenuation, edges, phase):
-    if (passband, attenuation, edges) == (0.95, 120, "clean"):
+    if (passband, attenuation, edges, phase) == (0.95, 120, "clean", "linear"):
         with pytest.raises(ValueError, match=r"ask for 11[4-9] dB"):  # float32 is too noisy.
             check_bank(3, passband, attenuation, edges, phase)
     else:

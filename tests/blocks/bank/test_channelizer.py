@@ -65,7 +65,7 @@ def test_any_choice_of_rows_offset_and_chunks(size, real, offset, data):
         (5, 40, 0.5, "nonlinear"),
         (6, 120, 0.5, "nonlinear"),
         (16, 120, 0.95, "nonlinear"),
-        (4, 120, 0.95, "nonlinear"),
+        (3, 120, 0.95, "nonlinear"),
         (2, 120, 0.95, "nonlinear"),
         (8, 80, 0.8, "linear"),
     ],
@@ -91,7 +91,7 @@ def test_round_off_is_as_loud_as_the_designer_expects(passband, phase):
         far = block(tone(spacings / 3, length))[2, -2000:]
         powers.append(np.var(far / tone(spacings, 2000)))  # Without the alias itself.
     expected = noise_level(block.design.prototype, block.design.lowpass)
-    assert 10 * np.log10(max(powers) / expected**2) == pytest.approx(-0.5, abs=2)
+    assert 10 * np.log10(max(powers) / expected**2) == pytest.approx(0, abs=2)
 
 
 def test_rows_are_in_the_order_of_fftfreq():
