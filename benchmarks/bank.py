@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,14 @@ def checked(bank: Bank, channels: int, *, ghosts: bool = False) -> Bank:
     return bank
 
 
+def liquid(channels: int) -> Bank:
+    """The fastest of several, which differ by up to a fifth though made alike."""
+    banks = {str(n): Firpfbch(channels, prototype(channels)) for n in range(4)}
+    part = SAMPLES[: CHUNK // channels * channels]
+    times = race({name: partial(bank, part) for name, bank in banks.items()})
+    return checked(banks[min(times, key=lambda name: times[name].median)], channels)
+
+
 def gnuradio(channels: int, folder: Path) -> Callable[[], float]:
     prototype(channels).tofile(folder / "taps")
     script, source = Path(__file__).with_name("gnuradio_bank.py"), folder / "band.cf32"
@@ -59,7 +68,7 @@ def against_peers(folder: Path) -> Iterator[list[object]]:
         banks = {
             "raw": checked(Channelizer(channels, edges="raw"), channels, ghosts=True),
             "clean": checked(Channelizer(channels), channels),
-            "liquid": checked(Firpfbch(channels, taps), channels),
+            "liquid": liquid(channels),
             "numpy": checked(NumpyFir(channels, taps), channels),
             "copy": np.copy,
         }
@@ -82,7 +91,7 @@ def variants() -> Iterator[list[object]]:
     def each(bank: Bank, parts: list[NDArray[Any]]) -> Callable[[], object]:
         return lambda: sum(bank(part).size for part in parts)
 
-    runners = {"liquid-dsp": streamed(Firpfbch(64, taps), SAMPLES)}
+    runners: dict[str, Callable[[], object]] = {"liquid-dsp": streamed(liquid(64), SAMPLES)}
     runners["FIR paths on our vector code"] = each(vector_fir, overlapping)
     for edges in ("raw", "clean"):
         cases = {
