@@ -85,7 +85,7 @@ class _Search:
     def fewest(self, counts: range) -> int:
         @cache
         def surplus(place: int) -> float:
-            return -20 * math.log10(min(self._best(counts[place - 1])[0].error, 1e9) / _MARGIN)
+            return -20 * math.log10(min(self._best(counts[place - 1]).error, 1e9) / _MARGIN)
 
         last = len(counts)
         place = (
@@ -99,13 +99,10 @@ class _Search:
         return counts[place - 1]
 
     def pair(self, count: int) -> AllpassPair:
-        fit, direction = self._best(count)
+        fit = self._best(count)
         inside = abs(fit.roots) < 1
         delays = self._delays(count)
-        if (
-            not np.isfinite(fit.error)
-            or 2 * inside.sum() != count + delays + direction * self.steps
-        ):
+        if not np.isfinite(fit.error):
             raise ValueError(
                 f"no stable filter with {count} multipliers was found for these bands: "
                 "try another number, or gaps of more equal width"
@@ -128,14 +125,14 @@ class _Search:
     def _delays(self, count: int) -> int:
         return count - self.steps if self.linear else self.delays
 
-    def _best(self, count: int) -> tuple[Fit, int]:
+    def _best(self, count: int) -> Fit:
         """With delays it matters which branch is the longer, so both are tried."""
-        fits = [
-            (fit_staircase(self._limits(count, direction), count, self._near), direction)
-            for direction in ((1, -1) if self.delays else (1,))
-        ]
-        best = min(fits, key=lambda fit: fit[0].error)
-        self._near = best[0].roots
+        fits = []
+        for direction in (1, -1) if self.delays else (1,):
+            stable = (count + self._delays(count) + direction * self.steps) // 2
+            fits.append(fit_staircase(self._limits(count, direction), count, stable, self._near))
+        best = min(fits, key=lambda fit: fit.error)
+        self._near = best.roots
         return best
 
     def _limits(self, count: int, direction: int) -> Limits:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..allpass import Complexes, Reals
 
-_STEPS = 40
+_STEPS, _RESTARTS = 40, 3
 
 
 class Limits(NamedTuple):
@@ -30,10 +30,26 @@ class Fit(NamedTuple):
     """The greatest error, as a multiple of its tolerance."""
 
 
-def fit_staircase(limits: Limits, degree: int, near: Complexes) -> Fit:
-    """The best polynomial in z. Roots `near` the answer save steps."""
+def fit_staircase(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit:
+    """The best polynomial in z with so many `stable` roots. Roots `near` the answer save steps."""
+    best = fit = _corrected(limits, degree, stable, near)
+    for _ in range(_RESTARTS):
+        if len(near := _useful(fit.roots)) == len(fit.roots):
+            break
+        fit = _corrected(limits, degree, stable, near)
+        best = min(best, fit, key=lambda each: each.error)
+    return best
+
+
+def _useful(roots: Complexes) -> Complexes:
+    """Without pairs mirrored in the unit circle, which add no phase and stall the correction."""
+    mirror = abs(roots[:, None] * roots.conj() - 1) + np.eye(len(roots))
+    return roots[mirror.min(axis=1, initial=1) > 0.3 * abs(1 - abs(roots)) + 1e-4]
+
+
+def _corrected(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit:
     z = np.exp(2j * np.pi * limits.frequency)
-    weight = 1 / abs(z[:, None] - near).prod(axis=1)
+    weight = 1 / np.maximum(abs(z[:, None] - near), 1e-6).prod(axis=1)
     coarse = np.arange(len(z)) % 12 == 0
     watched = np.zeros(len(z), bool)
     best, level = Fit(near, np.inf), 0.0
@@ -47,12 +63,14 @@ def fit_staircase(limits: Limits, degree: int, near: Complexes) -> Fit:
             break
         values = turned @ step
         errors = np.tan(np.clip(limits.sign * np.angle(values), 0, 1.57)) / limits.tolerance
-        if errors.max() < best.error:
-            best = Fit(_roots(recurrence, step), float(errors.max()))
+        roots = _roots(recurrence, step)
+        if errors.max() < best.error and (abs(roots) < 1).sum() == stable:
+            best = Fit(roots, float(errors.max()))
         reached = float(errors[rows].max())
-        if 0.998 * level < reached and best.error < 1.003 * level:
+        balanced = abs(values).min() > 0.03  # Until then, a small gain does not mean the end.
+        if balanced and 0.998 * level < reached and best.error < 1.003 * level:
             break
-        level = min(reached, max(4 * level, 1))
+        level = min(reached, best.error, max(4 * level, 1))
         watched = (watched & (errors > 0.5 * reached)) | _peaks(errors)
         weight = weight / np.maximum(abs(values), 1e-3)
     return best
@@ -95,7 +113,7 @@ def _correction(excess: Reals, size: Reals) -> Reals | None:
     if not result.success:
         return None
     step = np.linalg.solve(triangle, result.x[:-1])
-    return np.asarray(step / (mean @ step))
+    return np.asarray(step / (mean @ step)) if mean @ step else None
 
 
 def _roots(recurrence: Reals, coefficients: Reals) -> Complexes:

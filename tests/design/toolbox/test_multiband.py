@@ -95,3 +95,14 @@ def test_a_band_pass_may_have_any_even_order():
 def test_bad_requests(passes, stops, options, message):
     with pytest.raises(ValueError, match=message):
         design_multiband(passes, stops, **options)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_narrow_bands_reach_the_elliptic_filters_attenuation(seed):
+    random = np.random.default_rng(seed)
+    edge, order = 10 ** random.uniform(-3.3, -1.5), int(random.choice([5, 7, 9]))
+    stop = edge * random.uniform(1.1, 1.8)
+    stops = (stop, 8 * stop), (stop, 0.5)
+    best = loss(design_pair(edge, stop, order=order, ripple=0.1), *stops).min()
+    fitted = design_multiband([(0, edge)], [(stop, 0.5)], attenuation=best, multipliers=order)
+    assert loss(fitted, *stops).min() > best - 1.5
