@@ -44,7 +44,7 @@ def fit_staircase(limits: Limits, degree: int, stable: int, near: Complexes) -> 
 def _useful(roots: Complexes) -> Complexes:
     """Without pairs mirrored in the unit circle, which add no phase and stall the correction."""
     mirror = abs(roots[:, None] * roots.conj() - 1) + np.eye(len(roots))
-    return roots[mirror.min(axis=1, initial=1) > 0.3 * abs(1 - abs(roots)) + 1e-4]
+    return np.asarray(roots[mirror.min(axis=1, initial=1) > 0.3 * abs(1 - abs(roots)) + 1e-4])
 
 
 def _corrected(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit:
