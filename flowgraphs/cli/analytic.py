@@ -1,24 +1,17 @@
 """`phasebank analytic`."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
-
-from cyclopts import Parameter
 
 from ... import blocks
+from .filter_options import HalfbandOptions
 from .job import Job
-from .values import Attenuation, Fraction, Phase, SourceName
+from .values import Fraction, SourceName
 
 
-@Parameter(name="*", group="Filter")
 @dataclass(kw_only=True)
-class _Filter:
-    attenuation: Attenuation = 80
+class _Filter(HalfbandOptions):
     passband: Fraction = 0.92
     """The fraction of 0 to half the rate that is free of images, about its middle."""
-    phase: Phase = "nonlinear"
-    design: Path | None = None
-    """A saved half-band. It must meet those of the options above that are changed."""
 
 
 def analytic(

@@ -1,11 +1,11 @@
-"""The specification of a bank's filter."""
+"""The specification of a bank's filter, or of a half-band."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 from cyclopts import Parameter
 
-from .values import Attenuation, Edges, Passband, Phase
+from .values import Attenuation, Edges, Fraction, Passband, Phase
 
 
 @Parameter(name="*", group="Filter")
@@ -17,3 +17,14 @@ class FilterOptions:
     phase: Phase = "nonlinear"
     design: Path | None = None
     """A saved design. It must meet those of the options above that are changed."""
+
+
+@Parameter(name="*", group="Filter")
+@dataclass(kw_only=True)
+class HalfbandOptions:
+    attenuation: Attenuation = 80
+    passband: Fraction = 0.8
+    """The flat fraction of each half."""
+    phase: Phase = "nonlinear"
+    design: Path | None = None
+    """A saved half-band. It must meet those of the options above that are changed."""

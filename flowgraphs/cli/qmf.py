@@ -1,25 +1,12 @@
 """`phasebank qmf`."""
 
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import asdict
 from typing import Literal
 
-from cyclopts import Parameter
-
 from ... import blocks
+from .filter_options import HalfbandOptions
 from .job import Job
-from .values import Attenuation, Fraction, Phase, SourceName
-
-
-@Parameter(name="*", group="Filter")
-@dataclass(kw_only=True)
-class _Filter:
-    attenuation: Attenuation = 80
-    passband: Fraction = 0.8
-    """The flat fraction of each half."""
-    phase: Phase = "nonlinear"
-    design: Path | None = None
-    """A saved half-band. It must meet those of the options above that are changed."""
+from .values import SourceName
 
 
 def qmf(
@@ -27,7 +14,7 @@ def qmf(
     /,
     *,
     form: Literal["complex", "odd", "even"] | None = None,
-    filters: _Filter | None = None,
+    filters: HalfbandOptions | None = None,
     job: Job,
 ) -> None:
     """Part the positive frequencies from the negative, each half at half the rate.
@@ -41,5 +28,5 @@ def qmf(
     Args:
         form: complex for negative and positive, or odd or even (the order) for low and high.
     """
-    block = blocks.QmfAnalyzer(form=form, **asdict(filters or _Filter()))
+    block = blocks.QmfAnalyzer(form=form, **asdict(filters or HalfbandOptions()))
     job.run(job.open(source), block)
