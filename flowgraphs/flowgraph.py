@@ -5,7 +5,7 @@ import reprlib
 import signal
 import threading
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from itertools import pairwise, product
 from typing import Self
 
@@ -102,13 +102,12 @@ class Flowgraph:
         Returns False if the graph still runs after `timeout` seconds. Ctrl-C acts as in `run`,
         and so does SIGTERM if there is no timeout.
         """
-        run, timeout = self._run, None if timeout == math.inf else timeout
+        run = self._run
         if run is None:
             return True
         try:
-            with self._stopping_on_sigterm() if timeout is None else nullcontext():
-                if not run.over.wait(timeout):
-                    return False
+            if not self._await(run.over, timeout):
+                return False
         except KeyboardInterrupt:
             run.stop(_AFTER_SIGNAL)
             run.over.wait()
@@ -136,6 +135,12 @@ class Flowgraph:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.stop(within=math.inf if kind is None else _AFTER_SIGNAL)
         self.wait()
+
+    def _await(self, over: threading.Event, timeout: float | None) -> bool:
+        if timeout not in (None, math.inf):
+            return over.wait(timeout)
+        with self._stopping_on_sigterm():
+            return over.wait()
 
     @contextmanager
     def _stopping_on_sigterm(self) -> Iterator[None]:

@@ -6,7 +6,6 @@ import threading
 import time
 from collections import Counter, deque
 from concurrent import futures
-from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -90,9 +89,8 @@ class ParallelGraph(Flowgraph):
 
     def wait(self, timeout: float | None = None) -> bool:
         try:
-            with self._stopping_on_sigterm() if timeout is None else nullcontext():
-                if not self._over.wait(timeout):
-                    return False
+            if not self._await(self._over, timeout):
+                return False
         except KeyboardInterrupt:
             self.stop()
             self._over.wait()

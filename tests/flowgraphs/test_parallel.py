@@ -303,3 +303,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_files(cli, tmp_path, clu
     assert cli(*words, "-o", "near").status == 0
     for name in ("band", "other"):
         assert_same(Path("far", name), Path("near", name))
+
+
+def test_an_endless_timeout_waits_to_the_end(tmp_path):
+    source = FileSource(record(tmp_path / "band"))
+    graph = ParallelGraph(jobs=2).connect(source, Channelizer(8), FileSink(tmp_path / "out"))
+    graph.start()
+    assert graph.wait(float("inf")) and graph.status().samples == 300_001
