@@ -63,9 +63,10 @@ def _corrected(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit
             break
         values = turned @ step
         errors = np.tan(np.clip(limits.sign * np.angle(values), 0, 1.57)) / limits.tolerance
-        roots = _roots(recurrence, step)
-        if errors.max() < best.error and (abs(roots) < 1).sum() == stable:
-            best = Fit(roots, float(errors.max()))
+        if errors.max() < best.error:
+            roots = _roots(recurrence, step)
+            if (abs(roots) < 1).sum() == stable:
+                best = Fit(roots, float(errors.max()))
         reached = float(errors[rows].max())
         balanced = abs(values).min() > 0.03  # Until then, a small gain does not mean the end.
         if balanced and 0.998 * level < reached and best.error < 1.003 * level:
