@@ -45,7 +45,7 @@ def test_code_is_kept_until_an_imported_kernel_changes_or_it_is_damaged(run, tmp
     assert run() == ["10"]
     (tmp_path / "tiny/step.py").write_text(STEP.format(2))
     assert run() == ["compiling", "20"]
-    for file in (tmp_path / "cache").rglob("*.nbc"):
+    for file in (tmp_path / "cache").rglob("*.nb?"):
         file.write_bytes(b"rubbish")
     assert run() == ["compiling", "20"]
     assert run() == ["20"]

@@ -67,8 +67,8 @@ def test_nothing_beyond_full_scale_reaches_the_converter(tmp_path):
     radio = FakeRadio(tmp_path)
     samples = np.array([1, -1j, 3 - 3j, np.nan, 0.5], np.complex64)
     sink = send(radio, [Chunk(samples, 0, BAND)])
-    wanted = [[2047, 0], [0, -2048], [2047, -2048], [0, 0], [1024, 0], [0, 0]]
-    assert radio.transmitted()[:6].tolist() == wanted
+    wanted = [[2047, 0], [0, -2048], [2047, -2048], [0, 0], [1024, 0]]
+    assert radio.transmitted().tolist() == wanted + [[0, 0]] * (4096 - len(wanted))
     assert sink.counters() == {"underflows": 0, "clipped": 1, "nonfinite": 1}
 
 

@@ -54,7 +54,7 @@ def test_transmitting_needs_the_flag_and_has_its_own_gain(cli, tmp_path):
     assert cli(*words, "--transmit", "--tx-gain", 3, "--tx-center", "434M").status == 0
     assert transmitter.logged("gain") == [3]
     assert transmitter.logged("center") == [434e6, 0]
-    assert transmitter.transmitted().any(axis=1).sum() == 20_000
+    assert transmitter.transmitted().any(axis=1).tolist() == [True] * 20_000 + [False] * 480
 
 
 def test_sigterm_is_a_clean_stop(tmp_path):
