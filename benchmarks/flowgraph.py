@@ -9,7 +9,7 @@ from typing import Any, Literal
 from measure import CHUNK, machine, noise, print_table, race, streamed
 
 from phasebank.blocks import ArraySource, Channelizer, NullSink, ZmqSink, ZmqSource
-from phasebank.blocks.pipes.access import Access, make_keys
+from phasebank.blocks.io.zmq.access import Access, make_keys
 from phasebank.flowgraphs import Flowgraph
 
 SAMPLES = noise(1 << 27)

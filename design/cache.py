@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .bank import Bank
+from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
 from .storage import from_dict, to_dict
@@ -76,9 +76,8 @@ def _write(path: Path, key: str, design: Any) -> None:
 @functools.cache
 def _source_digest() -> str:
     """Changes with the designers' code, so that a new designer never serves old results."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    wanted = (file for file in files if not file.name.startswith(("_", "plot", "papers")))
-    return _digest(b"".join(file.read_bytes() for file in wanted))
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return _digest(b"".join(file.read_bytes() for file in files))
 
 
 def _digest(content: bytes) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .allpass import Allpass, Complexes, Reals
-from .bank import Bank
+from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
 from .statespace import StateSpace

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Literal, TypeVar
 
-from .bank import Bank
+from .filterbank import Bank
 from .mpath import MPath
 from .noise import noise_level
 

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .allpass import Allpass
-from .bank import Bank
+from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
 

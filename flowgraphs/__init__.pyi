@@ -1,3 +1,3 @@
-from .flowgraph import Flowgraph as Flowgraph
 from .parallel.graph import ParallelGraph as ParallelGraph
-from .status import Status as Status
+from .runtime.flowgraph import Flowgraph as Flowgraph
+from .runtime.status import Status as Status

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ...design.bank import Bank
-from ...design.ready import DesignLike, bank_for, edges_of, phase_of
+from ...design.bank.coerce import DesignLike, bank_for, edges_of, phase_of
+from ...design.filterbank import Bank
 from ...kernels.rotate import plan_tones
-from ..block import Block
-from ..rotator import rotated
-from ..stream import Samples, Stream, checked_hertz
+from ..core.block import Block
+from ..core.stream import Samples, Stream, checked_hertz
+from ..filters.rotator import rotated
 from .engines import Analysis
 from .grid import Grid, checked_bins
 from .origin import Split

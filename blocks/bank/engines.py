@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.allpass import Allpass
-from ...design.bank import Bank
+from ...design.filterbank import Bank
 from ...design.pair import AllpassPair
 from ...kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
 from ...kernels.column_plan import Cascade, Columns, plan_columns
@@ -16,7 +16,7 @@ from ...kernels.dft_plan import by_sums
 from ...kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
 from ...kernels.rows import filter_rows, plan_rows
 from ...kernels.strips import STRIP
-from ..stream import Samples
+from ..core.stream import Samples
 
 
 class Analysis:

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...design.bank import Bank
-from ...design.ready import DesignLike
-from ..stream import Chunk, Samples, Stream
+from ...design.bank.coerce import DesignLike
+from ...design.filterbank import Bank
+from ..core.stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
 from .grid import Grid
 from .origin import Split

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..stream import Channel
+from ..core.stream import Channel
 
 
 @dataclass(frozen=True)

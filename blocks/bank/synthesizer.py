@@ -5,13 +5,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...design.bank import Bank
-from ...design.banks import design_bank
-from ...design.ready import DesignLike, as_bank, phase_of
+from ...design.bank.coerce import DesignLike, as_bank, phase_of
+from ...design.bank.search import design_bank
+from ...design.filterbank import Bank
 from ...kernels.rotate import plan_tones
-from ..block import Block
-from ..rotator import rotated
-from ..stream import Samples, Stream, Streams
+from ..core.block import Block
+from ..core.stream import Samples, Stream, Streams
+from ..filters.rotator import rotated
 from .engines import Synthesis
 from .grid import checked_bins
 from .origin import Split

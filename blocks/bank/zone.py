@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from ...design.bank.coerce import DesignLike, bank_for
 from ...design.limits import MOST_PATHS, check_count
-from ...design.ready import DesignLike, bank_for
-from ..block import Block
-from ..stream import Samples, Stream
+from ..core.block import Block
+from ..core.stream import Samples, Stream
 from .engines import Analysis, Synthesis
 from .grid import Grid, checked_bins
 from .synthesizer import frame_instants

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from ..units import format_hertz
+from ..core.units import format_hertz
 from .lane import Lane
 from .network import Network
 from .planner import Tap

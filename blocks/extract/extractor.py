@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.screen import screened, wild_count
-from ..node import Processor
-from ..stream import Chunk, Samples, Stream, Streams
+from ..core.node import Processor
+from ..core.stream import Chunk, Samples, Stream, Streams
 from .session import Session
 from .spec import ChannelSpec, Mask
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.allpass import Reals, decibels
-from ...design.elliptic import elliptic_lowpass
-from ...design.interpolation import interpolation_table
+from ...design.approximation.elliptic import elliptic_lowpass
+from ...design.multirate.farrow import interpolation_table
 from ...design.pair import AllpassPair
 from ...kernels.interpolate import TAPS
 from .spec import Mask

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
-from ..stream import Stream
-from ..units import format_hertz
+from ..core.stream import Stream
+from ..core.units import format_hertz
 from .extractor import MOST_CHANNELS, Extractor
 from .spec import Mask
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...design.allpass import Reals
 from ...kernels.interpolate import BITS, interpolate, plan_readers
 from ...kernels.memory import readable
-from ..stream import Samples
+from ..core.stream import Samples
 
 _ONE = 1 << BITS
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...design.pair import AllpassPair
 from ...kernels.memory import readable
 from ...kernels.rotate import TURN, plan_tones, rotate
-from ..stream import Samples
+from ..core.stream import Samples
 from . import costs
 from .filters import Filters
 from .interpolator import Interpolator

@@ -10,8 +10,8 @@ from ...kernels.column_plan import Cascade, Columns, plan_columns
 from ...kernels.memory import readable
 from ...kernels.rows import filter_rows, plan_rows
 from ...kernels.strips import STRIP
-from ..cascade import Branches
-from ..stream import Samples
+from ..core.stream import Samples
+from ..filters.iir import Branches
 
 
 class SideBySide:

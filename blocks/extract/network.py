@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..node import CHUNK
-from ..stream import Samples
+from ..core.node import CHUNK
+from ..core.stream import Samples
 from .filters import design_filters
 from .lane import Lane, Member
 from .planner import Route, Tap

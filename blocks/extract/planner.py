@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..stream import Stream
+from ..core.stream import Stream
 from . import costs
 from .spec import ChannelSpec, Mask
 

@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...design.bank import Bank
-from ...design.banks import design_bank
+from ...design.bank.search import design_bank
+from ...design.filterbank import Bank
 from ...kernels.lone_zone import lower, plan_lone_zone
 from ...kernels.memory import readable
 from ...kernels.rotate import plan_tones
 from ..bank.engines import Analysis
-from ..rotator import rotated
-from ..stream import Samples
+from ..core.stream import Samples
+from ..filters.rotator import rotated
 from .filters import bank_attenuation
 from .planner import PASSBAND, Tap
 from .spec import Mask

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..stream import Channel, Chunk, Samples, Stream, Streams
+from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from .explain import explain
 from .lane import Lane
 from .network import Network

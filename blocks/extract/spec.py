@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ..stream import Stream
-from ..units import format_hertz
+from ..core.stream import Stream
+from ..core.units import format_hertz
 
 _LONGEST_NAME = 80
 _ROUNDING = 1 + 1e-12

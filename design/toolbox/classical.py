@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..elliptic import MOST_ORDER, edge_ratio, ripple_factor
+from ..approximation.elliptic import MOST_ORDER, edge_ratio, ripple_factor
 from ..pair import AllpassPair
 from .bands import Edge, edge_ranges
 from .lowpass import Kind, classical_lowpass, least_order, ripple_ratio

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Reals
-from ..bank import Bank
+from ..filterbank import Bank
 from ..mpath import MPath
 from .bands import check_rate
 from .weighted import Filter

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ..allpass import Allpass, Complexes, Section
-from ..elliptic import (
+from ..approximation.elliptic import (
     MOST_ORDER,
     discrimination,
     edge_ratio,

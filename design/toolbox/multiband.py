@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from ..allpass import DELAY, Allpass, Reals
+from ..approximation.phase_fit import lowest_order
 from ..pair import AllpassPair
-from ..phase_fit import lowest_order
 from .bands import Band, Decibels, Ranges, checked_bands
 from .staircase import Fit, Limits, fit_staircase
 from .transform import negated

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..allpass import decibels
-from ..bank import Bank
+from ..filterbank import Bank
 from ..mpath import MPath, band_grid
 from ..toolbox.bands import Band, Decibels, Ranges, checked_bands, worst_figures
 from .realization import BITS, Design, Realization, arms, quantized, realize

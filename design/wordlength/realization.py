@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Complexes, Reals
-from ..bank import Bank
+from ..filterbank import Bank
 from ..mpath import MPath
 from ..pair import AllpassPair
 from ..statespace import StateSpace, in_parts

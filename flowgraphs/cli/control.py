@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ... import blocks
-from ...blocks.units import format_hertz, parse_hertz
+from ...blocks.core.units import format_hertz, parse_hertz
 from .messages import printable
 from .values import Seconds, parse_channel
 
@@ -38,7 +38,7 @@ def control(
         key: This side's secret key file, from `phasebank keys`.
         server_key: The public key file of the extract.
     """
-    from ...blocks.extract.control import ask
+    from ...blocks.io.zmq.control import ask
 
     if len(values) != len(_USAGE[action]):
         raise ValueError(f"write it as: control ADDRESS {' '.join([action, *_USAGE[action]])}")

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from ...blocks.node import Processor, Source
-from ...blocks.stream import Chunk, Stream, Streams
+from ...blocks.core.node import Processor, Source
+from ...blocks.core.stream import Chunk, Stream, Streams
 
 
 def suited_to(source: Source, choose: Callable[[Stream], Processor]) -> Processor:

@@ -6,7 +6,7 @@ from typing import Any
 
 from cyclopts import Parameter
 
-from ...blocks.units import parse_hertz
+from ...blocks.core.units import parse_hertz
 from .values import Decibels, Words, parse_decibels
 
 

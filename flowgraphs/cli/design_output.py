@@ -36,7 +36,7 @@ class Output:
         if self.rate is not None and self.rate <= 0:
             raise ValueError(f"--rate must be above 0, not {self.rate:g}")
         if self.plot:
-            from ...design.figures import picture_path
+            from ...design.plot.figures import picture_path
 
             picture_path(self.plot)
         if self._file and self._file.suffix.lower() in (".png", ".svg", ".pdf"):
@@ -62,7 +62,7 @@ class Output:
         if self._file:
             self._file.write_text(text, encoding="utf-8")
         if self.plot:
-            from ...design.plots import plot_design
+            from ...design.plot.designs import plot_design
 
             plot_design(design, self.plot, rate=self.rate, attenuation=asked)
         if self.json or self.output == "-":

@@ -9,7 +9,7 @@ def papers() -> None:
     For example:
         phasebank design papers > papers.md
     """
-    from ...design.papers import compare
+    from ...design.multirate.papers import compare
 
     for title, claims in compare().items():
         rows = [("case", "paper", "ours", "reached")]

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from ...blocks.units import format_hertz
-from ...design.bank import Bank
-from ...design.banks import design_bank
-from ...design.halfband import design_halfband, harris_estimate
+from ...blocks.core.units import format_hertz
+from ...design.bank.coerce import read_design
+from ...design.bank.prototypes import design_mpath
+from ...design.bank.search import design_bank
+from ...design.filterbank import Bank
 from ...design.mpath import MPath
-from ...design.prototypes import design_mpath
-from ...design.ready import read_design
+from ...design.multirate.halfband import design_halfband, harris_estimate
 from .design_bands import attenuation_unless
 from .design_output import Figures, Output
 from .values import Attenuation, Edges, Passband, Phase, Whole

@@ -7,8 +7,8 @@ import numpy as np
 from cyclopts import Parameter
 
 from ...design.allpass import Allpass
+from ...design.bank.coerce import read_design
 from ...design.pair import AllpassPair
-from ...design.ready import read_design
 from ...design.toolbox.bands import checked_bands, edge_ranges, worst_figures
 from ...design.toolbox.classical import design_pair
 from ...design.toolbox.delay import delay_across, design_delay_equalizer

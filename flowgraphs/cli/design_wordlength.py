@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ...design import wordlength
-from ...design.bank import Bank
+from ...design.bank.coerce import read_design
+from ...design.filterbank import Bank
 from ...design.mpath import MPath
-from ...design.ready import read_design
 from ...design.toolbox.bands import checked_bands
 from ...design.toolbox.weighted import Comb
 from ...design.wordlength.fewest import figures

@@ -4,9 +4,9 @@ import json as json_text
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 
-from ...blocks.radio import library
-from ...blocks.radio.device import ROLES, Device, Frontend, Offer, advice, in_words
-from ...blocks.radio.settings import device_text
+from ...blocks.io.radio import library
+from ...blocks.io.radio.device import ROLES, Device, Frontend, Offer, advice, in_words
+from ...blocks.io.radio.settings import device_text
 from .messages import printable, say
 from .radio_options import PREFIX
 

@@ -6,7 +6,7 @@ import json as json_text
 from collections.abc import Iterator
 from typing import Any
 
-from ...blocks.units import format_hertz
+from ...blocks.core.units import format_hertz
 from .job import Input, is_live
 from .messages import printable
 from .radio_options import is_radio
@@ -25,7 +25,7 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
     Args:
         json: Print JSON, for programs.
     """
-    from ...blocks.files import report
+    from ...blocks.io.files import report
 
     input, lack = input or Input(), None
     if is_live(source):

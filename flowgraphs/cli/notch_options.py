@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from cyclopts import Parameter
 
 from ... import blocks
-from ...blocks.units import parse_hertz
+from ...blocks.core.units import parse_hertz
 from .values import Words
 
 

@@ -9,10 +9,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ...blocks.node import Node, Source
-from ...blocks.units import format_hertz
-from ..flowgraph import Flowgraph
-from ..status import Status
+from ...blocks.core.node import Node, Source
+from ...blocks.core.units import format_hertz
+from ..runtime.flowgraph import Flowgraph
+from ..runtime.status import Status
 
 
 def status_line(graph: Flowgraph, source: Node) -> Live:

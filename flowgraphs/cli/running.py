@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 from .messages import say
 
 if TYPE_CHECKING:
-    from ...blocks.node import Node
-    from ..flowgraph import Flowgraph
-    from ..status import Status
+    from ...blocks.core.node import Node
+    from ..runtime.flowgraph import Flowgraph
+    from ..runtime.status import Status
 
 
 def run_chain(*nodes: Node) -> None:
     """Run a source through blocks into a sink, then sum up what was lost on the way."""
-    from ..flowgraph import Flowgraph
+    from ..runtime.flowgraph import Flowgraph
 
     run_graph(Flowgraph().connect(*nodes), nodes[0])
 

@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass
 from cyclopts import Parameter
 
 from ... import blocks
-from ...blocks.units import format_hertz, parse_hertz
+from ...blocks.core.units import format_hertz, parse_hertz
 from .filter_options import FilterOptions
 from .job import Job
 from .notch_options import NotchOptions

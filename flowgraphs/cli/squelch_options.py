@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 from cyclopts import Parameter
 
-from ...blocks.units import format_hertz
+from ...blocks.core.units import format_hertz
 from .messages import say
 from .values import Decibels
 
 if TYPE_CHECKING:
-    from ...blocks.node import Processor
-    from ...blocks.squelch import Activity
+    from ...blocks.core.node import Processor
+    from ...blocks.receive.squelch import Activity
 
 
 @Parameter(name="*", group="Squelch")
@@ -35,7 +35,7 @@ class SquelchOptions:
                 raise ValueError("--squelch-floor needs --squelch, the dB above it that count")
             yield []
             return
-        from ...blocks.squelch import Squelch
+        from ...blocks.receive.squelch import Squelch
 
         block = Squelch(self.squelch, floor=self.squelch_floor)
         try:

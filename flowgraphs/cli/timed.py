@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...blocks.node import Source
-from ...blocks.stream import Chunk, Streams
+from ...blocks.core.node import Source
+from ...blocks.core.stream import Chunk, Streams
 
 # Seconds of stream by which one lane of channels may run ahead of another.
 _LEAD = 1.0

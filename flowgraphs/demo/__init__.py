@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...blocks import ArraySink, ArraySource, Channelizer, FileSink, FileSource
-from ..flowgraph import Flowgraph
+from ..runtime.flowgraph import Flowgraph
 from .band import CENTER, RATE, SIGNALS, busy_band
 from .picture import draw
 

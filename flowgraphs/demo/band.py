@@ -8,7 +8,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
-from ...blocks.stream import Samples
+from ...blocks.core.stream import Samples
 from ...design.allpass import Reals
 
 CENTER, SPACING, SECONDS = 433.92e6, 25e3, 1.0

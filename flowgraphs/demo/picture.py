@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...blocks.display.drawing import COLORS, decibels
-from ...blocks.display.meters import SpectrumMeter
-from ...blocks.stream import Chunk, Samples, Stream
-from ...blocks.units import format_hertz
-from ...design.figures import BLUE, FAINT, INK, ORANGE, dress, new_figure, save, whole_numbers
+from ...blocks.core.stream import Chunk, Samples, Stream
+from ...blocks.core.units import format_hertz
+from ...blocks.io.display.drawing import COLORS, decibels
+from ...blocks.io.display.meters import SpectrumMeter
+from ...design.plot.figures import BLUE, FAINT, INK, ORANGE, dress, new_figure, save, whole_numbers
 from .band import CENTER, RATE, SECONDS, SIGNALS, SPACING, Signal
 
 _LEVELS = (-122, -12)

@@ -4,9 +4,9 @@ import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from ...blocks.node import Processor
-from ...blocks.stream import Chunk, Streams
-from ..blame import blaming
+from ...blocks.core.errors import blaming
+from ...blocks.core.node import Processor
+from ...blocks.core.stream import Chunk, Streams
 
 
 class Chain:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.encoding import Encoding
-from ...blocks.files.descriptors import Descriptors
-from ...blocks.files.gather import Gather
-from ...blocks.files.writers.scatter import scatter
-from ...blocks.stream import Chunk
+from ...blocks.core.stream import Chunk
+from ...blocks.io.encoding import Encoding
+from ...blocks.io.files.descriptors import Descriptors
+from ...blocks.io.files.gather import Gather
+from ...blocks.io.files.writers.scatter import scatter
 
 
 class Room(NamedTuple):

@@ -9,11 +9,11 @@ from concurrent import futures
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from ...blocks.files.sink import FileSink
-from ...blocks.files.source import FileSource
-from ...blocks.node import Node, Processor
-from ..flowgraph import Flowgraph
-from ..status import Status
+from ...blocks.core.node import Node, Processor
+from ...blocks.io.files.sink import FileSink
+from ...blocks.io.files.source import FileSource
+from ..runtime.flowgraph import Flowgraph
+from ..runtime.status import Status
 from .pools import pool
 from .segment import CLIPPED, Counts, Segment
 from .task import Task

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.node import CHUNK
-from ...blocks.stream import Chunk, Stream
+from ...blocks.core.node import CHUNK
+from ...blocks.core.stream import Chunk, Stream
 from .chain import Chain
 
 _SHORTEST, _LEADS = 1 << 24, 32

@@ -6,8 +6,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...blocks.files.source import FileSource
-from ...blocks.node import Processor
+from ...blocks.core.node import Processor
+from ...blocks.io.files.source import FileSource
 from .chain import Chain
 from .filler import Filler, Room
 

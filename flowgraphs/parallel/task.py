@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ...blocks.files.sink import FileSink
-from ...blocks.files.source import FileSource
-from ...blocks.node import Processor
-from ..blame import blaming
+from ...blocks.core.errors import blaming
+from ...blocks.core.node import Processor
+from ...blocks.io.files.sink import FileSink
+from ...blocks.io.files.source import FileSource
 from .chain import Chain
 from .filler import Room
 from .layout import Span, cuts, outputs_of, segment_count, shares

@@ -3,12 +3,12 @@ import pytest
 from scipy import signal
 
 from phasebank.design.allpass import Allpass
-from phasebank.design.banks import design_bank
+from phasebank.design.approximation.elliptic import elliptic_lowpass
+from phasebank.design.bank.prototypes import design_mpath
+from phasebank.design.bank.search import design_bank
 from phasebank.design.convert import to_sos, to_zpk
-from phasebank.design.elliptic import elliptic_lowpass
-from phasebank.design.halfband import design_halfband
+from phasebank.design.multirate.halfband import design_halfband
 from phasebank.design.pair import AllpassPair
-from phasebank.design.prototypes import design_mpath
 
 FREQUENCY = np.arange(2**14) / 2**14
 TURNING = Allpass([(1, -0.47 - 0.22j), (1, -0.48 + 0.58j)], np.exp(0.5j))

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from phasebank.design.allpass import decibels
-from phasebank.design.banks import design_bank
-from phasebank.design.elliptic import elliptic_lowpass
-from phasebank.design.halfband import design_halfband, harris_estimate
-from phasebank.design.linear_pair import linear_lowpass
-from phasebank.design.prototypes import design_mpath
+from phasebank.design.approximation.elliptic import elliptic_lowpass
+from phasebank.design.approximation.linear_pair import linear_lowpass
+from phasebank.design.bank.prototypes import design_mpath
+from phasebank.design.bank.search import design_bank
+from phasebank.design.multirate.halfband import design_halfband, harris_estimate
 from support.masks import measured_mask
 
 PHASES = ["nonlinear", "linear"]

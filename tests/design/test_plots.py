@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from phasebank.design import Allpass
-from phasebank.design import plots as plots_module
-from phasebank.design.banks import design_bank
-from phasebank.design.elliptic import elliptic_lowpass
-from phasebank.design.plots import plot_design
+from phasebank.design.approximation.elliptic import elliptic_lowpass
+from phasebank.design.bank.search import design_bank
+from phasebank.design.plot import designs as plots_module
+from phasebank.design.plot.designs import plot_design
 from phasebank.design.toolbox.weighted import Comb, WeightedPair
 from support.signals import through
 

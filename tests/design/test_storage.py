@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from phasebank.design.allpass import Allpass
-from phasebank.design.bank import Bank
+from phasebank.design.bank.coerce import as_bank, as_mpath
+from phasebank.design.filterbank import Bank
 from phasebank.design.mpath import MPath
 from phasebank.design.pair import AllpassPair
-from phasebank.design.ready import as_bank, as_mpath
 from phasebank.design.storage import load_design, save_design, to_dict
 
 PATHS = [[[1, 0.1], [1, 0]], [[1, 1 / 3, 0.2]], []]

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import optimize, signal
 
 from phasebank.design.allpass import Allpass
-from phasebank.design.bank import Bank
-from phasebank.design.banks import design_bank
+from phasebank.design.bank.search import design_bank
+from phasebank.design.filterbank import Bank
 from phasebank.design.mpath import MPath
 from phasebank.design.pair import AllpassPair
 from support.masks import allpass_gain, measured_mask

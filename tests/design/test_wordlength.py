@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasebank.design.allpass import Allpass, decibels
-from phasebank.design.banks import design_bank
+from phasebank.design.bank.search import design_bank
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.notch import design_equalizer, design_notch
 from phasebank.design.wordlength import (

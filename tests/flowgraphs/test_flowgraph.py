@@ -10,7 +10,7 @@ import pytest
 
 from phasebank.blocks import ArraySink, ArraySource, Block, Chunk, NullSink, Processor, Stream
 from phasebank.flowgraphs import Flowgraph
-from phasebank.flowgraphs.edge import DEPTH
+from phasebank.flowgraphs.runtime.edge import DEPTH
 from support.graphs import (
     PATIENCE,
     Diary,

@@ -41,7 +41,7 @@ def isolate():
 @functools.cache
 def install():
     """Build the driver, and make it the only one. Must precede the first search for a radio."""
-    from phasebank.blocks.radio import library
+    from phasebank.blocks.io.radio import library
 
     isolate()
     require(shutil.which("g++"), "g++")

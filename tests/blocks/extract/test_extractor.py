@@ -9,7 +9,7 @@ from phasebank.blocks import ArraySink, ArraySource, Channel, Chunk, Stream
 from phasebank.blocks.extract.extractor import Extractor
 from phasebank.blocks.extract.grid import grid_extractor
 from phasebank.blocks.extract.spec import ChannelSpec
-from phasebank.flowgraphs.flowgraph import Flowgraph
+from phasebank.flowgraphs.runtime.flowgraph import Flowgraph
 from support.harness import BlockContract, Case
 from support.signals import error_db, level_db, noise, tone
 

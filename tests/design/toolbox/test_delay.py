@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from phasebank.design.banks import design_bank
+from phasebank.design.bank.search import design_bank
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.delay import design_delay_equalizer, group_delay
 from phasebank.design.toolbox.notch import design_notch

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from phasebank.design.banks import design_bank
-from phasebank.design.prototypes import design_mpath
-from phasebank.design.ready import as_mpath
+from phasebank.design.bank.coerce import as_mpath
+from phasebank.design.bank.prototypes import design_mpath
+from phasebank.design.bank.search import design_bank
 from phasebank.design.storage import load_design
 
 
@@ -48,7 +48,9 @@ def test_plot(cli):
 )
 def test_the_mask_is_what_was_asked_or_else_what_is_reached(cli, monkeypatch, words, level):
     drawn = []
-    monkeypatch.setattr("phasebank.design.plots.save", lambda figure, _: drawn.append(figure))
+    monkeypatch.setattr(
+        "phasebank.design.plot.designs.save", lambda figure, _: drawn.append(figure)
+    )
     assert cli("design", *words.split(), "--plot", "a.png").status == 0
     stop_band = drawn[0].axes[0].collections[1].get_paths()[0].get_extents()
     assert stop_band.y0 == pytest.approx(level, abs=0.01)

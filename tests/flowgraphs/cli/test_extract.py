@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phasebank.blocks.extract.control import ask
+from phasebank.blocks.io.zmq.control import ask
 from support.signals import frequency, level_db, noise, tone
 
 RATE, CENTER, START = 256e3, 162e6, "2024-05-01T12:00:00Z"

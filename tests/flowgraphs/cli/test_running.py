@@ -24,9 +24,9 @@ from phasebank.blocks import (
     Stream,
     ZmqSink,
 )
-from phasebank.blocks.pipes.access import Access
-from phasebank.blocks.pipes.gnuradio_sink import GnuRadioSink
-from phasebank.blocks.pipes.gnuradio_source import GnuRadioSource
+from phasebank.blocks.io.zmq.access import Access
+from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
+from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
 from phasebank.flowgraphs import Flowgraph
 from phasebank.flowgraphs.cli.running import run_chain
 from phasebank.flowgraphs.cli.timed import Timed

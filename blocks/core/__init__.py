@@ -1,0 +1,1 @@
+"""The stream model, and the lifecycle that every block shares."""

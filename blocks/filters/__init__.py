@@ -1,0 +1,1 @@
+"""Single-rate blocks: the frequency shifter and the all-pass IIR filters."""

@@ -1,0 +1,62 @@
+"""A frequency shift whose phase never drifts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.memory import empty_rows, readable
+from ...kernels.rotate import Tones, continued, plan_tones, rotate
+from ..core.block import Block
+from ..core.stream import Samples, Stream, checked_hertz
+
+
+class Rotator(Block):
+    """Multiplies sample n by exp(2πj · shift · n / rate), so that signals move up by `shift`.
+
+    The stream's centre moves down by as much, and every signal keeps its true frequency.
+
+    Args:
+        shift: Hz, of either sign.
+        rate: Samples a second, for bare arrays. Without it, `shift` is in cycles a sample.
+    """
+
+    _tones: Tones | None = None
+
+    def __init__(self, shift: float, *, rate: float | None = None) -> None:
+        self.shift = checked_hertz("shift", shift)
+        self._rate = rate
+
+    def retune(self, shift: float) -> None:
+        """Change the shift, from any thread. The phase goes on from where it was."""
+        self._change(shift=checked_hertz("shift", shift))
+
+    def describe(self, stream: Stream) -> Stream:
+        self._check_rate_known("shift", self.shift, stream)
+        return replace(stream, center=(stream.center or 0.0) - self.shift, real=False)
+
+    def reset(self) -> None:
+        self._tones = None
+        super().reset()
+
+    def setup(self) -> None:
+        # The phase is a function of the index, so it outlives a gap.
+        self.retuned()
+
+    def retuned(self) -> None:
+        tones = plan_tones([self.shift], self.stream.rate)
+        self._tones = continued(self._tones, tones, self.position) if self._tones else tones
+
+    def settling(self, db: float) -> int:
+        return 0
+
+    def process(self, samples: Samples) -> Samples:
+        assert self._tones
+        return rotated(samples, self._tones, self.position)
+
+
+def rotated(samples: Samples, tones: Tones, position: int) -> Samples:
+    """A new array: contiguous samples, which begin at `position`, times the tones."""
+    rows = np.atleast_2d(samples.astype(np.complex64, copy=False))
+    result = empty_rows(*rows.shape)
+    rotate(tones, position, readable(rows), result)
+    return result.view(np.complex64).reshape(samples.shape)

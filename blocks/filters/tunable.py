@@ -1,0 +1,151 @@
+"""A low-pass and a band-pass that keep their shape as they are tuned."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from ...design.pair import AllpassPair
+from ...design.toolbox.classical import design_pair
+from ...design.toolbox.lowpass import Kind
+from ...design.toolbox.transform import tune_center, tune_cutoff
+from ...design.toolbox.weighted import Mix
+from ..core.block import Block
+from ..core.stream import Samples, Stream
+from ..core.units import format_hertz
+from .runner import Runner
+from .tuned import Tuned, check_positive
+
+_designed = lru_cache(maxsize=64)(design_pair)
+
+
+@dataclass(frozen=True)
+class _Prototype:
+    """The low-pass as first asked for. Every later one is a transformation of it."""
+
+    cutoff: float
+    transition: float | None
+    ripple: float
+    attenuation: float
+    kind: Kind
+
+    def tuned(self, cutoff: float, rate: float, linearized: bool = False) -> AllpassPair:
+        transition = self.transition or min(self.cutoff / 4, (rate / 2 - self.cutoff) / 2)
+        if (reach := max(cutoff, self.cutoff + transition)) >= rate / 2:
+            raise ValueError(
+                f"that filter reaches {format_hertz(reach)} from its centre, and this rate allows "
+                f"less than {format_hertz(rate / 2)}"
+                + "; for a bare array, give rate="
+                * (rate == 1)
+            )
+        lowpass = _designed(
+            self.cutoff,
+            self.cutoff + transition,
+            ripple=self.ripple,
+            attenuation=self.attenuation,
+            kind=self.kind,
+            rate=rate,
+        )
+        return tune_cutoff(lowpass, self.cutoff, cutoff, linearized=linearized, rate=rate)
+
+
+class TunableLowpass(Block):
+    """A low-pass whose cutoff can move while it runs, on a signal or on each channel.
+
+    Args:
+        cutoff: Where the passband ends, in Hz either side of the centre.
+        transition: Hz from there to the stopband, by default a quarter of the cutoff. It
+            shrinks and grows with the cutoff.
+        ripple: The greatest loss in the passband, in dB.
+        attenuation: The least attenuation in the stopband, in dB.
+        kind: As in `design_pair`.
+        linearized: Move each coefficient along its tangent, as simple hardware would.
+        rate: Samples a second, for bare arrays.
+    """
+
+    def __init__(
+        self,
+        cutoff: float,
+        *,
+        transition: float | None = None,
+        ripple: float = 0.1,
+        attenuation: float = 80,
+        kind: Kind = "elliptic",
+        linearized: bool = False,
+        rate: float | None = None,
+    ) -> None:
+        check_positive(cutoff=cutoff, transition=transition, rate=rate)
+        self.cutoff, self._linearized, self._rate = cutoff, linearized, rate
+        self._prototype = _Prototype(cutoff, transition, ripple, attenuation, kind)
+
+    def retune(self, *, cutoff: float) -> None:
+        """Move the cutoff, from any thread, without a break in the stream."""
+        check_positive(cutoff=cutoff)
+        self._change(cutoff=cutoff)
+
+    def describe(self, stream: Stream) -> Stream:
+        return replace(stream, delay=stream.delay + self._design(stream).delay / stream.rate)
+
+    def setup(self) -> None:
+        stream = self.stream
+        mix = Mix.of(self._design(stream))
+        self._runner = Runner(mix, real=stream.real, signals=len(stream.frequencies))
+
+    def retuned(self) -> None:
+        self._runner.change(Mix.of(self._design(self.stream)))
+
+    def process(self, samples: Samples) -> Samples:
+        return self._runner(samples).reshape(samples.shape)
+
+    def settling(self, db: float) -> int:
+        """The input samples until the state has decayed by `db` dB, once started."""
+        return self._design(self.stream).settling(db)
+
+    def _design(self, stream: Stream) -> AllpassPair:
+        return self._prototype.tuned(self.cutoff, stream.rate, self._linearized)
+
+
+class TunableBandpass(Tuned):
+    """A band-pass that can move while it runs. IQ loses the mirror image of the band too.
+
+    Args:
+        frequency: The middle in Hz, absolute where the stream has a centre.
+        width: Of the passband, in Hz.
+        transition: Hz from either edge to the stopband, by default an eighth of the width. It
+            shrinks and grows with the width.
+        ripple: The greatest loss in the passband, in dB.
+        attenuation: The least attenuation in the stopbands, in dB.
+        kind: As in `design_pair`.
+        rate: Samples a second, for bare arrays.
+    """
+
+    _passes_others = False
+
+    def __init__(
+        self,
+        frequency: float,
+        width: float,
+        *,
+        transition: float | None = None,
+        ripple: float = 0.1,
+        attenuation: float = 80,
+        kind: Kind = "elliptic",
+        rate: float | None = None,
+    ) -> None:
+        check_positive(width=width, transition=transition, rate=rate)
+        self.frequency, self.width, self._rate = frequency, width, rate
+        self._prototype = _Prototype(width / 2, transition, ripple, attenuation, kind)
+
+    def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:
+        """Change either or both, from any thread, without a break in the stream."""
+        check_positive(width=width)
+        self._retune(frequency, width=width)
+
+    def describe(self, stream: Stream) -> Stream:
+        delay = self._lowpass(stream).delay * (2 if stream.real else 1)
+        return replace(super().describe(stream), delay=stream.delay + delay / stream.rate)
+
+    def _design_for(self, offset: float, stream: Stream) -> AllpassPair:
+        return tune_center(self._lowpass(stream), offset, real=stream.real, rate=stream.rate)
+
+    def _lowpass(self, stream: Stream) -> AllpassPair:
+        """The real transformation halves every width, as half the rate would."""
+        return self._prototype.tuned(self.width / 2, stream.rate / (2 if stream.real else 1))

@@ -1,0 +1,103 @@
+"""Sources and sinks for samples in memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.node import Sink, Source
+from ..core.stream import Channel, Chunk, Samples, Stream, Streams
+
+_CHUNK = 1 << 21
+"""Nothing is copied or awaited here, so large chunks only spread the cost of each message."""
+
+
+class ArraySource(Source):
+    """Plays an array: one signal, or a row a channel.
+
+    Args:
+        samples: Real or complex numbers.
+        rate: Samples a second.
+        center: The frequency in Hz that lies at 0 Hz in the samples.
+        start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
+        chunk: Samples in each chunk. By default a chunk holds 2**21 in all its rows.
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        *,
+        rate: float = 1.0,
+        center: float | None = None,
+        start_ns: int | None = None,
+        chunk: int | None = None,
+    ) -> None:
+        array = np.asarray(samples)
+        if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
+            raise ValueError(
+                "ArraySource takes numbers in one dimension, or a row a channel; "
+                f"got {array.dtype} of shape {array.shape}"
+            )
+        if chunk is not None and chunk < 1:
+            raise ValueError(f"a chunk holds at least one sample, not {chunk}")
+        rows = tuple(Channel(k, 0.0) for k in range(len(array))) if array.ndim == 2 else None
+        start_ns = None if start_ns is None else round(start_ns)
+        self.stream = Stream(rate, center, array.dtype.kind != "c", start_ns, channels=rows)
+        self.length = array.shape[-1]
+        self._samples, self._chunk = array, int(chunk or max(_CHUNK // len(rows or [0]), 1))
+
+    def streams(self) -> Streams:
+        return (self.stream,)
+
+    def chunks(self) -> Iterator[Chunk]:
+        for index in range(0, self._samples.shape[-1], self._chunk):
+            part = self._samples[..., index : index + self._chunk]
+            yield Chunk(np.ascontiguousarray(part, self.stream.dtype), index, self.stream)
+
+
+class ArraySink(Sink):
+    """Keeps all that it is given.
+
+    Attributes:
+        chunks: Every chunk in the order of arrival, with its index, loss and description.
+    """
+
+    def __init__(self) -> None:
+        self.chunks: list[Chunk] = []
+        self._streams: Streams = (Stream(),)
+
+    def open(self, streams: Streams) -> None:
+        self.chunks = []
+        self._streams = streams or self._streams
+
+    def write(self, chunk: Chunk) -> None:
+        self.chunks.append(chunk)
+
+    @property
+    def stream(self) -> Stream:
+        """The description of the first samples."""
+        return self.chunks[0].stream if self.chunks else self._streams[0]
+
+    @property
+    def samples(self) -> Samples:
+        """All samples joined, with nothing in the place of a gap."""
+        if len({(c.stream.lane, c.samples.shape[:-1]) for c in self.chunks}) > 1:
+            raise ValueError("these channels do not make one array; read `channels` instead")
+        return np.concatenate([self.stream.zeros(0), *(c.samples for c in self.chunks)], axis=-1)
+
+    @property
+    def channels(self) -> dict[int, Samples]:
+        """Each channel's samples by its key, for channels that differ in rate or lifetime."""
+        parts: dict[int, list[Samples]] = {}
+        for chunk in self.chunks:
+            channels = chunk.stream.channels or (Channel(0, 0.0),)
+            for channel, row in zip(channels, np.atleast_2d(chunk.samples), strict=True):
+                parts.setdefault(channel.key, []).append(row)
+        return {key: np.concatenate(rows) for key, rows in parts.items()}
+
+
+class NullSink(Sink):
+    """Throws samples away."""
+
+    def write(self, chunk: Chunk) -> None:
+        pass

@@ -1,0 +1,180 @@
+"""The sink that draws what it is given."""
+
+import math
+import os
+import threading
+import time
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ...core.node import Sink
+from ...core.stream import Chunk, Stream, Streams
+from ...extract.spec import ChannelSpec
+from .meters import ActivityMeter, Meter, SpectrumMeter
+from .readings import Reading
+from .window import Window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST_BINS, _USUAL_BINS, _MOST_BINS = 16, 1024, 16384
+_LIVE_HISTORY = 10.0
+# Of a live stream's time, the share that measuring may take, and the seconds that it may save up.
+_SHARE, _RESERVE = 0.25, 0.05
+
+
+class ViewSink(Sink):
+    """Draws a band as spectrum and waterfall, or channels as their power against time.
+
+    Memory stays bounded however long the stream. Of a live stream the sink measures as much as
+    it can in a quarter of the time, and so never holds it up.
+
+    Args:
+        path: A PNG, SVG or PDF file to write at the end, or None for a window, which opens now.
+        bins: Points across the spectrum of a band; 1024 by default.
+        spacing: Hz between the channels of a grid to lay over the band.
+        offset: Hz by which that grid is shifted from the band's centre.
+        channels: Channels to mark in the band, as `read_plan` gives them.
+        history: The last seconds to show. By default 10 in a live window, and otherwise all.
+        title: Text above the picture.
+        force: Replace the file if it exists.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        bins: int | None = None,
+        spacing: float | None = None,
+        offset: float = 0.0,
+        channels: Iterable[ChannelSpec] = (),
+        history: float | None = None,
+        title: str = "",
+        force: bool = False,
+    ) -> None:
+        from ....design.plot.figures import picture_path
+
+        if bins is not None and (not _FEWEST_BINS <= bins <= _MOST_BINS or bins % 2):
+            raise ValueError(f"bins is an even number, {_FEWEST_BINS} to {_MOST_BINS}, not {bins}")
+        for what, value in (("spacing", spacing), ("history", history)):
+            if value is not None and not 0 < value < math.inf:
+                raise ValueError(f"the {what} must be a positive number, not {value:g}")
+        if offset and not (spacing and math.isfinite(offset)):
+            raise ValueError("an offset is a number of Hz that shifts a grid; give a spacing too")
+        self.path = None if path is None else picture_path(path)
+        self._bins, self._history, self._title, self._force = bins, history, title, force
+        self._spacing, self._offset = spacing, offset
+        self._marks = [(channel.frequency, channel.width, channel.name) for channel in channels]
+        self._lock = threading.Lock()
+        self._meter: Meter | None = None
+        self._stream = Stream()
+        self._running = self._changed = False
+        self._refuse_overwriting()
+        # Now rather than in `open`, for which the first chunk from a pipe would have to wait.
+        self._window = None if self.path else Window(self._news)
+
+    def open(self, streams: Streams) -> None:
+        self._refuse_overwriting()
+        with self._lock:
+            self._meter = None
+            self._credit, self._given, self._skipped, self._lost = _RESERVE, 0, 0, 0
+            if streams:
+                self._begin(streams[0])
+        self._running = True
+
+    def write(self, chunk: Chunk) -> None:
+        if self._dismissed:
+            return
+        with self._lock:
+            meter = self._meter or self._begin(chunk.stream)
+            length = chunk.samples.shape[-1]
+            glance = self.live and self._credit < 0
+            began = time.thread_time()
+            meter.measure(chunk, glance=glance)
+            self._credit -= time.thread_time() - began
+            if chunk.stream.lane == self._stream.lane:
+                self._credit = min(self._credit + _SHARE * length / chunk.stream.rate, _RESERVE)
+                self._stream = chunk.stream
+                self._lost += chunk.lost
+            self._changed = True
+            self._given += length
+            self._skipped += glance * max(length - meter.size, 0)
+
+    def finish(self) -> None:
+        if not self._dismissed and not (self._meter and self._meter.frames):
+            least = f"{self._meter.size} " if self._meter else ""
+            remedy = "; fewer bins need fewer" if isinstance(self._meter, SpectrumMeter) else ""
+            raise ValueError(
+                f"nothing to draw: the stream ended without {least}samples in a row{remedy}"
+            )
+
+    def close(self) -> None:
+        running, self._running = self._running, False
+        if running and self.path and self._meter and self._meter.frames:
+            from ....design.plot.figures import save
+
+            save(self.figure(), self.path)
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait until the user closes the window. Returns False after `timeout` seconds."""
+        return self._window is None or self._window.closed.wait(timeout)
+
+    def figure(self) -> "Figure":
+        """What has been measured so far, as a new matplotlib figure."""
+        from ....design.plot.figures import new_figure
+        from .drawing import SIZE, Picture
+
+        reading = self._read()
+        if reading is None:
+            raise RuntimeError("there is nothing to draw yet; run the graph first")
+        picture = Picture(new_figure(*SIZE))
+        picture.draw(reading)
+        return picture.figure
+
+    @property
+    def _dismissed(self) -> bool:
+        return self._window is not None and self._window.closed.is_set()
+
+    def _refuse_overwriting(self) -> None:
+        if self.path and self.path.exists() and not self._force:
+            raise FileExistsError(f"{self.path} exists; --force or force=True replaces it")
+
+    def _begin(self, stream: Stream) -> Meter:
+        span = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
+        if stream.channels is None:
+            self._meter = SpectrumMeter(stream, self._bins or _USUAL_BINS, span)
+            self._check_marks(stream)
+        elif self._spacing or self._marks or self._bins:
+            raise ValueError(
+                "a grid, a plan or bins are for the spectrum of a band, and these are channels "
+                "already; leave that out, or view one of them, as with --row"
+            )
+        else:
+            self._meter = ActivityMeter(stream, span)
+        self._stream = stream
+        return self._meter
+
+    def _check_marks(self, stream: Stream) -> None:
+        center = stream.center or 0.0
+        if self._marks and all(abs(f - center) > (stream.rate + w) / 2 for f, w, _ in self._marks):
+            cause = ", whose centre is unknown" if stream.center is None else ""
+            warnings.warn(f"none of the channels lies in the band{cause}", stacklevel=2)
+
+    def _news(self) -> Reading | None:
+        changed, self._changed = self._changed, False
+        return self._read() if changed else None
+
+    def _read(self) -> Reading | None:
+        with self._lock:
+            if self._meter is None or not self._meter.frames:
+                return None
+            reading = self._meter.read()
+        reading.title, reading.marks = self._title, self._marks
+        if self._spacing:
+            reading.grid = (self._stream.center or 0.0) + self._offset, self._spacing
+        if self._lost:
+            reading.notes.append(f"{self._lost:,} samples lost")
+        if self._skipped:
+            reading.notes.append(f"{100 * (1 - self._skipped / self._given):.3g}% measured")
+        return reading

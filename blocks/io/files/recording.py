@@ -1,0 +1,83 @@
+"""What a reader finds out about a recording, whatever its format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...core.stream import Channel
+from ..encoding import Encoding
+
+
+class Capture(NamedTuple):
+    """What holds from one stored sample on. None stands for what the recording does not say."""
+
+    position: int = 0
+    center: float | None = None
+    time_ns: int | None = None
+    global_index: int | None = None
+    """Where the sample stood in the stream that was recorded."""
+    lost: int | None = None
+    delay: float = 0.0
+    channel: Channel | None = None
+    """Which channel of a band this is. `center` is then the centre of the band."""
+    tick_ns: int = 1
+    """How coarse `time_ns` is."""
+
+
+@dataclass(eq=False)
+class Recording:
+    """Where a recording's samples lie, and what they mean.
+
+    Attributes:
+        format: The name of the format, for people.
+        path: The file with the samples.
+        offsets: The byte at which each stretch of samples begins.
+        sizes: The bytes in each stretch; empty where they last until a pipe ends.
+        rows: How many channels are interleaved.
+        metadata: The file that describes the samples, if that is another.
+        trusted: Whether phasebank wrote it, so that name and samples need no second look.
+        member: Whether it was opened as one of a set.
+        unfinished: Whether the run that wrote its set never came to an end.
+        evidence: Where each of `encoding`, `rate`, `center` and `time` came from.
+    """
+
+    format: str
+    path: Path
+    offsets: Sequence[int]
+    sizes: Sequence[int]
+    encoding: Encoding | None = None
+    rate: float | None = None
+    rows: int = 1
+    captures: list[Capture] = field(default_factory=lambda: [Capture()])
+    lane: int = 0
+    origin: Mapping[str, Any] | None = None
+    metadata: Path | None = None
+    trusted: bool = False
+    member: bool = False
+    unfinished: bool = False
+    evidence: dict[str, str] = field(default_factory=dict)
+
+    def learn(
+        self,
+        source: str,
+        *,
+        encoding: Encoding | None = None,
+        rate: float | None = None,
+        center: float | None = None,
+        time: int | None = None,
+    ) -> None:
+        """Take those of these values that are still unknown, so ask the best source first."""
+        given = {"encoding": encoding, "rate": rate, "center": center, "time": time}
+        new = {key for key, value in given.items() if value is not None} - self.evidence.keys()
+        self.evidence |= dict.fromkeys(new, source)
+        if "encoding" in new:
+            self.encoding = encoding
+        if "rate" in new:
+            self.rate = rate
+        if "center" in new:
+            self.captures = [
+                c._replace(center=center) if c.center is None else c for c in self.captures
+            ]
+        if "time" in new:
+            self.captures[0] = self.captures[0]._replace(time_ns=time)

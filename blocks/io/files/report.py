@@ -1,0 +1,120 @@
+"""What is known of a source, as JSON values."""
+
+import contextlib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...core.node import Source
+from ...core.stream import Stream
+from .content import Pipe
+from .recording import Recording
+from .source import FileSource
+from .survey import Overrides, locate, missing, survey
+from .times import format_time
+
+_KEYS = {
+    "encoding": "sample_type",
+    "rate": "sample_rate",
+    "center": "center_frequency",
+    "time": "start_time",
+}
+
+
+def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]:
+    """The facts, given `FileSource`'s options, and what the user must add to read the samples."""
+    overrides = Overrides(*(options[key] for key in ("rate", "center", "format", "start_ns")))
+    content = locate(Path(name))
+    if isinstance(content, Pipe):
+        with contextlib.closing(content):
+            recording = survey(content, overrides)[0]
+        return _declared(recording), missing(recording)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Whichever way goes on will tell.
+        recordings = survey(content, overrides)
+    lack = next(filter(None, map(missing, recordings)), None)
+    if lack or not any(recording.path.exists() for recording in recordings):
+        recording = survey(content, overrides)[0]
+        if not recording.path.exists():
+            warnings.warn(f"the samples are missing: there is no {recording.path}", stacklevel=2)
+        return _declared(recording), lack
+    source = FileSource(name, **options)
+    streams = source.streams()
+    facts = _declared(recordings[0]) | _described(streams)
+    spans = [span for span in source._spans() if span[2].lane == streams[0].lane]
+    captures = [
+        {
+            "index": index,
+            "samples": length,
+            "lost": lost,
+            "center_frequency": stream.center,
+            "time": _time(stream.time_ns(index)),
+        }
+        for index, length, stream, lost in spans
+    ]
+    samples = sum(span[1] for span in spans)
+    return facts | {
+        "start_time": captures[0]["time"],
+        "samples": samples,
+        "duration": samples / facts["sample_rate"],
+        "lost": sum(span[3] for span in spans),
+        "captures": captures,
+    }, None
+
+
+def of_live(source: Source, format: str) -> dict[str, Any]:
+    """The facts of a radio or a pipe, for which the first samples may have to come."""
+    with contextlib.closing(source):
+        streams = source.streams()
+        if streams is None and (chunk := next(source.chunks(), None)):
+            streams = (chunk.stream,)
+    if not streams:
+        raise ValueError("the stream ended before its first sample")
+    facts = _declared(Recording(format, Path(), [], [])) | _described(streams)
+    return facts | {
+        "sample_type": "f32" if streams[0].real else "cf32",
+        "start_time": _time(streams[0].start_ns),
+    }
+
+
+def _declared(recording: Recording) -> dict[str, Any]:
+    first, encoding = recording.captures[0], recording.encoding
+    samples = None
+    if encoding and recording.sizes and recording.path.is_file():
+        samples = sum(recording.sizes) // (encoding.size * recording.rows)
+    return {
+        "format": recording.format,
+        "sample_type": encoding and encoding.name,
+        "real": encoding and encoding.real,
+        "sample_rate": recording.rate,
+        "center_frequency": first.center,
+        "start_time": _time(first.time_ns),
+        "samples": samples,
+        "duration": None,
+        "delay": first.delay,
+        "lost": 0,
+        "captures": [],
+        "channels": [],
+        "sources": {_KEYS[key]: source for key, source in recording.evidence.items()},
+    }
+
+
+def _described(streams: Sequence[Stream]) -> dict[str, Any]:
+    channels = [
+        {"key": c.key, "frequency": (s.center or 0) + c.offset, "rate": s.rate, "name": c.name}
+        for s in streams
+        for c in s.channels or ()
+    ]
+    first = streams[0]
+    return {
+        "real": first.real,
+        "sample_rate": first.rate,
+        "center_frequency": first.center,
+        "delay": first.delay,
+        "channels": channels,
+    }
+
+
+def _time(time_ns: int | None) -> str | None:
+    return None if time_ns is None else format_time(time_ns)

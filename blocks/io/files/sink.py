@@ -1,0 +1,187 @@
+"""Writes recordings."""
+
+import contextlib
+import errno
+import os
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ...core.node import Sink, Source
+from ...core.stream import Chunk, Stream, Streams
+from ..encoding import Encoding
+from .archive import Archive
+from .claims import Permission
+from .gather import Gather
+from .outputs import Outputs
+from .source import FileSource
+from .targets import Target
+
+_LONGEST_WAIT = 0.5
+
+
+class FileSink(Sink):
+    """Writes a signal as one recording, and channels as a folder with a recording each.
+
+    What is written is valid at every moment, and at most about a second behind. In SigMF each
+    gap, loss and retune starts a new capture. Integers saturate, and `counters()` tells how many
+    samples did.
+
+    Args:
+        path: A file, a stem, a folder, or `-` for standard output.
+        format: `sigmf`, `sigmf16`, `wav`, `wav16`, or raw `cf32`, `cs16`, `cs8`, `cu8`, `f32`
+            or `s16`. By default the extension tells, and without one it is `sigmf`.
+        force: Replace files that exist.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], *, format: str | None = None, force: bool = False
+    ) -> None:
+        self.path = Path(path)
+        self._target, self._permission = Target.of(path, format), Permission(force)
+        self._outputs: Outputs | None = None
+        self._counts: Counter[str] = Counter()
+
+    def open(self, streams: Streams) -> None:
+        self.close()
+        target, self._archive = self._target.for_streams(streams), None
+        if target.form == "archive":
+            self._archive = Archive(target, streams, self._permission)
+            target = self._archive.staging
+        outputs = Outputs(target, streams, self._permission)
+        self._outputs, self._counts = outputs, outputs.shared.counts
+        self._encodings: dict[bool, Encoding] = {}
+        self._gather = Gather(0 if target.container == "wav" else outputs.shared.files.room)
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._failure: Exception | None = None
+        self._told = False
+        if self.live:
+            self._warm_up(streams)
+        if target.form != "pipe":
+            threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
+
+    def _spare(self, source: Source) -> None:
+        if isinstance(source, FileSource):
+            self._permission.spare(source._paths)
+
+    def _encoding(self, stream: Stream) -> Encoding:
+        """How this stream's samples are stored."""
+        if stream.real not in self._encodings:
+            self._encodings[stream.real] = self._target.encoding(stream.real)
+        return self._encodings[stream.real]
+
+    def write(self, chunk: Chunk) -> None:
+        if self._outputs is None:
+            raise RuntimeError("the FileSink is not open")
+        if not (chunk.samples.size or chunk.lost) or chunk.stream.channels == ():
+            return
+        encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
+        self._count_clipped(clipped)
+        with self._lock:
+            self._gather.add(chunk, encoded)
+            if self._gather.full or self._outputs.target.form == "pipe":
+                self._flush(self._outputs)
+            self._raise_failure()
+
+    def _reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
+        """All that `write` does but storing the samples. Returns each row's file and offset."""
+        outputs = self._outputs
+        if outputs is None:
+            raise RuntimeError("the FileSink is not open")
+        if outputs.target.form == "pipe":
+            raise ValueError(f"segments are written to files, and {self.path} is a pipe")
+        places = []
+        with self._lock:
+            self._flush(outputs)
+            with self._noting_failure(outputs):
+                places = outputs.reserve(chunk)
+            self._raise_failure()
+        return places
+
+    def _cut_back(self, ends: Mapping[Path, int]) -> None:
+        """Before `close`, give up reserved room that was not filled: each file from an offset."""
+        if outputs := self._outputs:
+            with self._lock, self._noting_failure(outputs):
+                outputs.cut_back(ends)
+
+    def _count_clipped(self, clipped: int) -> None:
+        """Add to the count of samples that saturated."""
+        if clipped and not self._counts["clipped"]:
+            warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
+        self._counts["clipped"] += clipped
+
+    def counters(self) -> dict[str, int]:
+        return {"clipped": 0, **self._counts}
+
+    def stop(self) -> None:
+        if outputs := self._outputs:
+            outputs.shared.stopped.set()
+
+    def close(self) -> None:
+        outputs = self._outputs
+        if outputs is None:
+            return
+        self._closed.set()
+        with self._lock:
+            self._outputs = None
+            self._flush(outputs)
+            with self._noting_failure(outputs):
+                outputs.close(failed=self._failure is not None)
+        if self._archive:
+            self._archive.pack()
+        if not self._told:
+            self._raise_failure()
+
+    def _warm_up(self, streams: Streams) -> None:
+        """Load the kernels now, while no samples wait for them."""
+        from .writers.scatter import scatter
+
+        scatter(0, 0, np.zeros((0, 3), np.int64), 0)
+        for stream in streams:
+            self._encoding(stream).encode(stream.zeros(1))
+
+    def _keep_up(self, closed: threading.Event) -> None:
+        """Bring a slow stream's samples to disk, even if no more follow."""
+        while not closed.wait(_LONGEST_WAIT):
+            with self._lock:
+                if self._outputs and not closed.is_set():
+                    self._flush(self._outputs)
+                    with self._noting_failure(self._outputs):
+                        self._outputs.publish()
+
+    def _flush(self, outputs: Outputs) -> None:
+        batches = self._gather.take()
+        if self._failure or not batches:
+            return
+        with self._noting_failure(outputs):
+            for batch in batches:
+                outputs.write(batch)
+
+    @contextlib.contextmanager
+    def _noting_failure(self, outputs: Outputs) -> Iterator[None]:
+        """Keeps the first error for the caller, since it may happen on the sink's own thread."""
+        try:
+            yield
+        except Exception as error:
+            self._failure = self._failure or _explained(error, outputs.target.path)
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            self._told = True
+            raise self._failure
+
+
+def _explained(error: Exception, path: Path) -> Exception:
+    if not isinstance(error, OSError) or error.errno in (None, errno.EPIPE):
+        return error
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    cause = (
+        "the disk is full (no space left); free some or write elsewhere" if full else error.strerror
+    )
+    explained = OSError(f"cannot write {path}: {cause}. What was written so far is valid")
+    explained.errno = error.errno
+    return explained

@@ -1,0 +1,216 @@
+"""Plays recordings."""
+
+import bisect
+import heapq
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.node import CHUNK, Source
+from ...core.stream import Chunk, Samples, Stream, Streams
+from . import timeline
+from .content import Pipe
+from .descriptors import Descriptors
+from .readers.raw import bare
+from .recording import Recording
+from .samples import Stored, piped
+from .survey import Overrides, completed, label, locate, missing, survey
+from .timeline import ENDLESS, Lane, Run
+from .times import plausible
+
+# When a chunk is due in seconds, its lane, and how to read it.
+_Planned = tuple[float, int, Callable[[], Chunk]]
+
+
+class FileSource(Source):
+    """Plays a recording, a set of channels, standard input or a named pipe.
+
+    Raw samples, WAV, SigMF and .sdriq are told apart by name and content. An option beats the
+    header, which beats the name, and nothing is guessed. A folder or collection of channels gives
+    a row a channel.
+
+    Args:
+        path: The file, a SigMF stem, a folder of channels, or `-`.
+        rate: Samples a second.
+        center: The frequency in Hz that lies at 0 Hz in the samples.
+        format: The sample type, such as `cu8`, `cs16`, `cf32`, or `s16` for a real signal.
+        start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
+        swap_iq: Exchange I and Q, which mirrors the spectrum.
+        start: Seconds to skip. Samples keep their indices and times.
+        duration: The most seconds to play.
+        row: Play only this one of several channels, counting from 0.
+        chunk: Samples in each chunk.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        rate: float | None = None,
+        center: float | None = None,
+        format: str | None = None,
+        start_ns: int | None = None,
+        swap_iq: bool = False,
+        start: float = 0.0,
+        duration: float | None = None,
+        row: int | None = None,
+        chunk: int = 4 * CHUNK,
+    ) -> None:
+        Stream(1.0 if rate is None else rate, center)
+        if not 0 <= start < math.inf or not (duration is None or 0 < duration < math.inf):
+            raise ValueError("the start must be 0 seconds or more, and the duration more than 0")
+        if chunk < 1:
+            raise ValueError(f"a chunk holds at least one sample, not {chunk}")
+        if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
+            raise ValueError(f"start_ns is whole nanoseconds since 1970, not {start_ns!r}")
+        if not os.fspath(path):
+            raise ValueError("the name of the recording is empty")
+        self.path = Path(path)
+        self._overrides = Overrides(rate, center, format, start_ns)
+        self._swap_iq, self._start, self._duration = swap_iq, start, duration
+        self._row, self._chunk = row, chunk
+        self._files = Descriptors(os.O_RDONLY)
+
+        content = locate(self.path)
+        self._pipe = content if isinstance(content, Pipe) else None
+        self._stopped = self._pipe.stopped if self._pipe else threading.Event()
+        # A pipe may stay silent for long, so it is only asked now if something is missing.
+        self._unseen = bool(self._pipe and rate and format)
+        if self._unseen:
+            self._arrange(completed([bare(self.path, None)], self._overrides))
+        else:
+            self._arrange(survey(content, self._overrides))
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._require_file()
+        return {**vars(self), "_files": None, "_stopped": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _files=Descriptors(os.O_RDONLY), _stopped=threading.Event())
+
+    def streams(self) -> Streams:
+        return tuple(lane.runs[0].stream for lane in self._lanes)
+
+    def _spans(self) -> list[tuple[int, int, Stream, int]]:
+        """Index, length, description and preceding loss of each unbroken run of samples."""
+        self._require_file()
+        return [run[:4] for lane in self._lanes for run in lane.runs]
+
+    def chunks(self) -> Iterator[Chunk]:
+        if self._pipe:
+            yield from self._from_pipe(self._pipe)
+            return
+        for chunk in self.between(0, ENDLESS):
+            if self._stopped.is_set():
+                return
+            yield chunk
+
+    def between(self, first: int, end: int) -> Iterator[Chunk]:
+        """The chunks with the samples from index `first` up to `end`. Any thread may ask."""
+        self._require_file()
+        lanes = [self._from_lane(lane, first, end) for lane in self._lanes]
+        for _, _, read in heapq.merge(*lanes, key=lambda entry: entry[:2]):
+            yield read()
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def close(self) -> None:
+        self._files.close()
+        if self._pipe:
+            self._pipe.close()
+        else:
+            self._stopped.clear()
+
+    def _require_file(self) -> None:
+        if self._pipe:
+            raise ValueError(f"{label(self.path)} can only be read once and in order; use a file")
+
+    def _arrange(self, recordings: list[Recording]) -> None:
+        for recording in recordings:
+            if lack := missing(recording):
+                raise ValueError(lack)
+        self._paths = {path for r in recordings for path in (r.path, r.metadata) if path}
+        lanes = self._lanes_of(recordings)
+        if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
+            raise ValueError(f"{label(self.path)} is a real signal, with no I and Q to swap")
+        self._lanes = self._windowed(
+            lanes if self._row is None else [timeline.pick(lanes, self._row)]
+        )
+        if not self._pipe:
+            self.length = sum(run.length for lane in self._lanes for run in lane.runs)
+
+    def _lanes_of(self, recordings: list[Recording]) -> list[Lane]:
+        if self._pipe:
+            return [timeline.alone(recordings[0], ENDLESS)]
+        stored = [Stored(recording) for recording in recordings]
+        # A run that was killed may have left a channel without samples, or a user deleted them.
+        stored = [each for each in stored if each.length] or stored[:1]
+        for each in stored:
+            each.check()
+        self._stored = {each.recording: each for each in stored}
+        try:
+            if not recordings[0].member:
+                return [timeline.alone(recordings[0], stored[0].length)]
+            return timeline.together([s.recording for s in stored], [s.length for s in stored])
+        except ValueError as error:
+            raise ValueError(f"cannot read {self.path}: {error}") from None
+
+    def _windowed(self, lanes: list[Lane]) -> list[Lane]:
+        windowed = timeline.window(lanes, self._start, self._duration)
+        if not windowed:
+            runs = lanes[0].runs
+            lasts = (runs[-1].end - runs[0].first) / runs[0].stream.rate
+            raise ValueError(
+                f"--start and --duration leave no samples of {self.path}, which lasts {lasts:.6g} s"
+            )
+        return windowed
+
+    def _from_lane(self, lane: Lane, first: int, end: int) -> Iterator[_Planned]:
+        rows = len(lane.recordings) * lane.recordings[0].rows
+        # Each row costs a system call, so many rows get chunks larger than usual.
+        step = max(self._chunk // rows, min(self._chunk, 1024, (1 << 21) // rows), 1)
+        skipped = bisect.bisect_right(lane.runs, first, key=lambda run: run.end)
+        for place in range(skipped, len(lane.runs)):
+            run = lane.runs[place].cut(first, end)
+            if not run.length:
+                return
+            for index in range(run.first, run.end, step):
+                part = run.cut(index, index + step)
+                yield index / run.stream.rate, run.stream.lane, partial(self._read, lane, part)
+
+    def _read(self, lane: Lane, run: Run) -> Chunk:
+        recordings = lane.recordings
+        samples = np.empty((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
+        places = [samples] if recordings[0].rows > 1 else samples
+        for recording, place in zip(recordings, places, strict=True):
+            self._stored[recording].read(run.position, place, self._files)
+        return self._chunk_of(samples, lane, run)
+
+    def _from_pipe(self, pipe: Pipe) -> Iterator[Chunk]:
+        if self._unseen and (pipe.read(0, 1) or not self._stopped.is_set()):
+            self._arrange(survey(pipe, self._overrides))
+        (lane,) = self._lanes
+        (wanted,), index = lane.runs, 0
+        for samples in piped(pipe, lane.recordings[0], self._chunk):
+            run = wanted.cut(index, index + samples.shape[-1])
+            if run.length:
+                part = np.atleast_2d(samples)[:, run.first - index : run.end - index]
+                yield self._chunk_of(part, lane, run)
+            index += samples.shape[-1]
+            if index >= wanted.end:
+                return
+
+    def _chunk_of(self, rows: Samples, lane: Lane, run: Run) -> Chunk:
+        samples = np.ascontiguousarray(rows if run.stream.channels else rows[lane.row or 0])
+        if self._swap_iq:
+            np.conjugate(samples, out=samples)
+            samples *= 1j
+        return Chunk(samples, run.first, run.stream, run.lost)

@@ -1,0 +1,212 @@
+"""Where each stored sample stands in its stream: the unbroken runs of a recording or a set."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ...core.stream import Channel, Stream
+from .recording import Capture, Recording
+from .times import plausible
+
+ENDLESS = 1 << 62
+"""An index that no stream reaches."""
+
+
+class Run(NamedTuple):
+    """Samples that follow one another in the file and in time, under one description."""
+
+    first: int
+    length: int
+    stream: Stream
+    lost: int
+    position: int
+    """The number of stored samples before it."""
+
+    @property
+    def end(self) -> int:
+        return self.first + self.length
+
+    def cut(self, first: int, end: int) -> "Run":
+        """The part between two indices, which may be empty."""
+        skipped = max(first - self.first, 0)
+        length = max(min(end, self.end) - self.first - skipped, 0)
+        lost = 0 if skipped else self.lost
+        return Run(self.first + skipped, length, self.stream, lost, self.position + skipped)
+
+
+@dataclass
+class Lane:
+    """Recordings that were sampled together, and so make the rows of one stream."""
+
+    recordings: list[Recording]
+    runs: list[Run]
+    row: int | None = None
+    """The one row that is wanted of a recording with several."""
+
+
+def runs(recording: Recording, length: int) -> list[Run]:
+    """The runs in the first `length` stored samples."""
+    found: list[Run] = []
+    for run in _captured(recording, length):
+        last = found[-1] if found else None
+        if last and (run.first, run.stream, run.lost) == (last.end, last.stream, 0):
+            found[-1] = last._replace(length=last.length + run.length)
+        else:
+            found.append(run)
+    return found
+
+
+def _captured(recording: Recording, length: int) -> Iterator[Run]:
+    assert recording.encoding and recording.rate
+    rows = tuple(Channel(k, 0.0) for k in range(recording.rows)) if recording.rows > 1 else None
+    stream = Stream(recording.rate, real=recording.encoding.real, origin=recording.origin)
+    ends = [*(capture.position for capture in recording.captures[1:]), length]
+    expected: int | None = None
+    for capture, end in zip(recording.captures, ends, strict=True):
+        count = min(end, length) - capture.position
+        if count <= 0:
+            continue
+        stream = replace(
+            stream,
+            center=capture.center,
+            delay=capture.delay,
+            channels=rows or (capture.channel and (capture.channel,)),
+        )
+        index, lost, stream = _place(capture, expected, stream)
+        times = stream.start_ns, stream.time_ns(index)
+        if index >= ENDLESS or not all(plausible(time or 0) for time in times):
+            raise ValueError("the times, indices and rate in its metadata do not fit together")
+        yield Run(index, count, stream, lost, capture.position)
+        expected = index + count
+
+
+def _place(capture: Capture, expected: int | None, stream: Stream) -> tuple[int, int, Stream]:
+    """The index of a capture's first sample, the loss before it, and the stream with its time."""
+    index = max(capture.global_index or 0, expected or 0)
+    jump = 0 if expected is None else index - expected
+    lost = jump if capture.lost is None else capture.lost
+    if capture.time_ns is None:
+        return index, lost, stream
+    predicted = stream.time_ns(index)
+    if predicted is not None:
+        late = capture.time_ns - predicted
+        exact = capture.lost is not None
+        if abs(late) < (1 if exact else max(capture.tick_ns, 1e9 / stream.rate)):
+            return index, lost, stream
+        if late > 0 and capture.global_index is None:  # Only the clock tells of this gap.
+            index += round(late * 1e-9 * stream.rate)
+    start_ns = capture.time_ns - round(1e9 * stream.seconds(index))
+    return index, lost, replace(stream, start_ns=start_ns)
+
+
+def alone(recording: Recording, length: int) -> Lane:
+    """One recording. A channel read by itself is a plain signal at its own frequency."""
+    found = runs(recording, length)
+    if recording.rows == 1 and recording.captures[0].channel:
+        found = [run._replace(stream=as_signal(run.stream, 0)) for run in found]
+    return Lane([recording], found)
+
+
+def as_signal(stream: Stream, row: int) -> Stream:
+    assert stream.channels
+    offset = stream.channels[row].offset
+    center = (stream.center or 0.0) + offset if offset else stream.center
+    return replace(stream, center=center, channels=None, origin=None, lane=0)
+
+
+def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
+    """A lane for each group of recordings with the same rate, gaps and length."""
+    members = [runs(*pair) for pair in zip(recordings, lengths, strict=True)]
+    if any(recording.rows > 1 for recording in recordings):
+        raise ValueError("a recording in it has several channels itself; name that one alone")
+    if not all(recording.captures[0].channel for recording in recordings):
+        members = _as_channels(recordings, members)
+    if recordings[0].unfinished:
+        members = _evened(members)
+    groups: dict[object, list[int]] = {}
+    for place in sorted(range(len(members)), key=lambda place: _key(members[place])):
+        timing = tuple(_timing(run) for run in members[place])
+        groups.setdefault((recordings[place].lane, timing), []).append(place)
+    if len({(_key(member), member[0].stream.rate) for member in members}) < len(members):
+        raise ValueError("it holds channels of different runs; keep each set in its own folder")
+    return [
+        Lane([recordings[p] for p in places], _stacked([members[p] for p in places], lane))
+        for lane, places in enumerate(groups.values())
+    ]
+
+
+def _key(member: list[Run]) -> int:
+    return (member[0].stream.channels or ())[0].key
+
+
+def _timing(run: Run) -> tuple[object, ...]:
+    s = run.stream
+    return run.first, run.length, run.lost, s.rate, s.center, s.real, s.start_ns, s.delay
+
+
+def _as_channels(recordings: list[Recording], members: list[list[Run]]) -> list[list[Run]]:
+    """Number the recordings of another program's collection, and centre them on the first."""
+    center = members[0][0].stream.center
+
+    def as_channel(run: Run, key: int) -> Run:
+        offset = float(run.stream.frequencies[0]) - (center or 0.0)
+        channel = Channel(key, offset, (recordings[key].metadata or recordings[key].path).stem)
+        return run._replace(stream=replace(run.stream, center=center, channels=(channel,)))
+
+    return [[as_channel(run, key) for run in member] for key, member in enumerate(members)]
+
+
+def _evened(members: list[list[Run]]) -> list[list[Run]]:
+    """A run that was killed had written further in some rows of its bank than in others."""
+    first, ends = members[0][0], [member[-1].end for member in members]
+    bank = first.stream.origin is not None and all(m[0].first == first.first for m in members)
+    doubt = "these channels were not finished, so they end early and after --jobs may hold zeros"
+    if not bank or min(ends) == max(ends):
+        warnings.warn(doubt, stacklevel=2)
+        return members
+    warnings.warn(
+        f"{doubt}; up to {max(ends) - min(ends)} samples that only some of them hold are left "
+        "out, but each can be read whole by itself",
+        stacklevel=2,
+    )
+    return [[part for r in member if (part := r.cut(0, min(ends))).length] for member in members]
+
+
+def _stacked(members: list[list[Run]], lane: int) -> list[Run]:
+    stacked = []
+    for same in zip(*members, strict=True):
+        channels = tuple(channel for run in same for channel in run.stream.channels or ())
+        stream = replace(same[0].stream, channels=channels, lane=lane)
+        stacked.append(same[0]._replace(stream=stream))
+    return stacked
+
+
+def pick(lanes: list[Lane], row: int) -> Lane:
+    """One channel as a plain signal."""
+    rows = [(lane, k) for lane in lanes for k in range(len(lane.runs[0].stream.frequencies))]
+    if not 0 <= row < len(rows):
+        raise ValueError(f"there is no row {row}; the rows count from 0 to {len(rows) - 1}")
+    lane, k = rows[row]
+    if lane.runs[0].stream.channels is None:
+        return lane
+    picked = [run._replace(stream=as_signal(run.stream, k)) for run in lane.runs]
+    if lane.recordings[0].rows > 1:
+        return Lane(lane.recordings, picked, k)
+    return Lane([lane.recordings[k]], picked)
+
+
+def window(lanes: list[Lane], start: float, duration: float | None) -> list[Lane]:
+    """What is left from `start` seconds after the first sample on, gaps counted."""
+    if not (start or duration):
+        return lanes
+    begins = min(lane.runs[0].first / lane.runs[0].stream.rate for lane in lanes)
+    kept = []
+    for lane in lanes:
+        # Counted from the lane's own start, as an index may be too large for a float.
+        base, rate = lane.runs[0].first, lane.runs[0].stream.rate
+        first = base + round(min((begins - base / rate + start) * rate, ENDLESS))
+        end = first + round(min((duration or ENDLESS) * rate, ENDLESS))
+        if parts := [part for run in lane.runs if (part := run.cut(first, end)).length]:
+            kept.append(replace(lane, runs=parts))
+    return kept

@@ -1,0 +1,34 @@
+"""Writes each row of an array to its own file, without returning to Python between them."""
+
+import os
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from .....kernels.compile import kernel
+
+_FLAGS = os.O_WRONLY | os.O_CLOEXEC
+_open = types.ExternalFunction("open", types.intc(types.uintp, types.intc))
+_close = types.ExternalFunction("close", types.intc(types.intc))
+_pwrite = types.ExternalFunction(
+    "pwrite", types.intp(types.intc, types.uintp, types.uintp, types.int64)
+)
+
+
+@kernel
+def scatter(address: int, size: int, files: NDArray[np.int64], done: int) -> int:
+    """Write rows of `size` bytes, and return how many went whole.
+
+    Each row of `files` holds a descriptor or -1, the address of the file's name, and an offset,
+    to which `done` is added.
+    """
+    for row in range(len(files)):
+        kept = files[row, 0] >= 0
+        descriptor = np.intc(files[row, 0]) if kept else _open(files[row, 1], _FLAGS)
+        written = _pwrite(descriptor, address + row * size, size, files[row, 2] + done)
+        if not kept and _close(descriptor):
+            return row
+        if written != size:
+            return row
+    return len(files)

@@ -1,0 +1,175 @@
+"""What all formats share: a file of samples that grows, and is valid at every moment."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ....core.stream import Stream
+from ...encoding import Encoding
+from ..content import is_pipe
+from ..descriptors import Descriptors
+from .pipe import Outlet
+
+_MOST_BUFFERS = 1024
+
+
+class Mark(NamedTuple):
+    """Where a channel's next samples stand."""
+
+    stream: Stream
+    row: int
+    first: int
+    lost: int
+
+    @property
+    def frequency(self) -> float | None:
+        """Where the centre is unknown, a channel's offset."""
+        if self.stream.channels is None:
+            return self.stream.center
+        return (self.stream.center or 0.0) + self.stream.channels[self.row].offset
+
+    @property
+    def meaning(self) -> tuple[object, ...]:
+        """What must stay the same within a capture."""
+        stream = self.stream
+        return stream.center, self.frequency, stream.start_ns, stream.delay
+
+
+@dataclass
+class Shared:
+    """What the writers of one sink have in common.
+
+    Attributes:
+        collection: The file that lists the recordings, if they are a set.
+        revision: Grows whenever any metadata changes.
+        origin: The latest origin, with the length of its JSON in `origin_size`.
+    """
+
+    files: Descriptors = field(default_factory=lambda: Descriptors(os.O_WRONLY))
+    counts: Counter[str] = field(default_factory=Counter)
+    stopped: threading.Event = field(default_factory=threading.Event)
+    collection: Path | None = None
+    revision: int = 0
+    origin: Mapping[str, Any] | None = None
+    origin_size: int = 0
+
+
+class Writer:
+    """Stores one channel at one rate, in a file or a pipe.
+
+    Attributes:
+        size: The bytes in the file so far.
+        count: The samples in it.
+        appends_plainly: Whether samples that follow the last need nothing but to be appended.
+    """
+
+    appends_plainly = True
+
+    def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
+        self.path, self.encoding, self.shared = path, encoding, shared
+        self.size = self.count = self.next_index = 0
+        self.mark: Mark | None = None
+        self._pipe = Outlet(path, shared.stopped) if is_pipe(path) else None
+        if self._pipe is None:
+            create(path)
+
+    def begin(self, mark: Mark) -> None:
+        """Note the first samples, or ones that do not simply follow the last."""
+
+    def announce(self, count: int) -> None:
+        """Bring the header up to a total of `count` samples."""
+
+    def follows(self, mark: Mark) -> bool:
+        if self.mark is None or mark.lost or mark.first != self.next_index:
+            return False
+        return mark.stream is self.mark.stream or mark.meaning == self.mark.meaning
+
+    def add(self, mark: Mark, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
+        """Store `count` encoded samples, or with no parts leave room. Returns their byte offset."""
+        if not self.follows(mark):
+            self.begin(mark)
+        self.mark, self.next_index = mark, mark.first + count
+        return self.extend(count, parts)
+
+    def carry_on(self, count: int, parts: Sequence[NDArray[Any]] | None) -> None:
+        """`add`, for samples that simply follow the last."""
+        self.next_index += count
+        self.extend(count, parts)
+
+    def extend(self, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
+        # The header goes first: one that promises too much loses nothing if the process dies.
+        self.announce(self.count + count)
+        offset = self.size
+        if parts is None:
+            self.size += count * self.encoding.size
+            self.count += count
+            return offset
+        try:
+            self.append(parts, count * self.encoding.size)
+        except OSError:
+            if self._pipe is None:
+                self.size -= (self.size - offset) % self.encoding.size
+                os.truncate(self.path, self.size)
+                self.announce(self.count + (self.size - offset) // self.encoding.size)
+            raise
+        finally:
+            self.count += (self.size - offset) // self.encoding.size
+        return offset
+
+    def append(self, parts: Sequence[Any], size: int) -> None:
+        """Write buffers of `size` bytes in all, with as few system calls as can be."""
+        end = self.size + size
+        while self.size < end:
+            some = parts[:_MOST_BUFFERS]
+            written = self._pipe.write(some) if self._pipe else self.write_at(self.size, some)
+            self.size += written
+            if self.size < end:
+                parts = _after(parts, written)
+
+    def write_at(self, offset: int, parts: Sequence[Any]) -> int:
+        descriptor = self.shared.files.take(self.path)
+        try:
+            return os.pwritev(descriptor, parts, offset)
+        finally:
+            self.shared.files.release(self.path, descriptor)
+
+    def cut_back(self, size: int) -> None:
+        """Give up the samples from this byte on."""
+        self.count -= max(self.size - size, 0) // self.encoding.size
+        self.size = min(self.size, size)
+        os.truncate(self.path, self.size)
+        self.announce(self.count)
+
+    def close(self) -> None:
+        """Finish the recording, or remove it if not one sample could be written."""
+        self.shared.files.close(self.path)
+        if self._pipe is not None:
+            self._pipe.close()
+        elif not self.count:
+            self.path.unlink(missing_ok=True)
+
+
+def create(path: Path, content: bytes = b"") -> None:
+    """Make a file that must not exist yet, whole or not at all."""
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(content)
+    except OSError:
+        path.unlink()
+        raise
+
+
+def _after(parts: Sequence[Any], written: int) -> Sequence[Any]:
+    for place, part in enumerate(parts):
+        view = memoryview(part)
+        if written < view.nbytes:
+            return [view.cast("B")[written:], *parts[place + 1 :]]
+        written -= view.nbytes
+    return []

@@ -1,0 +1,1 @@
+"""Channel lists in files."""

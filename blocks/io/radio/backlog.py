@@ -1,0 +1,59 @@
+"""The queue between the thread that reads a radio and the graph."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.stream import Stream
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """Consecutive samples as the radio gave them, a row of bytes each."""
+
+    stored: NDArray[np.uint8]
+    index: int
+    stream: Stream
+
+
+class Backlog:
+    """Holds at most `room` pieces, and never makes the writer wait.
+
+    When it is full, the older half goes: one long gap harms filters less than many short ones.
+
+    Attributes:
+        dropped: How many samples went that way.
+    """
+
+    def __init__(self, room: int) -> None:
+        self.dropped = 0
+        self._room = max(room, 2)
+        self._pieces: deque[Piece] = deque()
+        self._changed = threading.Condition()
+        self._ended = False
+
+    def put(self, piece: Piece) -> None:
+        with self._changed:
+            if len(self._pieces) >= self._room:
+                for _ in range(self._room // 2):
+                    self.dropped += len(self._pieces.popleft().stored)
+            self._pieces.append(piece)
+            self._changed.notify()
+
+    def end(self) -> None:
+        with self._changed:
+            self._ended = True
+            self._changed.notify()
+
+    def get(self, timeout: float) -> Piece | None:
+        """The oldest piece, or None if there is none in time."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._pieces or self._ended, timeout)
+            return self._pieces.popleft() if self._pieces else None
+
+    @property
+    def exhausted(self) -> bool:
+        return self._ended and not self._pieces

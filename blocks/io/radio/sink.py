@@ -1,0 +1,207 @@
+"""A radio as a sink."""
+
+import math
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ....kernels.screen import screened, wild_count
+from ...core.node import Sink
+from ...core.stream import Chunk, Samples, Stream, Streams
+from ...core.units import format_hertz
+from ..encoding import Encoding
+from .library import END_BURST, TIMEOUT, TX, UNDERFLOW, explain
+from .radio import GLANCE, Radio
+from .settings import DeviceArguments, Gain, Settings, as_text, device_text
+
+# How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.
+_TOLERANCE = 1e-5
+# The most seconds of samples that a transmitter is taken to hold.
+_HELD = 3.0
+
+
+class SoapySink(Sink):
+    """Transmits one complex band through SoapySDR, at the band's own rate.
+
+    An amplitude of 1 is the radio's full scale, and anything larger is clipped. A gap is sent
+    as silence, unless the source is live and so its time has passed already. Stopping the graph
+    ends the transmission at once.
+
+    Args:
+        device: SoapySDR's device arguments, such as `driver=hackrf`.
+        transmit: Must be True, to say that the signal is meant to go on the air.
+        center: The frequency in Hz, in place of the band's own centre.
+        channel: Which transmitter, in a radio that has several.
+        antenna: The name of the antenna port.
+        gain: dB overall, or dB by element as in `{"AMP": 0, "VGA": 10}`.
+        bandwidth: The width of the radio's analogue filter, in Hz.
+        ppm: The correction for the radio's oscillator, in parts per million.
+        settings: The driver's own settings.
+        unlisted: Try values that the driver does not list, rather than refuse them.
+        timeout: Seconds for which the radio may take nothing, before TimeoutError.
+    """
+
+    def __init__(
+        self,
+        device: DeviceArguments = "",
+        *,
+        transmit: bool = False,
+        center: float | None = None,
+        channel: int = 0,
+        antenna: str | None = None,
+        gain: Gain | None = None,
+        bandwidth: float | None = None,
+        ppm: float | None = None,
+        settings: Mapping[str, object] | None = None,
+        unlisted: bool = False,
+        timeout: float = 3.0,
+    ) -> None:
+        if transmit is not True:
+            raise ValueError("SoapySink puts a signal on the air; pass transmit=True to mean that")
+        if not 0 < timeout < math.inf:
+            raise ValueError(f"the timeout must be a positive number of seconds, not {timeout}")
+        self._settings = Settings(
+            device=device_text(device),
+            channel=channel,
+            center=center,
+            antenna=antenna,
+            gain=gain,
+            bandwidth=bandwidth,
+            ppm=ppm,
+            driver=as_text(settings),
+            unlisted=unlisted,
+        )
+        self._timeout = timeout
+        self._radio: Radio | None = None
+        self._counters = dict.fromkeys(("underflows", "clipped", "nonfinite"), 0)
+        self._stopping = threading.Event()
+
+    def open(self, streams: Streams) -> None:
+        self.close()
+        if len(streams) != 1:
+            raise ValueError("a radio transmits one band; merge the channels first")
+        (self._stream,) = streams
+        self._center = self._center_of(self._stream)
+        radio = Radio(replace(self._settings, rate=self._stream.rate, center=self._center), TX)
+        self._radio = radio
+        self._next: int | None = None
+        self._busy_until = 0.0
+        self._counters = dict.fromkeys(self._counters, 0)
+        self._stopping.clear()
+        self._check(radio)
+        self._encode(radio.encoding, screened(np.zeros(1, np.complex64)))  # Compile before sending.
+
+    def write(self, chunk: Chunk) -> None:
+        radio = self._radio
+        if radio is None:
+            raise RuntimeError("the SoapySink is not open")
+        if self._stopping.is_set():
+            return
+        if chunk.stream is not self._stream:
+            self._follow(radio, chunk.stream)
+        if self._next is None:
+            radio.activate()
+        elif not self.live:
+            silence = np.zeros(min(max(chunk.index - self._next, 0), radio.mtu), np.complex64)
+            for index in range(self._next, chunk.index, radio.mtu):
+                if self._stopping.is_set():
+                    break
+                self._send(radio, silence[: chunk.index - index])
+        self._next = chunk.end
+        samples = np.ascontiguousarray(chunk.samples, np.complex64).reshape(-1)
+        if (clean := screened(samples)) is not samples:
+            self._counters["nonfinite"] += wild_count(samples)
+        self._send(radio, clean)
+        if radio.status() == UNDERFLOW:
+            self._counters["underflows"] += 1
+
+    def finish(self) -> None:
+        if self._radio and self._next is not None:
+            self._drain(self._radio)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def close(self) -> None:
+        radio, self._radio = self._radio, None
+        if radio:
+            radio.close()
+
+    def counters(self) -> dict[str, int]:
+        return dict(self._counters)
+
+    def _center_of(self, stream: Stream) -> float:
+        if stream.real:
+            raise ValueError("a radio transmits complex samples; make the signal analytic first")
+        if len(stream.frequencies) != 1:
+            raise ValueError("a radio transmits one band; merge the channels first")
+        if self._settings.center is not None:
+            return self._settings.center
+        if stream.center is None:
+            raise ValueError("the signal has no centre frequency; give the one to transmit on")
+        return float(stream.frequencies[0])
+
+    def _check(self, radio: Radio) -> None:
+        """A receiver may label what it really did. A transmitter must do what it was asked."""
+        for real, asked, unit in (
+            (radio.tuner.rate, self._stream.rate, "S/s"),
+            (radio.tuner.center, self._center, "Hz"),
+        ):
+            if not math.isclose(real, asked, rel_tol=_TOLERANCE):
+                self.close()
+                raise ValueError(
+                    f"the radio would transmit at {format_hertz(real, unit)}, not "
+                    f"{format_hertz(asked, unit)}; give it a value that it can keep to"
+                )
+        while radio.tuner.notes:
+            warnings.warn(radio.tuner.notes.pop(0), RuntimeWarning, stacklevel=2)
+
+    def _follow(self, radio: Radio, stream: Stream) -> None:
+        center = self._center_of(stream)
+        if (stream.rate, stream.lane) != (self._stream.rate, self._stream.lane):
+            raise ValueError("a radio transmits one band at one rate, and another has come")
+        self._stream = stream
+        if center != self._center:
+            if self._next is not None:
+                self._drain(radio)  # What the radio still holds belongs on the old frequency.
+            self._center = center
+            radio.tuner.tune(center)
+            self._check(radio)
+
+    def _drain(self, radio: Radio) -> None:
+        """End the burst, and let it play out."""
+        self._send(radio, np.zeros(radio.mtu, np.complex64))  # A HackRF sends only full buffers.
+        self._send(radio, np.zeros(1, np.complex64), END_BURST)
+        self._stopping.wait(min(self._busy_until - time.monotonic(), _HELD) + GLANCE)
+
+    def _encode(self, encoding: Encoding, samples: Samples) -> Samples:
+        """Clipped at full scale, which a 12-bit converter reaches long before its 16-bit word."""
+        floats = samples.view(np.float32)
+        top = 1.0 if encoding.kind == "f" else 1 - 1 / encoding.full_scale
+        if floats.size and (floats.max() > top or floats.min() < -1):
+            over = np.abs(floats) > 1
+            self._counters["clipped"] += int(np.count_nonzero(over[::2] | over[1::2]))
+            samples = np.clip(floats, -1, top).view(np.complex64)
+        if encoding.kind == "f":
+            return samples * np.float32(encoding.full_scale)
+        return encoding.encode(samples)[0]
+
+    def _send(self, radio: Radio, samples: Samples, flags: int = 0) -> None:
+        stored = self._encode(radio.encoding, samples)
+        address, left, progress = stored.ctypes.data, len(samples), time.monotonic()
+        while left and not self._stopping.is_set():
+            count, now = radio.write(address, left, flags), time.monotonic()
+            if count > 0:
+                address, left, progress = address + count * radio.encoding.size, left - count, now
+                self._busy_until = max(self._busy_until, now) + count / self._stream.rate
+            elif count not in (0, TIMEOUT, UNDERFLOW):
+                raise OSError(f"the radio failed to transmit: {explain(count)}")
+            elif now - progress > self._timeout + radio.mtu / self._stream.rate:
+                raise TimeoutError("the radio takes no more samples; check its cable and power")
+            else:
+                self._counters["underflows"] += count == UNDERFLOW
+                time.sleep(1e-3)

@@ -1,0 +1,168 @@
+"""A radio as a source."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...core.node import Source
+from ...core.stream import Chunk, Stream, Streams
+from .backlog import Piece
+from .radio import GLANCE
+from .receiver import Receiver
+from .settings import DeviceArguments, Gain, Settings, as_text, device_text
+
+# Seconds for which a sound driver may stay in a read on a busy host.
+_LONGEST_READ = 1.5
+
+
+class SoapySource(Source):
+    """Receives from a radio through SoapySDR, and marks every sample that is lost on the way.
+
+    The radio is opened and set up at once, streams while the graph runs, and is then closed.
+    A value left as None stays as the driver has it.
+
+    Args:
+        device: SoapySDR's device arguments, such as `driver=rtlsdr,serial=00000001`.
+        rate: Samples a second.
+        center: The frequency to tune to, in Hz.
+        channel: Which receiver, in a radio that has several.
+        antenna: The name of the antenna port.
+        gain: dB overall, dB by element as in `{"LNA": 20, "VGA": 10}`, or `"auto"`.
+        bandwidth: The width of the radio's analogue filter, in Hz.
+        ppm: The correction for the radio's oscillator, in parts per million.
+        settings: The driver's own settings, such as `{"biastee": True}`.
+        unlisted: Try values that the driver does not list, rather than refuse them.
+        duration: Seconds after which the stream ends, gaps included.
+        buffer: Seconds of samples that may wait for the graph before some are dropped.
+        timeout: Seconds without samples after which the radio counts as stalled.
+        reconnect: Wait for a stalled radio to come back, rather than raise TimeoutError.
+    """
+
+    live = True
+
+    def __init__(
+        self,
+        device: DeviceArguments = "",
+        *,
+        rate: float | None = None,
+        center: float | None = None,
+        channel: int = 0,
+        antenna: str | None = None,
+        gain: Gain | None = None,
+        bandwidth: float | None = None,
+        ppm: float | None = None,
+        settings: Mapping[str, object] | None = None,
+        unlisted: bool = False,
+        duration: float | None = None,
+        buffer: float = 2.0,
+        timeout: float = 3.0,
+        reconnect: bool = False,
+    ) -> None:
+        for name, seconds in (("duration", duration), ("buffer", buffer), ("timeout", timeout)):
+            if seconds is not None and not 0 < seconds < math.inf:
+                raise ValueError(f"the {name} must be a positive number of seconds, not {seconds}")
+        wanted = Settings(
+            device=device_text(device),
+            channel=channel,
+            rate=rate,
+            center=center,
+            antenna=antenna,
+            gain=gain,
+            bandwidth=bandwidth,
+            ppm=ppm,
+            driver=as_text(settings),
+            unlisted=unlisted,
+        )
+        self._receiver = Receiver(
+            wanted, duration=duration, buffer=buffer, timeout=timeout, reconnect=reconnect
+        )
+        self.length = self._receiver.length
+        self._used = False
+        self._pass_on_notes()
+
+    @property
+    def stream(self) -> Stream:
+        """The rate and centre that the radio reports. The chunks also have the time."""
+        return self._receiver.stream
+
+    def retune(self, center: float) -> float:
+        """Tune to `center` Hz, from any thread, and return the frequency that the radio reports.
+
+        Samples taken before this keep their old centre, however long they are queued.
+        """
+        tuned = self._receiver.retune(center)
+        self._pass_on_notes()
+        return tuned
+
+    def streams(self) -> Streams:
+        return (self.stream,)
+
+    def chunks(self) -> Iterator[Chunk]:
+        if self._used:
+            raise RuntimeError("this SoapySource has closed its radio; make a new one")
+        self._used = True
+        receiver, expected = self._receiver, 0
+        try:
+            receiver.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
+            receiver.start()
+            for piece in self._pieces():
+                stored, index, stream = piece.stored, piece.index, piece.stream
+                if self.length is not None:
+                    index = min(index, self.length)
+                    stored = stored[: self.length - index]
+                chunk = Chunk(receiver.encoding.decode(stored), index, stream, index - expected)
+                if chunk.end > expected:
+                    expected = chunk.end
+                    yield chunk
+            if receiver.error:
+                raise receiver.error
+        finally:
+            self.close()
+
+    def stop(self) -> None:
+        self._receiver.stopping.set()
+
+    def close(self) -> None:
+        self._used = True
+        self.stop()
+        if self._receiver.is_alive():
+            self._receiver.join(20 * GLANCE)
+        self._receiver.release()
+
+    def counters(self) -> dict[str, int]:
+        """The radio's faults, and how many lost samples were `dropped` here or `estimated`."""
+        receiver = self._receiver
+        return {
+            "overflows": receiver.overflows,
+            "read_errors": receiver.errors,
+            "reconnects": receiver.reconnects,
+            "dropped": receiver.packer.backlog.dropped,
+            "estimated": receiver.timeline.estimated,
+        }
+
+    def _pieces(self) -> Iterator[Piece]:
+        """What the receiver queues, keeping watch for a driver that ignores its timeout."""
+        receiver, backlog = self._receiver, self._receiver.packer.backlog
+        watched, waited = None, 0.0
+        while not backlog.exhausted:
+            piece = backlog.get(GLANCE)
+            self._pass_on_notes()
+            if piece:
+                yield piece
+                continue
+            read = receiver.in_read_since
+            watched, waited = read, waited + GLANCE if read and read == watched else 0.0
+            if receiver.stopping.is_set() and waited > 2 * GLANCE:
+                return
+            if waited > max(receiver.patience, _LONGEST_READ):
+                raise TimeoutError("the radio's driver hangs; plug the radio in anew and restart")
+
+    def _pass_on_notes(self) -> None:
+        while True:
+            try:
+                note = self._receiver.notes.popleft()
+            except IndexError:
+                return
+            warnings.warn(note, RuntimeWarning, stacklevel=3)

@@ -1,0 +1,61 @@
+"""A reader's account of one lane: what it missed, and where a restarted writer carries on."""
+
+import time
+from dataclasses import replace
+
+from ...core.stream import Chunk, Stream
+from .wire import Data
+
+
+class Ledger:
+    """Marks every loss on a lane, and keeps its index rising from one writer to the next."""
+
+    def __init__(self) -> None:
+        self._run: int | None = None
+        self._stream: Stream | None = None
+        self._end = self._total = self._shift = 0
+        self._heard = 0.0
+        self._shifted: tuple[Stream, Stream] | None = None
+
+    def enter(self, data: Data) -> Chunk:
+        """The message's chunk as the graph should see it."""
+        chunk, lost = data.chunk, data.chunk.lost
+        if self._stream is not None and data.run != self._run:
+            lost = self._outage(self._stream, data)
+            self._shift, self._shifted = self._end + lost - chunk.index, None
+        elif self._stream is not None:
+            jump = chunk.index + self._shift - self._end
+            # A writer counts anew for a topic that nobody has asked for in a long while.
+            lost = data.total - self._total if data.total >= self._total else max(jump, 0)
+        stream = self._on_our_clock(chunk.stream) if self._shift else chunk.stream
+        chunk = Chunk(chunk.samples, chunk.index + self._shift, stream, lost)
+        self._run, self._stream, self._end = data.run, stream, chunk.end
+        self._total, self._heard = data.total + chunk.samples.shape[-1], time.monotonic()
+        return chunk
+
+    def settle(self, run: int, total: int) -> Chunk | None:
+        """An empty chunk that marks what was missed between the last one and the end."""
+        lost = total - self._total
+        if self._stream is None or run != self._run or lost <= 0:
+            return None
+        self._total, self._end = total, self._end + lost
+        return Chunk(self._stream.zeros(0), self._end, self._stream, lost)
+
+    def _outage(self, old: Stream, data: Data) -> int:
+        """Samples between two writers: by their clocks, or by ours if live, and at least one."""
+        new = data.chunk.stream
+        stopped, resumed = old.time_ns(self._end), new.time_ns(data.chunk.index)
+        if stopped is not None and resumed is not None:
+            gap = round((resumed - stopped) * 1e-9 * new.rate)
+            if gap >= 0:
+                return gap
+        waited = time.monotonic() - self._heard if data.broadcast else 0.0
+        return max(round(waited * new.rate), 1)
+
+    def _on_our_clock(self, stream: Stream) -> Stream:
+        if stream.start_ns is None:
+            return stream
+        if self._shifted is None or self._shifted[0] is not stream:
+            start_ns = stream.start_ns - round(1e9 * self._shift / stream.rate)
+            self._shifted = stream, replace(stream, start_ns=start_ns)
+        return self._shifted[1]

@@ -1,0 +1,136 @@
+"""The writing end of a pipe to another process or host."""
+
+import math
+import time
+import warnings
+from typing import Literal
+
+import zmq
+
+from ...core.stream import Chunk, Streams
+from .access import Access
+from .audience import Audience, Feed
+from .port import GLANCE
+from .wire import Encoder, new_run
+from .writer import PIECE, Writer
+
+# Seconds for which the end waits for readers that it has no duty to wait for.
+_FAREWELL = 3.0
+
+
+class ZmqSink(Writer):
+    """Sends a stream to `ZmqSource`s, or to any ZeroMQ SUB socket.
+
+    Args:
+        address: Such as `tcp://127.0.0.1:5555` or `ipc://PATH`. Port `*` takes a free one.
+        mode: A `lossless` pipe waits for a reader, and goes at the pace of the slowest.
+            A `broadcast` waits for nobody, and tells each reader what it missed. By default
+            it is a broadcast if the graph's source is live.
+        bind: Whether to listen at the address, or else connect to a reader that does.
+        access: The keys, for a pipe between hosts.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        mode: Literal["lossless", "broadcast"] | None = None,
+        bind: bool = True,
+        access: Access | None = None,
+    ) -> None:
+        if mode not in (None, "lossless", "broadcast"):
+            raise ValueError(f"a pipe's mode is 'lossless' or 'broadcast', not {mode!r}")
+        self._mode = mode
+        super().__init__(zmq.XPUB, address, bind=bind, access=access)
+
+    def open(self, streams: Streams) -> None:
+        super().open(streams)
+        self._lanes = {stream.lane: stream for stream in streams}
+        self._port.socket.xpub_nodrop = not self._broadcast
+
+    def write(self, chunk: Chunk) -> None:
+        self._lanes[chunk.stream.lane] = chunk.stream
+        for piece in chunk.pieces(PIECE):
+            sent = self._await_reader()
+            for feed in list(self._audience.feeds.values()):
+                sent &= self._serve(feed, piece)
+            if not sent:
+                self._counts["unsent"] += piece.samples.shape[-1]
+
+    def finish(self) -> None:
+        self._reopen()  # An empty stream does not call `open`.
+        self._port.socket.xpub_nodrop = not self._broadcast
+        self._await_reader()
+        self._end(failed=False)
+
+    def close(self) -> None:
+        if self._port.socket.closed:
+            return
+        try:
+            if not self._ended:
+                self.stop()
+                self._end(failed=True)
+        finally:
+            self._port.close(linger=2 * GLANCE)
+
+    @property
+    def _broadcast(self) -> bool:
+        return self.live if self._mode is None else self._mode == "broadcast"
+
+    def _begin(self) -> None:
+        super()._begin()
+        run = new_run()
+        self._audience = Audience(
+            self._port.socket, lambda topic: Encoder(topic, run=run, broadcast=self._broadcast)
+        )
+        self._ended = False
+        self._counts["readers_lost"] = 0
+
+    def _serve(self, feed: Feed, chunk: Chunk) -> bool:
+        if feed.new and not feed.select.survey(self._lanes.values()):
+            self._send(*feed.encoder.absent())
+        feed.new = False
+        if (chosen := feed.select(chunk)) is None:
+            return True
+        message = feed.encoder.data(chosen)
+        return self._send(*message) if feed.subscriptions else True
+
+    def _listen(self, seconds: float = 0.0) -> None:
+        self._audience.listen(seconds)
+        self._port.follow()
+        if not self._broadcast and self._audience.deserters > self._counts["readers_lost"]:
+            self._counts["readers_lost"] = self._audience.deserters
+            message = f"a reader of {self.address} left early, and what was on its way is lost"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+    def _await_reader(self) -> bool:
+        self._listen()
+        while not (self._broadcast or self._audience.heard):
+            if not self._patient:
+                return False
+            self._listen(GLANCE)
+        return True
+
+    def _end(self, *, failed: bool) -> None:
+        """Send the end, and stay until the readers have it: closing drops what is on its way."""
+        self._ended = True
+        audience = self._audience
+        audience.listen()
+        audience.awaited = set(audience.heard)
+        trackers = [self._send_last(*feed.encoder.end(failed=failed)) for feed in audience.heard]
+        leave, told = math.inf, set(audience.named)
+        while (audience.awaited or audience.named) and self._patient:
+            now = time.monotonic()
+            if self._broadcast or not (audience.named or any(t and not t.done for t in trackers)):
+                leave = min(leave, now + _FAREWELL)
+                if now > leave:
+                    return
+            self._listen(GLANCE)
+            told &= audience.named
+            # A broadcast may have dropped the end, and a reader that came since has not had it.
+            if self._broadcast or audience.named - told:
+                for feed in audience.heard:
+                    self._send(*feed.encoder.end(failed=failed))
+        if audience.named and not (self._broadcast or failed):
+            message = f"stopped before a reader of {self.address} had taken all that was sent"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)

@@ -1,0 +1,132 @@
+"""The reading end of a pipe from another process or host."""
+
+import secrets
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import zmq
+
+from ...core.stream import Chunk, Stream
+from .access import Access
+from .ledger import Ledger
+from .reader import Reader
+from .topics import READER, RECEIVED, topic_for
+from .wire import MAX_LANES, Absent, Data, Decoder, End
+
+
+class ZmqSource(Reader):
+    """Receives what a `ZmqSink` sends, in either of its modes, and marks whatever it missed.
+
+    Args:
+        address: Such as `tcp://127.0.0.1:5555` or `ipc://PATH`.
+        channels: Take only the channels with these keys. A lone key gives 1-D samples.
+        frequencies: Take only the channels at these frequencies in Hz. Likewise.
+        rate: Samples a second, in place of what the writer says.
+        center: The centre frequency in Hz, in place of what the writer says.
+        persist: Wait for the next writer when a stream ends, as always when a writer vanishes.
+        timeout: Seconds of silence after which to raise TimeoutError.
+        bind: Whether to listen at the address, for a writer that connects.
+        access: The keys, for a pipe between hosts.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        channels: int | Sequence[int] | None = None,
+        frequencies: float | Sequence[float] | None = None,
+        rate: float | None = None,
+        center: float | None = None,
+        persist: bool = False,
+        timeout: float | None = None,
+        bind: bool = False,
+        access: Access | None = None,
+    ) -> None:
+        self._topic = topic_for(channels, frequencies)
+        self._lone = np.isscalar(channels) or np.isscalar(frequencies)
+        self._persist = persist
+        self._labels: dict[int, tuple[Stream, Stream]] = {}
+        super().__init__(
+            zmq.SUB, address, rate=rate, center=center, timeout=timeout, bind=bind, access=access
+        )
+
+    def chunks(self) -> Iterator[Chunk]:
+        self._reopen()
+        socket, name = self._port.socket, secrets.token_hex(8).encode()
+        socket.subscribe(self._topic)  # First, so that a writer that knows the name can reach it.
+        socket.subscribe(READER + name)
+        ledgers: dict[int, Ledger] = {}
+        absent_from: int | None = None
+        for message in self._decoded():
+            self._writer_expected = not isinstance(message, End)
+            if isinstance(message, Data):
+                self.live = message.broadcast
+                lane = message.chunk.stream.lane
+                if lane not in ledgers:
+                    if len(ledgers) >= MAX_LANES:
+                        del ledgers[next(iter(ledgers))]
+                    ledgers[lane] = Ledger()
+                yield self._relabel(ledgers[lane].enter(message))
+            elif isinstance(message, End):
+                self._give_receipt(socket, name)
+                for lane, ledger in ledgers.items():
+                    if tail := ledger.settle(message.run, message.totals.get(lane, 0)):
+                        yield self._relabel(tail)
+                if not self._persist:
+                    return self._conclude(message, empty=absent_from is not None and not ledgers)
+            elif message.run != absent_from:  # It comes again for each reader of the same topic.
+                absent_from = message.run
+                self._warn(f"{self.address} does not now send every channel that was asked for")
+        return None
+
+    def _decoded(self) -> Iterator[Data | End | Absent]:
+        """The messages of the newest writer."""
+        decoder = Decoder()
+        runs: deque[int] = deque(maxlen=64)
+        for frames in self._messages():
+            try:
+                message = decoder.read(frames)
+            except ValueError as reason:
+                self._refuse(reason)
+                continue
+            if message.run not in runs:
+                self._counts["restarts"] += bool(runs)
+                runs.append(message.run)
+            if message.run == runs[-1]:
+                yield message
+            else:
+                self._refuse("it is from an earlier writer, and a pipe has one at a time")
+
+    def _give_receipt(self, socket: zmq.Socket[bytes], name: bytes) -> None:
+        socket.subscribe(RECEIVED + name)
+        socket.unsubscribe(RECEIVED + name)
+        socket.unsubscribe(self._topic)
+        if self._persist:
+            socket.subscribe(self._topic)
+
+    def _conclude(self, end: End, *, empty: bool) -> None:
+        if end.failed:
+            raise ConnectionError(f"the writer at {self.address} failed; its own message says why")
+        if empty:
+            raise ValueError(f"{self.address} sent none of the channels that were asked for")
+
+    def _relabel(self, chunk: Chunk) -> Chunk:
+        if not self._lone and self._rate is None and self._center is None:
+            return chunk
+        known = self._labels.get(chunk.stream.lane)
+        if known is None or known[0] is not chunk.stream:
+            if len(self._labels) >= MAX_LANES:
+                self._labels.clear()
+            known = self._labels[chunk.stream.lane] = chunk.stream, self._describe(chunk.stream)
+        stream = known[1]
+        samples = chunk.samples.reshape(-1) if stream.channels is None else chunk.samples
+        return Chunk(samples, chunk.index, stream, chunk.lost)
+
+    def _describe(self, stream: Stream) -> Stream:
+        center = stream.center if self._center is None else self._center
+        stream = replace(stream, rate=self._rate or stream.rate, center=center)
+        if self._lone and stream.channels and len(stream.channels) == 1:
+            return replace(stream, center=float(stream.frequencies[0]), channels=None, origin=None)
+        return stream

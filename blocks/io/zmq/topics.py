@@ -1,0 +1,114 @@
+"""What a reader may subscribe to, and which rows of a chunk that gives it."""
+
+import math
+from collections.abc import Iterable, Iterator, Set
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.stream import Chunk, Stream
+from .wire import ALL, MAX_LANES
+
+READER, RECEIVED = b"reader ", b"received "
+MAX_CHANNELS = 256
+
+
+def topic_for(channels: Any, frequencies: Any) -> bytes:
+    """Each is None, one number, or several."""
+    if channels is not None and frequencies is not None:
+        raise ValueError("choose channels by key or by frequency, not by both")
+    if channels is not None:
+        keys = _listed(channels)
+        if not all(isinstance(key, Integral) for key in keys):
+            raise ValueError(
+                f"channels are chosen by their keys, which are integers, not by {channels!r}; "
+                "to choose in Hz, give frequencies="
+            )
+        kind, words = "key", [f"{key:d}" for key in keys]
+    elif frequencies is not None:
+        centers = _listed(frequencies)
+        if not all(isinstance(hertz, Real) and math.isfinite(hertz) for hertz in centers):
+            raise ValueError(f"frequencies are numbers of Hz, such as 162e6, not {frequencies!r}")
+        kind, words = "hz", [f"{hertz:.15g}" for hertz in centers]
+    else:
+        return ALL
+    topic = f"{kind} {' '.join(words)}\n".encode()
+    Selection(topic)
+    return topic
+
+
+def _listed(choice: Any) -> list[Any]:
+    return list(choice if isinstance(choice, Set) else np.ravel(choice).tolist())
+
+
+class _Match(NamedTuple):
+    row: int
+    distance: float
+
+
+class Selection:
+    """The rows that a topic names. Raises ValueError if it is no topic."""
+
+    def __init__(self, topic: bytes) -> None:
+        self._kind, *words = topic.decode("ascii").removesuffix("\n").split(" ")
+        self._wanted = [float(word) for word in words if word]
+        self._lanes: dict[int, tuple[Stream, list[int], Stream]] = {}
+        self._matches: dict[int, dict[float, _Match]] = {}
+        listed = 0 < len(self._wanted) <= MAX_CHANNELS and all(map(math.isfinite, self._wanted))
+        one_line = topic.find(b"\n") == len(topic) - 1
+        if topic != ALL and not (self._kind in ("key", "hz") and listed and one_line):
+            raise ValueError(f"a subscription takes from 1 to {MAX_CHANNELS} channels")
+
+    def __call__(self, chunk: Chunk) -> Chunk | None:
+        if not self._wanted:
+            return chunk
+        stream = chunk.stream
+        known = self._lanes.get(stream.lane)
+        if known is None or known[0] is not stream:
+            if len(self._lanes) >= MAX_LANES:
+                self._lanes.clear()
+            rows = self._rows(stream)
+            channels = stream.channels and tuple(stream.channels[row] for row in rows)
+            known = self._lanes[stream.lane] = stream, rows, replace(stream, channels=channels)
+        _, rows, chosen = known
+        if not rows or stream.channels is None:
+            return chunk if rows else None
+        samples = chunk.samples[rows] if len(rows) > 1 else chunk.samples[rows[0] : rows[0] + 1]
+        return Chunk(samples, chunk.index, chosen, chunk.lost)
+
+    def survey(self, streams: Iterable[Stream]) -> bool:
+        """Learn of the lanes in advance. Returns whether they hold all that the topic names."""
+        found = {wanted for stream in streams for wanted in self._learn(stream)}
+        return found == set(self._wanted)
+
+    def _rows(self, stream: Stream) -> list[int]:
+        """A wide channel may cover the frequency of a narrow one in another lane."""
+        rows = [
+            match.row
+            for wanted, match in self._learn(stream).items()
+            if all(match.distance <= o.get(wanted, match).distance for o in self._matches.values())
+        ]
+        return list(dict.fromkeys(rows))
+
+    def _learn(self, stream: Stream) -> dict[float, _Match]:
+        """What this lane has to offer. A change in that may change the rows of the others."""
+        matches = dict(self._match(stream))
+        if matches != self._matches.pop(stream.lane, {}):
+            self._lanes.clear()
+        if matches:
+            self._matches[stream.lane] = matches
+        return matches
+
+    def _match(self, stream: Stream) -> Iterator[tuple[float, _Match]]:
+        if self._kind == "key":
+            keys = [0] if stream.channels is None else [channel.key for channel in stream.channels]
+            yield from (
+                (key, _Match(keys.index(int(key)), 0)) for key in self._wanted if key in keys
+            )
+        elif self._wanted and (centers := stream.frequencies).size:
+            for hertz in self._wanted:
+                row = int(np.abs(centers - hertz).argmin())
+                if (distance := abs(centers[row] - hertz)) <= stream.rate / 2:
+                    yield hertz, _Match(row, distance)

@@ -1,0 +1,152 @@
+"""The message on every pipe, between threads as between hosts. docs/pipes.md lays it out.
+
+It has two frames: a header of three lines (topic, place, description), and the samples.
+"""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.stream import Chunk, Samples, Stream
+from .description import decode_stream, encode_stream, json_object
+
+VERSION = 1
+ALL = b"all\n"
+MAX_LANES = 1 << 14
+MAX_SAMPLE_BYTES = 1 << 24
+"""The most that a message between processes may hold."""
+
+_PLACE = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d}\n%b'
+_DTYPES = {True: np.dtype("<f4"), False: np.dtype("<c8")}
+
+
+class Data(NamedTuple):
+    chunk: Chunk
+    total: int
+    """Samples of this topic and lane that were sent or lost before the chunk."""
+    run: int
+    broadcast: bool
+
+
+class End(NamedTuple):
+    totals: dict[int, int]
+    """Samples sent or lost, by lane."""
+    failed: bool
+    run: int
+
+
+class Absent(NamedTuple):
+    """The writer does not have every channel that the topic names."""
+
+    run: int
+
+
+def new_run() -> int:
+    """A number by which readers tell a restarted writer from the one before."""
+    return secrets.randbits(48)
+
+
+class Encoder:
+    """Makes the messages of one topic. Each description is encoded only once.
+
+    Where the reader cannot miss a message, `terse` leaves a description out until it changes.
+    """
+
+    def __init__(
+        self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False, terse: bool = False
+    ) -> None:
+        self._terse = terse
+        mode = b"broadcast" if broadcast else b"lossless"
+        self._lead = b'%b{"phasebank":%d,"run":%d,"mode":"%b",' % (topic, VERSION, run, mode)
+        self._format = self._lead.replace(b"%", b"%%") + _PLACE
+        self._described: dict[int, tuple[Stream, bytes]] = {}
+        self._totals: dict[int, int] = {}
+
+    def data(self, chunk: Chunk) -> tuple[bytes, Samples]:
+        stream, samples = chunk.stream, chunk.samples
+        lane, length = stream.lane, samples.shape[-1]
+        known = self._described.get(lane)
+        if known is None or known[0] is not stream:
+            known = stream, encode_stream(stream)
+            self._described[lane] = (stream, b"") if self._terse else known
+        shape = (length,) if stream.channels is None else (len(stream.channels), length)
+        if samples.shape != shape or (stream.real and samples.dtype.kind == "c"):
+            raise ValueError(
+                f"it gave {samples.dtype} of shape {samples.shape} where its description "
+                f"promises {stream.dtype} of shape {shape}"
+            )
+        total = self._totals.get(lane, 0) + chunk.lost
+        self._totals[lane] = total + length
+        header = self._format % (lane, chunk.index, length, chunk.lost, total, known[1])
+        return header, np.ascontiguousarray(samples, _DTYPES[bool(stream.real)])
+
+    def end(self, *, failed: bool = False) -> tuple[bytes, bytes]:
+        totals = b",".join(b"[%d,%d]" % pair for pair in self._totals.items())
+        how = b"failed" if failed else b"complete"
+        return b'%b"end":"%b","totals":[%b]}\n{}' % (self._lead, how, totals), b""
+
+    def absent(self) -> tuple[bytes, bytes]:
+        return b'%b"absent":true}\n{}' % self._lead, b""
+
+
+class Decoder:
+    """Reads messages without copying their samples. Each description is decoded only once."""
+
+    def __init__(self, max_lanes: float = MAX_LANES) -> None:
+        self._max_lanes = max_lanes
+        self._described: dict[int, tuple[bytes, Stream]] = {}
+
+    def read(self, frames: Sequence[Any]) -> Data | End | Absent:
+        """Raises ValueError with the reason if the message is foreign, cut or malformed."""
+        lines = bytes(frames[0]).split(b"\n", 2)
+        if len(lines) != 3 or b'"phasebank"' not in lines[1]:
+            raise ValueError("it is not in phasebank's format")
+        place = json_object(lines[1])
+        if place.get("phasebank") != VERSION:
+            version = ascii(place.get("phasebank"))[:20]
+            raise ValueError(f"it is in format {version}, and this phasebank reads {VERSION}")
+        if len(frames) != 2:
+            raise ValueError(f"it has {len(frames)} frames in place of 2")
+        try:
+            if "end" in place:
+                return _end(place)
+            if "absent" in place:
+                return Absent(place["run"] | 0)
+            return self._data(place, lines[2], frames[1])
+        except KeyError as missing:
+            raise ValueError(f"its header lacks {missing}") from None
+        except TypeError:
+            raise ValueError("its header holds a value of the wrong type") from None
+
+    def _data(self, place: dict[str, Any], description: bytes, payload: Any) -> Data:
+        lane, index, length = place["lane"], place["index"], place["length"]
+        lost, total, run = place["lost"], place["total"], place["run"]
+        # Or-ing them fails on all but integers, and shows any that is negative or huge.
+        if (length | lost | total | run | abs(index) | abs(lane)) >> 63:
+            raise ValueError("its header holds a count that is out of range")
+        known = self._described.get(lane)
+        if known is None or (description and known[0] != description):
+            if len(self._described) >= self._max_lanes:
+                self._described.clear()
+            known = self._described[lane] = description, decode_stream(description, lane)
+        stream = known[1]
+        dtype = _DTYPES[stream.real]
+        rows = 1 if stream.channels is None else len(stream.channels)
+        size = rows * length * dtype.itemsize
+        if len(payload) != size:
+            raise ValueError(f"it has {len(payload)} bytes of samples where {size} are promised")
+        samples = np.ndarray(length if stream.channels is None else (rows, length), dtype, payload)
+        if not samples.flags.aligned:  # Small messages lie anywhere in ZeroMQ's own buffer.
+            samples = samples.copy()
+        samples.setflags(write=False)
+        chunk = Chunk(samples, index, stream, lost)
+        return Data(chunk, total, run, place["mode"] == "broadcast")
+
+
+def _end(place: dict[str, Any]) -> End:
+    totals = dict(place["totals"])
+    if any(count >> 63 for count in (place["run"], *totals.values())):
+        raise ValueError("its header holds a count that is out of range")
+    return End(totals, place["end"] != "complete", place["run"])

@@ -1,0 +1,72 @@
+"""What every sink that writes to a socket shares: waits that `stop` cuts short."""
+
+import math
+import time
+from typing import Any
+
+import zmq
+
+from ...core.node import Sink
+from ...core.stream import Streams
+from .access import Access
+from .endpoint import Endpoint
+from .port import GLANCE
+
+PIECE = 1 << 20
+"""The bytes of samples to which a message is cut, which bounds what waits."""
+
+_QUEUE = 64  # Messages that may wait for each reader.
+_MAX_SUBSCRIPTION = 1 << 13
+_AFTER_STOP = 1.0
+
+
+class Writer(Endpoint, Sink):
+    _deadline: float
+
+    def __init__(self, kind: int, address: str, *, bind: bool, access: Access | None) -> None:
+        super().__init__(
+            kind,
+            address,
+            bind=bind,
+            access=access,
+            sndhwm=_QUEUE,
+            sndtimeo=round(1000 * GLANCE),
+            maxmsgsize=_MAX_SUBSCRIPTION,
+            immediate=1,
+        )
+
+    def open(self, streams: Streams) -> None:
+        self._reopen()
+
+    def stop(self) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + _AFTER_STOP)
+
+    def _begin(self) -> None:
+        self._deadline = math.inf
+        self._counts = {"unsent": 0}
+        if self._kind == zmq.XPUB:  # Or it would hide all but the first reader of a topic.
+            self._port.socket.xpub_verbose = True
+
+    @property
+    def _patient(self) -> bool:
+        return time.monotonic() < self._deadline
+
+    def _send(self, *frames: Any) -> bool:
+        """Queue a message, the last frame without a copy. Returns False if `stop` came first."""
+        socket = self._port.socket
+        while True:
+            try:
+                for frame in frames[:-1]:
+                    socket.send(frame, zmq.SNDMORE)
+                socket.send(frames[-1], copy=False)
+            except zmq.Again:  # Only a first frame can meet a full queue.
+                if not self._patient:
+                    return False
+                self._port.follow()
+            else:
+                return True
+
+    def _send_last(self, *frames: Any) -> zmq.MessageTracker | None:
+        """Queue a message, and return what tells when it has left the queue."""
+        last = zmq.Frame(frames[-1], track=True, copy=False)
+        return last.tracker if self._send(*frames[:-1], last) else None

@@ -1,0 +1,1 @@
+"""Sample rate converters, QMF banks and Hilbert transformers."""

@@ -1,0 +1,121 @@
+"""A band into its two halves, by a pair of quadrature mirror filters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...design.allpass import Allpass, Reals
+from ...design.bank.coerce import DesignLike
+from ...design.limits import Phase
+from ...design.mpath import MPath
+from ...design.multirate.qmf import Form, band_delays, qmf_design
+from ...design.statespace import StateSpace, alternating
+from ...design.storage import to_dict
+from ...kernels.cascade import FOLDED, TURNED, UNFOLDED
+from ..core.block import Block
+from ..core.stream import Channel, Samples, Stream
+from ..filters.iir import Recursion
+
+ORIGIN_VERSION = 1
+
+
+class QmfAnalyzer(Block):
+    """Splits a signal into a lower and an upper half, two rows at half the rate.
+
+    Each row of a 2-D input becomes two. `QmfSynthesizer` joins the halves again.
+
+    Args:
+        form: "complex" parts the negative frequencies from the positive. "odd" and "even" are
+            real low-pass and high-pass pairs of odd and even order. By default it is "complex"
+            for complex samples and "odd" for real ones.
+        passband: The flat fraction of each half.
+        attenuation: How far the other half is held down there, in dB.
+        phase: "linear" keeps the shape of pulses; the even form has no such version.
+        design: In place of the specification: a half-band, or for the even form an `Allpass`.
+    """
+
+    decimation = 2
+    _screens_itself = True
+
+    def __init__(
+        self,
+        *,
+        form: Form | None = None,
+        passband: float = 0.8,
+        attenuation: float = 80,
+        phase: Phase = "nonlinear",
+        design: DesignLike | Allpass | None = None,
+    ) -> None:
+        self.form = form
+        self.design = qmf_design(form, design, passband, attenuation, phase)
+
+    def describe(self, stream: Stream) -> Stream:
+        form = form_for(self.form, stream)
+        halves = tuple(
+            Channel(2 * whole.key + half, whole.offset + offset * stream.rate)
+            for whole in stream.channels or [Channel(0, 0.0)]
+            for half, offset in enumerate(half_offsets(form, stream))
+        )
+        delay = band_delays([self.design], [0], real=stream.real).item()
+        origin = {"split": "qmf", "version": ORIGIN_VERSION, "form": form}
+        return replace(
+            stream,
+            rate=stream.rate / 2,
+            delay=stream.delay + delay / stream.rate,
+            channels=halves,
+            origin=None if stream.channels else origin | {"design": to_dict(self.design)},
+        )
+
+    def setup(self) -> None:
+        stream, frame = self.stream, self.position // 2
+        system: StateSpace | list[StateSpace]
+        if isinstance(self.design, MPath) and not stream.real:
+            fold = TURNED if form_for(self.form, stream) == "complex" else FOLDED
+            weights = np.diag(alternating(frame) if fold == TURNED else [1, 1]) / 2
+            system = [StateSpace.of([a]).repeated(2).fed(weights) for a in self.design.paths[::-1]]
+        else:
+            fold, system = UNFOLDED, self._one_frame().repeated(2).mixed(into_rows(stream, frame))
+        self._filter = Recursion(
+            system,
+            len(stream.frequencies),
+            paired=not stream.real,
+            rows=(1, 2),
+            frames=2,
+            fold=fold,
+            report=self._report_nonfinite,
+        )
+
+    def process(self, samples: Samples) -> Samples:
+        halves = self._filter(samples)
+        return halves.reshape(2 * len(halves), halves.shape[-1])
+
+    def _one_frame(self) -> StateSpace:
+        """From two samples to one of the low-pass and one of the high-pass."""
+        if isinstance(self.design, MPath):
+            return StateSpace.of(self.design.paths[::-1]).mixed([[0.5, 0.5], [0.5, -0.5]])
+        # The real part is kept at the odd instants, and the imaginary part at the even ones.
+        both = StateSpace.of([self.design], parts=2).fed([[1], [0]])
+        return both.repeated(2).mixed(np.eye(4)[[2, 1]])
+
+
+def form_for(form: Form | None, stream: Stream) -> Form:
+    """The form that is used on this stream."""
+    if form == "complex" and stream.real:
+        raise ValueError(
+            "a real signal's negative frequencies only mirror its positive ones: "
+            "use the odd form for a low and a high half, or make it analytic"
+        )
+    return form or ("odd" if stream.real else "complex")
+
+
+def half_offsets(form: Form, stream: Stream) -> tuple[float, float]:
+    """The frequency that lies at 0 Hz in each half, in cycles a sample of the whole."""
+    if form == "complex":
+        return -0.25, 0.25
+    return 0.0, (0.25 if stream.real else 0.5)
+
+
+def into_rows(stream: Stream, frame: int) -> Reals:
+    """Sorts two frames of (low, high) by row, and turns a real high half's spectrum upright."""
+    signs = alternating(frame) if stream.real else [1.0, 1.0]
+    return np.diag([1.0, 1.0, *signs])[:, [0, 2, 1, 3]]

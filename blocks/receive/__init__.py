@@ -1,0 +1,1 @@
+"""Receiver blocks, which work on extracted channels."""

@@ -1,1 +1,0 @@
-"""Blocks that run the filters of `design.toolbox`."""

@@ -1,0 +1,1 @@
+"""Approximation methods that several designers share."""

@@ -1,0 +1,1 @@
+"""M-path prototypes and filter banks from a specification."""

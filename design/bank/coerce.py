@@ -1,0 +1,110 @@
+"""What a block's `design=` may be, and its conversion to a design."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from ..filterbank import Bank
+from ..limits import WIDEST_PASSBAND, Edges, Phase, check_choice, check_specification
+from ..mpath import MPath, Path
+from ..storage import from_dict, read_json
+from .search import design_bank
+
+DesignLike = Bank | MPath | str | os.PathLike[str] | dict[str, object] | Iterable[Path]
+
+DEFAULTS: dict[str, Any] = {
+    "passband": 0.8,
+    "attenuation": 80,
+    "edges": "clean",
+    "phase": "nonlinear",
+}
+
+
+def bank_for(channels: int, design: DesignLike | None, **specification: Any) -> Bank:
+    """The given design if it meets what else was asked for, or else a new one."""
+    if design is None:
+        return design_bank(channels, **specification)
+    return as_bank(design, channels, **changed(specification))
+
+
+def changed(specification: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    """The settings that differ from their defaults, and so were surely asked for."""
+    usual = DEFAULTS | defaults
+    return {name: value for name, value in specification.items() if value != usual[name]}
+
+
+def phase_of(design: MPath) -> Phase:
+    """Linear if path 0 is a pure delay, which the other paths imitate."""
+    return "nonlinear" if design.paths[0].multipliers else "linear"
+
+
+def edges_of(design: Bank) -> Edges:
+    return "clean" if design.lowpass else "raw"
+
+
+def as_bank(design: DesignLike, channels: int | None = None, **asked: Any) -> Bank:
+    """A bank from a design, a file, a JSON object or a list of each path's sections.
+
+    Paths without a low-pass give raw edges. With `channels`, another count is refused, as is a
+    design that falls short of the settings in `asked`.
+    """
+    ready = read_design(design) if isinstance(design, str | os.PathLike) else _ready(design)
+    bank = Bank(ready) if isinstance(ready, MPath) else ready
+    if not isinstance(bank, Bank):
+        raise ValueError(f"an M-path design or a bank is needed here, not {type(bank).__name__}")
+    if channels not in (None, bank.channels):
+        raise ValueError(f"the design has {bank.channels} paths, and {channels} are needed")
+    _check_met(bank, asked)
+    return bank
+
+
+def as_mpath(design: DesignLike, paths: int | None = None, **asked: Any) -> MPath:
+    """As `as_bank`, for a block that has no place for a bank's low-pass."""
+    bank = as_bank(design, paths, **asked)
+    if bank.lowpass is not None:
+        raise ValueError(
+            "this design is a bank with a low-pass, which cannot be applied here: "
+            "give its `prototype`, or a design with raw edges"
+        )
+    return bank.prototype
+
+
+def read_design(path: str | os.PathLike[str]) -> object:
+    """The design in a file, which may also hold just a list of each path's sections."""
+    content = read_json(path)
+    try:
+        return _ready(content if isinstance(content, list | dict) else {})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _check_met(bank: Bank, asked: dict[str, Any]) -> None:
+    whole = DEFAULTS | asked
+    check_specification(whole["passband"], whole["attenuation"], whole["phase"], WIDEST_PASSBAND)
+    check_choice("edges", whole["edges"], "clean", "raw")
+    has: str
+    for name, value in asked.items():
+        if name == "phase":
+            met = (has := phase_of(bank.prototype)) == value
+        elif name == "edges":
+            # A half-band has no ghosts, so it is clean without a low-pass.
+            met = (has := edges_of(bank)) == value or (value, bank.channels) == ("clean", 2)
+        else:
+            figure = getattr(bank, name)
+            met, has = figure >= value, f"{figure:.4g}"
+        if not met:
+            raise ValueError(
+                f"{name}={value!r} was asked for, but the design has {name} {has}: "
+                f"leave out {name} or the design"
+            )
+
+
+def _ready(design: object) -> object:
+    if isinstance(design, dict):
+        if "format" in design or "paths" not in design:
+            return from_dict(design)
+        passband = design.get("passband", 0.8)
+        if not isinstance(design["paths"], Iterable) or not isinstance(passband, int | float):
+            raise ValueError('"paths" must be a list of paths, and "passband" a number')
+        return MPath(design["paths"], passband)
+    return MPath(design) if isinstance(design, Iterable) else design

@@ -1,0 +1,99 @@
+"""The M-path prototype from a specification, with the fewest multipliers."""
+
+import bisect
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..cache import cached
+from ..limits import (
+    MOST_PATHS,
+    Phase,
+    check_count,
+    check_specification,
+    first_that_holds,
+    with_margin,
+)
+from ..mpath import MPath
+from . import linear
+from .nonlinear import MOST_ORDER, PathFit
+from .sampling import Shape
+from .two_path import closed_form
+
+
+def design_mpath(
+    paths: int,
+    *,
+    passband: float = 0.8,
+    attenuation: float = 80,
+    phase: Phase = "nonlinear",
+    sections: int | Sequence[int] | None = None,
+) -> MPath:
+    """The M-path low-pass with the fewest multipliers that keeps aliases out of its passband.
+
+    `passband` is the flat fraction of the spacing and `attenuation` is in dB. With `sections`,
+    the order of every path or a list of each path's, `attenuation` is ignored and the best
+    filter of that size is returned.
+    """
+    paths = check_count("paths", paths, 2, MOST_PATHS)
+    check_specification(passband, attenuation, phase)
+    if sections is not None:
+        return cached(_best_of_shape, _shape(paths, sections, phase), float(passband), phase)
+    designer = linear_prototype if phase == "linear" else _fewest_multipliers
+    return cached(designer, paths, float(passband), float(attenuation))
+
+
+def linear_prototype(paths: int, passband: float, attenuation: float) -> MPath:
+    """The linear-phase prototype of the lowest order."""
+    doubt = 0.2  # dB by which a filter may be better than its estimate.
+    fits = linear.delay_fits(paths, passband, with_margin(attenuation) - doubt)
+    candidates = ((fit.attenuation + doubt, fit.build) for fit in fits)
+    return first_that_holds(candidates, passband, attenuation)
+
+
+def _fewest_multipliers(paths: int, passband: float, attenuation: float) -> MPath:
+    if paths == 2:
+        return closed_form(passband, attenuation, "elliptic", None)
+    fits = _fits_by_size(paths, passband, with_margin(attenuation))
+    return first_that_holds(((fit.attenuation, fit.build) for fit in fits), passband, attenuation)
+
+
+def _fits_by_size(paths: int, passband: float, goal: float) -> Iterator[PathFit]:
+    fit = functools.cache(lambda shape: PathFit(shape, passband, goal))
+    # How many paths have the higher order is sought coarsely where verifying is slow.
+    steps = 16 if paths <= 1024 else 4
+    counts = sorted({-(-paths * step // steps) for step in range(1, steps + 1)})
+    for order in range(1, MOST_ORDER + 1):
+        shapes = [Shape(paths, order, long) for long in counts]
+        first = len(shapes) - 1
+        if fit(shapes[-1]).attenuation >= goal:
+            first = bisect.bisect(shapes, False, key=lambda shape: fit(shape).attenuation >= goal)
+        yield from map(fit, shapes[first:])
+
+
+def _best_of_shape(shape: Shape, passband: float, phase: Phase) -> MPath:
+    if phase == "linear":
+        design = linear.DelayFit(shape.paths, shape.order, passband).build()
+    elif shape.paths == 2:
+        design = closed_form(passband, 0, "elliptic", int(shape.orders.sum()))
+    else:
+        design = PathFit(shape, passband).build()
+    if design is None:
+        raise ValueError(
+            f"no stable filter with these sections was found at a passband of {passband:g}: "
+            "ask for an attenuation instead, or for fewer sections"
+        )
+    return design
+
+
+def _shape(paths: int, sections: int | Sequence[int], phase: Phase) -> Shape:
+    orders = list(sections) if isinstance(sections, Iterable) else [sections] * paths
+    if len(orders) != paths:
+        raise ValueError(f"sections has {len(orders)} entries for {paths} paths")
+    most = linear.MOST_ORDER if phase == "linear" else MOST_ORDER
+    order = check_count("sections", orders[0], 1, most)
+    shape = Shape(paths, order, orders.count(order))
+    if phase == "linear" and shape.long < paths:
+        raise ValueError("with linear phase all paths have one order: give sections as a number")
+    if orders != shape.orders.tolist():
+        raise ValueError("sections must be level or step down once by one, such as 3 3 2 2 2")
+    return shape

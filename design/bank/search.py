@@ -1,0 +1,123 @@
+"""A channelizer's filter from a specification, with the least work for the kernel.
+
+Paths run side by side, so the work is the order of the longest path plus that of the low-pass.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..allpass import Reals, decibels
+from ..approximation.elliptic import elliptic_pair, ripple_factor, stop_edge_for
+from ..approximation.linear_pair import fit_lowpass
+from ..cache import cached
+from ..filterbank import Bank
+from ..limits import (
+    MOST_PATHS,
+    Edges,
+    Phase,
+    check_choice,
+    check_count,
+    check_specification,
+    first_that_holds,
+    with_margin,
+)
+from ..mpath import MPath, worst_alias
+from ..pair import AllpassPair
+from .linear import DelayFit, delay_fits
+from .nonlinear import MOST_ORDER, PathFit
+from .prototypes import linear_prototype
+from .sampling import Shape
+from .two_path import closed_form
+
+LOWPASS_RIPPLE = 0.08
+LOWPASS_ORDERS = range(3, 15, 2)
+
+Candidate = tuple[PathFit | DelayFit, AllpassPair | None]
+
+
+def design_bank(
+    channels: int,
+    *,
+    passband: float = 0.8,
+    attenuation: float = 80,
+    edges: Edges = "clean",
+    phase: Phase = "nonlinear",
+) -> Bank:
+    """The fastest bank that is flat to 0.1 dB over the fraction `passband` of the spacing.
+
+    With clean edges, everything beyond 1 - passband / 2 spacings from a channel's centre is
+    down by `attenuation` dB. With raw edges only what would alias into the passband is.
+    """
+    channels = check_count("channels", channels, 2, MOST_PATHS)
+    check_specification(passband, attenuation, phase)
+    check_choice("edges", edges, "clean", "raw")
+    clean = edges == "clean" and channels > 2  # A half-band has no ghosts.
+    return cached(_design, channels, float(passband), float(attenuation), clean, phase)
+
+
+def _design(channels: int, passband: float, attenuation: float, clean: bool, phase: Phase) -> Bank:
+    if phase == "linear" and not clean:
+        return Bank(linear_prototype(channels, passband, attenuation))
+    if channels == 2:
+        return Bank(closed_form(passband, attenuation, "elliptic", None))
+    search = _linear if phase == "linear" else _clean if clean else _raw
+    candidates = (
+        (fit.attenuation, functools.partial(_assemble, fit, lowpass, passband))
+        for fit, lowpass in search(channels, passband, with_margin(attenuation))
+    )
+    return first_that_holds(candidates, passband, attenuation)
+
+
+def _assemble(fit: PathFit | DelayFit, lowpass: AllpassPair | None, passband: float) -> Bank | None:
+    prototype = fit.build()
+    return Bank(MPath(prototype.paths, passband), lowpass) if prototype else None
+
+
+def _raw(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
+    for order in range(1, MOST_ORDER + 1):
+        yield PathFit(Shape(channels, order, channels), passband, goal), None
+
+
+def _clean(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
+    """Paths and low-passes together, in order of work."""
+    raw = enumerate(_raw(channels, passband, goal), start=1)
+    least = next((order for order, (fit, _) in raw if fit.attenuation >= goal), MOST_ORDER)
+    orders = range(least, min(least + 2, MOST_ORDER) + 1)
+    sizes = [(order, lowpass) for order in orders for lowpass in LOWPASS_ORDERS]
+    for order, lowpass_order in sorted(sizes, key=sum):
+        # The paths alone hold a ghost about 8 dB down.
+        stop_edge = stop_edge_for(lowpass_order, passband / 2, LOWPASS_RIPPLE, goal - 6)
+        lowpass = elliptic_pair(
+            lowpass_order, passband / 2, stop_edge, ripple_factor(LOWPASS_RIPPLE)
+        )
+        yield PathFit(Shape(channels, order, channels), passband, goal, lowpass), lowpass
+
+
+def _linear(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
+    """Paths that keep part of the transition band clean, and a low-pass for the rest."""
+    for margin in (0, 2, 6):
+        choices = []
+        for share in (0.3, 0.45, 0.6):
+            fit = next(delay_fits(channels, passband + (1 - passband) * share, goal + margin + 0.5))
+            if lowpass := _ghost_filter(fit, passband, min(goal + margin, fit.attenuation)):
+                choices.append((fit, lowpass))
+            if fit.attenuation < goal:
+                break
+        yield from sorted(choices, key=lambda choice: choice[0].order + choice[1].order)
+        if not any(fit.attenuation >= goal for fit, _ in choices):
+            return
+
+
+def _ghost_filter(fit: DelayFit, passband: float, goal: float) -> AllpassPair | None:
+    if fit.likeness is None:
+        return None
+    offsets = np.linspace(fit.passband / 2, 0.5, 200)
+    ghosts = np.maximum.accumulate(decibels(worst_alias(fit.likeness, offsets, 2)))
+
+    def ceiling(frequency: Reals) -> Reals:
+        return 10 ** (np.minimum(-goal - 0.5 - np.interp(frequency, offsets, ghosts), -1) / 20)
+
+    start = offsets[np.argmax(ghosts > -goal)]
+    return fit_lowpass(passband / 2, start, ceiling, fit.order)

@@ -1,0 +1,1 @@
+"""Half-bands, QMF pairs, multistage decimators and Farrow interpolators."""

@@ -1,0 +1,84 @@
+"""The filters of Regalia's three quadrature mirror banks."""
+
+import os
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..allpass import Allpass, Reals
+from ..bank.coerce import DesignLike, as_mpath, changed
+from ..limits import WIDEST_PASSBAND, Phase, check_choice, check_specification, with_margin
+from ..mpath import MPath
+from ..storage import from_dict, load_design
+from .halfband import design_halfband
+
+Form = Literal["complex", "odd", "even"]
+QmfDesign: TypeAlias = MPath | Allpass
+"""A half-band of two real paths, or for the even form one complex all-pass."""
+
+
+def qmf_design(
+    form: Form | None,
+    design: DesignLike | Allpass | None,
+    passband: float = 0.8,
+    attenuation: float = 80,
+    phase: Phase = "nonlinear",
+) -> QmfDesign:
+    """The given design if it suits the form and the specification, or else a new one."""
+    if form is not None:
+        check_choice("form", form, "complex", "odd", "even")
+    asked = changed({"passband": passband, "attenuation": attenuation, "phase": phase})
+    if form != "even":
+        if isinstance(design, Allpass):
+            raise ValueError('a single all-pass is the design of form="even" only')
+        if design is not None:
+            return as_mpath(design, 2, **asked)
+        return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
+    if design is not None:
+        if asked:
+            raise ValueError(f"an all-pass takes the place of {min(asked)}: leave out one of them")
+        return _even_halfband(design)
+    check_specification(passband, attenuation, phase, WIDEST_PASSBAND)
+    if phase == "linear":
+        raise ValueError('the even form has no linear-phase version: use form="odd"')
+    from ..toolbox.lowpass import complex_halfband
+
+    return complex_halfband(passband=passband, attenuation=with_margin(attenuation))
+
+
+def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, real: bool) -> Reals:
+    """The input samples by which a chain of analyzers holds back the middle of each band.
+
+    `halves` says for each stage which half leads to each band: 0 the lower, 1 the upper.
+    """
+    choices = np.array(halves, dtype=float)
+    place, delay = np.full_like(choices[0], 0.5), np.zeros_like(choices[0])
+    for design, upper in zip(designs[::-1], choices[::-1], strict=True):
+        # Where the band's middle meets the low-pass of which this half's filter is a copy.
+        frequency = abs(upper - place) / 4 if real else (place - 0.5) / 2
+        if isinstance(design, MPath):
+            own = sum(path.group_delay(2 * frequency) for path in design.paths) - 0.5
+        else:
+            own = (design.group_delay(frequency) + design.group_delay(-frequency)) / 2 - 1 + upper
+        place, delay = (upper + place) / 2, 2 * delay + own
+    return np.asarray(delay)
+
+
+def _even_halfband(design: object) -> Allpass:
+    if isinstance(design, str | os.PathLike):
+        design = load_design(design)
+    elif isinstance(design, dict):
+        design = from_dict(design)
+    if not isinstance(design, Allpass):
+        raise ValueError(f'form="even" needs one complex all-pass, not {type(design).__name__}')
+    imaginary = all(len(s) == 2 and abs(s[1].real) < 1e-9 for s in design.sections)
+    if not imaginary or abs(design.gain**4 + 1) > 1e-5:
+        raise ValueError(
+            'aliases cancel in form="even" only if every section is [1, ja] with a real, '
+            "and the gain is (±1 ± j) / √2"
+        )
+    # A quarter turn swaps the low-pass and the high-pass; the real part is to be the low-pass.
+    turns = round(float(np.angle(design.response(0))) / (np.pi / 2))
+    return Allpass(design.sections, design.gain * (-1j) ** turns)

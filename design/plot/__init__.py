@@ -1,0 +1,1 @@
+"""Plots of designs, and the style that all plots share."""

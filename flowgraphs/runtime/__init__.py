@@ -1,0 +1,1 @@
+"""The threaded runtime: a thread for each node, and a ZeroMQ pipe for each edge."""

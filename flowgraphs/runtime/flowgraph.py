@@ -1,0 +1,179 @@
+"""Nodes joined by ZeroMQ pipes, each node in a thread of its own."""
+
+import math
+import reprlib
+import signal
+import threading
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise, product
+from typing import Self
+
+from ...blocks.core.errors import blaming
+from ...blocks.core.node import Node, Processor, Sink, Source
+from ...blocks.core.stream import Streams
+from .run import Run
+from .status import Status
+
+# Seconds for which samples already in the graph may drain after Ctrl-C or SIGTERM.
+_AFTER_SIGNAL = 1.0
+
+
+class Flowgraph:
+    """Sources, blocks and sinks, and the pipes between them.
+
+    `run` it to the end, or `start` it and later `stop` and `wait`. A `with` statement starts it,
+    and stops it on leaving.
+    """
+
+    def __init__(self) -> None:
+        self._feeders: dict[Node, Node] = {}
+        self._run: Run | None = None
+
+    def connect(self, *nodes: Node) -> Self:
+        """Join each node to the next. Connect a node again to send its output two ways.
+
+        Raises ValueError, and joins nothing, if a block does not fit what it would get.
+        """
+        if self.running:
+            raise RuntimeError("a running graph cannot be rewired; stop it and wait first")
+        if len(nodes) < 2:
+            raise ValueError("connect takes two nodes or more")
+        for node in nodes:
+            if not isinstance(node, Source | Processor | Sink):
+                raise TypeError(
+                    f"{reprlib.repr(node)} is not an instance of a source, a block or a sink; "
+                    "an array goes in an ArraySource, a path in a FileSource or FileSink"
+                )
+            if not isinstance(node, Hashable):
+                raise TypeError(
+                    f"{node.name} compares by value, so a graph cannot tell one from another; "
+                    "leave out __eq__, or write @dataclass(eq=False)"
+                )
+        feeders = dict(self._feeders)
+        for feeder, node in pairwise(nodes):
+            if isinstance(feeder, Sink):
+                raise ValueError(f"{feeder.name} is a sink, so nothing can follow it")
+            if isinstance(node, Source):
+                raise ValueError(f"{node.name} is a source, so nothing can feed it")
+            if feeders.setdefault(node, feeder) is not feeder:
+                raise ValueError(f"{node.name} already has an input; make another {node.name}")
+        _inputs(_in_order(feeders))
+        self._feeders = feeders
+        return self
+
+    def run(self) -> None:
+        """Run until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
+        with self._stopping_on_sigterm():
+            self.start()
+            self.wait()
+
+    def start(self) -> None:
+        """Open every node, set the samples flowing, and return."""
+        if self.running:
+            raise RuntimeError("the graph is running already")
+        feeders = _in_order(self._feeders)
+        if not feeders:
+            raise ValueError("the graph is empty; connect a source to a sink")
+        for node, feeder in feeders.items():
+            if feeder is None and not isinstance(node, Source):
+                raise ValueError(f"nothing feeds {node.name}; connect a source to it")
+            if not isinstance(node, Sink) and node not in feeders.values():
+                raise ValueError(f"the output of {node.name} goes nowhere; connect a sink to it")
+        for source, sink in product(feeders, repeat=2):
+            if isinstance(source, Source) and isinstance(sink, Sink):
+                sink._spare(source)
+        inputs = _inputs(feeders)
+        self._run = Run(feeders)
+        self._run.start(inputs)
+
+    def stop(self, *, within: float = math.inf) -> None:
+        """End the sources and return at once, from any thread.
+
+        Samples already in the graph still reach the sinks, unless that takes longer than
+        `within` seconds.
+        """
+        if self._run:
+            self._run.stop(within)
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait until every node is closed, and raise the first exception that any of them met.
+
+        Returns False if the graph still runs after `timeout` seconds. Ctrl-C acts as in `run`,
+        and so does SIGTERM if there is no timeout.
+        """
+        run = self._run
+        if run is None:
+            return True
+        try:
+            if not self._await(run.over, timeout):
+                return False
+        except KeyboardInterrupt:
+            run.stop(_AFTER_SIGNAL)
+            run.over.wait()
+            if not run.errors:
+                raise
+        if run.errors:
+            first = run.errors[0]
+            run.errors.clear()
+            raise first
+        return True
+
+    @property
+    def running(self) -> bool:
+        """Whether the graph has started and has not yet ended."""
+        return self._run is not None and not self._run.over.is_set()
+
+    def status(self) -> Status:
+        """Input rate, load, level and losses: of the moment, or of the whole run after it."""
+        return self._run.meter.status() if self._run else Status()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.stop(within=math.inf if kind is None else _AFTER_SIGNAL)
+        self.wait()
+
+    def _await(self, over: threading.Event, timeout: float | None) -> bool:
+        if timeout not in (None, math.inf):
+            return over.wait(timeout)
+        with self._stopping_on_sigterm():
+            return over.wait()
+
+    @contextmanager
+    def _stopping_on_sigterm(self) -> Iterator[None]:
+        main = threading.current_thread() is threading.main_thread()
+        if not main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+            yield
+            return
+        signal.signal(signal.SIGTERM, lambda *_: self.stop(within=_AFTER_SIGNAL))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _in_order(feeders: dict[Node, Node]) -> dict[Node, Node | None]:
+    """Every node with its feeder, which comes before it."""
+    order = list(dict.fromkeys(node for node in feeders.values() if node not in feeders))
+    for feeder in order:
+        order.extend(node for node in feeders if feeders[node] is feeder)
+    if looped := [node.name for node in feeders if node not in order]:
+        raise ValueError(f"{looped[0]} would feed itself; a graph cannot hold a loop")
+    return {node: feeders.get(node) for node in order}
+
+
+def _inputs(feeders: dict[Node, Node | None]) -> dict[Node, Streams | None]:
+    """What each node will get, as far as the sources can tell."""
+    inputs: dict[Node, Streams | None] = {}
+    outputs: dict[Node | None, Streams | None] = {}
+    for node, feeder in feeders.items():
+        streams = inputs[node] = outputs.get(feeder)
+        with blaming(node):
+            if isinstance(node, Source):
+                outputs[node] = node.streams()
+            elif isinstance(node, Processor) and streams is not None:
+                outputs[node] = node.outputs(streams)
+    return inputs

@@ -1,0 +1,148 @@
+"""One run of a flowgraph: its threads and pipes, and how they come to an end."""
+
+import math
+import queue
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+import zmq
+
+from ...blocks.core.errors import blaming
+from ...blocks.core.node import Node, Sink, Source
+from ...blocks.core.stream import Streams
+from .edge import Edge, start_collector
+from .status import Meter
+from .worker import Worker
+
+# Seconds for which samples already in the graph may drain after a failure.
+_AFTER_FAILURE = 5.0
+# Seconds for a node to return once its edges are cut. A sink may be busy with many files.
+_LAST_CALL, _LAST_CALL_OF_SINK = 0.4, 10.0
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each chunk's pages to the system, only to fault them in again.
+
+    It keeps up to twice the largest block, below 32 MiB, that it has seen freed.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
+class Run:
+    """Takes each node with the one that feeds it, feeders first."""
+
+    def __init__(self, feeders: Mapping[Node, Node | None]) -> None:
+        self.errors: list[BaseException] = []
+        self._context = zmq.Context(io_threads=0)
+        start_collector()
+        _keep_freed_memory()
+        self._edges: list[Edge] = []
+        self._workers: dict[Node, Worker] = {}
+        # Unlike a lock or an event, this queue may be used from a signal handler.
+        self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._deadline = math.inf
+        self._stop_wanted = False
+        self.over = threading.Event()
+        sources: dict[Node, Source] = {}
+        for node, feeder in feeders.items():
+            inlet = None
+            if isinstance(node, Source):
+                sources[node] = node
+            elif feeder is not None:
+                sources[node], inlet = sources[feeder], Edge(self._context)
+                self._edges.append(inlet)
+                self._workers[feeder].outlets.append(inlet)
+            worker = self._workers[node] = Worker(node, sources[node], inlet, self.errors)
+            worker.on_change = lambda: self._news.put(None)
+        self.meter = Meter(list(self._workers.values()))
+
+    def start(self, inputs: Mapping[Node, Streams | None]) -> None:
+        """Open every node whose input is known, and only then let the sources go."""
+        try:
+            for node, streams in inputs.items():
+                if streams is not None:
+                    with blaming(node):
+                        self._workers[node].open(streams)
+        except BaseException:
+            for worker in self._workers.values():
+                worker.close()
+            self.errors.clear()
+            self._release()
+            raise
+        self.meter = Meter(list(self._workers.values()))
+        threading.Thread(target=self._supervise, name="Flowgraph", daemon=True).start()
+
+    def stop(self, within: float) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + within)
+        self._stop_wanted = True
+        self._news.put(None)
+
+    def _supervise(self) -> None:
+        workers = list(self._workers.values())
+        sinks = [worker for worker in workers if isinstance(worker.node, Sink)]
+        try:
+            for worker in reversed(workers):
+                worker.stopping = self._stop_wanted
+                worker.start()
+            while not (self._stop_wanted or self.errors or _done(workers)):
+                self._news.get()
+            if self.errors:
+                self.stop(_AFTER_FAILURE)
+            self._ask_to_stop()
+            while not _done(sinks) and time.monotonic() < self._deadline:
+                self._await_news()
+        except BaseException as error:
+            self.errors.append(error)
+        finally:
+            self._collect()
+            self._release()
+
+    def _ask_to_stop(self) -> None:
+        for node, worker in self._workers.items():
+            worker.stopping = True
+            if isinstance(node, Source | Sink) and not worker.closing:
+                try:
+                    with blaming(node):
+                        node.stop()
+                except Exception as error:
+                    self.errors.append(error)
+
+    def _collect(self) -> None:
+        """Cut the edges and wait for the nodes to close, but not for one that is stuck."""
+        for edge in self._edges:
+            edge.cut()
+        began = time.monotonic()
+        for node, worker in self._workers.items():
+            limit = began + (_LAST_CALL_OF_SINK if isinstance(node, Sink) else _LAST_CALL)
+            while not worker.done and (worker.closing or time.monotonic() < limit):
+                self._await_news()
+
+    def _await_news(self) -> None:
+        with suppress(queue.Empty):
+            self._news.get(timeout=0.05)
+
+    def _release(self) -> None:
+        self.meter.freeze()
+        stuck = [worker for worker in self._workers.values() if not worker.done]
+        try:
+            for worker in stuck:
+                if isinstance(worker.node, Sink):
+                    warnings.warn(f"{worker.name} is stuck and was left open", stacklevel=1)
+            if not stuck:
+                for edge in self._edges:
+                    edge.close()
+                self._context.term()
+        finally:
+            self.over.set()
+        if stuck:  # Their sockets are closed if they ever return.
+            for worker in stuck:
+                worker.join()
+            self._context.destroy()
+
+
+def _done(workers: list[Worker]) -> bool:
+    return all(worker.done for worker in workers)

@@ -1,0 +1,129 @@
+"""The thread that drives one node of a running graph."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+from ...blocks.core.errors import blaming
+from ...blocks.core.node import Node, Processor, Sink, Source
+from ...blocks.core.stream import Chunk, Streams
+from ...blocks.io.zmq.wire import Encoder
+from .edge import Edge
+
+_LARGEST_RESULT = 1 << 24
+"""Bytes that one call of a processor should give at most, however it raises the rate."""
+
+
+class Worker(threading.Thread):
+    """Moves chunks from the node's inlet, through the node, to its outlets; then closes it.
+
+    Attributes:
+        samples: How many a source has given, and `lost` how many it has lost.
+        latest: A source's newest chunk.
+        busy: Seconds spent inside a processor or sink.
+    """
+
+    def __init__(
+        self, node: Node, source: Source, inlet: Edge | None, errors: list[BaseException]
+    ) -> None:
+        super().__init__(name=node.name, daemon=True)
+        self.node, self.inlet = node, inlet
+        self.outlets: list[Edge] = []
+        self.samples = self.lost = 0
+        self.latest: Chunk | None = None
+        self.busy = 0.0
+        self.stopping = self.closing = self.done = False
+        self.on_change: Callable[[], None] = lambda: None
+        self._source, self._errors = source, errors
+        self._encoder = Encoder(terse=True)
+        self._opened = False
+        self._largest_input = _LARGEST_RESULT
+
+    def open(self, streams: Streams) -> None:
+        if isinstance(self.node, Sink):
+            self.node.live = self._source.live
+        if isinstance(self.node, Processor) and streams:
+            growth = _flow(self.node.outputs(streams)) / _flow(streams)
+            self._largest_input = int(_LARGEST_RESULT / max(growth, 1))
+        if isinstance(self.node, Processor | Sink):
+            self.node.open(streams)
+        self._opened = True
+
+    def run(self) -> None:
+        self._attempt(self._work)
+        if self.inlet:
+            self.inlet.cut()
+        self._attempt(self._end)
+        self.close()
+
+    def close(self) -> None:
+        self.closing = True
+        self._attempt(self.node.close)
+        self.done = True
+        self.on_change()
+
+    def _attempt(self, step: Callable[[], None]) -> None:
+        try:
+            with blaming(self.node):
+                step()
+        except BaseException as error:
+            self._errors.append(error)
+            self.on_change()
+
+    def _work(self) -> None:
+        if isinstance(self.node, Source):
+            self._produce(self.node)
+        elif self.inlet and isinstance(self.node, Processor):
+            self.inlet.deliver(partial(self._process, self.node))
+            for result in self.node.finish() if self._opened else ():
+                self._send(result)
+        elif self.inlet and isinstance(self.node, Sink):
+            self.inlet.deliver(partial(self._consume, self.node))
+            if not self._errors:
+                self.node.finish()
+
+    def _produce(self, source: Source) -> None:
+        if self.stopping:
+            return
+        for chunk in source.chunks():
+            self.samples += chunk.samples.shape[-1]
+            self.lost += chunk.lost
+            self.latest = chunk
+            self._send(chunk)
+            if self.stopping:
+                return
+
+    def _process(self, processor: Processor, chunk: Chunk) -> None:
+        if not self._opened:
+            self.open((chunk.stream,))
+        began = perf_counter()
+        for piece in chunk.pieces(self._largest_input):
+            for result in processor.work(piece):
+                self.busy += perf_counter() - began
+                self._send(result)
+                began = perf_counter()
+            if self.inlet and self.inlet.is_cut:
+                break
+        self.busy += perf_counter() - began
+
+    def _consume(self, sink: Sink, chunk: Chunk) -> None:
+        if not self._opened:
+            self.open((chunk.stream,))
+        began = perf_counter()
+        sink.write(chunk)
+        self.busy += perf_counter() - began
+
+    def _send(self, chunk: Chunk) -> None:
+        header, samples = self._encoder.data(chunk)
+        for edge in self.outlets:
+            edge.send(header, samples)
+
+    def _end(self) -> None:
+        for edge in self.outlets:
+            edge.send(*self._encoder.end())
+
+
+def _flow(streams: Streams) -> float:
+    """Bytes a second."""
+    return sum(s.rate * len(s.channels or [0]) * s.dtype.itemsize for s in streams)

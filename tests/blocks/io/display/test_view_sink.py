@@ -1,0 +1,101 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from phasebank.blocks import ArraySource, Channel, Chunk, Stream
+from phasebank.blocks.extract.spec import ChannelSpec
+from phasebank.blocks.io.display import sink as sink_module
+from phasebank.blocks.io.display.sink import ViewSink
+from phasebank.flowgraphs import Flowgraph
+from support.signals import noise, tone
+
+BAND = Stream(1e6, 433.92e6, start_ns=1_700_000_000 * 10**9)
+HOSTILE = r"$\frac{$ a_b"
+
+
+def fed(sink, *chunks):
+    sink.open((chunks[0].stream,))
+    for chunk in chunks:
+        sink.write(chunk)
+    return sink
+
+
+def texts(figure):
+    from matplotlib.text import Text
+
+    figure.draw_without_rendering()
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+@pytest.mark.parametrize(("name", "magic"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml")])
+def test_a_graph_writes_the_picture_and_replaces_it_only_by_force(tmp_path, name, magic):
+    path = tmp_path / name
+    Flowgraph().connect(ArraySource(noise(5000)), ViewSink(path)).run()
+    assert path.read_bytes().startswith(magic)
+    with pytest.raises(FileExistsError, match="force"):
+        ViewSink(path)
+    assert ViewSink(path, force=True).path == path
+
+
+def test_axes_are_in_radio_frequency_and_time_with_grid_and_plan(tmp_path):
+    marks = [ChannelSpec(434e6, 50e3, name=HOSTILE), ChannelSpec(1e6, 1e3, name="far")]
+    sink = ViewSink(tmp_path / "a.png", spacing=250e3, offset=10e3, channels=marks, title=HOSTILE)
+    figure = fed(sink, Chunk(noise(100_000), 500_000, BAND, lost=7)).figure()
+    waterfall = figure.axes[1]
+    assert waterfall.get_xlim() == pytest.approx((433.42, 434.42), abs=1e-3)
+    assert waterfall.get_ylim() == pytest.approx((0.6, 0.5), abs=1e-3)
+    lines = [segment[0, 0] for segment in waterfall.collections[0].get_segments()]
+    assert lines == pytest.approx([433.555, 433.805, 434.055, 434.305, 433.975, 434.025])
+    shown = texts(figure)
+    assert shown.count(HOSTILE) == 2
+    assert "far" not in shown
+    assert any("7 samples lost" in text and "2023-11-14 22:13:20" in text for text in shown)
+
+
+def test_one_channel_among_thousands_shows_and_names_stay_text(tmp_path):
+    rows = tuple(Channel(k, 1e3 * k, HOSTILE) for k in range(3000))
+    samples = noise((3000, 64)) / 1000
+    samples[1234] = 1
+    figure = fed(ViewSink(tmp_path / "a.png"), Chunk(samples, 0, Stream(channels=rows))).figure()
+    cells = figure.axes[0].images[0].get_array()
+    assert cells.max() == pytest.approx(0, abs=0.01)
+    assert len(cells) < figure.axes[0].bbox.height
+    assert 1 - cells[:, 0].argmax() / len(cells) == pytest.approx(1234 / 3000, abs=0.005)
+    assert any(text.replace("\\$", "$").startswith(HOSTILE) for text in texts(figure))
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_only_a_live_stream_that_is_too_fast_is_thinned(tmp_path, monkeypatch, live):
+    class Clock:
+        thread_time = itertools.count(step=0.1).__next__
+
+    monkeypatch.setattr(sink_module, "time", Clock)
+    sink, samples = ViewSink(tmp_path / "a.png"), tone(0.1, 20_000)
+    sink.live = live
+    figure = fed(sink, *(Chunk(samples, 20_000 * k, BAND) for k in range(10))).figure()
+    assert any("% measured" in text for text in texts(figure)) == live
+    assert not np.isnan(figure.axes[1].images[0].get_array().filled(np.nan)).any()
+
+
+def test_silence_is_drawn_and_too_few_samples_are_refused(tmp_path):
+    Flowgraph().connect(ArraySource(np.zeros(5000)), ViewSink(tmp_path / "a.png")).run()
+    with pytest.raises(ValueError, match="1024 samples"):
+        Flowgraph().connect(ArraySource(noise(100)), ViewSink(tmp_path / "b.png")).run()
+    assert [path.name for path in tmp_path.iterdir()] == ["a.png"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "reason"),
+    [
+        ("a.jpeg", {}, "ends in"),
+        ("nowhere/a.png", {}, "no folder"),
+        ("a.png", {"bins": 7}, "bins"),
+        ("a.png", {"spacing": 0}, "spacing"),
+        ("a.png", {"history": float("nan")}, "history"),
+        ("a.png", {"offset": 5}, "spacing too"),
+    ],
+)
+def test_bad_requests_are_refused_at_once(tmp_path, name, options, reason):
+    with pytest.raises(ValueError, match=reason):
+        ViewSink(tmp_path / name, **options)

@@ -1,0 +1,156 @@
+"""Whatever happens to a header, it is read or refused with a reason."""
+
+import itertools
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from phasebank.blocks import Chunk, FileSource
+from phasebank.blocks.io.files.report import of_recording
+from support.recordings import (
+    RAMP_S16,
+    auxi,
+    bank,
+    core,
+    fmt,
+    kiwi,
+    record,
+    rf64,
+    riff_chunk,
+    saved,
+    sdriq,
+    sigmf,
+    tar,
+    wav,
+)
+
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.timeout(120)]
+
+DATA = riff_chunk(b"data", RAMP_S16)
+FILES = {
+    "plain.wav": wav(fmt(), auxi(1000), DATA),
+    "large.wav": rf64(fmt(32, tag=3, extensible=True), DATA, size=240),
+    "kiwi.wav": kiwi(range(14)),
+    "x.sdriq": sdriq(),
+}
+PATCHES = st.lists(
+    st.tuples(
+        st.integers(0, 80) | st.integers(0, 2200),
+        st.binary(min_size=1, max_size=4)
+        | st.sampled_from([bytes(4), b"\xff" * 8, b"data", b"kiwi"]),
+    ),
+    max_size=4,
+)
+ODD = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    7,
+    0.5,
+    1e-300,
+    1e18,
+    -1e18,
+    10**400,
+    float("nan"),
+    "",
+    "..",
+    "\0",
+    "\ud800",
+]
+ODD += [[], [[]], [{}], {}, "9999-12-31T23:59:59Z", "1701-01-01", "ci16_le", "x" * 300]
+
+
+def read_or_refused(path):
+    try:
+        source = FileSource(path)
+        json.dumps(
+            of_recording(path, rate=None, center=None, format=None, start_ns=None), allow_nan=False
+        )
+        for chunk in itertools.islice(source.chunks(), 99):
+            assert chunk.samples.dtype == chunk.stream.dtype
+            assert chunk.samples.size == len(chunk.stream.frequencies) * (chunk.end - chunk.index)
+    except ValueError as error:
+        assert type(error) is ValueError
+        assert str(path.parent) in str(error)
+
+
+def mangled(content, patches, length):
+    content = bytearray(content)
+    for place, patch in patches:
+        content[place : place + len(patch)] = patch
+    return content[:length]
+
+
+def places(value):
+    """Every container in a JSON value, with each of its keys."""
+    if isinstance(value, dict | list):
+        for key in list(value) if isinstance(value, dict) else range(len(value)):
+            yield value, key
+            yield from places(value[key])
+
+
+def scramble(path, changes):
+    document = json.loads(path.read_text())
+    found = list(places(document))
+    for number, value in changes:
+        container, key = found[number % len(found)]
+        container[key] = value
+    path.write_text(json.dumps(document))
+
+
+CHANGES = st.lists(st.tuples(st.integers(0, 60), st.sampled_from(ODD)), min_size=1, max_size=3)
+LENGTHS = st.none() | st.integers(0, 300) | st.integers(0, 3000)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("mangled")
+
+
+@pytest.mark.parametrize("name", FILES)
+@settings(max_examples=150)
+@given(PATCHES, LENGTHS)
+def test_binary_headers(folder, name, patches, length):
+    read_or_refused(saved(folder / name, mangled(FILES[name], patches, length)))
+
+
+@settings(max_examples=100)
+@given(PATCHES, LENGTHS)
+def test_archives(folder, patches, length):
+    meta = sigmf(folder / "n")
+    path = tar(folder / "a.sigmf", {f.name: f for f in (meta, meta.with_suffix(".sigmf-data"))})
+    read_or_refused(saved(path, mangled(path.read_bytes(), patches, length)))
+
+
+@settings(max_examples=300)
+@given(CHANGES)
+def test_metadata(folder, changes):
+    time = "2023-11-15T12:00:00Z"
+    captures = [
+        core(sample_start=0, frequency=1, datetime=time, header_bytes=4, global_index=3, length=9),
+        core(sample_start=9, frequency=2, datetime=time, header_bytes=4),
+    ]
+    keys = {"dataset": "m.sigmf-data", "trailing_bytes": 4, "num_channels": 2, "offset": 0}
+    scramble(meta := sigmf(folder / "m", captures=captures, **keys), changes)
+    read_or_refused(meta)
+
+
+@settings(max_examples=150)
+@given(CHANGES, st.sampled_from(["100.000000MHz.sigmf-meta", "channels.sigmf-collection"]))
+def test_a_set_of_channels(folder, changes, name):
+    stream = bank(2, origin={"kind": "bank"})
+    chunks = [Chunk(stream.zeros(4), 0, stream), Chunk(stream.zeros(4), 9, stream, 5)]
+    record(folder / "set", chunks, force=True)
+    scramble(folder / "set" / name, changes)
+    read_or_refused(folder / "set")
+    read_or_refused(folder / "set" / name)
+
+
+@given(st.text("0123456789.,_-+kMHzsp", max_size=30), st.binary(max_size=30))
+def test_names_and_sidecars(folder, name, setting):
+    saved(folder / f"x{name}.TXT", b"sample_rate=" + setting)
+    read_or_refused(saved(folder / f"x{name}.C16", RAMP_S16))
