@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from phasebank.kernels.bank import Tiles, plan_analysis
 from phasebank.kernels.dft import transform
 from phasebank.kernels.dft_plan import Dft
+from phasebank.kernels.fft_buffer import slab_to_rows, strip_to_slab
 from phasebank.kernels.memory import Floats, aligned_zeros, empty_rows
-from phasebank.kernels.slabs import slab_to_rows, strip_to_slab
-from phasebank.kernels.strips import STRIP
+from phasebank.kernels.path_tile import TILE_WIDTH
 from phasebank.kernels.vector import load, prefetch, splat, store
 
 TAPS = 18
@@ -58,8 +58,8 @@ class VectorFir:
     def __init__(self, channels: int, taps: NDArray[np.float32]) -> None:
         self._channels = channels
         weights = np.repeat(taps[::-1].reshape(TAPS, channels), 2, axis=1)
-        self._weights = aligned_zeros(2 * channels // STRIP, TAPS, STRIP)
-        self._weights[:] = weights.reshape(TAPS, -1, STRIP).transpose(1, 0, 2)
+        self._weights = aligned_zeros(2 * channels // TILE_WIDTH, TAPS, TILE_WIDTH)
+        self._weights[:] = weights.reshape(TAPS, -1, TILE_WIDTH).transpose(1, 0, 2)
         self._plan = plan_analysis(channels, range(channels), 1.0, real=False, sums=False)
 
     def __call__(self, samples: NDArray[np.complex64]) -> NDArray[Any]:
@@ -71,22 +71,25 @@ class VectorFir:
 @numba.njit(nogil=True, _nrt=False, error_model="numpy")
 def _analyse(weights: Floats, dft: Dft, tiles: Tiles, band: Floats, rows: Floats) -> None:
     width, column_places, row_places, gains, _, strip, slab = tiles
-    total, tile = rows.shape[1] // 2, strip.shape[1] // STRIP
+    total, tile = rows.shape[1] // 2, strip.shape[1] // TILE_WIDTH
     for done in range(0, total, tile):
         frames = min(tile, total - done)
-        for first in range(0, width, STRIP):
+        for first in range(0, width, TILE_WIDTH):
             for frame in range(frames):
-                ahead = (done + tile + TAPS) * width + first * tile + frame * STRIP
+                ahead = (done + tile + TAPS) * width + first * tile + frame * TILE_WIDTH
                 prefetch(band, ahead)
-                prefetch(band, ahead + STRIP // 2)
-                even = odd = splat(0.0, STRIP)
+                prefetch(band, ahead + TILE_WIDTH // 2)
+                even = odd = splat(0.0, TILE_WIDTH)
                 for tap in range(0, TAPS, 2):
-                    read, entry = (done + frame + tap) * width + first, first * TAPS + tap * STRIP
-                    even = even + load(band, read, STRIP) * load(weights, entry, STRIP)
-                    odd = odd + load(band, read + width, STRIP) * load(
-                        weights, entry + STRIP, STRIP
+                    read, entry = (
+                        (done + frame + tap) * width + first,
+                        first * TAPS + tap * TILE_WIDTH,
                     )
-                store(strip, frame * STRIP, even + odd)
-            strip_to_slab(strip, frames, slab, column_places[first : first + STRIP])
+                    even = even + load(band, read, TILE_WIDTH) * load(weights, entry, TILE_WIDTH)
+                    odd = odd + load(band, read + width, TILE_WIDTH) * load(
+                        weights, entry + TILE_WIDTH, TILE_WIDTH
+                    )
+                store(strip, frame * TILE_WIDTH, even + odd)
+            strip_to_slab(strip, frames, slab, column_places[first : first + TILE_WIDTH])
         transform(dft, slab, frames)
         slab_to_rows(slab, row_places, gains, rows, done, frames)

@@ -15,7 +15,7 @@ from .mpath import MPath
 from .pair import AllpassPair
 from .storage import from_dict, to_dict
 
-MOST_FILES = 400
+MAX_FILES = 400
 
 Design = TypeVar("Design", Bank, MPath, AllpassPair)
 
@@ -69,7 +69,7 @@ def _write(path: Path, key: str, design: Any) -> None:
     finally:
         draft.unlink(missing_ok=True)
     by_age = sorted(path.parent.glob("*.design"), key=lambda file: file.stat().st_mtime)
-    for stale in by_age[:-MOST_FILES]:
+    for stale in by_age[:-MAX_FILES]:
         stale.unlink()
 
 

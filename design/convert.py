@@ -11,7 +11,7 @@ from .mpath import MPath
 from .pair import AllpassPair
 from .statespace import StateSpace
 
-MOST_ORDER = 800
+MAX_ORDER = 800
 TOLERANCE = 1e-8
 
 _PROBES = (np.arange(1021) - 510) / 1021
@@ -152,9 +152,9 @@ def _evenly(responses: Complexes) -> list[int]:
 
 
 def _check_order(order: int) -> None:
-    if order > MOST_ORDER:
+    if order > MAX_ORDER:
         raise ValueError(
-            f"this filter has order {order}, and {MOST_ORDER} is the most that is converted: "
+            f"this filter has order {order}, and {MAX_ORDER} is the most that is converted: "
             "convert its all-pass paths one by one"
         )
 

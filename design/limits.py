@@ -13,11 +13,11 @@ Phase = Literal["nonlinear", "linear"]
 Edges = Literal["clean", "raw"]
 Design = TypeVar("Design", MPath, Bank)
 
-MOST_PATHS = 8192
+MAX_PATHS = 8192
 ATTENUATIONS = (20, 130)
 PASSBANDS = (0.05, 0.99)
 WIDEST_PASSBAND = 0.9999  # Of a nonlinear-phase half-band.
-MOST_RIPPLE = 0.095  # The 0.1 dB promised, less a margin for measuring it.
+MAX_RIPPLE = 0.095  # The 0.1 dB promised, less a margin for measuring it.
 MARGIN = 0.05  # dB, for a peak between the frequencies that are checked.
 ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale tone.
 
@@ -60,7 +60,7 @@ def held_attenuation(design: MPath | Bank | None) -> float:
     if design is None:
         return 0
     rounded = (design if isinstance(design, Bank) else Bank(design)).rounded()
-    if rounded.ripple > MOST_RIPPLE:
+    if rounded.ripple > MAX_RIPPLE:
         return 0
     # Round-off builds up along a path, and averages out across the paths.
     order = rounded.prototype.paths[0].order + (rounded.lowpass.order if rounded.lowpass else 0)

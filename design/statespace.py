@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .allpass import Allpass, Complexes, Reals, Section
 
-MOST_STATES = 2048
+MAX_STATES = 2048
 """Work and memory grow as the square of the number of states."""
 
 
@@ -30,9 +30,9 @@ class StateSpace:
         """
         listed = list(allpasses)
         states = sum(allpass.order for allpass in listed)
-        if states > MOST_STATES:
+        if states > MAX_STATES:
             raise ValueError(
-                f"a filter of order {states} is too long to run, and {MOST_STATES} is the most; "
+                f"a filter of order {states} is too long to run, and {MAX_STATES} is the most; "
                 "ask for a narrower passband or less attenuation"
             )
         # Each signal is a row of weights on the states and then the inputs.

@@ -16,9 +16,9 @@ from .columns import filter_strip
 from .compile import inline, kernel
 from .dft import transform
 from .dft_plan import Dft, plan_dft, plan_spread
+from .fft_buffer import DEPTH, POINT, rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
 from .memory import Floats, Indices, aligned_zeros
-from .slabs import DEPTH, POINT, rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
-from .strips import STRIP, band_to_strip, new_strip, strip_to_band
+from .path_tile import TILE_WIDTH, band_to_strip, new_strip, strip_to_band
 from .subnormals import flush_subnormals, restore
 from .vector import fence, splat, store
 
@@ -90,14 +90,14 @@ def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, 
     """Split whole frames into `rows` from sample `start` on. Returns whether any was wild."""
     mode = flush_subnormals()
     width, column_places, row_places, gains, blank, strip, slab = tiles
-    total, tile, wild = band.size // width, strip.shape[1] // STRIP, False
+    total, tile, wild = band.size // width, strip.shape[1] // TILE_WIDTH, False
     for done in range(0, total, tile):
         frames, next_tile = min(tile, total - done), (done + tile) * width
         _clear(slab, blank)
-        for first in range(0, width, STRIP):
+        for first in range(0, width, TILE_WIDTH):
             wild |= band_to_strip(strip, frames, band, done * width + first, width)
             filter_strip(paths, first, strip, frames, band, next_tile + first * tile)
-            strip_to_slab(strip, frames, slab, column_places[first : first + STRIP])
+            strip_to_slab(strip, frames, slab, column_places[first : first + TILE_WIDTH])
         transform(dft, slab, frames)
         slab_to_rows(slab, row_places, gains, rows, start + done, frames)
     fence()
@@ -110,15 +110,15 @@ def synthesise(paths: Columns, dft: Dft, tiles: Tiles, rows: Floats, band: Float
     """Make a frame of `band` from each sample of the rows."""
     mode = flush_subnormals()
     width, column_places, row_places, gains, blank, strip, slab = tiles
-    total, tile = rows.shape[1] // 2, strip.shape[1] // STRIP
+    total, tile = rows.shape[1] // 2, strip.shape[1] // TILE_WIDTH
     for done in range(0, total, tile):
         frames, next_tile = min(tile, total - done), (done + tile) * width
         _clear(slab, blank)
         rows_to_slab(slab, row_places, gains, rows, done, frames)
         transform(dft, slab, frames)
         # The last strip spills into the next frame, so it goes first and is written over.
-        for first in range((width - 1) // STRIP * STRIP, -1, -STRIP):
-            slab_to_strip(strip, frames, slab, column_places[first : first + STRIP])
+        for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
+            slab_to_strip(strip, frames, slab, column_places[first : first + TILE_WIDTH])
             filter_strip(paths, first, strip, frames, band, next_tile + first * tile)
             strip_to_band(strip, frames, band, done * width + first, width)
     restore(mode)

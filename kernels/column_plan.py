@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .memory import Floats, Indices, aligned_zeros
-from .strips import STRIP
+from .path_tile import TILE_WIDTH
 
 SUM, FIRST_ORDER, TWO_FIRST_ORDER, SECOND_ORDER = range(4)
 """What one pass down a strip does."""
@@ -52,10 +52,10 @@ def plan_columns(
         groups[1:] = groups[2], groups[1]
     tables = [np.broadcast_to(table, (len(cascades), table.shape[1])) for table, _ in groups]
     by_column = np.repeat(np.hstack(tables), parts, axis=0)
-    strips, order = -(-len(by_column) // STRIP), by_column.shape[1]
-    padded = np.pad(by_column, ((0, -len(by_column) % STRIP), (0, 0)))
-    terms = aligned_zeros(strips, order, 2, STRIP)
-    terms[:, :, 0] = padded.reshape(strips, STRIP, order).transpose(0, 2, 1)
+    strips, order = -(-len(by_column) // TILE_WIDTH), by_column.shape[1]
+    padded = np.pad(by_column, ((0, -len(by_column) % TILE_WIDTH), (0, 0)))
+    terms = aligned_zeros(strips, order, 2, TILE_WIDTH)
+    terms[:, :, 0] = padded.reshape(strips, TILE_WIDTH, order).transpose(0, 2, 1)
     cascade, upper, lower = (_kinds(*counts) for _, counts in groups)
     passes = [(kind, 0, 0) for kind in cascade]
     passes += [(kind, int(n > 0), 1) for n, kind in enumerate(upper)]

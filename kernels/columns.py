@@ -6,12 +6,12 @@ Sections are in transposed direct form, and their state stays in registers for a
 from .column_plan import FIRST_ORDER, SECOND_ORDER, TWO_FIRST_ORDER, Columns
 from .compile import inline, routine
 from .memory import LINE, Floats
-from .strips import STRIP
+from .path_tile import TILE_WIDTH
 from .vector import Vector, load, prefetch, store
 
-_TERM = 2 * STRIP
+_TERM = 2 * TILE_WIDTH
 """Floats from one order's coefficients and state to the next's."""
-_HALF = STRIP // 2
+_HALF = TILE_WIDTH // 2
 """A frame is taken in halves, or the state would not fit in sixteen registers."""
 
 _State = tuple[Vector, Vector]
@@ -46,11 +46,11 @@ def _pass(
     ahead: int,
     wide: bool,
 ) -> None:
-    near = at + STRIP
+    near = at + TILE_WIDTH
     far = near if kind == FIRST_ORDER else near + _TERM
     low = load(terms, near, _HALF), load(terms, far, _HALF)
     high = load(terms, near + _HALF, _HALF), load(terms, far + _HALF, _HALF)
-    for frame in range(0, source.size, STRIP):
+    for frame in range(0, source.size, TILE_WIDTH):
         prefetch(band, ahead)
         ahead += LINE
         y, low = _step(kind, terms, at, load(source, frame, _HALF), low)
@@ -73,7 +73,7 @@ def filter_strip(
     """
     terms, passes, _, width = columns
     wide = width - first > _HALF  # Or else the upper half is padding.
-    at, size = first // STRIP * terms.shape[1] * _TERM, frames * STRIP
+    at, size = first // TILE_WIDTH * terms.shape[1] * _TERM, frames * TILE_WIDTH
     for step in range(len(passes)):
         kind = passes[step, 0]
         source, target = strip[passes[step, 1], :size], strip[passes[step, 2], :size]
@@ -86,6 +86,8 @@ def filter_strip(
         elif kind == SECOND_ORDER:
             _pass(SECOND_ORDER, terms, at, source, target, band, fetch, wide)
         else:
-            for frame in range(0, size, STRIP):
-                store(target, frame, load(source, frame, STRIP) + load(target, frame, STRIP))
+            for frame in range(0, size, TILE_WIDTH):
+                store(
+                    target, frame, load(source, frame, TILE_WIDTH) + load(target, frame, TILE_WIDTH)
+                )
         at += _TERM if kind == FIRST_ORDER else 2 * _TERM

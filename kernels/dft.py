@@ -4,8 +4,8 @@ import math
 
 from .compile import inline, routine
 from .dft_plan import SUM, WEIGH, Dft
+from .fft_buffer import POINT, factor, quarter_turn, times
 from .memory import Floats
-from .slabs import POINT, factor, quarter_turn, times
 from .vector import Vector, load, splat, store
 
 _SIN_THIRD = math.sin(2 * math.pi / 3)

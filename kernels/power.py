@@ -1,7 +1,7 @@
 """The power of signals, frame by frame."""
 
 from .compile import kernel
-from .interpolate import pair_sum
+from .farrow import pair_sum
 from .memory import Floats
 from .subnormals import flush_subnormals, restore
 from .vector import load, shuffle, splat, store

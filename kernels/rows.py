@@ -6,13 +6,13 @@ from .bank import Tiles, plan_tiles
 from .column_plan import Columns
 from .columns import filter_strip
 from .compile import kernel
+from .fft_buffer import rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
 from .memory import Floats
-from .slabs import rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
-from .strips import STRIP
+from .path_tile import TILE_WIDTH
 from .subnormals import flush_subnormals, restore
 from .vector import fence
 
-_ROWS = STRIP // 2
+_ROWS = TILE_WIDTH // 2
 
 
 def plan_rows() -> Tiles:
@@ -27,7 +27,7 @@ def filter_rows(
     """Pass row r of `source` through filter r, times `gains[r]`. `target` may be the same array."""
     mode = flush_subnormals()
     _, column_places, row_places, ones, _, strip, slab = tiles
-    total, tile = source.shape[1] // 2, strip.shape[1] // STRIP
+    total, tile = source.shape[1] // 2, strip.shape[1] // TILE_WIDTH
     for first in range(0, len(source), _ROWS):
         end = min(first + _ROWS, len(source))
         places = column_places[: (end - first + 3) // 4 * 8]

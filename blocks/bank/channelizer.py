@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...design.bank.coerce import DesignLike, bank_for, edges_of, phase_of
 from ...design.filterbank import Bank
-from ...kernels.rotate import plan_tones
+from ...kernels.nco import plan_nco
 from ..core.block import Block
 from ..core.stream import Samples, Stream, checked_hertz
 from ..filters.rotator import rotated
@@ -41,7 +41,7 @@ class Channelizer(Block):
         design: A design, a saved one, or each path's sections, in place of the specification.
     """
 
-    _screens_itself = True
+    _sanitizes_itself = True
     _planned: Grid | None
     _analysis: Analysis
 
@@ -114,15 +114,15 @@ class Channelizer(Block):
             return
         self._planned = grid
         bins = grid.bins(self._only)
-        self._tones = plan_tones([-grid.offset], grid.rate) if grid.offset else None
-        real = grid.real and not self._tones
+        self._nco = plan_nco([-grid.offset], grid.rate) if grid.offset else None
+        real = grid.real and not self._nco
         self._analysis = Analysis(
             self.design, bins, grid.gains[bins], real=real, report=self._report_nonfinite
         )
 
     def process(self, samples: Samples) -> Samples:
-        if self._tones:
-            samples = rotated(samples, self._tones, self.position)
+        if self._nco:
+            samples = rotated(samples, self._nco, self.position)
         return self._analysis(samples)
 
     def flush(self) -> Samples:

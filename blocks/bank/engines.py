@@ -14,8 +14,8 @@ from ...kernels.column_plan import Cascade, Columns, plan_columns
 from ...kernels.compile import fixed_to
 from ...kernels.dft_plan import by_sums
 from ...kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
+from ...kernels.path_tile import TILE_WIDTH
 from ...kernels.rows import filter_rows, plan_rows
-from ...kernels.strips import STRIP
 from ..core.stream import Samples
 
 
@@ -119,7 +119,10 @@ def _place_lowpass(
     design: Bank, rows: int, real: bool
 ) -> tuple[AllpassPair | None, _RowLowpass | None]:
     """The low-pass commutes with the DFT, so it runs on the paths or the rows: the fewer."""
-    path_strips, row_strips = -(-design.channels * (2 - real) // STRIP), -(-2 * rows // STRIP)
+    path_strips, row_strips = (
+        -(-design.channels * (2 - real) // TILE_WIDTH),
+        -(-2 * rows // TILE_WIDTH),
+    )
     # Rows cost extra, because they are transposed twice.
     if design.lowpass and 3 * row_strips <= path_strips:
         return None, _RowLowpass(design.lowpass, rows)

@@ -8,7 +8,7 @@ import numpy as np
 from ...design.bank.coerce import DesignLike, as_bank, phase_of
 from ...design.bank.search import design_bank
 from ...design.filterbank import Bank
-from ...kernels.rotate import plan_tones
+from ...kernels.nco import plan_nco
 from ..core.block import Block
 from ..core.stream import Samples, Stream, Streams
 from ..filters.rotator import rotated
@@ -90,9 +90,7 @@ class Synthesizer(Block):
 
     def setup(self) -> None:
         split = Split.read(self.stream.origin)
-        self._tones = (
-            plan_tones([split.offset], self.output.rate) if split and split.offset else None
-        )
+        self._nco = plan_nco([split.offset], self.output.rate) if split and split.offset else None
         self._synthesis = self._plan()
 
     def process(self, samples: Samples) -> Samples:
@@ -107,14 +105,14 @@ class Synthesizer(Block):
 
     def _plan(self) -> Synthesis:
         bins = self._bins(self.stream, self.design.channels)
-        real = self.output.real and not self._tones
+        real = self.output.real and not self._nco
         return Synthesis(self.design, bins, self._instants(), real=real)
 
     def _shifted(self, band: Samples, frame: int) -> Samples:
         """Undo the offset of the grid, for a band that begins with this frame."""
-        if not self._tones:
+        if not self._nco:
             return band
-        band = rotated(band, self._tones, frame * self.interpolation)
+        band = rotated(band, self._nco, frame * self.interpolation)
         return np.ascontiguousarray(band.real) if self.output.real else band
 
     def _design_for(self, stream: Stream) -> Bank:

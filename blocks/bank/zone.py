@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...design.bank.coerce import DesignLike, bank_for
-from ...design.limits import MOST_PATHS, check_count
+from ...design.limits import MAX_PATHS, check_count
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from .engines import Analysis, Synthesis
@@ -28,7 +28,7 @@ class Zone(Block):
         attenuation, passband, edges, phase, design: As for a `Channelizer`.
     """
 
-    _screens_itself = True
+    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Zone(Block):
         phase: Literal["nonlinear", "linear"] = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
-        zones = check_count("zones", zones, 2, MOST_PATHS)
+        zones = check_count("zones", zones, 2, MAX_PATHS)
         self.design = bank_for(
             zones, design, passband=passband, attenuation=attenuation, edges=edges, phase=phase
         )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...kernels.screen import screened, wild_count
+from ...kernels.sanitize import count_nonfinite, sanitized
 from .node import Processor
 from .stream import Channel, Chunk, Samples, Stream, Streams
 
@@ -37,7 +37,7 @@ class Block(Processor):
     nonfinite: int = 0
 
     _rate: float | None = None
-    _screens_itself = False
+    _sanitizes_itself = False
     _started = False
     _guessed = False
 
@@ -160,7 +160,7 @@ class Block(Processor):
 
     def _run(self, samples: Samples) -> Samples:
         samples = np.ascontiguousarray(samples, np.float32 if self.stream.real else np.complex64)
-        if not self._screens_itself and (clean := screened(samples)) is not samples:
+        if not self._sanitizes_itself and (clean := sanitized(samples)) is not samples:
             self._report_nonfinite(samples)
             samples = clean
         with self._lock:
@@ -172,7 +172,7 @@ class Block(Processor):
         if not self.nonfinite:
             message = f"{self.name} met NaN or infinite samples, and takes them as zero"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        self.nonfinite += wild_count(samples)
+        self.nonfinite += count_nonfinite(samples)
 
     def _with_lanes(self) -> list["Block"]:
         return [self, *self._lanes.values()] if self._started else [self]

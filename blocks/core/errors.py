@@ -7,7 +7,7 @@ from .node import Node
 
 
 @contextmanager
-def blaming(node: Node) -> Iterator[None]:
+def error_context(node: Node) -> Iterator[None]:
     try:
         yield
     except Exception as error:

@@ -6,7 +6,7 @@ from .spec import Mask
 
 INPUT = 0.2
 _ROTATOR, _LONE_ZONE, _PATHS, _FFT_STAGE = 0.5, 0.6, 1.05, 0.08
-_LONE_LOWPASS, _STRIP_LOWPASS, _ROW, _THINNER, _OUTPUT, _SHARP_FIR = 3, 35, 3, 4, 5, 16
+_LONE_LOWPASS, _STRIP_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 3, 35, 3, 4, 5, 16
 _CALL = 0.2
 
 
@@ -31,14 +31,14 @@ def tap(size: int, shifted: bool, whole: bool, mask: Mask) -> float:
     )
 
 
-def lane(rows: int, size: int, thinning: int, out_ratio: float, mask: Mask) -> float:
+def lane(rows: int, size: int, decimation: int, out_ratio: float, mask: Mask) -> float:
     """The work on channels that lie side by side behind a bank of this size."""
-    slowdown = size * thinning
+    slowdown = size * decimation
     if mask.phase == "linear":
         filters: float = rows * _SHARP_FIR
     elif is_one_by_one(rows, slowdown):
         filters = rows * _LONE_LOWPASS
     else:
         filters = _STRIP_LOWPASS * math.ceil(rows / 16)
-    ahead = rows * (_ROW + _THINNER * (thinning > 1)) / size
+    ahead = rows * (_ROW + _DECIMATOR * (decimation > 1)) / size
     return 2 * _CALL + ahead + filters / slowdown + _OUTPUT * rows * out_ratio

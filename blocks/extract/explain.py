@@ -3,23 +3,25 @@
 from collections.abc import Iterator, Mapping
 
 from ..core.units import format_hertz
-from .lane import Lane
-from .network import Network
-from .planner import Tap
+from .fine import FineStage
+from .network import Downconverters
+from .planner import CoarseStage
 from .spec import ChannelSpec
 
 
-def explain(network: Network, channels: Mapping[int, ChannelSpec], rate: float, cost: float) -> str:
+def explain(
+    network: Downconverters, channels: Mapping[int, ChannelSpec], rate: float, cost: float
+) -> str:
     """`cost` is in nanoseconds an input sample."""
     lines = [f"{_count(len(network.routes), 'channel')} from {format_hertz(rate, 'S/s')}"]
     for size in sorted({size for size, _, _ in network.lanes}):
         taps = {route.tap for route in network.routes.values() if route.tap.size == size}
         lines.append(f"  {_taps(taps, size, rate)}")
-        for (lane_size, thinning, out_rate), lane in network.lanes.items():
+        for (lane_size, decimation, out_rate), lane in network.lanes.items():
             if lane_size == size:
                 widths = sorted({channels[key].width for key in lane.members})
                 span = " to ".join(map(format_hertz, dict.fromkeys([widths[0], widths[-1]])))
-                steps = ", ".join(_steps(lane, thinning, out_rate))
+                steps = ", ".join(_steps(lane, decimation, out_rate))
                 lines.append(f"    {_count(len(lane.members), 'channel')} of {span}: {steps}")
     latency = max((lane.latency for lane in network.lanes.values()), default=0)
     return "\n".join(
@@ -31,7 +33,7 @@ def explain(network: Network, channels: Mapping[int, ChannelSpec], rate: float, 
     )
 
 
-def _taps(taps: set[Tap], size: int, rate: float) -> str:
+def _taps(taps: set[CoarseStage], size: int, rate: float) -> str:
     if size == 1:
         return "at the full rate"
     offsets = {tap.offset for tap in taps if tap.zone is None}
@@ -42,11 +44,11 @@ def _taps(taps: set[Tap], size: int, rate: float) -> str:
     return f"{' and '.join(parts)}, down to {format_hertz(rate / size, 'S/s')}"
 
 
-def _steps(lane: Lane, thinning: int, out_rate: float) -> Iterator[str]:
+def _steps(lane: FineStage, decimation: int, out_rate: float) -> Iterator[str]:
     filters = [member.filters for member in lane.members.values()]
     yield "rotator"
-    if thinning > 1:
-        yield f"decimator by {thinning}"
+    if decimation > 1:
+        yield f"decimator by {decimation}"
     if orders := [f.lowpass.order for f in filters if f.lowpass]:
         yield f"all-pass low-pass of order {max(orders)}"
     taps = max(f.interpolator.shape[2] for f in filters)

@@ -9,13 +9,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.screen import screened, wild_count
+from ...kernels.sanitize import count_nonfinite, sanitized
 from ..core.node import Processor
 from ..core.stream import Chunk, Samples, Stream, Streams
 from .session import Session
 from .spec import ChannelSpec, Mask
 
-MOST_CHANNELS = 8192
+MAX_CHANNELS = 8192
 _NOTHING = np.zeros(0, np.complex64)
 
 
@@ -238,12 +238,12 @@ class Extractor(Processor):
     def _process(self, samples: Samples) -> list[Chunk]:
         session = self._running()
         samples = np.ascontiguousarray(samples, session.stream.dtype)
-        clean = screened(samples)
+        clean = sanitized(samples)
         if clean is not samples:
             if not self._nonfinite:
                 message = f"{self.name} met NaN or infinite samples, and takes them as zero"
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
-            self._nonfinite += wild_count(samples)
+            self._nonfinite += count_nonfinite(samples)
         return session(clean)
 
     def _by_key(self, chunks: list[Chunk]) -> list[Samples]:
@@ -261,10 +261,8 @@ def _only(streams: Streams) -> Stream:
 
 
 def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:
-    if len(channels) > MOST_CHANNELS:
-        raise ValueError(
-            f"an extractor takes at most {MOST_CHANNELS} channels, not {len(channels)}"
-        )
+    if len(channels) > MAX_CHANNELS:
+        raise ValueError(f"an extractor takes at most {MAX_CHANNELS} channels, not {len(channels)}")
     return channels
 
 

@@ -9,7 +9,7 @@ from ...design.allpass import Reals, decibels
 from ...design.approximation.elliptic import elliptic_lowpass
 from ...design.multirate.farrow import interpolation_table
 from ...design.pair import AllpassPair
-from ...kernels.interpolate import TAPS
+from ...kernels.farrow import TAPS
 from .spec import Mask
 
 _MARGIN = 1.0
@@ -21,7 +21,7 @@ _LOWPASS_SHARE = 0.8
 class Filters(NamedTuple):
     """What follows a channel's rotator."""
 
-    thinner: Reals | None
+    decimator: Reals | None
     lowpass: AllpassPair | None
     """None for linear phase, where the last interpolator is as sharp as the mask."""
     interpolator: Reals
@@ -33,17 +33,17 @@ def bank_attenuation(mask: Mask) -> float:
 
 
 @functools.lru_cache(maxsize=1024)
-def design_filters(share: float, thinning: int, mask: Mask) -> Filters:
+def design_filters(share: float, decimation: int, mask: Mask) -> Filters:
     """For a channel whose width is this `share` of its tap's output rate."""
     error = min(10 ** (-(mask.attenuation + _MARGIN) / 20), mask.ripple / 200)
-    thinner = None
-    if thinning > 1:
-        thinner = interpolation_table(share / 2, 1 / thinning - mask.stop * share, error, TAPS)
-    edge, stop = share * thinning / 2, share * thinning * mask.stop
+    decimator = None
+    if decimation > 1:
+        decimator = interpolation_table(share / 2, 1 / decimation - mask.stop * share, error, TAPS)
+    edge, stop = share * decimation / 2, share * decimation * mask.stop
     if mask.phase == "linear":
-        return Filters(thinner, None, interpolation_table(edge, stop, error, TAPS))
+        return Filters(decimator, None, interpolation_table(edge, stop, error, TAPS))
     lowpass = _lowpass(edge, min(stop, 0.4999), mask)
-    return Filters(thinner, lowpass, interpolation_table(edge, 1 - stop, error, TAPS))
+    return Filters(decimator, lowpass, interpolation_table(edge, 1 - stop, error, TAPS))
 
 
 def _lowpass(edge: float, stop: float, mask: Mask) -> AllpassPair:

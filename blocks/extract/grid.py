@@ -7,7 +7,7 @@ from typing import Literal
 
 from ..core.stream import Stream
 from ..core.units import format_hertz
-from .extractor import MOST_CHANNELS, Extractor
+from .extractor import MAX_CHANNELS, Extractor
 from .spec import Mask
 
 
@@ -37,7 +37,7 @@ def grid_extractor(
     """
     if not 0.2 <= passband <= 0.99:
         raise ValueError(f"at this spacing the passband is from 0.2 to 0.99, not {passband:g}")
-    least, most = stream.rate / MOST_CHANNELS, stream.rate / (2 - passband)
+    least, most = stream.rate / MAX_CHANNELS, stream.rate / (2 - passband)
     if not least <= spacing <= most:
         raise ValueError(
             f"at {format_hertz(stream.rate, 'S/s')} the spacing is from {format_hertz(least)} to "

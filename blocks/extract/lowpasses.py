@@ -8,8 +8,8 @@ import numpy as np
 from ...design.pair import AllpassPair
 from ...kernels.column_plan import Cascade, Columns, plan_columns
 from ...kernels.memory import readable
+from ...kernels.path_tile import TILE_WIDTH
 from ...kernels.rows import filter_rows, plan_rows
-from ...kernels.strips import STRIP
 from ..core.stream import Samples
 from ..filters.iir import Branches
 
@@ -61,8 +61,8 @@ class OneByOne:
 def _carry_state(old: Columns, new: Columns, former: Samples) -> None:
     """A branch of lower order than its neighbours' is padded at its end, with sections at rest."""
     rows = np.flatnonzero(former >= 0)
-    to_strip, to_column = np.divmod((2 * rows[:, None] + [0, 1]).ravel(), STRIP)
-    strip, column = np.divmod((2 * former[rows, None] + [0, 1]).ravel(), STRIP)
+    to_strip, to_column = np.divmod((2 * rows[:, None] + [0, 1]).ravel(), TILE_WIDTH)
+    strip, column = np.divmod((2 * former[rows, None] + [0, 1]).ravel(), TILE_WIDTH)
     first, second = old.orders[1:]
     to_first, to_second = new.orders[1:]
     for at, to, size in ((0, 0, min(first, to_first)), (first, to_first, min(second, to_second))):

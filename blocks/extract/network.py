@@ -6,16 +6,16 @@ import numpy as np
 
 from ..core.node import CHUNK
 from ..core.stream import Samples
+from .coarse import CoarseBank, start_bank
 from .filters import design_filters
-from .lane import Lane, Member
-from .planner import Route, Tap
-from .raw_bank import RawBank, start_bank
+from .fine import FineStage, Member
+from .planner import CoarseStage, Route
 from .spec import ChannelSpec, Mask
 
-_BAND = Tap(1)
+_BAND = CoarseStage(1)
 
 
-class Network:
+class Downconverters:
     """Takes channels from complex samples.
 
     Attributes:
@@ -28,8 +28,8 @@ class Network:
         self._rate, self._mask = rate, mask
         self.position = 0
         self.routes: dict[int, Route] = {}
-        self.lanes: dict[tuple[int, int, float], Lane] = {}
-        self._banks: dict[Tap, RawBank] = {}
+        self.lanes: dict[tuple[int, int, float], FineStage] = {}
+        self._banks: dict[CoarseStage, CoarseBank] = {}
         self._members: dict[int, Member] = {}
 
     def arrange(self, routes: dict[int, Route], channels: Mapping[int, ChannelSpec]) -> None:
@@ -47,8 +47,8 @@ class Network:
         by_lane: dict[tuple[int, int, float], dict[int, Member]] = {}
         for key, route in routes.items():
             by_lane.setdefault(route.lane, {})[key] = members[key]
-        lanes = {name: self.lanes.get(name) or Lane(self._rate, *name) for name in by_lane}
-        places: dict[Tap, dict[int, int]] = {}
+        lanes = {name: self.lanes.get(name) or FineStage(self._rate, *name) for name in by_lane}
+        places: dict[CoarseStage, dict[int, int]] = {}
         for route in routes.values():
             zones = places.setdefault(route.tap, {})
             zones.setdefault(route.zone, len(zones))
@@ -70,14 +70,14 @@ class Network:
         for lane in self.lanes.values():
             lane.seek(index)
 
-    def __call__(self, samples: Samples) -> list[tuple[Lane, int, Samples]]:
+    def __call__(self, samples: Samples) -> list[tuple[FineStage, int, Samples]]:
         """For each lane: the index of its next outputs, and those."""
-        tapped = {tap: bank(samples, self.position) for tap, bank in self._banks.items()}
-        tapped[_BAND] = samples[None]
+        coarse_rows = {tap: bank(samples, self.position) for tap, bank in self._banks.items()}
+        coarse_rows[_BAND] = samples[None]
         self.position += len(samples)
-        return [(lane, lane.position, lane(tapped)) for lane in self.lanes.values()]
+        return [(lane, lane.position, lane(coarse_rows)) for lane in self.lanes.values()]
 
-    def drain(self) -> list[tuple[Lane, int, Samples]]:
+    def drain(self) -> list[tuple[FineStage, int, Samples]]:
         """The same for what is held back, as if silence followed. Then it starts afresh."""
         end, lanes = self.position, list(self.lanes.values())
         firsts, parts = [lane.position for lane in lanes], [self(np.zeros(0, np.complex64))]
@@ -97,9 +97,9 @@ class Network:
         banks = max((bank.settling(db) for bank in self._banks.values()), default=0)
         return banks + max((lane.settling(db) for lane in self.lanes.values()), default=0)
 
-    def _member(self, route: Route, channel: ChannelSpec, bank: RawBank | None) -> Member:
+    def _member(self, route: Route, channel: ChannelSpec, bank: CoarseBank | None) -> Member:
         share = channel.width * route.tap.size / self._rate
-        filters = design_filters(share, route.thinning, self._mask)
+        filters = design_filters(share, route.decimation, self._mask)
         return Member(route, filters, *(bank.effect(route.residual) if bank else (0.0, 0.0)))
 
 

@@ -19,15 +19,15 @@ from .spec import ChannelSpec, Mask
 
 PASSBAND = 0.8
 """The clean fraction of a bank's spacing."""
-_MOST_PATHS = 2048
+_MAX_PATHS = 2048
 _SIZES = sorted(
     size
     for size in (2**a * 3**b * 5**c for a in range(12) for b in range(3) for c in range(3))
-    if size <= _MOST_PATHS
+    if size <= _MAX_PATHS
 )
 
 
-class Tap(NamedTuple):
+class CoarseStage(NamedTuple):
     """A raw bank of `size` rows, `offset` Hz up: one `zone`, or any by FFT. Size 1 is the band."""
 
     size: int
@@ -38,18 +38,18 @@ class Tap(NamedTuple):
 class Route(NamedTuple):
     """The way to one channel."""
 
-    tap: Tap
+    tap: CoarseStage
     zone: int
     residual: float
     """Hz from the centre of that zone to the channel's."""
-    thinning: int
+    decimation: int
     """By how much the rate is lowered again before the low-pass."""
     out_rate: float
 
     @property
     def lane(self) -> tuple[int, int, float]:
         """Channels that agree in this are processed side by side."""
-        return self.tap.size, self.thinning, self.out_rate
+        return self.tap.size, self.decimation, self.out_rate
 
 
 class Planner:
@@ -77,7 +77,7 @@ class Planner:
             routes |= found
         return {key: routes[key] for key in channels}
 
-    def join(self, channel: ChannelSpec, taps: Collection[Tap]) -> Route:
+    def join(self, channel: ChannelSpec, taps: Collection[CoarseStage]) -> Route:
         """A route for one more channel, beside taps that are running and must stay as they are."""
         covering = max(size for size in _SIZES if size == 1 or self._slack(channel, size) >= 0.25)
         sizes = [
@@ -87,12 +87,12 @@ class Planner:
         ]
         return self.move(channel, max(sizes, default=covering), taps)
 
-    def move(self, channel: ChannelSpec, size: int, taps: Collection[Tap]) -> Route:
+    def move(self, channel: ChannelSpec, size: int, taps: Collection[CoarseStage]) -> Route:
         """The same, through a bank of this size."""
-        for tap in (*taps, Tap(1)):
+        for tap in (*taps, CoarseStage(1)):
             if tap.size == size and self._serves(tap, channel):
                 return self._route(channel, tap)
-        grids = (Tap(size), Tap(size, self._rate / size / 2))
+        grids = (CoarseStage(size), CoarseStage(size, self._rate / size / 2))
         bank = next((tap for tap in grids if self._serves(tap, channel)), None)
         if bank is None:
             return self._route(channel, self._exact_zone(channel, size))
@@ -107,8 +107,8 @@ class Planner:
         total = costs.INPUT
         for size, offset, zone in taps:
             total += costs.tap(size, offset != 0, zone is None, self._mask)
-        for (size, thinning, out_rate), rows in lanes.items():
-            total += costs.lane(rows, size, thinning, out_rate / self._rate, self._mask)
+        for (size, decimation, out_rate), rows in lanes.items():
+            total += costs.lane(rows, size, decimation, out_rate / self._rate, self._mask)
         return total
 
     def _cheapest(self, channels: dict[int, ChannelSpec]) -> tuple[float, dict[int, Route]]:
@@ -121,7 +121,7 @@ class Planner:
         return cost, dict(zip(channels, routes, strict=True))
 
     def _through(self, channels: list[ChannelSpec], size: int) -> list[Route]:
-        plain, twin = Tap(size), Tap(size, self._rate / size / 2)
+        plain, twin = CoarseStage(size), CoarseStage(size, self._rate / size / 2)
         if size == 1:
             return [self._route(channel, plain) for channel in channels]
         fits = np.array([[self._serves(tap, c) for tap in (plain, twin)] for c in channels])
@@ -134,19 +134,19 @@ class Planner:
                 taps[i] = bank if whole else bank._replace(zone=zone)
         return [self._route(channel, tap) for channel, tap in zip(channels, taps, strict=True)]
 
-    def _route(self, channel: ChannelSpec, tap: Tap) -> Route:
+    def _route(self, channel: ChannelSpec, tap: CoarseStage) -> Route:
         zone, residual = self._nearest(channel, tap)
         share = channel.width * tap.size / self._rate
-        thinning = 1 if share >= self._least_share else 1 << int(-math.log2(share)) - 1
-        while share * thinning * self._mask.stop > 0.35 and thinning > 1:
-            thinning //= 2
-        return Route(tap, zone, residual, thinning, self._mask.out_rate(channel))
+        decimation = 1 if share >= self._least_share else 1 << int(-math.log2(share)) - 1
+        while share * decimation * self._mask.stop > 0.35 and decimation > 1:
+            decimation //= 2
+        return Route(tap, zone, residual, decimation, self._mask.out_rate(channel))
 
-    def _exact_zone(self, channel: ChannelSpec, size: int) -> Tap:
-        zone, residual = self._nearest(channel, Tap(size))
-        return Tap(size, residual, zone)
+    def _exact_zone(self, channel: ChannelSpec, size: int) -> CoarseStage:
+        zone, residual = self._nearest(channel, CoarseStage(size))
+        return CoarseStage(size, residual, zone)
 
-    def _nearest(self, channel: ChannelSpec, tap: Tap) -> tuple[int, float]:
+    def _nearest(self, channel: ChannelSpec, tap: CoarseStage) -> tuple[int, float]:
         """The bank's nearest row, and the Hz from its centre to the channel's."""
         spacing, offset = self._rate / tap.size, channel.frequency - self._center - tap.offset
         zone = round(offset / spacing)
@@ -156,11 +156,11 @@ class Planner:
         """How far, in spacings, the channel may lie from a row's centre with its skirts clean."""
         return PASSBAND / 2 - self._mask.stop * channel.width * size / self._rate
 
-    def _serves(self, tap: Tap, channel: ChannelSpec, least_size: float = 1) -> bool:
+    def _serves(self, tap: CoarseStage, channel: ChannelSpec, least_size: float = 1) -> bool:
         zone, residual = self._nearest(channel, tap)
         clean = abs(residual) * tap.size / self._rate <= self._slack(channel, tap.size)
         return (tap.size == 1 or clean) and tap.zone in (None, zone) and tap.size >= least_size
 
-    def _bank_pays(self, bank: Tap, zones: int) -> bool:
+    def _bank_pays(self, bank: CoarseStage, zones: int) -> bool:
         whole, one = (costs.tap(bank.size, bank.offset != 0, w, self._mask) for w in (True, False))
         return whole < zones * one

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from .explain import explain
-from .lane import Lane
-from .network import Network
+from .fine import FineStage
+from .network import Downconverters
 from .planner import Planner, Route
 from .spec import ChannelSpec, Mask
 
@@ -24,9 +24,9 @@ class Session:
         self.stream, self._mask = stream, mask
         misfits = {key: mask.misfit(channel, stream) for key, channel in channels.items()}
         self.skipped = {key: reason for key, reason in misfits.items() if reason}
-        self._planner, self._network = Planner(stream, mask), Network(stream.rate, mask)
-        self._streams: dict[Lane, Stream] = {}
-        self._lost: dict[Lane, int] = {}
+        self._planner, self._network = Planner(stream, mask), Downconverters(stream.rate, mask)
+        self._streams: dict[FineStage, Stream] = {}
+        self._lost: dict[FineStage, int] = {}
         self._lanes_used = 0
         fitting = {key: channel for key, channel in channels.items() if not misfits[key]}
         self._arrange(self._planner.plan(fitting), fitting)
@@ -47,7 +47,7 @@ class Session:
 
     def rehearse(self, key: int, channel: ChannelSpec) -> None:
         """Make the designs and load the kernels that `set` will need. Changes nothing."""
-        route, network = self._route(key, channel), Network(self.stream.rate, self._mask)
+        route, network = self._route(key, channel), Downconverters(self.stream.rate, self._mask)
         network.arrange({key: route}, {key: channel})
         network(np.zeros(route.tap.size, np.complex64))
 
@@ -102,7 +102,7 @@ class Session:
         lanes = self._network.lanes.items()
         self._streams = {lane: self._describe(lane, rate) for (_, _, rate), lane in lanes}
 
-    def _describe(self, lane: Lane, rate: float) -> Stream:
+    def _describe(self, lane: FineStage, rate: float) -> Stream:
         if lane in self._streams:
             number = self._streams[lane].lane
         else:
@@ -115,6 +115,6 @@ class Session:
             self.stream, rate=rate, real=False, channels=rows, lane=number, origin=origin
         )
 
-    def _label(self, lane: Lane, index: int, samples: Samples) -> Chunk:
+    def _label(self, lane: FineStage, index: int, samples: Samples) -> Chunk:
         lost = self._lost.pop(lane, 0) if samples.size else 0
         return Chunk(samples, index, self._streams[lane], lost)

@@ -10,7 +10,7 @@ from ..core.units import format_hertz
 _LONGEST_NAME = 80
 _ROUNDING = 1 + 1e-12
 _NARROWEST = 1e-8
-_MOST_OVERSAMPLING = 1000
+_MAX_OVERSAMPLING = 1000
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Mask:
         if channel.out_rate is None:
             return max(self.headroom, 2 * self.stop) * channel.width
         least = max(self.headroom, 0.5 + self.stop) * channel.width
-        most = _MOST_OVERSAMPLING * channel.width
+        most = _MAX_OVERSAMPLING * channel.width
         if not least / _ROUNDING <= channel.out_rate <= most:
             raise ValueError(
                 f"the channel {channel} is {format_hertz(channel.width)} wide, so its output rate "

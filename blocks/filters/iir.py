@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...design.allpass import Allpass
 from ...design.statespace import StateSpace, in_parts
-from ...kernels.cascade import MOVE, UNFOLDED, Stride, advance, plan_stride, stride_cost
+from ...kernels.block_iir import MOVE, NO_BUTTERFLY, IirPlan, advance, iir_cost, plan_iir
 from ...kernels.memory import aligned_zeros, readable
 from ..core.stream import Samples
 
 
-class Recursion:
+class BlockIir:
     """A real linear system at work on one or more signals, with their state.
 
     Args:
@@ -23,7 +23,7 @@ class Recursion:
         paired: Whether the samples are complex64 rather than float32.
         rows: How many rows each signal has going in, and coming out.
         frames: Into how many equal parts a step divides, each with an output of its own.
-        fold: Whether the rows that come out are the sum and difference of two paths instead.
+        butterfly: Whether the rows that come out are the sum and difference of two paths instead.
         report: Is told of samples among which some were NaN or infinite, and taken as zero.
     """
 
@@ -35,21 +35,21 @@ class Recursion:
         paired: bool = False,
         rows: tuple[int, int] = (1, 1),
         frames: int = 1,
-        fold: int = UNFOLDED,
+        butterfly: int = NO_BUTTERFLY,
         report: Callable[[Samples], None] | None = None,
     ) -> None:
         self._report = report
-        self._parts, self._rows, self._fold = 1 + paired, rows, fold
+        self._parts, self._rows, self._butterfly = 1 + paired, rows, butterfly
         self._paths = _equally_long(system)
         outputs, inputs = self._paths[0].d.shape
         columns, states = self._parts * len(self._paths), len(self._paths[0].a)
         self._takes = columns * inputs // rows[0]
-        self._gives = columns * outputs // (2 if fold else rows[1])
+        self._gives = columns * outputs // (2 if butterfly else rows[1])
         self._frame = self._takes // frames
         least = MOVE // math.gcd(MOVE, self._takes, self._gives)
         self._steps = min(
             range(least, 65, least),
-            key=lambda steps: stride_cost(columns, steps * inputs, steps * outputs, states) / steps,
+            key=lambda steps: iir_cost(columns, steps * inputs, steps * outputs, states) / steps,
         )
         self._stride = self._planned()
         self._pages = aligned_zeros(signals, self._stride.book.shape[1])
@@ -88,12 +88,12 @@ class Recursion:
 
     def _by_row(self, values: int, side: int) -> NDArray[np.intp]:
         """The order that takes a stride from step after step to row after row."""
-        shape = self._steps, 1 if self._fold else self._rows[side], -1
+        shape = self._steps, 1 if self._butterfly else self._rows[side], -1
         return np.arange(self._steps * values).reshape(shape).swapaxes(0, 1).ravel()
 
-    def _planned(self) -> Stride:
+    def _planned(self) -> IirPlan:
         matrices = np.repeat([self._matrix(path) for path in self._paths], self._parts, axis=0)
-        return plan_stride(matrices, len(self._paths[0].a), self._rows, self._fold)
+        return plan_iir(matrices, len(self._paths[0].a), self._rows, self._butterfly)
 
     def _matrix(self, path: StateSpace) -> NDArray[np.float64]:
         whole = path.repeated(self._steps)
@@ -126,7 +126,7 @@ class Branches:
         self._outputs = len(np.atleast_2d(weights))
         system = self._system(allpasses, weights)
         paired = not (real or self._in_parts)
-        self._recursion = Recursion(system, signals, paired=paired, rows=(1, self._outputs))
+        self._recursion = BlockIir(system, signals, paired=paired, rows=(1, self._outputs))
 
     def __call__(self, samples: Samples) -> Samples:
         """The output, of shape (signals, outputs, time), for contiguous samples."""

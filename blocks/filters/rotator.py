@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.memory import empty_rows, readable
-from ...kernels.rotate import Tones, continued, plan_tones, rotate
+from ...kernels.nco import Nco, continued, plan_nco, rotate
 from ..core.block import Block
 from ..core.stream import Samples, Stream, checked_hertz
 
@@ -20,7 +20,7 @@ class Rotator(Block):
         rate: Samples a second, for bare arrays. Without it, `shift` is in cycles a sample.
     """
 
-    _tones: Tones | None = None
+    _nco: Nco | None = None
 
     def __init__(self, shift: float, *, rate: float | None = None) -> None:
         self.shift = checked_hertz("shift", shift)
@@ -35,7 +35,7 @@ class Rotator(Block):
         return replace(stream, center=(stream.center or 0.0) - self.shift, real=False)
 
     def reset(self) -> None:
-        self._tones = None
+        self._nco = None
         super().reset()
 
     def setup(self) -> None:
@@ -43,20 +43,20 @@ class Rotator(Block):
         self.retuned()
 
     def retuned(self) -> None:
-        tones = plan_tones([self.shift], self.stream.rate)
-        self._tones = continued(self._tones, tones, self.position) if self._tones else tones
+        nco = plan_nco([self.shift], self.stream.rate)
+        self._nco = continued(self._nco, nco, self.position) if self._nco else nco
 
     def settling(self, db: float) -> int:
         return 0
 
     def process(self, samples: Samples) -> Samples:
-        assert self._tones
-        return rotated(samples, self._tones, self.position)
+        assert self._nco
+        return rotated(samples, self._nco, self.position)
 
 
-def rotated(samples: Samples, tones: Tones, position: int) -> Samples:
-    """A new array: contiguous samples, which begin at `position`, times the tones."""
+def rotated(samples: Samples, nco: Nco, position: int) -> Samples:
+    """A new array: contiguous samples, which begin at `position`, times the nco."""
     rows = np.atleast_2d(samples.astype(np.complex64, copy=False))
     result = empty_rows(*rows.shape)
-    rotate(tones, position, readable(rows), result)
+    rotate(nco, position, readable(rows), result)
     return result.view(np.complex64).reshape(samples.shape)

@@ -16,7 +16,7 @@ from ...design.multirate.halfband import design_halfband
 from ...design.statespace import StateSpace, alternating
 from ..core.block import Block
 from ..core.stream import Samples, Stream
-from ..filters.iir import Recursion
+from ..filters.iir import BlockIir
 
 PASSBAND = 0.92
 
@@ -33,7 +33,7 @@ class Hilbert(Block):
         design: A half-band, in place of the specification.
     """
 
-    _screens_itself = True
+    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -64,13 +64,13 @@ class Hilbert(Block):
         signals, report = len(self.stream.frequencies), self._report_nonfinite
         if self.decimation == 1:
             system = _quadrature(self.design).fed([[1], [1]])
-            self._filter = Recursion(system, signals, report=report)
+            self._filter = BlockIir(system, signals, report=report)
             return
         # Times (-j)^n, the even samples are the real part and the odd ones the imaginary part.
         signs = _signs(self.design, self.position // 2)
         odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
         paths = [even.fed(signs), odd.fed(-signs)]
-        self._filter = Recursion(paths, signals, frames=2, report=report)
+        self._filter = BlockIir(paths, signals, frames=2, report=report)
 
     def process(self, samples: Samples) -> Samples:
         analytic = self._filter(samples).view(np.complex64)
@@ -87,7 +87,7 @@ class InverseHilbert(Block):
         interpolate: Whether to double the rate, as the way back from `Hilbert(decimate=True)`.
     """
 
-    _screens_itself = True
+    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class InverseHilbert(Block):
             signs = np.kron(_signs(self.design, self.position), np.eye(2))
             system = StateSpace.of(self.design.paths).fed(parts).repeated(2).mixed(signs)
         signals, report = len(self.stream.frequencies), self._report_nonfinite
-        self._filter = Recursion(system, signals, frames=self.interpolation, report=report)
+        self._filter = BlockIir(system, signals, frames=self.interpolation, report=report)
 
     def process(self, samples: Samples) -> Samples:
         real = self._filter(samples)

@@ -11,10 +11,10 @@ from ...design.mpath import MPath
 from ...design.multirate.qmf import Form, band_delays, qmf_design
 from ...design.statespace import StateSpace, alternating
 from ...design.storage import to_dict
-from ...kernels.cascade import FOLDED, TURNED, UNFOLDED
+from ...kernels.block_iir import BUTTERFLY, BUTTERFLY_J, NO_BUTTERFLY
 from ..core.block import Block
 from ..core.stream import Channel, Samples, Stream
-from ..filters.iir import Recursion
+from ..filters.iir import BlockIir
 
 ORIGIN_VERSION = 1
 
@@ -35,7 +35,7 @@ class QmfAnalyzer(Block):
     """
 
     decimation = 2
-    _screens_itself = True
+    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -70,18 +70,21 @@ class QmfAnalyzer(Block):
         stream, frame = self.stream, self.position // 2
         system: StateSpace | list[StateSpace]
         if isinstance(self.design, MPath) and not stream.real:
-            fold = TURNED if form_for(self.form, stream) == "complex" else FOLDED
-            weights = np.diag(alternating(frame) if fold == TURNED else [1, 1]) / 2
+            butterfly = BUTTERFLY_J if form_for(self.form, stream) == "complex" else BUTTERFLY
+            weights = np.diag(alternating(frame) if butterfly == BUTTERFLY_J else [1, 1]) / 2
             system = [StateSpace.of([a]).repeated(2).fed(weights) for a in self.design.paths[::-1]]
         else:
-            fold, system = UNFOLDED, self._one_frame().repeated(2).mixed(into_rows(stream, frame))
-        self._filter = Recursion(
+            butterfly, system = (
+                NO_BUTTERFLY,
+                self._one_frame().repeated(2).mixed(into_rows(stream, frame)),
+            )
+        self._filter = BlockIir(
             system,
             len(stream.frequencies),
             paired=not stream.real,
             rows=(1, 2),
             frames=2,
-            fold=fold,
+            butterfly=butterfly,
             report=self._report_nonfinite,
         )
 

@@ -12,7 +12,7 @@ from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design
 from ...design.statespace import StateSpace, alternating
 from ..core.block import Block
 from ..core.stream import Samples, Stream
-from ..filters.iir import Recursion
+from ..filters.iir import BlockIir
 from .qmf_analyzer import ORIGIN_VERSION, form_for, half_offsets, into_rows
 
 
@@ -24,7 +24,7 @@ class QmfSynthesizer(Block):
     """
 
     interpolation = 2
-    _screens_itself = True
+    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class QmfSynthesizer(Block):
             system = paths.fed(gather).mixed(np.diag(alternating(frame).repeat(2)))
         self._turned = form == "complex"
         rows, report = (len(halves), 1), self._report_nonfinite
-        self._filter = Recursion(system, paired=not stream.real, rows=rows, report=report, frames=2)
+        self._filter = BlockIir(system, paired=not stream.real, rows=rows, report=report, frames=2)
 
     def process(self, samples: Samples) -> Samples:
         whole: Samples = self._filter(samples)[0, 0]

@@ -15,7 +15,7 @@ from ..core.node import Processor
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from .qmf_analyzer import QmfAnalyzer, form_for
 
-MOST_LEVELS = 16
+MAX_LEVELS = 16
 
 
 class QmfTree(Processor):
@@ -42,7 +42,7 @@ class QmfTree(Processor):
         phase: Phase = "nonlinear",
         design: DesignLike | Allpass | None = None,
     ) -> None:
-        self.levels = check_count("levels", levels, 1, MOST_LEVELS)
+        self.levels = check_count("levels", levels, 1, MAX_LEVELS)
         self.octaves, self.form = octaves, form
         check_specification(passband, attenuation, phase)
         self._passband, self._attenuation, self._phase = passband, attenuation, phase

@@ -13,13 +13,13 @@ from ...design.mpath import MPath
 from ...design.multirate.stages import Stage, design_stages, ready_stages
 from ...design.pair import AllpassPair
 from ...design.statespace import StateSpace
-from ...kernels.cascade import FOLDED
+from ...kernels.block_iir import BUTTERFLY
 from ..bank.engines import Analysis, Synthesis
 from ..core.block import Block
 from ..core.stream import Samples, Stream
-from ..filters.iir import Recursion
+from ..filters.iir import BlockIir
 
-MOST_LONE_STATES = 64
+MAX_LONE_STATES = 64
 """An M-path filter with more runs faster with its paths side by side, as in a bank."""
 
 Step = Callable[[Samples], Samples]
@@ -84,7 +84,7 @@ class Decimator(_RateChange):
         return replace(stream, rate=stream.rate / self.decimation, delay=delay, origin=None)
 
     def setup(self) -> None:
-        self._screens_itself = bool(self._stages)
+        self._sanitizes_itself = bool(self._stages)
         self._steps = [_down(stage, self.stream, self._report_nonfinite) for stage in self._stages]
 
 
@@ -107,14 +107,14 @@ class Interpolator(_RateChange):
 def _down(stage: Stage, stream: Stream, report: Callable[[Samples], None]) -> Step:
     factor, lowpass = stage
     signals, paired = len(stream.frequencies), not stream.real
-    running = partial(Recursion, signals=signals, paired=paired, report=report)
+    running = partial(BlockIir, signals=signals, paired=paired, report=report)
     if isinstance(lowpass, AllpassPair):
         return running(_mean(lowpass, 1).decimating(factor))
     # The newest sample of a frame takes path 0.
     paths = lowpass.paths[::-1]
     if factor == 2:
         halves = [StateSpace.of([path]).mixed([[0.5]]) for path in paths]
-        return running(halves, fold=FOLDED)
+        return running(halves, butterfly=BUTTERFLY)
     if _runs_alone(lowpass):
         return running(StateSpace.of(paths).mixed(np.full((1, factor), 1 / factor)))
     banks = [
@@ -135,10 +135,10 @@ def _up(stage: Stage, stream: Stream) -> Step:
     factor, lowpass = stage
     signals, paired = len(stream.frequencies), not stream.real
     if isinstance(lowpass, AllpassPair):
-        return Recursion(_mean(lowpass, factor).interpolating(factor), signals, paired=paired)
+        return BlockIir(_mean(lowpass, factor).interpolating(factor), signals, paired=paired)
     if _runs_alone(lowpass):
         spread = StateSpace.of(lowpass.paths).fed(np.ones((factor, 1)))
-        return Recursion(spread, signals, paired=paired)
+        return BlockIir(spread, signals, paired=paired)
     instants = np.arange(factor)
     banks = [Synthesis(Bank(lowpass), [0], instants, real=stream.real) for _ in range(signals)]
 
@@ -154,4 +154,4 @@ def _mean(pair: AllpassPair, gain: float) -> StateSpace:
 
 
 def _runs_alone(lowpass: MPath) -> bool:
-    return len(lowpass.paths) == 2 or lowpass.poles.size <= MOST_LONE_STATES
+    return len(lowpass.paths) == 2 or lowpass.poles.size <= MAX_LONE_STATES

@@ -11,7 +11,7 @@ from ..core.block import Block
 from ..core.stream import Chunk, Samples, Stream
 from ..core.units import format_hertz
 
-_MOST_UP, _MOST_DOWN = 256, 100_000
+_MAX_UP, _MAX_DOWN = 256, 100_000
 _LONGEST_RUN_UP = 1 << 16
 
 
@@ -33,11 +33,11 @@ class Resampler(Block):
         self.out_rate, self._rate = float(out_rate), rate
 
     def describe(self, stream: Stream) -> Stream:
-        if not 1 / _MOST_DOWN <= self.out_rate / stream.rate <= _MOST_UP:
+        if not 1 / _MAX_DOWN <= self.out_rate / stream.rate <= _MAX_UP:
             raise ValueError(
                 f"cannot resample {format_hertz(stream.rate, 'S/s')} to "
                 f"{format_hertz(self.out_rate, 'S/s')}: one step raises the rate at most "
-                f"{_MOST_UP} times, or lowers it {_MOST_DOWN} times"
+                f"{_MAX_UP} times, or lowers it {_MAX_DOWN} times"
             )
         return replace(stream, rate=self.out_rate)
 

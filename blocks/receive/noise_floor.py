@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels.memory import readable
 from ...kernels.power import GRAIN, frame_moments
-from ...kernels.screen import screened
+from ...kernels.sanitize import sanitized
 from ..core.stream import Samples, Stream
 
 Levels = NDArray[np.float64]
@@ -43,7 +43,7 @@ def _flat_share(stream: Stream) -> float:
 
 def measure(rows: Samples, frame: int) -> tuple[Levels, Levels]:
     """The mean power, and the mean of its square, with a column a frame."""
-    frames = screened(np.ascontiguousarray(rows)).reshape(-1, frame)
+    frames = sanitized(np.ascontiguousarray(rows)).reshape(-1, frame)
     sums = np.empty((len(frames), 2), np.float32)
     frame_moments(readable(frames), rows.dtype.kind == "c", sums)
     power, squared = sums.T.astype(np.float64).reshape(2, len(rows), -1) / frame
@@ -122,7 +122,7 @@ def _noise_on_carrier(power: Levels, squared: Levels) -> Levels:
 def _noise_share(epochs: Samples, flat: float) -> Levels:
     """How much of each epoch's power lies below the quietest part of its passband's spectrum."""
     frame = epochs.shape[2]
-    spectra = np.fft.fft(screened(epochs) * np.hanning(frame).astype(np.float32))
+    spectra = np.fft.fft(sanitized(epochs) * np.hanning(frame).astype(np.float32))
     density = (abs(spectra) ** 2).mean(axis=1)
     passband = density[:, abs(np.fft.fftfreq(frame)) <= flat / 2]
     quiet = np.quantile(passband, _QUIET_BINS, axis=1, keepdims=True) / _QUIET_BIN_OF_MEAN

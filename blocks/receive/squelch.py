@@ -12,7 +12,7 @@ from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
 
 _LONG_AGO = -(1 << 62)
-_SURVEY_SECONDS, _MOST_SURVEY_EPOCHS = 1.0, 256
+_SURVEY_SECONDS, _MAX_SURVEY_EPOCHS = 1.0, 256
 
 
 @dataclass
@@ -122,7 +122,7 @@ class _Gate:
         self._first = self._judged = index
         self._loud = np.zeros((len(watches), 0), bool)
         unknown = squelch.floor is None and all(watch.floor == math.inf for watch in watches)
-        epochs = min(int(_SURVEY_SECONDS * stream.rate / (EPOCH * frame)), _MOST_SURVEY_EPOCHS)
+        epochs = min(int(_SURVEY_SECONDS * stream.rate / (EPOCH * frame)), _MAX_SURVEY_EPOCHS)
         self._survey = epochs if unknown else 0
 
     def feed(self, rows: Samples) -> Iterator[Chunk]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..allpass import Allpass, Complexes, Reals, Section
 from ..pair import AllpassPair
 
-MOST_ORDER = 61
+MAX_ORDER = 61
 
 
 def elliptic_lowpass(
@@ -24,9 +24,9 @@ def elliptic_lowpass(
     pass_ripple, stop_ripple = ripple_factor(ripple), ripple_factor(attenuation)
     selectivity = edge_ratio(pass_edge, stop_edge)
     order = math.ceil(elliptic_order(selectivity, pass_ripple / stop_ripple)) | 1
-    if order > MOST_ORDER:
+    if order > MAX_ORDER:
         raise ValueError(
-            f"that low-pass needs order {order}, and {MOST_ORDER} is the most: "
+            f"that low-pass needs order {order}, and {MAX_ORDER} is the most: "
             "widen the transition or ask for less attenuation"
         )
     surplus = discrimination(selectivity, order) * stop_ripple / pass_ripple

@@ -14,7 +14,7 @@ from .elliptic import check_lowpass
 from .phase_fit import PhaseFit, fit_phase, lowest_order
 from .rounding import round_together
 
-MOST_ORDER = 200
+MAX_ORDER = 200
 PHASE_ERROR = math.radians(0.5)
 DELAY_ERROR = 0.005  # Of the phase delay near 0 Hz, in samples, so that time stamps hold.
 
@@ -35,12 +35,12 @@ def _design(pass_edge: float, stop_edge: float, ripple: float, attenuation: floa
     guess = round((attenuation + 20) / (60 * (stop_edge - pass_edge)))
     level = 10 ** (-attenuation / 20)
     pair = None
-    if guess < 1.5 * MOST_ORDER:
+    if guess < 1.5 * MAX_ORDER:
         pair = fit_lowpass(pass_edge, stop_edge, lambda f: np.full_like(f, level), guess, ripple)
     if pair is None:
         raise ValueError(
             f"a linear-phase low-pass from {pass_edge:g} to {stop_edge:g} cycles a sample with "
-            f"{attenuation:g} dB needs an order above {MOST_ORDER}: widen the transition, ask "
+            f"{attenuation:g} dB needs an order above {MAX_ORDER}: widen the transition, ask "
             "for less attenuation, or use nonlinear phase"
         )
     return pair
@@ -66,8 +66,8 @@ def fit_lowpass(
         # Twice, because the sum takes half of the all-pass's error; less a little for the grid.
         return fit_phase(order, angles, lead, 1.96 * np.concatenate(allowed))
 
-    lowest = lowest_order(lambda order: -float(decibels(fit(order).excess)), guess, MOST_ORDER)
-    for order in range(lowest, min(lowest + 4, MOST_ORDER + 1)):
+    lowest = lowest_order(lambda order: -float(decibels(fit(order).excess)), guess, MAX_ORDER)
+    for order in range(lowest, min(lowest + 4, MAX_ORDER + 1)):
         poles = np.roots(fit(order).denominator)
         if fit(order).excess <= 1 and abs(poles).max() < 1:
             second = round_together(

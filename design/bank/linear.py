@@ -10,7 +10,7 @@ from ..approximation.rounding import round_together
 from ..mpath import MPath, band_grid
 from .sampling import Shape
 
-MOST_ORDER = 128
+MAX_ORDER = 128
 
 
 class DelayFit:
@@ -53,5 +53,5 @@ def delay_fits(paths: int, passband: float, goal: float) -> Iterator[DelayFit]:
     """A few fits of rising order, from the lowest that is expected to reach `goal` dB."""
     fit = functools.cache(lambda order: DelayFit(paths, order, passband))
     guess = round((goal - 25) / (30 * (1 - passband)))
-    lowest = lowest_order(lambda order: fit(order).attenuation - goal, guess, MOST_ORDER)
-    return map(fit, range(lowest, min(lowest + 8, MOST_ORDER + 1)))
+    lowest = lowest_order(lambda order: fit(order).attenuation - goal, guess, MAX_ORDER)
+    return map(fit, range(lowest, min(lowest + 8, MAX_ORDER + 1)))

@@ -16,7 +16,7 @@ from ..mpath import MPath
 from ..pair import AllpassPair
 from .sampling import Shape, roots
 
-MOST_ORDER = 12
+MAX_ORDER = 12
 SAMPLED_PATHS = 10
 WATCHED_ZONES = 20  # On each side. Paths that change smoothly with n put little into the others.
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..cache import cached
 from ..limits import (
-    MOST_PATHS,
+    MAX_PATHS,
     Phase,
     check_count,
     check_specification,
@@ -15,7 +15,7 @@ from ..limits import (
 )
 from ..mpath import MPath
 from . import linear
-from .nonlinear import MOST_ORDER, PathFit
+from .nonlinear import MAX_ORDER, PathFit
 from .sampling import Shape
 from .two_path import closed_form
 
@@ -34,7 +34,7 @@ def design_mpath(
     the order of every path or a list of each path's, `attenuation` is ignored and the best
     filter of that size is returned.
     """
-    paths = check_count("paths", paths, 2, MOST_PATHS)
+    paths = check_count("paths", paths, 2, MAX_PATHS)
     check_specification(passband, attenuation, phase)
     if sections is not None:
         return cached(_best_of_shape, _shape(paths, sections, phase), float(passband), phase)
@@ -62,7 +62,7 @@ def _fits_by_size(paths: int, passband: float, goal: float) -> Iterator[PathFit]
     # How many paths have the higher order is sought coarsely where verifying is slow.
     steps = 16 if paths <= 1024 else 4
     counts = sorted({-(-paths * step // steps) for step in range(1, steps + 1)})
-    for order in range(1, MOST_ORDER + 1):
+    for order in range(1, MAX_ORDER + 1):
         shapes = [Shape(paths, order, long) for long in counts]
         first = len(shapes) - 1
         if fit(shapes[-1]).attenuation >= goal:
@@ -89,7 +89,7 @@ def _shape(paths: int, sections: int | Sequence[int], phase: Phase) -> Shape:
     orders = list(sections) if isinstance(sections, Iterable) else [sections] * paths
     if len(orders) != paths:
         raise ValueError(f"sections has {len(orders)} entries for {paths} paths")
-    most = linear.MOST_ORDER if phase == "linear" else MOST_ORDER
+    most = linear.MAX_ORDER if phase == "linear" else MAX_ORDER
     order = check_count("sections", orders[0], 1, most)
     shape = Shape(paths, order, orders.count(order))
     if phase == "linear" and shape.long < paths:

@@ -14,7 +14,7 @@ from ..approximation.linear_pair import fit_lowpass
 from ..cache import cached
 from ..filterbank import Bank
 from ..limits import (
-    MOST_PATHS,
+    MAX_PATHS,
     Edges,
     Phase,
     check_choice,
@@ -26,7 +26,7 @@ from ..limits import (
 from ..mpath import MPath, worst_alias
 from ..pair import AllpassPair
 from .linear import DelayFit, delay_fits
-from .nonlinear import MOST_ORDER, PathFit
+from .nonlinear import MAX_ORDER, PathFit
 from .prototypes import linear_prototype
 from .sampling import Shape
 from .two_path import closed_form
@@ -50,7 +50,7 @@ def design_bank(
     With clean edges, everything beyond 1 - passband / 2 spacings from a channel's centre is
     down by `attenuation` dB. With raw edges only what would alias into the passband is.
     """
-    channels = check_count("channels", channels, 2, MOST_PATHS)
+    channels = check_count("channels", channels, 2, MAX_PATHS)
     check_specification(passband, attenuation, phase)
     check_choice("edges", edges, "clean", "raw")
     clean = edges == "clean" and channels > 2  # A half-band has no ghosts.
@@ -76,15 +76,15 @@ def _assemble(fit: PathFit | DelayFit, lowpass: AllpassPair | None, passband: fl
 
 
 def _raw(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
-    for order in range(1, MOST_ORDER + 1):
+    for order in range(1, MAX_ORDER + 1):
         yield PathFit(Shape(channels, order, channels), passband, goal), None
 
 
 def _clean(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
     """Paths and low-passes together, in order of work."""
     raw = enumerate(_raw(channels, passband, goal), start=1)
-    least = next((order for order, (fit, _) in raw if fit.attenuation >= goal), MOST_ORDER)
-    orders = range(least, min(least + 2, MOST_ORDER) + 1)
+    least = next((order for order, (fit, _) in raw if fit.attenuation >= goal), MAX_ORDER)
+    orders = range(least, min(least + 2, MAX_ORDER) + 1)
     sizes = [(order, lowpass) for order in orders for lowpass in LOWPASS_ORDERS]
     for order, lowpass_order in sorted(sizes, key=sum):
         # The paths alone hold a ghost about 8 dB down.

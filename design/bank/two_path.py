@@ -15,7 +15,7 @@ from ..approximation.elliptic import (
 from ..limits import check_count, first_that_holds, with_margin
 from ..mpath import MPath
 
-MOST_COEFFICIENTS = 64
+MAX_COEFFICIENTS = 64
 
 
 def closed_form(passband: float, attenuation: float, kind: str, count: int | None) -> MPath:
@@ -28,15 +28,15 @@ def closed_form(passband: float, attenuation: float, kind: str, count: int | Non
         return MPath([[(1.0, a) for a in values[path::2]] for path in (0, 1)], passband)
 
     if count is not None:
-        return build(check_count("coefficients", count, 1, MOST_COEFFICIENTS))
+        return build(check_count("coefficients", count, 1, MAX_COEFFICIENTS))
     selectivity = edge_ratio(passband / 4, 0.5 - passband / 4)
     ripple_ratio = ripple_factor(with_margin(attenuation)) ** -2
     if kind == "elliptic":
         order = elliptic_order(selectivity, ripple_ratio)
     else:
         order = math.log(ripple_ratio) / math.log(selectivity)
-    fewest = min(max(math.ceil((order - 1) / 2), 1), MOST_COEFFICIENTS)
-    counts = range(fewest, min(fewest + 2, MOST_COEFFICIENTS) + 1)
+    fewest = min(max(math.ceil((order - 1) / 2), 1), MAX_COEFFICIENTS)
+    counts = range(fewest, min(fewest + 2, MAX_COEFFICIENTS) + 1)
     candidates = ((math.inf, functools.partial(build, count)) for count in counts)
     return first_that_holds(candidates, passband, attenuation)
 

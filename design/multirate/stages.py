@@ -16,7 +16,7 @@ from ..limits import PASSBANDS, Phase, check_count, check_specification, with_ma
 from ..mpath import MPath
 from ..pair import AllpassPair
 
-MOST_FACTOR = 1 << 24
+MAX_FACTOR = 1 << 24
 LARGEST_PRIME = 8191
 LARGEST_STAGE = 24
 """Primes share a stage up to this product, within which its weights stay in the cache."""
@@ -33,7 +33,7 @@ class Stage(NamedTuple):
 
 def design_stages(factor: int, *, passband: float, attenuation: float, phase: Phase) -> list[Stage]:
     """Stages from the high rate down, which stop everything beyond half of the low rate."""
-    factor = check_count("the factor", factor, 1, MOST_FACTOR)
+    factor = check_count("the factor", factor, 1, MAX_FACTOR)
     check_specification(
         passband, attenuation, phase, WIDEST_LINEAR if phase == "linear" else PASSBANDS[1]
     )

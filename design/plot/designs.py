@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..allpass import Allpass, Complexes, Reals, decay_samples, decibels
-from ..convert import MOST_ORDER, stretched, weighted_sum, zeros_and_poles
+from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..filterbank import Bank
 from ..mpath import MPath
 from ..pair import AllpassPair
@@ -15,7 +15,7 @@ from ..toolbox.weighted import Mix
 from .figures import BLUE, FAINT, ORANGE, legend_above, new_figure, picture_path, save
 from .panels import Sheet
 
-_MOST_ZONES, _MOST_PATHS = 8, 8
+_MAX_ZONES, _MAX_PATHS = 8, 8
 _FLAT_DB = 1.0
 
 
@@ -72,7 +72,7 @@ def _draw_bank(sheet: Sheet, bank: Bank, attenuation: float) -> None:
     sheet.impulse(bank.zones(np.arange(steps) / steps).ravel())
 
     paths = bank.prototype.paths
-    chosen = np.unique(np.linspace(0, count - 1, _MOST_PATHS).round().astype(int))
+    chosen = np.unique(np.linspace(0, count - 1, _MAX_PATHS).round().astype(int))
     frequency = np.linspace(0, min(count / 2, 4), 2001) / count
     turns = np.array([_turns(paths[n], count * frequency) - n * frequency for n in chosen])
     which = "each path" if len(chosen) == count else f"{len(chosen)} of the paths"
@@ -88,7 +88,7 @@ def _draw_bank(sheet: Sheet, bank: Bank, attenuation: float) -> None:
 def _draw_mask(sheet: Sheet, bank: Bank, attenuation: float) -> None:
     """The magnitude on a grid that holds every boundary, where the narrow peaks stand."""
     count, edge, level = bank.channels, bank.passband / 2, -attenuation
-    last = min(count / 2, _MOST_ZONES)
+    last = min(count / 2, _MAX_ZONES)
     offsets = -np.cos(np.linspace(0, np.pi, 500, endpoint=False)) / 2
     zones = np.arange(int(last) + 1)
     frequency = np.add.outer(zones, offsets).ravel() / count
@@ -129,7 +129,7 @@ def _draw_filter(sheet: Sheet, mix: Mix) -> None:
         f"order {len(poles) * stretch}",
         f"multipliers: {sum(branch.multipliers for branch in branches[: 2 - mix.conjugates])}",
     )
-    last = min(0.5, _MOST_ZONES / stretch)
+    last = min(0.5, _MAX_ZONES / stretch)
     frequency = _grid(np.append(poles, zeros), stretch, 0 if mix.is_real else -last, last)
 
     gains = decibels(mix.responses(frequency))
@@ -151,7 +151,7 @@ def _draw_filter(sheet: Sheet, mix: Mix) -> None:
     else:
         line = np.interp(frequency, frequency[[0, -1]], turns[0, [0, -1]])
         sheet.phases(frequency, turns, line, ("Phase (cycles)", "De-trended by a delay"))
-    if stretch * len(poles) > MOST_ORDER:
+    if stretch * len(poles) > MAX_ORDER:
         sheet.roots(zeros, poles, f"Roots, in z^{stretch}")
     else:
         sheet.roots(stretched(zeros, stretch), stretched(poles, stretch))
@@ -161,7 +161,7 @@ def _grid(roots: Complexes, stretch: int, low: float, high: float) -> Reals:
     """Frequencies that crowd round each root, so that no narrow notch or peak is missed."""
     near = np.maximum(abs(1 - abs(roots)), 1e-7)[:, None] * np.sinh(np.linspace(-4, 4, 33))
     cycles = (np.angle(roots)[:, None] + near).ravel() / (2 * np.pi)
-    every = np.add.outer(np.arange(-_MOST_ZONES, _MOST_ZONES + 1), cycles).ravel() / stretch
+    every = np.add.outer(np.arange(-_MAX_ZONES, _MAX_ZONES + 1), cycles).ravel() / stretch
     return np.union1d(np.linspace(low, high, 2001), every[(low < every) & (every < high)])
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..approximation.elliptic import MOST_ORDER, edge_ratio, ripple_factor
+from ..approximation.elliptic import MAX_ORDER, edge_ratio, ripple_factor
 from ..pair import AllpassPair
 from .bands import Edge, edge_ranges
 from .lowpass import Kind, classical_lowpass, least_order, ripple_ratio
@@ -71,9 +71,9 @@ def _one_edge(
     ratio = epsilon / ripple_factor(attenuation)
     needed = math.ceil(least_order(kind, selectivity, ratio)) | 1
     if order is None:
-        if needed > MOST_ORDER:
+        if needed > MAX_ORDER:
             raise ValueError(
-                f"that filter needs order {needed}, and {MOST_ORDER} is the most: "
+                f"that filter needs order {needed}, and {MAX_ORDER} is the most: "
                 "widen the transition or ask for less attenuation"
             )
         # What the order gives beyond the specification is shared between the two bands.
@@ -81,6 +81,6 @@ def _one_edge(
             needed,
             epsilon * math.sqrt(ripple_ratio(kind, selectivity, needed) / ratio),
         )
-    elif order not in range(1, MOST_ORDER + 1):
-        raise ValueError(f"the order is a whole number from 1 to {MOST_ORDER}, not {order}")
+    elif order not in range(1, MAX_ORDER + 1):
+        raise ValueError(f"the order is a whole number from 1 to {MAX_ORDER}, not {order}")
     return classical_lowpass(kind, int(order), float(pass_edge), float(stop_edge), epsilon)

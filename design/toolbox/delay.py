@@ -12,7 +12,7 @@ from ..mpath import MPath
 from .bands import check_rate
 from .weighted import Filter
 
-MOST_SECTIONS = 24
+MAX_SECTIONS = 24
 _STEP = 1e-8
 _LARGEST_RADIUS = 1 - 1e-6
 
@@ -45,13 +45,13 @@ def design_delay_equalizer(
     ripple = least = float(np.ptp(delay))
     if ripple < 1e-5:
         return Allpass()
-    for count in range(1, MOST_SECTIONS + 1):
+    for count in range(1, MAX_SECTIONS + 1):
         allpass = _fitted(frequency, delay, count)
         least = min(least, float(np.ptp(delay + allpass.group_delay(frequency))))
         if least * reduction * 1.01 <= ripple:
             return allpass
     raise ValueError(
-        f"{MOST_SECTIONS} sections shrink that ripple only {ripple / least:.3g} times: "
+        f"{MAX_SECTIONS} sections shrink that ripple only {ripple / least:.3g} times: "
         "ask for a smaller reduction, or for a band that ends further from the filter's edge"
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..allpass import Allpass, Complexes, Section
 from ..approximation.elliptic import (
-    MOST_ORDER,
+    MAX_ORDER,
     discrimination,
     edge_ratio,
     elliptic_order,
@@ -57,8 +57,8 @@ def complex_halfband(
     selectivity = edge_ratio(*edges)
     if order is None:
         order = 2 * math.ceil(least_order(kind, selectivity, ripple_factor(attenuation) ** -2) / 2)
-    if order % 2 or not 0 < order <= MOST_ORDER:
-        raise ValueError(f"the order must be even and at most {MOST_ORDER}, and would be {order}")
+    if order % 2 or not 0 < order <= MAX_ORDER:
+        raise ValueError(f"the order must be even and at most {MAX_ORDER}, and would be {order}")
     epsilon = math.sqrt(ripple_ratio(kind, selectivity, order))
     near = classical_lowpass(kind, order, *edges, epsilon).first
     gain = complex(np.sign(near.gain.real), np.sign(near.gain.imag)) / math.sqrt(2)

@@ -15,7 +15,7 @@ from .bands import Band, Decibels, Ranges, checked_bands
 from .staircase import Fit, Limits, fit_staircase
 from .transform import negated
 
-MOST_MULTIPLIERS = {"linear": 100, "nonlinear": 40}
+MAX_MULTIPLIERS = {"linear": 100, "nonlinear": 40}
 _MARGIN = 0.99  # For peaks between the points of the grid.
 
 
@@ -45,14 +45,14 @@ def design_multiband(
         rate: Samples a second.
     """
     bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
-    if phase not in MOST_MULTIPLIERS:
+    if phase not in MAX_MULTIPLIERS:
         raise ValueError(f'phase is "nonlinear" or "linear", not {phase!r}')
     if not 1e-5 <= phase_error < 90:
         raise ValueError(f"the phase error lies between 1e-5 and 90 degrees, not {phase_error}")
     if delays not in range(9) or (delays and phase == "linear"):
         raise ValueError(f"delays are 0 to 8, and only for nonlinear phase, not {delays}")
     search = _Search(bands, math.radians(phase_error) if phase == "linear" else None, int(delays))
-    counts = search.counts(MOST_MULTIPLIERS[phase])
+    counts = search.counts(MAX_MULTIPLIERS[phase])
     if multipliers is None:
         multipliers = search.fewest(counts)
     elif multipliers not in counts:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Complexes, decay_samples
-from ..convert import MOST_ORDER, stretched, weighted_sum, zeros_and_poles
+from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..pair import AllpassPair
 from ..storage import storable
 from .lowpass import conjugate
 
-MOST_STRETCH = 1 << 16
+MAX_STRETCH = 1 << 16
 _HALF = np.complex128(0.5)
 
 
@@ -58,8 +58,8 @@ class Comb:
     def __post_init__(self) -> None:
         if not isinstance(self.pair, AllpassPair) or not isinstance(self.stretch, int):
             raise ValueError("a comb is an AllpassPair and a whole number of samples")
-        if not 1 <= self.stretch <= MOST_STRETCH:
-            raise ValueError(f"a comb has 1 to {MOST_STRETCH} teeth, not {self.stretch}")
+        if not 1 <= self.stretch <= MAX_STRETCH:
+            raise ValueError(f"a comb has 1 to {MAX_STRETCH} teeth, not {self.stretch}")
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain of the sum."""
@@ -77,8 +77,8 @@ def _(design: WeightedPair) -> tuple[Complexes, Complexes]:
 
 @zeros_and_poles.register
 def _(design: Comb) -> tuple[Complexes, Complexes]:
-    if design.stretch * design.pair.order > MOST_ORDER:
-        raise ValueError(f"this comb's order is above {MOST_ORDER}: convert its `pair`")
+    if design.stretch * design.pair.order > MAX_ORDER:
+        raise ValueError(f"this comb's order is above {MAX_ORDER}: convert its `pair`")
     zeros, poles = zeros_and_poles(design.pair)
     return stretched(zeros, design.stretch), stretched(poles, design.stretch)
 

@@ -16,7 +16,7 @@ Structure = Literal[
 STRUCTURES: tuple[Structure, ...] = get_args(Structure)
 DIRECT_FORMS = ("direct", "mitra-hirano")
 SIGNED_FORMS = ("wave", "one-multiplier")
-MOST_LATTICE = 512
+MAX_LATTICE = 512
 
 Stage = tuple[complex, ...]
 
@@ -140,8 +140,8 @@ def _lattice(allpass: Allpass) -> Stage:
     """By rotations alone, since multiplying out a narrow filter's poles loses all their digits."""
     if len(allpass.sections) == 1:
         return _section_lattice(allpass.sections[0])
-    if allpass.order > MOST_LATTICE:
-        raise ValueError(f"a lattice has at most {MOST_LATTICE} stages, not {allpass.order}")
+    if allpass.order > MAX_LATTICE:
+        raise ValueError(f"a lattice has at most {MAX_LATTICE} stages, not {allpass.order}")
     matrix, found = _rotations(-allpass.poles, nested=False), []
     while len(matrix) > 1:
         # Turn the states so that the output sees only the first, which is then the outer delay.

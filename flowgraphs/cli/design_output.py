@@ -14,7 +14,7 @@ from .values import Hertz, Name
 
 Figures = Mapping[str, object]
 
-_MOST_ROWS = 64
+_MAX_ROWS = 64
 
 
 @Parameter(name="*", group="Output")
@@ -91,7 +91,7 @@ def _table(design: Any, figures: Figures) -> Iterator[str]:
         yield f"{name:<{width}}  {f'{value:.6g}' if isinstance(value, float) else value}"
     yield ""
     rows = list(_rows(design))
-    if len(rows) > _MOST_ROWS:
+    if len(rows) > _MAX_ROWS:
         gap = f"{len(rows) - 16} more lines; --json or -o gives them all"
         rows = [*rows[:8], ("...", gap), *rows[-8:]]
     heading = ("all-pass", "denominators: a, or (a1, a2), of each section")

@@ -13,7 +13,7 @@ from .radio_options import is_radio
 from .unused import given, refuse
 from .values import SourceName
 
-_MOST_LISTED = 16
+_MAX_LISTED = 16
 
 
 def info(source: SourceName, /, *, json: bool = False, input: Input | None = None) -> None:
@@ -76,6 +76,6 @@ def _channel(row: int, channel: dict[str, Any]) -> str:
 
 
 def _listed(lines: list[str]) -> Iterator[str]:
-    yield from (f"  {line}" for line in lines[:_MOST_LISTED])
-    if len(lines) > _MOST_LISTED:
-        yield f"  and {len(lines) - _MOST_LISTED} more, which --json lists"
+    yield from (f"  {line}" for line in lines[:_MAX_LISTED])
+    if len(lines) > _MAX_LISTED:
+        yield f"  and {len(lines) - _MAX_LISTED} more, which --json lists"

@@ -107,12 +107,12 @@ class GridOptions:
 
 
 def _check_spacing(spacing: float, rate: float) -> None:
-    from ...design.limits import MOST_PATHS
+    from ...design.limits import MAX_PATHS
 
-    if not rate / MOST_PATHS <= spacing <= rate / 2:
+    if not rate / MAX_PATHS <= spacing <= rate / 2:
         raise ValueError(
             f"at a rate of {format_hertz(rate)}, --spacing must be from "
-            f"{format_hertz(rate / MOST_PATHS)} to {format_hertz(rate / 2)}, "
+            f"{format_hertz(rate / MAX_PATHS)} to {format_hertz(rate / 2)}, "
             f"not {format_hertz(spacing)}"
         )
 

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from ...blocks.core.errors import blaming
+from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
 from ...blocks.core.stream import Chunk, Streams
 
@@ -16,7 +16,7 @@ class Chain:
         self._processors = copy.deepcopy(list(processors))
         self._rates = [streams[0].rate]
         for processor in self._processors:
-            with blaming(processor):
+            with error_context(processor):
                 processor.open(streams)
                 streams = processor.outputs(streams)
             self._rates.append(min(stream.rate for stream in streams))
@@ -41,7 +41,7 @@ class Chain:
             if first == len(self._processors):
                 yield chunk
                 continue
-            with blaming(self._processors[first]):
+            with error_context(self._processors[first]):
                 results = list(self._processors[first].work(chunk))
             yield from self.work(results, first + 1)
 

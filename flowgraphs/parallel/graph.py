@@ -18,7 +18,7 @@ from .pools import pool
 from .segment import CLIPPED, Counts, Segment
 from .task import Task
 
-MOST_JOBS = 4096
+MAX_JOBS = 4096
 _POLL, _GRACE = 0.05, 1.0
 
 
@@ -45,8 +45,8 @@ class ParallelGraph(Flowgraph):
         self, *, jobs: int | None = None, scheduler: str | None = None, segment: float | None = None
     ) -> None:
         super().__init__()
-        if jobs is not None and not 1 <= jobs <= MOST_JOBS:
-            raise ValueError(f"jobs must be from 1 to {MOST_JOBS}, not {jobs}")
+        if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+            raise ValueError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}")
         if segment is not None and not 0 < segment < math.inf:
             raise ValueError(f"a segment is a positive number of seconds, not {segment}")
         self._jobs = jobs or (_cores() if scheduler is None else 2)

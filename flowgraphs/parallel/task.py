@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ...blocks.core.errors import blaming
+from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
 from ...blocks.io.files.sink import FileSink
 from ...blocks.io.files.source import FileSource
@@ -48,7 +48,7 @@ class Task:
         edges, self._notice = cuts(self._inputs, count), None
         with closing(self._chain()) as chain:
             owed = shares(outputs_of(chain, self._inputs), edges, rate)
-            with blaming(self.sink):
+            with error_context(self.sink):
                 self.sink.open(chain.outputs)
         for first, end, spans in zip(edges, edges[1:], owed, strict=False):
             rooms = [self._room(span) for span in spans]
@@ -82,7 +82,7 @@ class Task:
         return Chain(self._processors, self.source.streams())
 
     def _room(self, span: Span) -> Room:
-        with blaming(self.sink):
+        with error_context(self.sink):
             places = [(path.absolute(), at) for path, at in self.sink._reserve(span.hollow())]
         if self._notice is None:
             self._notice = places[0][0].with_name(f"UNFINISHED-{secrets.token_hex(4)}.txt")

@@ -9,7 +9,7 @@ import zmq
 from zmq import backend
 
 from ...blocks.core.stream import Chunk
-from ...blocks.io.zmq.port import GLANCE, has_mail
+from ...blocks.io.zmq.port import POLL_INTERVAL, readable
 from ...blocks.io.zmq.wire import Data, Decoder
 
 DEPTH = 4
@@ -35,7 +35,7 @@ class Edge:
         self._writer, self._reader = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
         for socket in (self._writer, self._reader):
             socket.hwm = DEPTH // 2  # The marks of both ends add up.
-            socket.sndtimeo = socket.rcvtimeo = round(1000 * GLANCE)
+            socket.sndtimeo = socket.rcvtimeo = round(1000 * POLL_INTERVAL)
             socket.linger = 0
         address = f"inproc://edge-{id(self)}"
         self._writer.bind(address)
@@ -72,7 +72,7 @@ class Edge:
         # All that has come is read in one go, for each kernel leaves this code cold.
         receive, messages = self._reader.recv, list[object]()
         try:
-            while not messages or (len(messages) < DEPTH and has_mail(self._reader)):
+            while not messages or (len(messages) < DEPTH and readable(self._reader)):
                 messages.append(self._decoder.read((receive(), receive(0, False))))
         except zmq.Again:
             pass

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import pairwise, product
 from typing import Self
 
-from ...blocks.core.errors import blaming
+from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Streams
 from .run import Run
@@ -171,7 +171,7 @@ def _inputs(feeders: dict[Node, Node | None]) -> dict[Node, Streams | None]:
     outputs: dict[Node | None, Streams | None] = {}
     for node, feeder in feeders.items():
         streams = inputs[node] = outputs.get(feeder)
-        with blaming(node):
+        with error_context(node):
             if isinstance(node, Source):
                 outputs[node] = node.streams()
             elif isinstance(node, Processor) and streams is not None:

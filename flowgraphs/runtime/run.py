@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 import zmq
 
-from ...blocks.core.errors import blaming
+from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Sink, Source
 from ...blocks.core.stream import Streams
 from .edge import Edge, start_collector
@@ -65,7 +65,7 @@ class Run:
         try:
             for node, streams in inputs.items():
                 if streams is not None:
-                    with blaming(node):
+                    with error_context(node):
                         self._workers[node].open(streams)
         except BaseException:
             for worker in self._workers.values():
@@ -106,7 +106,7 @@ class Run:
             worker.stopping = True
             if isinstance(node, Source | Sink) and not worker.closing:
                 try:
-                    with blaming(node):
+                    with error_context(node):
                         node.stop()
                 except Exception as error:
                     self.errors.append(error)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 
-from ...blocks.core.errors import blaming
+from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Chunk, Streams
 from ...blocks.io.zmq.wire import Encoder
@@ -65,7 +65,7 @@ class Worker(threading.Thread):
 
     def _attempt(self, step: Callable[[], None]) -> None:
         try:
-            with blaming(self.node):
+            with error_context(self.node):
                 step()
         except BaseException as error:
             self._errors.append(error)

@@ -52,7 +52,7 @@ def test_changed_code_is_not_served_old_designs(design, monkeypatch):
 
 
 def test_the_cache_is_bounded(design, monkeypatch):
-    monkeypatch.setattr(cache, "MOST_FILES", 3)
+    monkeypatch.setattr(cache, "MAX_FILES", 3)
     for step in range(6):
         design(step / 10)
     assert len(list(cache.directory().iterdir())) == 3

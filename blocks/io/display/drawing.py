@@ -28,8 +28,8 @@ SIZE = (9.0, 5.8)
 COLORS = colormaps["inferno"].with_extremes(bad="#c9ced4")
 
 # Fewer cells than the picture has pixels, so that resampling cannot drop a narrow signal.
-_MOST_ACROSS, _MOST_DOWN = 800, 400
-_MOST_GRID_LINES, _MOST_NAMES = 100, 28
+_MAX_ACROSS, _MAX_DOWN = 800, 400
+_MAX_GRID_LINES, _MAX_NAMES = 100, 28
 
 
 class Picture:
@@ -68,8 +68,8 @@ class Picture:
         left, right, bottom, top = self._extent
         across = abs((right - left) / np.diff(self._axes.get_xlim())[0])
         down = abs((top - bottom) / np.diff(self._axes.get_ylim())[0])
-        levels = _pooled(self._levels, max(1, int(_MOST_ACROSS * across)))
-        self._image.set_data(_pooled(levels.T, max(1, int(_MOST_DOWN * down))).T)
+        levels = _pooled(self._levels, max(1, int(_MAX_ACROSS * across)))
+        self._image.set_data(_pooled(levels.T, max(1, int(_MAX_DOWN * down))).T)
         self._image.set_extent(self._extent)
 
     def _build(self, reading: Reading) -> None:
@@ -155,7 +155,7 @@ def _overlay(
     edges: list[float] = []
     if reading.grid:
         center, spacing = reading.grid
-        every = math.ceil((high - low) / spacing / _MOST_GRID_LINES)
+        every = math.ceil((high - low) / spacing / _MAX_GRID_LINES)
         first = low + (center + spacing / 2 - low) % spacing
         edges += np.arange(first, high, spacing * every).tolist()
         if every > 1:
@@ -191,6 +191,6 @@ def _name_rows(axes: Axes, channels: list[tuple[float, str]], unit: float) -> No
         text = label(channels[round(row)][1]).replace("$", r"\$")
         return f"{text}  {numbers[round(row)]:.{digits}f}".lstrip()
 
-    axes.yaxis.set_major_locator(MaxNLocator(_MOST_NAMES, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(_MAX_NAMES, integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(FuncFormatter(name))
     axes.tick_params(axis="y", labelsize=9)

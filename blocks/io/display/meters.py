@@ -13,7 +13,7 @@ from ...core.units import format_hertz
 from .history import Columns, History, Powers
 from .readings import Reading
 
-MOST_CHANNELS = 16384
+MAX_CHANNELS = 16384
 _AVERAGED = 16
 
 
@@ -181,12 +181,12 @@ class ActivityMeter(Meter):
         channels = stream.channels or (Channel(stream.lane, 0.0),)
         keys = [((stream.center or 0.0) + each.offset, each.name, each.key) for each in channels]
         for key in keys:
-            if len(self._columns) < MOST_CHANNELS:
+            if len(self._columns) < MAX_CHANNELS:
                 self._columns.setdefault(key, len(self._columns))
         if len(self._columns) > before:
             self._move_columns(np.arange(before), len(self._columns))
         columns = np.array([self._columns.get(key, -1) for key in keys], np.intp)
         if (columns < 0).any():
-            warnings.warn(f"the picture shows the first {MOST_CHANNELS} channels", stacklevel=2)
+            warnings.warn(f"the picture shows the first {MAX_CHANNELS} channels", stacklevel=2)
         self._known[stream.lane] = stream, columns
         return columns

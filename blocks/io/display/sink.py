@@ -18,7 +18,7 @@ from .window import Window
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_BINS, _USUAL_BINS, _MOST_BINS = 16, 1024, 16384
+_FEWEST_BINS, _USUAL_BINS, _MAX_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
 # Of a live stream's time, the share that measuring may take, and the seconds that it may save up.
 _SHARE, _RESERVE = 0.25, 0.05
@@ -55,8 +55,8 @@ class ViewSink(Sink):
     ) -> None:
         from ....design.plot.figures import picture_path
 
-        if bins is not None and (not _FEWEST_BINS <= bins <= _MOST_BINS or bins % 2):
-            raise ValueError(f"bins is an even number, {_FEWEST_BINS} to {_MOST_BINS}, not {bins}")
+        if bins is not None and (not _FEWEST_BINS <= bins <= _MAX_BINS or bins % 2):
+            raise ValueError(f"bins is an even number, {_FEWEST_BINS} to {_MAX_BINS}, not {bins}")
         for what, value in (("spacing", spacing), ("history", history)):
             if value is not None and not 0 < value < math.inf:
                 raise ValueError(f"the {what} must be a positive number, not {value:g}")

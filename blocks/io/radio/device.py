@@ -17,7 +17,7 @@ _USABLE = {
     RX: {"CS8", "CU8", "CS16", "CU16", "CS32", "CF32", "CF64", "S8", "U8", "S16", "U16", "F32"},
     TX: {"CS8", "CU8", "CS16", "CU16", "CF32"},
 }
-_MOST_LISTED = 24
+_MAX_LISTED = 24
 # An RTL-SDR lists its ppm among the parts of its frequency. The library would overwrite that part
 # with what is left over from tuning, and add it to the frequency that it reports.
 _CORRECTION = "CORR"
@@ -151,6 +151,6 @@ def in_words(spans: Sequence[Span], unit: str) -> str:
         return f"{number:g} dB" if unit == "dB" else format_hertz(number, unit)
 
     parts = [value(low) if low == high else f"{value(low)} to {value(high)}" for low, high in spans]
-    if len(parts) > _MOST_LISTED:
-        parts[_MOST_LISTED - 2 : -1] = ["..."]
+    if len(parts) > _MAX_LISTED:
+        parts[_MAX_LISTED - 2 : -1] = ["..."]
     return ", ".join(parts)

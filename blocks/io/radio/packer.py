@@ -12,7 +12,7 @@ from .backlog import Backlog, Piece
 
 # Seconds of samples in a piece, unless the driver's own buffers are longer.
 _PERIOD = 0.02
-_MOST_BYTES = 1 << 30
+_MAX_BYTES = 1 << 30
 # Nanoseconds within which a radio's clock must agree with the host's to be taken for UTC.
 _SAME_CLOCK = 2_000_000_000
 
@@ -28,7 +28,7 @@ class Packer:
         self._stream, self._size, self._mtu = stream, size, mtu
         self._enough = max(min(round(_PERIOD * stream.rate), CHUNK), 1)
         usual = max(self._enough, mtu)
-        self.backlog = Backlog(int(min(seconds * stream.rate, _MOST_BYTES / size) / usual))
+        self.backlog = Backlog(int(min(seconds * stream.rate, _MAX_BYTES / size) / usual))
         self.retunes: deque[tuple[int, float]] = deque()
         self._index = 0
         self._renew()

@@ -9,10 +9,10 @@ from .device import Device, Frontend
 from .library import HAS_TIME, STREAM_ERROR, DriverError, call, explain, kwargs, library
 from .settings import Settings, Tuner
 
-GLANCE = 0.05
+POLL_INTERVAL = 0.05
 """Seconds for which a read or a write may wait, and so how soon a stop is noticed."""
 
-_GLANCE_US = round(GLANCE * 1e6)
+_GLANCE_US = round(POLL_INTERVAL * 1e6)
 _LARGEST_MTU = 1 << 20
 
 
@@ -68,7 +68,7 @@ class Radio:
 
     def close(self) -> None:
         # To free a device under a call that hangs in its driver would crash, so it is left open.
-        if not self._streaming.acquire(timeout=20 * GLANCE):
+        if not self._streaming.acquire(timeout=20 * POLL_INTERVAL):
             return
         try:
             stream, self._stream = self._stream, None

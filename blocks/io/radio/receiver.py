@@ -9,7 +9,7 @@ from ...core.stream import Stream
 from . import library
 from .library import END_ABRUPT, OVERFLOW, RX, TIMEOUT
 from .packer import Packer
-from .radio import GLANCE, Radio
+from .radio import POLL_INTERVAL, Radio
 from .settings import Settings
 from .timeline import Timeline
 
@@ -105,7 +105,7 @@ class Receiver(threading.Thread):
                 return library.explain(count) if count else "empty reads"
             if count not in (0, TIMEOUT):
                 self._note_loss(count)
-            if now - min(silent_since, began) > GLANCE / 2:
+            if now - min(silent_since, began) > POLL_INTERVAL / 2:
                 self.packer.flush()
             if now - began < 1e-3 and now > silent_since:
                 time.sleep(1e-3)  # Some drivers answer at once, for ever.

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....kernels.screen import screened, wild_count
+from ....kernels.sanitize import count_nonfinite, sanitized
 from ...core.node import Sink
 from ...core.stream import Chunk, Samples, Stream, Streams
 from ...core.units import format_hertz
 from ..encoding import Encoding
 from .library import END_BURST, TIMEOUT, TX, UNDERFLOW, explain
-from .radio import GLANCE, Radio
+from .radio import POLL_INTERVAL, Radio
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 
 # How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.
@@ -93,7 +93,9 @@ class SoapySink(Sink):
         self._counters = dict.fromkeys(self._counters, 0)
         self._stopping.clear()
         self._check(radio)
-        self._encode(radio.encoding, screened(np.zeros(1, np.complex64)))  # Compile before sending.
+        self._encode(
+            radio.encoding, sanitized(np.zeros(1, np.complex64))
+        )  # Compile before sending.
 
     def write(self, chunk: Chunk) -> None:
         radio = self._radio
@@ -113,8 +115,8 @@ class SoapySink(Sink):
                 self._send(radio, silence[: chunk.index - index])
         self._next = chunk.end
         samples = np.ascontiguousarray(chunk.samples, np.complex64).reshape(-1)
-        if (clean := screened(samples)) is not samples:
-            self._counters["nonfinite"] += wild_count(samples)
+        if (clean := sanitized(samples)) is not samples:
+            self._counters["nonfinite"] += count_nonfinite(samples)
         self._send(radio, clean)
         if radio.status() == UNDERFLOW:
             self._counters["underflows"] += 1
@@ -176,7 +178,7 @@ class SoapySink(Sink):
         """End the burst, and let it play out."""
         self._send(radio, np.zeros(radio.mtu, np.complex64))  # A HackRF sends only full buffers.
         self._send(radio, np.zeros(1, np.complex64), END_BURST)
-        self._stopping.wait(min(self._busy_until - time.monotonic(), _HELD) + GLANCE)
+        self._stopping.wait(min(self._busy_until - time.monotonic(), _HELD) + POLL_INTERVAL)
 
     def _encode(self, encoding: Encoding, samples: Samples) -> Samples:
         """Clipped at full scale, which a 12-bit converter reaches long before its 16-bit word."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.node import Source
 from ...core.stream import Chunk, Stream, Streams
 from .backlog import Piece
-from .radio import GLANCE
+from .radio import POLL_INTERVAL
 from .receiver import Receiver
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 
@@ -128,7 +128,7 @@ class SoapySource(Source):
         self._used = True
         self.stop()
         if self._receiver.is_alive():
-            self._receiver.join(20 * GLANCE)
+            self._receiver.join(20 * POLL_INTERVAL)
         self._receiver.release()
 
     def counters(self) -> dict[str, int]:
@@ -147,14 +147,14 @@ class SoapySource(Source):
         receiver, backlog = self._receiver, self._receiver.packer.backlog
         watched, waited = None, 0.0
         while not backlog.exhausted:
-            piece = backlog.get(GLANCE)
+            piece = backlog.get(POLL_INTERVAL)
             self._pass_on_notes()
             if piece:
                 yield piece
                 continue
             read = receiver.in_read_since
-            watched, waited = read, waited + GLANCE if read and read == watched else 0.0
-            if receiver.stopping.is_set() and waited > 2 * GLANCE:
+            watched, waited = read, waited + POLL_INTERVAL if read and read == watched else 0.0
+            if receiver.stopping.is_set() and waited > 2 * POLL_INTERVAL:
                 return
             if waited > max(receiver.patience, _LONGEST_READ):
                 raise TimeoutError("the radio's driver hangs; plug the radio in anew and restart")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import zmq
 
-from .port import has_mail
+from .port import readable
 from .topics import READER, RECEIVED, Selection
 from .wire import ALL, Encoder
 
@@ -48,7 +48,7 @@ class Audience:
         if seconds:
             self._socket.poll(round(1000 * seconds))
         for _ in range(_MAX_TOPICS):  # A chatty peer must not hold up the samples for ever.
-            if not has_mail(self._socket):
+            if not readable(self._socket):
                 return
             news = self._socket.recv()
             if news.startswith(b"\1"):

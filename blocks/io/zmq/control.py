@@ -11,7 +11,7 @@ import zmq
 from ...core.units import parse_hertz
 from ...extract.extractor import Extractor
 from .access import Access
-from .port import GLANCE, Port
+from .port import POLL_INTERVAL, Port
 
 VERSION = 1
 _LONGEST_REQUEST, _LONGEST_REPLY = 1 << 16, 1 << 24
@@ -49,7 +49,7 @@ class ControlServer:
         """Stop listening. Safe to call twice."""
         self._closing.set()
         self._thread.join()
-        self._port.close(linger=GLANCE)
+        self._port.close(linger=POLL_INTERVAL)
 
     def __enter__(self) -> Self:
         return self
@@ -60,7 +60,7 @@ class ControlServer:
     def _serve(self) -> None:
         socket = self._port.socket
         while not self._closing.is_set():
-            if not socket.poll(round(1000 * GLANCE)):
+            if not socket.poll(round(1000 * POLL_INTERVAL)):
                 continue
             try:
                 frames = socket.recv_multipart(zmq.NOBLOCK)
@@ -119,7 +119,7 @@ def ask(
     try:
         port.socket.send_json({"version": VERSION, **request}, zmq.NOBLOCK)
         began = time.monotonic()
-        while not port.socket.poll(round(1000 * GLANCE)):
+        while not port.socket.poll(round(1000 * POLL_INTERVAL)):
             port.follow()
             patience = timeout + _SLOWEST_CHANGE * (port.joins > port.departures)
             if not time.monotonic() - began < patience:

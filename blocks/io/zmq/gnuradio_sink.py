@@ -9,12 +9,12 @@ import zmq
 from ...core.stream import Chunk, Stream, Streams
 from .access import Access, refuse_keys
 from .pmt import Tag, pack_header
-from .port import GLANCE, has_mail
+from .port import POLL_INTERVAL, readable
 from .writer import PIECE, Writer
 
 _KINDS = {"pull": zmq.PUSH, "sub": zmq.XPUB}
 # GNU Radio gives no receipt, so the last message gets this many seconds to cross the wire.
-_FAREWELL = 1.0
+_LINGER = 1.0
 
 
 class GnuRadioSink(Writer):
@@ -74,16 +74,16 @@ class GnuRadioSink(Writer):
     def finish(self) -> None:
         self._reopen()  # An empty stream does not call `open`.
         while self._last and not self._last.done and self._patient:
-            time.sleep(GLANCE)
-        leave = time.monotonic() + _FAREWELL
+            time.sleep(POLL_INTERVAL)
+        leave = time.monotonic() + _LINGER
         while self._port.joins > self._port.departures and self._patient:
             if time.monotonic() > leave:
                 return
-            time.sleep(GLANCE)
+            time.sleep(POLL_INTERVAL)
             self._port.follow()
 
     def close(self) -> None:
-        self._port.close(linger=2 * GLANCE)
+        self._port.close(linger=2 * POLL_INTERVAL)
 
     def _begin(self) -> None:
         super()._begin()
@@ -100,13 +100,15 @@ class GnuRadioSink(Writer):
 
     def _await_reader(self) -> None:
         """So that the tags for a newcomer are on the first message that it gets."""
-        while self._patient and not self._port.socket.poll(round(1000 * GLANCE), zmq.POLLOUT):
+        while self._patient and not self._port.socket.poll(
+            round(1000 * POLL_INTERVAL), zmq.POLLOUT
+        ):
             self._port.follow()
 
     def _newcomer(self) -> bool:
         self._port.follow()
         joined, self._joins = self._port.joins > self._joins, self._port.joins
-        while self._kind == zmq.XPUB and has_mail(self._port.socket):
+        while self._kind == zmq.XPUB and readable(self._port.socket):
             joined |= self._port.socket.recv().startswith(b"\1")
         return joined
 

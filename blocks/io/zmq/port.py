@@ -14,7 +14,7 @@ from zmq.utils.monitor import parse_monitor_message
 from .access import Access, allowed_keys, key_pair, public_key
 from .address import check_vacant, is_local, normal, socket_file
 
-GLANCE = 0.05
+POLL_INTERVAL = 0.05
 """Seconds between two looks at whether to go on waiting."""
 
 _DOMAIN = "phasebank"
@@ -40,7 +40,7 @@ _DEFAULTS = {
 }
 
 
-def has_mail(socket: zmq.Socket[bytes]) -> bool:
+def readable(socket: zmq.Socket[bytes]) -> bool:
     return bool(cast(int, socket.get(_STATE)) & _READABLE)
 
 
@@ -93,10 +93,10 @@ class Port:
 
         Raises PermissionError if the listener has turned this side's key away.
         """
-        while self.monitor and has_mail(self.monitor):
+        while self.monitor and readable(self.monitor):
             self._note(parse_monitor_message(self.monitor.recv_multipart())["event"])
         # libzmq never returns by itself to a peer that broke the protocol or the size limit.
-        if time.monotonic() > self._retry_at and not has_mail(self.socket):
+        if time.monotonic() > self._retry_at and not readable(self.socket):
             self._retry_at = math.inf
             self.hung_up += self._was_joined
             with suppress(zmq.ZMQError):
@@ -108,7 +108,7 @@ class Port:
         if self.socket.closed:
             return
         if self.monitor:
-            while has_mail(self.monitor):  # A full monitor holds a lock that the next call needs.
+            while readable(self.monitor):  # A full monitor holds a lock that the next call needs.
                 self.monitor.recv_multipart()
             self.socket.disable_monitor()
             self.monitor.close(0)

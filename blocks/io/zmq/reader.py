@@ -11,7 +11,7 @@ from ...core.node import Source
 from ...core.stream import Stream
 from .access import Access
 from .endpoint import Endpoint
-from .port import GLANCE, has_mail
+from .port import POLL_INTERVAL, readable
 from .wire import MAX_SAMPLE_BYTES
 
 _QUEUE = 16
@@ -42,7 +42,7 @@ class Reader(Endpoint, Source):
             bind=bind,
             access=access,
             rcvhwm=_QUEUE,
-            rcvtimeo=round(1000 * GLANCE),
+            rcvtimeo=round(1000 * POLL_INTERVAL),
             maxmsgsize=MAX_SAMPLE_BYTES + 1024,  # Encryption adds a few bytes.
         )
 
@@ -50,7 +50,7 @@ class Reader(Endpoint, Source):
         self._stopping = True
 
     def close(self) -> None:
-        self._port.close(linger=4 * GLANCE)
+        self._port.close(linger=4 * POLL_INTERVAL)
         self._stopping = False
 
     def _begin(self) -> None:
@@ -73,14 +73,14 @@ class Reader(Endpoint, Source):
             else:
                 yield frames
                 heard = time.monotonic()
-                if heard - followed < GLANCE:
+                if heard - followed < POLL_INTERVAL:
                     continue
             port.follow()
             followed = time.monotonic()
             if port.hung_up > hung_up:
                 hung_up = port.hung_up
                 self._refuse(f"it is {_OVERSIZED}, or breaks ZeroMQ's rules")
-            if port.departures > departures and not has_mail(port.socket):
+            if port.departures > departures and not readable(port.socket):
                 departures = port.departures
                 if self._writer_expected:
                     # To a listener, a writer dropped by libzmq looks like any other that left.

@@ -10,12 +10,12 @@ import zmq
 from ...core.stream import Chunk, Streams
 from .access import Access
 from .audience import Audience, Feed
-from .port import GLANCE
+from .port import POLL_INTERVAL
 from .wire import Encoder, new_run
 from .writer import PIECE, Writer
 
 # Seconds for which the end waits for readers that it has no duty to wait for.
-_FAREWELL = 3.0
+_LINGER = 3.0
 
 
 class ZmqSink(Writer):
@@ -71,7 +71,7 @@ class ZmqSink(Writer):
                 self.stop()
                 self._end(failed=True)
         finally:
-            self._port.close(linger=2 * GLANCE)
+            self._port.close(linger=2 * POLL_INTERVAL)
 
     @property
     def _broadcast(self) -> bool:
@@ -108,7 +108,7 @@ class ZmqSink(Writer):
         while not (self._broadcast or self._audience.heard):
             if not self._patient:
                 return False
-            self._listen(GLANCE)
+            self._listen(POLL_INTERVAL)
         return True
 
     def _end(self, *, failed: bool) -> None:
@@ -122,10 +122,10 @@ class ZmqSink(Writer):
         while (audience.awaited or audience.named) and self._patient:
             now = time.monotonic()
             if self._broadcast or not (audience.named or any(t and not t.done for t in trackers)):
-                leave = min(leave, now + _FAREWELL)
+                leave = min(leave, now + _LINGER)
                 if now > leave:
                     return
-            self._listen(GLANCE)
+            self._listen(POLL_INTERVAL)
             told &= audience.named
             # A broadcast may have dropped the end, and a reader that came since has not had it.
             if self._broadcast or audience.named - told:

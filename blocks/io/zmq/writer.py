@@ -10,7 +10,7 @@ from ...core.node import Sink
 from ...core.stream import Streams
 from .access import Access
 from .endpoint import Endpoint
-from .port import GLANCE
+from .port import POLL_INTERVAL
 
 PIECE = 1 << 20
 """The bytes of samples to which a message is cut, which bounds what waits."""
@@ -30,7 +30,7 @@ class Writer(Endpoint, Sink):
             bind=bind,
             access=access,
             sndhwm=_QUEUE,
-            sndtimeo=round(1000 * GLANCE),
+            sndtimeo=round(1000 * POLL_INTERVAL),
             maxmsgsize=_MAX_SUBSCRIPTION,
             immediate=1,
         )

@@ -16,7 +16,7 @@ from ..content import is_pipe
 from ..descriptors import Descriptors
 from .pipe import Outlet
 
-_MOST_BUFFERS = 1024
+_MAX_BUFFERS = 1024
 
 
 class Mark(NamedTuple):
@@ -126,7 +126,7 @@ class Writer:
         """Write buffers of `size` bytes in all, with as few system calls as can be."""
         end = self.size + size
         while self.size < end:
-            some = parts[:_MOST_BUFFERS]
+            some = parts[:_MAX_BUFFERS]
             written = self._pipe.write(some) if self._pipe else self.write_at(self.size, some)
             self.size += written
             if self.size < end:

@@ -62,7 +62,7 @@ def test_a_live_source_waits_for_nobody_and_a_late_joiner_understands_its_first_
 
 @pytest.mark.parametrize("to_the_end", [False, True])
 def test_a_slow_reader_learns_exactly_what_it_lost_and_slows_nobody(to_the_end, monkeypatch):
-    monkeypatch.setattr("phasebank.blocks.io.zmq.sink._FAREWELL", PATIENCE)
+    monkeypatch.setattr("phasebank.blocks.io.zmq.sink._LINGER", PATIENCE)
     size, stream, out = 1 << 14, Stream(1e6), ZmqSink(ANY_PORT, mode="broadcast")
     slow, quick = Gate(), ArraySink()
     readers = [started(ZmqSource(out.address), sink) for sink in (slow, quick)]

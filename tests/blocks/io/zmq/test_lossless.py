@@ -78,7 +78,7 @@ def test_a_slow_reader_holds_the_writer_back_and_gets_every_sample(address):
 
 
 def test_the_writer_stays_until_the_reader_has_the_end(address, monkeypatch):
-    monkeypatch.setattr("phasebank.blocks.io.zmq.sink._FAREWELL", 0)
+    monkeypatch.setattr("phasebank.blocks.io.zmq.sink._LINGER", 0)
     sink = Gate()
     writer, reader = started(Ramp(10, 40), ZmqSink(address)), started(ZmqSource(address), sink)
     until(lambda: sink.chunks)
@@ -89,7 +89,7 @@ def test_the_writer_stays_until_the_reader_has_the_end(address, monkeypatch):
 
 
 def test_a_plain_reader_that_never_leaves_does_not_hold_the_writer(monkeypatch):
-    monkeypatch.setattr("phasebank.blocks.io.zmq.sink._FAREWELL", 0.2)
+    monkeypatch.setattr("phasebank.blocks.io.zmq.sink._LINGER", 0.2)
     out = ZmqSink("tcp://127.0.0.1:*")
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.connect(out.address)

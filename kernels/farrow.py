@@ -25,7 +25,7 @@ _low4, _high4 = shuffle(range(4)), shuffle(range(4, 8))
 _low2, _high2 = shuffle(range(2)), shuffle(range(2, 4))
 
 
-class Readers(NamedTuple):
+class FarrowTables(NamedTuple):
     """A filter and a shift a row."""
 
     weights: Floats
@@ -38,7 +38,7 @@ class Readers(NamedTuple):
     fractions: NDArray[np.uint64]
 
 
-def plan_readers(tables: Sequence[NDArray[np.float64]], shifts: Sequence[int]) -> Readers:
+def plan_farrow(tables: Sequence[NDArray[np.float64]], shifts: Sequence[int]) -> FarrowTables:
     """For tables of shape (segments, 4, taps), and shifts in which 2**64 is one sample."""
     distinct = {id(table): table for table in tables}
     packed = [
@@ -49,7 +49,7 @@ def plan_readers(tables: Sequence[NDArray[np.float64]], shifts: Sequence[int]) -
     weights = aligned_empty(size)
     weights[:] = np.concatenate(packed)
     start_of = dict(zip(distinct, starts, strict=True))
-    return Readers(
+    return FarrowTables(
         weights,
         np.array([start_of[id(table)] for table in tables], np.intp),
         np.array([table.shape[0] for table in tables], np.intp),
@@ -69,7 +69,7 @@ def pair_sum(x: Vector) -> Vector:
 
 @kernel
 def interpolate(
-    readers: Readers,
+    readers: FarrowTables,
     whole: int,
     fraction: np.uint64,
     whole_step: int,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from phasebank.blocks.extract.coarse import start_bank
 from phasebank.blocks.extract.planner import Tap
-from phasebank.blocks.extract.raw_bank import start_bank
 from phasebank.blocks.extract.spec import Mask
 from support.signals import error_db, noise, through
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .compile import inline, routine
 from .memory import LINE, Floats, Indices
-from .strips import STRIP
+from .path_tile import TILE_WIDTH
 from .vector import (
     Vector,
     load,
@@ -89,13 +89,13 @@ def strip_to_slab(strip: Floats, frames: int, slab: Floats, places: Indices) -> 
     for column in range(0, len(places), 4):
         to0, to1, to2, to3 = _four(places, column)
         for frame in range(0, frames, DEPTH):
-            low = frame * STRIP + column
-            high = low + 2 * STRIP
+            low = frame * TILE_WIDTH + column
+            high = low + 2 * TILE_WIDTH
             a, b, c, d = _four_by_eight(
                 _halves(strip, low, high),
-                _halves(strip, low + STRIP, high + STRIP),
-                _halves(strip, low + 4 * STRIP, high + 4 * STRIP),
-                _halves(strip, low + 5 * STRIP, high + 5 * STRIP),
+                _halves(strip, low + TILE_WIDTH, high + TILE_WIDTH),
+                _halves(strip, low + 4 * TILE_WIDTH, high + 4 * TILE_WIDTH),
+                _halves(strip, low + 5 * TILE_WIDTH, high + 5 * TILE_WIDTH),
             )
             store(slab, to0 + 2 * frame, a)
             store(slab, to1 + 2 * frame, b)
@@ -110,7 +110,7 @@ def slab_to_strip(strip: Floats, frames: int, slab: Floats, places: Indices) -> 
         low, high = _four(places, column), _four(places, column + 4)
         for half in range(2 * -(-frames // DEPTH)):
             at = half // 2 * POINT + half % 2 * 4
-            to = (half // 2 * DEPTH + half % 2 * 2) * STRIP + column
+            to = (half // 2 * DEPTH + half % 2 * 2) * TILE_WIDTH + column
             a, b, c, d = _four_by_eight(
                 _halves(slab, low[0] + at, high[0] + at),
                 _halves(slab, low[1] + at, high[1] + at),
@@ -118,9 +118,9 @@ def slab_to_strip(strip: Floats, frames: int, slab: Floats, places: Indices) -> 
                 _halves(slab, low[3] + at, high[3] + at),
             )
             store(strip, to, a)
-            store(strip, to + STRIP, b)
-            store(strip, to + 4 * STRIP, c)
-            store(strip, to + 5 * STRIP, d)
+            store(strip, to + TILE_WIDTH, b)
+            store(strip, to + 4 * TILE_WIDTH, c)
+            store(strip, to + 5 * TILE_WIDTH, d)
 
 
 @routine

@@ -25,7 +25,7 @@ def _wild_lanes(builder: Any, vector: Any) -> Any:
 
 
 @primitive
-def is_wild(_: Any, vector: Any) -> Any:
+def any_nonfinite(_: Any, vector: Any) -> Any:
     """Whether any lane is wild."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -36,7 +36,7 @@ def is_wild(_: Any, vector: Any) -> Any:
 
 
 @primitive
-def tamed(_: Any, vector: Any) -> Any:
+def zero_nonfinite(_: Any, vector: Any) -> Any:
     """The vector with zero in its wild lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -50,13 +50,13 @@ def tamed(_: Any, vector: Any) -> Any:
 def _any_wild(floats: Floats) -> bool:
     whole = floats.size - floats.size % _LANES
     for index in range(0, whole, _LANES):
-        if is_wild(load(floats, index, _LANES)):
+        if any_nonfinite(load(floats, index, _LANES)):
             return True
-    found: bool = is_wild(load_first(floats, whole, _LANES, floats.size - whole))
+    found: bool = any_nonfinite(load_first(floats, whole, _LANES, floats.size - whole))
     return found
 
 
-def screened(samples: NDArray[Any]) -> NDArray[Any]:
+def sanitized(samples: NDArray[Any]) -> NDArray[Any]:
     """The very same samples, or if any value is wild, a copy with zero in its place."""
     floats = readable(samples)
     if not _any_wild(floats.reshape(-1)):
@@ -64,7 +64,7 @@ def screened(samples: NDArray[Any]) -> NDArray[Any]:
     return np.where(np.abs(floats) <= LARGEST, floats, np.float32(0)).view(samples.dtype)
 
 
-def wild_count(samples: NDArray[Any]) -> int:
+def count_nonfinite(samples: NDArray[Any]) -> int:
     """How many samples are wild, in either part."""
     tame = (np.abs(samples.real) <= LARGEST) & (np.abs(samples.imag) <= LARGEST)
     return samples.size - int(np.count_nonzero(tame))

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .compile import inline, kernel, routine
 from .memory import LINE, Floats, Indices, aligned_zeros
-from .screen import is_wild, tamed
+from .sanitize import any_nonfinite, zero_nonfinite
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, load_first, prefetch, shuffle, splat, store, store_first
 
@@ -30,7 +30,7 @@ MOVE = 8
 BOOK = 4096
 """About how many floats a book holds, so that it shares the first cache with the weights."""
 
-UNFOLDED, FOLDED, TURNED = range(3)
+NO_BUTTERFLY, BUTTERFLY, BUTTERFLY_J = range(3)
 """Folded, the rows are the sum and difference of two paths. Turned, the second is times j."""
 
 _repeat1, _repeat2, _repeat4 = (shuffle([*range(n)] * (GROUP // n)) for n in (1, 2, 4))
@@ -43,14 +43,14 @@ _second_complex = shuffle([2, 3, 10, 11, 6, 7, 14, 15])
 _second_turned = shuffle([3, 2, 11, 10, 7, 6, 15, 14], negate=range(0, MOVE, 2))
 
 
-class Stride(NamedTuple):
+class IirPlan(NamedTuple):
     """What one stride does, and where. Sizes count floats."""
 
     weights: Floats
     """For each group of results, and each input and state of a column: a vector."""
     columns: int
     """1, 2 or 4."""
-    fold: int
+    butterfly: int
     takes: int
     """From each row of the input."""
     state_at: int
@@ -62,9 +62,9 @@ class Stride(NamedTuple):
     """For each row, where each move of the output is found."""
 
 
-def plan_stride(
-    matrices: NDArray[np.float64], states: int, rows: tuple[int, int], fold: int
-) -> Stride:
+def plan_iir(
+    matrices: NDArray[np.float64], states: int, rows: tuple[int, int], butterfly: int
+) -> IirPlan:
     """The stride in which `[next state, outputs] = matrix @ [inputs, state]` in each column.
 
     Inputs and outputs go row after row, and `rows` says how many there are of each.
@@ -74,7 +74,7 @@ def plan_stride(
     lanes = columns * results
     padded = np.zeros((lanes + -lanes % GROUP, terms))
     padded[:lanes] = matrices.swapaxes(0, 1).reshape(lanes, terms)
-    if fold:
+    if butterfly:
         quarters = padded[lanes - outputs : lanes].reshape(-1, 4, 4, terms)
         quarters[:] = quarters[:, _QUARTERS]
     weights = aligned_zeros(len(padded) // GROUP, terms, GROUP)
@@ -90,14 +90,14 @@ def plan_stride(
 
     inlets = places(state_at - inputs, inputs, MOVE, rows[0])
     outputs_at = page + state_at + columns * states
-    if fold:
+    if butterfly:
         outlets = places(outputs_at, outputs, 2 * MOVE, 1).repeat(rows[1], axis=0)
     else:
         outlets = places(outputs_at, outputs, MOVE, rows[1])
-    return Stride(weights, columns, fold, inputs // rows[0], state_at, book, inlets, outlets)
+    return IirPlan(weights, columns, butterfly, inputs // rows[0], state_at, book, inlets, outlets)
 
 
-def stride_cost(columns: int, inputs: int, outputs: int, states: int) -> float:
+def iir_cost(columns: int, inputs: int, outputs: int, states: int) -> float:
     """Roughly the cycles that a stride takes, with so many values in each column."""
     groups = -(-columns * (outputs + states) // GROUP)
     vectors = groups * (inputs + states)
@@ -116,7 +116,7 @@ def _term(book: Floats, at: int, columns: int) -> Vector:
 
 
 @inline
-def _products(stride: Stride, count: int, source: Floats, ahead: int, columns: int) -> None:
+def _products(stride: IirPlan, count: int, source: Floats, ahead: int, columns: int) -> None:
     weights, book, page = stride.weights, stride.book, stride.book.shape[1]
     inputs_at, start = stride.inlets[0, 0], 0
     for _ in range(count):
@@ -142,7 +142,7 @@ def _products(stride: Stride, count: int, source: Floats, ahead: int, columns: i
 
 
 @routine
-def _multiply(stride: Stride, count: int, source: Floats, ahead: int) -> None:
+def _multiply(stride: IirPlan, count: int, source: Floats, ahead: int) -> None:
     """Work out so many strides, and meanwhile fetch as many more from `source[ahead]` on."""
     # With a constant, each case becomes a loop without branches.
     if stride.columns == 1:
@@ -154,37 +154,37 @@ def _multiply(stride: Stride, count: int, source: Floats, ahead: int) -> None:
 
 
 @inline
-def _output(stride: Stride, at: int, sign: np.float32) -> Vector:
-    if stride.fold == UNFOLDED:
+def _output(stride: IirPlan, at: int, sign: np.float32) -> Vector:
+    if stride.butterfly == NO_BUTTERFLY:
         return load(stride.book, at, MOVE)
     a, b = load(stride.book, at, MOVE), load(stride.book, at + MOVE, MOVE)
     if stride.columns == 2:
         return _first_real(a, b) + _second_real(a, b) * sign
-    if stride.fold == FOLDED:
+    if stride.butterfly == BUTTERFLY:
         return _first_complex(a, b) + _second_complex(a, b) * sign
     return _first_complex(a, b) + _second_turned(a, b) * sign
 
 
 @routine
-def _fill(stride: Stride, row: int, first: int, end: int, source: Floats, shift: int) -> bool:
+def _fill(stride: IirPlan, row: int, first: int, end: int, source: Floats, shift: int) -> bool:
     """Copy floats `first` to `end` of a row of the book from `source`, `shift` further on."""
     book, places, wild = stride.book, stride.inlets[row], False
     for move in range(-(-first // MOVE), end // MOVE):
         floats = load(source, shift + move * MOVE, MOVE)
-        if is_wild(floats):
-            floats, wild = tamed(floats), True
+        if any_nonfinite(floats):
+            floats, wild = zero_nonfinite(floats), True
         store(book, places[np.uintp(move)], floats)
     for at in (first, end - end % MOVE):
         count = min(end - at, MOVE - at % MOVE)
         if at >= first and 0 < count < MOVE:
             floats = load_first(source, shift + at, MOVE, count)
-            wild |= is_wild(floats)
-            store_first(book, places[at // MOVE] + at % MOVE, tamed(floats), count)
+            wild |= any_nonfinite(floats)
+            store_first(book, places[at // MOVE] + at % MOVE, zero_nonfinite(floats), count)
     return wild
 
 
 @routine
-def _drain(stride: Stride, row: int, first: int, end: int, target: Floats, shift: int) -> None:
+def _drain(stride: IirPlan, row: int, first: int, end: int, target: Floats, shift: int) -> None:
     """The counterpart of `_fill`."""
     book, places, sign = stride.book, stride.outlets[row], np.float32(1 - 2 * row)
     for move in range(-(-first // MOVE), end // MOVE):
@@ -206,7 +206,7 @@ def _copy_page(source: Floats, read: int, target: Floats, write: int) -> None:
 
 @kernel
 def advance(
-    stride: Stride, pages: Floats, source: Floats, held: int, target: Floats, given: int
+    stride: IirPlan, pages: Floats, source: Floats, held: int, target: Floats, given: int
 ) -> bool:
     """Filter `source` into `target`, both of shape (signals, rows, floats).
 

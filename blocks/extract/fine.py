@@ -10,13 +10,13 @@ import numpy as np
 
 from ...design.pair import AllpassPair
 from ...kernels.memory import readable
-from ...kernels.rotate import TURN, plan_tones, rotate
+from ...kernels.nco import TURN, plan_nco, rotate
 from ..core.stream import Samples
 from . import costs
+from .farrow import Farrow
 from .filters import Filters
-from .interpolator import Interpolator
 from .lowpasses import OneByOne, SideBySide
-from .planner import Route, Tap
+from .planner import CoarseStage, Route
 
 
 class Member(NamedTuple):
@@ -30,19 +30,19 @@ class Member(NamedTuple):
     """Turns by which its tap advances it."""
 
 
-class Lane:
+class FineStage:
     """Channels whose routes have the same rates. Sample n of each shows the instant n / out_rate.
 
     Attributes:
         members: The channels by key, in the order of the rows.
     """
 
-    def __init__(self, rate: float, size: int, thinning: int, out_rate: float) -> None:
+    def __init__(self, rate: float, size: int, decimation: int, out_rate: float) -> None:
         self.members: dict[int, Member] = {}
-        self._size, self._thinning = size, thinning
-        self._tap_rate, self._out_ratio = rate / size, Fraction(out_rate) / Fraction(rate)
-        self._thinner = Interpolator(Fraction(thinning)) if thinning > 1 else None
-        self._resampler = Interpolator(1 / (self._out_ratio * size * thinning))
+        self._size, self._decimation = size, decimation
+        self._coarse_rate, self._out_ratio = rate / size, Fraction(out_rate) / Fraction(rate)
+        self._decimator = Farrow(Fraction(decimation)) if decimation > 1 else None
+        self._resampler = Farrow(1 / (self._out_ratio * size * decimation))
         self._lowpasses: OneByOne | SideBySide | None = None
 
     @property
@@ -53,8 +53,8 @@ class Lane:
     @property
     def latency(self) -> float:
         """Seconds from an instant in the input to the output that shows it."""
-        thinner = self._thinner.look_ahead if self._thinner else 0
-        return (1 + thinner + self._resampler.look_ahead * self._thinning) / self._tap_rate
+        decimator = self._decimator.look_ahead if self._decimator else 0
+        return (1 + decimator + self._resampler.look_ahead * self._decimation) / self._coarse_rate
 
     def outputs_before(self, index: int) -> int:
         """How many outputs show instants before this input sample."""
@@ -65,15 +65,15 @@ class Lane:
         pairs = {member.filters.lowpass for member in self.members.values()}
         lowpass = max(pair.settling(db) if pair else 0 for pair in pairs)
         return self._size * (
-            lowpass * self._thinning + math.ceil(2 * self.latency * self._tap_rate)
+            lowpass * self._decimation + math.ceil(2 * self.latency * self._coarse_rate)
         )
 
     def seek(self, index: int) -> None:
         """Start afresh at this input sample."""
         first = self._frame = index // self._size
-        if self._thinner:
-            first = math.floor((self._frame - self._thinner.look_ahead) / self._thinning)
-            self._thinner.seek(self._frame, first)
+        if self._decimator:
+            first = math.floor((self._frame - self._decimator.look_ahead) / self._decimation)
+            self._decimator.seek(self._frame, first)
         self._resampler.seek(first, self.outputs_before(index))
         if self._lowpasses:
             self._lowpasses.clear()
@@ -85,44 +85,44 @@ class Lane:
         routes, filters, delays, phases = zip(*members.values(), strict=True)
         self.members = members
 
-        tones = plan_tones([-route.residual for route in routes], self._tap_rate)
+        nco = plan_nco([-route.residual for route in routes], self._coarse_rate)
         origins = np.array([round(-phase * TURN) % TURN for phase in phases], np.uint64)
-        self._tones = tones._replace(origins=origins)
-        if self._thinner:
-            self._thinner.arrange([f.thinner for f in filters], [0.0] * len(filters), former)
-        lags = np.array(delays) * self._tap_rate / self._thinning
+        self._nco = nco._replace(origins=origins)
+        if self._decimator:
+            self._decimator.arrange([f.decimator for f in filters], [0.0] * len(filters), former)
+        lags = np.array(delays) * self._coarse_rate / self._decimation
         if pairs := [f.lowpass for f in filters if f.lowpass]:
-            few = costs.is_one_by_one(len(pairs), self._size * self._thinning)
+            few = costs.is_one_by_one(len(pairs), self._size * self._decimation)
             self._lowpasses = self._lowpasses or (OneByOne() if few else SideBySide())
             self._lowpasses.arrange(pairs, former)
             lags += [_delay(pair) for pair in pairs]
         self._resampler.arrange([f.interpolator for f in filters], lags.tolist(), former)
 
-    def connect(self, places: Mapping[Tap, Mapping[int, int]]) -> None:
+    def connect(self, places: Mapping[CoarseStage, Mapping[int, int]]) -> None:
         """Learn which row of each tap's output holds each zone."""
-        by_tap: dict[Tap, list[tuple[int, int]]] = {}
+        by_stage: dict[CoarseStage, list[tuple[int, int]]] = {}
         for row, (route, *_) in enumerate(self.members.values()):
-            by_tap.setdefault(route.tap, []).append((row, places[route.tap][route.zone]))
-        self._picks = [(tap, *np.array(pairs).T.copy()) for tap, pairs in by_tap.items()]
+            by_stage.setdefault(route.tap, []).append((row, places[route.tap][route.zone]))
+        self._picks = [(tap, *np.array(pairs).T.copy()) for tap, pairs in by_stage.items()]
 
-    def __call__(self, tapped: Mapping[Tap, Samples]) -> Samples:
+    def __call__(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
         """The next outputs, a row a channel, from the next outputs of the taps."""
-        rows = self._gather(tapped)
-        rotate(self._tones, self._frame, readable(rows), rows.view(np.float32))
+        rows = self._gather(coarse_rows)
+        rotate(self._nco, self._frame, readable(rows), rows.view(np.float32))
         self._frame += rows.shape[1]
-        if self._thinner:
-            rows = self._thinner(rows)
+        if self._decimator:
+            rows = self._decimator(rows)
         if self._lowpasses:
             self._lowpasses(rows)
         return self._resampler(rows)
 
-    def _gather(self, tapped: Mapping[Tap, Samples]) -> Samples:
+    def _gather(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
         tap, _, picks = self._picks[0]
         if len(self._picks) == 1:
-            return np.asarray(tapped[tap].take(picks, axis=0))
-        rows = np.empty((len(self.members), tapped[tap].shape[1]), np.complex64)
+            return np.asarray(coarse_rows[tap].take(picks, axis=0))
+        rows = np.empty((len(self.members), coarse_rows[tap].shape[1]), np.complex64)
         for tap, places, picks in self._picks:
-            rows[places] = tapped[tap].take(picks, axis=0)
+            rows[places] = coarse_rows[tap].take(picks, axis=0)
         return rows
 
 

@@ -6,14 +6,14 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.allpass import Reals
-from ...kernels.interpolate import BITS, interpolate, plan_readers
+from ...kernels.farrow import BITS, interpolate, plan_farrow
 from ...kernels.memory import readable
 from ..core.stream import Samples
 
 _ONE = 1 << BITS
 
 
-class Interpolator:
+class Farrow:
     """Output n of a row is its filtered input at `n * step + delay`, counted in input samples.
 
     Attributes:
@@ -38,7 +38,7 @@ class Interpolator:
             round(float(delay) * _ONE) - (table.shape[2] // 2 - 1) * _ONE
             for table, delay in zip(tables, delays, strict=True)
         ]
-        self._readers = plan_readers(tables, shifts)
+        self._tables = plan_farrow(tables, shifts)
         self._back = min(shifts)
         self._ahead = max(s + (t.shape[2] - 1) * _ONE for s, t in zip(shifts, tables, strict=True))
         self._held = np.pad(self._held, ((0, 1), (0, 0)))[list(former)]
@@ -59,7 +59,7 @@ class Interpolator:
         count = max(-((place + self._ahead - self._end * _ONE) // self._step), 0)
         target = np.empty((len(rows), count), np.complex64)
         start, step = _split(place - first * _ONE), self._split_step
-        interpolate(self._readers, *start, *step, readable(source), target.view(np.float32))
+        interpolate(self._tables, *start, *step, readable(source), target.view(np.float32))
         self.position += count
         self._held = source[:, (self.position * self._step + self._back >> BITS) - first :]
         return target

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compile import inline, kernel, routine
-from .interpolate import pair_sum
+from .farrow import pair_sum
 from .memory import Floats, aligned_zeros
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, prefetch, shuffle, splat, store
@@ -24,7 +24,7 @@ _AHEAD = 512
 _times_j = shuffle((i ^ 1 for i in range(_LANES)), negate=range(0, _LANES, 2))
 
 
-class LoneZone(NamedTuple):
+class Downconverter(NamedTuple):
     width: int
     """Floats in a frame."""
     turn: float
@@ -35,7 +35,7 @@ class LoneZone(NamedTuple):
     """Room for a frame that is not whole in one call's input."""
 
 
-def plan_lone_zone(paths: Sequence[Sequence[float]], zone: int, shift: float) -> LoneZone:
+def plan_downconverter(paths: Sequence[Sequence[float]], zone: int, shift: float) -> Downconverter:
     """`paths[p]` are the coefficients for sample p of a frame; `shift` is in cycles a sample."""
     size, order = len(paths), max(map(len, paths))
     angles = -2 * np.pi * (zone * np.arange(size) % size / size + shift * np.arange(size))
@@ -46,7 +46,7 @@ def plan_lone_zone(paths: Sequence[Sequence[float]], zone: int, shift: float) ->
     terms = aligned_zeros(2 * len(table) // _LANES, table.shape[1], _LANES)
     terms[:] = np.repeat(table, 2, axis=0).reshape(len(terms), _LANES, -1).swapaxes(1, 2)
     frame = aligned_zeros(2 * len(table))
-    return LoneZone(2 * size, -2 * math.pi * shift * size, terms, frame)
+    return Downconverter(2 * size, -2 * math.pi * shift * size, terms, frame)
 
 
 @inline
@@ -75,7 +75,9 @@ def _sum(
 
 
 @routine
-def _frames(zone: LoneZone, angle: float, band: Floats, out: Floats, first: int, end: int) -> None:
+def _frames(
+    zone: Downconverter, angle: float, band: Floats, out: Floats, first: int, end: int
+) -> None:
     """Outputs `first` to `end` from the start of `band`; output 0 is turned by `angle`."""
     terms, turned = zone.terms, zone.turn != 0
     order, read = terms.shape[1] // 2 - 1, 0
@@ -93,8 +95,8 @@ def _frames(zone: LoneZone, angle: float, band: Floats, out: Floats, first: int,
 
 
 @kernel
-def lower(
-    zone: LoneZone, angle: float, held: int, whole: Floats, band: Floats, out: Floats
+def downconvert(
+    zone: Downconverter, angle: float, held: int, whole: Floats, band: Floats, out: Floats
 ) -> None:
     """Fill `out` from the `held` floats of a frame and from `band`, and hold what is left.
 

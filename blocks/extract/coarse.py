@@ -7,33 +7,33 @@ import numpy as np
 
 from ...design.bank.search import design_bank
 from ...design.filterbank import Bank
-from ...kernels.lone_zone import lower, plan_lone_zone
+from ...kernels.downconverter import downconvert, plan_downconverter
 from ...kernels.memory import readable
-from ...kernels.rotate import plan_tones
+from ...kernels.nco import plan_nco
 from ..bank.engines import Analysis
 from ..core.stream import Samples
 from ..filters.rotator import rotated
 from .filters import bank_attenuation
-from .planner import PASSBAND, Tap
+from .planner import PASSBAND, CoarseStage
 from .spec import Mask
 
 
-def start_bank(tap: Tap, rate: float, mask: Mask, index: int) -> "RawBank":
+def start_bank(tap: CoarseStage, rate: float, mask: Mask, index: int) -> "CoarseBank":
     """The tap, ready for the input sample at this index."""
     attenuation = bank_attenuation(mask)
     design = design_bank(
         tap.size, passband=PASSBAND, attenuation=attenuation, edges="raw", phase=mask.phase
     )
     simple = all(len(section) == 2 for path in design.prototype.paths for section in path.sections)
-    bank = (_LoneZone if simple and tap.zone is not None else _Zones)(tap, rate, design)
+    bank = (_Downconverter if simple and tap.zone is not None else _Zones)(tap, rate, design)
     bank.seek(index)
     return bank
 
 
-class RawBank:
+class CoarseBank:
     """Zones of finite complex samples, in frames on the grid that begins at sample 0."""
 
-    def __init__(self, tap: Tap, rate: float, design: Bank) -> None:
+    def __init__(self, tap: CoarseStage, rate: float, design: Bank) -> None:
         self._tap, self._size, self._rate, self._design = tap, tap.size, rate, design
 
     def effect(self, residual: float) -> tuple[float, float]:
@@ -61,10 +61,10 @@ class RawBank:
         raise NotImplementedError
 
 
-class _Zones(RawBank):
-    def __init__(self, tap: Tap, rate: float, design: Bank) -> None:
+class _Zones(CoarseBank):
+    def __init__(self, tap: CoarseStage, rate: float, design: Bank) -> None:
         super().__init__(tap, rate, design)
-        self._tones = plan_tones([-tap.offset], rate) if tap.offset else None
+        self._nco = plan_nco([-tap.offset], rate) if tap.offset else None
         self._zones = self._possible = list(range(tap.size)) if tap.zone is None else [tap.zone]
 
     def choose(self, zones: list[int]) -> None:
@@ -82,21 +82,21 @@ class _Zones(RawBank):
         self._analysis(np.zeros(index % self._size, np.complex64))
 
     def __call__(self, samples: Samples, index: int) -> Samples:
-        return self._analysis(rotated(samples, self._tones, index) if self._tones else samples)
+        return self._analysis(rotated(samples, self._nco, index) if self._nco else samples)
 
 
-class _LoneZone(RawBank):
+class _Downconverter(CoarseBank):
     def seek(self, index: int) -> None:
         # The newest sample of a frame takes path 0.
         paths = [[s[1].real for s in path.sections] for path in self._design.prototype.paths[::-1]]
         shift = Fraction(self._tap.offset) / Fraction(self._rate)
         self._cycles, self._period = shift.as_integer_ratio()
-        self._plan = plan_lone_zone(paths, self._tap.zone or 0, float(shift))
+        self._plan = plan_downconverter(paths, self._tap.zone or 0, float(shift))
 
     def __call__(self, samples: Samples, index: int) -> Samples:
         held = index % self._size
         angle = -2 * math.pi * ((index - held) * self._cycles % self._period / self._period)
         rows = np.empty((1, (held + len(samples)) // self._size), np.complex64)
         frame = readable(self._plan.frame)
-        lower(self._plan, angle, 2 * held, frame, readable(samples), rows.view(np.float32))
+        downconvert(self._plan, angle, 2 * held, frame, readable(samples), rows.view(np.float32))
         return rows

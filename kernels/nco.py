@@ -26,7 +26,7 @@ _RUN = 128
 _times_j = shuffle((i ^ 1 for i in range(_LANES)), negate=range(0, _LANES, 2))
 
 
-class Tones(NamedTuple):
+class Nco(NamedTuple):
     """A tone a row. Its phase at sample n is `origins + n * steps`."""
 
     origins: NDArray[np.uint64]
@@ -35,17 +35,17 @@ class Tones(NamedTuple):
     """Each tone's first run: cosines, then sines, each twice over to match a complex sample."""
 
 
-def plan_tones(shifts: Sequence[float], rate: float) -> Tones:
-    """Tones of these frequencies, with phase zero at sample 0."""
+def plan_nco(shifts: Sequence[float], rate: float) -> Nco:
+    """Nco of these frequencies, with phase zero at sample 0."""
     exact = (Fraction(float(shift)) / Fraction(float(rate)) for shift in shifts)
     steps = np.array([round(cycles * TURN) % TURN for cycles in exact], np.uint64)
     angles = np.outer(steps, np.arange(_RUN, dtype=np.uint64) // 2) * _RADIANS
     table = aligned_empty(len(steps), 2, _RUN)
     table[:, 0], table[:, 1] = np.cos(angles), np.sin(angles)
-    return Tones(np.zeros_like(steps), steps, table)
+    return Nco(np.zeros_like(steps), steps, table)
 
 
-def continued(old: Tones, new: Tones, position: int) -> Tones:
+def continued(old: Nco, new: Nco, position: int) -> Nco:
     """The new tones, taking over the old ones' phases at sample `position`."""
     return new._replace(origins=old.origins + (old.steps - new.steps) * np.uint64(position))
 
@@ -62,7 +62,7 @@ def _phasor(phase: np.uint64) -> complex:
 
 
 @kernel
-def rotate(tones: Tones, position: int, source: Floats, target: Floats) -> None:
+def rotate(tones: Nco, position: int, source: Floats, target: Floats) -> None:
     """Multiply row r, which begins at sample `position`, by tone r, or all rows by the only one."""
     mode = flush_subnormals()
     origins, steps, table = tones
