@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .errors import RequestError
+
 Section = tuple[complex, ...]
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -31,9 +33,9 @@ class Allpass:
             checked = tuple([_checked_section(section) for section in sections])
             gain = _plain_number(gain)
         except (TypeError, OverflowError):
-            raise ValueError("an all-pass is a list of sections, [1, a] or [1, a1, a2]") from None
+            raise RequestError("an all-pass is a list of sections, [1, a] or [1, a1, a2]") from None
         if not abs(abs(gain) - 1) < 1e-6:
-            raise ValueError(f"the gain of an all-pass must have magnitude 1, not {abs(gain):g}")
+            raise RequestError(f"the gain of an all-pass must have magnitude 1, not {abs(gain):g}")
         object.__setattr__(self, "sections", checked)
         object.__setattr__(self, "gain", gain)
 
@@ -44,7 +46,7 @@ class Allpass:
         real = sorted((p.real for p in roots if abs(p.imag) <= 1e-12), key=abs)
         upper = sorted((p for p in roots if p.imag > 1e-12), key=abs)
         if len(real) + 2 * len(upper) != len(roots):
-            raise ValueError("the complex poles of a real all-pass must come in conjugate pairs")
+            raise RequestError("the complex poles of a real all-pass must come in conjugate pairs")
         first_order: list[Section] = [(1.0, 0.0 - p) for p in real]
         return cls(first_order + [(1.0, -2 * p.real, abs(p) ** 2) for p in upper])
 
@@ -112,15 +114,15 @@ def _plain_number(value: complex) -> complex:
 def _checked_section(coefficients: Iterable[complex]) -> Section:
     section = tuple(map(_plain_number, coefficients))
     if len(section) not in (2, 3) or section[0] != 1:
-        raise ValueError(f"a section is [1, a] or [1, a1, a2], not {list(section[:6])}")
+        raise RequestError(f"a section is [1, a] or [1, a1, a2], not {list(section[:6])}")
     if len(section) == 2:
         stable = abs(section[1]) < 1
     elif section[1].imag or section[2].imag:
-        raise ValueError(f"write the complex section {list(section)} as two of first order")
+        raise RequestError(f"write the complex section {list(section)} as two of first order")
     else:
         stable = abs(section[2]) < 1 and abs(section[1]) < 1 + section[2].real
     if not stable:
-        raise ValueError(
+        raise RequestError(
             f"the section {list(section)} is unstable: its poles must lie inside the unit circle"
         )
     return section

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
@@ -50,7 +51,7 @@ def _remembered(folder: Path, designer: Callable[..., Any], specification: tuple
 def _read(path: Path, key: str) -> Any:
     checksum, _, content = path.read_bytes().partition(b"\n")
     if checksum.decode() != _digest(key.encode() + content):
-        raise ValueError("damaged")
+        raise RequestError("damaged")
     document = json.loads(content)
     design = from_dict(document)
     # Fills the cached properties that are slow for large M.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .allpass import Allpass, Complexes, Reals
+from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
@@ -42,7 +43,7 @@ def to_sos(design: Any) -> Reals:
     zeros, poles, gain = to_zpk(design)
     mirrored = design.response(-_PROBES).conj()
     if abs(design.response(_PROBES) - mirrored).max() > TOLERANCE:
-        raise ValueError("a filter with complex coefficients has no real sections: use to_zpk")
+        raise RequestError("a filter with complex coefficients has no real sections: use to_zpk")
     sections = signal.zpk2sos(zeros, poles, 1.0)
     # zpk2sos drops the delay by which the poles outnumber the zeros.
     delays = np.tile([0.0, 1, 0, 1, 0, 0], (len(poles) - len(zeros), 1))
@@ -60,7 +61,7 @@ def to_sos(design: Any) -> Reals:
 @functools.singledispatch
 def zeros_and_poles(design: Any) -> tuple[Complexes, Complexes]:
     """The finite zeros and all poles. Another kind of design registers its own way."""
-    raise ValueError(f"a {type(design).__name__} cannot be converted to zeros and poles")
+    raise RequestError(f"a {type(design).__name__} cannot be converted to zeros and poles")
 
 
 @zeros_and_poles.register
@@ -153,7 +154,7 @@ def _evenly(responses: Complexes) -> list[int]:
 
 def _check_order(order: int) -> None:
     if order > MAX_ORDER:
-        raise ValueError(
+        raise RequestError(
             f"this filter has order {order}, and {MAX_ORDER} is the most that is converted: "
             "convert its all-pass paths one by one"
         )
@@ -161,6 +162,6 @@ def _check_order(order: int) -> None:
 
 def _check(error: Complexes, form: str) -> None:
     if not abs(error).max() < TOLERANCE:
-        raise ValueError(
+        raise RequestError(
             f"this filter does not keep its response as {form}: convert its all-passes one by one"
         )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .allpass import Complexes, decibels
+from .errors import RequestError
 from .mpath import MPath, band_grid, peak, phase_departure, worst_alias
 from .pair import AllpassPair
 
@@ -26,9 +27,9 @@ class Bank:
         if not isinstance(self.prototype, MPath) or not isinstance(
             self.lowpass, AllpassPair | None
         ):
-            raise ValueError("a bank is an MPath and, for clean edges, an AllpassPair")
+            raise RequestError("a bank is an MPath and, for clean edges, an AllpassPair")
         if self.lowpass and not (self.lowpass.first.is_real and self.lowpass.second.is_real):
-            raise ValueError("the low-pass of a bank must have real coefficients")
+            raise RequestError("the low-pass of a bank must have real coefficients")
 
     @property
     def channels(self) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Literal, TypeVar
 
+from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
 from .noise import noise_level
@@ -25,13 +26,13 @@ ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale 
 def check_count(name: str, value: int, least: int, most: int) -> int:
     # A float is welcome, because a count is often a ratio of rates.
     if not isinstance(value, Real) or not least <= value <= most or value % 1:
-        raise ValueError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+        raise RequestError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
     return int(value)
 
 
 def check_choice(name: str, value: str, *choices: str) -> None:
     if value not in choices:
-        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        raise RequestError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
 
 
 def check_specification(
@@ -39,12 +40,12 @@ def check_specification(
 ) -> None:
     check_choice("phase", phase, "nonlinear", "linear")
     if not isinstance(passband, Real) or not PASSBANDS[0] <= passband <= widest:
-        raise ValueError(
+        raise RequestError(
             f"passband is the flat fraction of the spacing, from {PASSBANDS[0]} to {widest}, "
             f"not {passband!r}"
         )
     if not isinstance(attenuation, Real) or not ATTENUATIONS[0] <= attenuation <= ATTENUATIONS[1]:
-        raise ValueError(
+        raise RequestError(
             f"attenuation must be from {ATTENUATIONS[0]} dB to the {ATTENUATIONS[1]} dB that "
             f"float32 arithmetic can hold, not {attenuation!r}"
         )
@@ -96,7 +97,7 @@ def first_that_holds(
     best = math.floor(min(best, attenuation) - 0.5)
     lower = f"{best} dB or less, or for " if best >= ATTENUATIONS[0] else ""
     narrower = "a narrower passband" if lower else "a passband of 0.95 or less"
-    raise ValueError(
+    raise RequestError(
         f"{attenuation:g} dB cannot be reached at a passband of {passband:g}: "
         f"ask for {lower}{narrower}"
     )

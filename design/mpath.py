@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .allpass import Allpass, Complexes, Reals, decay_samples, decibels
+from .errors import RequestError
 
 Path = Allpass | Iterable[Iterable[complex]]
 
@@ -27,11 +28,11 @@ class MPath:
     def __init__(self, paths: Iterable[Path], passband: float = 0.8) -> None:
         allpasses = tuple(path if isinstance(path, Allpass) else Allpass(path) for path in paths)
         if len(allpasses) < 2:
-            raise ValueError(f"an M-path filter needs at least 2 paths, not {len(allpasses)}")
+            raise RequestError(f"an M-path filter needs at least 2 paths, not {len(allpasses)}")
         if not all(path.gain == 1 and path.is_real for path in allpasses):
-            raise ValueError("the paths of an M-path filter must be real, with a gain of 1")
+            raise RequestError("the paths of an M-path filter must be real, with a gain of 1")
         if not 0 < passband < 1:
-            raise ValueError(f"passband is a fraction of the spacing below 1, not {passband}")
+            raise RequestError(f"passband is a fraction of the spacing below 1, not {passband}")
         object.__setattr__(self, "paths", allpasses)
         object.__setattr__(self, "passband", float(passband))
 

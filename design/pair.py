@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .allpass import Allpass, Complexes, Reals, decay_samples
+from .errors import RequestError
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class AllpassPair:
 
     def __post_init__(self) -> None:
         if not isinstance(self.first, Allpass) or not isinstance(self.second, Allpass):
-            raise ValueError("each branch of a pair must be an Allpass")
+            raise RequestError("each branch of a pair must be an Allpass")
 
     @property
     def order(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .allpass import Allpass, Complexes, Reals, Section
+from .errors import RequestError
 
 MAX_STATES = 2048
 """Work and memory grow as the square of the number of states."""
@@ -31,7 +32,7 @@ class StateSpace:
         listed = list(allpasses)
         states = sum(allpass.order for allpass in listed)
         if states > MAX_STATES:
-            raise ValueError(
+            raise RequestError(
                 f"a filter of order {states} is too long to run, and {MAX_STATES} is the most; "
                 "ask for a narrower passband or less attenuation"
             )

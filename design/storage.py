@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .allpass import Allpass
+from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
@@ -48,16 +49,16 @@ def to_dict(design: Any) -> dict[str, Any]:
 def from_dict(document: Any) -> Any:
     """The design in a JSON object. Keys that its kind does not have are passed over."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError(f'not a saved design, which has "format": "{FORMAT}"')
+        raise RequestError(f'not a saved design, which has "format": "{FORMAT}"')
     if document.get("version") != VERSION:
-        raise ValueError(
+        raise RequestError(
             f"the design has version {document.get('version')!r} and this phasebank reads "
             f"version {VERSION}: upgrade it"
         )
     try:
         return _decode_design(document)
     except (TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
-        raise ValueError(f"the design is damaged: {error}") from None
+        raise RequestError(f"the design is damaged: {error}") from None
 
 
 def save_design(design: Any, path: str | os.PathLike[str]) -> None:
@@ -72,7 +73,7 @@ def load_design(path: str | os.PathLike[str]) -> Any:
     try:
         return from_dict(document)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise RequestError(f"{path}: {error}") from None
 
 
 def read_json(path: str | os.PathLike[str]) -> Any:
@@ -81,27 +82,27 @@ def read_json(path: str | os.PathLike[str]) -> Any:
         with Path(path).open("rb") as file:
             text = file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise ValueError(f"cannot read the design {path}: {error.strerror}") from None
+        raise RequestError(f"cannot read the design {path}: {error.strerror}") from None
     if len(text) > LARGEST_FILE:
-        raise ValueError(f"{path} is over {LARGEST_FILE >> 20} MiB, too large to be a design")
+        raise RequestError(f"{path} is over {LARGEST_FILE >> 20} MiB, too large to be a design")
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not a design, which is JSON: {error}") from None
+        raise RequestError(f"{path} is not a design, which is JSON: {error}") from None
 
 
 def _encode_design(design: Any) -> dict[str, Any]:
     for kind, cls in _KINDS.items():
         if type(design) is cls:
             return {"kind": kind} | {name: _encode(getattr(design, name)) for name in _fields(cls)}
-    raise ValueError(f"a {type(design).__name__} is not a design")
+    raise RequestError(f"a {type(design).__name__} is not a design")
 
 
 def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
-        raise ValueError(f"a design that holds {value} cannot be saved")
+        raise RequestError(f"a design that holds {value} cannot be saved")
     if value is None or isinstance(value, int | float | str):
         return value
     if isinstance(value, complex):
@@ -155,5 +156,5 @@ def _class_of(kind: str) -> type:
         for module in pkgutil.iter_modules(toolbox.__path__):
             importlib.import_module(f"{toolbox.__name__}.{module.name}")
     if kind not in _KINDS:
-        raise ValueError(f"unknown kind of design {kind!r}; the kinds are {', '.join(_KINDS)}")
+        raise RequestError(f"unknown kind of design {kind!r}; the kinds are {', '.join(_KINDS)}")
     return _KINDS[kind]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.bank.coerce import DesignLike, bank_for, edges_of, phase_of
+from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...kernels.nco import plan_nco
 from ..core.block import Block
@@ -86,7 +87,7 @@ class Channelizer(Block):
 
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is not None:
-            raise ValueError(
+            raise RequestError(
                 f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
                 "give it one of them, as with --row"
             )

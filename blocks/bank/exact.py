@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...design.bank.coerce import DesignLike
+from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ..core.stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
@@ -48,16 +49,16 @@ class ExactSynthesizer(Synthesizer):
         output, design = super().describe(stream), self._design_for(stream)
         split = Split.read(stream.origin)
         if design.lowpass or (split and split.edges != "raw"):
-            raise ValueError("clean edges cannot be undone exactly; split again with raw edges")
+            raise RequestError("clean edges cannot be undone exactly; split again with raw edges")
         if not split:
             return output
         if not math.isclose(design.delay, split.delay, rel_tol=1e-6):
-            raise ValueError("these channels were split with another design; give that design")
+            raise RequestError("these channels were split with another design; give that design")
         if split.real and split.offset:
-            raise ValueError("a real band on an offset grid cannot be restored exactly")
+            raise RequestError("a real band on an offset grid cannot be restored exactly")
         needed = len(Grid(split.channels, output.rate, real=split.real).bins())
         if (got := len(stream.channels or ())) != needed:
-            raise ValueError(f"an exact merge needs all {needed} channels, but got {got}")
+            raise RequestError(f"an exact merge needs all {needed} channels, but got {got}")
         return output
 
     def setup(self) -> None:

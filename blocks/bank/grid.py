@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...design.errors import RequestError
 from ..core.stream import Channel
 
 
@@ -45,7 +46,7 @@ class Grid:
         bins = checked_bins(only, self.size, noun)
         for k in bins:
             if not exists[k]:
-                raise ValueError(
+                raise RequestError(
                     f"{noun} {k} lies below 0 Hz, where a real input only mirrors itself; "
                     f"choose among the {exists.sum()} {noun}s from 0 Hz upwards"
                 )
@@ -62,15 +63,15 @@ class Grid:
 def checked_bins(only: Iterable[int], size: int, noun: str = "channel") -> list[int]:
     """Channel numbers from 0 to `size - 1`. Negative ones count down from 0 Hz."""
     if not isinstance(only, Iterable):
-        raise ValueError(f"{noun}s are chosen by a list of whole numbers, such as [{only!r}]")
+        raise RequestError(f"{noun}s are chosen by a list of whole numbers, such as [{only!r}]")
     try:
         asked = [operator.index(k) for k in only]
     except TypeError:
-        raise ValueError(f"{noun}s are chosen by whole numbers, not {only!r}") from None
+        raise RequestError(f"{noun}s are chosen by whole numbers, not {only!r}") from None
     for k in asked:
         if not -size <= k < size:
-            raise ValueError(f"there is no {noun} {k} among {size}; choose from 0 to {size - 1}")
+            raise RequestError(f"there is no {noun} {k} among {size}; choose from 0 to {size - 1}")
     bins = [k % size for k in asked]
     if not bins or len(set(bins)) < len(bins):
-        raise ValueError(f"choose at least one channel, and each only once; got {asked}")
+        raise RequestError(f"choose at least one channel, and each only once; got {asked}")
     return bins

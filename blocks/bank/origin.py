@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ...design.errors import RequestError
+
 VERSION = 1
 
 _TYPES: dict[str, Any] = {
@@ -46,12 +48,12 @@ class Split:
         if not origin or origin.get("split") != "bank":
             return None
         if origin.get("version") != VERSION:
-            raise ValueError(
+            raise RequestError(
                 "these channels were split by a newer phasebank; upgrade to merge them"
             )
         values: dict[str, Any] = {name: origin.get(name) for name in _TYPES}
         for name, types in _TYPES.items():
             value = values[name]
             if not isinstance(value, types) or (type(value) is float and not math.isfinite(value)):
-                raise ValueError(f"the record of the split has a bad {name!r}; split again")
+                raise RequestError(f"the record of the split has a bad {name!r}; split again")
         return cls(**values)

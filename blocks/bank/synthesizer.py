@@ -7,6 +7,7 @@ import numpy as np
 
 from ...design.bank.coerce import DesignLike, as_bank, phase_of
 from ...design.bank.search import design_bank
+from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...kernels.nco import plan_nco
 from ..core.block import Block
@@ -54,12 +55,12 @@ class Synthesizer(Block):
 
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is None:
-            raise ValueError(f"{self.name} takes a row a channel, but got one signal")
+            raise RequestError(f"{self.name} takes a row a channel, but got one signal")
         if stream.origin and stream.origin.get("split") == "qmf":
-            raise ValueError("these are the halves of a QMF; join them with a QmfSynthesizer")
+            raise RequestError("these are the halves of a QMF; join them with a QmfSynthesizer")
         design, split = self._design_for(stream), Split.read(stream.origin)
         if not split and len(stream.channels) != design.channels:
-            raise ValueError(
+            raise RequestError(
                 f"{self.name} needs {design.channels} rows, but got {len(stream.channels)}; "
                 "give zeros for those that are missing, or start it on the channelizer's output"
             )
@@ -76,7 +77,7 @@ class Synthesizer(Block):
 
     def outputs(self, streams: Streams) -> Streams:
         if len(streams) > 1:
-            raise ValueError(
+            raise RequestError(
                 "these channels differ in rate, length or gaps, as after a squelch, "
                 "so they cannot be merged; split again without it"
             )
@@ -118,7 +119,9 @@ class Synthesizer(Block):
     def _design_for(self, stream: Stream) -> Bank:
         split = Split.read(stream.origin)
         if split and self._size not in (None, split.channels):
-            raise ValueError(f"the band was split into {split.channels} channels, not {self._size}")
+            raise RequestError(
+                f"the band was split into {split.channels} channels, not {self._size}"
+            )
         if self._given:
             return self._given
         if not split:
@@ -143,7 +146,7 @@ class Synthesizer(Block):
         if not any(spacings):
             return list(range(size))
         if any(abs(place - round(place)) > 1e-6 for place in spacings):
-            raise ValueError("only channels that are spaced by their sample rate can be merged")
+            raise RequestError("only channels that are spaced by their sample rate can be merged")
         return checked_bins([round(place) for place in spacings], size)
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...design.bank.coerce import DesignLike, bank_for
+from ...design.errors import RequestError
 from ...design.limits import MAX_PATHS, check_count
 from ..core.block import Block
 from ..core.stream import Samples, Stream
@@ -48,7 +49,7 @@ class Zone(Block):
             zones, design, passband=passband, attenuation=attenuation, edges=edges, phase=phase
         )
         if analog_zone is not None and (analog_zone < 1 or analog_zone % 1):
-            raise ValueError(f"analogue zones are counted from 1, so there is no {analog_zone}")
+            raise RequestError(f"analogue zones are counted from 1, so there is no {analog_zone}")
         self.decimation = size = self.design.channels
         self.interpolation = 1 if to_zone is None else size
         (self._zone,) = checked_bins([zone], size, "zone")
@@ -58,9 +59,9 @@ class Zone(Block):
 
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is not None:
-            raise ValueError(f"{self.name} takes one signal, not {len(stream.channels)} channels")
+            raise RequestError(f"{self.name} takes one signal, not {len(stream.channels)} channels")
         if self._analog and not stream.real:
-            raise ValueError("an analogue zone is for a real ADC, but these samples are complex")
+            raise RequestError("an analogue zone is for a real ADC, but these samples are complex")
         grid = Grid(self.decimation, stream.rate, real=stream.real)
         grid.bins([self._zone], "zone")
         offset = float(grid.centers[self._zone])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...design.errors import RequestError
 from ...kernels.sanitize import count_nonfinite, sanitized
 from .node import Processor
 from .stream import Channel, Chunk, Samples, Stream, Streams
@@ -58,7 +59,7 @@ class Block(Processor):
     def start(self, stream: Stream) -> Stream:
         """Start afresh on samples so described, and return the description of the output."""
         if not isinstance(stream, Stream):
-            raise ValueError("start takes a Stream, such as Stream(rate=2e6), and no samples")
+            raise RequestError("start takes a Stream, such as Stream(rate=2e6), and no samples")
         self.output = self.describe(stream)
         self.stream = stream
         self._lanes: dict[int, Block] = {}
@@ -130,7 +131,7 @@ class Block(Processor):
 
     def _conform(self, samples: NDArray[Any]) -> Samples:
         if samples.dtype.kind not in "iufc" or samples.ndim not in (1, 2):
-            raise ValueError(
+            raise RequestError(
                 f"{self.name} takes numbers in one dimension, or a row a channel; "
                 f"got {samples.dtype} of shape {samples.shape}"
             )
@@ -141,7 +142,7 @@ class Block(Processor):
         rows = () if stream.channels is None else (len(stream.channels),)
         if samples.shape[:-1] != rows or (stream.real and samples.dtype.kind == "c"):
             remedy = "reset it" if self._guessed else "start it on a Stream that says so"
-            raise ValueError(
+            raise RequestError(
                 f"{self.name} began on {stream.dtype} of shape {(*rows, 'n')} and now got "
                 f"{samples.dtype} of shape {samples.shape}; {remedy}"
             )
@@ -156,7 +157,7 @@ class Block(Processor):
     def _check_rate_known(self, name: str, hertz: float, stream: Stream) -> None:
         """At the rate of 1 that stands for none, a whole number of Hz would wrap to nothing."""
         if abs(hertz) > 1 and stream.rate == 1 and self._rate is None:
-            raise ValueError(f"the {name} of {hertz:g} Hz needs the sample rate; give rate=")
+            raise RequestError(f"the {name} of {hertz:g} Hz needs the sample rate; give rate=")
 
     def _run(self, samples: Samples) -> Samples:
         samples = np.ascontiguousarray(samples, np.float32 if self.stream.real else np.complex64)
@@ -226,7 +227,7 @@ class Block(Processor):
         if not samples.shape[-1]:
             return None
         if self.output.real and samples.dtype.kind == "c":
-            raise ValueError("it gave complex samples; override describe() to set real=False")
+            raise RequestError("it gave complex samples; override describe() to set real=False")
         samples = samples.astype(self.output.dtype, copy=False)
         chunk = Chunk(samples, self._next_out, self.output, self._lost)
         self._next_out, self._lost = chunk.end, 0

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ...design.errors import RequestError
+from .origin import Origin
+
 Samples: TypeAlias = NDArray[Any]
 
 
@@ -35,7 +38,8 @@ class Stream:
         delay: Seconds by which the filters so far hold back a signal at a channel's centre.
         channels: What each row holds if the samples are 2-D, or None if they are 1-D.
         lane: Tells apart streams that share an edge, such as channels at different rates.
-        origin: JSON values that say how a band was split, so that it can be merged again.
+        origin: How a band was split, so that it can be merged again. A JSON object given here
+            becomes an `Origin`, which still reads as that object.
     """
 
     rate: float = 1.0
@@ -49,9 +53,11 @@ class Stream:
 
     def __post_init__(self) -> None:
         if not _is_finite(self.rate) or self.rate <= 0:
-            raise ValueError(f"the rate must be a positive number of Hz, not {_shown(self.rate)}")
+            raise RequestError(f"the rate must be a positive number of Hz, not {_shown(self.rate)}")
         if self.center is not None:
             checked_hertz("centre", self.center)
+        if not isinstance(self.origin, Origin | None):
+            object.__setattr__(self, "origin", Origin.parse(self.origin))
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -80,7 +86,7 @@ class Stream:
 
 def checked_hertz(name: str, value: float) -> float:
     if not _is_finite(value):
-        raise ValueError(f"the {name} must be a finite number of Hz, not {_shown(value)}")
+        raise RequestError(f"the {name} must be a finite number of Hz, not {_shown(value)}")
     return float(value)
 
 
@@ -104,7 +110,8 @@ class Chunk:
     """Consecutive samples of a stream, with time along the last axis. Nobody may change them.
 
     The index jumps after a loss, which `lost` marks, and where samples were left out on
-    purpose, as by a squelch.
+    purpose, as by a squelch. A chunk with no samples marks a loss that no sample follows, or the
+    end of a lane.
     """
 
     samples: Samples
@@ -113,6 +120,8 @@ class Chunk:
     stream: Stream
     lost: int = 0
     """How many samples of this stream were lost just before this chunk."""
+    last: bool = False
+    """Whether its lane ends here while the stream goes on, as when a channel is removed."""
 
     @property
     def end(self) -> int:
@@ -127,5 +136,6 @@ class Chunk:
             return
         step = max(samples.shape[-1] * size // samples.nbytes, 1)
         for start in range(0, samples.shape[-1], step):
-            lost = 0 if start else self.lost
-            yield Chunk(samples[..., start : start + step], self.index + start, self.stream, lost)
+            lost, last = 0 if start else self.lost, self.last and start + step >= samples.shape[-1]
+            part = samples[..., start : start + step]
+            yield Chunk(part, self.index + start, self.stream, lost, last)

@@ -4,6 +4,8 @@ import math
 import re
 from decimal import Decimal
 
+from ...design.errors import RequestError
+
 _POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
 _QUANTITY = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*([kmg]?)(?:hz|sps|s/s)?", re.IGNORECASE
@@ -17,7 +19,7 @@ def parse_hertz(text: str) -> float:
         hertz = float(Decimal(match[1]).scaleb(_POWERS[match[2].lower()]))
         if math.isfinite(hertz):
             return hertz
-    raise ValueError(f"{text!r} is not a frequency; write it like 433.92M, 25k, 25 kHz or 2.4e6")
+    raise RequestError(f"{text!r} is not a frequency; write it like 433.92M, 25k, 25 kHz or 2.4e6")
 
 
 def format_hertz(hertz: float, unit: str = "Hz") -> str:

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...design.errors import RequestError
 from ...kernels.sanitize import count_nonfinite, sanitized
 from ..core.node import Processor
 from ..core.stream import Chunk, Samples, Stream, Streams
@@ -53,7 +54,7 @@ class Extractor(Processor):
         outside: Literal["refuse", "skip"] = "refuse",
     ) -> None:
         if outside not in ("refuse", "skip"):
-            raise ValueError(f"outside is 'refuse' or 'skip', not {outside!r}")
+            raise RequestError(f"outside is 'refuse' or 'skip', not {outside!r}")
         self._mask = self._make_mask(attenuation, ripple, stop, phase)
         self._out_rate, self._outside = out_rate, outside
         self._channels = _limited(dict(enumerate(map(self._completed, channels))))
@@ -120,7 +121,7 @@ class Extractor(Processor):
         """The next samples of each channel. Any cutting of the input gives the same output."""
         array = np.asarray(samples)
         if array.dtype.kind not in "iufc" or array.ndim != 1:
-            raise ValueError(
+            raise RequestError(
                 f"{self.name} takes numbers in one dimension; "
                 f"got {array.dtype} of shape {array.shape}"
             )
@@ -130,7 +131,7 @@ class Extractor(Processor):
                 if real != stream.real:
                     self._session = self._planned(replace(stream, real=real))
             elif stream.real and not real:
-                raise ValueError(f"{self.name} began on real samples and now got complex")
+                raise RequestError(f"{self.name} began on real samples and now got complex")
             return self._by_key(self._process(array))
 
     def flush(self) -> list[Samples]:
@@ -182,7 +183,7 @@ class Extractor(Processor):
     def _completed(self, channel: ChannelSpec | tuple[float, float]) -> ChannelSpec:
         if not isinstance(channel, ChannelSpec):
             if not isinstance(channel, Iterable) or isinstance(channel, str) or len(channel) < 2:
-                raise ValueError(f"a channel is (frequency, width) in Hz, not {channel!r}")
+                raise RequestError(f"a channel is (frequency, width) in Hz, not {channel!r}")
             channel = ChannelSpec(*channel)
         if channel.out_rate is None:
             channel = replace(channel, out_rate=self._out_rate)
@@ -194,17 +195,17 @@ class Extractor(Processor):
         reasons = [text for key, text in session.skipped.items() if key not in self._unchecked]
         if reasons and (self._outside == "refuse" or not session.outputs):
             others = f" (and {len(reasons) - 1} more)" if reasons[1:] else ""
-            raise ValueError(reasons[0] + others)
+            raise RequestError(reasons[0] + others)
         return session
 
     def _running(self) -> Session:
         if self._session is None:
-            raise ValueError(f"{self.name} does not know its input yet: give it rate=")
+            raise RequestError(f"{self.name} does not know its input yet: give it rate=")
         return self._session
 
     def _known(self, key: int) -> ChannelSpec:
         if key not in self._channels:
-            raise ValueError(f"there is no channel with the key {key!r}")
+            raise RequestError(f"there is no channel with the key {key!r}")
         return self._channels[key]
 
     def _rehearse(self, key: int, channel: ChannelSpec) -> None:
@@ -256,13 +257,15 @@ class Extractor(Processor):
 
 def _only(streams: Streams) -> Stream:
     if len(streams) != 1 or streams[0].channels is not None:
-        raise ValueError("channels are extracted from one band, and this input has several rows")
+        raise RequestError("channels are extracted from one band, and this input has several rows")
     return streams[0]
 
 
 def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:
     if len(channels) > MAX_CHANNELS:
-        raise ValueError(f"an extractor takes at most {MAX_CHANNELS} channels, not {len(channels)}")
+        raise RequestError(
+            f"an extractor takes at most {MAX_CHANNELS} channels, not {len(channels)}"
+        )
     return channels
 
 

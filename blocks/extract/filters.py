@@ -7,6 +7,7 @@ import numpy as np
 
 from ...design.allpass import Reals, decibels
 from ...design.approximation.elliptic import elliptic_lowpass
+from ...design.errors import RequestError
 from ...design.multirate.farrow import interpolation_table
 from ...design.pair import AllpassPair
 from ...kernels.farrow import TAPS
@@ -54,7 +55,7 @@ def _lowpass(edge: float, stop: float, mask: Mask) -> AllpassPair:
         pair = elliptic_lowpass(edge, stop, ripple=ripple, attenuation=attenuation).rounded()
         if decibels(pair.response(stopband)).max() <= -mask.attenuation - _MARGIN / 2:
             return pair
-    raise ValueError(
+    raise RequestError(
         f"single precision cannot hold {mask.attenuation:g} dB from {mask.stop:g} widths out: "
         "ask for less attenuation, a later stop or linear phase"
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
+from ...design.errors import RequestError
 from ..core.stream import Stream
 from ..core.units import format_hertz
 from .extractor import MAX_CHANNELS, Extractor
@@ -36,10 +37,10 @@ def grid_extractor(
     frequencies.
     """
     if not 0.2 <= passband <= 0.99:
-        raise ValueError(f"at this spacing the passband is from 0.2 to 0.99, not {passband:g}")
+        raise RequestError(f"at this spacing the passband is from 0.2 to 0.99, not {passband:g}")
     least, most = stream.rate / MAX_CHANNELS, stream.rate / (2 - passband)
     if not least <= spacing <= most:
-        raise ValueError(
+        raise RequestError(
             f"at {format_hertz(stream.rate, 'S/s')} the spacing is from {format_hertz(least)} to "
             f"{format_hertz(most)}, not {format_hertz(spacing)}"
         )
@@ -63,7 +64,7 @@ def _step(frequency: float, middle: float, spacing: float) -> int:
     step = round((frequency - middle) / spacing)
     nearest = middle + step * spacing
     if abs(frequency - nearest) > spacing / 100:
-        raise ValueError(
+        raise RequestError(
             f"no channel is centred at {format_hertz(frequency)}; the nearest is at "
             f"{format_hertz(nearest)}, and --offset moves the grid"
         )

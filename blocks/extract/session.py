@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...design.errors import RequestError
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from .explain import explain
 from .fine import FineStage
@@ -89,7 +90,7 @@ class Session:
 
     def _route(self, key: int, channel: ChannelSpec) -> Route:
         if misfit := self._mask.misfit(channel, self.stream):
-            raise ValueError(misfit)
+            raise RequestError(misfit)
         routes = self._network.routes
         taps = dict.fromkeys(route.tap for route in routes.values())
         if key in routes:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from ...design.errors import RequestError
 from ..core.stream import Stream
 from ..core.units import format_hertz
 
@@ -31,10 +32,12 @@ class ChannelSpec:
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.frequency):
-            raise ValueError(f"a frequency must be a finite number of Hz, not {self.frequency}")
+            raise RequestError(f"a frequency must be a finite number of Hz, not {self.frequency}")
         for what, hertz in (("width", self.width), ("output rate", self.out_rate)):
             if hertz is not None and not 0 < hertz < math.inf:
-                raise ValueError(f"a channel's {what} must be a positive number of Hz, not {hertz}")
+                raise RequestError(
+                    f"a channel's {what} must be a positive number of Hz, not {hertz}"
+                )
         printable = "".join(c if c.isprintable() else " " for c in self.name)
         object.__setattr__(self, "name", " ".join(printable.split())[:_LONGEST_NAME])
 
@@ -61,9 +64,9 @@ class Mask:
             ("stop, in widths from the centre,", self.stop, 0.505, 5),
         ):
             if not low <= value <= high:
-                raise ValueError(f"the {what} must be from {low} to {high}, not {value:g}")
+                raise RequestError(f"the {what} must be from {low} to {high}, not {value:g}")
         if self.phase not in ("nonlinear", "linear"):
-            raise ValueError(f"phase is 'nonlinear' or 'linear', not {self.phase!r}")
+            raise RequestError(f"phase is 'nonlinear' or 'linear', not {self.phase!r}")
 
     def out_rate(self, channel: ChannelSpec) -> float:
         """The rate that the channel asks for, or else the lowest at which nothing aliases."""
@@ -72,7 +75,7 @@ class Mask:
         least = max(self.headroom, 0.5 + self.stop) * channel.width
         most = _MAX_OVERSAMPLING * channel.width
         if not least / _ROUNDING <= channel.out_rate <= most:
-            raise ValueError(
+            raise RequestError(
                 f"the channel {channel} is {format_hertz(channel.width)} wide, so its output rate "
                 f"must be from {format_hertz(least, 'S/s')} to {format_hertz(most, 'S/s')}, "
                 f"not {format_hertz(channel.out_rate, 'S/s')}"

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ...design.errors import RequestError
 from ...design.storage import load_design
 from ...design.toolbox.delay import group_delay
 from ...design.toolbox.weighted import Filter, Mix
@@ -35,10 +36,10 @@ class AllpassFilter(Block):
         self.design = load_design(design) if isinstance(design, str | os.PathLike) else design
         self._mix = Mix.of(self.design)
         if output not in _OUTPUTS:
-            raise ValueError(f'output is "sum", "difference" or "both", not {output!r}')
+            raise RequestError(f'output is "sum", "difference" or "both", not {output!r}')
         self._outputs = _OUTPUTS[output]
         if self._outputs[-1] >= len(self._mix.weights):
-            raise ValueError("a single all-pass has no difference: give a pair, or omit `output`")
+            raise RequestError("a single all-pass has no difference: give a pair, or omit `output`")
         self._delay = passband_delay(self._mix, self._outputs[0])
 
     def describe(self, stream: Stream) -> Stream:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from ...design.errors import RequestError
 from ...design.toolbox.weighted import Filter, Mix
 from ...design.wordlength.realization import Realization, network_of
 from ...kernels.fixed import Program, run
@@ -40,11 +41,11 @@ class FixedPointFilter(Block):
         overflow: Literal["saturate", "wrap"] = "saturate",
     ) -> None:
         if not isinstance(realization, Realization) or realization.fraction_bits is None:
-            raise ValueError("a fixed-point run takes wordlength.realize(design, ..., bits=B)")
+            raise RequestError("a fixed-point run takes wordlength.realize(design, ..., bits=B)")
         if bits not in range(4, 25):
-            raise ValueError(f"the samples have 4 to 24 bits, not {bits}")
+            raise RequestError(f"the samples have 4 to 24 bits, not {bits}")
         if rounding not in ("nearest", "zero") or overflow not in ("saturate", "wrap"):
-            raise ValueError(
+            raise RequestError(
                 'rounding is "nearest" or "zero", and overflow "saturate" or "wrap"; '
                 f"not {rounding!r} and {overflow!r}"
             )

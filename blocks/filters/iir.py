@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...design.allpass import Allpass
+from ...design.errors import RequestError
 from ...design.statespace import StateSpace, in_parts
 from ...kernels.block_iir import MOVE, NO_BUTTERFLY, IirPlan, advance, iir_cost, plan_iir
 from ...kernels.memory import aligned_zeros, readable
@@ -70,7 +71,7 @@ class BlockIir:
         """Go on with another system of the same shape, from the present state, between steps."""
         (old,), signals = self._paths, len(self._pages)
         if (system.b.shape, system.c.shape) != (old.b.shape, old.c.shape):
-            raise ValueError("a running filter can change its coefficients, but not its order")
+            raise RequestError("a running filter can change its coefficients, but not its order")
         if self._held:
             page = self._pages.reshape(signals, -1, self._parts)
             at, order = self._stride.state_at // self._parts, self._by_row(old.b.shape[1], 0)
@@ -136,7 +137,7 @@ class Branches:
     def change(self, allpasses: Sequence[Allpass], weights: ArrayLike) -> None:
         """Go on with other coefficients, from the present state."""
         if _is_complex(allpasses, weights) and not self._in_parts:
-            raise ValueError("a running filter with real coefficients cannot take complex ones")
+            raise RequestError("a running filter with real coefficients cannot take complex ones")
         self._recursion.change(self._system(allpasses, weights))
 
     def _system(self, allpasses: Sequence[Allpass], weights: ArrayLike) -> StateSpace:

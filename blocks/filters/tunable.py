@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from ...design.errors import RequestError
 from ...design.pair import AllpassPair
 from ...design.toolbox.classical import design_pair
 from ...design.toolbox.lowpass import Kind
@@ -30,7 +31,7 @@ class _Prototype:
     def tuned(self, cutoff: float, rate: float, linearized: bool = False) -> AllpassPair:
         transition = self.transition or min(self.cutoff / 4, (rate / 2 - self.cutoff) / 2)
         if (reach := max(cutoff, self.cutoff + transition)) >= rate / 2:
-            raise ValueError(
+            raise RequestError(
                 f"that filter reaches {format_hertz(reach)} from its centre, and this rate allows "
                 f"less than {format_hertz(rate / 2)}"
                 + "; for a bare array, give rate="

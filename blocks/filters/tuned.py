@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...design.errors import RequestError
 from ...design.toolbox.weighted import Filter, Mix
 from ..core.block import Block
 from ..core.stream import Samples, Stream, Streams
@@ -98,7 +99,7 @@ class Tuned(Block):
             elif stream.center:
                 hint = "; frequencies are absolute"
         if lows and frequency is not None:
-            raise ValueError(
+            raise RequestError(
                 f"{self.name}: {format_hertz(frequency)} is outside what the samples hold, "
                 f"between {format_hertz(min(lows))} and {format_hertz(max(highs))}{hint}"
             )
@@ -108,4 +109,4 @@ def check_positive(**hertz: float | None) -> None:
     """Refuse at once what no stream could make right."""
     for name, value in hertz.items():
         if value is not None and not 0 < value < math.inf:
-            raise ValueError(f"the {name} must be a positive number of Hz, not {value}")
+            raise RequestError(f"the {name} must be a positive number of Hz, not {value}")

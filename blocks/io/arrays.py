@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...design.errors import RequestError
 from ..core.node import Sink, Source
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 
@@ -34,12 +35,12 @@ class ArraySource(Source):
     ) -> None:
         array = np.asarray(samples)
         if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
-            raise ValueError(
+            raise RequestError(
                 "ArraySource takes numbers in one dimension, or a row a channel; "
                 f"got {array.dtype} of shape {array.shape}"
             )
         if chunk is not None and chunk < 1:
-            raise ValueError(f"a chunk holds at least one sample, not {chunk}")
+            raise RequestError(f"a chunk holds at least one sample, not {chunk}")
         rows = tuple(Channel(k, 0.0) for k in range(len(array))) if array.ndim == 2 else None
         start_ns = None if start_ns is None else round(start_ns)
         self.stream = Stream(rate, center, array.dtype.kind != "c", start_ns, channels=rows)
@@ -82,7 +83,7 @@ class ArraySink(Sink):
     def samples(self) -> Samples:
         """All samples joined, with nothing in the place of a gap."""
         if len({(c.stream.lane, c.samples.shape[:-1]) for c in self.chunks}) > 1:
-            raise ValueError("these channels do not make one array; read `channels` instead")
+            raise RequestError("these channels do not make one array; read `channels` instead")
         return np.concatenate([self.stream.zeros(0), *(c.samples for c in self.chunks)], axis=-1)
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...design.errors import RequestError
 from ..core.stream import Samples
 
 _NAME = re.compile(r"([cr]?)([fsiu])(8|16|24|32|64)(?:_?([lb])e)?")
@@ -33,7 +34,7 @@ class Encoding:
         """From a name such as `cu8`, `cs16`, `f32` or `ci16_be`. Only a `c` makes it complex."""
         match = _NAME.fullmatch(name.strip().lower())
         if not match or (match[2] == "f" and int(match[3]) < 32):
-            raise ValueError(
+            raise RequestError(
                 f"{name[:40]!r} is not a sample type; complex ones are cu8, cs8, cs16, cu16, "
                 "cs32, cf32 and cf64, and real ones the same without the c"
             )
@@ -79,7 +80,7 @@ class Encoding:
             out = np.empty(stored.nbytes // self.size, np.float32 if self.real else np.complex64)
         floats = out.view(np.float32)
         if floats.shape != numbers.shape:
-            raise ValueError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
+            raise RequestError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
         zero = self.zero
         if self.kind == "u" and self.bits > 24:  # In float32, weak signals would drown in `zero`.
             numbers, zero = numbers - zero, 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...design.allpass import DELAY, Allpass, Reals
 from ...design.bank.coerce import DesignLike, as_mpath, changed, phase_of
+from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.mpath import MPath
 from ...design.multirate.halfband import design_halfband
@@ -49,7 +50,7 @@ class Hilbert(Block):
 
     def describe(self, stream: Stream) -> Stream:
         if not stream.real:
-            raise ValueError(
+            raise RequestError(
                 "an analytic signal is made from real samples, and these are complex already; "
                 "a QMF parts their positive frequencies from the negative"
             )
@@ -103,7 +104,7 @@ class InverseHilbert(Block):
 
     def describe(self, stream: Stream) -> Stream:
         if stream.real:
-            raise ValueError("InverseHilbert takes complex samples, and these are real already")
+            raise RequestError("InverseHilbert takes complex samples, and these are real already")
         rate, center = stream.rate * self.interpolation, stream.center
         if self.interpolation == 2 and center is not None:
             center -= rate / 4
@@ -131,7 +132,7 @@ class InverseHilbert(Block):
 
 def _factor(name: str, by_two: bool, remedy: str) -> int:
     if by_two not in (False, True):
-        raise ValueError(f"{name} is True for a factor of 2, or False; for more, put {remedy}")
+        raise RequestError(f"{name} is True for a factor of 2, or False; for more, put {remedy}")
     return 2 if by_two else 1
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...design.allpass import Allpass, Reals
 from ...design.bank.coerce import DesignLike
+from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.mpath import MPath
 from ...design.multirate.qmf import Form, band_delays, qmf_design
@@ -104,7 +105,7 @@ class QmfAnalyzer(Block):
 def form_for(form: Form | None, stream: Stream) -> Form:
     """The form that is used on this stream."""
     if form == "complex" and stream.real:
-        raise ValueError(
+        raise RequestError(
             "a real signal's negative frequencies only mirror its positive ones: "
             "use the odd form for a low and a high half, or make it analytic"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...design.allpass import Allpass
 from ...design.bank.coerce import DesignLike
+from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design
 from ...design.statespace import StateSpace, alternating
@@ -43,7 +44,7 @@ class QmfSynthesizer(Block):
 
     def describe(self, stream: Stream) -> Stream:
         if stream.origin and stream.origin.get("split") == "bank":
-            raise ValueError("these are the channels of a bank; merge them with a Synthesizer")
+            raise RequestError("these are the channels of a bank; merge them with a Synthesizer")
         form, design = self._settled(stream)
         rate, halves = 2 * stream.rate, _halves(stream)
         offsets = np.array(half_offsets(form, stream))[halves] * rate
@@ -87,21 +88,21 @@ class QmfSynthesizer(Block):
         """What the analyzer recorded, which must agree with what the block was told."""
         origin = stream.origin if stream.origin and stream.origin.get("split") == "qmf" else {}
         if origin and origin.get("version") != ORIGIN_VERSION:
-            raise ValueError(
+            raise RequestError(
                 f"the halves were made with QMF version {origin.get('version')!r} and this "
                 f"phasebank reads version {ORIGIN_VERSION}: upgrade it"
             )
         if origin and not (origin.get("form") and isinstance(origin.get("design"), dict)):
-            raise ValueError("the record of how the halves were made is damaged: split again")
+            raise RequestError("the record of how the halves were made is damaged: split again")
         form = form_for(self._form or origin.get("form"), stream)
         if origin and form != origin["form"]:
-            raise ValueError(f"the halves were made with form={origin['form']!r}, not {form!r}")
+            raise RequestError(f"the halves were made with form={origin['form']!r}, not {form!r}")
         if not origin:
             return form, qmf_design(form, self._design, **self._specification)
         recorded = qmf_design(form, origin["design"])
         told = self._design is not None or self._specification
         if told and not _alike(qmf_design(form, self._design, **self._specification), recorded):
-            raise ValueError(
+            raise RequestError(
                 "the halves were made with another filter, so aliases would not cancel: "
                 "leave out the synthesizer's arguments"
             )
@@ -120,6 +121,6 @@ def _halves(stream: Stream) -> list[int]:
         return keys
     if len(keys) == 2:
         return [0, 1]
-    raise ValueError(
+    raise RequestError(
         f"QmfSynthesizer takes two rows, the lower half and the upper, not {len(keys) or 1}"
     )

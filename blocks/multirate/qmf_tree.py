@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...design.allpass import Allpass
 from ...design.bank.coerce import DesignLike
+from ...design.errors import RequestError
 from ...design.limits import WIDEST_PASSBAND, Phase, check_count, check_specification
 from ...design.multirate.qmf import Form, band_delays, qmf_design
 from ..core.node import Processor
@@ -69,7 +70,7 @@ class QmfTree(Processor):
         """Process the next samples. Any cutting of the input gives the same output."""
         lowest = np.asarray(samples)
         if lowest.ndim != 1:
-            raise ValueError(f"QmfTree takes one signal, not an array of shape {lowest.shape}")
+            raise RequestError(f"QmfTree takes one signal, not an array of shape {lowest.shape}")
         real = lowest.dtype.kind != "c"
         if not self._stages or (real != self.stream.real and not self._stages[0].position):
             self.start(Stream(real=real))
@@ -130,9 +131,9 @@ class QmfTree(Processor):
 
     def _new_stages(self, stream: Stream) -> list[QmfAnalyzer]:
         if stream.channels is not None:
-            raise ValueError("QmfTree takes one signal, not rows of channels")
+            raise RequestError("QmfTree takes one signal, not rows of channels")
         if form_for(self.form, stream) != "complex" and not stream.real:
-            raise ValueError('only form="complex" keeps complex samples in order of frequency')
+            raise RequestError('only form="complex" keeps complex samples in order of frequency')
         # The narrowest band that borders on a stage's crossover sets its transition. A real
         # band is only half as wide as its rate.
         most = 1 if self.octaves and stream.real else self.levels
@@ -142,7 +143,7 @@ class QmfTree(Processor):
             return [QmfAnalyzer(form=self.form, design=self._design) for _ in passbands]
         widest = WIDEST_PASSBAND if self._phase == "nonlinear" else 0.98
         if passbands[0] > widest:
-            raise ValueError(
+            raise RequestError(
                 f"{self.levels} levels at a passband of {self._passband:g} need too sharp a "
                 "first stage: take fewer levels or a narrower passband, or use Channelizer"
             )
@@ -181,5 +182,5 @@ class QmfTree(Processor):
 
 def _only(streams: Streams) -> Stream:
     if len(streams) != 1:
-        raise ValueError("QmfTree takes one signal, not channels at several rates")
+        raise RequestError("QmfTree takes one signal, not channels at several rates")
     return streams[0]

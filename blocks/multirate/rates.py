@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...design.bank.coerce import DesignLike, changed
+from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...design.limits import Phase
 from ...design.mpath import MPath
@@ -45,7 +46,7 @@ class _RateChange(Block):
                 factor, passband=passband, attenuation=attenuation, phase=phase
             )
         else:
-            raise ValueError(f"{self.name} needs a factor or a design")
+            raise RequestError(f"{self.name} needs a factor or a design")
         self._steps: list[Step] = []
         self._delay, whole = 0.0, 1
         for stage in self._stages:

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...design.errors import RequestError
 from ..core.block import Block
 from ..core.stream import Chunk, Samples, Stream
 from ..core.units import format_hertz
@@ -29,12 +30,12 @@ class Resampler(Block):
 
     def __init__(self, out_rate: float, *, rate: float | None = None) -> None:
         if not 0 < out_rate < math.inf:
-            raise ValueError(f"the output rate must be a positive number of Hz, not {out_rate}")
+            raise RequestError(f"the output rate must be a positive number of Hz, not {out_rate}")
         self.out_rate, self._rate = float(out_rate), rate
 
     def describe(self, stream: Stream) -> Stream:
         if not 1 / _MAX_DOWN <= self.out_rate / stream.rate <= _MAX_UP:
-            raise ValueError(
+            raise RequestError(
                 f"cannot resample {format_hertz(stream.rate, 'S/s')} to "
                 f"{format_hertz(self.out_rate, 'S/s')}: one step raises the rate at most "
                 f"{_MAX_UP} times, or lowers it {_MAX_DOWN} times"
@@ -99,7 +100,7 @@ class Resampler(Block):
 
     def _guess(self, samples: Samples) -> Stream:
         if self._rate is None:
-            raise ValueError("Resampler needs the rate of an array: give it rate=")
+            raise RequestError("Resampler needs the rate of an array: give it rate=")
         return super()._guess(samples)
 
     def _where_grids_meet(self) -> int:

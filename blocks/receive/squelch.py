@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...design.errors import RequestError
 from ..core.node import Processor
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
@@ -49,11 +50,13 @@ class Squelch(Processor):
         floor: float | None = None,
     ) -> None:
         if not 0 < threshold <= 200:
-            raise ValueError(f"a squelch opens from 0 to 200 dB above the noise, not {threshold:g}")
+            raise RequestError(
+                f"a squelch opens from 0 to 200 dB above the noise, not {threshold:g}"
+            )
         if not (0 <= lead <= 10 and 0 <= tail <= 3600):
-            raise ValueError(f"lead is 0 to 10 s and tail 0 to 3600 s, not {lead:g} and {tail:g}")
+            raise RequestError(f"lead is 0 to 10 s and tail 0 to 3600 s, not {lead:g} and {tail:g}")
         if floor is not None and not abs(floor) <= 200:
-            raise ValueError(f"a noise floor lies from -200 to 200 dB, not at {floor:g}")
+            raise RequestError(f"a noise floor lies from -200 to 200 dB, not at {floor:g}")
         self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
         self.open(())
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Complexes, Reals, Section
+from ..errors import RequestError
 from ..pair import AllpassPair
 
 MAX_ORDER = 61
@@ -25,7 +26,7 @@ def elliptic_lowpass(
     selectivity = edge_ratio(pass_edge, stop_edge)
     order = math.ceil(elliptic_order(selectivity, pass_ripple / stop_ripple)) | 1
     if order > MAX_ORDER:
-        raise ValueError(
+        raise RequestError(
             f"that low-pass needs order {order}, and {MAX_ORDER} is the most: "
             "widen the transition or ask for less attenuation"
         )
@@ -36,12 +37,12 @@ def elliptic_lowpass(
 def check_lowpass(pass_edge: float, stop_edge: float, ripple: float, attenuation: float) -> None:
     """Refuse what is not the specification of a low-pass."""
     if not 0 < pass_edge < stop_edge < 0.5:
-        raise ValueError(
+        raise RequestError(
             "a low-pass needs 0 < pass edge < stop edge < 0.5 cycles a sample, "
             f"not {pass_edge:g} and {stop_edge:g}"
         )
     if not 1e-12 <= ripple < attenuation <= 200:
-        raise ValueError(
+        raise RequestError(
             "a low-pass needs 0 < ripple < attenuation <= 200 dB, "
             f"not {ripple:g} and {attenuation:g}"
         )
@@ -70,7 +71,7 @@ def halfband_coefficients(count: int, passband: float) -> Reals:
     edge, order = passband / 4, 2 * count + 1
     epsilon = math.sqrt(discrimination(edge_ratio(edge, 0.5 - edge), order))
     if epsilon < 1e-100:
-        raise ValueError(
+        raise RequestError(
             f"{count} coefficients are far more than a passband of {passband:g} can use: "
             "take fewer, or ask for an attenuation"
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..allpass import DELAY, Allpass, Reals, decibels
 from ..cache import cached
+from ..errors import RequestError
 from ..mpath import band_grid
 from ..pair import AllpassPair
 from .elliptic import check_lowpass
@@ -38,7 +39,7 @@ def _design(pass_edge: float, stop_edge: float, ripple: float, attenuation: floa
     if guess < 1.5 * MAX_ORDER:
         pair = fit_lowpass(pass_edge, stop_edge, lambda f: np.full_like(f, level), guess, ripple)
     if pair is None:
-        raise ValueError(
+        raise RequestError(
             f"a linear-phase low-pass from {pass_edge:g} to {stop_edge:g} cycles a sample with "
             f"{attenuation:g} dB needs an order above {MAX_ORDER}: widen the transition, ask "
             "for less attenuation, or use nonlinear phase"

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from ..errors import RequestError
 from ..filterbank import Bank
 from ..limits import WIDEST_PASSBAND, Edges, Phase, check_choice, check_specification
 from ..mpath import MPath, Path
@@ -51,9 +52,9 @@ def as_bank(design: DesignLike, channels: int | None = None, **asked: Any) -> Ba
     ready = read_design(design) if isinstance(design, str | os.PathLike) else _ready(design)
     bank = Bank(ready) if isinstance(ready, MPath) else ready
     if not isinstance(bank, Bank):
-        raise ValueError(f"an M-path design or a bank is needed here, not {type(bank).__name__}")
+        raise RequestError(f"an M-path design or a bank is needed here, not {type(bank).__name__}")
     if channels not in (None, bank.channels):
-        raise ValueError(f"the design has {bank.channels} paths, and {channels} are needed")
+        raise RequestError(f"the design has {bank.channels} paths, and {channels} are needed")
     _check_met(bank, asked)
     return bank
 
@@ -62,7 +63,7 @@ def as_mpath(design: DesignLike, paths: int | None = None, **asked: Any) -> MPat
     """As `as_bank`, for a block that has no place for a bank's low-pass."""
     bank = as_bank(design, paths, **asked)
     if bank.lowpass is not None:
-        raise ValueError(
+        raise RequestError(
             "this design is a bank with a low-pass, which cannot be applied here: "
             "give its `prototype`, or a design with raw edges"
         )
@@ -75,7 +76,7 @@ def read_design(path: str | os.PathLike[str]) -> object:
     try:
         return _ready(content if isinstance(content, list | dict) else {})
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise RequestError(f"{path}: {error}") from None
 
 
 def _check_met(bank: Bank, asked: dict[str, Any]) -> None:
@@ -93,7 +94,7 @@ def _check_met(bank: Bank, asked: dict[str, Any]) -> None:
             figure = getattr(bank, name)
             met, has = figure >= value, f"{figure:.4g}"
         if not met:
-            raise ValueError(
+            raise RequestError(
                 f"{name}={value!r} was asked for, but the design has {name} {has}: "
                 f"leave out {name} or the design"
             )
@@ -105,6 +106,6 @@ def _ready(design: object) -> object:
             return from_dict(design)
         passband = design.get("passband", 0.8)
         if not isinstance(design["paths"], Iterable) or not isinstance(passband, int | float):
-            raise ValueError('"paths" must be a list of paths, and "passband" a number')
+            raise RequestError('"paths" must be a list of paths, and "passband" a number')
         return MPath(design["paths"], passband)
     return MPath(design) if isinstance(design, Iterable) else design

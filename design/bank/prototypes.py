@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..cache import cached
+from ..errors import RequestError
 from ..limits import (
     MAX_PATHS,
     Phase,
@@ -78,7 +79,7 @@ def _best_of_shape(shape: Shape, passband: float, phase: Phase) -> MPath:
     else:
         design = PathFit(shape, passband).build()
     if design is None:
-        raise ValueError(
+        raise RequestError(
             f"no stable filter with these sections was found at a passband of {passband:g}: "
             "ask for an attenuation instead, or for fewer sections"
         )
@@ -88,12 +89,12 @@ def _best_of_shape(shape: Shape, passband: float, phase: Phase) -> MPath:
 def _shape(paths: int, sections: int | Sequence[int], phase: Phase) -> Shape:
     orders = list(sections) if isinstance(sections, Iterable) else [sections] * paths
     if len(orders) != paths:
-        raise ValueError(f"sections has {len(orders)} entries for {paths} paths")
+        raise RequestError(f"sections has {len(orders)} entries for {paths} paths")
     most = linear.MAX_ORDER if phase == "linear" else MAX_ORDER
     order = check_count("sections", orders[0], 1, most)
     shape = Shape(paths, order, orders.count(order))
     if phase == "linear" and shape.long < paths:
-        raise ValueError("with linear phase all paths have one order: give sections as a number")
+        raise RequestError("with linear phase all paths have one order: give sections as a number")
     if orders != shape.orders.tolist():
-        raise ValueError("sections must be level or step down once by one, such as 3 3 2 2 2")
+        raise RequestError("sections must be level or step down once by one, such as 3 3 2 2 2")
     return shape

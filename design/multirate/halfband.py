@@ -4,6 +4,7 @@ from typing import Literal
 
 from ..bank.prototypes import design_mpath
 from ..bank.two_path import closed_form
+from ..errors import RequestError
 from ..limits import (
     WIDEST_PASSBAND,
     Phase,
@@ -30,7 +31,7 @@ def design_halfband(
     check_choice("kind", kind, "elliptic", "butterworth")
     if phase == "linear":
         if kind == "butterworth":
-            raise ValueError(
+            raise RequestError(
                 "a Butterworth half-band has nonlinear phase: leave out one of the two"
             )
         return design_mpath(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Reals
 from ..bank.coerce import DesignLike, as_mpath, changed
+from ..errors import RequestError
 from ..limits import WIDEST_PASSBAND, Phase, check_choice, check_specification, with_margin
 from ..mpath import MPath
 from ..storage import from_dict, load_design
@@ -32,17 +33,19 @@ def qmf_design(
     asked = changed({"passband": passband, "attenuation": attenuation, "phase": phase})
     if form != "even":
         if isinstance(design, Allpass):
-            raise ValueError('a single all-pass is the design of form="even" only')
+            raise RequestError('a single all-pass is the design of form="even" only')
         if design is not None:
             return as_mpath(design, 2, **asked)
         return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
     if design is not None:
         if asked:
-            raise ValueError(f"an all-pass takes the place of {min(asked)}: leave out one of them")
+            raise RequestError(
+                f"an all-pass takes the place of {min(asked)}: leave out one of them"
+            )
         return _even_halfband(design)
     check_specification(passband, attenuation, phase, WIDEST_PASSBAND)
     if phase == "linear":
-        raise ValueError('the even form has no linear-phase version: use form="odd"')
+        raise RequestError('the even form has no linear-phase version: use form="odd"')
     from ..toolbox.lowpass import complex_halfband
 
     return complex_halfband(passband=passband, attenuation=with_margin(attenuation))
@@ -72,10 +75,10 @@ def _even_halfband(design: object) -> Allpass:
     elif isinstance(design, dict):
         design = from_dict(design)
     if not isinstance(design, Allpass):
-        raise ValueError(f'form="even" needs one complex all-pass, not {type(design).__name__}')
+        raise RequestError(f'form="even" needs one complex all-pass, not {type(design).__name__}')
     imaginary = all(len(s) == 2 and abs(s[1].real) < 1e-9 for s in design.sections)
     if not imaginary or abs(design.gain**4 + 1) > 1e-5:
-        raise ValueError(
+        raise RequestError(
             'aliases cancel in form="even" only if every section is [1, ja] with a real, '
             "and the gain is (±1 ± j) / √2"
         )

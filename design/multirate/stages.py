@@ -12,6 +12,7 @@ from ..approximation.elliptic import elliptic_lowpass
 from ..approximation.linear_pair import linear_lowpass
 from ..bank.coerce import DesignLike, as_bank
 from ..bank.prototypes import design_mpath
+from ..errors import RequestError
 from ..limits import PASSBANDS, Phase, check_count, check_specification, with_margin
 from ..mpath import MPath
 from ..pair import AllpassPair
@@ -41,7 +42,7 @@ def design_stages(factor: int, *, passband: float, attenuation: float, phase: Ph
     if not primes:
         return []
     if primes[0] > LARGEST_PRIME:
-        raise ValueError(
+        raise RequestError(
             f"{factor} has the prime factor {primes[0]}, and {LARGEST_PRIME} is the most: "
             "take a factor near it"
         )

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..allpass import Allpass, Complexes, Reals, decay_samples, decibels
 from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
+from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
 from ..pair import AllpassPair
@@ -36,11 +37,11 @@ def plot_design(
             those that it reaches.
     """
     if rate is not None and not 0 < rate < np.inf:
-        raise ValueError(f"the rate must be a positive number of Hz, not {rate:g}")
+        raise RequestError(f"the rate must be a positive number of Hz, not {rate:g}")
     bank = Bank(design) if isinstance(design, MPath) else design
     mix = None if isinstance(bank, Bank) else Mix.of(design)
     if attenuation is not None and (mix or not 0 < attenuation < np.inf):
-        raise ValueError(
+        raise RequestError(
             "the attenuation is a positive number of dB, for a bank or an M-path filter"
         )
     file = None if path is None else picture_path(path)

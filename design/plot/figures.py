@@ -10,6 +10,8 @@ from matplotlib.backends.registry import BackendFilter, backend_registry
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from ..errors import RequestError
+
 INK, FAINT, BLUE, ORANGE = "#24292f", "#a8b0b9", "#0b62c4", "#d9480f"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Keywords for text that a user wrote, which must not be read as a formula."""
@@ -22,11 +24,11 @@ def picture_path(path: str | os.PathLike[str]) -> Path:
     """The path, if a picture can be saved there."""
     path = Path(path)
     if path.suffix.lower() not in _FORMATS:
-        raise ValueError(f"the name of a picture ends in {', '.join(_FORMATS)}; {path} does not")
+        raise RequestError(f"the name of a picture ends in {', '.join(_FORMATS)}; {path} does not")
     if path.is_dir():
-        raise ValueError(f"{path} is a folder; name a file for the picture")
+        raise RequestError(f"{path} is a folder; name a file for the picture")
     if not path.parent.is_dir():
-        raise ValueError(f"there is no folder {path.parent} for the picture; make it first")
+        raise RequestError(f"there is no folder {path.parent} for the picture; make it first")
     return path
 
 
@@ -40,11 +42,11 @@ def new_figure(width: float, height: float, *, window: bool = False) -> Figure:
     refusal = "no window can be opened here (no screen, or a Python without Tk or Qt)"
     remedy = "name a picture file instead, such as picture.png"
     if pyplot.get_backend().lower() in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE):
-        raise ValueError(f"{refusal}; {remedy}")
+        raise RequestError(f"{refusal}; {remedy}")
     try:
         return pyplot.figure(figsize=(width, height), layout="constrained")
     except ImportError:
-        raise ValueError(f"{refusal}; {remedy}") from None
+        raise RequestError(f"{refusal}; {remedy}") from None
 
 
 def save(figure: Figure, path: Path) -> None:

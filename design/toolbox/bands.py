@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..allpass import Reals, decibels
+from ..errors import RequestError
 
 Edge = float | Sequence[float]
 Ranges = Sequence[Sequence[float]]
@@ -49,7 +50,7 @@ def checked_bands(
     bands.sort(key=lambda band: band.low)
     for below, above in itertools.pairwise(bands):
         if above.low < below.high or (above.low == below.high and above.passes != below.passes):
-            raise ValueError(
+            raise RequestError(
                 f"the bands meet at {above.low * rate:g}: they must not overlap, and a pass band "
                 "and a stop band need a gap between them"
             )
@@ -70,7 +71,7 @@ def edge_ranges(pass_edge: Edge, stop_edge: Edge, rate: float) -> tuple[Ranges, 
             return [(p, q)], [(0, s), (t, top)]
         case [p, q], [s, t] if 0 < p < s < t < q < top:
             return [(0, p), (q, top)], [(s, t)]
-    raise ValueError(
+    raise RequestError(
         f"the edges {passes} and {stops} make no filter: give one of each, or two of each with "
         f"one pair inside the other, all different and between 0 and {half_the_rate(rate)}"
     )
@@ -92,20 +93,20 @@ def half_the_rate(rate: float) -> str:
 
 def check_rate(rate: float) -> None:
     if not 0 < rate < math.inf:
-        raise ValueError(f"the rate must be a positive number of Hz, not {rate}")
+        raise RequestError(f"the rate must be a positive number of Hz, not {rate}")
 
 
 def _bands(ranges: Ranges, passes: bool, limits: Decibels, rate: float) -> list[Band]:
     name, figure = ("pass", "ripple") if passes else ("stop", "attenuation")
     if not len(ranges) or any(np.shape(pair) != (2,) for pair in ranges):
-        raise ValueError(f"the {name} bands are a list of at least one (low, high), not {ranges}")
+        raise RequestError(f"the {name} bands are a list of at least one (low, high), not {ranges}")
     each = [limits] if callable(limits) else np.ravel(limits).tolist()
     if len(each) not in (1, len(ranges)):
-        raise ValueError(f"give one {figure}, or one for each of the {len(ranges)} {name} bands")
+        raise RequestError(f"give one {figure}, or one for each of the {len(ranges)} {name} bands")
     bands = []
     for (low, high), limit in zip(ranges, itertools.cycle(each)):
         if not 0 <= low < high <= rate / 2:
-            raise ValueError(
+            raise RequestError(
                 f"the {name} band {low:g} to {high:g} must rise, and lie between 0 and "
                 + half_the_rate(rate)
             )
@@ -117,7 +118,7 @@ def _curve(limit: Any, figure: str, rate: float) -> Callable[[Reals], Reals]:
     def curve(frequency: Reals) -> Reals:
         db = (limit(frequency * rate) if callable(limit) else limit) + np.zeros_like(frequency)
         if wrong := db[~((db >= 1e-12) & (db <= 200))].tolist():
-            raise ValueError(f"the {figure} must be above 0 and at most 200 dB, not {wrong[0]:g}")
+            raise RequestError(f"the {figure} must be above 0 and at most 200 dB, not {wrong[0]:g}")
         return np.asarray(db)
 
     return curve

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..approximation.elliptic import MAX_ORDER, edge_ratio, ripple_factor
+from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import Edge, edge_ranges
 from .lowpass import Kind, classical_lowpass, least_order, ripple_ratio
@@ -64,7 +65,7 @@ def _one_edge(
         lowpass = _one_edge(0.5 - pass_edge, 0.5 - stop_edge, ripple, attenuation, kind, order)
         return each_branch(lowpass, mirrored)
     if not 1e-12 <= ripple < attenuation <= 200:
-        raise ValueError(
+        raise RequestError(
             f"a filter needs 0 < ripple < attenuation <= 200 dB, not {ripple:g} and {attenuation:g}"
         )
     epsilon, selectivity = ripple_factor(ripple), edge_ratio(pass_edge, stop_edge)
@@ -72,7 +73,7 @@ def _one_edge(
     needed = math.ceil(least_order(kind, selectivity, ratio)) | 1
     if order is None:
         if needed > MAX_ORDER:
-            raise ValueError(
+            raise RequestError(
                 f"that filter needs order {needed}, and {MAX_ORDER} is the most: "
                 "widen the transition or ask for less attenuation"
             )
@@ -82,5 +83,5 @@ def _one_edge(
             epsilon * math.sqrt(ripple_ratio(kind, selectivity, needed) / ratio),
         )
     elif order not in range(1, MAX_ORDER + 1):
-        raise ValueError(f"the order is a whole number from 1 to {MAX_ORDER}, not {order}")
+        raise RequestError(f"the order is a whole number from 1 to {MAX_ORDER}, not {order}")
     return classical_lowpass(kind, int(order), float(pass_edge), float(stop_edge), epsilon)

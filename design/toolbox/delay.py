@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Reals
+from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
 from .bands import check_rate
@@ -40,7 +41,7 @@ def design_delay_equalizer(
         rate: Samples a second going into `design`.
     """
     if not 1 < reduction <= 1e4:
-        raise ValueError(f"the reduction is a factor above 1 and up to 10000, not {reduction}")
+        raise RequestError(f"the reduction is a factor above 1 and up to 10000, not {reduction}")
     frequency, delay, _ = delay_across(design, band, rate)
     ripple = least = float(np.ptp(delay))
     if ripple < 1e-5:
@@ -50,7 +51,7 @@ def design_delay_equalizer(
         least = min(least, float(np.ptp(delay + allpass.group_delay(frequency))))
         if least * reduction * 1.01 <= ripple:
             return allpass
-    raise ValueError(
+    raise RequestError(
         f"{MAX_SECTIONS} sections shrink that ripple only {ripple / least:.3g} times: "
         "ask for a smaller reduction, or for a band that ends further from the filter's edge"
     )
@@ -62,18 +63,20 @@ def delay_across(
     """Frequencies across the band and the delay at each, in output samples, and their rate."""
     check_rate(rate)
     if not isinstance(design, Filter | Bank | MPath):
-        raise ValueError(f"a design is needed here, not {type(design).__name__}")
+        raise RequestError(f"a design is needed here, not {type(design).__name__}")
     bank = Bank(design) if isinstance(design, MPath) else design
     channels = bank.channels if isinstance(bank, Bank) else 1
     rate /= channels
     if band is None and isinstance(bank, Bank):
         band = 0, rate * bank.passband / 2
     if band is None or np.shape(band) != (2,) or not 0 <= band[0] < band[1] <= rate / 2:
-        raise ValueError(f"give the band to flatten: a low and a high edge, from 0 to {rate / 2:g}")
+        raise RequestError(
+            f"give the band to flatten: a low and a high edge, from 0 to {rate / 2:g}"
+        )
     frequency = (band[0] + (band[1] - band[0]) * np.sin(np.linspace(0, np.pi / 2, 400)) ** 2) / rate
     gain = abs(design.response(frequency, channels))
     if gain.min() < 0.01 * max(gain.max(), 1):
-        raise ValueError(
+        raise RequestError(
             f"the filter stops {frequency[gain.argmin()] * rate:g}, where its delay means "
             "nothing: give a band inside its passband"
         )
@@ -81,7 +84,7 @@ def delay_across(
         group_delay(lambda f: design.response(f, channels), side * frequency) for side in (1, -1)
     )
     if abs(delay - mirror).max() > 1e-3 * (1 + abs(delay).max()):
-        raise ValueError("the filter is not real: equalise it before moving it off centre")
+        raise RequestError("the filter is not real: equalise it before moving it off centre")
     return frequency, delay, rate
 
 

@@ -16,6 +16,7 @@ from ..approximation.elliptic import (
     ripple_factor,
     sn,
 )
+from ..errors import RequestError
 from ..pair import AllpassPair
 
 Kind = Literal["elliptic", "butterworth", "chebyshev1", "chebyshev2"]
@@ -50,15 +51,15 @@ def complex_halfband(
     Its imaginary part is the high-pass. The poles are imaginary and the gain is (±1 ± j) / √2.
     """
     if not 0 < passband < 1:
-        raise ValueError(f"passband is a fraction of the spacing below 1, not {passband}")
+        raise RequestError(f"passband is a fraction of the spacing below 1, not {passband}")
     if not 3.1 <= attenuation <= 200:
-        raise ValueError(f"a half-band's attenuation lies from 3.1 to 200 dB, not {attenuation}")
+        raise RequestError(f"a half-band's attenuation lies from 3.1 to 200 dB, not {attenuation}")
     edges = passband / 4, 0.5 - passband / 4
     selectivity = edge_ratio(*edges)
     if order is None:
         order = 2 * math.ceil(least_order(kind, selectivity, ripple_factor(attenuation) ** -2) / 2)
     if order % 2 or not 0 < order <= MAX_ORDER:
-        raise ValueError(f"the order must be even and at most {MAX_ORDER}, and would be {order}")
+        raise RequestError(f"the order must be even and at most {MAX_ORDER}, and would be {order}")
     epsilon = math.sqrt(ripple_ratio(kind, selectivity, order))
     near = classical_lowpass(kind, order, *edges, epsilon).first
     gain = complex(np.sign(near.gain.real), np.sign(near.gain.imag)) / math.sqrt(2)
@@ -74,7 +75,7 @@ def conjugate(allpass: Allpass) -> Allpass:
 def least_order(kind: Kind, selectivity: float, ratio: float) -> float:
     """The order, as a fraction, that gives this ratio of the two bands' ripple factors."""
     if kind not in get_args(Kind):
-        raise ValueError(f"the kind is one of {', '.join(get_args(Kind))}, not {kind!r}")
+        raise RequestError(f"the kind is one of {', '.join(get_args(Kind))}, not {kind!r}")
     if kind == "elliptic":
         return elliptic_order(selectivity, ratio)
     if kind == "butterworth":

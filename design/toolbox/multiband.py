@@ -10,6 +10,7 @@ import numpy as np
 
 from ..allpass import DELAY, Allpass, Reals
 from ..approximation.phase_fit import lowest_order
+from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import Band, Decibels, Ranges, checked_bands
 from .staircase import Fit, Limits, fit_staircase
@@ -46,18 +47,18 @@ def design_multiband(
     """
     bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     if phase not in MAX_MULTIPLIERS:
-        raise ValueError(f'phase is "nonlinear" or "linear", not {phase!r}')
+        raise RequestError(f'phase is "nonlinear" or "linear", not {phase!r}')
     if not 1e-5 <= phase_error < 90:
-        raise ValueError(f"the phase error lies between 1e-5 and 90 degrees, not {phase_error}")
+        raise RequestError(f"the phase error lies between 1e-5 and 90 degrees, not {phase_error}")
     if delays not in range(9) or (delays and phase == "linear"):
-        raise ValueError(f"delays are 0 to 8, and only for nonlinear phase, not {delays}")
+        raise RequestError(f"delays are 0 to 8, and only for nonlinear phase, not {delays}")
     search = _Search(bands, math.radians(phase_error) if phase == "linear" else None, int(delays))
     counts = search.counts(MAX_MULTIPLIERS[phase])
     if multipliers is None:
         multipliers = search.fewest(counts)
     elif multipliers not in counts:
         listed = ", ".join(map(str, counts[:3]))
-        raise ValueError(
+        raise RequestError(
             f"these bands take {listed} ... {counts[-1]} multipliers, not {multipliers}"
         )
     pair = search.pair(int(multipliers))
@@ -79,7 +80,7 @@ class _Search:
         """The numbers of multipliers that can make the steps."""
         least = self.steps + self.delays
         if least > most:
-            raise ValueError(f"{len(self.bands)} bands are too many for {most} multipliers")
+            raise RequestError(f"{len(self.bands)} bands are too many for {most} multipliers")
         return range(least, most + 1, 1 if self.linear else 2)
 
     def fewest(self, counts: range) -> int:
@@ -92,7 +93,7 @@ class _Search:
             0 if self._hopeless(counts[-1]) else lowest_order(surplus, 4 * self.linear + 3, last)
         )
         if not place or surplus(place) < 0:
-            raise ValueError(
+            raise RequestError(
                 f"these bands need more than {counts[-1]} multipliers: widen the gaps between "
                 "them, ask for less attenuation" + (", or use nonlinear phase" * self.linear)
             )
@@ -103,7 +104,7 @@ class _Search:
         inside = abs(fit.roots) < 1
         delays = self._delays(count)
         if not np.isfinite(fit.error):
-            raise ValueError(
+            raise RequestError(
                 f"no stable filter with {count} multipliers was found for these bands: "
                 "try another number, or gaps of more equal width"
             )

@@ -5,6 +5,7 @@ import math
 from typing import overload
 
 from ..allpass import Allpass
+from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import check_rate, half_the_rate
 from .transform import rotated
@@ -38,17 +39,17 @@ def design_notch(
     """
     check_rate(rate)
     if not (0 if real else -rate / 2) <= frequency <= rate / 2:
-        raise ValueError(
+        raise RequestError(
             f"the frequency lies between {0 if real else -rate / 2:g} and "
             f"{half_the_rate(rate)}, not {frequency:g}"
         )
     if spacing is None:
         return _notch(frequency, width, real, rate)
     if not 0 < spacing <= rate or rate / spacing > 1e15:
-        raise ValueError(f"the spacing lies between 0 and the rate, {rate:g}, not {spacing:g}")
+        raise RequestError(f"the spacing lies between 0 and the rate, {rate:g}, not {spacing:g}")
     teeth = round(rate / spacing)
     if not math.isclose(teeth * spacing, rate, rel_tol=1e-9):
-        raise ValueError(
+        raise RequestError(
             f"a comb's spacing must divide the rate, {rate:g}; "
             f"the nearest to {spacing:g} that does is {rate / teeth:.12g}"
         )
@@ -63,7 +64,7 @@ def design_equalizer(
     `width` is that of the notch which an endless cut would be. The rest is as in `design_notch`.
     """
     if not abs(gain) <= 120:
-        raise ValueError(f"the gain lies between -120 and 120 dB, not {gain}")
+        raise RequestError(f"the gain lies between -120 and 120 dB, not {gain}")
     return WeightedPair(
         design_notch(frequency, width, real=real, rate=rate), 1.0, 10 ** (gain / 20)
     )
@@ -71,7 +72,7 @@ def design_equalizer(
 
 def _notch(frequency: float, width: float, real: bool, rate: float) -> AllpassPair:
     if not 1e-7 * rate <= width < rate / 2:
-        raise ValueError(
+        raise RequestError(
             f"the width must be at least {1e-7 * rate:g} and less than {rate / 2:g}, not {width:g}"
         )
     turn = cmath.exp(2j * math.pi * frequency / rate)

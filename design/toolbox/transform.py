@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..allpass import Allpass, Section
+from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import check_rate, half_the_rate
 
@@ -21,7 +22,7 @@ def tune_cutoff(
     """
     check_rate(rate)
     if not (0 < old < rate / 2 and 0 < new < rate / 2):
-        raise ValueError(
+        raise RequestError(
             f"a cutoff lies between 0 and {half_the_rate(rate)}, not {old:g} and {new:g}"
         )
     alpha = math.sin(math.pi * (old - new) / rate) / math.sin(math.pi * (old + new) / rate)
@@ -30,7 +31,7 @@ def tune_cutoff(
     try:
         return each_branch(lowpass, lambda branch: _nudged(branch, alpha))
     except ValueError:
-        raise ValueError(
+        raise RequestError(
             f"the linearized form is unstable as far as {new:g} from {old:g}: "
             "start from a nearer cutoff, or use the exact form"
         ) from None
@@ -46,7 +47,7 @@ def tune_center(
     """
     check_rate(rate)
     if not (0 < frequency < rate / 2 if real else abs(frequency) <= rate / 2):
-        raise ValueError(
+        raise RequestError(
             f"the centre lies between {0 if real else -rate / 2:g} and "
             f"{half_the_rate(rate)}, not {frequency:g}"
         )
@@ -58,7 +59,7 @@ def tune_center(
 
 def each_branch(pair: AllpassPair, change: Callable[[Allpass], Allpass]) -> AllpassPair:
     if not isinstance(pair, AllpassPair):
-        raise ValueError(f"a pair of all-passes is needed here, not {type(pair).__name__}")
+        raise RequestError(f"a pair of all-passes is needed here, not {type(pair).__name__}")
     return AllpassPair(change(pair.first), change(pair.second))
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Complexes, decay_samples
 from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
+from ..errors import RequestError
 from ..pair import AllpassPair
 from ..storage import storable
 from .lowpass import conjugate
@@ -31,7 +32,7 @@ class WeightedPair:
 
     def __post_init__(self) -> None:
         if not isinstance(self.pair, AllpassPair) or not math.isfinite(self.k1 + self.k2):
-            raise ValueError("a weighted pair is an AllpassPair and two finite weights")
+            raise RequestError("a weighted pair is an AllpassPair and two finite weights")
 
     @property
     def poles(self) -> Complexes:
@@ -57,9 +58,9 @@ class Comb:
 
     def __post_init__(self) -> None:
         if not isinstance(self.pair, AllpassPair) or not isinstance(self.stretch, int):
-            raise ValueError("a comb is an AllpassPair and a whole number of samples")
+            raise RequestError("a comb is an AllpassPair and a whole number of samples")
         if not 1 <= self.stretch <= MAX_STRETCH:
-            raise ValueError(f"a comb has 1 to {MAX_STRETCH} teeth, not {self.stretch}")
+            raise RequestError(f"a comb has 1 to {MAX_STRETCH} teeth, not {self.stretch}")
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain of the sum."""
@@ -78,7 +79,7 @@ def _(design: WeightedPair) -> tuple[Complexes, Complexes]:
 @zeros_and_poles.register
 def _(design: Comb) -> tuple[Complexes, Complexes]:
     if design.stretch * design.pair.order > MAX_ORDER:
-        raise ValueError(f"this comb's order is above {MAX_ORDER}: convert its `pair`")
+        raise RequestError(f"this comb's order is above {MAX_ORDER}: convert its `pair`")
     zeros, poles = zeros_and_poles(design.pair)
     return stretched(zeros, design.stretch), stretched(poles, design.stretch)
 
@@ -112,7 +113,7 @@ class Mix:
             case Comb(pair, stretch):
                 short = cls.of(pair)
                 return cls(short.branches, short.weights, stretch, short.conjugates)
-        raise ValueError(
+        raise RequestError(
             f"an all-pass, a pair or a comb is needed here, not {type(design).__name__}"
         )
 

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..allpass import decibels
+from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath, band_grid
 from ..toolbox.bands import Band, Decibels, Ranges, checked_bands, worst_figures
@@ -32,7 +33,7 @@ def fewest_bits(
     if not isinstance(design, MPath | Bank):
         bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     elif len(pass_bands) or len(stop_bands) or not all(map(np.isscalar, (ripple, attenuation))):
-        raise ValueError("a bank knows its bands: give only one ripple and one attenuation")
+        raise RequestError("a bank knows its bands: give only one ripple and one attenuation")
 
     def meets(trial: Realization) -> bool:
         if bands:
@@ -46,7 +47,7 @@ def fewest_bits(
         if meets(trial := quantized(exact, bits)):
             return trial
     loss, rejection = figures(exact, bands)
-    raise ValueError(
+    raise RequestError(
         f"no coefficients of up to {BITS[-1]} bits meet that: exact ones give {loss:.3g} dB of "
         f"ripple and {rejection:.1f} dB of attenuation. Design with more to spare"
     )

@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any, Literal
 
+from ..errors import RequestError
 from ..storage import to_dict
 from ..toolbox.weighted import Filter, Mix
 from .realization import Realization
@@ -20,9 +21,9 @@ def export(
     `name` begins every identifier of a C header.
     """
     if realization.bits is None:
-        raise ValueError("only quantised coefficients are exported: give `bits` to realize")
+        raise RequestError("only quantised coefficients are exported: give `bits` to realize")
     if format not in ("json", "csv", "c"):
-        raise ValueError(f'the format is "json", "csv" or "c", not {format!r}')
+        raise RequestError(f'the format is "json", "csv" or "c", not {format!r}')
     document = _document(realization)
     if format == "json":
         return json.dumps(document) + "\n"
@@ -80,7 +81,7 @@ def _csv(document: dict[str, Any]) -> str:
 
 def _header(document: dict[str, Any], name: str) -> str:
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-        raise ValueError(f"the name must be a C identifier, such as channel_filter, not {name!r}")
+        raise RequestError(f"the name must be a C identifier, such as channel_filter, not {name!r}")
     branches, upper = document["branches"], name.upper()
     stages = [stage for branch in branches for stage in branch["stages"]]
     arrays = {

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Complexes, Reals
+from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
 from ..pair import AllpassPair
@@ -113,7 +114,7 @@ def realize(
 
 def quantized(exact: Realization, bits: int) -> Realization:
     if bits not in BITS:
-        raise ValueError(f"a coefficient has {BITS[0]} to {BITS[-1]} bits, not {bits}")
+        raise RequestError(f"a coefficient has {BITS[0]} to {BITS[-1]} bits, not {bits}")
     longest = max((len(stage) for b in exact.branches for stage in b.stages), default=0)
     reaches_two = exact.structure in DIRECT_FORMS and longest == 2
     step = 2.0 ** (1 + reaches_two - bits)
@@ -125,7 +126,7 @@ def network_of(realization: Realization) -> tuple[Network, Reals]:
     design = realization.ideal
     if isinstance(design, MPath | Bank | Comb):
         part = "`pair`" if isinstance(design, Comb) else "paths one at a time"
-        raise ValueError(f"to analyse or run this {type(design).__name__}, realize its {part}")
+        raise RequestError(f"to analyse or run this {type(design).__name__}, realize its {part}")
     mix = Mix.of(design)
     real = all(branch.is_real for branch in mix.branches)
     network = Network(realization.branches, parts=1 if real else 2, complex_input=not mix.is_real)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import DELAY, Allpass, Complexes, Section
+from ..errors import RequestError
 
 Structure = Literal[
     "direct", "mitra-hirano", "wave", "one-multiplier", "two-multiplier", "normalized"
@@ -108,15 +109,17 @@ def from_coefficients(
     listed = tuple(map(tuple, stages))
     _check(structure, listed)
     if structure not in DIRECT_FORMS and not all(abs(k) < 1 for stage in listed for k in stage):
-        raise ValueError("that lattice is unstable: each coefficient must be below 1 in magnitude")
+        raise RequestError(
+            "that lattice is unstable: each coefficient must be below 1 in magnitude"
+        )
     return Allpass(Branch(structure, listed).allpass.sections, gain)
 
 
 def _check(structure: Structure, stages: Iterable[Stage]) -> None:
     if structure not in STRUCTURES:
-        raise ValueError(f"the structure is one of {', '.join(STRUCTURES)}, not {structure!r}")
+        raise RequestError(f"the structure is one of {', '.join(STRUCTURES)}, not {structure!r}")
     if structure in SIGNED_FORMS and any(a.imag for stage in stages for a in stage):
-        raise ValueError(
+        raise RequestError(
             f'the {structure} structure is for real coefficients: use "two-multiplier" '
             'or "normalized" for a complex lattice'
         )
@@ -141,7 +144,7 @@ def _lattice(allpass: Allpass) -> Stage:
     if len(allpass.sections) == 1:
         return _section_lattice(allpass.sections[0])
     if allpass.order > MAX_LATTICE:
-        raise ValueError(f"a lattice has at most {MAX_LATTICE} stages, not {allpass.order}")
+        raise RequestError(f"a lattice has at most {MAX_LATTICE} stages, not {allpass.order}")
     matrix, found = _rotations(-allpass.poles, nested=False), []
     while len(matrix) > 1:
         # Turn the states so that the output sees only the first, which is then the outer delay.

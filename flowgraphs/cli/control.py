@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...blocks.core.units import format_hertz, parse_hertz
+from ...design.errors import RequestError
 from .messages import printable
 from .values import Seconds, parse_channel
 
@@ -41,7 +42,7 @@ def control(
     from ...blocks.io.zmq.control import ask
 
     if len(values) != len(_USAGE[action]):
-        raise ValueError(f"write it as: control ADDRESS {' '.join([action, *_USAGE[action]])}")
+        raise RequestError(f"write it as: control ADDRESS {' '.join([action, *_USAGE[action]])}")
     request: dict[str, Any] = {"command": action}
     if action == "add":
         request |= parse_channel(values[0])

@@ -7,6 +7,7 @@ from typing import Any
 from cyclopts import Parameter
 
 from ...blocks.core.units import parse_hertz
+from ...design.errors import RequestError
 from .values import Decibels, Words, parse_decibels
 
 
@@ -36,7 +37,9 @@ class BandOptions:
 
     def require(self) -> None:
         if not (self.pass_band and self.stop_band):
-            raise ValueError("give at least one --pass-band LOW:HIGH and one --stop-band LOW:HIGH")
+            raise RequestError(
+                "give at least one --pass-band LOW:HIGH and one --stop-band LOW:HIGH"
+            )
 
 
 def frequencies(text: str) -> list[float]:
@@ -47,7 +50,7 @@ def frequencies(text: str) -> list[float]:
 def attenuation_unless(size: object, option: str, attenuation: float | None) -> float:
     """The dB to design for, which an option that fixes the filter's size leaves no room for."""
     if attenuation is not None and size is not None:
-        raise ValueError(f"give --attenuation or {option}: each decides the other")
+        raise RequestError(f"give --attenuation or {option}: each decides the other")
     return 80 if attenuation is None else attenuation
 
 
@@ -62,7 +65,7 @@ def _bands(texts: Sequence[str], default: float) -> tuple[list[list[float]], lis
             low, high, *own = text.split(":")
             (limit,) = map(parse_decibels, own) if own else [default]
         except ValueError:
-            raise ValueError(f"a band is LOW:HIGH or LOW:HIGH:DB, not {text!r}") from None
+            raise RequestError(f"a band is LOW:HIGH or LOW:HIGH:DB, not {text!r}") from None
         ranges.append([parse_hertz(low), parse_hertz(high)])
         limits.append(limit)
     return ranges, limits

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from ...design.errors import RequestError
 from .values import Hertz, Name
 
 Figures = Mapping[str, object]
@@ -34,19 +35,21 @@ class Output:
     def __post_init__(self) -> None:
         """Refuses what cannot be delivered, before any time is spent on the design."""
         if self.rate is not None and self.rate <= 0:
-            raise ValueError(f"--rate must be above 0, not {self.rate:g}")
+            raise RequestError(f"--rate must be above 0, not {self.rate:g}")
         if self.plot:
             from ...design.plot.figures import picture_path
 
             picture_path(self.plot)
         if self._file and self._file.suffix.lower() in (".png", ".svg", ".pdf"):
-            raise ValueError(f"-o saves the design as JSON; for a picture, use --plot {self._file}")
+            raise RequestError(
+                f"-o saves the design as JSON; for a picture, use --plot {self._file}"
+            )
         for path in filter(None, (self._file, self.plot)):
             self.check_free(path)
 
     def check_free(self, path: Path) -> None:
         if path.is_dir() or not path.parent.is_dir():
-            raise ValueError(f"cannot write {path}: name a file in a folder that exists")
+            raise RequestError(f"cannot write {path}: name a file in a folder that exists")
         if path.exists() and not self.force:
             raise FileExistsError(f"{path} exists; add --force to replace it")
 

@@ -7,6 +7,7 @@ from ...blocks.core.units import format_hertz
 from ...design.bank.coerce import read_design
 from ...design.bank.prototypes import design_mpath
 from ...design.bank.search import design_bank
+from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...design.mpath import MPath
 from ...design.multirate.halfband import design_halfband, harris_estimate
@@ -117,7 +118,9 @@ def _orders(text: str) -> int | list[int]:
     try:
         orders = [int(word) for word in text.split(",")]
     except ValueError:
-        raise ValueError(f"--sections is a number or a list like 3,3,2,2,2, not {text!r}") from None
+        raise RequestError(
+            f"--sections is a number or a list like 3,3,2,2,2, not {text!r}"
+        ) from None
     return orders if len(orders) > 1 else orders[0]
 
 

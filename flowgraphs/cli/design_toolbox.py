@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from ...design.allpass import Allpass
 from ...design.bank.coerce import read_design
+from ...design.errors import RequestError
 from ...design.pair import AllpassPair
 from ...design.toolbox.bands import checked_bands, edge_ranges, worst_figures
 from ...design.toolbox.classical import design_pair
@@ -85,7 +86,7 @@ def multiband(
     bands = bands or BandOptions()
     bands.require()
     if phase != "linear" and phase_error != 1.0:
-        raise ValueError("--phase-error needs --phase linear; add that, or leave it out")
+        raise RequestError("--phase-error needs --phase linear; add that, or leave it out")
     wanted = bands.specification(rate)
     design = design_multiband(
         **wanted, phase=phase, phase_error=phase_error, delays=delays, multipliers=multipliers
@@ -172,12 +173,12 @@ def tunable(
     output, rate = ready(output)
     design: Any = read_design(file)
     if cutoff is None and frequency is None:
-        raise ValueError("give --cutoff OLD:NEW, --frequency, or both")
+        raise RequestError("give --cutoff OLD:NEW, --frequency, or both")
     if (linearized and cutoff is None) or (iq and frequency is None):
-        raise ValueError("--linearized goes with --cutoff, and --complex with --frequency")
+        raise RequestError("--linearized goes with --cutoff, and --complex with --frequency")
     if cutoff is not None:
         if len(change := frequencies(cutoff)) != 2:
-            raise ValueError(f"--cutoff takes OLD:NEW, such as 3k:2k, not {cutoff!r}")
+            raise RequestError(f"--cutoff takes OLD:NEW, such as 3k:2k, not {cutoff!r}")
         design = tune_cutoff(design, *change, linearized=linearized, rate=rate)
     if frequency is not None:
         design = tune_center(design, frequency, real=not iq, rate=rate)

@@ -7,6 +7,7 @@ from cyclopts import Parameter
 
 from ...design import wordlength
 from ...design.bank.coerce import read_design
+from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...design.mpath import MPath
 from ...design.toolbox.bands import checked_bands
@@ -51,14 +52,14 @@ def quantize(
     if export:
         _check_export(export, output)
     if name != "filter" and not (export and export.suffix.lower() == ".h"):
-        raise ValueError("--name needs --export with a .h file; leave it out")
+        raise RequestError("--name needs --export with a .h file; leave it out")
     design: Any = read_design(file)
     bands = bands or BandOptions()
     is_bank, wanted = isinstance(design, MPath | Bank), bands.specification(rate)
     if is_bank:
         refuse(given(bands) & {"pass_band", "stop_band"}, "a filter, as a bank knows its bands")
     if bits is not None and (limits := given(bands) & {"ripple", "attenuation"}):
-        raise ValueError(f"give --{min(limits)} or --bits: each decides the other")
+        raise RequestError(f"give --{min(limits)} or --bits: each decides the other")
     has_bands = not is_bank and bool(bits is None or bands.pass_band or bands.stop_band)
     if has_bands:
         bands.require()
@@ -83,7 +84,7 @@ def quantize(
 
 def _check_export(path: Path, output: Output) -> None:
     if path.suffix.lower() not in _FORMATS:
-        raise ValueError(f"--export writes a {', '.join(_FORMATS)} file, not {path}")
+        raise RequestError(f"--export writes a {', '.join(_FORMATS)} file, not {path}")
     if output.output and Path(output.output).resolve() == path.resolve():
-        raise ValueError("-o and --export name the same file; give each its own")
+        raise RequestError("-o and --export name the same file; give each its own")
     output.check_free(path)

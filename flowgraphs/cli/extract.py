@@ -9,6 +9,7 @@ from pathlib import Path
 from cyclopts import Parameter
 
 from ... import blocks
+from ...design.errors import RequestError
 from .job import Job
 from .messages import say
 from .notch_options import NotchOptions
@@ -75,11 +76,11 @@ def extract(
     channels = [blocks.ChannelSpec(**parse_channel(text, width)) for text in channel]
     channels += blocks.read_plan(plan, width=width) if plan else []
     if not (channels or job.control):
-        raise ValueError("name the channels with --channel FREQ:WIDTH or --plan FILE")
+        raise RequestError("name the channels with --channel FREQ:WIDTH or --plan FILE")
     if not (job.output or explain):
-        raise ValueError("say where the channels go with -o, such as -o channels")
+        raise RequestError("say where the channels go with -o, such as -o channels")
     if job.control and parallel.asked:
-        raise ValueError("--control changes one running stream; leave out --jobs and --scheduler")
+        raise RequestError("--control changes one running stream; leave out --jobs and --scheduler")
     extractor = blocks.Extractor(
         channels,
         out_rate=out_rate,
@@ -122,7 +123,7 @@ def _stream(source: "blocks.Source", *, peek: bool) -> "blocks.Stream":
     if streams := source.streams():
         return streams[0]
     if not peek:
-        raise ValueError("only its samples can tell this source's rate; use --explain without -o")
+        raise RequestError("only its samples can tell this source's rate; use --explain without -o")
     for chunk in source.chunks():
         return chunk.stream
-    raise ValueError("the source ended before it told its rate")
+    raise RequestError("the source ended before it told its rate")

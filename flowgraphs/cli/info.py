@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...blocks.core.units import format_hertz
+from ...design.errors import RequestError
 from .job import Input, is_live
 from .messages import printable
 from .radio_options import is_radio
@@ -36,7 +37,7 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
         facts, lack = report.of_recording(source, **input.common(), **input.read.arguments())
     print(json_text.dumps(facts, indent=2) if json else "\n".join(_lines(facts)))
     if lack:
-        raise ValueError(lack)
+        raise RequestError(lack)
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ... import blocks
+from ...design.errors import RequestError
 from .job import Job
 from .values import SourceName
 
@@ -26,11 +27,13 @@ def merge(
 
     def choose(stream: blocks.Stream) -> blocks.Processor:
         if stream.channels is None:
-            raise ValueError(f"{source} holds one signal; give the folder that holds the channels")
+            raise RequestError(
+                f"{source} holds one signal; give the folder that holds the channels"
+            )
         if (stream.origin or {}).get("split") != "qmf":
             return (blocks.ExactSynthesizer if exact else blocks.Synthesizer)(design=design)
         if exact:
-            raise ValueError("--exact is for a split with raw edges; QMF halves merge without it")
+            raise RequestError("--exact is for a split with raw edges; QMF halves merge without it")
         return blocks.QmfSynthesizer(design=design)
 
     channels = job.open(source)

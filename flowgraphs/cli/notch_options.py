@@ -8,6 +8,7 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...blocks.core.units import parse_hertz
+from ...design.errors import RequestError
 from .values import Words
 
 
@@ -28,5 +29,5 @@ class NotchOptions:
 def _frequency_and_width(text: str) -> tuple[float, float]:
     parts = text.split(":")
     if len(parts) != 2:
-        raise ValueError(f"--notch takes FREQ:WIDTH, such as 433.95M:500, not {text!r}")
+        raise RequestError(f"--notch takes FREQ:WIDTH, such as 433.95M:500, not {text!r}")
     return parse_hertz(parts[0]), parse_hertz(parts[1])

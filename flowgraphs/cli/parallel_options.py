@@ -11,6 +11,7 @@ from pathlib import Path
 from cyclopts import Parameter
 
 from ... import blocks
+from ...design.errors import RequestError
 from .job import Job, is_live
 from .messages import say
 from .running import run_graph
@@ -37,7 +38,7 @@ class ParallelOptions:
             what = "--jobs and --scheduler work" if self.asked else "a batch works"
             for name in (*names, job.output):
                 if name == "-" or is_live(name):
-                    raise ValueError(f"{what} from files to files, and {name} is a stream")
+                    raise RequestError(f"{what} from files to files, and {name} is a stream")
         if self.scheduler is not None:
             names = tuple(str(Path(name).absolute()) for name in names)
         return [job.open(name) for name in names]
@@ -73,7 +74,7 @@ def _batch(job: Job, sources: Sequence[blocks.Source]) -> list[Job]:
         assert isinstance(source, blocks.FileSource)
         stem = source.path.stem.casefold()
         if stem in paths:
-            raise ValueError(
+            raise RequestError(
                 f"{paths[stem]} and {source.path} would share an output; give only one"
             )
         paths[stem] = source.path

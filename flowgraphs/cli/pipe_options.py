@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ... import blocks
+from ...design.errors import RequestError
 from .messages import say
 from .unused import given, refuse
 from .values import Hertz, Seconds
@@ -97,7 +98,7 @@ class OutletOptions:
         sink: blocks.ZmqSink | blocks.GnuRadioSink
         if self.to_gnuradio:
             if self.pipe_mode:
-                raise ValueError("leave out --pipe-mode: pull is lossless and sub a broadcast")
+                raise RequestError("leave out --pipe-mode: pull is lossless and sub a broadcast")
             block = self.to_gnuradio
             sink = blocks.GnuRadioSink(address, block=block, tags=tags, bind=bind, access=access)
         else:

@@ -9,6 +9,7 @@ from typing import Literal
 from cyclopts import Parameter
 
 from ... import blocks
+from ...design.errors import RequestError
 from .values import Hertz, Whole, parse_decibels
 
 PREFIX = "soapy:"
@@ -82,7 +83,9 @@ class TransmitOptions:
 
     def sink(self, name: str) -> blocks.Sink:
         if not self.transmit:
-            raise ValueError(f"-o {name} puts a signal on the air; add --transmit if you mean that")
+            raise RequestError(
+                f"-o {name} puts a signal on the air; add --transmit if you mean that"
+            )
         return blocks.SoapySink(
             name.removeprefix(PREFIX),
             transmit=True,
@@ -102,7 +105,7 @@ def _pairs(texts: Iterable[str]) -> dict[str, str]:
     for text in texts:
         key, equals, value = text.partition("=")
         if not (equals and key.strip()):
-            raise ValueError(f"{text!r} is not a setting; write it like biastee=true")
+            raise RequestError(f"{text!r} is not a setting; write it like biastee=true")
         pairs[key.strip()] = value.strip()
     return pairs
 
@@ -117,6 +120,6 @@ def _gain(text: str | None) -> float | dict[str, float] | Literal["auto"] | None
             return {name: parse_decibels(value) for name, value in _pairs(text.split(",")).items()}
         return parse_decibels(text)
     except ValueError:
-        raise ValueError(
+        raise RequestError(
             f"{text!r} is not a gain; write it like 30, LNA=20,VGA=10 or auto"
         ) from None

@@ -13,6 +13,7 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...blocks.core.units import format_hertz, parse_hertz
+from ...design.errors import RequestError
 from .filter_options import FilterOptions
 from .job import Job
 from .notch_options import NotchOptions
@@ -37,9 +38,9 @@ class GridOptions:
 
     def __post_init__(self) -> None:
         if (self.channels is None) == (self.spacing is None):
-            raise ValueError("give one of --channels M and --spacing HZ")
+            raise RequestError("give one of --channels M and --spacing HZ")
         if self.spacing is not None and self.spacing <= 0:
-            raise ValueError(f"--spacing must be above 0 Hz, not {format_hertz(self.spacing)}")
+            raise RequestError(f"--spacing must be above 0 Hz, not {format_hertz(self.spacing)}")
 
     def block(self, stream: blocks.Stream, filters: FilterOptions) -> blocks.Processor:
         count = stream.rate / self.spacing if self.spacing else self.channels or 0
@@ -63,11 +64,11 @@ class GridOptions:
         hertz, center, spacing = parse_hertz(word), stream.center or 0.0, stream.rate / count
         if abs(hertz - center) > stream.rate / 2:
             low, high = (format_hertz(center + side * stream.rate / 2) for side in (-1, 1))
-            raise ValueError(f"--only {word} is no channel's number, nor within {low} to {high}")
+            raise RequestError(f"--only {word} is no channel's number, nor within {low} to {high}")
         number = round((hertz - center - self.offset) / spacing)
         nearest = center + self.offset + number * spacing
         if abs(hertz - nearest) > spacing / 4:
-            raise ValueError(
+            raise RequestError(
                 f"no channel is centred near --only {word}: the nearest is at "
                 f"{format_hertz(nearest)}; move the grid with --offset, or use phasebank extract"
             )
@@ -85,7 +86,7 @@ class GridOptions:
         )
         fact = f"{format_hertz(spacing)} does not divide {format_hertz(stream.rate)}"
         if filters.edges == "raw" or filters.design or self.ring_out:
-            raise ValueError(
+            raise RequestError(
                 f"{fact}, as raw edges, --design and --ring-out need; "
                 f"the nearest spacings that do are {nearest}"
             )
@@ -110,7 +111,7 @@ def _check_spacing(spacing: float, rate: float) -> None:
     from ...design.limits import MAX_PATHS
 
     if not rate / MAX_PATHS <= spacing <= rate / 2:
-        raise ValueError(
+        raise RequestError(
             f"at a rate of {format_hertz(rate)}, --spacing must be from "
             f"{format_hertz(rate / MAX_PATHS)} to {format_hertz(rate / 2)}, "
             f"not {format_hertz(spacing)}"

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from cyclopts import Parameter
 
 from ...blocks.core.units import format_hertz
+from ...design.errors import RequestError
 from .messages import say
 from .values import Decibels
 
@@ -32,7 +33,7 @@ class SquelchOptions:
         """The blocks to put last in the chain. The active channels are listed afterwards."""
         if self.squelch is None:
             if self.squelch_floor is not None:
-                raise ValueError("--squelch-floor needs --squelch, the dB above it that count")
+                raise RequestError("--squelch-floor needs --squelch, the dB above it that count")
             yield []
             return
         from ...blocks.receive.squelch import Squelch

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
+from ...design.errors import RequestError
+
 
 def given(options: Any) -> set[str]:
     """The fields of a group of options that are not at their defaults."""
@@ -12,4 +14,4 @@ def given(options: Any) -> set[str]:
 
 def refuse(names: Collection[str], needed: str) -> None:
     if names:
-        raise ValueError(f"--{min(names).replace('_', '-')} needs {needed}; leave it out")
+        raise RequestError(f"--{min(names).replace('_', '-')} needs {needed}; leave it out")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ...blocks.core.units import parse_hertz
+from ...design.errors import RequestError
 
 _UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 _SPAN = re.compile(r"((?:\d{1,9}:){0,2})((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
@@ -17,7 +18,7 @@ def parse_channel(text: str, width: float | None = None) -> dict[str, Any]:
     name, _, numbers = text.rpartition("=")
     parts = numbers.split(":")
     if len(parts) > 3 or (len(parts) < 2 and width is None):
-        raise ValueError(f"a channel is FREQ:WIDTH, such as 161.975M:25k, not {text!r}")
+        raise RequestError(f"a channel is FREQ:WIDTH, such as 161.975M:25k, not {text!r}")
     hertz = zip(("frequency", "width", "out_rate"), map(parse_hertz, parts), strict=False)
     return {"name": name, "width": width, **dict(hertz)}
 
@@ -26,13 +27,13 @@ def parse_decibels(text: str) -> float:
     try:
         return float(text.lower().removesuffix("db"))
     except ValueError:
-        raise ValueError(f"{text!r} is not a level; write it like 60 or 60dB") from None
+        raise RequestError(f"{text!r} is not a level; write it like 60 or 60dB") from None
 
 
 def _seconds(text: str) -> float:
     match = _SPAN.fullmatch(text.strip().lower())
     if not match or match[3] not in _UNITS or (match[1] and match[3]):
-        raise ValueError(
+        raise RequestError(
             f"{text!r} is not a length of time; write it like 2.5, 200ms, 3min or 1:30"
         )
     larger = 0
@@ -46,24 +47,24 @@ def _whole(text: str) -> int:
     try:
         return int(text)
     except ValueError:
-        raise ValueError(f"{text!r} is not a whole number") from None
+        raise RequestError(f"{text!r} is not a whole number") from None
 
 
 def _fraction(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise ValueError(f"{text!r} is not a fraction; write it like 0.8") from None
+        raise RequestError(f"{text!r} is not a fraction; write it like 0.8") from None
 
 
 def _name(text: str) -> str:
     """A lone hyphen is a name, which lets the parser take a stray option for one too."""
     if re.match(r"--?[A-Za-z]", text):
-        raise ValueError(
+        raise RequestError(
             f"{text} stands where a name belongs: an unknown option, or a missing name"
         )
     if text.partition("://")[0] not in (text, "tcp", "ipc") and not text.startswith("soapy:"):
-        raise ValueError(f"{text} cannot be reached; a pipe is tcp://HOST:PORT or ipc://PATH")
+        raise RequestError(f"{text} cannot be reached; a pipe is tcp://HOST:PORT or ipc://PATH")
     return text
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ... import blocks
+from ...design.errors import RequestError
 from .job import Input
 from .running import run_chain
 from .values import Hertz, Seconds, SourceName, Whole
@@ -47,14 +48,14 @@ def view(
         history: Show only the last so much of the stream. A live window shows 10 s.
     """
     if channels is not None and (spacing is not None or channels < 1):
-        raise ValueError("give the grid as --channels, which is 1 or more, or as --spacing")
+        raise RequestError("give the grid as --channels, which is 1 or more, or as --spacing")
     if width is not None and not plan:
-        raise ValueError("--width is that of a plan's channels; give --plan, or leave it out")
+        raise RequestError("--width is that of a plan's channels; give --plan, or leave it out")
     node = (input or Input()).open(source)
     if channels:
         streams = node.streams()
         if not streams:
-            raise ValueError("this source does not tell its rate in advance; use --spacing")
+            raise RequestError("this source does not tell its rate in advance; use --spacing")
         spacing = streams[0].rate / channels
     sink = blocks.ViewSink(
         output,

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...blocks import ArraySink, ArraySource, Channelizer, FileSink, FileSource
+from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
 from .band import CENTER, RATE, SIGNALS, busy_band
 from .picture import draw
@@ -29,7 +30,7 @@ def make_demo(folder: Path, *, force: bool = False) -> None:
 def _claim(folder: Path, force: bool) -> None:
     """Refuse before anything is written, so that no half of a demo is left."""
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; name a folder with -o")
+        raise RequestError(f"{folder} is a file; name a folder with -o")
     band = folder / BAND
     for path in (band, band.with_suffix(".sigmf-data"), folder / CHANNELS, folder / PICTURE):
         if path.exists() and not force:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
 from ...blocks.core.stream import Chunk, Streams
+from ...design.errors import RequestError
 
 
 class Chain:
@@ -28,7 +29,7 @@ class Chain:
         for processor, rate in zip(self._processors, self._rates, strict=False):
             samples = processor.settling(db)
             if samples is None:
-                raise ValueError(
+                raise RequestError(
                     f"{processor.name} depends on all that came before, so the recording cannot "
                     "be cut into segments; leave it out, or run without --jobs and --scheduler"
                 )

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 from ...blocks.core.node import Node, Processor
 from ...blocks.io.files.sink import FileSink
 from ...blocks.io.files.source import FileSource
+from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
 from ..runtime.status import Status
 from .pools import pool
@@ -46,9 +47,9 @@ class ParallelGraph(Flowgraph):
     ) -> None:
         super().__init__()
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-            raise ValueError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}")
+            raise RequestError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}")
         if segment is not None and not 0 < segment < math.inf:
-            raise ValueError(f"a segment is a positive number of seconds, not {segment}")
+            raise RequestError(f"a segment is a positive number of seconds, not {segment}")
         self._jobs = jobs or (_cores() if scheduler is None else 2)
         self._scheduler, self._segment = scheduler, segment
         self._tasks: list[Task] = []
@@ -62,12 +63,12 @@ class ParallelGraph(Flowgraph):
         """Add a recording, the blocks that it passes, and its sink."""
         source, *middle, sink = nodes if len(nodes) > 1 else (None, None)
         if not isinstance(source, FileSource) or not isinstance(sink, FileSink):
-            raise ValueError("segments are cut from a recording and written to files")
+            raise RequestError("segments are cut from a recording and written to files")
         if self._scheduler is not None and not source.path.is_absolute():
-            raise ValueError(f"workers need an absolute path, such as {source.path.absolute()}")
+            raise RequestError(f"workers need an absolute path, such as {source.path.absolute()}")
         output = sink.path.resolve()
         if output in self._outputs:
-            raise ValueError(f"{sink.path} is the output of another chain; name another")
+            raise RequestError(f"{sink.path} is the output of another chain; name another")
         task = Task(source, [n for n in middle if isinstance(n, Processor)], sink)
         super().connect(*nodes)
         self._tasks.append(task)
@@ -78,7 +79,7 @@ class ParallelGraph(Flowgraph):
         if self.running:
             raise RuntimeError("the graph is running already")
         if not self._tasks:
-            raise ValueError("the graph is empty; connect a source to a sink")
+            raise RequestError("the graph is empty; connect a source to a sink")
         self._stopping.clear()
         self._over.clear()
         threading.Thread(target=self._lead, name="segments", daemon=True).start()

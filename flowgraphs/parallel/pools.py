@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
+from ...design.errors import RequestError
+
 _CONNECT_SECONDS = 5
 
 
@@ -19,11 +21,11 @@ def pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
         from distributed import Client
         from distributed.comm.addressing import get_address_host_port
     except ImportError:
-        raise ValueError("a scheduler needs Dask: pip install 'phasebank[cluster]'") from None
+        raise RequestError("a scheduler needs Dask: pip install 'phasebank[cluster]'") from None
     try:
         get_address_host_port(scheduler)
     except ValueError:
-        raise ValueError(f"{scheduler!r} is not an address such as tcp://HOST:8786") from None
+        raise RequestError(f"{scheduler!r} is not an address such as tcp://HOST:8786") from None
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:

@@ -11,6 +11,7 @@ from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
 from ...blocks.io.files.sink import FileSink
 from ...blocks.io.files.source import FileSource
+from ...design.errors import RequestError
 from .chain import Chain
 from .filler import Room
 from .layout import Span, cuts, outputs_of, segment_count, shares
@@ -33,7 +34,7 @@ class Task:
         self.source, self.sink, self._processors = copy.copy(source), sink, processors
         sink._spare(source)
         if len(source.streams()) > 1:
-            raise ValueError(f"the channels of {source.path} differ in timing; name one of them")
+            raise RequestError(f"the channels of {source.path} differ in timing; name one of them")
         self._inputs = [Span(at, at + n, stream, lost) for at, n, stream, lost in source._spans()]
         with closing(self._chain()) as chain:
             self._lead = chain.settling(SETTLED_DB)

@@ -12,6 +12,7 @@ from typing import Self
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Streams
+from ...design.errors import RequestError
 from .run import Run
 from .status import Status
 
@@ -38,7 +39,7 @@ class Flowgraph:
         if self.running:
             raise RuntimeError("a running graph cannot be rewired; stop it and wait first")
         if len(nodes) < 2:
-            raise ValueError("connect takes two nodes or more")
+            raise RequestError("connect takes two nodes or more")
         for node in nodes:
             if not isinstance(node, Source | Processor | Sink):
                 raise TypeError(
@@ -53,11 +54,11 @@ class Flowgraph:
         feeders = dict(self._feeders)
         for feeder, node in pairwise(nodes):
             if isinstance(feeder, Sink):
-                raise ValueError(f"{feeder.name} is a sink, so nothing can follow it")
+                raise RequestError(f"{feeder.name} is a sink, so nothing can follow it")
             if isinstance(node, Source):
-                raise ValueError(f"{node.name} is a source, so nothing can feed it")
+                raise RequestError(f"{node.name} is a source, so nothing can feed it")
             if feeders.setdefault(node, feeder) is not feeder:
-                raise ValueError(f"{node.name} already has an input; make another {node.name}")
+                raise RequestError(f"{node.name} already has an input; make another {node.name}")
         _inputs(_in_order(feeders))
         self._feeders = feeders
         return self
@@ -74,12 +75,12 @@ class Flowgraph:
             raise RuntimeError("the graph is running already")
         feeders = _in_order(self._feeders)
         if not feeders:
-            raise ValueError("the graph is empty; connect a source to a sink")
+            raise RequestError("the graph is empty; connect a source to a sink")
         for node, feeder in feeders.items():
             if feeder is None and not isinstance(node, Source):
-                raise ValueError(f"nothing feeds {node.name}; connect a source to it")
+                raise RequestError(f"nothing feeds {node.name}; connect a source to it")
             if not isinstance(node, Sink) and node not in feeders.values():
-                raise ValueError(f"the output of {node.name} goes nowhere; connect a sink to it")
+                raise RequestError(f"the output of {node.name} goes nowhere; connect a sink to it")
         for source, sink in product(feeders, repeat=2):
             if isinstance(source, Source) and isinstance(sink, Sink):
                 sink._spare(source)
@@ -161,7 +162,7 @@ def _in_order(feeders: dict[Node, Node]) -> dict[Node, Node | None]:
     for feeder in order:
         order.extend(node for node in feeders if feeders[node] is feeder)
     if looped := [node.name for node in feeders if node not in order]:
-        raise ValueError(f"{looped[0]} would feed itself; a graph cannot hold a loop")
+        raise RequestError(f"{looped[0]} would feed itself; a graph cannot hold a loop")
     return {node: feeders.get(node) for node in order}
 
 

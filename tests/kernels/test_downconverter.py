@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks.extract.coarse import start_bank
-from phasebank.blocks.extract.planner import Tap
+from phasebank.blocks.extract.planner import CoarseStage
 from phasebank.blocks.extract.spec import Mask
 from support.signals import error_db, noise, through
 
@@ -11,7 +11,7 @@ from support.signals import error_db, noise, through
 @pytest.mark.parametrize(("offset", "attenuation"), [(0, 80), (0.00371, 80), (-0.0052, 110)])
 def test_against_mixing_and_filtering_in_double_precision(size, offset, attenuation):
     start, samples = 10**6 * size + 1, noise(60 * size - 1)
-    bank = start_bank(Tap(size, offset, 1), 1.0, Mask(attenuation), start)
+    bank = start_bank(CoarseStage(size, offset, 1), 1.0, Mask(attenuation), start)
     cuts = np.cumsum([0, 1, size - 1, 0, 3 * size + 1, size, 17 * size - 2])
     parts = zip(np.split(samples, cuts[1:]), start + cuts, strict=True)
     got = np.hstack([bank(part, int(index)) for part, index in parts])[0]

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ....design.errors import RequestError
 from ...core.node import Sink
 from ...core.stream import Chunk, Stream, Streams
 from ...extract.spec import ChannelSpec
@@ -56,12 +57,12 @@ class ViewSink(Sink):
         from ....design.plot.figures import picture_path
 
         if bins is not None and (not _FEWEST_BINS <= bins <= _MAX_BINS or bins % 2):
-            raise ValueError(f"bins is an even number, {_FEWEST_BINS} to {_MAX_BINS}, not {bins}")
+            raise RequestError(f"bins is an even number, {_FEWEST_BINS} to {_MAX_BINS}, not {bins}")
         for what, value in (("spacing", spacing), ("history", history)):
             if value is not None and not 0 < value < math.inf:
-                raise ValueError(f"the {what} must be a positive number, not {value:g}")
+                raise RequestError(f"the {what} must be a positive number, not {value:g}")
         if offset and not (spacing and math.isfinite(offset)):
-            raise ValueError("an offset is a number of Hz that shifts a grid; give a spacing too")
+            raise RequestError("an offset is a number of Hz that shifts a grid; give a spacing too")
         self.path = None if path is None else picture_path(path)
         self._bins, self._history, self._title, self._force = bins, history, title, force
         self._spacing, self._offset = spacing, offset
@@ -105,7 +106,7 @@ class ViewSink(Sink):
         if not self._dismissed and not (self._meter and self._meter.frames):
             least = f"{self._meter.size} " if self._meter else ""
             remedy = "; fewer bins need fewer" if isinstance(self._meter, SpectrumMeter) else ""
-            raise ValueError(
+            raise RequestError(
                 f"nothing to draw: the stream ended without {least}samples in a row{remedy}"
             )
 
@@ -146,7 +147,7 @@ class ViewSink(Sink):
             self._meter = SpectrumMeter(stream, self._bins or _USUAL_BINS, span)
             self._check_marks(stream)
         elif self._spacing or self._marks or self._bins:
-            raise ValueError(
+            raise RequestError(
                 "a grid, a plan or bins are for the spectrum of a band, and these are channels "
                 "already; leave that out, or view one of them, as with --row"
             )

@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from ....design.errors import RequestError
 from .readings import Reading
 
 _READY = b"phasebank window ready\n"
@@ -36,7 +37,7 @@ class Window:
         answer = self._requests.readline()
         if answer != _READY:
             self._release()
-            raise ValueError(answer.decode(errors="replace").strip() or "the window did not open")
+            raise RequestError(answer.decode(errors="replace").strip() or "the window did not open")
         threading.Thread(target=self._feed, name="window", daemon=True).start()
 
     def _feed(self) -> None:

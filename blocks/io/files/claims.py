@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from ....design.errors import RequestError
 from .readers.sigmf import DATA, META, listed
 from .targets import Target
 from .writers.writer import Mark
@@ -31,7 +32,9 @@ class Permission:
             if path.is_dir():
                 raise FileExistsError(f"{path} is a folder; name another output")
             if path.exists() and _identity(path) in self._spared:
-                raise ValueError(f"{path} is the input, and cannot be the output too; name another")
+                raise RequestError(
+                    f"{path} is the input, and cannot be the output too; name another"
+                )
         if existing and not self._force:
             more = f" and {len(existing) - 1} more exist" if existing[1:] else " exists"
             raise FileExistsError(
@@ -68,11 +71,11 @@ def prepare_folder(folder: Path) -> None:
         if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, "Permission denied")
     except (FileExistsError, NotADirectoryError):
-        raise ValueError(f"a file is in the way of the folder {folder}; name another") from None
+        raise RequestError(f"a file is in the way of the folder {folder}; name another") from None
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise
-        raise ValueError(f"cannot write in {folder}: {error.strerror}; name another") from None
+        raise RequestError(f"cannot write in {folder}: {error.strerror}; name another") from None
 
 
 def _identity(path: Path) -> tuple[int, int]:

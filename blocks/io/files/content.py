@@ -13,6 +13,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ....design.errors import RequestError
+
 STDIO = Path("-")
 HEADER_LIMIT = 1 << 20
 """The most bytes in one part of a header, and in all that precedes the samples in a pipe."""
@@ -53,11 +55,13 @@ class Pipe:
         self._seen = b""
         self._ended = False
         if path == STDIO and (sys.stdin is None or sys.stdin.isatty()):
-            raise ValueError("nothing is piped into standard input; pipe samples in or name a file")
+            raise RequestError(
+                "nothing is piped into standard input; pipe samples in or name a file"
+            )
 
     def read(self, offset: int, count: int) -> bytes:
         if offset + count > 2 * HEADER_LIMIT:
-            raise ValueError("its header is too long for a pipe; save it as a file first")
+            raise RequestError("its header is too long for a pipe; save it as a file first")
         while len(self._seen) < offset + count and self._wait(None):
             more = os.read(self._open(), max(offset + count - len(self._seen), _HEAD))
             self._seen += more

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Streams
 from .claims import Permission, in_the_way, prepare_folder, with_metadata
 from .gather import Batch
@@ -79,7 +80,7 @@ class Outputs:
         key = _key(mark)
         old = self._current.get(key)
         if self._current and self.target.form != "folder":
-            raise ValueError(
+            raise RequestError(
                 f"{self.target.path} holds one channel at one rate, and now there is another; "
                 "name a folder"
             )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ....design.errors import RequestError
 from ...core.node import Source
 from ...core.stream import Stream
 from .content import Pipe
@@ -70,7 +71,7 @@ def of_live(source: Source, format: str) -> dict[str, Any]:
         if streams is None and (chunk := next(source.chunks(), None)):
             streams = (chunk.stream,)
     if not streams:
-        raise ValueError("the stream ended before its first sample")
+        raise RequestError("the stream ended before its first sample")
     facts = _declared(Recording(format, Path(), [], [])) | _described(streams)
     return facts | {
         "sample_type": "f32" if streams[0].real else "cf32",

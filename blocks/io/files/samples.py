@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ....design.errors import RequestError
 from ...core.stream import Samples
 from ..encoding import Encoding
 from .content import File, Pipe
@@ -34,11 +35,11 @@ class Stored:
         """Refuse what plainly is not what it claims to be, and tell of a cut sample."""
         path = self.recording.path
         if not path.exists():
-            raise ValueError(f"the samples are missing: there is no {path}")
+            raise RequestError(f"the samples are missing: there is no {path}")
         if not self.length:
-            raise ValueError(f"cannot read {path}: it is empty, or ends before its first sample")
+            raise RequestError(f"cannot read {path}: it is empty, or ends before its first sample")
         if not os.access(path, os.R_OK):
-            raise ValueError(f"cannot read {path}: permission is denied")
+            raise RequestError(f"cannot read {path}: permission is denied")
         _tell_of_cut(self.recording, int(self._ends[-1]) % self._frame)
         if self.encoding.kind == "f" and not self.recording.trusted:
             stretch = int(np.argmax(self.recording.sizes))
@@ -98,7 +99,7 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
     if pipe.stopped.is_set():
         return
     if not total:
-        raise ValueError(f"{label(pipe.path)} is empty, or ended before its first sample")
+        raise RequestError(f"{label(pipe.path)} is empty, or ended before its first sample")
     _tell_of_cut(recording, held)
     if not left and pipe.fill(room, 1) > _GLANCE:
         warnings.warn("more follows the samples that the header counts; left out", stacklevel=2)
@@ -122,7 +123,7 @@ def _check_floats(recording: Recording, stored: bytes) -> None:
     try:
         refuse_false_floats(stored, recording.encoding)
     except ValueError as error:
-        raise ValueError(f"cannot read {label(recording.path)}: {error}") from None
+        raise RequestError(f"cannot read {label(recording.path)}: {error}") from None
 
 
 def _tell_of_cut(recording: Recording, spare: int) -> None:

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.units import parse_hertz
 from ..encoding import Encoding
 
@@ -32,9 +33,9 @@ def refuse_foreign(head: bytes) -> None:
     """Raise ValueError if these first bytes are not those of bare samples."""
     for pattern, what in _FOREIGN:
         if re.match(pattern, head, re.DOTALL):
-            raise ValueError(f"it is {what}")
+            raise RequestError(f"it is {what}")
     if _is_text(head):
-        raise ValueError("it is text, and samples must be binary; name the recording itself")
+        raise RequestError("it is text, and samples must be binary; name the recording itself")
 
 
 def decode_text(data: bytes) -> str:
@@ -49,7 +50,7 @@ def decode_text(data: bytes) -> str:
 def typed_hertz(text: str) -> float:
     """Hz from a file that a person may have edited, in any country."""
     if re.fullmatch(r"\s*\d{1,3}\.\d{3}\s*", text):
-        raise ValueError(f"the point in {text} may part thousands or a fraction")
+        raise RequestError(f"the point in {text} may part thousands or a fraction")
     return parse_hertz(text[:99])
 
 
@@ -83,7 +84,7 @@ def refuse_false_floats(stored: bytes, encoding: Encoding) -> None:
     patterns = len(set(bits[absurd][:256].tolist()))
     huge = np.count_nonzero(absurd & ~(size < 1))
     if patterns > 4 and (huge > 0.15 * np.count_nonzero(bits) or not ordinary):
-        raise ValueError(
+        raise RequestError(
             f"read as {encoding.name} its values are absurd, as integers are when taken for "
             "floats; give the true type with --format, such as cs16, cs8 or cu8"
         )

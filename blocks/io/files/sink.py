@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.node import Sink, Source
 from ...core.stream import Chunk, Stream, Streams
 from ..encoding import Encoding
@@ -93,7 +94,7 @@ class FileSink(Sink):
         if outputs is None:
             raise RuntimeError("the FileSink is not open")
         if outputs.target.form == "pipe":
-            raise ValueError(f"segments are written to files, and {self.path} is a pipe")
+            raise RequestError(f"segments are written to files, and {self.path} is a pipe")
         places = []
         with self._lock:
             self._flush(outputs)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.node import CHUNK, Source
 from ...core.stream import Chunk, Samples, Stream, Streams
 from . import timeline
@@ -65,13 +66,13 @@ class FileSource(Source):
     ) -> None:
         Stream(1.0 if rate is None else rate, center)
         if not 0 <= start < math.inf or not (duration is None or 0 < duration < math.inf):
-            raise ValueError("the start must be 0 seconds or more, and the duration more than 0")
+            raise RequestError("the start must be 0 seconds or more, and the duration more than 0")
         if chunk < 1:
-            raise ValueError(f"a chunk holds at least one sample, not {chunk}")
+            raise RequestError(f"a chunk holds at least one sample, not {chunk}")
         if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
-            raise ValueError(f"start_ns is whole nanoseconds since 1970, not {start_ns!r}")
+            raise RequestError(f"start_ns is whole nanoseconds since 1970, not {start_ns!r}")
         if not os.fspath(path):
-            raise ValueError("the name of the recording is empty")
+            raise RequestError("the name of the recording is empty")
         self.path = Path(path)
         self._overrides = Overrides(rate, center, format, start_ns)
         self._swap_iq, self._start, self._duration = swap_iq, start, duration
@@ -131,16 +132,16 @@ class FileSource(Source):
 
     def _require_file(self) -> None:
         if self._pipe:
-            raise ValueError(f"{label(self.path)} can only be read once and in order; use a file")
+            raise RequestError(f"{label(self.path)} can only be read once and in order; use a file")
 
     def _arrange(self, recordings: list[Recording]) -> None:
         for recording in recordings:
             if lack := missing(recording):
-                raise ValueError(lack)
+                raise RequestError(lack)
         self._paths = {path for r in recordings for path in (r.path, r.metadata) if path}
         lanes = self._lanes_of(recordings)
         if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
-            raise ValueError(f"{label(self.path)} is a real signal, with no I and Q to swap")
+            raise RequestError(f"{label(self.path)} is a real signal, with no I and Q to swap")
         self._lanes = self._windowed(
             lanes if self._row is None else [timeline.pick(lanes, self._row)]
         )
@@ -161,14 +162,14 @@ class FileSource(Source):
                 return [timeline.alone(recordings[0], stored[0].length)]
             return timeline.together([s.recording for s in stored], [s.length for s in stored])
         except ValueError as error:
-            raise ValueError(f"cannot read {self.path}: {error}") from None
+            raise RequestError(f"cannot read {self.path}: {error}") from None
 
     def _windowed(self, lanes: list[Lane]) -> list[Lane]:
         windowed = timeline.window(lanes, self._start, self._duration)
         if not windowed:
             runs = lanes[0].runs
             lasts = (runs[-1].end - runs[0].first) / runs[0].stream.rate
-            raise ValueError(
+            raise RequestError(
                 f"--start and --duration leave no samples of {self.path}, which lasts {lasts:.6g} s"
             )
         return windowed

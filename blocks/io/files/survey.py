@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from ....design.errors import RequestError
 from ..encoding import Encoding
 from . import readers
 from .content import STDIO, Content, File, Pipe, is_pipe
@@ -104,12 +105,12 @@ def survey(content: Content, overrides: Overrides) -> list[Recording]:
     """The recordings in this content, with whatever can be known of them."""
     try:
         if not content.path.is_dir() and not content.read(0, 1):
-            raise ValueError("it is empty")
+            raise RequestError("it is empty")
         recordings = readers.read(content)
     except PermissionError as error:
-        raise ValueError(f"cannot read {error.filename}: permission is denied") from None
+        raise RequestError(f"cannot read {error.filename}: permission is denied") from None
     except ValueError as error:
-        raise ValueError(f"cannot read {label(content.path)}: {error}") from None
+        raise RequestError(f"cannot read {label(content.path)}: {error}") from None
     return completed(recordings, overrides)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
+from ....design.errors import RequestError
 from ...core.stream import Streams
 from ..encoding import Encoding
 from .content import STDIO, is_pipe
@@ -51,9 +52,9 @@ class Target:
     def of(cls, name: str | os.PathLike[str], format: str | None) -> "Target":
         text, path = os.fspath(name), Path(name)
         if not text:
-            raise ValueError("the name of the output is empty")
+            raise RequestError("the name of the output is empty")
         if format is not None and format.lower() not in FORMATS:
-            raise ValueError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
+            raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
         container, type = FORMATS[format.lower()] if format else (None, None)
         suffix = path.suffix.lower()
         if text.endswith("/") or path.is_dir():
@@ -62,12 +63,12 @@ class Target:
             return _by_container(path, container, type)
         if suffix in TYPES:
             if TYPES[suffix] not in _RAW:
-                raise ValueError(f"{suffix} is not written; use {', '.join(FORMATS)}")
+                raise RequestError(f"{suffix} is not written; use {', '.join(FORMATS)}")
             if format and (container, type) != ("raw", TYPES[suffix]):
-                raise ValueError(f"{format} under the name {path} would be misread; drop one")
+                raise RequestError(f"{format} under the name {path} would be misread; drop one")
             container, type = "raw", TYPES[suffix]
         elif suffix in _UNWRITTEN or (suffix in _UNTYPED and not format and not is_pipe(path)):
-            raise ValueError(
+            raise RequestError(
                 f"{suffix} does not name a format that is written; end the name in .sigmf-meta, "
                 ".wav, .cf32, .cs16, .cs8 or .cu8, or use .bin with --out-format"
             )
@@ -81,11 +82,11 @@ class Target:
     def for_streams(self, streams: Streams) -> "Target":
         """A stem becomes a folder if the streams have channels."""
         if self.path == STDIO and sys.stdout.isatty():
-            raise ValueError("samples would flood the terminal; pipe them on, or name a file")
+            raise RequestError("samples would flood the terminal; pipe them on, or name a file")
         count = sum(len(stream.frequencies) for stream in streams)
         if count > 1 and self.form in ("file", "pipe"):
             where = "standard output" if self.path == STDIO else self.path
-            raise ValueError(
+            raise RequestError(
                 f"{where} takes one channel, not {count}; name a folder, or choose one channel"
             )
         return replace(self, form="folder") if is_set(streams) and self.form == "stem" else self
@@ -99,7 +100,7 @@ class Target:
         if self.container != "raw" or self.type is None:
             return Encoding.named(type if real else f"c{type}")
         if not real and not type.startswith("c"):
-            raise ValueError(f"{type} holds a real signal, and this one is complex; use c{type}")
+            raise RequestError(f"{type} holds a real signal, and this one is complex; use c{type}")
         return Encoding.named(type)
 
     def file(self, mark: Mark, tag: str = "") -> Path:
@@ -137,9 +138,9 @@ def _by_container(path: Path, container: str | None, type: str | None) -> Target
     wanted = _CONTAINERS[suffix]
     type = type and type.removeprefix("c")
     if container not in (None, "raw", wanted) or type not in (None, "f32", "s16", "s8"):
-        raise ValueError(f"{path} cannot hold that format; use {wanted} or {wanted}16")
+        raise RequestError(f"{path} cannot hold that format; use {wanted} or {wanted}16")
     if (wanted, type) == ("wav", "s8"):
-        raise ValueError("WAV is written in floats or 16 bits; use wav or wav16")
+        raise RequestError("WAV is written in floats or 16 bits; use wav or wav16")
     if suffix == COLLECTION:
         return Target(path.parent, "folder", wanted, type, path.name)
     form = "archive" if suffix == ARCHIVE else "pipe" if is_pipe(path) else "file"

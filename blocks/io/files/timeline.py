@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ....design.errors import RequestError
 from ...core.stream import Channel, Stream
 from .recording import Capture, Recording
 from .times import plausible
@@ -76,7 +77,7 @@ def _captured(recording: Recording, length: int) -> Iterator[Run]:
         index, lost, stream = _place(capture, expected, stream)
         times = stream.start_ns, stream.time_ns(index)
         if index >= ENDLESS or not all(plausible(time or 0) for time in times):
-            raise ValueError("the times, indices and rate in its metadata do not fit together")
+            raise RequestError("the times, indices and rate in its metadata do not fit together")
         yield Run(index, count, stream, lost, capture.position)
         expected = index + count
 
@@ -119,7 +120,7 @@ def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
     """A lane for each group of recordings with the same rate, gaps and length."""
     members = [runs(*pair) for pair in zip(recordings, lengths, strict=True)]
     if any(recording.rows > 1 for recording in recordings):
-        raise ValueError("a recording in it has several channels itself; name that one alone")
+        raise RequestError("a recording in it has several channels itself; name that one alone")
     if not all(recording.captures[0].channel for recording in recordings):
         members = _as_channels(recordings, members)
     if recordings[0].unfinished:
@@ -129,7 +130,7 @@ def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
         timing = tuple(_timing(run) for run in members[place])
         groups.setdefault((recordings[place].lane, timing), []).append(place)
     if len({(_key(member), member[0].stream.rate) for member in members}) < len(members):
-        raise ValueError("it holds channels of different runs; keep each set in its own folder")
+        raise RequestError("it holds channels of different runs; keep each set in its own folder")
     return [
         Lane([recordings[p] for p in places], _stacked([members[p] for p in places], lane))
         for lane, places in enumerate(groups.values())
@@ -186,7 +187,7 @@ def pick(lanes: list[Lane], row: int) -> Lane:
     """One channel as a plain signal."""
     rows = [(lane, k) for lane in lanes for k in range(len(lane.runs[0].stream.frequencies))]
     if not 0 <= row < len(rows):
-        raise ValueError(f"there is no row {row}; the rows count from 0 to {len(rows) - 1}")
+        raise RequestError(f"there is no row {row}; the rows count from 0 to {len(rows) - 1}")
     lane, k = rows[row]
     if lane.runs[0].stream.channels is None:
         return lane

@@ -3,6 +3,8 @@
 import re
 from datetime import UTC, datetime, timedelta
 
+from ....design.errors import RequestError
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FRACTION = re.compile(r"(?<=\d\d)[.,](\d+)")
 _LEAP = re.compile(r"(?<=\d\d:\d\d:)60")
@@ -31,7 +33,7 @@ def parse_time(text: str) -> tuple[int, int]:
     except (ValueError, OverflowError):
         time_ns = None
     if time_ns is None or not plausible(time_ns):
-        raise ValueError(f"{text[:40]!r} is not a time; write it like 2025-07-24T02:20:38.3Z")
+        raise RequestError(f"{text[:40]!r} is not a time; write it like 2025-07-24T02:20:38.3Z")
     return time_ns + int(digits.ljust(9, "0")), 10 ** (9 - len(digits))
 
 

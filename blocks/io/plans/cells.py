@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ....design.errors import RequestError
 from ...core.units import parse_hertz
 
 _CELL = re.compile(r"([+-]?[\d.,]*\d[.,]?)(e[+-]?\d+)?([kmg]?(?:hz|sps|s/s)|[kmg])?")
@@ -32,7 +33,7 @@ class Notation:
         """The cell's value. With no unit in it or its column, less than `least_bare` is refused."""
         match = _CELL.fullmatch(_plain(cell))
         if not match:
-            raise ValueError(f"{cell!r} is not a number of Hz; write it like 161.975 MHz or 25k")
+            raise RequestError(f"{cell!r} is not a number of Hz; write it like 161.975 MHz or 25k")
         number, exponent, unit = match[1], match[2] or "", match[3] or unit
         mark = _decimal_mark(number)
         if not exponent and _EITHER.fullmatch(number):
@@ -40,10 +41,10 @@ class Notation:
         whole, _, fraction = number.partition(mark or ".")
         grouping = re.escape(_OTHER[mark or "."])
         if not re.fullmatch(rf"[+-]?(\d*|\d{{1,3}}({grouping}\d{{2,3}})*{grouping}\d{{3}})", whole):
-            raise ValueError(f"{cell!r} has a stray point or comma; write it like 161.975 MHz")
+            raise RequestError(f"{cell!r} has a stray point or comma; write it like 161.975 MHz")
         hertz = parse_hertz(f"{re.sub('[.,]', '', whole)}.{fraction}{exponent}{unit or ''}")
         if unit is None and 0 < abs(hertz) < least_bare:
-            raise ValueError(
+            raise RequestError(
                 f"{cell!r} could be Hz, kHz or MHz; put the unit in the cell or in the header"
             )
         return hertz
@@ -62,7 +63,7 @@ class Notation:
             return other
         elif self.marks == {mark}:
             return mark
-        raise ValueError(
+        raise RequestError(
             f"the {mark!r} in {cell!r} could part decimals or thousands; write "
             f"{number.replace(mark, '')} or {number}0"
         )

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ....design.errors import RequestError
 from ...extract.spec import ChannelSpec
 from .cells import Notation, is_number
 
@@ -74,9 +75,9 @@ def read_plan(path: str | os.PathLike[str], *, width: float | None = None) -> li
         try:
             channels.append(_channel(table, cells, notation, width))
         except ValueError as error:
-            raise ValueError(f"{path}, line {line}: {error}") from None
+            raise RequestError(f"{path}, line {line}: {error}") from None
     if not channels:
-        raise ValueError(f"{path} lists no channels below its header")
+        raise RequestError(f"{path} lists no channels below its header")
     return channels
 
 
@@ -85,9 +86,9 @@ def _read_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
     except OSError as error:
-        raise ValueError(f"cannot read the plan {path}: {error.strerror}") from None
+        raise RequestError(f"cannot read the plan {path}: {error.strerror}") from None
     if len(data) > _LARGEST_FILE or data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is not a plan: save the list as CSV, of at most 4 MiB")
+        raise RequestError(f"{path} is not a plan: save the list as CSV, of at most 4 MiB")
     try:
         return data.decode(_encoding(data)).replace("\ufeff", "").rstrip("\x1a\0")
     except UnicodeDecodeError:
@@ -130,11 +131,11 @@ def _find_table(text: str, path: object) -> _Table:
     try:
         readings = [(delimiter, list(_rows(text, delimiter))) for delimiter in _DELIMITERS]
     except csv.Error as error:
-        raise ValueError(f"{path} is not CSV: {error}") from None
+        raise RequestError(f"{path} is not CSV: {error}") from None
     for find in (_under_header, _without_header):
         if tables := [table for reading in readings if (table := find(*reading))]:
             return max(tables, key=lambda table: len(table.columns))
-    raise ValueError(
+    raise RequestError(
         f"{path} has no column of frequencies; begin it with the line: name,frequency,width"
     )
 
@@ -171,7 +172,7 @@ def _read_heading(table: _Table, index: int, cell: str, line: int) -> None:
     for column, pattern in _HEADINGS.items():
         if match := re.fullmatch(rf"(?:{pattern})([kmg]?(?:hz|sps|ss)|[kmg])?", letters):
             if column in table.columns and column in _LEAST_BARE:
-                raise ValueError(f"line {line} of the plan has two {column} columns; rename one")
+                raise RequestError(f"line {line} of the plan has two {column} columns; rename one")
             table.columns.setdefault(column, index)
             if match[1]:
                 table.units[column] = match[1].replace("ss", "sps")
@@ -200,7 +201,7 @@ def _channel(
     table: _Table, cells: list[str], notation: Notation, default_width: float | None
 ) -> ChannelSpec:
     if len(cells) > table.size:
-        raise ValueError(
+        raise RequestError(
             f"{len(cells)} cells where {table.size} belong; put quotes around a value that holds "
             f"{table.delimiter!r}"
         )
@@ -210,17 +211,17 @@ def _channel(
         if (cell := table.cell(cells, column))
     }
     if "frequency" not in hertz:
-        raise ValueError("the frequency is missing; fill it in, or start the line with #")
+        raise RequestError("the frequency is missing; fill it in, or start the line with #")
     mode, stated = table.cell(cells, "mode").lower(), hertz.get("width")
     if table.gqrx and stated and mode in ("usb", "lsb"):
         stated *= 2  # The sideband lies wholly on one side of the frequency.
     usual = (width for pattern, width in _MODE_WIDTHS.items() if re.fullmatch(pattern, mode))
     width = stated or default_width or next(usual, None)
     if width is None:
-        raise ValueError("the width is missing; fill it in, or give one for all with --width")
+        raise RequestError("the width is missing; fill it in, or give one for all with --width")
     name = table.cell(cells, "name") or table.cell(cells, "channel")
     if not table.header and is_number(name) and width > abs(hertz["frequency"]):
-        raise ValueError(
+        raise RequestError(
             f"{name!r} could be a name or a frequency; begin the file with a header such as "
             "frequency,width,rate"
         )

@@ -6,6 +6,7 @@ from ctypes import byref, c_double
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ....design.errors import RequestError
 from ...core.units import format_hertz
 from ..encoding import Encoding
 from . import library
@@ -48,7 +49,7 @@ class Device:
             self.handle = call("makeStrArgs", arguments)
         except DriverError as error:
             which = f"the radio {arguments!r}" if arguments else "any radio"
-            raise ValueError(f"cannot open {which} ({error}); {advice()}") from None
+            raise RequestError(f"cannot open {which} ({error}); {advice()}") from None
 
     def count(self, direction: int) -> int:
         return int(call("getNumChannels", self.handle, direction))
@@ -68,9 +69,11 @@ class Frontend:
     def __init__(self, device: Device, direction: int, channel: int) -> None:
         count, role = device.count(direction), ROLES[direction]
         if not count:
-            raise ValueError(f"this radio has no {role}")
+            raise RequestError(f"this radio has no {role}")
         if not 0 <= channel < count:
-            raise ValueError(f"this radio has no {role} {channel}; it has {count}, counted from 0")
+            raise RequestError(
+                f"this radio has no {role} {channel}; it has {count}, counted from 0"
+            )
         self.device, self.direction, self.channel = device, direction, channel
 
     def ask(self, name: str, *arguments: object, read: Callable[..., Any] = call) -> Any:

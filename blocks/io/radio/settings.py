@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from ....design.errors import RequestError
 from ...core.units import format_hertz
 from .device import Frontend, in_words
 from .library import DriverError, Span, call
@@ -35,9 +36,11 @@ class Settings:
     def __post_init__(self) -> None:
         for name, hertz in (("rate", self.rate), ("bandwidth", self.bandwidth)):
             if hertz is not None and not 0 < hertz < math.inf:
-                raise ValueError(f"the {name} must be a positive number of Hz, not {hertz}")
+                raise RequestError(f"the {name} must be a positive number of Hz, not {hertz}")
         if isinstance(self.gain, str) and self.gain != "auto":
-            raise ValueError(f"a gain is dB, a dict of dB by element or 'auto', not {self.gain!r}")
+            raise RequestError(
+                f"a gain is dB, a dict of dB by element or 'auto', not {self.gain!r}"
+            )
         gains = self.gain.values() if isinstance(self.gain, Mapping) else [self.gain]
         for name, value in (
             ("centre", self.center),
@@ -45,7 +48,7 @@ class Settings:
             *(("gain", g) for g in gains),
         ):
             if value is not None and value != "auto" and not math.isfinite(value):
-                raise ValueError(f"the {name} must be a finite number, not {value}")
+                raise RequestError(f"the {name} must be a finite number, not {value}")
 
 
 def device_text(device: DeviceArguments) -> str:
@@ -85,7 +88,7 @@ class Tuner:
             self._set("bandwidth", "setBandwidth", width)
         if settings.ppm:
             if not frontend.ask("hasFrequencyCorrection"):
-                raise ValueError("this radio cannot correct its frequency; leave out ppm")
+                raise RequestError("this radio cannot correct its frequency; leave out ppm")
             self._set("ppm", "setFrequencyCorrection", settings.ppm)
         self.tune(settings.center)
         if settings.gain is not None:
@@ -109,7 +112,7 @@ class Tuner:
         self.rate: float = self._frontend.ask("getSampleRate")
         if not 0 < self.rate < math.inf:
             choice = in_words(offered, "S/s") or "those in its manual"
-            raise ValueError(f"the radio reports no rate; give it one of {choice}")
+            raise RequestError(f"the radio reports no rate; give it one of {choice}")
         if rate is not None and not math.isclose(self.rate, rate, rel_tol=_NEAR):
             real, asked = format_hertz(self.rate, "S/s"), format_hertz(rate, "S/s")
             self.notes.append(f"the radio runs at {real}, not {asked}")
@@ -119,7 +122,7 @@ class Tuner:
         if frontend.ask("hasGainMode"):
             self._set("gain", "setGainMode", automatic)
         elif automatic:
-            raise ValueError("this radio has no automatic gain; give a gain in dB")
+            raise RequestError("this radio has no automatic gain; give a gain in dB")
         if isinstance(gain, Mapping):
             elements = frontend.gain_elements()
             for asked, decibels in gain.items():
@@ -154,7 +157,7 @@ class Tuner:
             return value
         nearest = min((min(max(value, s.low), s.high) for s in spans), key=lambda v: abs(v - value))
         if not math.isclose(nearest, value, rel_tol=_NEAR):
-            raise ValueError(
+            raise RequestError(
                 f"this radio has no {what} of {in_words([Span(value, value)], unit)}; it offers "
                 f"{in_words(spans, unit)} (if it can do more, allow unlisted values)"
             )
@@ -166,11 +169,11 @@ def _refusing(what: str) -> Iterator[None]:
     try:
         yield
     except DriverError as error:
-        raise ValueError(f"the radio refused the {what}: {error}") from None
+        raise RequestError(f"the radio refused the {what}: {error}") from None
 
 
 def _named(what: str, name: str, names: Sequence[str]) -> str:
     for offered in names or [name]:
         if offered.casefold() == name.casefold():
             return offered
-    raise ValueError(f"this radio has no {what} {name!r}; it has {', '.join(names)}")
+    raise RequestError(f"this radio has no {what} {name!r}; it has {', '.join(names)}")

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ....kernels.sanitize import count_nonfinite, sanitized
 from ...core.node import Sink
 from ...core.stream import Chunk, Samples, Stream, Streams
@@ -61,9 +62,11 @@ class SoapySink(Sink):
         timeout: float = 3.0,
     ) -> None:
         if transmit is not True:
-            raise ValueError("SoapySink puts a signal on the air; pass transmit=True to mean that")
+            raise RequestError(
+                "SoapySink puts a signal on the air; pass transmit=True to mean that"
+            )
         if not 0 < timeout < math.inf:
-            raise ValueError(f"the timeout must be a positive number of seconds, not {timeout}")
+            raise RequestError(f"the timeout must be a positive number of seconds, not {timeout}")
         self._settings = Settings(
             device=device_text(device),
             channel=channel,
@@ -83,7 +86,7 @@ class SoapySink(Sink):
     def open(self, streams: Streams) -> None:
         self.close()
         if len(streams) != 1:
-            raise ValueError("a radio transmits one band; merge the channels first")
+            raise RequestError("a radio transmits one band; merge the channels first")
         (self._stream,) = streams
         self._center = self._center_of(self._stream)
         radio = Radio(replace(self._settings, rate=self._stream.rate, center=self._center), TX)
@@ -138,13 +141,13 @@ class SoapySink(Sink):
 
     def _center_of(self, stream: Stream) -> float:
         if stream.real:
-            raise ValueError("a radio transmits complex samples; make the signal analytic first")
+            raise RequestError("a radio transmits complex samples; make the signal analytic first")
         if len(stream.frequencies) != 1:
-            raise ValueError("a radio transmits one band; merge the channels first")
+            raise RequestError("a radio transmits one band; merge the channels first")
         if self._settings.center is not None:
             return self._settings.center
         if stream.center is None:
-            raise ValueError("the signal has no centre frequency; give the one to transmit on")
+            raise RequestError("the signal has no centre frequency; give the one to transmit on")
         return float(stream.frequencies[0])
 
     def _check(self, radio: Radio) -> None:
@@ -155,7 +158,7 @@ class SoapySink(Sink):
         ):
             if not math.isclose(real, asked, rel_tol=_TOLERANCE):
                 self.close()
-                raise ValueError(
+                raise RequestError(
                     f"the radio would transmit at {format_hertz(real, unit)}, not "
                     f"{format_hertz(asked, unit)}; give it a value that it can keep to"
                 )
@@ -165,7 +168,7 @@ class SoapySink(Sink):
     def _follow(self, radio: Radio, stream: Stream) -> None:
         center = self._center_of(stream)
         if (stream.rate, stream.lane) != (self._stream.rate, self._stream.lane):
-            raise ValueError("a radio transmits one band at one rate, and another has come")
+            raise RequestError("a radio transmits one band at one rate, and another has come")
         self._stream = stream
         if center != self._center:
             if self._next is not None:

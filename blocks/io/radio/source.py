@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.node import Source
 from ...core.stream import Chunk, Stream, Streams
 from .backlog import Piece
@@ -62,7 +63,9 @@ class SoapySource(Source):
     ) -> None:
         for name, seconds in (("duration", duration), ("buffer", buffer), ("timeout", timeout)):
             if seconds is not None and not 0 < seconds < math.inf:
-                raise ValueError(f"the {name} must be a positive number of seconds, not {seconds}")
+                raise RequestError(
+                    f"the {name} must be a positive number of seconds, not {seconds}"
+                )
         wanted = Settings(
             device=device_text(device),
             channel=channel,

@@ -9,6 +9,8 @@ from typing import TypeAlias
 from zmq.auth.certs import create_certificates, load_certificate
 from zmq.utils import z85
 
+from ....design.errors import RequestError
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
@@ -30,12 +32,12 @@ class Access:
 
     def __post_init__(self) -> None:
         if self.key is None and (self.allow or self.server_key):
-            raise ValueError(
+            raise RequestError(
                 "an encrypted pipe needs this side's secret key too (--key); "
                 "`phasebank keys NAME` makes one"
             )
         if self.key is not None and not (self.allow or self.server_key):
-            raise ValueError(
+            raise RequestError(
                 "a secret key alone protects nothing; name the keys to let in (--allow) if this "
                 "side listens, or the listener's public key (--server-key) if it connects"
             )
@@ -44,7 +46,7 @@ class Access:
 def refuse_keys(access: Access | None, *, bind: bool) -> None:
     """For an end that faces GNU Radio. Keys for the other role are meant for another pipe."""
     if isinstance(access, Access) and (access.allow if bind else access.server_key):
-        raise ValueError(
+        raise RequestError(
             "GNU Radio's blocks cannot use keys; leave them out, and if this side must listen "
             "beyond loopback, accept an open port (--open-port)"
         )
@@ -54,7 +56,7 @@ def make_keys(name: PathLike) -> tuple[Path, Path]:
     """Write NAME.key, which is public, and NAME.key_secret, which only its owner can read."""
     stem = Path(name)
     if stem.name in ("", ".."):
-        raise ValueError(f"{stem} is a folder; name the keys, such as {stem / 'mast'}")
+        raise RequestError(f"{stem} is a folder; name the keys, such as {stem / 'mast'}")
     public, secret = (Path(f"{stem}{suffix}") for suffix in (".key", ".key_secret"))
     for path in (public, secret):
         if os.path.lexists(path):
@@ -72,7 +74,7 @@ def public_key(path: PathLike) -> bytes:
 def key_pair(path: PathLike) -> tuple[bytes, bytes]:
     public, secret = _load(path)
     if secret is None:
-        raise ValueError(f"{path} holds no secret key; use the file that ends in .key_secret")
+        raise RequestError(f"{path} holds no secret key; use the file that ends in .key_secret")
     return public, secret
 
 
@@ -82,7 +84,7 @@ def allowed_keys(allow: PathLike | Sequence[PathLike]) -> set[bytes]:
     for path in paths:
         files = sorted(path.glob("*.key")) if path.is_dir() else [path]
         if not files:
-            raise ValueError(f"{path} holds no .key file, so nobody would be let in")
+            raise RequestError(f"{path} holds no .key file, so nobody would be let in")
         keys |= {public_key(file) for file in files}
     return keys
 
@@ -97,7 +99,7 @@ def _load(path: PathLike) -> tuple[bytes, bytes | None]:
     except (ValueError, IndexError):
         public, secret = b"", None
     if not (_is_key(public) and (secret is None or _is_key(secret))):
-        raise ValueError(f"{path} is not a key file; `phasebank keys NAME` makes one")
+        raise RequestError(f"{path} is not a key file; `phasebank keys NAME` makes one")
     return public, secret
 
 

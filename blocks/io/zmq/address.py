@@ -7,6 +7,8 @@ import re
 import socket
 from pathlib import Path
 
+from ....design.errors import RequestError
+
 _TCP = re.compile(r"tcp://(\[[\w:.%]+\]|[\w.-]*|\*):(\d{1,5}|\*)", re.ASCII)
 _LOCAL = re.compile(r"(ipc|inproc)://[^\0]+")
 
@@ -17,7 +19,7 @@ def normal(address: str) -> str:
         return address
     match = _TCP.fullmatch(str(address))
     if not match or (match[2] != "*" and int(match[2]) > 65535):
-        raise ValueError(
+        raise RequestError(
             f"{address!r} is not a pipe's address; write it like tcp://127.0.0.1:5555 or ipc://PATH"
         )
     host = "127.0.0.1" if match[1] in ("", "localhost") else match[1]

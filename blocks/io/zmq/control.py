@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import zmq
 
+from ....design.errors import RequestError
 from ...core.units import parse_hertz
 from ...extract.extractor import Extractor
 from .access import Access
@@ -77,7 +78,7 @@ class ControlServer:
         if command == "add":
             out_rate = None if request.get("out_rate") is None else _hertz(request, "out_rate")
             if not isinstance(name := request.get("name", ""), str):
-                raise ValueError('"name" must be text')
+                raise RequestError('"name" must be text')
             frequency, width = _hertz(request, "frequency"), _hertz(request, "width")
             reply["key"] = extractor.add(frequency, width, out_rate=out_rate, name=name)
         elif command == "remove":
@@ -94,7 +95,7 @@ class ControlServer:
         if type(wanted) is int:
             return wanted
         if not (wanted and isinstance(wanted, str)):
-            raise ValueError('"channel" must be a key or a name')
+            raise RequestError('"channel" must be a key or a name')
         # Channels are often named by numbers, which must not be mistaken for keys.
         keys = [
             key
@@ -102,10 +103,10 @@ class ControlServer:
             if wanted in (spec.name, str(key), f"key={key}")
         ]
         if not keys:
-            raise ValueError(f"no channel has the name or key {wanted!r}; list shows them")
+            raise RequestError(f"no channel has the name or key {wanted!r}; list shows them")
         if keys[1:]:
             choices = " or ".join(f"key={key}" for key in keys[:5])
-            raise ValueError(
+            raise RequestError(
                 f"{wanted!r} is the name or key of {len(keys)} channels; give {choices}"
             )
         return keys[0]
@@ -133,7 +134,7 @@ def ask(
     if reply is None or not (reply.get("ok") is False or isinstance(reply.get("channels"), list)):
         raise RuntimeError(f"{address} is not the control socket of an extract")
     if not reply.get("ok"):
-        raise ValueError("".join(filter(str.isprintable, str(reply.get("error")))))
+        raise RequestError("".join(filter(str.isprintable, str(reply.get("error")))))
     return reply
 
 
@@ -148,14 +149,14 @@ def _json_object(frames: list[bytes]) -> dict[str, Any] | None:
 def _parsed(frames: list[bytes]) -> dict[str, Any]:
     request = _json_object(frames)
     if request is None:
-        raise ValueError('a request is one JSON object, such as {"command": "list"}')
+        raise RequestError('a request is one JSON object, such as {"command": "list"}')
     if request.get("version", VERSION) != VERSION:
-        raise ValueError(f"this extract speaks version {VERSION} of the control protocol")
+        raise RequestError(f"this extract speaks version {VERSION} of the control protocol")
     command = request.get("command")
     if not isinstance(command, str) or command not in _FIELDS:
-        raise ValueError(f'"command" must be one of: {", ".join(_FIELDS)}')
+        raise RequestError(f'"command" must be one of: {", ".join(_FIELDS)}')
     if unknown := request.keys() - _FIELDS[command] - {"version", "command"}:
-        raise ValueError(f"{command} takes no {min(unknown)!r}")
+        raise RequestError(f"{command} takes no {min(unknown)!r}")
     return request
 
 
@@ -164,5 +165,5 @@ def _hertz(request: dict[str, Any], field: str) -> float:
     if isinstance(value, str):
         return parse_hertz(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f'"{field}" must be a number of Hz')
+        raise RequestError(f'"{field}" must be a number of Hz')
     return float(value)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.stream import Channel, Stream
 
 _REAL, _COMPLEX = "<f4", "<c8"
@@ -20,7 +21,7 @@ def encode_stream(stream: Stream) -> bytes:
         "start_ns": stream.start_ns,
         "delay": stream.delay,
         "channels": stream.channels,
-        "origin": stream.origin,
+        "origin": None if stream.origin is None else dict(stream.origin),
     }
     return json.dumps(fields, separators=(",", ":"), allow_nan=False, default=_plain).encode()
 
@@ -30,7 +31,7 @@ def decode_stream(line: bytes, lane: int) -> Stream:
     fields = json_object(line)
     try:
         if fields["dtype"] not in (_REAL, _COMPLEX):
-            raise ValueError(f"its dtype is neither {_COMPLEX} nor {_REAL}")
+            raise RequestError(f"its dtype is neither {_COMPLEX} nor {_REAL}")
         center, start, rows, origin = (
             fields[key] for key in ("center", "start_ns", "channels", "origin")
         )
@@ -45,9 +46,9 @@ def decode_stream(line: bytes, lane: int) -> Stream:
             origin=None if origin is None else _typed(origin, dict),
         )
     except KeyError as missing:
-        raise ValueError(f"its description lacks {missing}") from None
+        raise RequestError(f"its description lacks {missing}") from None
     except (TypeError, OverflowError):
-        raise ValueError("its description holds a value of the wrong type or size") from None
+        raise RequestError("its description holds a value of the wrong type or size") from None
 
 
 def json_object(line: bytes) -> dict[str, Any]:
@@ -56,14 +57,14 @@ def json_object(line: bytes) -> dict[str, Any]:
     except (ValueError, RecursionError):
         fields = None
     if type(fields) is not dict:
-        raise ValueError("its header is not JSON")
+        raise RequestError("its header is not JSON")
     return fields
 
 
 def _channels(rows: Any) -> tuple[Channel, ...]:
     channels = tuple(Channel(_whole(k), _number(hz), _typed(name, str)) for k, hz, name in rows)
     if len({channel.key for channel in channels}) < len(channels):
-        raise ValueError("two of its channels have the same key")
+        raise RequestError("two of its channels have the same key")
     return channels
 
 

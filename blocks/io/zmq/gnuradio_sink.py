@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import zmq
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream, Streams
 from .access import Access, refuse_keys
 from .pmt import Tag, pack_header
@@ -43,7 +44,7 @@ class GnuRadioSink(Writer):
         access: Access | None = None,
     ) -> None:
         if block not in _KINDS:
-            raise ValueError(f"GNU Radio's source is a 'pull' or a 'sub' block, not {block!r}")
+            raise RequestError(f"GNU Radio's source is a 'pull' or a 'sub' block, not {block!r}")
         refuse_keys(access, bind=bind)
         self._tags = tags
         super().__init__(_KINDS[block], address, bind=bind, access=access)
@@ -93,7 +94,7 @@ class GnuRadioSink(Writer):
     def _check(self, stream: Stream) -> None:
         self._layout = self._layout or _layout(stream)
         if _layout(stream) != self._layout:
-            raise ValueError(
+            raise RequestError(
                 "GNU Radio's format holds one fixed set of channels at one rate; send it a single "
                 "channel, or give all the same rate"
             )

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeGuard
 import numpy as np
 import zmq
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Samples, Stream, Streams
 from .access import Access, refuse_keys
 from .pmt import Tag, unpack_header
@@ -47,9 +48,9 @@ class GnuRadioSource(Reader):
         access: Access | None = None,
     ) -> None:
         if block not in _KINDS:
-            raise ValueError(f"GNU Radio's sink is a 'push' or a 'pub' block, not {block!r}")
+            raise RequestError(f"GNU Radio's sink is a 'push' or a 'pub' block, not {block!r}")
         if rate is None and not tags:
-            raise ValueError("without tags GNU Radio does not send its rate; give it (--rate)")
+            raise RequestError("without tags GNU Radio does not send its rate; give it (--rate)")
         refuse_keys(access, bind=bind)
         kind = _KINDS[block]
         super().__init__(
@@ -86,7 +87,7 @@ class GnuRadioSource(Reader):
             offset, tags, message = unpack_header(message)
         dtype = self._first.dtype
         if len(message) % dtype.itemsize:
-            raise ValueError(
+            raise RequestError(
                 f"it is no whole number of {dtype} samples; do the type and Pass Tags agree?"
             )
         return offset, tags, np.require(np.frombuffer(message, dtype), requirements="A")
@@ -110,7 +111,9 @@ class GnuRadioSource(Reader):
             if start == stop:
                 continue
             if not self._rate_known:
-                raise ValueError(f"no rx_rate tag came from {self.address}; give the rate (--rate)")
+                raise RequestError(
+                    f"no rx_rate tag came from {self.address}; give the rate (--rate)"
+                )
             chunk = Chunk(samples[start:stop], self._index, self._stream, self._lost)
             self._index, self._lost = chunk.end, 0
             yield chunk

@@ -4,6 +4,8 @@ import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ....design.errors import RequestError
+
 _HEADER, _OFFSET = struct.Struct("=HBQQ"), struct.Struct("=Q")
 _MAGIC, _VERSION = 0x5FF0, 1
 
@@ -33,14 +35,14 @@ def unpack_header(message: memoryview) -> tuple[int, list[Tag], memoryview]:
     try:
         magic, version, offset, count = cursor.take(_HEADER.format)
         if (magic, version) != (_MAGIC, _VERSION):
-            raise ValueError("it lacks GNU Radio's tag header; is Pass Tags on at both ends?")
+            raise RequestError("it lacks GNU Radio's tag header; is Pass Tags on at both ends?")
         tags = []
         for _ in range(count):
             (place,) = cursor.take(_OFFSET.format)
             key, value, _sender = cursor.value(), cursor.value(), cursor.value()
             tags.append(Tag(place, key, value))
     except (struct.error, IndexError, RecursionError):
-        raise ValueError("its tags are cut short or malformed") from None
+        raise RequestError("its tags are cut short or malformed") from None
     return offset, tags, message[cursor.at :]
 
 
@@ -80,5 +82,5 @@ class _Cursor:
         elif kind == _COMPLEX:
             self.take("16x")
         elif kind not in (_TRUE, _FALSE, _NIL):
-            raise ValueError(f"it holds a tag of the unknown type {kind}")
+            raise RequestError(f"it holds a tag of the unknown type {kind}")
         return None

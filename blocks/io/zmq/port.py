@@ -11,6 +11,7 @@ from typing import Any, cast
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
+from ....design.errors import RequestError
 from .access import Access, allowed_keys, key_pair, public_key
 from .address import check_vacant, is_local, normal, socket_file
 
@@ -164,7 +165,7 @@ class Port:
             gate.start()
             self._gate = gate
         elif not (is_local(self.address) or access.open_port):
-            raise ValueError(
+            raise RequestError(
                 f"{self.address} is open to other hosts; listen on 127.0.0.1, or give keys "
                 "(--key and --allow; see `phasebank keys`), or accept an open port (--open-port)"
             )
@@ -177,7 +178,9 @@ class Port:
         if self.address.startswith("tcp") and (
             "*" in self.address or int(self.address.rpartition(":")[2]) == 0
         ):
-            raise ValueError(f"cannot connect to {self.address}; name the listener's host and port")
+            raise RequestError(
+                f"cannot connect to {self.address}; name the listener's host and port"
+            )
         if access.key and access.server_key:
             self.socket.curve_publickey, self.socket.curve_secretkey = key_pair(access.key)
             self.socket.curve_serverkey = public_key(access.server_key)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import zmq
 
+from ....design.errors import RequestError
 from ...core.node import Source
 from ...core.stream import Stream
 from .access import Access
@@ -32,7 +33,7 @@ class Reader(Endpoint, Source):
         access: Access | None,
     ) -> None:
         if timeout is not None and not timeout > 0:
-            raise ValueError(f"the timeout must be a positive number of seconds, not {timeout}")
+            raise RequestError(f"the timeout must be a positive number of seconds, not {timeout}")
         Stream(1.0 if rate is None else rate, center)
         self._rate, self._center, self._timeout = rate, center, timeout or math.inf
         self._stopping = False

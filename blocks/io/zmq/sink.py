@@ -7,6 +7,7 @@ from typing import Literal
 
 import zmq
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Streams
 from .access import Access
 from .audience import Audience, Feed
@@ -39,7 +40,7 @@ class ZmqSink(Writer):
         access: Access | None = None,
     ) -> None:
         if mode not in (None, "lossless", "broadcast"):
-            raise ValueError(f"a pipe's mode is 'lossless' or 'broadcast', not {mode!r}")
+            raise RequestError(f"a pipe's mode is 'lossless' or 'broadcast', not {mode!r}")
         self._mode = mode
         super().__init__(zmq.XPUB, address, bind=bind, access=access)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import zmq
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream
 from .access import Access
 from .ledger import Ledger
@@ -110,7 +111,7 @@ class ZmqSource(Reader):
         if end.failed:
             raise ConnectionError(f"the writer at {self.address} failed; its own message says why")
         if empty:
-            raise ValueError(f"{self.address} sent none of the channels that were asked for")
+            raise RequestError(f"{self.address} sent none of the channels that were asked for")
 
     def _relabel(self, chunk: Chunk) -> Chunk:
         if not self._lone and self._rate is None and self._center is None:

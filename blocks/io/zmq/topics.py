@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream
 from .wire import ALL, MAX_LANES
 
@@ -18,11 +19,11 @@ MAX_CHANNELS = 256
 def topic_for(channels: Any, frequencies: Any) -> bytes:
     """Each is None, one number, or several."""
     if channels is not None and frequencies is not None:
-        raise ValueError("choose channels by key or by frequency, not by both")
+        raise RequestError("choose channels by key or by frequency, not by both")
     if channels is not None:
         keys = _listed(channels)
         if not all(isinstance(key, Integral) for key in keys):
-            raise ValueError(
+            raise RequestError(
                 f"channels are chosen by their keys, which are integers, not by {channels!r}; "
                 "to choose in Hz, give frequencies="
             )
@@ -30,7 +31,7 @@ def topic_for(channels: Any, frequencies: Any) -> bytes:
     elif frequencies is not None:
         centers = _listed(frequencies)
         if not all(isinstance(hertz, Real) and math.isfinite(hertz) for hertz in centers):
-            raise ValueError(f"frequencies are numbers of Hz, such as 162e6, not {frequencies!r}")
+            raise RequestError(f"frequencies are numbers of Hz, such as 162e6, not {frequencies!r}")
         kind, words = "hz", [f"{hertz:.15g}" for hertz in centers]
     else:
         return ALL
@@ -59,7 +60,7 @@ class Selection:
         listed = 0 < len(self._wanted) <= MAX_CHANNELS and all(map(math.isfinite, self._wanted))
         one_line = topic.find(b"\n") == len(topic) - 1
         if topic != ALL and not (self._kind in ("key", "hz") and listed and one_line):
-            raise ValueError(f"a subscription takes from 1 to {MAX_CHANNELS} channels")
+            raise RequestError(f"a subscription takes from 1 to {MAX_CHANNELS} channels")
 
     def __call__(self, chunk: Chunk) -> Chunk | None:
         if not self._wanted:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ...core.stream import Chunk, Samples, Stream
 from .description import decode_stream, encode_stream, json_object
 
@@ -18,7 +19,7 @@ MAX_LANES = 1 << 14
 MAX_SAMPLE_BYTES = 1 << 24
 """The most that a message between processes may hold."""
 
-_PLACE = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d}\n%b'
+_PLACE = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d%b}\n%b'
 _DTYPES = {True: np.dtype("<f4"), False: np.dtype("<c8")}
 
 
@@ -73,13 +74,14 @@ class Encoder:
             self._described[lane] = (stream, b"") if self._terse else known
         shape = (length,) if stream.channels is None else (len(stream.channels), length)
         if samples.shape != shape or (stream.real and samples.dtype.kind == "c"):
-            raise ValueError(
+            raise RequestError(
                 f"it gave {samples.dtype} of shape {samples.shape} where its description "
                 f"promises {stream.dtype} of shape {shape}"
             )
         total = self._totals.get(lane, 0) + chunk.lost
         self._totals[lane] = total + length
-        header = self._format % (lane, chunk.index, length, chunk.lost, total, known[1])
+        last = b',"last":true' if chunk.last else b""
+        header = self._format % (lane, chunk.index, length, chunk.lost, total, last, known[1])
         return header, np.ascontiguousarray(samples, _DTYPES[bool(stream.real)])
 
     def end(self, *, failed: bool = False) -> tuple[bytes, bytes]:
@@ -102,13 +104,13 @@ class Decoder:
         """Raises ValueError with the reason if the message is foreign, cut or malformed."""
         lines = bytes(frames[0]).split(b"\n", 2)
         if len(lines) != 3 or b'"phasebank"' not in lines[1]:
-            raise ValueError("it is not in phasebank's format")
+            raise RequestError("it is not in phasebank's format")
         place = json_object(lines[1])
         if place.get("phasebank") != VERSION:
             version = ascii(place.get("phasebank"))[:20]
-            raise ValueError(f"it is in format {version}, and this phasebank reads {VERSION}")
+            raise RequestError(f"it is in format {version}, and this phasebank reads {VERSION}")
         if len(frames) != 2:
-            raise ValueError(f"it has {len(frames)} frames in place of 2")
+            raise RequestError(f"it has {len(frames)} frames in place of 2")
         try:
             if "end" in place:
                 return _end(place)
@@ -116,16 +118,16 @@ class Decoder:
                 return Absent(place["run"] | 0)
             return self._data(place, lines[2], frames[1])
         except KeyError as missing:
-            raise ValueError(f"its header lacks {missing}") from None
+            raise RequestError(f"its header lacks {missing}") from None
         except TypeError:
-            raise ValueError("its header holds a value of the wrong type") from None
+            raise RequestError("its header holds a value of the wrong type") from None
 
     def _data(self, place: dict[str, Any], description: bytes, payload: Any) -> Data:
         lane, index, length = place["lane"], place["index"], place["length"]
         lost, total, run = place["lost"], place["total"], place["run"]
         # Or-ing them fails on all but integers, and shows any that is negative or huge.
         if (length | lost | total | run | abs(index) | abs(lane)) >> 63:
-            raise ValueError("its header holds a count that is out of range")
+            raise RequestError("its header holds a count that is out of range")
         known = self._described.get(lane)
         if known is None or (description and known[0] != description):
             if len(self._described) >= self._max_lanes:
@@ -136,17 +138,17 @@ class Decoder:
         rows = 1 if stream.channels is None else len(stream.channels)
         size = rows * length * dtype.itemsize
         if len(payload) != size:
-            raise ValueError(f"it has {len(payload)} bytes of samples where {size} are promised")
+            raise RequestError(f"it has {len(payload)} bytes of samples where {size} are promised")
         samples = np.ndarray(length if stream.channels is None else (rows, length), dtype, payload)
         if not samples.flags.aligned:  # Small messages lie anywhere in ZeroMQ's own buffer.
             samples = samples.copy()
         samples.setflags(write=False)
-        chunk = Chunk(samples, index, stream, lost)
+        chunk = Chunk(samples, index, stream, lost, "last" in place)
         return Data(chunk, total, run, place["mode"] == "broadcast")
 
 
 def _end(place: dict[str, Any]) -> End:
     totals = dict(place["totals"])
     if any(count >> 63 for count in (place["run"], *totals.values())):
-        raise ValueError("its header holds a count that is out of range")
+        raise RequestError("its header holds a count that is out of range")
     return End(totals, place["end"] != "complete", place["run"])

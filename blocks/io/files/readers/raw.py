@@ -4,6 +4,7 @@ import re
 import warnings
 from pathlib import Path
 
+from .....design.errors import RequestError
 from ...encoding import Encoding
 from ..content import Content, File
 from ..names import recorder
@@ -73,7 +74,7 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
     for key, option in (("sample_rate", "rate"), ("center_frequency", "center")):
         try:
             if len(values := settings.get(key, set())) > 1:
-                raise ValueError("it is given twice")
+                raise RequestError("it is given twice")
             for value in values:
                 hertz = typed_hertz(value) or None
                 recording.learn(f"file {path.name}", **{option: hertz})  # type: ignore[arg-type]

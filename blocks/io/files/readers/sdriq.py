@@ -4,6 +4,7 @@ import struct
 import zlib
 from dataclasses import replace
 
+from .....design.errors import RequestError
 from ...encoding import Encoding
 from ..content import Content
 from ..recording import Recording
@@ -21,13 +22,13 @@ def recognises(content: Content) -> bool:
 def read(content: Content) -> list[Recording]:
     header = content.read(0, _HEADER.size)
     if not _checks_out(header):
-        raise ValueError(
+        raise RequestError(
             "its header is cut, damaged or from before SDRangel 4.2.1 (the checksum is wrong); "
             "SDRangel's rescuesdriq can mend it"
         )
     rate, center, stamp, bits, _, _ = _HEADER.unpack(header)
     if bits not in _ENCODINGS:
-        raise ValueError(f"its header gives samples of {bits} bits, where 16 or 24 are possible")
+        raise RequestError(f"its header gives samples of {bits} bits, where 16 or 24 are possible")
     time = stamp * (10**6 if stamp >= _FIRST_IN_MILLISECONDS else 10**9)
     sizes = [] if content.size is None else [content.size - _HEADER.size]
     recording = Recording("SDRangel", content.path, [_HEADER.size], sizes)

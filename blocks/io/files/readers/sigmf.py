@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from .....design.errors import RequestError
 from ..content import Content, File
 from ..recording import Recording
 from ..sanity import refuse_foreign
@@ -78,7 +79,7 @@ def _inside(folder: Path, name: object, what: str) -> Path:
         plain = not PurePosixPath(name).is_absolute() and ".." not in PurePosixPath(name).parts
         if plain and path.resolve().is_relative_to(folder.resolve()):
             return path
-    raise ValueError(f"{what} must name a file inside its own folder, not {str(name)[:80]!r}")
+    raise RequestError(f"{what} must name a file inside its own folder, not {str(name)[:80]!r}")
 
 
 def _recording(meta: Path, find: _Finder, data: File | None = None) -> Recording:
@@ -86,7 +87,7 @@ def _recording(meta: Path, find: _Finder, data: File | None = None) -> Recording
     assert file
     document = load(file)
     if "global" not in document and "collection" in document:
-        raise ValueError(f"it is a collection and not a recording; rename it to *{COLLECTION}")
+        raise RequestError(f"it is a collection and not a recording; rename it to *{COLLECTION}")
     path = data.path if data else _dataset(meta, document, find)
     absent = File(path if file.path == meta else file.path / path.name, size=0)
     recording = describe(document, data or find(path) or absent)
@@ -100,7 +101,7 @@ def _members(metas: list[Path], find: _Finder, collection: dict[str, Any]) -> li
         try:
             recordings.append(_recording(meta, find))
         except ValueError as error:
-            raise ValueError(f"{meta.name}: {error}") from None
+            raise RequestError(f"{meta.name}: {error}") from None
     origin = collection.get("phasebank:origin")
     for recording in recordings:
         recording.member = len(metas) > 1 or recording.captures[0].channel is not None
@@ -114,9 +115,9 @@ def _load_collection(path: Path, find: _Finder) -> dict[str, Any]:
     file = find(path)
     collection = load(file).get("collection") if file else None
     if not isinstance(collection, dict) or not isinstance(collection.get("core:streams"), list):
-        raise ValueError(f"{path.name} is not a SigMF collection: it lists no core:streams")
+        raise RequestError(f"{path.name} is not a SigMF collection: it lists no core:streams")
     if len(collection["core:streams"]) > MEMBER_LIMIT:
-        raise ValueError(f"{path.name} lists more than {MEMBER_LIMIT} recordings, the limit")
+        raise RequestError(f"{path.name} lists more than {MEMBER_LIMIT} recordings, the limit")
     return collection
 
 
@@ -142,7 +143,7 @@ def _collection(path: Path, find: _Finder, others: Sequence[Path] = ()) -> list[
     metas = [meta if find(meta) else unique.get(meta.name, meta) for meta in metas]
     present = [meta for meta in dict.fromkeys(metas) if find(meta)]
     if not present:
-        raise ValueError("none of the collection's recordings is beside it")
+        raise RequestError("none of the collection's recordings is beside it")
     if len(present) < len(metas):
         absent = len(metas) - len(present)
         warnings.warn(f"{absent} of the {len(metas)} recordings of {path} are gone", stacklevel=2)
@@ -156,16 +157,18 @@ def _folder(paths: list[Path], find: _Finder, kind: str) -> list[Recording]:
     metas = [p for p in paths if p.suffix.lower() == META and (file := find(p)) and file.size]
     collections = [path for path in paths if path.suffix.lower() == COLLECTION]
     if not metas and not collections:
-        raise ValueError(f"it is a {kind} with no SigMF recording; name a file from inside it")
+        raise RequestError(f"it is a {kind} with no SigMF recording; name a file from inside it")
     if len(collections) > 1:
-        raise ValueError(f"it is a {kind} with several collections; name one of them")
+        raise RequestError(f"it is a {kind} with several collections; name one of them")
     collection = _load_collection(collections[0], find) if collections else {}
     if collections and not (metas and "phasebank:finished" in collection):
         return _collection(collections[0], find, metas)
     recordings = _members(metas, find, collection)
     channels = [recording for recording in recordings if recording.captures[0].channel]
     if not channels and kind == "folder":
-        raise ValueError(f"it is a folder with no set of channels; name a file, such as {metas[0]}")
+        raise RequestError(
+            f"it is a folder with no set of channels; name a file, such as {metas[0]}"
+        )
     return channels or recordings
 
 
@@ -184,12 +187,12 @@ def _archive(path: Path) -> list[Recording]:
         with tarfile.open(path, "r:") as archive:
             for count, member in enumerate(archive):
                 if count == MEMBER_LIMIT or member.size < 0:
-                    raise ValueError(f"it has more than {MEMBER_LIMIT} members, or is damaged")
+                    raise RequestError(f"it has more than {MEMBER_LIMIT} members, or is damaged")
                 if member.isreg() and not member.issparse():
                     size = min(member.size, whole.size - member.offset_data)
                     files[Path(member.name)] = File(path, member.offset_data, size)
     except (tarfile.TarError, OverflowError, MemoryError, RecursionError, OSError) as error:
         if not any(name.suffix == META for name in files):
-            raise ValueError(f"it is not a whole tar archive ({error})") from None
+            raise RequestError(f"it is not a whole tar archive ({error})") from None
         warnings.warn(f"{path} is cut or damaged; reading what is there", stacklevel=2)
     return _folder(sorted(files), files.get, "tar archive")

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from .....design.errors import RequestError
 from ....core.stream import Channel
 from ...encoding import Encoding
 from ..content import File
@@ -22,28 +23,28 @@ EXTENSION = {"name": "phasebank", "version": "1.0.0", "optional": True}
 
 def load(file: File) -> dict[str, Any]:
     if file.size > METADATA_LIMIT:
-        raise ValueError(f"its metadata is over the limit of {METADATA_LIMIT >> 20} MiB")
+        raise RequestError(f"its metadata is over the limit of {METADATA_LIMIT >> 20} MiB")
     try:
         document = json.loads(decode_text(file.read(0, file.size)), strict=False)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"its metadata is not valid JSON ({error})") from None
+        raise RequestError(f"its metadata is not valid JSON ({error})") from None
     if not isinstance(document, dict):
-        raise ValueError("its metadata is not a JSON object")
+        raise RequestError("its metadata is not a JSON object")
     return document
 
 
 def describe(document: dict[str, Any], data: File) -> Recording:
     overall = document.get("global")
     if not isinstance(overall, dict):
-        raise ValueError('its metadata has no "global" object')
+        raise RequestError('its metadata has no "global" object')
     listed = document.get("captures") or [{}]
     entries = [listed] if isinstance(listed, dict) else listed
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise ValueError('"captures" in its metadata is not a list of objects')
+        raise RequestError('"captures" in its metadata is not a list of objects')
 
     rows = _count(overall, "core:num_channels") or 1
     if rows > ROW_LIMIT:
-        raise ValueError(f"core:num_channels is {rows}, and the limit is {ROW_LIMIT}")
+        raise RequestError(f"core:num_channels is {rows}, and the limit is {ROW_LIMIT}")
     ours = _check_extensions(overall)
     recording = Recording("SigMF", data.path, [], [], rows=rows, trusted=ours)
     recording.learn("metadata", encoding=_encoding(overall), rate=_rate(overall, entries))
@@ -92,7 +93,7 @@ def _number(entry: dict[str, Any], key: str) -> float | None:
         number = typed_hertz(value) if isinstance(value, str) else value
         if type(number) in (int, float) and math.isfinite(number) and abs(number) < 2**62:
             return number
-    raise ValueError(f"{key} in its metadata must be a number, not {str(value)[:40]!r}")
+    raise RequestError(f"{key} in its metadata must be a number, not {str(value)[:40]!r}")
 
 
 def _hertz(entry: dict[str, Any], key: str) -> float | None:
@@ -107,7 +108,7 @@ def _hertz(entry: dict[str, Any], key: str) -> float | None:
 def _count(entry: dict[str, Any], key: str) -> int | None:
     number = _number(entry, key)
     if number is not None and (number < 0 or number != int(number)):
-        raise ValueError(f"{key} in its metadata must be a whole number from 0 up, not {number}")
+        raise RequestError(f"{key} in its metadata must be a whole number from 0 up, not {number}")
     return None if number is None else int(number)
 
 
@@ -131,7 +132,7 @@ def _encoding(overall: dict[str, Any]) -> Encoding | None:
 def _rate(overall: dict[str, Any], entries: list[dict[str, Any]]) -> float | None:
     rates = {_number(entry, "sdrangel:sample_rate") for entry in entries} - {None}
     if len(rates) > 1:
-        raise ValueError("its captures differ in sample rate; cut it into one recording a rate")
+        raise RequestError("its captures differ in sample rate; cut it into one recording a rate")
     rate = _hertz(overall, "core:sample_rate") or next(iter(rates), None)
     return float(rate) if rate and rate > 0 else None
 

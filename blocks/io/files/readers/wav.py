@@ -5,6 +5,7 @@ import warnings
 from array import array
 from dataclasses import replace
 
+from .....design.errors import RequestError
 from ...encoding import Encoding
 from ..content import HEADER_LIMIT, Content
 from ..names import is_audio
@@ -28,7 +29,7 @@ def recognises(content: Content) -> bool:
 def read(content: Content) -> list[Recording]:
     head = content.read(0, 12)
     if not _has_magic(head):
-        raise ValueError(
+        raise RequestError(
             "it does not begin as a WAV does; if it holds bare samples, give it the extension of "
             "their type, such as .cs16"
         )
@@ -37,7 +38,7 @@ def read(content: Content) -> list[Recording]:
     chunks = _walk(content, order, recording)
     if b"fmt " not in chunks or not recording.offsets:
         missing = "data" if b"fmt " in chunks else "fmt"
-        raise ValueError(f"its WAV header is cut or damaged: there is no {missing} chunk")
+        raise RequestError(f"its WAV header is cut or damaged: there is no {missing} chunk")
     encoding, recording.rows, rate = _format(chunks[b"fmt "], order, is_audio(content.path.name))
     recording.learn("header", encoding=encoding)
     wav_extras.learn(recording, content, chunks, rate)
@@ -75,10 +76,10 @@ def _walk(content: Content, order: str, recording: Recording) -> dict[bytes, byt
             recording.sizes = [*recording.sizes, size]
         elif name in (b"fmt ", b"ds64", *wav_extras.CHUNKS) and name not in chunks:
             if size > HEADER_LIMIT:
-                raise ValueError(f"its {name.decode()} chunk is over the limit of 1 MiB")
+                raise RequestError(f"its {name.decode()} chunk is over the limit of 1 MiB")
             chunks[name] = content.read(position, size)
         position += size + size % 2
-    raise ValueError(f"it has more than {CHUNK_LIMIT} chunks, which is the limit")
+    raise RequestError(f"it has more than {CHUNK_LIMIT} chunks, which is the limit")
 
 
 def _is_chunk(header: bytes) -> bool:
@@ -123,17 +124,17 @@ def _doubt(content: Content, fault: str, size: int) -> None:
 def _format(chunk: bytes, order: str, audio: bool) -> tuple[Encoding, int, int]:
     """The sample type, the number of rows and the rate. Channels pair up as I and Q."""
     if len(chunk) < 16:
-        raise ValueError("its WAV header is cut or damaged: the fmt chunk is too short")
+        raise RequestError("its WAV header is cut or damaged: the fmt chunk is too short")
     tag, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
     if tag == _EXTENSIBLE and len(chunk) >= 28:
         tag = struct.unpack_from(f"{order}I", chunk, 24)[0]
     if tag not in (_INTEGER, _FLOAT):
-        raise ValueError(f"it holds compressed audio (WAV format {tag:#x}); convert it to PCM")
+        raise RequestError(f"it holds compressed audio (WAV format {tag:#x}); convert it to PCM")
     stored = bits + -bits % 8
     if (tag, bits) == (_INTEGER, 24) and frame == 4 * channels:
         stored = 32
     if not channels or (tag, stored) not in _KINDS or frame not in (0, channels * stored // 8):
-        raise ValueError(
+        raise RequestError(
             f"its WAV header is damaged: {channels} channels of {bits} bits in {frame} bytes"
         )
     real = audio or channels % 2 == 1

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from .....design.errors import RequestError
 from ..content import Content
 from ..names import LOCAL_TIME, is_audio
 from ..recording import Capture, Recording
@@ -73,7 +74,7 @@ def _learn_xml(recording: Recording, text: str) -> None:
 def walk_kiwi(content: Content, position: int, recording: Recording) -> bytes:
     """Note each block of samples. Returns their GPS seconds as float64, NaN where unknown."""
     if content.size is None:
-        raise ValueError("a KiwiSDR WAV cannot be read from a pipe; save it as a file first")
+        raise RequestError("a KiwiSDR WAV cannot be read from a pipe; save it as a file first")
     offsets, sizes, stamps = array("q"), array("q"), array("d")
     window, base = b"", position
     while position + _KIWI.size <= content.size:
@@ -83,9 +84,9 @@ def walk_kiwi(content: Content, position: int, recording: Recording) -> bytes:
         if kiwi != b"kiwi" and kiwi.isalpha() and data != b"data":
             break
         if (kiwi, data) != (b"kiwi", b"data") or not size:
-            raise ValueError(f"its KiwiSDR blocks are damaged at byte {position}; cut it there")
+            raise RequestError(f"its KiwiSDR blocks are damaged at byte {position}; cut it there")
         if len(offsets) == KIWI_LIMIT:
-            raise ValueError(f"it has more than {KIWI_LIMIT} blocks, which is the limit")
+            raise RequestError(f"it has more than {KIWI_LIMIT} blocks, which is the limit")
         position += _KIWI.size
         offsets.append(position)
         sizes.append(min(size, content.size - position))

@@ -1,0 +1,8 @@
+"""The error for a request that cannot be met."""
+
+
+class RequestError(ValueError):
+    """The caller's arguments or input are at fault, and the message says how to mend them.
+
+    Any other `ValueError` that leaves phasebank is a bug in it.
+    """
