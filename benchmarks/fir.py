@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from phasebank.kernels.bank import Tiles, plan_analysis
 from phasebank.kernels.dft import transform
 from phasebank.kernels.dft_plan import Dft
-from phasebank.kernels.fft_buffer import slab_to_rows, strip_to_slab
+from phasebank.kernels.fft_buffer import buffer_to_rows, tile_to_buffer
 from phasebank.kernels.memory import Floats, aligned_zeros, empty_rows
 from phasebank.kernels.path_tile import TILE_WIDTH
 from phasebank.kernels.vector import load, prefetch, splat, store
@@ -70,13 +70,15 @@ class VectorFir:
 
 @numba.njit(nogil=True, _nrt=False, error_model="numpy")
 def _analyse(weights: Floats, dft: Dft, tiles: Tiles, band: Floats, rows: Floats) -> None:
-    width, column_places, row_places, gains, _, strip, slab = tiles
-    total, tile = rows.shape[1] // 2, strip.shape[1] // TILE_WIDTH
-    for done in range(0, total, tile):
-        frames = min(tile, total - done)
+    width, column_offsets, row_offsets, gains, _, tile, buffer = tiles
+    total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
+    for done in range(0, total, tile_frames):
+        frames = min(tile_frames, total - done)
         for first in range(0, width, TILE_WIDTH):
             for frame in range(frames):
-                ahead = (done + tile + TAPS) * width + first * tile + frame * TILE_WIDTH
+                ahead = (
+                    (done + tile_frames + TAPS) * width + first * tile_frames + frame * TILE_WIDTH
+                )
                 prefetch(band, ahead)
                 prefetch(band, ahead + TILE_WIDTH // 2)
                 even = odd = splat(0.0, TILE_WIDTH)
@@ -89,7 +91,7 @@ def _analyse(weights: Floats, dft: Dft, tiles: Tiles, band: Floats, rows: Floats
                     odd = odd + load(band, read + width, TILE_WIDTH) * load(
                         weights, entry + TILE_WIDTH, TILE_WIDTH
                     )
-                store(strip, frame * TILE_WIDTH, even + odd)
-            strip_to_slab(strip, frames, slab, column_places[first : first + TILE_WIDTH])
-        transform(dft, slab, frames)
-        slab_to_rows(slab, row_places, gains, rows, done, frames)
+                store(tile, frame * TILE_WIDTH, even + odd)
+            tile_to_buffer(tile, frames, buffer, column_offsets[first : first + TILE_WIDTH])
+        transform(dft, buffer, frames)
+        buffer_to_rows(buffer, row_offsets, gains, rows, done, frames)

@@ -1,8 +1,12 @@
-"""The analysis and synthesis banks: commutator, all-pass paths and phase rotators.
+"""Polyphase analysis and synthesis banks: commutator, all-pass paths and DFT.
 
-A frame is M consecutive samples of the band, so the commutator is only a way to look at the
-array: a frame a row, a path a column. Frames are taken a tile at a time, few enough that nothing
-leaves the cache between the paths, the DFT and the channels' rows.
+    analysis:   v_p[m] = A_p{x[mM + p]},   y_k[m] = g_k Σ_p v_p[m] exp(-2πj kp/M)
+    synthesis:  v_p[m] = Σ_k g_k y_k[m] exp(2πj k n_p/M),   x[mM + p] = A_p{v_p[m]}
+
+Layout: `band` is the wideband signal x. A frame is M consecutive samples of it, so the commutator
+is only a view of that array, with one row per frame and one column per path. `rows` holds one row
+of interleaved complex samples per channel. Between 24 and 64 frames are processed at a time, so
+that the data stays in the cache from the paths (`path_tile`) through the DFT (`fft_buffer`).
 """
 
 from collections.abc import Sequence
@@ -12,113 +16,134 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .column_plan import Columns
-from .columns import filter_strip
+from .columns import filter_tile
 from .compile import inline, kernel
 from .dft import transform
-from .dft_plan import Dft, plan_dft, plan_spread
-from .fft_buffer import DEPTH, POINT, rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
+from .dft_plan import Dft, plan_dft, plan_single_input
+from .fft_buffer import (
+    CVEC,
+    CVEC_SAMPLES,
+    buffer_to_rows,
+    buffer_to_tile,
+    rows_to_buffer,
+    tile_to_buffer,
+)
 from .memory import Floats, Indices, aligned_zeros
-from .path_tile import TILE_WIDTH, band_to_strip, new_strip, strip_to_band
+from .path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from .subnormals import flush_subnormals, restore
 from .vector import fence, splat, store
 
 
 class Tiles(NamedTuple):
-    """How frames and rows meet in the slab, and the room to do it in."""
+    """Scratch memory for a bank, and where its paths and channels lie in the FFT buffer."""
 
     width: int
     """Floats in a frame."""
-    column_places: Indices
-    """Where each float of a frame lies in the slab."""
-    row_places: Indices
+    column_offsets: Indices
+    """The offset in the FFT buffer of each float of a frame."""
+    row_offsets: Indices
+    """The offset in the FFT buffer of each channel."""
     gains: Floats
-    blank: int
-    """How many rows of the slab to clear first, where the input does not fill them."""
-    strip: Floats
-    slab: Floats
+    zeroed_rows: int
+    """How many rows of the FFT buffer to clear first, because the input does not fill them."""
+    tile: Floats
+    buffer: Floats
 
 
 def plan_analysis(
     size: int, bins: Sequence[int], gains: ArrayLike, *, real: bool, sums: bool
 ) -> tuple[Dft, Tiles]:
-    """For frames of `size` samples in, and these bins out as rows."""
+    """Plan a bank of `size` paths whose output rows are these DFT bins."""
     dft, outputs, height = plan_dft(size, bins, sums=sums)
-    blank = size if real else 0
-    return dft, plan_tiles(np.arange(size), outputs, gains, height, real=real, blank=blank)
+    zeroed_rows = size if real else 0
+    return dft, plan_tiles(
+        np.arange(size), outputs, gains, height, real=real, zeroed_rows=zeroed_rows
+    )
 
 
 def plan_synthesis(
     size: int, bins: Sequence[int], gains: ArrayLike, instants: Indices, *, real: bool
 ) -> tuple[Dft, Tiles]:
-    """For these bins in as rows, and their inverse DFT at `instants` out as a frame."""
+    """Plan a bank whose input rows are these bins. Path p takes IDFT output `instants[p]`."""
     if len(bins) == 1:
-        (dft, outputs, height), blank = plan_spread(size, bins[0], -instants), 0
+        (dft, outputs, height), zeroed_rows = plan_single_input(size, bins[0], -instants), 0
     else:
         dft, outputs, height = plan_dft(size, -instants)
-        blank = size if len(bins) < size else 0
-    return dft, plan_tiles(outputs, np.array(bins), gains, height, real=real, blank=blank)
+        zeroed_rows = size if len(bins) < size else 0
+    return dft, plan_tiles(
+        outputs, np.array(bins), gains, height, real=real, zeroed_rows=zeroed_rows
+    )
 
 
 def plan_tiles(
-    columns: Indices, rows: Indices, gains: ArrayLike, height: int, *, real: bool, blank: int = 0
+    columns: Indices,
+    rows: Indices,
+    gains: ArrayLike,
+    height: int,
+    *,
+    real: bool,
+    zeroed_rows: int = 0,
 ) -> Tiles:
-    """`columns` and `rows` name a row of the slab for each sample of a frame and each channel."""
+    """`columns` gives the FFT buffer's row for each path, and `rows` that for each channel."""
     height = max(height, len(columns))
-    points = _points(height)
-    pitch = (points | 1) * POINT  # Rows of an odd length spread over all the cache's sets.
-    places = np.add.outer(columns * pitch, [0] if real else [0, DEPTH]).ravel()
+    vectors = _vectors_per_row(height)
+    pitch = (vectors | 1) * CVEC  # An odd pitch avoids cache set conflicts.
+    offsets = np.add.outer(columns * pitch, [0] if real else [0, CVEC_SAMPLES]).ravel()
     # Columns are transposed eight at a time; those beyond the frame get a spare row.
-    padded = np.pad(places, (0, -len(places) % 8), constant_values=height * pitch)
+    padded = np.pad(offsets, (0, -len(offsets) % 8), constant_values=height * pitch)
     row_gains = np.broadcast_to(gains, len(rows)).astype(np.float32)
-    strip, slab = new_strip(points * DEPTH), aligned_zeros(height + 1, pitch)
-    return Tiles(len(places), padded, rows * pitch, row_gains, blank, strip, slab)
+    tile, buffer = new_tile(vectors * CVEC_SAMPLES), aligned_zeros(height + 1, pitch)
+    return Tiles(len(offsets), padded, rows * pitch, row_gains, zeroed_rows, tile, buffer)
 
 
-def _points(height: int) -> int:
-    """Long tiles spread the cost of each loop's start; short ones keep the slab in the cache."""
+def _vectors_per_row(height: int) -> int:
+    """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
     return 8 if height <= 32 else 4 if height <= 2048 else 3
 
 
 @inline
-def _clear(slab: Floats, rows: int) -> None:
-    for at in range(0, rows * slab.shape[1], POINT):
-        store(slab, at, splat(0.0, POINT))
+def _clear(buffer: Floats, rows: int) -> None:
+    for at in range(0, rows * buffer.shape[1], CVEC):
+        store(buffer, at, splat(0.0, CVEC))
 
 
 @kernel
 def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int) -> bool:
-    """Split whole frames into `rows` from sample `start` on. Returns whether any was wild."""
+    """Channelize whole frames into `rows` from sample `start` on.
+
+    Returns whether any input was non-finite, and so taken as zero.
+    """
     mode = flush_subnormals()
-    width, column_places, row_places, gains, blank, strip, slab = tiles
-    total, tile, wild = band.size // width, strip.shape[1] // TILE_WIDTH, False
-    for done in range(0, total, tile):
-        frames, next_tile = min(tile, total - done), (done + tile) * width
-        _clear(slab, blank)
+    width, column_offsets, row_offsets, gains, zeroed_rows, tile, buffer = tiles
+    total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
+    for done in range(0, total, tile_frames):
+        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
+        _clear(buffer, zeroed_rows)
         for first in range(0, width, TILE_WIDTH):
-            wild |= band_to_strip(strip, frames, band, done * width + first, width)
-            filter_strip(paths, first, strip, frames, band, next_tile + first * tile)
-            strip_to_slab(strip, frames, slab, column_places[first : first + TILE_WIDTH])
-        transform(dft, slab, frames)
-        slab_to_rows(slab, row_places, gains, rows, start + done, frames)
+            nonfinite |= band_to_tile(tile, frames, band, done * width + first, width)
+            filter_tile(paths, first, tile, frames, band, next_tile + first * tile_frames)
+            tile_to_buffer(tile, frames, buffer, column_offsets[first : first + TILE_WIDTH])
+        transform(dft, buffer, frames)
+        buffer_to_rows(buffer, row_offsets, gains, rows, start + done, frames)
     fence()
     restore(mode)
-    return wild
+    return nonfinite
 
 
 @kernel
 def synthesise(paths: Columns, dft: Dft, tiles: Tiles, rows: Floats, band: Floats) -> None:
-    """Make a frame of `band` from each sample of the rows."""
+    """Make one frame of `band` from each time step of `rows`."""
     mode = flush_subnormals()
-    width, column_places, row_places, gains, blank, strip, slab = tiles
-    total, tile = rows.shape[1] // 2, strip.shape[1] // TILE_WIDTH
-    for done in range(0, total, tile):
-        frames, next_tile = min(tile, total - done), (done + tile) * width
-        _clear(slab, blank)
-        rows_to_slab(slab, row_places, gains, rows, done, frames)
-        transform(dft, slab, frames)
-        # The last strip spills into the next frame, so it goes first and is written over.
+    width, column_offsets, row_offsets, gains, zeroed_rows, tile, buffer = tiles
+    total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
+    for done in range(0, total, tile_frames):
+        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
+        _clear(buffer, zeroed_rows)
+        rows_to_buffer(buffer, row_offsets, gains, rows, done, frames)
+        transform(dft, buffer, frames)
+        # The last tile overruns into the next frame, so it goes first and is overwritten.
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            slab_to_strip(strip, frames, slab, column_places[first : first + TILE_WIDTH])
-            filter_strip(paths, first, strip, frames, band, next_tile + first * tile)
-            strip_to_band(strip, frames, band, done * width + first, width)
+            buffer_to_tile(tile, frames, buffer, column_offsets[first : first + TILE_WIDTH])
+            filter_tile(paths, first, tile, frames, band, next_tile + first * tile_frames)
+            tile_to_band(tile, frames, band, done * width + first, width)
     restore(mode)

@@ -1,6 +1,10 @@
-"""Runs the filters of `column_plan` down a strip, a section or two at a time.
+"""Runs the all-pass sections of `column_plan` over a path tile, in transposed direct form II.
 
-Sections are in transposed direct form, and their state stays in registers for a whole pass.
+    first order:   y = a x + s,     s  <- x - a y
+    second order:  y = a2 x + s1,   s1 <- a1 (x - y) + s2,   s2 <- x - a2 y
+
+Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies one or
+two sections to all rows, with their state in registers.
 """
 
 from .column_plan import FIRST_ORDER, SECOND_ORDER, TWO_FIRST_ORDER, Columns
@@ -12,7 +16,7 @@ from .vector import Vector, load, prefetch, store
 _TERM = 2 * TILE_WIDTH
 """Floats from one order's coefficients and state to the next's."""
 _HALF = TILE_WIDTH // 2
-"""A frame is taken in halves, or the state would not fit in sixteen registers."""
+"""A tile's row is processed in halves, or the state would not fit in sixteen registers."""
 
 _State = tuple[Vector, Vector]
 
@@ -25,14 +29,15 @@ def _first_order(x: Vector, a: Vector, state: Vector) -> tuple[Vector, Vector]:
 
 @inline
 def _step(kind: int, terms: Floats, at: int, x: Vector, state: _State) -> tuple[Vector, _State]:
-    (near, far), a = state, load(terms, at, _HALF)
+    """Advance by one sample. For a second-order section, `state` is (s1, s2)."""
+    (state0, state1), a = state, load(terms, at, _HALF)
     if kind == SECOND_ORDER:
-        y, later = _first_order(x, load(terms, at + _TERM, _HALF), near)
-        return y, (a * (x - y) + far, later)
-    y, near = _first_order(x, a, near)
+        y, next_state1 = _first_order(x, load(terms, at + _TERM, _HALF), state0)
+        return y, (a * (x - y) + state1, next_state1)
+    y, state0 = _first_order(x, a, state0)
     if kind == TWO_FIRST_ORDER:
-        y, far = _first_order(y, load(terms, at + _TERM, _HALF), far)
-    return y, (near, far)
+        y, state1 = _first_order(y, load(terms, at + _TERM, _HALF), state1)
+    return y, (state0, state1)
 
 
 @inline
@@ -46,10 +51,10 @@ def _pass(
     ahead: int,
     wide: bool,
 ) -> None:
-    near = at + TILE_WIDTH
-    far = near if kind == FIRST_ORDER else near + _TERM
-    low = load(terms, near, _HALF), load(terms, far, _HALF)
-    high = load(terms, near + _HALF, _HALF), load(terms, far + _HALF, _HALF)
+    state0 = at + TILE_WIDTH
+    state1 = state0 if kind == FIRST_ORDER else state0 + _TERM
+    low = load(terms, state0, _HALF), load(terms, state1, _HALF)
+    high = load(terms, state0 + _HALF, _HALF), load(terms, state1 + _HALF, _HALF)
     for frame in range(0, source.size, TILE_WIDTH):
         prefetch(band, ahead)
         ahead += LINE
@@ -58,25 +63,25 @@ def _pass(
         if wide:
             y, high = _step(kind, terms, at + _HALF, load(source, frame + _HALF, _HALF), high)
             store(target, frame + _HALF, y)
-    for place, state in ((far, 1), (near, 0)):
-        store(terms, place, low[state])
-        store(terms, place + _HALF, high[state])
+    for offset, state in ((state1, 1), (state0, 0)):
+        store(terms, offset, low[state])
+        store(terms, offset + _HALF, high[state])
 
 
 @routine
-def filter_strip(
-    columns: Columns, first: int, strip: Floats, frames: int, band: Floats, ahead: int
+def filter_tile(
+    columns: Columns, first: int, tile: Floats, frames: int, band: Floats, ahead: int
 ) -> None:
-    """Filter the strip that begins with column `first`, in place.
+    """Filter in place the tile whose first column is `first`.
 
-    Meanwhile as many floats are fetched from `band[ahead]` on, which hides the wait for memory.
+    To hide memory latency, it also prefetches a tile's worth of floats from `band[ahead]` on.
     """
     terms, passes, _, width = columns
-    wide = width - first > _HALF  # Or else the upper half is padding.
+    wide = width - first > _HALF  # Otherwise the upper half is padding.
     at, size = first // TILE_WIDTH * terms.shape[1] * _TERM, frames * TILE_WIDTH
     for step in range(len(passes)):
         kind = passes[step, 0]
-        source, target = strip[passes[step, 1], :size], strip[passes[step, 2], :size]
+        source, target = tile[passes[step, 1], :size], tile[passes[step, 2], :size]
         fetch = ahead + min(step, 1) * size // 2
         # With its kind a constant, each pass becomes a loop without branches.
         if kind == FIRST_ORDER:

@@ -1,4 +1,4 @@
-"""How every kernel is compiled, and its machine code kept on disk."""
+"""The decorators that compile kernels with numba, and the disk cache of their machine code."""
 
 import contextlib
 import functools
@@ -41,15 +41,16 @@ def routine(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """A routine that is always merged into its caller, as one on vectors must be."""
+    """A routine that is always inlined, as one that takes or returns SIMD vectors must be."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     return cast(_Function, numba.njit(**options)(function))
 
 
 def fixed_to(compiled: _Function, *arguments: Any) -> _Function:
-    """The kernel for arguments of exactly these types, which it then trusts and does not check.
+    """The kernel's entry point for exactly these argument types, without numba's type dispatch.
 
-    For tuples of arrays the check takes as long as filtering a few thousand samples.
+    For tuples of arrays, dispatch takes as long as filtering a few thousand samples. Calling the
+    result with other types is undefined.
     """
     dispatcher: Any = compiled
     return cast(_Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))
@@ -84,10 +85,10 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 class _CodeFiles:
-    """numba's files, apart for each signature and processor, and sealed once they are whole.
+    """numba's cache files, one set per signature and processor, with a checksum written last.
 
-    numba writes an index before the numbered file that it points to, so a run that is killed
-    or raced can leave it pointing at old code, or at the code for other types.
+    numba writes an index before the numbered file that it points to, so a run that is killed or
+    raced can leave it pointing at old code, or at the code for other types.
     """
 
     def __init__(self, base: Path, stamp: str) -> None:
@@ -95,14 +96,14 @@ class _CodeFiles:
 
     def load(self, key: tuple[Any, ...]) -> Any:
         stem = self._stem(key)
-        sealed = Path(f"{stem}.seal").read_bytes() == self._seal(stem)
-        return self._files(stem).load(key) if sealed else None
+        intact = Path(f"{stem}.seal").read_bytes() == self._checksum(stem)
+        return self._files(stem).load(key) if intact else None
 
     def save(self, key: tuple[Any, ...], code: Any) -> None:
         stem = self._stem(key)
         Path(f"{stem}.nbi").unlink(missing_ok=True)
         self._files(stem).save(key, code)
-        Path(f"{stem}.seal").write_bytes(self._seal(stem))
+        Path(f"{stem}.seal").write_bytes(self._checksum(stem))
 
     def _stem(self, key: tuple[Any, ...]) -> Path:
         signature, processor, *_ = key
@@ -112,14 +113,17 @@ class _CodeFiles:
     def _files(self, stem: Path) -> Any:
         return IndexDataCacheFile(stem.parent, stem.name, self._stamp)
 
-    def _seal(self, stem: Path) -> bytes:
+    def _checksum(self, stem: Path) -> bytes:
         contents = (Path(f"{stem}.{end}").read_bytes() for end in ("nbi", "1.nbc"))
         return hashlib.sha256(b"".join([self._stamp.encode(), *contents])).digest()
 
 
 @functools.cache
 def _stamp(module: Path) -> str:
-    """A digest of a kernel module and of those that it imports."""
+    """A digest of a kernel module and, recursively, of those it imports by `from .name import`.
+
+    numba's own stamp covers one file only, and would miss a change to an inlined routine.
+    """
     source = module.read_text(encoding="utf-8")
     imported = re.findall(r"^from \.(\w+) import", source, re.MULTILINE)
     stamps = [_stamp(module.with_stem(name)) for name in imported]

@@ -1,4 +1,11 @@
-"""Turns a DFT of any size into a list of steps for `dft.transform`."""
+"""Plans X_k = Σ_p x_p exp(-2πj kp/M), for any M, as a list of steps for `dft.transform`.
+
+The method is a mixed-radix FFT (radices 2 to 5), Bluestein's algorithm if M has a larger prime
+factor, or direct sums if few bins are wanted.
+
+Layout: steps address rows of an FFT buffer. x_p starts in row p, and rows from M on are scratch.
+The outputs are not reordered: the plan says which row holds each bin.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,22 +16,22 @@ from numpy.typing import NDArray
 
 from .memory import Floats, Indices
 
-SUM, WEIGH = 0, 1
-"""The kinds of step that are no butterfly. Any other kind is a radix."""
+SUM, MULTIPLY = 0, 1
+"""The kinds of step other than butterflies, whose kind is their radix."""
 
 _RADICES = (5, 3, 4, 2)
 _CACHED_ROWS = 64
 
 
 class Dft(NamedTuple):
-    """Steps on a slab whose first rows hold the input."""
+    """Steps on an FFT buffer whose first rows hold the input."""
 
     steps: Indices
     """For each step: kind, span, first row, end row, and first entry in the tables."""
     weights: Floats
-    """Complex factors, as pairs."""
+    """Twiddle factors and other complex constants, interleaved."""
     sources: Indices
-    """For each factor of a WEIGH step, the row that it multiplies."""
+    """For each weight of a MULTIPLY step, the row that it multiplies."""
 
 
 class Planned(NamedTuple):
@@ -32,11 +39,11 @@ class Planned(NamedTuple):
     outputs: Indices
     """The row in which each wanted bin ends up."""
     rows: int
-    """How many rows the slab needs."""
+    """How many rows the FFT buffer needs."""
 
 
 def by_sums(size: int, bins: int) -> bool:
-    """Whether so many bins are cheaper as a sum over rotators each than through an FFT."""
+    """Whether this many bins are cheaper to evaluate directly than through an FFT."""
     return bins <= max(1, math.log2(size) / (1 if _factors(size) is None else 4))
 
 
@@ -47,22 +54,22 @@ def plan_dft(size: int, bins: Sequence[int] | Indices, *, sums: bool = False) ->
     if sums:
         outputs = size + np.arange(len(wanted))
         for row, k in enumerate(wanted, size):
-            steps.add(SUM, size, row, row + 1, _turns(k * np.arange(size), size))
+            steps.add(SUM, size, row, row + 1, _twiddles(k * np.arange(size), size))
     elif _factors(size) is not None:
         outputs = steps.butterflies(0, size)[wanted]
     else:
-        outputs = steps.chirp(size, wanted)
+        outputs = steps.bluestein(size, wanted)
     return steps.planned(outputs)
 
 
-def plan_spread(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
-    """The same bins when only row `source` of the input is not zero: rotators and no sums."""
+def plan_single_input(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
+    """As `plan_dft` when only input `source` is nonzero: one multiplication per bin."""
     steps = _Steps()
-    rotators = _turns(source * np.asarray(bins), size)
-    return steps.planned(steps.weigh(size, np.full(len(rotators), source), rotators))
+    rotators = _twiddles(source * np.asarray(bins), size)
+    return steps.planned(steps.multiply(size, np.full(len(rotators), source), rotators))
 
 
-def _turns(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.complex128]:
+def _twiddles(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.complex128]:
     return np.asarray(np.exp(-2j * np.pi * (numerators % denominator / denominator)))
 
 
@@ -92,9 +99,9 @@ class _Steps:
     def add(self, kind: int, span: int, first: int, end: int, weights: NDArray[np.generic]) -> None:
         self.steps.append((kind, span, first, end, self._enter(weights)))
 
-    def weigh(self, first: int, sources: Indices, weights: NDArray[np.generic]) -> Indices:
+    def multiply(self, first: int, sources: Indices, weights: NDArray[np.generic]) -> Indices:
         """Set the rows from `first` on to `sources` times `weights`."""
-        self.add(WEIGH, 0, first, first + len(sources), weights)
+        self.add(MULTIPLY, 0, first, first + len(sources), weights)
         self.sources[-len(sources) :] = sources.tolist()
         return first + np.arange(len(sources))
 
@@ -102,35 +109,36 @@ class _Steps:
         """An FFT in place, by decimation in frequency. Returns where each bin lands."""
         factors = _factors(size) or []
         self._passes(first, first + size, size, factors)
-        places = np.zeros(1, np.intp)
+        rows = np.zeros(1, np.intp)
         for radix in reversed(factors):
-            places = (places[:, None] + len(places) * np.arange(radix)).ravel()
-        return first + places
+            rows = (rows[:, None] + len(rows) * np.arange(radix)).ravel()
+        return first + rows
 
-    def chirp(self, size: int, wanted: Indices) -> Indices:
-        """Bluestein's way: the DFT as a convolution, done by two FFTs of a convenient size."""
+    def bluestein(self, size: int, wanted: Indices) -> Indices:
+        """Bluestein's algorithm: the DFT as a convolution, done by two FFTs of a smooth size."""
         padded = next(n for n in range(2 * size - 1, 4 * size) if _factors(n))
-        chirp = _turns(np.arange(size) ** 2, 2 * size)
+        chirp = _twiddles(np.arange(size) ** 2, 2 * size)
         kernel = np.zeros(padded, complex)
         kernel[np.arange(size)] = kernel[-np.arange(size)] = chirp.conj()
-        self.weigh(padded, np.arange(padded) % size, np.pad(chirp, (0, padded - size)))
-        self.weigh(0, self.butterflies(padded, padded), np.fft.fft(kernel) / padded)
-        return self.weigh(padded, self.butterflies(0, padded)[-wanted], chirp[wanted])
+        self.multiply(padded, np.arange(padded) % size, np.pad(chirp, (0, padded - size)))
+        self.multiply(0, self.butterflies(padded, padded), np.fft.fft(kernel) / padded)
+        return self.multiply(padded, self.butterflies(0, padded)[-wanted], chirp[wanted])
 
     def _passes(self, first: int, end: int, size: int, factors: list[int]) -> None:
-        """Finish each part that fits the cache before going on to the next."""
+        """Add FFT passes, depth first until a sub-transform fits in the cache."""
         if not factors:
             return
         radix, span = factors[0], size // factors[0]
         if (radix, span) not in self.twiddles:
             exponents = np.outer(np.arange(span), np.arange(1, radix)).ravel()
-            self.twiddles[radix, span] = self._enter(_turns(exponents, size))
+            self.twiddles[radix, span] = self._enter(_twiddles(exponents, size))
         self.steps.append((radix, span, first, end, self.twiddles[radix, span]))
         part = span if size > _CACHED_ROWS else end - first
         for start in range(first, end, part):
             self._passes(start, start + part, span, factors[1:])
 
     def _enter(self, weights: NDArray[np.generic]) -> int:
+        """Append to the table of weights, and return the index of the first."""
         self.weights += weights.tolist()
         self.sources += [0] * len(weights)
         return len(self.weights) - len(weights)

@@ -1,7 +1,12 @@
-"""Reads complex rows between their samples, each row through a filter of its own.
+"""A piecewise-cubic Farrow interpolator for complex rows, each with its own filter and delay.
 
-A place in a row is a whole number of samples and a fraction in which 2**64 is one sample, so
-that stepping from output to output never drifts.
+    y(n + μ) = Σ_i x[n + i] Σ_d c[s, d, i] t^d,   d = 0..3,   s + t = μ · segments,   0 <= t < 1
+
+Positions are fixed point, a whole sample n and a 64-bit fraction μ, so that stepping from output to
+output accumulates no rounding error.
+
+Layout: rows hold interleaved complex samples. Each coefficient is stored twice, to match a real and
+an imaginary part, so that one SIMD vector covers eight taps.
 """
 
 from collections.abc import Sequence
@@ -17,8 +22,8 @@ from .vector import Vector, load, shuffle, splat, store
 
 BITS = 64
 TAPS = 8
-"""A filter's taps number a multiple of this."""
-_LANES = 2 * TAPS
+"""A filter's length is a multiple of this."""
+_WIDTH = 2 * TAPS
 
 _low8, _high8 = shuffle(range(8)), shuffle(range(8, 16))
 _low4, _high4 = shuffle(range(4)), shuffle(range(4, 8))
@@ -26,23 +31,24 @@ _low2, _high2 = shuffle(range(2)), shuffle(range(2, 4))
 
 
 class FarrowTables(NamedTuple):
-    """A filter and a shift a row."""
+    """The coefficients of all filters, and for each row its filter and its delay."""
 
     weights: Floats
-    """For each filter, segment and vector of taps: the four coefficients of their cubics."""
+    """c, indexed by filter, segment, vector of taps, and power of t."""
     starts: Indices
+    """The offset in `weights` of each row's filter."""
     segments: Indices
     taps: Indices
     wholes: Indices
-    """With `fractions`: how far the row's first tap lies from the place of an output."""
+    """With `fractions`: the offset from an output's position to the row's first tap."""
     fractions: NDArray[np.uint64]
 
 
 def plan_farrow(tables: Sequence[NDArray[np.float64]], shifts: Sequence[int]) -> FarrowTables:
-    """For tables of shape (segments, 4, taps), and shifts in which 2**64 is one sample."""
+    """Pack a table of shape (segments, 4, taps) and a shift, in 2**-64 samples, for each row."""
     distinct = {id(table): table for table in tables}
     packed = [
-        np.repeat(table, 2, axis=2).reshape(len(table), 4, -1, _LANES).swapaxes(1, 2).ravel()
+        np.repeat(table, 2, axis=2).reshape(len(table), 4, -1, _WIDTH).swapaxes(1, 2).ravel()
         for table in distinct.values()
     ]
     *starts, size = np.cumsum([0, *map(len, packed)])
@@ -61,7 +67,7 @@ def plan_farrow(tables: Sequence[NDArray[np.float64]], shifts: Sequence[int]) ->
 
 @inline
 def pair_sum(x: Vector) -> Vector:
-    """Of 16 lanes, the sum of the even ones and that of the odd ones."""
+    """Reduce 16 SIMD lanes to two: the sum of the even ones, and that of the odd ones."""
     eight = _low8(x, x) + _high8(x, x)
     four = _low4(eight, eight) + _high4(eight, eight)
     return _low2(four, four) + _high2(four, four)
@@ -69,7 +75,7 @@ def pair_sum(x: Vector) -> Vector:
 
 @kernel
 def interpolate(
-    readers: FarrowTables,
+    tables: FarrowTables,
     whole: int,
     fraction: np.uint64,
     whole_step: int,
@@ -77,27 +83,27 @@ def interpolate(
     source: Floats,
     target: Floats,
 ) -> None:
-    """Fill each row of `target` from that of `source`, from this place on and in these steps."""
+    """Fill each row of `target` by sampling that of `source` at a fixed-point start and step."""
     mode = flush_subnormals()
-    weights, half = readers.weights, np.uint64(32)
+    weights, half = tables.weights, np.uint64(32)
     for row in range(len(target)):
-        part = fraction + readers.fractions[row]
-        sample = whole + readers.wholes[row] + (part < fraction)
-        segments, floats = np.uint64(readers.segments[row]), 2 * readers.taps[row]
-        table, first = readers.starts[row], row * source.shape[1]
+        part = fraction + tables.fractions[row]
+        sample = whole + tables.wholes[row] + (part < fraction)
+        segments, floats = np.uint64(tables.segments[row]), 2 * tables.taps[row]
+        table, first = tables.starts[row], row * source.shape[1]
         for write in range(row * target.shape[1], (row + 1) * target.shape[1], 2):
             scaled = np.int64((part >> half) * segments)
-            t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), _LANES)
+            t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), _WIDTH)
             at, read = table + (scaled >> 32) * 4 * floats, first + 2 * sample
-            end, total = read + floats, splat(0.0, _LANES)
+            end, total = read + floats, splat(0.0, _WIDTH)
             while read < end:
-                weight = load(weights, at + 3 * _LANES, _LANES) * t
-                weight = (weight + load(weights, at + 2 * _LANES, _LANES)) * t
-                weight = (weight + load(weights, at + _LANES, _LANES)) * t
-                weight = weight + load(weights, at, _LANES)
-                total = total + weight * load(source, read, _LANES)
-                at += 4 * _LANES
-                read += _LANES
+                weight = load(weights, at + 3 * _WIDTH, _WIDTH) * t
+                weight = (weight + load(weights, at + 2 * _WIDTH, _WIDTH)) * t
+                weight = (weight + load(weights, at + _WIDTH, _WIDTH)) * t
+                weight = weight + load(weights, at, _WIDTH)
+                total = total + weight * load(source, read, _WIDTH)
+                at += 4 * _WIDTH
+                read += _WIDTH
             store(target, write, pair_sum(total))
             part += fraction_step
             sample += whole_step + (part < fraction_step)

@@ -1,8 +1,10 @@
-"""The layout in which the DFT runs, and the moves into and out of it.
+"""The FFT buffer, on which the DFT runs, and the transposes into and out of it.
 
-A point is eight consecutive samples of one complex signal: eight real parts, then eight imaginary
-ones, which fill a cache line. A slab has a row of points for each signal. Arithmetic on points is
-arithmetic on complex numbers, eight instants at once and with no shuffling inside registers.
+    buffer[r, 16 i : 16 i + 16] = Re x_r[8i : 8i + 8], then Im x_r[8i : 8i + 8]
+
+Layout: one row per DFT input or output, with time along the row. A row is made of SIMD complex
+vectors ("cvec") of eight samples in split format, each filling a cache line. One butterfly thus
+serves eight frames at once, with no shuffling inside registers.
 """
 
 import numpy as np
@@ -18,21 +20,24 @@ from .vector import (
     shuffle,
     store,
     store_first,
-    store_past_cache,
+    store_nontemporal,
 )
 
-DEPTH = 8
-"""Instants in a point."""
-POINT = 2 * DEPTH
-_BEYOND_CACHE = 1 << 19
-"""Floats of output from which it would have left the cache before anyone reads it."""
+CVEC_SAMPLES = 8
+"""Samples in a SIMD complex vector."""
+CVEC = 2 * CVEC_SAMPLES
+"""Floats in a SIMD complex vector."""
+_NONTEMPORAL_SIZE = 1 << 19
+"""An output of this many floats is evicted before it is read, so it gets non-temporal stores."""
 
-_repeat = shuffle([0] * POINT)
-_swap_parts = shuffle([*range(DEPTH, POINT), *range(DEPTH)], negate=range(DEPTH, POINT))
-_INSTANTS = [0, 1, 4, 5, 2, 3, 6, 7]
-"""Their order in a point. This one interleaves without crossing a register's middle."""
-_interleave = shuffle(_INSTANTS.index(i // 2) + i % 2 * DEPTH for i in range(POINT))
-_deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in _INSTANTS)
+_repeat = shuffle([0] * CVEC)
+_swap_parts = shuffle(
+    [*range(CVEC_SAMPLES, CVEC), *range(CVEC_SAMPLES)], negate=range(CVEC_SAMPLES, CVEC)
+)
+_TIME_ORDER = [0, 1, 4, 5, 2, 3, 6, 7]
+"""The order of the samples within a cvec, chosen so that no shuffle crosses a 128-bit boundary."""
+_interleave = shuffle(_TIME_ORDER.index(i // 2) + i % 2 * CVEC_SAMPLES for i in range(CVEC))
+_deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in _TIME_ORDER)
 
 _join = shuffle(range(8))
 _low = shuffle([0, 8, 1, 9, 4, 12, 5, 13])
@@ -42,22 +47,22 @@ _high_pairs = shuffle([2, 3, 10, 11, 6, 7, 14, 15])
 
 
 @inline
-def quarter_turn(point: Vector) -> Vector:
-    """The point times -j."""
-    return _swap_parts(point, point)
+def times_minus_j(z: Vector) -> Vector:
+    """Multiply a cvec by -j."""
+    return _swap_parts(z, z)
 
 
 @inline
-def factor(table: Floats, index: int) -> Vector:
-    """`table[index]` in every lane, without the test for a negative index."""
+def broadcast(table: Floats, index: int) -> Vector:
+    """`table[index]` in every SIMD lane, without numba's test for a negative index."""
     value = load(table, index, 1)
     return _repeat(value, value)
 
 
 @inline
-def times(point: Vector, table: Floats, entry: int) -> Vector:
-    """The point times an entry of a table of complex numbers."""
-    return point * factor(table, 2 * entry) - quarter_turn(point) * factor(table, 2 * entry + 1)
+def times(z: Vector, table: Floats, entry: int) -> Vector:
+    """Multiply a cvec by an entry of a table of interleaved complex numbers."""
+    return z * broadcast(table, 2 * entry) - times_minus_j(z) * broadcast(table, 2 * entry + 1)
 
 
 @inline
@@ -74,89 +79,89 @@ def _four_by_eight(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, 
 
 @inline
 def _halves(array: Floats, low: int, high: int) -> Vector:
-    # Joining halves as they are loaded spares the slow shuffles across a register's middle.
+    # Joining halves as they are loaded avoids slow shuffles across a 128-bit boundary.
     return _join(load(array, low, 4), load(array, high, 4))
 
 
 @inline
-def _four(places: Indices, at: int) -> tuple[int, ...]:
-    return places[at], places[at + 1], places[at + 2], places[at + 3]
+def _four(offsets: Indices, at: int) -> tuple[int, ...]:
+    return offsets[at], offsets[at + 1], offsets[at + 2], offsets[at + 3]
 
 
 @routine
-def strip_to_slab(strip: Floats, frames: int, slab: Floats, places: Indices) -> None:
-    """Transpose a strip: column c becomes the real or imaginary parts from `places[c]` on."""
-    for column in range(0, len(places), 4):
-        to0, to1, to2, to3 = _four(places, column)
-        for frame in range(0, frames, DEPTH):
+def tile_to_buffer(tile: Floats, frames: int, buffer: Floats, offsets: Indices) -> None:
+    """Transpose a path tile: column c becomes the real or imaginary parts from `offsets[c]` on."""
+    for column in range(0, len(offsets), 4):
+        to0, to1, to2, to3 = _four(offsets, column)
+        for frame in range(0, frames, CVEC_SAMPLES):
             low = frame * TILE_WIDTH + column
             high = low + 2 * TILE_WIDTH
             a, b, c, d = _four_by_eight(
-                _halves(strip, low, high),
-                _halves(strip, low + TILE_WIDTH, high + TILE_WIDTH),
-                _halves(strip, low + 4 * TILE_WIDTH, high + 4 * TILE_WIDTH),
-                _halves(strip, low + 5 * TILE_WIDTH, high + 5 * TILE_WIDTH),
+                _halves(tile, low, high),
+                _halves(tile, low + TILE_WIDTH, high + TILE_WIDTH),
+                _halves(tile, low + 4 * TILE_WIDTH, high + 4 * TILE_WIDTH),
+                _halves(tile, low + 5 * TILE_WIDTH, high + 5 * TILE_WIDTH),
             )
-            store(slab, to0 + 2 * frame, a)
-            store(slab, to1 + 2 * frame, b)
-            store(slab, to2 + 2 * frame, c)
-            store(slab, to3 + 2 * frame, d)
+            store(buffer, to0 + 2 * frame, a)
+            store(buffer, to1 + 2 * frame, b)
+            store(buffer, to2 + 2 * frame, c)
+            store(buffer, to3 + 2 * frame, d)
 
 
 @routine
-def slab_to_strip(strip: Floats, frames: int, slab: Floats, places: Indices) -> None:
-    """The way back."""
-    for column in range(0, len(places), 8):
-        low, high = _four(places, column), _four(places, column + 4)
-        for half in range(2 * -(-frames // DEPTH)):
-            at = half // 2 * POINT + half % 2 * 4
-            to = (half // 2 * DEPTH + half % 2 * 2) * TILE_WIDTH + column
+def buffer_to_tile(tile: Floats, frames: int, buffer: Floats, offsets: Indices) -> None:
+    """The inverse of `tile_to_buffer`."""
+    for column in range(0, len(offsets), 8):
+        low, high = _four(offsets, column), _four(offsets, column + 4)
+        for half in range(2 * -(-frames // CVEC_SAMPLES)):
+            at = half // 2 * CVEC + half % 2 * 4
+            to = (half // 2 * CVEC_SAMPLES + half % 2 * 2) * TILE_WIDTH + column
             a, b, c, d = _four_by_eight(
-                _halves(slab, low[0] + at, high[0] + at),
-                _halves(slab, low[1] + at, high[1] + at),
-                _halves(slab, low[2] + at, high[2] + at),
-                _halves(slab, low[3] + at, high[3] + at),
+                _halves(buffer, low[0] + at, high[0] + at),
+                _halves(buffer, low[1] + at, high[1] + at),
+                _halves(buffer, low[2] + at, high[2] + at),
+                _halves(buffer, low[3] + at, high[3] + at),
             )
-            store(strip, to, a)
-            store(strip, to + TILE_WIDTH, b)
-            store(strip, to + 4 * TILE_WIDTH, c)
-            store(strip, to + 5 * TILE_WIDTH, d)
+            store(tile, to, a)
+            store(tile, to + TILE_WIDTH, b)
+            store(tile, to + 4 * TILE_WIDTH, c)
+            store(tile, to + 5 * TILE_WIDTH, d)
 
 
 @routine
-def slab_to_rows(
-    slab: Floats, places: Indices, gains: Floats, rows: Floats, start: int, frames: int
+def buffer_to_rows(
+    buffer: Floats, offsets: Indices, gains: Floats, rows: Floats, start: int, frames: int
 ) -> None:
-    """Write the points from `places[r]` on, times `gains[r]`, to complex row r from `start` on."""
-    whole, rest = frames // DEPTH * POINT, frames % DEPTH * 2
-    on_lines = (np.intp(rows.ctypes.data) // 4 | rows.shape[1] | 2 * start) % LINE == 0
-    past_cache = on_lines and rows.size >= _BEYOND_CACHE
+    """Interleave the cvecs from `offsets[r]` on, times `gains[r]`, into row r from `start` on."""
+    whole, rest = frames // CVEC_SAMPLES * CVEC, frames % CVEC_SAMPLES * 2
+    aligned = (np.intp(rows.ctypes.data) // 4 | rows.shape[1] | 2 * start) % LINE == 0
+    nontemporal = aligned and rows.size >= _NONTEMPORAL_SIZE
     for row in range(len(rows)):
-        read, write, gain = places[row], row * rows.shape[1] + 2 * start, factor(gains, row)
-        for at in range(0, whole, POINT):
-            point = load(slab, read + at, POINT) * gain
-            if past_cache:
-                store_past_cache(rows, write + at, _interleave(point, point))
+        read, write, gain = offsets[row], row * rows.shape[1] + 2 * start, broadcast(gains, row)
+        for at in range(0, whole, CVEC):
+            z = load(buffer, read + at, CVEC) * gain
+            if nontemporal:
+                store_nontemporal(rows, write + at, _interleave(z, z))
             else:
                 prefetch(rows, write + at + whole)
-                store(rows, write + at, _interleave(point, point))
+                store(rows, write + at, _interleave(z, z))
         if rest:
-            point = load(slab, read + whole, POINT) * gain
-            store_first(rows, write + whole, _interleave(point, point), rest)
+            z = load(buffer, read + whole, CVEC) * gain
+            store_first(rows, write + whole, _interleave(z, z), rest)
 
 
 @routine
-def rows_to_slab(
-    slab: Floats, places: Indices, gains: Floats, rows: Floats, start: int, frames: int
+def rows_to_buffer(
+    buffer: Floats, offsets: Indices, gains: Floats, rows: Floats, start: int, frames: int
 ) -> None:
-    """The way back."""
-    whole, rest = frames // DEPTH * POINT, frames % DEPTH * 2
+    """Deinterleave row r from sample `start` on, times `gains[r]`, to `offsets[r]` on."""
+    whole, rest = frames // CVEC_SAMPLES * CVEC, frames % CVEC_SAMPLES * 2
     for row in range(len(rows)):
-        write, read, gain = places[row], row * rows.shape[1] + 2 * start, factor(gains, row)
-        for at in range(0, whole, POINT):
+        write, read, gain = offsets[row], row * rows.shape[1] + 2 * start, broadcast(gains, row)
+        for at in range(0, whole, CVEC):
             prefetch(rows, read + at + whole)
-            samples = load(rows, read + at, POINT)
-            store(slab, write + at, _deinterleave(samples, samples) * gain)
+            samples = load(rows, read + at, CVEC)
+            store(buffer, write + at, _deinterleave(samples, samples) * gain)
         if rest:
-            samples = load_first(rows, read + whole, POINT, rest)
-            store(slab, write + whole, _deinterleave(samples, samples) * gain)
+            samples = load_first(rows, read + whole, CVEC, rest)
+            store(buffer, write + whole, _deinterleave(samples, samples) * gain)

@@ -1,4 +1,12 @@
-"""Runs a list of weighted sums in integers, with the rounding and overflow of real hardware."""
+"""A bit-true fixed-point filter: a list of weighted sums, evaluated for every sample.
+
+    r[target] = limit(quantize(Σ_i weight_i · r[source_i] / 2^shift))
+
+Quantizing rounds or truncates the magnitude, and limiting wraps or saturates.
+
+Layout: every signal and delay of the flow graph is an entry of the int64 array `registers`, r
+above. `x` and `y` have one row per sample and one column per input or output.
+"""
 
 from typing import NamedTuple, TypeAlias
 
@@ -12,11 +20,11 @@ Integers: TypeAlias = NDArray[np.int64]
 
 class Program(NamedTuple):
     sums: Integers
-    """A row a sum: its target, where its terms end, and whether it must fit the word."""
+    """One row per sum: its target, where its terms end, and whether it is limited to the word."""
     terms: Integers
-    """A row a term: a register, and its weight times 2^shift."""
+    """One row per term: a register, and its weight times 2^shift."""
     delays: Integers
-    """A row a delay: its register, and the one that it takes after each sample."""
+    """One row per delay: its register, and the one that it copies after each sample."""
     inputs: Integers
     outputs: Integers
     shift: int
@@ -27,7 +35,7 @@ class Program(NamedTuple):
 
 @kernel
 def run(program: Program, registers: Integers, spare: Integers, x: Integers, y: Integers) -> int:
-    """Turn `x` into `y`, a row a sample. Returns how many sums overflowed."""
+    """Filter `x` into `y`, with `spare` as scratch for the delays. Returns the overflow count."""
     sums, terms, delays = program.sums, program.terms, program.delays
     shift, half = program.shift, program.half_range
     overflows = 0

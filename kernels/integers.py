@@ -1,4 +1,9 @@
-"""Between the integers that radios and files hold and the floats that filters take."""
+"""Conversion between the integer samples of radios and files, and float32.
+
+    float = (integer - zero) · scale,   integer = saturate(round(float · scale + zero))
+
+Layout: flat arrays, with I and Q interleaved if the samples are complex.
+"""
 
 from typing import Any
 
@@ -22,15 +27,15 @@ def to_integers(
     """Round and saturate; NaN becomes zero. Returns how many samples of `parts` floats clipped."""
     gain, shift = np.float32(scale), np.float32(zero)
     bottom, top = np.float32(low), np.float32(high)
-    spoilt = False
+    any_clipped = False
     for i in range(floats.size):
         value = np.rint(floats[i] * gain + shift)
-        spoilt |= not ((value >= bottom) & (value <= top))
+        any_clipped |= not ((value >= bottom) & (value <= top))
         value = np.rint(shift) if value != value else value
         out[i] = np.int32(min(max(value, bottom), top))
     clipped = 0
     # Counting whole samples would keep the loop above from being vectorised.
-    for first in range(0, floats.size if spoilt else 0, parts):
+    for first in range(0, floats.size if any_clipped else 0, parts):
         a = np.rint(floats[first] * gain + shift)
         b = np.rint(floats[first + parts - 1] * gain + shift)
         clipped += not ((a >= bottom) & (a <= top) & (b >= bottom) & (b <= top))

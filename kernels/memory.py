@@ -1,4 +1,7 @@
-"""Arrays laid out as the kernels want them."""
+"""Allocation of the kernels' arrays.
+
+Layout: all are C-contiguous float32, with complex samples interleaved. Most start on a cache line.
+"""
 
 import math
 from typing import Any, TypeAlias
@@ -12,19 +15,19 @@ Indices: TypeAlias = NDArray[np.intp]
 LINE = 16
 """Floats in a cache line."""
 _SMALL = 1 << 14
-"""Samples up to which finding an aligned place costs more than it saves."""
+"""Up to this many samples, aligning an array costs more than it saves."""
 
 
 def aligned_empty(*shape: int) -> Floats:
     """A new array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    room = np.empty(size + LINE, np.float32)
-    start = -(room.ctypes.data // 4) % LINE
-    return room[start : start + size].reshape(shape)
+    padded = np.empty(size + LINE, np.float32)
+    start = -(padded.ctypes.data // 4) % LINE
+    return padded[start : start + size].reshape(shape)
 
 
 def empty_rows(rows: int, length: int) -> Floats:
-    """Room for complex rows. View it as complex64 once it is filled."""
+    """An uninitialized array for complex rows. View it as complex64 once it is filled."""
     if rows * length <= _SMALL:
         return np.empty((rows, 2 * length), np.float32)
     return aligned_empty(rows, 2 * length)

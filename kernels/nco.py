@@ -1,7 +1,12 @@
-"""Multiplies complex rows by tones whose phase never drifts.
+"""A numerically controlled oscillator (NCO) and mixer.
 
-Phases and steps are integers in which 2**64 is a whole turn, so they wrap by themselves and the
-phase at any sample is one multiplication away.
+    y[n] = x[n] exp(2πj (origin + n · step) / 2**64)
+
+The phase accumulator has 64 bits and wraps by itself, so the phase at any sample is exact and one
+multiplication away.
+
+Layout: rows hold interleaved complex samples, mixed in runs of 64. A table gives the phasors within
+a run, and a float64 phasor the phase at its start.
 """
 
 import math
@@ -18,25 +23,26 @@ from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, load_first, shuffle, store, store_first
 
 TURN = 1 << 64
+"""One cycle of the phase accumulator."""
 _RADIANS = 2 * math.pi / TURN
-_LANES = 16
+_WIDTH = 16
 _RUN = 128
-"""Floats between updates of the float64 phasor. Within a run, a table gives the rest."""
+"""Floats between updates of the float64 phasor."""
 
-_times_j = shuffle((i ^ 1 for i in range(_LANES)), negate=range(0, _LANES, 2))
+_times_j = shuffle((i ^ 1 for i in range(_WIDTH)), negate=range(0, _WIDTH, 2))
 
 
 class Nco(NamedTuple):
-    """A tone a row. Its phase at sample n is `origins + n * steps`."""
+    """One oscillator per row. Its phase at sample n is `origins + n * steps`."""
 
     origins: NDArray[np.uint64]
     steps: NDArray[np.uint64]
     table: Floats
-    """Each tone's first run: cosines, then sines, each twice over to match a complex sample."""
+    """Each oscillator's first run: cosines, then sines, each doubled to match a complex sample."""
 
 
 def plan_nco(shifts: Sequence[float], rate: float) -> Nco:
-    """Nco of these frequencies, with phase zero at sample 0."""
+    """Oscillators at these frequencies, in the units of `rate`, with phase zero at sample 0."""
     exact = (Fraction(float(shift)) / Fraction(float(rate)) for shift in shifts)
     steps = np.array([round(cycles * TURN) % TURN for cycles in exact], np.uint64)
     angles = np.outer(steps, np.arange(_RUN, dtype=np.uint64) // 2) * _RADIANS
@@ -46,13 +52,13 @@ def plan_nco(shifts: Sequence[float], rate: float) -> Nco:
 
 
 def continued(old: Nco, new: Nco, position: int) -> Nco:
-    """The new tones, taking over the old ones' phases at sample `position`."""
+    """`new`, made phase-continuous with `old` at sample `position`."""
     return new._replace(origins=old.origins + (old.steps - new.steps) * np.uint64(position))
 
 
 @inline
-def _turned(x: Vector, table: Floats, at: int, phasor: complex) -> Vector:
-    x = x * load(table, at, _LANES) + _times_j(x, x) * load(table, at + _RUN, _LANES)
+def _mixed(x: Vector, table: Floats, at: int, phasor: complex) -> Vector:
+    x = x * load(table, at, _WIDTH) + _times_j(x, x) * load(table, at + _RUN, _WIDTH)
     return x * phasor.real + _times_j(x, x) * phasor.imag
 
 
@@ -62,23 +68,23 @@ def _phasor(phase: np.uint64) -> complex:
 
 
 @kernel
-def rotate(tones: Nco, position: int, source: Floats, target: Floats) -> None:
-    """Multiply row r, which begins at sample `position`, by tone r, or all rows by the only one."""
+def rotate(nco: Nco, position: int, source: Floats, target: Floats) -> None:
+    """Mix row r, which begins at sample `position`, with oscillator r, or all with the only one."""
     mode = flush_subnormals()
-    origins, steps, table = tones
+    origins, steps, table = nco
     for row in range(len(source)):
-        tone = row % len(steps)
-        phasor = _phasor(origins[tone] + steps[tone] * np.uint64(position))
-        advance = _phasor(steps[tone] * np.uint64(_RUN // 2))
-        at, end, entry = row * source.shape[1], (row + 1) * source.shape[1], tone * 2 * _RUN
+        oscillator = row % len(steps)
+        phasor = _phasor(origins[oscillator] + steps[oscillator] * np.uint64(position))
+        advance = _phasor(steps[oscillator] * np.uint64(_RUN // 2))
+        at, end, entry = row * source.shape[1], (row + 1) * source.shape[1], oscillator * 2 * _RUN
         while at + _RUN <= end:
-            for i in range(0, _RUN, _LANES):
+            for i in range(0, _RUN, _WIDTH):
                 store(
-                    target, at + i, _turned(load(source, at + i, _LANES), table, entry + i, phasor)
+                    target, at + i, _mixed(load(source, at + i, _WIDTH), table, entry + i, phasor)
                 )
             phasor *= advance
             at += _RUN
-        for i in range(0, end - at, _LANES):
-            x = load_first(source, at + i, _LANES, end - at - i)
-            store_first(target, at + i, _turned(x, table, entry + i, phasor), end - at - i)
+        for i in range(0, end - at, _WIDTH):
+            x = load_first(source, at + i, _WIDTH, end - at - i)
+            store_first(target, at + i, _mixed(x, table, entry + i, phasor), end - at - i)
     restore(mode)

@@ -1,6 +1,9 @@
-"""The layout in which the all-pass filters run, and the moves into and out of it.
+"""The path tile, on which the all-pass sections run, and copies between it and the band.
 
-A strip is a few neighbouring columns of some frames, a vector a frame. Time runs down it.
+    tile[m, c] = band[m · width + first + c],   0 <= c < TILE_WIDTH
+
+Layout: a tile is TILE_WIDTH adjacent floats from each of a few dozen frames of `width` floats. Each
+row is one SIMD vector, each column one path's real or imaginary part, and time runs down.
 """
 
 from .compile import routine
@@ -9,17 +12,17 @@ from .sanitize import any_nonfinite, zero_nonfinite
 from .vector import load, load_first, splat, store, store_first
 
 TILE_WIDTH = 32
-"""Columns in a strip: several registers' worth, so that a recursion's latency is hidden."""
+"""Columns in a tile: several SIMD registers' worth, which hides the feedback's latency."""
 
 
-def new_strip(frames: int) -> Floats:
-    """Row 0 is the strip. Row 1 is room for the other branch of a low-pass."""
+def new_tile(frames: int) -> Floats:
+    """Row 0 is the tile, flattened. Row 1 is scratch for the other branch of a low-pass."""
     return aligned_zeros(2, frames * TILE_WIDTH)
 
 
 @routine
-def band_to_strip(strip: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
-    """Copy from frames of `width` floats. Returns whether a wild value was taken as zero."""
+def band_to_tile(tile: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
+    """Fill the tile from `band[at]` on. Returns whether a non-finite value was set to zero."""
     energy = splat(0.0, TILE_WIDTH)
     for to in range(0, frames * TILE_WIDTH, TILE_WIDTH):
         if at + TILE_WIDTH <= band.size:
@@ -27,25 +30,24 @@ def band_to_strip(strip: Floats, frames: int, band: Floats, at: int, width: int)
         else:
             x = load_first(band, at, TILE_WIDTH, band.size - at)
         energy = energy + x * x
-        store(strip, to, x)
+        store(tile, to, x)
         at += width
-    wild = False
-    if any_nonfinite(
-        energy
-    ):  # One wild value makes it so, and a sum is cheaper than a test of each.
+    nonfinite = False
+    # One non-finite value makes the energy non-finite, and summing is cheaper than testing each.
+    if any_nonfinite(energy):
         for to in range(0, frames * TILE_WIDTH, TILE_WIDTH):
-            x = load(strip, to, TILE_WIDTH)
-            wild |= any_nonfinite(x)
-            store(strip, to, zero_nonfinite(x))
-    return wild
+            x = load(tile, to, TILE_WIDTH)
+            nonfinite |= any_nonfinite(x)
+            store(tile, to, zero_nonfinite(x))
+    return nonfinite
 
 
 @routine
-def strip_to_band(strip: Floats, frames: int, band: Floats, at: int, width: int) -> None:
-    """The way back. A strip that reaches beyond its frame spills into the next."""
+def tile_to_band(tile: Floats, frames: int, band: Floats, at: int, width: int) -> None:
+    """Write the tile from `band[at]` on. Columns past a frame's end overwrite the next frame."""
     for read in range(0, frames * TILE_WIDTH, TILE_WIDTH):
         if at + TILE_WIDTH <= band.size:
-            store(band, at, load(strip, read, TILE_WIDTH))
+            store(band, at, load(tile, read, TILE_WIDTH))
         else:
-            store_first(band, at, load(strip, read, TILE_WIDTH), band.size - at)
+            store_first(band, at, load(tile, read, TILE_WIDTH), band.size - at)
         at += width

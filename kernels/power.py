@@ -1,4 +1,9 @@
-"""The power of signals, frame by frame."""
+"""The first two moments of the instantaneous power, frame by frame.
+
+    sums[f] = (Σ_n |x[f, n]|², Σ_n |x[f, n]|⁴)
+
+Layout: one row per frame, of real samples or, if `paired`, interleaved complex ones.
+"""
 
 from .compile import kernel
 from .farrow import pair_sum
@@ -15,7 +20,7 @@ _alternate = shuffle(i + i % 2 * GRAIN for i in range(GRAIN))
 
 @kernel
 def frame_moments(samples: Floats, paired: bool, sums: Floats) -> None:
-    """Set row f of `sums` to the sum of the power, and of its square, over row f of `samples`."""
+    """Fill `sums`, of shape (frames, 2)."""
     mode = flush_subnormals()
     floats = samples.shape[1]
     for frame in range(len(samples)):

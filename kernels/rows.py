@@ -1,12 +1,16 @@
-"""Column filters for complex signals that lie a row each."""
+"""Runs the filters of `column_plan` on signals stored as rows: y_r = g_r H_r{x_r}.
+
+Layout: source and target hold one row of interleaved complex samples per signal. Sixteen rows at a
+time are transposed through an FFT buffer into a path tile, filtered, and transposed back.
+"""
 
 import numpy as np
 
 from .bank import Tiles, plan_tiles
 from .column_plan import Columns
-from .columns import filter_strip
+from .columns import filter_tile
 from .compile import kernel
-from .fft_buffer import rows_to_slab, slab_to_rows, slab_to_strip, strip_to_slab
+from .fft_buffer import buffer_to_rows, buffer_to_tile, rows_to_buffer, tile_to_buffer
 from .memory import Floats
 from .path_tile import TILE_WIDTH
 from .subnormals import flush_subnormals, restore
@@ -16,7 +20,7 @@ _ROWS = TILE_WIDTH // 2
 
 
 def plan_rows() -> Tiles:
-    """Room for `filter_rows`, which takes one strip of rows at a time."""
+    """Scratch memory for `filter_rows`."""
     return plan_tiles(np.arange(_ROWS), np.arange(_ROWS), 1.0, _ROWS, real=False)
 
 
@@ -26,17 +30,17 @@ def filter_rows(
 ) -> None:
     """Pass row r of `source` through filter r, times `gains[r]`. `target` may be the same array."""
     mode = flush_subnormals()
-    _, column_places, row_places, ones, _, strip, slab = tiles
-    total, tile = source.shape[1] // 2, strip.shape[1] // TILE_WIDTH
+    _, column_offsets, row_offsets, ones, _, tile, buffer = tiles
+    total, tile_frames = source.shape[1] // 2, tile.shape[1] // TILE_WIDTH
     for first in range(0, len(source), _ROWS):
         end = min(first + _ROWS, len(source))
-        places = column_places[: (end - first + 3) // 4 * 8]
-        for done in range(0, total, tile):
-            frames = min(tile, total - done)
-            rows_to_slab(slab, row_places, ones, source[first:end], done, frames)
-            slab_to_strip(strip, frames, slab, places)
-            filter_strip(filters, 2 * first, strip, frames, source, first * source.shape[1])
-            strip_to_slab(strip, frames, slab, places)
-            slab_to_rows(slab, row_places, gains[first:end], target[first:end], done, frames)
+        offsets = column_offsets[: (end - first + 3) // 4 * 8]
+        for done in range(0, total, tile_frames):
+            frames = min(tile_frames, total - done)
+            rows_to_buffer(buffer, row_offsets, ones, source[first:end], done, frames)
+            buffer_to_tile(tile, frames, buffer, offsets)
+            filter_tile(filters, 2 * first, tile, frames, source, first * source.shape[1])
+            tile_to_buffer(tile, frames, buffer, offsets)
+            buffer_to_rows(buffer, row_offsets, gains[first:end], target[first:end], done, frames)
     fence()
     restore(mode)

@@ -1,6 +1,10 @@
-"""Keeps wild values out of recursive filters, where one would spoil all that follows.
+"""Keeps non-finite values out of IIR filters, where one would corrupt all later output.
 
-A value is wild if it is NaN, infinite, or so large that a filter's sums could overflow.
+    y = x if |x| <= 2**100, else 0
+
+"Non-finite" here means NaN, infinite, or so large that a filter's sums could overflow.
+
+Layout: any contiguous float32. The real and imaginary parts of a sample are tested separately.
 """
 
 from typing import Any
@@ -15,10 +19,10 @@ from .memory import Floats, readable
 from .vector import call_llvm, load, load_first, primitive
 
 LARGEST = 2.0**100
-_LANES = 32
+_WIDTH = 32
 
 
-def _wild_lanes(builder: Any, vector: Any) -> Any:
+def _nonfinite_mask(builder: Any, vector: Any) -> Any:
     kind = vector.type
     size = call_llvm(builder, f"llvm.fabs.v{kind.count}f32", kind, vector)
     return builder.fcmp_unordered(">", size, kind([LARGEST] * kind.count))
@@ -26,10 +30,10 @@ def _wild_lanes(builder: Any, vector: Any) -> Any:
 
 @primitive
 def any_nonfinite(_: Any, vector: Any) -> Any:
-    """Whether any lane is wild."""
+    """Whether any SIMD lane is non-finite."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(_wild_lanes(builder, arguments[0]), ir.IntType(vector.lanes))
+        bits = builder.bitcast(_nonfinite_mask(builder, arguments[0]), ir.IntType(vector.width))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(vector), emit
@@ -37,34 +41,34 @@ def any_nonfinite(_: Any, vector: Any) -> Any:
 
 @primitive
 def zero_nonfinite(_: Any, vector: Any) -> Any:
-    """The vector with zero in its wild lanes."""
+    """The vector with its non-finite values set to zero."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (value,) = arguments
-        return builder.select(_wild_lanes(builder, value), value.type(None), value)
+        return builder.select(_nonfinite_mask(builder, value), value.type(None), value)
 
     return vector(vector), emit
 
 
 @kernel
-def _any_wild(floats: Floats) -> bool:
-    whole = floats.size - floats.size % _LANES
-    for index in range(0, whole, _LANES):
-        if any_nonfinite(load(floats, index, _LANES)):
+def _contains_nonfinite(floats: Floats) -> bool:
+    whole = floats.size - floats.size % _WIDTH
+    for index in range(0, whole, _WIDTH):
+        if any_nonfinite(load(floats, index, _WIDTH)):
             return True
-    found: bool = any_nonfinite(load_first(floats, whole, _LANES, floats.size - whole))
+    found: bool = any_nonfinite(load_first(floats, whole, _WIDTH, floats.size - whole))
     return found
 
 
 def sanitized(samples: NDArray[Any]) -> NDArray[Any]:
-    """The very same samples, or if any value is wild, a copy with zero in its place."""
+    """`samples` itself or, if any value is non-finite, a copy with those values set to zero."""
     floats = readable(samples)
-    if not _any_wild(floats.reshape(-1)):
+    if not _contains_nonfinite(floats.reshape(-1)):
         return samples
     return np.where(np.abs(floats) <= LARGEST, floats, np.float32(0)).view(samples.dtype)
 
 
 def count_nonfinite(samples: NDArray[Any]) -> int:
-    """How many samples are wild, in either part."""
-    tame = (np.abs(samples.real) <= LARGEST) & (np.abs(samples.imag) <= LARGEST)
-    return samples.size - int(np.count_nonzero(tame))
+    """How many samples have a non-finite real or imaginary part."""
+    finite = (np.abs(samples.real) <= LARGEST) & (np.abs(samples.imag) <= LARGEST)
+    return samples.size - int(np.count_nonzero(finite))

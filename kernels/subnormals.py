@@ -1,7 +1,8 @@
-"""A recursive filter decays into subnormal numbers, which many x86 processors are slow at.
+"""Flush-to-zero mode: x = 0 wherever |x| < 2**-126.
 
-A kernel with feedback begins with `mode = flush_subnormals()` and ends with `restore(mode)`.
-Elsewhere than on x86 both do nothing.
+An IIR filter's state decays into subnormal numbers, which are slow on many x86 processors. A kernel
+with feedback therefore begins with `mode = flush_subnormals()` and ends with `restore(mode)`. These
+set the FTZ and DAZ bits of the MXCSR register, and do nothing on other architectures.
 """
 
 import platform
@@ -14,26 +15,26 @@ from numba.core import cgutils
 from .vector import call_llvm, primitive
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
-_FLUSH_AND_READ_AS_ZERO = 0x8040
+_FTZ_AND_DAZ = 0x8040
 _WORD = ir.IntType(32)
 
 
 def _exchange(builder: Any, instruction: str, value: Any) -> Any:
-    """Run an instruction that moves the control register to or from memory holding `value`."""
-    place = cgutils.alloca_once_value(builder, value)
+    """Run `stmxcsr` or `ldmxcsr` on a stack slot that holds `value`, and read the slot back."""
+    slot = cgutils.alloca_once_value(builder, value)
     if _X86:
-        pointer = builder.bitcast(place, cgutils.voidptr_t)
+        pointer = builder.bitcast(slot, cgutils.voidptr_t)
         call_llvm(builder, f"llvm.x86.sse.{instruction}", ir.VoidType(), pointer)
-    return builder.load(place)
+    return builder.load(slot)
 
 
 @primitive
 def flush_subnormals(_: Any) -> Any:
-    """Take subnormals as zero in this thread, and return the mode that it was in."""
+    """Treat subnormals as zero in this thread, and return its previous mode."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         mode = _exchange(builder, "stmxcsr", _WORD(0))
-        _exchange(builder, "ldmxcsr", builder.or_(mode, _WORD(_FLUSH_AND_READ_AS_ZERO)))
+        _exchange(builder, "ldmxcsr", builder.or_(mode, _WORD(_FTZ_AND_DAZ)))
         return mode
 
     return types.uint32(), emit

@@ -1,8 +1,10 @@
-"""A vector of float32 for use inside kernels, with `+`, `-` and `*`.
+"""A float32 SIMD vector type for use inside kernels, with element-wise `+`, `-` and `*`.
 
-A vector may have any number of lanes. LLVM spreads it over the registers of whatever processor
-it compiles for, so a wide one is also the way to keep several independent operations in flight.
-Arrays here are contiguous float32, and an index counts floats from the start of the array.
+A vector may have any width. LLVM splits it over the target processor's registers, so a wide one
+also keeps several independent operations in flight. Products and sums may fuse into FMAs.
+
+Layout: arrays are contiguous float32, whatever their shape. An index counts floats from the start
+of the array, and is not bounds-checked.
 """
 
 import operator
@@ -22,15 +24,15 @@ _MAY_FUSE = ("contract",)
 
 
 class VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(f"Vector{lanes}")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Vector{width}")
 
 
 @register_model(VectorType)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.lanes))
+        super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.width))
 
 
 def primitive(define: Callable[..., Any]) -> Callable[..., Any]:
@@ -40,7 +42,7 @@ def primitive(define: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    """Call one of LLVM's own functions."""
+    """Call an LLVM intrinsic."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
@@ -50,9 +52,9 @@ def _integers(values: Iterable[int]) -> Any:
     return ir.Constant(ir.VectorType(_INT, len(listed)), listed)
 
 
-def _repeat(builder: Any, scalar: Any, lanes: int) -> Any:
+def _repeat(builder: Any, scalar: Any, width: int) -> Any:
     single = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, _INT(0))
-    return builder.shuffle_vector(single, single, _integers([0] * lanes))
+    return builder.shuffle_vector(single, single, _integers([0] * width))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
@@ -61,20 +63,20 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: A
     return builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
 
 
-def _first_lanes(builder: Any, count: Any, lanes: int) -> Any:
-    limit = _repeat(builder, builder.trunc(count, _INT), lanes)
-    return builder.icmp_signed("<", _integers(range(lanes)), limit)
+def _prefix_mask(builder: Any, count: Any, width: int) -> Any:
+    limit = _repeat(builder, builder.trunc(count, _INT), width)
+    return builder.icmp_signed("<", _integers(range(width)), limit)
 
 
 @primitive
-def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """The `lanes` floats from `index` on. `lanes` is a constant."""
+def load(_: Any, array: Any, index: Any, width: Any) -> Any:
+    """The `width` floats from `index` on. `width` is a compile-time constant."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
         return builder.load(_address(context, builder, signature, arguments, kind), align=1)
 
-    return VectorType(lanes.literal_value)(array, types.intp, lanes), emit
+    return VectorType(width.literal_value)(array, types.intp, width), emit
 
 
 @primitive
@@ -89,8 +91,8 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @primitive
-def store_past_cache(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Like `store`, to the start of a cache line, which is neither read first nor kept.
+def store_nontemporal(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """A non-temporal `store`, which bypasses the cache. `index` must start a cache line.
 
     Call `fence` before another thread may read it.
     """
@@ -112,27 +114,27 @@ def fence(_: Any) -> Any:
 
 
 @primitive
-def load_first(_: Any, array: Any, index: Any, lanes: Any, count: Any) -> Any:
-    """Like `load`, but only `count` floats are read and the other lanes are zero. Slower."""
+def load_first(_: Any, array: Any, index: Any, width: Any, count: Any) -> Any:
+    """A masked `load`: only `count` floats are read, and the rest are zero. Slower."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
         address = _address(context, builder, signature, arguments, kind)
-        mask = _first_lanes(builder, arguments[3], kind.count)
+        mask = _prefix_mask(builder, arguments[3], kind.count)
         name = f"llvm.masked.load.v{kind.count}f32.p0"
         return call_llvm(builder, name, kind, address, _INT(1), mask, kind(None))
 
-    return VectorType(lanes.literal_value)(array, types.intp, lanes, types.intp), emit
+    return VectorType(width.literal_value)(array, types.intp, width, types.intp), emit
 
 
 @primitive
 def store_first(_: Any, array: Any, index: Any, vector: Any, count: Any) -> Any:
-    """Like `store`, but only `count` lanes are written. Slower."""
+    """A masked `store`: only `count` floats are written. Slower."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, arguments[2].type)
-        mask = _first_lanes(builder, arguments[3], vector.lanes)
-        name = f"llvm.masked.store.v{vector.lanes}f32.p0"
+        mask = _prefix_mask(builder, arguments[3], vector.width)
+        name = f"llvm.masked.store.v{vector.width}f32.p0"
         call_llvm(builder, name, ir.VoidType(), arguments[2], address, _INT(1), mask)
 
     return types.none(array, types.intp, vector, types.intp), emit
@@ -140,7 +142,7 @@ def store_first(_: Any, array: Any, index: Any, vector: Any, count: Any) -> Any:
 
 @primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start fetching this place into the cache. It may lie beyond the array."""
+    """Start fetching `array[index]` into the cache. The index may lie beyond the array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, ir.IntType(8))
@@ -150,32 +152,32 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @primitive
-def splat(_: Any, value: Any, lanes: Any) -> Any:
-    """The value in each of `lanes` lanes."""
+def splat(_: Any, value: Any, width: Any) -> Any:
+    """`value` in each of `width` SIMD lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, arguments[0], lanes.literal_value)
+        return _repeat(builder, arguments[0], width.literal_value)
 
-    return VectorType(lanes.literal_value)(types.float32, lanes), emit
+    return VectorType(width.literal_value)(types.float32, width), emit
 
 
 def shuffle(pattern: Iterable[int], *, negate: Iterable[int] = ()) -> Callable[..., Any]:
-    """Make a primitive `f(a, b)`, whose lane i is lane `pattern[i]` of `a` followed by `b`.
+    """Make a primitive `f(a, b)` whose element i is element `pattern[i]` of `a` followed by `b`.
 
-    The lanes of the result that `negate` lists change sign.
+    The elements of the result that `negate` lists change sign.
     """
     picks, negated = list(pattern), set(negate)
-    lanes = len(picks)
+    width = len(picks)
 
     def shuffled(_: Any, a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             result = builder.shuffle_vector(*arguments, _integers(picks))
             if not negated:
                 return result
-            signed = _integers(i + lanes * (i in negated) for i in range(lanes))
+            signed = _integers(i + width * (i in negated) for i in range(width))
             return builder.shuffle_vector(result, builder.fneg(result), signed)
 
-        return VectorType(lanes)(a, b), emit
+        return VectorType(width)(a, b), emit
 
     return primitive(shuffled)
 
@@ -193,8 +195,8 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
             )
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = signature.return_type.lanes
-        sides = [_repeat(builder, a, lanes) if a.type == _FLOAT else a for a in arguments]
+        width = signature.return_type.width
+        sides = [_repeat(builder, a, width) if a.type == _FLOAT else a for a in arguments]
         return getattr(builder, instruction)(*sides, flags=_MAY_FUSE)
 
     infer_global(operation)(Typing)

@@ -53,7 +53,7 @@ class BlockIir:
             key=lambda steps: iir_cost(columns, steps * inputs, steps * outputs, states) / steps,
         )
         self._stride = self._planned()
-        self._pages = aligned_zeros(signals, self._stride.book.shape[1])
+        self._pages = aligned_zeros(signals, self._stride.scratch.shape[1])
         self._held = 0
 
     def __call__(self, samples: Samples) -> Samples:
