@@ -22,7 +22,7 @@ _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 log = logging.getLogger("phasebank.compile")
 
 if config.DISABLE_JIT:
-    raise ValueError("phasebank's kernels cannot run as plain Python; unset NUMBA_DISABLE_JIT")
+    raise RuntimeError("phasebank's kernels cannot run as plain Python; unset NUMBA_DISABLE_JIT")
 
 
 def kernel(function: _Function) -> _Function:

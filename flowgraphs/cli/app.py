@@ -1,14 +1,18 @@
 """The entry point, and how errors reach the user."""
 
 import gc
+import io
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
 from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
 
-from .commands import build
+from ...design.errors import RequestError
+from .commands import build, flags_of
+from .flags import with_flags
 from .messages import say
 
 BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
@@ -16,22 +20,32 @@ BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
 
 def run(words: Sequence[str]) -> int:
     """Carry out one command line, and return its exit status."""
+
+    def report(message: object, *_: object, **__: object) -> None:
+        text = str(message)
+        say(with_flags(text, words, flags_of(words)) if "=" in text else text)
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(message)
+        warnings.showwarning = report
         try:
             build(words)(words, exit_on_error=False, print_error=False)
             sys.stdout.flush()
         except BrokenPipeError:
-            _forget_standard_output()
+            _discard_standard_output()
         except CycloptsError as error:
             command = " ".join(["phasebank", *(error.command_chain or ())])
             say(f"{_complaint(error)}\nSee `{command} --help`.")
             return BAD_REQUEST
-        except (ValueError, FileExistsError, FileNotFoundError) as error:
-            say(error)
+        except (RequestError, FileExistsError, FileNotFoundError) as error:
+            report(error)
             return BAD_REQUEST
-        except (OSError, RuntimeError, MemoryError) as error:
-            say(error)
+        except Exception as error:
+            # A plain RuntimeError is how the library reports a failed radio or cluster.
+            if isinstance(error, OSError | MemoryError) or type(error) is RuntimeError:
+                report(error)
+            else:
+                traceback.print_exc()
+                say("this is a bug in phasebank; please report it with the traceback above")
             return FAILURE
         except KeyboardInterrupt:
             return INTERRUPTED
@@ -47,8 +61,8 @@ def _complaint(error: CycloptsError) -> str:
     return str(error)
 
 
-def _forget_standard_output() -> None:
-    """Its reader has had enough, and Python would complain on its way out."""
+def _discard_standard_output() -> None:
+    """The reader has closed the pipe, so Python's own flush at exit would print an error."""
     try:
         sys.stdout.flush()
     except BrokenPipeError:
@@ -56,10 +70,12 @@ def _forget_standard_output() -> None:
 
 
 def main() -> None:
-    # Searching the many objects that imports make for cycles, and again at exit, would take a
+    # Garbage collection of the many objects that imports make, and again at exit, would take a
     # third of a short job. BLAS's idle threads would spin on the cores that the graph needs.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -57,6 +57,13 @@ def build(words: Sequence[str]) -> App:
     return app
 
 
+def flags_of(words: Sequence[str]) -> set[str]:
+    """The flags of the command that this command line runs."""
+    command = build(words).parse_commands(words)[1][-1]
+    arguments = command.assemble_argument_collection() if command.default_command else ()
+    return {name for argument in arguments for name in argument.names}
+
+
 def _register(app: App, table: _Table, words: Sequence[str]) -> None:
     for place, (name, (target, summary)) in enumerate(table.items()):
         chosen = name in words[:1]

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from ...blocks.io.radio import library
 from ...blocks.io.radio.device import ROLES, Device, Frontend, Offer, advice, in_words
 from ...blocks.io.radio.settings import device_text
+from ...design.errors import RequestError
 from .messages import printable, say
 from .radio_options import PREFIX
 
@@ -56,7 +57,7 @@ def _examine(arguments: dict[str, str], asked: str) -> _Found:
                 offers.extend(Frontend(device, direction, n).offer() for n in channels)
         finally:
             device.close()
-    except (ValueError, OSError) as error:
+    except (RequestError, OSError) as error:
         radio.error = str(error.__context__ or error)
     return radio
 

@@ -34,7 +34,7 @@ class Flowgraph:
     def connect(self, *nodes: Node) -> Self:
         """Join each node to the next. Connect a node again to send its output two ways.
 
-        Raises ValueError, and joins nothing, if a block does not fit what it would get.
+        Raises RequestError, and joins nothing, if a block does not fit what it would get.
         """
         if self.running:
             raise RuntimeError("a running graph cannot be rewired; stop it and wait first")

@@ -139,7 +139,7 @@ class ViewSink(Sink):
 
     def _refuse_overwriting(self) -> None:
         if self.path and self.path.exists() and not self._force:
-            raise FileExistsError(f"{self.path} exists; --force or force=True replaces it")
+            raise FileExistsError(f"{self.path} exists; force=True replaces it")
 
     def _begin(self, stream: Stream) -> Meter:
         span = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
@@ -149,7 +149,7 @@ class ViewSink(Sink):
         elif self._spacing or self._marks or self._bins:
             raise RequestError(
                 "a grid, a plan or bins are for the spectrum of a band, and these are channels "
-                "already; leave that out, or view one of them, as with --row"
+                "already; leave that out, or view one of them, as with row="
             )
         else:
             self._meter = ActivityMeter(stream, span)

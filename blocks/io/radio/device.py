@@ -41,7 +41,7 @@ class Offer:
 
 
 class Device:
-    """An open radio. Raises ValueError if the device arguments lead to none."""
+    """An open radio. Raises RequestError if the device arguments lead to none."""
 
     def __init__(self, arguments: str) -> None:
         self.handle: int | None = None

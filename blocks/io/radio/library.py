@@ -3,6 +3,7 @@
 import ctypes
 import ctypes.util
 import functools
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from ctypes import (
@@ -148,7 +149,7 @@ def _names() -> Iterator[str]:
 def call(name: str, *arguments: object) -> Any:
     """The result of `SoapySDRDevice_<name>`; raises what the driver threw."""
     soapy = library()
-    encoded = (value.encode() if isinstance(value, str) else value for value in arguments)
+    encoded = (os.fsencode(value) if isinstance(value, str) else value for value in arguments)
     result = getattr(soapy, f"SoapySDRDevice_{name}")(*encoded)
     if soapy.SoapySDRDevice_lastStatus():
         raise DriverError(_text(soapy.SoapySDRDevice_lastError()))
@@ -165,7 +166,7 @@ def explain(code: int) -> str:
 def kwargs(pairs: Mapping[str, str]) -> _Kwargs:
     """Keyword arguments for a call. Python owns their memory."""
     strings = c_char_p * len(pairs)
-    keys, values = map(str.encode, pairs), map(str.encode, pairs.values())
+    keys, values = map(os.fsencode, pairs), map(os.fsencode, pairs.values())
     return _Kwargs(len(pairs), strings(*keys), strings(*values))
 
 

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from dataclasses import replace
 
+from ....design.errors import RequestError
 from ...core.stream import Stream
 from . import library
 from .library import END_ABRUPT, OVERFLOW, RX, TIMEOUT
@@ -135,7 +136,7 @@ class Receiver(threading.Thread):
         """The radio when it is back, or None if a stop comes first."""
         stalled = f"the radio gave no samples for {self.patience:.2g} s ({symptom})"
         if not self._reconnect:
-            raise TimeoutError(f"{stalled}; check its cable and power, or ask to reconnect")
+            raise TimeoutError(f"{stalled}; check its cable and power, or pass reconnect=True")
         self.notes.append(f"{stalled}; waiting for it to come back")
         self.packer.flush()
         self.release()
@@ -151,7 +152,7 @@ class Receiver(threading.Thread):
         try:
             radio = Radio(self._settings, RX)
             radio.activate()
-        except (ValueError, OSError):
+        except (RequestError, OSError):
             if radio:
                 radio.close()
             return None

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 from ....design.errors import RequestError
 from ...core.units import format_hertz
 from .device import Frontend, in_words
-from .library import DriverError, Span, call
+from .library import TX, DriverError, Span, call
 
 Gain: TypeAlias = float | Mapping[str, float] | Literal["auto"]
 DeviceArguments: TypeAlias = str | Mapping[str, object]
@@ -64,7 +64,7 @@ def as_text(values: Mapping[str, object] | None) -> dict[str, str]:
 
 
 class Tuner:
-    """Sets up a frontend. Raises ValueError for what it does not offer or refuses.
+    """Sets up a frontend. Raises RequestError for what it does not offer or refuses.
 
     Attributes:
         rate: The rate that the radio reports, and `center` the frequency.
@@ -88,7 +88,9 @@ class Tuner:
             self._set("bandwidth", "setBandwidth", width)
         if settings.ppm:
             if not frontend.ask("hasFrequencyCorrection"):
-                raise RequestError("this radio cannot correct its frequency; leave out ppm")
+                raise RequestError(
+                    f"this radio cannot correct its frequency; leave out {self._argument('ppm=')}"
+                )
             self._set("ppm", "setFrequencyCorrection", settings.ppm)
         self.tune(settings.center)
         if settings.gain is not None:
@@ -147,6 +149,10 @@ class Tuner:
                     known = ", ".join(of_device + of_channel + of_stream) or "none"
                     self.notes.append(f"the driver may ignore {key!r}; it lists {known}")
 
+    def _argument(self, text: str) -> str:
+        """For a message. A graph may have both a receiver and a transmitter."""
+        return f"SoapySink({text})" if self._frontend.direction == TX else text
+
     def _set(self, what: str, function: str, *values: object) -> None:
         with _refusing(what):
             self._frontend.ask(function, *values)
@@ -159,7 +165,7 @@ class Tuner:
         if not math.isclose(nearest, value, rel_tol=_NEAR):
             raise RequestError(
                 f"this radio has no {what} of {in_words([Span(value, value)], unit)}; it offers "
-                f"{in_words(spans, unit)} (if it can do more, allow unlisted values)"
+                f"{in_words(spans, unit)}; to try anyway, pass {self._argument('unlisted=True')}"
             )
         return nearest
 

@@ -147,7 +147,7 @@ class SoapySink(Sink):
         if self._settings.center is not None:
             return self._settings.center
         if stream.center is None:
-            raise RequestError("the signal has no centre frequency; give the one to transmit on")
+            raise RequestError("the signal has no centre frequency; give SoapySink(center=)")
         return float(stream.frequencies[0])
 
     def _check(self, radio: Radio) -> None:

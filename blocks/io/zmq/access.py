@@ -33,13 +33,13 @@ class Access:
     def __post_init__(self) -> None:
         if self.key is None and (self.allow or self.server_key):
             raise RequestError(
-                "an encrypted pipe needs this side's secret key too (--key); "
+                "an encrypted pipe needs this side's secret key too (key=); "
                 "`phasebank keys NAME` makes one"
             )
         if self.key is not None and not (self.allow or self.server_key):
             raise RequestError(
-                "a secret key alone protects nothing; name the keys to let in (--allow) if this "
-                "side listens, or the listener's public key (--server-key) if it connects"
+                "a secret key alone protects nothing; name the keys to let in (allow=) if this "
+                "side listens, or the listener's public key (server_key=) if it connects"
             )
 
 
@@ -48,7 +48,7 @@ def refuse_keys(access: Access | None, *, bind: bool) -> None:
     if isinstance(access, Access) and (access.allow if bind else access.server_key):
         raise RequestError(
             "GNU Radio's blocks cannot use keys; leave them out, and if this side must listen "
-            "beyond loopback, accept an open port (--open-port)"
+            "beyond loopback, accept an open port (open_port=True)"
         )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from ....design.errors import RequestError
 
 _TCP = re.compile(r"tcp://(\[[\w:.%]+\]|[\w.-]*|\*):(\d{1,5}|\*)", re.ASCII)
-_LOCAL = re.compile(r"(ipc|inproc)://[^\0]+")
+_LOCAL = re.compile(r"(ipc|inproc)://[^\0\ud800-\udfff]+")  # pyzmq takes UTF-8 only.
 
 
 def normal(address: str) -> str:

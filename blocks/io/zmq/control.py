@@ -17,6 +17,9 @@ from .port import POLL_INTERVAL, Port
 VERSION = 1
 _LONGEST_REQUEST, _LONGEST_REPLY = 1 << 16, 1 << 24
 _SLOWEST_CHANGE = 60  # Seconds. The first of its kind may have kernels to compile.
+_LISTED: dict[str, tuple[type, ...]] = {"key": (int,), "name": (str,)} | dict.fromkeys(
+    ("frequency", "width", "out_rate"), (int, float)
+)
 _FIELDS = {
     "list": set(),
     "add": {"frequency", "width", "out_rate", "name"},
@@ -105,7 +108,7 @@ class ControlServer:
         if not keys:
             raise RequestError(f"no channel has the name or key {wanted!r}; list shows them")
         if keys[1:]:
-            choices = " or ".join(f"key={key}" for key in keys[:5])
+            choices = " or ".join(f"'key={key}'" for key in keys[:5])
             raise RequestError(
                 f"{wanted!r} is the name or key of {len(keys)} channels; give {choices}"
             )
@@ -115,7 +118,7 @@ class ControlServer:
 def ask(
     address: str, request: dict[str, Any], *, access: Access | None = None, timeout: float = 5
 ) -> dict[str, Any]:
-    """Send one request and return the reply; raises ValueError if the request is refused."""
+    """Send one request and return the reply; raises RequestError if the request is refused."""
     port = Port(zmq.REQ, address, bind=False, access=access, watch=True, maxmsgsize=_LONGEST_REPLY)
     try:
         port.socket.send_json({"version": VERSION, **request}, zmq.NOBLOCK)
@@ -125,17 +128,24 @@ def ask(
             patience = timeout + _SLOWEST_CHANGE * (port.joins > port.departures)
             if not time.monotonic() - began < patience:
                 raise TimeoutError(
-                    f"no answer from {address} in {patience:g} s; is an extract running with "
-                    "--control there?"
+                    f"no answer from {address} in {patience:g} s; does an extract listen for "
+                    "control there?"
                 )
         reply = _json_object(port.socket.recv_multipart())
     finally:
         port.close()
-    if reply is None or not (reply.get("ok") is False or isinstance(reply.get("channels"), list)):
+    if reply is None or not (reply.get("ok") is False or _is_listing(reply.get("channels"))):
         raise RuntimeError(f"{address} is not the control socket of an extract")
     if not reply.get("ok"):
         raise RequestError("".join(filter(str.isprintable, str(reply.get("error")))))
     return reply
+
+
+def _is_listing(channels: object) -> bool:
+    return isinstance(channels, list) and all(
+        isinstance(channel, dict) and all(type(channel.get(k)) in t for k, t in _LISTED.items())
+        for channel in channels
+    )
 
 
 def _json_object(frames: list[bytes]) -> dict[str, Any] | None:

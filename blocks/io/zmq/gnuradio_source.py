@@ -50,7 +50,7 @@ class GnuRadioSource(Reader):
         if block not in _KINDS:
             raise RequestError(f"GNU Radio's sink is a 'push' or a 'pub' block, not {block!r}")
         if rate is None and not tags:
-            raise RequestError("without tags GNU Radio does not send its rate; give it (--rate)")
+            raise RequestError("without tags GNU Radio does not send its rate; give rate=")
         refuse_keys(access, bind=bind)
         kind = _KINDS[block]
         super().__init__(
@@ -111,9 +111,7 @@ class GnuRadioSource(Reader):
             if start == stop:
                 continue
             if not self._rate_known:
-                raise RequestError(
-                    f"no rx_rate tag came from {self.address}; give the rate (--rate)"
-                )
+                raise RequestError(f"no rx_rate tag came from {self.address}; give rate=")
             chunk = Chunk(samples[start:stop], self._index, self._stream, self._lost)
             self._index, self._lost = chunk.end, 0
             yield chunk

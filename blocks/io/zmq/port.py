@@ -145,7 +145,7 @@ class Port:
             if self._mismatches == 2:  # One alone may be a peer that was just leaving.
                 warnings.warn(
                     f"{self.address} answers but makes no connection: check that both sides have "
-                    "keys or neither, that --server-key is the listener's, and that it is the "
+                    "keys or neither, that server_key= is the listener's, and that it is the "
                     "right kind of pipe; still trying",
                     RuntimeWarning,
                     stacklevel=1,
@@ -167,7 +167,7 @@ class Port:
         elif not (is_local(self.address) or access.open_port):
             raise RequestError(
                 f"{self.address} is open to other hosts; listen on 127.0.0.1, or give keys "
-                "(--key and --allow; see `phasebank keys`), or accept an open port (--open-port)"
+                "(key= and allow=; see `phasebank keys`), or accept an open port (open_port=True)"
             )
         check_vacant(self.address)
         self.socket.bind(self.address)
@@ -191,9 +191,11 @@ class Port:
         if error.errno == errno.EADDRINUSE:
             return OSError(f"{what}: it is in use; close what holds it, or choose another port")
         if error.errno in (errno.ENODEV, errno.EADDRNOTAVAIL):
-            return ValueError(f"{what}: give the numeric address of one of this host's interfaces")
+            return RequestError(
+                f"{what}: give the numeric address of one of this host's interfaces"
+            )
         if error.errno == errno.ENOENT:
-            return ValueError(f"{what}: there is no such folder; an absolute path is ipc:///...")
+            return RequestError(f"{what}: there is no such folder; an absolute path is ipc:///...")
         if error.errno == errno.ENAMETOOLONG:
-            return ValueError(f"{what}: give a path of at most {zmq.IPC_PATH_MAX_LEN} bytes")
-        return ValueError(f"{what}: {error.strerror.partition(' (addr=')[0]}")
+            return RequestError(f"{what}: give a path of at most {zmq.IPC_PATH_MAX_LEN} bytes")
+        return RequestError(f"{what}: {error.strerror.partition(' (addr=')[0]}")

@@ -74,7 +74,7 @@ class Encoder:
             self._described[lane] = (stream, b"") if self._terse else known
         shape = (length,) if stream.channels is None else (len(stream.channels), length)
         if samples.shape != shape or (stream.real and samples.dtype.kind == "c"):
-            raise RequestError(
+            raise ValueError(
                 f"it gave {samples.dtype} of shape {samples.shape} where its description "
                 f"promises {stream.dtype} of shape {shape}"
             )

@@ -142,7 +142,7 @@ for host in ("*", "0.0.0.0"):
                 end(f"tcp://{host}:*", bind=True, access=access).close()
                 print("listens")
             except ValueError as error:
-                print("refuses" if "--open-port" in str(error) else error)
+                print("refuses" if "open_port=True" in str(error) else error)
 """
     with python(code, before=UNSHARE) as process:
         assert process.stdout.read().split() == 4 * ["refuses", "refuses", "listens", "listens"]

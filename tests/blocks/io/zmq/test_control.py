@@ -43,7 +43,7 @@ def test_a_name_that_is_a_number_is_not_mistaken_for_a_key(cli, extractor, addre
     for name in ("16", "0"):
         extractor.add(100e6, 10e3, name=name)
     assert cli("control", address, "remove", 16).status == 0
-    assert "key=0 or key=2" in cli("control", address, "remove", 0).err
+    assert "'key=0' or 'key=2'" in cli("control", address, "remove", 0).err
     assert cli("control", address, "remove", "key=2").status == 0
     assert list(extractor.channels) == [0]
 

@@ -178,11 +178,11 @@ def test_bad_messages_are_refused_and_jumps_in_the_offset_are_marked():
 
 
 def test_the_rate_must_come_from_somewhere():
-    with pytest.raises(ValueError, match="--rate"):
+    with pytest.raises(ValueError, match="rate="):
         GnuRadioSource("inproc://unused")
     with (
         pushing(pack_header(0, []) + bytes(8)) as (graph, _),
-        pytest.raises(ValueError, match="--rate"),
+        pytest.raises(ValueError, match="rate="),
     ):
         graph.wait()
 
