@@ -1,6 +1,9 @@
 """Sources and sinks for samples in memory."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,20 +84,33 @@ class ArraySink(Sink):
 
     @property
     def samples(self) -> Samples:
-        """All samples joined, with nothing in the place of a gap."""
-        if len({(c.stream.lane, c.samples.shape[:-1]) for c in self.chunks}) > 1:
+        """All samples joined. Gaps are left out, with a warning."""
+        chunks = [chunk for chunk in self.chunks if chunk.end > chunk.index]
+        if len({(c.stream.lane, c.samples.shape[:-1]) for c in chunks}) > 1:
             raise RequestError("these channels do not make one array; read `channels` instead")
-        return np.concatenate([self.stream.zeros(0), *(c.samples for c in self.chunks)], axis=-1)
+        _warn_of_gaps([chunks])
+        return np.concatenate([c.samples for c in chunks] or [self.stream.zeros(0)], axis=-1)
 
     @property
     def channels(self) -> dict[int, Samples]:
         """Each channel's samples by its key, for channels that differ in rate or lifetime."""
-        parts: dict[int, list[Samples]] = {}
+        parts: dict[int, list[Chunk]] = {}
         for chunk in self.chunks:
             channels = chunk.stream.channels or (Channel(0, 0.0),)
-            for channel, row in zip(channels, np.atleast_2d(chunk.samples), strict=True):
-                parts.setdefault(channel.key, []).append(row)
-        return {key: np.concatenate(rows) for key, rows in parts.items()}
+            if chunk.samples.size:
+                for channel, row in zip(channels, np.atleast_2d(chunk.samples), strict=True):
+                    parts.setdefault(channel.key, []).append(replace(chunk, samples=row))
+        _warn_of_gaps(parts.values())
+        return {key: np.concatenate([c.samples for c in rows]) for key, rows in parts.items()}
+
+
+def _warn_of_gaps(signals: Iterable[list[Chunk]]) -> None:
+    if any(b.index != a.end or b.lost for chunks in signals for a, b in pairwise(chunks)):
+        warnings.warn(
+            "ArraySink joins samples across gaps, so later times are off; read `chunks`, which "
+            "keep their indices and losses",
+            stacklevel=3,
+        )
 
 
 class NullSink(Sink):
