@@ -94,5 +94,5 @@ class Sink(Node):
     def stop(self) -> None:
         """Called from another thread: take what still comes, but wait for no one much longer."""
 
-    def _spare(self, source: Source) -> None:
-        """Never replace what this source reads. The graph asks this before `open`."""
+    def protect_input(self, source: Source) -> None:
+        """Never overwrite what this source reads. The graph calls this before `open`."""

@@ -56,7 +56,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         yield printable(f"{title:12} {value:30} {f'from the {source}' if source else ''}".rstrip())
     if facts["delay"]:
         yield f"{'delay':12} {facts['delay']:.6g} s"
-    if len(facts["captures"]) > 1:
+    if len(facts["captures"]) > 1 or facts["lost"]:
         yield f"{'captures':12} {len(facts['captures'])}, with {facts['lost']:,} samples lost"
         yield from _listed([_capture(capture) for capture in facts["captures"]])
     if facts["channels"]:

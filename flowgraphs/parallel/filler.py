@@ -5,26 +5,16 @@ import os
 from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...blocks.core.segments import Extent
 from ...blocks.core.stream import Chunk
-from ...blocks.io.encoding import Encoding
 from ...blocks.io.files.descriptors import Descriptors
 from ...blocks.io.files.gather import Gather
 from ...blocks.io.files.writers.scatter import scatter
-
-
-class Room(NamedTuple):
-    """Where the outputs from `first` to `end` of a lane go: a file and an offset a row."""
-
-    lane: int
-    first: int
-    end: int
-    encoding: Encoding
-    places: list[tuple[Path, int]]
 
 
 class Filler:
@@ -34,14 +24,14 @@ class Filler:
     many `jobs`.
     """
 
-    def __init__(self, rooms: Iterable[Room], notice: Path, jobs: int) -> None:
+    def __init__(self, rooms: Iterable[Extent], notice: Path | None, jobs: int) -> None:
         self.clipped = 0
         self._notice = notice
         self._check_notice()
-        self._waiting: dict[int, deque[Room]] = {}
+        self._waiting: dict[int, deque[Extent]] = {}
         for room in rooms:
-            self._waiting.setdefault(room.lane, deque()).append(room)
-        self._next = {lane: queue[0].first for lane, queue in self._waiting.items()}
+            self._waiting.setdefault(room.run.stream.lane, deque()).append(room)
+        self._next = {lane: queue[0].run.first for lane, queue in self._waiting.items()}
         self._files = Descriptors(os.O_WRONLY)
         self._files.room //= jobs
         self._gather = Gather(self._files.room)
@@ -66,25 +56,25 @@ class Filler:
         rooms = self._waiting.get(lane)
         while rooms and chunk.index <= self._next[lane] < chunk.end:
             room, first = rooms[0], self._next[lane]
-            end = min(room.end, chunk.end)
+            end = min(room.run.end, chunk.end)
             samples = chunk.samples[..., first - chunk.index : end - chunk.index]
-            encoded, clipped = room.encoding.encode(samples)
+            encoded, clipped = room.encode(samples)
             self.clipped += clipped
             self._gather.add(Chunk(samples, first, chunk.stream), encoded)
             self._next[lane] = end
-            if first == room.first:
+            if first == room.run.first:
                 self._rows[lane] = _Rows(room, self._files)
-            if end == room.end:
+            if end == room.run.end:
                 self._flush()
                 rooms.popleft()
-                self._next[lane] = rooms[0].first if rooms else end
+                self._next[lane] = rooms[0].run.first if rooms else end
 
     def _flush(self) -> None:
         for batch in self._gather.take():
-            self._rows[batch.stream.lane].write(batch.joined(), batch.first)
+            self._rows[batch.stream.lane].write(batch.joined())
 
     def _check_notice(self) -> None:
-        if not self._notice.exists():
+        if self._notice and not self._notice.exists():
             raise RuntimeError(
                 f"a worker does not see {self._notice}; every worker needs the recordings and "
                 "the output folder under the same paths"
@@ -94,19 +84,19 @@ class Filler:
 class _Rows:
     """The files of a room, in the form that `scatter` takes."""
 
-    def __init__(self, room: Room, files: Descriptors) -> None:
-        self._room = room
-        self._names = [ctypes.create_string_buffer(bytes(path)) for path, _ in room.places]
-        self._table = np.empty((len(room.places), 3), np.int64)
-        for row, (path, offset) in enumerate(room.places):
+    def __init__(self, room: Extent, files: Descriptors) -> None:
+        self._room, self._written = room, 0
+        self._names = [ctypes.create_string_buffer(bytes(path)) for path, _ in room.offsets]
+        self._table = np.empty((len(room.offsets), 3), np.int64)
+        for row, (path, offset) in enumerate(room.offsets):
             files.release(path, files.take(path))
             self._table[row] = files.kept(path), ctypes.addressof(self._names[row]), offset
 
-    def write(self, rows: NDArray[Any], first: int) -> None:
-        skipped = (first - self._room.first) * self._room.encoding.size
+    def write(self, rows: NDArray[Any]) -> None:
+        skipped, self._written = self._written, self._written + rows[0].nbytes
         whole = scatter(rows.ctypes.data, rows[0].nbytes, self._table, skipped)
         # The long way finds out what went wrong.
-        for (path, offset), row in zip(self._room.places[whole:], rows[whole:], strict=True):
+        for (path, offset), row in zip(self._room.offsets[whole:], rows[whole:], strict=True):
             try:
                 with path.open("r+b") as file:
                     file.seek(offset + skipped)

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from ...blocks.core.node import Node, Processor
-from ...blocks.io.files.sink import FileSink
-from ...blocks.io.files.source import FileSource
+from ...blocks.core.segments import SeekableSource, SegmentSink
 from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
 from ..runtime.status import Status
 from .pools import pool
-from .segment import CLIPPED, Counts, Segment
+from .segment import Counts, Segment
 from .task import Task
 
 MAX_JOBS = 4096
@@ -26,7 +25,7 @@ _POLL, _GRACE = 0.05, 1.0
 class _Sent(NamedTuple):
     task: Task
     segment: Segment
-    future: futures.Future[Counts]
+    future: futures.Future[tuple[Counts, int]]
 
 
 class ParallelGraph(Flowgraph):
@@ -62,7 +61,7 @@ class ParallelGraph(Flowgraph):
     def connect(self, *nodes: Node) -> Self:
         """Add a recording, the blocks that it passes, and its sink."""
         source, *middle, sink = nodes if len(nodes) > 1 else (None, None)
-        if not isinstance(source, FileSource) or not isinstance(sink, FileSink):
+        if not isinstance(source, SeekableSource) or not isinstance(sink, SegmentSink):
             raise RequestError("segments are cut from a recording and written to files")
         if self._scheduler is not None and not source.path.is_absolute():
             raise RequestError(f"workers need an absolute path, such as {source.path.absolute()}")
@@ -144,10 +143,10 @@ class ParallelGraph(Flowgraph):
 
     def _retire(self) -> None:
         task, segment, future = self._sent[0]
-        counts = future.result()
+        counts, clipped = future.result()
         self._sent.popleft()
-        self._counts += counts
-        task.sink._count_clipped(counts[CLIPPED])
+        self._counts += counts + Counter({(task.sink.name, "clipped"): clipped})
+        task.clipped += clipped
         samples, lost = task.stored(segment.first, segment.end)
         samples, lost = samples + self._status.samples, lost + self._status.lost
         seconds = time.monotonic() - self._began

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...blocks.core.node import Processor
-from ...blocks.io.files.source import FileSource
+from ...blocks.core.segments import Extent, SeekableSource
 from .chain import Chain
-from .filler import Filler, Room
+from .filler import Filler
 
-CLIPPED = "FileSink", "clipped"
 Counts = Counter[tuple[str, str]]
 
 
@@ -26,18 +25,18 @@ class Segment:
         jobs: How many segments run at once.
     """
 
-    source: FileSource
+    source: SeekableSource
     processors: Sequence[Processor]
     first: int
     end: int
     lead: int
     last: int
-    rooms: Sequence[Room]
-    notice: Path
+    rooms: Sequence[Extent]
+    notice: Path | None
     jobs: int
 
-    def run(self) -> Counts:
-        """Fill the rooms, and return what the blocks counted between `first` and `end`."""
+    def run(self) -> tuple[Counts, int]:
+        """Fill the rooms, and return the blocks' counters and how many samples clipped."""
         between = self.source.between
         with (
             closing(Filler(self.rooms, self.notice, self.jobs)) as filler,
@@ -56,5 +55,4 @@ class Segment:
                 filler.take(chain.finish())
         if not filler.done:
             raise RuntimeError("a segment gave fewer samples than planned; run without --jobs")
-        counts[CLIPPED] = filler.clipped
-        return counts
+        return counts, filler.clipped

@@ -83,7 +83,7 @@ class Flowgraph:
                 raise RequestError(f"the output of {node.name} goes nowhere; connect a sink to it")
         for source, sink in product(feeders, repeat=2):
             if isinstance(source, Source) and isinstance(sink, Sink):
-                sink._spare(source)
+                sink.protect_input(source)
         inputs = _inputs(feeders)
         self._run = Run(feeders)
         self._run.start(inputs)

@@ -9,12 +9,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phasebank.blocks import Block, Channelizer, Chunk, FileSink, FileSource, Stream
-from phasebank.blocks.extract.extractor import Extractor
-from phasebank.flowgraphs import Flowgraph
-from phasebank.flowgraphs.parallel import segment as segment_module
-from phasebank.flowgraphs.parallel.graph import ParallelGraph
-from phasebank.flowgraphs.parallel.layout import segment_count
+from phasebank.blocks import (
+    Block,
+    Channelizer,
+    Chunk,
+    Extractor,
+    FileSink,
+    FileSource,
+    Processor,
+    Stream,
+)
+from phasebank.flowgraphs import Flowgraph, ParallelGraph
 from support.peers import require
 from support.signals import error_db, noise, tone
 
@@ -57,13 +62,17 @@ def assert_same(got, wanted):
                 collection["collection"]["core:streams"].sort(key=str)
             assert ours == theirs
         else:
-            assert (got / path.name).stat().st_size == path.stat().st_size
+            ours, theirs = (p.read_bytes() for p in (got / path.name, path))
+            header = theirs.index(b"data") + 8 if path.suffix == ".wav" else 0
+            assert (ours[:header], len(ours)) == (theirs[:header], len(theirs))
 
 
 def both(tmp_path, band, make, *, format=None, **options):
     graphs = {"serial": Flowgraph(), "parallel": ParallelGraph(**options)}
     for name, graph in graphs.items():
-        graph.connect(FileSource(band), make(), FileSink(tmp_path / name, format=format)).run()
+        graph.connect(
+            FileSource(band), make(), FileSink(f"{tmp_path / name}/", format=format)
+        ).run()
     assert_same(tmp_path / "parallel", tmp_path / "serial")
     return [graph.status() for graph in graphs.values()]
 
@@ -105,10 +114,42 @@ def test_other_formats_and_the_counters_agree(tmp_path, format):
         assert abs(ours.astype(int) - theirs).max() <= 1
 
 
-def test_segments_are_shared_evenly_and_outlast_their_lead():
-    assert segment_count(10**9, 10**5, 7) % 7 == 0
-    assert segment_count(10**7, 10**5, 4) == 4
-    assert segment_count(10**7, 10**7, 4) == 1
+class EmptyChunks(Processor):
+    """Gives each loss a chunk of its own, and ends its lane after every chunk."""
+
+    def settling(self, db):
+        return 0
+
+    def work(self, chunk):
+        stream, empty = chunk.stream, chunk.samples[:0]
+        yield Chunk(empty, chunk.index, stream, chunk.lost)
+        yield Chunk(chunk.samples, chunk.index, stream)
+        yield Chunk(empty, chunk.end, stream, last=True)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("format", ["sigmf", "wav"])
+@pytest.mark.parametrize("make", [EmptyChunks, BLOCKS["clean"], BLOCKS["extract"]])
+def test_a_recording_that_begins_and_ends_with_a_loss(tmp_path, make, format):
+    runs = [
+        (4000, 96_000, CENTER, 4000),
+        (100_000, 10_000, CENTER + 1, 0),
+        (111_000, 50_000, CENTER, 1000),
+        (169_000, 0, CENTER, 8000),
+    ]
+    band = record(tmp_path / "band.sigmf-meta", runs)
+    serial, parallel = both(tmp_path, band, make, format=format, jobs=2, segment=0.2)
+    assert (parallel.samples, parallel.lost) == (serial.samples, serial.lost) == (156_000, 13_000)
+
+
+@pytest.mark.parametrize("segment", [0.2, 0.01])
+def test_a_final_loss_is_stored_once(tmp_path, segment):
+    runs = [(0, 50_000, CENTER, 0), (58_000, 0, CENTER, 8000)]
+    both(tmp_path, record(tmp_path / "band", runs), EmptyChunks, jobs=2, segment=segment)
+    assert [chunk.lost for chunk in FileSource(tmp_path / "parallel/100.000000MHz").chunks()] == [
+        0,
+        8000,
+    ]
 
 
 def assert_whole_beginning(got, wanted):
@@ -125,29 +166,38 @@ def assert_whole_beginning(got, wanted):
 
 
 @pytest.mark.parametrize("trouble", ["full disk", "stop"])
-def test_an_early_end_leaves_a_whole_beginning_without_holes(tmp_path, monkeypatch, trouble):
+def test_an_early_end_leaves_a_whole_beginning_without_holes(tmp_path, trouble):
     band = record(tmp_path / "band.sigmf-meta", BROKEN)
     Flowgraph().connect(FileSource(band), Channelizer(8), FileSink(tmp_path / "serial")).run()
-    graph, run = ParallelGraph(jobs=2, segment=0.03), segment_module.Segment.run
-    later_is_written = threading.Event()
+    graph, later_is_written = ParallelGraph(jobs=2, segment=0.03), threading.Event()
 
-    def troubled(segment):
-        if 50_000 < segment.first < 80_000:
-            later_is_written.wait(60)
-            while not graph.status().samples:
-                time.sleep(0.01)
-            if trouble == "full disk":
-                raise OSError("no space left")
-            graph.stop()
-            while segment.notice.exists():
-                time.sleep(0.01)
-        counts = run(segment)
-        if segment.first > 80_000:
-            later_is_written.set()
-        return counts
+    class Trouble(Processor):
+        """Holds up the third segment until the fourth is written."""
 
-    monkeypatch.setattr(segment_module.Segment, "run", troubled)
-    graph.connect(FileSource(band), Channelizer(8), FileSink(tmp_path / "parallel"))
+        is_later = False
+
+        def settling(self, db):
+            return 0
+
+        def work(self, chunk):
+            self.is_later |= chunk.index <= 110_000 < chunk.end and chunk.samples.any()
+            if chunk.index <= 70_000 < chunk.end and chunk.samples.any():
+                later_is_written.wait(60)
+                while not graph.status().samples:
+                    time.sleep(0.01)
+                if trouble == "full disk":
+                    raise OSError("no space left")
+                graph.stop()
+                while list(tmp_path.glob("parallel/UNFINISHED*")):
+                    time.sleep(0.01)
+            yield chunk
+
+        def close(self):
+            if self.is_later:
+                later_is_written.set()
+
+    source = FileSource(band, chunk=1000)
+    graph.connect(source, Trouble(), Channelizer(8), FileSink(tmp_path / "parallel"))
     if trouble == "stop":
         graph.run()
     else:
@@ -239,22 +289,14 @@ def test_extract_with_notches_gives_the_serial_files(cli):
 
 
 WORKER = """
-import asyncio, os, signal, sys
+import asyncio, resource, signal, sys
 from distributed import Worker
-from phasebank.flowgraphs.parallel import filler
 
 address, name = sys.argv[1:]
-write, writes = filler.scatter, []
-
-def write_until_killed(address, size, files, done):
-    dying = len(writes) == 1
-    writes.append(write(address, size, files[:3] if dying else files, done))
-    if dying:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return writes[-1]
-
 if name == "doomed":
-    filler.scatter = write_until_killed
+    signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
 async def serve():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
@@ -267,7 +309,7 @@ asyncio.run(serve())
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler, and two worker processes of which one is killed in its second segment."""
+    """A scheduler, and two worker processes of which one is killed as it writes a segment."""
     import importlib.util
 
     require(importlib.util.find_spec("distributed"), "Dask")
@@ -295,7 +337,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_files(cli, tmp_path, clu
     address, (doomed, lasting) = cluster
     band = record(tmp_path / "band.sigmf-meta")
     both(tmp_path, band, BLOCKS["clean"], scheduler=address, segment=0.015)
-    assert (doomed.wait(10), lasting.poll()) == (-signal.SIGKILL, None)
+    assert (doomed.wait(10), lasting.poll()) == (-signal.SIGXFSZ, None)
 
     record(Path("other.sigmf-meta"), BROKEN)
     words = "split", "band.sigmf-meta", "other.sigmf-meta", "--channels", 8

@@ -2,12 +2,16 @@
 
 import contextlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from ....design.errors import RequestError
-from ...core.stream import Chunk, Streams
+from ...core.segments import Extent, SampleRun
+from ...core.stream import Streams
 from .claims import Permission, in_the_way, prepare_folder, with_metadata
 from .gather import Batch
 from .names import stated
@@ -31,6 +35,8 @@ class Outputs:
         self._current: dict[tuple[int, int], Writer] = {}
         self._bundles: dict[int, Bundle] = {}
         self._made: dict[str, Writer] = {}
+        # By channel: a loss that waits for the samples after it, or else for the end.
+        self._losses: dict[tuple[int, int], Mark] = {}
         self._published = 0
         self._doomed = self._claim(streams)
 
@@ -43,31 +49,58 @@ class Outputs:
         writers, count = [], batch.end - batch.first
         for row, parts in enumerate(batch.rows()):
             mark = Mark(batch.stream, row, batch.first, batch.lost)
-            # A loss at the very end is worth a mark, but not a recording of its own.
-            if writer := self._writer(mark) if count else self._open_for(mark):
-                writer.add(mark, count, parts)
-                writers.append(writer)
-        if count and len(writers) > 1:
+            if added := self._add(mark, count, parts):
+                writers.append(added[0])
+        if len(writers) > 1:
             self._bundles[batch.stream.lane] = Bundle(writers, batch)
         if not self._published:
             self.publish()
 
-    def reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
-        self._unbundle(chunk.stream.lane)
-        places = []
-        for row in range(len(chunk.stream.frequencies)):
-            mark = Mark(chunk.stream, row, chunk.index, chunk.lost)
-            writer = self._writer(mark)
-            places.append((writer.path, writer.add(mark, chunk.end - chunk.index, None)))
+    def reserve(self, run: SampleRun) -> list[tuple[Path, int]]:
+        """Each row's file and byte offset. An empty run has none."""
+        self._unbundle(run.stream.lane)
+        offsets = []
+        for row in range(len(run.stream.frequencies)):
+            if added := self._add(Mark(run.stream, row, run.first, run.lost), run.length, None):
+                offsets.append((added[0].path.absolute(), added[1]))
         if not self._published:
             self.publish()
-        return places
+        return offsets
 
-    def cut_back(self, ends: Mapping[Path, int]) -> None:
+    def truncate(self, unwritten: Iterable[Extent]) -> None:
+        """End each file where the first of these extents begins in it."""
         for lane in list(self._bundles):
             self._unbundle(lane)
+        ends = dict(reversed([pair for extent in unwritten for pair in extent.offsets]))
         for path, size in ends.items():
             self._made[path.name.casefold()].cut_back(size)
+        if ends:
+            self._losses.clear()
+
+    def mark_final_losses(self) -> None:
+        while self._losses:
+            self._mark_final(self._losses.popitem()[1])
+
+    def _mark_final(self, loss: Mark) -> None:
+        """A loss extends the recording that it follows, but never starts one."""
+        writer = self._current.get(_key(loss))
+        if writer and writer.mark and _same_format(writer.mark, loss):
+            writer.add(loss, 0, ())
+
+    def _add(
+        self, mark: Mark, count: int, parts: Sequence[NDArray[Any]] | None
+    ) -> tuple[Writer, int] | None:
+        """Returns the samples' writer and byte offset, or None if there is only a loss."""
+        if self._losses and (earlier := self._losses.pop(_key(mark), None)):
+            if _same_format(earlier, mark):
+                mark = mark._replace(lost=earlier.lost + mark.lost)
+            else:
+                self._mark_final(earlier)
+        if not count:
+            self._losses[_key(mark)] = mark
+            return None
+        writer = self._writer(mark)
+        return writer, writer.add(mark, count, parts)
 
     def _unbundle(self, lane: int) -> None:
         for bundle in self._bundles.values():
@@ -75,10 +108,10 @@ class Outputs:
         self._bundles.pop(lane, None)
 
     def _writer(self, mark: Mark) -> Writer:
-        if writer := self._open_for(mark):
-            return writer
         key = _key(mark)
         old = self._current.get(key)
+        if old and self._continues(old, mark):
+            return old
         if self._current and self.target.form != "folder":
             raise RequestError(
                 f"{self.target.path} holds one channel at one rate, and now there is another; "
@@ -89,13 +122,6 @@ class Outputs:
             del self._current[key]
         self._current[key] = self._start(mark, repeat=old is not None)
         return self._current[key]
-
-    def _open_for(self, mark: Mark) -> Writer | None:
-        """The writer that already takes such samples, if there is one."""
-        writer = self._current.get(_key(mark))
-        return (
-            writer if writer and writer.mark and self._serves(writer, writer.mark, mark) else None
-        )
 
     def publish(self, *, finished: bool = False) -> None:
         """Bring the collection up to date."""
@@ -115,8 +141,9 @@ class Outputs:
         if self._doomed and not failed:
             warnings.warn(f"no sample came, so {self.target.path} is as it was", stacklevel=2)
 
-    def _serves(self, writer: Writer, last: Mark, mark: Mark) -> bool:
-        if (last.stream.rate, last.stream.real) != (mark.stream.rate, mark.stream.real):
+    def _continues(self, writer: Writer, mark: Mark) -> bool:
+        """Whether these samples belong in the writer's file."""
+        if not (writer.mark and _same_format(writer.mark, mark)):
             return False
         # In a folder, a new file tells of what its format cannot mark.
         return (
@@ -161,6 +188,10 @@ class Outputs:
 def _key(mark: Mark) -> tuple[int, int]:
     stream = mark.stream
     return (0, stream.channels[mark.row].key) if stream.channels else (1, stream.lane)
+
+
+def _same_format(one: Mark, other: Mark) -> bool:
+    return (one.stream.rate, one.stream.real) == (other.stream.rate, other.stream.real)
 
 
 def _check_name(target: Target, mark: Mark) -> None:

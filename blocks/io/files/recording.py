@@ -1,10 +1,11 @@
 """What a reader finds out about a recording, whatever its format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ...core.origin import Origin
 from ...core.stream import Channel
 from ..encoding import Encoding
 
@@ -51,7 +52,7 @@ class Recording:
     rows: int = 1
     captures: list[Capture] = field(default_factory=lambda: [Capture()])
     lane: int = 0
-    origin: Mapping[str, Any] | None = None
+    origin: Origin | None = None
     metadata: Path | None = None
     trusted: bool = False
     member: bool = False

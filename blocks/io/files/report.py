@@ -43,23 +43,23 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
     source = FileSource(name, **options)
     streams = source.streams()
     facts = _declared(recordings[0]) | _described(streams)
-    spans = [span for span in source._spans() if span[2].lane == streams[0].lane]
+    runs = [run for run in source.runs() if run.stream.lane == streams[0].lane]
     captures = [
         {
-            "index": index,
-            "samples": length,
-            "lost": lost,
-            "center_frequency": stream.center,
-            "time": _time(stream.time_ns(index)),
+            "index": run.first,
+            "samples": run.length,
+            "lost": run.lost,
+            "center_frequency": run.stream.center,
+            "time": _time(run.stream.time_ns(run.first)),
         }
-        for index, length, stream, lost in spans
+        for run in runs
     ]
-    samples = sum(span[1] for span in spans)
+    samples = sum(run.length for run in runs)
     return facts | {
         "start_time": captures[0]["time"],
         "samples": samples,
         "duration": samples / facts["sample_rate"],
-        "lost": sum(span[3] for span in spans),
+        "lost": sum(run.lost for run in runs),
         "captures": captures,
     }, None
 

@@ -6,13 +6,14 @@ import os
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ....design.errors import RequestError
-from ...core.node import Sink, Source
+from ...core.node import Source
+from ...core.segments import Extent, SampleRun, SegmentSink
 from ...core.stream import Chunk, Stream, Streams
 from ..encoding import Encoding
 from .archive import Archive
@@ -25,7 +26,7 @@ from .targets import Target
 _LONGEST_WAIT = 0.5
 
 
-class FileSink(Sink):
+class FileSink(SegmentSink):
     """Writes a signal as one recording, and channels as a folder with a recording each.
 
     What is written is valid at every moment, and at most about a second behind. In SigMF each
@@ -65,9 +66,9 @@ class FileSink(Sink):
         if target.form != "pipe":
             threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
 
-    def _spare(self, source: Source) -> None:
+    def protect_input(self, source: Source) -> None:
         if isinstance(source, FileSource):
-            self._permission.spare(source._paths)
+            self._permission.spare(source.paths)
 
     def _encoding(self, stream: Stream) -> Encoding:
         """How this stream's samples are stored."""
@@ -88,29 +89,27 @@ class FileSink(Sink):
                 self._flush(self._outputs)
             self._raise_failure()
 
-    def _reserve(self, chunk: Chunk) -> list[tuple[Path, int]]:
-        """All that `write` does but storing the samples. Returns each row's file and offset."""
+    def reserve(self, run: SampleRun) -> Extent:
         outputs = self._outputs
         if outputs is None:
             raise RuntimeError("the FileSink is not open")
         if outputs.target.form == "pipe":
             raise RequestError(f"segments are written to files, and {self.path} is a pipe")
-        places = []
+        offsets = []
         with self._lock:
             self._flush(outputs)
             with self._noting_failure(outputs):
-                places = outputs.reserve(chunk)
+                offsets = outputs.reserve(run)
             self._raise_failure()
-        return places
+        return Extent(run, offsets, self._encoding(run.stream).encode)
 
-    def _cut_back(self, ends: Mapping[Path, int]) -> None:
-        """Before `close`, give up reserved room that was not filled: each file from an offset."""
+    def commit(self, unwritten: Iterable[Extent], clipped: int) -> None:
         if outputs := self._outputs:
             with self._lock, self._noting_failure(outputs):
-                outputs.cut_back(ends)
+                outputs.truncate(unwritten)
+            self._count_clipped(clipped)
 
     def _count_clipped(self, clipped: int) -> None:
-        """Add to the count of samples that saturated."""
         if clipped and not self._counts["clipped"]:
             warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
         self._counts["clipped"] += clipped
@@ -130,6 +129,9 @@ class FileSink(Sink):
         with self._lock:
             self._outputs = None
             self._flush(outputs)
+            if not self._failure:
+                with self._noting_failure(outputs):
+                    outputs.mark_final_losses()
             with self._noting_failure(outputs):
                 outputs.close(failed=self._failure is not None)
         if self._archive:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ....design.errors import RequestError
-from ...core.node import CHUNK, Source
+from ...core.node import CHUNK
+from ...core.segments import SampleRun, SeekableSource
 from ...core.stream import Chunk, Samples, Stream, Streams
 from . import timeline
 from .content import Pipe
@@ -23,14 +24,14 @@ from .readers.raw import bare
 from .recording import Recording
 from .samples import Stored, piped
 from .survey import Overrides, completed, label, locate, missing, survey
-from .timeline import ENDLESS, Lane, Run
+from .timeline import ENDLESS, Lane
 from .times import plausible
 
 # When a chunk is due in seconds, its lane, and how to read it.
 _Planned = tuple[float, int, Callable[[], Chunk]]
 
 
-class FileSource(Source):
+class FileSource(SeekableSource):
     """Plays a recording, a set of channels, standard input or a named pipe.
 
     Raw samples, WAV, SigMF and .sdriq are told apart by name and content. An option beats the
@@ -48,6 +49,9 @@ class FileSource(Source):
         duration: The most seconds to play.
         row: Play only this one of several channels, counting from 0.
         chunk: Samples in each chunk.
+
+    Attributes:
+        paths: Every file that it reads, of samples or metadata.
     """
 
     def __init__(
@@ -99,10 +103,9 @@ class FileSource(Source):
     def streams(self) -> Streams:
         return tuple(lane.runs[0].stream for lane in self._lanes)
 
-    def _spans(self) -> list[tuple[int, int, Stream, int]]:
-        """Index, length, description and preceding loss of each unbroken run of samples."""
+    def runs(self) -> list[SampleRun]:
         self._require_file()
-        return [run[:4] for lane in self._lanes for run in lane.runs]
+        return [run for lane in self._lanes for run in lane.runs]
 
     def chunks(self) -> Iterator[Chunk]:
         if self._pipe:
@@ -114,7 +117,6 @@ class FileSource(Source):
             yield chunk
 
     def between(self, first: int, end: int) -> Iterator[Chunk]:
-        """The chunks with the samples from index `first` up to `end`. Any thread may ask."""
         self._require_file()
         lanes = [self._from_lane(lane, first, end) for lane in self._lanes]
         for _, _, read in heapq.merge(*lanes, key=lambda entry: entry[:2]):
@@ -138,7 +140,7 @@ class FileSource(Source):
         for recording in recordings:
             if lack := missing(recording):
                 raise RequestError(lack)
-        self._paths = {path for r in recordings for path in (r.path, r.metadata) if path}
+        self.paths = {path for r in recordings for path in (r.path, r.metadata) if path}
         lanes = self._lanes_of(recordings)
         if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
             raise RequestError(f"{label(self.path)} is a real signal, with no I and Q to swap")
@@ -146,7 +148,7 @@ class FileSource(Source):
             lanes if self._row is None else [timeline.pick(lanes, self._row)]
         )
         if not self._pipe:
-            self.length = sum(run.length for lane in self._lanes for run in lane.runs)
+            self.length = sum(run.length for run in self.runs())
 
     def _lanes_of(self, recordings: list[Recording]) -> list[Lane]:
         if self._pipe:
@@ -180,14 +182,14 @@ class FileSource(Source):
         step = max(self._chunk // rows, min(self._chunk, 1024, (1 << 21) // rows), 1)
         skipped = bisect.bisect_right(lane.runs, first, key=lambda run: run.end)
         for place in range(skipped, len(lane.runs)):
-            run = lane.runs[place].cut(first, end)
-            if not run.length:
+            run = lane.runs[place].within(first, end)
+            if run is None:
                 return
-            for index in range(run.first, run.end, step):
-                part = run.cut(index, index + step)
-                yield index / run.stream.rate, run.stream.lane, partial(self._read, lane, part)
+            rate = run.stream.rate
+            for part in run.pieces(step):
+                yield part.first / rate, run.stream.lane, partial(self._read, lane, part)
 
-    def _read(self, lane: Lane, run: Run) -> Chunk:
+    def _read(self, lane: Lane, run: SampleRun) -> Chunk:
         recordings = lane.recordings
         samples = np.empty((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
         places = [samples] if recordings[0].rows > 1 else samples
@@ -201,15 +203,14 @@ class FileSource(Source):
         (lane,) = self._lanes
         (wanted,), index = lane.runs, 0
         for samples in piped(pipe, lane.recordings[0], self._chunk):
-            run = wanted.cut(index, index + samples.shape[-1])
-            if run.length:
+            if run := wanted.within(index, index + samples.shape[-1]):
                 part = np.atleast_2d(samples)[:, run.first - index : run.end - index]
                 yield self._chunk_of(part, lane, run)
             index += samples.shape[-1]
             if index >= wanted.end:
                 return
 
-    def _chunk_of(self, rows: Samples, lane: Lane, run: Run) -> Chunk:
+    def _chunk_of(self, rows: Samples, lane: Lane, run: SampleRun) -> Chunk:
         samples = np.ascontiguousarray(rows if run.stream.channels else rows[lane.row or 0])
         if self._swap_iq:
             np.conjugate(samples, out=samples)

@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from ....design.errors import RequestError
+from ...core.origin import ExtractOrigin
+from ...core.segments import SampleRun
 from ...core.stream import Channel, Stream
 from .recording import Capture, Recording
 from .times import plausible
@@ -14,51 +15,31 @@ ENDLESS = 1 << 62
 """An index that no stream reaches."""
 
 
-class Run(NamedTuple):
-    """Samples that follow one another in the file and in time, under one description."""
-
-    first: int
-    length: int
-    stream: Stream
-    lost: int
-    position: int
-    """The number of stored samples before it."""
-
-    @property
-    def end(self) -> int:
-        return self.first + self.length
-
-    def cut(self, first: int, end: int) -> "Run":
-        """The part between two indices, which may be empty."""
-        skipped = max(first - self.first, 0)
-        length = max(min(end, self.end) - self.first - skipped, 0)
-        lost = 0 if skipped else self.lost
-        return Run(self.first + skipped, length, self.stream, lost, self.position + skipped)
-
-
 @dataclass
 class Lane:
     """Recordings that were sampled together, and so make the rows of one stream."""
 
     recordings: list[Recording]
-    runs: list[Run]
+    runs: list[SampleRun]
     row: int | None = None
     """The one row that is wanted of a recording with several."""
 
 
-def runs(recording: Recording, length: int) -> list[Run]:
-    """The runs in the first `length` stored samples."""
-    found: list[Run] = []
+def runs(recording: Recording, length: int) -> list[SampleRun]:
+    """The runs in the first `length` stored samples. Only the last may be empty."""
+    found: list[SampleRun] = []
     for run in _captured(recording, length):
         last = found[-1] if found else None
-        if last and (run.first, run.stream, run.lost) == (last.end, last.stream, 0):
-            found[-1] = last._replace(length=last.length + run.length)
+        if last and not last.length:
+            found[-1] = run._replace(lost=last.lost + run.lost)
+        elif last and (run.first, run.stream, run.lost) == (last.end, last.stream, 0):
+            found[-1] = last._replace(end=run.end)
         else:
             found.append(run)
     return found
 
 
-def _captured(recording: Recording, length: int) -> Iterator[Run]:
+def _captured(recording: Recording, length: int) -> Iterator[SampleRun]:
     assert recording.encoding and recording.rate
     rows = tuple(Channel(k, 0.0) for k in range(recording.rows)) if recording.rows > 1 else None
     stream = Stream(recording.rate, real=recording.encoding.real, origin=recording.origin)
@@ -66,7 +47,8 @@ def _captured(recording: Recording, length: int) -> Iterator[Run]:
     expected: int | None = None
     for capture, end in zip(recording.captures, ends, strict=True):
         count = min(end, length) - capture.position
-        if count <= 0:
+        may_mark_loss = capture.lost or (capture.position == length and capture.global_index)
+        if count < 0 or not (count or may_mark_loss):
             continue
         stream = replace(
             stream,
@@ -78,7 +60,8 @@ def _captured(recording: Recording, length: int) -> Iterator[Run]:
         times = stream.start_ns, stream.time_ns(index)
         if index >= ENDLESS or not all(plausible(time or 0) for time in times):
             raise RequestError("the times, indices and rate in its metadata do not fit together")
-        yield Run(index, count, stream, lost, capture.position)
+        if count or lost:
+            yield SampleRun(index, index + count, stream, lost, capture.position)
         expected = index + count
 
 
@@ -137,20 +120,22 @@ def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
     ]
 
 
-def _key(member: list[Run]) -> int:
+def _key(member: list[SampleRun]) -> int:
     return (member[0].stream.channels or ())[0].key
 
 
-def _timing(run: Run) -> tuple[object, ...]:
+def _timing(run: SampleRun) -> tuple[object, ...]:
     s = run.stream
     return run.first, run.length, run.lost, s.rate, s.center, s.real, s.start_ns, s.delay
 
 
-def _as_channels(recordings: list[Recording], members: list[list[Run]]) -> list[list[Run]]:
+def _as_channels(
+    recordings: list[Recording], members: list[list[SampleRun]]
+) -> list[list[SampleRun]]:
     """Number the recordings of another program's collection, and centre them on the first."""
     center = members[0][0].stream.center
 
-    def as_channel(run: Run, key: int) -> Run:
+    def as_channel(run: SampleRun, key: int) -> SampleRun:
         offset = float(run.stream.frequencies[0]) - (center or 0.0)
         channel = Channel(key, offset, (recordings[key].metadata or recordings[key].path).stem)
         return run._replace(stream=replace(run.stream, center=center, channels=(channel,)))
@@ -158,10 +143,12 @@ def _as_channels(recordings: list[Recording], members: list[list[Run]]) -> list[
     return [[as_channel(run, key) for run in member] for key, member in enumerate(members)]
 
 
-def _evened(members: list[list[Run]]) -> list[list[Run]]:
+def _evened(members: list[list[SampleRun]]) -> list[list[SampleRun]]:
     """A run that was killed had written further in some rows of its bank than in others."""
     first, ends = members[0][0], [member[-1].end for member in members]
-    bank = first.stream.origin is not None and all(m[0].first == first.first for m in members)
+    bank = not isinstance(first.stream.origin, ExtractOrigin | None) and all(
+        (m[0].first, m[0].stream.rate) == (first.first, first.stream.rate) for m in members
+    )
     doubt = "these channels were not finished, so they end early and after --jobs may hold zeros"
     if not bank or min(ends) == max(ends):
         warnings.warn(doubt, stacklevel=2)
@@ -171,10 +158,10 @@ def _evened(members: list[list[Run]]) -> list[list[Run]]:
         "out, but each can be read whole by itself",
         stacklevel=2,
     )
-    return [[part for r in member if (part := r.cut(0, min(ends))).length] for member in members]
+    return [[part for r in member if (part := r.within(0, min(ends)))] for member in members]
 
 
-def _stacked(members: list[list[Run]], lane: int) -> list[Run]:
+def _stacked(members: list[list[SampleRun]], lane: int) -> list[SampleRun]:
     stacked = []
     for same in zip(*members, strict=True):
         channels = tuple(channel for run in same for channel in run.stream.channels or ())
@@ -208,6 +195,15 @@ def window(lanes: list[Lane], start: float, duration: float | None) -> list[Lane
         base, rate = lane.runs[0].first, lane.runs[0].stream.rate
         first = base + round(min((begins - base / rate + start) * rate, ENDLESS))
         end = first + round(min((duration or ENDLESS) * rate, ENDLESS))
-        if parts := [part for run in lane.runs if (part := run.cut(first, end)).length]:
-            kept.append(replace(lane, runs=parts))
+        parts = [_clipped(run, first if start else -ENDLESS, end) for run in lane.runs]
+        if any(part.length for part in parts):
+            kept.append(replace(lane, runs=[part for part in parts if part.length or part.lost]))
     return kept
+
+
+def _clipped(run: SampleRun, first: int, end: int) -> SampleRun:
+    """The part of a run between two indices, with as much of its loss as lies between them."""
+    loss_end = min(run.first, end)
+    lost = max(loss_end - max(run.first - run.lost, first), 0)
+    part = run.within(first, end) or run._replace(first=loss_end, end=loss_end)
+    return part._replace(lost=lost)

@@ -10,7 +10,7 @@ from .....design.errors import RequestError
 from ..content import Content, File
 from ..recording import Recording
 from ..sanity import refuse_foreign
-from .sigmf_meta import describe, load
+from .sigmf_meta import describe, load, stored_origin
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 MEMBER_LIMIT = 1 << 16
@@ -102,11 +102,11 @@ def _members(metas: list[Path], find: _Finder, collection: dict[str, Any]) -> li
             recordings.append(_recording(meta, find))
         except ValueError as error:
             raise RequestError(f"{meta.name}: {error}") from None
-    origin = collection.get("phasebank:origin")
+    origin = stored_origin(collection)
     for recording in recordings:
         recording.member = len(metas) > 1 or recording.captures[0].channel is not None
         recording.unfinished = collection.get("phasebank:finished") is False
-        if isinstance(origin, dict) and recording.trusted:
+        if recording.trusted:
             recording.origin = recording.origin or origin
     return recordings
 

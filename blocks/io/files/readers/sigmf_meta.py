@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from .....design.errors import RequestError
+from ....core.origin import Origin
 from ....core.stream import Channel
 from ...encoding import Encoding
 from ..content import File
@@ -53,8 +54,7 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     recording.captures = captures if ours else _with_centers(captures)
     recording.learn("metadata", time=captures[0].time_ns)
     if ours:
-        origin = overall.get("phasebank:origin")
-        recording.origin = origin if isinstance(origin, dict) else None
+        recording.origin = stored_origin(overall)
         recording.lane = _count(overall, "phasebank:lane") or 0
     if any(capture.center is not None for capture in recording.captures):
         recording.evidence["center"] = "metadata"
@@ -63,6 +63,11 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     end = data.size - (_count(overall, "core:trailing_bytes") or 0)
     _locate(recording, data.start, data.start + end, zip(starts, headers, strict=True))
     return recording
+
+
+def stored_origin(keys: dict[str, Any]) -> Origin | None:
+    record = keys.get("phasebank:origin")
+    return Origin.parse(record) if isinstance(record, dict) else None
 
 
 def _check_extensions(overall: dict[str, Any]) -> bool:

@@ -11,7 +11,7 @@ LONGEST_FILL = 10.0
 
 _TELLINGS = {
     "filled": "samples were lost, and silence stands in their place",
-    "gaps": "there is a gap, and the samples around it are joined, so later times are off",
+    "gaps": "there is a gap, which is left out, so any later times are off",
     "retunes": "the frequency changes on the way",
 }
 

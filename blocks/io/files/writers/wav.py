@@ -10,7 +10,6 @@ from .writer import Mark
 
 LARGEST = 0xFFFFFFFF
 """The most that a size in a RIFF header can be."""
-RF64_FROM = LARGEST
 
 
 class WavWriter(RawWriter):
@@ -34,7 +33,7 @@ class WavWriter(RawWriter):
         size = (count or 0) * self.encoding.size
         chunks = self._format(self._first.stream.rate) + _radio_chunks(self._first, count or 0)
         whole = 4 + 36 + len(chunks) + 8 + size
-        large = whole >= RF64_FROM
+        large = whole >= LARGEST
         sizes = struct.pack("<QQQI", whole, size, count, 0) if large else bytes(28)
         if large or count is None:
             whole = size = LARGEST

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from phasebank.blocks import Chunk, FileSource
 from phasebank.blocks.io.files.report import of_recording
+from phasebank.design.errors import RequestError
 from support.recordings import (
     RAMP_S16,
     auxi,
@@ -73,8 +74,7 @@ def read_or_refused(path):
         for chunk in itertools.islice(source.chunks(), 99):
             assert chunk.samples.dtype == chunk.stream.dtype
             assert chunk.samples.size == len(chunk.stream.frequencies) * (chunk.end - chunk.index)
-    except ValueError as error:
-        assert type(error) is ValueError
+    except RequestError as error:
         assert str(path.parent) in str(error)
 
 

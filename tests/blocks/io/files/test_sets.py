@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phasebank.blocks import Channel, Chunk, FileSink, FileSource, Stream
+from phasebank.blocks.core.segments import SampleRun
 from phasebank.blocks.io.files.report import of_recording
 from support.recordings import NOON, bank, played, record, samples_of, stream_of
 from support.signals import noise
@@ -179,19 +180,19 @@ def test_others_can_fill_in_reserved_room(tmp_path):
     sink.open((stream,))
     first, middle, last = cut(samples, stream, 10)
     sink.write(first)
-    places = sink._reserve(middle)
+    extent = sink.reserve(SampleRun(10, 20, stream))
     sink.write(last)
     sink.close()
-    for (path, offset), row in zip(places, middle.samples, strict=True):
+    for (path, offset), row in zip(extent.offsets, middle.samples, strict=True):
         with path.open("r+b") as file:
-            os.pwrite(file.fileno(), sink._encoding(stream).encode(row)[0], offset)
+            os.pwrite(file.fileno(), extent.encode(row)[0], offset)
     np.testing.assert_allclose(samples_of(tmp_path), samples, atol=3e-5)
 
 
 def test_a_set_with_unfilled_room_is_not_read_in_silence(tmp_path):
     stream, sink = bank(2), FileSink(tmp_path)
     sink.open((stream,))
-    for path, offset in sink._reserve(Chunk(stream.zeros(10), 0, stream)):
+    for path, offset in sink.reserve(SampleRun(0, 10, stream)).offsets:
         os.truncate(path, offset + 80)
     with pytest.warns(UserWarning, match="may hold zeros"):
         FileSource(tmp_path)
@@ -211,8 +212,8 @@ def test_room_that_was_not_filled_is_given_up(tmp_path, format):
     sink = FileSink(tmp_path, format=format)
     sink.open((stream,))
     sink.write(Chunk(samples, 0, stream))
-    ends = dict(sink._reserve(Chunk(samples, 10, stream)))
-    sink._cut_back(dict(sink._reserve(Chunk(samples, 50, stream))) | ends)
+    runs = SampleRun(10, 20, stream), SampleRun(50, 60, stream), SampleRun(70, 70, stream, 10)
+    sink.commit([sink.reserve(run) for run in runs], 0)
     sink.close()
     paths = sorted(tmp_path.glob("*.wav" if format == "wav" else "*-meta"))
     np.testing.assert_array_equal([samples_of(path) for path in paths], samples)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import struct
 import threading
 import time
 from dataclasses import replace
@@ -12,9 +13,19 @@ import sigmf
 from scipy.io import wavfile
 
 from phasebank.blocks import Chunk, FileSink, FileSource, Stream
-from phasebank.blocks.io.files.writers import wav
+from phasebank.blocks.core.segments import SampleRun
 from phasebank.flowgraphs import Flowgraph
-from support.recordings import NOON, RAMP, bank, played, record, samples_of, stream_of
+from support.recordings import (
+    NOON,
+    RAMP,
+    bank,
+    fmt,
+    played,
+    record,
+    riff_chunk,
+    samples_of,
+    stream_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not tell the true rate")
 
@@ -89,25 +100,47 @@ def test_clipping_is_counted(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
-@pytest.mark.parametrize(("largest", "magic"), [(wav.LARGEST, b"RIFF"), (600, b"RF64")])
-def test_scipy_reads_our_wav_and_we_keep_its_fractions(tmp_path, monkeypatch, largest, magic):
-    monkeypatch.setattr(wav, "RF64_FROM", largest)
+def test_scipy_reads_our_wav_and_we_keep_its_fractions(tmp_path):
     stream = Stream(1e5 / 3, 10.4895e9 + 0.5, start_ns=NOON + 1)
     record(path := tmp_path / "x.wav", [Chunk(IQ, 0, stream)])
     rate, data = wavfile.read(path)
-    assert (rate, path.read_bytes()[:4], stream_of(path)) == (33333, magic, stream)
+    assert (rate, path.read_bytes()[:4], stream_of(path)) == (33333, b"RIFF", stream)
     np.testing.assert_array_equal(data.ravel(), RAMP)
 
 
-@pytest.mark.filterwarnings("error")
+def wav_header(magic, sizes, size, stop_second, stop_milli):
+    """Of complex floats at 2.4 MS/s and 433.92 MHz, from NOON + 1 ns."""
+    day = 2023, 11, 3, 15, 12
+    times = struct.pack("<16H", *day, 0, 0, 0, *day, *divmod(stop_second, 60), stop_milli)
+    chunks = [
+        sizes,
+        fmt(32, tag=3, rate=2_400_000),
+        riff_chunk(b"auxi", times + struct.pack("<I", 433_920_000) + bytes(128)),
+        riff_chunk(b"phbk", struct.pack("<Iddq", 1, 2.4e6, 433.92e6, NOON + 1)),
+        riff_chunk(b"data", b"", size),
+    ]
+    return magic + struct.pack("<I", min(280 + size, 2**32 - 1)) + b"WAVE" + b"".join(chunks)
+
+
+def test_a_wav_byte_for_byte(tmp_path):
+    samples = np.tile(IQ, 120)
+    record(path := tmp_path / "x.wav", [Chunk(samples, 0, STREAM)])
+    header = wav_header(b"RIFF", riff_chunk(b"JUNK", bytes(28)), samples.nbytes, 0, 3)
+    assert path.read_bytes() == header + samples.tobytes()
+
+
+@pytest.mark.filterwarnings("error", "ignore::scipy.io.wavfile.WavFileWarning")
 def test_a_wav_past_4_gib(tmp_path):
     sink = FileSink(path := tmp_path / "x.wav")
     sink.open((STREAM,))
-    sink._reserve(Chunk(np.broadcast_to(np.complex64(0), 2**29), 0, STREAM))
+    sink.reserve(SampleRun(0, 2**29, STREAM))
     sink.write(Chunk(IQ, 2**29, STREAM))
     sink.close()
+    count = 2**29 + len(IQ)
+    sizes = riff_chunk(b"ds64", struct.pack("<QQQI", 280 + 8 * count, 8 * count, count, 0))
     with path.open("rb") as file:
-        assert file.read(4) == b"RF64"
+        assert file.read(288) == wav_header(b"RF64", sizes, 2**32 - 1, 223, 696)
+    np.testing.assert_array_equal(wavfile.read(path, mmap=True)[1][2**29 :].ravel(), RAMP)
     np.testing.assert_array_equal(samples_of(path, start=2**29 / STREAM.rate), IQ)
 
 

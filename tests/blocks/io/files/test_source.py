@@ -56,7 +56,10 @@ def test_a_time_must_be_whole_nanoseconds(gapped, start_ns):
 
 def test_any_range_in_any_order_in_another_process(gapped):
     source = pickle.loads(pickle.dumps(FileSource(gapped, chunk=8)))
-    assert [(at, n, lost) for at, n, _, lost in source._spans()] == [(0, 20, 0), (100, 40, 80)]
+    assert [(run.first, run.length, run.lost) for run in source.runs()] == [
+        (0, 20, 0),
+        (100, 40, 80),
+    ]
     cuts = [999, 117, 100, 50, 3, 0]
     ranges = [list(source.between(a, b)) for b, a in pairwise(cuts)]
     chunks = [chunk for part in reversed(ranges) for chunk in part]
