@@ -42,11 +42,6 @@ class BandOptions:
             )
 
 
-def frequencies(text: str) -> list[float]:
-    """From F or from LOW:HIGH."""
-    return [parse_hertz(part) for part in text.split(":")]
-
-
 def attenuation_unless(size: object, option: str, attenuation: float | None) -> float:
     """The dB to design for, which an option that fixes the filter's size leaves no room for."""
     if attenuation is not None and size is not None:

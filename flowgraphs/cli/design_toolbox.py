@@ -18,9 +18,9 @@ from ...design.toolbox.multiband import design_multiband
 from ...design.toolbox.notch import design_equalizer, design_notch
 from ...design.toolbox.transform import tune_center, tune_cutoff
 from ...design.toolbox.weighted import Comb, Mix
-from .design_bands import BandOptions, attenuation_unless, band_figures, frequencies
+from .design_bands import BandOptions, attenuation_unless, band_figures
 from .design_output import Output, ready
-from .values import Attenuation, Decibels, Hertz, Phase, Whole
+from .values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencies
 
 Range = Annotated[str, Parameter(allow_leading_hyphen=True)]
 Complex = Annotated[
@@ -53,7 +53,7 @@ def pair(
             gives a complex all-pass.
     """
     output, rate = ready(output)
-    edges = frequencies(pass_edge), frequencies(stop_edge)
+    edges = parse_frequencies(pass_edge), parse_frequencies(stop_edge)
     wanted = attenuation_unless(order, "--order", attenuation)
     design = design_pair(
         *edges, ripple=ripple, attenuation=wanted, kind=kind, order=order, rate=rate
@@ -177,7 +177,7 @@ def tunable(
     if (linearized and cutoff is None) or (iq and frequency is None):
         raise RequestError("--linearized goes with --cutoff, and --complex with --frequency")
     if cutoff is not None:
-        if len(change := frequencies(cutoff)) != 2:
+        if len(change := parse_frequencies(cutoff)) != 2:
             raise RequestError(f"--cutoff takes OLD:NEW, such as 3k:2k, not {cutoff!r}")
         design = tune_cutoff(design, *change, linearized=linearized, rate=rate)
     if frequency is not None:
@@ -200,7 +200,7 @@ def delay_equalizer(
     """
     output, rate = ready(output)
     filter_: Any = read_design(file)
-    edges = None if band is None else frequencies(band)
+    edges = None if band is None else parse_frequencies(band)
     design = design_delay_equalizer(filter_, edges, reduction=reduction, rate=rate)
     frequency, before, output_rate = delay_across(filter_, edges, rate)
     after = before + design.group_delay(frequency)

@@ -6,7 +6,6 @@ from typing import Any
 from cyclopts import Parameter
 
 from ... import blocks
-from ...design.errors import RequestError
 from .file_options import ReadOptions, WriteOptions
 from .pipe_options import AccessOptions, InletOptions, OutletOptions, is_address
 from .radio_options import RadioOptions, TransmitOptions, is_radio
@@ -47,8 +46,6 @@ class Input:
 
     def check(self, source: str) -> None:
         """Refuse the options that this kind of source would ignore."""
-        if self.duration == 0:
-            raise RequestError("--duration must be more than 0 seconds")
         if not is_radio(source):
             refuse(given(self.radio), "a radio source, such as soapy:driver=rtlsdr")
         if not is_address(source):

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from cyclopts import Parameter
 
 from ... import blocks
-from ...blocks.core.units import parse_hertz
 from ...design.errors import RequestError
-from .values import Words
+from .values import Words, parse_frequencies
 
 
 @Parameter(name="*", group="Input")
@@ -27,7 +26,7 @@ class NotchOptions:
 
 
 def _frequency_and_width(text: str) -> tuple[float, float]:
-    parts = text.split(":")
-    if len(parts) != 2:
+    if text.count(":") != 1:
         raise RequestError(f"--notch takes FREQ:WIDTH, such as 433.95M:500, not {text!r}")
-    return parse_hertz(parts[0]), parse_hertz(parts[1])
+    frequency, width = parse_frequencies(text)
+    return frequency, width

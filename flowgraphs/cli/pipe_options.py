@@ -68,8 +68,9 @@ class InletOptions:
     def source(
         self, address: str, keys: AccessOptions, *, duration: float | None, **common: Any
     ) -> blocks.Source:
-        from .timed import Timed
+        from ...blocks.core.duration import Limited, check_seconds
 
+        check_seconds(duration=duration)  # Before the source takes its port.
         common |= {"timeout": self.pipe_timeout, "bind": self.bind_input, "access": keys.access()}
         source: blocks.Source
         if self.from_gnuradio:
@@ -80,7 +81,7 @@ class InletOptions:
             refuse(given(self) & {"gnuradio_real"}, "--from-gnuradio")
             chosen = self.subscribe[0] if len(self.subscribe) == 1 else self.subscribe or None
             source = blocks.ZmqSource(address, frequencies=chosen, persist=self.persist, **common)
-        return source if duration is None else Timed(source, duration)
+        return source if duration is None else Limited(source, duration)
 
 
 @Parameter(name="*", group="Pipes")

@@ -13,13 +13,17 @@ _UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 _SPAN = re.compile(r"((?:\d{1,9}:){0,2})((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
 
 
+def parse_frequencies(text: str) -> list[float]:
+    """Hz from values separated by colons, such as LOW:HIGH."""
+    return [parse_hertz(part) for part in text.split(":")]
+
+
 def parse_channel(text: str, width: float | None = None) -> dict[str, Any]:
     """The fields of [NAME=]FREQ:WIDTH[:RATE]. With a `width`, the frequency is enough."""
     name, _, numbers = text.rpartition("=")
-    parts = numbers.split(":")
-    if len(parts) > 3 or (len(parts) < 2 and width is None):
+    if numbers.count(":") > 2 or (":" not in numbers and width is None):
         raise RequestError(f"a channel is FREQ:WIDTH, such as 161.975M:25k, not {text!r}")
-    hertz = zip(("frequency", "width", "out_rate"), map(parse_hertz, parts), strict=False)
+    hertz = zip(("frequency", "width", "out_rate"), parse_frequencies(numbers), strict=False)
     return {"name": name, "width": width, **dict(hertz)}
 
 

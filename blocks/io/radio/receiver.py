@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import replace
 
 from ....design.errors import RequestError
+from ...core.duration import index_at
 from ...core.stream import Stream
 from . import library
 from .library import END_ABRUPT, OVERFLOW, RX, TIMEOUT
@@ -44,7 +45,7 @@ class Receiver(threading.Thread):
         self._radio: Radio | None = radio
         self.encoding = radio.encoding
         self.stream = Stream(radio.tuner.rate, radio.tuner.center, self.encoding.real)
-        self.length = None if duration is None else round(duration * self.stream.rate)
+        self.length = None if duration is None else index_at(duration, self.stream.rate)
         self.patience = timeout + radio.mtu / self.stream.rate
         self.timeline = Timeline(self.stream.rate)
         self.packer = Packer(self.stream, size=self.encoding.size, mtu=radio.mtu, seconds=buffer)

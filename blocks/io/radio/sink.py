@@ -11,6 +11,7 @@ import numpy as np
 
 from ....design.errors import RequestError
 from ....kernels.sanitize import count_nonfinite, sanitized
+from ...core.duration import check_seconds
 from ...core.node import Sink
 from ...core.stream import Chunk, Samples, Stream, Streams
 from ...core.units import format_hertz
@@ -65,8 +66,7 @@ class SoapySink(Sink):
             raise RequestError(
                 "SoapySink puts a signal on the air; pass transmit=True to mean that"
             )
-        if not 0 < timeout < math.inf:
-            raise RequestError(f"the timeout must be a positive number of seconds, not {timeout}")
+        check_seconds(timeout=timeout)
         self._settings = Settings(
             device=device_text(device),
             channel=channel,

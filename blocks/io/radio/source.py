@@ -1,15 +1,13 @@
 """A radio as a source."""
 
-import math
 import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ....design.errors import RequestError
+from ...core.duration import check_seconds, limited
 from ...core.node import Source
 from ...core.stream import Chunk, Stream, Streams
-from .backlog import Piece
 from .radio import POLL_INTERVAL
 from .receiver import Receiver
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
@@ -61,11 +59,7 @@ class SoapySource(Source):
         timeout: float = 3.0,
         reconnect: bool = False,
     ) -> None:
-        for name, seconds in (("duration", duration), ("buffer", buffer), ("timeout", timeout)):
-            if seconds is not None and not 0 < seconds < math.inf:
-                raise RequestError(
-                    f"the {name} must be a positive number of seconds, not {seconds}"
-                )
+        check_seconds(duration=duration, buffer=buffer, timeout=timeout)
         wanted = Settings(
             device=device_text(device),
             channel=channel,
@@ -81,7 +75,7 @@ class SoapySource(Source):
         self._receiver = Receiver(
             wanted, duration=duration, buffer=buffer, timeout=timeout, reconnect=reconnect
         )
-        self.length = self._receiver.length
+        self.length, self._duration = self._receiver.length, duration
         self._used = False
         self._pass_on_notes()
 
@@ -106,19 +100,11 @@ class SoapySource(Source):
         if self._used:
             raise RuntimeError("this SoapySource has closed its radio; make a new one")
         self._used = True
-        receiver, expected = self._receiver, 0
+        receiver = self._receiver
         try:
             receiver.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
             receiver.start()
-            for piece in self._pieces():
-                stored, index, stream = piece.stored, piece.index, piece.stream
-                if self.length is not None:
-                    index = min(index, self.length)
-                    stored = stored[: self.length - index]
-                chunk = Chunk(receiver.encoding.decode(stored), index, stream, index - expected)
-                if chunk.end > expected:
-                    expected = chunk.end
-                    yield chunk
+            yield from limited(self._received(), self._duration, start=0.0)
             if receiver.error:
                 raise receiver.error
         finally:
@@ -145,15 +131,17 @@ class SoapySource(Source):
             "estimated": receiver.timeline.estimated,
         }
 
-    def _pieces(self) -> Iterator[Piece]:
+    def _received(self) -> Iterator[Chunk]:
         """What the receiver queues, keeping watch for a driver that ignores its timeout."""
         receiver, backlog = self._receiver, self._receiver.packer.backlog
-        watched, waited = None, 0.0
+        watched, waited, expected = None, 0.0, 0
         while not backlog.exhausted:
             piece = backlog.get(POLL_INTERVAL)
             self._pass_on_notes()
             if piece:
-                yield piece
+                samples = receiver.encoding.decode(piece.stored)
+                yield Chunk(samples, piece.index, piece.stream, piece.index - expected)
+                expected = piece.index + len(samples)
                 continue
             read = receiver.in_read_since
             watched, waited = read, waited + POLL_INTERVAL if read and read == watched else 0.0

@@ -16,7 +16,6 @@ from phasebank.blocks import (
     ArraySink,
     ArraySource,
     Block,
-    Channel,
     Chunk,
     FileSink,
     FileSource,
@@ -29,7 +28,6 @@ from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
 from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
 from phasebank.flowgraphs import Flowgraph
 from phasebank.flowgraphs.cli.running import run_chain
-from phasebank.flowgraphs.cli.timed import Timed
 from support.graphs import PATIENCE, Ramp, Script, python, ramp, started, until
 from support.signals import noise
 
@@ -139,27 +137,6 @@ def test_a_duration_ends_the_capture_of_an_endless_pipe(cli):
     with Flowgraph().connect(Ramp(), ZmqSink("ipc://pipe", mode="lossless")):
         assert cli("convert", "ipc://pipe", "--duration", "2.5ms", "-o", "out").status == 0
     np.testing.assert_array_equal(read("out.sigmf-meta").samples, ramp(0, 2500))
-
-
-def timed(seconds, *runs):
-    """Of runs of (stream, index, length, lost), the (index, length, lost) that are let through."""
-    chunks = [
-        Chunk(stream.zeros(length), index, stream, lost) for stream, index, length, lost in runs
-    ]
-    return [(c.index, c.end - c.index, c.lost) for c in Timed(Script(*chunks), seconds).chunks()]
-
-
-def test_a_duration_counts_from_the_first_sample_through_gaps_and_changes_of_rate():
-    slow, fast = Stream(10), Stream(100)
-    assert timed(3, (slow, 50, 10, 0), (slow, 90, 10, 30)) == [(50, 10, 0), (80, 0, 20)]
-    assert timed(3, (slow, 50, 10, 0), (fast, 60, 999, 0)) == [(50, 10, 0), (60, 200, 0)]
-
-
-def test_a_duration_gives_every_lane_the_same_span():
-    slow, fast = (Stream(10.0**n, channels=(Channel(n, 0),), lane=n) for n in (1, 2))
-    runs = (fast, 0, 350, 0), (fast, 350, 99, 0), (slow, 0, 45, 0), (fast, 449, 9, 0)
-    unread = Stream(10, channels=(Channel(3, 0),), lane=3), 0, 10, 0
-    assert timed(3, *runs, unread) == [(0, 300, 0), (0, 30, 0)]
 
 
 def test_a_split_through_a_pipe_equals_one_without(cli):
