@@ -94,7 +94,7 @@ class Meter:
 
 
 def _level(chunk: Chunk | None) -> float:
-    if chunk is None or not chunk.samples.size:
+    if chunk is None:
         return -math.inf
     magnitudes = np.abs(chunk.samples[..., -(1 << 14) :])
     power = np.square(magnitudes[np.isfinite(magnitudes)], dtype=np.float64).sum() / magnitudes.size

@@ -20,7 +20,7 @@ class Worker(threading.Thread):
 
     Attributes:
         samples: How many a source has given, and `lost` how many it has lost.
-        latest: A source's newest chunk.
+        latest: A source's newest chunk that has samples.
         busy: Seconds spent inside a processor or sink.
     """
 
@@ -89,7 +89,8 @@ class Worker(threading.Thread):
         for chunk in source.chunks():
             self.samples += chunk.samples.shape[-1]
             self.lost += chunk.lost
-            self.latest = chunk
+            if chunk.samples.size:
+                self.latest = chunk
             self._send(chunk)
             if self.stopping:
                 return

@@ -121,8 +121,8 @@ class Diary(Sink):
 
 
 def same_chunks(got, wanted):
-    assert [(c.index, c.lost, c.stream) for c in got] == [
-        (c.index, c.lost, c.stream) for c in wanted
+    assert [(c.index, c.lost, c.last, c.stream) for c in got] == [
+        (c.index, c.lost, c.last, c.stream) for c in wanted
     ]
     for a, b in zip(got, wanted, strict=True):
         np.testing.assert_array_equal(a.samples, b.samples, strict=True)

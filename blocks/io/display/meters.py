@@ -35,7 +35,7 @@ class Meter:
         count = max(0, (samples.shape[-1] - self.size) // self._hop + 1)
         used = count * self._hop
         self._rests[stream.lane] = Chunk(samples[..., used:].copy(), index + used, stream)
-        if not count:
+        if not (count and samples.size):
             return
         frames = sliding_window_view(samples, self.size, axis=-1)[..., :: self._hop, :]
         start = self._seconds(stream, index + (self.size - self._hop) // 2)
@@ -47,6 +47,10 @@ class Meter:
         for first in range(0, count, batch):
             some = frames[..., first : first + batch, :]
             self._enter(stream, start + first * period, period, some)
+
+    def end_lane(self, lane: int) -> None:
+        """Drop what is kept for a lane's next chunk. Its measurements stay."""
+        self._rests.pop(lane, None)
 
     def read(self) -> Reading:
         """What has been measured so far."""
@@ -157,6 +161,10 @@ class ActivityMeter(Meter):
         super().__init__(stream, _AVERAGED, _AVERAGED, span)
         self._columns: dict[tuple[float, str, int], int] = {}
         self._known: dict[int, tuple[Stream, NDArray[np.intp]]] = {}
+
+    def end_lane(self, lane: int) -> None:
+        super().end_lane(lane)
+        self._known.pop(lane, None)
 
     def read(self) -> Reading:
         reading = super().read()

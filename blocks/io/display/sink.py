@@ -70,6 +70,7 @@ class ViewSink(Sink):
         self._lock = threading.Lock()
         self._meter: Meter | None = None
         self._stream = Stream()
+        self._clock_lane: int | None = None  # The lane by which time and losses are counted.
         self._running = self._changed = False
         self._refuse_overwriting()
         # Now rather than in `open`, for which the first chunk from a pipe would have to wait.
@@ -94,10 +95,13 @@ class ViewSink(Sink):
             began = time.thread_time()
             meter.measure(chunk, glance=glance)
             self._credit -= time.thread_time() - began
-            if chunk.stream.lane == self._stream.lane:
+            if self._clock_lane in (None, chunk.stream.lane):
+                self._clock_lane = None if chunk.last else chunk.stream.lane
                 self._credit = min(self._credit + _SHARE * length / chunk.stream.rate, _RESERVE)
                 self._stream = chunk.stream
                 self._lost += chunk.lost
+            if chunk.last:
+                meter.end_lane(chunk.stream.lane)
             self._changed = True
             self._given += length
             self._skipped += glance * max(length - meter.size, 0)
@@ -153,7 +157,7 @@ class ViewSink(Sink):
             )
         else:
             self._meter = ActivityMeter(stream, span)
-        self._stream = stream
+        self._stream, self._clock_lane = stream, stream.lane
         return self._meter
 
     def _check_marks(self, stream: Stream) -> None:

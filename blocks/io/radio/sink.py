@@ -104,7 +104,7 @@ class SoapySink(Sink):
         radio = self._radio
         if radio is None:
             raise RuntimeError("the SoapySink is not open")
-        if self._stopping.is_set():
+        if self._stopping.is_set() or not chunk.samples.size:
             return
         if chunk.stream is not self._stream:
             self._follow(radio, chunk.stream)

@@ -56,9 +56,11 @@ class GnuRadioSink(Writer):
             self._check(stream)
 
     def write(self, chunk: Chunk) -> None:
+        if not chunk.samples.size:  # The format marks neither a final loss nor a lane's end.
+            return
         if self._kind == zmq.PUSH:
             self._await_reader()
-        for piece in chunk.pieces(PIECE) if chunk.samples.size else ():
+        for piece in chunk.pieces(PIECE):
             if piece.stream is not self._stream:
                 self._check(piece.stream)
             items = np.ascontiguousarray(piece.samples.T)

@@ -80,6 +80,8 @@ class GnuRadioSource(Reader):
         except TimeoutError:
             if not self._index:
                 raise
+        if self._lost and self._rate_known:
+            yield Chunk(self._stream.zeros(0), self._index, self._stream, self._lost)
 
     def _parse(self, message: memoryview) -> tuple[int, list[Tag], Samples]:
         offset, tags = self._offset or 0, list[Tag]()

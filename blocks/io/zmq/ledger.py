@@ -28,7 +28,7 @@ class Ledger:
             # A writer counts anew for a topic that nobody has asked for in a long while.
             lost = data.total - self._total if data.total >= self._total else max(jump, 0)
         stream = self._on_our_clock(chunk.stream) if self._shift else chunk.stream
-        chunk = Chunk(chunk.samples, chunk.index + self._shift, stream, lost)
+        chunk = Chunk(chunk.samples, chunk.index + self._shift, stream, lost, chunk.last)
         self._run, self._stream, self._end = data.run, stream, chunk.end
         self._total, self._heard = data.total + chunk.samples.shape[-1], time.monotonic()
         return chunk

@@ -57,6 +57,8 @@ class ZmqSink(Writer):
                 sent &= self._serve(feed, piece)
             if not sent:
                 self._counts["unsent"] += piece.samples.shape[-1]
+        if chunk.last:
+            del self._lanes[chunk.stream.lane]
 
     def finish(self) -> None:
         self._reopen()  # An empty stream does not call `open`.

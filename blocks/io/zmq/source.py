@@ -60,23 +60,27 @@ class ZmqSource(Reader):
         socket.subscribe(READER + name)
         ledgers: dict[int, Ledger] = {}
         absent_from: int | None = None
+        received = False
         for message in self._decoded():
             self._writer_expected = not isinstance(message, End)
             if isinstance(message, Data):
-                self.live = message.broadcast
+                self.live, received = message.broadcast, True
                 lane = message.chunk.stream.lane
                 if lane not in ledgers:
                     if len(ledgers) >= MAX_LANES:
                         del ledgers[next(iter(ledgers))]
                     ledgers[lane] = Ledger()
                 yield self._relabel(ledgers[lane].enter(message))
+                if message.chunk.last:
+                    del ledgers[lane]
+                    self._labels.pop(lane, None)
             elif isinstance(message, End):
                 self._give_receipt(socket, name)
                 for lane, ledger in ledgers.items():
                     if tail := ledger.settle(message.run, message.totals.get(lane, 0)):
                         yield self._relabel(tail)
                 if not self._persist:
-                    return self._conclude(message, empty=absent_from is not None and not ledgers)
+                    return self._conclude(message, empty=absent_from is not None and not received)
             elif message.run != absent_from:  # It comes again for each reader of the same topic.
                 absent_from = message.run
                 self._warn(f"{self.address} does not now send every channel that was asked for")
@@ -123,7 +127,7 @@ class ZmqSource(Reader):
             known = self._labels[chunk.stream.lane] = chunk.stream, self._describe(chunk.stream)
         stream = known[1]
         samples = chunk.samples.reshape(-1) if stream.channels is None else chunk.samples
-        return Chunk(samples, chunk.index, stream, chunk.lost)
+        return Chunk(samples, chunk.index, stream, chunk.lost, chunk.last)
 
     def _describe(self, stream: Stream) -> Stream:
         center = stream.center if self._center is None else self._center

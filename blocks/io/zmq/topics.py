@@ -57,6 +57,7 @@ class Selection:
         self._wanted = [float(word) for word in words if word]
         self._lanes: dict[int, tuple[Stream, list[int], Stream]] = {}
         self._matches: dict[int, dict[float, _Match]] = {}
+        self._served: dict[int, Stream] = {}  # Each lane as the subscribers last saw it.
         listed = 0 < len(self._wanted) <= MAX_CHANNELS and all(map(math.isfinite, self._wanted))
         one_line = topic.find(b"\n") == len(topic) - 1
         if topic != ALL and not (self._kind in ("key", "hz") and listed and one_line):
@@ -65,6 +66,18 @@ class Selection:
     def __call__(self, chunk: Chunk) -> Chunk | None:
         if not self._wanted:
             return chunk
+        lane, chosen = chunk.stream.lane, self._select(chunk)
+        if chosen:
+            self._served[lane] = chosen.stream
+        if chunk.last:
+            self._lanes.pop(lane, None)
+            if self._matches.pop(lane, None):
+                self._lanes.clear()  # Another lane may now be the nearest.
+            if (served := self._served.pop(lane, None)) and not chosen:
+                return Chunk(served.zeros(0), chunk.end, served, last=True)
+        return chosen
+
+    def _select(self, chunk: Chunk) -> Chunk | None:
         stream = chunk.stream
         known = self._lanes.get(stream.lane)
         if known is None or known[0] is not stream:
@@ -77,7 +90,7 @@ class Selection:
         if not rows or stream.channels is None:
             return chunk if rows else None
         samples = chunk.samples[rows] if len(rows) > 1 else chunk.samples[rows[0] : rows[0] + 1]
-        return Chunk(samples, chunk.index, chosen, chunk.lost)
+        return Chunk(samples, chunk.index, chosen, chunk.lost, chunk.last)
 
     def survey(self, streams: Iterable[Stream]) -> bool:
         """Learn of the lanes in advance. Returns whether they hold all that the topic names."""

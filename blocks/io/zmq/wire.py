@@ -19,6 +19,7 @@ MAX_LANES = 1 << 14
 MAX_SAMPLE_BYTES = 1 << 24
 """The most that a message between processes may hold."""
 
+_MAX_ENDED = 1024
 _PLACE = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d%b}\n%b'
 _DTYPES = {True: np.dtype("<f4"), False: np.dtype("<c8")}
 
@@ -64,12 +65,15 @@ class Encoder:
         self._format = self._lead.replace(b"%", b"%%") + _PLACE
         self._described: dict[int, tuple[Stream, bytes]] = {}
         self._totals: dict[int, int] = {}
+        # The totals of lanes that ended lately, for a reader that missed their last messages.
+        self._ended: dict[int, int] = {}
 
     def data(self, chunk: Chunk) -> tuple[bytes, Samples]:
         stream, samples = chunk.stream, chunk.samples
         lane, length = stream.lane, samples.shape[-1]
         known = self._described.get(lane)
         if known is None or known[0] is not stream:
+            self._totals.setdefault(lane, self._ended.pop(lane, 0))
             known = stream, encode_stream(stream)
             self._described[lane] = (stream, b"") if self._terse else known
         shape = (length,) if stream.channels is None else (len(stream.channels), length)
@@ -78,19 +82,28 @@ class Encoder:
                 f"it gave {samples.dtype} of shape {samples.shape} where its description "
                 f"promises {stream.dtype} of shape {shape}"
             )
-        total = self._totals.get(lane, 0) + chunk.lost
+        total = self._totals[lane] + chunk.lost
         self._totals[lane] = total + length
-        last = b',"last":true' if chunk.last else b""
+        last = b""
+        if chunk.last:
+            last = b',"last":true'
+            self._end_lane(lane)
         header = self._format % (lane, chunk.index, length, chunk.lost, total, last, known[1])
         return header, np.ascontiguousarray(samples, _DTYPES[bool(stream.real)])
 
     def end(self, *, failed: bool = False) -> tuple[bytes, bytes]:
-        totals = b",".join(b"[%d,%d]" % pair for pair in self._totals.items())
+        totals = b",".join(b"[%d,%d]" % pair for pair in (self._ended | self._totals).items())
         how = b"failed" if failed else b"complete"
         return b'%b"end":"%b","totals":[%b]}\n{}' % (self._lead, how, totals), b""
 
     def absent(self) -> tuple[bytes, bytes]:
         return b'%b"absent":true}\n{}' % self._lead, b""
+
+    def _end_lane(self, lane: int) -> None:
+        del self._described[lane]
+        self._ended[lane] = self._totals.pop(lane)
+        if len(self._ended) > _MAX_ENDED:
+            del self._ended[next(iter(self._ended))]
 
 
 class Decoder:
@@ -143,7 +156,9 @@ class Decoder:
         if not samples.flags.aligned:  # Small messages lie anywhere in ZeroMQ's own buffer.
             samples = samples.copy()
         samples.setflags(write=False)
-        chunk = Chunk(samples, index, stream, lost, "last" in place)
+        if last := place.get("last") is True:
+            del self._described[lane]
+        chunk = Chunk(samples, index, stream, lost, last)
         return Data(chunk, total, run, place["mode"] == "broadcast")
 
 
