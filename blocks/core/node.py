@@ -53,7 +53,7 @@ class Processor(Node):
     """Chunks in, chunks out. `Block` is the easy way to write one."""
 
     def outputs(self, streams: Streams) -> Streams:
-        """What these streams would become; raises ValueError if they do not fit."""
+        """What these streams would become; raises RequestError if they do not fit."""
         return streams
 
     def open(self, streams: Streams) -> None:
@@ -82,7 +82,7 @@ class Sink(Node):
     """Whether the source that feeds it is live. The graph sets this before `open`."""
 
     def open(self, streams: Streams) -> None:
-        """Get ready for these streams; raises ValueError if they do not fit."""
+        """Get ready for these streams; raises RequestError if they do not fit."""
 
     def write(self, chunk: Chunk) -> None:
         """Take one chunk."""

@@ -1,5 +1,6 @@
 """Sources and sinks for samples in memory."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -36,14 +37,19 @@ class ArraySource(Source):
         start_ns: int | None = None,
         chunk: int | None = None,
     ) -> None:
-        array = np.asarray(samples)
+        try:
+            array = np.asarray(samples)
+        except ValueError:
+            raise RequestError("ArraySource takes rows of equal length") from None
         if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
             raise RequestError(
                 "ArraySource takes numbers in one dimension, or a row a channel; "
                 f"got {array.dtype} of shape {array.shape}"
             )
-        if chunk is not None and chunk < 1:
-            raise RequestError(f"a chunk holds at least one sample, not {chunk}")
+        if chunk is not None and not 1 <= chunk < math.inf:
+            raise RequestError(f"chunk= must be at least one sample, not {chunk}")
+        if start_ns is not None and not math.isfinite(start_ns):
+            raise RequestError(f"start_ns= must be nanoseconds since 1970, not {start_ns}")
         rows = tuple(Channel(k, 0.0) for k in range(len(array))) if array.ndim == 2 else None
         start_ns = None if start_ns is None else round(start_ns)
         self.stream = Stream(rate, center, array.dtype.kind != "c", start_ns, channels=rows)

@@ -80,7 +80,7 @@ class Encoding:
             out = np.empty(stored.nbytes // self.size, np.float32 if self.real else np.complex64)
         floats = out.view(np.float32)
         if floats.shape != numbers.shape:
-            raise RequestError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
+            raise ValueError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
         zero = self.zero
         if self.kind == "u" and self.bits > 24:  # In float32, weak signals would drown in `zero`.
             numbers, zero = numbers - zero, 0.0

@@ -9,6 +9,7 @@ from concurrent import futures
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from ...blocks.core.duration import check_seconds
 from ...blocks.core.node import Node, Processor
 from ...blocks.core.segments import SeekableSource, SegmentSink
 from ...design.errors import RequestError
@@ -46,9 +47,8 @@ class ParallelGraph(Flowgraph):
     ) -> None:
         super().__init__()
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-            raise RequestError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}")
-        if segment is not None and not 0 < segment < math.inf:
-            raise RequestError(f"a segment is a positive number of seconds, not {segment}")
+            raise RequestError(f"jobs= must be from 1 to {MAX_JOBS}, not {jobs}")
+        check_seconds(segment=segment)
         self._jobs = jobs or (_cores() if scheduler is None else 2)
         self._scheduler, self._segment = scheduler, segment
         self._tasks: list[Task] = []
@@ -129,7 +129,7 @@ class ParallelGraph(Flowgraph):
                     self._sent.append(_Sent(task, segment, executor.submit(Segment.run, segment)))
                     if not self._collect(leaving=2 * slots - 1):
                         return
-            except (ValueError, FileExistsError):
+            except (RequestError, FileExistsError):
                 self._collect(leaving=0)  # A refused recording does not spoil those before it.
                 raise
         self._collect(leaving=0)

@@ -54,5 +54,5 @@ class Segment:
             else:
                 filler.take(chain.finish())
         if not filler.done:
-            raise RuntimeError("a segment gave fewer samples than planned; run without --jobs")
+            raise RuntimeError("a segment gave fewer samples than planned; run without jobs=")
         return counts, filler.clipped

@@ -20,6 +20,7 @@ from phasebank.blocks import (
     Stream,
 )
 from phasebank.flowgraphs import Flowgraph, ParallelGraph
+from phasebank.flowgraphs.parallel.layout import segment_count
 from support.peers import require
 from support.signals import error_db, noise, tone
 
@@ -150,6 +151,12 @@ def test_a_final_loss_is_stored_once(tmp_path, segment):
         0,
         8000,
     ]
+
+
+def test_segments_are_shared_evenly_and_outlast_their_lead():
+    assert segment_count(10**9, 10**5, 7) % 7 == 0
+    assert segment_count(10**7, 10**5, 4) == 4
+    assert segment_count(10**7, 10**7, 4) == 1
 
 
 def assert_whole_beginning(got, wanted):

@@ -38,7 +38,7 @@ class Permission:
         if existing and not self._force:
             more = f" and {len(existing) - 1} more exist" if existing[1:] else " exists"
             raise FileExistsError(
-                f"{existing[0]}{more}; add --force to replace, or name another output"
+                f"{existing[0]}{more}; give force=True to overwrite, or name another output"
             )
         return existing
 

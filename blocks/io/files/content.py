@@ -117,6 +117,14 @@ class Pipe:
 Content = File | Pipe
 
 
+def check_file_name(name: str) -> None:
+    """Refuse the characters that the system would answer with a plain ValueError."""
+    with contextlib.suppress(UnicodeError):
+        if b"\0" not in os.fsencode(name):
+            return
+    raise RequestError(f"{name!r} has a character that a file name cannot hold")
+
+
 def is_pipe(path: Path) -> bool:
     """Whether this names something that can only be read or written in order."""
     if path == STDIO:

@@ -75,7 +75,7 @@ def _learn_from_recorder(rec: Recording, writer: str, utc: bool, fields: dict[st
         rec.rows = int(fields.get("rows", 1))
         if "type" in fields:
             rec.learn(source, encoding=Encoding.named(_TYPES[fields["type"].lower()]))
-    rec.learn(source, rate=float(fields.get("rate", 0)) or None)
+    rec.learn(source, rate=parse_hertz(fields.get("rate", "0")) or None)
     if not is_audio(rec.path.name):
         rec.learn(source, center=parse_hertz(fields["center"].replace(",", ".")) or None)
     with contextlib.suppress(ValueError, OverflowError):  # A bad date spoils nothing else.
@@ -110,7 +110,7 @@ def _learn_from_quantities(recording: Recording) -> None:
     if headed and rates and all(abs(rate - (recording.rate or 0)) > 1 for rate in rates):
         warnings.warn(
             f"the name {name} states another rate than the {recording.evidence['rate']}, "
-            "which is believed; --rate overrules both",
+            "which is used; rate= overrides both",
             stacklevel=2,
         )
     hertz.discard(recording.rate or 0.0)
@@ -121,7 +121,7 @@ def _learn_from_quantities(recording: Recording) -> None:
     elif hertz and not centers and "center" not in recording.evidence:
         warnings.warn(
             f"{format_hertz(min(hertz))} in the name {name} could be the rate or the centre, "
-            "and is not used; give --rate or --center",
+            "and is not used; give rate= or center=",
             stacklevel=2,
         )
     for key, values in (("rate", {rate for rate in rates if rate > 0}), ("center", centers)):
@@ -129,4 +129,4 @@ def _learn_from_quantities(recording: Recording) -> None:
             recording.learn(source, **{key: values.pop()})  # type: ignore[arg-type]
         elif values and key not in recording.evidence:
             listed = " and ".join(map(format_hertz, sorted(values)))
-            warnings.warn(f"the name {name} gives {listed}; choose with --{key}", stacklevel=2)
+            warnings.warn(f"the name {name} gives {listed}; choose with {key}=", stacklevel=2)

@@ -122,7 +122,7 @@ def _check_floats(recording: Recording, stored: bytes) -> None:
     assert recording.encoding
     try:
         refuse_false_floats(stored, recording.encoding)
-    except ValueError as error:
+    except RequestError as error:
         raise RequestError(f"cannot read {label(recording.path)}: {error}") from None
 
 

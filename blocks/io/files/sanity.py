@@ -30,7 +30,7 @@ _FOREIGN = (
 
 
 def refuse_foreign(head: bytes) -> None:
-    """Raise ValueError if these first bytes are not those of bare samples."""
+    """Raise RequestError if these first bytes are not those of bare samples."""
     for pattern, what in _FOREIGN:
         if re.match(pattern, head, re.DOTALL):
             raise RequestError(f"it is {what}")
@@ -70,7 +70,7 @@ def _is_text(head: bytes) -> bool:
 
 
 def refuse_false_floats(stored: bytes, encoding: Encoding) -> None:
-    """Raise ValueError if these floats are what integers look like when read as floats."""
+    """Raise RequestError if these floats are what integers look like when read as floats."""
     if encoding.kind != "f":
         return
     whole = len(stored) - len(stored) % encoding.size
@@ -86,5 +86,5 @@ def refuse_false_floats(stored: bytes, encoding: Encoding) -> None:
     if patterns > 4 and (huge > 0.15 * np.count_nonzero(bits) or not ordinary):
         raise RequestError(
             f"read as {encoding.name} its values are absurd, as integers are when taken for "
-            "floats; give the true type with --format, such as cs16, cs8 or cu8"
+            "floats; give the true type with format=, such as cs16, cs8 or cu8"
         )

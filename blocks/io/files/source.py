@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ....design.errors import RequestError
+from ...core.duration import check_seconds
 from ...core.node import CHUNK
 from ...core.segments import SampleRun, SeekableSource
 from ...core.stream import Chunk, Samples, Stream, Streams
@@ -69,18 +70,19 @@ class FileSource(SeekableSource):
         chunk: int = 4 * CHUNK,
     ) -> None:
         Stream(1.0 if rate is None else rate, center)
-        if not 0 <= start < math.inf or not (duration is None or 0 < duration < math.inf):
-            raise RequestError("the start must be 0 seconds or more, and the duration more than 0")
-        if chunk < 1:
-            raise RequestError(f"a chunk holds at least one sample, not {chunk}")
+        if not 0 <= start < math.inf:
+            raise RequestError(f"start= must be 0 seconds or more, not {start}")
+        check_seconds(duration=duration)
+        if not 1 <= chunk < math.inf:
+            raise RequestError(f"chunk= must be at least one sample, not {chunk}")
         if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
-            raise RequestError(f"start_ns is whole nanoseconds since 1970, not {start_ns!r}")
+            raise RequestError(f"start_ns= must be whole nanoseconds since 1970, not {start_ns!r}")
         if not os.fspath(path):
             raise RequestError("the name of the recording is empty")
         self.path = Path(path)
         self._overrides = Overrides(rate, center, format, start_ns)
         self._swap_iq, self._start, self._duration = swap_iq, start, duration
-        self._row, self._chunk = row, chunk
+        self._row, self._chunk = row, int(chunk)
         self._files = Descriptors(os.O_RDONLY)
 
         content = locate(self.path)
@@ -163,7 +165,7 @@ class FileSource(SeekableSource):
             if not recordings[0].member:
                 return [timeline.alone(recordings[0], stored[0].length)]
             return timeline.together([s.recording for s in stored], [s.length for s in stored])
-        except ValueError as error:
+        except RequestError as error:
             raise RequestError(f"cannot read {self.path}: {error}") from None
 
     def _windowed(self, lanes: list[Lane]) -> list[Lane]:
@@ -172,7 +174,7 @@ class FileSource(SeekableSource):
             runs = lanes[0].runs
             lasts = (runs[-1].end - runs[0].first) / runs[0].stream.rate
             raise RequestError(
-                f"--start and --duration leave no samples of {self.path}, which lasts {lasts:.6g} s"
+                f"start= and duration= leave no samples of {self.path}, which lasts {lasts:.6g} s"
             )
         return windowed
 

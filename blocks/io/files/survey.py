@@ -109,7 +109,7 @@ def survey(content: Content, overrides: Overrides) -> list[Recording]:
         recordings = readers.read(content)
     except PermissionError as error:
         raise RequestError(f"cannot read {error.filename}: permission is denied") from None
-    except ValueError as error:
+    except ValueError as error:  # Also from the standard library's parsers.
         raise RequestError(f"cannot read {label(content.path)}: {error}") from None
     return completed(recordings, overrides)
 
@@ -119,7 +119,7 @@ def completed(recordings: list[Recording], overrides: Overrides) -> list[Recordi
     for recording in recordings:
         learn_from_name(recording)
     if recordings[0].evidence.get("time", "").endswith(LOCAL_TIME):
-        message = f"the recorder wrote local time, which is taken {LOCAL_TIME}; --time corrects it"
+        message = f"the recorder wrote local time, read here {LOCAL_TIME}; start_ns= overrides it"
         warnings.warn(message, stacklevel=2)
     return recordings
 
@@ -128,10 +128,10 @@ def missing(recording: Recording) -> str | None:
     """What the user must still say before the samples can be read."""
     needs = []
     if recording.encoding is None:
-        needs.append(("sample type", "--format (cu8, cs8, cs16, cf32, ...)"))
+        needs.append(("sample type", "format= (cu8, cs8, cs16, cf32, ...)"))
     if recording.rate is None or recording.rate < _SLOWEST:
-        needs.append(("sample rate", "--rate (such as 2.4M)"))
+        needs.append(("sample rate", "rate= (such as 2.4e6)"))
     if not needs:
         return None
-    what, flags = (" and ".join(words) for words in zip(*needs, strict=True))
-    return f"{label(recording.path)} does not tell its {what}; give {flags}"
+    what, arguments = (" and ".join(words) for words in zip(*needs, strict=True))
+    return f"{label(recording.path)} does not tell its {what}; give {arguments}"

@@ -11,7 +11,7 @@ from pathlib import Path
 from ....design.errors import RequestError
 from ...core.stream import Streams
 from ..encoding import Encoding
-from .content import STDIO, is_pipe
+from .content import STDIO, check_file_name, is_pipe
 from .readers.raw import TYPES
 from .readers.sigmf import ARCHIVE, COLLECTION, DATA, META
 from .writers.writer import Mark
@@ -53,6 +53,7 @@ class Target:
         text, path = os.fspath(name), Path(name)
         if not text:
             raise RequestError("the name of the output is empty")
+        check_file_name(text)
         if format is not None and format.lower() not in FORMATS:
             raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
         container, type = FORMATS[format.lower()] if format else (None, None)
@@ -70,7 +71,7 @@ class Target:
         elif suffix in _UNWRITTEN or (suffix in _UNTYPED and not format and not is_pipe(path)):
             raise RequestError(
                 f"{suffix} does not name a format that is written; end the name in .sigmf-meta, "
-                ".wav, .cf32, .cs16, .cs8 or .cu8, or use .bin with --out-format"
+                ".wav, .cf32, .cs16, .cs8 or .cu8, or use .bin with FileSink(format=)"
             )
         if is_pipe(path):
             return cls(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ....design.errors import RequestError
+from ...core.duration import index_at
 from ...core.origin import ExtractOrigin
 from ...core.segments import SampleRun
 from ...core.stream import Channel, Stream
@@ -149,7 +150,9 @@ def _evened(members: list[list[SampleRun]]) -> list[list[SampleRun]]:
     bank = not isinstance(first.stream.origin, ExtractOrigin | None) and all(
         (m[0].first, m[0].stream.rate) == (first.first, first.stream.rate) for m in members
     )
-    doubt = "these channels were not finished, so they end early and after --jobs may hold zeros"
+    doubt = (
+        "these channels were not finished: they end early, and may hold zeros if run in parallel"
+    )
     if not bank or min(ends) == max(ends):
         warnings.warn(doubt, stacklevel=2)
         return members
@@ -193,8 +196,8 @@ def window(lanes: list[Lane], start: float, duration: float | None) -> list[Lane
     for lane in lanes:
         # Counted from the lane's own start, as an index may be too large for a float.
         base, rate = lane.runs[0].first, lane.runs[0].stream.rate
-        first = base + round(min((begins - base / rate + start) * rate, ENDLESS))
-        end = first + round(min((duration or ENDLESS) * rate, ENDLESS))
+        first = base + index_at(begins - base / rate + start, rate)
+        end = first + index_at(duration or ENDLESS, rate)
         parts = [_clipped(run, first if start else -ENDLESS, end) for run in lane.runs]
         if any(part.length for part in parts):
             kept.append(replace(lane, runs=[part for part in parts if part.length or part.lost]))

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ....design.errors import RequestError
-from ...core.units import parse_hertz
+from ...core.units import UNIT, parse_hertz
 
-_CELL = re.compile(r"([+-]?[\d.,]*\d[.,]?)(e[+-]?\d+)?([kmg]?(?:hz|sps|s/s)|[kmg])?")
+_CELL = re.compile(rf"([+-]?[\d.,]*\d[.,]?)(e[+-]?\d+)?({UNIT})")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 """A number whose one mark may part decimals or thousands."""
 _OTHER = {".": ",", ",": "."}

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ....design.errors import RequestError
 from ...extract.spec import ChannelSpec
+from ..files.content import check_file_name
 from .cells import Notation, is_number
 
 _LARGEST_FILE = 1 << 22
@@ -74,7 +75,7 @@ def read_plan(path: str | os.PathLike[str], *, width: float | None = None) -> li
     for line, cells in table.rows:
         try:
             channels.append(_channel(table, cells, notation, width))
-        except ValueError as error:
+        except RequestError as error:
             raise RequestError(f"{path}, line {line}: {error}") from None
     if not channels:
         raise RequestError(f"{path} lists no channels below its header")
@@ -82,6 +83,7 @@ def read_plan(path: str | os.PathLike[str], *, width: float | None = None) -> li
 
 
 def _read_text(path: Path) -> str:
+    check_file_name(str(path))
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
@@ -218,7 +220,7 @@ def _channel(
     usual = (width for pattern, width in _MODE_WIDTHS.items() if re.fullmatch(pattern, mode))
     width = stated or default_width or next(usual, None)
     if width is None:
-        raise RequestError("the width is missing; fill it in, or give one for all with --width")
+        raise RequestError("the width is missing; fill it in, or give one for all with width=")
     name = table.cell(cells, "name") or table.cell(cells, "channel")
     if not table.header and is_number(name) and width > abs(hertz["frequency"]):
         raise RequestError(

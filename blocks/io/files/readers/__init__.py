@@ -12,7 +12,7 @@ class Reader(Protocol):
         """Whether the content's name or first bytes show this format."""
 
     def read(self, content: Content) -> list[Recording]:
-        """What the content says of itself; raises ValueError with the cause if it is broken."""
+        """What the content says of itself; raises RequestError with the cause if it is broken."""
 
 
 _READERS: tuple[Reader, ...] = (sigmf, wav, sdriq, raw)

@@ -78,5 +78,5 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
             for value in values:
                 hertz = typed_hertz(value) or None
                 recording.learn(f"file {path.name}", **{option: hertz})  # type: ignore[arg-type]
-        except ValueError as error:
+        except RequestError as error:
             warnings.warn(f"{key} in {path} is not used: {error}", stacklevel=2)

@@ -105,7 +105,7 @@ def _hertz(entry: dict[str, Any], key: str) -> float | None:
     """What cannot be read is left unknown, so that an option can still supply it."""
     try:
         return _number(entry, key)
-    except ValueError as error:
+    except RequestError as error:
         warnings.warn(f"{error}, and is not used", stacklevel=2)
         return None
 
@@ -123,7 +123,7 @@ def _encoding(overall: dict[str, Any]) -> Encoding | None:
         return None
     try:
         encoding = Encoding.named(str(name))
-    except ValueError:
+    except RequestError:
         warnings.warn(f"core:datatype {str(name)[:40]!r} is not one of SigMF's", stacklevel=2)
         return None
     if (encoding.kind, encoding.bits) == ("u", 8):
@@ -158,7 +158,7 @@ def _captures(overall: dict[str, Any], entries: list[dict[str, Any]], ours: bool
             try:
                 time_ns, tick_ns = parse_time(stamp if isinstance(stamp, str) else "")
                 capture = capture._replace(time_ns=time_ns, tick_ns=1 if ours else tick_ns)
-            except ValueError:
+            except RequestError:
                 bad_times += 1
         captures.append(_with_own_keys(capture, overall, entry) if ours else capture)
     if bad_times:

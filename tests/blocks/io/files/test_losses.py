@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import Chunk, FileSource, Stream
+from phasebank.design.errors import RequestError
 from support.recordings import NOON, bank, core, played, record, samples_of, sigmf
 from support.signals import noise
 
@@ -49,7 +50,7 @@ def test_losses_at_both_ends_are_played_back(tmp_path, stream, format, name):
 def test_a_window_keeps_the_losses_within_it(tmp_path, start, duration, runs):
     record(path := tmp_path / "x", chunks(STREAM, (5, 25, 5), (40, 50, 15), (70, 70, 20)))
     assert runs_of(played(path, start=start, duration=duration)) == runs
-    with pytest.raises(ValueError, match="no samples"):
+    with pytest.raises(RequestError, match="no samples"):
         FileSource(path, start=0.05)
 
 

@@ -1,5 +1,6 @@
 """Whatever happens to a header, it is read or refused with a reason."""
 
+import contextlib
 import itertools
 import json
 
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from phasebank.blocks import Chunk, FileSource
+from phasebank.blocks import ArraySource, Chunk, FileSink, FileSource, read_plan
 from phasebank.blocks.io.files.report import of_recording
 from phasebank.design.errors import RequestError
 from support.recordings import (
@@ -148,6 +149,32 @@ def test_a_set_of_channels(folder, changes, name):
     scramble(folder / "set" / name, changes)
     read_or_refused(folder / "set")
     read_or_refused(folder / "set" / name)
+
+
+@settings(max_examples=200)
+@given(PATCHES, st.sampled_from(["utf-8", "utf-16"]))
+def test_plans(folder, patches, encoding):
+    text = 'name;frequency (MHz);width\n"A";161,975;25k\nB;1.620,25e-1;12.500 Hz\n'
+    with contextlib.suppress(RequestError):
+        plan = read_plan(saved(folder / "plan.csv", mangled(text.encode(encoding), patches, None)))
+        assert all(channel.width > 0 for channel in plan)
+
+
+@pytest.mark.parametrize("name", ["a\0b", "a\ud800"])
+@pytest.mark.parametrize("opener", [FileSink, read_plan])
+def test_impossible_file_names(opener, name):
+    with pytest.raises(RequestError, match="file name"):
+        opener(name)
+
+
+@pytest.mark.parametrize("value", [float("nan"), float("inf")])
+@pytest.mark.parametrize("option", ["rate", "center", "start_ns", "chunk", "start", "duration"])
+def test_options_that_are_not_finite(folder, option, value):
+    with pytest.raises(RequestError):
+        FileSource(saved(folder / "x_1k.cs16", RAMP_S16), **{option: value})
+    if option not in ("start", "duration"):
+        with pytest.raises(RequestError):
+            ArraySource([1.0], **{option: value})
 
 
 @given(st.text("0123456789.,_-+kMHzsp", max_size=30), st.binary(max_size=30))

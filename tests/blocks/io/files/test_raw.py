@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import FileSource
+from phasebank.design.errors import RequestError
 from support.recordings import NOON, RAMP, RAMP_S16, played, samples_of, saved, stream_of
 from support.signals import noise
 
@@ -59,7 +60,7 @@ def test_names(tmp_path, name, rate, center, start_ns):
 
 def test_a_name_with_two_centres_gives_neither(tmp_path):
     path = saved(tmp_path / "433.92M_2.4M.cs16", RAMP_S16)
-    with pytest.warns(UserWarning, match="--center"), pytest.raises(ValueError, match="--rate"):
+    with pytest.warns(UserWarning, match="center="), pytest.raises(RequestError, match="rate="):
         FileSource(path)
 
 
@@ -82,7 +83,7 @@ def test_only_an_rtl_433_capture_takes_its_rate_from_its_folder(tmp_path):
     (folder := tmp_path / "gauge_1000k").mkdir()
     with pytest.warns(UserWarning, match="folder"):
         assert stream_of(saved(folder / "gfile001.data", RAMP_S16)).rate == 1e6
-    with pytest.raises(ValueError, match="--rate"):
+    with pytest.raises(RequestError, match="rate="):
         FileSource(saved(folder / "x.cs16", RAMP_S16))
 
 
@@ -107,12 +108,12 @@ def test_portapack(tmp_path, encoding, newline):
 @pytest.mark.parametrize("value", ["500.000", "500,000", "fast", "1\nsample_rate=2"])
 def test_a_doubtful_portapack_rate_is_not_used(tmp_path, value):
     saved(tmp_path / "Q.TXT", f"sample_rate={value}".encode())
-    with pytest.warns(UserWarning, match="sample_rate"), pytest.raises(ValueError, match="--rate"):
+    with pytest.warns(UserWarning, match="sample_rate"), pytest.raises(RequestError, match="rate="):
         FileSource(saved(tmp_path / "Q.C16", RAMP_S16))
 
 
 def test_nothing_is_guessed(tmp_path):
-    with pytest.raises(ValueError, match=r"--format.*--rate"):
+    with pytest.raises(RequestError, match=r"format=.*rate="):
         FileSource(saved(tmp_path / "x.iq", RAMP_S16))
 
 
@@ -131,12 +132,12 @@ def test_nothing_is_guessed(tmp_path):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_not_samples_is_named(tmp_path, content, cause):
-    with pytest.raises(ValueError, match=rf"x\.cs16: .*{cause}"):
+    with pytest.raises(RequestError, match=rf"x\.cs16: .*{cause}"):
         FileSource(saved(tmp_path / "x.cs16", content), rate=1)
 
 
 def test_a_folder_and_a_missing_file(tmp_path):
-    with pytest.raises(ValueError, match="is a folder"):
+    with pytest.raises(RequestError, match="is a folder"):
         FileSource(tmp_path)
     with pytest.raises(FileNotFoundError, match="does not exist"):
         FileSource(tmp_path / "x")
@@ -160,7 +161,7 @@ def test_a_cut_last_sample_is_told_of(tmp_path):
 )
 def test_integers_are_not_taken_for_floats(tmp_path, dtype, zero, spread):
     stored = (zero + spread * noise(4096, real=True)).round().astype(dtype)
-    with pytest.raises(ValueError, match=r"integers.*--format"):
+    with pytest.raises(RequestError, match=r"integers.*format="):
         FileSource(saved(tmp_path / "x.cf32", stored.tobytes()), rate=1)
 
 

@@ -167,7 +167,7 @@ def test_an_earlier_set_is_kept_or_wholly_replaced(tmp_path):
     record(tmp_path, [Chunk(noise((4, 9)), 0, bank(4))])
     (tmp_path / "notes.txt").write_text("mine")
     other = [Chunk(noise((2, 9)), 0, bank(2, 50e6))]
-    with pytest.raises(FileExistsError, match="--force"):
+    with pytest.raises(FileExistsError, match="force=True"):
         FileSink(tmp_path).open((other[0].stream,))
     record(tmp_path, other, force=True)
     assert names(tmp_path, "*.sigmf-data") == ["49.975000MHz", "50.000000MHz"]

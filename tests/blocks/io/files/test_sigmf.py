@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import FileSource
+from phasebank.design.errors import RequestError
 from support.recordings import (
     NOON,
     RAMP,
@@ -82,7 +83,7 @@ def test_a_dataset_stays_inside_the_folder(tmp_path, name):
     (folder := tmp_path / "folder").mkdir()
     (folder / "link").symlink_to(outside)
     meta = sigmf(folder / "x", None, dataset=str(outside) if name == "ABSOLUTE" else name)
-    with pytest.raises(ValueError, match="inside its own folder"):
+    with pytest.raises(RequestError, match="inside its own folder"):
         FileSource(meta)
 
 
@@ -197,15 +198,15 @@ def test_samples_called_iq_and_a_time_that_is_none(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"sample_rate": None}, "--rate"),
-        ({"datatype": None}, "--format"),
+        ({"sample_rate": None}, "rate="),
+        ({"datatype": None}, "format="),
         ({"trailing_bytes": [1]}, "must be a number"),
         ({"num_channels": 10**9}, "limit"),
         ({"data": None}, "samples are missing"),
     ],
 )
 def test_what_is_lacking_is_named(tmp_path, keys, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(RequestError, match=cause):
         FileSource(sigmf(tmp_path / "x", **keys))
 
 
@@ -214,15 +215,15 @@ def test_an_option_stands_in_for_a_doubtful_rate(tmp_path, rate):
     meta = sigmf(tmp_path / "x", sample_rate=rate)
     with pytest.warns(UserWarning, match="core:sample_rate"):
         assert stream_of(meta, rate=5).rate == 5
-        with pytest.raises(ValueError, match="--rate"):
+        with pytest.raises(RequestError, match="rate="):
             FileSource(meta)
 
 
 def test_metadata_that_is_no_recording_or_too_long(tmp_path):
     meta = tmp_path / "x.sigmf-meta"
     for text, cause in (('{"collection": {}}', "is a collection"), ("[" * 99_999, "JSON")):
-        with pytest.raises(ValueError, match=cause):
+        with pytest.raises(RequestError, match=cause):
             FileSource(saved(meta, text.encode()))
     os.truncate(meta, 10**10)
-    with pytest.raises(ValueError, match="limit of 64 MiB"):
+    with pytest.raises(RequestError, match="limit of 64 MiB"):
         FileSource(meta)

@@ -14,6 +14,7 @@ from scipy.io import wavfile
 
 from phasebank.blocks import Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.core.segments import SampleRun
+from phasebank.design.errors import RequestError
 from phasebank.flowgraphs import Flowgraph
 from support.recordings import (
     NOON,
@@ -65,7 +66,7 @@ def test_each_format_reads_back(tmp_path, name, format, written):
 @pytest.mark.parametrize(
     ("name", "format", "cause"),
     [
-        ("x.bin", None, "--out-format"),
+        ("x.bin", None, "format="),
         ("x.cs16", "cu8", "misread"),
         ("x.wav", "sigmf", "cannot hold"),
         ("x.f32", None, "is complex"),
@@ -74,7 +75,7 @@ def test_each_format_reads_back(tmp_path, name, format, written):
     ],
 )
 def test_a_name_that_would_mislead_is_refused(tmp_path, name, format, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(RequestError, match=cause):
         record(tmp_path / name, WHOLE, format=format)
     assert not any(tmp_path.iterdir())
 
@@ -181,9 +182,9 @@ def test_formats_without_marks_hide_nothing(tmp_path, name):
 @pytest.mark.parametrize("name", ["x", "x.wav", "x.cs16", "x.sigmf"])
 def test_nothing_is_replaced_without_force_and_never_the_input(tmp_path, name):
     record(path := tmp_path / name, WHOLE)
-    with pytest.raises(FileExistsError, match="--force"):
+    with pytest.raises(FileExistsError, match="force=True"):
         FileSink(path).open((STREAM,))
-    with pytest.raises(ValueError, match="is the input"):
+    with pytest.raises(RequestError, match="is the input"):
         Flowgraph().connect(FileSource(path, rate=1), FileSink(path, force=True)).run()
     np.testing.assert_array_equal(samples_of(path, rate=1), IQ)
     record(path, WHOLE[:1], force=True)
@@ -200,7 +201,7 @@ def test_force_replaces_nothing_until_a_sample_comes(tmp_path):
 def test_a_file_takes_one_channel(tmp_path):
     record(tmp_path / "x.wav", [Chunk(IQ[None], 0, bank(1))])
     np.testing.assert_array_equal(samples_of(tmp_path / "x.wav"), IQ)
-    with pytest.raises(ValueError, match="one channel, not 4"):
+    with pytest.raises(RequestError, match="one channel, not 4"):
         FileSink(tmp_path / "y.wav").open((bank(4),))
 
 

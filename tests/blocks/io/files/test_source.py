@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import Chunk, FileSource
+from phasebank.design.errors import RequestError
 from support.recordings import (
     NOON,
     RAMP,
@@ -34,7 +35,7 @@ def gapped(tmp_path):
 
 def test_swap_iq(gapped, tmp_path):
     np.testing.assert_array_equal(samples_of(gapped, swap_iq=True), IQ.imag + 1j * IQ.real)
-    with pytest.raises(ValueError, match="real signal"):
+    with pytest.raises(RequestError, match="real signal"):
         FileSource(saved(tmp_path / "x.s16", RAMP_S16), rate=1, swap_iq=True)
 
 
@@ -44,13 +45,13 @@ def test_start_and_duration_count_gaps_and_keep_time(gapped):
     assert first.stream.time_ns(first.index) == NOON + 15 * 10**6
     np.testing.assert_array_equal(np.hstack([first.samples, second.samples]), IQ[15:25])
     assert FileSource(gapped, start=0.015, duration=0.09).length == 10
-    with pytest.raises(ValueError, match=r"lasts 0\.14 s"):
+    with pytest.raises(RequestError, match=r"lasts 0\.14 s"):
         FileSource(gapped, start=1)
 
 
 @pytest.mark.parametrize("start_ns", [1.7e9, "2023-11-15", 10**30])
 def test_a_time_must_be_whole_nanoseconds(gapped, start_ns):
-    with pytest.raises(ValueError, match="start_ns"):
+    with pytest.raises(RequestError, match="start_ns"):
         FileSource(gapped, start_ns=start_ns)
 
 
@@ -82,7 +83,7 @@ def test_one_channel_of_a_set_is_a_signal_at_its_frequency(tmp_path):
         assert (chunk.stream.center, chunk.stream.channels) == (99.975e6, None)
         assert chunk.stream.time_ns(0) == bank(4).time_ns(0)
         np.testing.assert_array_equal(chunk.samples, samples[3])
-    with pytest.raises(ValueError, match="0 to 3"):
+    with pytest.raises(RequestError, match="0 to 3"):
         FileSource(tmp_path / "set", row=4)
 
 

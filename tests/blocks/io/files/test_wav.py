@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import FileSource
+from phasebank.design.errors import RequestError
 from support.recordings import (
     NOON,
     RAMP,
@@ -154,7 +155,7 @@ def test_hertz_in_an_unknown_name_is_not_taken_for_the_centre(tmp_path):
 
 
 def test_a_name_that_contradicts_the_rate_is_told_of(tmp_path):
-    with pytest.warns(UserWarning, match="--rate"):
+    with pytest.warns(UserWarning, match="rate="):
         assert stream_of(saved(tmp_path / "g001_868M_2048k.wav", wav())).rate == 48e3
 
 
@@ -173,7 +174,7 @@ def test_kiwisdr_blocks_true_rate_and_dropped_block(tmp_path):
         (wav(DATA), "no fmt chunk"),
         (wav(fmt(tag=0x55), DATA), "compressed"),
         (wav(fmt(channels=0), DATA), "0 channels"),
-        (wav(fmt(rate=0), DATA), "--rate"),
+        (wav(fmt(rate=0), DATA), "rate="),
         (wav(fmt(), riff_chunk(b"auxi", b"", 2**31), DATA), "limit of 1 MiB"),
         (wav(riff_chunk(b"JUNK", b"") * 2000), "1000 chunks"),
         (RAMP_S16, "does not begin as a WAV"),
@@ -181,7 +182,7 @@ def test_kiwisdr_blocks_true_rate_and_dropped_block(tmp_path):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_broken_files_and_limits(tmp_path, content, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(RequestError, match=cause):
         FileSource(saved(tmp_path / "x.wav", content))
 
 
@@ -195,5 +196,5 @@ def test_sdriq(tmp_path, bits, dtype, stamp):
 
 
 def test_a_damaged_sdriq(tmp_path):
-    with pytest.raises(ValueError, match="checksum"):
+    with pytest.raises(RequestError, match="checksum"):
         FileSource(saved(tmp_path / "x.sdriq", b"\x01" + sdriq()[1:]))

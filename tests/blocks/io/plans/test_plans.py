@@ -2,6 +2,7 @@ import pytest
 
 from phasebank.blocks.extract.spec import ChannelSpec
 from phasebank.blocks.io.plans.reader import read_plan
+from phasebank.design.errors import RequestError
 
 WANTED = [ChannelSpec(161.975e6, 25e3, name="AIS 1"), ChannelSpec(156.8e6, 12.5e3, name="Küste")]
 PLAIN = "name,frequency,width\nAIS 1,161.975M,25k\nKüste,156.8 MHz,12500\n"
@@ -102,5 +103,5 @@ def test_names_become_one_printable_line(read):
     ],
 )
 def test_doubt_is_reported_with_its_line(read, text, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(RequestError, match=message):
         read(text)
