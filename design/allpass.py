@@ -71,7 +71,7 @@ class Allpass:
         return np.array([p for section in self.sections for p in _roots(section)], dtype=complex)
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
-        """The complex gain at each frequency, in cycles a sample or in the units of `rate`."""
+        """The complex gain at each frequency, in cycles per sample or in the units of `rate`."""
         delay = np.exp(-2j * np.pi * np.asarray(frequency, dtype=float) / rate)
         denominator = np.ones_like(delay)
         for section in self.sections:
@@ -85,14 +85,14 @@ class Allpass:
         return np.asarray(((1 - abs(poles) ** 2) / abs(z - poles) ** 2).sum(axis=-1))
 
     def rounded(self) -> "Allpass":
-        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        """A copy with coefficients rounded to single precision, as the kernels hold them."""
         single = np.float32 if self.is_real else np.complex64
         sections = [np.array(section, dtype=single).tolist() for section in self.sections]
         return Allpass(sections, self.gain)
 
 
 def decay_samples(poles: ArrayLike, db: float) -> int:
-    """The samples in which the slowest of these poles decays by `db` dB."""
+    """How many samples the slowest of these poles takes to decay by `db` dB."""
     radius = float(np.abs(poles).max(initial=0))
     return math.ceil(db / (-20 * math.log10(radius))) if radius > 0 and db > 0 else 0
 
@@ -132,5 +132,5 @@ def _roots(section: Section) -> tuple[complex, ...]:
     if len(section) == 2:
         return (-section[1],)
     middle = -section[1] / 2
-    spread = cmath.sqrt(middle**2 - section[2])
-    return middle + spread, middle - spread
+    half_gap = cmath.sqrt(middle**2 - section[2])
+    return middle + half_gap, middle - half_gap

@@ -1,4 +1,8 @@
-"""Designs in scipy.signal's forms. Zeros come from matrices, as polynomials lose them."""
+"""Designs in scipy.signal's forms.
+
+Zeros are found as eigenvalues of a state-space model, since high-order polynomials are too
+ill-conditioned.
+"""
 
 import functools
 from typing import Any
@@ -53,14 +57,14 @@ def to_sos(design: Any) -> Reals:
         :, None
     ]
     sections[0, :3] *= np.sign(gain.real)
-    sos = np.vstack([sections[_evenly(responses)], delays])
+    sos = np.vstack([sections[_balanced_order(responses)], delays])
     _check(signal.sosfreqz(sos, _PROBES, fs=1)[1] - design.response(_PROBES), "sections")
     return sos
 
 
 @functools.singledispatch
 def zeros_and_poles(design: Any) -> tuple[Complexes, Complexes]:
-    """The finite zeros and all poles. Another kind of design registers its own way."""
+    """The finite zeros and all poles. Each kind of design registers an implementation."""
     raise RequestError(f"a {type(design).__name__} cannot be converted to zeros and poles")
 
 
@@ -80,7 +84,7 @@ def _(design: MPath) -> tuple[Complexes, Complexes]:
     count = len(design.paths)
     _check_order(count * sum(path.order for path in design.paths) + count - 1)
     paths = StateSpace.of(design.paths)
-    # Each state becomes M in a row, behind a delay line whose taps feed the paths.
+    # At the input rate each state becomes M delays, and a tapped delay line feeds the paths.
     enter, leave = np.eye(count)[:, :1], np.eye(count)[-1:]
     a = np.kron(np.eye(count, k=-1), np.eye(len(paths.a))) + np.kron(enter @ leave, paths.a)
     line = np.eye(count - 1, count + len(a))
@@ -111,17 +115,17 @@ def weighted_sum(pair: AllpassPair, first: complex, second: complex) -> tuple[Co
     n = pair.first.order
     if system.imag.any() and pair.order == 2 * n:
         # Conjugate branches make a real filter: their states' sums and differences are real.
-        turn = np.eye(2 * n + 1, dtype=complex)
-        turn[:-1, :-1] = np.kron([[1, 1], [-1j, 1j]], np.eye(n)) / np.sqrt(2)
-        system = turn @ system @ turn.conj().T
+        basis = np.eye(2 * n + 1, dtype=complex)
+        basis[:-1, :-1] = np.kron([[1, 1], [-1j, 1j]], np.eye(n)) / np.sqrt(2)
+        system = basis @ system @ basis.conj().T
     return _zeros(np.real_if_close(system)), pair.poles
 
 
 def stretched(roots: Complexes, factor: int) -> Complexes:
     """The roots in z of a polynomial in z^factor, conjugates matching exactly."""
-    turns = (np.angle(roots)[:, None] / np.pi + 2 * np.arange(factor)) / factor
-    turns -= 2 * np.round(turns / 2)
-    return np.ravel(abs(roots[:, None]) ** (1 / factor) * np.exp(1j * np.pi * turns))
+    angles = (np.angle(roots)[:, None] / np.pi + 2 * np.arange(factor)) / factor
+    angles -= 2 * np.round(angles / 2)
+    return np.ravel(abs(roots[:, None]) ** (1 / factor) * np.exp(1j * np.pi * angles))
 
 
 def _zeros(system: Any) -> Complexes:
@@ -138,9 +142,10 @@ def _zeros(system: Any) -> Complexes:
     return np.concatenate([zeros[zeros.imag == 0], upper, upper.conj()])
 
 
-def _evenly(responses: Complexes) -> list[int]:
-    """An order of the sections in which no early part of the cascade strays far from its share
-    of the whole; in zpk2sos's order a long one drowns in round-off.
+def _balanced_order(responses: Complexes) -> list[int]:
+    """An order of the sections that keeps every partial cascade's gain as flat as possible.
+
+    In zpk2sos's order, a long cascade has so much internal gain that round-off swamps its output.
     """
     levels = np.log(abs(responses) + 1e-6)
     levels -= levels.mean(axis=0)

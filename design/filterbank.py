@@ -16,7 +16,7 @@ from .pair import AllpassPair
 class Bank:
     """An M-path `prototype` and, for clean edges, a real `lowpass` at the output rate.
 
-    Frequencies are offsets from a channel's centre in cycles an input sample, or in the units
+    Frequencies are offsets from a channel's centre in cycles per input sample, or in the units
     of `rate` where that is given.
     """
 
@@ -38,12 +38,12 @@ class Bank:
 
     @property
     def passband(self) -> float:
-        """The flat fraction of the spacing."""
+        """The flat fraction of the channel spacing."""
         return self.prototype.passband
 
     @property
     def multipliers(self) -> int:
-        """The multiplications for M input samples when all channels are kept, the DFT apart."""
+        """The multiplications for M input samples when all channels are kept, excluding the DFT."""
         lowpass = self.lowpass.multipliers if self.lowpass else 0
         return self.prototype.multipliers + self.channels * lowpass
 
@@ -64,8 +64,8 @@ class Bank:
         inner = band_grid(edge, points)
         outer = edge + (0.5 - edge) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
         aliases = worst_alias(self.prototype, inner) * abs(self.lowpass.response(inner))
-        ghosts = worst_alias(self.prototype, outer, 2) * abs(self.lowpass.response(outer))
-        return -float(decibels(max(peak(aliases), peak(ghosts))))
+        boundary_aliases = worst_alias(self.prototype, outer, 2) * abs(self.lowpass.response(outer))
+        return -float(decibels(max(peak(aliases), peak(boundary_aliases))))
 
     @cached_property
     def ripple(self) -> float:
@@ -87,7 +87,7 @@ class Bank:
         return response * self.lowpass.response(frequency, rate / self.channels)
 
     def zones(self, offsets: ArrayLike) -> Complexes:
-        """The gain at `offsets` spacings from the centre of every channel: a row a channel."""
+        """The gain at `offsets` spacings from the centre of every channel: one row per channel."""
         zones = self.prototype.zones(offsets)
         return zones * self.lowpass.response(offsets) if self.lowpass else zones
 
@@ -97,7 +97,7 @@ class Bank:
         return self.prototype.settling(db) + self.channels * lowpass
 
     def rounded(self) -> "Bank":
-        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        """A copy with coefficients rounded to single precision, as the kernels hold them."""
         return Bank(self.prototype.rounded(), self.lowpass.rounded() if self.lowpass else None)
 
     @property

@@ -1,4 +1,4 @@
-"""What may be asked of a designer, and what counts as having met it."""
+"""The limits on a specification, and the verification of a design against it in float32."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -24,7 +24,7 @@ ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale 
 
 
 def check_count(name: str, value: int, least: int, most: int) -> int:
-    # A float is welcome, because a count is often a ratio of rates.
+    # A float is accepted, because a count is often a ratio of rates.
     if not isinstance(value, Real) or not least <= value <= most or value % 1:
         raise RequestError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
     return int(value)
@@ -56,8 +56,8 @@ def with_margin(attenuation: float) -> float:
     return MARGIN - 20 * math.log10(10 ** (-attenuation / 20) - ROUND_OFF)
 
 
-def held_attenuation(design: MPath | Bank | None) -> float:
-    """The dB that can be promised of a design with its coefficients rounded as in the kernels."""
+def guaranteed_attenuation(design: MPath | Bank | None) -> float:
+    """The attenuation in dB that remains with float32 coefficients and float32 arithmetic."""
     if design is None:
         return 0
     rounded = (design if isinstance(design, Bank) else Bank(design)).rounded()
@@ -67,19 +67,20 @@ def held_attenuation(design: MPath | Bank | None) -> float:
     order = rounded.prototype.paths[0].order + (rounded.lowpass.order if rounded.lowpass else 0)
     growth = min(max(math.sqrt(order / rounded.channels), 1), 3)
     alias = 10 ** ((MARGIN - rounded.attenuation) / 20)
-    # Clean edges also answer for tones beyond the passband, where the sharpest poles lie.
+    # Clean edges must also reject tones beyond the passband, where the sharpest poles lie.
     noise = noise_level(rounded.prototype, rounded.lowpass) if rounded.lowpass else 0
     return -20 * math.log10(max(alias + growth * ROUND_OFF, math.hypot(alias, noise)))
 
 
-def first_that_holds(
+def first_verified(
     candidates: Iterable[tuple[float, Callable[[], Design | None]]],
     passband: float,
     attenuation: float,
 ) -> Design:
-    """The first candidate that is verified to give `attenuation` dB; else say what can be had.
+    """The first candidate verified to give `attenuation` dB, or a refusal that names the best.
 
-    A candidate is an estimate in dB and a way to build it, which is taken only if it may do.
+    A candidate is an estimate in dB and a function that builds it. Building is slow, so it is
+    skipped where the estimate falls short.
     """
     best, unbuilt = 0.0, []
     for estimate, build in candidates:
@@ -87,13 +88,13 @@ def first_that_holds(
             unbuilt.append((estimate, build))
             continue
         design = build()
-        held = held_attenuation(design)
-        if design is not None and held >= attenuation:
+        guaranteed = guaranteed_attenuation(design)
+        if design is not None and guaranteed >= attenuation:
             return design
-        best = max(best, held)
+        best = max(best, guaranteed)
     for estimate, build in sorted(unbuilt, key=lambda candidate: -candidate[0]):
         if estimate > best:
-            best = max(best, held_attenuation(build()))
+            best = max(best, guaranteed_attenuation(build()))
     best = math.floor(min(best, attenuation) - 0.5)
     lower = f"{best} dB or less, or for " if best >= ATTENUATIONS[0] else ""
     narrower = "a narrower passband" if lower else "a passband of 0.95 or less"

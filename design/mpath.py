@@ -15,10 +15,10 @@ Path = Allpass | Iterable[Iterable[complex]]
 
 @dataclass(frozen=True, init=False, repr=False)
 class MPath:
-    """A low-pass one M-th of the rate wide, made of M real all-pass paths at the low rate.
+    """A low-pass 1/M of the sample rate wide, made of M real all-pass paths at the low rate.
 
     `paths[n]` is A_n, an `Allpass` or a list of its sections. `passband` is the fraction of
-    the spacing over which the figures are taken. Frequencies are in cycles an input sample, or
+    the spacing over which the figures are taken. Frequencies are in cycles per input sample, or
     in the units of `rate` where that is given.
     """
 
@@ -47,7 +47,7 @@ class MPath:
 
     @cached_property
     def poles(self) -> Complexes:
-        """The poles in z^M, a row a path; shorter paths are filled up with zeros."""
+        """The poles in z^M, one row per path; shorter paths are padded with zeros."""
         poles = np.zeros((len(self.paths), self._orders.max()), dtype=complex)
         for row, path in zip(poles, self.paths, strict=True):
             row[: path.order] = path.poles
@@ -78,23 +78,25 @@ class MPath:
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain at each frequency."""
         offsets = np.asarray(frequency, dtype=float) / rate * len(self.paths)
-        means = [arms.mean(axis=1) for arms in self._arms(offsets.ravel())]
+        means = [responses.mean(axis=1) for responses in self._path_responses(offsets.ravel())]
         return np.concatenate(means).reshape(offsets.shape)
 
     def zones(self, offsets: ArrayLike) -> Complexes:
-        """The gain at `offsets` spacings from the centre of every zone: a row a zone.
+        """The gain at `offsets` spacings from the centre of every Nyquist zone: one row per zone.
 
-        Zone k is centred on k / M cycles a sample. For large M this is far quicker than
+        Zone k is centred on k / M cycles per sample. For large M this is far quicker than
         `response` at the same frequencies.
         """
-        return np.concatenate([np.fft.fft(arms, norm="forward") for arms in self._arms(offsets)]).T
+        return np.concatenate(
+            [np.fft.fft(responses, norm="forward") for responses in self._path_responses(offsets)]
+        ).T
 
     def settling(self, db: float) -> int:
         """The input samples until the impulse response has decayed by `db` dB."""
         return len(self.paths) * (int(self._orders.max()) + 1 + decay_samples(self.poles, db))
 
     def rounded(self) -> "MPath":
-        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        """A copy with coefficients rounded to single precision, as the kernels hold them."""
         return MPath([path.rounded() for path in self.paths], self.passband)
 
     @cached_property
@@ -112,8 +114,8 @@ class MPath:
         ]
         return np.array(rows, dtype=float).reshape(len(rows), depth, 3).transpose(1, 2, 0).copy()
 
-    def _arms(self, offsets: ArrayLike) -> Iterator[Complexes]:
-        """z^-n A_n(z^M), a row an offset, in pieces that stay in the processor's cache."""
+    def _path_responses(self, offsets: ArrayLike) -> Iterator[Complexes]:
+        """z^-n A_n(z^M), one row per offset, in batches that fit the CPU's cache."""
         count = len(self.paths)
         angles = 2 * np.pi * np.ravel(offsets).astype(float)[:, None]
         delays = np.arange(count) / count + self._orders
@@ -131,12 +133,15 @@ def worst_alias(design: MPath, offsets: ArrayLike, first_zone: int = 1) -> Reals
     With `first_zone=2` the zone below, whose signal is the neighbour's, is left out too.
     """
     others = slice(1, len(design.paths) + 1 - first_zone)
-    spectra = (np.fft.fft(arms, norm="forward")[:, others] for arms in design._arms(offsets))
+    spectra = (
+        np.fft.fft(responses, norm="forward")[:, others]
+        for responses in design._path_responses(offsets)
+    )
     return np.concatenate([abs(zones).max(axis=1, initial=0) for zones in spectra])
 
 
 def band_grid(edge: float, count: int) -> Reals:
-    """Frequencies from 0 to `edge` that crowd towards the edge, as a filter's ripples do."""
+    """Frequencies from 0 to `edge` that are densest at the edge, as a filter's ripples are."""
     return edge * np.sin(np.linspace(0, np.pi / 2, count))
 
 
@@ -150,7 +155,7 @@ def peak(samples: Reals) -> float:
 
 
 def phase_departure(response: Complexes, frequency: Reals, delay: float) -> float:
-    """The greatest difference in degrees between a phase and that of the best plain delay.
+    """The greatest difference in degrees between a phase and that of the best pure delay.
 
     `delay` need only be near enough to keep the phase from wrapping between frequencies.
     """

@@ -29,7 +29,7 @@ def noise_level(prototype: MPath, lowpass: AllpassPair) -> float:
 
 
 def _power(allpass: Allpass, frequency: Reals, weights: Reals) -> Reals:
-    """For a tone at each frequency, the noise's power summed over them all with these weights."""
+    """The output noise power for an input tone at each frequency, under a spectral weighting."""
     delay, power = np.exp(-2j * np.pi * frequency), np.zeros_like(frequency)
     for section in allpass.sections:
         if section == DELAY:

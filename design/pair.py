@@ -13,7 +13,7 @@ from .errors import RequestError
 class AllpassPair:
     """The doubly complementary filters (first + second) / 2 and (first - second) / 2.
 
-    Frequencies are in cycles a sample, or in the units of `rate` where that is given.
+    Frequencies are in cycles per sample, or in the units of `rate` where that is given.
     """
 
     first: Allpass
@@ -61,5 +61,5 @@ class AllpassPair:
         return max(self.first.order, self.second.order) + decay_samples(self.poles, db)
 
     def rounded(self) -> "AllpassPair":
-        """The same with coefficients rounded to single precision, as the kernels hold them."""
+        """A copy with coefficients rounded to single precision, as the kernels hold them."""
         return AllpassPair(self.first.rounded(), self.second.rounded())

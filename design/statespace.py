@@ -1,4 +1,4 @@
-"""Networks of all-passes as matrices, which is the form in which a lone signal runs fastest."""
+"""All-pass networks as state-space matrices, from which the block IIR kernel is planned."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -58,13 +58,13 @@ class StateSpace:
         return StateSpace(self.a, self.b, weights @ self.c, weights @ self.d)
 
     def padded(self, states: int) -> "StateSpace":
-        """The same system with idle states added, to make so many."""
+        """The same system with unused states added, up to `states` in all."""
         idle, none = (0, states - len(self.a)), (0, 0)
         b, c = np.pad(self.b, (idle, none)), np.pad(self.c, (none, idle))
         return StateSpace(np.pad(self.a, idle), b, c, self.d)
 
     def repeated(self, steps: int) -> "StateSpace":
-        """So many steps as one, with the inputs and the outputs in order of time."""
+        """The block (lifted) form: `steps` steps as one, with inputs and outputs in time order."""
         if steps == 0:
             return StateSpace(np.eye(len(self.a)), self.b[:, :0], self.c[:0], self.d[:0, :0])
         if steps == 1:
@@ -74,11 +74,11 @@ class StateSpace:
         return whole._followed_by(self) if steps % 2 else whole
 
     def decimating(self, factor: int) -> "StateSpace":
-        """So many steps as one that gives only the last one's output."""
+        """`factor` steps as one, keeping only the last step's output."""
         return self.mixed(np.zeros((0, len(self.d)))).repeated(factor - 1)._followed_by(self)
 
     def interpolating(self, factor: int) -> "StateSpace":
-        """So many steps as one that has an input only in the first."""
+        """`factor` steps as one, with zero input after the first."""
         return self._followed_by(self.fed(np.zeros((self.d.shape[1], 0))).repeated(factor - 1))
 
     def _followed_by(self, later: "StateSpace") -> "StateSpace":
@@ -92,7 +92,7 @@ class StateSpace:
 
 
 def in_parts(matrix: ArrayLike) -> Reals:
-    """The real matrix that does to real and imaginary parts what this one does to numbers."""
+    """A complex matrix as a real one that acts on interleaved real and imaginary parts."""
     weights = np.asarray(matrix, dtype=complex)
     parts = np.empty(np.multiply(weights.shape, 2))
     parts[::2, ::2] = parts[1::2, 1::2] = weights.real
@@ -101,7 +101,7 @@ def in_parts(matrix: ArrayLike) -> Reals:
 
 
 def alternating(first: int) -> Reals:
-    """(-1)^m for m = `first` and the next, which moves a spectrum by half of the rate."""
+    """(-1)^m for m = `first` and the next, which shifts a spectrum by half the sample rate."""
     return np.array([-1.0, 1.0] if first % 2 else [1.0, -1.0])
 
 

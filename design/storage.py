@@ -47,7 +47,7 @@ def to_dict(design: Any) -> dict[str, Any]:
 
 
 def from_dict(document: Any) -> Any:
-    """The design in a JSON object. Keys that its kind does not have are passed over."""
+    """The design in a JSON object. Keys that its kind does not have are ignored."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise RequestError(f'not a saved design, which has "format": "{FORMAT}"')
     if document.get("version") != VERSION:

@@ -18,7 +18,7 @@ def elliptic_lowpass(
 ) -> AllpassPair:
     """The elliptic low-pass of the lowest odd order that meets the specification.
 
-    Edges are in cycles a sample, `ripple` and `attenuation` in dB. What the order gives beyond
+    Edges are in cycles per sample, `ripple` and `attenuation` in dB. What the order gives beyond
     the specification is shared between the two bands.
     """
     check_lowpass(pass_edge, stop_edge, ripple, attenuation)
@@ -38,7 +38,7 @@ def check_lowpass(pass_edge: float, stop_edge: float, ripple: float, attenuation
     """Refuse what is not the specification of a low-pass."""
     if not 0 < pass_edge < stop_edge < 0.5:
         raise RequestError(
-            "a low-pass needs 0 < pass edge < stop edge < 0.5 cycles a sample, "
+            "a low-pass needs 0 < pass edge < stop edge < 0.5 cycles per sample, "
             f"not {pass_edge:g} and {stop_edge:g}"
         )
     if not 1e-12 <= ripple < attenuation <= 200:
@@ -67,7 +67,7 @@ def elliptic_poles(order: int, pass_edge: float, stop_edge: float, epsilon: floa
 
 
 def halfband_coefficients(count: int, passband: float) -> Reals:
-    """The coefficients of the elliptic half-band, rising; they go to the paths in turn."""
+    """The coefficients of the elliptic half-band, rising; they alternate between the paths."""
     edge, order = passband / 4, 2 * count + 1
     epsilon = math.sqrt(discrimination(edge_ratio(edge, 0.5 - edge), order))
     if epsilon < 1e-100:
@@ -130,10 +130,10 @@ def _landen(modulus: float) -> list[float]:
 
 
 def _log_nome(modulus: float) -> float:
-    return -math.pi * _mean(math.sqrt(1 - modulus**2)) / _mean(modulus)
+    return -math.pi * _agm(math.sqrt(1 - modulus**2)) / _agm(modulus)
 
 
-def _mean(value: float) -> float:
+def _agm(value: float) -> float:
     """The arithmetic-geometric mean of 1 and `value`."""
     other = 1.0
     for _ in range(14):

@@ -25,7 +25,7 @@ def linear_lowpass(
 ) -> AllpassPair:
     """The lowest-order low-pass whose first branch is a pure delay.
 
-    Edges are in cycles a sample, `ripple` and `attenuation` in dB. The phase is within half a
+    Edges are in cycles per sample, `ripple` and `attenuation` in dB. The phase is within half a
     degree of that delay's, which makes the passband flatter than 0.001 dB.
     """
     check_lowpass(pass_edge, stop_edge, ripple, attenuation)
@@ -40,7 +40,7 @@ def _design(pass_edge: float, stop_edge: float, ripple: float, attenuation: floa
         pair = fit_lowpass(pass_edge, stop_edge, lambda f: np.full_like(f, level), guess, ripple)
     if pair is None:
         raise RequestError(
-            f"a linear-phase low-pass from {pass_edge:g} to {stop_edge:g} cycles a sample with "
+            f"a linear-phase low-pass from {pass_edge:g} to {stop_edge:g} cycles per sample with "
             f"{attenuation:g} dB needs an order above {MAX_ORDER}: widen the transition, ask "
             "for less attenuation, or use nonlinear phase"
         )
@@ -50,7 +50,7 @@ def _design(pass_edge: float, stop_edge: float, ripple: float, attenuation: floa
 def fit_lowpass(
     pass_edge: float,
     stop_edge: float,
-    ceiling: Callable[[Reals], Reals],
+    mask: Callable[[Reals], Reals],
     guess: int,
     ripple: float = 0.1,
 ) -> AllpassPair | None:
@@ -63,8 +63,8 @@ def fit_lowpass(
         stopping = 0.5 - band_grid(0.5 - stop_edge, 60 + int(40 * order * (0.5 - stop_edge)))[:0:-1]
         angles = 2 * np.pi * np.concatenate([passing, stopping])
         lead = angles - np.pi * (np.arange(len(angles)) >= len(passing))
-        allowed = [np.minimum(phase_error, 2 * np.pi * passing * DELAY_ERROR), ceiling(stopping)]
-        # Twice, because the sum takes half of the all-pass's error; less a little for the grid.
+        allowed = [np.minimum(phase_error, 2 * np.pi * passing * DELAY_ERROR), mask(stopping)]
+        # The sum has half the all-pass's phase error, so allow twice, less a margin for the grid.
         return fit_phase(order, angles, lead, 1.96 * np.concatenate(allowed))
 
     lowest = lowest_order(lambda order: -float(decibels(fit(order).excess)), guess, MAX_ORDER)

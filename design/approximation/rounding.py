@@ -15,7 +15,7 @@ def round_together(allpass: Allpass, angles: Reals, weights: Reals | float = 1.0
         return allpass
     values = np.array([a for section in allpass.sections for a in section[1:]], dtype=float)
     delay = np.exp(-1j * angles)
-    slopes = np.column_stack(
+    sensitivity = np.column_stack(
         [
             (delay**tap / np.polyval(section[::-1], delay)).imag * weights
             for section in allpass.sections
@@ -23,10 +23,12 @@ def round_together(allpass: Allpass, angles: Reals, weights: Reals | float = 1.0
         ]
     )
     # The least sensitive goes last, when nothing is left to make up for it.
-    order = np.argsort(np.linalg.norm(slopes, axis=0) * abs(np.spacing(values.astype(np.float32))))
-    # A small price on every change keeps the changes within the linear model.
-    price = 1e-3 * abs(slopes).mean() * np.eye(len(values))
-    triangle = np.asarray(np.linalg.qr(np.vstack([slopes[:, order], price]), mode="r"))
+    order = np.argsort(
+        np.linalg.norm(sensitivity, axis=0) * abs(np.spacing(values.astype(np.float32)))
+    )
+    # A small penalty on every change keeps the changes within the linear model.
+    penalty = 1e-3 * abs(sensitivity).mean() * np.eye(len(values))
+    triangle = np.asarray(np.linalg.qr(np.vstack([sensitivity[:, order], penalty]), mode="r"))
     errors = np.zeros(len(values))
     for place in reversed(range(len(values))):
         wanted = values[order[place]]

@@ -49,8 +49,8 @@ def as_bank(design: DesignLike, channels: int | None = None, **asked: Any) -> Ba
     Paths without a low-pass give raw edges. With `channels`, another count is refused, as is a
     design that falls short of the settings in `asked`.
     """
-    ready = read_design(design) if isinstance(design, str | os.PathLike) else _ready(design)
-    bank = Bank(ready) if isinstance(ready, MPath) else ready
+    parsed = read_design(design) if isinstance(design, str | os.PathLike) else _parse(design)
+    bank = Bank(parsed) if isinstance(parsed, MPath) else parsed
     if not isinstance(bank, Bank):
         raise RequestError(f"an M-path design or a bank is needed here, not {type(bank).__name__}")
     if channels not in (None, bank.channels):
@@ -74,7 +74,7 @@ def read_design(path: str | os.PathLike[str]) -> object:
     """The design in a file, which may also hold just a list of each path's sections."""
     content = read_json(path)
     try:
-        return _ready(content if isinstance(content, list | dict) else {})
+        return _parse(content if isinstance(content, list | dict) else {})
     except ValueError as error:
         raise RequestError(f"{path}: {error}") from None
 
@@ -88,7 +88,7 @@ def _check_met(bank: Bank, asked: dict[str, Any]) -> None:
         if name == "phase":
             met = (has := phase_of(bank.prototype)) == value
         elif name == "edges":
-            # A half-band has no ghosts, so it is clean without a low-pass.
+            # A half-band has no boundary aliases, so it is clean without a low-pass.
             met = (has := edges_of(bank)) == value or (value, bank.channels) == ("clean", 2)
         else:
             figure = getattr(bank, name)
@@ -100,7 +100,7 @@ def _check_met(bank: Bank, asked: dict[str, Any]) -> None:
             )
 
 
-def _ready(design: object) -> object:
+def _parse(design: object) -> object:
     if isinstance(design, dict):
         if "format" in design or "paths" not in design:
             return from_dict(design)

@@ -1,4 +1,4 @@
-"""The approximately linear-phase paths: path 0 is a delay of K, path n imitates K - n / M."""
+"""Approximately linear-phase paths: path 0 is a delay of K, and path n approximates K - n / M."""
 
 import functools
 from collections.abc import Iterator
@@ -14,10 +14,11 @@ MAX_ORDER = 128
 
 
 class DelayFit:
-    """The paths of one order.
+    """The paths of one order, each a fractional-delay all-pass.
 
-    All paths' errors have much the same shape, so only the worst is made equiripple and the
-    others borrow its weights. `attenuation` is that of `likeness`, the same with fewer paths.
+    All paths' errors have much the same shape, so only the worst is made equiripple and the others
+    reuse its weights. `attenuation` is estimated on `surrogate`, the same design with at most 20
+    paths.
     """
 
     def __init__(self, paths: int, order: int, passband: float) -> None:
@@ -25,8 +26,8 @@ class DelayFit:
         self._angles = angles = band_grid(np.pi * passband, 16 * order + 16)[1:]
         worst = max(round(paths * (0.5 - 0.3 * passband**4)), 1) / paths
         self._weights = fit_phase(order, angles, worst * angles, np.ones_like(angles)).weights
-        self.likeness = self._fit(min(paths, 20))
-        self.attenuation = self.likeness.attenuation if self.likeness else 0.0
+        self.surrogate = self._fit(min(paths, 20))
+        self.attenuation = self.surrogate.attenuation if self.surrogate else 0.0
 
     def build(self) -> MPath | None:
         """All the paths, or None if one is unstable."""
@@ -39,12 +40,12 @@ class DelayFit:
     def _fit(self, paths: int) -> MPath | None:
         # Just above a delay of K - 1, order K would put a pole almost on the unit circle.
         shape = Shape(paths, self.order, paths - (paths - 1) // 20)
-        positions, orders, spread = shape.samples(16)
+        positions, orders, interpolation = shape.samples(16)
         denominators = np.zeros((len(orders), shape.order + 1))
         for row, position, order in zip(denominators, positions, orders, strict=True):
             lead = (position + order - shape.order) * self._angles
             row[: order + 1] = weighted_fit(order, self._angles, lead, self._weights)
-        denominators = spread @ denominators
+        denominators = interpolation @ denominators
         denominators[0, 1:] = 0
         return shape.build(denominators, self.passband)
 

@@ -18,9 +18,9 @@ from .sampling import Shape, roots
 
 MAX_ORDER = 12
 SAMPLED_PATHS = 10
-WATCHED_ZONES = 20  # On each side. Paths that change smoothly with n put little into the others.
+CHECKED_ZONES = 20  # On each side. Paths that change smoothly with n put little into the others.
 
-# Each norm's power, and the most dB that the later ones have been seen to add.
+# Each stage's p-norm, and its margin: the most dB that later stages have been seen to add.
 _STAGES = ((2, 13.0), (8, 2.5), (32, 0.6), (128, 0.0))
 
 
@@ -42,14 +42,14 @@ class PathFit:
             self._search(problem.first_guess(), goal)
 
     def _search(self, phases: Reals, goal: float) -> None:
-        for power, hope in _STAGES:
-            point = minimise_norm(_Point(self._problem, phases), power)
-            phases = point.phases
-            if not point.radius.max() < 1:
+        for power, margin in _STAGES:
+            iterate = minimise_norm(_Iterate(self._problem, phases), power)
+            phases = iterate.phases
+            if not iterate.radius.max() < 1:
                 break
-            if (attenuation := -float(decibels(point.worst))) > self.attenuation:
+            if (attenuation := -float(decibels(iterate.worst))) > self.attenuation:
                 self.attenuation, self._phases = attenuation, phases
-            if self.attenuation + hope < goal:
+            if self.attenuation + margin < goal:
                 break
 
     def build(self) -> MPath | None:
@@ -58,24 +58,24 @@ class PathFit:
             return None
         problem, shape = self._problem, self._problem.shape
         delays = np.arange(shape.paths) / shape.paths + shape.orders
-        phases = problem.spread @ self._phases
+        phases = problem.interpolation @ self._phases
         return shape.build(problem.interpolate(phases, delays), problem.passband)
 
 
 class _Problem:
-    """What stays the same during a search. Angles are in radians a sample of the low rate."""
+    """What stays the same during a search. Angles are in radians per sample of the low rate."""
 
     def __init__(self, shape: Shape, passband: float, lowpass: AllpassPair | None) -> None:
         self.shape, self.passband = shape, passband
-        self.positions, orders, self.spread = shape.samples(SAMPLED_PATHS)
+        self.positions, orders, self.interpolation = shape.samples(SAMPLED_PATHS)
         self.short = orders < shape.order
         self.delays = self.positions + orders
 
         zones = np.arange(1, shape.paths)
-        zones = zones[np.minimum(zones, shape.paths - zones) <= WATCHED_ZONES]
-        self.to_zones = np.fft.fft(self.spread, axis=0, norm="forward")[zones]
+        zones = zones[np.minimum(zones, shape.paths - zones) <= CHECKED_ZONES]
+        self.to_zones = np.fft.fft(self.interpolation, axis=0, norm="forward")[zones]
 
-        angles = _crowded(passband, np.linspace(0, 1, 12 * shape.order + 5)[1:])
+        angles = _elliptic_grid(passband, np.linspace(0, 1, 12 * shape.order + 5)[1:])
         self.weights = np.ones((len(zones), len(angles)))
         if lowpass:
             outer = np.pi * (1 - (1 - passband) * np.geomspace(1, 0.005, 60)[1:])
@@ -84,11 +84,11 @@ class _Problem:
             self.weights = np.tile(gain, (len(zones), 1))
             self.weights[-1, -len(outer) :] = 0  # The neighbour's transition band.
 
-        # A low-order low-pass leaves the paths part of the transition band to look after.
+        # Behind a low-order low-pass, the paths must cover part of the transition band too.
         self.reach = passband + (1 - passband) * (
             min(0.6, 3 / lowpass.order**1.6) if lowpass else 0
         )
-        self.nodes = _crowded(self.reach, np.arange(1, shape.order + 1) / (shape.order + 0.5))
+        self.nodes = _elliptic_grid(self.reach, np.arange(1, shape.order + 1) / (shape.order + 0.5))
         taps = np.arange(shape.order + 1)
         self.at_angles = np.exp(-1j * np.outer(taps, angles))
         self.at_nodes = np.exp(-1j * np.outer(taps, self.nodes))
@@ -121,27 +121,29 @@ class _Problem:
         return np.column_stack([np.ones(len(solved)), solved])
 
 
-class _Point:
-    """The residuals are the aliases, then a barrier a path that keeps poles off the circle."""
+class _Iterate:
+    """The residuals are the aliases, then a barrier term per path that keeps it stable."""
 
     def __init__(self, problem: _Problem, phases: Reals, barrier: float | None = None) -> None:
         self.problem, self.phases = problem, phases
         self.denominators = problem.interpolate(phases, problem.delays)
         self.values = self.denominators @ problem.at_angles
-        self.arms = problem.delayed * self.values.conj() / self.values
-        aliases = (problem.to_zones @ self.arms * problem.weights).ravel()
+        self.responses = problem.delayed * self.values.conj() / self.values
+        aliases = (problem.to_zones @ self.responses * problem.weights).ravel()
         self.worst = float(abs(aliases).max())
 
         poles = roots(self.denominators)
         self.slowest = poles[np.arange(len(poles)), abs(poles).argmax(axis=1)]
         self.radius = abs(self.slowest)
         self.barrier = barrier or self.worst * (0.04 * (1 - problem.reach)) ** 2
-        self.walls = self.barrier / np.maximum(1 - self.radius, 1e-12) ** 2
-        self.residuals = np.concatenate([aliases, self.walls])
+        self.barriers = self.barrier / np.maximum(1 - self.radius, 1e-12) ** 2
+        self.residuals = np.concatenate([aliases, self.barriers])
 
-    def moved(self, step: Reals) -> "_Point | None":
-        point = _Point(self.problem, self.phases + step.reshape(self.phases.shape), self.barrier)
-        return point if point.radius.max() < 1 else None
+    def moved(self, step: Reals) -> "_Iterate | None":
+        iterate = _Iterate(
+            self.problem, self.phases + step.reshape(self.phases.shape), self.barrier
+        )
+        return iterate if iterate.radius.max() < 1 else None
 
     def jacobian(self, rows: NDArray[np.intp]) -> Complexes:
         problem, order = self.problem, self.problem.shape.order
@@ -150,20 +152,24 @@ class _Point:
         per_phase = np.linalg.inv(at_nodes)
         per_phase[problem.short, :, -1] = 0
 
-        arms = (
-            1j * self.arms[:, :, None] * (_phase_slopes(problem.at_angles, self.values) @ per_phase)
+        responses = (
+            1j
+            * self.responses[:, :, None]
+            * (_phase_slopes(problem.at_angles, self.values) @ per_phase)
         )
         aliases = problem.weights.size
         zone, angle = np.divmod(rows[rows < aliases], problem.weights.shape[1])
         mixing = problem.to_zones[zone] * problem.weights[zone, angle, None]
-        of_aliases = mixing[:, :, None] * arms.transpose(1, 0, 2)[angle]
+        of_aliases = mixing[:, :, None] * responses.transpose(1, 0, 2)[angle]
 
         powers = self.slowest[:, None] ** np.arange(order - 1, -1, -1)
         slope = (powers * self.denominators[:, :-1] * np.arange(order, 0, -1)).sum(axis=1)
         outwards = (-powers * (np.exp(-1j * np.angle(self.slowest)) / slope)[:, None]).real
-        walls = (outwards * (2 * self.walls / (1 - self.radius))[:, None])[:, None] @ per_phase
-        of_walls = np.eye(len(walls))[:, :, None] * walls
-        chosen = np.concatenate([of_aliases, of_walls[rows[rows >= aliases] - aliases]])
+        barriers = (outwards * (2 * self.barriers / (1 - self.radius))[:, None])[
+            :, None
+        ] @ per_phase
+        of_barriers = np.eye(len(barriers))[:, :, None] * barriers
+        chosen = np.concatenate([of_aliases, of_barriers[rows[rows >= aliases] - aliases]])
         return chosen.reshape(len(rows), -1)
 
 
@@ -172,7 +178,7 @@ def _phase_slopes(taps: Complexes, values: Complexes) -> Reals:
     return -2 * (taps[1:].T / values[:, :, None]).imag
 
 
-def _crowded(passband: float, fractions: Reals) -> Reals:
+def _elliptic_grid(passband: float, fractions: Reals) -> Reals:
     """Angles up to the passband's edge, spaced as an elliptic filter's ripples are."""
     modulus = np.sin(np.pi * passband / 2)
     return np.asarray(2 * np.arcsin(modulus * sn(fractions, modulus).real))

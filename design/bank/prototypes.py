@@ -11,7 +11,7 @@ from ..limits import (
     Phase,
     check_count,
     check_specification,
-    first_that_holds,
+    first_verified,
     with_margin,
 )
 from ..mpath import MPath
@@ -45,22 +45,22 @@ def design_mpath(
 
 def linear_prototype(paths: int, passband: float, attenuation: float) -> MPath:
     """The linear-phase prototype of the lowest order."""
-    doubt = 0.2  # dB by which a filter may be better than its estimate.
-    fits = linear.delay_fits(paths, passband, with_margin(attenuation) - doubt)
-    candidates = ((fit.attenuation + doubt, fit.build) for fit in fits)
-    return first_that_holds(candidates, passband, attenuation)
+    margin = 0.2  # dB by which a filter may be better than its estimate.
+    fits = linear.delay_fits(paths, passband, with_margin(attenuation) - margin)
+    candidates = ((fit.attenuation + margin, fit.build) for fit in fits)
+    return first_verified(candidates, passband, attenuation)
 
 
 def _fewest_multipliers(paths: int, passband: float, attenuation: float) -> MPath:
     if paths == 2:
         return closed_form(passband, attenuation, "elliptic", None)
     fits = _fits_by_size(paths, passband, with_margin(attenuation))
-    return first_that_holds(((fit.attenuation, fit.build) for fit in fits), passband, attenuation)
+    return first_verified(((fit.attenuation, fit.build) for fit in fits), passband, attenuation)
 
 
 def _fits_by_size(paths: int, passband: float, goal: float) -> Iterator[PathFit]:
     fit = functools.cache(lambda shape: PathFit(shape, passband, goal))
-    # How many paths have the higher order is sought coarsely where verifying is slow.
+    # Search the number of higher-order paths more coarsely where verifying is slow.
     steps = 16 if paths <= 1024 else 4
     counts = sorted({-(-paths * step // steps) for step in range(1, steps + 1)})
     for order in range(1, MAX_ORDER + 1):

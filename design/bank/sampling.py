@@ -1,4 +1,4 @@
-"""A few paths that stand for all, so that design takes no longer for large M than for small."""
+"""Designs a sample of the paths and interpolates the rest, so that time does not grow with M."""
 
 from dataclasses import dataclass
 

@@ -1,6 +1,8 @@
 """A channelizer's filter from a specification, with the least work for the kernel.
 
-Paths run side by side, so the work is the order of the longest path plus that of the low-pass.
+Paths run in parallel SIMD lanes, so the work is the order of the longest path plus that of the
+low-pass. That low-pass removes boundary aliases: an all-pass M-path filter has a narrow peak at
+every channel boundary, through which a signal on one boundary appears at the edges of all channels.
 """
 
 import functools
@@ -20,7 +22,7 @@ from ..limits import (
     check_choice,
     check_count,
     check_specification,
-    first_that_holds,
+    first_verified,
     with_margin,
 )
 from ..mpath import MPath, worst_alias
@@ -53,7 +55,7 @@ def design_bank(
     channels = check_count("channels", channels, 2, MAX_PATHS)
     check_specification(passband, attenuation, phase)
     check_choice("edges", edges, "clean", "raw")
-    clean = edges == "clean" and channels > 2  # A half-band has no ghosts.
+    clean = edges == "clean" and channels > 2  # A half-band has no boundary aliases.
     return cached(_design, channels, float(passband), float(attenuation), clean, phase)
 
 
@@ -67,7 +69,7 @@ def _design(channels: int, passband: float, attenuation: float, clean: bool, pha
         (fit.attenuation, functools.partial(_assemble, fit, lowpass, passband))
         for fit, lowpass in search(channels, passband, with_margin(attenuation))
     )
-    return first_that_holds(candidates, passband, attenuation)
+    return first_verified(candidates, passband, attenuation)
 
 
 def _assemble(fit: PathFit | DelayFit, lowpass: AllpassPair | None, passband: float) -> Bank | None:
@@ -87,7 +89,7 @@ def _clean(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
     orders = range(least, min(least + 2, MAX_ORDER) + 1)
     sizes = [(order, lowpass) for order in orders for lowpass in LOWPASS_ORDERS]
     for order, lowpass_order in sorted(sizes, key=sum):
-        # The paths alone hold a ghost about 8 dB down.
+        # The paths alone attenuate a boundary alias by about 8 dB.
         stop_edge = stop_edge_for(lowpass_order, passband / 2, LOWPASS_RIPPLE, goal - 6)
         lowpass = elliptic_pair(
             lowpass_order, passband / 2, stop_edge, ripple_factor(LOWPASS_RIPPLE)
@@ -101,7 +103,7 @@ def _linear(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
         choices = []
         for share in (0.3, 0.45, 0.6):
             fit = next(delay_fits(channels, passband + (1 - passband) * share, goal + margin + 0.5))
-            if lowpass := _ghost_filter(fit, passband, min(goal + margin, fit.attenuation)):
+            if lowpass := _boundary_lowpass(fit, passband, min(goal + margin, fit.attenuation)):
                 choices.append((fit, lowpass))
             if fit.attenuation < goal:
                 break
@@ -110,14 +112,15 @@ def _linear(channels: int, passband: float, goal: float) -> Iterator[Candidate]:
             return
 
 
-def _ghost_filter(fit: DelayFit, passband: float, goal: float) -> AllpassPair | None:
-    if fit.likeness is None:
+def _boundary_lowpass(fit: DelayFit, passband: float, goal: float) -> AllpassPair | None:
+    """The lowest-order linear-phase low-pass that puts the boundary aliases `goal` dB down."""
+    if fit.surrogate is None:
         return None
     offsets = np.linspace(fit.passband / 2, 0.5, 200)
-    ghosts = np.maximum.accumulate(decibels(worst_alias(fit.likeness, offsets, 2)))
+    aliases = np.maximum.accumulate(decibels(worst_alias(fit.surrogate, offsets, 2)))
 
-    def ceiling(frequency: Reals) -> Reals:
-        return 10 ** (np.minimum(-goal - 0.5 - np.interp(frequency, offsets, ghosts), -1) / 20)
+    def mask(frequency: Reals) -> Reals:
+        return 10 ** (np.minimum(-goal - 0.5 - np.interp(frequency, offsets, aliases), -1) / 20)
 
-    start = offsets[np.argmax(ghosts > -goal)]
-    return fit_lowpass(passband / 2, start, ceiling, fit.order)
+    start = offsets[np.argmax(aliases > -goal)]
+    return fit_lowpass(passband / 2, start, mask, fit.order)

@@ -12,7 +12,7 @@ from ..approximation.elliptic import (
     halfband_coefficients,
     ripple_factor,
 )
-from ..limits import check_count, first_that_holds, with_margin
+from ..limits import check_count, first_verified, with_margin
 from ..mpath import MPath
 
 MAX_COEFFICIENTS = 64
@@ -38,7 +38,7 @@ def closed_form(passband: float, attenuation: float, kind: str, count: int | Non
     fewest = min(max(math.ceil((order - 1) / 2), 1), MAX_COEFFICIENTS)
     counts = range(fewest, min(fewest + 2, MAX_COEFFICIENTS) + 1)
     candidates = ((math.inf, functools.partial(build, count)) for count in counts)
-    return first_that_holds(candidates, passband, attenuation)
+    return first_verified(candidates, passband, attenuation)
 
 
 def _butterworth(count: int) -> Reals:

@@ -1,4 +1,4 @@
-"""A symmetric low-pass that can be read at any instant between its input's samples."""
+"""The coefficients of a Farrow interpolator: a linear-phase FIR with any fractional delay."""
 
 import functools
 import math
@@ -8,8 +8,8 @@ import numpy as np
 from ..allpass import Reals
 
 DEGREE = 3
-_FINE = 8
-"""Points a tap at which a design is checked."""
+_OVERSAMPLING = 8
+"""Points per tap at which a design is checked."""
 
 
 @functools.lru_cache(maxsize=256)
@@ -17,7 +17,7 @@ def interpolation_table(pass_edge: float, stop_edge: float, error: float, multip
     """A Kaiser-windowed sinc as cubic pieces, of shape (segments, 4, taps).
 
     The gain is within `error` of 1 up to `pass_edge` and of 0 from `stop_edge` on; the edges are
-    in cycles a sample, and the second may lie above 0.5. The taps number a `multiple`.
+    in cycles per sample, and the second may lie above 0.5. `multiple` divides `taps`.
 
     The signal at `n + taps / 2 - 1 + (s + t) / segments`, for t from 0 to 1, is the sum over k
     of sample n + k times the polynomial in t whose coefficients are `table[s, :, k]`.
@@ -29,28 +29,31 @@ def interpolation_table(pass_edge: float, stop_edge: float, error: float, multip
         if _worst_error(shape, pass_edge, stop_edge) <= error:
             break
         db += 1
-    # A cubic through Chebyshev's nodes misses a tone of w radians a segment by w^4 / 3072.
+    # A cubic through Chebyshev nodes misses a tone of w radians per segment by w^4 / 3072.
     segments = math.ceil(2 * math.pi * stop_edge / (3072 * error / 8) ** 0.25)
     nodes = (1 + np.polynomial.chebyshev.chebpts1(DEGREE + 1)) / 2
     fractions = (np.arange(segments)[:, None] + nodes) / segments
-    values = _pulse(fractions[..., None] + taps / 2 - 1 - np.arange(taps), *shape)
+    values = _windowed_sinc(fractions[..., None] + taps / 2 - 1 - np.arange(taps), *shape)
     table: Reals = np.linalg.inv(np.vander(nodes, increasing=True)) @ values
     table.flags.writeable = False
     return table
 
 
-def _pulse(instants: Reals, taps: int, cutoff: float, beta: float) -> Reals:
+def _windowed_sinc(instants: Reals, taps: int, cutoff: float, beta: float) -> Reals:
     window = np.i0(beta * np.sqrt(1 - (2 * instants / taps) ** 2)) / np.i0(beta)
     return np.asarray(2 * cutoff * np.sinc(2 * cutoff * instants) * window)
 
 
 def _worst_error(shape: tuple[int, float, float], pass_edge: float, stop_edge: float) -> float:
-    count = shape[0] * _FINE
-    pulse = _pulse((np.arange(count) + 0.5) / _FINE - shape[0] / 2, *shape) / _FINE
+    count = shape[0] * _OVERSAMPLING
+    impulse = (
+        _windowed_sinc((np.arange(count) + 0.5) / _OVERSAMPLING - shape[0] / 2, *shape)
+        / _OVERSAMPLING
+    )
     size = 16 << count.bit_length()
-    edges = np.exp(-2j * np.pi * np.outer([pass_edge, stop_edge], np.arange(count) / _FINE))
-    gain = abs(np.concatenate([np.fft.rfft(pulse, size), edges @ pulse]))
-    frequency = np.concatenate([np.fft.rfftfreq(size, 1 / _FINE), [pass_edge, stop_edge]])
+    edges = np.exp(-2j * np.pi * np.outer([pass_edge, stop_edge], np.arange(count) / _OVERSAMPLING))
+    gain = abs(np.concatenate([np.fft.rfft(impulse, size), edges @ impulse]))
+    frequency = np.concatenate([np.fft.rfftfreq(size, 1 / _OVERSAMPLING), [pass_edge, stop_edge]])
     return float(
         max(abs(gain[frequency <= pass_edge] - 1).max(), gain[frequency >= stop_edge].max())
     )

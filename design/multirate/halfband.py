@@ -22,7 +22,7 @@ def design_halfband(
     kind: Literal["elliptic", "butterworth"] = "elliptic",
     coefficients: int | None = None,
 ) -> MPath:
-    """The half-band with the fewest multipliers, flat up to passband / 4 cycles a sample.
+    """The half-band with the fewest multipliers, flat up to passband / 4 cycles per sample.
 
     `attenuation` is in dB. With `coefficients` it is ignored, and the best filter with that
     many multipliers is returned.

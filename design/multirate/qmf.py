@@ -52,20 +52,20 @@ def qmf_design(
 
 
 def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, real: bool) -> Reals:
-    """The input samples by which a chain of analyzers holds back the middle of each band.
+    """The group delay of a tree of analyzers at the centre of each band, in input samples.
 
     `halves` says for each stage which half leads to each band: 0 the lower, 1 the upper.
     """
     choices = np.array(halves, dtype=float)
-    place, delay = np.full_like(choices[0], 0.5), np.zeros_like(choices[0])
+    position, delay = np.full_like(choices[0], 0.5), np.zeros_like(choices[0])
     for design, upper in zip(designs[::-1], choices[::-1], strict=True):
-        # Where the band's middle meets the low-pass of which this half's filter is a copy.
-        frequency = abs(upper - place) / 4 if real else (place - 0.5) / 2
+        # The band's centre, as a frequency of this stage's low-pass prototype.
+        frequency = abs(upper - position) / 4 if real else (position - 0.5) / 2
         if isinstance(design, MPath):
             own = sum(path.group_delay(2 * frequency) for path in design.paths) - 0.5
         else:
             own = (design.group_delay(frequency) + design.group_delay(-frequency)) / 2 - 1 + upper
-        place, delay = (upper + place) / 2, 2 * delay + own
+        position, delay = (upper + position) / 2, 2 * delay + own
     return np.asarray(delay)
 
 
@@ -82,6 +82,6 @@ def _even_halfband(design: object) -> Allpass:
             'aliases cancel in form="even" only if every section is [1, ja] with a real, '
             "and the gain is (±1 ± j) / √2"
         )
-    # A quarter turn swaps the low-pass and the high-pass; the real part is to be the low-pass.
-    turns = round(float(np.angle(design.response(0))) / (np.pi / 2))
-    return Allpass(design.sections, design.gain * (-1j) ** turns)
+    # A factor of j swaps the low-pass and the high-pass. Make the real part the low-pass.
+    quadrants = round(float(np.angle(design.response(0))) / (np.pi / 2))
+    return Allpass(design.sections, design.gain * (-1j) ** quadrants)

@@ -1,8 +1,8 @@
-"""The stages in which a rate is changed by a whole factor, with no alias left anywhere.
+"""Multistage decimation or interpolation by an integer, alias-free over the whole output band.
 
 An M-path filter lets aliases into its transition band. So with nonlinear phase each stage is an
 elliptic pair of all-passes, whose order hardly grows with the factor. With linear phase the
-stages are M-path filters, and a low-pass at the low rate takes away their transition band.
+stages are M-path filters, and a low-pass at the low rate removes their transition band.
 """
 
 import math
@@ -20,13 +20,13 @@ from ..pair import AllpassPair
 MAX_FACTOR = 1 << 24
 LARGEST_PRIME = 8191
 LARGEST_STAGE = 24
-"""Primes share a stage up to this product, within which its weights stay in the cache."""
+"""Prime factors share a stage up to this product, so that its matrices stay in the cache."""
 WIDEST_LINEAR = 0.95
 RIPPLE = 0.02
 
 
 class Stage(NamedTuple):
-    """A change of rate, and the low-pass at the higher of its two rates."""
+    """A rate change by `factor`, and its anti-alias low-pass at the higher rate."""
 
     factor: int
     lowpass: MPath | AllpassPair
@@ -48,7 +48,7 @@ def design_stages(factor: int, *, passband: float, attenuation: float, phase: Ph
         )
     if phase == "linear":
         return _linear(primes, passband, attenuation)
-    return _elliptic(_grouped(primes), passband, with_margin(attenuation))
+    return _elliptic(_stage_factors(primes), passband, with_margin(attenuation))
 
 
 def ready_stages(design: DesignLike, factor: int | None, **asked: Any) -> list[Stage]:
@@ -89,7 +89,7 @@ def _primes(number: int) -> list[int]:
     return ([*primes, number] if number > 1 else primes)[::-1]
 
 
-def _grouped(primes: list[int]) -> list[int]:
+def _stage_factors(primes: list[int]) -> list[int]:
     factors = primes[:1]
     for prime in primes[1:]:
         if factors[-1] * prime <= LARGEST_STAGE:

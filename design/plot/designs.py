@@ -14,7 +14,7 @@ from ..mpath import MPath
 from ..pair import AllpassPair
 from ..toolbox.weighted import Mix
 from .figures import BLUE, FAINT, ORANGE, legend_above, new_figure, picture_path, save
-from .panels import Sheet
+from .panels import Panels
 
 _MAX_ZONES, _MAX_PATHS = 8, 8
 _FLAT_DB = 1.0
@@ -32,7 +32,7 @@ def plot_design(
     Args:
         design: A bank, an M-path filter, an all-pass, or any kind of pair.
         path: The PNG, SVG or PDF file to write, or None to show a window until it is closed.
-        rate: The input's samples a second, for axes in Hz and seconds.
+        rate: The input's sample rate, for axes in Hz and seconds.
         attenuation: The dB at which to draw the mask of a bank or an M-path filter. By default
             those that it reaches.
     """
@@ -45,48 +45,50 @@ def plot_design(
             "the attenuation is a positive number of dB, for a bank or an M-path filter"
         )
     file = None if path is None else picture_path(path)
-    sheet = Sheet(new_figure(10.5, 8.2, window=file is None), rate)
+    panels = Panels(new_figure(10.5, 8.2, window=file is None), rate)
     if mix:
-        _draw_filter(sheet, mix)
+        _draw_filter(panels, mix)
     else:
-        _draw_bank(sheet, bank, attenuation or bank.attenuation)
+        _draw_bank(panels, bank, attenuation or bank.attenuation)
     if file:
-        save(sheet.figure, file)
+        save(panels.figure, file)
     else:
         from matplotlib import pyplot
 
         pyplot.show()
-    return sheet.figure
+    return panels.figure
 
 
-def _draw_bank(sheet: Sheet, bank: Bank, attenuation: float) -> None:
+def _draw_bank(panels: Panels, bank: Bank, attenuation: float) -> None:
     count, edge = bank.channels, bank.passband / 2
-    sheet.heading(
+    panels.heading(
         f"{count} paths, {_edges(bank)}",
         f"passband {bank.passband:g}",
         f"{bank.attenuation:.1f} dB",
-        f"{bank.multipliers / count:.3g} multipliers a sample",
+        f"{bank.multipliers / count:.3g} multipliers per sample",
     )
-    _draw_mask(sheet, bank, attenuation)
-    sheet.passband(np.linspace(0, edge, 300) / count, bank.response)
+    _draw_mask(panels, bank, attenuation)
+    panels.passband(np.linspace(0, edge, 300) / count, bank.response)
     steps = max(256, min(4096, 2**20 // count))
-    sheet.impulse(bank.zones(np.arange(steps) / steps).ravel())
+    panels.impulse(bank.zones(np.arange(steps) / steps).ravel())
 
     paths = bank.prototype.paths
     chosen = np.unique(np.linspace(0, count - 1, _MAX_PATHS).round().astype(int))
     frequency = np.linspace(0, min(count / 2, 4), 2001) / count
-    turns = np.array([_turns(paths[n], count * frequency) - n * frequency for n in chosen])
+    cycles = np.array([_phase_cycles(paths[n], count * frequency) - n * frequency for n in chosen])
     which = "each path" if len(chosen) == count else f"{len(chosen)} of the paths"
-    sheet.phases(frequency, turns, turns[0], (f"Phase of {which} (cycles)", "De-trended by path 0"))
+    panels.phases(
+        frequency, cycles, cycles[0], (f"Phase of {which} (cycles)", "De-trended by path 0")
+    )
 
     try:
-        sheet.roots(*zeros_and_poles(bank))
+        panels.roots(*zeros_and_poles(bank))
     except ValueError:  # Too many to compute, or to tell apart.
         together = Allpass([section for path in paths for section in path.sections])
-        sheet.roots(*zeros_and_poles(together), f"Paths' roots, in z^{count}")
+        panels.roots(*zeros_and_poles(together), f"Paths' roots, in z^{count}")
 
 
-def _draw_mask(sheet: Sheet, bank: Bank, attenuation: float) -> None:
+def _draw_mask(panels: Panels, bank: Bank, attenuation: float) -> None:
     """The magnitude on a grid that holds every boundary, where the narrow peaks stand."""
     count, edge, level = bank.channels, bank.passband / 2, -attenuation
     last = min(count / 2, _MAX_ZONES)
@@ -94,7 +96,7 @@ def _draw_mask(sheet: Sheet, bank: Bank, attenuation: float) -> None:
     zones = np.arange(int(last) + 1)
     frequency = np.add.outer(zones, offsets).ravel() / count
     title = "Magnitude (dB)" + (f", over the first {last} spacings" if last < count / 2 else "")
-    axes, scale = sheet.panel("magnitude", title, np.array([0, last / count]))
+    axes, scale = panels.panel("magnitude", title, np.array([0, last / count]))
     raw = bank.prototype.zones(offsets)[zones]
     if bank.lowpass:
         stops = [(1 - edge, last)]
@@ -119,13 +121,13 @@ def _edges(bank: Bank) -> str:
     return "clean edges" if bank.lowpass else "raw edges" if bank.channels > 2 else "half-band"
 
 
-def _draw_filter(sheet: Sheet, mix: Mix) -> None:
+def _draw_filter(panels: Panels, mix: Mix) -> None:
     stretch, branches = mix.stretch, mix.branches
     if len(branches) > 1:
         zeros, poles = weighted_sum(AllpassPair(*branches), *mix.weights[0])
     else:
         zeros, poles = zeros_and_poles(branches[0])
-    sheet.heading(
+    panels.heading(
         "All-pass" if len(branches) == 1 else "Comb" if stretch > 1 else "Pair of all-passes",
         f"order {len(poles) * stretch}",
         f"multipliers: {sum(branch.multipliers for branch in branches[: 2 - mix.conjugates])}",
@@ -134,32 +136,32 @@ def _draw_filter(sheet: Sheet, mix: Mix) -> None:
     frequency = _grid(np.append(poles, zeros), stretch, 0 if mix.is_real else -last, last)
 
     gains = decibels(mix.responses(frequency))
-    axes, scale = sheet.panel("magnitude", "Magnitude (dB)", frequency)
+    axes, scale = panels.panel("magnitude", "Magnitude (dB)", frequency)
     for gain, color, name in zip(gains.T, (BLUE, ORANGE), ("output", "complement"), strict=False):
         axes.plot(scale * frequency, np.round(gain, 9), color=color, linewidth=1.1, label=name)
     low = max(gains.min(), min(np.percentile(gains[:, 0], 15) - 25, -60), -160)
     axes.set_ylim(low - 3, gains.max() + max(3, -low / 20))
     legend_above(axes)
 
-    sheet.passband(_passbands(frequency, gains[:, 0]), lambda f: mix.responses(f)[..., 0])
+    panels.passband(_passbands(frequency, gains[:, 0]), lambda f: mix.responses(f)[..., 0])
     settling = stretch * (len(poles) + decay_samples(poles, 60))
     steps = int(np.clip(4 * settling, 256, 2**20))
-    sheet.impulse(mix.responses(np.arange(steps) / steps)[:, 0])
-    turns = np.array([_turns(branch, stretch * frequency) for branch in branches])
+    panels.impulse(mix.responses(np.arange(steps) / steps)[:, 0])
+    cycles = np.array([_phase_cycles(branch, stretch * frequency) for branch in branches])
     if len(branches) > 1:
         titles = "Phase of each branch (cycles)", "De-trended by the first"
-        sheet.phases(frequency, turns, turns[0], titles)
+        panels.phases(frequency, cycles, cycles[0], titles)
     else:
-        line = np.interp(frequency, frequency[[0, -1]], turns[0, [0, -1]])
-        sheet.phases(frequency, turns, line, ("Phase (cycles)", "De-trended by a delay"))
+        line = np.interp(frequency, frequency[[0, -1]], cycles[0, [0, -1]])
+        panels.phases(frequency, cycles, line, ("Phase (cycles)", "De-trended by a delay"))
     if stretch * len(poles) > MAX_ORDER:
-        sheet.roots(zeros, poles, f"Roots, in z^{stretch}")
+        panels.roots(zeros, poles, f"Roots, in z^{stretch}")
     else:
-        sheet.roots(stretched(zeros, stretch), stretched(poles, stretch))
+        panels.roots(stretched(zeros, stretch), stretched(poles, stretch))
 
 
 def _grid(roots: Complexes, stretch: int, low: float, high: float) -> Reals:
-    """Frequencies that crowd round each root, so that no narrow notch or peak is missed."""
+    """A grid that is densest near each root, so that no narrow notch or peak is missed."""
     near = np.maximum(abs(1 - abs(roots)), 1e-7)[:, None] * np.sinh(np.linspace(-4, 4, 33))
     cycles = (np.angle(roots)[:, None] + near).ravel() / (2 * np.pi)
     every = np.add.outer(np.arange(-_MAX_ZONES, _MAX_ZONES + 1), cycles).ravel() / stretch
@@ -173,8 +175,8 @@ def _passbands(frequency: Reals, gain: Reals) -> Reals:
     return np.where(passing, frequency, np.nan)[first : last + 1]
 
 
-def _turns(allpass: Allpass, frequency: Reals) -> Reals:
+def _phase_cycles(allpass: Allpass, frequency: Reals) -> Reals:
     """The phase in cycles, which needs no unwrapping when it is summed pole by pole."""
     leads = np.angle(1 - allpass.poles * np.exp(-2j * np.pi * frequency)[:, None]).sum(axis=1)
-    turns = (np.angle(allpass.gain) - 2 * leads) / (2 * np.pi)
-    return np.asarray(turns - allpass.order * frequency)
+    cycles = (np.angle(allpass.gain) - 2 * leads) / (2 * np.pi)
+    return np.asarray(cycles - allpass.order * frequency)

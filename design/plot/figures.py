@@ -33,7 +33,7 @@ def picture_path(path: str | os.PathLike[str]) -> Path:
 
 
 def new_figure(width: float, height: float, *, window: bool = False) -> Figure:
-    """A figure of so many inches. Only one for a window is known to pyplot."""
+    """A figure of this size in inches. It is registered with pyplot only for a window."""
     if not window:
         return Figure((width, height), layout="constrained")
 

@@ -19,19 +19,19 @@ _MOSAIC: Any = [
 ]
 
 
-class Sheet:
-    """The panels, which take frequencies in cycles a sample and times in samples."""
+class Panels:
+    """One figure's axes. Frequencies are given in cycles per sample, and times in samples."""
 
     def __init__(self, figure: Figure, rate: float | None) -> None:
         self.figure, self._rate = figure, rate
-        self._panels = figure.subplot_mosaic(_MOSAIC, height_ratios=[1.25, 1, 1.1])
+        self._axes = figure.subplot_mosaic(_MOSAIC, height_ratios=[1.25, 1, 1.1])
 
     def heading(self, *parts: str) -> None:
         self.figure.suptitle("  ·  ".join(parts), fontsize=12, fontweight="bold", color=INK)
 
     def panel(self, name: str, title: str, frequency: Reals) -> tuple[Axes, float]:
         """Axes over these frequencies, and the factor that takes a frequency to their unit."""
-        axes, scale, unit = self._panels[name], 1.0, "cycles a sample"
+        axes, scale, unit = self._axes[name], 1.0, "cycles per sample"
         if self._rate:
             size, unit = hertz_unit(self._rate * np.nanmax(abs(frequency)))
             scale = self._rate / size
@@ -58,7 +58,7 @@ class Sheet:
         length = max(16, int(1.2 * np.searchsorted(energy, 0.999 * energy[-1])))
         index = np.arange(0, length, 1 + length // 20_000)
         per_sample, unit = self._time_unit(length)
-        axes, shown = self._panels["impulse"], response[index]
+        axes, shown = self._axes["impulse"], response[index]
         style: dict[str, Any] = {"linewidth": 1, "marker": "." if length < 80 else ""}
         axes.plot(per_sample * index, shown.real, color=BLUE, label="real", **style)
         if abs(shown.imag).max() > 1e-6 * abs(shown).max():
@@ -68,18 +68,20 @@ class Sheet:
         axes.set_xlabel(f"Time ({unit})")
         axes.locator_params(axis="x", nbins=4)
 
-    def phases(self, frequency: Reals, turns: Reals, trend: Reals, titles: tuple[str, str]) -> None:
-        """Each row of `turns` plain, and less the trend."""
-        colors = colormaps["viridis"](np.linspace(0, 0.85, len(turns)))
+    def phases(
+        self, frequency: Reals, cycles: Reals, trend: Reals, titles: tuple[str, str]
+    ) -> None:
+        """Plot each row of `cycles` as it is, and de-trended."""
+        colors = colormaps["viridis"](np.linspace(0, 0.85, len(cycles)))
         for name, title, curves in zip(
-            ("phase", "detrended"), titles, (turns, turns - trend), strict=True
+            ("phase", "detrended"), titles, (cycles, cycles - trend), strict=True
         ):
             axes, scale = self.panel(name, title, frequency)
             axes.set_prop_cycle(color=colors)
             axes.plot(scale * frequency, np.round(curves.T, 12), linewidth=1)
 
     def roots(self, zeros: Complexes, poles: Complexes, title: str = "Poles and zeros") -> None:
-        axes = self._panels["roots"]
+        axes = self._axes["roots"]
         circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
         reach = float(np.clip(1.08 * abs(zeros).max(initial=0), 1.15, 1.6))
         size = 5 if len(poles) < 60 else 3

@@ -19,7 +19,7 @@ Decibels = float | Sequence[float] | Callable[[Reals], Any]
 
 @dataclass(frozen=True)
 class Band:
-    """Frequencies in cycles a sample, and the ripple or attenuation there in dB."""
+    """Frequencies in cycles per sample, and the ripple or attenuation there in dB."""
 
     low: float
     high: float
@@ -27,7 +27,7 @@ class Band:
     limit: Callable[[Reals], Reals]
 
     def grid(self, count: int) -> Reals:
-        """About 2 count frequencies that crowd towards the edges, as ripples do."""
+        """About 2 count frequencies that are densest at the edges, as ripples are."""
         width = self.high - self.low
         even = self.low + width * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
         # Beside a narrow neighbour the ripples lie far closer than the band's own width suggests.

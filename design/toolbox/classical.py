@@ -36,7 +36,7 @@ def design_pair(
         order: Of the low-pass prototype; a band filter has twice that. It then decides the
             attenuation. An even order gives conjugate complex branches. By default, the
             lowest odd order that is enough.
-        rate: Samples a second.
+        rate: The sample rate.
     """
     edge_ranges(pass_edge, stop_edge, rate)
     passes, stops = np.ravel(pass_edge) / rate, np.ravel(stop_edge) / rate
@@ -44,7 +44,7 @@ def design_pair(
         return _one_edge(passes[0], stops[0], ripple, attenuation, kind, order)
     low, high = np.pi * (passes if passes[0] > stops[0] else stops)
     cosine = math.cos(high + low) / math.cos(high - low)
-    # Where the transformation takes each edge from, with the inner two made to coincide.
+    # Map each edge back to the low-pass prototype, where the inner two coincide.
     passes, stops = (
         np.arctan(abs(cosine - np.cos(2 * np.pi * edges)) / np.sin(2 * np.pi * edges)) / np.pi
         for edges in (passes, stops)

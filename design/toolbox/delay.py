@@ -19,7 +19,7 @@ _LARGEST_RADIUS = 1 - 1e-6
 
 
 def group_delay(response: Callable[[Reals], Any], frequency: ArrayLike) -> Reals:
-    """In samples, from any response as a function of cycles a sample."""
+    """In samples, from any response as a function of cycles per sample."""
     below, above = (response(np.add(frequency, step)) for step in (-_STEP, _STEP))
     return np.asarray(np.angle(below * np.conj(above)) / (4 * np.pi * _STEP))
 
@@ -38,7 +38,7 @@ def design_delay_equalizer(
         band: The (low, high) to flatten, in the units of `rate`. For a bank these are offsets
             from a channel's centre, and by default its passband.
         reduction: By what factor the peak-to-peak ripple of the delay must shrink.
-        rate: Samples a second going into `design`.
+        rate: The sample rate at the input of `design`.
     """
     if not 1 < reduction <= 1e4:
         raise RequestError(f"the reduction is a factor above 1 and up to 10000, not {reduction}")
@@ -89,7 +89,7 @@ def delay_across(
 
 
 def _fitted(frequency: Reals, delay: Reals, count: int) -> Allpass:
-    """Least squares from poles spread along the band, then weights that even out the peaks."""
+    """Least squares from poles spread along the band, then reweighted towards equiripple."""
     from scipy.optimize import least_squares
 
     angles = 2 * np.pi * frequency
@@ -98,9 +98,9 @@ def _fitted(frequency: Reals, delay: Reals, count: int) -> Allpass:
     missing = np.cumsum((delay.max() - delay) * np.gradient(angles))
     level = max(2 * np.pi * (count - 0.5) - missing[-1], 0) * (angles - angles[0]) / width
     phase = missing + level + 1e-9 * angles
-    places = np.interp((np.arange(count) + 0.5) / (count + 0.25) * phase[-1], phase, angles)
+    pole_angles = np.interp((np.arange(count) + 0.5) / (count + 0.25) * phase[-1], phase, angles)
     # The variables: the logarithm of each pole's damping, and its angle in band widths.
-    variables = np.r_[np.full(count, np.log(0.9 * width / (count + 1))), places / width]
+    variables = np.r_[np.full(count, np.log(0.9 * width / (count + 1))), pole_angles / width]
     weights = np.ones(len(angles))
 
     def poles(variables: Reals) -> tuple[Reals, Reals]:
@@ -108,8 +108,8 @@ def _fitted(frequency: Reals, delay: Reals, count: int) -> Allpass:
         return np.minimum(np.exp(-damping), _LARGEST_RADIUS), variables[count:] * width
 
     def terms(variables: Reals) -> tuple[Reals, Reals, Reals]:
-        radius, place = poles(variables)
-        apart = angles[:, None] - np.stack([place, -place])[:, None]
+        radius, pole_angle = poles(variables)
+        apart = angles[:, None] - np.stack([pole_angle, -pole_angle])[:, None]
         return radius, apart, (1 - radius) ** 2 + 4 * radius * np.sin(apart / 2) ** 2
 
     def centered(values: Reals) -> Reals:
@@ -122,9 +122,9 @@ def _fitted(frequency: Reals, delay: Reals, count: int) -> Allpass:
     def jacobian(variables: Reals) -> Reals:
         radius, apart, distance = terms(variables)
         by_radius = (2 * (1 + radius**2) * np.cos(apart) - 4 * radius) / distance**2
-        by_place = 2 * radius * (1 - radius**2) * np.sin(apart) / distance**2
+        by_angle = 2 * radius * (1 - radius**2) * np.sin(apart) / distance**2
         by_damping = by_radius.sum(axis=0) * radius * np.log(radius)
-        return centered(np.hstack([by_damping, (by_place[0] - by_place[1]) * width]))
+        return centered(np.hstack([by_damping, (by_angle[0] - by_angle[1]) * width]))
 
     best, least = variables, np.inf
     for evaluations in (100, *[8] * 8):

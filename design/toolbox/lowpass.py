@@ -46,7 +46,7 @@ def complex_halfband(
     kind: Literal["elliptic", "butterworth"] = "elliptic",
     order: int | None = None,
 ) -> Allpass:
-    """The A whose real part is a half-band of even order, flat to passband / 4 cycles a sample.
+    """The A whose real part is a half-band of even order, flat to passband / 4 cycles per sample.
 
     Its imaginary part is the high-pass. The poles are imaginary and the gain is (±1 ± j) / √2.
     """

@@ -37,13 +37,13 @@ def design_multiband(
     Args:
         pass_bands: The (low, high) of each band to pass, in the units of `rate`.
         stop_bands: Likewise of each band to stop.
-        ripple: The greatest loss in dB: one figure, one a band, or a function of frequency.
+        ripple: The greatest loss in dB: one figure, one per band, or a function of frequency.
         attenuation: The least attenuation in dB, likewise.
-        phase: With "linear" one branch is a plain delay.
+        phase: With "linear" one branch is a pure delay.
         phase_error: With linear phase, the greatest departure from that delay in degrees.
-        delays: With nonlinear phase, plain delays in one branch: order for no multiplier.
-        multipliers: Use just so many, and take the figures only as weights.
-        rate: Samples a second.
+        delays: With nonlinear phase, pure delays in one branch: they add order at no cost.
+        multipliers: Use exactly this many, and take the dB figures only as weights.
+        rate: The sample rate.
     """
     bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     if phase not in MAX_MULTIPLIERS:
@@ -85,19 +85,19 @@ class _Search:
 
     def fewest(self, counts: range) -> int:
         @cache
-        def surplus(place: int) -> float:
-            return -20 * math.log10(min(self._best(counts[place - 1]).error, 1e9) / _MARGIN)
+        def surplus(index: int) -> float:
+            return -20 * math.log10(min(self._best(counts[index - 1]).error, 1e9) / _MARGIN)
 
         last = len(counts)
-        place = (
-            0 if self._hopeless(counts[-1]) else lowest_order(surplus, 4 * self.linear + 3, last)
+        index = (
+            0 if self._infeasible(counts[-1]) else lowest_order(surplus, 4 * self.linear + 3, last)
         )
-        if not place or surplus(place) < 0:
+        if not index or surplus(index) < 0:
             raise RequestError(
                 f"these bands need more than {counts[-1]} multipliers: widen the gaps between "
                 "them, ask for less attenuation" + (", or use nonlinear phase" * self.linear)
             )
-        return counts[place - 1]
+        return counts[index - 1]
 
     def pair(self, count: int) -> AllpassPair:
         fit = self._best(count)
@@ -112,8 +112,8 @@ class _Search:
         first = Allpass([*[DELAY] * delays, *reflected.sections])
         return AllpassPair(first, Allpass.from_poles(fit.roots[inside]))
 
-    def _hopeless(self, count: int) -> bool:
-        """A linear phase needs about five times this count, and a failing search is slow."""
+    def _infeasible(self, count: int) -> bool:
+        """Whether a fifth of the usual linear-phase order exceeds `count`. Saves a slow search."""
         for below, above in itertools.pairwise(self.bands if self.linear else ()):
             if below.passes != above.passes:
                 stop, edge = (above, above.low) if below.passes else (below, below.high)

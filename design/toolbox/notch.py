@@ -35,7 +35,7 @@ def design_notch(
         width: Between the two frequencies that are 3 dB down.
         spacing: Repeat the notch at every multiple of this away. It must divide the rate.
         real: A real notch removes minus `frequency` too, and a complex one does not.
-        rate: Samples a second.
+        rate: The sample rate.
     """
     check_rate(rate)
     if not (0 if real else -rate / 2) <= frequency <= rate / 2:
@@ -61,7 +61,7 @@ def design_equalizer(
 ) -> WeightedPair:
     """A boost or cut of `gain` dB at `frequency`, and 0 dB far from it.
 
-    `width` is that of the notch which an endless cut would be. The rest is as in `design_notch`.
+    `width` is that of the notch which an infinite cut would be. The rest is as in `design_notch`.
     """
     if not abs(gain) <= 120:
         raise RequestError(f"the gain lies between -120 and 120 dB, not {gain}")
@@ -75,13 +75,13 @@ def _notch(frequency: float, width: float, real: bool, rate: float) -> AllpassPa
         raise RequestError(
             f"the width must be at least {1e-7 * rate:g} and less than {rate / 2:g}, not {width:g}"
         )
-    turn = cmath.exp(2j * math.pi * frequency / rate)
-    if abs(turn.real) == 1 and (real or abs(turn.imag) < 1e-12):
-        turn = turn.real  # At 0 Hz and at half the rate a notch is its own mirror image.
+    phasor = cmath.exp(2j * math.pi * frequency / rate)
+    if abs(phasor.real) == 1 and (real or abs(phasor.imag) < 1e-12):
+        phasor = phasor.real  # At 0 Hz and at half the sample rate a notch is its own mirror image.
     elif real:
-        k1, k2 = -turn.real, _pole(width / rate)
+        k1, k2 = -phasor.real, _pole(width / rate)
         return AllpassPair(Allpass(), Allpass([(1.0, k1 * (1 + k2), k2)]))
-    return AllpassPair(Allpass(), rotated(Allpass([(1.0, -_pole(width / rate / 2))], -1), turn))
+    return AllpassPair(Allpass(), rotated(Allpass([(1.0, -_pole(width / rate / 2))], -1), phasor))
 
 
 def _pole(cutoff: float) -> float:

@@ -1,7 +1,7 @@
 """The real polynomial whose phase follows a staircase best: Renfors, IV-A and IV-B.
 
 The tangent of the phase error is a ratio of two linear forms in the coefficients. Differential
-correction, one linear programme a step, finds the minimax ratio without a first guess. Bounds in
+correction, one linear programme per step, finds the minimax ratio without a first guess. Bounds in
 the gaps between bands keep the phase from overshooting, and so fix how many roots are stable.
 """
 
@@ -31,37 +31,39 @@ class Fit(NamedTuple):
 
 
 def fit_staircase(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit:
-    """The best polynomial in z with so many `stable` roots. Roots `near` the answer save steps."""
-    best = fit = _corrected(limits, degree, stable, near)
+    """The best polynomial with `stable` roots inside the unit circle, starting from `near`."""
+    best = fit = _differential_correction(limits, degree, stable, near)
     for _ in range(_RESTARTS):
-        if len(near := _useful(fit.roots)) == len(fit.roots):
+        if len(near := _without_mirror_pairs(fit.roots)) == len(fit.roots):
             break
-        fit = _corrected(limits, degree, stable, near)
+        fit = _differential_correction(limits, degree, stable, near)
         best = min(best, fit, key=lambda each: each.error)
     return best
 
 
-def _useful(roots: Complexes) -> Complexes:
-    """Without pairs mirrored in the unit circle, which add no phase and stall the correction."""
+def _without_mirror_pairs(roots: Complexes) -> Complexes:
+    """Drop pairs mirrored in the unit circle, which add no phase and stall the correction."""
     mirror = abs(roots[:, None] * roots.conj() - 1) + np.eye(len(roots))
     return np.asarray(roots[mirror.min(axis=1, initial=1) > 0.3 * abs(1 - abs(roots)) + 1e-4])
 
 
-def _corrected(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit:
+def _differential_correction(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit:
     z = np.exp(2j * np.pi * limits.frequency)
     weight = 1 / np.maximum(abs(z[:, None] - near), 1e-6).prod(axis=1)
     coarse = np.arange(len(z)) % 12 == 0
-    watched = np.zeros(len(z), bool)
+    active = np.zeros(len(z), bool)
     best, level = Fit(near, np.inf), 0.0
     for _ in range(_STEPS):
         basis, recurrence = _orthonormal(z, weight, degree)
-        turned = basis * np.exp(-1j * limits.wanted)[:, None]
-        rows = coarse | watched
+        rotated = basis * np.exp(-1j * limits.wanted)[:, None]
+        rows = coarse | active
         scale = (limits.sign / limits.tolerance)[rows, None]
-        step = _correction(scale * turned[rows].imag - level * turned[rows].real, turned[rows].real)
+        step = _correction(
+            scale * rotated[rows].imag - level * rotated[rows].real, rotated[rows].real
+        )
         if step is None:
             break
-        values = turned @ step
+        values = rotated @ step
         errors = np.tan(np.clip(limits.sign * np.angle(values), 0, 1.57)) / limits.tolerance
         if errors.max() < best.error:
             roots = _roots(recurrence, step)
@@ -72,13 +74,13 @@ def _corrected(limits: Limits, degree: int, stable: int, near: Complexes) -> Fit
         if balanced and 0.998 * level < reached and best.error < 1.003 * level:
             break
         level = min(reached, best.error, max(4 * level, 1))
-        watched = (watched & (errors > 0.5 * reached)) | _peaks(errors)
+        active = (active & (errors > 0.5 * reached)) | _peaks(errors)
         weight = weight / np.maximum(abs(values), 1e-3)
     return best
 
 
 def _orthonormal(z: Complexes, weight: Reals, degree: int) -> tuple[Complexes, Reals]:
-    """Weighted polynomials by Arnoldi's process: powers of z fail when the roots crowd."""
+    """Weighted polynomials by Arnoldi's process: monomials fail when the roots cluster."""
     basis = np.zeros((degree + 1, len(z)), complex)
     recurrence = np.zeros((degree + 1, degree))
     basis[0] = weight / weight.max()
@@ -95,7 +97,7 @@ def _orthonormal(z: Complexes, weight: Reals, degree: int) -> tuple[Complexes, R
 
 
 def _correction(excess: Reals, size: Reals) -> Reals | None:
-    """The coefficients with the least greatest `excess` among those whose mean `size` is 1."""
+    """The coefficients that minimise the greatest `excess`, subject to a mean `size` of 1."""
     from scipy.optimize import linprog
 
     mean = size.mean(axis=0)

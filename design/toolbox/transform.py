@@ -17,7 +17,7 @@ def tune_cutoff(
 ) -> AllpassPair:
     """The filter with the gain at `new` that it had at `old`, and the same ripples.
 
-    With `linearized`, each coefficient moves along its tangent: one more multiplier a
+    With `linearized`, each coefficient moves along its tangent: one more multiplier per
     coefficient in hardware, and good for moderate changes.
     """
     check_rate(rate)
@@ -29,7 +29,7 @@ def tune_cutoff(
     if not linearized:
         return each_branch(lowpass, lambda branch: _warped(branch, alpha))
     try:
-        return each_branch(lowpass, lambda branch: _nudged(branch, alpha))
+        return each_branch(lowpass, lambda branch: _warped_linearized(branch, alpha))
     except ValueError:
         raise RequestError(
             f"the linearized form is unstable as far as {new:g} from {old:g}: "
@@ -43,7 +43,7 @@ def tune_center(
     """The band-pass around `frequency` that a low-pass becomes.
 
     A `real` one is as wide as the low-pass's cutoff, and has twice its order. A complex one is
-    the low-pass moved, so it is twice as wide and has no mirror image.
+    the low-pass shifted, so it is twice as wide and has no mirror image.
     """
     check_rate(rate)
     if not (0 < frequency < rate / 2 if real else abs(frequency) <= rate / 2):
@@ -53,7 +53,7 @@ def tune_center(
         )
     angle = 2 * math.pi * frequency / rate
     if real:
-        return each_branch(lowpass, lambda branch: _doubled(branch, math.cos(angle)))
+        return each_branch(lowpass, lambda branch: _to_bandpass(branch, math.cos(angle)))
     return each_branch(lowpass, lambda branch: rotated(branch, cmath.exp(1j * angle)))
 
 
@@ -73,9 +73,11 @@ def mirrored(allpass: Allpass) -> Allpass:
     return Allpass(sections, allpass.gain * (-1) ** allpass.order)
 
 
-def rotated(allpass: Allpass, turn: complex = 1.0) -> Allpass:
-    """A(z / turn), in sections of first order."""
-    return Allpass(((1.0, -turn * p) for p in allpass.poles), allpass.gain * turn**allpass.order)
+def rotated(allpass: Allpass, phasor: complex = 1.0) -> Allpass:
+    """A(z / phasor), in sections of first order."""
+    return Allpass(
+        ((1.0, -phasor * p) for p in allpass.poles), allpass.gain * phasor**allpass.order
+    )
 
 
 def _warped(allpass: Allpass, alpha: float) -> Allpass:
@@ -89,22 +91,22 @@ def _warped(allpass: Allpass, alpha: float) -> Allpass:
         middle = (1 + alpha**2) * a1 - 2 * alpha * (1 + a2)
         return 1.0, middle / lead, (a2 - alpha * a1 + alpha**2) / lead
 
-    return _matched(Allpass(map(warp, allpass.sections)), allpass, 0.0)
+    return _with_matching_gain(Allpass(map(warp, allpass.sections)), allpass, 0.0)
 
 
-def _nudged(allpass: Allpass, alpha: float) -> Allpass:
+def _warped_linearized(allpass: Allpass, alpha: float) -> Allpass:
     """`_warped` to first order in alpha."""
 
-    def nudge(section: Section) -> Section:
+    def warp(section: Section) -> Section:
         if len(section) == 2:
             return 1.0, section[1] - alpha * (1 - section[1] ** 2)
         _, a1, a2 = section
         return 1.0, a1 - alpha * (2 + 2 * a2 - a1**2), a2 - alpha * a1 * (1 - a2)
 
-    return _matched(Allpass(map(nudge, allpass.sections)), allpass, 0.0)
+    return _with_matching_gain(Allpass(map(warp, allpass.sections)), allpass, 0.0)
 
 
-def _doubled(allpass: Allpass, cosine: float) -> Allpass:
+def _to_bandpass(allpass: Allpass, cosine: float) -> Allpass:
     """z^-1 becomes -z^-1 (z^-1 - cosine) / (1 - cosine z^-1)."""
 
     def poles(pole: complex) -> tuple[complex, complex]:
@@ -121,10 +123,10 @@ def _doubled(allpass: Allpass, cosine: float) -> Allpass:
                 sections += [(1.0, -p) for p in poles(pole)]
             elif pole.imag > 0:
                 sections += [(1.0, -2 * p.real, abs(p) ** 2) for p in poles(pole)]
-    return _matched(Allpass(sections), allpass, 0.5)
+    return _with_matching_gain(Allpass(sections), allpass, 0.5)
 
 
-def _matched(bare: Allpass, original: Allpass, frequency: float) -> Allpass:
-    """With the gain that makes it at 0 Hz what the original is at `frequency`."""
+def _with_matching_gain(bare: Allpass, original: Allpass, frequency: float) -> Allpass:
+    """`bare`, with the gain that makes its response at 0 Hz the original's at `frequency`."""
     gain = complex(original.response(frequency) / bare.response(0.0))
     return Allpass(bare.sections, np.sign(gain.real) if original.is_real else gain)

@@ -1,4 +1,4 @@
-"""Designs that are a pair with one thing more: weights on its outputs, or longer delays."""
+"""Filters derived from a pair: weighted sums of its outputs, and combs."""
 
 import math
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class WeightedPair:
 @storable("comb")
 @dataclass(frozen=True)
 class Comb:
-    """A pair with every delay `stretch` samples long, so that its response repeats so often."""
+    """A pair with every delay `stretch` samples long, so that its response is periodic."""
 
     pair: AllpassPair
     stretch: int
@@ -89,7 +89,7 @@ Filter = Allpass | AllpassPair | WeightedPair | Comb
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """What every `Filter` comes to: all-passes with one input, and a row of weights an output."""
+    """Any `Filter` as parallel all-passes on one input, with one row of weights per output."""
 
     branches: tuple[Allpass, ...]
     weights: Complexes
@@ -104,8 +104,8 @@ class Mix:
                 return cls((design,), np.ones((1, 1), complex))
             case AllpassPair(first, second):
                 conjugates = not first.is_real and second == conjugate(first)
-                turn = -1j if conjugates else 1
-                weights = np.array([[1, 1], [turn, -turn]]) * _HALF
+                phasor = -1j if conjugates else 1
+                weights = np.array([[1, 1], [phasor, -phasor]]) * _HALF
                 return cls((first, second), weights, conjugates=conjugates)
             case WeightedPair(pair, k1, k2):
                 weights = np.array([[k1 + k2, k1 - k2], [k2 - k1, k1 + k2]]) * _HALF

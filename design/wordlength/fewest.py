@@ -10,7 +10,7 @@ from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath, band_grid
 from ..toolbox.bands import Band, Decibels, Ranges, checked_bands, worst_figures
-from .realization import BITS, Design, Realization, arms, quantized, realize
+from .realization import BITS, Design, Realization, path_responses, quantized, realize
 from .structures import Structure
 
 
@@ -42,7 +42,7 @@ def fewest_bits(
         return loss <= cast(float, ripple) and rejection >= cast(float, attenuation)
 
     exact = realize(design, structure)
-    # One bit more can be worse, by the luck of the rounding, so every length is tried in turn.
+    # One bit more can be worse, depending on how values round, so every length is tried in turn.
     for bits in BITS if meets(exact) else ():
         if meets(trial := quantized(exact, bits)):
             return trial
@@ -59,12 +59,14 @@ def figures(realization: Realization, bands: Sequence[Band] = ()) -> tuple[float
     if not isinstance(design, MPath | Bank):
         return worst_figures(realization.response, bands, _order(realization))
     edge, points = design.passband / 2, 48 * (_order(realization) + 1)
-    inner = decibels(np.fft.fft(arms(realization, band_grid(edge, points)), axis=0, norm="forward"))
+    inner = decibels(
+        np.fft.fft(path_responses(realization, band_grid(edge, points)), axis=0, norm="forward")
+    )
     worst = inner[1:].max()
     if isinstance(design, Bank) and design.lowpass:
-        outer = arms(realization, np.linspace(edge, 0.5, points))
-        ghosts = np.fft.fft(outer, axis=0, norm="forward")[1:-1]
-        worst = max(worst, decibels(ghosts).max(initial=-400))
+        outer = path_responses(realization, np.linspace(edge, 0.5, points))
+        boundary_aliases = np.fft.fft(outer, axis=0, norm="forward")[1:-1]
+        worst = max(worst, decibels(boundary_aliases).max(initial=-400))
     return float(abs(inner[0]).max()), -float(worst)
 
 

@@ -67,7 +67,7 @@ def _stage(branch: Branch, stage: Stage, imaginary: bool) -> dict[str, list[int]
 
 
 def _csv(document: dict[str, Any]) -> str:
-    """A row a number. The settings are rows too, so that any reader of CSV takes the file."""
+    """One row per number. The settings are rows too, so that any reader of CSV takes the file."""
     rows: list[tuple[object, ...]] = [("name", "branch", "stage", "index", "value")]
     rows += [(k, "", "", "", v) for k, v in document.items() if not isinstance(v, list)]
     rows += [("weights", b, "", "", weight) for b, weight in enumerate(document.get("weights", ()))]

@@ -1,4 +1,4 @@
-"""A structure as a list of sums: the one description that is both analysed and run bit-true."""
+"""A structure's signal flow graph as a list of sums, both for analysis and to run bit-true."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

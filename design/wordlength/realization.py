@@ -1,4 +1,4 @@
-"""A design in one structure, with coefficients of so many bits."""
+"""A design in one structure, with exact or quantised coefficients."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -53,10 +53,10 @@ class Realization:
         return _rebuilt(self.ideal, [branch.allpass for branch in self.branches])
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
-        """The complex gain: that of `design`, but for quantised cosines and complex gains."""
+        """The complex gain: that of `design`, except for quantised cosines and complex gains."""
         cycles = np.asarray(frequency, dtype=float) / rate
         if isinstance(self.ideal, MPath | Bank):
-            return np.asarray(arms(self, cycles * _channels(self.ideal)).mean(axis=0))
+            return np.asarray(path_responses(self, cycles * _channels(self.ideal)).mean(axis=0))
         mix = Mix.of(self.ideal)
         cycles = cycles * mix.stretch
         each = [branch.response(cycles) for branch in self.branches]
@@ -100,9 +100,9 @@ def realize(
     Args:
         design: Any design. A realization is converted with the coefficients that it has.
         structure: "direct", "mitra-hirano" or "wave" for a cascade of sections;
-            "one-multiplier", "two-multiplier" or "normalized" for one lattice a branch.
+            "one-multiplier", "two-multiplier" or "normalized" for one lattice per branch.
             By default "wave", or "normalized" where a coefficient is complex.
-        bits: Round each coefficient to so many bits, sign included, keeping the filter stable.
+        bits: Round each coefficient to this many bits, sign included, keeping the filter stable.
     """
     ideal = design.design if isinstance(design, Realization) else design
     allpasses = _allpasses(ideal)
@@ -122,7 +122,7 @@ def quantized(exact: Realization, bits: int) -> Realization:
 
 
 def network_of(realization: Realization) -> tuple[Network, Reals]:
-    """The arithmetic, and the weights that make the filter's output of its outputs."""
+    """The signal flow graph, and the weights that combine its outputs into the filter's."""
     design = realization.ideal
     if isinstance(design, MPath | Bank | Comb):
         part = "`pair`" if isinstance(design, Comb) else "paths one at a time"
@@ -135,7 +135,7 @@ def network_of(realization: Realization) -> tuple[Network, Reals]:
     return network, mix.weights[:1].real if real else in_parts(mix.weights[:1])
 
 
-def arms(bank: Realization, offsets: ArrayLike) -> Complexes:
+def path_responses(bank: Realization, offsets: ArrayLike) -> Complexes:
     """For each path n of a bank, z^-n A_n(z^M) and the low-pass, at offsets in spacings."""
     assert isinstance(bank.ideal, MPath | Bank)
     count, offsets = _channels(bank.ideal), np.asarray(offsets, dtype=float)

@@ -147,14 +147,14 @@ def _lattice(allpass: Allpass) -> Stage:
         raise RequestError(f"a lattice has at most {MAX_LATTICE} stages, not {allpass.order}")
     matrix, found = _rotations(-allpass.poles, nested=False), []
     while len(matrix) > 1:
-        # Turn the states so that the output sees only the first, which is then the outer delay.
+        # Rotate the states so that the output sees only the first, which is then the outer delay.
         seen = matrix[0, 1:].conj()
         cosine = np.linalg.norm(seen)
-        turn, scale = np.linalg.qr(seen[:, None], mode="complete")
-        turn[:, 0] *= scale[0, 0] / cosine
+        basis, scale = np.linalg.qr(seen[:, None], mode="complete")
+        basis[:, 0] *= scale[0, 0] / cosine
         k = complex(matrix[0, 0].conjugate())
-        states = turn.conj().T @ matrix[1:]
-        inner = states[:, 1:] @ turn
+        states = basis.conj().T @ matrix[1:]
+        inner = states[:, 1:] @ basis
         inner[:, 0] = cosine * states[:, 0] - np.conj(k) * inner[:, 0]
         matrix = inner
         found.append(k.real if allpass.is_real else k)

@@ -61,7 +61,7 @@ def test_the_cache_is_bounded(design, monkeypatch):
 def test_a_second_process_gets_the_same_bank_and_neither_loads_scipy(tmp_path, monkeypatch):
     monkeypatch.setenv("PHASEBANK_CACHE_DIR", str(tmp_path))
     script = (
-        "import sys; from phasebank.design.banks import design_bank; b = design_bank(6);"
+        "import sys; from phasebank.design import design_bank; b = design_bank(6);"
         "print(b.prototype.paths, b.attenuation, b.delay); assert 'scipy' not in sys.modules"
     )
     cold, warm = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
