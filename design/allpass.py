@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -42,7 +43,7 @@ class Allpass:
     @classmethod
     def from_poles(cls, poles: ArrayLike) -> "Allpass":
         """The real all-pass with these poles, of which the complex come in conjugate pairs."""
-        roots = np.asarray(poles, dtype=complex).tolist()
+        roots = as_array("poles", poles, complex).ravel().tolist()
         real = sorted((p.real for p in roots if abs(p.imag) <= 1e-12), key=abs)
         upper = sorted((p for p in roots if p.imag > 1e-12), key=abs)
         if len(real) + 2 * len(upper) != len(roots):
@@ -72,7 +73,7 @@ class Allpass:
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain at each frequency, in cycles per sample or in the units of `rate`."""
-        delay = np.exp(-2j * np.pi * np.asarray(frequency, dtype=float) / rate)
+        delay = np.exp(-2j * np.pi * as_array("frequency", frequency) / rate)
         denominator = np.ones_like(delay)
         for section in self.sections:
             denominator = denominator * np.polyval(section[::-1], delay)
@@ -80,7 +81,7 @@ class Allpass:
 
     def group_delay(self, frequency: ArrayLike, rate: float = 1.0) -> Reals:
         """The group delay at each frequency, in samples."""
-        z = np.exp(2j * np.pi * np.asarray(frequency, dtype=float) / rate)[..., None]
+        z = np.exp(2j * np.pi * as_array("frequency", frequency) / rate)[..., None]
         poles = self.poles
         return np.asarray(((1 - abs(poles) ** 2) / abs(z - poles) ** 2).sum(axis=-1))
 
@@ -89,6 +90,14 @@ class Allpass:
         single = np.float32 if self.is_real else np.complex64
         sections = [np.array(section, dtype=single).tolist() for section in self.sections]
         return Allpass(sections, self.gain)
+
+
+def as_array(name: str, value: Any, dtype: type = float) -> NDArray[Any]:
+    """The argument `name` as an array of numbers. Text and ragged lists are refused."""
+    try:
+        return np.asarray(value, dtype=dtype)
+    except ValueError:
+        raise RequestError(f"{name} must be numbers, in rows of equal length") from None
 
 
 def decay_samples(poles: ArrayLike, db: float) -> int:

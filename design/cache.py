@@ -10,7 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
@@ -51,7 +50,7 @@ def _remembered(folder: Path, designer: Callable[..., Any], specification: tuple
 def _read(path: Path, key: str) -> Any:
     checksum, _, content = path.read_bytes().partition(b"\n")
     if checksum.decode() != _digest(key.encode() + content):
-        raise RequestError("damaged")
+        raise ValueError("wrong checksum")
     document = json.loads(content)
     design = from_dict(document)
     # Fills the cached properties that are slow for large M.
@@ -77,7 +76,8 @@ def _write(path: Path, key: str, design: Any) -> None:
 @functools.cache
 def _source_digest() -> str:
     """Changes with the designers' code, so that a new designer never serves old results."""
-    files = sorted(Path(__file__).parent.rglob("*.py"))
+    root = Path(__file__).parent
+    files = sorted(file for file in root.rglob("*.py") if file.parent != root / "plot")
     return _digest(b"".join(file.read_bytes() for file in files))
 
 

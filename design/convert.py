@@ -133,7 +133,12 @@ def _zeros(system: Any) -> Complexes:
     from scipy.linalg import eigvals
 
     states = np.diag(np.append(np.ones(len(system) - 1), 0))
-    numerators, denominators = eigvals(system, states, homogeneous_eigvals=True)
+    try:
+        numerators, denominators = eigvals(system, states, homogeneous_eigvals=True)
+    except np.linalg.LinAlgError:
+        raise RequestError(
+            "this filter's zeros cannot be found: convert its all-passes one by one"
+        ) from None
     finite = abs(denominators) > 1e-12 * abs(numerators)
     zeros: Complexes = numerators[finite] / denominators[finite]
     if np.iscomplexobj(system):

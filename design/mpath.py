@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .allpass import Allpass, Complexes, Reals, decay_samples, decibels
+from .allpass import Allpass, Complexes, Reals, as_array, decay_samples, decibels
 from .errors import RequestError
 
 Path = Allpass | Iterable[Iterable[complex]]
@@ -77,7 +77,7 @@ class MPath:
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain at each frequency."""
-        offsets = np.asarray(frequency, dtype=float) / rate * len(self.paths)
+        offsets = as_array("frequency", frequency) / rate * len(self.paths)
         means = [responses.mean(axis=1) for responses in self._path_responses(offsets.ravel())]
         return np.concatenate(means).reshape(offsets.shape)
 
@@ -117,7 +117,7 @@ class MPath:
     def _path_responses(self, offsets: ArrayLike) -> Iterator[Complexes]:
         """z^-n A_n(z^M), one row per offset, in batches that fit the CPU's cache."""
         count = len(self.paths)
-        angles = 2 * np.pi * np.ravel(offsets).astype(float)[:, None]
+        angles = 2 * np.pi * as_array("offsets", offsets).ravel()[:, None]
         delays = np.arange(count) / count + self._orders
         for angle in np.array_split(angles, 1 + angles.size * count // 2**14):
             taps = np.exp(-1j * angle * np.arange(3))

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Complexes, Reals, Section
+from ..allpass import Allpass, Complexes, Reals
 from ..errors import RequestError
 from ..pair import AllpassPair
 
@@ -24,12 +24,7 @@ def elliptic_lowpass(
     check_lowpass(pass_edge, stop_edge, ripple, attenuation)
     pass_ripple, stop_ripple = ripple_factor(ripple), ripple_factor(attenuation)
     selectivity = edge_ratio(pass_edge, stop_edge)
-    order = math.ceil(elliptic_order(selectivity, pass_ripple / stop_ripple)) | 1
-    if order > MAX_ORDER:
-        raise RequestError(
-            f"that low-pass needs order {order}, and {MAX_ORDER} is the most: "
-            "widen the transition or ask for less attenuation"
-        )
+    order = odd_order(elliptic_order(selectivity, pass_ripple / stop_ripple))
     surplus = discrimination(selectivity, order) * stop_ripple / pass_ripple
     return elliptic_pair(order, pass_edge, stop_edge, pass_ripple * math.sqrt(surplus))
 
@@ -41,20 +36,37 @@ def check_lowpass(pass_edge: float, stop_edge: float, ripple: float, attenuation
             "a low-pass needs 0 < pass edge < stop edge < 0.5 cycles per sample, "
             f"not {pass_edge:g} and {stop_edge:g}"
         )
+    check_levels(ripple, attenuation)
+
+
+def check_levels(ripple: float, attenuation: float) -> None:
     if not 1e-12 <= ripple < attenuation <= 200:
         raise RequestError(
-            "a low-pass needs 0 < ripple < attenuation <= 200 dB, "
-            f"not {ripple:g} and {attenuation:g}"
+            f"a filter needs 0 < ripple < attenuation <= 200 dB, not {ripple:g} and {attenuation:g}"
         )
+
+
+def odd_order(least: float) -> int:
+    """The lowest odd order that is at least `least`. One above `MAX_ORDER` is refused."""
+    order = math.ceil(least) | 1
+    if order > MAX_ORDER:
+        raise RequestError(
+            f"that filter needs order {order}, and {MAX_ORDER} is the most: "
+            "widen the transition or ask for less attenuation"
+        )
+    return order
 
 
 def elliptic_pair(order: int, pass_edge: float, stop_edge: float, epsilon: float) -> AllpassPair:
     """The odd-order low-pass whose power at the pass edge is 1 / (1 + epsilon^2)."""
-    poles = elliptic_poles(order, pass_edge, stop_edge, epsilon)
-    branches: list[list[Section]] = [[(1.0, -poles[0].real)], []]
-    for index, pole in enumerate(poles[1:], start=1):
-        branches[index % 2].append((1.0, -2 * pole.real, abs(pole) ** 2))
-    return AllpassPair(Allpass(branches[0]), Allpass(branches[1]))
+    return interlaced_pair(elliptic_poles(order, pass_edge, stop_edge, epsilon))
+
+
+def interlaced_pair(poles: Complexes) -> AllpassPair:
+    """An odd-order low-pass: its real pole and then its pole pairs alternate between branches."""
+    real, *upper = poles.tolist()
+    sections = [(1.0, -real.real), *((1.0, -2 * p.real, abs(p) ** 2) for p in upper)]
+    return AllpassPair(Allpass(sections[::2]), Allpass(sections[1::2]))
 
 
 def elliptic_poles(order: int, pass_edge: float, stop_edge: float, epsilon: float) -> Complexes:

@@ -12,6 +12,7 @@ from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
 from ..pair import AllpassPair
+from ..toolbox.bands import check_rate
 from ..toolbox.weighted import Mix
 from .figures import BLUE, FAINT, ORANGE, legend_above, new_figure, picture_path, save
 from .panels import Panels
@@ -36,8 +37,8 @@ def plot_design(
         attenuation: The dB at which to draw the mask of a bank or an M-path filter. By default
             those that it reaches.
     """
-    if rate is not None and not 0 < rate < np.inf:
-        raise RequestError(f"the rate must be a positive number of Hz, not {rate:g}")
+    if rate is not None:
+        check_rate(rate)
     bank = Bank(design) if isinstance(design, MPath) else design
     mix = None if isinstance(bank, Bank) else Mix.of(design)
     if attenuation is not None and (mix or not 0 < attenuation < np.inf):
@@ -83,7 +84,7 @@ def _draw_bank(panels: Panels, bank: Bank, attenuation: float) -> None:
 
     try:
         panels.roots(*zeros_and_poles(bank))
-    except ValueError:  # Too many to compute, or to tell apart.
+    except RequestError:  # Too many to compute, or to tell apart.
         together = Allpass([section for path in paths for section in path.sections])
         panels.roots(*zeros_and_poles(together), f"Paths' roots, in z^{count}")
 

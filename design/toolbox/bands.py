@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..allpass import Reals, decibels
+from ..allpass import Reals, as_array, decibels
 from ..errors import RequestError
 
 Edge = float | Sequence[float]
@@ -60,7 +60,8 @@ def checked_bands(
 def edge_ranges(pass_edge: Edge, stop_edge: Edge, rate: float) -> tuple[Ranges, Ranges]:
     """The pass and stop bands of a low-pass, high-pass, band-pass or band-stop."""
     check_rate(rate)
-    passes, stops = np.ravel(pass_edge).tolist(), np.ravel(stop_edge).tolist()
+    passes = as_array("pass_edge", pass_edge).ravel().tolist()
+    stops = as_array("stop_edge", stop_edge).ravel().tolist()
     top = rate / 2
     match passes, stops:
         case [p], [s] if 0 < p < s < top:
@@ -88,7 +89,7 @@ def worst_figures(
 
 def half_the_rate(rate: float) -> str:
     """The upper limit in words. The usual reason for passing it is a forgotten rate."""
-    return f"half the rate, {rate / 2:g}" + " (for Hz, give the rate)" * (rate == 1)
+    return f"half the rate, {rate / 2:g}" + " (for Hz, give rate=)" * (rate == 1)
 
 
 def check_rate(rate: float) -> None:
@@ -98,9 +99,9 @@ def check_rate(rate: float) -> None:
 
 def _bands(ranges: Ranges, passes: bool, limits: Decibels, rate: float) -> list[Band]:
     name, figure = ("pass", "ripple") if passes else ("stop", "attenuation")
-    if not len(ranges) or any(np.shape(pair) != (2,) for pair in ranges):
+    if not len(ranges) or as_array(f"{name}_bands", ranges).shape[1:] != (2,):
         raise RequestError(f"the {name} bands are a list of at least one (low, high), not {ranges}")
-    each = [limits] if callable(limits) else np.ravel(limits).tolist()
+    each = [limits] if callable(limits) else as_array(figure, limits).ravel().tolist()
     if len(each) not in (1, len(ranges)):
         raise RequestError(f"give one {figure}, or one for each of the {len(ranges)} {name} bands")
     bands = []

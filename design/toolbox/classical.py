@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..approximation.elliptic import MAX_ORDER, edge_ratio, ripple_factor
+from ..approximation.elliptic import MAX_ORDER, check_levels, edge_ratio, odd_order, ripple_factor
 from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import Edge, edge_ranges
@@ -64,24 +64,20 @@ def _one_edge(
     if pass_edge > stop_edge:
         lowpass = _one_edge(0.5 - pass_edge, 0.5 - stop_edge, ripple, attenuation, kind, order)
         return each_branch(lowpass, mirrored)
-    if not 1e-12 <= ripple < attenuation <= 200:
-        raise RequestError(
-            f"a filter needs 0 < ripple < attenuation <= 200 dB, not {ripple:g} and {attenuation:g}"
-        )
-    epsilon, selectivity = ripple_factor(ripple), edge_ratio(pass_edge, stop_edge)
-    ratio = epsilon / ripple_factor(attenuation)
-    needed = math.ceil(least_order(kind, selectivity, ratio)) | 1
-    if order is None:
-        if needed > MAX_ORDER:
-            raise RequestError(
-                f"that filter needs order {needed}, and {MAX_ORDER} is the most: "
-                "widen the transition or ask for less attenuation"
-            )
-        # What the order gives beyond the specification is shared between the two bands.
-        order, epsilon = (
-            needed,
-            epsilon * math.sqrt(ripple_ratio(kind, selectivity, needed) / ratio),
-        )
-    elif order not in range(1, MAX_ORDER + 1):
+    check_levels(ripple, attenuation)
+    if order is not None and order not in range(1, MAX_ORDER + 1):
         raise RequestError(f"the order is a whole number from 1 to {MAX_ORDER}, not {order}")
-    return classical_lowpass(kind, int(order), float(pass_edge), float(stop_edge), epsilon)
+    try:
+        epsilon, selectivity = ripple_factor(ripple), edge_ratio(pass_edge, stop_edge)
+        ratio = epsilon / ripple_factor(attenuation)
+        least = least_order(kind, selectivity, ratio)
+        if order is None:
+            order = odd_order(least)
+            # What the order gives beyond the specification is shared between the two bands.
+            epsilon *= math.sqrt(ripple_ratio(kind, selectivity, order) / ratio)
+        return classical_lowpass(kind, int(order), float(pass_edge), float(stop_edge), epsilon)
+    except ZeroDivisionError:
+        raise RequestError(
+            "these edges are beyond double precision: move them further from each other, "
+            "from 0 and from half the rate"
+        ) from None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Reals
+from ..allpass import Allpass, Reals, as_array
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
@@ -69,7 +69,11 @@ def delay_across(
     rate /= channels
     if band is None and isinstance(bank, Bank):
         band = 0, rate * bank.passband / 2
-    if band is None or np.shape(band) != (2,) or not 0 <= band[0] < band[1] <= rate / 2:
+    if (
+        band is None
+        or as_array("band", band).shape != (2,)
+        or not 0 <= band[0] < band[1] <= rate / 2
+    ):
         raise RequestError(
             f"give the band to flatten: a low and a high edge, from 0 to {rate / 2:g}"
         )

@@ -6,13 +6,14 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..allpass import Allpass, Complexes, Section
+from ..allpass import Allpass, Complexes
 from ..approximation.elliptic import (
     MAX_ORDER,
     discrimination,
     edge_ratio,
     elliptic_order,
     elliptic_poles,
+    interlaced_pair,
     ripple_factor,
     sn,
 )
@@ -26,12 +27,10 @@ def classical_lowpass(
     kind: Kind, order: int, pass_edge: float, stop_edge: float, epsilon: float
 ) -> AllpassPair:
     """The low-pass whose power at the pass edge is 1 / (1 + epsilon^2)."""
-    poles = _poles(kind, order, pass_edge, stop_edge, epsilon).tolist()
+    poles = _poles(kind, order, pass_edge, stop_edge, epsilon)
     if order % 2:
-        sections: list[Section] = [(1.0, -poles[0].real)]
-        sections += [(1.0, -2 * p.real, abs(p) ** 2) for p in poles[1:]]
-        return AllpassPair(Allpass(sections[::2]), Allpass(sections[1::2]))
-    bare = Allpass((1.0, -(p.conjugate() if k % 2 else p)) for k, p in enumerate(poles))
+        return interlaced_pair(poles)
+    bare = Allpass((1.0, -(p.conjugate() if k % 2 else p)) for k, p in enumerate(poles.tolist()))
     # The gain brings the two branches into phase where the low-pass has no loss.
     lossless = _first_peak(kind, order, pass_edge, stop_edge)
     gain = cmath.sqrt(bare.response([lossless, -lossless]).prod()).conjugate()

@@ -30,7 +30,7 @@ def tune_cutoff(
         return each_branch(lowpass, lambda branch: _warped(branch, alpha))
     try:
         return each_branch(lowpass, lambda branch: _warped_linearized(branch, alpha))
-    except ValueError:
+    except RequestError:
         raise RequestError(
             f"the linearized form is unstable as far as {new:g} from {old:g}: "
             "start from a nearer cutoff, or use the exact form"

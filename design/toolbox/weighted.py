@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Complexes, decay_samples
+from ..allpass import Allpass, Complexes, as_array, decay_samples
 from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..errors import RequestError
 from ..pair import AllpassPair
@@ -41,11 +41,11 @@ class WeightedPair:
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain of k1 G + k2 H."""
-        return Mix.of(self).responses(np.divide(frequency, rate))[..., 0]
+        return Mix.of(self).responses(as_array("frequency", frequency) / rate)[..., 0]
 
     def complement(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain of k2 G - k1 H."""
-        return Mix.of(self).responses(np.divide(frequency, rate))[..., 1]
+        return Mix.of(self).responses(as_array("frequency", frequency) / rate)[..., 1]
 
 
 @storable("comb")

@@ -21,7 +21,7 @@ def export(
     `name` begins every identifier of a C header.
     """
     if realization.bits is None:
-        raise RequestError("only quantised coefficients are exported: give `bits` to realize")
+        raise RequestError("only quantised coefficients are exported: give bits= to realize")
     if format not in ("json", "csv", "c"):
         raise RequestError(f'the format is "json", "csv" or "c", not {format!r}')
     document = _document(realization)

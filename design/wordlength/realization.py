@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Complexes, Reals
+from ..allpass import Allpass, Complexes, Reals, as_array
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
@@ -54,7 +54,7 @@ class Realization:
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain: that of `design`, except for quantised cosines and complex gains."""
-        cycles = np.asarray(frequency, dtype=float) / rate
+        cycles = as_array("frequency", frequency) / rate
         if isinstance(self.ideal, MPath | Bank):
             return np.asarray(path_responses(self, cycles * _channels(self.ideal)).mean(axis=0))
         mix = Mix.of(self.ideal)

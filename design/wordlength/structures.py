@@ -158,6 +158,8 @@ def _lattice(allpass: Allpass) -> Stage:
         inner[:, 0] = cosine * states[:, 0] - np.conj(k) * inner[:, 0]
         matrix = inner
         found.append(k.real if allpass.is_real else k)
+    if not all(abs(k) < 1 for k in found):
+        raise RequestError('these poles are too near the unit circle for a lattice: use "direct"')
     return tuple(found)
 
 

@@ -1,5 +1,7 @@
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -45,10 +47,16 @@ def test_an_unwritable_cache_does_no_harm(design):
     assert [design(), design()] == [1, 2]
 
 
-def test_changed_code_is_not_served_old_designs(design, monkeypatch):
-    design()
-    monkeypatch.setattr(cache, "_source_digest", lambda: "another")
-    assert design() == 2
+def test_a_change_to_any_designer_is_not_served_old_designs(design, tmp_path, monkeypatch):
+    source = shutil.copytree(Path(cache.__file__).parent, tmp_path / "source")
+    monkeypatch.setattr(cache, "__file__", str(source / "cache.py"))
+    monkeypatch.setattr(cache, "_source_digest", cache._source_digest.__wrapped__)
+    runs, files = design(), sorted(source.rglob("*.py"))
+    assert source / "bank/nonlinear.py" in files
+    for file in files:
+        file.write_bytes(file.read_bytes() + b"# changed\n")
+        runs += file.parent.name != "plot"
+        assert design() == runs, file
 
 
 def test_the_cache_is_bounded(design, monkeypatch):

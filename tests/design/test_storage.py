@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from phasebank.design.filterbank import Bank
 from phasebank.design.mpath import MPath
 from phasebank.design.pair import AllpassPair
 from phasebank.design.storage import load_design, save_design, to_dict
+from phasebank.design.toolbox.weighted import Comb, WeightedPair
 
 PATHS = [[[1, 0.1], [1, 0]], [[1, 1 / 3, 0.2]], []]
 PAIR = AllpassPair(Allpass([(1, 0.5)]), Allpass([(1, 1.5, 0.7)], -1))
@@ -81,3 +84,11 @@ def test_every_form_of_ready_coefficients(tmp_path):
 def test_a_design_that_does_not_fit_is_refused(design, complaint):
     with pytest.raises(ValueError, match=complaint):
         as_mpath(design, 3)
+
+
+@pytest.mark.parametrize("design", [Comb(PAIR, 3), WeightedPair(PAIR, 1.0, 0.5)])
+def test_a_new_process_finds_the_toolbox_kinds(design, tmp_path):
+    save_design(design, tmp_path / "d.json")
+    script = "from phasebank.design import load_design; print(load_design('d.json'))"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert loaded.strip() == repr(design)

@@ -153,7 +153,7 @@ def test_json_and_csv_hold_the_same_exact_words():
         (lambda: realize(EVEN, "wave"), "for real coefficients"),
         (lambda: realize(design_bank(8)).noise_gain, "one at a time"),
         (lambda: from_coefficients([(1.0,)], "normalized"), "unstable"),
-        (lambda: export(realize(ODD), "json"), "give `bits`"),
+        (lambda: export(realize(ODD), "json"), "give bits="),
         (lambda: export(realize(ODD, bits=8), "c", name="a */"), "identifier"),
         (lambda: fewest_bits(design_bank(8), attenuation=150), "more to spare"),
     ],

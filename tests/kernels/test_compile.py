@@ -1,10 +1,14 @@
 """The cache of compiled kernels, tried on a small package of kernels in new processes."""
 
+import ast
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+from phasebank import kernels
 
 STEP = "from phasebank.kernels.compile import routine\n@routine\ndef step():\n    return {}\n"
 MAIN = """
@@ -86,3 +90,14 @@ def test_disabling_the_compiler_is_refused_by_name(run, monkeypatch, capfd):
     with pytest.raises(subprocess.CalledProcessError):
         run()
     assert "unset NUMBA_DISABLE_JIT" in capfd.readouterr().err
+
+
+def test_kernels_import_each_other_only_in_the_form_that_the_cache_follows():
+    files = list(Path(kernels.__file__).parent.rglob("*.py"))
+    assert len({file.parent for file in files}) == 1
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert "phasebank" not in ast.unparse(node), file
+            if isinstance(node, ast.ImportFrom) and node.level:
+                assert (node.level, node.col_offset, bool(node.module)) == (1, 0, True), file

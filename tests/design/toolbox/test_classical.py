@@ -112,7 +112,7 @@ def test_the_complex_halfband_is_a_mirror_pair(kind):
 
 
 def test_a_forgotten_rate_is_named():
-    with pytest.raises(ValueError, match="give the rate"):
+    with pytest.raises(ValueError, match="give rate="):
         design_pair(3e3, 4e3)
 
 
