@@ -68,7 +68,7 @@ class Processor(Node):
         return ()
 
     def settling(self, db: float) -> int | None:
-        """Once open: the input samples until a fresh start is within -`db` dB of an unbroken run.
+        """Once open: the input samples until the start-up transient is below -`db` dB.
 
         None if that is unknown or never happens, which rules out cutting a run into segments.
         """
@@ -92,7 +92,7 @@ class Sink(Node):
         """The stream has ended, and nothing in the graph has failed. `close` follows."""
 
     def stop(self) -> None:
-        """Called from another thread: take what still comes, but wait for no one much longer."""
+        """Called from another thread: take what still comes, but stop waiting for slow readers."""
 
     def protect_input(self, source: Source) -> None:
         """Never overwrite what this source reads. The graph calls this before `open`."""

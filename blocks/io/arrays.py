@@ -22,7 +22,7 @@ class ArraySource(Source):
 
     Args:
         samples: Real or complex numbers.
-        rate: Samples a second.
+        rate: The sample rate in Hz.
         center: The frequency in Hz that lies at 0 Hz in the samples.
         start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
         chunk: Samples in each chunk. By default a chunk holds 2**21 in all its rows.

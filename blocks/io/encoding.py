@@ -41,7 +41,7 @@ class Encoding:
         kind, bits = match[2].replace("s", "i"), int(match[3])
         half = 1.0 if kind == "f" else 2.0 ** (bits - 1)
         if (kind, bits) == ("u", 8):
-            half = 127.5  # Where an RTL-SDR's silence lies; 128 would add a line at 0 Hz.
+            half = 127.5  # An RTL-SDR's zero level; 128 would add a DC offset.
         zero = half if kind == "u" else 0.0
         return cls(kind, bits, match[1] != "c", match[4] == "b" and bits > 8, zero, half)
 
@@ -82,7 +82,9 @@ class Encoding:
         if floats.shape != numbers.shape:
             raise ValueError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
         zero = self.zero
-        if self.kind == "u" and self.bits > 24:  # In float32, weak signals would drown in `zero`.
+        if (
+            self.kind == "u" and self.bits > 24
+        ):  # In float32, the offset would round weak signals away.
             numbers, zero = numbers - zero, 0.0
         numbers = numbers.view()
         numbers.setflags(write=False)  # Or numba would compile the kernel twice.

@@ -27,7 +27,7 @@ class ReadOptions:
 
     def arguments(self) -> dict[str, Any]:
         """As `FileSource` takes them."""
-        from ...blocks.io.files.times import parse_time
+        from ...blocks.io.files.timestamps import parse_time
 
         return {
             "format": self.format,

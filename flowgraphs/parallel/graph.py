@@ -20,10 +20,10 @@ from .segment import Counts, Segment
 from .task import Task
 
 MAX_JOBS = 4096
-_POLL, _GRACE = 0.05, 1.0
+_POLL_INTERVAL, _GRACE = 0.05, 1.0
 
 
-class _Sent(NamedTuple):
+class _Submitted(NamedTuple):
     task: Task
     segment: Segment
     future: futures.Future[tuple[Counts, int]]
@@ -53,8 +53,8 @@ class ParallelGraph(Flowgraph):
         self._scheduler, self._segment = scheduler, segment
         self._tasks: list[Task] = []
         self._outputs: set[Path] = set()
-        self._stopping, self._over = threading.Event(), threading.Event()
-        self._over.set()
+        self._stopping, self._finished = threading.Event(), threading.Event()
+        self._finished.set()
         self._error: BaseException | None = None
         self._status = Status()
 
@@ -80,20 +80,20 @@ class ParallelGraph(Flowgraph):
         if not self._tasks:
             raise RequestError("the graph is empty; connect a source to a sink")
         self._stopping.clear()
-        self._over.clear()
-        threading.Thread(target=self._lead, name="segments", daemon=True).start()
+        self._finished.clear()
+        threading.Thread(target=self._coordinate, name="segments", daemon=True).start()
 
     def stop(self, *, within: float = math.inf) -> None:
-        """Return at once. The outputs end with the last of an unbroken row of whole segments."""
+        """Return at once. The outputs end where the first unfinished segment begins."""
         self._stopping.set()
 
     def wait(self, timeout: float | None = None) -> bool:
         try:
-            if not self._await(self._over, timeout):
+            if not self._await(self._finished, timeout):
                 return False
         except KeyboardInterrupt:
             self.stop()
-            self._over.wait()
+            self._finished.wait()
             raise
         error, self._error = self._error, None
         if error:
@@ -102,31 +102,33 @@ class ParallelGraph(Flowgraph):
 
     @property
     def running(self) -> bool:
-        return not self._over.is_set()
+        return not self._finished.is_set()
 
     def status(self) -> Status:
         return self._status
 
-    def _lead(self) -> None:
+    def _coordinate(self) -> None:
         self._began, self._status = time.monotonic(), Status()
         self._counts: Counts = Counter()
-        self._sent: deque[_Sent] = deque()
+        self._submitted: deque[_Submitted] = deque()
         try:
             with pool(self._jobs, self._scheduler) as (executor, slots):
                 try:
-                    self._send_all(executor, slots)
+                    self._submit_all(executor, slots)
                 finally:
-                    self._wind_up()
+                    self._shut_down()
         except BaseException as error:
             self._error = error
         finally:
-            self._over.set()
+            self._finished.set()
 
-    def _send_all(self, executor: futures.Executor, slots: int) -> None:
+    def _submit_all(self, executor: futures.Executor, slots: int) -> None:
         for task in self._tasks:
             try:
                 for segment in task.segments(slots, self._segment):
-                    self._sent.append(_Sent(task, segment, executor.submit(Segment.run, segment)))
+                    self._submitted.append(
+                        _Submitted(task, segment, executor.submit(Segment.run, segment))
+                    )
                     if not self._collect(leaving=2 * slots - 1):
                         return
             except (RequestError, FileExistsError):
@@ -136,15 +138,18 @@ class ParallelGraph(Flowgraph):
 
     def _collect(self, *, leaving: int) -> bool:
         """Wait for the oldest segments. Returns False if the graph was stopped first."""
-        while len(self._sent) > leaving and not self._stopping.is_set():
-            if futures.wait([self._sent[0].future], _POLL).done or self._sent[0].future.cancelled():
-                self._retire()
+        while len(self._submitted) > leaving and not self._stopping.is_set():
+            if (
+                futures.wait([self._submitted[0].future], _POLL_INTERVAL).done
+                or self._submitted[0].future.cancelled()
+            ):
+                self._collect_oldest()
         return not self._stopping.is_set()
 
-    def _retire(self) -> None:
-        task, segment, future = self._sent[0]
+    def _collect_oldest(self) -> None:
+        task, segment, future = self._submitted[0]
         counts, clipped = future.result()
-        self._sent.popleft()
+        self._submitted.popleft()
         self._counts += counts + Counter({(task.sink.name, "clipped"): clipped})
         task.clipped += clipped
         samples, lost = task.stored(segment.first, segment.end)
@@ -157,12 +162,12 @@ class ParallelGraph(Flowgraph):
         if segment.end == segment.last:
             task.close()
 
-    def _wind_up(self) -> None:
+    def _shut_down(self) -> None:
         for task in self._tasks:
-            task.call_off()
-        futures.wait([sent.future for sent in self._sent], _GRACE)
+            task.cancel()
+        futures.wait([submitted.future for submitted in self._submitted], _GRACE)
         for task in self._tasks:
-            task.close(sent.segment for sent in self._sent if sent.task is task)
+            task.close(submitted.segment for submitted in self._submitted if submitted.task is task)
 
 
 def _cores() -> int:

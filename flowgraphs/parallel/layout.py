@@ -1,4 +1,4 @@
-"""Where a recording is cut, and which outputs each segment owes, known before any work is done."""
+"""Where a recording is cut, and which outputs each segment writes, planned before any work."""
 
 import bisect
 import itertools
@@ -10,86 +10,87 @@ from ...blocks.core.segments import SampleRun
 from ...blocks.core.stream import Chunk
 from .chain import Chain
 
-_SHORTEST, _LEADS = 1 << 24, 32
+_MIN_SAMPLES, _MIN_WARMUPS = 1 << 24, 32
 
 
-def segment_count(samples: int, lead: int, jobs: int) -> int:
-    """The same number for each job, long beside their lead unless that would leave a job idle."""
-    rounds = math.ceil(samples / (jobs * max(_SHORTEST, _LEADS * lead)))
-    return max(1, min(jobs * rounds, samples // (2 * lead)))
+def segment_count(samples: int, warmup: int, jobs: int) -> int:
+    """A multiple of `jobs` where possible, of segments much longer than their warm-up."""
+    rounds = math.ceil(samples / (jobs * max(_MIN_SAMPLES, _MIN_WARMUPS * warmup)))
+    return max(1, min(jobs * rounds, samples // (2 * warmup)))
 
 
 def cuts(inputs: Sequence[SampleRun], count: int) -> list[int]:
-    """The indices at which so many segments, equal in stored samples, begin and end."""
-    before = [0, *itertools.accumulate(span.length for span in inputs)]
+    """The indices at which `count` segments, equal in stored samples, begin and end."""
+    before = [0, *itertools.accumulate(run.length for run in inputs)]
     positions = [before[-1] * k // count for k in range(count)]
     places = [bisect.bisect_right(before, position) - 1 for position in positions]
     firsts = [inputs[k].first + at - before[k] for k, at in zip(places, positions, strict=True)]
     return [*dict.fromkeys(firsts), inputs[-1].end]
 
 
-def outputs_of(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:
-    """The runs that the chain will give, learnt by passing it silence near each end of a run.
+def output_runs(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:
+    """The runs that the chain will give, found by passing it zeros near each end of a run.
 
     Only the blocks know how they round at a gap or a retune, so they are asked rather than
     imitated.
     """
     margin = chain.settling(20)
-    spans: list[SampleRun] = []
-    latest: dict[int, int] = {}
-    bridged: set[int] = set()
+    runs: list[SampleRun] = []
+    latest: dict[int, int] = {}  # Each lane's last run.
+    # Lanes whose index jumps only because the middle of an input run is left out.
+    skipping: set[int] = set()
 
     def note(chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
             if chunk.index == chunk.end and not chunk.lost:
                 continue
             lane = chunk.stream.lane
-            last = spans[latest[lane]] if lane in latest else None
-            if last and _follows(chunk, last, lane in bridged):
-                spans[latest[lane]] = last._replace(end=chunk.end)
+            last = runs[latest[lane]] if lane in latest else None
+            if last and _follows(chunk, last, lane in skipping):
+                runs[latest[lane]] = last._replace(end=chunk.end)
             else:
-                latest[lane] = len(spans)
-                spans.append(SampleRun(chunk.index, chunk.end, chunk.stream, chunk.lost))
+                latest[lane] = len(runs)
+                runs.append(SampleRun(chunk.index, chunk.end, chunk.stream, chunk.lost))
 
-    for span in inputs:
-        if span.length <= 2 * margin:
-            note(chain.work(_silence(span)))
+    for run in inputs:
+        if run.length <= 2 * margin:
+            note(chain.work(_silence(run)))
             continue
-        note(chain.work(_silence(span._replace(end=span.first + margin))))
-        bridged.update(latest)
-        note(chain.work(_silence(span._replace(first=span.end - margin, lost=0))))
-        bridged.clear()
+        note(chain.work(_silence(run._replace(end=run.first + margin))))
+        skipping.update(latest)
+        note(chain.work(_silence(run._replace(first=run.end - margin, lost=0))))
+        skipping.clear()
     note(chain.finish())
-    return spans
+    return runs
 
 
-def shares(
-    outputs: Sequence[SampleRun], edges: Sequence[int], rate: float
+def outputs_by_segment(
+    outputs: Sequence[SampleRun], bounds: Sequence[int], rate: float
 ) -> list[list[SampleRun]]:
-    """For each segment between input indices `edges`, the outputs of the same stretch of time."""
-    owed: list[list[SampleRun]] = [[] for _ in edges[1:]]
-    for span in outputs:
+    """For each segment between input indices `bounds`, the outputs of the same time interval."""
+    assigned: list[list[SampleRun]] = [[] for _ in bounds[1:]]
+    for run in outputs:
 
-        def output_index(edge: int, ratio: float = span.stream.rate / rate) -> int:
-            return math.ceil(edge * ratio)
+        def output_index(bound: int, ratio: float = run.stream.rate / rate) -> int:
+            return math.ceil(bound * ratio)
 
-        place = bisect.bisect_right(edges, span.first, 1, len(owed), key=output_index) - 1
-        if not span.length:
-            owed[place].append(span)
-        first = span.first
-        while first < span.end:
-            end = span.end if place == len(owed) - 1 else output_index(edges[place + 1])
-            if part := span.within(first, end):
-                owed[place].append(part)
+        place = bisect.bisect_right(bounds, run.first, 1, len(assigned), key=output_index) - 1
+        if not run.length:
+            assigned[place].append(run)
+        first = run.first
+        while first < run.end:
+            end = run.end if place == len(assigned) - 1 else output_index(bounds[place + 1])
+            if part := run.within(first, end):
+                assigned[place].append(part)
             first, place = max(first, end), place + 1
-    return owed
+    return assigned
 
 
-def _follows(chunk: Chunk, last: SampleRun, bridged: bool) -> bool:
+def _follows(chunk: Chunk, last: SampleRun, skipping: bool) -> bool:
     adjoins = chunk.index == last.end and chunk.stream == last.stream
-    return not chunk.lost and (adjoins or (bridged and chunk.index > last.end))
+    return not chunk.lost and (adjoins or (skipping and chunk.index > last.end))
 
 
-def _silence(span: SampleRun) -> Iterator[Chunk]:
-    for piece in span.pieces(CHUNK):
-        yield Chunk(span.stream.zeros(piece.length), piece.first, span.stream, piece.lost)
+def _silence(run: SampleRun) -> Iterator[Chunk]:
+    for piece in run.pieces(CHUNK):
+        yield Chunk(run.stream.zeros(piece.length), piece.first, run.stream, piece.lost)

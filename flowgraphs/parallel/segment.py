@@ -9,19 +9,19 @@ from pathlib import Path
 from ...blocks.core.node import Processor
 from ...blocks.core.segments import Extent, SeekableSource
 from .chain import Chain
-from .filler import Filler
+from .segment_writer import SegmentWriter
 
 Counts = Counter[tuple[str, str]]
 
 
 @dataclass(frozen=True)
 class Segment:
-    """The input from index `first` to `end`, and the rooms that its outputs fill.
+    """The input from index `first` to `end`, and the extents that its outputs fill.
 
     Attributes:
-        lead: The samples before `first` over which the filters settle.
+        warmup: The samples before `first` over which the filters settle.
         last: The index at which the recording ends.
-        notice: A file that exists for as long as the outputs may be written.
+        marker: A file that exists for as long as the outputs may be written.
         jobs: How many segments run at once.
     """
 
@@ -29,30 +29,30 @@ class Segment:
     processors: Sequence[Processor]
     first: int
     end: int
-    lead: int
+    warmup: int
     last: int
-    rooms: Sequence[Extent]
-    notice: Path | None
+    extents: Sequence[Extent]
+    marker: Path | None
     jobs: int
 
     def run(self) -> tuple[Counts, int]:
-        """Fill the rooms, and return the blocks' counters and how many samples clipped."""
+        """Write the extents, and return the blocks' counters and how many samples clipped."""
         between = self.source.between
         with (
-            closing(Filler(self.rooms, self.notice, self.jobs)) as filler,
+            closing(SegmentWriter(self.extents, self.marker, self.jobs)) as writer,
             closing(Chain(self.processors, self.source.streams())) as chain,
         ):
-            filler.take(chain.work(between(self.first - self.lead, self.first)))
+            writer.take(chain.work(between(self.first - self.warmup, self.first)))
             before = Counter(chain.counters())
-            filler.take(chain.work(between(self.first, self.end)))
+            writer.take(chain.work(between(self.first, self.end)))
             counts = Counter(chain.counters()) - before
-            # A block that looks ahead still owes its last outputs.
+            # A block that holds output back needs input beyond `end` to fill the extents.
             for chunk in between(self.end, self.last):
-                if filler.done:
+                if writer.done:
                     break
-                filler.take(chain.work([chunk]))
+                writer.take(chain.work([chunk]))
             else:
-                filler.take(chain.finish())
-        if not filler.done:
+                writer.take(chain.finish())
+        if not writer.done:
             raise RuntimeError("a segment gave fewer samples than planned; run without jobs=")
-        return counts, filler.clipped
+        return counts, writer.clipped

@@ -1,4 +1,4 @@
-"""One recording on its way through segments into its sink."""
+"""One recording, its blocks and its sink, cut into segments."""
 
 import copy
 import math
@@ -12,20 +12,20 @@ from ...blocks.core.node import Processor
 from ...blocks.core.segments import Extent, SampleRun, SeekableSource, SegmentSink
 from ...design.errors import RequestError
 from .chain import Chain
-from .layout import cuts, outputs_of, segment_count, shares
+from .layout import cuts, output_runs, outputs_by_segment, segment_count
 from .segment import Segment
 
-# Of a signal's size: 100 dB below it is promised, and near a resonance states are larger.
+# The error is to be below -100 dB, and near a resonance a filter's state exceeds the signal.
 SETTLED_DB = 130
 
-_NOTICE = """\
+_MARKER_TEXT = """\
 phasebank is writing here in segments. If it no longer runs, it was killed, and the ends of these
 recordings may hold zeros in place of samples. Run it again, and delete this file.
 """
 
 
 class Task:
-    """Hands out the segments in order of time, making room in the output for each as it goes."""
+    """Yields the segments in order of time, reserving each one's extents in the output."""
 
     def __init__(
         self, source: SeekableSource, processors: Sequence[Processor], sink: SegmentSink
@@ -37,49 +37,51 @@ class Task:
             raise RequestError(f"the channels of {source.path} differ in timing; name one of them")
         self._inputs = source.runs()
         with closing(self._chain()) as chain:
-            self._lead = chain.settling(SETTLED_DB)
-        self._notice: Path | None = None
+            self._warmup = chain.settling(SETTLED_DB)
+        self._marker: Path | None = None
         self.clipped = 0
 
     def segments(self, jobs: int, seconds: float | None) -> Iterator[Segment]:
-        """Opens the sink. Each segment is about `seconds` long, or else as suits so many jobs."""
+        """Opens the sink. Each segment is about `seconds` long, or else sized for `jobs`."""
         rate, length = self._inputs[0].stream.rate, sum(run.length for run in self._inputs)
-        count = segment_count(length, self._lead, jobs)
+        count = segment_count(length, self._warmup, jobs)
         if seconds:
             count = min(math.ceil(length / (seconds * rate)), length)
-        edges, self._notice, self.clipped = cuts(self._inputs, count), None, 0
+        bounds, self._marker, self.clipped = cuts(self._inputs, count), None, 0
         with closing(self._chain()) as chain:
-            owed = shares(outputs_of(chain, self._inputs), edges, rate)
+            assigned = outputs_by_segment(output_runs(chain, self._inputs), bounds, rate)
             with error_context(self.sink):
                 self.sink.open(chain.outputs)
-        for first, end, spans in zip(edges, edges[1:], owed, strict=False):
-            rooms = [room for room in map(self._reserve, spans) if room.offsets]
+        for first, end, runs in zip(bounds, bounds[1:], assigned, strict=False):
+            extents = [extent for extent in map(self._reserve, runs) if extent.offsets]
             work = self.source, self._processors
-            yield Segment(*work, first, end, self._lead, edges[-1], rooms, self._notice, jobs)
+            yield Segment(*work, first, end, self._warmup, bounds[-1], extents, self._marker, jobs)
 
     def stored(self, first: int, end: int) -> tuple[int, int]:
         """How many samples the recording holds between two indices, and how many it lost."""
-        parts = [part for span in self._inputs if (part := span.within(first, end))]
+        parts = [part for run in self._inputs if (part := run.within(first, end))]
         return sum(part.length for part in parts), sum(part.lost for part in parts)
 
-    def call_off(self) -> None:
-        """No segment writes any more, on whatever machine it runs."""
-        if self._notice:
-            self._notice.unlink(missing_ok=True)
+    def cancel(self) -> None:
+        """Remove the marker file, which stops the segments' writes on every machine."""
+        if self._marker:
+            self._marker.unlink(missing_ok=True)
 
     def close(self, unfinished: Iterable[Segment] = ()) -> None:
         """End every file where the first of these segments would have begun."""
-        self.call_off()
+        self.cancel()
         with closing(self.source), closing(self.sink):
-            self.sink.commit((room for each in unfinished for room in each.rooms), self.clipped)
+            self.sink.commit(
+                (extent for each in unfinished for extent in each.extents), self.clipped
+            )
 
     def _chain(self) -> Chain:
         return Chain(self._processors, self.source.streams())
 
-    def _reserve(self, span: SampleRun) -> Extent:
+    def _reserve(self, run: SampleRun) -> Extent:
         with error_context(self.sink):
-            room = self.sink.reserve(span)
-        if self._notice is None and room.offsets:
-            self._notice = room.offsets[0][0].with_name(f"UNFINISHED-{secrets.token_hex(4)}.txt")
-            self._notice.write_text(_NOTICE)
-        return room
+            extent = self.sink.reserve(run)
+        if self._marker is None and extent.offsets:
+            self._marker = extent.offsets[0][0].with_name(f"UNFINISHED-{secrets.token_hex(4)}.txt")
+            self._marker.write_text(_MARKER_TEXT)
+        return extent

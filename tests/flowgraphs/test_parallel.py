@@ -153,7 +153,7 @@ def test_a_final_loss_is_stored_once(tmp_path, segment):
     ]
 
 
-def test_segments_are_shared_evenly_and_outlast_their_lead():
+def test_segments_are_shared_evenly_and_outlast_their_warmup():
     assert segment_count(10**9, 10**5, 7) % 7 == 0
     assert segment_count(10**7, 10**5, 4) == 4
     assert segment_count(10**7, 10**7, 4) == 1
@@ -300,7 +300,7 @@ import asyncio, resource, signal, sys
 from distributed import Worker
 
 address, name = sys.argv[1:]
-if name == "doomed":
+if name == "dying":
     signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
@@ -329,7 +329,7 @@ def cluster(tmp_path):
         address, quiet = local.scheduler_address, {"stderr": subprocess.DEVNULL}
         workers = [
             subprocess.Popen([sys.executable, "-c", WORKER, address, name], cwd=elsewhere, **quiet)
-            for name in ("doomed", "lasting")
+            for name in ("dying", "lasting")
         ]
         try:
             local.wait_for_workers(2, timeout=120)
@@ -341,10 +341,10 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_files(cli, tmp_path, cluster):
-    address, (doomed, lasting) = cluster
+    address, (dying, lasting) = cluster
     band = record(tmp_path / "band.sigmf-meta")
     both(tmp_path, band, BLOCKS["clean"], scheduler=address, segment=0.015)
-    assert (doomed.wait(10), lasting.poll()) == (-signal.SIGXFSZ, None)
+    assert (dying.wait(10), lasting.poll()) == (-signal.SIGXFSZ, None)
 
     record(Path("other.sigmf-meta"), BROKEN)
     words = "split", "band.sigmf-meta", "other.sigmf-meta", "--channels", 8

@@ -7,25 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.stream import Streams
-from .claims import Permission, prepare_folder
 from .content import STDIO, is_pipe
+from .overwrite import OverwritePolicy, prepare_folder
 from .targets import Target
 
 
 class Archive:
     """The recordings are written to `staging`, and stay there if the run is killed."""
 
-    def __init__(self, target: Target, streams: Streams, permission: Permission) -> None:
+    def __init__(self, target: Target, streams: Streams, policy: OverwritePolicy) -> None:
         self._path, self._piped = target.path, is_pipe(target.path)
         if not self._piped:
-            permission.replaceable([self._path])
+            policy.check_overwrite([self._path])
             prepare_folder(self._path.parent)
         self._name = "recording" if self._piped else self._path.stem
         beside = None if self._piped else self._path.parent
         self._folder = Path(tempfile.mkdtemp(".unpacked", f"{self._name}-", beside))
         staging = replace(target, path=self._folder / self._name, form="stem")
         self.staging = staging.for_streams(streams)
-        # A collection must lie at the top, and other readers seek its recordings beside it.
+        # A collection must lie at the top, and other readers look for its recordings beside it.
         self._within = "" if self.staging.form == "folder" else f"{self._name}/"
 
     def pack(self) -> None:

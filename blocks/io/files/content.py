@@ -1,4 +1,4 @@
-"""The bytes of a file or a pipe, behind one face."""
+"""One interface to the bytes of a file or a pipe."""
 
 import contextlib
 import fcntl
@@ -20,7 +20,7 @@ HEADER_LIMIT = 1 << 20
 """The most bytes in one part of a header, and in all that precedes the samples in a pipe."""
 
 _HEAD = 4096
-_PATIENCE = 0.05
+_POLL_INTERVAL = 0.05
 
 
 class File:
@@ -44,7 +44,7 @@ class File:
 
 
 class Pipe:
-    """Standard input, a named pipe or a device. It keeps what `read` has seen for `fill`."""
+    """Standard input, a named pipe or a device. `read` peeks at bytes, and `fill` consumes them."""
 
     size = None
 
@@ -76,14 +76,14 @@ class Pipe:
         """Leave out the first bytes, which `read` has seen."""
         self._seen = self._seen[count:]
 
-    def fill(self, room: NDArray[Any], least: int) -> int:
-        """Read until `room` is full, or holds `least` bytes and the pipe is slow, or it ends."""
-        filled = min(len(room), len(self._seen))
-        room.data[:filled] = self._seen[:filled]
+    def fill(self, buffer: NDArray[Any], least: int) -> int:
+        """Read until `buffer` is full, or holds `least` bytes and the pipe is slow, or it ends."""
+        filled = min(len(buffer), len(self._seen))
+        buffer.data[:filled] = self._seen[:filled]
         self.skip(filled)
-        deadline = time.monotonic() + _PATIENCE
-        while filled < len(room) and self._wait(deadline if filled >= least else None):
-            count = os.readv(self._open(), [room.data[filled:]])
+        deadline = time.monotonic() + _POLL_INTERVAL
+        while filled < len(buffer) and self._wait(deadline if filled >= least else None):
+            count = os.readv(self._open(), [buffer.data[filled:]])
             filled += count
             self._ended = not count
         return filled
@@ -97,14 +97,14 @@ class Pipe:
         if self._descriptor is None:
             if self.path == STDIO:
                 self._descriptor = os.dup(sys.stdin.fileno())
-            else:  # A plain open would wait for the writer, deaf to `stopped`.
+            else:  # A plain open would block until a writer comes, and ignore `stopped`.
                 self._descriptor = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
-            widen(self._descriptor)
+            enlarge_pipe(self._descriptor)
         return self._descriptor
 
     def _wait(self, deadline: float | None) -> bool:
         while not (self._ended or self.stopped.is_set()):
-            left = _PATIENCE if deadline is None else deadline - time.monotonic()
+            left = _POLL_INTERVAL if deadline is None else deadline - time.monotonic()
             if left <= 0:
                 break
             poller = select.poll()
@@ -133,7 +133,7 @@ def is_pipe(path: Path) -> bool:
     return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode) or stat.S_ISSOCK(mode)
 
 
-def widen(descriptor: int) -> None:
+def enlarge_pipe(descriptor: int) -> None:
     """Let a pipe hold a whole chunk, where the system allows it."""
     with contextlib.suppress(OSError, AttributeError):
         fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)

@@ -1,11 +1,11 @@
-"""Any number of files in use under the system's limit on open ones."""
+"""A cache of file descriptors, for using more files than the system lets a process keep open."""
 
 import os
 import resource
 import threading
 from pathlib import Path
 
-_MOST = 512
+_MAX_OPEN = 512
 
 
 class Descriptors:
@@ -19,7 +19,7 @@ class Descriptors:
         self._kept: dict[Path, int] = {}
         self._lock = threading.Lock()
         allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self.room = min(allowed // 4, _MOST) if allowed > 0 else _MOST
+        self.capacity = min(allowed // 4, _MAX_OPEN) if allowed > 0 else _MAX_OPEN
 
     def take(self, path: Path) -> int:
         """A descriptor, to be handed to `release` after use."""
@@ -27,7 +27,7 @@ class Descriptors:
             descriptor = self._kept.get(path)
             if descriptor is None:
                 descriptor = os.open(path, self._flags)
-                if len(self._kept) < self.room:
+                if len(self._kept) < self.capacity:
                     self._kept[path] = descriptor
             return descriptor
 

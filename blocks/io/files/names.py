@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from ...core.units import format_hertz, parse_hertz
 from ..encoding import Encoding
 from .recording import Recording
-from .times import nanoseconds, plausible
+from .timestamps import nanoseconds, plausible
 
 LOCAL_TIME = "in this computer's time zone"
 
@@ -40,7 +40,7 @@ _METRES = re.compile(r"(\d\d?|160)m")  # A band's wavelength, a distance or minu
 
 
 def recorder(name: str) -> tuple[str, bool, dict[str, str]] | None:
-    """Which recorder gives such names, whether it keeps UTC, and the fields of this one."""
+    """Which recorder gives such names, whether it uses UTC, and the fields of this one."""
     for writer, utc, pattern in _PATTERNS:
         if match := re.search(pattern, name, re.IGNORECASE):
             fields = {key: value for key, value in match.groupdict().items() if value}
@@ -49,7 +49,7 @@ def recorder(name: str) -> tuple[str, bool, dict[str, str]] | None:
 
 
 def is_audio(name: str) -> bool:
-    """Whether a recorder names its demodulated sound so."""
+    """Whether a recorder names its demodulated audio like this."""
     return bool(recorder(name) and re.search(r"_AF\.wav$|^audio_", name, re.IGNORECASE))
 
 

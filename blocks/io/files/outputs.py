@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from ....design.errors import RequestError
 from ...core.segments import Extent, SampleRun
 from ...core.stream import Streams
-from .claims import Permission, in_the_way, prepare_folder, with_metadata
-from .gather import Batch
+from .coalesce import Batch
 from .names import stated
+from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
 from .targets import Target, is_set
-from .writers.bundle import Bundle
+from .writers.bulk import BulkWriter
 from .writers.raw import RawWriter
 from .writers.sigmf import SigmfWriter, write_collection
 from .writers.wav import WavWriter
-from .writers.writer import Mark, Shared, Writer
+from .writers.writer import ChannelWriter, Cursor, Shared
 
 _WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "raw": RawWriter}
 
@@ -28,40 +28,40 @@ _WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "raw": RawWriter}
 class Outputs:
     """Gives each channel its writer. A recording is made when its first sample comes."""
 
-    def __init__(self, target: Target, streams: Streams, permission: Permission) -> None:
-        self.target, self._permission = target, permission
+    def __init__(self, target: Target, streams: Streams, policy: OverwritePolicy) -> None:
+        self.target, self._policy = target, policy
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
-        self._current: dict[tuple[int, int], Writer] = {}
-        self._bundles: dict[int, Bundle] = {}
-        self._made: dict[str, Writer] = {}
+        self._current: dict[tuple[int, int], ChannelWriter] = {}
+        self._bulk: dict[int, BulkWriter] = {}
+        self._made: dict[str, ChannelWriter] = {}
         # By channel: a loss that waits for the samples after it, or else for the end.
-        self._losses: dict[tuple[int, int], Mark] = {}
+        self._losses: dict[tuple[int, int], Cursor] = {}
         self._published = 0
-        self._doomed = self._claim(streams)
+        self._to_overwrite = self._check_target(streams)
 
     def write(self, batch: Batch) -> None:
-        bundle = self._bundles.get(batch.stream.lane)
-        if bundle and bundle.takes(batch):
-            bundle.write(batch)
+        bulk = self._bulk.get(batch.stream.lane)
+        if bulk and bulk.takes(batch):
+            bulk.write(batch)
             return
-        self._unbundle(batch.stream.lane)
+        self._end_bulk(batch.stream.lane)
         writers, count = [], batch.end - batch.first
         for row, parts in enumerate(batch.rows()):
-            mark = Mark(batch.stream, row, batch.first, batch.lost)
-            if added := self._add(mark, count, parts):
+            cursor = Cursor(batch.stream, row, batch.first, batch.lost)
+            if added := self._add(cursor, count, parts):
                 writers.append(added[0])
         if len(writers) > 1:
-            self._bundles[batch.stream.lane] = Bundle(writers, batch)
+            self._bulk[batch.stream.lane] = BulkWriter(writers, batch)
         if not self._published:
             self.publish()
 
     def reserve(self, run: SampleRun) -> list[tuple[Path, int]]:
         """Each row's file and byte offset. An empty run has none."""
-        self._unbundle(run.stream.lane)
+        self._end_bulk(run.stream.lane)
         offsets = []
         for row in range(len(run.stream.frequencies)):
-            if added := self._add(Mark(run.stream, row, run.first, run.lost), run.length, None):
+            if added := self._add(Cursor(run.stream, row, run.first, run.lost), run.length, None):
                 offsets.append((added[0].path.absolute(), added[1]))
         if not self._published:
             self.publish()
@@ -69,11 +69,11 @@ class Outputs:
 
     def truncate(self, unwritten: Iterable[Extent]) -> None:
         """End each file where the first of these extents begins in it."""
-        for lane in list(self._bundles):
-            self._unbundle(lane)
+        for lane in list(self._bulk):
+            self._end_bulk(lane)
         ends = dict(reversed([pair for extent in unwritten for pair in extent.offsets]))
         for path, size in ends.items():
-            self._made[path.name.casefold()].cut_back(size)
+            self._made[path.name.casefold()].truncate(size)
         if ends:
             self._losses.clear()
 
@@ -81,36 +81,36 @@ class Outputs:
         while self._losses:
             self._mark_final(self._losses.popitem()[1])
 
-    def _mark_final(self, loss: Mark) -> None:
+    def _mark_final(self, loss: Cursor) -> None:
         """A loss extends the recording that it follows, but never starts one."""
         writer = self._current.get(_key(loss))
-        if writer and writer.mark and _same_format(writer.mark, loss):
+        if writer and writer.cursor and _same_format(writer.cursor, loss):
             writer.add(loss, 0, ())
 
     def _add(
-        self, mark: Mark, count: int, parts: Sequence[NDArray[Any]] | None
-    ) -> tuple[Writer, int] | None:
+        self, cursor: Cursor, count: int, parts: Sequence[NDArray[Any]] | None
+    ) -> tuple[ChannelWriter, int] | None:
         """Returns the samples' writer and byte offset, or None if there is only a loss."""
-        if self._losses and (earlier := self._losses.pop(_key(mark), None)):
-            if _same_format(earlier, mark):
-                mark = mark._replace(lost=earlier.lost + mark.lost)
+        if self._losses and (earlier := self._losses.pop(_key(cursor), None)):
+            if _same_format(earlier, cursor):
+                cursor = cursor._replace(lost=earlier.lost + cursor.lost)
             else:
                 self._mark_final(earlier)
         if not count:
-            self._losses[_key(mark)] = mark
+            self._losses[_key(cursor)] = cursor
             return None
-        writer = self._writer(mark)
-        return writer, writer.add(mark, count, parts)
+        writer = self._writer(cursor)
+        return writer, writer.add(cursor, count, parts)
 
-    def _unbundle(self, lane: int) -> None:
-        for bundle in self._bundles.values():
-            bundle.settle()
-        self._bundles.pop(lane, None)
+    def _end_bulk(self, lane: int) -> None:
+        for bulk in self._bulk.values():
+            bulk.sync()
+        self._bulk.pop(lane, None)
 
-    def _writer(self, mark: Mark) -> Writer:
-        key = _key(mark)
+    def _writer(self, cursor: Cursor) -> ChannelWriter:
+        key = _key(cursor)
         old = self._current.get(key)
-        if old and self._continues(old, mark):
+        if old and self._continues(old, cursor):
             return old
         if self._current and self.target.form != "folder":
             raise RequestError(
@@ -120,7 +120,7 @@ class Outputs:
         if old:
             old.close()
             del self._current[key]
-        self._current[key] = self._start(mark, repeat=old is not None)
+        self._current[key] = self._start(cursor, repeat=old is not None)
         return self._current[key]
 
     def publish(self, *, finished: bool = False) -> None:
@@ -138,69 +138,75 @@ class Outputs:
                 self.publish()
         else:
             self.publish(finished=True)
-        if self._doomed and not failed:
+        if self._to_overwrite and not failed:
             warnings.warn(f"no sample came, so {self.target.path} is as it was", stacklevel=2)
 
-    def _continues(self, writer: Writer, mark: Mark) -> bool:
+    def _continues(self, writer: ChannelWriter, cursor: Cursor) -> bool:
         """Whether these samples belong in the writer's file."""
-        if not (writer.mark and _same_format(writer.mark, mark)):
+        if not (writer.cursor and _same_format(writer.cursor, cursor)):
             return False
-        # In a folder, a new file tells of what its format cannot mark.
+        # In a folder, a gap or retune that the format cannot mark starts a new file.
         return (
-            self.target.form != "folder" or not isinstance(writer, RawWriter) or writer.holds(mark)
+            self.target.form != "folder"
+            or not isinstance(writer, RawWriter)
+            or writer.holds(cursor)
         )
 
-    def _start(self, mark: Mark, repeat: bool) -> Writer:
-        for path in self._doomed:
+    def _start(self, cursor: Cursor, repeat: bool) -> ChannelWriter:
+        for path in self._to_overwrite:
             path.unlink(missing_ok=True)
-        self._doomed = []
-        late = mark.first > 0 and self.target.form == "folder" and self.target.container != "sigmf"
-        key, path = f"key{_key(mark)[1]}", self.target.file(mark)
+        self._to_overwrite = []
+        late = (
+            cursor.first > 0 and self.target.form == "folder" and self.target.container != "sigmf"
+        )
+        key, path = f"key{_key(cursor)[1]}", self.target.file(cursor)
         if repeat or late:
-            path = self.target.file(mark, f"{key}-at{mark.first:012}")
+            path = self.target.file(cursor, f"{key}-at{cursor.first:012}")
         elif path.name.casefold() in self._made:
-            path = self.target.file(mark, key)
+            path = self.target.file(cursor, key)
         while path.name.casefold() in self._made:
             path = path.with_name(f"again_{path.name}")
         if self.target.form != "pipe":
-            for old in self._permission.replaceable(with_metadata(path)):
+            for old in self._policy.check_overwrite(with_metadata(path)):
                 old.unlink()
-        encoding = self.target.encoding(mark.stream.real)
+        encoding = self.target.encoding(cursor.stream.real)
         writer = _WRITERS[self.target.container](path, encoding, self.shared)
         self._made[path.name.casefold()] = writer
         return writer
 
-    def _claim(self, streams: Streams) -> list[Path]:
+    def _check_target(self, streams: Streams) -> list[Path]:
         """Refuse now what could not be written. Returns the files that will be replaced."""
         target = self.target
-        marks = [Mark(s, row, 0, 0) for s in streams for row in range(len(s.frequencies))]
+        cursors = [Cursor(s, row, 0, 0) for s in streams for row in range(len(s.frequencies))]
         for stream in streams:
             target.encoding(stream.real)
         if target.form == "pipe":
             return []
-        doomed = self._permission.replaceable(in_the_way(target, marks, self.shared.collection))
+        to_overwrite = self._policy.check_overwrite(
+            conflicting_files(target, cursors, self.shared.collection)
+        )
         prepare_folder(target.path if target.form == "folder" else target.path.parent)
-        if marks and (target.form, target.container) == ("file", "raw"):
-            _check_name(target, marks[0])
-        return doomed
+        if cursors and (target.form, target.container) == ("file", "raw"):
+            _check_name(target, cursors[0])
+        return to_overwrite
 
 
-def _key(mark: Mark) -> tuple[int, int]:
-    stream = mark.stream
-    return (0, stream.channels[mark.row].key) if stream.channels else (1, stream.lane)
+def _key(cursor: Cursor) -> tuple[int, int]:
+    stream = cursor.stream
+    return (0, stream.channels[cursor.row].key) if stream.channels else (1, stream.lane)
 
 
-def _same_format(one: Mark, other: Mark) -> bool:
+def _same_format(one: Cursor, other: Cursor) -> bool:
     return (one.stream.rate, one.stream.real) == (other.stream.rate, other.stream.real)
 
 
-def _check_name(target: Target, mark: Mark) -> None:
+def _check_name(target: Target, cursor: Cursor) -> None:
     """A raw file's name is the only place for its rate."""
     rates, _, _ = stated(target.path.name)
-    if not any(abs(rate - mark.stream.rate) <= 1 for rate in rates):
+    if not any(abs(rate - cursor.stream.rate) <= 1 for rate in rates):
         stem = replace(target, path=Path("x"), form="stem")
         warnings.warn(
-            f"the name {target.path.name} does not tell the true rate, so readers will need it; "
-            f"one like {stem.file(mark)} does",
+            f"the name {target.path.name} does not tell the true rate, which readers will need; "
+            f"one like {stem.file(cursor)} does",
             stacklevel=2,
         )

@@ -11,19 +11,19 @@ from ..encoding import Encoding
 
 
 class Capture(NamedTuple):
-    """What holds from one stored sample on. None stands for what the recording does not say."""
+    """The metadata from one stored sample on, as in SigMF. None where it is not given."""
 
     position: int = 0
     center: float | None = None
     time_ns: int | None = None
     global_index: int | None = None
-    """Where the sample stood in the stream that was recorded."""
+    """The sample's index in the stream that was recorded."""
     lost: int | None = None
     delay: float = 0.0
     channel: Channel | None = None
     """Which channel of a band this is. `center` is then the centre of the band."""
     tick_ns: int = 1
-    """How coarse `time_ns` is."""
+    """The resolution of `time_ns`."""
 
 
 @dataclass(eq=False)
@@ -33,11 +33,11 @@ class Recording:
     Attributes:
         format: The name of the format, for people.
         path: The file with the samples.
-        offsets: The byte at which each stretch of samples begins.
-        sizes: The bytes in each stretch; empty where they last until a pipe ends.
+        offsets: The byte at which each contiguous block of samples begins.
+        sizes: The bytes in each block; empty where they last until a pipe ends.
         rows: How many channels are interleaved.
         metadata: The file that describes the samples, if that is another.
-        trusted: Whether phasebank wrote it, so that name and samples need no second look.
+        trusted: Whether phasebank wrote it, so that name and samples need no checking.
         member: Whether it was opened as one of a set.
         unfinished: Whether the run that wrote its set never came to an end.
         evidence: Where each of `encoding`, `rate`, `center` and `time` came from.
@@ -68,7 +68,7 @@ class Recording:
         center: float | None = None,
         time: int | None = None,
     ) -> None:
-        """Take those of these values that are still unknown, so ask the best source first."""
+        """Set those of these values that are still unknown. Call it with the best source first."""
         given = {"encoding": encoding, "rate": rate, "center": center, "time": time}
         new = {key for key, value in given.items() if value is not None} - self.evidence.keys()
         self.evidence |= dict.fromkeys(new, source)

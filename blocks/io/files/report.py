@@ -10,10 +10,10 @@ from ....design.errors import RequestError
 from ...core.node import Source
 from ...core.stream import Stream
 from .content import Pipe
+from .probe import Overrides, locate, missing, probe
 from .recording import Recording
 from .source import FileSource
-from .survey import Overrides, locate, missing, survey
-from .times import format_time
+from .timestamps import format_time
 
 _KEYS = {
     "encoding": "sample_type",
@@ -29,17 +29,17 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
     content = locate(Path(name))
     if isinstance(content, Pipe):
         with contextlib.closing(content):
-            recording = survey(content, overrides)[0]
+            recording = probe(content, overrides)[0]
         return _declared(recording), missing(recording)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Whichever way goes on will tell.
-        recordings = survey(content, overrides)
-    lack = next(filter(None, map(missing, recordings)), None)
-    if lack or not any(recording.path.exists() for recording in recordings):
-        recording = survey(content, overrides)[0]
+        warnings.simplefilter("ignore")  # Both branches below probe again, and warn then.
+        recordings = probe(content, overrides)
+    needed = next(filter(None, map(missing, recordings)), None)
+    if needed or not any(recording.path.exists() for recording in recordings):
+        recording = probe(content, overrides)[0]
         if not recording.path.exists():
             warnings.warn(f"the samples are missing: there is no {recording.path}", stacklevel=2)
-        return _declared(recording), lack
+        return _declared(recording), needed
     source = FileSource(name, **options)
     streams = source.streams()
     facts = _declared(recordings[0]) | _described(streams)
@@ -65,7 +65,7 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
 
 
 def of_live(source: Source, format: str) -> dict[str, Any]:
-    """The facts of a radio or a pipe, for which the first samples may have to come."""
+    """The facts of a radio or a pipe, which may have to wait for the first samples."""
     with contextlib.closing(source):
         streams = source.streams()
         if streams is None and (chunk := next(source.chunks(), None)):

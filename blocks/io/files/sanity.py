@@ -1,4 +1,4 @@
-"""Telling samples from what is plainly something else."""
+"""Checks that a file holds samples of the stated type, and lenient decoding of its text."""
 
 import codecs
 import re
@@ -47,10 +47,10 @@ def decode_text(data: bytes) -> str:
     return data.decode("utf-8-sig", "replace")
 
 
-def typed_hertz(text: str) -> float:
+def edited_hertz(text: str) -> float:
     """Hz from a file that a person may have edited, in any country."""
     if re.fullmatch(r"\s*\d{1,3}\.\d{3}\s*", text):
-        raise RequestError(f"the point in {text} may part thousands or a fraction")
+        raise RequestError(f"the point in {text} could be a thousands separator or a decimal point")
     return parse_hertz(text[:99])
 
 
@@ -80,7 +80,7 @@ def refuse_false_floats(stored: bytes, encoding: Encoding) -> None:
         size = np.abs(numbers)
         absurd = ~(size < 1e15) | ((size > 0) & (size < np.finfo(numbers.dtype).tiny))
         ordinary = np.count_nonzero((size > 1e-12) & (size < 1e12))
-    # A true NaN or infinity is one of a very few patterns, and a fading tail follows a signal.
+    # Real NaNs and infinities have few bit patterns, and real subnormals follow ordinary values.
     patterns = len(set(bits[absurd][:256].tolist()))
     huge = np.count_nonzero(absurd & ~(size < 1))
     if patterns > 4 and (huge > 0.15 * np.count_nonzero(bits) or not ordinary):

@@ -17,21 +17,21 @@ from ...core.segments import Extent, SampleRun, SegmentSink
 from ...core.stream import Chunk, Stream, Streams
 from ..encoding import Encoding
 from .archive import Archive
-from .claims import Permission
-from .gather import Gather
+from .coalesce import Coalescer
 from .outputs import Outputs
+from .overwrite import OverwritePolicy
 from .source import FileSource
 from .targets import Target
 
-_LONGEST_WAIT = 0.5
+_FLUSH_INTERVAL = 0.5
 
 
 class FileSink(SegmentSink):
     """Writes a signal as one recording, and channels as a folder with a recording each.
 
     What is written is valid at every moment, and at most about a second behind. In SigMF each
-    gap, loss and retune starts a new capture. Integers saturate, and `counters()` tells how many
-    samples did.
+    gap, loss and retune starts a new capture. Integers saturate, and `counters()` gives the number
+    of clipped samples.
 
     Args:
         path: A file, a stem, a folder, or `-` for standard output.
@@ -44,7 +44,7 @@ class FileSink(SegmentSink):
         self, path: str | os.PathLike[str], *, format: str | None = None, force: bool = False
     ) -> None:
         self.path = Path(path)
-        self._target, self._permission = Target.of(path, format), Permission(force)
+        self._target, self._policy = Target.of(path, format), OverwritePolicy(force)
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
 
@@ -52,23 +52,27 @@ class FileSink(SegmentSink):
         self.close()
         target, self._archive = self._target.for_streams(streams), None
         if target.form == "archive":
-            self._archive = Archive(target, streams, self._permission)
+            self._archive = Archive(target, streams, self._policy)
             target = self._archive.staging
-        outputs = Outputs(target, streams, self._permission)
+        outputs = Outputs(target, streams, self._policy)
         self._outputs, self._counts = outputs, outputs.shared.counts
         self._encodings: dict[bool, Encoding] = {}
-        self._gather = Gather(0 if target.container == "wav" else outputs.shared.files.room)
+        self._coalescer = Coalescer(
+            0 if target.container == "wav" else outputs.shared.files.capacity
+        )
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._failure: Exception | None = None
-        self._told = False
+        self._raised = False
         if self.live:
             self._warm_up(streams)
         if target.form != "pipe":
-            threading.Thread(target=self._keep_up, args=(self._closed,), daemon=True).start()
+            threading.Thread(
+                target=self._flush_periodically, args=(self._closed,), daemon=True
+            ).start()
 
     def protect_input(self, source: Source) -> None:
         if isinstance(source, FileSource):
-            self._permission.spare(source.paths)
+            self._policy.protect(source.paths)
 
     def _encoding(self, stream: Stream) -> Encoding:
         """How this stream's samples are stored."""
@@ -84,8 +88,8 @@ class FileSink(SegmentSink):
         encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
         self._count_clipped(clipped)
         with self._lock:
-            self._gather.add(chunk, encoded)
-            if self._gather.full or self._outputs.target.form == "pipe":
+            self._coalescer.add(chunk, encoded)
+            if self._coalescer.full or self._outputs.target.form == "pipe":
                 self._flush(self._outputs)
             self._raise_failure()
 
@@ -98,14 +102,14 @@ class FileSink(SegmentSink):
         offsets = []
         with self._lock:
             self._flush(outputs)
-            with self._noting_failure(outputs):
+            with self._capturing_failure(outputs):
                 offsets = outputs.reserve(run)
             self._raise_failure()
         return Extent(run, offsets, self._encoding(run.stream).encode)
 
     def commit(self, unwritten: Iterable[Extent], clipped: int) -> None:
         if outputs := self._outputs:
-            with self._lock, self._noting_failure(outputs):
+            with self._lock, self._capturing_failure(outputs):
                 outputs.truncate(unwritten)
             self._count_clipped(clipped)
 
@@ -130,42 +134,42 @@ class FileSink(SegmentSink):
             self._outputs = None
             self._flush(outputs)
             if not self._failure:
-                with self._noting_failure(outputs):
+                with self._capturing_failure(outputs):
                     outputs.mark_final_losses()
-            with self._noting_failure(outputs):
+            with self._capturing_failure(outputs):
                 outputs.close(failed=self._failure is not None)
         if self._archive:
             self._archive.pack()
-        if not self._told:
+        if not self._raised:
             self._raise_failure()
 
     def _warm_up(self, streams: Streams) -> None:
-        """Load the kernels now, while no samples wait for them."""
+        """Load the kernels before a live source starts, as that would stall it."""
         from .writers.scatter import scatter
 
         scatter(0, 0, np.zeros((0, 3), np.int64), 0)
         for stream in streams:
             self._encoding(stream).encode(stream.zeros(1))
 
-    def _keep_up(self, closed: threading.Event) -> None:
-        """Bring a slow stream's samples to disk, even if no more follow."""
-        while not closed.wait(_LONGEST_WAIT):
+    def _flush_periodically(self, closed: threading.Event) -> None:
+        """Write a slow stream's buffered samples, even if no more follow."""
+        while not closed.wait(_FLUSH_INTERVAL):
             with self._lock:
                 if self._outputs and not closed.is_set():
                     self._flush(self._outputs)
-                    with self._noting_failure(self._outputs):
+                    with self._capturing_failure(self._outputs):
                         self._outputs.publish()
 
     def _flush(self, outputs: Outputs) -> None:
-        batches = self._gather.take()
+        batches = self._coalescer.take()
         if self._failure or not batches:
             return
-        with self._noting_failure(outputs):
+        with self._capturing_failure(outputs):
             for batch in batches:
                 outputs.write(batch)
 
     @contextlib.contextmanager
-    def _noting_failure(self, outputs: Outputs) -> Iterator[None]:
+    def _capturing_failure(self, outputs: Outputs) -> Iterator[None]:
         """Keeps the first error for the caller, since it may happen on the sink's own thread."""
         try:
             yield
@@ -174,7 +178,7 @@ class FileSink(SegmentSink):
 
     def _raise_failure(self) -> None:
         if self._failure:
-            self._told = True
+            self._raised = True
             raise self._failure
 
 

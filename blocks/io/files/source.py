@@ -18,30 +18,29 @@ from ...core.duration import check_seconds
 from ...core.node import CHUNK
 from ...core.segments import SampleRun, SeekableSource
 from ...core.stream import Chunk, Samples, Stream, Streams
-from . import timeline
 from .content import Pipe
 from .descriptors import Descriptors
+from .probe import Overrides, completed, label, locate, missing, probe
 from .readers.raw import bare
 from .recording import Recording
-from .samples import Stored, piped
-from .survey import Overrides, completed, label, locate, missing, survey
-from .timeline import ENDLESS, Lane
-from .times import plausible
+from .runs import ENDLESS, RecordingGroup, grouped, pick, single, window
+from .samples import SampleReader, piped
+from .timestamps import plausible
 
-# When a chunk is due in seconds, its lane, and how to read it.
+# A chunk's time in seconds, its lane, and how to read it.
 _Planned = tuple[float, int, Callable[[], Chunk]]
 
 
 class FileSource(SeekableSource):
     """Plays a recording, a set of channels, standard input or a named pipe.
 
-    Raw samples, WAV, SigMF and .sdriq are told apart by name and content. An option beats the
-    header, which beats the name, and nothing is guessed. A folder or collection of channels gives
-    a row a channel.
+    Raw samples, WAV, SigMF and .sdriq are told apart by name and content. An option overrides the
+    header, which overrides the name, and nothing is guessed. A folder or collection of channels
+    gives a row a channel.
 
     Args:
         path: The file, a SigMF stem, a folder of channels, or `-`.
-        rate: Samples a second.
+        rate: The sample rate in Hz.
         center: The frequency in Hz that lies at 0 Hz in the samples.
         format: The sample type, such as `cu8`, `cs16`, `cf32`, or `s16` for a real signal.
         start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
@@ -88,12 +87,12 @@ class FileSource(SeekableSource):
         content = locate(self.path)
         self._pipe = content if isinstance(content, Pipe) else None
         self._stopped = self._pipe.stopped if self._pipe else threading.Event()
-        # A pipe may stay silent for long, so it is only asked now if something is missing.
-        self._unseen = bool(self._pipe and rate and format)
-        if self._unseen:
+        # Reading a pipe's header may block, so it waits for `chunks` if the options suffice.
+        self._header_pending = bool(self._pipe and rate and format)
+        if self._header_pending:
             self._arrange(completed([bare(self.path, None)], self._overrides))
         else:
-            self._arrange(survey(content, self._overrides))
+            self._arrange(probe(content, self._overrides))
 
     def __getstate__(self) -> dict[str, Any]:
         self._require_file()
@@ -140,36 +139,34 @@ class FileSource(SeekableSource):
 
     def _arrange(self, recordings: list[Recording]) -> None:
         for recording in recordings:
-            if lack := missing(recording):
-                raise RequestError(lack)
+            if needed := missing(recording):
+                raise RequestError(needed)
         self.paths = {path for r in recordings for path in (r.path, r.metadata) if path}
         lanes = self._lanes_of(recordings)
         if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
             raise RequestError(f"{label(self.path)} is a real signal, with no I and Q to swap")
-        self._lanes = self._windowed(
-            lanes if self._row is None else [timeline.pick(lanes, self._row)]
-        )
+        self._lanes = self._windowed(lanes if self._row is None else [pick(lanes, self._row)])
         if not self._pipe:
             self.length = sum(run.length for run in self.runs())
 
-    def _lanes_of(self, recordings: list[Recording]) -> list[Lane]:
+    def _lanes_of(self, recordings: list[Recording]) -> list[RecordingGroup]:
         if self._pipe:
-            return [timeline.alone(recordings[0], ENDLESS)]
-        stored = [Stored(recording) for recording in recordings]
+            return [single(recordings[0], ENDLESS)]
+        stored = [SampleReader(recording) for recording in recordings]
         # A run that was killed may have left a channel without samples, or a user deleted them.
         stored = [each for each in stored if each.length] or stored[:1]
         for each in stored:
             each.check()
-        self._stored = {each.recording: each for each in stored}
+        self._readers = {each.recording: each for each in stored}
         try:
             if not recordings[0].member:
-                return [timeline.alone(recordings[0], stored[0].length)]
-            return timeline.together([s.recording for s in stored], [s.length for s in stored])
+                return [single(recordings[0], stored[0].length)]
+            return grouped([s.recording for s in stored], [s.length for s in stored])
         except RequestError as error:
             raise RequestError(f"cannot read {self.path}: {error}") from None
 
-    def _windowed(self, lanes: list[Lane]) -> list[Lane]:
-        windowed = timeline.window(lanes, self._start, self._duration)
+    def _windowed(self, lanes: list[RecordingGroup]) -> list[RecordingGroup]:
+        windowed = window(lanes, self._start, self._duration)
         if not windowed:
             runs = lanes[0].runs
             lasts = (runs[-1].end - runs[0].first) / runs[0].stream.rate
@@ -178,7 +175,7 @@ class FileSource(SeekableSource):
             )
         return windowed
 
-    def _from_lane(self, lane: Lane, first: int, end: int) -> Iterator[_Planned]:
+    def _from_lane(self, lane: RecordingGroup, first: int, end: int) -> Iterator[_Planned]:
         rows = len(lane.recordings) * lane.recordings[0].rows
         # Each row costs a system call, so many rows get chunks larger than usual.
         step = max(self._chunk // rows, min(self._chunk, 1024, (1 << 21) // rows), 1)
@@ -191,17 +188,17 @@ class FileSource(SeekableSource):
             for part in run.pieces(step):
                 yield part.first / rate, run.stream.lane, partial(self._read, lane, part)
 
-    def _read(self, lane: Lane, run: SampleRun) -> Chunk:
+    def _read(self, lane: RecordingGroup, run: SampleRun) -> Chunk:
         recordings = lane.recordings
         samples = np.empty((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
         places = [samples] if recordings[0].rows > 1 else samples
         for recording, place in zip(recordings, places, strict=True):
-            self._stored[recording].read(run.position, place, self._files)
+            self._readers[recording].read(run.position, place, self._files)
         return self._chunk_of(samples, lane, run)
 
     def _from_pipe(self, pipe: Pipe) -> Iterator[Chunk]:
-        if self._unseen and (pipe.read(0, 1) or not self._stopped.is_set()):
-            self._arrange(survey(pipe, self._overrides))
+        if self._header_pending and (pipe.read(0, 1) or not self._stopped.is_set()):
+            self._arrange(probe(pipe, self._overrides))
         (lane,) = self._lanes
         (wanted,), index = lane.runs, 0
         for samples in piped(pipe, lane.recordings[0], self._chunk):
@@ -212,7 +209,7 @@ class FileSource(SeekableSource):
             if index >= wanted.end:
                 return
 
-    def _chunk_of(self, rows: Samples, lane: Lane, run: SampleRun) -> Chunk:
+    def _chunk_of(self, rows: Samples, lane: RecordingGroup, run: SampleRun) -> Chunk:
         samples = np.ascontiguousarray(rows if run.stream.channels else rows[lane.row or 0])
         if self._swap_iq:
             np.conjugate(samples, out=samples)

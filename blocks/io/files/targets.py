@@ -14,7 +14,7 @@ from ..encoding import Encoding
 from .content import STDIO, check_file_name, is_pipe
 from .readers.raw import TYPES
 from .readers.sigmf import ARCHIVE, COLLECTION, DATA, META
-from .writers.writer import Mark
+from .writers.writer import Cursor
 
 _RAW = ("cf32", "cs16", "cs8", "cu8", "f32", "s16")
 # Each format's container and sample type. Without a `c` the type is real or complex as the stream.
@@ -104,16 +104,16 @@ class Target:
             raise RequestError(f"{type} holds a real signal, and this one is complex; use c{type}")
         return Encoding.named(type)
 
-    def file(self, mark: Mark, tag: str = "") -> Path:
-        """The file for a channel's samples. A `tag` tells it from others of its frequency."""
-        raw = f".{self.encoding(mark.stream.real).name}"
+    def file(self, cursor: Cursor, tag: str = "") -> Path:
+        """The file for a channel's samples. A `tag` sets it apart from others of its frequency."""
+        raw = f".{self.encoding(cursor.stream.real).name}"
         suffix = {"sigmf": DATA, "wav": ".wav", "raw": raw}[self.container]
         if self.form in ("file", "pipe"):
             return self.path.with_suffix(DATA) if self.container == "sigmf" else self.path
-        channel = mark.stream.channels[mark.row] if mark.stream.channels else None
-        name = _harmless(channel.name) if channel else ""
+        channel = cursor.stream.channels[cursor.row] if cursor.stream.channels else None
+        name = _sanitized_name(channel.name) if channel else ""
         if self.container == "sigmf":
-            words = [_frequency(mark, "MHz") or "signal", name, tag]
+            words = [_frequency(cursor, "MHz") or "signal", name, tag]
             words = [self.path.name] if self.form == "stem" else words
         else:
             if self.container == "raw":
@@ -124,7 +124,7 @@ class Target:
                 if self.form == "stem"
                 else re.sub(r"(?i)(\d)([kmghs])", r"\1-\2", name)
             )
-            words = [name, tag, _frequency(mark, "M"), f"{_decimal(mark.stream.rate, 3, 0)}k"]
+            words = [name, tag, _frequency(cursor, "M"), f"{_decimal(cursor.stream.rate, 3, 0)}k"]
         folder = self.path.parent if self.form == "stem" else self.path
         return folder / ("_".join(filter(None, words)) + suffix)
 
@@ -149,22 +149,22 @@ def _by_container(path: Path, container: str | None, type: str | None) -> Target
 
 
 def _decimal(hertz: float, power: int, least: int) -> str:
-    """In units of 10^power Hz, to a microhertz, with at least so many decimals."""
+    """In units of 10^power Hz, to a microhertz, with at least `least` decimals."""
     whole, fraction = f"{Decimal(f'{hertz + 0.0:.6f}').scaleb(-power):.{power + 6}f}".split(".")
     return f"{whole}.{fraction.rstrip('0').ljust(least, '0')}".rstrip(".")
 
 
-def _frequency(mark: Mark, unit: str) -> str:
-    if mark.frequency is None:
+def _frequency(cursor: Cursor, unit: str) -> str:
+    if cursor.frequency is None:
         return ""
-    hertz = round(mark.frequency, 0 if unit == "MHz" else 3)
+    hertz = round(cursor.frequency, 0 if unit == "MHz" else 3)
     digits = _decimal(abs(hertz), 6, 6 if unit == "MHz" else 0)
-    if mark.stream.center is None or hertz < 0:
+    if cursor.stream.center is None or hertz < 0:
         return f"offset{'-' if hertz < 0 else '+'}{digits}{unit}"
     return f"{digits}{unit}"
 
 
-def _harmless(name: str) -> str:
+def _sanitized_name(name: str) -> str:
     """Letters and digits of any script, and hyphens for the rest."""
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", name))
     encoded = "-".join(words).encode(sys.getfilesystemencoding(), "ignore")[:80]

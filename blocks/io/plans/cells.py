@@ -9,10 +9,10 @@ from ....design.errors import RequestError
 from ...core.units import UNIT, parse_hertz
 
 _CELL = re.compile(rf"([+-]?[\d.,]*\d[.,]?)(e[+-]?\d+)?({UNIT})")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-"""A number whose one mark may part decimals or thousands."""
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+"""A number whose one separator could be a decimal mark or a thousands separator."""
 _OTHER = {".": ",", ",": "."}
-_HIGHEST_RADIO = 1e11
+_MAX_FREQUENCY = 1e11
 
 
 @dataclass(frozen=True)
@@ -20,43 +20,43 @@ class Notation:
     """How one file writes its numbers."""
 
     marks: frozenset[str]
-    """The decimal marks of the cells that leave no doubt."""
+    """The decimal marks of the unambiguous cells."""
     delimiter: str
 
     @classmethod
     def of(cls, cells: Iterable[str], delimiter: str) -> "Notation":
         numbers = (match[1] for cell in cells if (match := _CELL.fullmatch(_plain(cell))))
-        marks = {_decimal_mark(number) for number in numbers if not _EITHER.fullmatch(number)}
+        marks = {_decimal_mark(number) for number in numbers if not _AMBIGUOUS.fullmatch(number)}
         return cls(frozenset(marks - {""}), delimiter)
 
-    def hertz(self, cell: str, unit: str | None, least_bare: float) -> float:
-        """The cell's value. With no unit in it or its column, less than `least_bare` is refused."""
+    def hertz(self, cell: str, unit: str | None, min_unitless: float) -> float:
+        """The cell's value. One below `min_unitless` needs a unit, in the cell or the header."""
         match = _CELL.fullmatch(_plain(cell))
         if not match:
             raise RequestError(f"{cell!r} is not a number of Hz; write it like 161.975 MHz or 25k")
         number, exponent, unit = match[1], match[2] or "", match[3] or unit
         mark = _decimal_mark(number)
-        if not exponent and _EITHER.fullmatch(number):
-            mark = self._settle(cell, number, mark, unit or "")
+        if not exponent and _AMBIGUOUS.fullmatch(number):
+            mark = self._disambiguate(cell, number, mark, unit or "")
         whole, _, fraction = number.partition(mark or ".")
         grouping = re.escape(_OTHER[mark or "."])
         if not re.fullmatch(rf"[+-]?(\d*|\d{{1,3}}({grouping}\d{{2,3}})*{grouping}\d{{3}})", whole):
             raise RequestError(f"{cell!r} has a stray point or comma; write it like 161.975 MHz")
         hertz = parse_hertz(f"{re.sub('[.,]', '', whole)}.{fraction}{exponent}{unit or ''}")
-        if unit is None and 0 < abs(hertz) < least_bare:
+        if unit is None and 0 < abs(hertz) < min_unitless:
             raise RequestError(
                 f"{cell!r} could be Hz, kHz or MHz; put the unit in the cell or in the header"
             )
         return hertz
 
-    def _settle(self, cell: str, number: str, mark: str, unit: str) -> str:
+    def _disambiguate(self, cell: str, number: str, mark: str, unit: str) -> str:
         """The decimal mark of a number such as 12,500, in which `mark` is the only one."""
         other = _OTHER[mark]
         if unit[:1] in ("k", "m", "g"):
-            # Where semicolons part the cells, 161.975 kHz may well be a frequency of 161975 kHz.
+            # In a file separated by semicolons, 161.975 kHz may well mean 161975 kHz.
             local = "," if self.delimiter == ";" else "."
             usual = mark == local or mark in self.marks or (mark == "." and unit[0] != "k")
-            absurd = parse_hertz(number.replace(mark, "") + unit) > _HIGHEST_RADIO
+            absurd = parse_hertz(number.replace(mark, "") + unit) > _MAX_FREQUENCY
             if absurd or (usual and other not in self.marks):
                 return mark
         elif self.marks == {other} or (not self.marks and mark == self.delimiter):
@@ -64,7 +64,7 @@ class Notation:
         elif self.marks == {mark}:
             return mark
         raise RequestError(
-            f"the {mark!r} in {cell!r} could part decimals or thousands; write "
+            f"the {mark!r} in {cell!r} could separate decimals or thousands; write "
             f"{number.replace(mark, '')} or {number}0"
         )
 
@@ -81,7 +81,7 @@ def _plain(cell: str) -> str:
 
 
 def _decimal_mark(number: str) -> str:
-    """The last mark, unless it is repeated and so parts thousands."""
+    """The last mark, unless it is repeated and so separates thousands."""
     marks = re.findall("[.,]", number)
     if not marks:
         return ""

@@ -15,7 +15,7 @@ from ...extract.spec import ChannelSpec
 from ..files.content import check_file_name
 from .cells import Notation, is_number
 
-_LARGEST_FILE = 1 << 22
+_MAX_BYTES = 1 << 22
 _DELIMITERS = ";\t,|"
 _HEADINGS = {
     "frequency": r"(?:rx|receive|cent(?:er|re))?(?:frequency|freq)|cent(?:er|re)",
@@ -28,7 +28,7 @@ _HEADINGS = {
     "duplex": r"duplex",
 }
 _UNIT = r"\W*([kmg]?hz)\W*"
-_LEAST_BARE = {"frequency": 10_000, "width": 1000, "out_rate": 1000}
+_MIN_UNITLESS = {"frequency": 10_000, "width": 1000, "out_rate": 1000}
 """Hz below which a number without a unit was more likely meant as kHz or MHz."""
 _MODE_WIDTHS = {
     r"wfm.*": 200e3,
@@ -67,9 +67,9 @@ def read_plan(path: str | os.PathLike[str], *, width: float | None = None) -> li
     table = _find_table(_read_text(Path(path)), path)
     unread = [cell for cell in table.header if re.search(r"(?i)width|\bbw\b", cell)]
     if unread and "width" not in table.columns:
-        message = f"{path}: the column {unread[0]!r} is passed over; to use it, name it width"
+        message = f"{path}: the column {unread[0]!r} is ignored; to use it, name it width"
         warnings.warn(message, stacklevel=2)
-    numbers = (table.cell(cells, column) for _, cells in table.rows for column in _LEAST_BARE)
+    numbers = (table.cell(cells, column) for _, cells in table.rows for column in _MIN_UNITLESS)
     notation = Notation.of(numbers, table.delimiter)
     channels = []
     for line, cells in table.rows:
@@ -86,10 +86,10 @@ def _read_text(path: Path) -> str:
     check_file_name(str(path))
     try:
         with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
+            data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise RequestError(f"cannot read the plan {path}: {error.strerror}") from None
-    if len(data) > _LARGEST_FILE or data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+    if len(data) > _MAX_BYTES or data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise RequestError(f"{path} is not a plan: save the list as CSV, of at most 4 MiB")
     try:
         return data.decode(_encoding(data)).replace("\ufeff", "").rstrip("\x1a\0")
@@ -162,7 +162,7 @@ def _under_header(delimiter: str, rows: list[_Row]) -> _Table | None:
         best.units.setdefault("frequency", "mhz")
     if below and re.fullmatch(_UNIT, best.cell(below[0][1], "frequency").lower()):
         cells = below.pop(0)[1]
-        for column in _LEAST_BARE:
+        for column in _MIN_UNITLESS:
             if match := re.fullmatch(_UNIT, best.cell(cells, column).lower()):
                 best.units[column] = match[1]
     best.rows = [row for row in below if row[1] != best.header and not _is_comment(best, row[1])]
@@ -173,7 +173,7 @@ def _read_heading(table: _Table, index: int, cell: str, line: int) -> None:
     letters = re.sub(r"[\W_]|\bin\b", "", cell.lower())
     for column, pattern in _HEADINGS.items():
         if match := re.fullmatch(rf"(?:{pattern})([kmg]?(?:hz|sps|ss)|[kmg])?", letters):
-            if column in table.columns and column in _LEAST_BARE:
+            if column in table.columns and column in _MIN_UNITLESS:
                 raise RequestError(f"line {line} of the plan has two {column} columns; rename one")
             table.columns.setdefault(column, index)
             if match[1]:
@@ -186,7 +186,7 @@ def _without_header(delimiter: str, rows: list[_Row]) -> _Table | None:
             columns = {column: index for index, column in enumerate(order.split())}
             table = _Table(delimiter, [], columns, len(columns))
             if all(is_number(table.cell(cells, column)) for column in ("frequency", "width")):
-                # Only a row of one cell is a title; any other may be a channel with a slip in it.
+                # Only a row of one cell is a title; any other may be a channel with a typo in it.
                 rows = [row for row in rows[:place] if len(row[1]) > 1] + rows[place:]
                 table.rows = [row for row in rows if not row[1][0].startswith("#")]
                 return table
@@ -208,8 +208,8 @@ def _channel(
             f"{table.delimiter!r}"
         )
     hertz = {
-        column: notation.hertz(cell, table.units.get(column), least_bare)
-        for column, least_bare in _LEAST_BARE.items()
+        column: notation.hertz(cell, table.units.get(column), min_unitless)
+        for column, min_unitless in _MIN_UNITLESS.items()
         if (cell := table.cell(cells, column))
     }
     if "frequency" not in hertz:

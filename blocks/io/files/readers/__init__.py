@@ -7,7 +7,7 @@ from ..recording import Recording
 from . import raw, sdriq, sigmf, wav
 
 
-class Reader(Protocol):
+class FormatReader(Protocol):
     def recognises(self, content: Content) -> bool:
         """Whether the content's name or first bytes show this format."""
 
@@ -15,7 +15,7 @@ class Reader(Protocol):
         """What the content says of itself; raises RequestError with the cause if it is broken."""
 
 
-_READERS: tuple[Reader, ...] = (sigmf, wav, sdriq, raw)
+_READERS: tuple[FormatReader, ...] = (sigmf, wav, sdriq, raw)
 
 
 def read(content: Content) -> list[Recording]:

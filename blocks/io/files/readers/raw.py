@@ -1,4 +1,4 @@
-"""Bare samples, whose type is told by the extension, and PortaPack's text file beside them."""
+"""Bare samples, whose type is given by the extension, and PortaPack's text file beside them."""
 
 import re
 import warnings
@@ -9,7 +9,7 @@ from ...encoding import Encoding
 from ..content import Content, File
 from ..names import recorder
 from ..recording import Recording
-from ..sanity import decode_text, refuse_foreign, typed_hertz
+from ..sanity import decode_text, edited_hertz, refuse_foreign
 
 SIDECAR_LIMIT = 1 << 16
 
@@ -76,7 +76,7 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
             if len(values := settings.get(key, set())) > 1:
                 raise RequestError("it is given twice")
             for value in values:
-                hertz = typed_hertz(value) or None
+                hertz = edited_hertz(value) or None
                 recording.learn(f"file {path.name}", **{option: hertz})  # type: ignore[arg-type]
         except RequestError as error:
             warnings.warn(f"{key} in {path} is not used: {error}", stacklevel=2)

@@ -8,7 +8,7 @@ from .....design.errors import RequestError
 from ...encoding import Encoding
 from ..content import Content
 from ..recording import Recording
-from ..times import plausible
+from ..timestamps import plausible
 
 _HEADER = struct.Struct("<IQQIII")
 _ENCODINGS = {16: Encoding.named("cs16"), 24: replace(Encoding.named("cs32"), full_scale=2.0**23)}

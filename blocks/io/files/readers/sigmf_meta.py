@@ -14,8 +14,8 @@ from ....core.stream import Channel
 from ...encoding import Encoding
 from ..content import File
 from ..recording import Capture, Recording
-from ..sanity import decode_text, typed_hertz
-from ..times import parse_time
+from ..sanity import decode_text, edited_hertz
+from ..timestamps import parse_time
 
 METADATA_LIMIT = 64 << 20
 ROW_LIMIT = 1 << 16
@@ -71,7 +71,7 @@ def stored_origin(keys: dict[str, Any]) -> Origin | None:
 
 
 def _check_extensions(overall: dict[str, Any]) -> bool:
-    """Tell of those that matter and are not understood. Returns whether ours is among the rest."""
+    """Warn of required extensions that are not understood. Returns whether ours is declared."""
     declared, ours = overall.get("core:extensions"), False
     for extension in declared if isinstance(declared, list) else ():
         if not isinstance(extension, dict):
@@ -95,7 +95,7 @@ def _number(entry: dict[str, Any], key: str) -> float | None:
     if value is None or value == "":
         return None
     with contextlib.suppress(ValueError, OverflowError):
-        number = typed_hertz(value) if isinstance(value, str) else value
+        number = edited_hertz(value) if isinstance(value, str) else value
         if type(number) in (int, float) and math.isfinite(number) and abs(number) < 2**62:
             return number
     raise RequestError(f"{key} in its metadata must be a number, not {str(value)[:40]!r}")
@@ -137,7 +137,7 @@ def _encoding(overall: dict[str, Any]) -> Encoding | None:
 def _rate(overall: dict[str, Any], entries: list[dict[str, Any]]) -> float | None:
     rates = {_number(entry, "sdrangel:sample_rate") for entry in entries} - {None}
     if len(rates) > 1:
-        raise RequestError("its captures differ in sample rate; cut it into one recording a rate")
+        raise RequestError("its captures differ in sample rate; cut it into one recording per rate")
     rate = _hertz(overall, "core:sample_rate") or next(iter(rates), None)
     return float(rate) if rate and rate > 0 else None
 

@@ -90,7 +90,7 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     left = end - start
 
     def only_chunks_follow(length: int) -> bool:
-        """Samples can look like one chunk, but not like a row of them that ends with the file."""
+        """Samples can look like one chunk, but not like several that end with the file."""
         place = start + length + length % 2
         for _ in range(16):
             if not _is_chunk(header := content.read(place, 8)):
@@ -103,11 +103,11 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     if size == left or (size < left and only_chunks_follow(size)):
         return size
     if size > left or size == _UNKNOWN or (size == 0 and wrapped == 0):
-        _doubt(content, f"gives {size} bytes of samples, as when a recorder dies", left)
+        _warn_of_size(content, f"gives {size} bytes of samples, as when a recorder dies", left)
         return left
     if wrapped > size:
         size = wrapped if only_chunks_follow(wrapped) else left
-        _doubt(content, "gives a size that wrapped around at 4 GiB", size)
+        _warn_of_size(content, "gives a size that wrapped around at 4 GiB", size)
     elif any(after := content.read(start + size + size % 2, 4096)) and not _is_chunk(after[:8]):
         warnings.warn(
             f"{content.path}: {left - size} bytes follow the samples that the WAV header counts, "
@@ -117,7 +117,7 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     return size
 
 
-def _doubt(content: Content, fault: str, size: int) -> None:
+def _warn_of_size(content: Content, fault: str, size: int) -> None:
     warnings.warn(f"{content.path}: the WAV header {fault}; reading {size} bytes", stacklevel=2)
 
 

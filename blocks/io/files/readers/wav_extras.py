@@ -14,7 +14,7 @@ from ..content import Content
 from ..names import LOCAL_TIME, is_audio
 from ..recording import Capture, Recording
 from ..sanity import decode_text
-from ..times import nanoseconds, plausible
+from ..timestamps import nanoseconds, plausible
 
 OWN_CHUNK = b"phbk"
 OWN_LAYOUT = struct.Struct("<Iddq")

@@ -1,1 +1,1 @@
-"""One module a format, each with a `Writer` for the samples of one channel."""
+"""One module a format, each with a `ChannelWriter` for the samples of one channel."""

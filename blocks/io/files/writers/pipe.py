@@ -12,19 +12,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..content import STDIO, widen
+from ..content import STDIO, enlarge_pipe
 
-_GRACE = 0.5
+_LINGER = 0.5
 
 
-class Outlet:
+class PipeOutput:
     """Waits for its reader as long as it takes, unless `stopped` is set."""
 
     def __init__(self, path: Path, stopped: threading.Event) -> None:
         self._stopped = stopped
         self._deadline: float | None = None
         self._descriptor = _standard_output() if path == STDIO else self._open(path)
-        widen(self._descriptor)
+        enlarge_pipe(self._descriptor)
         self._poller = select.poll()
         self._poller.register(self._descriptor, select.POLLOUT)
 
@@ -52,7 +52,7 @@ class Outlet:
 
     def _give_up_if_due(self) -> None:
         if self._stopped.is_set():
-            self._deadline = self._deadline or time.monotonic() + _GRACE
+            self._deadline = self._deadline or time.monotonic() + _LINGER
             if time.monotonic() > self._deadline:
                 raise BrokenPipeError(errno.EPIPE, "nobody reads the pipe")
 

@@ -4,50 +4,50 @@ import warnings
 
 import numpy as np
 
-from .writer import Mark, Writer
+from .writer import ChannelWriter, Cursor
 
-LONGEST_FILL = 10.0
-"""The longest loss, in seconds, that silence stands in for."""
+MAX_FILL = 10.0
+"""The longest loss, in seconds, that is filled with zeros."""
 
-_TELLINGS = {
+_WARNINGS = {
     "filled": "samples were lost, and silence stands in their place",
     "gaps": "there is a gap, which is left out, so any later times are off",
     "retunes": "the frequency changes on the way",
 }
 
 
-class RawWriter(Writer):
-    """Keeps time by filling short losses with silence, and tells of all that it cannot mark."""
+class RawWriter(ChannelWriter):
+    """Keeps time by filling short losses with zeros, and warns of all that it cannot mark."""
 
-    def holds(self, mark: Mark) -> bool:
+    def holds(self, cursor: Cursor) -> bool:
         """Whether frequency and time stay true if these samples go into the same file."""
-        if self.mark is None:
+        if self.cursor is None:
             return True
-        unmoved = mark.first == self.next_index or self._fillable(mark)
-        return unmoved and mark.meaning == self.mark.meaning
+        unmoved = cursor.first == self.next_index or self._fillable(cursor)
+        return unmoved and cursor.capture_key == self.cursor.capture_key
 
-    def begin(self, mark: Mark) -> None:
-        if self.mark is None:
+    def begin(self, cursor: Cursor) -> None:
+        if self.cursor is None:
             return
-        gap = mark.first - self.next_index
-        if self._fillable(mark):
-            self._tell("filled", gap)
+        gap = cursor.first - self.next_index
+        if self._fillable(cursor):
+            self._warn("filled", gap)
             silence, _ = self.encoding.encode(np.zeros(min(gap, 1 << 16), np.float32))
             silence = silence.view(np.uint8)
             for done in range(0, gap, 1 << 16):
                 count = min(gap - done, 1 << 16)
                 self.extend(count, [silence[: count * self.encoding.size]])
-        elif gap or mark.lost or mark.stream.start_ns != self.mark.stream.start_ns:
-            self._tell("gaps", 1)
-        if mark.frequency != self.mark.frequency:
-            self._tell("retunes", 1)
+        elif gap or cursor.lost or cursor.stream.start_ns != self.cursor.stream.start_ns:
+            self._warn("gaps", 1)
+        if cursor.frequency != self.cursor.frequency:
+            self._warn("retunes", 1)
 
-    def _fillable(self, mark: Mark) -> bool:
-        gap = mark.first - self.next_index
-        return 0 < gap <= mark.lost and gap <= LONGEST_FILL * mark.stream.rate
+    def _fillable(self, cursor: Cursor) -> bool:
+        gap = cursor.first - self.next_index
+        return 0 < gap <= cursor.lost and gap <= MAX_FILL * cursor.stream.rate
 
-    def _tell(self, counter: str, amount: int) -> None:
+    def _warn(self, counter: str, amount: int) -> None:
         if not self.shared.counts[counter]:
             where = "standard output" if str(self.path) == "-" else self.path
-            warnings.warn(f"{where}: {_TELLINGS[counter]}; only SigMF can mark that", stacklevel=2)
+            warnings.warn(f"{where}: {_WARNINGS[counter]}; only SigMF can mark that", stacklevel=2)
         self.shared.counts[counter] += amount

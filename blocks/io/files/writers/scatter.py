@@ -18,7 +18,7 @@ _pwrite = types.ExternalFunction(
 
 @kernel
 def scatter(address: int, size: int, files: NDArray[np.int64], done: int) -> int:
-    """Write rows of `size` bytes, and return how many went whole.
+    """Write rows of `size` bytes, and return how many were written completely.
 
     Each row of `files` holds a descriptor or -1, the address of the file's name, and an offset,
     to which `done` is added.

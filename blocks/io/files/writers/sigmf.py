@@ -13,17 +13,17 @@ from typing import Any
 from ...encoding import Encoding
 from ..readers.sigmf import META
 from ..readers.sigmf_meta import EXTENSION
-from ..times import format_time
-from .writer import Mark, Shared, Writer, create
+from ..timestamps import format_time
+from .writer import ChannelWriter, Cursor, Shared, create
 
 VERSION = "1.2.5"
-LARGEST_ORIGIN = 4096
+MAX_ORIGIN_BYTES = 4096
 """A longer origin is kept in the collection alone, and not in each of thousands of channels."""
 
 _TAIL = b"\n  ]\n}\n"
 
 
-class SigmfWriter(Writer):
+class SigmfWriter(ChannelWriter):
     """The captures come last in the metadata, so that one more takes a single small write."""
 
     def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
@@ -40,13 +40,13 @@ class SigmfWriter(Writer):
         whole.update(_TAIL)
         return whole.hexdigest()
 
-    def begin(self, mark: Mark) -> None:
-        capture = json.dumps(self._capture(mark))
+    def begin(self, cursor: Cursor) -> None:
+        capture = json.dumps(self._capture(cursor))
         if self._tail_at:
             addition = f",\n    {capture}".encode()
             self._insert(addition)
         else:
-            pairs = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self._global(mark).items())
+            pairs = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self._global(cursor).items())
             overall = ",\n    ".join(pairs)
             addition = (
                 f'{{\n  "global": {{\n    {overall}\n  }},\n'
@@ -59,8 +59,8 @@ class SigmfWriter(Writer):
         self._tail_at += len(addition)
         self.shared.revision += 1
 
-    def cut_back(self, size: int) -> None:
-        super().cut_back(size)
+    def truncate(self, size: int) -> None:
+        super().truncate(size)
         kept = bisect_left(self._starts, self.count)
         if 0 < kept < len(self._starts):
             self._tail_at = self._places[kept]
@@ -87,8 +87,8 @@ class SigmfWriter(Writer):
                 os.pwrite(file.fileno(), _TAIL, self._tail_at)
                 raise
 
-    def _global(self, mark: Mark) -> dict[str, Any]:
-        stream, encoding = mark.stream, self.encoding
+    def _global(self, cursor: Cursor) -> dict[str, Any]:
+        stream, encoding = cursor.stream, self.encoding
         parts, order = "r" if encoding.real else "c", "_le" if encoding.bits > 8 else ""
         keys: dict[str, Any] = {
             "core:datatype": f"{parts}{encoding.kind}{encoding.bits}{order}",
@@ -100,7 +100,7 @@ class SigmfWriter(Writer):
         if self.shared.collection:
             keys["core:collection"] = self.shared.collection.stem
         if stream.channels:
-            channel = stream.channels[mark.row]
+            channel = stream.channels[cursor.row]
             keys |= {"phasebank:channel": int(channel.key), "phasebank:lane": stream.lane}
             if channel.name:
                 keys |= {"core:description": channel.name, "phasebank:name": channel.name}
@@ -111,28 +111,28 @@ class SigmfWriter(Writer):
     def _is_short(self, origin: Mapping[str, Any]) -> bool:
         if self.shared.origin is not origin:
             self.shared.origin, self.shared.origin_size = origin, len(json.dumps(dict(origin)))
-        return self.shared.origin_size <= LARGEST_ORIGIN or not self.shared.collection
+        return self.shared.origin_size <= MAX_ORIGIN_BYTES or not self.shared.collection
 
-    def _capture(self, mark: Mark) -> dict[str, Any]:
-        stream, time = mark.stream, mark.stream.time_ns(mark.first)
+    def _capture(self, cursor: Cursor) -> dict[str, Any]:
+        stream, time = cursor.stream, cursor.stream.time_ns(cursor.first)
         keys: dict[str, Any] = {
             "core:sample_start": self.count,
-            "core:global_index": int(mark.first),
-            "core:frequency": None if mark.frequency is None else float(mark.frequency),
+            "core:global_index": int(cursor.first),
+            "core:frequency": None if cursor.frequency is None else float(cursor.frequency),
             "core:datetime": None if time is None else format_time(time),
-            "phasebank:lost": int(mark.lost) or None,
+            "phasebank:lost": int(cursor.lost) or None,
             "phasebank:delay": float(stream.delay) or None,
         }
         if stream.channels:
             keys["phasebank:center"] = None if stream.center is None else float(stream.center)
-            keys["phasebank:offset"] = float(stream.channels[mark.row].offset)
+            keys["phasebank:offset"] = float(stream.channels[cursor.row].offset)
         return {key: value for key, value in keys.items() if value is not None}
 
 
 def write_collection(
     path: Path, writers: Sequence[SigmfWriter], origin: Mapping[str, Any] | None, *, finished: bool
 ) -> None:
-    """Replace the collection, so that a reader meets either the old or the new."""
+    """Replace the collection atomically."""
     streams = [{"name": w.metadata.stem, "hash": w.digest} for w in writers if w.count]
     if not streams:
         return

@@ -4,26 +4,26 @@ import math
 import struct
 
 from ..readers.wav_extras import OWN_CHUNK, OWN_LAYOUT
-from ..times import moment
+from ..timestamps import moment
 from .raw import RawWriter
-from .writer import Mark
+from .writer import Cursor
 
-LARGEST = 0xFFFFFFFF
+MAX_U32 = 0xFFFFFFFF
 """The most that a size in a RIFF header can be."""
 
 
 class WavWriter(RawWriter):
-    appends_plainly = False
-    _first: Mark | None = None
+    append_only = False
+    _first: Cursor | None = None
 
-    def begin(self, mark: Mark) -> None:
+    def begin(self, cursor: Cursor) -> None:
         if self._first is None:
-            self._first = mark
+            self._first = cursor
             header = self._header(None if self._pipe is not None else 0)
             self.append([header], len(header))
-        super().begin(mark)
+        super().begin(cursor)
 
-    def announce(self, count: int) -> None:
+    def update_header(self, count: int) -> None:
         if self._pipe is None:
             self.write_at(0, [self._header(count)])
 
@@ -33,19 +33,21 @@ class WavWriter(RawWriter):
         size = (count or 0) * self.encoding.size
         chunks = self._format(self._first.stream.rate) + _radio_chunks(self._first, count or 0)
         whole = 4 + 36 + len(chunks) + 8 + size
-        large = whole >= LARGEST
+        large = whole >= MAX_U32
         sizes = struct.pack("<QQQI", whole, size, count, 0) if large else bytes(28)
         if large or count is None:
-            whole = size = LARGEST
+            whole = size = MAX_U32
         start = struct.pack("<4sI4s", b"RF64" if large else b"RIFF", whole, b"WAVE")
-        room = _chunk(b"ds64" if large else b"JUNK", sizes)
-        return start + room + chunks + struct.pack("<4sI", b"data", size)
+        ds64 = _chunk(b"ds64" if large else b"JUNK", sizes)
+        return start + ds64 + chunks + struct.pack("<4sI", b"data", size)
 
     def _format(self, rate: float) -> bytes:
-        encoding, whole = self.encoding, min(max(round(rate), 1), LARGEST)
+        encoding, whole = self.encoding, min(max(round(rate), 1), MAX_U32)
         tag, channels = 3 if encoding.kind == "f" else 1, 1 if encoding.real else 2
-        pace = min(whole * encoding.size, LARGEST)
-        fields = struct.pack("<HHIIHH", tag, channels, whole, pace, encoding.size, encoding.bits)
+        byte_rate = min(whole * encoding.size, MAX_U32)
+        fields = struct.pack(
+            "<HHIIHH", tag, channels, whole, byte_rate, encoding.size, encoding.bits
+        )
         return _chunk(b"fmt ", fields)
 
 
@@ -53,11 +55,11 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack("<4sI", name, len(body)) + body
 
 
-def _radio_chunks(first: Mark, count: int) -> bytes:
+def _radio_chunks(first: Cursor, count: int) -> bytes:
     """`auxi` for other programs, and our own for the fractions and signs that it cannot hold."""
     center, stream = first.frequency, first.stream
     start, stop = stream.time_ns(first.first), stream.time_ns(first.first + count)
-    whole = round(center) if center and 0 < center < LARGEST else 0
+    whole = round(center) if center and 0 < center < MAX_U32 else 0
     auxi = _system_time(start) + _system_time(stop) + struct.pack("<I", whole)
     own = OWN_LAYOUT.pack(1, stream.rate, math.nan if center is None else center, start or 0)
     return _chunk(b"auxi", auxi.ljust(164, b"\0")) + _chunk(OWN_CHUNK, own)

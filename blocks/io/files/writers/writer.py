@@ -14,13 +14,13 @@ from ....core.stream import Stream
 from ...encoding import Encoding
 from ..content import is_pipe
 from ..descriptors import Descriptors
-from .pipe import Outlet
+from .pipe import PipeOutput
 
 _MAX_BUFFERS = 1024
 
 
-class Mark(NamedTuple):
-    """Where a channel's next samples stand."""
+class Cursor(NamedTuple):
+    """A channel's next samples: their stream, row and first index, and the loss before them."""
 
     stream: Stream
     row: int
@@ -29,13 +29,13 @@ class Mark(NamedTuple):
 
     @property
     def frequency(self) -> float | None:
-        """Where the centre is unknown, a channel's offset."""
+        """The channel's frequency, or its offset if the stream's centre is unknown."""
         if self.stream.channels is None:
             return self.stream.center
         return (self.stream.center or 0.0) + self.stream.channels[self.row].offset
 
     @property
-    def meaning(self) -> tuple[object, ...]:
+    def capture_key(self) -> tuple[object, ...]:
         """What must stay the same within a capture."""
         stream = self.stream
         return stream.center, self.frequency, stream.start_ns, stream.delay
@@ -60,7 +60,7 @@ class Shared:
     origin_size: int = 0
 
 
-class Writer:
+class ChannelWriter:
     """Stores one channel at one rate, in a file or a pipe.
 
     Attributes:
@@ -69,42 +69,45 @@ class Writer:
         appends_plainly: Whether samples that follow the last need nothing but to be appended.
     """
 
-    appends_plainly = True
+    append_only = True
 
     def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
         self.path, self.encoding, self.shared = path, encoding, shared
         self.size = self.count = self.next_index = 0
-        self.mark: Mark | None = None
-        self._pipe = Outlet(path, shared.stopped) if is_pipe(path) else None
+        self.cursor: Cursor | None = None
+        self._pipe = PipeOutput(path, shared.stopped) if is_pipe(path) else None
         if self._pipe is None:
             create(path)
 
-    def begin(self, mark: Mark) -> None:
-        """Note the first samples, or ones that do not simply follow the last."""
+    def begin(self, cursor: Cursor) -> None:
+        """Called before the first samples, and at each gap, loss or retune."""
 
-    def announce(self, count: int) -> None:
+    def update_header(self, count: int) -> None:
         """Bring the header up to a total of `count` samples."""
 
-    def follows(self, mark: Mark) -> bool:
-        if self.mark is None or mark.lost or mark.first != self.next_index:
+    def follows(self, cursor: Cursor) -> bool:
+        if self.cursor is None or cursor.lost or cursor.first != self.next_index:
             return False
-        return mark.stream is self.mark.stream or mark.meaning == self.mark.meaning
+        return cursor.stream is self.cursor.stream or cursor.capture_key == self.cursor.capture_key
 
-    def add(self, mark: Mark, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
-        """Store `count` encoded samples, or with no parts leave room. Returns their byte offset."""
-        if not self.follows(mark):
-            self.begin(mark)
-        self.mark, self.next_index = mark, mark.first + count
+    def add(self, cursor: Cursor, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
+        """Store `count` encoded samples, or only reserve them if `parts` is None.
+
+        Returns their byte offset.
+        """
+        if not self.follows(cursor):
+            self.begin(cursor)
+        self.cursor, self.next_index = cursor, cursor.first + count
         return self.extend(count, parts)
 
-    def carry_on(self, count: int, parts: Sequence[NDArray[Any]] | None) -> None:
-        """`add`, for samples that simply follow the last."""
+    def add_contiguous(self, count: int, parts: Sequence[NDArray[Any]] | None) -> None:
+        """`add`, for samples known to follow the last without a gap or retune."""
         self.next_index += count
         self.extend(count, parts)
 
     def extend(self, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
-        # The header goes first: one that promises too much loses nothing if the process dies.
-        self.announce(self.count + count)
+        # The header goes first: one that counts too many samples loses nothing if the process dies.
+        self.update_header(self.count + count)
         offset = self.size
         if parts is None:
             self.size += count * self.encoding.size
@@ -116,7 +119,7 @@ class Writer:
             if self._pipe is None:
                 self.size -= (self.size - offset) % self.encoding.size
                 os.truncate(self.path, self.size)
-                self.announce(self.count + (self.size - offset) // self.encoding.size)
+                self.update_header(self.count + (self.size - offset) // self.encoding.size)
             raise
         finally:
             self.count += (self.size - offset) // self.encoding.size
@@ -139,12 +142,12 @@ class Writer:
         finally:
             self.shared.files.release(self.path, descriptor)
 
-    def cut_back(self, size: int) -> None:
-        """Give up the samples from this byte on."""
+    def truncate(self, size: int) -> None:
+        """Drop the samples from this byte on."""
         self.count -= max(self.size - size, 0) // self.encoding.size
         self.size = min(self.size, size)
         os.truncate(self.path, self.size)
-        self.announce(self.count)
+        self.update_header(self.count)
 
     def close(self) -> None:
         """Finish the recording, or remove it if not one sample could be written."""

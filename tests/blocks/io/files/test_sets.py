@@ -174,7 +174,7 @@ def test_an_earlier_set_is_kept_or_wholly_replaced(tmp_path):
     assert (tmp_path / "notes.txt").exists()
 
 
-def test_others_can_fill_in_reserved_room(tmp_path):
+def test_others_can_fill_in_reserved_extents(tmp_path):
     stream, samples = bank(2), 0.1 * noise((2, 30))
     sink = FileSink(tmp_path, format="sigmf16")
     sink.open((stream,))
@@ -189,7 +189,7 @@ def test_others_can_fill_in_reserved_room(tmp_path):
     np.testing.assert_allclose(samples_of(tmp_path), samples, atol=3e-5)
 
 
-def test_a_set_with_unfilled_room_is_not_read_in_silence(tmp_path):
+def test_a_set_with_unwritten_extents_is_not_read_in_silence(tmp_path):
     stream, sink = bank(2), FileSink(tmp_path)
     sink.open((stream,))
     for path, offset in sink.reserve(SampleRun(0, 10, stream)).offsets:
@@ -207,7 +207,7 @@ def test_an_unknown_centre_has_no_source(tmp_path):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("format", ["sigmf", "wav"])
-def test_room_that_was_not_filled_is_given_up(tmp_path, format):
+def test_unwritten_extents_are_truncated(tmp_path, format):
     stream, samples = bank(2), noise((2, 10))
     sink = FileSink(tmp_path, format=format)
     sink.open((stream,))

@@ -66,7 +66,7 @@ def test_a_width_for_all_and_a_rate_for_one(read):
 
 
 def test_a_column_of_widths_is_not_passed_over_in_silence(read):
-    with pytest.warns(UserWarning, match="'Width of signal' is passed over"):
+    with pytest.warns(UserWarning, match="'Width of signal' is ignored"):
         read("frequency,mode,Width of signal\n100M,FM,12.5k\n")
 
 

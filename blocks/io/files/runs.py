@@ -1,4 +1,4 @@
-"""Where each stored sample stands in its stream: the unbroken runs of a recording or a set."""
+"""Turns the captures of a recording or a set into runs: each stored sample's index and time."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,15 +10,15 @@ from ...core.origin import ExtractOrigin
 from ...core.segments import SampleRun
 from ...core.stream import Channel, Stream
 from .recording import Capture, Recording
-from .times import plausible
+from .timestamps import plausible
 
 ENDLESS = 1 << 62
 """An index that no stream reaches."""
 
 
 @dataclass
-class Lane:
-    """Recordings that were sampled together, and so make the rows of one stream."""
+class RecordingGroup:
+    """Recordings that were sampled together, and so are the rows of one lane."""
 
     recordings: list[Recording]
     runs: list[SampleRun]
@@ -26,7 +26,7 @@ class Lane:
     """The one row that is wanted of a recording with several."""
 
 
-def runs(recording: Recording, length: int) -> list[SampleRun]:
+def _runs(recording: Recording, length: int) -> list[SampleRun]:
     """The runs in the first `length` stored samples. Only the last may be empty."""
     found: list[SampleRun] = []
     for run in _captured(recording, length):
@@ -79,18 +79,18 @@ def _place(capture: Capture, expected: int | None, stream: Stream) -> tuple[int,
         exact = capture.lost is not None
         if abs(late) < (1 if exact else max(capture.tick_ns, 1e9 / stream.rate)):
             return index, lost, stream
-        if late > 0 and capture.global_index is None:  # Only the clock tells of this gap.
+        if late > 0 and capture.global_index is None:  # Only the timestamp shows this gap.
             index += round(late * 1e-9 * stream.rate)
     start_ns = capture.time_ns - round(1e9 * stream.seconds(index))
     return index, lost, replace(stream, start_ns=start_ns)
 
 
-def alone(recording: Recording, length: int) -> Lane:
+def single(recording: Recording, length: int) -> RecordingGroup:
     """One recording. A channel read by itself is a plain signal at its own frequency."""
-    found = runs(recording, length)
+    found = _runs(recording, length)
     if recording.rows == 1 and recording.captures[0].channel:
         found = [run._replace(stream=as_signal(run.stream, 0)) for run in found]
-    return Lane([recording], found)
+    return RecordingGroup([recording], found)
 
 
 def as_signal(stream: Stream, row: int) -> Stream:
@@ -100,15 +100,15 @@ def as_signal(stream: Stream, row: int) -> Stream:
     return replace(stream, center=center, channels=None, origin=None, lane=0)
 
 
-def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
+def grouped(recordings: list[Recording], lengths: list[int]) -> list[RecordingGroup]:
     """A lane for each group of recordings with the same rate, gaps and length."""
-    members = [runs(*pair) for pair in zip(recordings, lengths, strict=True)]
+    members = [_runs(*pair) for pair in zip(recordings, lengths, strict=True)]
     if any(recording.rows > 1 for recording in recordings):
         raise RequestError("a recording in it has several channels itself; name that one alone")
     if not all(recording.captures[0].channel for recording in recordings):
         members = _as_channels(recordings, members)
     if recordings[0].unfinished:
-        members = _evened(members)
+        members = _trimmed_to_shortest(members)
     groups: dict[object, list[int]] = {}
     for place in sorted(range(len(members)), key=lambda place: _key(members[place])):
         timing = tuple(_timing(run) for run in members[place])
@@ -116,7 +116,9 @@ def together(recordings: list[Recording], lengths: list[int]) -> list[Lane]:
     if len({(_key(member), member[0].stream.rate) for member in members}) < len(members):
         raise RequestError("it holds channels of different runs; keep each set in its own folder")
     return [
-        Lane([recordings[p] for p in places], _stacked([members[p] for p in places], lane))
+        RecordingGroup(
+            [recordings[p] for p in places], _stacked([members[p] for p in places], lane)
+        )
         for lane, places in enumerate(groups.values())
     ]
 
@@ -144,20 +146,20 @@ def _as_channels(
     return [[as_channel(run, key) for run in member] for key, member in enumerate(members)]
 
 
-def _evened(members: list[list[SampleRun]]) -> list[list[SampleRun]]:
-    """A run that was killed had written further in some rows of its bank than in others."""
+def _trimmed_to_shortest(members: list[list[SampleRun]]) -> list[list[SampleRun]]:
+    """Cut a bank's channels to one length, as a killed writer leaves some longer than others."""
     first, ends = members[0][0], [member[-1].end for member in members]
     bank = not isinstance(first.stream.origin, ExtractOrigin | None) and all(
         (m[0].first, m[0].stream.rate) == (first.first, first.stream.rate) for m in members
     )
-    doubt = (
+    warning = (
         "these channels were not finished: they end early, and may hold zeros if run in parallel"
     )
     if not bank or min(ends) == max(ends):
-        warnings.warn(doubt, stacklevel=2)
+        warnings.warn(warning, stacklevel=2)
         return members
     warnings.warn(
-        f"{doubt}; up to {max(ends) - min(ends)} samples that only some of them hold are left "
+        f"{warning}; up to {max(ends) - min(ends)} samples that only some of them hold are left "
         "out, but each can be read whole by itself",
         stacklevel=2,
     )
@@ -173,7 +175,7 @@ def _stacked(members: list[list[SampleRun]], lane: int) -> list[SampleRun]:
     return stacked
 
 
-def pick(lanes: list[Lane], row: int) -> Lane:
+def pick(lanes: list[RecordingGroup], row: int) -> RecordingGroup:
     """One channel as a plain signal."""
     rows = [(lane, k) for lane in lanes for k in range(len(lane.runs[0].stream.frequencies))]
     if not 0 <= row < len(rows):
@@ -183,11 +185,13 @@ def pick(lanes: list[Lane], row: int) -> Lane:
         return lane
     picked = [run._replace(stream=as_signal(run.stream, k)) for run in lane.runs]
     if lane.recordings[0].rows > 1:
-        return Lane(lane.recordings, picked, k)
-    return Lane([lane.recordings[k]], picked)
+        return RecordingGroup(lane.recordings, picked, k)
+    return RecordingGroup([lane.recordings[k]], picked)
 
 
-def window(lanes: list[Lane], start: float, duration: float | None) -> list[Lane]:
+def window(
+    lanes: list[RecordingGroup], start: float, duration: float | None
+) -> list[RecordingGroup]:
     """What is left from `start` seconds after the first sample on, gaps counted."""
     if not (start or duration):
         return lanes

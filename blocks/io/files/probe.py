@@ -13,12 +13,12 @@ from .readers.raw import TYPES
 from .readers.sigmf import ARCHIVE, COLLECTION, META
 from .recording import Recording
 
-_SLOWEST = 1e-6
+_MIN_RATE = 1e-6
 
 
 @dataclass(frozen=True)
 class Overrides:
-    """What the user says, which beats what the recording says."""
+    """The user's options, which take precedence over the recording's metadata."""
 
     rate: float | None = None
     center: float | None = None
@@ -101,7 +101,7 @@ def locate(path: Path) -> Content:
     raise FileNotFoundError(f"{path} does not exist")
 
 
-def survey(content: Content, overrides: Overrides) -> list[Recording]:
+def probe(content: Content, overrides: Overrides) -> list[Recording]:
     """The recordings in this content, with whatever can be known of them."""
     try:
         if not content.path.is_dir() and not content.read(0, 1):
@@ -125,11 +125,11 @@ def completed(recordings: list[Recording], overrides: Overrides) -> list[Recordi
 
 
 def missing(recording: Recording) -> str | None:
-    """What the user must still say before the samples can be read."""
+    """A message that asks for the options still needed to read the samples, if any."""
     needs = []
     if recording.encoding is None:
         needs.append(("sample type", "format= (cu8, cs8, cs16, cf32, ...)"))
-    if recording.rate is None or recording.rate < _SLOWEST:
+    if recording.rate is None or recording.rate < _MIN_RATE:
         needs.append(("sample rate", "rate= (such as 2.4e6)"))
     if not needs:
         return None

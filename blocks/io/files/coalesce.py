@@ -1,4 +1,4 @@
-"""Holds chunks back, so that each channel's file gets few large writes."""
+"""Buffers chunks, so that each channel's file gets few large writes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ...core.stream import Chunk, Stream
 
-MOST = 32 << 20
-"""The most bytes held back."""
+MAX_BUFFERED = 32 << 20
+"""In bytes."""
 
-_WORTH_A_WRITE = 1 << 17
+_WRITE_SIZE = 1 << 17
 _PAGE = 1 << 12
 _OVERHEAD = 256
 
@@ -31,13 +31,16 @@ class Batch:
         return self.parts[0] if len(self.parts) == 1 else np.concatenate(self.parts, axis=1)
 
     def rows(self) -> Iterator[tuple[NDArray[Any], ...]]:
-        """Each channel's buffers. Short rows are cheaper to copy than to hand over one by one."""
+        """Each channel's buffers. Short ones are cheaper to join than to pass to writev."""
         short = self.parts[0][0].nbytes < _PAGE
         return zip(*([self.joined()] if short else self.parts), strict=True)
 
 
-class Gather:
-    """A bank of up to `direct` rows is written as it comes, while it is still in the cache."""
+class Coalescer:
+    """Joins consecutive chunks into batches, until it is `full`.
+
+    A single stream of up to `direct` rows is flushed early, while it is still in the CPU's cache.
+    """
 
     def __init__(self, direct: int) -> None:
         self._direct = direct
@@ -49,7 +52,7 @@ class Gather:
     def full(self) -> bool:
         if len(self._batches) == 1 and 1 < self._rows <= self._direct:
             return self._size >= self._rows * _PAGE
-        return self._size >= min(max(self._rows, 4) * _WORTH_A_WRITE, MOST)
+        return self._size >= min(max(self._rows, 4) * _WRITE_SIZE, MAX_BUFFERED)
 
     def add(self, chunk: Chunk, encoded: NDArray[Any]) -> None:
         stream = chunk.stream

@@ -10,28 +10,29 @@ from pathlib import Path
 from ....design.errors import RequestError
 from .readers.sigmf import DATA, META, listed
 from .targets import Target
-from .writers.writer import Mark
+from .writers.writer import Cursor
 
+# What `Outputs` puts in the name of a channel's later files.
 _TAG = re.compile(r"key-?\d+(-at\d{12,})?_")
 
 
-class Permission:
-    """Files are replaced only with `force`, and those to `spare` never."""
+class OverwritePolicy:
+    """Files are overwritten only with `force`, and protected ones, the inputs, never."""
 
     def __init__(self, force: bool) -> None:
         self._force = force
-        self._spared: set[tuple[int, int]] = set()
+        self._protected: set[tuple[int, int]] = set()
 
-    def spare(self, paths: Iterable[Path]) -> None:
-        self._spared |= {_identity(path) for path in paths if path.is_file()}
+    def protect(self, paths: Iterable[Path]) -> None:
+        self._protected |= {_identity(path) for path in paths if path.is_file()}
 
-    def replaceable(self, paths: Iterable[Path]) -> list[Path]:
+    def check_overwrite(self, paths: Iterable[Path]) -> list[Path]:
         """Those of the files that exist; raises if they may not be replaced."""
         existing = [path for path in dict.fromkeys(paths) if os.path.lexists(path)]
         for path in existing:
             if path.is_dir():
                 raise FileExistsError(f"{path} is a folder; name another output")
-            if path.exists() and _identity(path) in self._spared:
+            if path.exists() and _identity(path) in self._protected:
                 raise RequestError(
                     f"{path} is the input, and cannot be the output too; name another"
                 )
@@ -43,11 +44,11 @@ class Permission:
         return existing
 
 
-def in_the_way(target: Target, marks: list[Mark], collection: Path | None) -> list[Path]:
+def conflicting_files(target: Target, cursors: list[Cursor], collection: Path | None) -> list[Path]:
     """The files of these channels, and what an earlier run left that must not mix with them."""
     if target.form == "folder" and not (target.path.is_dir() and any(target.path.iterdir())):
         return []
-    files = [target.file(mark) for mark in marks]
+    files = [target.file(cursor) for cursor in cursors]
     paths = [path for file in files for path in with_metadata(file)]
     if collection:
         paths.append(collection)

@@ -22,7 +22,7 @@ def plausible(time_ns: int) -> bool:
 
 
 def parse_time(text: str) -> tuple[int, int]:
-    """An ISO 8601 time, in UTC unless it has a zone, and the size of its last digit in ns."""
+    """An ISO 8601 time, in UTC unless it has a zone, and its resolution in ns."""
     text = text.strip().upper().removesuffix("UTC").rstrip()
     match = _FRACTION.search(text)
     digits = match[1][:9] if match else ""

@@ -1,22 +1,22 @@
-"""The short way for a stream that simply goes on, which is nearly always."""
+"""The fast path for channels that continue without a gap or retune: one call writes all rows."""
 
 import ctypes
 
 import numpy as np
 
-from ..gather import Batch
-from .writer import Writer
+from ..coalesce import Batch
+from .writer import ChannelWriter
 
 
-class Bundle:
-    """The writers of a stream's rows, just after they took a batch.
+class BulkWriter:
+    """Appends to the files of a stream's rows, bypassing their writers.
 
-    Until `settle`, they are not told of what is written for them.
+    The writers' sizes and counts are out of date until `sync`.
     """
 
-    def __init__(self, writers: list[Writer], batch: Batch) -> None:
+    def __init__(self, writers: list[ChannelWriter], batch: Batch) -> None:
         self._writers, self._stream, self._end = writers, batch.stream, batch.end
-        self._direct = all(writer.appends_plainly for writer in writers)
+        self._direct = all(writer.append_only for writer in writers)
         self._names = [ctypes.create_string_buffer(bytes(writer.path)) for writer in writers]
         self._files = np.array(
             [
@@ -25,7 +25,7 @@ class Bundle:
             ],
             np.int64,
         )
-        self._done = self._untold = 0
+        self._done = self._unsynced = 0
 
     def takes(self, batch: Batch) -> bool:
         unbroken = batch.first == self._end and not batch.lost
@@ -35,7 +35,7 @@ class Bundle:
         count, self._end = batch.end - batch.first, batch.end
         if not self._direct:
             for writer, parts in zip(self._writers, batch.rows(), strict=True):
-                writer.carry_on(count, parts)
+                writer.add_contiguous(count, parts)
             return
         from .scatter import scatter
 
@@ -44,15 +44,15 @@ class Bundle:
         whole = scatter(rows.ctypes.data, size, self._files, self._done)
         self._done += size
         if whole == len(rows):
-            self._untold += count
+            self._unsynced += count
             return
-        # The long way finds out what went wrong, and leaves the files valid.
-        self.settle()
+        # A write failed. The writers repeat it, raise the error and leave the files valid.
+        self.sync()
         for writer, row in zip(self._writers, rows, strict=True):
-            writer.carry_on(count, [row])
+            writer.add_contiguous(count, [row])
 
-    def settle(self) -> None:
-        if self._untold:
+    def sync(self) -> None:
+        if self._unsynced:
             for writer in self._writers:
-                writer.carry_on(self._untold, None)
-            self._untold = 0
+                writer.add_contiguous(self._unsynced, None)
+            self._unsynced = 0
