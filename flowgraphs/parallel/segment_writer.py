@@ -1,20 +1,18 @@
 """Writes a segment's outputs into the extents that the sink reserved for them."""
 
-import ctypes
 import os
 from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ...blocks.core.segments import Extent
 from ...blocks.core.stream import Chunk
 from ...blocks.io.files.coalesce import Coalescer
 from ...blocks.io.files.descriptors import Descriptors
-from ...blocks.io.files.writers.scatter import scatter
+from ...blocks.io.files.writers.scatter import Scatter
 
 
 class SegmentWriter:
@@ -35,7 +33,7 @@ class SegmentWriter:
         self._files = Descriptors(os.O_WRONLY)
         self._files.capacity //= jobs
         self._coalescer = Coalescer(self._files.capacity)
-        self._rows: dict[int, _ExtentFiles] = {}
+        self._scatters: dict[int, Scatter] = {}
 
     @property
     def done(self) -> bool:
@@ -63,7 +61,9 @@ class SegmentWriter:
             self._coalescer.add(Chunk(samples, first, chunk.stream), encoded)
             self._next[lane] = end
             if first == extent.run.first:
-                self._rows[lane] = _ExtentFiles(extent, self._files)
+                for path, _ in extent.offsets:  # Fills the cache of descriptors.
+                    self._files.release(path, self._files.take(path))
+                self._scatters[lane] = Scatter(extent.offsets, self._files)
             if end == extent.run.end:
                 self._flush()
                 extents.popleft()
@@ -71,7 +71,7 @@ class SegmentWriter:
 
     def _flush(self) -> None:
         for batch in self._coalescer.take():
-            self._rows[batch.stream.lane].write(batch.joined())
+            _write(self._scatters[batch.stream.lane], batch.joined())
 
     def _check_marker(self) -> None:
         if self._marker and not self._marker.exists():
@@ -81,28 +81,14 @@ class SegmentWriter:
             )
 
 
-class _ExtentFiles:
-    """An extent's descriptors, names and offsets, as the table that `scatter` takes."""
-
-    def __init__(self, extent: Extent, files: Descriptors) -> None:
-        self._extent, self._written = extent, 0
-        self._names = [ctypes.create_string_buffer(bytes(path)) for path, _ in extent.offsets]
-        self._table = np.empty((len(extent.offsets), 3), np.int64)
-        for row, (path, offset) in enumerate(extent.offsets):
-            files.release(path, files.take(path))
-            self._table[row] = files.kept(path), ctypes.addressof(self._names[row]), offset
-
-    def write(self, rows: NDArray[Any]) -> None:
-        skipped, self._written = self._written, self._written + rows[0].nbytes
-        whole = scatter(rows.ctypes.data, rows[0].nbytes, self._table, skipped)
-        # Rows that failed are written again from Python, which raises the system's error.
-        for (path, offset), row in zip(self._extent.offsets[whole:], rows[whole:], strict=True):
-            try:
-                with path.open("r+b") as file:
-                    file.seek(offset + skipped)
-                    file.write(row.data)
-            except OSError as error:
-                reason = (
-                    f"cannot write {path}: {error.strerror}. The outputs end early, but are valid"
-                )
-                raise OSError(reason) from None
+def _write(scatter: Scatter, rows: NDArray[Any]) -> None:
+    done, written = scatter.size, scatter.write(rows)
+    # Rows that failed are written again from Python, which raises the system's error.
+    for (path, offset), row in zip(scatter.offsets[written:], rows[written:], strict=True):
+        try:
+            with path.open("r+b") as file:
+                file.seek(offset + done)
+                file.write(row.data)
+        except OSError as error:
+            reason = f"cannot write {path}: {error.strerror}. The outputs end early, but are valid"
+            raise OSError(reason) from None

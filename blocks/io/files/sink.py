@@ -18,6 +18,7 @@ from ...core.stream import Chunk, Stream, Streams
 from ..encoding import Encoding
 from .archive import Archive
 from .coalesce import Coalescer
+from .descriptors import Descriptors
 from .outputs import Outputs
 from .overwrite import OverwritePolicy
 from .source import FileSource
@@ -145,9 +146,9 @@ class FileSink(SegmentSink):
 
     def _warm_up(self, streams: Streams) -> None:
         """Load the kernels before a live source starts, as that would stall it."""
-        from .writers.scatter import scatter
+        from .writers.scatter import Scatter
 
-        scatter(0, 0, np.zeros((0, 3), np.int64), 0)
+        Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
         for stream in streams:
             self._encoding(stream).encode(stream.zeros(1))
 

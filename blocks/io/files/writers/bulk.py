@@ -1,9 +1,5 @@
 """The fast path for channels that continue without a gap or retune: one call writes all rows."""
 
-import ctypes
-
-import numpy as np
-
 from ..coalesce import Batch
 from .writer import ChannelWriter
 
@@ -16,16 +12,11 @@ class BulkWriter:
 
     def __init__(self, writers: list[ChannelWriter], batch: Batch) -> None:
         self._writers, self._stream, self._end = writers, batch.stream, batch.end
-        self._direct = all(writer.append_only for writer in writers)
-        self._names = [ctypes.create_string_buffer(bytes(writer.path)) for writer in writers]
-        self._files = np.array(
-            [
-                (writer.shared.files.kept(writer.path), ctypes.addressof(name), writer.size)
-                for writer, name in zip(writers, self._names, strict=True)
-            ],
-            np.int64,
-        )
-        self._done = self._unsynced = 0
+        self._unsynced, self._scatter = 0, None
+        if all(writer.append_only for writer in writers):
+            from .scatter import Scatter  # Imports numba.
+
+            self._scatter = Scatter([(w.path, w.size) for w in writers], writers[0].shared.files)
 
     def takes(self, batch: Batch) -> bool:
         unbroken = batch.first == self._end and not batch.lost
@@ -33,17 +24,12 @@ class BulkWriter:
 
     def write(self, batch: Batch) -> None:
         count, self._end = batch.end - batch.first, batch.end
-        if not self._direct:
+        if self._scatter is None:
             for writer, parts in zip(self._writers, batch.rows(), strict=True):
                 writer.add_contiguous(count, parts)
             return
-        from .scatter import scatter
-
         rows = batch.joined()
-        size = rows.shape[1] * rows.itemsize
-        whole = scatter(rows.ctypes.data, size, self._files, self._done)
-        self._done += size
-        if whole == len(rows):
+        if self._scatter.write(rows) == len(rows):
             self._unsynced += count
             return
         # A write failed. The writers repeat it, raise the error and leave the files valid.
