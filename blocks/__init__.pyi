@@ -3,6 +3,7 @@ from .bank.exact import ExactSynthesizer as ExactSynthesizer
 from .bank.synthesizer import Synthesizer as Synthesizer
 from .bank.zone import Zone as Zone
 from .core.block import Block as Block
+from .core.chain import Chain as Chain
 from .core.node import Processor as Processor
 from .core.node import Sink as Sink
 from .core.node import Source as Source

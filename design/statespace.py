@@ -13,6 +13,9 @@ from .errors import RequestError
 MAX_STATES = 2048
 """Work and memory grow as the square of the number of states."""
 
+ALTERNATING = np.array([1.0, -1.0])
+"""(-1)^m for two samples, which shifts a spectrum by half the sample rate."""
+
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
@@ -98,11 +101,6 @@ def in_parts(matrix: ArrayLike) -> Reals:
     parts[::2, ::2] = parts[1::2, 1::2] = weights.real
     parts[1::2, ::2], parts[::2, 1::2] = weights.imag, -weights.imag
     return parts
-
-
-def alternating(first: int) -> Reals:
-    """(-1)^m for m = `first` and the next, which shifts a spectrum by half the sample rate."""
-    return np.array([-1.0, 1.0] if first % 2 else [1.0, -1.0])
 
 
 def _lattice(section: Section, signal: Complexes, delays: Iterator[Complexes]) -> None:

@@ -39,6 +39,9 @@ class Downconverter(NamedTuple):
     frame: Floats
     """Holds a frame that straddles two calls."""
 
+    def clear(self) -> None:
+        self.terms[:, 3::2] = self.frame[:] = 0
+
 
 def plan_downconverter(paths: Sequence[Sequence[float]], zone: int, shift: float) -> Downconverter:
     """`paths[p]` are the coefficients of A_p, `zone` is k, and `shift` is f."""

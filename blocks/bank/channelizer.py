@@ -12,11 +12,11 @@ from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...kernels.nco import plan_nco
 from ..core.block import Block
+from ..core.origin import BankOrigin
 from ..core.stream import Samples, Stream, checked_hertz
 from ..filters.rotator import rotated
 from .engines import Analysis
 from .grid import Grid, checked_bins
-from .origin import Split
 
 RING_OUT_DB = 120
 
@@ -43,8 +43,6 @@ class Channelizer(Block):
     """
 
     _sanitizes_itself = True
-    _planned: Grid | None
-    _analysis: Analysis
 
     def __init__(
         self,
@@ -66,7 +64,7 @@ class Channelizer(Block):
         self.decimation = self.design.channels
         self._only = None if only is None else checked_bins(only, self.decimation)
         self._rate = rate
-        self._split = Split(
+        self._split = BankOrigin(
             channels=self.decimation,
             offset=checked_hertz("offset", offset),
             real=False,
@@ -89,7 +87,7 @@ class Channelizer(Block):
         if stream.channels is not None:
             raise RequestError(
                 f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
-                "give it one of them, as with --row"
+                "give it one of them, as with row="
             )
         self._check_rate_known("offset", self._split.offset, stream)
         grid = self._grid(stream)
@@ -101,19 +99,11 @@ class Channelizer(Block):
             real=False,
             delay=stream.delay + lag / stream.rate,
             channels=grid.channels(grid.bins(self._only)),
-            origin=replace(self._split, real=stream.real).record(),
+            origin=replace(self._split, real=stream.real),
         )
-
-    def start(self, stream: Stream) -> Stream:
-        self._planned = None
-        return super().start(stream)
 
     def setup(self) -> None:
         grid = self._grid(self.stream)
-        if grid == self._planned:  # After a gap, planning thousands of paths would cause the next.
-            self._analysis.clear()
-            return
-        self._planned = grid
         bins = grid.bins(self._only)
         self._nco = plan_nco([-grid.offset], grid.rate) if grid.offset else None
         real = grid.real and not self._nco
@@ -121,19 +111,20 @@ class Channelizer(Block):
             self.design, bins, grid.gains[bins], real=real, report=self._report_nonfinite
         )
 
+    def clear_state(self) -> None:
+        self._analysis.clear()
+
     def process(self, samples: Samples) -> Samples:
         if self._nco:
             samples = rotated(samples, self._nco, self.position)
         return self._analysis(samples)
 
-    def flush(self) -> Samples:
-        if not (self._started and self._split.ring_out):
-            return super().flush()
-        silence = self.design.settling(RING_OUT_DB)
-        return self._run(self.stream.zeros(silence + -(self.position + silence) % self.decimation))
-
     def settling(self, db: float) -> int:
         return self.design.settling(db)
+
+    def _end_padding(self) -> int:
+        silence = self.design.settling(RING_OUT_DB) if self._split.ring_out else 0
+        return silence + -(self.position + silence) % self.decimation
 
     def _grid(self, stream: Stream) -> Grid:
         return Grid(self.decimation, stream.rate, self._split.offset, stream.real)

@@ -1,7 +1,7 @@
 """A bank's design, turned into the plans and state of the kernels."""
 
 from collections.abc import Callable, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +15,14 @@ from ...kernels.compile import fixed_to
 from ...kernels.dft_plan import by_sums
 from ...kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
 from ...kernels.path_tile import TILE_WIDTH
-from ...kernels.rows import filter_rows, plan_rows
 from ..core.stream import Samples
+from ..filters.row_lowpass import RowLowpass
 
 
 class Analysis:
     """Splits samples into frames, and frames into the chosen bins.
 
-    `report` is told of frames that held NaN or infinite samples.
+    `report` is given the frames that held NaN or infinite samples.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Analysis:
         gains: NDArray[np.float64],
         *,
         real: bool,
-        report: Callable[[Samples], None],
+        report: Callable[[Samples], None] | None = None,
     ) -> None:
         self._size, self._real, self._report = design.channels, real, report
         self._sums = by_sums(self._size, len(bins))
@@ -42,8 +42,14 @@ class Analysis:
         self._frame = np.zeros(self._size, np.float32 if real else np.complex64)
         self._held = 0
         self.choose(bins, gains)
-        examples = readable(self._frame), empty_rows(1, 1), 0
-        self._kernel = fixed_to(analyse, self._paths, self._dft, self._tiles, *examples)
+        self._bind_kernel()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_kernel": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind_kernel()
 
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
         """Change the bins. With raw edges, those that stay go on bit for bit."""
@@ -52,11 +58,13 @@ class Analysis:
         plan = plan_analysis(self._size, bins, scale, real=self._real, sums=self._sums)
         self._dft, self._tiles = plan
 
-    def clear(self) -> None:
-        self._held = 0
+    def clear(self, position: int = 0) -> None:
+        """Zero the state, and go on with the input sample at this index."""
+        self._held = position % self._size
+        self._frame.fill(0)
         self._paths.clear()
         if self._on_rows:
-            self._on_rows.filters.clear()
+            self._on_rows.clear()
 
     def __call__(self, samples: Samples) -> Samples:
         size, held = self._size, self._held
@@ -78,8 +86,13 @@ class Analysis:
             self._on_rows(rows, rows)
         return rows.view(np.complex64)
 
+    def _bind_kernel(self) -> None:
+        examples = readable(self._frame), empty_rows(1, 1), 0
+        self._kernel = fixed_to(analyse, self._paths, self._dft, self._tiles, *examples)
+
     def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
-        if self._kernel(self._paths, self._dft, self._tiles, readable(frames), rows, start):
+        nonfinite = self._kernel(self._paths, self._dft, self._tiles, readable(frames), rows, start)
+        if nonfinite and self._report:
             self._report(frames)
 
 
@@ -96,6 +109,11 @@ class Synthesis:
         gain = 0.5 if on_paths else 1.0
         self._dft, self._tiles = plan_synthesis(design.channels, bins, gain, instants, real=real)
 
+    def clear(self) -> None:
+        self._paths.clear()
+        if self._on_rows:
+            self._on_rows.clear()
+
     def __call__(self, samples: Samples) -> Samples:
         rows = samples.view(np.float32)
         if self._on_rows:
@@ -105,27 +123,17 @@ class Synthesis:
         return band.view(self._dtype)
 
 
-class _RowLowpass:
-    def __init__(self, lowpass: AllpassPair, rows: int) -> None:
-        self.filters = _columns([Allpass()] * rows, lowpass, real=False)
-        self._gains, self._tiles = np.full(rows, 0.5, np.float32), plan_rows()
-
-    def __call__(self, source: Floats, target: Floats) -> Floats:
-        filter_rows(self.filters, self._gains, self._tiles, readable(source), target)
-        return target
-
-
 def _place_lowpass(
     design: Bank, rows: int, real: bool
-) -> tuple[AllpassPair | None, _RowLowpass | None]:
+) -> tuple[AllpassPair | None, RowLowpass | None]:
     """The low-pass commutes with the DFT, so it runs on the paths or the rows: the fewer."""
-    path_strips, row_strips = (
+    path_tiles, row_tiles = (
         -(-design.channels * (2 - real) // TILE_WIDTH),
         -(-2 * rows // TILE_WIDTH),
     )
     # Rows cost extra, because they are transposed twice.
-    if design.lowpass and 3 * row_strips <= path_strips:
-        return None, _RowLowpass(design.lowpass, rows)
+    if design.lowpass and 3 * row_tiles <= path_tiles:
+        return None, RowLowpass([design.lowpass] * rows)
     return design.lowpass, None
 
 

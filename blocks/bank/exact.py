@@ -10,10 +10,10 @@ import numpy as np
 from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
+from ..core.origin import BankOrigin
 from ..core.stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
 from .grid import Grid
-from .origin import Split
 from .synthesizer import Synthesizer
 
 
@@ -26,6 +26,8 @@ class ExactSynthesizer(Synthesizer):
 
     The arguments are those of the `Channelizer`; in a flowgraph none is needed.
     """
+
+    holds_back = True
 
     def __init__(
         self,
@@ -47,7 +49,7 @@ class ExactSynthesizer(Synthesizer):
 
     def describe(self, stream: Stream) -> Stream:
         output, design = super().describe(stream), self._design_for(stream)
-        split = Split.read(stream.origin)
+        split = BankOrigin.of(stream.origin)
         if design.lowpass or (split and split.edges != "raw"):
             raise RequestError("clean edges cannot be undone exactly; split again with raw edges")
         if not split:
@@ -64,6 +66,9 @@ class ExactSynthesizer(Synthesizer):
     def setup(self) -> None:
         super().setup()
         self._lookahead = self.design.settling(RING_OUT_DB) // self.interpolation
+        self.clear_state()
+
+    def clear_state(self) -> None:
         self._held: list[Samples] = []
         self._count = 0
 
@@ -75,22 +80,18 @@ class ExactSynthesizer(Synthesizer):
             return self.output.zeros(0)
         return self._restore(ready, self.position + samples.shape[1])
 
-    def flush(self) -> Samples:
-        if not self._started:
-            return super().flush()
+    def drain(self) -> Samples:
         return self._restore(self._count, self.position) if self._count else self.output.zeros(0)
 
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        if self._started and chunk.index != self._next_in and (tail := self._label(self.flush())):
-            yield tail
-        yield from super().work(chunk)
+    def settling(self, db: float) -> int:
+        return 0  # Each output depends on later samples only.
 
     def finish(self) -> Iterator[Chunk]:
-        split = Split.read(self.stream.origin) if self._started else None
+        split = BankOrigin.of(self.stream.origin) if self._started else None
         if split and not split.ring_out and self._count:
             warnings.warn(
                 f"the last {self.design.settling(100)} samples are not exact, because the split "
-                "cut its filters off; split with ring_out (--ring-out) to restore them too",
+                "cut its filters off; split with ring_out=True to restore them too",
                 stacklevel=1,
             )
         return super().finish()
@@ -98,7 +99,8 @@ class ExactSynthesizer(Synthesizer):
     def _restore(self, frames: int, end: int) -> Samples:
         """The band for the first frames of those held, which reach up to frame `end`."""
         rows = np.concatenate(self._held, axis=1)
-        backwards = self._plan()(np.ascontiguousarray(rows[:, ::-1]))
+        self._synthesis.clear()
+        backwards = self._synthesis(np.ascontiguousarray(rows[:, ::-1]))
         band = backwards[::-1][: frames * self.interpolation].copy()
         self._held, self._count = [rows[:, frames:].copy()], rows.shape[1] - frames
         return self._shifted(band, end - rows.shape[1])

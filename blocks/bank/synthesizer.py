@@ -9,13 +9,14 @@ from ...design.bank.coerce import DesignLike, as_bank, phase_of
 from ...design.bank.search import design_bank
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
+from ...design.mpath import MPath
 from ...kernels.nco import plan_nco
 from ..core.block import Block
+from ..core.origin import BankOrigin, QmfOrigin
 from ..core.stream import Samples, Stream, Streams
 from ..filters.rotator import rotated
 from .engines import Synthesis
-from .grid import checked_bins
-from .origin import Split
+from .grid import Grid, checked_bins
 
 
 class Synthesizer(Block):
@@ -56,15 +57,15 @@ class Synthesizer(Block):
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is None:
             raise RequestError(f"{self.name} takes a row a channel, but got one signal")
-        if stream.origin and stream.origin.get("split") == "qmf":
+        if QmfOrigin.of(stream.origin):
             raise RequestError("these are the halves of a QMF; join them with a QmfSynthesizer")
-        design, split = self._design_for(stream), Split.read(stream.origin)
+        design, split = self._design_for(stream), BankOrigin.of(stream.origin)
         if not split and len(stream.channels) != design.channels:
             raise RequestError(
                 f"{self.name} needs {design.channels} rows, but got {len(stream.channels)}; "
                 "give zeros for those that are missing, or start it on the channelizer's output"
             )
-        self._bins(stream, design.channels)
+        _bins(stream, design.channels)
         rate = stream.rate * design.channels
         return replace(
             stream,
@@ -75,24 +76,18 @@ class Synthesizer(Block):
             origin=None,
         )
 
-    def outputs(self, streams: Streams) -> Streams:
-        if len(streams) > 1:
-            raise RequestError(
-                "these channels differ in rate, length or gaps, as after a squelch, "
-                "so they cannot be merged; split again without it"
-            )
-        return super().outputs(streams)
-
-    def start(self, stream: Stream) -> Stream:
-        self.describe(stream)
-        self.design = self._design_for(stream)
-        self.interpolation = self.design.channels
-        return super().start(stream)
-
     def setup(self) -> None:
-        split = Split.read(self.stream.origin)
+        self.design, split = self._design_for(self.stream), BankOrigin.of(self.stream.origin)
+        self.interpolation = self.design.channels
         self._nco = plan_nco([split.offset], self.output.rate) if split and split.offset else None
-        self._synthesis = self._plan()
+        bins, real = _bins(self.stream, self.design.channels), self.output.real and not self._nco
+        self._synthesis = Synthesis(self.design, bins, self._instants(), real=real)
+
+    def clear_state(self) -> None:
+        self._synthesis.clear()
+
+    def settling(self, db: float) -> int:
+        return self.design.settling(db) // self.interpolation + 1
 
     def process(self, samples: Samples) -> Samples:
         band = self._synthesis(samples.astype(np.complex64, copy=False))
@@ -104,10 +99,12 @@ class Synthesizer(Block):
     def _instants(self) -> Samples:
         return frame_instants(self.design)
 
-    def _plan(self) -> Synthesis:
-        bins = self._bins(self.stream, self.design.channels)
-        real = self.output.real and not self._nco
-        return Synthesis(self.design, bins, self._instants(), real=real)
+    def _check_lanes(self, streams: Streams) -> None:
+        if len(streams) > 1:
+            raise RequestError(
+                "these channels differ in rate, length or gaps, as after a squelch, "
+                "so they cannot be merged; split again without it"
+            )
 
     def _shifted(self, band: Samples, frame: int) -> Samples:
         """Undo the offset of the grid, for a band that begins with this frame."""
@@ -117,7 +114,7 @@ class Synthesizer(Block):
         return np.ascontiguousarray(band.real) if self.output.real else band
 
     def _design_for(self, stream: Stream) -> Bank:
-        split = Split.read(stream.origin)
+        split = BankOrigin.of(stream.origin)
         if split and self._size not in (None, split.channels):
             raise RequestError(
                 f"the band was split into {split.channels} channels, not {self._size}"
@@ -127,7 +124,7 @@ class Synthesizer(Block):
         if not split:
             return design_bank(self._size or len(stream.channels or ()), **self._asked)
         if split.paths and self._asked.items() <= {("edges", "raw")}:
-            return as_bank({"paths": split.paths, "passband": split.passband}, split.channels)
+            return as_bank(MPath(split.paths, split.passband), split.channels)
         recorded: dict[str, Any] = {
             "passband": split.passband,
             "edges": split.edges,
@@ -137,17 +134,26 @@ class Synthesizer(Block):
             recorded["attenuation"] = split.attenuation
         return design_bank(split.channels, **(recorded | self._asked))
 
-    @staticmethod
-    def _bins(stream: Stream, size: int) -> list[int]:
-        if Split.read(stream.origin):
-            return checked_bins([channel.key for channel in stream.channels or ()], size)
-        # Rows of unknown origin go where their frequencies say if they can.
-        spacings = [channel.offset / stream.rate for channel in stream.channels or ()]
-        if not any(spacings):
-            return list(range(size))
-        if any(abs(place - round(place)) > 1e-6 for place in spacings):
-            raise RequestError("only channels that are spaced by their sample rate can be merged")
-        return checked_bins([round(place) for place in spacings], size)
+
+def _bins(stream: Stream, size: int) -> list[int]:
+    """The DFT bin of each row. Raises unless that puts every row at its own frequency."""
+    channels, split = stream.channels or (), BankOrigin.of(stream.origin)
+    offsets = np.array([channel.offset for channel in channels])
+    if split:
+        bins = checked_bins([channel.key for channel in channels], size)
+        grid = Grid(size, size * stream.rate, split.offset, split.real)
+        misplaced = offsets - grid.centers[bins]
+    elif not offsets.any():  # Bare rows, in the channelizer's order.
+        return list(range(size))
+    else:
+        places = (offsets / stream.rate).round().clip(-(size // 2), size // 2)
+        bins, misplaced = [int(place) % size for place in places], offsets - places * stream.rate
+    if abs(misplaced).max() > 1e-6 * stream.rate or len(set(bins)) < len(bins):
+        raise RequestError(
+            "only channels that are spaced by their sample rate can be merged; "
+            "merge them as they were split, and resample afterwards"
+        )
+    return bins
 
 
 def frame_instants(design: Bank) -> Samples:

@@ -88,6 +88,11 @@ class Zone(Block):
                 self.design, [self._target], frame_instants(self.design), real=real
             )
 
+    def clear_state(self) -> None:
+        self._down.clear()
+        if self._target is not None:
+            self._up.clear()
+
     def settling(self, db: float) -> int:
         return self.design.settling(db) * (1 if self._target is None else 2)
 

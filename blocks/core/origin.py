@@ -1,68 +1,54 @@
 """The record of how a band was split, which travels with its channels so that they can be merged.
 
-Each kind is a dataclass that also reads as its JSON object, the form in files and on the wire.
+Each kind is a dataclass, and also the JSON object that stands for it in files and on the wire.
 """
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from ...design.errors import RequestError
 
 
-class Origin(Mapping[str, Any]):
+class Origin(dict[str, Any]):
+    """By itself, a record that this version does not understand, and keeps as it is."""
+
     kind: ClassVar[str]
-    version: int = 1
-    survives_resampling: ClassVar[bool] = False
+    version = 1
+    survives_resampling = False
+    problem = ""
+
+    def __post_init__(self) -> None:
+        self.update(split=self.kind, version=self.version, **vars(self))
 
     @staticmethod
     def parse(record: Mapping[str, Any]) -> "Origin":
         """Never raises: channels with a newer or damaged record can still be read and copied."""
-        for cls in (BankOrigin, QmfOrigin, ExtractOrigin):
-            if record.get("split") == cls.kind:
-                fields = dataclasses.fields(cls)
-                values: dict[str, Any] = {
-                    f.name: record.get(
-                        f.name, None if f.default is dataclasses.MISSING else f.default
-                    )
-                    for f in fields
-                }
-                bad = [f.name for f in fields if not _is_valid(values[f.name], f.type)]
-                origin = cls(**values)
-                if record.get("version") != origin.version:
-                    problem = (
-                        "these channels were split by a newer phasebank; upgrade to merge them"
-                    )
-                elif bad:
-                    problem = f"the record of the split is damaged at {bad[0]!r}; split again"
-                else:
-                    vars(origin)["_json"] = dict(record)  # A copy keeps keys that we do not know.
-                    return origin
-                return UnreadOrigin(dict(record), problem)
-        return UnreadOrigin(dict(record))
+        unread = Origin(record)
+        kinds = (BankOrigin, QmfOrigin, ExtractOrigin)
+        cls = next((cls for cls in kinds if record.get("split") == cls.kind), None)
+        if cls is None:
+            return unread
+        fields = dataclasses.fields(cls)
+        values: dict[str, Any] = {f.name: record.get(f.name, f.default) for f in fields}
+        bad = [f.name for f in fields if not _is_valid(values[f.name], f.type)]
+        if not bad and record.get("version") == (origin := cls(**values)).version:
+            origin.update(record)  # A copy of the channels keeps keys that we do not know.
+            return origin
+        if bad and record.get("version") == cls.version:
+            unread.problem = f"the record of the split is damaged at {bad[0]!r}; split again"
+        else:
+            unread.problem = "these channels were split by a newer version; upgrade to merge them"
+        return unread
 
     @classmethod
     def of(cls, origin: Mapping[str, Any] | None) -> Self | None:
         """The origin if it is of this kind. Raises if it is, but cannot be understood."""
-        if isinstance(origin, UnreadOrigin) and origin.get("split") == cls.kind:
+        if isinstance(origin, Origin) and origin.problem and origin["split"] == cls.kind:
             raise RequestError(origin.problem)
         return origin if isinstance(origin, cls) else None
-
-    @cached_property
-    def _json(self) -> dict[str, Any]:
-        return {"split": self.kind, "version": self.version, **vars(self)}
-
-    def __getitem__(self, key: str) -> Any:
-        return self._json[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._json)
-
-    def __len__(self) -> int:
-        return len(self._json)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +90,6 @@ class ExtractOrigin(Origin):
     survives_resampling = True
 
     narrowest: int | float
-
-
-class UnreadOrigin(Origin):
-    """A record that this version does not understand, kept as it is."""
-
-    def __init__(self, record: dict[str, Any], problem: str = "") -> None:
-        self._json, self.problem = record, problem
 
 
 def _is_valid(value: object, annotation: Any) -> bool:

@@ -1,4 +1,4 @@
-"""A tap at work."""
+"""The coarse stage: a raw bank, or a single-channel downconverter for one zone of it."""
 
 import math
 from fractions import Fraction
@@ -18,14 +18,14 @@ from .planner import PASSBAND, CoarseStage
 from .spec import Mask
 
 
-def start_bank(tap: CoarseStage, rate: float, mask: Mask, index: int) -> "CoarseBank":
-    """The tap, ready for the input sample at this index."""
+def start_bank(coarse: CoarseStage, rate: float, mask: Mask, index: int) -> "CoarseBank":
+    """The coarse stage, ready for the input sample at this index."""
     attenuation = bank_attenuation(mask)
     design = design_bank(
-        tap.size, passband=PASSBAND, attenuation=attenuation, edges="raw", phase=mask.phase
+        coarse.size, passband=PASSBAND, attenuation=attenuation, edges="raw", phase=mask.phase
     )
     simple = all(len(section) == 2 for path in design.prototype.paths for section in path.sections)
-    bank = (_Downconverter if simple and tap.zone is not None else _Zones)(tap, rate, design)
+    bank = (_Downconverter if simple and coarse.zone is not None else _Zones)(coarse, rate, design)
     bank.seek(index)
     return bank
 
@@ -33,11 +33,11 @@ def start_bank(tap: CoarseStage, rate: float, mask: Mask, index: int) -> "Coarse
 class CoarseBank:
     """Zones of finite complex samples, in frames on the grid that begins at sample 0."""
 
-    def __init__(self, tap: CoarseStage, rate: float, design: Bank) -> None:
-        self._tap, self._size, self._rate, self._design = tap, tap.size, rate, design
+    def __init__(self, coarse: CoarseStage, rate: float, design: Bank) -> None:
+        self._size, self._rate, self._design = coarse.size, rate, design
 
     def effect(self, residual: float) -> tuple[float, float]:
-        """The group delay in seconds, and the phase in turns, this far from a zone's centre."""
+        """The group delay in seconds, and the phase in cycles, this far from a zone's centre."""
         step = 1e-4 * self._rate / self._size
         around = residual + step * np.arange(-1, 2)
         below, at, above = self._design.prototype.response(around, self._rate)
@@ -62,10 +62,11 @@ class CoarseBank:
 
 
 class _Zones(CoarseBank):
-    def __init__(self, tap: CoarseStage, rate: float, design: Bank) -> None:
-        super().__init__(tap, rate, design)
-        self._nco = plan_nco([-tap.offset], rate) if tap.offset else None
-        self._zones = self._possible = list(range(tap.size)) if tap.zone is None else [tap.zone]
+    def __init__(self, coarse: CoarseStage, rate: float, design: Bank) -> None:
+        super().__init__(coarse, rate, design)
+        self._nco = plan_nco([-coarse.offset], rate) if coarse.offset else None
+        self._zones = list(range(coarse.size)) if coarse.zone is None else [coarse.zone]
+        self._analysis = Analysis(design, self._zones, np.ones(len(self._zones)), real=False)
 
     def choose(self, zones: list[int]) -> None:
         if zones != self._zones:
@@ -73,25 +74,23 @@ class _Zones(CoarseBank):
             self._analysis.choose(zones, np.ones(len(zones)))
 
     def seek(self, index: int) -> None:
-        zones, self._zones = self._zones, self._possible
-        gains = np.ones(len(self._zones))
-        self._analysis = Analysis(
-            self._design, self._zones, gains, real=False, report=lambda _: None
-        )
-        self.choose(zones)
-        self._analysis(np.zeros(index % self._size, np.complex64))
+        self._analysis.clear(index)
 
     def __call__(self, samples: Samples, index: int) -> Samples:
         return self._analysis(rotated(samples, self._nco, index) if self._nco else samples)
 
 
 class _Downconverter(CoarseBank):
-    def seek(self, index: int) -> None:
+    def __init__(self, coarse: CoarseStage, rate: float, design: Bank) -> None:
+        super().__init__(coarse, rate, design)
         # The newest sample of a frame takes path 0.
-        paths = [[s[1].real for s in path.sections] for path in self._design.prototype.paths[::-1]]
-        shift = Fraction(self._tap.offset) / Fraction(self._rate)
+        paths = [[s[1].real for s in path.sections] for path in design.prototype.paths[::-1]]
+        shift = Fraction(coarse.offset) / Fraction(rate)
         self._cycles, self._period = shift.as_integer_ratio()
-        self._plan = plan_downconverter(paths, self._tap.zone or 0, float(shift))
+        self._plan = plan_downconverter(paths, coarse.zone or 0, float(shift))
+
+    def seek(self, index: int) -> None:
+        self._plan.clear()
 
     def __call__(self, samples: Samples, index: int) -> Samples:
         held = index % self._size

@@ -12,18 +12,18 @@ from .spec import ChannelSpec
 def explain(
     network: Downconverters, channels: Mapping[int, ChannelSpec], rate: float, cost: float
 ) -> str:
-    """`cost` is in nanoseconds an input sample."""
+    """`cost` is in nanoseconds per input sample."""
     lines = [f"{_count(len(network.routes), 'channel')} from {format_hertz(rate, 'S/s')}"]
-    for size in sorted({size for size, _, _ in network.lanes}):
-        taps = {route.tap for route in network.routes.values() if route.tap.size == size}
-        lines.append(f"  {_taps(taps, size, rate)}")
-        for (lane_size, decimation, out_rate), lane in network.lanes.items():
-            if lane_size == size:
-                widths = sorted({channels[key].width for key in lane.members})
+    for size in sorted({size for size, _, _ in network.fine}):
+        stages = {route.coarse for route in network.routes.values() if route.coarse.size == size}
+        lines.append(f"  {_stages(stages, size, rate)}")
+        for (group_size, decimation, out_rate), fine in network.fine.items():
+            if group_size == size:
+                widths = sorted({channels[key].width for key in fine.members})
                 span = " to ".join(map(format_hertz, dict.fromkeys([widths[0], widths[-1]])))
-                steps = ", ".join(_steps(lane, decimation, out_rate))
-                lines.append(f"    {_count(len(lane.members), 'channel')} of {span}: {steps}")
-    latency = max((lane.latency for lane in network.lanes.values()), default=0)
+                steps = ", ".join(_steps(fine, decimation, out_rate))
+                lines.append(f"    {_count(len(fine.members), 'channel')} of {span}: {steps}")
+    latency = max((fine.latency for fine in network.fine.values()), default=0)
     return "\n".join(
         [
             *lines,
@@ -33,19 +33,19 @@ def explain(
     )
 
 
-def _taps(taps: set[CoarseStage], size: int, rate: float) -> str:
+def _stages(stages: set[CoarseStage], size: int, rate: float) -> str:
     if size == 1:
         return "at the full rate"
-    offsets = {tap.offset for tap in taps if tap.zone is None}
-    zones = len(taps) - len(offsets)
+    offsets = {coarse.offset for coarse in stages if coarse.zone is None}
+    zones = len(stages) - len(offsets)
     parts = [f"a shared raw bank of {size} channels"] if offsets else []
     parts += ["its half-spacing twin"] if len(offsets) > 1 else []
     parts += [f"{_count(zones, 'zone')} of {size}"] if zones else []
     return f"{' and '.join(parts)}, down to {format_hertz(rate / size, 'S/s')}"
 
 
-def _steps(lane: FineStage, decimation: int, out_rate: float) -> Iterator[str]:
-    filters = [member.filters for member in lane.members.values()]
+def _steps(fine: FineStage, decimation: int, out_rate: float) -> Iterator[str]:
+    filters = [member.filters for member in fine.members.values()]
     yield "rotator"
     if decimation > 1:
         yield f"decimator by {decimation}"

@@ -1,26 +1,22 @@
 """The block that takes channels from a band by frequency and width."""
 
-import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from ...design.errors import RequestError
-from ...kernels.sanitize import count_nonfinite, sanitized
-from ..core.node import Processor
-from ..core.stream import Chunk, Samples, Stream, Streams
-from .session import Session
+from ..core.block import resampled_index
+from ..core.multi import MultiBlock
+from ..core.outlet import Output
+from ..core.stream import Samples, Stream, Streams
+from .session import Session, misfits, planned_outputs
 from .spec import ChannelSpec, Mask
 
 MAX_CHANNELS = 8192
-_NOTHING = np.zeros(0, np.complex64)
 
 
-class Extractor(Processor):
+class Extractor(MultiBlock):
     """Takes out channels of any centre, width and output rate, each moved to 0 Hz.
 
     Call it on arrays, or connect it in a flowgraph. The filters' delay is taken out, so sample n
@@ -40,6 +36,9 @@ class Extractor(Processor):
         outside: Whether to "refuse" a channel that is not in the band, or "skip" it.
     """
 
+    holds_back = True
+    _headroom = Mask.headroom
+
     def __init__(
         self,
         channels: Iterable[ChannelSpec | tuple[float, float]] = (),
@@ -55,17 +54,16 @@ class Extractor(Processor):
     ) -> None:
         if outside not in ("refuse", "skip"):
             raise RequestError(f"outside is 'refuse' or 'skip', not {outside!r}")
-        self._mask = self._make_mask(attenuation, ripple, stop, phase)
+        self._mask = Mask(attenuation, ripple, stop, phase, self._headroom)
         self._out_rate, self._outside = out_rate, outside
         self._channels = _limited(dict(enumerate(map(self._completed, channels))))
         self._next_key = len(self._channels)
         self._unchecked: set[int] = set()
-        self._lock = threading.RLock()
-        self._nonfinite = 0
         self._session: Session | None = None
-        self._guessed = rate is not None
+        self._center = center
         if rate is not None:
-            self._session = self._planned(Stream(rate, center))
+            self.start(Stream(rate, center))
+            self._guessed = True
 
     @property
     def channels(self) -> dict[int, ChannelSpec]:
@@ -77,7 +75,7 @@ class Extractor(Processor):
     ) -> int:
         """Begin to take out one more channel, and return its key."""
         channel = self._completed(ChannelSpec(frequency, width, out_rate, name))
-        self._rehearse(self._next_key, channel)
+        self._prepare(self._next_key, channel)
         with self._lock:
             self._set(self._next_key, channel)
             self._next_key += 1
@@ -89,12 +87,13 @@ class Extractor(Processor):
             self._known(key)
             if self._session:
                 self._session.remove(key)
+                self._lifecycle.relabel(self._session.describe(self.stream))
             self._channels = {k: c for k, c in self._channels.items() if k != key}
 
     def retune(self, key: int, frequency: float) -> None:
         """Move a channel to another centre. Its key stays, and its indices run on."""
         channel = replace(self._known(key), frequency=frequency)
-        self._rehearse(key, channel)
+        self._prepare(key, channel)
         with self._lock:
             self._known(key)
             self._set(key, channel)
@@ -102,83 +101,87 @@ class Extractor(Processor):
     def explain(self, stream: Stream | None = None) -> str:
         """The plan in words, with its cost and delay: for this stream, or else the present one."""
         with self._lock:
-            return (self._planned(stream) if stream else self._running()).explain()
+            if stream:
+                self.outputs((stream,))
+                return Session(stream, self._mask, self._channels).explain()
+            return self._running().explain()
 
-    def start(self, stream: Stream) -> Streams:
+    def start(self, stream: Stream) -> Streams:  # type: ignore[override]
         """Start afresh on samples so described, and return the descriptions of the output."""
         with self._lock:
-            self._session, self._guessed, self._nonfinite = self._planned(stream), False, 0
-            return self._session.outputs
-
-    def reset(self) -> None:
-        """Forget every sample seen so far."""
-        with self._lock:
-            self._nonfinite = 0
-            if self._session:
-                self._session.seek(0)
-
-    def __call__(self, samples: ArrayLike) -> list[Samples]:
-        """The next samples of each channel. Any cutting of the input gives the same output."""
-        array = np.asarray(samples)
-        if array.dtype.kind not in "iufc" or array.ndim != 1:
-            raise RequestError(
-                f"{self.name} takes numbers in one dimension; "
-                f"got {array.dtype} of shape {array.shape}"
-            )
-        with self._lock:
-            stream, real = self._running().stream, array.dtype.kind != "c"
-            if self._guessed and not self._running().position:
-                if real != stream.real:
-                    self._session = self._planned(replace(stream, real=real))
-            elif stream.real and not real:
-                raise RequestError(f"{self.name} began on real samples and now got complex")
-            return self._by_key(self._process(array))
-
-    def flush(self) -> list[Samples]:
-        """What is still held back of each channel, as if silence followed."""
-        with self._lock:
-            return self._by_key(self._running().drain())
-
-    def settling(self, db: float) -> int:
-        """The input samples after which a fresh start is within `db` dB of an unbroken run."""
-        return self._running().settling(db)
-
-    def counters(self) -> dict[str, int]:
-        return {"nonfinite": self._nonfinite}
+            if isinstance(stream, Stream):
+                self.outputs((stream,))
+            self._session = None
+            outputs: Streams = super().start(stream)
+            return outputs
 
     def outputs(self, streams: Streams) -> Streams:
-        return self._planned(_only(streams)).outputs
+        outputs = super().outputs(streams)
+        for stream in streams:
+            # A change that came while the band was unknown must not end the run.
+            skipped = misfits(stream, self._mask, self._channels)
+            reasons = [text for key, text in skipped.items() if key not in self._unchecked]
+            if reasons and (self._outside == "refuse" or not outputs):
+                others = f" (and {len(reasons) - 1} more)" if reasons[1:] else ""
+                raise RequestError(reasons[0] + others)
+        return outputs
 
     def open(self, streams: Streams) -> None:
-        with self._lock:
-            self.start(_only(streams))
-            if skipped := self._running().skipped:
-                warnings.warn(f"skipping {_outside(skipped)}", stacklevel=2)
-            self._process(streams[0].zeros(self._running().frame))  # Loads the kernels.
-            self.reset()
+        super().open(streams)
+        if self._session and self._session.skipped:
+            warnings.warn(f"skipping {_outside(self._session.skipped)}", stacklevel=2)
 
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        with self._lock:
-            if self._session is None or self._guessed:
-                self.start(_only((chunk.stream,)))
-            results = self._follow(chunk) + self._process(chunk.samples)
-        return (result for result in results if result.samples.size)
+    def setup(self) -> None:
+        self.clear_state()
 
-    def finish(self) -> Iterator[Chunk]:
-        with self._lock:
-            results = self._session.drain() if self._session else []
-        return (result for result in results if result.samples.size)
+    def clear_state(self) -> None:
+        self._running().seek(self.position)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+    def output_index(self, position: int, output: Stream) -> int:
+        return resampled_index(position, self.stream, output)
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+    def settling(self, db: float) -> int:
+        return self._running().settling(db)
 
-    def _make_mask(
-        self, attenuation: float, ripple: float, stop: float, phase: Literal["nonlinear", "linear"]
-    ) -> Mask:
-        return Mask(attenuation, ripple, stop, phase)
+    def _state_key(self, stream: Stream) -> object:
+        return stream.rate, stream.real, stream.center, stream.channels
+
+    def _check_lanes(self, streams: Streams) -> None:
+        if len(streams) > 1 or any(stream.channels is not None for stream in streams):
+            raise RequestError(
+                "channels are extracted from one band, and this input has several rows"
+            )
+
+    def _guess(self, samples: Samples) -> Stream:
+        return replace(
+            super()._guess(samples), rate=self._running().stream.rate, center=self._center
+        )
+
+    def _keys(self) -> Iterable[int]:
+        return self._channels
+
+    def _warm_up(self) -> None:
+        self(self.stream.zeros(self._running().frame))
+
+    def _describe_lanes(self, stream: Stream) -> Streams:
+        return planned_outputs(stream, self._mask, self._channels)
+
+    def _adopt(self, stream: Stream) -> Streams:
+        """Channels keep their frequencies, so another centre or rate needs another plan."""
+        self._check_lanes((stream,))
+        before = self._session
+        if before is None or self._state_key(stream) != self._state_key(before.stream):
+            self._session = Session(stream, self._mask, self._channels)
+            skipped = self._session.skipped
+            if before and (new := {k: skipped[k] for k in skipped if k not in before.skipped}):
+                warnings.warn(f"pausing {_outside(new)}", stacklevel=2)
+        return self._running().describe(stream)
+
+    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
+        return self._running()(samples)
+
+    def _drain_lanes(self) -> Sequence[Output]:
+        return self._running().drain()
 
     def _completed(self, channel: ChannelSpec | tuple[float, float]) -> ChannelSpec:
         if not isinstance(channel, ChannelSpec):
@@ -188,15 +191,6 @@ class Extractor(Processor):
         if channel.out_rate is None:
             channel = replace(channel, out_rate=self._out_rate)
         return replace(channel, out_rate=self._mask.out_rate(channel))
-
-    def _planned(self, stream: Stream) -> Session:
-        session = Session(_only((stream,)), self._mask, self._channels)
-        # A change that came while the band was unknown must not end the run.
-        reasons = [text for key, text in session.skipped.items() if key not in self._unchecked]
-        if reasons and (self._outside == "refuse" or not session.outputs):
-            others = f" (and {len(reasons) - 1} more)" if reasons[1:] else ""
-            raise RequestError(reasons[0] + others)
-        return session
 
     def _running(self) -> Session:
         if self._session is None:
@@ -208,57 +202,19 @@ class Extractor(Processor):
             raise RequestError(f"there is no channel with the key {key!r}")
         return self._channels[key]
 
-    def _rehearse(self, key: int, channel: ChannelSpec) -> None:
+    def _prepare(self, key: int, channel: ChannelSpec) -> None:
         """Do the slow part of a change without the lock, so that a live stream need not wait."""
         if session := self._session:
-            session.rehearse(key, channel)
+            session.prepare(key, channel)
 
     def _set(self, key: int, channel: ChannelSpec) -> None:
         channels = _limited(self._channels | {key: channel})
         if self._session:
             self._session.set(key, channel)
+            self._lifecycle.relabel(self._session.describe(self.stream))
         else:
             self._unchecked.add(key)
         self._channels = channels
-
-    def _follow(self, chunk: Chunk) -> list[Chunk]:
-        """Catch up with a gap or a new description, and return what was held back before it."""
-        session, stream = self._running(), chunk.stream
-        if chunk.index == session.position and stream == session.stream:
-            return []
-        _only((session.stream, stream) if stream.lane != session.stream.lane else (stream,))
-        tails = session.drain()
-        if stream != session.stream:
-            before, session = session, Session(stream, self._mask, self._channels)
-            if paused := {k: why for k, why in session.skipped.items() if k not in before.skipped}:
-                warnings.warn(f"pausing {_outside(paused)}", stacklevel=2)
-            self._session = session
-        session.seek(chunk.index, chunk.lost)
-        return tails
-
-    def _process(self, samples: Samples) -> list[Chunk]:
-        session = self._running()
-        samples = np.ascontiguousarray(samples, session.stream.dtype)
-        clean = sanitized(samples)
-        if clean is not samples:
-            if not self._nonfinite:
-                message = f"{self.name} met NaN or infinite samples, and takes them as zero"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
-            self._nonfinite += count_nonfinite(samples)
-        return session(clean)
-
-    def _by_key(self, chunks: list[Chunk]) -> list[Samples]:
-        rows = dict.fromkeys(self._channels, _NOTHING)
-        for chunk in chunks:
-            for row, channel in enumerate(chunk.stream.channels or ()):
-                rows[channel.key] = chunk.samples[row]
-        return list(rows.values())
-
-
-def _only(streams: Streams) -> Stream:
-    if len(streams) != 1 or streams[0].channels is not None:
-        raise RequestError("channels are extracted from one band, and this input has several rows")
-    return streams[0]
 
 
 def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:

@@ -20,7 +20,7 @@ _LOWPASS_SHARE = 0.8
 
 
 class Filters(NamedTuple):
-    """What follows a channel's rotator."""
+    """What follows a channel's NCO."""
 
     decimator: Reals | None
     lowpass: AllpassPair | None
@@ -35,7 +35,7 @@ def bank_attenuation(mask: Mask) -> float:
 
 @functools.lru_cache(maxsize=1024)
 def design_filters(share: float, decimation: int, mask: Mask) -> Filters:
-    """For a channel whose width is this `share` of its tap's output rate."""
+    """For a channel whose width is this `share` of its coarse stage's output rate."""
     error = min(10 ** (-(mask.attenuation + _MARGIN) / 20), mask.ripple / 200)
     decimator = None
     if decimation > 1:

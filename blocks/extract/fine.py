@@ -1,4 +1,4 @@
-"""The work at the low rate on channels that lie side by side: rotator, low-pass, new rate."""
+"""The fine stage: NCO, low-pass and resampler, on a group of channels at the coarse rate."""
 
 import functools
 import math
@@ -12,22 +12,22 @@ from ...design.pair import AllpassPair
 from ...kernels.memory import readable
 from ...kernels.nco import TURN, plan_nco, rotate
 from ..core.stream import Samples
+from ..filters.farrow import Farrow
+from ..filters.row_lowpass import RowLowpass
 from . import costs
-from .farrow import Farrow
 from .filters import Filters
-from .lowpasses import OneByOne, SideBySide
 from .planner import CoarseStage, Route
 
 
 class Member(NamedTuple):
-    """One channel of a lane."""
+    """One channel of a group."""
 
     route: Route
     filters: Filters
     delay: float
-    """Seconds by which its tap holds back the channel's centre."""
+    """The coarse stage's group delay at the channel's centre, in seconds."""
     phase: float
-    """Turns by which its tap advances it."""
+    """Its phase shift there, in cycles."""
 
 
 class FineStage:
@@ -43,7 +43,7 @@ class FineStage:
         self._coarse_rate, self._out_ratio = rate / size, Fraction(out_rate) / Fraction(rate)
         self._decimator = Farrow(Fraction(decimation)) if decimation > 1 else None
         self._resampler = Farrow(1 / (self._out_ratio * size * decimation))
-        self._lowpasses: OneByOne | SideBySide | None = None
+        self._lowpasses: RowLowpass | None = None
 
     @property
     def position(self) -> int:
@@ -92,37 +92,39 @@ class FineStage:
             self._decimator.arrange([f.decimator for f in filters], [0.0] * len(filters), former)
         lags = np.array(delays) * self._coarse_rate / self._decimation
         if pairs := [f.lowpass for f in filters if f.lowpass]:
-            few = costs.is_one_by_one(len(pairs), self._size * self._decimation)
-            self._lowpasses = self._lowpasses or (OneByOne() if few else SideBySide())
-            self._lowpasses.arrange(pairs, former)
+            if self._lowpasses:
+                self._lowpasses.arrange(pairs, former)
+            else:
+                few = costs.is_along_time(len(pairs), self._size * self._decimation)
+                self._lowpasses = RowLowpass(pairs, along_time=few)
             lags += [_delay(pair) for pair in pairs]
         self._resampler.arrange([f.interpolator for f in filters], lags.tolist(), former)
 
     def connect(self, places: Mapping[CoarseStage, Mapping[int, int]]) -> None:
-        """Learn which row of each tap's output holds each zone."""
+        """Learn which row of each coarse stage's output holds each zone."""
         by_stage: dict[CoarseStage, list[tuple[int, int]]] = {}
         for row, (route, *_) in enumerate(self.members.values()):
-            by_stage.setdefault(route.tap, []).append((row, places[route.tap][route.zone]))
-        self._picks = [(tap, *np.array(pairs).T.copy()) for tap, pairs in by_stage.items()]
+            by_stage.setdefault(route.coarse, []).append((row, places[route.coarse][route.zone]))
+        self._picks = [(coarse, *np.array(pairs).T.copy()) for coarse, pairs in by_stage.items()]
 
     def __call__(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
-        """The next outputs, a row a channel, from the next outputs of the taps."""
+        """The next outputs, a row a channel, from the next outputs of the coarse stages."""
         rows = self._gather(coarse_rows)
         rotate(self._nco, self._frame, readable(rows), rows.view(np.float32))
         self._frame += rows.shape[1]
         if self._decimator:
             rows = self._decimator(rows)
         if self._lowpasses:
-            self._lowpasses(rows)
+            self._lowpasses(rows, rows)
         return self._resampler(rows)
 
     def _gather(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
-        tap, _, picks = self._picks[0]
+        coarse, _, picks = self._picks[0]
         if len(self._picks) == 1:
-            return np.asarray(coarse_rows[tap].take(picks, axis=0))
-        rows = np.empty((len(self.members), coarse_rows[tap].shape[1]), np.complex64)
-        for tap, places, picks in self._picks:
-            rows[places] = coarse_rows[tap].take(picks, axis=0)
+            return np.asarray(coarse_rows[coarse].take(picks, axis=0))
+        rows = np.empty((len(self.members), coarse_rows[coarse].shape[1]), np.complex64)
+        for coarse, places, picks in self._picks:
+            rows[places] = coarse_rows[coarse].take(picks, axis=0)
         return rows
 
 

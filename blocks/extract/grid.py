@@ -2,23 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Literal
 
 from ...design.errors import RequestError
 from ..core.stream import Stream
 from ..core.units import format_hertz
 from .extractor import MAX_CHANNELS, Extractor
-from .spec import Mask
 
 
 class _GridExtractor(Extractor):
     """As in a bank, the output rate is the spacing however wide the passband."""
 
-    def _make_mask(
-        self, attenuation: float, ripple: float, stop: float, phase: Literal["nonlinear", "linear"]
-    ) -> Mask:
-        return replace(super()._make_mask(attenuation, ripple, stop, phase), headroom=1)
+    name = "Extractor"
+    _headroom = 1
 
 
 def grid_extractor(
@@ -66,6 +62,6 @@ def _step(frequency: float, middle: float, spacing: float) -> int:
     if abs(frequency - nearest) > spacing / 100:
         raise RequestError(
             f"no channel is centred at {format_hertz(frequency)}; the nearest is at "
-            f"{format_hertz(nearest)}, and --offset moves the grid"
+            f"{format_hertz(nearest)}, and offset= moves the grid"
         )
     return step

@@ -1,8 +1,8 @@
-"""Chooses the cheapest way from a band to its channels.
+"""Chooses the cheapest stages from a band to its channels.
 
-A channel first passes a tap: one zone of a raw bank, or the whole bank, which lowers the rate
-and is clean around the channel. A bank has a twin half a spacing higher, and one of the two is
-clean around any channel that is narrow enough. A zone can also be put exactly on a channel.
+A channel first passes a coarse stage, which decimates and is free of aliases around the channel:
+a whole raw bank, or one zone of it. A second bank lies half a spacing higher, so that any channel
+that is narrow enough fits a passband of one of the two. A zone can also be centred on a channel.
 """
 
 import math
@@ -18,7 +18,7 @@ from . import costs
 from .spec import ChannelSpec, Mask
 
 PASSBAND = 0.8
-"""The clean fraction of a bank's spacing."""
+"""The alias-free fraction of a bank's spacing."""
 _MAX_PATHS = 2048
 _SIZES = sorted(
     size
@@ -35,10 +35,18 @@ class CoarseStage(NamedTuple):
     zone: int | None = None
 
 
-class Route(NamedTuple):
-    """The way to one channel."""
+class Group(NamedTuple):
+    """Channels with these rates share a fine stage, and leave in one lane."""
 
-    tap: CoarseStage
+    size: int
+    decimation: int
+    out_rate: float
+
+
+class Route(NamedTuple):
+    """The stages of one channel."""
+
+    coarse: CoarseStage
     zone: int
     residual: float
     """Hz from the centre of that zone to the channel's."""
@@ -47,9 +55,8 @@ class Route(NamedTuple):
     out_rate: float
 
     @property
-    def lane(self) -> tuple[int, int, float]:
-        """Channels that agree in this are processed side by side."""
-        return self.tap.size, self.decimation, self.out_rate
+    def group(self) -> Group:
+        return Group(self.coarse.size, self.decimation, self.out_rate)
 
 
 class Planner:
@@ -77,38 +84,39 @@ class Planner:
             routes |= found
         return {key: routes[key] for key in channels}
 
-    def join(self, channel: ChannelSpec, taps: Collection[CoarseStage]) -> Route:
-        """A route for one more channel, beside taps that are running and must stay as they are."""
+    def join(self, channel: ChannelSpec, stages: Collection[CoarseStage]) -> Route:
+        """A route for one more channel, beside coarse stages that are running and must stay."""
         covering = max(size for size in _SIZES if size == 1 or self._slack(channel, size) >= 0.25)
         sizes = [
-            tap.size
-            for tap in taps
-            if covering / 2.5 <= tap.size <= covering or self._serves(tap, channel, covering / 2.5)
+            coarse.size
+            for coarse in stages
+            if covering / 2.5 <= coarse.size <= covering
+            or self._serves(coarse, channel, covering / 2.5)
         ]
-        return self.move(channel, max(sizes, default=covering), taps)
+        return self.move(channel, max(sizes, default=covering), stages)
 
-    def move(self, channel: ChannelSpec, size: int, taps: Collection[CoarseStage]) -> Route:
+    def move(self, channel: ChannelSpec, size: int, stages: Collection[CoarseStage]) -> Route:
         """The same, through a bank of this size."""
-        for tap in (*taps, CoarseStage(1)):
-            if tap.size == size and self._serves(tap, channel):
-                return self._route(channel, tap)
+        for coarse in (*stages, CoarseStage(1)):
+            if coarse.size == size and self._serves(coarse, channel):
+                return self._route(channel, coarse)
         grids = (CoarseStage(size), CoarseStage(size, self._rate / size / 2))
-        bank = next((tap for tap in grids if self._serves(tap, channel)), None)
+        bank = next((coarse for coarse in grids if self._serves(coarse, channel)), None)
         if bank is None:
             return self._route(channel, self._exact_zone(channel, size))
-        zones = 1 + sum(tap[:2] == bank[:2] for tap in taps)
+        zones = 1 + sum(coarse[:2] == bank[:2] for coarse in stages)
         zone = bank._replace(zone=self._nearest(channel, bank)[0])
         return self._route(channel, bank if self._bank_pays(bank, zones) else zone)
 
     def cost(self, routes: Collection[Route]) -> float:
         """About how many nanoseconds of one core each input sample takes."""
-        taps = {route.tap for route in routes}
-        lanes = Counter(route.lane for route in routes)
+        stages = {route.coarse for route in routes}
+        groups = Counter(route.group for route in routes)
         total = costs.INPUT
-        for size, offset, zone in taps:
-            total += costs.tap(size, offset != 0, zone is None, self._mask)
-        for (size, decimation, out_rate), rows in lanes.items():
-            total += costs.lane(rows, size, decimation, out_rate / self._rate, self._mask)
+        for size, offset, zone in stages:
+            total += costs.coarse(size, offset != 0, zone is None, self._mask)
+        for (size, decimation, out_rate), rows in groups.items():
+            total += costs.fine(rows, size, decimation, out_rate / self._rate, self._mask)
         return total
 
     def _cheapest(self, channels: dict[int, ChannelSpec]) -> tuple[float, dict[int, Route]]:
@@ -124,43 +132,51 @@ class Planner:
         plain, twin = CoarseStage(size), CoarseStage(size, self._rate / size / 2)
         if size == 1:
             return [self._route(channel, plain) for channel in channels]
-        fits = np.array([[self._serves(tap, c) for tap in (plain, twin)] for c in channels])
+        fits = np.array([[self._serves(coarse, c) for coarse in (plain, twin)] for c in channels])
         fits[:, 0] &= fits[:, 0].all() or not fits[:, 1].all()
-        taps = [self._exact_zone(channel, size) for channel in channels]
+        stages = [self._exact_zone(channel, size) for channel in channels]
         for bank, served in ((twin, fits[:, 1] & ~fits[:, 0]), (plain, fits[:, 0])):
             zones = {i: self._nearest(channels[i], bank)[0] for i in np.flatnonzero(served)}
             whole = self._bank_pays(bank, len(set(zones.values())))
             for i, zone in zones.items():
-                taps[i] = bank if whole else bank._replace(zone=zone)
-        return [self._route(channel, tap) for channel, tap in zip(channels, taps, strict=True)]
+                stages[i] = bank if whole else bank._replace(zone=zone)
+        return [
+            self._route(channel, coarse) for channel, coarse in zip(channels, stages, strict=True)
+        ]
 
-    def _route(self, channel: ChannelSpec, tap: CoarseStage) -> Route:
-        zone, residual = self._nearest(channel, tap)
-        share = channel.width * tap.size / self._rate
+    def _route(self, channel: ChannelSpec, coarse: CoarseStage) -> Route:
+        zone, residual = self._nearest(channel, coarse)
+        share = channel.width * coarse.size / self._rate
         decimation = 1 if share >= self._least_share else 1 << int(-math.log2(share)) - 1
         while share * decimation * self._mask.stop > 0.35 and decimation > 1:
             decimation //= 2
-        return Route(tap, zone, residual, decimation, self._mask.out_rate(channel))
+        return Route(coarse, zone, residual, decimation, self._mask.out_rate(channel))
 
     def _exact_zone(self, channel: ChannelSpec, size: int) -> CoarseStage:
         zone, residual = self._nearest(channel, CoarseStage(size))
         return CoarseStage(size, residual, zone)
 
-    def _nearest(self, channel: ChannelSpec, tap: CoarseStage) -> tuple[int, float]:
+    def _nearest(self, channel: ChannelSpec, coarse: CoarseStage) -> tuple[int, float]:
         """The bank's nearest row, and the Hz from its centre to the channel's."""
-        spacing, offset = self._rate / tap.size, channel.frequency - self._center - tap.offset
+        spacing, offset = self._rate / coarse.size, channel.frequency - self._center - coarse.offset
         zone = round(offset / spacing)
-        return zone % tap.size, offset - zone * spacing
+        return zone % coarse.size, offset - zone * spacing
 
     def _slack(self, channel: ChannelSpec, size: int) -> float:
-        """How far, in spacings, the channel may lie from a row's centre with its skirts clean."""
+        """How many spacings the channel may lie from a row's centre, and still be alias-free."""
         return PASSBAND / 2 - self._mask.stop * channel.width * size / self._rate
 
-    def _serves(self, tap: CoarseStage, channel: ChannelSpec, least_size: float = 1) -> bool:
-        zone, residual = self._nearest(channel, tap)
-        clean = abs(residual) * tap.size / self._rate <= self._slack(channel, tap.size)
-        return (tap.size == 1 or clean) and tap.zone in (None, zone) and tap.size >= least_size
+    def _serves(self, coarse: CoarseStage, channel: ChannelSpec, least_size: float = 1) -> bool:
+        zone, residual = self._nearest(channel, coarse)
+        clean = abs(residual) * coarse.size / self._rate <= self._slack(channel, coarse.size)
+        return (
+            (coarse.size == 1 or clean)
+            and coarse.zone in (None, zone)
+            and coarse.size >= least_size
+        )
 
     def _bank_pays(self, bank: CoarseStage, zones: int) -> bool:
-        whole, one = (costs.tap(bank.size, bank.offset != 0, w, self._mask) for w in (True, False))
+        whole, one = (
+            costs.coarse(bank.size, bank.offset != 0, w, self._mask) for w in (True, False)
+        )
         return whole < zones * one

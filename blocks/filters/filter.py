@@ -12,7 +12,7 @@ from ...design.toolbox.delay import group_delay
 from ...design.toolbox.weighted import Filter, Mix
 from ..core.block import Block
 from ..core.stream import Channel, Samples, Stream
-from .runner import Runner
+from .branches import Branches
 
 _OUTPUTS = {"sum": (0,), "difference": (1,), "both": (0, 1)}
 
@@ -37,29 +37,32 @@ class AllpassFilter(Block):
         self._mix = Mix.of(self.design)
         if output not in _OUTPUTS:
             raise RequestError(f'output is "sum", "difference" or "both", not {output!r}')
-        self._outputs = _OUTPUTS[output]
-        if self._outputs[-1] >= len(self._mix.weights):
+        self._chosen = _OUTPUTS[output]
+        if self._chosen[-1] >= len(self._mix.weights):
             raise RequestError("a single all-pass has no difference: give a pair, or omit `output`")
-        self._delay = passband_delay(self._mix, self._outputs[0])
+        self._delay = passband_delay(self._mix, self._chosen[0])
 
     def describe(self, stream: Stream) -> Stream:
         delay = stream.delay + self._delay / stream.rate
         stream = replace(stream, real=stream.real and self._mix.is_real, delay=delay)
-        if len(self._outputs) == 1:
+        if len(self._chosen) == 1:
             return stream
         channels = tuple(
             Channel(2 * row.key + k, row.offset, f"{row.name} {name}".strip())
             for row in stream.channels or (Channel(0, 0.0),)
             for k, name in enumerate(("sum", "difference"))
         )
-        return replace(stream, channels=channels, origin=None)
+        return replace(stream, channels=channels)
 
     def setup(self) -> None:
         signals = len(self.stream.frequencies)
-        self._runner = Runner(self._mix, self._outputs, real=self.stream.real, signals=signals)
+        self._filter = Branches(self._mix, self._chosen, real=self.stream.real, signals=signals)
+
+    def clear_state(self) -> None:
+        self._filter.clear()
 
     def process(self, samples: Samples) -> Samples:
-        return self._runner(samples).reshape(*self.output.zeros(0).shape[:-1], samples.shape[-1])
+        return self._filter(samples).reshape(*self.output.zeros(0).shape[:-1], samples.shape[-1])
 
     def settling(self, db: float) -> int:
         """The input samples until the state has decayed by `db` dB."""

@@ -75,9 +75,8 @@ class FixedPointFilter(Block):
         self.clipped = 0
         super().reset()
 
-    def counters(self) -> dict[str, int]:
-        clipped = sum(getattr(block, "clipped", 0) for block in self._with_lanes())
-        return {**super().counters(), "clipped": clipped}
+    def _lane_counters(self) -> dict[str, int]:
+        return {**super()._lane_counters(), "clipped": self.clipped}
 
     def setup(self) -> None:
         apart = 1 if self.stream.real or self._complex else 2

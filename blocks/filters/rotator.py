@@ -39,8 +39,11 @@ class Rotator(Block):
         super().reset()
 
     def setup(self) -> None:
-        # The phase is a function of the index, so it outlives a gap.
         self.retuned()
+
+    def clear_state(self) -> None:
+        if self._nco is None:  # Otherwise the phase follows the index, across a gap too.
+            self.retuned()
 
     def retuned(self) -> None:
         nco = plan_nco([self.shift], self.stream.rate)
@@ -55,7 +58,7 @@ class Rotator(Block):
 
 
 def rotated(samples: Samples, nco: Nco, position: int) -> Samples:
-    """A new array: contiguous samples, which begin at `position`, times the nco."""
+    """A new array: contiguous samples, which begin at `position`, times the NCO's output."""
     rows = np.atleast_2d(samples.astype(np.complex64, copy=False))
     result = empty_rows(*rows.shape)
     rotate(nco, position, readable(rows), result)

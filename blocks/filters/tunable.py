@@ -12,7 +12,7 @@ from ...design.toolbox.weighted import Mix
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from ..core.units import format_hertz
-from .runner import Runner
+from .branches import Branches
 from .tuned import Tuned, check_positive
 
 _designed = lru_cache(maxsize=64)(design_pair)
@@ -88,13 +88,16 @@ class TunableLowpass(Block):
     def setup(self) -> None:
         stream = self.stream
         mix = Mix.of(self._design(stream))
-        self._runner = Runner(mix, real=stream.real, signals=len(stream.frequencies))
+        self._filter = Branches(mix, real=stream.real, signals=len(stream.frequencies))
+
+    def clear_state(self) -> None:
+        self._filter.clear()
 
     def retuned(self) -> None:
-        self._runner.change(Mix.of(self._design(self.stream)))
+        self._filter.change(Mix.of(self._design(self.stream)))
 
     def process(self, samples: Samples) -> Samples:
-        return self._runner(samples).reshape(samples.shape)
+        return self._filter(samples).reshape(samples.shape)
 
     def settling(self, db: float) -> int:
         """The input samples until the state has decayed by `db` dB, once started."""

@@ -10,7 +10,7 @@ from ...design.toolbox.weighted import Filter, Mix
 from ..core.block import Block
 from ..core.stream import Samples, Stream, Streams
 from ..core.units import format_hertz
-from .runner import Runner
+from .branches import Branches
 
 
 class Tuned(Block):
@@ -34,32 +34,37 @@ class Tuned(Block):
         return stream
 
     def outputs(self, streams: Streams) -> Streams:
-        if streams:
-            self._check_reach(self.frequency, streams)
+        self._check_reach(self.frequency, streams)
         return super().outputs(streams)
 
     def setup(self) -> None:
-        self._runners: dict[int, Runner] = {}
+        self._filters: dict[int, Branches] = {}
         self.retuned()
 
+    def clear_state(self) -> None:
+        for branches in self._filters.values():
+            branches.clear()
+
     def retuned(self) -> None:
-        runners, real = {}, self.stream.real
+        filters, real = {}, self.stream.real
         for row, offset in self._offsets(self.frequency, self.stream).items():
             mix = Mix.of(self._design_for(offset, self.stream))
-            runner = self._runners.get(row)
-            if runner and runner.fits(mix):
-                runner.change(mix)
+            branches = self._filters.get(row)
+            if branches and branches.fits(mix):
+                branches.change(mix)
             else:
-                runner = Runner(mix, real=real, turning=not real and self.frequency is not None)
-            runners[row] = runner
-        self._runners = runners
+                branches = Branches(
+                    mix, real=real, shiftable=not real and self.frequency is not None
+                )
+            filters[row] = branches
+        self._filters = filters
 
     def process(self, samples: Samples) -> Samples:
-        if samples.ndim == 1 and self._runners:
-            return self._runners[0](samples).reshape(-1)
+        if samples.ndim == 1 and self._filters:
+            return self._filters[0](samples).reshape(-1)
         result = samples.copy() if self._passes_others else np.zeros_like(samples)
-        for row, runner in self._runners.items():
-            result[row] = runner(samples[row])[0, 0]
+        for row, branches in self._filters.items():
+            result[row] = branches(samples[row])[0, 0]
         return result
 
     def settling(self, db: float) -> int:
@@ -76,7 +81,7 @@ class Tuned(Block):
     def _retune(self, frequency: float | None, **settings: float | None) -> None:
         """Change the settings that are not None."""
         if frequency is not None and self._started:
-            self._check_reach(frequency, [block.stream for block in self._with_lanes()])
+            self._check_reach(frequency, [block.stream for block in self._per_lane()])
         settings["frequency"] = frequency
         self._change(**{name: value for name, value in settings.items() if value is not None})
 

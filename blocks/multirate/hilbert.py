@@ -14,7 +14,7 @@ from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.mpath import MPath
 from ...design.multirate.halfband import design_halfband
-from ...design.statespace import StateSpace, alternating
+from ...design.statespace import ALTERNATING, StateSpace
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from ..filters.iir import BlockIir
@@ -52,10 +52,10 @@ class Hilbert(Block):
         if not stream.real:
             raise RequestError(
                 "an analytic signal is made from real samples, and these are complex already; "
-                "a QMF parts their positive frequencies from the negative"
+                "a QMF separates their positive frequencies from the negative"
             )
         delay = stream.delay + (self.design.delay + 1 - self.decimation) / stream.rate
-        analytic = replace(stream, real=False, delay=delay, origin=None)
+        analytic = replace(stream, real=False, delay=delay)
         if self.decimation == 1:
             return analytic
         center = (stream.center or 0.0) + stream.rate / 4
@@ -68,10 +68,17 @@ class Hilbert(Block):
             self._filter = BlockIir(system, signals, report=report)
             return
         # Times (-j)^n, the even samples are the real part and the odd ones the imaginary part.
-        signs = _signs(self.design, self.position // 2)
+        signs = _signs(self.design)
         odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
         paths = [even.fed(signs), odd.fed(-signs)]
         self._filter = BlockIir(paths, signals, frames=2, report=report)
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        self._filter.clear(self.position)
+
+    def settling(self, db: float) -> int:
+        return self.design.settling(db)
 
     def process(self, samples: Samples) -> Samples:
         analytic = self._filter(samples).view(np.complex64)
@@ -109,7 +116,7 @@ class InverseHilbert(Block):
         if self.interpolation == 2 and center is not None:
             center -= rate / 4
         delay = stream.delay + self.design.delay / rate
-        return replace(stream, rate=rate, center=center, real=True, delay=delay, origin=None)
+        return replace(stream, rate=rate, center=center, real=True, delay=delay)
 
     def setup(self) -> None:
         # If each part passes the path that it has not yet passed, magnitudes come back exactly,
@@ -120,10 +127,17 @@ class InverseHilbert(Block):
             system = _quadrature(self.design).fed(parts).mixed([[0.5, 0.5]])
         else:
             parts = [[0, -1], [-1, 0]] if linear else [[1, 0], [0, -1]]
-            signs = np.kron(_signs(self.design, self.position), np.eye(2))
+            signs = np.kron(_signs(self.design), np.eye(2))
             system = StateSpace.of(self.design.paths).fed(parts).repeated(2).mixed(signs)
         signals, report = len(self.stream.frequencies), self._report_nonfinite
         self._filter = BlockIir(system, signals, frames=self.interpolation, report=report)
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        self._filter.clear(2 * self.position)
+
+    def settling(self, db: float) -> int:
+        return self.design.settling(db)
 
     def process(self, samples: Samples) -> Samples:
         real = self._filter(samples)
@@ -145,9 +159,9 @@ def _halfband(
     return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
 
 
-def _signs(design: MPath, frame: int) -> Reals:
+def _signs(design: MPath) -> Reals:
     """(-1)^m for two frames, with the sign that leaves path 0 a gain of +1 at 0 Hz."""
-    return np.diag(alternating(frame + design.paths[0].order))
+    return np.diag(ALTERNATING * (-1) ** design.paths[0].order)
 
 
 def _quadrature(design: MPath) -> StateSpace:

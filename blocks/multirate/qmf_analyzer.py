@@ -1,5 +1,6 @@
 """A band into its two halves, by a pair of quadrature mirror filters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +10,14 @@ from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.mpath import MPath
-from ...design.multirate.qmf import Form, band_delays, qmf_design
-from ...design.statespace import StateSpace, alternating
+from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
+from ...design.statespace import ALTERNATING, StateSpace
 from ...design.storage import to_dict
 from ...kernels.block_iir import BUTTERFLY, BUTTERFLY_J, NO_BUTTERFLY
 from ..core.block import Block
+from ..core.origin import QmfOrigin
 from ..core.stream import Channel, Samples, Stream
 from ..filters.iir import BlockIir
-
-ORIGIN_VERSION = 1
 
 
 class QmfAnalyzer(Block):
@@ -26,7 +26,7 @@ class QmfAnalyzer(Block):
     Each row of a 2-D input becomes two. `QmfSynthesizer` joins the halves again.
 
     Args:
-        form: "complex" parts the negative frequencies from the positive. "odd" and "even" are
+        form: "complex" separates the negative frequencies from the positive. "odd" and "even" are
             real low-pass and high-pass pairs of odd and even order. By default it is "complex"
             for complex samples and "odd" for real ones.
         passband: The flat fraction of each half.
@@ -58,48 +58,72 @@ class QmfAnalyzer(Block):
             for half, offset in enumerate(half_offsets(form, stream))
         )
         delay = band_delays([self.design], [0], real=stream.real).item()
-        origin = {"split": "qmf", "version": ORIGIN_VERSION, "form": form}
+        origin = None if stream.channels else QmfOrigin(form, to_dict(self.design))
         return replace(
             stream,
             rate=stream.rate / 2,
             delay=stream.delay + delay / stream.rate,
             channels=halves,
-            origin=None if stream.channels else origin | {"design": to_dict(self.design)},
+            origin=origin,
         )
 
     def setup(self) -> None:
-        stream, frame = self.stream, self.position // 2
+        self._filter = QmfFilters(self.design, self.form, self.stream, self._report_nonfinite)
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        self._filter.clear(self.position)
+
+    def settling(self, db: float) -> int:
+        return qmf_settling(self.design, db)
+
+    def process(self, samples: Samples) -> Samples:
+        return self._filter(samples)
+
+
+class QmfFilters:
+    """The analysis filters: each row in gives its lower and its upper half, at half the rate."""
+
+    def __init__(
+        self,
+        design: QmfDesign,
+        form: Form | None,
+        stream: Stream,
+        report: Callable[[Samples], None],
+    ) -> None:
         system: StateSpace | list[StateSpace]
-        if isinstance(self.design, MPath) and not stream.real:
-            butterfly = BUTTERFLY_J if form_for(self.form, stream) == "complex" else BUTTERFLY
-            weights = np.diag(alternating(frame) if butterfly == BUTTERFLY_J else [1, 1]) / 2
-            system = [StateSpace.of([a]).repeated(2).fed(weights) for a in self.design.paths[::-1]]
+        if isinstance(design, MPath) and not stream.real:
+            butterfly = BUTTERFLY_J if form_for(form, stream) == "complex" else BUTTERFLY
+            weights = np.diag(ALTERNATING if butterfly == BUTTERFLY_J else [1, 1]) / 2
+            system = [StateSpace.of([a]).repeated(2).fed(weights) for a in design.paths[::-1]]
         else:
-            butterfly, system = (
-                NO_BUTTERFLY,
-                self._one_frame().repeated(2).mixed(into_rows(stream, frame)),
-            )
-        self._filter = BlockIir(
+            butterfly, system = NO_BUTTERFLY, _one_frame(design).repeated(2).mixed(by_row(stream))
+        self._parts = 1 if stream.real else 2
+        self._iir = BlockIir(
             system,
             len(stream.frequencies),
             paired=not stream.real,
             rows=(1, 2),
             frames=2,
             butterfly=butterfly,
-            report=self._report_nonfinite,
+            report=report,
         )
 
-    def process(self, samples: Samples) -> Samples:
-        halves = self._filter(samples)
+    def clear(self, position: int) -> None:
+        self._iir.clear(self._parts * position)
+
+    def __call__(self, samples: Samples) -> Samples:
+        halves = self._iir(samples)
         return halves.reshape(2 * len(halves), halves.shape[-1])
 
-    def _one_frame(self) -> StateSpace:
-        """From two samples to one of the low-pass and one of the high-pass."""
-        if isinstance(self.design, MPath):
-            return StateSpace.of(self.design.paths[::-1]).mixed([[0.5, 0.5], [0.5, -0.5]])
-        # The real part is kept at the odd instants, and the imaginary part at the even ones.
-        both = StateSpace.of([self.design], parts=2).fed([[1], [0]])
-        return both.repeated(2).mixed(np.eye(4)[[2, 1]])
+
+def _one_frame(design: QmfDesign) -> StateSpace:
+    """From two samples to one of the low-pass and one of the high-pass."""
+    if isinstance(design, MPath):
+        return StateSpace.of(design.paths[::-1]).mixed([[0.5, 0.5], [0.5, -0.5]])
+    # The real part is kept at the odd instants, and the imaginary part at the even ones.
+    both = StateSpace.of([design], parts=2).fed([[1], [0]])
+    return both.repeated(2).mixed(np.eye(4)[[2, 1]])
 
 
 def form_for(form: Form | None, stream: Stream) -> Form:
@@ -119,7 +143,7 @@ def half_offsets(form: Form, stream: Stream) -> tuple[float, float]:
     return 0.0, (0.25 if stream.real else 0.5)
 
 
-def into_rows(stream: Stream, frame: int) -> Reals:
-    """Sorts two frames of (low, high) by row, and turns a real high half's spectrum upright."""
-    signs = alternating(frame) if stream.real else [1.0, 1.0]
+def by_row(stream: Stream) -> Reals:
+    """Sorts two frames of (low, high) by row, and undoes a real high half's spectral inversion."""
+    signs = ALTERNATING if stream.real else [1.0, 1.0]
     return np.diag([1.0, 1.0, *signs])[:, [0, 2, 1, 3]]

@@ -1,7 +1,7 @@
 """Two halves back into one band."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from ...design.allpass import Allpass
 from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import Phase
-from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design
-from ...design.statespace import StateSpace, alternating
+from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
+from ...design.statespace import ALTERNATING, StateSpace
 from ..core.block import Block
+from ..core.origin import BankOrigin, QmfOrigin
 from ..core.stream import Samples, Stream
 from ..filters.iir import BlockIir
-from .qmf_analyzer import ORIGIN_VERSION, form_for, half_offsets, into_rows
+from .qmf_analyzer import by_row, form_for, half_offsets
 
 
 class QmfSynthesizer(Block):
@@ -43,14 +44,20 @@ class QmfSynthesizer(Block):
         self._design = None if design is None else checked
 
     def describe(self, stream: Stream) -> Stream:
-        if stream.origin and stream.origin.get("split") == "bank":
+        if BankOrigin.of(stream.origin):
             raise RequestError("these are the channels of a bank; merge them with a Synthesizer")
-        form, design = self._settled(stream)
+        form, design = self._form_and_design(stream)
         rate, halves = 2 * stream.rate, _halves(stream)
         offsets = np.array(half_offsets(form, stream))[halves] * rate
         # Analysis hides one sample of its delay, by waiting for the end of each frame.
         delay = band_delays([design], [1], real=stream.real).item() + 1
-        center = float(np.mean(stream.frequencies - offsets))
+        centers = stream.frequencies - offsets
+        if np.ptp(stream.frequencies) and np.ptp(centers) > 1e-6 * rate:
+            raise RequestError(
+                "these rows are not two halves of a band at this sample rate; "
+                "merge them as they were split, and resample afterwards"
+            )
+        center = float(centers.mean())
         return replace(
             stream,
             rate=rate,
@@ -61,11 +68,11 @@ class QmfSynthesizer(Block):
         )
 
     def setup(self) -> None:
-        stream, frame = self.stream, self.position
-        form, design = self._settled(stream)
+        stream = self.stream
+        form, design = self._form_and_design(stream)
         halves = _halves(stream)
         # Two frames of (lower, upper), from two samples of each row that there is.
-        gather = into_rows(stream, frame).T[:, [2 * half + n for half in halves for n in (0, 1)]]
+        gather = by_row(stream).T[:, [2 * half + n for half in halves for n in (0, 1)]]
         if isinstance(design, Allpass):
             parts = StateSpace.of([design], parts=2).mixed([[2, 0]]).repeated(2)
             system = parts.fed([[0, 0], [0, -1], [1, 0], [0, 0]]).repeated(2).fed(gather)
@@ -73,33 +80,33 @@ class QmfSynthesizer(Block):
             system = StateSpace.of(design.paths).fed([[1, 1], [1, -1]]).repeated(2).fed(gather)
         else:
             paths = StateSpace.of(design.paths).fed([[1, 1], [-1, 1]]).repeated(2)
-            system = paths.fed(gather).mixed(np.diag(alternating(frame).repeat(2)))
-        self._turned = form == "complex"
+            system = paths.fed(gather).mixed(np.diag(ALTERNATING.repeat(2)))
+        self._quadrature = form == "complex"
         rows, report = (len(halves), 1), self._report_nonfinite
         self._filter = BlockIir(system, paired=not stream.real, rows=rows, report=report, frames=2)
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        self._filter.clear(self.position * (1 if self.stream.real else 2))
+
+    def settling(self, db: float) -> int:
+        return qmf_settling(self._form_and_design(self.stream)[1], db) // 2 + 1
 
     def process(self, samples: Samples) -> Samples:
         whole: Samples = self._filter(samples)[0, 0]
-        if self._turned:
+        if self._quadrature:
             whole[1::2] *= 1j  # The signs of j^n are in the filter, which can only be real.
         return whole
 
-    def _settled(self, stream: Stream) -> tuple[Form, QmfDesign]:
+    def _form_and_design(self, stream: Stream) -> tuple[Form, QmfDesign]:
         """What the analyzer recorded, which must agree with what the block was told."""
-        origin = stream.origin if stream.origin and stream.origin.get("split") == "qmf" else {}
-        if origin and origin.get("version") != ORIGIN_VERSION:
-            raise RequestError(
-                f"the halves were made with QMF version {origin.get('version')!r} and this "
-                f"phasebank reads version {ORIGIN_VERSION}: upgrade it"
-            )
-        if origin and not (origin.get("form") and isinstance(origin.get("design"), dict)):
-            raise RequestError("the record of how the halves were made is damaged: split again")
-        form = form_for(self._form or origin.get("form"), stream)
-        if origin and form != origin["form"]:
-            raise RequestError(f"the halves were made with form={origin['form']!r}, not {form!r}")
+        origin = QmfOrigin.of(stream.origin)
+        form = form_for(self._form or cast(Form | None, origin and origin.form), stream)
         if not origin:
             return form, qmf_design(form, self._design, **self._specification)
-        recorded = qmf_design(form, origin["design"])
+        if form != origin.form:
+            raise RequestError(f"the halves were made with form={origin.form!r}, not {form!r}")
+        recorded = qmf_design(form, origin.design)
         told = self._design is not None or self._specification
         if told and not _alike(qmf_design(form, self._design, **self._specification), recorded):
             raise RequestError(
@@ -117,7 +124,7 @@ def _alike(one: QmfDesign, other: QmfDesign) -> bool:
 def _halves(stream: Stream) -> list[int]:
     """Which half each row is: 0 the lower, 1 the upper."""
     keys = [channel.key for channel in stream.channels or ()]
-    if sorted(keys) == [0, 1] or (stream.origin and keys in ([0], [1])):
+    if sorted(keys) == [0, 1] or (QmfOrigin.of(stream.origin) and keys in ([0], [1])):
         return keys
     if len(keys) == 2:
         return [0, 1]

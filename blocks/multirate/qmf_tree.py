@@ -1,25 +1,25 @@
-"""Halves of halves: equal channels or octave bands."""
+"""A tree of QMF analyzers: equal channels or octave bands."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...design.allpass import Allpass
 from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import WIDEST_PASSBAND, Phase, check_count, check_specification
-from ...design.multirate.qmf import Form, band_delays, qmf_design
-from ..core.node import Processor
+from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
+from ..core.chain import Chain
+from ..core.multi import MultiBlock
+from ..core.outlet import Output
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
-from .qmf_analyzer import QmfAnalyzer, form_for
+from .qmf_analyzer import QmfFilters, form_for
 
 MAX_LEVELS = 16
 
 
-class QmfTree(Processor):
+class QmfTree(Chain):
     """Splits one signal into bands in order of frequency, by halving it again and again.
 
     Called on an array it gives a row a channel, or for octaves a list of arrays. In a flowgraph
@@ -46,141 +46,112 @@ class QmfTree(Processor):
         self.levels = check_count("levels", levels, 1, MAX_LEVELS)
         self.octaves, self.form = octaves, form
         check_specification(passband, attenuation, phase)
-        self._passband, self._attenuation, self._phase = passband, attenuation, phase
-        last = qmf_design(form, design, passband, attenuation, phase)
-        self._design = None if design is None else last
-        self._stages: list[QmfAnalyzer] = []
+        checked = qmf_design(form, design, passband, attenuation, phase)
+        given = None if design is None else checked
+        tree = _Tree(self.levels, octaves, form, passband, attenuation, phase, given)
+        super().__init__(*(_Level(tree, level) for level in range(self.levels)))
+        self._gives_list, self.decimation = octaves, 2**self.levels
 
-    def start(self, stream: Stream) -> Streams:
+    def start(self, stream: Stream) -> Streams:  # type: ignore[override]
         """Start afresh on samples so described, and return the description of each lane."""
-        self._stages = self._new_stages(stream)
-        self.stream, self._bands = stream, self._described(stream, self._stages)
-        inner = Stream(stream.rate, real=stream.real)
-        for stage in self._stages:
-            inner = stage.start(inner)
-            inner = replace(inner, channels=None) if self.octaves else inner
-        return self._bands
+        super().start(stream)
+        return self._output_streams
 
-    def reset(self) -> None:
-        """Forget every sample seen so far."""
-        for stage in self._stages:
-            stage.reset()
+    def _check_lanes(self, streams: Streams) -> None:
+        if len(streams) > 1 or any(stream.channels is not None for stream in streams):
+            raise RequestError("QmfTree takes one signal, not channels at one or several rates")
 
-    def __call__(self, samples: ArrayLike) -> Any:
-        """Process the next samples. Any cutting of the input gives the same output."""
-        lowest = np.asarray(samples)
-        if lowest.ndim != 1:
-            raise RequestError(f"QmfTree takes one signal, not an array of shape {lowest.shape}")
-        real = lowest.dtype.kind != "c"
-        if not self._stages or (real != self.stream.real and not self._stages[0].position):
-            self.start(Stream(real=real))
-        upper: list[Samples] = []
-        for stage in self._stages:
-            lowest = stage(lowest)
-            if self.octaves:
-                upper.append(lowest[1])
-                lowest = lowest[0]
-        return [lowest, *reversed(upper)] if self.octaves else lowest
 
-    def flush(self) -> Any:
-        """The output still held back, as if silence filled the last frame."""
-        if not self._stages:
-            return [] if self.octaves else np.zeros(0, np.complex64)
-        return self(self.stream.zeros(-self._stages[0].position % 2**self.levels))
+@dataclass(frozen=True)
+class _Tree:
+    """The specification, from which each level takes its filter and describes its bands."""
 
-    def counters(self) -> dict[str, int]:
-        return {"nonfinite": sum(stage.nonfinite for stage in self._stages)}
+    levels: int
+    octaves: bool
+    form: Form | None
+    passband: float
+    attenuation: float
+    phase: Phase
+    given: QmfDesign | None
 
-    def outputs(self, streams: Streams) -> Streams:
-        return self._described(_only(streams), self._new_stages(_only(streams)))
-
-    def open(self, streams: Streams) -> None:
-        self.start(_only(streams))
-        self(self.stream.zeros(2**self.levels))
-        self.reset()
-
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        new = chunk.stream
-        if self._stages and new.lane != self.stream.lane:
-            _only((self.stream, new))
-        if not self._stages or (new.rate, new.real) != (self.stream.rate, self.stream.real):
-            self.start(new)
-        elif new is not self.stream and new != self.stream:
-            self.stream, self._bands = new, self._described(new, self._stages)
-        return self._enter(0, chunk)
-
-    def finish(self) -> Iterator[Chunk]:
-        for level, stage in enumerate(self._stages):
-            for halves in stage.finish():
-                yield from self._leave(level, halves)
-
-    def _enter(self, level: int, chunk: Chunk) -> Iterator[Chunk]:
-        if level == self.levels:
-            samples = np.atleast_2d(chunk.samples)
-            yield Chunk(samples, chunk.index, self._bands[0], chunk.lost)
-            return
-        stage = self._stages[level]
-        for halves in stage.work(Chunk(chunk.samples, chunk.index, stage.stream, chunk.lost)):
-            yield from self._leave(level, halves)
-
-    def _leave(self, level: int, halves: Chunk) -> Iterator[Chunk]:
-        lower = replace(halves, samples=halves.samples[0]) if self.octaves else halves
-        yield from self._enter(level + 1, lower)
-        if self.octaves:
-            yield replace(halves, samples=halves.samples[1:], stream=self._bands[-1 - level])
-
-    def _new_stages(self, stream: Stream) -> list[QmfAnalyzer]:
-        if stream.channels is not None:
-            raise RequestError("QmfTree takes one signal, not rows of channels")
-        if form_for(self.form, stream) != "complex" and not stream.real:
-            raise RequestError('only form="complex" keeps complex samples in order of frequency')
+    def design(self, level: int, real: bool) -> QmfDesign:
+        if self.given is not None:
+            return self.given
         # The narrowest band that borders on a stage's crossover sets its transition. A real
         # band is only half as wide as its rate.
-        most = 1 if self.octaves and stream.real else self.levels
-        later = [min(self.levels - 1 - level, most) for level in range(self.levels)]
-        passbands = [1 - (1 - self._passband) / 2 ** (n + stream.real) for n in later]
-        if self._design is not None:
-            return [QmfAnalyzer(form=self.form, design=self._design) for _ in passbands]
-        widest = WIDEST_PASSBAND if self._phase == "nonlinear" else 0.98
-        if passbands[0] > widest:
+        later = min(self.levels - 1 - level, 1 if self.octaves and real else self.levels)
+        passband = 1 - (1 - self.passband) / 2 ** (later + real)
+        if passband > (WIDEST_PASSBAND if self.phase == "nonlinear" else 0.98):
             raise RequestError(
-                f"{self.levels} levels at a passband of {self._passband:g} need too sharp a "
+                f"{self.levels} levels at a passband of {self.passband:g} need too sharp a "
                 "first stage: take fewer levels or a narrower passband, or use Channelizer"
             )
-        return [
-            QmfAnalyzer(
-                form=self.form,
-                passband=passband,
-                attenuation=self._attenuation,
-                phase=self._phase,
-            )
-            for passband in passbands
-        ]
+        return qmf_design(self.form, None, passband, self.attenuation, self.phase)
 
-    def _described(self, stream: Stream, stages: list[QmfAnalyzer]) -> Streams:
-        """A stream for each lane: so many levels deep, and holding these of the bands there."""
-        lanes = [(self.levels, np.arange(1 if self.octaves else 2**self.levels))]
-        if self.octaves:
-            lanes += [(depth, np.array([1])) for depth in range(self.levels, 0, -1)]
-        streams = []
-        for lane, (depth, bands) in enumerate(lanes):
-            halves = [(bands >> shift) % 2 for shift in reversed(range(depth))]
-            delays = band_delays([s.design for s in stages[:depth]], halves, real=stream.real)
-            rate = stream.rate / 2**depth
-            offsets = bands * rate / 2 if stream.real else (bands + 0.5) * rate - stream.rate / 2
-            band = replace(
-                stream,
-                rate=rate,
-                delay=stream.delay + float(np.median(delays)) / stream.rate,
-                channels=tuple(Channel(lane + k, f) for k, f in enumerate(offsets.tolist())),
-                lane=lane,
-                origin=None,
-            )
-            streams.append(band)
-        return tuple(streams)
+    def lane(self, stream: Stream, depth: int, bands: Sequence[int], lane: int) -> Stream:
+        """These bands, from a level's input, which has twice their rate and the tree's delay."""
+        rate, whole = stream.rate / 2, stream.rate * 2 ** (depth - 1)
+        places = np.array(bands)
+        halves = [(places >> shift) % 2 for shift in reversed(range(depth))]
+        designs = [self.design(level, stream.real) for level in range(depth)]
+        delay = float(np.median(band_delays(designs, halves, real=stream.real)))
+        offsets = places * rate / 2 if stream.real else (places + 0.5) * rate - whole / 2
+        channels = tuple(Channel(lane + k, f) for k, f in enumerate(offsets.tolist()))
+        delay = stream.delay + delay / whole
+        return replace(stream, rate=rate, delay=delay, channels=channels, lane=lane, origin=None)
 
 
-def _only(streams: Streams) -> Stream:
-    if len(streams) != 1:
-        raise RequestError("QmfTree takes one signal, not channels at several rates")
-    return streams[0]
+class _Level(MultiBlock):
+    """Halves lane 0. With octaves its upper half leaves in a new lane, which later levels pass."""
+
+    decimation = 2
+    name = "QmfTree"
+    _sanitizes_itself = True
+
+    def __init__(self, tree: _Tree, level: int) -> None:
+        self._tree, self._level = tree, level
+
+    def outputs(self, streams: Streams) -> Streams:
+        return super().outputs(streams[:1]) + streams[1:]
+
+    def open(self, streams: Streams) -> None:
+        super().open(streams[:1])
+
+    def work(self, chunk: Chunk) -> Iterator[Chunk]:
+        return iter([chunk]) if self._level and chunk.stream.lane else super().work(chunk)
+
+    def setup(self) -> None:
+        self._design = self._tree.design(self._level, self.stream.real)
+        form, report = self._tree.form, self._report_nonfinite
+        self._filters = QmfFilters(self._design, form, self.stream, report)
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        self._filters.clear(self.position)
+
+    def settling(self, db: float) -> int:
+        return qmf_settling(self._design, db)
+
+    def _check_lanes(self, streams: Streams) -> None:
+        if len(streams) > 1:
+            raise RequestError("QmfTree takes one signal, not several channels")
+
+    def _describe_lanes(self, stream: Stream) -> Streams:
+        tree, depth = self._tree, self._level + 1
+        if form_for(tree.form, stream) != "complex" and not stream.real:
+            raise RequestError("only form='complex' keeps complex samples in order of frequency")
+        tree.design(self._level, stream.real)
+        rows = range(1 if tree.octaves else 2**depth)
+        if depth == tree.levels:
+            lower = tree.lane(stream, depth, rows, 0)
+        else:
+            channels = tuple(Channel(k, 0.0) for k in rows)
+            lower = replace(stream, rate=stream.rate / 2, channels=channels, lane=0, origin=None)
+        if not tree.octaves:
+            return (lower,)
+        return lower, tree.lane(stream, depth, [1], tree.levels - self._level)
+
+    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
+        halves = self._filters(samples)
+        parts = (halves[:1], halves[1:]) if self._tree.octaves else (halves,)
+        return [Output(*pair) for pair in zip(self._output_streams, parts, strict=True)]

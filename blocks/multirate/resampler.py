@@ -1,19 +1,23 @@
-"""Any rate to any other, through soxr."""
+"""The arbitrary-ratio resampler."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from ...design.errors import RequestError
-from ..core.block import Block
-from ..core.stream import Chunk, Samples, Stream
+from ...design.multirate.farrow import interpolation_table
+from ...kernels.farrow import TAPS
+from ..core.block import Block, resampled_index
+from ..core.stream import Samples, Stream
 from ..core.units import format_hertz
+from ..filters.farrow import Farrow
+from .rational import FILTER_SPAN, RationalResampler, nearest_exact
 
 _MAX_UP, _MAX_DOWN = 256, 100_000
-_LONGEST_RUN_UP = 1 << 16
+_FIRST_STAGE = Fraction(1, 256)
+"""A large decimation takes two stages, which bounds the input that each must keep."""
 
 
 class Resampler(Block):
@@ -27,6 +31,8 @@ class Resampler(Block):
         out_rate: Samples a second in the output.
         rate: Samples a second in the input, for use on arrays.
     """
+
+    holds_back = True
 
     def __init__(self, out_rate: float, *, rate: float | None = None) -> None:
         if not 0 < out_rate < math.inf:
@@ -43,79 +49,66 @@ class Resampler(Block):
         return replace(stream, rate=self.out_rate)
 
     def setup(self) -> None:
-        import soxr
+        rest = self._ratio = Fraction(self.out_rate) / Fraction(self.stream.rate)
+        self._stages: list[RationalResampler] = []
+        if rest < _FIRST_STAGE / 2:
+            self._stages.append(RationalResampler(_FIRST_STAGE, self.stream))
+            rest /= _FIRST_STAGE
+        if (ratio := nearest_exact(rest)) != 1:
+            self._stages.append(RationalResampler(ratio, self.stream))
+            rest /= ratio
+        # A Farrow interpolator makes up the last 0.013% or less, with a phase that never drifts.
+        self._farrow = None if rest == 1 else Farrow(1 / rest)
+        if self._farrow:
+            rows, band = len(self.stream.frequencies), 1 / max(float(self._ratio), 1)
+            table = interpolation_table(0.45 * band, 1 - 0.5 * band, 1e-6, TAPS)
+            self._farrow.arrange([table] * rows, [0.0] * rows, [-1] * rows)
+        self.clear_state()
 
-        stream = self.stream
-        self._ratio = Fraction(self.out_rate) / Fraction(stream.rate)
-        self._columns = len(stream.channels or [0]) * (1 if stream.real else 2)
-        self._soxr = soxr.ResampleStream(stream.rate, self.out_rate, self._columns, quality="HQ")
-        self._next_out = self._made = math.ceil(self.position * self._ratio)
-
-        # soxr starts with its two grids in step, so it runs up on silence from where they are.
-        origin = self._where_grids_meet()
-        first = round(origin * self._ratio)
-        self._unwanted = self._made - first
-        self._lag = float(first - origin * self._ratio) / self.out_rate
-        self._early = self._resample(stream.zeros(self.position - origin))
-        self.retuned()
-
-    def retuned(self) -> None:
-        self.output = replace(self.describe(self.stream), delay=self.stream.delay + self._lag)
+    def clear_state(self) -> None:
+        index = self.position
+        for stage in self._stages:
+            index = stage.seek(index)
+        self._next_out = self.output_index(self.position, self.output)
+        if self._farrow:
+            self._farrow.seek(index, self._next_out)
 
     def process(self, samples: Samples) -> Samples:
-        if self._ratio == 1:
-            return samples.copy()
-        result = self._resample(samples)
-        if self._early.size:
-            result, self._early = np.concatenate([self._early, result], -1), self._early[..., :0]
+        result = samples if self._stages or self._farrow else samples.copy()
+        for stage in self._stages:
+            result = stage(result)
+        result = self._fine_tuned(result)
+        self._next_out += result.shape[-1]
         return result
 
-    def flush(self) -> Samples:
-        """The output still held back, as if silence followed."""
-        if not self._started or self._ratio == 1:
-            return super().flush()
-        owed = math.ceil(self.position * self._ratio) - self._made
-        silence = self.stream.zeros(math.ceil(2 / self._ratio))
-        tail = np.ascontiguousarray(self._resample(silence, last=True)[..., :owed])
-        labelled = self._next_out
-        self.setup()
-        self._next_out = labelled
-        return tail
+    def drain(self) -> Samples:
+        tail = self.stream.zeros(0 if self._stages else FILTER_SPAN)
+        for stage in self._stages:
+            tail = np.concatenate([stage(tail), stage.drain()], axis=-1)
+        owed = self.output_index(self.position, self.output) - self._next_out
+        return np.ascontiguousarray(self._fine_tuned(tail)[..., :owed])
 
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        if self._started:
-            lane = self._block_for(chunk.stream)
-            breaks = chunk.index != lane._next_in or chunk.stream != lane.stream
-            if breaks and lane._next_in is not None:
-                output = lane.output
-                if tail := lane._label(lane.flush()):
-                    yield replace(tail, stream=output)
-        yield from super().work(chunk)
+    def output_index(self, position: int, output: Stream) -> int:
+        return resampled_index(position, self.stream, output)
 
-    def _jump(self, chunk: Chunk) -> None:
-        self._seek(chunk.index)
-        if chunk.lost:
-            before = math.ceil((chunk.index - chunk.lost) * self._ratio)
-            self._lost += max(self._next_out - before, 1)
+    def settling(self, db: float) -> int:
+        return math.ceil(2 * FILTER_SPAN / min(float(self._ratio), 1))
+
+    def close(self) -> None:
+        # soxr's bindings report objects that are still alive at exit as leaks.
+        for block in self._per_lane() if self._started else ():
+            for stage in block._stages:
+                stage.release()
 
     def _guess(self, samples: Samples) -> Stream:
         if self._rate is None:
-            raise RequestError("Resampler needs the rate of an array: give it rate=")
+            raise RequestError("Resampler needs the sample rate of an array: give it rate=")
         return super()._guess(samples)
 
-    def _where_grids_meet(self) -> int:
-        """The recent input index that lies nearest to the instant of an output sample."""
-        past = self.position % self._ratio.denominator
-        if past >= _LONGEST_RUN_UP:
-            steps = np.arange(_LONGEST_RUN_UP) * float(self._ratio)
-            places = float(self.position * self._ratio % 1) - steps
-            past = int(np.abs(places - places.round()).argmin())
-        return self.position - past
-
-    def _resample(self, samples: Samples, *, last: bool = False) -> Samples:
-        frames = np.ascontiguousarray(samples.T).view(np.float32).reshape(-1, self._columns)
-        made = np.ascontiguousarray(self._soxr.resample_chunk(frames, last=last))
-        wanted = made[self._unwanted :].view(samples.dtype)
-        self._unwanted -= len(made) - len(wanted)
-        self._made += len(wanted)
-        return np.ascontiguousarray(wanted.T if samples.ndim == 2 else wanted[:, 0])
+    def _fine_tuned(self, samples: Samples) -> Samples:
+        """From the rational stages' output rate to the exact one."""
+        if not self._farrow:
+            return samples
+        rows = self._farrow(np.atleast_2d(samples).astype(np.complex64, copy=False))
+        rows = rows.real.copy() if self.stream.real else rows
+        return rows.reshape(*samples.shape[:-1], rows.shape[-1])

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels.memory import readable
 from ...kernels.power import GRAIN, frame_moments
-from ...kernels.sanitize import sanitized
+from ..core.origin import BankOrigin, ExtractOrigin
 from ..core.stream import Samples, Stream
 
 Levels = NDArray[np.float64]
@@ -34,16 +34,17 @@ def frame_length(stream: Stream) -> int:
 
 def _flat_share(stream: Stream) -> float:
     """The fraction of the rate across which every row's noise is white."""
-    origin = stream.origin or {}
-    for key, whole in (("narrowest", stream.rate), ("passband", 1)):
-        if isinstance(width := origin.get(key), int | float) and width > 0:
-            return min(max(width / whole, 0.001), 0.8)
-    return 0.8
+    origin, share = stream.origin, 0.8
+    if isinstance(origin, ExtractOrigin):
+        share = origin.narrowest / stream.rate
+    elif isinstance(origin, BankOrigin):
+        share = origin.passband
+    return min(max(share, 0.001), 0.8)
 
 
 def measure(rows: Samples, frame: int) -> tuple[Levels, Levels]:
     """The mean power, and the mean of its square, with a column a frame."""
-    frames = sanitized(np.ascontiguousarray(rows)).reshape(-1, frame)
+    frames = np.ascontiguousarray(rows).reshape(-1, frame)
     sums = np.empty((len(frames), 2), np.float32)
     frame_moments(readable(frames), rows.dtype.kind == "c", sums)
     power, squared = sums.T.astype(np.float64).reshape(2, len(rows), -1) / frame
@@ -69,8 +70,8 @@ class NoiseFloor:
     def lowest(self) -> Levels:
         return np.minimum(self._older, self._newer)
 
-    def follow(self, rows: Samples, power: Levels, squared: Levels, survey: int) -> Levels:
-        """The floor at each measured frame. The first `survey` epochs count from the start."""
+    def follow(self, rows: Samples, power: Levels, squared: Levels, training: int) -> Levels:
+        """The floor at each measured frame. The first `training` epochs count from the start."""
         frames = power.shape[1]
         whole = frames // EPOCH
         # A last, short epoch is filled up from those before it; alone, it teaches nothing.
@@ -80,7 +81,7 @@ class NoiseFloor:
         quiet = np.partition(power, EPOCH // 4, axis=2)[..., EPOCH // 4] / _QUIETEST_OF_MEAN
         if whole:
             self._newer = np.minimum(
-                self._newer, quiet[:, : min(survey, whole)].min(1, initial=np.inf)
+                self._newer, quiet[:, : min(training, whole)].min(1, initial=np.inf)
             )
             floor = self._track(quiet)
         else:
@@ -122,7 +123,7 @@ def _noise_on_carrier(power: Levels, squared: Levels) -> Levels:
 def _noise_share(epochs: Samples, flat: float) -> Levels:
     """How much of each epoch's power lies below the quietest part of its passband's spectrum."""
     frame = epochs.shape[2]
-    spectra = np.fft.fft(sanitized(epochs) * np.hanning(frame).astype(np.float32))
+    spectra = np.fft.fft(epochs * np.hanning(frame).astype(np.float32))
     density = (abs(spectra) ** 2).mean(axis=1)
     passband = density[:, abs(np.fft.fftfreq(frame)) <= flat / 2]
     quiet = np.quantile(passband, _QUIET_BINS, axis=1, keepdims=True) / _QUIET_BIN_OF_MEAN

@@ -1,19 +1,21 @@
 """Passes each channel only while something is on the air."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...design.errors import RequestError
-from ..core.node import Processor
-from ..core.stream import Channel, Chunk, Samples, Stream, Streams
+from ...kernels.power import GRAIN
+from ..core.multi import MultiBlock
+from ..core.outlet import Output
+from ..core.stream import Channel, Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
 
 _LONG_AGO = -(1 << 62)
-_SURVEY_SECONDS, _MAX_SURVEY_EPOCHS = 1.0, 256
+_TRAINING_SECONDS, _MAX_TRAINING_EPOCHS = 1.0, 256
 
 
 @dataclass
@@ -28,7 +30,7 @@ class Activity:
     """The highest level, in dB against a tone of amplitude 1."""
 
 
-class Squelch(Processor):
+class Squelch(MultiBlock):
     """Passes each channel only while it is `threshold` dB above its own noise floor.
 
     A channel's bursts come as chunks of one row, in a lane of its own. Their indices are those
@@ -40,6 +42,8 @@ class Squelch(Processor):
         tail: Seconds kept after it.
         floor: The noise floor in dB against a tone of amplitude 1, in place of measuring it.
     """
+
+    holds_back = _bursty = True
 
     def __init__(
         self,
@@ -58,114 +62,123 @@ class Squelch(Processor):
         if floor is not None and not abs(floor) <= 200:
             raise RequestError(f"a noise floor lies from -200 to 200 dB, not at {floor:g}")
         self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
-        self.open(())
+        self._histories: dict[tuple[int, float], _History] = {}
 
     @property
     def activity(self) -> list[Activity]:
         """The channels that have opened so far, lowest frequency first."""
-        seen = (replace(watch.activity) for watch in list(self._watches.values()))
+        seen = (replace(history.activity) for history in list(self._histories.values()))
         return sorted((a for a in seen if a.bursts), key=lambda activity: activity.frequency)
 
-    def outputs(self, streams: Streams) -> Streams:
-        return tuple(single for stream in streams for single in _singles(stream))
+    def reset(self) -> None:
+        if not self._is_copy:  # The lanes share this, since a channel may move between them.
+            self._histories.clear()
+        super().reset()
 
-    def open(self, streams: Streams) -> None:
-        self._gates: dict[int, _Gate] = {}
-        self._watches: dict[tuple[int, float], _Watch] = {}
-        for stream in streams[:1]:
-            measure(np.zeros((1, 16), stream.dtype), 16)  # Loads the kernel before samples wait.
+    def setup(self) -> None:
+        histories = [self._history(single) for single in self._output_streams]
+        self._gate = _Gate(self, histories)
 
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        stream = chunk.stream
-        gate = self._gates.get(stream.lane)
-        if not gate or (gate.end, gate.stream) != (chunk.index, stream):
-            watches = [self._watch(single) for single in _singles(stream)]
-            keys = {single.lane for single in _singles(stream)}
-            for lane, old in list(self._gates.items()):
-                if lane == stream.lane or keys & {single.lane for single in old.singles}:
-                    yield from self._gates.pop(lane).drain()
-            for watch in watches:
-                watch.lost += chunk.lost
-            gate = self._gates[stream.lane] = _Gate(self, stream, chunk.index, watches)
-        yield from gate.feed(np.atleast_2d(chunk.samples))
+    def output_index(self, position: int, output: Stream) -> int:
+        return position
 
-    def finish(self) -> Iterator[Chunk]:
-        while self._gates:
-            yield from self._gates.popitem()[1].drain()
+    def _state_key(self, stream: Stream) -> object:
+        return stream  # Another centre has another noise floor.
 
-    def _watch(self, single: Stream) -> "_Watch":
+    def _warm_up(self) -> None:
+        measure(np.zeros((1, GRAIN), self.stream.dtype), GRAIN)
+
+    def _describe_lanes(self, stream: Stream) -> Streams:
+        if stream.channels is None:
+            return (stream,)
+        return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)
+
+    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
+        return list(self._gate.feed(np.atleast_2d(samples)))
+
+    def _drain_lanes(self) -> Sequence[Output]:
+        return list(self._gate.drain())
+
+    def _history(self, single: Stream) -> "_History":
         frequency, name = float(single.frequencies[0]), (single.channels or [Channel(0, 0)])[0].name
-        return self._watches.setdefault((single.lane, frequency), _Watch(Activity(frequency, name)))
+        return self._histories.setdefault(
+            (single.lane, frequency), _History(Activity(frequency, name))
+        )
 
 
 @dataclass
-class _Watch:
+class _History:
     """What is known of a channel, which outlasts gaps and changes among the other channels."""
 
     activity: Activity
     floor: float = math.inf
     open_until: int = _LONG_AGO
     sent_until: int = _LONG_AGO
-    lost: int = 0
+    interrupted: bool = False
+    """Whether a gap cut a burst short, so that what follows it is the same burst."""
 
 
 class _Gate:
-    """An unbroken run of one lane. Its samples wait until what follows them has been judged."""
+    """An unbroken run of one lane. Its samples wait until what follows them has been measured."""
 
-    def __init__(self, squelch: Squelch, stream: Stream, index: int, watches: list[_Watch]) -> None:
-        self.stream, self.singles, self.end = stream, _singles(stream), index
-        self._squelch, self._watches = squelch, watches
+    def __init__(self, squelch: Squelch, histories: list[_History]) -> None:
+        stream, index = squelch.stream, squelch.position
+        self._singles, self.end = squelch._output_streams, index
+        for history in histories:
+            history.sent_until = index if history.interrupted else history.sent_until
+        self._squelch, self._histories = squelch, histories
         self._frame = frame = frame_length(stream)
         self._lead = frame * math.ceil(squelch.lead * stream.rate / frame)
         self._tail = frame * math.ceil(squelch.tail * stream.rate / frame)
         self._ratio = 10 ** (squelch.threshold / 10)
-        self._floor = NoiseFloor(np.array([w.floor for w in watches]), stream, 2 * self._ratio)
-        self._open_until = np.array([watch.open_until for watch in watches])
+        self._floor = NoiseFloor(np.array([w.floor for w in histories]), stream, 2 * self._ratio)
+        self._open_until = np.array([history.open_until for history in histories])
         self._parts: list[Samples] = []
-        self._first = self._judged = index
-        self._loud = np.zeros((len(watches), 0), bool)
-        unknown = squelch.floor is None and all(watch.floor == math.inf for watch in watches)
-        epochs = min(int(_SURVEY_SECONDS * stream.rate / (EPOCH * frame)), _MAX_SURVEY_EPOCHS)
-        self._survey = epochs if unknown else 0
+        self._first = self._measured = index
+        self._loud = np.zeros((len(histories), 0), bool)
+        unknown = squelch.floor is None and all(history.floor == math.inf for history in histories)
+        epochs = min(int(_TRAINING_SECONDS * stream.rate / (EPOCH * frame)), _MAX_TRAINING_EPOCHS)
+        self._training = epochs if unknown else 0
 
-    def feed(self, rows: Samples) -> Iterator[Chunk]:
+    def feed(self, rows: Samples) -> Iterator[Output]:
         self._parts.append(rows)
         self.end += rows.shape[1]
-        epochs = (self.end - self._judged) // (EPOCH * self._frame)
-        if epochs >= max(self._survey, 1):
+        epochs = (self.end - self._measured) // (EPOCH * self._frame)
+        if epochs >= max(self._training, 1):
             samples = np.concatenate(self._parts, axis=1)
-            self._judge(samples[:, self._judged - self._first :], epochs * EPOCH)
-            yield from self._release(samples, self._judged - self._lead)
+            self._detect(samples[:, self._measured - self._first :], epochs * EPOCH)
+            yield from self._release(samples, self._measured - self._lead)
 
-    def drain(self) -> Iterator[Chunk]:
+    def drain(self) -> Iterator[Output]:
         if self.end > self._first:
             samples = np.concatenate(self._parts, axis=1)
-            rest = samples[:, self._judged - self._first :]
+            rest = samples[:, self._measured - self._first :]
             if rest.size:
                 filled = np.pad(rest, ((0, 0), (0, -rest.shape[1] % self._frame)), "symmetric")
-                self._judge(filled, filled.shape[1] // self._frame)
-            yield from self._release(samples, self._judged)
-        for watch, floor, until in zip(
-            self._watches, self._floor.lowest, self._open_until, strict=True
+                self._detect(filled, filled.shape[1] // self._frame)
+            yield from self._release(samples, self._measured)
+        for history, floor, until in zip(
+            self._histories, self._floor.lowest, self._open_until, strict=True
         ):
-            watch.floor, watch.open_until = floor, until
+            history.floor, history.open_until = floor, until
+            history.interrupted = history.sent_until == self.end
 
-    def _judge(self, samples: Samples, frames: int) -> None:
+    def _detect(self, samples: Samples, frames: int) -> None:
         samples = samples[:, : frames * self._frame]
         power, squared = measure(samples, self._frame)
         if self._squelch.floor is None:
-            floor = self._floor.follow(samples, power, squared, self._survey)
+            floor = self._floor.follow(samples, power, squared, self._training)
         else:
             floor = np.array(10 ** (self._squelch.floor / 10))
         loud = power > floor * self._ratio
         for row in np.flatnonzero(loud.any(axis=1)):
-            activity = self._watches[row].activity
+            activity = self._histories[row].activity
             activity.peak = max(activity.peak, 10 * math.log10(power[row].max()))
         self._loud = np.hstack([self._loud, loud])
-        self._judged += frames * self._frame
-        self._survey = 0
+        self._measured += frames * self._frame
+        self._training = 0
 
-    def _release(self, samples: Samples, limit: int) -> Iterator[Chunk]:
+    def _release(self, samples: Samples, limit: int) -> Iterator[Output]:
         """Pass on what is open of the samples before the index `limit`, and keep the rest."""
         first, frame = self._first, self._frame
         limit = max(limit, first)
@@ -189,18 +202,10 @@ class _Gate:
         spans = np.column_stack([starts[np.append(True, apart)], stops[np.append(apart, True)]])
         return list(spans.tolist())
 
-    def _burst(self, row: np.intp, samples: Samples, index: int) -> Chunk:
-        watch, stream = self._watches[row], self.singles[row]
+    def _burst(self, row: np.intp, samples: Samples, index: int) -> Output:
+        history, stream = self._histories[row], self._singles[row]
+        history.activity.bursts += index != history.sent_until
+        history.activity.seconds += len(samples) / stream.rate
+        history.sent_until = index + len(samples)
         shaped = samples.copy() if stream.channels is None else samples[None].copy()
-        chunk = Chunk(shaped, index, stream, watch.lost)
-        watch.activity.bursts += index - watch.lost != watch.sent_until
-        watch.activity.seconds += len(samples) / stream.rate
-        watch.sent_until, watch.lost = chunk.end, 0
-        return chunk
-
-
-def _singles(stream: Stream) -> Streams:
-    """Each channel as a stream of its own."""
-    if stream.channels is None:
-        return (stream,)
-    return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)
+        return Output(stream, shaped, index)

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Reals
+from ..allpass import Allpass, Reals, decay_samples
 from ..bank.coerce import DesignLike, as_mpath, changed
 from ..errors import RequestError
 from ..limits import WIDEST_PASSBAND, Phase, check_choice, check_specification, with_margin
@@ -67,6 +67,13 @@ def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, re
             own = (design.group_delay(frequency) + design.group_delay(-frequency)) / 2 - 1 + upper
         position, delay = (upper + position) / 2, 2 * delay + own
     return np.asarray(delay)
+
+
+def qmf_settling(design: QmfDesign, db: float) -> int:
+    """The samples at the high rate until the impulse response has decayed by `db` dB."""
+    if isinstance(design, MPath):
+        return design.settling(db)
+    return design.order + decay_samples(design.poles, db)
 
 
 def _even_halfband(design: object) -> Allpass:

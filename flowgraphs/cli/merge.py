@@ -23,6 +23,7 @@ def merge(
         exact: Restore the very samples. Needs every channel of a split with --edges raw.
         design: The saved design that the split was given, if it was given one.
     """
+    from ...blocks.core.origin import QmfOrigin
     from .deferred import suited_to
 
     def choose(stream: blocks.Stream) -> blocks.Processor:
@@ -30,7 +31,7 @@ def merge(
             raise RequestError(
                 f"{source} holds one signal; give the folder that holds the channels"
             )
-        if (stream.origin or {}).get("split") != "qmf":
+        if not QmfOrigin.of(stream.origin):
             return (blocks.ExactSynthesizer if exact else blocks.Synthesizer)(design=design)
         if exact:
             raise RequestError("--exact is for a split with raw edges; QMF halves merge without it")

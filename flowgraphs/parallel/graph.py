@@ -15,8 +15,9 @@ from ...blocks.core.segments import SeekableSource, SegmentSink
 from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
 from ..runtime.status import Status
+from .chain import Counts
 from .pools import pool
-from .segment import Counts, Segment
+from .segment import Segment
 from .task import Task
 
 MAX_JOBS = 4096

@@ -5,10 +5,11 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from ...blocks.core.chain import Chain
 from ...blocks.core.node import CHUNK
 from ...blocks.core.segments import SampleRun
 from ...blocks.core.stream import Chunk
-from .chain import Chain
+from .chain import passed, warmup_samples
 
 _MIN_SAMPLES, _MIN_WARMUPS = 1 << 24, 32
 
@@ -34,11 +35,18 @@ def output_runs(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:
     Only the blocks know how they round at a gap or a retune, so they are asked rather than
     imitated.
     """
-    margin = chain.settling(20)
+    margin = warmup_samples(chain, 20)
     runs: list[SampleRun] = []
     latest: dict[int, int] = {}  # Each lane's last run.
-    # Lanes whose index jumps only because the middle of an input run is left out.
-    skipping: set[int] = set()
+    # The first and end index of each tail of an input run that follows its skipped middle.
+    tails: list[int] = []
+
+    def follows(chunk: Chunk, last: SampleRun) -> bool:
+        instant = (chunk.index + 0.5) * chain.stream.rate / chunk.stream.rate
+        skipped = bisect.bisect(tails, instant) % 2 == 1
+        return (
+            not chunk.lost and chunk.stream == last.stream and (chunk.index == last.end or skipped)
+        )
 
     def note(chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
@@ -46,7 +54,7 @@ def output_runs(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:
                 continue
             lane = chunk.stream.lane
             last = runs[latest[lane]] if lane in latest else None
-            if last and _follows(chunk, last, lane in skipping):
+            if last and follows(chunk, last):
                 runs[latest[lane]] = last._replace(end=chunk.end)
             else:
                 latest[lane] = len(runs)
@@ -54,12 +62,11 @@ def output_runs(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:
 
     for run in inputs:
         if run.length <= 2 * margin:
-            note(chain.work(_silence(run)))
+            note(passed(chain, _silence(run)))
             continue
-        note(chain.work(_silence(run._replace(end=run.first + margin))))
-        skipping.update(latest)
-        note(chain.work(_silence(run._replace(first=run.end - margin, lost=0))))
-        skipping.clear()
+        note(passed(chain, _silence(run._replace(end=run.first + margin))))
+        tails += [run.end - margin, run.end]
+        note(passed(chain, _silence(run._replace(first=run.end - margin, lost=0))))
     note(chain.finish())
     return runs
 
@@ -84,11 +91,6 @@ def outputs_by_segment(
                 assigned[place].append(part)
             first, place = max(first, end), place + 1
     return assigned
-
-
-def _follows(chunk: Chunk, last: SampleRun, skipping: bool) -> bool:
-    adjoins = chunk.index == last.end and chunk.stream == last.stream
-    return not chunk.lost and (adjoins or (skipping and chunk.index > last.end))
 
 
 def _silence(run: SampleRun) -> Iterator[Chunk]:

@@ -1,6 +1,5 @@
 """The work on one segment. Doing it twice does no harm, so a cluster may retry it."""
 
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -8,10 +7,8 @@ from pathlib import Path
 
 from ...blocks.core.node import Processor
 from ...blocks.core.segments import Extent, SeekableSource
-from .chain import Chain
+from .chain import Counts, counts, open_copies, passed
 from .segment_writer import SegmentWriter
-
-Counts = Counter[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -40,19 +37,19 @@ class Segment:
         between = self.source.between
         with (
             closing(SegmentWriter(self.extents, self.marker, self.jobs)) as writer,
-            closing(Chain(self.processors, self.source.streams())) as chain,
+            closing(open_copies(self.processors, self.source.streams())) as chain,
         ):
-            writer.take(chain.work(between(self.first - self.warmup, self.first)))
-            before = Counter(chain.counters())
-            writer.take(chain.work(between(self.first, self.end)))
-            counts = Counter(chain.counters()) - before
+            writer.take(passed(chain, between(self.first - self.warmup, self.first)))
+            before = counts(chain)
+            writer.take(passed(chain, between(self.first, self.end)))
+            counted = counts(chain) - before
             # A block that holds output back needs input beyond `end` to fill the extents.
             for chunk in between(self.end, self.last):
                 if writer.done:
                     break
-                writer.take(chain.work([chunk]))
+                writer.take(chain.work(chunk))
             else:
                 writer.take(chain.finish())
         if not writer.done:
             raise RuntimeError("a segment gave fewer samples than planned; run without jobs=")
-        return counts, writer.clipped
+        return counted, writer.clipped

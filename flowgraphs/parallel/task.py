@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from ...blocks.core.chain import Chain
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
 from ...blocks.core.segments import Extent, SampleRun, SeekableSource, SegmentSink
 from ...design.errors import RequestError
-from .chain import Chain
+from .chain import open_copies, warmup_samples
 from .layout import cuts, output_runs, outputs_by_segment, segment_count
 from .segment import Segment
 
@@ -37,7 +38,7 @@ class Task:
             raise RequestError(f"the channels of {source.path} differ in timing; name one of them")
         self._inputs = source.runs()
         with closing(self._chain()) as chain:
-            self._warmup = chain.settling(SETTLED_DB)
+            self._warmup = warmup_samples(chain, SETTLED_DB)
         self._marker: Path | None = None
         self.clipped = 0
 
@@ -51,7 +52,7 @@ class Task:
         with closing(self._chain()) as chain:
             assigned = outputs_by_segment(output_runs(chain, self._inputs), bounds, rate)
             with error_context(self.sink):
-                self.sink.open(chain.outputs)
+                self.sink.open(chain.outputs(self.source.streams()))
         for first, end, runs in zip(bounds, bounds[1:], assigned, strict=False):
             extents = [extent for extent in map(self._reserve, runs) if extent.offsets]
             work = self.source, self._processors
@@ -76,7 +77,7 @@ class Task:
             )
 
     def _chain(self) -> Chain:
-        return Chain(self._processors, self.source.streams())
+        return open_copies(self._processors, self.source.streams())
 
     def _reserve(self, run: SampleRun) -> Extent:
         with error_context(self.sink):

@@ -11,13 +11,22 @@ import pytest
 
 from phasebank.blocks import (
     Block,
+    Chain,
     Channelizer,
     Chunk,
+    Decimator,
     Extractor,
     FileSink,
     FileSource,
+    Hilbert,
+    Interpolator,
+    InverseHilbert,
     Processor,
+    QmfAnalyzer,
+    QmfTree,
+    Resampler,
     Stream,
+    Synthesizer,
 )
 from phasebank.flowgraphs import Flowgraph, ParallelGraph
 from phasebank.flowgraphs.parallel.layout import segment_count
@@ -83,6 +92,14 @@ BLOCKS = {
     "raw": lambda: Channelizer(8, edges="raw", ring_out=True),
     "shifted": lambda: Channelizer(5, offset=12_345.6, only=[1, 2], phase="linear"),
     "extract": lambda: Extractor([(CENTER + 62e3, 25e3, 48e3), (CENTER + 200e3, 3e3)]),
+    "decimator": lambda: Decimator(50),
+    "interpolator": lambda: Interpolator(3, phase="linear"),
+    "qmf": QmfAnalyzer,
+    "octaves": lambda: QmfTree(3, octaves=True),
+    "hilbert": lambda: Chain(InverseHilbert(interpolate=True), Hilbert(), Decimator(2)),
+    "resampler": lambda: Resampler(48e3),
+    "any ratio": lambda: Resampler(314_159.27),
+    "merge": lambda: Chain(Channelizer(8, only=[0, 1]), Synthesizer()),
 }
 
 

@@ -4,6 +4,7 @@ import pytest
 from phasebank.blocks.extract.coarse import start_bank
 from phasebank.blocks.extract.planner import CoarseStage
 from phasebank.blocks.extract.spec import Mask
+from phasebank.design import design_bank
 from support.signals import error_db, noise, through
 
 
@@ -18,5 +19,6 @@ def test_against_mixing_and_filtering_in_double_precision(size, offset, attenuat
 
     instants = start - 1 + np.arange(60 * size)
     mixed = np.append(0, samples) * np.exp(-2j * np.pi * (instants * (1 / size + offset) % 1))
-    columns = zip(bank._design.prototype.paths[::-1], mixed.reshape(-1, size).T, strict=True)
+    design = design_bank(size, attenuation=attenuation + 1, edges="raw")
+    columns = zip(design.prototype.paths[::-1], mixed.reshape(-1, size).T, strict=True)
     assert error_db(got, sum(through(path, column) for path, column in columns) / size) < -115

@@ -21,7 +21,7 @@ def encode_stream(stream: Stream) -> bytes:
         "start_ns": stream.start_ns,
         "delay": stream.delay,
         "channels": stream.channels,
-        "origin": None if stream.origin is None else dict(stream.origin),
+        "origin": stream.origin,
     }
     return json.dumps(fields, separators=(",", ":"), allow_nan=False, default=_plain).encode()
 

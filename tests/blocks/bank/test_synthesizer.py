@@ -15,7 +15,7 @@ from phasebank.blocks import (
 )
 from phasebank.design import design_bank
 from support.banks import synthesised
-from support.harness import BlockContract, Case, worked
+from support.harness import BlockContract, Case, StreamContract, worked
 from support.signals import error_db, level_db, noise, tone
 
 BAND = Stream(1e6, 100e6)
@@ -44,7 +44,14 @@ class TestContract(BlockContract):
         ids=["clean", "one", "few", "linear offset", "real"],
     )
     def case(self, request):
-        return Case(Synthesizer, 0.02 * request.param.rate, request.param)
+        return Case(Synthesizer, 0.02 * request.param.rate, request.param, lanes=False)
+
+
+class TestExact(StreamContract):
+    @pytest.fixture
+    def case(self):
+        stream = Channelizer(4, edges="raw", ring_out=True).start(Stream(1e6, 100e6))
+        return Case(ExactSynthesizer, 0, stream, length=2048, lanes=False)
 
 
 @pytest.mark.parametrize("size", [2, 3, 12, 17, 25, 64])

@@ -30,7 +30,7 @@ class Delay(Block):
 class TestAUsersBlock(BlockContract):
     @pytest.fixture
     def case(self):
-        return Case(Delay, 1e3)
+        return Case(Delay, 1e3, segments=False)
 
 
 def ones(length, index, stream=BAND, lost=0):

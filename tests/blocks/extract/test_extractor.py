@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 import threading
 
 import numpy as np
@@ -29,7 +30,9 @@ class TestContract(BlockContract):
     def case(self, request):
         channels, options, hertz, real = request.param
         stream = Stream(RATE, 100e6, real)
-        return Case(lambda: Extractor(channels, **options), hertz, stream, length=1 << 16)
+        return Case(
+            lambda: Extractor(channels, **options), hertz, stream, length=1 << 16, lanes=False
+        )
 
 
 def whole(extractor, samples):
@@ -67,7 +70,7 @@ def test_the_mask_holds_at_random_places_on_boundaries_and_at_the_edge(seed):
         "phase": ["nonlinear", "linear"][seed % 3 == 2],
     }
     extractor = Extractor([(f, width) for f in places], rate=rate, **options)
-    size = extractor._session.frame
+    size = max(map(int, re.findall(r"(?:bank|zones?) of (\d+)", extractor.explain())), default=1)
     spacing = rate / size
     if size > 2:
         for boundary in (0.5, -0.25, 0.4 - 0.625 * width / spacing):

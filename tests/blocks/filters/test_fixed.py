@@ -24,7 +24,7 @@ class TestContract(BlockContract):
     @pytest.fixture(params=[ODD, SPUR], ids=["real", "complex"])
     def case(self, request):
         realization = realize(request.param, "normalized", bits=20)
-        return Case(lambda: Headroom(realization, bits=24), -5e3)
+        return Case(lambda: Headroom(realization, bits=24), -5e3, segments=False)
 
 
 class Headroom(FixedPointFilter):

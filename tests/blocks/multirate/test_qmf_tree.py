@@ -24,7 +24,7 @@ class TestTree(BlockContract):
         ]
     )
     def case(self, request):
-        return request.param
+        return replace(request.param, lanes=False)
 
 
 @pytest.mark.parametrize("octaves", [False, True])

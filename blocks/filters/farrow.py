@@ -1,4 +1,4 @@
-"""Changes the rate of channels that lie a row each, and takes out the delay of each."""
+"""A Farrow resampler for complex rows, each with a filter and a fractional delay of its own."""
 
 from collections.abc import Sequence
 from fractions import Fraction

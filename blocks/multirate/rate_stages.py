@@ -1,0 +1,138 @@
+"""One stage of a multistage decimator or interpolator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...design.filterbank import Bank
+from ...design.mpath import MPath
+from ...design.multirate.stages import Stage
+from ...design.pair import AllpassPair
+from ...design.statespace import StateSpace
+from ...kernels.block_iir import BUTTERFLY, NO_BUTTERFLY
+from ..bank.engines import Analysis, Synthesis
+from ..core.block import Block
+from ..core.stream import Samples, Stream
+from ..filters.iir import BlockIir
+
+MAX_IIR_STATES = 64
+"""An M-path filter with more states is faster on the bank's kernel, with SIMD across its paths."""
+
+
+class DecimatorStage(Block):
+    """`frame` is the decimation of this stage and those after it, to which the end is padded."""
+
+    name = "Decimator"
+    _sanitizes_itself = True
+
+    def __init__(self, stage: Stage, frame: int) -> None:
+        self.decimation, self._lowpass = stage
+        self._frame = frame
+
+    def describe(self, stream: Stream) -> Stream:
+        # An output sample is made when the last sample of its frame has come.
+        delay = stream.delay + (self._lowpass.delay - (self.decimation - 1)) / stream.rate
+        return replace(stream, rate=stream.rate / self.decimation, delay=delay)
+
+    def setup(self) -> None:
+        factor, lowpass, real = self.decimation, self._lowpass, self.stream.real
+        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        self._filters: list[BlockIir | Analysis]
+        if isinstance(lowpass, MPath) and _needs_bank_kernel(lowpass):
+            bank, gain = Bank(lowpass), np.ones(1)
+            self._filters = [
+                Analysis(bank, [0], gain, real=real, report=report) for _ in range(signals)
+            ]
+            return
+        system: StateSpace | list[StateSpace]
+        if isinstance(lowpass, AllpassPair):
+            system = _mean(lowpass, 1).decimating(factor)
+        elif factor == 2:  # The newest sample of a frame takes path 0.
+            system = [StateSpace.of([path]).mixed([[0.5]]) for path in lowpass.paths[::-1]]
+        else:
+            system = StateSpace.of(lowpass.paths[::-1]).mixed(np.full((1, factor), 1 / factor))
+        butterfly = BUTTERFLY if isinstance(system, list) else NO_BUTTERFLY
+        iir = BlockIir(system, signals, paired=not real, butterfly=butterfly, report=report)
+        self._filters = [iir]
+
+    def clear_state(self) -> None:
+        for each in self._filters:
+            each.clear()
+
+    def settling(self, db: float) -> int:
+        return self._lowpass.settling(db) + self.decimation
+
+    def process(self, samples: Samples) -> Samples:
+        if isinstance(iir := self._filters[0], BlockIir):
+            result = iir(samples)
+        else:
+            pairs = zip(self._filters, np.atleast_2d(samples), strict=True)
+            result = np.concatenate([analysis(row) for analysis, row in pairs])
+            result = result.real.copy() if self.stream.real else result
+        return result.reshape(*samples.shape[:-1], result.shape[-1])
+
+    def _end_padding(self) -> int:
+        return -self.position % self._frame
+
+
+class InterpolatorStage(Block):
+    name = "Interpolator"
+
+    def __init__(self, stage: Stage) -> None:
+        self.interpolation, self._lowpass = stage
+
+    def describe(self, stream: Stream) -> Stream:
+        rate = stream.rate * self.interpolation
+        return replace(stream, rate=rate, delay=stream.delay + self._lowpass.delay / rate)
+
+    def setup(self) -> None:
+        factor, lowpass, real = self.interpolation, self._lowpass, self.stream.real
+        signals = len(self.stream.frequencies)
+        self._filters: list[BlockIir | Synthesis]
+        if isinstance(lowpass, AllpassPair):
+            system = _mean(lowpass, factor).interpolating(factor)
+        elif _needs_bank_kernel(lowpass):
+            bank, instants = Bank(lowpass), np.arange(factor)
+            self._filters = [Synthesis(bank, [0], instants, real=real) for _ in range(signals)]
+            return
+        else:
+            system = StateSpace.of(lowpass.paths).fed(np.ones((factor, 1)))
+        self._filters = [BlockIir(system, signals, paired=not real)]
+
+    def clear_state(self) -> None:
+        for each in self._filters:
+            each.clear()
+
+    def settling(self, db: float) -> int:
+        return self._lowpass.settling(db) // self.interpolation + 1
+
+    def process(self, samples: Samples) -> Samples:
+        if isinstance(iir := self._filters[0], BlockIir):
+            result = iir(samples)
+        else:
+            rows = np.atleast_2d(samples.astype(np.complex64, copy=False))[:, None]
+            result = np.stack([f(row) for f, row in zip(self._filters, rows, strict=True)])
+        return result.reshape(*samples.shape[:-1], result.shape[-1])
+
+
+class Passthrough(Block):
+    """The stage for a factor of 1."""
+
+    name = ""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def settling(self, db: float) -> int:
+        return 0
+
+    def process(self, samples: Samples) -> Samples:
+        return samples.copy()
+
+
+def _mean(pair: AllpassPair, gain: float) -> StateSpace:
+    return StateSpace.of([pair.first, pair.second]).fed([[1], [1]]).mixed([[gain / 2, gain / 2]])
+
+
+def _needs_bank_kernel(lowpass: MPath) -> bool:
+    return len(lowpass.paths) > 2 and lowpass.poles.size > MAX_IIR_STATES
