@@ -32,13 +32,13 @@ class Channelizer(Block):
         attenuation: How far unwanted signals are held down, in dB.
         passband: The fraction of the spacing that is flat to 0.1 dB.
         edges: With "clean", all beyond 1 - passband / 2 spacings from a centre is held down.
-            "raw" is faster, but the part of a channel outside its passband holds ghosts.
+            "raw" is faster, but the part of a channel outside its passband holds aliases.
         phase: "linear" keeps the shape of pulses, for more work and delay.
         only: The numbers k of the rows to give, in this order.
         offset: Hz by which the whole grid moves up.
         ring_out: Go on after the input until the filters are silent, so that an
             `ExactSynthesizer` can restore the last samples too.
-        rate: Samples a second, for bare arrays. Without it, Hz are cycles a sample.
+        rate: The sample rate, for bare arrays. Without it, Hz are cycles per sample.
         design: A design, a saved one, or each path's sections, in place of the specification.
     """
 

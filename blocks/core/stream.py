@@ -31,11 +31,11 @@ class Stream:
     Sample `n` shows the signal as it was `n / rate - delay` seconds after `start_ns`.
 
     Attributes:
-        rate: Samples a second.
+        rate: The sample rate in Hz.
         center: The frequency in Hz that lies at 0 Hz in the samples, or None if unknown.
         real: Whether the samples are float32 rather than complex64.
         start_ns: When the source took its sample 0, in nanoseconds since 1970 UTC, if known.
-        delay: Seconds by which the filters so far hold back a signal at a channel's centre.
+        delay: The group delay of the filters so far, in seconds, at a channel's centre.
         channels: What each row holds if the samples are 2-D, or None if they are 1-D.
         lane: Tells apart streams that share an edge, such as channels at different rates.
         origin: How a band was split, so that it can be merged again. A JSON object given here

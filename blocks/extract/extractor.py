@@ -25,9 +25,9 @@ class Extractor(MultiBlock):
 
     Args:
         channels: Each a `ChannelSpec` or (frequency, width) in Hz. Their keys count from 0.
-        out_rate: Samples a second for the channels that name none: at least 1.25 widths, which
+        out_rate: The sample rate of the channels that name none: at least 1.25 widths, which
             is the default.
-        rate: Samples a second in the input, for use on arrays.
+        rate: The input sample rate, for bare arrays.
         center: The input's centre in Hz, likewise.
         attenuation: dB by which everything beyond `stop` is held down.
         ripple: dB within which a channel is flat across its width.

@@ -21,7 +21,7 @@ class ChannelSpec:
     Attributes:
         frequency: Its centre in Hz: an offset, where the band's centre is unknown.
         width: The Hz over which it is flat.
-        out_rate: Its samples a second, or None to leave that to the extractor.
+        out_rate: Its sample rate, or None to leave that to the extractor.
         name: A label, which is cut down to one short line of printable text.
     """
 

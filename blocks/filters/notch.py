@@ -17,7 +17,7 @@ class Notch(Tuned):
         width: Hz between the points that are 3 dB down; by default a ten-thousandth of the
             rate. A spur dies away by 27 dB in each 1 / width seconds.
         spacing: Makes it a comb, with a notch every so many Hz. It must divide the rate.
-        rate: Samples a second, for bare arrays.
+        rate: The sample rate, for bare arrays.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Equalizer(Tuned):
         frequency: In Hz, absolute where the stream has a centre.
         width: In Hz: that of the notch which an endless cut would be.
         gain: At `frequency`, in dB.
-        rate: Samples a second, for bare arrays.
+        rate: The sample rate, for bare arrays.
     """
 
     def __init__(

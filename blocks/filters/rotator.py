@@ -17,7 +17,7 @@ class Rotator(Block):
 
     Args:
         shift: Hz, of either sign.
-        rate: Samples a second, for bare arrays. Without it, `shift` is in cycles a sample.
+        rate: The sample rate, for bare arrays. Without it, `shift` is in cycles per sample.
     """
 
     _nco: Nco | None = None

@@ -59,7 +59,7 @@ class TunableLowpass(Block):
         attenuation: The least attenuation in the stopband, in dB.
         kind: As in `design_pair`.
         linearized: Move each coefficient along its tangent, as simple hardware would.
-        rate: Samples a second, for bare arrays.
+        rate: The sample rate, for bare arrays.
     """
 
     def __init__(
@@ -118,7 +118,7 @@ class TunableBandpass(Tuned):
         ripple: The greatest loss in the passband, in dB.
         attenuation: The least attenuation in the stopbands, in dB.
         kind: As in `design_pair`.
-        rate: Samples a second, for bare arrays.
+        rate: The sample rate, for bare arrays.
     """
 
     _passes_others = False

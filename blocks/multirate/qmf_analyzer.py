@@ -137,7 +137,7 @@ def form_for(form: Form | None, stream: Stream) -> Form:
 
 
 def half_offsets(form: Form, stream: Stream) -> tuple[float, float]:
-    """The frequency that lies at 0 Hz in each half, in cycles a sample of the whole."""
+    """The frequency that lies at 0 Hz in each half, in cycles per sample of the whole."""
     if form == "complex":
         return -0.25, 0.25
     return 0.0, (0.25 if stream.real else 0.5)

@@ -28,8 +28,8 @@ class Resampler(Block):
     hundred samples come only from `flush`.
 
     Args:
-        out_rate: Samples a second in the output.
-        rate: Samples a second in the input, for use on arrays.
+        out_rate: The output sample rate.
+        rate: The input sample rate, for bare arrays.
     """
 
     holds_back = True
