@@ -49,9 +49,12 @@ def _seconds(text: str) -> float:
 def _whole(text: str) -> int:
     """The parser's own conversion would round 8.5."""
     try:
-        return int(text)
+        number = int(text)
     except ValueError:
         raise RequestError(f"{text!r} is not a whole number") from None
+    if abs(number) >> 63:
+        raise RequestError(f"{text} is too large")
+    return number
 
 
 def _fraction(text: str) -> float:

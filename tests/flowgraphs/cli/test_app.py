@@ -68,6 +68,7 @@ def test_an_option_that_would_be_ignored_is_refused(cli, source, option):
     [
         ("split band.cu8 --channels 8.5 -o out", "not a whole number"),
         ("split band.cu8 --channels 8 --passband 20k -o out", "not a fraction"),
+        pytest.param(f"split band.cu8 --channels {10**400} -o out", "too large", id="huge"),
         ("split band.cu8 --channels 8", "--output is missing. A file"),
         ("split --chanels 8 band.cu8 -o out", "--chanels stands where a name belongs"),
         ("convert band.cu8 -o --force", "--force stands where a name belongs"),
