@@ -23,9 +23,9 @@ SAMPLES = noise(1 << 23)
 Bank = Callable[[NDArray[Any]], NDArray[Any]]
 
 
-def checked(bank: Bank, channels: int, *, ghosts: bool = False) -> Bank:
+def checked(bank: Bank, channels: int, *, boundary_aliases: bool = False) -> Bank:
     """The bank, once tones have shown it flat to 0.1 dB and 80 dB down where it should be."""
-    for spacings in (1, 1.39) if ghosts else (1, 1.39, 1.47):
+    for spacings in (1, 1.39) if boundary_aliases else (1, 1.39, 1.47):
         tone = np.exp(2j * np.pi * spacings / channels * np.arange(2500 * channels))
         rows = bank(tone.astype(np.complex64))[:, -100:]
         levels = 10 * np.log10(np.mean(abs(rows) ** 2, axis=1) + 1e-30)
@@ -66,7 +66,7 @@ def against_peers(folder: Path) -> Iterator[list[object]]:
         taps, chunk = prototype(channels), CHUNK // channels * channels
         samples = SAMPLES[: len(SAMPLES) // chunk * chunk]
         banks = {
-            "raw": checked(Channelizer(channels, edges="raw"), channels, ghosts=True),
+            "raw": checked(Channelizer(channels, edges="raw"), channels, boundary_aliases=True),
             "clean": checked(Channelizer(channels), channels),
             "liquid": liquid(channels),
             "numpy": checked(NumpyFir(channels, taps), channels),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from .running import telling_of_compiling
+from .running import reporting_compilation
 
 
 def demo(
@@ -25,7 +25,7 @@ def demo(
     """
     from ..demo import BAND, CHANNELS, PICTURE, make_demo
 
-    with telling_of_compiling():
+    with reporting_compilation():
         make_demo(output, force=force)
     band, channels, picture, siren, view = (
         shlex.quote(str(output / name)) for name in (BAND, CHANNELS, PICTURE, "siren", "view.png")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 
 from ...blocks.io.radio import library
-from ...blocks.io.radio.device import ROLES, Device, Frontend, Offer, advice, in_words
+from ...blocks.io.radio.device import ROLES, Capabilities, Device, Frontend, advice, format_ranges
 from ...blocks.io.radio.settings import device_text
 from ...design.errors import RequestError
 from .messages import printable, say
@@ -16,8 +16,8 @@ from .radio_options import PREFIX
 class _Found:
     source: str
     arguments: dict[str, str]
-    receivers: list[Offer] = field(default_factory=list)
-    transmitters: list[Offer] = field(default_factory=list)
+    receivers: list[Capabilities] = field(default_factory=list)
+    transmitters: list[Capabilities] = field(default_factory=list)
     error: str | None = None
 
 
@@ -54,7 +54,7 @@ def _examine(arguments: dict[str, str], asked: str) -> _Found:
         try:
             for direction, offers in zip(ROLES, (radio.receivers, radio.transmitters), strict=True):
                 channels = range(device.count(direction))
-                offers.extend(Frontend(device, direction, n).offer() for n in channels)
+                offers.extend(Frontend(device, direction, n).capabilities() for n in channels)
         finally:
             device.close()
     except (RequestError, OSError) as error:
@@ -74,13 +74,16 @@ def _lines(radio: _Found) -> Iterator[str]:
             yield from (f"    {name:<10} {text}" for name, text in _rows(offer).items() if text)
 
 
-def _rows(offer: Offer) -> dict[str, str]:
-    gains = [in_words([offer.gain], "dB")] if any(offer.gain) else []
-    gains += [f"{name} {in_words([span], 'dB')}" for name, span in offer.gain_elements.items()]
+def _rows(offer: Capabilities) -> dict[str, str]:
+    gains = [format_ranges([offer.gain], "dB")] if any(offer.gain) else []
+    gains += [
+        f"{name} {format_ranges([interval], 'dB')}"
+        for name, interval in offer.gain_elements.items()
+    ]
     return {
-        "rate": in_words(offer.rates, "S/s"),
-        "center": in_words(offer.frequencies, "Hz"),
-        "bandwidth": in_words(offer.bandwidths, "Hz"),
+        "rate": format_ranges(offer.rates, "S/s"),
+        "center": format_ranges(offer.frequencies, "Hz"),
+        "bandwidth": format_ranges(offer.bandwidths, "Hz"),
         "gain": "; ".join(gains + ["auto"] * offer.automatic_gain),
         "antenna": ", ".join(offer.antennas),
         "setting": ", ".join(offer.settings),

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from ... import blocks
 from .file_options import ReadOptions, WriteOptions
-from .pipe_options import AccessOptions, InletOptions, OutletOptions, is_address
+from .pipe_options import AccessOptions, PipeInputOptions, PipeOutputOptions, is_address
 from .radio_options import RadioOptions, TransmitOptions, is_radio
 from .running import run_chain
 from .unused import given, refuse
@@ -29,7 +29,7 @@ class Input:
     """How much of the stream to take at most, such as 2.5, 200ms or 1:30."""
     read: ReadOptions = field(default_factory=ReadOptions)
     radio: RadioOptions = field(default_factory=RadioOptions)
-    inlet: InletOptions = field(default_factory=InletOptions)
+    inlet: PipeInputOptions = field(default_factory=PipeInputOptions)
     keys: AccessOptions = field(default_factory=AccessOptions)
 
     def open(self, source: str) -> "blocks.Source":
@@ -52,11 +52,11 @@ class Input:
             refuse(given(self.inlet) - {"gnuradio_tags"}, "a source that is a ZeroMQ address")
         if is_live(source):
             refuse(given(self.read), "a source that is a recording")
-        if not self._meets_gnuradio():
+        if not self._uses_gnuradio():
             refuse(given(self.inlet) & {"gnuradio_tags"}, "--from-gnuradio or --to-gnuradio")
         self.keys.check(self._binds(source))
 
-    def _meets_gnuradio(self) -> bool:
+    def _uses_gnuradio(self) -> bool:
         return self.inlet.from_gnuradio is not None
 
     def _binds(self, source: str) -> list[bool]:
@@ -70,7 +70,7 @@ class Job(Input):
     output: OutputName
     write: WriteOptions = field(default_factory=WriteOptions)
     transmit: TransmitOptions = field(default_factory=TransmitOptions)
-    outlet: OutletOptions = field(default_factory=OutletOptions)
+    outlet: PipeOutputOptions = field(default_factory=PipeOutputOptions)
 
     def run(self, source: "blocks.Source", *processors: "blocks.Processor") -> None:
         """Run the source through the processors into the output."""
@@ -86,8 +86,8 @@ class Job(Input):
         if is_live(self.output):
             refuse(given(self.write) - {"force"}, "an output that is a file")
 
-    def _meets_gnuradio(self) -> bool:
-        return super()._meets_gnuradio() or self.outlet.to_gnuradio is not None
+    def _uses_gnuradio(self) -> bool:
+        return super()._uses_gnuradio() or self.outlet.to_gnuradio is not None
 
     def _binds(self, source: str) -> list[bool]:
         return super()._binds(source) + [not self.outlet.connect_output] * is_address(self.output)

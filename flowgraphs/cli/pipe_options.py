@@ -49,7 +49,7 @@ class AccessOptions:
 
 @Parameter(name="*", group="Pipes")
 @dataclass(kw_only=True)
-class InletOptions:
+class PipeInputOptions:
     subscribe: Annotated[tuple[Hertz, ...], Parameter(allow_leading_hyphen=True)] = ()
     """Take only the channel at this frequency from an input pipe. May be repeated."""
     bind_input: bool = False
@@ -86,7 +86,7 @@ class InletOptions:
 
 @Parameter(name="*", group="Pipes")
 @dataclass(kw_only=True)
-class OutletOptions:
+class PipeOutputOptions:
     pipe_mode: Literal["lossless", "broadcast"] | None = None
     """Whether an output pipe waits for its reader. By default it does, unless the input is live."""
     connect_output: bool = False

@@ -26,7 +26,7 @@ def run_chain(*nodes: Node) -> None:
 def run_graph(graph: Flowgraph, source: Node) -> None:
     """The same for a graph that is already connected. Progress is that of `source`."""
     try:
-        with telling_of_compiling(), _display(graph, source):
+        with reporting_compilation(), _display(graph, source):
             graph.run()
     finally:
         for line in _summary(graph.status()):
@@ -61,7 +61,7 @@ class _SayOnce(logging.Handler):
 
 
 @contextmanager
-def telling_of_compiling() -> Iterator[None]:
+def reporting_compilation() -> Iterator[None]:
     log, handler = logging.getLogger("phasebank.compile"), _SayOnce()
     level = log.level
     log.setLevel(logging.INFO)

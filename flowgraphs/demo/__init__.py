@@ -13,7 +13,7 @@ BAND, CHANNELS, PICTURE = "band.sigmf-meta", "channels", "demo.png"
 
 def make_demo(folder: Path, *, force: bool = False) -> None:
     """Write the band, its channels and the picture into the folder."""
-    _claim(folder, force)
+    _check_free(folder, force)
     band = busy_band()
     source = ArraySource(band, rate=RATE, center=CENTER)
     Flowgraph().connect(source, FileSink(folder / BAND, force=force)).run()
@@ -27,7 +27,7 @@ def make_demo(folder: Path, *, force: bool = False) -> None:
     draw(band, kept.samples, kept.stream, folder / PICTURE)
 
 
-def _claim(folder: Path, force: bool) -> None:
+def _check_free(folder: Path, force: bool) -> None:
     """Refuse before anything is written, so that no half of a demo is left."""
     if folder.exists() and not folder.is_dir():
         raise RequestError(f"{folder} is a file; name a folder with -o")

@@ -34,7 +34,7 @@ def _keyed(pattern: str, start: float, stop: float) -> Reals:
     return np.convolve(keys, edge / edge.sum(), "same")
 
 
-def _swung(hertz: Reals) -> Samples:
+def _frequency_modulated(hertz: Reals) -> Samples:
     return np.asarray(np.exp(2j * np.pi * np.cumsum(hertz) / SPACING))
 
 
@@ -43,17 +43,21 @@ def _morse() -> Samples:
 
 
 def _siren() -> Samples:
-    return _swung(7000 * np.sin(2 * np.pi * (3 * _TIME + 4 * _TIME**2))) * _keyed("#", 0.01, 0.99)
+    return _frequency_modulated(7000 * np.sin(2 * np.pi * (3 * _TIME + 4 * _TIME**2))) * _keyed(
+        "#", 0.01, 0.99
+    )
 
 
 def _pager() -> Samples:
     bits = _keyed("#.#.#.#.###..#.##...#.....#.#.#.#..###.#..##.##.", 0.06, 0.94)
-    return _swung(9000 * (bits - 0.5)) * _keyed("#" * 21 + "." * 5 + "#" * 22, 0.06, 0.94)
+    return _frequency_modulated(9000 * (bits - 0.5)) * _keyed(
+        "#" * 21 + "." * 5 + "#" * 22, 0.06, 0.94
+    )
 
 
 def _voice() -> Samples:
     syllables = np.sin(2 * np.pi * 2 * _TIME) ** 2 * (0.75 + 0.25 * np.cos(2 * np.pi * _TIME))
-    pitch = _swung(1500 + 500 * np.sin(2 * np.pi * 3 * _TIME))
+    pitch = _frequency_modulated(1500 + 500 * np.sin(2 * np.pi * 3 * _TIME))
     sound = (pitch + 0.6 * pitch**2 + 0.4 * pitch**3 + 0.2 * pitch**4).real / 2.2
     return np.asarray((1 + syllables * sound) / 2 * _keyed("#", 0.01, 0.99))
 
@@ -63,7 +67,7 @@ def _beacon() -> Samples:
 
 
 def _sweep() -> Samples:
-    return _swung(16000 * (5 * _TIME % 1 - 0.5)) * _keyed(".########." * 5, 0, 1)
+    return _frequency_modulated(16000 * (5 * _TIME % 1 - 0.5)) * _keyed(".########." * 5, 0, 1)
 
 
 def _remote() -> Samples:

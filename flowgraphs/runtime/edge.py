@@ -41,10 +41,10 @@ class Edge:
         self._writer.bind(address)
         self._reader.connect(address)
         self._decoder = Decoder(max_lanes=math.inf)
-        self.is_cut = False
+        self.aborted = False
 
     def send(self, header: bytes, payload: Any) -> None:
-        while not self.is_cut:
+        while not self.aborted:
             try:
                 _send(self._writer, header, _MORE)
             except zmq.Again:
@@ -57,11 +57,11 @@ class Edge:
 
         None is held while the next is awaited, so its memory is used again while still cached.
         """
-        while not self.is_cut and self._deliver_waiting(take):
+        while not self.aborted and self._deliver_waiting(take):
             pass
 
-    def cut(self) -> None:
-        self.is_cut = True
+    def abort(self) -> None:
+        self.aborted = True
 
     def close(self) -> None:
         """Only once neither thread uses the edge."""
@@ -77,7 +77,7 @@ class Edge:
         except zmq.Again:
             pass
         for message in messages:
-            if self.is_cut or not isinstance(message, Data):
+            if self.aborted or not isinstance(message, Data):
                 return False
             take(message.chunk)
         return True

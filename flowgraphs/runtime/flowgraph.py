@@ -13,8 +13,8 @@ from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Streams
 from ...design.errors import RequestError
-from .run import Run
 from .status import Status
+from .supervisor import Supervisor
 
 # Seconds for which samples already in the graph may drain after Ctrl-C or SIGTERM.
 _AFTER_SIGNAL = 1.0
@@ -29,7 +29,7 @@ class Flowgraph:
 
     def __init__(self) -> None:
         self._feeders: dict[Node, Node] = {}
-        self._run: Run | None = None
+        self._run: Supervisor | None = None
 
     def connect(self, *nodes: Node) -> Self:
         """Join each node to the next. Connect a node again to send its output two ways.
@@ -64,7 +64,7 @@ class Flowgraph:
         return self
 
     def run(self) -> None:
-        """Run until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
+        """Supervisor until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
         with self._stopping_on_sigterm():
             self.start()
             self.wait()
@@ -85,7 +85,7 @@ class Flowgraph:
             if isinstance(source, Source) and isinstance(sink, Sink):
                 sink.protect_input(source)
         inputs = _inputs(feeders)
-        self._run = Run(feeders)
+        self._run = Supervisor(feeders)
         self._run.start(inputs)
 
     def stop(self, *, within: float = math.inf) -> None:
@@ -127,7 +127,7 @@ class Flowgraph:
 
     def status(self) -> Status:
         """Input rate, load, level and losses: of the moment, or of the whole run after it."""
-        return self._run.meter.status() if self._run else Status()
+        return self._run.monitor.status() if self._run else Status()
 
     def __enter__(self) -> Self:
         self.start()

@@ -39,13 +39,13 @@ class Status:
     counters: dict[str, dict[str, int]] = field(default_factory=dict)
 
 
-class _Reading(NamedTuple):
+class _Snapshot(NamedTuple):
     time: float
     samples: int
     busy: list[float]
 
 
-class Meter:
+class Monitor:
     """Works out a status when asked, so that a run which nobody watches pays nothing."""
 
     def __init__(self, workers: Sequence[Worker]) -> None:
@@ -79,9 +79,9 @@ class Meter:
             counters=self._counters(),
         )
 
-    def _read(self) -> _Reading:
+    def _read(self) -> _Snapshot:
         samples = sum(worker.samples for worker in self._sources)
-        return _Reading(self._ended or time.monotonic(), samples, [w.busy for w in self._workers])
+        return _Snapshot(self._ended or time.monotonic(), samples, [w.busy for w in self._workers])
 
     def _counters(self) -> dict[str, dict[str, int]]:
         seen: Counter[str] = Counter()

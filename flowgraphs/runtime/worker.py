@@ -11,7 +11,7 @@ from ...blocks.core.stream import Chunk, Streams
 from ...blocks.io.zmq.wire import Encoder
 from .edge import Edge
 
-_LARGEST_RESULT = 1 << 24
+_MAX_RESULT_BYTES = 1 << 24
 """Bytes that one call of a processor should give at most, however it raises the rate."""
 
 
@@ -38,14 +38,14 @@ class Worker(threading.Thread):
         self._source, self._errors = source, errors
         self._encoder = Encoder(terse=True)
         self._opened = False
-        self._largest_input = _LARGEST_RESULT
+        self._max_input_bytes = _MAX_RESULT_BYTES
 
     def open(self, streams: Streams) -> None:
         if isinstance(self.node, Sink):
             self.node.live = self._source.live
         if isinstance(self.node, Processor) and streams:
-            growth = _flow(self.node.outputs(streams)) / _flow(streams)
-            self._largest_input = int(_LARGEST_RESULT / max(growth, 1))
+            growth = _byte_rate(self.node.outputs(streams)) / _byte_rate(streams)
+            self._max_input_bytes = int(_MAX_RESULT_BYTES / max(growth, 1))
         if isinstance(self.node, Processor | Sink):
             self.node.open(streams)
         self._opened = True
@@ -53,7 +53,7 @@ class Worker(threading.Thread):
     def run(self) -> None:
         self._attempt(self._work)
         if self.inlet:
-            self.inlet.cut()
+            self.inlet.abort()
         self._attempt(self._end)
         self.close()
 
@@ -99,12 +99,12 @@ class Worker(threading.Thread):
         if not self._opened:
             self.open((chunk.stream,))
         began = perf_counter()
-        for piece in chunk.pieces(self._largest_input):
+        for piece in chunk.pieces(self._max_input_bytes):
             for result in processor.work(piece):
                 self.busy += perf_counter() - began
                 self._send(result)
                 began = perf_counter()
-            if self.inlet and self.inlet.is_cut:
+            if self.inlet and self.inlet.aborted:
                 break
         self.busy += perf_counter() - began
 
@@ -125,6 +125,6 @@ class Worker(threading.Thread):
             edge.send(*self._encoder.end())
 
 
-def _flow(streams: Streams) -> float:
+def _byte_rate(streams: Streams) -> float:
     """Bytes a second."""
     return sum(s.rate * len(s.channels or [0]) * s.dtype.itemsize for s in streams)

@@ -23,24 +23,24 @@ class Meter:
     def __init__(self, stream: Stream, size: int, hop: int, span: float | None) -> None:
         self.size, self._hop, self._span = size, hop, span
         self.frames = 0
-        self._rests: dict[int, Chunk] = {}
+        self._remainders: dict[int, Chunk] = {}
         self._clear(stream, 0)
 
-    def measure(self, chunk: Chunk, *, glance: bool = False) -> None:
-        """Take in a chunk. With `glance`, one frame stands for all the frames in it."""
+    def measure(self, chunk: Chunk, *, sparse: bool = False) -> None:
+        """Take in a chunk. With `sparse`, one frame stands for all the frames in it."""
         stream, samples, index = chunk.stream, chunk.samples, chunk.index
-        rest = self._rests.get(stream.lane)
-        if rest and rest.end == index and rest.stream == stream:
-            samples, index = np.concatenate([rest.samples, samples], axis=-1), rest.index
+        remainder = self._remainders.get(stream.lane)
+        if remainder and remainder.end == index and remainder.stream == stream:
+            samples, index = np.concatenate([remainder.samples, samples], axis=-1), remainder.index
         count = max(0, (samples.shape[-1] - self.size) // self._hop + 1)
         used = count * self._hop
-        self._rests[stream.lane] = Chunk(samples[..., used:].copy(), index + used, stream)
+        self._remainders[stream.lane] = Chunk(samples[..., used:].copy(), index + used, stream)
         if not (count and samples.size):
             return
         frames = sliding_window_view(samples, self.size, axis=-1)[..., :: self._hop, :]
         start = self._seconds(stream, index + (self.size - self._hop) // 2)
         period = self._hop / stream.rate
-        if glance:
+        if sparse:
             self._enter(stream, start, period * count, frames[..., :1, :])
             return
         batch = max(1, CHUNK // frames[..., 0, :].size)
@@ -50,7 +50,7 @@ class Meter:
 
     def end_lane(self, lane: int) -> None:
         """Drop what is kept for a lane's next chunk. Its measurements stay."""
-        self._rests.pop(lane, None)
+        self._remainders.pop(lane, None)
 
     def read(self) -> Reading:
         """What has been measured so far."""

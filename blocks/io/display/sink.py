@@ -19,7 +19,7 @@ from .window import Window
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_BINS, _USUAL_BINS, _MAX_BINS = 16, 1024, 16384
+_MIN_BINS, _DEFAULT_BINS, _MAX_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
 # Of a live stream's time, the share that measuring may take, and the seconds that it may save up.
 _SHARE, _RESERVE = 0.25, 0.05
@@ -56,8 +56,8 @@ class ViewSink(Sink):
     ) -> None:
         from ....design.plot.figures import picture_path
 
-        if bins is not None and (not _FEWEST_BINS <= bins <= _MAX_BINS or bins % 2):
-            raise RequestError(f"bins is an even number, {_FEWEST_BINS} to {_MAX_BINS}, not {bins}")
+        if bins is not None and (not _MIN_BINS <= bins <= _MAX_BINS or bins % 2):
+            raise RequestError(f"bins is an even number, {_MIN_BINS} to {_MAX_BINS}, not {bins}")
         for what, value in (("spacing", spacing), ("history", history)):
             if value is not None and not 0 < value < math.inf:
                 raise RequestError(f"the {what} must be a positive number, not {value:g}")
@@ -74,7 +74,7 @@ class ViewSink(Sink):
         self._running = self._changed = False
         self._refuse_overwriting()
         # Now rather than in `open`, for which the first chunk from a pipe would have to wait.
-        self._window = None if self.path else Window(self._news)
+        self._window = None if self.path else Window(self._read_if_changed)
 
     def open(self, streams: Streams) -> None:
         self._refuse_overwriting()
@@ -86,14 +86,14 @@ class ViewSink(Sink):
         self._running = True
 
     def write(self, chunk: Chunk) -> None:
-        if self._dismissed:
+        if self._window_closed:
             return
         with self._lock:
             meter = self._meter or self._begin(chunk.stream)
             length = chunk.samples.shape[-1]
-            glance = self.live and self._credit < 0
+            sparse = self.live and self._credit < 0
             began = time.thread_time()
-            meter.measure(chunk, glance=glance)
+            meter.measure(chunk, sparse=sparse)
             self._credit -= time.thread_time() - began
             if self._clock_lane in (None, chunk.stream.lane):
                 self._clock_lane = None if chunk.last else chunk.stream.lane
@@ -104,10 +104,10 @@ class ViewSink(Sink):
                 meter.end_lane(chunk.stream.lane)
             self._changed = True
             self._given += length
-            self._skipped += glance * max(length - meter.size, 0)
+            self._skipped += sparse * max(length - meter.size, 0)
 
     def finish(self) -> None:
-        if not self._dismissed and not (self._meter and self._meter.frames):
+        if not self._window_closed and not (self._meter and self._meter.frames):
             least = f"{self._meter.size} " if self._meter else ""
             remedy = "; fewer bins need fewer" if isinstance(self._meter, SpectrumMeter) else ""
             raise RequestError(
@@ -138,7 +138,7 @@ class ViewSink(Sink):
         return picture.figure
 
     @property
-    def _dismissed(self) -> bool:
+    def _window_closed(self) -> bool:
         return self._window is not None and self._window.closed.is_set()
 
     def _refuse_overwriting(self) -> None:
@@ -148,7 +148,7 @@ class ViewSink(Sink):
     def _begin(self, stream: Stream) -> Meter:
         span = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
         if stream.channels is None:
-            self._meter = SpectrumMeter(stream, self._bins or _USUAL_BINS, span)
+            self._meter = SpectrumMeter(stream, self._bins or _DEFAULT_BINS, span)
             self._check_marks(stream)
         elif self._spacing or self._marks or self._bins:
             raise RequestError(
@@ -166,7 +166,7 @@ class ViewSink(Sink):
             cause = ", whose centre is unknown" if stream.center is None else ""
             warnings.warn(f"none of the channels lies in the band{cause}", stacklevel=2)
 
-    def _news(self) -> Reading | None:
+    def _read_if_changed(self) -> Reading | None:
         changed, self._changed = self._changed, False
         return self._read() if changed else None
 

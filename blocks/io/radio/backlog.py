@@ -20,7 +20,7 @@ class Piece:
 
 
 class Backlog:
-    """Holds at most `room` pieces, and never makes the writer wait.
+    """Holds at most `capacity` pieces, and never makes the writer wait.
 
     When it is full, the older half goes: one long gap harms filters less than many short ones.
 
@@ -28,17 +28,17 @@ class Backlog:
         dropped: How many samples went that way.
     """
 
-    def __init__(self, room: int) -> None:
+    def __init__(self, capacity: int) -> None:
         self.dropped = 0
-        self._room = max(room, 2)
+        self._capacity = max(capacity, 2)
         self._pieces: deque[Piece] = deque()
         self._changed = threading.Condition()
         self._ended = False
 
     def put(self, piece: Piece) -> None:
         with self._changed:
-            if len(self._pieces) >= self._room:
-                for _ in range(self._room // 2):
+            if len(self._pieces) >= self._capacity:
+                for _ in range(self._capacity // 2):
                     self.dropped += len(self._pieces.popleft().stored)
             self._pieces.append(piece)
             self._changed.notify()

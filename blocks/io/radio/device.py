@@ -10,7 +10,7 @@ from ....design.errors import RequestError
 from ...core.units import format_hertz
 from ..encoding import Encoding
 from . import library
-from .library import RX, TX, DriverError, Span, call
+from .library import RX, TX, DriverError, Range, call
 
 ROLES = {RX: "receiver", TX: "transmitter"}
 # Packed formats such as CS12 are left to the driver to convert.
@@ -25,15 +25,15 @@ _CORRECTION = "CORR"
 
 
 @dataclass(frozen=True)
-class Offer:
+class Capabilities:
     """What a receiver or transmitter can do. An empty list means that it does not say."""
 
-    rates: list[Span]
-    frequencies: list[Span]
-    bandwidths: list[Span]
+    rates: list[Range]
+    frequencies: list[Range]
+    bandwidths: list[Range]
     antennas: list[str]
-    gain: Span
-    gain_elements: dict[str, Span]
+    gain: Range
+    gain_elements: dict[str, Range]
     automatic_gain: bool
     settings: list[str]
     format: str
@@ -80,8 +80,8 @@ class Frontend:
         """Call one of the library's functions of a channel, and `read` its result."""
         return read(name, self.device.handle, self.direction, self.channel, *arguments)
 
-    def spans(self, name: str) -> list[Span]:
-        return list(self.ask(name, read=library.spans))
+    def ranges(self, name: str) -> list[Range]:
+        return list(self.ask(name, read=library.ranges))
 
     def antennas(self) -> list[str]:
         return list(self.ask("listAntennas", read=library.strings))
@@ -97,12 +97,14 @@ class Frontend:
         components.remove(_CORRECTION)
         return float(sum(self.ask("getFrequencyComponent", name) for name in components))
 
-    def gain(self) -> Span:
-        return Span(*self.ask("getGainRange", read=library.span))
+    def gain(self) -> Range:
+        return Range(*self.ask("getGainRange", read=library.interval))
 
-    def gain_elements(self) -> dict[str, Span]:
+    def gain_elements(self) -> dict[str, Range]:
         names = self.ask("listGains", read=library.strings)
-        return {name: self.ask("getGainElementRange", name, read=library.span) for name in names}
+        return {
+            name: self.ask("getGainElementRange", name, read=library.interval) for name in names
+        }
 
     def setting_keys(self) -> tuple[list[str], list[str], list[str]]:
         """The keys that the driver lists for the device, for the channel and for its stream."""
@@ -121,12 +123,12 @@ class Frontend:
             return replace(Encoding.named(native), full_scale=full_scale.value)
         return Encoding.named("cf32")
 
-    def offer(self) -> Offer:
+    def capabilities(self) -> Capabilities:
         encoding = self.encoding()
-        return Offer(
-            rates=self.spans("getSampleRateRange"),
-            frequencies=self.spans("getFrequencyRange"),
-            bandwidths=self.spans("getBandwidthRange"),
+        return Capabilities(
+            rates=self.ranges("getSampleRateRange"),
+            frequencies=self.ranges("getFrequencyRange"),
+            bandwidths=self.ranges("getBandwidthRange"),
             antennas=self.antennas(),
             gain=self.gain(),
             gain_elements=self.gain_elements(),
@@ -147,13 +149,15 @@ def advice() -> str:
     return "SoapySDR has no drivers here, so install one, such as soapysdr-module-rtlsdr"
 
 
-def in_words(spans: Sequence[Span], unit: str) -> str:
+def format_ranges(ranges: Sequence[Range], unit: str) -> str:
     """Such as `250 kS/s, 900 kS/s to 3.2 MS/s`."""
 
     def value(number: float) -> str:
         return f"{number:g} dB" if unit == "dB" else format_hertz(number, unit)
 
-    parts = [value(low) if low == high else f"{value(low)} to {value(high)}" for low, high in spans]
+    parts = [
+        value(low) if low == high else f"{value(low)} to {value(high)}" for low, high in ranges
+    ]
     if len(parts) > _MAX_LISTED:
         parts[_MAX_LISTED - 2 : -1] = ["..."]
     return ", ".join(parts)

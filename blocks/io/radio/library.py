@@ -34,14 +34,14 @@ class DriverError(OSError):
     """What a driver threw."""
 
 
-class Span(NamedTuple):
+class Range(NamedTuple):
     """Values that a radio offers, from `low` to `high` inclusive."""
 
     low: float
     high: float
 
 
-class _Range(ctypes.Structure):
+class _CRange(ctypes.Structure):
     _fields_ = (("minimum", c_double), ("maximum", c_double), ("step", c_double))
 
 
@@ -53,7 +53,7 @@ class _ArgInfo(ctypes.Structure):
     _fields_ = (
         *((name, c_char_p) for name in ("key", "value", "name", "description", "units")),
         ("type", c_int),
-        ("range", _Range),
+        ("range", _CRange),
         ("numOptions", c_size_t),
         ("options", POINTER(c_char_p)),
         ("optionNames", POINTER(c_char_p)),
@@ -91,20 +91,20 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
         "setFrequencyCorrection": (c_int, *_CHANNEL, c_double),
         "hasGainMode": (c_bool, *_CHANNEL),
         "setGainMode": (c_int, *_CHANNEL, c_bool),
-        "getGainRange": (_Range, *_CHANNEL),
+        "getGainRange": (_CRange, *_CHANNEL),
         "setGain": (c_int, *_CHANNEL, c_double),
         "listGains": (_STRINGS, *_CHANNEL, _LENGTH),
-        "getGainElementRange": (_Range, *_CHANNEL, c_char_p),
+        "getGainElementRange": (_CRange, *_CHANNEL, c_char_p),
         "setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
-        "getFrequencyRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
+        "getFrequencyRange": (POINTER(_CRange), *_CHANNEL, _LENGTH),
         "setFrequency": (c_int, *_CHANNEL, c_double, _KWARGS),
         "getFrequency": (c_double, *_CHANNEL),
         "listFrequencies": (_STRINGS, *_CHANNEL, _LENGTH),
         "getFrequencyComponent": (c_double, *_CHANNEL, c_char_p),
-        "getSampleRateRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
+        "getSampleRateRange": (POINTER(_CRange), *_CHANNEL, _LENGTH),
         "setSampleRate": (c_int, *_CHANNEL, c_double),
         "getSampleRate": (c_double, *_CHANNEL),
-        "getBandwidthRange": (POINTER(_Range), *_CHANNEL, _LENGTH),
+        "getBandwidthRange": (POINTER(_CRange), *_CHANNEL, _LENGTH),
         "setBandwidth": (c_int, *_CHANNEL, c_double),
         "getStreamFormats": (_STRINGS, *_CHANNEL, _LENGTH),
         "getNativeStreamFormat": (c_void_p, *_CHANNEL, POINTER(c_double)),
@@ -189,14 +189,14 @@ def modules() -> list[str]:
     return _take_strings(library().SoapySDR_listModules(byref(length)), length)
 
 
-def span(name: str, *arguments: object) -> Span:
+def interval(name: str, *arguments: object) -> Range:
     offered = call(name, *arguments)
-    return Span(offered.minimum, offered.maximum)
+    return Range(offered.minimum, offered.maximum)
 
 
-def spans(name: str, *arguments: object) -> list[Span]:
+def ranges(name: str, *arguments: object) -> list[Range]:
     with _listed(name, arguments, lambda first, _: library().SoapySDR_free(first)) as items:
-        return [Span(item.minimum, item.maximum) for item in items]
+        return [Range(item.minimum, item.maximum) for item in items]
 
 
 def setting_keys(name: str, *arguments: object) -> list[str]:

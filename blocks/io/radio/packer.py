@@ -26,17 +26,17 @@ class Packer:
 
     def __init__(self, stream: Stream, *, size: int, mtu: int, seconds: float) -> None:
         self._stream, self._size, self._mtu = stream, size, mtu
-        self._enough = max(min(round(_PERIOD * stream.rate), CHUNK), 1)
-        usual = max(self._enough, mtu)
+        self._piece_length = max(min(round(_PERIOD * stream.rate), CHUNK), 1)
+        usual = max(self._piece_length, mtu)
         self.backlog = Backlog(int(min(seconds * stream.rate, _MAX_BYTES / size) / usual))
         self.retunes: deque[tuple[int, float]] = deque()
         self._index = 0
-        self._renew()
+        self._new_buffer()
 
-    def room(self) -> tuple[int, int]:
+    def free_space(self) -> tuple[int, int]:
         """An address, and how many samples fit there: never less than a buffer of the driver."""
         return self._address + self._filled * self._size, max(
-            self._enough - self._filled, self._mtu
+            self._piece_length - self._filled, self._mtu
         )
 
     def add(self, index: int, count: int, time_ns: int | None) -> None:
@@ -51,7 +51,7 @@ class Packer:
             self.flush()
             self._buffer[:count], self._index = fresh, index
         self._filled += count
-        if self._filled >= self._enough:
+        if self._filled >= self._piece_length:
             self.flush()
 
     def flush(self) -> None:
@@ -64,14 +64,14 @@ class Packer:
             self._queue(Piece(before, self._index, self._stream))
             self._stream = replace(self._stream, center=center)
         self._queue(Piece(stored, self._index, self._stream))
-        self._renew()
+        self._new_buffer()
 
     def _queue(self, piece: Piece) -> None:
         if len(piece.stored):
             self.backlog.put(piece)
             self._index += len(piece.stored)
 
-    def _renew(self) -> None:
-        self._buffer = np.empty((self._enough + self._mtu, self._size), np.uint8)
+    def _new_buffer(self) -> None:
+        self._buffer = np.empty((self._piece_length + self._mtu, self._size), np.uint8)
         self._address: int = self._buffer.ctypes.data
         self._filled = 0

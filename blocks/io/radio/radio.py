@@ -12,11 +12,11 @@ from .settings import Settings, Tuner
 POLL_INTERVAL = 0.05
 """Seconds for which a read or a write may wait, and so how soon a stop is noticed."""
 
-_GLANCE_US = round(POLL_INTERVAL * 1e6)
-_LARGEST_MTU = 1 << 20
+_POLL_INTERVAL_US = round(POLL_INTERVAL * 1e6)
+_MAX_MTU = 1 << 20
 
 
-class Reading(NamedTuple):
+class ReadResult(NamedTuple):
     result: int
     """How many samples were read, or a negative error code."""
     flags: int
@@ -50,16 +50,18 @@ class Radio:
             raise DriverError(f"the radio would not start: {explain(code)}")
         self._active = True
 
-    def read(self, address: int, count: int) -> Reading:
+    def read(self, address: int, count: int) -> ReadResult:
         flags, time_ns = c_int(), c_longlong()
         where = byref(c_void_p(address))
-        result = self._move("readStream", where, count, byref(flags), byref(time_ns), _GLANCE_US)
-        return Reading(result, flags.value, time_ns.value if flags.value & HAS_TIME else None)
+        result = self._move(
+            "readStream", where, count, byref(flags), byref(time_ns), _POLL_INTERVAL_US
+        )
+        return ReadResult(result, flags.value, time_ns.value if flags.value & HAS_TIME else None)
 
     def write(self, address: int, count: int, flags: int) -> int:
         """How many samples the radio took, or a negative error code."""
         where = byref(c_void_p(address))
-        return self._move("writeStream", where, count, byref(c_int(flags)), 0, _GLANCE_US)
+        return self._move("writeStream", where, count, byref(c_int(flags)), 0, _POLL_INTERVAL_US)
 
     def status(self) -> int:
         """The code of the transmitter's next event, without waiting for one."""
@@ -93,7 +95,7 @@ class Radio:
             self._stream = call("setupStream", handle, direction, name, channels, 1, arguments)
         except DriverError as error:
             raise DriverError(f"the radio would not set up a stream: {error}") from None
-        self.mtu: int = min(max(call("getStreamMTU", handle, self._stream), 1), _LARGEST_MTU)
+        self.mtu: int = min(max(call("getStreamMTU", handle, self._stream), 1), _MAX_MTU)
 
     def _move(self, name: str, *arguments: object) -> int:
         function = getattr(library(), f"SoapySDRDevice_{name}")

@@ -39,14 +39,14 @@ class Receiver(threading.Thread):
         reconnect: bool,
     ) -> None:
         super().__init__(name="SoapySource reader", daemon=True)
-        self._settings = _pinned(settings) if reconnect else settings
+        self._settings = _with_serial(settings) if reconnect else settings
         self._reconnect = reconnect
         radio = Radio(self._settings, RX)
         self._radio: Radio | None = radio
         self.encoding = radio.encoding
         self.stream = Stream(radio.tuner.rate, radio.tuner.center, self.encoding.real)
         self.length = None if duration is None else index_at(duration, self.stream.rate)
-        self.patience = timeout + radio.mtu / self.stream.rate
+        self.stall_timeout = timeout + radio.mtu / self.stream.rate
         self.timeline = Timeline(self.stream.rate)
         self.packer = Packer(self.stream, size=self.encoding.size, mtu=radio.mtu, seconds=buffer)
         self.notes = deque(radio.tuner.notes)
@@ -55,7 +55,7 @@ class Receiver(threading.Thread):
         self.overflows = self.errors = self.reconnects = 0
         self.stopping = threading.Event()
         self._control = threading.Lock()
-        self._said: set[str] = set()
+        self._warned: set[str] = set()
 
     def run(self) -> None:
         try:
@@ -93,7 +93,7 @@ class Receiver(threading.Thread):
         timeline, silent_since = self.timeline, None
         while not self.stopping.is_set() and (self.length is None or timeline.index < self.length):
             self.in_read_since = began = time.monotonic()
-            count, flags, time_ns = radio.read(*self.packer.room())
+            count, flags, time_ns = radio.read(*self.packer.free_space())
             self.in_read_since, now = None, time.monotonic()
             if count > 0:
                 silent_since = None
@@ -103,7 +103,7 @@ class Receiver(threading.Thread):
                 continue
             # Counted from here, so that a host which was suspended does not blame the radio.
             silent_since = silent_since or now
-            if now - silent_since > self.patience:
+            if now - silent_since > self.stall_timeout:
                 return library.explain(count) if count else "empty reads"
             if count not in (0, TIMEOUT):
                 self._note_loss(count)
@@ -116,12 +116,12 @@ class Receiver(threading.Thread):
     def _take(self, count: int, time_ns: int | None, now: float) -> None:
         self.packer.add(self.timeline.place(count, time_ns, now), count, time_ns)
         if self.timeline.estimated:
-            self._say_once(
+            self._warn_once(
                 "the radio lost samples and gave no time for them, so the lengths of its gaps are "
                 "estimates from this computer's clock"
             )
-        if time_ns is None and self.timeline.lag > self.patience:
-            self._say_once(
+        if time_ns is None and self.timeline.lag > self.stall_timeout:
+            self._warn_once(
                 "the radio gives fewer samples than its rate, and may be losing some without "
                 "saying so; try a lower rate"
             )
@@ -135,7 +135,7 @@ class Receiver(threading.Thread):
 
     def _recover(self, symptom: str) -> Radio | None:
         """The radio when it is back, or None if a stop comes first."""
-        stalled = f"the radio gave no samples for {self.patience:.2g} s ({symptom})"
+        stalled = f"the radio gave no samples for {self.stall_timeout:.2g} s ({symptom})"
         if not self._reconnect:
             raise TimeoutError(f"{stalled}; check its cable and power, or pass reconnect=True")
         self.notes.append(f"{stalled}; waiting for it to come back")
@@ -173,13 +173,13 @@ class Receiver(threading.Thread):
             self.stream = replace(self.stream, center=center)
             self.packer.retunes.append((index, center))
 
-    def _say_once(self, note: str) -> None:
-        if note not in self._said:
-            self._said.add(note)
+    def _warn_once(self, note: str) -> None:
+        if note not in self._warned:
+            self._warned.add(note)
             self.notes.append(note)
 
 
-def _pinned(settings: Settings) -> Settings:
+def _with_serial(settings: Settings) -> Settings:
     """With the radio's serial number, so that its neighbour is never taken for it."""
     found = library.find(settings.device)
     if not found or not found[0].get("serial"):

@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 
 from ....design.errors import RequestError
 from ...core.units import format_hertz
-from .device import Frontend, in_words
-from .library import TX, DriverError, Span, call
+from .device import Frontend, format_ranges
+from .library import TX, DriverError, Range, call
 
 Gain: TypeAlias = float | Mapping[str, float] | Literal["auto"]
 DeviceArguments: TypeAlias = str | Mapping[str, object]
@@ -83,7 +83,7 @@ class Tuner:
             self._set("antenna", "setAntenna", antenna)
         self._set_rate(settings.rate)
         if settings.bandwidth is not None:
-            offered = frontend.spans("getBandwidthRange")
+            offered = frontend.ranges("getBandwidthRange")
             width = self._offered("bandwidth", settings.bandwidth, offered, "Hz")
             self._set("bandwidth", "setBandwidth", width)
         if settings.ppm:
@@ -98,7 +98,7 @@ class Tuner:
 
     def tune(self, center: float | None) -> None:
         if center is not None:
-            self._offered("centre", center, self._frontend.spans("getFrequencyRange"), "Hz")
+            self._offered("centre", center, self._frontend.ranges("getFrequencyRange"), "Hz")
             with _refusing("centre"):
                 self._frontend.tune(center)
         self.center = self._frontend.center()
@@ -108,12 +108,12 @@ class Tuner:
             )
 
     def _set_rate(self, rate: float | None) -> None:
-        offered = self._frontend.spans("getSampleRateRange")
+        offered = self._frontend.ranges("getSampleRateRange")
         if rate is not None:
             self._set("rate", "setSampleRate", self._offered("rate", rate, offered, "S/s"))
         self.rate: float = self._frontend.ask("getSampleRate")
         if not 0 < self.rate < math.inf:
-            choice = in_words(offered, "S/s") or "those in its manual"
+            choice = format_ranges(offered, "S/s") or "those in its manual"
             raise RequestError(f"the radio reports no rate; give it one of {choice}")
         if rate is not None and not math.isclose(self.rate, rate, rel_tol=_NEAR):
             real, asked = format_hertz(self.rate, "S/s"), format_hertz(rate, "S/s")
@@ -157,15 +157,17 @@ class Tuner:
         with _refusing(what):
             self._frontend.ask(function, *values)
 
-    def _offered(self, what: str, value: float, spans: Sequence[Span], unit: str) -> float:
+    def _offered(self, what: str, value: float, ranges: Sequence[Range], unit: str) -> float:
         """The value as the radio offers it. Some drivers take any value, and echo it."""
-        if self._unlisted or not any(span.low or span.high for span in spans):
+        if self._unlisted or not any(interval.low or interval.high for interval in ranges):
             return value
-        nearest = min((min(max(value, s.low), s.high) for s in spans), key=lambda v: abs(v - value))
+        nearest = min(
+            (min(max(value, s.low), s.high) for s in ranges), key=lambda v: abs(v - value)
+        )
         if not math.isclose(nearest, value, rel_tol=_NEAR):
             raise RequestError(
-                f"this radio has no {what} of {in_words([Span(value, value)], unit)}; it offers "
-                f"{in_words(spans, unit)}; to try anyway, pass {self._argument('unlisted=True')}"
+                f"this radio has no {what} of {format_ranges([Range(value, value)], unit)}; it offers "
+                f"{format_ranges(ranges, unit)}; to try anyway, pass {self._argument('unlisted=True')}"
             )
         return nearest
 

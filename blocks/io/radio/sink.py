@@ -23,7 +23,7 @@ from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 # How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.
 _TOLERANCE = 1e-5
 # The most seconds of samples that a transmitter is taken to hold.
-_HELD = 3.0
+_MAX_BUFFERED = 3.0
 
 
 class SoapySink(Sink):
@@ -181,7 +181,7 @@ class SoapySink(Sink):
         """End the burst, and let it play out."""
         self._send(radio, np.zeros(radio.mtu, np.complex64))  # A HackRF sends only full buffers.
         self._send(radio, np.zeros(1, np.complex64), END_BURST)
-        self._stopping.wait(min(self._busy_until - time.monotonic(), _HELD) + POLL_INTERVAL)
+        self._stopping.wait(min(self._busy_until - time.monotonic(), _MAX_BUFFERED) + POLL_INTERVAL)
 
     def _encode(self, encoding: Encoding, samples: Samples) -> Samples:
         """Clipped at full scale, which a 12-bit converter reaches long before its 16-bit word."""

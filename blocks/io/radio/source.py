@@ -13,7 +13,7 @@ from .receiver import Receiver
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 
 # Seconds for which a sound driver may stay in a read on a busy host.
-_LONGEST_READ = 1.5
+_MAX_READ_SECONDS = 1.5
 
 
 class SoapySource(Source):
@@ -77,7 +77,7 @@ class SoapySource(Source):
         )
         self.length, self._duration = self._receiver.length, duration
         self._used = False
-        self._pass_on_notes()
+        self._emit_warnings()
 
     @property
     def stream(self) -> Stream:
@@ -90,7 +90,7 @@ class SoapySource(Source):
         Samples taken before this keep their old centre, however long they are queued.
         """
         tuned = self._receiver.retune(center)
-        self._pass_on_notes()
+        self._emit_warnings()
         return tuned
 
     def streams(self) -> Streams:
@@ -137,7 +137,7 @@ class SoapySource(Source):
         watched, waited, expected = None, 0.0, 0
         while not backlog.exhausted:
             piece = backlog.get(POLL_INTERVAL)
-            self._pass_on_notes()
+            self._emit_warnings()
             if piece:
                 samples = receiver.encoding.decode(piece.stored)
                 yield Chunk(samples, piece.index, piece.stream, piece.index - expected)
@@ -147,10 +147,10 @@ class SoapySource(Source):
             watched, waited = read, waited + POLL_INTERVAL if read and read == watched else 0.0
             if receiver.stopping.is_set() and waited > 2 * POLL_INTERVAL:
                 return
-            if waited > max(receiver.patience, _LONGEST_READ):
+            if waited > max(receiver.stall_timeout, _MAX_READ_SECONDS):
                 raise TimeoutError("the radio's driver hangs; plug the radio in anew and restart")
 
-    def _pass_on_notes(self) -> None:
+    def _emit_warnings(self) -> None:
         while True:
             try:
                 note = self._receiver.notes.popleft()

@@ -4,7 +4,7 @@ import math
 
 # The most by which the two clocks are taken to drift apart, as a fraction.
 _DRIFT = 3e-4
-# Seconds of samples that a driver might hold. A longer leap is the radio's clock being set.
+# Seconds of samples that a driver might hold. A longer jump is the radio's clock being set.
 _BACKLOG = 30.0
 # Seconds to which a driver might round its timestamps.
 _ROUNDING = 2e-6
@@ -28,7 +28,7 @@ class Timeline:
         self._last = -math.inf
         # The host time of sample 0, as the promptest read had it. An estimate that is too long
         # makes reads look early; `_origin` resists that, so the next estimate makes up for it.
-        self._promptest = self._origin = math.inf
+        self._earliest_origin = self._origin = math.inf
 
     def interrupt(self, *, new_clock: bool = False) -> None:
         """Samples were lost after the last read."""
@@ -43,22 +43,22 @@ class Timeline:
         if time_ns is not None:
             self._stamp = first, time_ns
         origin, slack = now - self.index / self._rate, _DRIFT * (now - self._last)
-        self._promptest = min(origin, self._promptest + slack)
+        self._earliest_origin = min(origin, self._earliest_origin + slack)
         earliest = self._origin - slack if self.estimated else -math.inf
-        self._origin = min(max(self._promptest, earliest), self._origin + slack)
-        self._last, self.lag = now, origin - self._promptest
+        self._origin = min(max(self._earliest_origin, earliest), self._origin + slack)
+        self._last, self.lag = now, origin - self._earliest_origin
         return first
 
     def index_at(self, now: float) -> int:
         """The sample that the radio is taking now, which may be far ahead of those read."""
-        return math.ceil((now - self._promptest) * self._rate) if self.index else 0
+        return math.ceil((now - self._earliest_origin) * self._rate) if self.index else 0
 
     def _lost(self, count: int, time_ns: int | None, now: float) -> int:
         if time_ns is not None and self._stamp:
             then, then_ns = self._stamp
-            leap = then + round((time_ns - then_ns) * self._rate / 1e9) - self.index
-            if 0 <= leap <= (now - self._last + _BACKLOG) * self._rate:
-                return leap if self._broken or leap > 1 + _ROUNDING * self._rate else 0
+            jump = then + round((time_ns - then_ns) * self._rate / 1e9) - self.index
+            if 0 <= jump <= (now - self._last + _BACKLOG) * self._rate:
+                return jump if self._broken or jump > 1 + _ROUNDING * self._rate else 0
         if not self._broken:
             return 0
         lost = max(round((now - self._origin) * self._rate) - count - self.index, 1)

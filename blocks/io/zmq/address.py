@@ -42,7 +42,7 @@ def socket_file(address: str) -> Path | None:
     return Path(path).absolute() if scheme == "ipc" and not path.startswith("@") else None
 
 
-def check_vacant(address: str) -> None:
+def check_path_free(address: str) -> None:
     """To listen on a path, libzmq deletes whatever is there: a recording, or a working pipe."""
     path = socket_file(address)
     if path is None or not os.path.lexists(path):

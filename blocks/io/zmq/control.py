@@ -15,8 +15,8 @@ from .access import Access
 from .port import POLL_INTERVAL, Port
 
 VERSION = 1
-_LONGEST_REQUEST, _LONGEST_REPLY = 1 << 16, 1 << 24
-_SLOWEST_CHANGE = 60  # Seconds. The first of its kind may have kernels to compile.
+_MAX_REQUEST, _MAX_REPLY = 1 << 16, 1 << 24
+_CHANGE_TIMEOUT = 60  # Seconds. The first of its kind may have kernels to compile.
 _LISTED: dict[str, tuple[type, ...]] = {"key": (int,), "name": (str,)} | dict.fromkeys(
     ("frequency", "width", "out_rate"), (int, float)
 )
@@ -44,7 +44,7 @@ class ControlServer:
         if not isinstance(extractor, Extractor):
             raise TypeError(f"the first argument must be an Extractor, not {extractor!r}")
         self._extractor, self._closing = extractor, threading.Event()
-        self._port = Port(zmq.REP, address, bind=True, access=access, maxmsgsize=_LONGEST_REQUEST)
+        self._port = Port(zmq.REP, address, bind=True, access=access, maxmsgsize=_MAX_REQUEST)
         self.address = self._port.address
         self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
         self._thread.start()
@@ -71,12 +71,12 @@ class ControlServer:
             except zmq.Again:  # libzmq has dropped a message that was no request.
                 continue
             try:
-                reply = {"ok": True, **self._obey(_parsed(frames))}
+                reply = {"ok": True, **self._execute(_parsed(frames))}
             except (ValueError, ArithmeticError, MemoryError) as error:
                 reply = {"ok": False, "error": str(error)}
             socket.send_json({"version": VERSION, **reply}, default=float)
 
-    def _obey(self, request: dict[str, Any]) -> dict[str, Any]:
+    def _execute(self, request: dict[str, Any]) -> dict[str, Any]:
         extractor, command, reply = self._extractor, request["command"], {}
         if command == "add":
             out_rate = None if request.get("out_rate") is None else _hertz(request, "out_rate")
@@ -119,16 +119,16 @@ def ask(
     address: str, request: dict[str, Any], *, access: Access | None = None, timeout: float = 5
 ) -> dict[str, Any]:
     """Send one request and return the reply; raises RequestError if the request is refused."""
-    port = Port(zmq.REQ, address, bind=False, access=access, watch=True, maxmsgsize=_LONGEST_REPLY)
+    port = Port(zmq.REQ, address, bind=False, access=access, watch=True, maxmsgsize=_MAX_REPLY)
     try:
         port.socket.send_json({"version": VERSION, **request}, zmq.NOBLOCK)
         began = time.monotonic()
         while not port.socket.poll(round(1000 * POLL_INTERVAL)):
-            port.follow()
-            patience = timeout + _SLOWEST_CHANGE * (port.joins > port.departures)
-            if not time.monotonic() - began < patience:
+            port.poll_events()
+            limit = timeout + _CHANGE_TIMEOUT * (port.connects > port.disconnects)
+            if not time.monotonic() - began < limit:
                 raise TimeoutError(
-                    f"no answer from {address} in {patience:g} s; does an extract listen for "
+                    f"no answer from {address} in {limit:g} s; does an extract listen for "
                     "control there?"
                 )
         reply = _json_object(port.socket.recv_multipart())

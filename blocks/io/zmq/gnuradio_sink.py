@@ -11,21 +11,21 @@ from ...core.stream import Chunk, Stream, Streams
 from .access import Access, refuse_keys
 from .pmt import Tag, pack_header
 from .port import POLL_INTERVAL, readable
-from .writer import PIECE, Writer
+from .socket_sink import MESSAGE_BYTES, SocketSink
 
 _KINDS = {"pull": zmq.PUSH, "sub": zmq.XPUB}
 # GNU Radio gives no receipt, so the last message gets this many seconds to cross the wire.
 _LINGER = 1.0
 
 
-class GnuRadioSink(Writer):
+class GnuRadioSink(SocketSink):
     """Sends to one of GNU Radio's ZeroMQ stream sources. M channels go as vectors of length M.
 
     Args:
         address: The address in GNU Radio's block.
         block: A ZMQ PULL Source is waited for, and over tcp loses nothing; a SUB Source is not.
         tags: Whether the block has Pass Tags on. Then it gets `rx_rate`, `rx_freq` and `rx_time`
-            when it joins, after a gap, and when they change.
+            when it connects, after a gap, and when they change.
         bind: Whether to listen at the address, or else connect to a block that does.
         access: Whether a port may be open to other hosts.
     """
@@ -60,11 +60,11 @@ class GnuRadioSink(Writer):
             return
         if self._kind == zmq.PUSH:
             self._await_reader()
-        for piece in chunk.pieces(PIECE):
+        for piece in chunk.pieces(MESSAGE_BYTES):
             if piece.stream is not self._stream:
                 self._check(piece.stream)
             items = np.ascontiguousarray(piece.samples.T)
-            joined = self._newcomer()
+            joined = self._peer_joined()
             if self._tags:
                 changed = piece.stream != self._stream or piece.index != self._next
                 tags = _tags(piece) if joined or changed else []
@@ -76,14 +76,14 @@ class GnuRadioSink(Writer):
 
     def finish(self) -> None:
         self._reopen()  # An empty stream does not call `open`.
-        while self._last and not self._last.done and self._patient:
+        while self._last and not self._last.done and self._may_wait:
             time.sleep(POLL_INTERVAL)
         leave = time.monotonic() + _LINGER
-        while self._port.joins > self._port.departures and self._patient:
+        while self._port.connects > self._port.disconnects and self._may_wait:
             if time.monotonic() > leave:
                 return
             time.sleep(POLL_INTERVAL)
-            self._port.follow()
+            self._port.poll_events()
 
     def close(self) -> None:
         self._port.close(linger=2 * POLL_INTERVAL)
@@ -91,7 +91,7 @@ class GnuRadioSink(Writer):
     def _begin(self) -> None:
         super()._begin()
         self._stream = self._last = None
-        self._next = self._joins = 0
+        self._next = self._connects = 0
 
     def _check(self, stream: Stream) -> None:
         self._layout = self._layout or _layout(stream)
@@ -103,14 +103,14 @@ class GnuRadioSink(Writer):
 
     def _await_reader(self) -> None:
         """So that the tags for a newcomer are on the first message that it gets."""
-        while self._patient and not self._port.socket.poll(
+        while self._may_wait and not self._port.socket.poll(
             round(1000 * POLL_INTERVAL), zmq.POLLOUT
         ):
-            self._port.follow()
+            self._port.poll_events()
 
-    def _newcomer(self) -> bool:
-        self._port.follow()
-        joined, self._joins = self._port.joins > self._joins, self._port.joins
+    def _peer_joined(self) -> bool:
+        self._port.poll_events()
+        joined, self._connects = self._port.connects > self._connects, self._port.connects
         while self._kind == zmq.XPUB and readable(self._port.socket):
             joined |= self._port.socket.recv().startswith(b"\1")
         return joined

@@ -13,12 +13,12 @@ from ....design.errors import RequestError
 from ...core.stream import Chunk, Samples, Stream, Streams
 from .access import Access, refuse_keys
 from .pmt import Tag, unpack_header
-from .reader import Reader
+from .socket_source import SocketSource
 
 _KINDS = {"push": zmq.PULL, "pub": zmq.SUB}
 
 
-class GnuRadioSource(Reader):
+class GnuRadioSource(SocketSource):
     """Receives from one of GNU Radio's ZeroMQ stream sinks.
 
     Args:

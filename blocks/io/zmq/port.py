@@ -13,7 +13,7 @@ from zmq.utils.monitor import parse_monitor_message
 
 from ....design.errors import RequestError
 from .access import Access, allowed_keys, key_pair, public_key
-from .address import check_vacant, is_local, normal, socket_file
+from .address import check_path_free, is_local, normal, socket_file
 
 POLL_INTERVAL = 0.05
 """Seconds between two looks at whether to go on waiting."""
@@ -51,8 +51,9 @@ class Port:
     Attributes:
         address: Where it listens or connects, with the number of a port that was given as `*`.
         turned_away: How many times a peer came with a key that is not allowed.
-        joins: How many times a peer has connected, and `departures` how many times one has gone.
-        hung_up: How many times libzmq has dropped the listener for breaking its rules.
+        connects: How many times a peer has connected.
+        disconnects: How many times one has disconnected.
+        protocol_errors: How many times libzmq has dropped the listener for breaking its rules.
     """
 
     def __init__(
@@ -70,12 +71,14 @@ class Port:
                 f"access must be an Access, such as Access(key=, allow=), not {access!r}"
             )
         self.address, self.bound = normal(address), bind
-        self.turned_away = self.joins = self.departures = self.hung_up = self._mismatches = 0
+        self.turned_away = self.connects = self.disconnects = self.protocol_errors = (
+            self._mismatches
+        ) = 0
         self._retry_at = math.inf
-        self._was_joined = self._shaking_failed = False
+        self._was_connected = self._handshake_failed = False
         self._shared = self.address.startswith("inproc://")
         self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else zmq.Context()
-        self._gate: Any = None
+        self._authenticator: Any = None
         self._file: Path | None = None
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
         self.monitor = self.socket.get_monitor_socket(_EVENTS) if watch else None
@@ -89,7 +92,7 @@ class Port:
                 raise self._explain(error) from None
             raise
 
-    def follow(self) -> None:
+    def poll_events(self) -> None:
         """Catch up with the peers of a port made with `watch`, which must do so now and then.
 
         Raises PermissionError if the listener has turned this side's key away.
@@ -99,7 +102,7 @@ class Port:
         # libzmq never returns by itself to a peer that broke the protocol or the size limit.
         if time.monotonic() > self._retry_at and not readable(self.socket):
             self._retry_at = math.inf
-            self.hung_up += self._was_joined
+            self.protocol_errors += self._was_connected
             with suppress(zmq.ZMQError):
                 self.socket.disconnect(self.address)
             self.socket.connect(self.address)
@@ -116,8 +119,8 @@ class Port:
         if self._file and self._file.is_socket():
             self._file.unlink(missing_ok=True)
         self.socket.close(round(1000 * linger))
-        if self._gate:
-            self._gate.stop()
+        if self._authenticator:
+            self._authenticator.stop()
         if not self._shared:
             self._context.term()
 
@@ -128,13 +131,13 @@ class Port:
 
     def _note(self, event: int) -> None:
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self.joins += 1
+            self.connects += 1
             self._mismatches = 0
         elif event == zmq.EVENT_CONNECT_RETRIED:
             self._retry_at = math.inf
         elif event == zmq.EVENT_DISCONNECTED:
-            self._was_joined = self.joins > self.departures and not self._shaking_failed
-            self.departures += self._was_joined
+            self._was_connected = self.connects > self.disconnects and not self._handshake_failed
+            self.disconnects += self._was_connected
             self._retry_at = math.inf if self.bound else time.monotonic() + _RETRY
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and not self.bound:
             raise PermissionError(
@@ -150,7 +153,7 @@ class Port:
                     RuntimeWarning,
                     stacklevel=1,
                 )
-        self._shaking_failed = bool(event & (_MISMATCH | zmq.EVENT_HANDSHAKE_FAILED_AUTH))
+        self._handshake_failed = bool(event & (_MISMATCH | zmq.EVENT_HANDSHAKE_FAILED_AUTH))
 
     def _listen(self, access: Access) -> None:
         if access.key and access.allow and not self._shared:
@@ -160,16 +163,16 @@ class Port:
             self.socket.curve_publickey, self.socket.curve_secretkey = key_pair(access.key)
             self.socket.curve_server = True
             self.socket.zap_domain = _DOMAIN.encode()
-            gate = ThreadAuthenticator(self._context)
-            gate.configure_curve_callback(_DOMAIN, self)
-            gate.start()
-            self._gate = gate
+            authenticator = ThreadAuthenticator(self._context)
+            authenticator.configure_curve_callback(_DOMAIN, self)
+            authenticator.start()
+            self._authenticator = authenticator
         elif not (is_local(self.address) or access.open_port):
             raise RequestError(
                 f"{self.address} is open to other hosts; listen on 127.0.0.1, or give keys "
                 "(key= and allow=; see `phasebank keys`), or accept an open port (open_port=True)"
             )
-        check_vacant(self.address)
+        check_path_free(self.address)
         self.socket.bind(self.address)
         self.address = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._file = socket_file(self.address)

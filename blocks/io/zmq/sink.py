@@ -10,16 +10,16 @@ import zmq
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Streams
 from .access import Access
-from .audience import Audience, Feed
 from .port import POLL_INTERVAL
+from .socket_sink import MESSAGE_BYTES, SocketSink
+from .subscribers import Feed, Subscribers
 from .wire import Encoder, new_run
-from .writer import PIECE, Writer
 
 # Seconds for which the end waits for readers that it has no duty to wait for.
 _LINGER = 3.0
 
 
-class ZmqSink(Writer):
+class ZmqSink(SocketSink):
     """Sends a stream to `ZmqSource`s, or to any ZeroMQ SUB socket.
 
     Args:
@@ -51,9 +51,9 @@ class ZmqSink(Writer):
 
     def write(self, chunk: Chunk) -> None:
         self._lanes[chunk.stream.lane] = chunk.stream
-        for piece in chunk.pieces(PIECE):
+        for piece in chunk.pieces(MESSAGE_BYTES):
             sent = self._await_reader()
-            for feed in list(self._audience.feeds.values()):
+            for feed in list(self._subscribers.feeds.values()):
                 sent &= self._serve(feed, piece)
             if not sent:
                 self._counts["unsent"] += piece.samples.shape[-1]
@@ -83,14 +83,14 @@ class ZmqSink(Writer):
     def _begin(self) -> None:
         super()._begin()
         run = new_run()
-        self._audience = Audience(
+        self._subscribers = Subscribers(
             self._port.socket, lambda topic: Encoder(topic, run=run, broadcast=self._broadcast)
         )
         self._ended = False
         self._counts["readers_lost"] = 0
 
     def _serve(self, feed: Feed, chunk: Chunk) -> bool:
-        if feed.new and not feed.select.survey(self._lanes.values()):
+        if feed.new and not feed.select.register(self._lanes.values()):
             self._send(*feed.encoder.absent())
         feed.new = False
         if (chosen := feed.select(chunk)) is None:
@@ -98,42 +98,46 @@ class ZmqSink(Writer):
         message = feed.encoder.data(chosen)
         return self._send(*message) if feed.subscriptions else True
 
-    def _listen(self, seconds: float = 0.0) -> None:
-        self._audience.listen(seconds)
-        self._port.follow()
-        if not self._broadcast and self._audience.deserters > self._counts["readers_lost"]:
-            self._counts["readers_lost"] = self._audience.deserters
+    def _poll(self, seconds: float = 0.0) -> None:
+        self._subscribers.poll(seconds)
+        self._port.poll_events()
+        if not self._broadcast and self._subscribers.disconnects > self._counts["readers_lost"]:
+            self._counts["readers_lost"] = self._subscribers.disconnects
             message = f"a reader of {self.address} left early, and what was on its way is lost"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def _await_reader(self) -> bool:
-        self._listen()
-        while not (self._broadcast or self._audience.heard):
-            if not self._patient:
+        self._poll()
+        while not (self._broadcast or self._subscribers.active):
+            if not self._may_wait:
                 return False
-            self._listen(POLL_INTERVAL)
+            self._poll(POLL_INTERVAL)
         return True
 
     def _end(self, *, failed: bool) -> None:
         """Send the end, and stay until the readers have it: closing drops what is on its way."""
         self._ended = True
-        audience = self._audience
-        audience.listen()
-        audience.awaited = set(audience.heard)
-        trackers = [self._send_last(*feed.encoder.end(failed=failed)) for feed in audience.heard]
-        leave, told = math.inf, set(audience.named)
-        while (audience.awaited or audience.named) and self._patient:
+        subscribers = self._subscribers
+        subscribers.poll()
+        subscribers.awaited = set(subscribers.active)
+        trackers = [
+            self._send_last(*feed.encoder.end(failed=failed)) for feed in subscribers.active
+        ]
+        leave, told = math.inf, set(subscribers.unacknowledged)
+        while (subscribers.awaited or subscribers.unacknowledged) and self._may_wait:
             now = time.monotonic()
-            if self._broadcast or not (audience.named or any(t and not t.done for t in trackers)):
+            if self._broadcast or not (
+                subscribers.unacknowledged or any(t and not t.done for t in trackers)
+            ):
                 leave = min(leave, now + _LINGER)
                 if now > leave:
                     return
-            self._listen(POLL_INTERVAL)
-            told &= audience.named
+            self._poll(POLL_INTERVAL)
+            told &= subscribers.unacknowledged
             # A broadcast may have dropped the end, and a reader that came since has not had it.
-            if self._broadcast or audience.named - told:
-                for feed in audience.heard:
+            if self._broadcast or subscribers.unacknowledged - told:
+                for feed in subscribers.active:
                     self._send(*feed.encoder.end(failed=failed))
-        if audience.named and not (self._broadcast or failed):
+        if subscribers.unacknowledged and not (self._broadcast or failed):
             message = f"stopped before a reader of {self.address} had taken all that was sent"
             warnings.warn(message, RuntimeWarning, stacklevel=1)

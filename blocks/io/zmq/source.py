@@ -11,13 +11,13 @@ import zmq
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream
 from .access import Access
-from .ledger import Ledger
-from .reader import Reader
+from .loss_tracker import LossTracker
+from .socket_source import SocketSource
 from .topics import READER, RECEIVED, topic_for
 from .wire import MAX_LANES, Absent, Data, Decoder, End
 
 
-class ZmqSource(Reader):
+class ZmqSource(SocketSource):
     """Receives what a `ZmqSink` sends, in either of its modes, and marks whatever it missed.
 
     Args:
@@ -46,7 +46,7 @@ class ZmqSource(Reader):
         access: Access | None = None,
     ) -> None:
         self._topic = topic_for(channels, frequencies)
-        self._lone = np.isscalar(channels) or np.isscalar(frequencies)
+        self._single = np.isscalar(channels) or np.isscalar(frequencies)
         self._persist = persist
         self._labels: dict[int, tuple[Stream, Stream]] = {}
         super().__init__(
@@ -58,7 +58,7 @@ class ZmqSource(Reader):
         socket, name = self._port.socket, secrets.token_hex(8).encode()
         socket.subscribe(self._topic)  # First, so that a writer that knows the name can reach it.
         socket.subscribe(READER + name)
-        ledgers: dict[int, Ledger] = {}
+        trackers: dict[int, LossTracker] = {}
         absent_from: int | None = None
         received = False
         for message in self._decoded():
@@ -66,18 +66,18 @@ class ZmqSource(Reader):
             if isinstance(message, Data):
                 self.live, received = message.broadcast, True
                 lane = message.chunk.stream.lane
-                if lane not in ledgers:
-                    if len(ledgers) >= MAX_LANES:
-                        del ledgers[next(iter(ledgers))]
-                    ledgers[lane] = Ledger()
-                yield self._relabel(ledgers[lane].enter(message))
+                if lane not in trackers:
+                    if len(trackers) >= MAX_LANES:
+                        del trackers[next(iter(trackers))]
+                    trackers[lane] = LossTracker()
+                yield self._relabel(trackers[lane].track(message))
                 if message.chunk.last:
-                    del ledgers[lane]
+                    del trackers[lane]
                     self._labels.pop(lane, None)
             elif isinstance(message, End):
-                self._give_receipt(socket, name)
-                for lane, ledger in ledgers.items():
-                    if tail := ledger.settle(message.run, message.totals.get(lane, 0)):
+                self._acknowledge_end(socket, name)
+                for lane, tracker in trackers.items():
+                    if tail := tracker.final_loss(message.run, message.totals.get(lane, 0)):
                         yield self._relabel(tail)
                 if not self._persist:
                     return self._conclude(message, empty=absent_from is not None and not received)
@@ -104,7 +104,7 @@ class ZmqSource(Reader):
             else:
                 self._refuse("it is from an earlier writer, and a pipe has one at a time")
 
-    def _give_receipt(self, socket: zmq.Socket[bytes], name: bytes) -> None:
+    def _acknowledge_end(self, socket: zmq.Socket[bytes], name: bytes) -> None:
         socket.subscribe(RECEIVED + name)
         socket.unsubscribe(RECEIVED + name)
         socket.unsubscribe(self._topic)
@@ -118,7 +118,7 @@ class ZmqSource(Reader):
             raise RequestError(f"{self.address} sent none of the channels that were asked for")
 
     def _relabel(self, chunk: Chunk) -> Chunk:
-        if not self._lone and self._rate is None and self._center is None:
+        if not self._single and self._rate is None and self._center is None:
             return chunk
         known = self._labels.get(chunk.stream.lane)
         if known is None or known[0] is not chunk.stream:
@@ -132,6 +132,6 @@ class ZmqSource(Reader):
     def _describe(self, stream: Stream) -> Stream:
         center = stream.center if self._center is None else self._center
         stream = replace(stream, rate=self._rate or stream.rate, center=center)
-        if self._lone and stream.channels and len(stream.channels) == 1:
+        if self._single and stream.channels and len(stream.channels) == 1:
             return replace(stream, center=float(stream.frequencies[0]), channels=None, origin=None)
         return stream

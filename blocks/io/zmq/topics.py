@@ -92,7 +92,7 @@ class Selection:
         samples = chunk.samples[rows] if len(rows) > 1 else chunk.samples[rows[0] : rows[0] + 1]
         return Chunk(samples, chunk.index, chosen, chunk.lost, chunk.last)
 
-    def survey(self, streams: Iterable[Stream]) -> bool:
+    def register(self, streams: Iterable[Stream]) -> bool:
         """Learn of the lanes in advance. Returns whether they hold all that the topic names."""
         found = {wanted for stream in streams for wanted in self._learn(stream)}
         return found == set(self._wanted)

@@ -1,6 +1,6 @@
 """The message on every pipe, between threads as between hosts. docs/pipes.md lays it out.
 
-It has two frames: a header of three lines (topic, place, description), and the samples.
+It has two frames: a header of three lines (topic, position, description), and the samples.
 """
 
 import secrets
@@ -20,7 +20,7 @@ MAX_SAMPLE_BYTES = 1 << 24
 """The most that a message between processes may hold."""
 
 _MAX_ENDED = 1024
-_PLACE = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d%b}\n%b'
+_POSITION = b'"lane":%d,"index":%d,"length":%d,"lost":%d,"total":%d%b}\n%b'
 _DTYPES = {True: np.dtype("<f4"), False: np.dtype("<c8")}
 
 
@@ -61,8 +61,8 @@ class Encoder:
     ) -> None:
         self._terse = terse
         mode = b"broadcast" if broadcast else b"lossless"
-        self._lead = b'%b{"phasebank":%d,"run":%d,"mode":"%b",' % (topic, VERSION, run, mode)
-        self._format = self._lead.replace(b"%", b"%%") + _PLACE
+        self._prefix = b'%b{"phasebank":%d,"run":%d,"mode":"%b",' % (topic, VERSION, run, mode)
+        self._format = self._prefix.replace(b"%", b"%%") + _POSITION
         self._described: dict[int, tuple[Stream, bytes]] = {}
         self._totals: dict[int, int] = {}
         # The totals of lanes that ended lately, for a reader that missed their last messages.
@@ -94,10 +94,10 @@ class Encoder:
     def end(self, *, failed: bool = False) -> tuple[bytes, bytes]:
         totals = b",".join(b"[%d,%d]" % pair for pair in (self._ended | self._totals).items())
         how = b"failed" if failed else b"complete"
-        return b'%b"end":"%b","totals":[%b]}\n{}' % (self._lead, how, totals), b""
+        return b'%b"end":"%b","totals":[%b]}\n{}' % (self._prefix, how, totals), b""
 
     def absent(self) -> tuple[bytes, bytes]:
-        return b'%b"absent":true}\n{}' % self._lead, b""
+        return b'%b"absent":true}\n{}' % self._prefix, b""
 
     def _end_lane(self, lane: int) -> None:
         del self._described[lane]
@@ -118,26 +118,26 @@ class Decoder:
         lines = bytes(frames[0]).split(b"\n", 2)
         if len(lines) != 3 or b'"phasebank"' not in lines[1]:
             raise RequestError("it is not in phasebank's format")
-        place = json_object(lines[1])
-        if place.get("phasebank") != VERSION:
-            version = ascii(place.get("phasebank"))[:20]
+        position = json_object(lines[1])
+        if position.get("phasebank") != VERSION:
+            version = ascii(position.get("phasebank"))[:20]
             raise RequestError(f"it is in format {version}, and this phasebank reads {VERSION}")
         if len(frames) != 2:
-            raise RequestError(f"it has {len(frames)} frames in place of 2")
+            raise RequestError(f"it has {len(frames)} frames in position of 2")
         try:
-            if "end" in place:
-                return _end(place)
-            if "absent" in place:
-                return Absent(place["run"] | 0)
-            return self._data(place, lines[2], frames[1])
+            if "end" in position:
+                return _end(position)
+            if "absent" in position:
+                return Absent(position["run"] | 0)
+            return self._data(position, lines[2], frames[1])
         except KeyError as missing:
             raise RequestError(f"its header lacks {missing}") from None
         except TypeError:
             raise RequestError("its header holds a value of the wrong type") from None
 
-    def _data(self, place: dict[str, Any], description: bytes, payload: Any) -> Data:
-        lane, index, length = place["lane"], place["index"], place["length"]
-        lost, total, run = place["lost"], place["total"], place["run"]
+    def _data(self, position: dict[str, Any], description: bytes, payload: Any) -> Data:
+        lane, index, length = position["lane"], position["index"], position["length"]
+        lost, total, run = position["lost"], position["total"], position["run"]
         # Or-ing them fails on all but integers, and shows any that is negative or huge.
         if (length | lost | total | run | abs(index) | abs(lane)) >> 63:
             raise RequestError("its header holds a count that is out of range")
@@ -156,14 +156,14 @@ class Decoder:
         if not samples.flags.aligned:  # Small messages lie anywhere in ZeroMQ's own buffer.
             samples = samples.copy()
         samples.setflags(write=False)
-        if last := place.get("last") is True:
+        if last := position.get("last") is True:
             del self._described[lane]
         chunk = Chunk(samples, index, stream, lost, last)
-        return Data(chunk, total, run, place["mode"] == "broadcast")
+        return Data(chunk, total, run, position["mode"] == "broadcast")
 
 
-def _end(place: dict[str, Any]) -> End:
-    totals = dict(place["totals"])
-    if any(count >> 63 for count in (place["run"], *totals.values())):
+def _end(position: dict[str, Any]) -> End:
+    totals = dict(position["totals"])
+    if any(count >> 63 for count in (position["run"], *totals.values())):
         raise RequestError("its header holds a count that is out of range")
-    return End(totals, place["end"] != "complete", place["run"])
+    return End(totals, position["end"] != "complete", position["run"])

@@ -29,7 +29,7 @@ def in_cpp(kind, structures):
 
 def test_signatures_structures_and_constants_agree_with_the_headers(tmp_path):
     structures = {
-        library._Range: "SoapySDRRange",
+        library._CRange: "SoapySDRRange",
         library._Kwargs: "SoapySDRKwargs",
         library._ArgInfo: "SoapySDRArgInfo",
     }

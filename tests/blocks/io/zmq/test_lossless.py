@@ -208,7 +208,7 @@ def test_a_reader_may_persist_from_one_stream_to_the_next(address):
 def test_a_reader_that_joins_after_the_end_was_sent_gets_it_too():
     out, slow, late = ZmqSink("tcp://127.0.0.1:*"), Gate(), ArraySink()
     writer, reader = started(Ramp(10, 40), out), started(ZmqSource(out.address), slow)
-    until(lambda: out._audience.awaited)
+    until(lambda: out._subscribers.awaited)
     assert started(ZmqSource(out.address), late).wait(PATIENCE) and not late.chunks
     slow.go.set()
     assert reader.wait(PATIENCE) and writer.wait(PATIENCE)

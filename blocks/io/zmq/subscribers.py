@@ -20,47 +20,47 @@ class Feed:
         self.new = True
 
 
-class Audience:
+class Subscribers:
     """Follows the subscriptions on an XPUB socket.
 
     Attributes:
         feeds: By topic. A few stay after their readers have left, and go on counting samples,
             so that a reader who comes back learns what it missed.
         named: The readers that have promised a receipt for the end and not yet given it.
-        deserters: How many of those left without.
+        disconnects: How many of those left without.
         awaited: Feeds that were sent the end. Each is struck off when its last reader leaves.
     """
 
     def __init__(self, socket: zmq.Socket[bytes], encoder: Callable[[bytes], Encoder]) -> None:
         self._socket, self._encoder = socket, encoder
         self.feeds: dict[bytes, Feed] = {}
-        self.named: set[bytes] = set()
-        self.deserters = 0
+        self.unacknowledged: set[bytes] = set()
+        self.disconnects = 0
         self.awaited: set[Feed] = set()
 
     @property
-    def heard(self) -> list[Feed]:
+    def active(self) -> list[Feed]:
         """The feeds that somebody subscribes to."""
         return [feed for feed in self.feeds.values() if feed.subscriptions]
 
-    def listen(self, seconds: float = 0.0) -> None:
-        """Take in the news, waiting this long for the first."""
+    def poll(self, seconds: float = 0.0) -> None:
+        """Take in the message, waiting this long for the first."""
         if seconds:
             self._socket.poll(round(1000 * seconds))
         for _ in range(_MAX_TOPICS):  # A chatty peer must not hold up the samples for ever.
             if not readable(self._socket):
                 return
-            news = self._socket.recv()
-            if news.startswith(b"\1"):
-                self._subscribe(news[1:])
-            elif news.startswith(b"\0"):
-                self._unsubscribe(news[1:])
+            message = self._socket.recv()
+            if message.startswith(b"\1"):
+                self._subscribe(message[1:])
+            elif message.startswith(b"\0"):
+                self._unsubscribe(message[1:])
 
     def _subscribe(self, text: bytes) -> None:
         if text.startswith(READER):
-            self.named.add(text.removeprefix(READER))
+            self.unacknowledged.add(text.removeprefix(READER))
         elif text.startswith(RECEIVED):
-            self.named.discard(text.removeprefix(RECEIVED))
+            self.unacknowledged.discard(text.removeprefix(RECEIVED))
         elif (topic := _topic(text)) in self.feeds:
             self.feeds[topic].subscriptions.add(text)
             self.feeds[topic].new = True
@@ -72,9 +72,9 @@ class Audience:
             feed.subscriptions.add(text)
 
     def _unsubscribe(self, text: bytes) -> None:
-        if text.startswith(READER) and text.removeprefix(READER) in self.named:
-            self.named.remove(text.removeprefix(READER))
-            self.deserters += 1
+        if text.startswith(READER) and text.removeprefix(READER) in self.unacknowledged:
+            self.unacknowledged.remove(text.removeprefix(READER))
+            self.disconnects += 1
         elif feed := self.feeds.get(_topic(text)):
             feed.subscriptions.discard(text)
             if not feed.subscriptions:

@@ -15,13 +15,13 @@ from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Sink, Source
 from ...blocks.core.stream import Streams
 from .edge import Edge, start_collector
-from .status import Meter
+from .status import Monitor
 from .worker import Worker
 
 # Seconds for which samples already in the graph may drain after a failure.
 _AFTER_FAILURE = 5.0
 # Seconds for a node to return once its edges are cut. A sink may be busy with many files.
-_LAST_CALL, _LAST_CALL_OF_SINK = 0.4, 10.0
+_JOIN_TIMEOUT, _SINK_JOIN_TIMEOUT = 0.4, 10.0
 
 
 def _keep_freed_memory() -> None:
@@ -32,7 +32,7 @@ def _keep_freed_memory() -> None:
     np.empty(31 << 20, np.uint8)
 
 
-class Run:
+class Supervisor:
     """Takes each node with the one that feeds it, feeders first."""
 
     def __init__(self, feeders: Mapping[Node, Node | None]) -> None:
@@ -43,7 +43,7 @@ class Run:
         self._edges: list[Edge] = []
         self._workers: dict[Node, Worker] = {}
         # Unlike a lock or an event, this queue may be used from a signal handler.
-        self._news: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._wakeups: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._deadline = math.inf
         self._stop_wanted = False
         self.over = threading.Event()
@@ -57,8 +57,8 @@ class Run:
                 self._edges.append(inlet)
                 self._workers[feeder].outlets.append(inlet)
             worker = self._workers[node] = Worker(node, sources[node], inlet, self.errors)
-            worker.on_change = lambda: self._news.put(None)
-        self.meter = Meter(list(self._workers.values()))
+            worker.on_change = lambda: self._wakeups.put(None)
+        self.monitor = Monitor(list(self._workers.values()))
 
     def start(self, inputs: Mapping[Node, Streams | None]) -> None:
         """Open every node whose input is known, and only then let the sources go."""
@@ -73,13 +73,13 @@ class Run:
             self.errors.clear()
             self._release()
             raise
-        self.meter = Meter(list(self._workers.values()))
+        self.monitor = Monitor(list(self._workers.values()))
         threading.Thread(target=self._supervise, name="Flowgraph", daemon=True).start()
 
     def stop(self, within: float) -> None:
         self._deadline = min(self._deadline, time.monotonic() + within)
         self._stop_wanted = True
-        self._news.put(None)
+        self._wakeups.put(None)
 
     def _supervise(self) -> None:
         workers = list(self._workers.values())
@@ -89,12 +89,12 @@ class Run:
                 worker.stopping = self._stop_wanted
                 worker.start()
             while not (self._stop_wanted or self.errors or _done(workers)):
-                self._news.get()
+                self._wakeups.get()
             if self.errors:
                 self.stop(_AFTER_FAILURE)
             self._ask_to_stop()
             while not _done(sinks) and time.monotonic() < self._deadline:
-                self._await_news()
+                self._await_wakeup()
         except BaseException as error:
             self.errors.append(error)
         finally:
@@ -114,19 +114,19 @@ class Run:
     def _collect(self) -> None:
         """Cut the edges and wait for the nodes to close, but not for one that is stuck."""
         for edge in self._edges:
-            edge.cut()
+            edge.abort()
         began = time.monotonic()
         for node, worker in self._workers.items():
-            limit = began + (_LAST_CALL_OF_SINK if isinstance(node, Sink) else _LAST_CALL)
+            limit = began + (_SINK_JOIN_TIMEOUT if isinstance(node, Sink) else _JOIN_TIMEOUT)
             while not worker.done and (worker.closing or time.monotonic() < limit):
-                self._await_news()
+                self._await_wakeup()
 
-    def _await_news(self) -> None:
+    def _await_wakeup(self) -> None:
         with suppress(queue.Empty):
-            self._news.get(timeout=0.05)
+            self._wakeups.get(timeout=0.05)
 
     def _release(self) -> None:
-        self.meter.freeze()
+        self.monitor.freeze()
         stuck = [worker for worker in self._workers.values() if not worker.done]
         try:
             for worker in stuck:

@@ -7,17 +7,17 @@ from ...core.stream import Chunk, Stream
 from .wire import Data
 
 
-class Ledger:
+class LossTracker:
     """Marks every loss on a lane, and keeps its index rising from one writer to the next."""
 
     def __init__(self) -> None:
         self._run: int | None = None
         self._stream: Stream | None = None
         self._end = self._total = self._shift = 0
-        self._heard = 0.0
+        self._last_seen = 0.0
         self._shifted: tuple[Stream, Stream] | None = None
 
-    def enter(self, data: Data) -> Chunk:
+    def track(self, data: Data) -> Chunk:
         """The message's chunk as the graph should see it."""
         chunk, lost = data.chunk, data.chunk.lost
         if self._stream is not None and data.run != self._run:
@@ -27,13 +27,13 @@ class Ledger:
             jump = chunk.index + self._shift - self._end
             # A writer counts anew for a topic that nobody has asked for in a long while.
             lost = data.total - self._total if data.total >= self._total else max(jump, 0)
-        stream = self._on_our_clock(chunk.stream) if self._shift else chunk.stream
+        stream = self._retimed(chunk.stream) if self._shift else chunk.stream
         chunk = Chunk(chunk.samples, chunk.index + self._shift, stream, lost, chunk.last)
         self._run, self._stream, self._end = data.run, stream, chunk.end
-        self._total, self._heard = data.total + chunk.samples.shape[-1], time.monotonic()
+        self._total, self._last_seen = data.total + chunk.samples.shape[-1], time.monotonic()
         return chunk
 
-    def settle(self, run: int, total: int) -> Chunk | None:
+    def final_loss(self, run: int, total: int) -> Chunk | None:
         """An empty chunk that marks what was missed between the last one and the end."""
         lost = total - self._total
         if self._stream is None or run != self._run or lost <= 0:
@@ -49,10 +49,10 @@ class Ledger:
             gap = round((resumed - stopped) * 1e-9 * new.rate)
             if gap >= 0:
                 return gap
-        waited = time.monotonic() - self._heard if data.broadcast else 0.0
+        waited = time.monotonic() - self._last_seen if data.broadcast else 0.0
         return max(round(waited * new.rate), 1)
 
-    def _on_our_clock(self, stream: Stream) -> Stream:
+    def _retimed(self, stream: Stream) -> Stream:
         if stream.start_ns is None:
             return stream
         if self._shifted is None or self._shifted[0] is not stream:

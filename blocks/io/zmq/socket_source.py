@@ -20,7 +20,7 @@ _MAX_REASONS = 8
 _OVERSIZED = f"over {MAX_SAMPLE_BYTES >> 20} MiB"
 
 
-class Reader(Endpoint, Source):
+class SocketSource(Endpoint, Source):
     def __init__(
         self,
         kind: int,
@@ -61,28 +61,28 @@ class Reader(Endpoint, Source):
 
     def _messages(self) -> Iterator[list[zmq.Frame]]:
         """Each message until `stop`. Raises TimeoutError after too long a silence."""
-        port, hung_up, departures = self._port, 0, 0
-        heard = followed = time.monotonic()
+        port, protocol_errors, disconnects = self._port, 0, 0
+        received_at = polled_at = time.monotonic()
         while not self._stopping:
             try:
                 frames = port.socket.recv_multipart(copy=False)
             except zmq.Again:
-                if time.monotonic() - heard > self._timeout:
+                if time.monotonic() - received_at > self._timeout:
                     raise TimeoutError(
                         f"nothing came from {self.address} for {self._timeout:g} s"
                     ) from None
             else:
                 yield frames
-                heard = time.monotonic()
-                if heard - followed < POLL_INTERVAL:
+                received_at = time.monotonic()
+                if received_at - polled_at < POLL_INTERVAL:
                     continue
-            port.follow()
-            followed = time.monotonic()
-            if port.hung_up > hung_up:
-                hung_up = port.hung_up
+            port.poll_events()
+            polled_at = time.monotonic()
+            if port.protocol_errors > protocol_errors:
+                protocol_errors = port.protocol_errors
                 self._refuse(f"it is {_OVERSIZED}, or breaks ZeroMQ's rules")
-            if port.departures > departures and not readable(port.socket):
-                departures = port.departures
+            if port.disconnects > disconnects and not readable(port.socket):
+                disconnects = port.disconnects
                 if self._writer_expected:
                     # To a listener, a writer dropped by libzmq looks like any other that left.
                     how = f"has gone or sent {_OVERSIZED}" if port.bound else "has gone"

@@ -12,15 +12,15 @@ from .access import Access
 from .endpoint import Endpoint
 from .port import POLL_INTERVAL
 
-PIECE = 1 << 20
+MESSAGE_BYTES = 1 << 20
 """The bytes of samples to which a message is cut, which bounds what waits."""
 
 _QUEUE = 64  # Messages that may wait for each reader.
 _MAX_SUBSCRIPTION = 1 << 13
-_AFTER_STOP = 1.0
+_STOP_TIMEOUT = 1.0
 
 
-class Writer(Endpoint, Sink):
+class SocketSink(Endpoint, Sink):
     _deadline: float
 
     def __init__(self, kind: int, address: str, *, bind: bool, access: Access | None) -> None:
@@ -39,7 +39,7 @@ class Writer(Endpoint, Sink):
         self._reopen()
 
     def stop(self) -> None:
-        self._deadline = min(self._deadline, time.monotonic() + _AFTER_STOP)
+        self._deadline = min(self._deadline, time.monotonic() + _STOP_TIMEOUT)
 
     def _begin(self) -> None:
         self._deadline = math.inf
@@ -48,7 +48,7 @@ class Writer(Endpoint, Sink):
             self._port.socket.xpub_verbose = True
 
     @property
-    def _patient(self) -> bool:
+    def _may_wait(self) -> bool:
         return time.monotonic() < self._deadline
 
     def _send(self, *frames: Any) -> bool:
@@ -60,9 +60,9 @@ class Writer(Endpoint, Sink):
                     socket.send(frame, zmq.SNDMORE)
                 socket.send(frames[-1], copy=False)
             except zmq.Again:  # Only a first frame can meet a full queue.
-                if not self._patient:
+                if not self._may_wait:
                     return False
-                self._port.follow()
+                self._port.poll_events()
             else:
                 return True
 
