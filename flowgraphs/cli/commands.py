@@ -31,7 +31,7 @@ _COMMANDS: _Table = {
     "extract": ("extract:extract", "Take out channels by frequency and width."),
     "merge": ("merge:merge", "Put channels or QMF halves back into one band."),
     "zone": ("zone:zone", "Take out one Nyquist zone."),
-    "qmf": ("qmf:qmf", "Part the positive frequencies from the negative."),
+    "qmf": ("qmf:qmf", "Separate the positive frequencies from the negative."),
     "analytic": ("analytic:analytic", "Turn a real signal into an analytic one."),
     "convert": ("convert:convert", "Copy any input to any output, resampling if asked."),
     "info": ("info:info", "Say what a recording holds, and how that is known."),

@@ -17,11 +17,11 @@ class BandOptions:
     pass_band: Words = ()
     """LOW:HIGH to pass, or LOW:HIGH:DB with a ripple of its own. May be repeated."""
     stop_band: Words = ()
-    """LOW:HIGH to stop, or LOW:HIGH:DB with an attenuation of its own. Likewise."""
+    """LOW:HIGH to stop, or LOW:HIGH:DB with an attenuation of its own. May be repeated."""
     ripple: Decibels = 0.1
     """The greatest loss in a pass band, in dB."""
     attenuation: Decibels = 80
-    """How far a stop band is held down, in dB."""
+    """The least attenuation in a stop band, in dB."""
 
     def specification(self, rate: float) -> dict[str, Any]:
         """The arguments that `design_multiband` and `fewest_bits` share."""
@@ -43,7 +43,7 @@ class BandOptions:
 
 
 def attenuation_unless(size: object, option: str, attenuation: float | None) -> float:
-    """The dB to design for, which an option that fixes the filter's size leaves no room for."""
+    """The attenuation to design for. It is refused if `option` fixes the filter's size."""
     if attenuation is not None and size is not None:
         raise RequestError(f"give --attenuation or {option}: each decides the other")
     return 80 if attenuation is None else attenuation

@@ -28,7 +28,7 @@ class Output:
     plot: Path | None = None
     """Draw the response into a .png, .svg or .pdf file."""
     rate: Hertz | None = None
-    """The input's samples a second, such as 2.4M, so that frequencies are in Hz."""
+    """The input sample rate, such as 2.4M, so that frequencies are in Hz."""
     force: bool = False
     """Replace files that exist."""
 
@@ -79,7 +79,7 @@ class Output:
 
 
 def ready(output: Output | None) -> tuple[Output, float]:
-    """The output options, and the rate: 1 if frequencies are in cycles a sample."""
+    """The output options, and the rate: 1 if frequencies are in cycles per sample."""
     output = output or Output()
     return output, output.rate or 1.0
 

@@ -45,7 +45,7 @@ def pair(
 
     Args:
         pass_edge: Where the passband ends: one frequency, or LOW:HIGH for a band filter.
-            Without --rate, in cycles a sample.
+            Without --rate, in cycles per sample.
         stop_edge: Where the stopband begins, likewise.
         ripple: The greatest loss in the passband, in dB.
         kind: Elliptic has the lowest order.
@@ -72,7 +72,7 @@ def multiband(
     multipliers: Whole | None = None,
     output: Output | None = None,
 ) -> None:
-    """Design a filter with any bands, each with a figure of its own.
+    """Design a filter with any bands, each with its own ripple or attenuation.
 
     For example:
         phasebank design multiband --rate 8k --pass-band 0:1k --stop-band 2k:4k:70
@@ -80,7 +80,7 @@ def multiband(
     Args:
         phase_error: With linear phase, the greatest departure from a delay, in degrees.
         delays: With nonlinear phase, plain delays in one branch.
-        multipliers: Use just so many, and take the bands' figures only as weights.
+        multipliers: Use exactly this many, and take the bands' dB only as weights.
     """
     output, rate = ready(output)
     bands = bands or BandOptions()
@@ -114,7 +114,7 @@ def notch(
 
     Args:
         frequency: What to remove, as an offset from the centre.
-        width: Between the two frequencies that are 3 dB down.
+        width: The 3 dB width of the notch.
         spacing: Repeat the notch at every multiple of this away. It must divide the rate.
     """
     output, rate = ready(output)
@@ -139,9 +139,9 @@ def equalizer(
         phasebank design equalizer --rate 48k --frequency 2k --width 500 --gain -6
 
     Args:
-        frequency: The middle, as an offset from the centre.
-        width: That of the notch which an endless cut would be.
-        gain: At the middle, in dB.
+        frequency: The peak's frequency, as an offset from the centre.
+        width: The 3 dB width of the notch that a gain of minus infinity would give.
+        gain: The gain at that frequency, in dB.
     """
     output, rate = ready(output)
     design = design_equalizer(frequency, width, gain, real=not iq, rate=rate)
@@ -167,8 +167,8 @@ def tunable(
     Args:
         file: The low-pass, from design pair or design multiband.
         cutoff: OLD:NEW, the cutoff that it has and the one to give it.
-        linearized: Move each coefficient along its tangent, as simple hardware would.
-        frequency: The middle of the band-pass to make of it.
+        linearized: Use a first-order approximation of each coefficient, as simple hardware would.
+        frequency: The centre frequency of the band-pass to make of it.
     """
     output, rate = ready(output)
     design: Any = read_design(file)

@@ -33,7 +33,7 @@ def quantize(
     name: Annotated[str, Parameter(group="Output")] = "filter",
     output: Output | None = None,
 ) -> None:
-    """Round a saved design's coefficients, report what is left of it, and export them.
+    """Round a saved design's coefficients, report its response, and export them.
 
     The table, -o and --plot give the rounded design; --export gives the integers.
 

@@ -45,7 +45,7 @@ def devices(match: str = "", /, *, json: bool = False) -> None:
 
 
 def _examine(arguments: dict[str, str], asked: str) -> _Found:
-    """A serial number names a radio best. Without one, it takes all that its driver says."""
+    """Open a radio and query it. It is named by its serial number, or else by every argument."""
     keys = ("driver", "remote", "remote:driver", "serial") if arguments.get("serial") else arguments
     name = device_text({k: arguments[k] for k in keys if k in arguments and k != "label"})
     radio = _Found(PREFIX + name, arguments)
@@ -77,8 +77,7 @@ def _lines(radio: _Found) -> Iterator[str]:
 def _rows(offer: Capabilities) -> dict[str, str]:
     gains = [format_ranges([offer.gain], "dB")] if any(offer.gain) else []
     gains += [
-        f"{name} {format_ranges([interval], 'dB')}"
-        for name, interval in offer.gain_elements.items()
+        f"{name} {format_ranges([limits], 'dB')}" for name, limits in offer.gain_elements.items()
     ]
     return {
         "rate": format_ranges(offer.rates, "S/s"),

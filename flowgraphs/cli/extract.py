@@ -66,11 +66,11 @@ def extract(
         channel: FREQ:WIDTH, or in full NAME=FREQ:WIDTH:RATE. May be repeated.
         plan: A CSV of name, frequency and width, a gqrx bookmark file or a CHIRP export.
         width: The width of the channels that state none.
-        out_rate: Samples a second for the channels that state none: by default 1.25 widths.
-        ripple: How flat a channel is across its width, in dB.
-        stop: Where the attenuation begins, in widths from a channel's centre.
+        out_rate: The sample rate of channels that state none: by default 1.25 widths.
+        ripple: The passband ripple across a channel's width, in dB.
+        stop: Where the stopband begins, in widths from a channel's centre.
         skip_outside: Leave out the channels that are not in the band, rather than refuse.
-        explain: Print the way chosen, with its cost and delay. Without -o, do no more.
+        explain: Print the filter stages, their cost and their delay. Without -o, stop there.
     """
     job, parallel = job or _Job(), parallel or ParallelOptions()
     channels = [blocks.ChannelSpec(**parse_channel(text, width)) for text in channel]

@@ -22,7 +22,7 @@ def is_live(name: str) -> bool:
 @dataclass(kw_only=True)
 class Input:
     rate: Hertz | None = None
-    """Samples a second, such as 2.4M, in place of what the source says."""
+    """The sample rate, such as 2.4M, in place of what the source says."""
     center: Hertz | None = None
     """The centre frequency, such as 433.92M, in place of what the source says."""
     duration: Seconds | None = None
@@ -77,7 +77,7 @@ class Job(Input):
         run_chain(source, *processors, self._sink(source))
 
     def check(self, source: str) -> None:
-        """Likewise for the output."""
+        """Refuse the options that this kind of source or output would ignore."""
         super().check(source)
         if not is_radio(self.output):
             refuse(given(self.transmit), "an output that is a radio, such as soapy:driver=hackrf")

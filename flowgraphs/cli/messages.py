@@ -8,5 +8,5 @@ def say(message: object) -> None:
 
 
 def printable(text: str) -> str:
-    """Text from a file, a radio or a peer must not steer the terminal."""
+    """Replace control characters, so that a file, radio or peer cannot send terminal escapes."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)

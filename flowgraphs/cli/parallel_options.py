@@ -24,7 +24,7 @@ ChainFor = Callable[["blocks.Source"], AbstractContextManager[Sequence["blocks.P
 @dataclass(kw_only=True)
 class ParallelOptions:
     jobs: Whole | None = None
-    """Cut the recording into time segments, and work on so many at once."""
+    """Cut the recording into time segments, and process this many at once."""
     scheduler: str | None = None
     """Run the segments on the Dask cluster at this address, such as tcp://HOST:8786."""
 

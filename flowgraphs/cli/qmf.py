@@ -17,9 +17,9 @@ def qmf(
     filters: HalfbandOptions | None = None,
     job: Job,
 ) -> None:
-    """Part the positive frequencies from the negative, each half at half the rate.
+    """Separate the positive frequencies from the negative, each half at half the rate.
 
-    A real signal is parted into a low and a high half instead.
+    A real signal is split into a low and a high half instead.
     `phasebank merge` joins the halves again, with no aliases where they meet.
 
     For example:

@@ -34,7 +34,7 @@ class GridOptions:
     offset: Hertz = 0.0
     """Move every channel up by this many Hz."""
     ring_out: bool = False
-    """Go on until the filters are silent, so that `merge --exact` restores the very end."""
+    """Flush the filters' tails, so that `merge --exact` restores the last samples too."""
 
     def __post_init__(self) -> None:
         if (self.channels is None) == (self.spacing is None):

@@ -1,4 +1,4 @@
-"""The options that keep only what is on the air."""
+"""The options that keep a channel only while it is active."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class SquelchOptions:
     squelch: Decibels | None = None
     """Write a channel only while it is this many dB above its noise floor."""
     squelch_floor: Decibels | None = None
-    """The noise floor in dB against full scale, in place of measuring it."""
+    """The noise floor in dBFS, in place of measuring it."""
 
     @contextmanager
     def processors(self) -> Iterator[list[Processor]]:

@@ -65,7 +65,7 @@ def _fraction(text: str) -> float:
 
 
 def _name(text: str) -> str:
-    """A lone hyphen is a name, which lets the parser take a stray option for one too."""
+    """Names may begin with a hyphen, for `-`, so a mistyped option has to be refused here."""
     if re.match(r"--?[A-Za-z]", text):
         raise RequestError(
             f"{text} stands where a name belongs: an unknown option, or a missing name"
@@ -102,13 +102,13 @@ OutputName = Annotated[
         help="A file, a folder, - for standard output, soapy:driver=... or a ZeroMQ address.",
     ),
 ]
-Attenuation = Annotated[Decibels, Parameter(help="How far unwanted signals are held down, in dB.")]
+Attenuation = Annotated[Decibels, Parameter(help="The stopband attenuation, in dB.")]
 Passband = Annotated[Fraction, Parameter(help="The flat fraction of the channel spacing.")]
 Phase = Annotated[
     Literal["nonlinear", "linear"],
-    Parameter(help="Linear phase keeps the shape of pulses, for more work and delay."),
+    Parameter(help="Linear phase preserves pulse shapes, at more cost and delay."),
 ]
 Edges = Annotated[
     Literal["clean", "raw"],
-    Parameter(help="Raw edges are faster, but hold ghosts outside the passband."),
+    Parameter(help="Raw edges are faster, but leave boundary aliases outside the passband."),
 ]

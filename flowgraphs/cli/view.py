@@ -44,7 +44,7 @@ def view(
         offset: Shift the grid by so many Hz.
         plan: Mark the channels of this plan: a CSV, gqrx bookmarks or a CHIRP export.
         width: The width of those channels for which the plan states none.
-        bins: Points across the spectrum, 1024 by default. More are coarser in time.
+        bins: FFT bins, 1024 by default. More bins give less time resolution.
         history: Show only the last so much of the stream. A live window shows 10 s.
     """
     if channels is not None and (spacing is not None or channels < 1):

@@ -28,7 +28,7 @@ def zone(
         zones: How many equal zones span the sample rate.
         zone: Which to take: 0 is at the centre, 1 above it, -1 below it.
         to_zone: Go back up to the full rate, with the signal in this zone.
-        analog_zone: For a real ADC that undersamples: the half-rate zone, from 1, of the signal.
+        analog_zone: For a real ADC that undersamples: the signal's Nyquist zone, counted from 1.
     """
     specification = asdict(filters or FilterOptions())
     block = blocks.Zone(zones, zone, to_zone=to_zone, analog_zone=analog_zone, **specification)

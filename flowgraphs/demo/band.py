@@ -19,7 +19,7 @@ _TIME = np.arange(round(SPACING * SECONDS)) / SPACING
 class Signal(NamedTuple):
     name: str
     level: float
-    """Its peak, in dB against an amplitude of 1."""
+    """Its peak, in dBFS."""
     make: Callable[[], Samples]
     """The signal at the channels' rate."""
     shows: Literal["amplitude", "frequency", "spectrum"]
@@ -97,7 +97,7 @@ SIGNALS = (
     Signal("FSK pager", -40, _pager, "frequency"),
     Signal("Weak beacon", -70, _beacon, "amplitude"),
     Signal("Strong AM", -5, _voice, "amplitude"),
-    Signal("Empty: no ghosts", -np.inf, lambda: 0 * _TIME, "amplitude"),
+    Signal("Empty: no aliases", -np.inf, lambda: 0 * _TIME, "amplitude"),
     Signal("Radar sweep", -30, _sweep, "frequency"),
     Signal("Key fob", -50, _remote, "amplitude"),
     Signal("Spectrum art", -20, _painting, "spectrum"),

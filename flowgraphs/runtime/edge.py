@@ -23,18 +23,18 @@ _starting = threading.Lock()
 
 
 def start_collector() -> None:
-    """pyzmq sets up what frees zero-copy frames at first use, which two threads must not share."""
+    """Start pyzmq's collector of zero-copy frames, whose lazy start is not thread-safe."""
     with _starting:
         zmq.Frame(b"", copy=False)
 
 
 class Edge:
-    """A zero-copy `inproc` pipe. Once it is cut, its writer and its reader wait no more."""
+    """A zero-copy `inproc` pipe. After `abort`, neither its writer nor its reader blocks."""
 
     def __init__(self, context: zmq.Context[Any]) -> None:
         self._writer, self._reader = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
         for socket in (self._writer, self._reader):
-            socket.hwm = DEPTH // 2  # The marks of both ends add up.
+            socket.hwm = DEPTH // 2  # The high-water marks of both ends add up.
             socket.sndtimeo = socket.rcvtimeo = round(1000 * POLL_INTERVAL)
             socket.linger = 0
         address = f"inproc://edge-{id(self)}"
@@ -55,7 +55,7 @@ class Edge:
     def deliver(self, take: Callable[[Chunk], None]) -> None:
         """Hand over each chunk to the end of the stream.
 
-        None is held while the next is awaited, so its memory is used again while still cached.
+        No chunk is kept while waiting for the next, so its memory is reused while still cached.
         """
         while not self.aborted and self._deliver_waiting(take):
             pass
@@ -69,7 +69,7 @@ class Edge:
         self._reader.close()
 
     def _deliver_waiting(self, take: Callable[[Chunk], None]) -> bool:
-        # All that has come is read in one go, for each kernel leaves this code cold.
+        # Messages are decoded in a batch, since each kernel call evicts this code from the cache.
         receive, messages = self._reader.recv, list[object]()
         try:
             while not messages or (len(messages) < DEPTH and readable(self._reader)):

@@ -64,7 +64,7 @@ class Flowgraph:
         return self
 
     def run(self) -> None:
-        """Supervisor until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
+        """Run until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
         with self._stopping_on_sigterm():
             self.start()
             self.wait()
@@ -157,7 +157,7 @@ class Flowgraph:
 
 
 def _in_order(feeders: dict[Node, Node]) -> dict[Node, Node | None]:
-    """Every node with its feeder, which comes before it."""
+    """Every node with the node that feeds it, in topological order."""
     order = list(dict.fromkeys(node for node in feeders.values() if node not in feeders))
     for feeder in order:
         order.extend(node for node in feeders if feeders[node] is feeder)

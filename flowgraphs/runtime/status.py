@@ -1,4 +1,4 @@
-"""How a run is going."""
+"""A running graph's rate, load, level and losses."""
 
 import math
 import time
@@ -18,15 +18,15 @@ _WINDOW = 2.0
 
 @dataclass(frozen=True)
 class Status:
-    """The counters of a run. `rate` and `load` cover the time since a recent look at them.
+    """The counters of a run. `rate` and `load` are averages over the last few seconds.
 
     Attributes:
         seconds: How long the graph has run.
         samples: How many samples the sources have given; for channels, how many of each.
         lost: How many the sources have lost, counted in the same way.
-        rate: Input samples a second.
+        rate: The measured input sample rate.
         load: The fraction of the time that the busiest block or sink was at work.
-        level: The mean power of the newest input, in dB against an amplitude of 1.
+        level: The mean power of the newest input, in dBFS.
         counters: Each node's own totals by its name, such as `nonfinite` or `overflows`.
     """
 

@@ -1,4 +1,4 @@
-"""One run of a flowgraph: its threads and pipes, and how they come to an end."""
+"""One run of a flowgraph: its threads and pipes, and their shutdown."""
 
 import math
 import queue
@@ -20,7 +20,7 @@ from .worker import Worker
 
 # Seconds for which samples already in the graph may drain after a failure.
 _AFTER_FAILURE = 5.0
-# Seconds for a node to return once its edges are cut. A sink may be busy with many files.
+# Seconds for a node to return once its edges are aborted. A sink may be busy with many files.
 _JOIN_TIMEOUT, _SINK_JOIN_TIMEOUT = 0.4, 10.0
 
 
@@ -33,7 +33,7 @@ def _keep_freed_memory() -> None:
 
 
 class Supervisor:
-    """Takes each node with the one that feeds it, feeders first."""
+    """Starts, stops and joins the workers. `feeders` gives each node's upstream node, in order."""
 
     def __init__(self, feeders: Mapping[Node, Node | None]) -> None:
         self.errors: list[BaseException] = []
@@ -61,7 +61,7 @@ class Supervisor:
         self.monitor = Monitor(list(self._workers.values()))
 
     def start(self, inputs: Mapping[Node, Streams | None]) -> None:
-        """Open every node whose input is known, and only then let the sources go."""
+        """Open every node whose input is known, and only then start the sources."""
         try:
             for node, streams in inputs.items():
                 if streams is not None:
@@ -112,7 +112,7 @@ class Supervisor:
                     self.errors.append(error)
 
     def _collect(self) -> None:
-        """Cut the edges and wait for the nodes to close, but not for one that is stuck."""
+        """Abort the edges and wait for the nodes to close, but not for one that is stuck."""
         for edge in self._edges:
             edge.abort()
         began = time.monotonic()

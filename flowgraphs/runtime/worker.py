@@ -16,7 +16,7 @@ _MAX_RESULT_BYTES = 1 << 24
 
 
 class Worker(threading.Thread):
-    """Moves chunks from the node's inlet, through the node, to its outlets; then closes it.
+    """Moves chunks from the input edge through the node to the output edges, then closes it.
 
     Attributes:
         samples: How many a source has given, and `lost` how many it has lost.
@@ -126,5 +126,4 @@ class Worker(threading.Thread):
 
 
 def _byte_rate(streams: Streams) -> float:
-    """Bytes a second."""
     return sum(s.rate * len(s.channels or [0]) * s.dtype.itemsize for s in streams)

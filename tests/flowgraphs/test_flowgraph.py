@@ -210,7 +210,7 @@ def test_a_failure_to_close_reaches_the_caller():
         Flowgraph().connect(Ramp(count=1), Full()).run()
 
 
-def test_a_chunk_that_belies_its_description_is_blamed_on_its_maker():
+def test_a_chunk_that_contradicts_its_description_names_the_block_that_made_it():
     chunk = Chunk(ramp(0, 6).reshape(2, 3), 0, Stream())
     with pytest.raises(ValueError, match=r"Script: .* shape \(2, 3\)"):
         Flowgraph().connect(Script(chunk), NullSink()).run()

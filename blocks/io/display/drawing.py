@@ -1,4 +1,4 @@
-"""A reading as a picture, which can follow later readings."""
+"""Draws a meter's reading, and updates the picture with later ones."""
 
 import math
 from datetime import UTC, datetime, timedelta
@@ -64,7 +64,7 @@ class Picture:
         self._paint()
 
     def _paint(self, _: object = None) -> None:
-        """Fit the cells to the pixels, with more of them when the user has zoomed in."""
+        """Max-pool the levels to the screen's resolution at the present zoom."""
         left, right, bottom, top = self._extent
         across = abs((right - left) / np.diff(self._axes.get_xlim())[0])
         down = abs((top - bottom) / np.diff(self._axes.get_ylim())[0])

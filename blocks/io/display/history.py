@@ -13,7 +13,7 @@ ROWS = 1024
 
 
 class History:
-    """A table with a row a time step, holding the peak of what fell into each cell, or NaN.
+    """A peak-hold table with one row per time step. A cell with no measurement is NaN.
 
     When time runs past the last row, rows are merged in pairs. With a `span` in seconds they are
     merged only until they cover it, and from then on the oldest are dropped.
@@ -28,7 +28,7 @@ class History:
         self._first = self._end = 0
 
     def add(self, start: float, period: float, powers: Powers, columns: Columns) -> None:
-        """Enter measurements, a row each, that follow each other from `start` seconds on."""
+        """Add rows of powers that are `period` seconds apart, from `start` seconds on."""
         if self._first == self._end:
             self._origin = start
         start -= self._origin

@@ -27,7 +27,7 @@ class Meter:
         self._clear(stream, 0)
 
     def measure(self, chunk: Chunk, *, sparse: bool = False) -> None:
-        """Take in a chunk. With `sparse`, one frame stands for all the frames in it."""
+        """Measure a chunk. With `sparse`, only its first frame is measured, to save time."""
         stream, samples, index = chunk.stream, chunk.samples, chunk.index
         remainder = self._remainders.get(stream.lane)
         if remainder and remainder.end == index and remainder.stream == stream:
@@ -61,7 +61,7 @@ class Meter:
         return Reading(table=table, times=times, start_ns=start_ns, absolute=absolute, mean=mean)
 
     def _powers(self, stream: Stream, frames: Samples) -> tuple[Powers, Columns]:
-        """A row of powers a frame, and the columns in which they belong."""
+        """One row of powers per frame, and the columns in which they belong."""
         raise NotImplementedError
 
     def _enter(self, stream: Stream, start: float, period: float, frames: Samples) -> None:
@@ -136,7 +136,7 @@ class SpectrumMeter(Meter):
         return self._fitted(powers, band)
 
     def _fitted(self, powers: Powers, band: tuple[float, float]) -> tuple[Powers, Columns]:
-        """Spectra of another tuning, on the columns of a band wide enough for all."""
+        """Rebin spectra from another tuning onto a band that spans every tuning so far."""
         old = self._band
         self._band = min(old[0], band[0]), max(old[1], band[1])
         if self._band != old:

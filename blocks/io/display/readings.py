@@ -11,10 +11,10 @@ from .history import Powers
 
 @dataclass(kw_only=True)
 class Reading:
-    """What a meter has measured so far. Powers are against that of a tone of amplitude 1."""
+    """What a meter has measured so far. Powers are relative to a tone of amplitude 1."""
 
     table: Powers
-    """The peak power in each cell: a row a time step, and a column a frequency or a channel."""
+    """The peak power in each cell: rows are time steps, and columns frequencies or channels."""
     times: tuple[float, float]
     """Seconds from the source's sample 0 to the beginning and to the end of the table."""
     start_ns: int | None

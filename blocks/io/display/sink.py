@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _MIN_BINS, _DEFAULT_BINS, _MAX_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
-# Of a live stream's time, the share that measuring may take, and the seconds that it may save up.
+# A token bucket of CPU time for a live stream: its rate as a share of real time, and its seconds.
 _SHARE, _RESERVE = 0.25, 0.05
 
 

@@ -69,7 +69,7 @@ def _show() -> None:
 
     try:
         picture = Picture(new_figure(*SIZE, window=True))
-    except ValueError as error:
+    except RequestError as error:
         print(error)
         return
     canvas = picture.figure.canvas

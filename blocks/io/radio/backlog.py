@@ -22,10 +22,10 @@ class Piece:
 class Backlog:
     """Holds at most `capacity` pieces, and never makes the writer wait.
 
-    When it is full, the older half goes: one long gap harms filters less than many short ones.
+    When full it drops the older half: one long gap harms filters less than many short ones.
 
     Attributes:
-        dropped: How many samples went that way.
+        dropped: How many samples were dropped.
     """
 
     def __init__(self, capacity: int) -> None:

@@ -1,4 +1,4 @@
-"""An open radio, and what one of its channels offers."""
+"""An open radio, and the capabilities of each of its channels."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,14 +19,14 @@ _USABLE = {
     TX: {"CS8", "CU8", "CS16", "CU16", "CF32"},
 }
 _MAX_LISTED = 24
-# An RTL-SDR lists its ppm among the parts of its frequency. The library would overwrite that part
-# with what is left over from tuning, and add it to the frequency that it reports.
+# An RTL-SDR lists its ppm correction as a frequency component. SoapySDR would overwrite it with
+# the residual of tuning, and add it to the frequency that it reports.
 _CORRECTION = "CORR"
 
 
 @dataclass(frozen=True)
 class Capabilities:
-    """What a receiver or transmitter can do. An empty list means that it does not say."""
+    """What a receiver or transmitter can do. A list is empty if the driver does not say."""
 
     rates: list[Range]
     frequencies: list[Range]
@@ -77,7 +77,7 @@ class Frontend:
         self.device, self.direction, self.channel = device, direction, channel
 
     def ask(self, name: str, *arguments: object, read: Callable[..., Any] = call) -> Any:
-        """Call one of the library's functions of a channel, and `read` its result."""
+        """Call a SoapySDR function on this channel. `read` converts and frees its result."""
         return read(name, self.device.handle, self.direction, self.channel, *arguments)
 
     def ranges(self, name: str) -> list[Range]:

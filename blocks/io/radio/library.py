@@ -31,7 +31,7 @@ _INSTALL = (
 
 
 class DriverError(OSError):
-    """What a driver threw."""
+    """An exception thrown by a SoapySDR driver."""
 
 
 class Range(NamedTuple):

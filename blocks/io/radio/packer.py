@@ -1,4 +1,4 @@
-"""Gathers a radio's reads into pieces, cut at each gap and each retune."""
+"""Gathers a radio's reads into pieces of about 20 ms, split at each gap and each retune."""
 
 import time
 from collections import deque
@@ -18,7 +18,7 @@ _SAME_CLOCK = 2_000_000_000
 
 
 class Packer:
-    """Lends the driver room to read into, and queues what it fills.
+    """Provides the buffers that the driver reads into, and queues them when full.
 
     Attributes:
         retunes: The index from which each new centre holds. Any thread may append to it.
@@ -34,13 +34,13 @@ class Packer:
         self._new_buffer()
 
     def free_space(self) -> tuple[int, int]:
-        """An address, and how many samples fit there: never less than a buffer of the driver."""
+        """An address, and how many samples fit there: never fewer than the driver's MTU."""
         return self._address + self._filled * self._size, max(
             self._piece_length - self._filled, self._mtu
         )
 
     def add(self, index: int, count: int, time_ns: int | None) -> None:
-        """Take the samples that were just read into the room."""
+        """Account for `count` samples just read into `free_space`, the first at `index`."""
         if self._stream.start_ns is None:
             start_ns = time.time_ns() - round(1e9 * count / self._stream.rate)
             if time_ns is not None and abs(time_ns - start_ns) < _SAME_CLOCK:

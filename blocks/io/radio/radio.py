@@ -1,4 +1,4 @@
-"""A radio that is set up, with its stream."""
+"""A configured radio and its SoapySDR stream."""
 
 import threading
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""The thread that reads a radio, and waits for nothing else."""
+"""The thread that reads a radio. It never blocks on the graph, so the driver does not overflow."""
 
 import threading
 import time
@@ -24,7 +24,7 @@ class Receiver(threading.Thread):
 
     Attributes:
         stream: The description of the samples as the radio is now tuned.
-        notes: What the user should be told. To write it out here could block.
+        notes: Warnings for another thread to issue, since printing here could block.
         error: What ended the reading, if anything did.
         in_read_since: The host time at which the read in progress began, if there is one.
     """
@@ -89,7 +89,7 @@ class Receiver(threading.Thread):
             radio.close()
 
     def _read(self, radio: Radio) -> str | None:
-        """Read to the end, or until the radio stalls, and then return how it did."""
+        """Read to the end and return None, or until the radio stalls and return the symptom."""
         timeline, silent_since = self.timeline, None
         while not self.stopping.is_set() and (self.length is None or timeline.index < self.length):
             self.in_read_since = began = time.monotonic()
@@ -101,7 +101,7 @@ class Receiver(threading.Thread):
                 if flags & END_ABRUPT:
                     self._note_loss(OVERFLOW)
                 continue
-            # Counted from here, so that a host which was suspended does not blame the radio.
+            # From the first failed read, so that a suspended host is not taken for a stall.
             silent_since = silent_since or now
             if now - silent_since > self.stall_timeout:
                 return library.explain(count) if count else "empty reads"
@@ -110,7 +110,7 @@ class Receiver(threading.Thread):
             if now - min(silent_since, began) > POLL_INTERVAL / 2:
                 self.packer.flush()
             if now - began < 1e-3 and now > silent_since:
-                time.sleep(1e-3)  # Some drivers answer at once, for ever.
+                time.sleep(1e-3)  # Some drivers ignore the timeout, and this loop would spin.
         return None
 
     def _take(self, count: int, time_ns: int | None, now: float) -> None:
@@ -180,7 +180,7 @@ class Receiver(threading.Thread):
 
 
 def _with_serial(settings: Settings) -> Settings:
-    """With the radio's serial number, so that its neighbour is never taken for it."""
+    """Add the radio's serial number, so that a reconnect cannot open a different radio."""
     found = library.find(settings.device)
     if not found or not found[0].get("serial"):
         return settings

@@ -1,4 +1,4 @@
-"""What is asked of a radio: checked against its offer, set, and read back."""
+"""A radio's settings: checked against its capabilities, applied, and read back."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -69,14 +69,14 @@ class Tuner:
     Attributes:
         rate: The rate that the radio reports, and `center` the frequency.
         stream_arguments: Those of the driver's settings that belong to the stream.
-        notes: Where the radio did otherwise than it was asked.
+        notes: Warnings about settings that the radio did not apply as asked.
     """
 
     def __init__(self, frontend: Frontend, settings: Settings) -> None:
         self._frontend, self._unlisted = frontend, settings.unlisted
         self.notes: list[str] = []
         self.stream_arguments: dict[str, str] = {}
-        # Settings and the antenna may change what is on offer, and the rate moves the filter.
+        # Order matters: settings and antenna may change the ranges, and the rate the bandwidth.
         self._write_settings(settings.driver)
         if settings.antenna is not None:
             antenna = _named("antenna", settings.antenna, frontend.antennas())
@@ -158,16 +158,17 @@ class Tuner:
             self._frontend.ask(function, *values)
 
     def _offered(self, what: str, value: float, ranges: Sequence[Range], unit: str) -> float:
-        """The value as the radio offers it. Some drivers take any value, and echo it."""
+        """Check a value against the listed ranges: some drivers accept and echo any value."""
         if self._unlisted or not any(interval.low or interval.high for interval in ranges):
             return value
         nearest = min(
             (min(max(value, s.low), s.high) for s in ranges), key=lambda v: abs(v - value)
         )
         if not math.isclose(nearest, value, rel_tol=_NEAR):
+            asked = format_ranges([Range(value, value)], unit)
             raise RequestError(
-                f"this radio has no {what} of {format_ranges([Range(value, value)], unit)}; it offers "
-                f"{format_ranges(ranges, unit)}; to try anyway, pass {self._argument('unlisted=True')}"
+                f"this radio has no {what} of {asked}; it offers {format_ranges(ranges, unit)}; "
+                f"to try anyway, pass {self._argument('unlisted=True')}"
             )
         return nearest
 

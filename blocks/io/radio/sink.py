@@ -22,7 +22,7 @@ from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 
 # How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.
 _TOLERANCE = 1e-5
-# The most seconds of samples that a transmitter is taken to hold.
+# The most seconds of samples that a transmitter is assumed to buffer.
 _MAX_BUFFERED = 3.0
 
 
@@ -96,9 +96,8 @@ class SoapySink(Sink):
         self._counters = dict.fromkeys(self._counters, 0)
         self._stopping.clear()
         self._check(radio)
-        self._encode(
-            radio.encoding, sanitized(np.zeros(1, np.complex64))
-        )  # Compile before sending.
+        # Compile before sending.
+        self._encode(radio.encoding, sanitized(np.zeros(1, np.complex64)))
 
     def write(self, chunk: Chunk) -> None:
         radio = self._radio
@@ -151,7 +150,7 @@ class SoapySink(Sink):
         return float(stream.frequencies[0])
 
     def _check(self, radio: Radio) -> None:
-        """A receiver may label what it really did. A transmitter must do what it was asked."""
+        """Refuse to transmit at a rate or frequency other than the one asked for."""
         for real, asked, unit in (
             (radio.tuner.rate, self._stream.rate, "S/s"),
             (radio.tuner.center, self._center, "Hz"),

@@ -12,7 +12,7 @@ from .radio import POLL_INTERVAL
 from .receiver import Receiver
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
 
-# Seconds for which a sound driver may stay in a read on a busy host.
+# Seconds for which a working driver may stay in a read on a busy host.
 _MAX_READ_SECONDS = 1.5
 
 
@@ -24,7 +24,7 @@ class SoapySource(Source):
 
     Args:
         device: SoapySDR's device arguments, such as `driver=rtlsdr,serial=00000001`.
-        rate: Samples a second.
+        rate: The sample rate in Hz.
         center: The frequency to tune to, in Hz.
         channel: Which receiver, in a radio that has several.
         antenna: The name of the antenna port.
@@ -132,7 +132,7 @@ class SoapySource(Source):
         }
 
     def _received(self) -> Iterator[Chunk]:
-        """What the receiver queues, keeping watch for a driver that ignores its timeout."""
+        """The queued samples as chunks. Raises TimeoutError if the driver hangs in a read."""
         receiver, backlog = self._receiver, self._receiver.packer.backlog
         watched, waited, expected = None, 0.0, 0
         while not backlog.exhausted:
@@ -148,7 +148,7 @@ class SoapySource(Source):
             if receiver.stopping.is_set() and waited > 2 * POLL_INTERVAL:
                 return
             if waited > max(receiver.stall_timeout, _MAX_READ_SECONDS):
-                raise TimeoutError("the radio's driver hangs; plug the radio in anew and restart")
+                raise TimeoutError("the radio's driver hangs; replug the radio and restart")
 
     def _emit_warnings(self) -> None:
         while True:

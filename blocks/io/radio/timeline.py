@@ -1,4 +1,4 @@
-"""Where in the stream each read belongs, by the radio's clock or else by the host's."""
+"""The sample index of each read, from the radio's timestamps or else the host's clock."""
 
 import math
 
@@ -11,12 +11,12 @@ _ROUNDING = 2e-6
 
 
 class Timeline:
-    """Counts samples, lost ones included. Host times are in seconds, on a steady clock.
+    """Counts samples, lost ones included. Host times are in seconds, on a monotonic clock.
 
     Attributes:
         index: The position of the next sample.
         estimated: How many lost samples were counted by the host's clock.
-        lag: Seconds by which the last read came later than the promptest did.
+        lag: The last read's latency in seconds, above the least latency seen.
     """
 
     def __init__(self, rate: float) -> None:
@@ -26,8 +26,8 @@ class Timeline:
         self._broken = False
         self._stamp: tuple[int, int] | None = None
         self._last = -math.inf
-        # The host time of sample 0, as the promptest read had it. An estimate that is too long
-        # makes reads look early; `_origin` resists that, so the next estimate makes up for it.
+        # The host time of sample 0, from the read with the least latency. An overestimated gap
+        # moves it earlier. `_origin` follows only at the drift rate, so the next gap corrects it.
         self._earliest_origin = self._origin = math.inf
 
     def interrupt(self, *, new_clock: bool = False) -> None:

@@ -44,7 +44,7 @@ class Access:
 
 
 def refuse_keys(access: Access | None, *, bind: bool) -> None:
-    """For an end that faces GNU Radio. Keys for the other role are meant for another pipe."""
+    """Refuse keys on a socket to GNU Radio. Those for the other role belong to another pipe."""
     if isinstance(access, Access) and (access.allow if bind else access.server_key):
         raise RequestError(
             "GNU Radio's blocks cannot use keys; leave them out, and if this side must listen "

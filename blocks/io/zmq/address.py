@@ -1,4 +1,4 @@
-"""ZeroMQ addresses, checked before libzmq makes what it likes of them."""
+"""ZeroMQ addresses, validated here because libzmq accepts some mistyped ones."""
 
 import errno
 import ipaddress

@@ -16,7 +16,7 @@ from .port import POLL_INTERVAL, Port
 
 VERSION = 1
 _MAX_REQUEST, _MAX_REPLY = 1 << 16, 1 << 24
-_CHANGE_TIMEOUT = 60  # Seconds. The first of its kind may have kernels to compile.
+_CHANGE_TIMEOUT = 60  # Seconds. A change may have to compile kernels.
 _LISTED: dict[str, tuple[type, ...]] = {"key": (int,), "name": (str,)} | dict.fromkeys(
     ("frequency", "width", "out_rate"), (int, float)
 )

@@ -27,7 +27,7 @@ def encode_stream(stream: Stream) -> bytes:
 
 
 def decode_stream(line: bytes, lane: int) -> Stream:
-    """Raises ValueError unless every field is present and of its proper type."""
+    """Raises RequestError unless every field is present and of its proper type."""
     fields = json_object(line)
     try:
         if fields["dtype"] not in (_REAL, _COMPLEX):

@@ -1,4 +1,4 @@
-"""What the two ends of a pipe share."""
+"""The base of every source and sink that owns a socket."""
 
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ from .port import Port
 
 
 class Endpoint(Node):
-    """Takes its port at once, so that a bad address fails early, and again for a second run."""
+    """Opens its socket when made, so that a bad address fails early, and again for a rerun."""
 
     def __init__(
         self, kind: int, address: str, *, bind: bool, access: Access | None, **options: Any
@@ -28,7 +28,7 @@ class Endpoint(Node):
         return {**self._counts, "keys_turned_away": self._port.turned_away}
 
     def _begin(self) -> None:
-        """Make the state that belongs to a new port."""
+        """Reset the state that lasts as long as one socket."""
         self._counts: dict[str, int] = {}
 
     def _reopen(self) -> None:

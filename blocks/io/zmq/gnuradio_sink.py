@@ -14,7 +14,7 @@ from .port import POLL_INTERVAL, readable
 from .socket_sink import MESSAGE_BYTES, SocketSink
 
 _KINDS = {"pull": zmq.PUSH, "sub": zmq.XPUB}
-# GNU Radio gives no receipt, so the last message gets this many seconds to cross the wire.
+# GNU Radio does not acknowledge, so the last message gets this many seconds to arrive.
 _LINGER = 1.0
 
 
@@ -102,7 +102,7 @@ class GnuRadioSink(SocketSink):
             )
 
     def _await_reader(self) -> None:
-        """So that the tags for a newcomer are on the first message that it gets."""
+        """Wait for a peer before making a message, so that its first one carries the tags."""
         while self._may_wait and not self._port.socket.poll(
             round(1000 * POLL_INTERVAL), zmq.POLLOUT
         ):

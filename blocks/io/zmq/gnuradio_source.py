@@ -27,7 +27,7 @@ class GnuRadioSource(SocketSource):
         tags: Whether it has Pass Tags on. Then `rx_rate`, `rx_freq` and `rx_time` describe the
             stream, and losses are marked.
         real: Whether its type is float rather than complex.
-        rate: Samples a second. Needed unless a tag gives it.
+        rate: The sample rate in Hz. Needed unless a tag gives it.
         center: The centre frequency in Hz, in place of any tag's.
         timeout: Seconds of silence that end the stream, for GNU Radio sends no end.
         bind: Whether to listen at the address, for a block that connects.
@@ -95,7 +95,7 @@ class GnuRadioSource(SocketSource):
         return offset, tags, np.require(np.frombuffer(message, dtype), requirements="A")
 
     def _cut(self, offset: int, tags: list[Tag], samples: Samples) -> Iterator[Chunk]:
-        """A chunk for each stretch between two tags of ours."""
+        """Split a message into chunks at its rx_rate, rx_freq and rx_time tags."""
         if self._offset is not None and offset < self._offset:
             self._counts["restarts"] += 1
             self._stream = replace(self._stream, start_ns=None)

@@ -1,4 +1,4 @@
-"""A reader's account of one lane: what it missed, and where a restarted writer carries on."""
+"""Counts the samples that a reader missed on one lane, also across a writer's restart."""
 
 import time
 from dataclasses import replace
@@ -18,14 +18,14 @@ class LossTracker:
         self._shifted: tuple[Stream, Stream] | None = None
 
     def track(self, data: Data) -> Chunk:
-        """The message's chunk as the graph should see it."""
+        """The message's chunk, with missed samples in `lost` and its index made continuous."""
         chunk, lost = data.chunk, data.chunk.lost
         if self._stream is not None and data.run != self._run:
             lost = self._outage(self._stream, data)
             self._shift, self._shifted = self._end + lost - chunk.index, None
         elif self._stream is not None:
             jump = chunk.index + self._shift - self._end
-            # A writer counts anew for a topic that nobody has asked for in a long while.
+            # The total restarts if the writer has dropped an idle topic's state.
             lost = data.total - self._total if data.total >= self._total else max(jump, 0)
         stream = self._retimed(chunk.stream) if self._shift else chunk.stream
         chunk = Chunk(chunk.samples, chunk.index + self._shift, stream, lost, chunk.last)
@@ -34,7 +34,7 @@ class LossTracker:
         return chunk
 
     def final_loss(self, run: int, total: int) -> Chunk | None:
-        """An empty chunk that marks what was missed between the last one and the end."""
+        """An empty chunk that marks what was missed between the last chunk and the end message."""
         lost = total - self._total
         if self._stream is None or run != self._run or lost <= 0:
             return None
@@ -42,7 +42,7 @@ class LossTracker:
         return Chunk(self._stream.zeros(0), self._end, self._stream, lost)
 
     def _outage(self, old: Stream, data: Data) -> int:
-        """Samples between two writers: by their clocks, or by ours if live, and at least one."""
+        """The gap between two writers: by their timestamps, else by the wait if live, else 1."""
         new = data.chunk.stream
         stopped, resumed = old.time_ns(self._end), new.time_ns(data.chunk.index)
         if stopped is not None and resumed is not None:
@@ -53,6 +53,7 @@ class LossTracker:
         return max(round(waited * new.rate), 1)
 
     def _retimed(self, stream: Stream) -> Stream:
+        """Move `start_ns` against the index shift, so that each sample keeps its time."""
         if stream.start_ns is None:
             return stream
         if self._shifted is None or self._shifted[0] is not stream:

@@ -1,4 +1,7 @@
-"""The header that GNU Radio's ZeroMQ blocks put before their samples when they pass tags."""
+"""The header that GNU Radio's ZeroMQ blocks put before their samples when they pass tags.
+
+Tags are serialised as PMTs, GNU Radio's polymorphic types.
+"""
 
 import struct
 from collections.abc import Sequence
@@ -66,7 +69,7 @@ class _Cursor:
         return values
 
     def value(self) -> Any:
-        """The next value. Those of types that no tag of ours uses are passed over, as None."""
+        """The next value. A type that no rx_* tag uses is skipped, and gives None."""
         (kind,) = self.take("B")
         if kind in _NUMBERS:
             return self.take(_NUMBERS[kind])[0]

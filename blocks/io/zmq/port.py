@@ -16,7 +16,7 @@ from .access import Access, allowed_keys, key_pair, public_key
 from .address import check_path_free, is_local, normal, socket_file
 
 POLL_INTERVAL = 0.05
-"""Seconds between two looks at whether to go on waiting."""
+"""Seconds for which a socket call may block, and so how soon a stop is noticed."""
 
 _DOMAIN = "phasebank"
 _RETRY = 0.5
@@ -33,7 +33,7 @@ _DEFAULTS = {
     "linger": 0,
     "reconnect_ivl": 50,
     "reconnect_ivl_max": 500,
-    # Finds a vanished host. ZeroMQ's own heartbeats would take back-pressure for death.
+    # Detects a vanished host. ZeroMQ's heartbeats would time out under back-pressure.
     "tcp_keepalive": 1,
     "tcp_keepalive_idle": 5,
     "tcp_keepalive_intvl": 2,
@@ -46,14 +46,14 @@ def readable(socket: zmq.Socket[bytes]) -> bool:
 
 
 class Port:
-    """A socket with all that serves it. `options` are pyzmq's socket attributes.
+    """A socket with its context, monitor and authenticator. `options` are pyzmq's attributes.
 
     Attributes:
         address: Where it listens or connects, with the number of a port that was given as `*`.
         turned_away: How many times a peer came with a key that is not allowed.
         connects: How many times a peer has connected.
         disconnects: How many times one has disconnected.
-        protocol_errors: How many times libzmq has dropped the listener for breaking its rules.
+        protocol_errors: How many times libzmq dropped a connection for a bad or oversized frame.
     """
 
     def __init__(
@@ -93,13 +93,13 @@ class Port:
             raise
 
     def poll_events(self) -> None:
-        """Catch up with the peers of a port made with `watch`, which must do so now and then.
+        """Process connection events. A port made with `watch` must call this regularly.
 
-        Raises PermissionError if the listener has turned this side's key away.
+        Raises PermissionError if the listener has rejected this side's key.
         """
         while self.monitor and readable(self.monitor):
             self._note(parse_monitor_message(self.monitor.recv_multipart())["event"])
-        # libzmq never returns by itself to a peer that broke the protocol or the size limit.
+        # libzmq does not reconnect to a peer that broke the protocol or the size limit.
         if time.monotonic() > self._retry_at and not readable(self.socket):
             self._retry_at = math.inf
             self.protocol_errors += self._was_connected
@@ -108,7 +108,7 @@ class Port:
             self.socket.connect(self.address)
 
     def close(self, linger: float = 0.0) -> None:
-        """Leave, giving what is still queued at most `linger` seconds."""
+        """Close, giving queued messages at most `linger` seconds to leave."""
         if self.socket.closed:
             return
         if self.monitor:
@@ -125,7 +125,7 @@ class Port:
             self._context.term()
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """pyzmq's authenticator asks this of every peer."""
+        """Whether a peer's key is allowed. Called by pyzmq's authenticator."""
         self.turned_away += key not in self._allowed
         return key in self._allowed
 
@@ -141,11 +141,11 @@ class Port:
             self._retry_at = math.inf if self.bound else time.monotonic() + _RETRY
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and not self.bound:
             raise PermissionError(
-                f"{self.address} turned this key away; ask for its public half to be allowed there"
+                f"{self.address} turned this key away; have its public key allowed there"
             )
         elif not self.bound:
             self._mismatches += 1
-            if self._mismatches == 2:  # One alone may be a peer that was just leaving.
+            if self._mismatches == 2:  # A single failure may be a peer shutting down.
                 warnings.warn(
                     f"{self.address} answers but makes no connection: check that both sides have "
                     "keys or neither, that server_key= is the listener's, and that it is the "

@@ -15,7 +15,7 @@ from .socket_sink import MESSAGE_BYTES, SocketSink
 from .subscribers import Feed, Subscribers
 from .wire import Encoder, new_run
 
-# Seconds for which the end waits for readers that it has no duty to wait for.
+# Seconds to wait at the end for broadcast readers, and for those that do not acknowledge it.
 _LINGER = 3.0
 
 
@@ -115,7 +115,7 @@ class ZmqSink(SocketSink):
         return True
 
     def _end(self, *, failed: bool) -> None:
-        """Send the end, and stay until the readers have it: closing drops what is on its way."""
+        """Send the end message and wait for the readers: closing would drop queued messages."""
         self._ended = True
         subscribers = self._subscribers
         subscribers.poll()

@@ -1,4 +1,4 @@
-"""What every sink that writes to a socket shares: waits that `stop` cuts short."""
+"""The base of sinks that write to a socket: blocking sends that `stop` interrupts."""
 
 import math
 import time
@@ -13,7 +13,7 @@ from .endpoint import Endpoint
 from .port import POLL_INTERVAL
 
 MESSAGE_BYTES = 1 << 20
-"""The bytes of samples to which a message is cut, which bounds what waits."""
+"""Larger chunks are sent as several messages, which bounds the send queue's memory."""
 
 _QUEUE = 64  # Messages that may wait for each reader.
 _MAX_SUBSCRIPTION = 1 << 13
@@ -44,7 +44,7 @@ class SocketSink(Endpoint, Sink):
     def _begin(self) -> None:
         self._deadline = math.inf
         self._counts = {"unsent": 0}
-        if self._kind == zmq.XPUB:  # Or it would hide all but the first reader of a topic.
+        if self._kind == zmq.XPUB:  # By default it reports only a topic's first subscriber.
             self._port.socket.xpub_verbose = True
 
     @property
@@ -67,6 +67,6 @@ class SocketSink(Endpoint, Sink):
                 return True
 
     def _send_last(self, *frames: Any) -> zmq.MessageTracker | None:
-        """Queue a message, and return what tells when it has left the queue."""
+        """Queue a message, and return a tracker that is done once it has left the queue."""
         last = zmq.Frame(frames[-1], track=True, copy=False)
         return last.tracker if self._send(*frames[:-1], last) else None

@@ -1,4 +1,4 @@
-"""What every source that reads from a socket shares: waiting, and refusing."""
+"""The base of sources that read a socket: timeouts, and the count of refused messages."""
 
 import math
 import time
@@ -80,11 +80,11 @@ class SocketSource(Endpoint, Source):
             polled_at = time.monotonic()
             if port.protocol_errors > protocol_errors:
                 protocol_errors = port.protocol_errors
-                self._refuse(f"it is {_OVERSIZED}, or breaks ZeroMQ's rules")
+                self._refuse(f"it is {_OVERSIZED}, or violates ZeroMQ's protocol")
             if port.disconnects > disconnects and not readable(port.socket):
                 disconnects = port.disconnects
                 if self._writer_expected:
-                    # To a listener, a writer dropped by libzmq looks like any other that left.
+                    # A bound socket cannot tell an oversized message from a disconnect.
                     how = f"has gone or sent {_OVERSIZED}" if port.bound else "has gone"
                     self._warn(f"a writer on {self.address} {how}; waiting for more")
 

@@ -22,9 +22,9 @@ class ZmqSource(SocketSource):
 
     Args:
         address: Such as `tcp://127.0.0.1:5555` or `ipc://PATH`.
-        channels: Take only the channels with these keys. A lone key gives 1-D samples.
+        channels: Take only the channels with these keys. A single key gives 1-D samples.
         frequencies: Take only the channels at these frequencies in Hz. Likewise.
-        rate: Samples a second, in place of what the writer says.
+        rate: The sample rate in Hz, in place of what the writer says.
         center: The centre frequency in Hz, in place of what the writer says.
         persist: Wait for the next writer when a stream ends, as always when a writer vanishes.
         timeout: Seconds of silence after which to raise TimeoutError.
@@ -56,7 +56,7 @@ class ZmqSource(SocketSource):
     def chunks(self) -> Iterator[Chunk]:
         self._reopen()
         socket, name = self._port.socket, secrets.token_hex(8).encode()
-        socket.subscribe(self._topic)  # First, so that a writer that knows the name can reach it.
+        socket.subscribe(self._topic)  # First, so that a writer waiting for this reader can send.
         socket.subscribe(READER + name)
         trackers: dict[int, LossTracker] = {}
         absent_from: int | None = None
@@ -81,7 +81,7 @@ class ZmqSource(SocketSource):
                         yield self._relabel(tail)
                 if not self._persist:
                     return self._conclude(message, empty=absent_from is not None and not received)
-            elif message.run != absent_from:  # It comes again for each reader of the same topic.
+            elif message.run != absent_from:  # It is repeated for each new reader of the topic.
                 absent_from = message.run
                 self._warn(f"{self.address} does not now send every channel that was asked for")
         return None

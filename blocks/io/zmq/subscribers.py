@@ -1,4 +1,4 @@
-"""What a writer knows of its readers, all of it from their subscriptions."""
+"""A writer's record of its readers, built from their subscribe and unsubscribe messages."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ _MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
 
 
 class Feed:
-    """One topic, with the subscriptions that ask for it."""
+    """One topic: its channel selection, its encoder and the subscriptions to it."""
 
     def __init__(self, topic: bytes, encoder: Encoder) -> None:
         self.select, self.encoder = Selection(topic), encoder
@@ -26,9 +26,9 @@ class Subscribers:
     Attributes:
         feeds: By topic. A few stay after their readers have left, and go on counting samples,
             so that a reader who comes back learns what it missed.
-        named: The readers that have promised a receipt for the end and not yet given it.
-        disconnects: How many of those left without.
-        awaited: Feeds that were sent the end. Each is struck off when its last reader leaves.
+        unacknowledged: Readers that will acknowledge the end message, and have not yet.
+        disconnects: How many of those left without acknowledging it.
+        awaited: Feeds that were sent the end message and still have a reader.
     """
 
     def __init__(self, socket: zmq.Socket[bytes], encoder: Callable[[bytes], Encoder]) -> None:
@@ -44,10 +44,10 @@ class Subscribers:
         return [feed for feed in self.feeds.values() if feed.subscriptions]
 
     def poll(self, seconds: float = 0.0) -> None:
-        """Take in the message, waiting this long for the first."""
+        """Process subscription messages, waiting up to `seconds` for the first."""
         if seconds:
             self._socket.poll(round(1000 * seconds))
-        for _ in range(_MAX_TOPICS):  # A chatty peer must not hold up the samples for ever.
+        for _ in range(_MAX_TOPICS):  # Bounded, so that a flood of them cannot stall the samples.
             if not readable(self._socket):
                 return
             message = self._socket.recv()

@@ -1,4 +1,4 @@
-"""What a reader may subscribe to, and which rows of a chunk that gives it."""
+"""Subscription topics, and the channels that each selects from a chunk."""
 
 import math
 from collections.abc import Iterable, Iterator, Set
@@ -17,7 +17,7 @@ MAX_CHANNELS = 256
 
 
 def topic_for(channels: Any, frequencies: Any) -> bytes:
-    """Each is None, one number, or several."""
+    """The topic for channel keys or frequencies. Each is None, one number, or several."""
     if channels is not None and frequencies is not None:
         raise RequestError("choose channels by key or by frequency, not by both")
     if channels is not None:
@@ -93,12 +93,12 @@ class Selection:
         return Chunk(samples, chunk.index, chosen, chunk.lost, chunk.last)
 
     def register(self, streams: Iterable[Stream]) -> bool:
-        """Learn of the lanes in advance. Returns whether they hold all that the topic names."""
+        """Match the lanes in advance. Returns whether they hold every channel of the topic."""
         found = {wanted for stream in streams for wanted in self._learn(stream)}
         return found == set(self._wanted)
 
     def _rows(self, stream: Stream) -> list[int]:
-        """A wide channel may cover the frequency of a narrow one in another lane."""
+        """The rows to send. A frequency that several lanes cover goes to the nearest channel."""
         rows = [
             match.row
             for wanted, match in self._learn(stream).items()
@@ -107,7 +107,7 @@ class Selection:
         return list(dict.fromkeys(rows))
 
     def _learn(self, stream: Stream) -> dict[float, _Match]:
-        """What this lane has to offer. A change in that may change the rows of the others."""
+        """Record this lane's matches. If they changed, every lane's rows are chosen again."""
         matches = dict(self._match(stream))
         if matches != self._matches.pop(stream.lane, {}):
             self._lanes.clear()

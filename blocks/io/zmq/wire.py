@@ -114,7 +114,7 @@ class Decoder:
         self._described: dict[int, tuple[bytes, Stream]] = {}
 
     def read(self, frames: Sequence[Any]) -> Data | End | Absent:
-        """Raises ValueError with the reason if the message is foreign, cut or malformed."""
+        """Raises RequestError with the reason if the message is foreign, cut or malformed."""
         lines = bytes(frames[0]).split(b"\n", 2)
         if len(lines) != 3 or b'"phasebank"' not in lines[1]:
             raise RequestError("it is not in phasebank's format")
@@ -123,7 +123,7 @@ class Decoder:
             version = ascii(position.get("phasebank"))[:20]
             raise RequestError(f"it is in format {version}, and this phasebank reads {VERSION}")
         if len(frames) != 2:
-            raise RequestError(f"it has {len(frames)} frames in position of 2")
+            raise RequestError(f"it has {len(frames)} frames in place of 2")
         try:
             if "end" in position:
                 return _end(position)
@@ -138,7 +138,7 @@ class Decoder:
     def _data(self, position: dict[str, Any], description: bytes, payload: Any) -> Data:
         lane, index, length = position["lane"], position["index"], position["length"]
         lost, total, run = position["lost"], position["total"], position["run"]
-        # Or-ing them fails on all but integers, and shows any that is negative or huge.
+        # A bitwise OR fails on all but integers, and shows any that is negative or huge.
         if (length | lost | total | run | abs(index) | abs(lane)) >> 63:
             raise RequestError("its header holds a count that is out of range")
         known = self._described.get(lane)
@@ -153,7 +153,7 @@ class Decoder:
         if len(payload) != size:
             raise RequestError(f"it has {len(payload)} bytes of samples where {size} are promised")
         samples = np.ndarray(length if stream.channels is None else (rows, length), dtype, payload)
-        if not samples.flags.aligned:  # Small messages lie anywhere in ZeroMQ's own buffer.
+        if not samples.flags.aligned:  # ZeroMQ does not align small messages.
             samples = samples.copy()
         samples.setflags(write=False)
         if last := position.get("last") is True:

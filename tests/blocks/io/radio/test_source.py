@@ -211,7 +211,7 @@ def test_the_reader_never_waits_for_the_graph(radio):
     source = SoapySource(radio.device, duration=0.5, buffer=0.1)
     stream = source.chunks()
     chunks = [next(stream)]
-    until(lambda: not source._receiver.is_alive())
+    until(lambda: source.counters()["dropped"] > 350_000)
     chunks += stream
     assert chunks[-1].end == 500_000
     assert sum(lost for _, lost in gaps(chunks)) == source.counters()["dropped"] > 350_000

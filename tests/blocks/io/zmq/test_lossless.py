@@ -206,10 +206,17 @@ def test_a_reader_may_persist_from_one_stream_to_the_next(address):
 
 
 def test_a_reader_that_joins_after_the_end_was_sent_gets_it_too():
-    out, slow, late = ZmqSink("tcp://127.0.0.1:*"), Gate(), ArraySink()
-    writer, reader = started(Ramp(10, 40), out), started(ZmqSource(out.address), slow)
-    until(lambda: out._subscribers.awaited)
-    assert started(ZmqSource(out.address), late).wait(PATIENCE) and not late.chunks
-    slow.go.set()
-    assert reader.wait(PATIENCE) and writer.wait(PATIENCE)
-    assert len(slow.samples) == 400
+    out, late, payloads = ZmqSink("tcp://127.0.0.1:*"), ArraySink(), []
+    writer = started(Ramp(10, 40), out)
+    with zmq.Context() as context, context.socket(zmq.SUB) as first:
+        first.rcvtimeo = 1000 * PATIENCE
+        first.connect(out.address)
+        first.subscribe(b"reader first\n")  # The writer stays until this reader acknowledges.
+        first.subscribe(b"all\n")
+        while b'"end"' not in (frames := first.recv_multipart())[0]:
+            payloads.append(frames[1])
+        assert started(ZmqSource(out.address), late).wait(PATIENCE) and not late.chunks
+        first.subscribe(b"received first\n")
+        first.unsubscribe(b"all\n")
+        assert writer.wait(PATIENCE)
+    assert b"".join(payloads) == ramp(0, 400).tobytes()
