@@ -20,7 +20,7 @@ _MAX_ROWS = 64
 
 @Parameter(name="*", group="Output")
 @dataclass(kw_only=True)
-class Output:
+class DesignOutput:
     json: bool = False
     """Print the design as JSON, in place of the table."""
     output: Annotated[Name | None, Parameter(name=["--output", "-o"])] = None
@@ -78,9 +78,9 @@ class Output:
         return None if self.output is None or self.output == "-" else Path(self.output)
 
 
-def ready(output: Output | None) -> tuple[Output, float]:
+def ready(output: DesignOutput | None) -> tuple[DesignOutput, float]:
     """The output options, and the rate: 1 if frequencies are in cycles per sample."""
-    output = output or Output()
+    output = output or DesignOutput()
     return output, output.rate or 1.0
 
 

@@ -12,7 +12,7 @@ from ...design.filterbank import Bank
 from ...design.mpath import MPath
 from ...design.multirate.halfband import design_halfband, harris_estimate
 from .design_bands import attenuation_unless
-from .design_output import Figures, Output
+from .design_output import DesignOutput, Figures
 from .values import Attenuation, Edges, Passband, Phase, Whole
 
 
@@ -23,7 +23,7 @@ def bank(
     attenuation: Attenuation = 80,
     edges: Edges = "clean",
     phase: Phase = "nonlinear",
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design the filter of a channelizer, as split designs it.
 
@@ -33,7 +33,7 @@ def bank(
     Args:
         channels: The number of channels, from 2 to 8192.
     """
-    output = output or Output()
+    output = output or DesignOutput()
     design = design_bank(
         channels, passband=passband, attenuation=attenuation, edges=edges, phase=phase
     )
@@ -47,7 +47,7 @@ def mpath(
     attenuation: Attenuation | None = None,
     phase: Phase = "nonlinear",
     sections: str | None = None,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design an M-path low-pass with the fewest multipliers, by default for 80 dB.
 
@@ -58,7 +58,7 @@ def mpath(
         paths: The number of paths, M, from 2 to 8192.
         sections: In place of --attenuation: the paths' order, such as 4, or 3,3,2,2,2.
     """
-    output = output or Output()
+    output = output or DesignOutput()
     wanted = attenuation_unless(sections, "--sections", attenuation)
     design = design_mpath(
         paths,
@@ -77,7 +77,7 @@ def halfband(
     phase: Phase = "nonlinear",
     kind: Literal["elliptic", "butterworth"] = "elliptic",
     coefficients: Whole | None = None,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design a half-band, flat to PASSBAND / 4 of the rate, by default for 80 dB.
 
@@ -88,7 +88,7 @@ def halfband(
         kind: Elliptic has the fewest multipliers; Butterworth is maximally flat.
         coefficients: In place of --attenuation, find the best filter with so many multipliers.
     """
-    output = output or Output()
+    output = output or DesignOutput()
     wanted = attenuation_unless(coefficients, "--coefficients", attenuation)
     design = design_halfband(
         passband=passband, attenuation=wanted, phase=phase, kind=kind, coefficients=coefficients
@@ -100,7 +100,7 @@ def halfband(
     output.show(design, figures, None if coefficients else wanted)
 
 
-def show(file: Path, /, *, output: Output | None = None) -> None:
+def show(file: Path, /, *, output: DesignOutput | None = None) -> None:
     """Print or plot a saved design of any kind, or your own paths.
 
     For example:
@@ -109,7 +109,7 @@ def show(file: Path, /, *, output: Output | None = None) -> None:
     Args:
         file: A design's JSON, or a JSON list of each path's sections.
     """
-    output = output or Output()
+    output = output or DesignOutput()
     design = read_design(file)
     output.show(design, _figures(design, output.rate))
 

@@ -19,7 +19,7 @@ from ...design.toolbox.notch import design_equalizer, design_notch
 from ...design.toolbox.transform import tune_center, tune_cutoff
 from ...design.toolbox.weighted import Comb, Mix
 from .design_bands import BandOptions, attenuation_unless, band_figures
-from .design_output import Output, ready
+from .design_output import DesignOutput, ready
 from .values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencies
 
 Range = Annotated[str, Parameter(allow_leading_hyphen=True)]
@@ -36,7 +36,7 @@ def pair(
     attenuation: Attenuation | None = None,
     kind: Kind = "elliptic",
     order: Whole | None = None,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design a low-pass, high-pass, band-pass or band-stop, by default for 80 dB.
 
@@ -70,7 +70,7 @@ def multiband(
     phase_error: float = 1.0,
     delays: Whole = 0,
     multipliers: Whole | None = None,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design a filter with any bands, each with its own ripple or attenuation.
 
@@ -105,7 +105,7 @@ def notch(
     width: Hertz,
     spacing: Hertz | None = None,
     iq: Complex = False,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design a notch, or a comb of notches.
 
@@ -131,7 +131,7 @@ def equalizer(
     width: Hertz,
     gain: Decibels,
     iq: Complex = False,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design a boost or cut around one frequency.
 
@@ -157,7 +157,7 @@ def tunable(
     linearized: bool = False,
     frequency: Hertz | None = None,
     iq: Complex = False,
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Move a saved low-pass to a new cutoff, or make it a band-pass.
 
@@ -186,7 +186,12 @@ def tunable(
 
 
 def delay_equalizer(
-    file: Path, /, *, band: Range | None = None, reduction: float = 20, output: Output | None = None
+    file: Path,
+    /,
+    *,
+    band: Range | None = None,
+    reduction: float = 20,
+    output: DesignOutput | None = None,
 ) -> None:
     """Design the all-pass that flattens the group delay of a saved design.
 

@@ -15,7 +15,7 @@ from ...design.toolbox.weighted import Comb
 from ...design.wordlength.fewest import figures
 from ...design.wordlength.structures import Structure
 from .design_bands import BandOptions, band_figures
-from .design_output import Output, ready
+from .design_output import DesignOutput, ready
 from .unused import given, refuse
 from .values import Whole
 
@@ -31,7 +31,7 @@ def quantize(
     bands: BandOptions | None = None,
     export: Annotated[Path | None, Parameter(group="Output")] = None,
     name: Annotated[str, Parameter(group="Output")] = "filter",
-    output: Output | None = None,
+    output: DesignOutput | None = None,
 ) -> None:
     """Round a saved design's coefficients, report its response, and export them.
 
@@ -82,7 +82,7 @@ def quantize(
     output.show(result.design, report, bands.attenuation if is_bank and bits is None else None)
 
 
-def _check_export(path: Path, output: Output) -> None:
+def _check_export(path: Path, output: DesignOutput) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise RequestError(f"--export writes a {', '.join(_FORMATS)} file, not {path}")
     if output.output and Path(output.output).resolve() == path.resolve():
