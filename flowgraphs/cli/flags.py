@@ -26,7 +26,7 @@ _ADVISED = {"merge": ("--edges", "--ring-out")}
 _ARGUMENT = r"""
     (?<![^\s(]) (?:
         (?:(?P<owner>[A-Z]\w+)\()?
-        (?P<name>[a-z_]+)= (?P<value>True | '[\w.-]+' | -?\d+(?:\.\d+)?(?:e[+-]?\d+)?)?
+        (?P<name>[a-z_]+)= (?P<value>True | ['"][\w.-]+['"] | -?\d+(?:\.\d+)?(?:e[+-]?\d+)?)?
         (?(owner)\)) (?=[,;:.)]*(?:\s|$))
         # Quoted text and Python calls are matched only to be skipped.
         | '(?:[^'\\]|\\.)*' | "[^"]*" | `[^`]*` | [\w.]+\([^()]*\)
@@ -54,6 +54,6 @@ def with_flags(message: str, words: Sequence[str], flags: Collection[str]) -> st
         flag = _RENAMED.get(key, f"--{key.replace('_', '-')}")
         if flag not in flags:
             return match[0]
-        return flag if value in (None, "True") else flag + " " + value.strip("'")
+        return flag if value in (None, "True") else flag + " " + value.strip("'\"")
 
     return re.sub(_ARGUMENT, rewrite, message, flags=re.VERBOSE)

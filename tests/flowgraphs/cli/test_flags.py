@@ -1,9 +1,12 @@
+import ast
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from phasebank import blocks
+from phasebank import blocks, design
 from phasebank.design.errors import RequestError
 
 SPLIT = ["split", "band.cf32", "--channels", 4, "-o", "out"]
@@ -31,6 +34,7 @@ def raising(error):
             "it's there; pass --force, as the user's wish",
         ),
         ("needs edges='raw' (ring_out=True)", "needs --edges raw (--ring-out)"),
+        ('use phase="linear"', "use --phase linear"),
         ("try row=3 or passband=0.8", "try --row 3 or --passband 0.8"),
         ("start_ns= corrects it", "--time corrects it"),
         ("format= in, FileSink(format='cs16') out", "--format in, --out-format cs16 out"),
@@ -68,6 +72,18 @@ def test_a_file_named_like_an_argument_keeps_its_name(cli, name):
     done = cli("convert", name, "-o", "out")
     assert done.status == 2
     assert name.removeprefix("./").removesuffix(".sigmf-meta") in done.err
+
+
+@pytest.mark.parametrize("package", [blocks, design])
+def test_no_string_in_the_library_names_a_flag(package):
+    strings = [
+        (path.name, node.value)
+        for path in Path(package.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    assert len(strings) > 100
+    assert [found for found in strings if re.search(r"--[a-z]| -o\b", found[1])] == []
 
 
 def test_merge_names_the_flags_of_split(cli, opening):
