@@ -133,8 +133,7 @@ class Chain(MultiBlock):
         return self._collect(self._pass([chunk], 0))
 
     def _pad_and_drain(self) -> Sequence[Output]:
-        padded = self._run(self.stream.zeros(self._end_padding()), self._process_lanes)
-        outputs = [*padded, *self._collect(self.finish())]
+        outputs = self._collect(self.finish())
         if self.blocks and isinstance(self.blocks[0], Block):
             self.position = self.blocks[0].position  # It has padded its last frame.
         return outputs
@@ -149,3 +148,23 @@ class Chain(MultiBlock):
             outputs.append(Output(chunk.stream, chunk.samples))
         self._set_streams(self.stream, tuple(streams.values()))
         return outputs
+
+
+class Cascade(Chain):
+    """A chain of stages that hold nothing back and that nobody can retune.
+
+    Calls on arrays then need no chunks, which saves a tenth of a fast filter's time. A stage's
+    first output lane feeds the next stage, and its others bypass the rest.
+    """
+
+    blocks: tuple[Block, ...]
+
+    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
+        bypassed: list[Output] = []
+        for block in self.blocks:
+            first, *others = block._run(samples, block._process_lanes)
+            samples, bypassed = first.samples, bypassed + others
+        return [first, *bypassed]
+
+    def _pad_and_drain(self) -> Sequence[Output]:
+        return Block._pad_and_drain(self)

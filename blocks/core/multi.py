@@ -11,6 +11,8 @@ from .block import Block
 from .outlet import Output
 from .stream import Samples, Stream
 
+_NO_SAMPLES = np.zeros(0, np.complex64)
+
 
 class MultiBlock(Block):
     """Override `_describe_lanes`, `_process_lanes` and, with `holds_back`, `_drain_lanes`."""
@@ -52,14 +54,15 @@ class MultiBlock(Block):
 
     def _as_array(self, outputs: Sequence[Output]) -> Any:
         if not self._gives_list:
+            if len(outputs) == 1:
+                return outputs[0].samples
             return super()._as_array(outputs) if outputs else self.output.zeros(0)
-        rows: dict[int, list[Samples]] = {key: [] for key in self._keys()}
+        rows = dict.fromkeys(self._keys(), _NO_SAMPLES)
         for stream, samples, _ in outputs:
             for key, row in zip(_row_keys(stream), np.atleast_2d(samples), strict=True):
-                if key in rows:
-                    rows[key].append(row)
-        empty = [np.zeros(0, self.output.dtype if self._output_streams else np.complex64)]
-        return [p[0] if len(p) == 1 else np.concatenate(p or empty) for p in rows.values()]
+                if (before := rows.get(key)) is not None:
+                    rows[key] = row if before is _NO_SAMPLES else np.concatenate([before, row])
+        return list(rows.values())
 
 
 def _row_keys(stream: Stream) -> list[int]:

@@ -10,7 +10,7 @@ from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import WIDEST_PASSBAND, Phase, check_count, check_specification
 from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
-from ..core.chain import Chain
+from ..core.chain import Cascade
 from ..core.multi import MultiBlock
 from ..core.outlet import Output
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
@@ -19,7 +19,7 @@ from .qmf_analyzer import QmfFilters, form_for
 MAX_LEVELS = 16
 
 
-class QmfTree(Chain):
+class QmfTree(Cascade):
     """Splits one signal into bands in order of frequency, by halving it again and again.
 
     Called on an array it gives a row a channel, or for octaves a list of arrays. In a flowgraph

@@ -7,11 +7,11 @@ from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.multirate.stages import design_stages, ready_stages
 from ..core.block import Block
-from ..core.chain import Chain
+from ..core.chain import Cascade
 from .rate_stages import DecimatorStage, InterpolatorStage, Passthrough
 
 
-class _RateChange(Chain):
+class _RateChange(Cascade):
     _decimates: bool
 
     def __init__(

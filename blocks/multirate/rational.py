@@ -49,11 +49,15 @@ class RationalResampler:
         self._soxr: Any = None
 
     def __call__(self, samples: Samples) -> Samples:
-        self._recent.append(samples.copy())
+        self._recent.append(samples)
         result = self._resample(samples) if self._soxr else self._resample(self._restart())
         needed = math.floor(self._next_out / self._ratio) - self._span
         while self._recent and self._first + self._recent[0].shape[-1] <= needed:
             self._first += self._recent.popleft().shape[-1]
+        if self._recent:  # The caller may change its array.
+            skipped = max(needed - self._first, 0) if len(self._recent) == 1 else 0
+            self._recent[-1] = samples[..., skipped:].copy()
+            self._first += skipped
         return result
 
     def drain(self) -> Samples:
