@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from .column_plan import Columns
 from .columns import filter_tile
-from .compile import inline, kernel
+from .compile import inline, monomorphic_kernel
 from .dft import transform
 from .dft_plan import Dft, plan_dft, plan_single_input
 from .fft_buffer import (
@@ -107,7 +107,7 @@ def _clear(buffer: Floats, rows: int) -> None:
         store(buffer, at, splat(0.0, CVEC))
 
 
-@kernel
+@monomorphic_kernel
 def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int) -> bool:
     """Channelize whole frames into `rows` from sample `start` on.
 
@@ -130,7 +130,7 @@ def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, 
     return nonfinite
 
 
-@kernel
+@monomorphic_kernel
 def synthesise(paths: Columns, dft: Dft, tiles: Tiles, rows: Floats, band: Floats) -> None:
     """Make one frame of `band` from each time step of `rows`."""
     mode = flush_subnormals()

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compile import inline, kernel, routine
+from .compile import inline, monomorphic_kernel, routine
 from .memory import LINE, Floats, Indices, aligned_zeros
 from .sanitize import any_nonfinite, zero_nonfinite
 from .subnormals import flush_subnormals, restore
@@ -219,7 +219,7 @@ def _copy_record(source: Floats, read: int, target: Floats, write: int) -> None:
         store(target, write * size + at, load(source, read * size + at, LINE))
 
 
-@kernel
+@monomorphic_kernel
 def advance(
     plan: IirPlan, records: Floats, source: Floats, held: int, target: Floats, given: int
 ) -> bool:

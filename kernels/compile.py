@@ -46,14 +46,22 @@ def inline(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**options)(function))
 
 
-def fixed_to(compiled: _Function, *arguments: Any) -> _Function:
-    """The kernel's entry point for exactly these argument types, without numba's type dispatch.
+def monomorphic_kernel(function: _Function) -> _Function:
+    """A kernel that skips numba's type dispatch: every call must have the first call's types.
 
-    For tuples of arrays, dispatch takes as long as filtering a few thousand samples. Calling the
-    result with other types is undefined.
+    For tuples of arrays, dispatch takes as long as filtering a few thousand samples.
     """
-    dispatcher: Any = compiled
-    return cast(_Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+    dispatcher: Any = kernel(function)
+    entry = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_Function, call)
 
 
 class _NoCache(NullCache):  # type: ignore[misc]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compile import inline, kernel, routine
+from .compile import inline, monomorphic_kernel, routine
 from .farrow import pair_sum
 from .memory import Floats, aligned_zeros
 from .subnormals import flush_subnormals, restore
@@ -106,7 +106,7 @@ def _frames(
         read += plan.width
 
 
-@kernel
+@monomorphic_kernel
 def downconvert(
     plan: Downconverter, angle: float, held: int, whole: Floats, band: Floats, out: Floats
 ) -> None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compile import inline, kernel
+from .compile import inline, monomorphic_kernel
 from .memory import Floats, Indices, aligned_empty
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, shuffle, splat, store
@@ -73,7 +73,7 @@ def pair_sum(x: Vector) -> Vector:
     return _low2(four, four) + _high2(four, four)
 
 
-@kernel
+@monomorphic_kernel
 def interpolate(
     tables: FarrowTables,
     whole: int,

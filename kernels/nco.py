@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compile import inline, kernel
+from .compile import inline, monomorphic_kernel
 from .memory import Floats, aligned_empty
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, load_first, shuffle, store, store_first
@@ -67,7 +67,7 @@ def _phasor(phase: np.uint64) -> complex:
     return complex(math.cos(phase * _RADIANS), math.sin(phase * _RADIANS))
 
 
-@kernel
+@monomorphic_kernel
 def rotate(nco: Nco, position: int, source: Floats, target: Floats) -> None:
     """Mix row r, which begins at sample `position`, with oscillator r, or all with the only one."""
     mode = flush_subnormals()

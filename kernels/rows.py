@@ -9,7 +9,7 @@ import numpy as np
 from .bank import Tiles, plan_tiles
 from .column_plan import Columns
 from .columns import filter_tile
-from .compile import kernel
+from .compile import monomorphic_kernel
 from .fft_buffer import buffer_to_rows, buffer_to_tile, rows_to_buffer, tile_to_buffer
 from .memory import Floats
 from .path_tile import TILE_WIDTH
@@ -24,7 +24,7 @@ def plan_rows() -> Tiles:
     return plan_tiles(np.arange(_ROWS), np.arange(_ROWS), 1.0, _ROWS, real=False)
 
 
-@kernel
+@monomorphic_kernel
 def filter_rows(
     filters: Columns, gains: Floats, tiles: Tiles, source: Floats, target: Floats
 ) -> None:

@@ -1,7 +1,7 @@
 """A bank's design, turned into the plans and state of the kernels."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,6 @@ from ...design.filterbank import Bank
 from ...design.pair import AllpassPair
 from ...kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
 from ...kernels.column_plan import Cascade, Columns, plan_columns
-from ...kernels.compile import fixed_to
 from ...kernels.dft_plan import by_sums
 from ...kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
 from ...kernels.path_tile import TILE_WIDTH
@@ -42,14 +41,6 @@ class Analysis:
         self._frame = np.zeros(self._size, np.float32 if real else np.complex64)
         self._held = 0
         self.choose(bins, gains)
-        self._bind_kernel()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_kernel": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._bind_kernel()
 
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
         """Change the bins. With raw edges, those that stay go on bit for bit."""
@@ -86,12 +77,8 @@ class Analysis:
             self._on_rows(rows, rows)
         return rows.view(np.complex64)
 
-    def _bind_kernel(self) -> None:
-        examples = readable(self._frame), empty_rows(1, 1), 0
-        self._kernel = fixed_to(analyse, self._paths, self._dft, self._tiles, *examples)
-
     def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
-        nonfinite = self._kernel(self._paths, self._dft, self._tiles, readable(frames), rows, start)
+        nonfinite = analyse(self._paths, self._dft, self._tiles, readable(frames), rows, start)
         if nonfinite and self._report:
             self._report(frames)
 
