@@ -23,12 +23,15 @@ class ChannelSpec:
         width: The Hz over which it is flat.
         out_rate: Its sample rate, or None to leave that to the extractor.
         name: A label, which is cut down to one short line of printable text.
+        mode: Its modulation: `am`, `nfm`, `fm`, `wfm`, `usb`, `lsb`, `cw`, another word such as
+            `dmr`, or none.
     """
 
     frequency: float
     width: float
     out_rate: float | None = None
     name: str = ""
+    mode: str = ""
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.frequency):
@@ -38,8 +41,9 @@ class ChannelSpec:
                 raise RequestError(
                     f"a channel's {what} must be a positive number of Hz, not {hertz}"
                 )
-        printable = "".join(c if c.isprintable() else " " for c in self.name)
-        object.__setattr__(self, "name", " ".join(printable.split())[:_LONGEST_NAME])
+        for label in ("name", "mode"):
+            printable = "".join(c if c.isprintable() else " " for c in getattr(self, label))
+            object.__setattr__(self, label, " ".join(printable.split())[:_LONGEST_NAME])
 
     def __str__(self) -> str:
         where = format_hertz(self.frequency)

@@ -14,6 +14,7 @@ from ....design.errors import RequestError
 from ...extract.spec import ChannelSpec
 from ..files.content import check_file_name
 from .cells import Notation, is_number
+from .modes import demodulator, usual_width
 
 _MAX_BYTES = 1 << 22
 _DELIMITERS = ";\t,|"
@@ -30,14 +31,6 @@ _HEADINGS = {
 _UNIT = r"\W*([kmg]?hz)\W*"
 _MIN_UNITLESS = {"frequency": 10_000, "width": 1000, "out_rate": 1000}
 """Hz below which a number without a unit was more likely meant as kHz or MHz."""
-_MODE_WIDTHS = {
-    r"wfm.*": 200e3,
-    r"fm": 25e3,
-    r"nfm|narrow fm|dv|dn|dmr|p25": 12.5e3,
-    r"am|am-sync": 10e3,
-    r"nam|usb|lsb": 6e3,
-    r"cw.*|ncw.*": 500.0,
-}
 
 _Row = tuple[int, list[str]]
 
@@ -214,11 +207,11 @@ def _channel(
     }
     if "frequency" not in hertz:
         raise RequestError("the frequency is missing; fill it in, or start the line with #")
-    mode, stated = table.cell(cells, "mode").lower(), hertz.get("width")
+    word, stated = table.cell(cells, "mode"), hertz.get("width")
+    mode = demodulator(word)
     if table.gqrx and stated and mode in ("usb", "lsb"):
         stated *= 2  # The sideband lies wholly on one side of the frequency.
-    usual = (width for pattern, width in _MODE_WIDTHS.items() if re.fullmatch(pattern, mode))
-    width = stated or default_width or next(usual, None)
+    width = stated or default_width or usual_width(word)
     if width is None:
         raise RequestError("the width is missing; fill it in, or give one for all with width=")
     name = table.cell(cells, "name") or table.cell(cells, "channel")
@@ -227,4 +220,4 @@ def _channel(
             f"{name!r} could be a name or a frequency; begin the file with a header such as "
             "frequency,width,rate"
         )
-    return ChannelSpec(hertz["frequency"], width, hertz.get("out_rate"), name)
+    return ChannelSpec(hertz["frequency"], width, hertz.get("out_rate"), name, mode)

@@ -91,6 +91,8 @@ class ControlServer:
             reply["key"] = self._key(request)
             extractor.retune(reply["key"], _hertz(request, "frequency"))
         channels = [{"key": key, **asdict(spec)} for key, spec in extractor.channels.items()]
+        for channel in channels:
+            del channel["mode"]  # No part of the protocol.
         return {**reply, "channels": channels}
 
     def _key(self, request: dict[str, Any]) -> int:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from phasebank.blocks.extract.spec import ChannelSpec
@@ -56,7 +58,14 @@ def test_a_code_page_is_read_with_a_warning(read):
     ],
 )
 def test_forms(read, text):
-    assert read(text) == WANTED
+    assert [replace(channel, mode="") for channel in read(text)] == WANTED
+
+
+def test_each_row_keeps_its_mode(read):
+    words = ["FM", "FMN", "Narrow FM", "fm", "WFM (stereo)", "AM-Sync", "USB", "CW-L", "DMR", ""]
+    plan = read("frequency,mode\n" + "".join(f"1M,{word}\n" for word in words), width=1e3)
+    modes = ["nfm", "nfm", "nfm", "fm", "wfm", "am", "usb", "cw", "dmr", ""]
+    assert [channel.mode for channel in plan] == modes
 
 
 def test_a_width_for_all_and_a_rate_for_one(read):
@@ -72,7 +81,7 @@ def test_a_column_of_widths_is_not_passed_over_in_silence(read):
 
 def test_a_sideband_from_gqrx_lies_inside_its_channel(read):
     assert read(GQRX + '7074000; "FT8; USB; 2800; Ham\n')[-1] == ChannelSpec(
-        7.074e6, 5600, name='"FT8'
+        7.074e6, 5600, name='"FT8', mode="usb"
     )
 
 
