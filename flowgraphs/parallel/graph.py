@@ -1,7 +1,6 @@
 """The flowgraph that runs recordings as segments."""
 
 import math
-import os
 import threading
 import time
 from collections import Counter, deque
@@ -12,6 +11,7 @@ from typing import NamedTuple, Self
 from ...blocks.core.duration import check_seconds
 from ...blocks.core.node import Node, Processor
 from ...blocks.core.segments import SeekableSource, SegmentSink
+from ...blocks.io.system import cores
 from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
 from ..runtime.status import Status
@@ -50,7 +50,7 @@ class ParallelGraph(Flowgraph):
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
             raise RequestError(f"jobs= must be from 1 to {MAX_JOBS}, not {jobs}")
         check_seconds(segment=segment)
-        self._jobs = jobs or (_cores() if scheduler is None else 2)
+        self._jobs = jobs or (cores() if scheduler is None else 2)
         self._scheduler, self._segment = scheduler, segment
         self._tasks: list[Task] = []
         self._outputs: set[Path] = set()
@@ -169,7 +169,3 @@ class ParallelGraph(Flowgraph):
         futures.wait([submitted.future for submitted in self._submitted], _GRACE)
         for task in self._tasks:
             task.close(submitted.segment for submitted in self._submitted if submitted.task is task)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,9 +1,7 @@
 """One interface to the bytes of a file or a pipe."""
 
 import contextlib
-import fcntl
 import os
-import select
 import stat
 import sys
 import threading
@@ -14,6 +12,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
+from ..system import PipeEnd, open_pipe
 
 STDIO = Path("-")
 HEADER_LIMIT = 1 << 20
@@ -36,8 +35,9 @@ class File:
         """Fewer bytes than asked for mean that the file ends there."""
         if offset >= self.size:
             return b""
-        with self.path.open("rb", buffering=0) as file:
-            return os.pread(file.fileno(), min(count, self.size - offset), self.start + offset)
+        with self.path.open("rb") as file:
+            file.seek(self.start + offset)
+            return file.read(min(count, self.size - offset))
 
     def head(self) -> bytes:
         return self.read(0, _HEAD)
@@ -51,7 +51,7 @@ class Pipe:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.stopped = threading.Event()
-        self._descriptor: int | None = None
+        self._end: PipeEnd | None = None
         self._seen = b""
         self._ended = False
         if path == STDIO and (sys.stdin is None or sys.stdin.isatty()):
@@ -62,10 +62,11 @@ class Pipe:
     def read(self, offset: int, count: int) -> bytes:
         if offset + count > 2 * HEADER_LIMIT:
             raise RequestError("its header is too long for a pipe; save it as a file first")
-        while len(self._seen) < offset + count and self._wait(None):
-            more = os.read(self._open(), max(offset + count - len(self._seen), _HEAD))
-            self._seen += more
-            self._ended = not more
+        while len(self._seen) < offset + count:
+            more = memoryview(bytearray(max(offset + count - len(self._seen), _HEAD)))
+            if not (size := self._receive(more, None)):
+                break
+            self._seen += more[:size]
         return self._seen[offset : offset + count]
 
     def head(self) -> bytes:
@@ -82,36 +83,29 @@ class Pipe:
         buffer.data[:filled] = self._seen[:filled]
         self.skip(filled)
         deadline = time.monotonic() + _POLL_INTERVAL
-        while filled < len(buffer) and self._wait(deadline if filled >= least else None):
-            count = os.readv(self._open(), [buffer.data[filled:]])
+        while filled < len(buffer) and (
+            count := self._receive(buffer.data[filled:], deadline if filled >= least else None)
+        ):
             filled += count
-            self._ended = not count
         return filled
 
     def close(self) -> None:
-        descriptor, self._descriptor, self._ended = self._descriptor, None, True
-        if descriptor is not None:
-            os.close(descriptor)
+        end, self._end, self._ended = self._end, None, True
+        if end is not None:
+            end.close()
 
-    def _open(self) -> int:
-        if self._descriptor is None:
-            if self.path == STDIO:
-                self._descriptor = os.dup(sys.stdin.fileno())
-            else:  # A plain open would block until a writer comes, and ignore `stopped`.
-                self._descriptor = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
-            enlarge_pipe(self._descriptor)
-        return self._descriptor
-
-    def _wait(self, deadline: float | None) -> bool:
+    def _receive(self, buffer: memoryview, deadline: float | None) -> int:
+        """Read once. Returns 0 at the end, at the deadline, or when `stopped` is set."""
         while not (self._ended or self.stopped.is_set()):
             left = _POLL_INTERVAL if deadline is None else deadline - time.monotonic()
             if left <= 0:
                 break
-            poller = select.poll()
-            poller.register(self._open(), select.POLLIN)
-            if poller.poll(1000 * left):
-                return True
-        return False
+            where = sys.stdin.fileno() if self.path == STDIO else self.path
+            self._end = self._end or open_pipe(where, os.O_RDONLY)
+            if (count := self._end.read(buffer, left)) is not None:
+                self._ended = not count
+                return count
+        return 0
 
 
 Content = File | Pipe
@@ -131,9 +125,3 @@ def is_pipe(path: Path) -> bool:
         return True
     mode = path.stat().st_mode if path.exists() else 0
     return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode) or stat.S_ISSOCK(mode)
-
-
-def enlarge_pipe(descriptor: int) -> None:
-    """Let a pipe hold a whole chunk, where the system allows it."""
-    with contextlib.suppress(OSError, AttributeError):
-        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)

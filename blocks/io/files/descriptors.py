@@ -1,9 +1,12 @@
 """A cache of file descriptors, for using more files than the system lets a process keep open."""
 
 import os
-import resource
 import threading
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+from .. import system
 
 _MAX_OPEN = 512
 
@@ -18,15 +21,14 @@ class Descriptors:
         self._flags = flags
         self._kept: dict[Path, int] = {}
         self._lock = threading.Lock()
-        allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self.capacity = min(allowed // 4, _MAX_OPEN) if allowed > 0 else _MAX_OPEN
+        self.capacity = min(system.max_open_files() // 4, _MAX_OPEN)
 
     def take(self, path: Path) -> int:
         """A descriptor, to be handed to `release` after use."""
         with self._lock:
             descriptor = self._kept.get(path)
             if descriptor is None:
-                descriptor = os.open(path, self._flags)
+                descriptor = system.open_file(path, self._flags)
                 if len(self._kept) < self.capacity:
                     self._kept[path] = descriptor
             return descriptor
@@ -38,6 +40,14 @@ class Descriptors:
     def release(self, path: Path, descriptor: int) -> None:
         if self._kept.get(path) != descriptor:
             os.close(descriptor)
+
+    def write_at(self, path: Path, parts: Sequence[Any], offset: int) -> int:
+        """Returns how many bytes were written."""
+        descriptor = self.take(path)
+        try:
+            return system.write_at(descriptor, parts, offset)
+        finally:
+            self.release(path, descriptor)
 
     def close(self, path: Path | None = None) -> None:
         """Close one file, or all."""

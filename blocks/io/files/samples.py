@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ....design.errors import RequestError
 from ...core.stream import Samples
 from ..encoding import Encoding
+from ..system import read_at
 from .content import File, Pipe
 from .descriptors import Descriptors
 from .probe import label
@@ -71,7 +72,7 @@ class SampleReader:
                     block += 1
                     continue
                 offset = recording.offsets[block] + recording.sizes[block] - left
-                count = os.preadv(descriptor, [view[:left]], offset)
+                count = read_at(descriptor, view[:left], offset)
                 if not count:
                     raise OSError(f"{recording.path} became shorter while it was being read")
                 byte, view = byte + count, view[count:]

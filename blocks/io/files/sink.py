@@ -23,6 +23,7 @@ from .outputs import Outputs
 from .overwrite import OverwritePolicy
 from .source import FileSource
 from .targets import Target
+from .writers.scatter import Scatter
 
 _FLUSH_INTERVAL = 0.5
 
@@ -146,8 +147,6 @@ class FileSink(SegmentSink):
 
     def _warm_up(self, streams: Streams) -> None:
         """Load the kernels before a live source starts, as that would stall it."""
-        from .writers.scatter import Scatter
-
         Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
         for stream in streams:
             self._encoding(stream).encode(stream.zeros(1))

@@ -58,7 +58,7 @@ class Target:
             raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
         container, type = FORMATS[format.lower()] if format else (None, None)
         suffix = path.suffix.lower()
-        if text.endswith("/") or path.is_dir():
+        if text.endswith(("/", os.sep)) or path.is_dir():
             return cls(path, "folder", container or "sigmf", type)
         if suffix in _CONTAINERS:
             return _by_container(path, container, type)

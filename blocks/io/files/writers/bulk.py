@@ -1,6 +1,7 @@
 """The fast path for channels that continue without a gap or retune: one call writes all rows."""
 
 from ..coalesce import Batch
+from .scatter import Scatter
 from .writer import ChannelWriter
 
 
@@ -14,8 +15,6 @@ class BulkWriter:
         self._writers, self._stream, self._end = writers, batch.stream, batch.end
         self._unsynced, self._scatter = 0, None
         if all(writer.append_only for writer in writers):
-            from .scatter import Scatter  # Imports numba.
-
             self._scatter = Scatter([(w.path, w.size) for w in writers], writers[0].shared.files)
 
     def takes(self, batch: Batch) -> bool:

@@ -84,7 +84,8 @@ class SigmfWriter(ChannelWriter):
                     text = text[file.write(text) :]
             except OSError:
                 file.truncate(self._tail_at + len(_TAIL))
-                os.pwrite(file.fileno(), _TAIL, self._tail_at)
+                file.seek(self._tail_at)
+                file.write(_TAIL)
                 raise
 
     def _global(self, cursor: Cursor) -> dict[str, Any]:

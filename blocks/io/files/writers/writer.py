@@ -136,11 +136,7 @@ class ChannelWriter:
                 parts = _after(parts, written)
 
     def write_at(self, offset: int, parts: Sequence[Any]) -> int:
-        descriptor = self.shared.files.take(self.path)
-        try:
-            return os.pwritev(descriptor, parts, offset)
-        finally:
-            self.shared.files.release(self.path, descriptor)
+        return self.shared.files.write_at(self.path, parts, offset)
 
     def truncate(self, size: int) -> None:
         """Drop the samples from this byte on."""
