@@ -5,11 +5,11 @@ import functools
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .atomic import replacing
 from .filterbank import Bank
 from .mpath import MPath
 from .pair import AllpassPair
@@ -62,12 +62,8 @@ def _write(path: Path, key: str, design: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     figures = {"attenuation": design.attenuation} if isinstance(design, Bank | MPath) else {}
     content = json.dumps(to_dict(design) | {"figures": figures}).encode()
-    draft = path.with_name(f"{uuid.uuid4().hex}.design")
-    try:
-        draft.write_bytes(_digest(key.encode() + content).encode() + b"\n" + content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path, sync=False) as file:
+        file.write(_digest(key.encode() + content).encode() + b"\n" + content)
     by_age = sorted(path.parent.glob("*.design"), key=lambda file: file.stat().st_mtime)
     for stale in by_age[:-MAX_FILES]:
         stale.unlink()

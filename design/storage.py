@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .allpass import Allpass
+from .atomic import save_text
 from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
@@ -63,8 +64,7 @@ def from_dict(document: Any) -> Any:
 
 def save_design(design: Any, path: str | os.PathLike[str]) -> None:
     """Write any design as JSON, with every digit of its coefficients."""
-    text = json.dumps(to_dict(design)) + "\n"
-    Path(path).write_text(text, encoding="utf-8")
+    save_text(path, json.dumps(to_dict(design)) + "\n")
 
 
 def load_design(path: str | os.PathLike[str]) -> Any:

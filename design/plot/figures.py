@@ -10,6 +10,7 @@ from matplotlib.backends.registry import BackendFilter, backend_registry
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from ..atomic import replacing
 from ..errors import RequestError
 
 INK, FAINT, BLUE, ORANGE = "#24292f", "#a8b0b9", "#0b62c4", "#d9480f"
@@ -50,7 +51,8 @@ def new_figure(width: float, height: float, *, window: bool = False) -> Figure:
 
 
 def save(figure: Figure, path: Path) -> None:
-    figure.savefig(path, dpi=_DPI, facecolor="white")
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DPI, facecolor="white")
 
 
 def dress(axes: Axes, title: str = "", *, grid: bool = True) -> None:

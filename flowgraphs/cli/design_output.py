@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from ...design.atomic import save_text
 from ...design.errors import RequestError
 from .values import Hertz, Name
 
@@ -63,7 +64,7 @@ class DesignOutput:
         finite = {name: value for name, value in figures.items() if _is_finite(value)}
         text = json.dumps(to_dict(design) | {"figures": finite}, default=float) + "\n"
         if self._file:
-            self._file.write_text(text, encoding="utf-8")
+            save_text(self._file, text)
         if self.plot:
             from ...design.plot.designs import plot_design
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ...design import wordlength
+from ...design.atomic import save_text
 from ...design.bank.coerce import read_design
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
@@ -78,7 +79,7 @@ def quantize(
         report["noise gain"] = round(result.noise_gain, 2)
     if export:
         text = wordlength.export(result, _FORMATS[export.suffix.lower()], name=name)
-        export.write_text(text, encoding="utf-8")
+        save_text(export, text)
     output.show(result.design, report, bands.attenuation if is_bank and bits is None else None)
 
 

@@ -42,9 +42,11 @@ class ReadOptions:
 @dataclass(kw_only=True)
 class WriteOptions:
     out_format: str | None = None
-    """sigmf, sigmf16, wav, wav16, or raw cf32, cs16, cs8, cu8, f32, s16; else by extension."""
+    """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32, s16; else by extension."""
+    out_names: str | None = None
+    """Name the files for another program: hz for SDR++ and IQEngine, or gqrx."""
     force: bool = False
     """Replace outputs that exist."""
 
     def sink(self, name: str) -> blocks.FileSink:
-        return blocks.FileSink(name, format=self.out_format, force=self.force)
+        return blocks.FileSink(name, format=self.out_format, force=self.force, names=self.out_names)

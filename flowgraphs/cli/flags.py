@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 
 _RENAMED = {
     "FileSink.format": "--out-format",
+    "FileSink.names": "--out-names",
     "SoapySink.center": "--tx-center",
     "SoapySink.gain": "--tx-gain",
     "SoapySink.ppm": "--tx-ppm",

@@ -166,6 +166,8 @@ class ParallelGraph(Flowgraph):
     def _shut_down(self) -> None:
         for task in self._tasks:
             task.cancel()
-        futures.wait([submitted.future for submitted in self._submitted], _GRACE)
+        # A write after the files are cut would leave a hole. A cluster's worker may never answer.
+        grace = None if self._scheduler is None else _GRACE
+        futures.wait([submitted.future for submitted in self._submitted], grace)
         for task in self._tasks:
             task.close(submitted.segment for submitted in self._submitted if submitted.task is task)

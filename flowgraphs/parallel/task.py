@@ -40,6 +40,7 @@ class Task:
         with closing(self._chain()) as chain:
             self._warmup = warmup_samples(chain, SETTLED_DB)
         self._marker: Path | None = None
+        self._reserved: list[Extent] = []  # For the segment that is still being planned.
         self.clipped = 0
 
     def segments(self, jobs: int, seconds: float | None) -> Iterator[Segment]:
@@ -54,7 +55,9 @@ class Task:
             with error_context(self.sink):
                 self.sink.open(chain.outputs(self.source.streams()))
         for first, end, runs in zip(bounds, bounds[1:], assigned, strict=False):
-            extents = [extent for extent in map(self._reserve, runs) if extent.offsets]
+            for run in runs:
+                self._reserve(run)
+            extents, self._reserved = self._reserved, []
             work = self.source, self._processors
             yield Segment(*work, first, end, self._warmup, bounds[-1], extents, self._marker, jobs)
 
@@ -71,18 +74,20 @@ class Task:
     def close(self, unfinished: Iterable[Segment] = ()) -> None:
         """End every file where the first of these segments would have begun."""
         self.cancel()
+        unwritten = [extent for each in unfinished for extent in each.extents] + self._reserved
+        self._reserved = []
         with closing(self.source), closing(self.sink):
-            self.sink.commit(
-                (extent for each in unfinished for extent in each.extents), self.clipped
-            )
+            self.sink.commit(unwritten, self.clipped)
 
     def _chain(self) -> Chain:
         return open_copies(self._processors, self.source.streams())
 
-    def _reserve(self, run: SampleRun) -> Extent:
+    def _reserve(self, run: SampleRun) -> None:
         with error_context(self.sink):
             extent = self.sink.reserve(run)
-        if self._marker is None and extent.offsets:
+        if not extent.offsets:
+            return
+        self._reserved.append(extent)
+        if self._marker is None:
             self._marker = extent.offsets[0][0].with_name(f"UNFINISHED-{secrets.token_hex(4)}.txt")
             self._marker.write_text(_MARKER_TEXT)
-        return extent

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +10,20 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
-from ...core.segments import Extent, SampleRun
+from ...core.segments import SampleRun
 from ...core.stream import Streams
 from .coalesce import Batch
 from .names import stated
 from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
 from .targets import Target, is_set
 from .writers.bulk import BulkWriter
+from .writers.npy import NpyWriter
 from .writers.raw import RawWriter
 from .writers.sigmf import SigmfWriter, write_collection
 from .writers.wav import WavWriter
 from .writers.writer import ChannelWriter, Cursor, Shared
 
-_WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "raw": RawWriter}
+WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "npy": NpyWriter, "raw": RawWriter}
 
 
 class Outputs:
@@ -37,7 +38,7 @@ class Outputs:
         self._made: dict[str, ChannelWriter] = {}
         # By channel: a loss that waits for the samples after it, or else for the end.
         self._losses: dict[tuple[int, int], Cursor] = {}
-        self._published = 0
+        self._published, self._begun = 0, False
         self._to_overwrite = self._check_target(streams)
 
     def write(self, batch: Batch) -> None:
@@ -60,18 +61,23 @@ class Outputs:
         """Each row's file and byte offset. An empty run has none."""
         self._end_bulk(run.stream.lane)
         offsets = []
-        for row in range(len(run.stream.frequencies)):
-            if added := self._add(Cursor(run.stream, row, run.first, run.lost), run.length, None):
-                offsets.append((added[0].path.absolute(), added[1]))
+        try:
+            for row in range(len(run.stream.frequencies)):
+                cursor = Cursor(run.stream, row, run.first, run.lost)
+                if added := self._add(cursor, run.length, None):
+                    offsets.append((added[0].path.absolute(), added[1]))
+        except Exception:
+            self.truncate(offsets)
+            raise
         if not self._published:
             self.publish()
         return offsets
 
-    def truncate(self, unwritten: Iterable[Extent]) -> None:
-        """End each file where the first of these extents begins in it."""
+    def truncate(self, unwritten: Sequence[tuple[Path, int]]) -> None:
+        """End each file at the first of these byte offsets that is in it."""
         for lane in list(self._bulk):
             self._end_bulk(lane)
-        ends = dict(reversed([pair for extent in unwritten for pair in extent.offsets]))
+        ends = dict(reversed(unwritten))
         for path, size in ends.items():
             self._made[path.name.casefold()].truncate(size)
         if ends:
@@ -125,15 +131,22 @@ class Outputs:
 
     def publish(self, *, finished: bool = False) -> None:
         """Bring the collection up to date."""
-        if self.shared.collection and (finished or self._published != self.shared.revision):
+        if self._made and (finished or self._published != self.shared.revision):
+            self._write_collection(finished=finished)
+            self._published = self.shared.revision
+
+    def _write_collection(self, *, finished: bool) -> None:
+        if self.shared.collection:
             writers = [each for each in self._made.values() if isinstance(each, SigmfWriter)]
             write_collection(self.shared.collection, writers, self.shared.origin, finished=finished)
-            self._published = self.shared.revision
 
     def close(self, *, failed: bool) -> None:
         for writer in self._made.values():
             writer.close()
-        if failed:
+        if not any(writer.count for writer in self._made.values()):
+            if self._begun and self.shared.collection:
+                self.shared.collection.unlink(missing_ok=True)
+        elif failed:
             with contextlib.suppress(OSError):
                 self.publish()
         else:
@@ -152,10 +165,21 @@ class Outputs:
             or writer.holds(cursor)
         )
 
-    def _start(self, cursor: Cursor, repeat: bool) -> ChannelWriter:
+    def _begin(self) -> None:
+        """Mark a set as unfinished before its first file is touched, in case the run is killed."""
+        collection = self.shared.collection
+        if collection and collection.is_symlink():
+            collection.unlink()
+        self._write_collection(finished=False)
+        self._begun = True
         for path in self._to_overwrite:
-            path.unlink(missing_ok=True)
+            if path != collection:
+                path.unlink(missing_ok=True)
         self._to_overwrite = []
+
+    def _start(self, cursor: Cursor, repeat: bool) -> ChannelWriter:
+        if not self._begun:
+            self._begin()
         late = (
             cursor.first > 0 and self.target.form == "folder" and self.target.container != "sigmf"
         )
@@ -165,12 +189,12 @@ class Outputs:
         elif path.name.casefold() in self._made:
             path = self.target.file(cursor, key)
         while path.name.casefold() in self._made:
-            path = path.with_name(f"again_{path.name}")
+            path = path.with_name(f"again{'-' if self.target.names == 'gqrx' else '_'}{path.name}")
         if self.target.form != "pipe":
             for old in self._policy.check_overwrite(with_metadata(path)):
                 old.unlink()
         encoding = self.target.encoding(cursor.stream.real)
-        writer = _WRITERS[self.target.container](path, encoding, self.shared)
+        writer = WRITERS[self.target.container](path, encoding, self.shared)
         self._made[path.name.casefold()] = writer
         return writer
 
@@ -186,7 +210,7 @@ class Outputs:
             conflicting_files(target, cursors, self.shared.collection)
         )
         prepare_folder(target.path if target.form == "folder" else target.path.parent)
-        if cursors and (target.form, target.container) == ("file", "raw"):
+        if cursors and target.form == "file" and target.container in ("raw", "npy"):
             _check_name(target, cursors[0])
         return to_overwrite
 
@@ -201,7 +225,7 @@ def _same_format(one: Cursor, other: Cursor) -> bool:
 
 
 def _check_name(target: Target, cursor: Cursor) -> None:
-    """A raw file's name is the only place for its rate."""
+    """The name of a raw or .npy file is the only place for its rate."""
     rates, _, _ = stated(target.path.name)
     if not any(abs(rate - cursor.stream.rate) <= 1 for rate in rates):
         stem = replace(target, path=Path("x"), form="stem")

@@ -2,12 +2,15 @@
 
 import contextlib
 import errno
+import json
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from ....design.atomic import is_special
 from ....design.errors import RequestError
+from .content import File
 from .readers.sigmf import DATA, META, listed
 from .targets import Target
 from .writers.writer import Cursor
@@ -32,6 +35,11 @@ class OverwritePolicy:
         for path in existing:
             if path.is_dir():
                 raise FileExistsError(f"{path} is a folder; name another output")
+            if is_special(path):
+                raise RequestError(
+                    f"{path} is a named pipe or a device, which is never replaced; give it alone "
+                    "as the output, or name another"
+                )
             if path.exists() and _identity(path) in self._protected:
                 raise RequestError(
                     f"{path} is the input, and cannot be the output too; name another"
@@ -54,12 +62,20 @@ def conflicting_files(target: Target, cursors: list[Cursor], collection: Path | 
         paths.append(collection)
         with contextlib.suppress(ValueError):
             keys, metas = listed(collection)
+            if keys.get("phasebank:finished") is False:
+                metas += [m for m in target.path.glob(f"*{META}") if _belongs(m, collection)]
             if "phasebank:finished" in keys:
                 paths += [*metas, *(meta.with_suffix(DATA) for meta in metas)]
     elif target.form == "folder":
         names = {file.name for file in files}
         paths += [path for path in target.path.iterdir() if _TAG.sub("", path.name) in names]
     return paths
+
+
+def _belongs(meta: Path, collection: Path) -> bool:
+    """Whether a run made this recording for the collection, and was killed before listing it."""
+    line = f'"core:collection": {json.dumps(collection.stem)}'.encode()
+    return meta.is_file() and line in File(meta).head()
 
 
 def with_metadata(path: Path) -> list[Path]:

@@ -19,7 +19,7 @@ from ..encoding import Encoding
 from .archive import Archive
 from .coalesce import Coalescer
 from .descriptors import Descriptors
-from .outputs import Outputs
+from .outputs import WRITERS, Outputs
 from .overwrite import OverwritePolicy
 from .source import FileSource
 from .targets import Target
@@ -37,16 +37,23 @@ class FileSink(SegmentSink):
 
     Args:
         path: A file, a stem, a folder, or `-` for standard output.
-        format: `sigmf`, `sigmf16`, `wav`, `wav16`, or raw `cf32`, `cs16`, `cs8`, `cu8`, `f32`
-            or `s16`. By default the extension tells, and without one it is `sigmf`.
+        format: `sigmf`, `sigmf16`, `wav`, `wav16`, `npy`, or raw `cf32`, `cs16`, `cs8`, `cu8`,
+            `f32` or `s16`. By default the extension tells, and without one it is `sigmf`.
         force: Replace files that exist.
+        names: Another form for the file names that the sink chooses: `hz` for SDR++ and IQEngine,
+            or `gqrx`.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], *, format: str | None = None, force: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        force: bool = False,
+        names: str | None = None,
     ) -> None:
         self.path = Path(path)
-        self._target, self._policy = Target.of(path, format), OverwritePolicy(force)
+        self._target, self._policy = Target.of(path, format, names), OverwritePolicy(force)
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
 
@@ -59,9 +66,8 @@ class FileSink(SegmentSink):
         outputs = Outputs(target, streams, self._policy)
         self._outputs, self._counts = outputs, outputs.shared.counts
         self._encodings: dict[bool, Encoding] = {}
-        self._coalescer = Coalescer(
-            0 if target.container == "wav" else outputs.shared.files.capacity
-        )
+        direct = WRITERS[target.container].append_only
+        self._coalescer = Coalescer(outputs.shared.files.capacity if direct else 0)
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._failure: Exception | None = None
         self._raised = False
@@ -112,7 +118,7 @@ class FileSink(SegmentSink):
     def commit(self, unwritten: Iterable[Extent], clipped: int) -> None:
         if outputs := self._outputs:
             with self._lock, self._capturing_failure(outputs):
-                outputs.truncate(unwritten)
+                outputs.truncate([offset for extent in unwritten for offset in extent.offsets])
             self._count_clipped(clipped)
 
     def _count_clipped(self, clipped: int) -> None:

@@ -1,17 +1,15 @@
 """From an output's name and format to the files that will be written."""
 
 import os
-import re
 import sys
-import unicodedata
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from pathlib import Path
 
 from ....design.errors import RequestError
 from ...core.stream import Streams
 from ..encoding import Encoding
 from .content import STDIO, check_file_name, is_pipe
+from .output_names import descriptive_name, gqrx_name, sigmf_name
 from .readers.raw import TYPES
 from .readers.sigmf import ARCHIVE, COLLECTION, DATA, META
 from .writers.writer import Cursor
@@ -23,13 +21,13 @@ FORMATS = {
     "sigmf16": ("sigmf", "s16"),
     "wav": ("wav", "f32"),
     "wav16": ("wav", "s16"),
+    "npy": ("npy", "f32"),
     **{name: ("raw", name) for name in _RAW},
 }
-_CONTAINERS = {META: "sigmf", DATA: "sigmf", ARCHIVE: "sigmf", COLLECTION: "sigmf", ".wav": "wav"}
+_CONTAINERS = dict.fromkeys((META, DATA, ARCHIVE, COLLECTION), "sigmf")
+_CONTAINERS |= {".wav": "wav", ".npy": "npy"}
 _UNTYPED = (".bin", ".dat", ".iq", ".raw")
-_UNWRITTEN = (".sdriq", ".coco", ".npy", ".mat", ".csv", ".txt", ".flac", ".mp3", ".gz", ".zip")
-# rtl_433 takes these words anywhere in a name for the kind of signal.
-_RTL_433_WORDS = re.compile(r"(?<![a-z])(am|fm|i|q|logic|ook|vcd)(?![a-z])", re.IGNORECASE)
+_UNWRITTEN = (".sdriq", ".coco", ".mat", ".csv", ".txt", ".flac", ".mp3", ".gz", ".zip")
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,8 @@ class Target:
     Attributes:
         form: `file` or `pipe` for one recording, `stem` for one whose name is still to be
             completed, `folder` or `archive` for any number.
-        container: `sigmf`, `wav` or `raw`.
+        container: `sigmf`, `wav`, `npy` or `raw`.
+        names: `hz` or `gqrx`, for file names in another form than our own.
     """
 
     path: Path
@@ -47,9 +46,27 @@ class Target:
     container: str
     type: str | None
     collection_name: str = f"channels{COLLECTION}"
+    names: str | None = None
 
     @classmethod
-    def of(cls, name: str | os.PathLike[str], format: str | None) -> "Target":
+    def of(
+        cls, name: str | os.PathLike[str], format: str | None, names: str | None = None
+    ) -> "Target":
+        if names not in (None, "hz", "gqrx"):
+            raise RequestError(f"FileSink(names=) is hz or gqrx, not {names!r}")
+        target = cls._parse(name, format or ("cf32" if names == "gqrx" else None))
+        if names and target.form in ("file", "pipe"):
+            raise RequestError(
+                f"{name} is a whole name; for FileSink(names=), give a folder or a stem"
+            )
+        if names == "gqrx" and (target.container, target.type) != ("raw", "cf32"):
+            raise RequestError("gqrx plays only raw cf32; give a folder or a stem, and no format")
+        if (target.form, target.container) == ("pipe", "npy"):
+            raise RequestError("a .npy begins with its length, so it needs a file; or pipe cf32")
+        return replace(target, names=names)
+
+    @classmethod
+    def _parse(cls, name: str | os.PathLike[str], format: str | None) -> "Target":
         text, path = os.fspath(name), Path(name)
         if not text:
             raise RequestError("the name of the output is empty")
@@ -71,7 +88,7 @@ class Target:
         elif suffix in _UNWRITTEN or (suffix in _UNTYPED and not format and not is_pipe(path)):
             raise RequestError(
                 f"{suffix} does not name a format that is written; end the name in .sigmf-meta, "
-                ".wav, .cf32, .cs16, .cs8 or .cu8, or use .bin with FileSink(format=)"
+                ".wav, .npy, .cf32, .cs16, .cs8 or .cu8, or use .bin with FileSink(format=)"
             )
         if is_pipe(path):
             return cls(
@@ -106,27 +123,19 @@ class Target:
 
     def file(self, cursor: Cursor, tag: str = "") -> Path:
         """The file for a channel's samples. A `tag` sets it apart from others of its frequency."""
-        raw = f".{self.encoding(cursor.stream.real).name}"
-        suffix = {"sigmf": DATA, "wav": ".wav", "raw": raw}[self.container]
         if self.form in ("file", "pipe"):
             return self.path.with_suffix(DATA) if self.container == "sigmf" else self.path
-        channel = cursor.stream.channels[cursor.row] if cursor.stream.channels else None
-        name = _sanitized_name(channel.name) if channel else ""
+        folder, stem = (
+            (self.path.parent, self.path.name) if self.form == "stem" else (self.path, "")
+        )
+        if self.names == "gqrx":
+            return folder / gqrx_name(cursor, stem, tag)
+        hz = self.names == "hz"
         if self.container == "sigmf":
-            words = [_frequency(cursor, "MHz") or "signal", name, tag]
-            words = [self.path.name] if self.form == "stem" else words
-        else:
-            if self.container == "raw":
-                name = _RTL_433_WORDS.sub(r"\1x", name)
-            # 2M in a channel's name must not pass for its frequency.
-            name = (
-                self.path.name
-                if self.form == "stem"
-                else re.sub(r"(?i)(\d)([kmghs])", r"\1-\2", name)
-            )
-            words = [name, tag, _frequency(cursor, "M"), f"{_decimal(cursor.stream.rate, 3, 0)}k"]
-        folder = self.path.parent if self.form == "stem" else self.path
-        return folder / ("_".join(filter(None, words)) + suffix)
+            return folder / ((stem or sigmf_name(cursor, tag, hz=hz)) + DATA)
+        raw = self.container == "raw"
+        suffix = self.encoding(cursor.stream.real).name if raw else self.container
+        return folder / f"{descriptive_name(cursor, stem, tag, hz=hz, raw=raw)}.{suffix}"
 
 
 def is_set(streams: Streams) -> bool:
@@ -138,6 +147,8 @@ def _by_container(path: Path, container: str | None, type: str | None) -> Target
     suffix = path.suffix.lower()
     wanted = _CONTAINERS[suffix]
     type = type and type.removeprefix("c")
+    if wanted == "npy" and (container not in (None, "raw", wanted) or type not in (None, "f32")):
+        raise RequestError(f"{path} holds floats; leave out the format")
     if container not in (None, "raw", wanted) or type not in (None, "f32", "s16", "s8"):
         raise RequestError(f"{path} cannot hold that format; use {wanted} or {wanted}16")
     if (wanted, type) == ("wav", "s8"):
@@ -146,26 +157,3 @@ def _by_container(path: Path, container: str | None, type: str | None) -> Target
         return Target(path.parent, "folder", wanted, type, path.name)
     form = "archive" if suffix == ARCHIVE else "pipe" if is_pipe(path) else "file"
     return Target(path, form, wanted, type)
-
-
-def _decimal(hertz: float, power: int, least: int) -> str:
-    """In units of 10^power Hz, to a microhertz, with at least `least` decimals."""
-    whole, fraction = f"{Decimal(f'{hertz + 0.0:.6f}').scaleb(-power):.{power + 6}f}".split(".")
-    return f"{whole}.{fraction.rstrip('0').ljust(least, '0')}".rstrip(".")
-
-
-def _frequency(cursor: Cursor, unit: str) -> str:
-    if cursor.frequency is None:
-        return ""
-    hertz = round(cursor.frequency, 0 if unit == "MHz" else 3)
-    digits = _decimal(abs(hertz), 6, 6 if unit == "MHz" else 0)
-    if cursor.stream.center is None or hertz < 0:
-        return f"offset{'-' if hertz < 0 else '+'}{digits}{unit}"
-    return f"{digits}{unit}"
-
-
-def _sanitized_name(name: str) -> str:
-    """Letters and digits of any script, and hyphens for the rest."""
-    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", name))
-    encoded = "-".join(words).encode(sys.getfilesystemencoding(), "ignore")[:80]
-    return encoded.decode(sys.getfilesystemencoding(), "ignore")

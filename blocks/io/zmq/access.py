@@ -1,6 +1,7 @@
 """Who may use a socket: this machine alone, the holders of listed keys, or anyone."""
 
 import os
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,8 +63,12 @@ def make_keys(name: PathLike) -> tuple[Path, Path]:
         if os.path.lexists(path):
             raise FileExistsError(f"{path} exists; choose another name, or delete it first")
     stem.parent.mkdir(parents=True, exist_ok=True)
-    secret.touch(0o600, exist_ok=False)
-    create_certificates(stem.parent, stem.name)
+    # Only its owner can enter this folder, and the keys leave it only when both are whole.
+    with tempfile.TemporaryDirectory(".new", ".", stem.parent) as drafts:
+        create_certificates(drafts, stem.name)
+        Path(drafts, secret.name).chmod(0o600)
+        for path in (secret, public):
+            Path(drafts, path.name).rename(path)
     return public, secret
 
 

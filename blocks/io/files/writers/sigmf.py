@@ -1,6 +1,5 @@
 """SigMF recordings, and the collection that ties a set of them together."""
 
-import contextlib
 import hashlib
 import json
 import os
@@ -10,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from .....design.atomic import replacing
 from ...encoding import Encoding
 from ..readers.sigmf import META
 from ..readers.sigmf_meta import EXTENSION
@@ -135,8 +135,6 @@ def write_collection(
 ) -> None:
     """Replace the collection atomically."""
     streams = [{"name": w.metadata.stem, "hash": w.digest} for w in writers if w.count]
-    if not streams:
-        return
     collection: dict[str, Any] = {
         "core:version": VERSION,
         "core:extensions": [EXTENSION],
@@ -146,10 +144,5 @@ def write_collection(
     if origin is not None:
         collection["phasebank:origin"] = dict(origin)
     text = json.dumps({"collection": collection}).replace("}, {", "},\n{") + "\n"
-    draft = path.with_name(f".{path.name}.new")
-    try:
-        draft.write_text(text, encoding="ascii")
-        draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    with replacing(path, sync=False) as file:
+        file.write(text.encode())

@@ -1,5 +1,7 @@
 """Few open files, a full disk, and a process that is killed."""
 
+import itertools
+import os
 import signal
 import subprocess
 import sys
@@ -8,9 +10,15 @@ import numpy as np
 import pytest
 import sigmf
 
-from phasebank.blocks import FileSource
-from support.recordings import samples_of
+from phasebank.blocks import Chunk, FileSink, FileSource
+from phasebank.blocks.core.segments import SampleRun
+from phasebank.blocks.io import system
+from phasebank.blocks.io.files.writers import sigmf as sigmf_writer
+from phasebank.blocks.io.files.writers import writer
+from phasebank.design.errors import RequestError
+from support.recordings import bank, record, samples_of, stream_of
 
+COLLECTION = "channels.sigmf-collection"
 WRITE = """
 import os, resource, signal, sys, time
 import numpy as np
@@ -89,3 +97,62 @@ def test_after_kill_9_the_outputs_open(tmp_path, format, pattern):
             file.write(bytes(80))
         with pytest.warns(UserWarning, match="not finished"):
             assert FileSource(tmp_path / "out").length == 80_000
+
+
+class Killed(BaseException):
+    """Passes through the sink, which then gets no chance to tidy up."""
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+@pytest.mark.parametrize("step", range(1, 10))
+def test_a_set_killed_in_its_first_chunk_reads_as_unfinished(tmp_path, monkeypatch, step, earlier):
+    chunk = Chunk(np.ones((3, 100), "c8"), 0, bank(3))
+    if earlier:
+        record(tmp_path, [chunk])
+    steps = itertools.count(1)
+
+    def fatal(function):
+        def call(*arguments):
+            result = function(*arguments)
+            if next(steps) == step:
+                raise Killed
+            return result
+
+        return call
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(system, "write_at", fatal(system.write_at))
+        for module in (writer, sigmf_writer):
+            patch.setattr(module, "create", fatal(module.create))
+        record(tmp_path, [chunk], force=True)
+    if step < 3:
+        with pytest.raises(RequestError):
+            FileSource(tmp_path)
+    else:
+        with pytest.warns(UserWarning, match="not finished"):
+            np.testing.assert_array_equal(samples_of(tmp_path), chunk.samples[: step // 3])
+    record(tmp_path, [Chunk(chunk.samples, 0, bank(3, center=7e6))], force=True)
+    assert stream_of(tmp_path) == bank(3, center=7e6)
+
+
+@pytest.mark.parametrize(
+    ("format", "name"),
+    [("cs16", "100M_25k.cs16"), ("sigmf", "100.000000MHz.sigmf-data"), ("sigmf", COLLECTION)],
+)
+@pytest.mark.parametrize("device", [False, True])
+def test_force_replaces_no_pipe_or_device(tmp_path, format, name, device):
+    path = tmp_path / name
+    path.symlink_to(os.devnull) if device else os.mkfifo(path)
+    with pytest.raises(RequestError, match="never replaced"):
+        record(tmp_path, [Chunk(np.ones((2, 9), "c8"), 0, bank(2))], format=format, force=True)
+    assert path.is_char_device() if device else path.is_fifo()
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("name", ["set", "set.sigmf"])
+def test_segments_stopped_before_the_first_is_done_leave_nothing(tmp_path, name):
+    sink = FileSink(tmp_path / name)
+    sink.open((bank(3),))
+    sink.commit([sink.reserve(SampleRun(0, 1000, bank(3)))], 0)
+    sink.close()
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []

@@ -109,24 +109,26 @@ def test_scipy_reads_our_wav_and_we_keep_its_fractions(tmp_path):
     np.testing.assert_array_equal(data.ravel(), RAMP)
 
 
-def wav_header(magic, sizes, size, stop_second, stop_milli):
+def wav_header(magic, before, after, size, stop_second, stop_milli):
     """Of complex floats at 2.4 MS/s and 433.92 MHz, from NOON + 1 ns."""
     day = 2023, 11, 3, 15, 12
     times = struct.pack("<16H", *day, 0, 0, 0, *day, *divmod(stop_second, 60), stop_milli)
     chunks = [
-        sizes,
-        fmt(32, tag=3, rate=2_400_000),
+        before,
+        riff_chunk(b"fmt ", fmt(32, tag=3, rate=2_400_000)[8:] + bytes(2)),
         riff_chunk(b"auxi", times + struct.pack("<I", 433_920_000) + bytes(128)),
         riff_chunk(b"phbk", struct.pack("<Iddq", 1, 2.4e6, 433.92e6, NOON + 1)),
+        riff_chunk(b"JUNK", bytes(2)),
+        after,
         riff_chunk(b"data", b"", size),
     ]
-    return magic + struct.pack("<I", min(280 + size, 2**32 - 1)) + b"WAVE" + b"".join(chunks)
+    return magic + struct.pack("<I", min(292 + size, 2**32 - 1)) + b"WAVE" + b"".join(chunks)
 
 
 def test_a_wav_byte_for_byte(tmp_path):
     samples = np.tile(IQ, 120)
     record(path := tmp_path / "x.wav", [Chunk(samples, 0, STREAM)])
-    header = wav_header(b"RIFF", riff_chunk(b"JUNK", bytes(28)), samples.nbytes, 0, 3)
+    header = wav_header(b"RIFF", b"", riff_chunk(b"JUNK", bytes(28)), samples.nbytes, 0, 3)
     assert path.read_bytes() == header + samples.tobytes()
 
 
@@ -138,9 +140,9 @@ def test_a_wav_past_4_gib(tmp_path):
     sink.write(Chunk(IQ, 2**29, STREAM))
     sink.close()
     count = 2**29 + len(IQ)
-    sizes = riff_chunk(b"ds64", struct.pack("<QQQI", 280 + 8 * count, 8 * count, count, 0))
+    sizes = riff_chunk(b"ds64", struct.pack("<QQQI", 292 + 8 * count, 8 * count, count, 0))
     with path.open("rb") as file:
-        assert file.read(288) == wav_header(b"RF64", sizes, 2**32 - 1, 223, 696)
+        assert file.read(300) == wav_header(b"RF64", sizes, b"", 2**32 - 1, 223, 696)
     np.testing.assert_array_equal(wavfile.read(path, mmap=True)[1][2**29 :].ravel(), RAMP)
     np.testing.assert_array_equal(samples_of(path, start=2**29 / STREAM.rate), IQ)
 
