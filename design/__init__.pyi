@@ -5,6 +5,7 @@ from .bank.search import design_bank as design_bank
 from .convert import to_sos as to_sos
 from .convert import to_zpk as to_zpk
 from .filterbank import Bank as Bank
+from .fir import FirBank as FirBank
 from .mpath import MPath as MPath
 from .multirate.halfband import design_halfband as design_halfband
 from .multirate.halfband import harris_estimate as harris_estimate

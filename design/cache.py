@@ -11,13 +11,14 @@ from typing import Any, TypeVar
 
 from .atomic import replacing
 from .filterbank import Bank
+from .fir import FirBank
 from .mpath import MPath
 from .pair import AllpassPair
 from .storage import from_dict, to_dict
 
 MAX_FILES = 400
 
-Design = TypeVar("Design", Bank, MPath, AllpassPair)
+Design = TypeVar("Design", Bank, FirBank, MPath, AllpassPair)
 
 
 def cached(designer: Callable[..., Design], *specification: object) -> Design:
@@ -60,7 +61,9 @@ def _read(path: Path, key: str) -> Any:
 
 def _write(path: Path, key: str, design: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    figures = {"attenuation": design.attenuation} if isinstance(design, Bank | MPath) else {}
+    figures = (
+        {"attenuation": design.attenuation} if isinstance(design, Bank | FirBank | MPath) else {}
+    )
     content = json.dumps(to_dict(design) | {"figures": figures}).encode()
     with replacing(path, sync=False) as file:
         file.write(_digest(key.encode() + content).encode() + b"\n" + content)

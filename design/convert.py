@@ -12,6 +12,7 @@ import numpy as np
 from .allpass import Allpass, Complexes, Reals
 from .errors import RequestError
 from .filterbank import Bank
+from .fir import FirBank
 from .mpath import MPath
 from .pair import AllpassPair
 from .statespace import StateSpace
@@ -104,6 +105,12 @@ def _(design: Bank) -> tuple[Complexes, Complexes]:
     _check_order(len(poles) + design.channels * design.lowpass.order)
     more = [stretched(roots, design.channels) for roots in zeros_and_poles(design.lowpass)]
     return np.append(zeros, more[0]), np.append(poles, more[1])
+
+
+@zeros_and_poles.register
+def _(design: FirBank) -> tuple[Complexes, Complexes]:
+    _check_order(len(design.taps) - 1)
+    return np.roots(design.taps).astype(complex), np.zeros(len(design.taps) - 1, complex)
 
 
 def weighted_sum(pair: AllpassPair, first: complex, second: complex) -> tuple[Complexes, Complexes]:

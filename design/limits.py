@@ -11,6 +11,7 @@ from .mpath import MPath
 from .noise import noise_level
 
 Phase = Literal["nonlinear", "linear"]
+BankPhase = Literal["nonlinear", "linear", "exact"]
 Edges = Literal["clean", "raw"]
 Design = TypeVar("Design", MPath, Bank)
 

@@ -18,6 +18,7 @@ from .allpass import Allpass
 from .atomic import save_text
 from .errors import RequestError
 from .filterbank import Bank
+from .fir import FirBank
 from .mpath import MPath
 from .pair import AllpassPair
 
@@ -25,7 +26,13 @@ FORMAT, VERSION = "phasebank-design", 1
 LARGEST_FILE = 64 << 20
 
 Kind = TypeVar("Kind", bound=type)
-_KINDS: dict[str, type] = {"allpass": Allpass, "pair": AllpassPair, "mpath": MPath, "bank": Bank}
+_KINDS: dict[str, type] = {
+    "allpass": Allpass,
+    "pair": AllpassPair,
+    "mpath": MPath,
+    "bank": Bank,
+    "fir": FirBank,
+}
 
 
 def storable(kind: str) -> Callable[[Kind], Kind]:

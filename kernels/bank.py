@@ -3,6 +3,10 @@
     analysis:   v_p[m] = A_p{x[mM + p]},   y_k[m] = g_k Σ_p v_p[m] exp(-2πj kp/M)
     synthesis:  v_p[m] = Σ_k g_k y_k[m] exp(2πj k n_p/M),   x[mM + p] = A_p{v_p[m]}
 
+A bank that is oversampled by two has D = M/2 paths, which filter both x and (-1)^m x:
+
+    v_p, v_(D+p) = A_p{x[mD + p]} ± A_p{(-1)^m x[mD + p]}
+
 Layout: `band` is the wideband signal x. A frame is M consecutive samples of it, so the commutator
 is only a view of that array, with one row per frame and one column per path. `rows` holds one row
 of interleaved complex samples per channel. Between 24 and 64 frames are processed at a time, so
@@ -31,7 +35,7 @@ from .fft_buffer import (
 from .memory import Floats, Indices, aligned_zeros
 from .path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from .subnormals import flush_subnormals, restore
-from .vector import fence, splat, store
+from .vector import fence, load, splat, store
 
 
 class Tiles(NamedTuple):
@@ -40,7 +44,7 @@ class Tiles(NamedTuple):
     width: int
     """Floats in a frame."""
     column_offsets: Indices
-    """The offset in the FFT buffer of each float of a frame."""
+    """The offset in the FFT buffer of each float of a frame: two rows of them, if oversampled."""
     row_offsets: Indices
     """The offset in the FFT buffer of each channel."""
     gains: Floats
@@ -51,13 +55,25 @@ class Tiles(NamedTuple):
 
 
 def plan_analysis(
-    size: int, bins: Sequence[int], gains: ArrayLike, *, real: bool, sums: bool
+    size: int,
+    bins: Sequence[int],
+    gains: ArrayLike,
+    *,
+    real: bool,
+    sums: bool,
+    oversample: int = 1,
+    butterfly: bool = False,
 ) -> tuple[Dft, Tiles]:
-    """Plan a bank of `size` paths whose output rows are these DFT bins."""
-    dft, outputs, height = plan_dft(size, bins, sums=sums)
+    """Plan a bank whose output rows are these bins of a DFT. `butterfly` is as in `plan_dft`."""
+    dft, outputs, height = plan_dft(size, bins, sums=sums, butterfly=butterfly)
     zeroed_rows = size if real else 0
     return dft, plan_tiles(
-        np.arange(size), outputs, gains, height, real=real, zeroed_rows=zeroed_rows
+        np.arange(size).reshape(oversample, -1),
+        outputs,
+        gains,
+        height,
+        real=real,
+        zeroed_rows=zeroed_rows,
     )
 
 
@@ -85,15 +101,18 @@ def plan_tiles(
     zeroed_rows: int = 0,
 ) -> Tiles:
     """`columns` gives the FFT buffer's row for each path, and `rows` that for each channel."""
-    height = max(height, len(columns))
+    height = max(height, columns.size)
     vectors = _vectors_per_row(height)
+    vectors -= vectors % len(np.atleast_2d(columns))  # FIR paths take 16 frames at a time then.
     pitch = (vectors | 1) * CVEC  # An odd pitch avoids cache set conflicts.
-    offsets = np.add.outer(columns * pitch, [0] if real else [0, CVEC_SAMPLES]).ravel()
+    offsets = np.add.outer(np.atleast_2d(columns) * pitch, [0] if real else [0, CVEC_SAMPLES])
+    width = offsets[0].size
     # Columns are transposed eight at a time; those beyond the frame get a spare row.
-    padded = np.pad(offsets, (0, -len(offsets) % 8), constant_values=height * pitch)
+    padded = np.full((len(offsets), width + -width % 8), height * pitch)
+    padded[:, :width] = offsets.reshape(-1, width)
     row_gains = np.broadcast_to(gains, len(rows)).astype(np.float32)
     tile, buffer = new_tile(vectors * CVEC_SAMPLES), aligned_zeros(height + 1, pitch)
-    return Tiles(len(offsets), padded, rows * pitch, row_gains, zeroed_rows, tile, buffer)
+    return Tiles(width, padded, rows * pitch, row_gains, zeroed_rows, tile, buffer)
 
 
 def _vectors_per_row(height: int) -> int:
@@ -102,14 +121,16 @@ def _vectors_per_row(height: int) -> int:
 
 
 @inline
-def _clear(buffer: Floats, rows: int) -> None:
+def clear_rows(buffer: Floats, rows: int) -> None:
     for at in range(0, rows * buffer.shape[1], CVEC):
         store(buffer, at, splat(0.0, CVEC))
 
 
 @monomorphic_kernel
-def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int) -> bool:
-    """Channelize whole frames into `rows` from sample `start` on.
+def analyse(
+    paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int, parity: int
+) -> bool:
+    """Channelize whole frames into `rows` from sample `start` on. `parity` is that of the first.
 
     Returns whether any input was non-finite, and so taken as zero.
     """
@@ -118,11 +139,19 @@ def analyse(paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, 
     total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
-        _clear(buffer, zeroed_rows)
+        clear_rows(buffer, zeroed_rows)
         for first in range(0, width, TILE_WIDTH):
-            nonfinite |= band_to_tile(tile, frames, band, done * width + first, width)
-            filter_tile(paths, first, tile, frames, band, next_tile + first * tile_frames)
-            tile_to_buffer(tile, frames, buffer, column_offsets[first : first + TILE_WIDTH])
+            for half in range(len(column_offsets)):
+                nonfinite |= band_to_tile(tile[0], frames, band, done * width + first, width)
+                for at in range(
+                    (1 - parity) * TILE_WIDTH, half * frames * TILE_WIDTH, 2 * TILE_WIDTH
+                ):
+                    store(tile, at, load(tile, at, TILE_WIDTH) * -1.0)
+                ahead = next_tile + first * tile_frames
+                filter_tile(paths, half, first, tile, frames, band, ahead)
+                tile_to_buffer(
+                    tile[0], frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
+                )
         transform(dft, buffer, frames)
         buffer_to_rows(buffer, row_offsets, gains, rows, start + done, frames)
     fence()
@@ -138,12 +167,12 @@ def synthesise(paths: Columns, dft: Dft, tiles: Tiles, rows: Floats, band: Float
     total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
-        _clear(buffer, zeroed_rows)
+        clear_rows(buffer, zeroed_rows)
         rows_to_buffer(buffer, row_offsets, gains, rows, done, frames)
         transform(dft, buffer, frames)
         # The last tile overruns into the next frame, so it goes first and is overwritten.
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            buffer_to_tile(tile, frames, buffer, column_offsets[first : first + TILE_WIDTH])
-            filter_tile(paths, first, tile, frames, band, next_tile + first * tile_frames)
+            buffer_to_tile(tile[0], frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
+            filter_tile(paths, 0, first, tile, frames, band, next_tile + first * tile_frames)
             tile_to_band(tile, frames, band, done * width + first, width)
     restore(mode)

@@ -45,11 +45,12 @@ def plan_columns(
     branches: tuple[Sequence[Cascade], Sequence[Cascade]] | None = None,
     *,
     parts: int = 2,
+    copies: int = 1,
 ) -> Columns:
     """Plan filters for adjacent signals, each of `parts` columns (two if complex).
 
     `cascades` has one entry per signal. So has each of `branches`, or one entry shared by all. The
-    output is the sum of the branches, so the caller halves it.
+    output is the sum of the branches, so the caller halves it. Each of the `copies` has a state.
     """
     groups = [_pack(group) for group in (cascades, *(branches or ([()], [()])))]
     if not any(groups[1][1]):  # The upper branch's passes are what copy the tile.
@@ -58,8 +59,10 @@ def plan_columns(
     by_column = np.repeat(np.hstack(tables), parts, axis=0)
     tiles, order = -(-len(by_column) // TILE_WIDTH), by_column.shape[1]
     padded = np.pad(by_column, ((0, -len(by_column) % TILE_WIDTH), (0, 0)))
-    terms = aligned_zeros(tiles, order, 2, TILE_WIDTH)
-    terms[:, :, 0] = padded.reshape(tiles, TILE_WIDTH, order).transpose(0, 2, 1)
+    terms = aligned_zeros(copies * tiles, order, 2, TILE_WIDTH)
+    terms[:, :, 0] = np.tile(
+        padded.reshape(tiles, TILE_WIDTH, order).swapaxes(1, 2), (copies, 1, 1)
+    )
     cascade, upper, lower = (_kinds(*counts) for _, counts in groups)
     passes = [(kind, 0, 0) for kind in cascade]
     passes += [(kind, int(n > 0), 1) for n, kind in enumerate(upper)]

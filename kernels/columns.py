@@ -70,15 +70,16 @@ def _pass(
 
 @routine
 def filter_tile(
-    columns: Columns, first: int, tile: Floats, frames: int, band: Floats, ahead: int
+    columns: Columns, copy: int, first: int, tile: Floats, frames: int, band: Floats, ahead: int
 ) -> None:
-    """Filter in place the tile whose first column is `first`.
+    """Filter in place the tile whose first column is `first`, with this copy of the state.
 
     To hide memory latency, it also prefetches a tile's worth of floats from `band[ahead]` on.
     """
     terms, passes, _, width = columns
     wide = width - first > _HALF  # Otherwise the upper half is padding.
-    at, size = first // TILE_WIDTH * terms.shape[1] * _TERM, frames * TILE_WIDTH
+    at = (copy * -(-width // TILE_WIDTH) + first // TILE_WIDTH) * terms.shape[1] * _TERM
+    size = frames * TILE_WIDTH
     for step in range(len(passes)):
         kind = passes[step, 0]
         source, target = tile[passes[step, 1], :size], tile[passes[step, 2], :size]

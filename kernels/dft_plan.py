@@ -47,10 +47,17 @@ def by_sums(size: int, bins: int) -> bool:
     return bins <= max(1, math.log2(size) / (1 if _factors(size) is None else 4))
 
 
-def plan_dft(size: int, bins: Sequence[int] | Indices, *, sums: bool = False) -> Planned:
-    """These bins of the forward DFT of `size` points."""
+def plan_dft(
+    size: int, bins: Sequence[int] | Indices, *, sums: bool = False, butterfly: bool = False
+) -> Planned:
+    """These bins of the forward DFT of `size` points.
+
+    With `butterfly`, the two halves of the input are first replaced by their sum and difference.
+    """
     wanted = np.asarray(bins, np.intp) % size
     steps = _Steps()
+    if butterfly:
+        steps.add(2, size // 2, 0, size, np.ones(size // 2))
     if sums:
         outputs = size + np.arange(len(wanted))
         for row, k in enumerate(wanted, size):

@@ -34,13 +34,13 @@ def filter_rows(
     total, tile_frames = source.shape[1] // 2, tile.shape[1] // TILE_WIDTH
     for first in range(0, len(source), _ROWS):
         end = min(first + _ROWS, len(source))
-        offsets = column_offsets[: (end - first + 3) // 4 * 8]
+        offsets = column_offsets[0][: (end - first + 3) // 4 * 8]
         for done in range(0, total, tile_frames):
             frames = min(tile_frames, total - done)
             rows_to_buffer(buffer, row_offsets, ones, source[first:end], done, frames)
-            buffer_to_tile(tile, frames, buffer, offsets)
-            filter_tile(filters, 2 * first, tile, frames, source, first * source.shape[1])
-            tile_to_buffer(tile, frames, buffer, offsets)
+            buffer_to_tile(tile[0], frames, buffer, offsets)
+            filter_tile(filters, 0, 2 * first, tile, frames, source, first * source.shape[1])
+            tile_to_buffer(tile[0], frames, buffer, offsets)
             buffer_to_rows(buffer, row_offsets, gains[first:end], target[first:end], done, frames)
     fence()
     restore(mode)

@@ -1,17 +1,20 @@
 """A bank's design, turned into the plans and state of the kernels."""
 
 from collections.abc import Callable, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...design.allpass import Allpass
+from ...design.bank.coerce import AnyBank, phase_of
 from ...design.filterbank import Bank
+from ...design.fir import FirBank
 from ...design.pair import AllpassPair
 from ...kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
 from ...kernels.column_plan import Cascade, Columns, plan_columns
 from ...kernels.dft_plan import by_sums
+from ...kernels.fir_bank import FirPaths, analyse_fir, plan_fir_paths, synthesise_fir
 from ...kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
 from ...kernels.path_tile import TILE_WIDTH
 from ..core.stream import Samples
@@ -21,37 +24,52 @@ from ..filters.row_lowpass import RowLowpass
 class Analysis:
     """Splits samples into frames, and frames into the chosen bins.
 
-    `report` is given the frames that held NaN or infinite samples.
+    A frame has a sample for each path of the design, and the DFT has `oversample` times as many
+    bins. `report` is given the frames that held NaN or infinite samples.
     """
 
     def __init__(
         self,
-        design: Bank,
+        design: AnyBank,
         bins: Sequence[int],
         gains: NDArray[np.float64],
         *,
         real: bool,
+        oversample: int = 1,
         report: Callable[[Samples], None] | None = None,
     ) -> None:
         self._size, self._real, self._report = design.channels, real, report
-        self._sums = by_sums(self._size, len(bins))
-        self._on_paths, self._on_rows = _place_lowpass(design, len(bins), real)
+        self._oversample = oversample
+        self._sums = by_sums(self._size * oversample, len(bins))
+        self._paths: Columns | FirPaths
         # The newest sample of a frame takes path 0.
-        self._paths = _columns(design.prototype.paths[::-1], self._on_paths, real)
+        if isinstance(design, FirBank):
+            self._paths = plan_fir_paths(_polyphase(design)[:, ::-1], real=real)
+            self._gain, self._on_rows = 1.0, None
+        else:
+            on_paths, self._on_rows = _place_lowpass(design, len(bins), real)
+            self._paths = _columns(design.prototype.paths[::-1], on_paths, real, oversample)
+            self._gain = 1 / (self._size * oversample * (2 if on_paths else 1))
         self._frame = np.zeros(self._size, np.float32 if real else np.complex64)
-        self._held = 0
+        self._held = self._parity = 0
         self.choose(bins, gains)
 
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
-        """Change the bins. With raw edges, those that stay go on bit for bit."""
+        """Change the bins. With raw edges or FIR paths, those that stay go on bit for bit."""
         self._rows = len(bins)
-        scale = gains / self._size / (2 if self._on_paths else 1)
-        plan = plan_analysis(self._size, bins, scale, real=self._real, sums=self._sums)
-        self._dft, self._tiles = plan
+        self._dft, self._tiles = plan_analysis(
+            self._size * self._oversample,
+            bins,
+            gains * self._gain,
+            real=self._real,
+            sums=self._sums,
+            oversample=self._oversample,
+            butterfly=self._oversample == 2 and isinstance(self._paths, Columns),
+        )
 
     def clear(self, position: int = 0) -> None:
         """Zero the state, and go on with the input sample at this index."""
-        self._held = position % self._size
+        self._held, self._parity = position % self._size, position // self._size % 2
         self._frame.fill(0)
         self._paths.clear()
         if self._on_rows:
@@ -78,9 +96,11 @@ class Analysis:
         return rows.view(np.complex64)
 
     def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
-        nonfinite = analyse(self._paths, self._dft, self._tiles, readable(frames), rows, start)
-        if nonfinite and self._report:
+        kernel: Any = analyse if type(self._paths) is Columns else analyse_fir
+        band, parity = readable(frames), self._parity
+        if kernel(self._paths, self._dft, self._tiles, band, rows, start, parity) and self._report:
             self._report(frames)
+        self._parity = (parity + len(frames) // self._size) % 2
 
 
 class Synthesis:
@@ -89,14 +109,28 @@ class Synthesis:
     Sample p of a frame is the rows' inverse DFT at `instants[p]`, through path p.
     """
 
-    def __init__(self, design: Bank, bins: Sequence[int], instants: Indices, *, real: bool) -> None:
+    def __init__(
+        self,
+        design: AnyBank,
+        bins: Sequence[int],
+        instants: Indices,
+        *,
+        real: bool,
+        gains: ArrayLike = 1.0,
+    ) -> None:
         self._dtype = np.float32 if real else np.complex64
-        on_paths, self._on_rows = _place_lowpass(design, len(bins), real)
-        self._paths = _columns(design.prototype.paths, on_paths, real)
-        gain = 0.5 if on_paths else 1.0
-        self._dft, self._tiles = plan_synthesis(design.channels, bins, gain, instants, real=real)
+        self._paths: Columns | FirPaths
+        if isinstance(design, FirBank):
+            self._paths = plan_fir_paths(_polyphase(design), real=real)
+            gain, self._on_rows = float(design.channels), None
+        else:
+            on_paths, self._on_rows = _place_lowpass(design, len(bins), real)
+            self._paths = _columns(design.prototype.paths, on_paths, real)
+            gain = 0.5 if on_paths else 1.0
+        scale = np.multiply(gains, gain)
+        self._dft, self._tiles = plan_synthesis(design.channels, bins, scale, instants, real=real)
 
-    def clear(self) -> None:
+    def clear(self, position: int = 0) -> None:
         self._paths.clear()
         if self._on_rows:
             self._on_rows.clear()
@@ -106,8 +140,56 @@ class Synthesis:
         if self._on_rows:
             rows = self._on_rows(rows, aligned_empty(*rows.shape))
         band = aligned_empty(samples.shape[1] * self._tiles.width)
-        synthesise(self._paths, self._dft, self._tiles, readable(rows), band)
+        kernel: Any = synthesise if type(self._paths) is Columns else synthesise_fir
+        kernel(self._paths, self._dft, self._tiles, readable(rows), band)
         return band.view(self._dtype)
+
+
+class OversampledSynthesis:
+    """Makes half a frame from each sample of the rows, with the sum of two plain syntheses.
+
+    One takes the even samples and the other the odd ones, whose carriers are half a frame on.
+    """
+
+    def __init__(
+        self, design: FirBank, bins: Sequence[int], gains: ArrayLike, *, real: bool
+    ) -> None:
+        self._hop, self._dtype = design.channels, np.float32 if real else np.complex64
+        whole, instants = FirBank(design.taps / 2, 2 * self._hop, 0), np.arange(2 * self._hop)
+        self._halves = [
+            Synthesis(whole, bins, instants + late, real=real, gains=gains)
+            for late in (0, self._hop)
+        ]
+        self.clear()
+
+    def clear(self, position: int = 0) -> None:
+        self._parity, self._overlap = position % 2, np.zeros(self._hop, self._dtype)
+        for half in self._halves:
+            half.clear()
+
+    def __call__(self, samples: Samples) -> Samples:
+        hop, count = self._hop, samples.shape[1]
+        band = np.zeros((count + 1) * hop, self._dtype)
+        band[:hop] = self._overlap
+        for first in (0, 1):
+            part = self._halves[first ^ self._parity](np.ascontiguousarray(samples[:, first::2]))
+            band[first * hop :][: len(part)] += part
+        self._parity, self._overlap = (self._parity + count) % 2, band[-hop:].copy()
+        return band[:-hop]
+
+
+def tail_length(design: AnyBank) -> int:
+    """The silence that brings the last input through a filter with a long delay: FIR or linear."""
+    if isinstance(design, FirBank):
+        return len(design.taps) - 1
+    return round(2 * design.delay) if phase_of(design) == "linear" else 0
+
+
+def _polyphase(design: FirBank) -> NDArray[np.float64]:
+    """The taps with a column for each path."""
+    return np.pad(design.taps, (0, -len(design.taps) % design.channels)).reshape(
+        -1, design.channels
+    )
 
 
 def _place_lowpass(
@@ -124,9 +206,11 @@ def _place_lowpass(
     return design.lowpass, None
 
 
-def _columns(paths: Sequence[Allpass], lowpass: AllpassPair | None, real: bool) -> Columns:
+def _columns(
+    paths: Sequence[Allpass], lowpass: AllpassPair | None, real: bool, copies: int = 1
+) -> Columns:
     branches = (_cascades([lowpass.first]), _cascades([lowpass.second])) if lowpass else None
-    return plan_columns(_cascades(paths), branches, parts=1 if real else 2)
+    return plan_columns(_cascades(paths), branches, parts=1 if real else 2, copies=copies)
 
 
 def _cascades(allpasses: Sequence[Allpass]) -> list[Cascade]:

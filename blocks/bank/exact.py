@@ -7,18 +7,18 @@ from typing import Literal
 
 import numpy as np
 
-from ...design.bank.coerce import DesignLike
+from ...design.bank.coerce import DesignLike, edges_of
 from ...design.errors import RequestError
-from ...design.filterbank import Bank
 from ..core.origin import BankOrigin
 from ..core.stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
 from .grid import Grid
+from .merge_plan import MergePlan
 from .synthesizer import Synthesizer
 
 
 class ExactSynthesizer(Synthesizer):
-    """Restores the very samples that a `Channelizer` with raw edges was given, with no delay.
+    """Restores exactly the samples that a `Channelizer` with raw edges was given, with no delay.
 
     It needs every channel, unchanged. Each stretch of the band is worked out from the channels'
     later samples, so the output comes late and in bursts, and `flush` gives the last of it. The
@@ -46,22 +46,6 @@ class ExactSynthesizer(Synthesizer):
             phase=phase,
             design=design,
         )
-
-    def describe(self, stream: Stream) -> Stream:
-        output, design = super().describe(stream), self._design_for(stream)
-        split = BankOrigin.of(stream.origin)
-        if design.lowpass or (split and split.edges != "raw"):
-            raise RequestError("clean edges cannot be undone exactly; split again with raw edges")
-        if not split:
-            return output
-        if not math.isclose(design.delay, split.delay, rel_tol=1e-6):
-            raise RequestError("these channels were split with another design; give that design")
-        if split.real and split.offset:
-            raise RequestError("a real band on an offset grid cannot be restored exactly")
-        needed = len(Grid(split.channels, output.rate, real=split.real).bins())
-        if (got := len(stream.channels or ())) != needed:
-            raise RequestError(f"an exact merge needs all {needed} channels, but got {got}")
-        return output
 
     def setup(self) -> None:
         super().setup()
@@ -105,8 +89,30 @@ class ExactSynthesizer(Synthesizer):
         self._held, self._count = [rows[:, frames:].copy()], rows.shape[1] - frames
         return self._shifted(band, end - rows.shape[1])
 
-    def _lag(self, design: Bank) -> float:
-        return design.channels - 1 - design.delay
+    def _end_padding(self) -> int:
+        return 0
+
+    def _plan_for(self, stream: Stream) -> MergePlan:
+        split = BankOrigin.of(stream.origin)
+        if split and split.oversample != 1:
+            raise RequestError(
+                "oversampled channels need no exact merge: a plain one restores them"
+            )
+        plan = super()._plan_for(stream)
+        design = plan.prototype
+        if edges_of(design) != "raw" or (split and split.edges != "raw"):
+            raise RequestError("clean edges cannot be undone exactly; split again with raw edges")
+        if split:
+            if not math.isclose(design.delay, split.delay, rel_tol=1e-6):
+                raise RequestError(
+                    "these channels were split with another design; give that design"
+                )
+            if split.real and split.offset:
+                raise RequestError("a real band on an offset grid cannot be restored exactly")
+            needed = len(Grid(split.channels, 1.0, real=split.real).bins())
+            if (got := len(plan.bins)) != needed:
+                raise RequestError(f"an exact merge needs all {needed} channels, but got {got}")
+        return plan._replace(lag=design.channels - 1 - design.delay)
 
     def _instants(self) -> Samples:
         return np.arange(self.design.channels)[::-1]

@@ -1,41 +1,48 @@
 """The uniform synthesis bank."""
 
+import math
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from ...design.bank.coerce import DesignLike, as_bank, phase_of
-from ...design.bank.search import design_bank
+from ...design.bank.coerce import AnyBank, DesignLike, as_any_bank
+from ...design.bank.search import design_bank, path_count
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
+from ...design.fir import FirBank
 from ...design.mpath import MPath
 from ...kernels.nco import plan_nco
 from ..core.block import Block
 from ..core.origin import BankOrigin, QmfOrigin
 from ..core.stream import Samples, Stream, Streams
 from ..filters.rotator import rotated
-from .engines import Synthesis
-from .grid import Grid, checked_bins
+from .engines import OversampledSynthesis, Synthesis, tail_length
+from .merge_plan import MergePlan, critical_plan, frame_instants, oversampled_plan
 
 
 class Synthesizer(Block):
     """Puts evenly spaced channels into one band: the way back from a `Channelizer`.
 
     It takes a row a channel, in the channelizer's order. In a flowgraph, some channels may be
-    missing, and whatever is not given here is taken from the split that made them.
+    missing, and whatever is not given here is taken from the split that made them. Oversampled
+    channels give a delayed copy of what they span; others leave out what lay between passbands.
 
     Args:
         channels: How many span the output rate. For bare arrays, the number of rows.
-        attenuation: How far images are held down, in dB; 80 by default.
-        passband: The fraction of the spacing that is flat to 0.1 dB; 0.8 by default.
+        attenuation: How far images are rejected, in dB; 80 by default.
+        passband: The fraction of a channel's rate that is flat to 0.1 dB; 0.8 by default.
         edges: "clean", the default, removes what lies at a channel's edge. "raw" keeps it, with
             images at every other boundary.
-        phase: "linear" keeps the shape of pulses, for more work and delay.
+        phase: "linear" or "exact" keeps the shape of pulses, for more work and delay.
+        oversample: 2 for the channels of such a split. The other arguments then describe that
+            split, whose response is equalised.
+        crop: For oversampled channels: give only the band that they span, centred on them, at the
+            lowest even multiple of the spacing that holds it.
         design: A design, a saved one, or each path's sections, in place of the specification.
     """
 
-    design: Bank
+    design: AnyBank
 
     def __init__(
         self,
@@ -44,57 +51,60 @@ class Synthesizer(Block):
         attenuation: float | None = None,
         passband: float | None = None,
         edges: Literal["clean", "raw"] | None = None,
-        phase: Literal["nonlinear", "linear"] | None = None,
+        phase: Literal["nonlinear", "linear", "exact"] | None = None,
+        oversample: int | None = None,
+        crop: bool = False,
         design: DesignLike | None = None,
     ) -> None:
         asked = {"attenuation": attenuation, "passband": passband, "edges": edges, "phase": phase}
         self._asked: dict[str, Any] = {k: value for k, value in asked.items() if value is not None}
-        self._given = None if design is None else as_bank(design, channels, **self._asked)
-        self._size = self._given.channels if self._given else channels
-        if self._size is not None:
-            self.design = self._given or design_bank(self._size, **self._asked)
+        self._size, self._oversample, self._crop = channels, oversample, crop
+        factor = 1 if oversample is None else oversample
+        paths = path_count(2 if channels is None else channels, factor)
+        self._given = None
+        if design is not None:
+            self.design = self._given = as_any_bank(design, channels and paths, **self._asked)
+        elif channels is not None:
+            self.design = design_bank(channels, oversample=factor, **self._asked)
 
     def describe(self, stream: Stream) -> Stream:
-        if stream.channels is None:
-            raise RequestError(f"{self.name} takes a row a channel, but got one signal")
-        if QmfOrigin.of(stream.origin):
-            raise RequestError("these are the halves of a QMF; join them with a QmfSynthesizer")
-        design, split = self._design_for(stream), BankOrigin.of(stream.origin)
-        if not split and len(stream.channels) != design.channels:
-            raise RequestError(
-                f"{self.name} needs {design.channels} rows, but got {len(stream.channels)}; "
-                "give zeros for those that are missing, or start it on the channelizer's output"
-            )
-        _bins(stream, design.channels)
-        rate = stream.rate * design.channels
+        plan = self._plan_for(stream)
+        rate = stream.rate * plan.prototype.channels
         return replace(
             stream,
             rate=rate,
-            real=bool(split and split.real),
-            delay=stream.delay + self._lag(design) / rate,
+            center=(stream.center or 0.0) + plan.center if plan.center else stream.center,
+            real=plan.real,
+            delay=stream.delay + plan.lag / rate,
             channels=None,
             origin=None,
         )
 
     def setup(self) -> None:
-        self.design, split = self._design_for(self.stream), BankOrigin.of(self.stream.origin)
-        self.interpolation = self.design.channels
-        self._nco = plan_nco([split.offset], self.output.rate) if split and split.offset else None
-        bins, real = _bins(self.stream, self.design.channels), self.output.real and not self._nco
-        self._synthesis = Synthesis(self.design, bins, self._instants(), real=real)
+        self.design, self._plan = self._design_for(self.stream), self._plan_for(self.stream)
+        prototype, bins, gains, _, real, shift, _ = self._plan
+        self.interpolation = prototype.channels
+        self._nco = plan_nco([shift], self.output.rate) if shift else None
+        real = real and not shift
+        self._synthesis: Synthesis | OversampledSynthesis
+        if isinstance(prototype, FirBank) and self._oversampling(self.stream) == 2:
+            self._synthesis = OversampledSynthesis(prototype, bins, gains, real=real)
+        else:
+            self._synthesis = Synthesis(prototype, bins, self._instants(), real=real)
+        self.clear_state()
 
     def clear_state(self) -> None:
-        self._synthesis.clear()
+        self._synthesis.clear(self.position)
 
     def settling(self, db: float) -> int:
-        return self.design.settling(db) // self.interpolation + 1
+        return self._plan.prototype.settling(db) // self.interpolation + 2
 
     def process(self, samples: Samples) -> Samples:
         band = self._synthesis(samples.astype(np.complex64, copy=False))
         return self._shifted(band, self.position)
 
-    def _lag(self, design: Bank) -> float:
-        return design.delay
+    def _end_padding(self) -> int:
+        return -(-tail_length(self._plan.prototype) // self.interpolation)
 
     def _instants(self) -> Samples:
         return frame_instants(self.design)
@@ -113,54 +123,58 @@ class Synthesizer(Block):
         band = rotated(band, self._nco, frame * self.interpolation)
         return np.ascontiguousarray(band.real) if self.output.real else band
 
-    def _design_for(self, stream: Stream) -> Bank:
-        split = BankOrigin.of(stream.origin)
-        if split and self._size not in (None, split.channels):
+    def _plan_for(self, stream: Stream) -> MergePlan:
+        if stream.channels is None:
+            raise RequestError(f"{self.name} takes a row a channel, but got one signal")
+        if QmfOrigin.of(stream.origin):
+            raise RequestError("these are the halves of a QMF; join them with a QmfSynthesizer")
+        design, split = self._design_for(stream), BankOrigin.of(stream.origin)
+        if self._oversampling(stream) == 1:
+            if self._crop:
+                raise RequestError(
+                    "only overlapping channels merge into a narrower band; split again with "
+                    "oversample=2"
+                )
+            return critical_plan(stream, design)
+        if split and not math.isclose(design.delay, split.delay, rel_tol=1e-6):
             raise RequestError(
-                f"the band was split into {split.channels} channels, not {self._size}"
+                "these channels were split with another filter, so they would not add up; give "
+                "the design= of the split, and no other setting"
             )
+        return oversampled_plan(stream, design, crop=self._crop)
+
+    def _oversampling(self, stream: Stream) -> int:
+        split = BankOrigin.of(stream.origin)
+        if split and self._oversample not in (None, split.oversample):
+            raise RequestError(f"the band was split with oversample={split.oversample}")
+        return split.oversample if split else int(self._oversample or 1)
+
+    def _design_for(self, stream: Stream) -> AnyBank:
+        """The filter of the split, or the one that was asked for in its place."""
+        split, oversample = BankOrigin.of(stream.origin), self._oversampling(stream)
+        size = self._given.channels * oversample if self._given else self._size
+        if split and size not in (None, split.channels):
+            raise RequestError(f"the band was split into {split.channels} channels, not {size}")
         if self._given:
             return self._given
-        if not split:
-            return design_bank(self._size or len(stream.channels or ()), **self._asked)
-        if split.paths and self._asked.items() <= {("edges", "raw")}:
-            return as_bank(MPath(split.paths, split.passband), split.channels)
-        recorded: dict[str, Any] = {
-            "passband": split.passband,
-            "edges": split.edges,
-            "phase": split.phase,
-        }
-        if split.attenuation is not None:
-            recorded["attenuation"] = split.attenuation
-        return design_bank(split.channels, **(recorded | self._asked))
-
-
-def _bins(stream: Stream, size: int) -> list[int]:
-    """The DFT bin of each row. Raises unless that puts every row at its own frequency."""
-    channels, split = stream.channels or (), BankOrigin.of(stream.origin)
-    offsets = np.array([channel.offset for channel in channels])
-    if split:
-        bins = checked_bins([channel.key for channel in channels], size)
-        grid = Grid(size, size * stream.rate, split.offset, split.real)
-        misplaced = offsets - grid.centers[bins]
-    elif not offsets.any():  # Bare rows, in the channelizer's order.
-        return list(range(size))
-    else:
-        places = (offsets / stream.rate).round().clip(-(size // 2), size // 2)
-        bins, misplaced = [int(place) % size for place in places], offsets - places * stream.rate
-    if abs(misplaced).max() > 1e-6 * stream.rate or len(set(bins)) < len(bins):
-        raise RequestError(
-            "only channels that are spaced by their sample rate can be merged; "
-            "merge them as they were split, and resample afterwards"
+        settings = self._asked
+        if split:
+            if split.paths and self._asked.items() <= {("edges", "raw")}:
+                return Bank(MPath(split.paths, split.passband))
+            if split.attenuation is None and oversample == 2:
+                raise RequestError(
+                    "these channels were split with a filter of your own; give that design="
+                )
+            size, settings = split.channels, _recorded(split) | self._asked
+        made: AnyBank = design_bank(
+            size or len(stream.channels or ()), oversample=oversample, **settings
         )
-    return bins
+        return made
 
 
-def frame_instants(design: Bank) -> Samples:
-    """The instant of the inverse DFT that each sample of a frame takes.
-
-    A linear-phase split and merge delay each envelope by one sample more than whole frames. The
-    carriers wait for that sample too, so that the band comes back as a plain delay of itself.
-    """
-    linear = phase_of(design.prototype) == "linear"
-    return np.arange(design.channels) - int(linear)
+def _recorded(split: BankOrigin) -> dict[str, Any]:
+    """The specification. A user's own filter has none, and its passband may be anything."""
+    settings = {"passband": split.passband, "edges": split.edges, "phase": split.phase}
+    if split.attenuation is None:
+        return settings | {"passband": max(split.passband, 0.05)}
+    return settings | {"attenuation": split.attenuation}

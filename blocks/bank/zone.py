@@ -10,9 +10,9 @@ from ...design.errors import RequestError
 from ...design.limits import MAX_PATHS, check_count
 from ..core.block import Block
 from ..core.stream import Samples, Stream
-from .engines import Analysis, Synthesis
+from .engines import Analysis, Synthesis, tail_length
 from .grid import Grid, checked_bins
-from .synthesizer import frame_instants
+from .merge_plan import frame_instants
 
 
 class Zone(Block):
@@ -41,7 +41,7 @@ class Zone(Block):
         attenuation: float = 80,
         passband: float = 0.8,
         edges: Literal["clean", "raw"] = "clean",
-        phase: Literal["nonlinear", "linear"] = "nonlinear",
+        phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
         zones = check_count("zones", zones, 2, MAX_PATHS)
@@ -95,6 +95,10 @@ class Zone(Block):
 
     def settling(self, db: float) -> int:
         return self.design.settling(db) * (1 if self._target is None else 2)
+
+    def _end_padding(self) -> int:
+        silence = tail_length(self.design) * (1 if self._target is None else 2)
+        return silence + -(self.position + silence) % self.decimation
 
     def process(self, samples: Samples) -> Samples:
         rows = self._down(samples)

@@ -25,6 +25,7 @@ class Lifecycle:
         self._block = block
         self._outlets = {stream.lane: Outlet(stream) for stream in block._output_streams}
         self._expected: int | None = None
+        self._resumed = 0
         self._ready: list[Chunk] = []
 
     def follow(self, chunk: Chunk) -> list[Chunk]:
@@ -52,7 +53,8 @@ class Lifecycle:
     def finish(self, *, last: bool) -> list[Chunk]:
         """The stream has ended or, if `last`, only this lane."""
         if self._expected is not None:
-            self._emit(self._block._flush_lanes())
+            if self._block.position != self._resumed:  # After a last loss nothing is left.
+                self._emit(self._block._flush_lanes())
             self._expected = None if last else self._block.position
             for outlet in self._outlets.values():
                 self._close(outlet, last=last)
@@ -82,6 +84,7 @@ class Lifecycle:
         contiguous = chunk.index - chunk.lost == self._expected
         since = block.position if contiguous else chunk.index - chunk.lost
         block._seek(chunk.index + -chunk.index % block.decimation)
+        self._resumed = block.position
         for outlet in self._outlets.values():
             index = block.output_index(block.position, outlet.stream)
             skipped = index - block.output_index(since, outlet.stream)

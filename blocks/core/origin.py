@@ -37,7 +37,7 @@ class Origin(dict[str, Any]):
         if not bad and record.get("version") == (origin := cls(**values)).version:
             origin.update(record)  # A copy of the channels keeps keys that we do not know.
             return origin
-        if bad and record.get("version") == cls.version:
+        if bad and record.get("version") == 1:
             unread.problem = f"the record of the split is damaged at {bad[0]!r}; split again"
         else:
             unread.problem = "these channels were split by a newer version; upgrade to merge them"
@@ -70,6 +70,17 @@ class BankOrigin(Origin):
     ring_out: bool
     paths: list | None = None  # type: ignore[type-arg]
     """With `ring_out`, each path's sections: an exact merge must not depend on the designer."""
+    oversample: int = 1
+
+    @property
+    def version(self) -> int:  # type: ignore[override]
+        """Readers of version 1 would merge oversampled channels to the wrong frequencies."""
+        return 1 if self.oversample == 1 else 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.version == 1:
+            del self["oversample"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...design.bank.coerce import AnyBank
+from ...design.bank.fir import fir_prototype
 from ...design.bank.search import design_bank
+from ...design.cache import cached
 from ...design.filterbank import Bank
 from ...kernels.downconverter import downconvert, plan_downconverter
 from ...kernels.memory import readable
@@ -21,10 +24,16 @@ from .spec import Mask
 def start_bank(coarse: CoarseStage, rate: float, mask: Mask, index: int) -> "CoarseBank":
     """The coarse stage, ready for the input sample at this index."""
     attenuation = bank_attenuation(mask)
-    design = design_bank(
-        coarse.size, passband=PASSBAND, attenuation=attenuation, edges="raw", phase=mask.phase
+    design: AnyBank
+    if mask.phase == "exact":
+        design = cached(fir_prototype, coarse.size, PASSBAND, attenuation, mask.ripple / 3)
+    else:
+        design = design_bank(
+            coarse.size, passband=PASSBAND, attenuation=attenuation, edges="raw", phase=mask.phase
+        )
+    simple = isinstance(design, Bank) and all(
+        len(section) == 2 for path in design.prototype.paths for section in path.sections
     )
-    simple = all(len(section) == 2 for path in design.prototype.paths for section in path.sections)
     bank = (_Downconverter if simple and coarse.zone is not None else _Zones)(coarse, rate, design)
     bank.seek(index)
     return bank
@@ -33,14 +42,14 @@ def start_bank(coarse: CoarseStage, rate: float, mask: Mask, index: int) -> "Coa
 class CoarseBank:
     """Zones of finite complex samples, in frames on the grid that begins at sample 0."""
 
-    def __init__(self, coarse: CoarseStage, rate: float, design: Bank) -> None:
+    def __init__(self, coarse: CoarseStage, rate: float, design: AnyBank) -> None:
         self._size, self._rate, self._design = coarse.size, rate, design
 
     def effect(self, residual: float) -> tuple[float, float]:
         """The group delay in seconds, and the phase in cycles, this far from a zone's centre."""
         step = 1e-4 * self._rate / self._size
         around = residual + step * np.arange(-1, 2)
-        below, at, above = self._design.prototype.response(around, self._rate)
+        below, at, above = self._design.response(around, self._rate)
         # An output is made at the last sample of its frame, and has the index of the first.
         early = (self._size - 1) / self._rate
         delay = np.angle(below / above) / (4 * np.pi * step)
@@ -62,7 +71,7 @@ class CoarseBank:
 
 
 class _Zones(CoarseBank):
-    def __init__(self, coarse: CoarseStage, rate: float, design: Bank) -> None:
+    def __init__(self, coarse: CoarseStage, rate: float, design: AnyBank) -> None:
         super().__init__(coarse, rate, design)
         self._nco = plan_nco([-coarse.offset], rate) if coarse.offset else None
         self._zones = list(range(coarse.size)) if coarse.zone is None else [coarse.zone]
@@ -81,8 +90,9 @@ class _Zones(CoarseBank):
 
 
 class _Downconverter(CoarseBank):
-    def __init__(self, coarse: CoarseStage, rate: float, design: Bank) -> None:
+    def __init__(self, coarse: CoarseStage, rate: float, design: AnyBank) -> None:
         super().__init__(coarse, rate, design)
+        assert isinstance(design, Bank)
         # The newest sample of a frame takes path 0.
         paths = [[s[1].real for s in path.sections] for path in design.prototype.paths[::-1]]
         shift = Fraction(coarse.offset) / Fraction(rate)

@@ -30,7 +30,7 @@ def coarse(size: int, shifted: bool, whole: bool, mask: Mask) -> float:
     # Paths run sixteen at a time, whether there are so many or not.
     paths = _PATHS * (0.45 + 0.55 * math.ceil(size / 16) * 16 / size)
     return (
-        paths * (2 if mask.phase == "linear" else 1)
+        paths * (2 if mask.phase != "nonlinear" else 1)
         + _NCO * shifted
         + _FFT_STAGE * math.log2(size) * whole
     )
@@ -39,7 +39,7 @@ def coarse(size: int, shifted: bool, whole: bool, mask: Mask) -> float:
 def fine(rows: int, size: int, decimation: int, out_ratio: float, mask: Mask) -> float:
     """A fine stage with so many channels behind a bank of this size."""
     slowdown = size * decimation
-    if mask.phase == "linear":
+    if mask.phase != "nonlinear":
         filters: float = rows * _SHARP_FIR
     elif is_along_time(rows, slowdown):
         filters = rows * _ROW_LOWPASS

@@ -32,7 +32,8 @@ class Extractor(MultiBlock):
         attenuation: dB by which everything beyond `stop` is held down.
         ripple: dB within which a channel is flat across its width.
         stop: Where the attenuation begins, in widths from the centre.
-        phase: "linear" keeps the shape of pulses, for more work and delay.
+        phase: "linear" keeps the shape of pulses, for more work and delay; "exact" has no phase
+            error at all.
         outside: Whether to "refuse" a channel that is not in the band, or "skip" it.
     """
 
@@ -49,7 +50,7 @@ class Extractor(MultiBlock):
         attenuation: float = 80,
         ripple: float = 0.1,
         stop: float = 0.625,
-        phase: Literal["nonlinear", "linear"] = "nonlinear",
+        phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
         outside: Literal["refuse", "skip"] = "refuse",
     ) -> None:
         if outside not in ("refuse", "skip"):

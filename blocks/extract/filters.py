@@ -41,7 +41,7 @@ def design_filters(share: float, decimation: int, mask: Mask) -> Filters:
     if decimation > 1:
         decimator = interpolation_table(share / 2, 1 / decimation - mask.stop * share, error, TAPS)
     edge, stop = share * decimation / 2, share * decimation * mask.stop
-    if mask.phase == "linear":
+    if mask.phase != "nonlinear":
         return Filters(decimator, None, interpolation_table(edge, stop, error, TAPS))
     lowpass = _lowpass(edge, min(stop, 0.4999), mask)
     return Filters(decimator, lowpass, interpolation_table(edge, 1 - stop, error, TAPS))

@@ -11,7 +11,7 @@ from .extractor import MAX_CHANNELS, Extractor
 
 
 class _GridExtractor(Extractor):
-    """As in a bank, the output rate is the spacing however wide the passband."""
+    """As in a bank, the output rate is fixed by the spacing, however wide the passband."""
 
     name = "Extractor"
     _headroom = 1
@@ -25,7 +25,8 @@ def grid_extractor(
     offset: float = 0.0,
     passband: float = 0.8,
     attenuation: float = 80,
-    phase: Literal["nonlinear", "linear"] = "nonlinear",
+    phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
+    oversample: int = 1,
 ) -> Extractor:
     """A clean bank's mask on every channel of the grid whose passband lies in the band.
 
@@ -34,13 +35,13 @@ def grid_extractor(
     """
     if not 0.2 <= passband <= 0.99:
         raise RequestError(f"at this spacing the passband is from 0.2 to 0.99, not {passband:g}")
-    least, most = stream.rate / MAX_CHANNELS, stream.rate / (2 - passband)
+    least, most = stream.rate / MAX_CHANNELS, stream.rate / (2 - passband) / oversample
     if not least <= spacing <= most:
         raise RequestError(
             f"at {format_hertz(stream.rate, 'S/s')} the spacing is from {format_hertz(least)} to "
             f"{format_hertz(most)}, not {format_hertz(spacing)}"
         )
-    width, middle = passband * spacing, (stream.center or 0.0) + offset
+    width, middle = passband * spacing * oversample, (stream.center or 0.0) + offset
     if only is None:
         low, high = (0 if stream.real else -stream.rate / 2) - offset, stream.rate / 2 - offset
         first, last = (low + width / 2) / spacing, (high - width / 2) / spacing
@@ -49,7 +50,7 @@ def grid_extractor(
         steps = list(dict.fromkeys(_step(frequency, middle, spacing) for frequency in only))
     return _GridExtractor(
         [(middle + step * spacing, width) for step in steps],
-        out_rate=spacing,
+        out_rate=spacing * oversample,
         attenuation=attenuation,
         stop=1 / passband - 0.5,
         phase=phase,

@@ -57,7 +57,7 @@ class Mask:
     attenuation: float = 80
     ripple: float = 0.1
     stop: float = 0.625
-    phase: Literal["nonlinear", "linear"] = "nonlinear"
+    phase: Literal["nonlinear", "linear", "exact"] = "nonlinear"
     headroom: float = 1.25
     """The lowest output rate, in widths."""
 
@@ -69,8 +69,8 @@ class Mask:
         ):
             if not low <= value <= high:
                 raise RequestError(f"the {what} must be from {low} to {high}, not {value:g}")
-        if self.phase not in ("nonlinear", "linear"):
-            raise RequestError(f"phase is 'nonlinear' or 'linear', not {self.phase!r}")
+        if self.phase not in ("nonlinear", "linear", "exact"):
+            raise RequestError(f"phase is 'nonlinear', 'linear' or 'exact', not {self.phase!r}")
 
     def out_rate(self, channel: ChannelSpec) -> float:
         """The rate that the channel asks for, or else the lowest at which nothing aliases."""

@@ -7,6 +7,7 @@ every channel boundary, through which a signal on one boundary appears at the ed
 
 import functools
 from collections.abc import Iterator
+from typing import overload
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from ..allpass import Reals, decibels
 from ..approximation.elliptic import elliptic_pair, ripple_factor, stop_edge_for
 from ..approximation.linear_pair import fit_lowpass
 from ..cache import cached
+from ..errors import RequestError
 from ..filterbank import Bank
+from ..fir import FirBank
 from ..limits import (
     MAX_PATHS,
+    BankPhase,
     Edges,
     Phase,
     check_choice,
@@ -27,6 +31,7 @@ from ..limits import (
 )
 from ..mpath import MPath, worst_alias
 from ..pair import AllpassPair
+from .fir import fir_prototype
 from .linear import DelayFit, delay_fits
 from .nonlinear import MAX_ORDER, PathFit
 from .prototypes import linear_prototype
@@ -39,24 +44,65 @@ LOWPASS_ORDERS = range(3, 15, 2)
 Candidate = tuple[PathFit | DelayFit, AllpassPair | None]
 
 
+@overload
+def design_bank(
+    channels: int,
+    *,
+    passband: float = ...,
+    attenuation: float = ...,
+    edges: Edges = ...,
+    phase: Phase = ...,
+) -> Bank: ...
+@overload
+def design_bank(
+    channels: int,
+    *,
+    passband: float = ...,
+    attenuation: float = ...,
+    edges: Edges = ...,
+    phase: BankPhase = ...,
+    oversample: int = ...,
+) -> Bank | FirBank: ...
 def design_bank(
     channels: int,
     *,
     passband: float = 0.8,
     attenuation: float = 80,
     edges: Edges = "clean",
-    phase: Phase = "nonlinear",
-) -> Bank:
-    """The fastest bank that is flat to 0.1 dB over the fraction `passband` of the spacing.
+    phase: BankPhase = "nonlinear",
+    oversample: int = 1,
+) -> Bank | FirBank:
+    """The fastest bank that is flat to 0.1 dB over the fraction `passband` of its output rate.
 
-    With clean edges, everything beyond 1 - passband / 2 spacings from a channel's centre is
+    With clean edges, everything beyond 1 - passband / 2 output rates from a channel's centre is
     down by `attenuation` dB. With raw edges only what would alias into the passband is.
+
+    `phase="exact"` gives FIR paths, whose edges are always clean. `oversample=2` gives the
+    `channels / 2` paths of a bank whose output rate is twice its spacing: FIR too, which is then
+    the faster, unless the edges are raw and the phase nonlinear.
     """
-    channels = check_count("channels", channels, 2, MAX_PATHS)
-    check_specification(passband, attenuation, phase)
+    paths = path_count(channels, oversample)
+    check_choice("phase", phase, "nonlinear", "linear", "exact")
+    check_specification(passband, attenuation, "linear")
     check_choice("edges", edges, "clean", "raw")
-    clean = edges == "clean" and channels > 2  # A half-band has no boundary aliases.
-    return cached(_design, channels, float(passband), float(attenuation), clean, phase)
+    allpass_wins = (edges, phase) == ("raw", "nonlinear") and paths > 1
+    if phase == "exact" or (oversample == 2 and not allpass_wins):
+        return cached(fir_prototype, paths, float(passband), float(attenuation))
+    clean = edges == "clean" and paths > 2  # A half-band has no boundary aliases.
+    return cached(_design, paths, float(passband), float(attenuation), clean, phase)
+
+
+def path_count(channels: int, oversample: int) -> int:
+    """The paths of a bank, which is also its decimation."""
+    channels = check_count("channels", channels, 2, MAX_PATHS)
+    if oversample not in (1, 2):
+        raise RequestError(f"oversample= is 1 or 2, not {oversample!r}")
+    if channels % oversample:
+        raise RequestError(
+            f"oversample=2 needs an even number of channels: take {channels - 1} or "
+            f"{channels + 1}, not {channels}"
+        )
+    return channels // int(oversample)
 
 
 def _design(channels: int, passband: float, attenuation: float, clean: bool, phase: Phase) -> Bank:

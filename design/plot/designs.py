@@ -10,11 +10,13 @@ from ..allpass import Allpass, Complexes, Reals, decay_samples, decibels
 from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..errors import RequestError
 from ..filterbank import Bank
+from ..fir import FirBank
 from ..mpath import MPath
 from ..pair import AllpassPair
 from ..toolbox.bands import check_rate
 from ..toolbox.weighted import Mix
 from .figures import BLUE, FAINT, ORANGE, legend_above, new_figure, picture_path, save
+from .fir import draw_fir
 from .panels import Panels
 
 _MAX_ZONES, _MAX_PATHS = 8, 8
@@ -40,7 +42,7 @@ def plot_design(
     if rate is not None:
         check_rate(rate)
     bank = Bank(design) if isinstance(design, MPath) else design
-    mix = None if isinstance(bank, Bank) else Mix.of(design)
+    mix = None if isinstance(bank, Bank | FirBank) else Mix.of(design)
     if attenuation is not None and (mix or not 0 < attenuation < np.inf):
         raise RequestError(
             "the attenuation is a positive number of dB, for a bank or an M-path filter"
@@ -49,6 +51,8 @@ def plot_design(
     panels = Panels(new_figure(10.5, 8.2, window=file is None), rate)
     if mix:
         _draw_filter(panels, mix)
+    elif isinstance(bank, FirBank):
+        draw_fir(panels, bank, attenuation or bank.attenuation)
     else:
         _draw_bank(panels, bank, attenuation or bank.attenuation)
     if file:

@@ -93,8 +93,9 @@ def _table(design: Any, figures: Figures) -> Iterator[str]:
     width = max(map(len, figures), default=0)
     for name, value in figures.items():
         yield f"{name:<{width}}  {f'{value:.6g}' if isinstance(value, float) else value}"
+    if not (rows := list(_rows(design))):
+        return  # FIR taps are too many to print; --json and -o give them.
     yield ""
-    rows = list(_rows(design))
     if len(rows) > _MAX_ROWS:
         gap = f"{len(rows) - 16} more lines; --json or -o gives them all"
         rows = [*rows[:8], ("...", gap), *rows[-8:]]

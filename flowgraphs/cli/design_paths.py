@@ -9,11 +9,12 @@ from ...design.bank.prototypes import design_mpath
 from ...design.bank.search import design_bank
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
+from ...design.fir import FirBank
 from ...design.mpath import MPath
 from ...design.multirate.halfband import design_halfband, harris_estimate
 from .design_bands import attenuation_unless
 from .design_output import DesignOutput, Figures
-from .values import Attenuation, Edges, Passband, Phase, Whole
+from .values import Attenuation, BankPhase, Edges, Oversample, Passband, Phase, Whole
 
 
 def bank(
@@ -22,7 +23,8 @@ def bank(
     passband: Passband = 0.8,
     attenuation: Attenuation = 80,
     edges: Edges = "clean",
-    phase: Phase = "nonlinear",
+    phase: BankPhase = "nonlinear",
+    oversample: Oversample = 1,
     output: DesignOutput | None = None,
 ) -> None:
     """Design the filter of a channelizer, as split designs it.
@@ -35,7 +37,12 @@ def bank(
     """
     output = output or DesignOutput()
     design = design_bank(
-        channels, passband=passband, attenuation=attenuation, edges=edges, phase=phase
+        channels,
+        passband=passband,
+        attenuation=attenuation,
+        edges=edges,
+        phase=phase,
+        oversample=oversample,
     )
     output.show(design, _figures(design, output.rate), attenuation)
 
@@ -125,10 +132,10 @@ def _orders(text: str) -> int | list[int]:
 
 
 def _figures(design: Any, rate: float | None) -> Figures:
-    if not isinstance(design, MPath | Bank):
+    if not isinstance(design, MPath | Bank | FirBank):
         names = (name for name in ("order", "multipliers") if hasattr(design, name))
         return {"kind": type(design).__name__} | {name: getattr(design, name) for name in names}
-    bank = design if isinstance(design, Bank) else Bank(design)
+    bank = Bank(design) if isinstance(design, MPath) else design
     figures: dict[str, object] = {
         "paths": bank.channels,
         "passband": bank.passband,

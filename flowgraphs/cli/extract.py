@@ -17,10 +17,10 @@ from .parallel_options import ParallelOptions
 from .squelch_options import SquelchOptions
 from .values import (
     Attenuation,
+    BankPhase,
     Decibels,
     Hertz,
     OutputName,
-    Phase,
     SourceName,
     Words,
     parse_channel,
@@ -49,7 +49,7 @@ def extract(
     attenuation: Attenuation = 80,
     ripple: Decibels = 0.1,
     stop: float = 0.625,
-    phase: Phase = "nonlinear",
+    phase: BankPhase = "nonlinear",
     skip_outside: bool = False,
     explain: bool = False,
     notches: NotchOptions | None = None,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cyclopts import Parameter
 
-from .values import Attenuation, Edges, Fraction, Passband, Phase
+from .values import Attenuation, BankPhase, Edges, Fraction, Passband, Phase
 
 
 @Parameter(name="*", group="Filter")
@@ -14,7 +14,7 @@ class FilterOptions:
     attenuation: Attenuation = 80
     passband: Passband = 0.8
     edges: Edges = "clean"
-    phase: Phase = "nonlinear"
+    phase: BankPhase = "nonlinear"
     design: Path | None = None
     """A saved design. It must meet those of the options above that are changed."""
 

@@ -22,7 +22,7 @@ _RENAMED = {
     "stop_bands": "--stop-band",
 }
 # Flags of another command that a command's messages advise: merge says how to split again.
-_ADVISED = {"merge": ("--edges", "--ring-out")}
+_ADVISED = {"merge": ("--edges", "--oversample", "--passband", "--ring-out")}
 
 _ARGUMENT = r"""
     (?<![^\s(]) (?:

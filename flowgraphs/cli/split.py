@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 from cyclopts import Parameter
 
@@ -19,7 +20,7 @@ from .job import Job
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
 from .squelch_options import SquelchOptions
-from .values import Hertz, SourceName, Whole, Words
+from .values import Hertz, Oversample, SourceName, Whole, Words
 
 
 @Parameter(name="*", group="Channels")
@@ -33,6 +34,9 @@ class GridOptions:
     """The channels to keep, by frequency (433.9M,433.95M) or by number (0,3,-2)."""
     offset: Hertz = 0.0
     """Move every channel up by this many Hz."""
+    oversample: Oversample = 1
+    taps: Path | None = None
+    """Your own FIR prototype, used as given: numbers as text, .npy, or float32 as .f32."""
     ring_out: bool = False
     """Flush the filters' tails, so that `merge --exact` restores the last samples too."""
 
@@ -42,16 +46,35 @@ class GridOptions:
         if self.spacing is not None and self.spacing <= 0:
             raise RequestError(f"--spacing must be above 0 Hz, not {format_hertz(self.spacing)}")
 
+        if self.oversample not in (1, 2):
+            raise RequestError(f"--oversample is 1 or 2, not {self.oversample}")
+
     def block(self, stream: blocks.Stream, filters: FilterOptions) -> blocks.Processor:
         count = stream.rate / self.spacing if self.spacing else self.channels or 0
         if self.spacing:
             _check_spacing(self.spacing, stream.rate)
         if not math.isclose(count, round(count), rel_tol=1e-9):
             return self._uneven(stream, filters)
+        if self.spacing and round(count) % self.oversample:
+            raise RequestError(
+                f"--oversample 2 needs an even number of channels, and this spacing gives "
+                f"{count:.0f}; the nearest that work are {self._nearest(stream.rate, count)}"
+            )
         only = self._chosen(stream, count) if count > 0 else None
         return blocks.Channelizer(
-            round(count), only=only, offset=self.offset, ring_out=self.ring_out, **asdict(filters)
+            round(count),
+            only=only,
+            offset=self.offset,
+            ring_out=self.ring_out,
+            oversample=self.oversample,
+            taps=self.taps,
+            **asdict(filters),
         )
+
+    def _nearest(self, rate: float, count: float) -> str:
+        step = self.oversample
+        counts = step * math.ceil(count / step), step * math.floor(count / step)
+        return " and ".join(f"{format_hertz(rate / m)} (--channels {m})" for m in counts)
 
     def _chosen(self, stream: blocks.Stream, count: float) -> list[int] | None:
         words = [word for text in self.only for word in text.split(",")]
@@ -80,14 +103,11 @@ class GridOptions:
 
         assert self.spacing
         spacing, count = self.spacing, stream.rate / self.spacing
-        nearest = " and ".join(
-            f"{format_hertz(stream.rate / m)} (--channels {m})"
-            for m in (math.ceil(count), math.floor(count))
-        )
+        nearest = self._nearest(stream.rate, count)
         fact = f"{format_hertz(spacing)} does not divide {format_hertz(stream.rate)}"
-        if filters.edges == "raw" or filters.design or self.ring_out:
+        if filters.edges == "raw" or filters.design or self.taps or self.ring_out:
             raise RequestError(
-                f"{fact}, as raw edges, --design and --ring-out need; "
+                f"{fact}, as raw edges, --design, --taps and --ring-out need; "
                 f"the nearest spacings that do are {nearest}"
             )
         warnings.warn(
@@ -104,6 +124,7 @@ class GridOptions:
             passband=filters.passband,
             attenuation=filters.attenuation,
             phase=filters.phase,
+            oversample=self.oversample,
         )
 
 
@@ -129,7 +150,7 @@ def split(
     squelch: SquelchOptions | None = None,
     parallel: ParallelOptions | None = None,
 ) -> None:
-    """Split a band into evenly spaced channels, each at the rate of the spacing.
+    """Split a band into evenly spaced channels, at the spacing's rate or twice that.
 
     For example:
         phasebank split band.sigmf-meta --spacing 25k -o channels

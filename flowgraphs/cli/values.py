@@ -103,10 +103,17 @@ OutputName = Annotated[
     ),
 ]
 Attenuation = Annotated[Decibels, Parameter(help="The stopband attenuation, in dB.")]
-Passband = Annotated[Fraction, Parameter(help="The flat fraction of the channel spacing.")]
+Passband = Annotated[Fraction, Parameter(help="The flat fraction of a channel's sample rate.")]
 Phase = Annotated[
     Literal["nonlinear", "linear"],
     Parameter(help="Linear phase preserves pulse shapes, at more cost and delay."),
+]
+BankPhase = Annotated[
+    Literal["nonlinear", "linear", "exact"],
+    Parameter(help="Linear phase preserves pulse shapes, at more delay; exact uses FIR filters."),
+]
+Oversample = Annotated[
+    Whole, Parameter(help="2 gives channels at twice the spacing, whose passbands overlap.")
 ]
 Edges = Annotated[
     Literal["clean", "raw"],

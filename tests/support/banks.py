@@ -3,11 +3,14 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
+from phasebank.design import FirBank
 from support.signals import through
 
 
 def impulse_response(design, frames):
     """The first `frames * M` taps of one channel's filter."""
+    if isinstance(design, FirBank):
+        return design.taps
     impulse = np.eye(1, frames)[0]
     taps = np.array([through(path, impulse) for path in design.prototype.paths])
     if design.lowpass:

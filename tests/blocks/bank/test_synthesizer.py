@@ -73,7 +73,7 @@ def test_a_linear_phase_split_and_merge_is_a_plain_delay():
     samples = sum(tone(f, 16000, rate=1e6) for f in hertz)
     got = merged(Channelizer(8, phase="linear"), merger, samples)
     delay = round(merger.output.delay * 1e6)
-    assert error_db(got[8000:], samples[8000 - delay : -delay]) < -25
+    assert error_db(got[8000:16000], samples[8000 - delay : -delay]) < -25
 
 
 def test_a_boundary_is_removed_by_clean_edges_and_kept_by_raw_ones():

@@ -25,6 +25,7 @@ class TestContract(BlockContract):
             ([(100e6 + f, w) for f, w in MANY], {"out_rate": 48e3}, -470e3, False),
             ([(100.2e6, 40e3), (99.9e6, 300e3)], {"phase": "linear"}, 205e3, False),
             ([(100.3e6, 60e3)], {}, 300e3, True),
+            ([(100.2e6, 30e3)], {"phase": "exact"}, 205e3, False),
         ]
     )
     def case(self, request):
