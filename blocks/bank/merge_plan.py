@@ -31,6 +31,8 @@ class MergePlan(NamedTuple):
     """Hz by which the bank's output is then moved up."""
     center: float = 0.0
     """Hz from the centre of the band that was split to that of the output."""
+    shift_delay: int = 0
+    """Output samples by which the shift's phase is delayed, as the signal is."""
 
 
 def critical_plan(stream: Stream, design: AnyBank) -> MergePlan:
@@ -64,8 +66,10 @@ def oversampled_plan(stream: Stream, design: AnyBank, *, crop: bool) -> MergePla
         )
     prototype = _synthesis_prototype(design, size)
     analysis = (design.delay - (design.channels - 1)) / (2 * design.channels)
-    lag = (merge_delay(design, prototype) - analysis) * size
-    return MergePlan(prototype, bins, gains.tolist(), lag, real, shift, center)
+    delay = merge_delay(design, prototype) * size
+    return MergePlan(
+        prototype, bins, gains.tolist(), delay - analysis * size, real, shift, center, delay
+    )
 
 
 def frame_instants(design: AnyBank) -> Indices:

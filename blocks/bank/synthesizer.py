@@ -82,7 +82,7 @@ class Synthesizer(Block):
 
     def setup(self) -> None:
         self.design, self._plan = self._design_for(self.stream), self._plan_for(self.stream)
-        prototype, bins, gains, _, real, shift, _ = self._plan
+        prototype, bins, gains, _, real, shift, *_ = self._plan
         self.interpolation = prototype.channels
         self._nco = plan_nco([shift], self.output.rate) if shift else None
         real = real and not shift
@@ -120,7 +120,7 @@ class Synthesizer(Block):
         """Undo the offset of the grid, for a band that begins with this frame."""
         if not self._nco:
             return band
-        band = rotated(band, self._nco, frame * self.interpolation)
+        band = rotated(band, self._nco, frame * self.interpolation - self._plan.shift_delay)
         return np.ascontiguousarray(band.real) if self.output.real else band
 
     def _plan_for(self, stream: Stream) -> MergePlan:

@@ -106,7 +106,7 @@ def test_the_mask_holds_on_the_output(edges):
         (2, BAND, {}),
         (6, BAND, {"passband": 0.6, "attenuation": 100}),
         (10, BAND, {"edges": "raw", "ring_out": True}),
-        (256, BAND, {}),
+        (256, BAND, {"offset": 1234.5}),
         (12, REAL, {}),
         (12, Stream(12.0, real=True), {"offset": 0.5}),
     ],
@@ -119,8 +119,7 @@ def test_all_channels_merge_to_a_delayed_copy(size, stream, options):
     assert (output.rate, output.center, output.real) == (stream.rate, stream.center, stream.real)
     assert delay == pytest.approx(round(delay), abs=1e-3)
     got = whole(chain, samples)[round(delay) :][: len(samples)]
-    phase = np.exp(-2j * np.pi * options.get("offset", 0) / stream.rate * round(delay))
-    assert error_db(got, samples * phase.real) < -65
+    assert error_db(got, samples) < -65
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -136,7 +135,7 @@ def test_neighbours_merge_at_a_rate_that_holds_them(only, rate, real):
     got = chain(wave.real if real else wave)[-100:]
     seconds = output.seconds(np.arange(250 * rate)[-100:])
     wanted = np.exp(2j * np.pi * np.outer(seconds, hertz - np.mean(only))).sum(axis=1)
-    assert error_db(got, wanted * np.exp(1j * np.angle(np.vdot(wanted, got)))) < -65
+    assert error_db(got, wanted) < -65
 
 
 def test_qpsk_across_a_boundary_comes_back():
