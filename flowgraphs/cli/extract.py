@@ -4,7 +4,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 from cyclopts import Parameter
 
@@ -14,6 +13,7 @@ from .job import Job
 from .messages import say
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
+from .plan_options import PlanOptions
 from .squelch_options import SquelchOptions
 from .values import (
     Attenuation,
@@ -43,8 +43,7 @@ def extract(
     /,
     *,
     channel: Words = (),
-    plan: Path | None = None,
-    width: Hertz | None = None,
+    plan: PlanOptions | None = None,
     out_rate: Hertz | None = None,
     attenuation: Attenuation = 80,
     ripple: Decibels = 0.1,
@@ -64,8 +63,6 @@ def extract(
 
     Args:
         channel: FREQ:WIDTH, or in full NAME=FREQ:WIDTH:RATE. May be repeated.
-        plan: A CSV of name, frequency and width, a gqrx bookmark file or a CHIRP export.
-        width: The width of the channels that state none.
         out_rate: The sample rate of channels that state none: by default 1.25 widths.
         ripple: The passband ripple across a channel's width, in dB.
         stop: Where the stopband begins, in widths from a channel's centre.
@@ -73,23 +70,14 @@ def extract(
         explain: Print the filter stages, their cost and their delay. Without -o, stop there.
     """
     job, parallel = job or _Job(), parallel or ParallelOptions()
-    channels = [blocks.ChannelSpec(**parse_channel(text, width)) for text in channel]
-    channels += blocks.read_plan(plan, width=width) if plan else []
-    if not (channels or job.control):
+    plan = plan or PlanOptions()
+    channels = [blocks.ChannelSpec(**parse_channel(text, plan.width)) for text in channel]
+    if not (channels or plan.plan or job.control):
         raise RequestError("name the channels with --channel FREQ:WIDTH or --plan FILE")
     if not (job.output or explain):
         raise RequestError("say where the channels go with -o, such as -o channels")
     if job.control and parallel.asked:
         raise RequestError("--control changes one running stream; leave out --jobs and --scheduler")
-    extractor = blocks.Extractor(
-        channels,
-        out_rate=out_rate,
-        attenuation=attenuation,
-        ripple=ripple,
-        stop=stop,
-        phase=phase,
-        outside="skip" if skip_outside else "refuse",
-    )
 
     @contextmanager
     def chain(_: "blocks.Source") -> Iterator[list["blocks.Processor"]]:
@@ -102,6 +90,15 @@ def extract(
 
     (band,) = parallel.open(job, source)
     with closing(band):
+        extractor = blocks.Extractor(
+            channels + plan.channels(band),
+            out_rate=out_rate,
+            attenuation=attenuation,
+            ripple=ripple,
+            stop=stop,
+            phase=phase,
+            outside="skip" if skip_outside else "refuse",
+        )
         if explain:
             where = sys.stderr if job.output == "-" else sys.stdout
             print(extractor.explain(_stream(band, peek=not job.output)), file=where, flush=True)

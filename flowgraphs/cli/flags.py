@@ -18,6 +18,7 @@ _RENAMED = {
     "frequencies": "--subscribe",
     "outside='skip'": "--skip-outside",
     "pass_bands": "--pass-band",
+    "read_plan.unit": "--plan-unit",
     "start_ns": "--time",
     "stop_bands": "--stop-band",
 }
@@ -26,7 +27,7 @@ _ADVISED = {"merge": ("--edges", "--oversample", "--passband", "--ring-out")}
 
 _ARGUMENT = r"""
     (?<![^\s(]) (?:
-        (?:(?P<owner>[A-Z]\w+)\()?
+        (?:(?P<owner>[A-Z]\w+|read_plan)\()?
         (?P<name>[a-z_]+)= (?P<value>True | ['"][\w.-]+['"] | -?\d+(?:\.\d+)?(?:e[+-]?\d+)?)?
         (?(owner)\)) (?=[,;:.)]*(?:\s|$))
         # Quoted text and Python calls are matched only to be skipped.

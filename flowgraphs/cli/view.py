@@ -9,6 +9,7 @@ from cyclopts import Parameter
 from ... import blocks
 from ...design.errors import RequestError
 from .job import Input
+from .plan_options import PlanOptions
 from .running import run_chain
 from .values import Hertz, Seconds, SourceName, Whole
 
@@ -22,15 +23,15 @@ def view(
     channels: Whole | None = None,
     spacing: Hertz | None = None,
     offset: Hertz = 0.0,
-    plan: Path | None = None,
-    width: Hertz | None = None,
     bins: Whole | None = None,
     history: Seconds | None = None,
+    plan: PlanOptions | None = None,
     input: Input | None = None,
 ) -> None:
     """Draw a spectrum and waterfall, or the activity of channels.
 
     A folder or a pipe of channels is drawn as each one's power against time.
+    --plan marks the channels of a list.
     Without -o a window opens, and follows a radio or a pipe live.
 
     For example:
@@ -42,14 +43,13 @@ def view(
         channels: Lay the grid of so many channels over the band.
         spacing: Lay a grid of this spacing over the band, such as 25k.
         offset: Shift the grid by so many Hz.
-        plan: Mark the channels of this plan: a CSV, gqrx bookmarks or a CHIRP export.
-        width: The width of those channels for which the plan states none.
         bins: FFT bins, 1024 by default. More bins give less time resolution.
         history: Show only the last so much of the stream. A live window shows 10 s.
     """
     if channels is not None and (spacing is not None or channels < 1):
         raise RequestError("give the grid as --channels, which is 1 or more, or as --spacing")
-    if width is not None and not plan:
+    plan = plan or PlanOptions()
+    if plan.width is not None and not plan.plan:
         raise RequestError("--width is that of a plan's channels; give --plan, or leave it out")
     node = (input or Input()).open(source)
     if channels:
@@ -62,7 +62,7 @@ def view(
         bins=bins,
         spacing=spacing,
         offset=offset,
-        channels=blocks.read_plan(plan, width=width) if plan else (),
+        channels=plan.channels(node),
         history=history,
         title=Path(source).resolve().name if Path(source).exists() else source,
         force=force,

@@ -12,7 +12,9 @@ _CELL = re.compile(rf"([+-]?[\d.,]*\d[.,]?)(e[+-]?\d+)?({UNIT})")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 """A number whose one separator could be a decimal mark or a thousands separator."""
 _OTHER = {".": ",", ",": "."}
-_MAX_FREQUENCY = 1e11
+MAX_FREQUENCY = 1e11
+NUMERIC = {"frequency": 10_000, "width": 1000, "out_rate": 1000}
+"""The columns of numbers, each with the Hz below which one without a unit hardly means Hz."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,8 @@ class Notation:
         marks = {_decimal_mark(number) for number in numbers if not _AMBIGUOUS.fullmatch(number)}
         return cls(frozenset(marks - {""}), delimiter)
 
-    def hertz(self, cell: str, unit: str | None, min_unitless: float) -> float:
-        """The cell's value. One below `min_unitless` needs a unit, in the cell or the header."""
+    def hertz(self, cell: str, unit: str | None) -> float:
+        """The cell's value, in `unit` unless it has its own."""
         match = _CELL.fullmatch(_plain(cell))
         if not match:
             raise RequestError(f"{cell!r} is not a number of Hz; write it like 161.975 MHz or 25k")
@@ -42,12 +44,7 @@ class Notation:
         grouping = re.escape(_OTHER[mark or "."])
         if not re.fullmatch(rf"[+-]?(\d*|\d{{1,3}}({grouping}\d{{2,3}})*{grouping}\d{{3}})", whole):
             raise RequestError(f"{cell!r} has a stray point or comma; write it like 161.975 MHz")
-        hertz = parse_hertz(f"{re.sub('[.,]', '', whole)}.{fraction}{exponent}{unit or ''}")
-        if unit is None and 0 < abs(hertz) < min_unitless:
-            raise RequestError(
-                f"{cell!r} could be Hz, kHz or MHz; put the unit in the cell or in the header"
-            )
-        return hertz
+        return parse_hertz(f"{re.sub('[.,]', '', whole)}.{fraction}{exponent}{unit or ''}")
 
     def _disambiguate(self, cell: str, number: str, mark: str, unit: str) -> str:
         """The decimal mark of a number such as 12,500, in which `mark` is the only one."""
@@ -56,7 +53,7 @@ class Notation:
             # In a file separated by semicolons, 161.975 kHz may well mean 161975 kHz.
             local = "," if self.delimiter == ";" else "."
             usual = mark == local or mark in self.marks or (mark == "." and unit[0] != "k")
-            absurd = parse_hertz(number.replace(mark, "") + unit) > _MAX_FREQUENCY
+            absurd = parse_hertz(number.replace(mark, "") + unit) > MAX_FREQUENCY
             if absurd or (usual and other not in self.marks):
                 return mark
         elif self.marks == {other} or (not self.marks and mark == self.delimiter):
@@ -72,6 +69,11 @@ class Notation:
 def is_number(cell: str) -> bool:
     """Whether the cell looks like a frequency."""
     return bool(_CELL.fullmatch(_plain(cell)))
+
+
+def is_unitless(cell: str) -> bool:
+    match = _CELL.fullmatch(_plain(cell))
+    return bool(match and not match[3])
 
 
 def _plain(cell: str) -> str:

@@ -2,23 +2,32 @@
 
 import re
 
+from .airband import BAND
+
 # Spellings in lower case without punctuation, the demodulator's name, and the width in Hz.
 _MODES = (
     (r"wfm.*|wbfm|fmb|fmbroadcast|broadcastfm|bfm", "wfm", 200e3),
-    (r"fm|fmw|widefm|fmwide|fmvoice|(a|aa)nalog(ue)?|f3e", "nfm", 25e3),
+    (r"fm|fmw|widefm|fmwide|fmvoice|a?analog(ue)?|f3e|auto", "nfm", 25e3),
     (r"nfm|fmn|nbfm|narrowfm|fmnarrow", "nfm", 12.5e3),
     (r"am|amsync|sam|a3e", "am", 10e3),
     (r"nam|amn|amnarrow|narrowam", "am", 6e3),
     (r"usb", "usb", 6e3),
     (r"lsb", "lsb", 6e3),
     (r"n?cw.*", "cw", 500.0),
-    (r"dv|dn|dmre?|p25e?|dstar|ysf|c4fm|nxdn.*|d?digital", None, 12.5e3),
+    (
+        r"dv|dn|dmre?|p25e?|project25|dstar|ysf|c4fm|nxdn.*|d?digital|[ad]{2}tx[ad]|telm",
+        None,
+        12.5e3,
+    ),
+    (r"dsb", None, 10e3),
 )
 
 
-def demodulator(word: str) -> str:
-    """The mode by its name in `ChannelSpec`. Only our own spelling `fm` is flat, and not voice."""
-    return word if word == "fm" else _look_up(word)[0] or word.lower()
+def demodulator(word: str, frequency: float) -> str:
+    """The mode by its name in `ChannelSpec`."""
+    if word.lower() == "auto" and BAND[0] <= frequency < BAND[1]:  # A radio's own choice.
+        return "am"
+    return _look_up(word)[0] or word.lower()
 
 
 def usual_width(word: str) -> float | None:

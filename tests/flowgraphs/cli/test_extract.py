@@ -126,3 +126,16 @@ def test_a_running_extract_follows_its_control_socket(cli):
     (_, first), (meta, late) = recordings()
     assert len(first) == meta["captures"][0]["core:global_index"] + len(late) == 51_200
     assert np.abs(late[1000:-1000] - 1).max() < 1e-3
+
+
+def test_a_plan_takes_its_unit_from_the_band_or_an_option(cli, tmp_path):
+    (tmp_path / "x.cf32").write_bytes(bytes(80_000))
+    (tmp_path / "plan.csv").write_text("name,frequency,width\na,7.074,3k\n")
+    words = ["extract", "x.cf32", "--plan", "plan.csv", "--explain", "--center", "7M", "--rate"]
+    fitted, doubted, told = (
+        cli(*words, *more) for more in (["1M"], ["16M"], ["16M", "--plan-unit", "mhz"])
+    )
+    assert (fitted.status, doubted.status, told.status) == (0, 2, 0)
+    assert "taken as MHz" in fitted.err
+    assert "give --plan-unit" in doubted.err
+    assert not told.err
