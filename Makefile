@@ -7,13 +7,18 @@ PACKAGES := blocks design flowgraphs kernels
 FILES := $(shell find $(PACKAGES) -name '*.py*' -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-arm lint benchmark
 
 demo: $(VENV)/installed-$(FILES)
 	$(BIN)/phasebank demo --force
 
 test: $(VENV)/developing-$(FILES)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -n auto $(ARGS)
+
+# test_compile.py starts more Pythons, which the emulator cannot. Only x86 flushes subnormals.
+test-arm: | $(BIN)/pip
+	PYTHON=$(BIN)/python .ci/test-arm $(or $(ARGS),tests/kernels) \
+		--ignore tests/kernels/test_compile.py -k 'not subnormals'
 
 lint: $(VENV)/developing-$(FILES)
 	$(BIN)/ruff check
