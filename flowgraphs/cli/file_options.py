@@ -20,6 +20,10 @@ class ReadOptions:
     """When the first sample was taken, such as 2025-07-24T02:20:38Z."""
     swap_iq: bool = False
     """Exchange I and Q, for a recording whose spectrum is mirrored."""
+    zero: float | None = None
+    """The stored value that means 0 in unsigned samples, such as 127.4 for cu8."""
+    parts: bool = False
+    """Read on through the later files of a recording that was split into several."""
     start: Seconds | None = None
     """How much to skip, such as 2.5, 200ms or 1:30."""
     row: Whole | None = None
@@ -33,6 +37,8 @@ class ReadOptions:
             "format": self.format,
             "start_ns": None if self.time is None else parse_time(self.time)[0],
             "swap_iq": self.swap_iq,
+            "zero": self.zero,
+            "parts": self.parts,
             "start": self.start or 0.0,
             "row": self.row,
         }

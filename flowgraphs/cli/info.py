@@ -34,7 +34,8 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
         facts = report.of_live(input.open(source), "SoapySDR" if is_radio(source) else "ZeroMQ")
     else:
         input.check(source)
-        facts, lack = report.of_recording(source, **input.common(), **input.read.arguments())
+        options = input.common() | input.read.arguments()
+        facts, lack = report.of_recording(source, ppm=input.ppm, **options)
     print(json_text.dumps(facts, indent=2) if json else "\n".join(_lines(facts)))
     if lack:
         raise RequestError(lack)

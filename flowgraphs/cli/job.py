@@ -11,7 +11,7 @@ from .pipe_options import AccessOptions, PipeInputOptions, PipeOutputOptions, is
 from .radio_options import RadioOptions, TransmitOptions, is_radio
 from .running import run_chain
 from .unused import given, refuse
-from .values import Hertz, OutputName, Seconds
+from .values import Center, OutputName, Rate, Seconds
 
 
 def is_live(name: str) -> bool:
@@ -21,12 +21,14 @@ def is_live(name: str) -> bool:
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class Input:
-    rate: Hertz | None = None
+    rate: Rate | None = None
     """The sample rate, such as 2.4M, in place of what the source says."""
-    center: Hertz | None = None
+    center: Center | None = None
     """The centre frequency, such as 433.92M, in place of what the source says."""
     duration: Seconds | None = None
     """How much of the stream to take at most, such as 2.5, 200ms or 1:30."""
+    ppm: float | None = None
+    """The correction for the oscillator of the radio, or of the one that made the recording."""
     read: ReadOptions = field(default_factory=ReadOptions)
     radio: RadioOptions = field(default_factory=RadioOptions)
     inlet: PipeInputOptions = field(default_factory=PipeInputOptions)
@@ -35,10 +37,10 @@ class Input:
     def open(self, source: str) -> "blocks.Source":
         self.check(source)
         if is_radio(source):
-            return self.radio.source(source, **self.common())
+            return self.radio.source(source, ppm=self.ppm, **self.common())
         if is_address(source):
             return self.inlet.source(source, self.keys, **self.common())
-        return blocks.FileSource(source, **self.common(), **self.read.arguments())
+        return blocks.FileSource(source, ppm=self.ppm, **self.common(), **self.read.arguments())
 
     def common(self) -> dict[str, Any]:
         """The arguments that every kind of source takes."""
@@ -50,6 +52,8 @@ class Input:
             refuse(given(self.radio), "a radio source, such as soapy:driver=rtlsdr")
         if not is_address(source):
             refuse(given(self.inlet) - {"gnuradio_tags"}, "a source that is a ZeroMQ address")
+        else:
+            refuse(given(self) & {"ppm"}, "a source that is a radio or a recording")
         if is_live(source):
             refuse(given(self.read), "a source that is a recording")
         if not self._uses_gnuradio():

@@ -28,8 +28,6 @@ class RadioOptions:
     """The antenna port, as `phasebank devices` names it."""
     bandwidth: Hertz | None = None
     """The width of the radio's own analogue filter."""
-    ppm: float | None = None
-    """The correction for the radio's oscillator, in parts per million."""
     radio_channel: Whole = 0
     """Which receiver, in a radio that has several."""
     setting: list[str] | None = None
@@ -40,7 +38,13 @@ class RadioOptions:
     """Wait for a radio that stalls or is unplugged to come back, and mark the gap."""
 
     def source(
-        self, name: str, *, rate: float | None, center: float | None, duration: float | None
+        self,
+        name: str,
+        *,
+        rate: float | None,
+        center: float | None,
+        duration: float | None,
+        ppm: float | None,
     ) -> blocks.Source:
         return blocks.SoapySource(
             name.removeprefix(PREFIX),
@@ -50,7 +54,7 @@ class RadioOptions:
             antenna=self.antenna,
             gain=_gain(self.gain),
             bandwidth=self.bandwidth,
-            ppm=self.ppm,
+            ppm=ppm,
             settings=_pairs(self.setting or ()),
             unlisted=self.unlisted,
             duration=duration,

@@ -1,6 +1,7 @@
 """Types of value that several commands take."""
 
 import re
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,7 @@ from ...blocks.core.units import parse_hertz
 from ...design.errors import RequestError
 
 _UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_USUAL_KILOSAMPLES = (1024, 2048, 2400, 2560, 3200)
 _SPAN = re.compile(r"((?:\d{1,9}:){0,2})((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
 
 
@@ -32,6 +34,30 @@ def parse_decibels(text: str) -> float:
         return float(text.lower().removesuffix("db"))
     except ValueError:
         raise RequestError(f"{text!r} is not a level; write it like 60 or 60dB") from None
+
+
+def _rate(text: str) -> float:
+    rate = parse_hertz(text)
+    if rate < 1000 or rate in _USUAL_KILOSAMPLES:
+        _question_bare("--rate", text, "S/s", "M" if rate < 62 and rate != 48 else "k")
+    return rate
+
+
+def _center(text: str) -> float:
+    center = parse_hertz(text)
+    if center < 10_000:
+        _question_bare("--center", text, "Hz", "M" if center <= 6000 else "k")
+    return center
+
+
+def _question_bare(flag: str, text: str, unit: str, prefix: str) -> None:
+    """Other programs take MHz or kHz without a unit, so a small bare number is likely one."""
+    if re.fullmatch(r"[\d.]+", text) and float(text):
+        warnings.warn(
+            f"{flag} {text} is taken as {text} {unit}, and you may mean {text}{prefix}; "
+            f"if not, write {text}Hz",
+            stacklevel=2,
+        )
 
 
 def _seconds(text: str) -> float:
@@ -84,6 +110,8 @@ def _read_by(parse: Callable[[str], object], metavar: str | None = None) -> Para
 
 
 Hertz = Annotated[float, _read_by(parse_hertz, "HZ")]
+Rate = Annotated[float, _read_by(_rate, "HZ")]
+Center = Annotated[float, _read_by(_center, "HZ")]
 Seconds = Annotated[float, _read_by(_seconds, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Whole = Annotated[int, _read_by(_whole, "N")]

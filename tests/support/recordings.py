@@ -1,5 +1,6 @@
 """Small recordings built byte by byte, and the shortest ways to read and write one."""
 
+import io
 import json
 import struct
 import tarfile
@@ -92,6 +93,66 @@ def kiwi(blocks, rate=12001.25):
 def sdriq(data=RAMP_S16, bits=16, stamp=NOON // 10**6):
     header = struct.pack("<IQQII", 768_000, 5_800_000_000, stamp, bits, 0)
     return header + struct.pack("<I", zlib.crc32(header)) + data
+
+
+def blue(data=RAMP_S16, code=b"CI", order="<", kind=1000, detached=0, unit=1):
+    """At 250 kS/s and 1.5 GHz, from half a second after NOON."""
+    keyword = struct.pack(f"{order}ihBcd", 24, 16, 7, b"D", 1.5e9) + b"RF_FREQ\0"
+    body = b"" if detached else data + bytes(-len(data) % 512)
+    place = detached, 1 + len(body) // 512, len(keyword), 0 if detached else 512, len(data)
+    time = NOON // 10**9 + 631_152_000
+    header = b"BLUE" + 2 * (b"EEEI" if order == "<" else b"IEEE")
+    header += struct.pack(f"{order}i8xiiddi2s2xd", *place, kind, code, time)
+    header = header.ljust(160, b"\0") + struct.pack(f"{order}i92s", 12, b"TC_PREC=0.25")
+    header += struct.pack(f"{order}ddi", 0.25, 4e-6, unit)
+    return header.ljust(512, b"\0") + body + keyword
+
+
+def dab_xml(data=RAMP_S16, size=5000, counts=(120,), order="IQ", kind=("int16", 16, "LSB")):
+    channels = "".join(f'<Channel Value="{letter}"/>' for letter in order)
+    blocks = "".join(
+        f'<Datablock Count="{count}" Unit="Channel"><Frequency Value="{222_064 + number}" '
+        'Unit="kHz"/></Datablock>'
+        for number, count in enumerate(counts)
+    )
+    text = (
+        '<?xml version="1.0" encoding="utf-8"?>\n<SDR><Time Unit="UTC" '
+        'Value="2023-11-15 12:00:00"/><Sample><Samplerate Unit="Hz" Value="2048000"/>'
+        f'<Channels Container="{kind[0]}" Bits="{kind[1]}" Ordering="{kind[2]}">{channels}'
+        f"</Channels></Sample><Datablocks>{blocks}</Datablocks></SDR>\n"
+    )
+    return text.encode().ljust(size, b"\0") + data
+
+
+def gnuradio_header(seconds, size=240, center=1e8, rate=1000.0):
+    """For a segment of cs16."""
+
+    def entries(**values):
+        pairs = (b"\x09\x07\x02\x00%c%s%s" % (len(k), k.encode(), v) for k, v in values.items())
+        return b"".join(pairs) + b"\x06"
+
+    extra = entries(rx_freq=struct.pack(">Bd", 4, center))
+    main = entries(
+        strt=struct.pack(">BQ", 11, 149 + len(extra)),
+        bytes=struct.pack(">BQ", 11, size),
+        rx_rate=struct.pack(">Bd", 4, rate),
+        rx_time=struct.pack(">BIBQBd", 12, 2, 11, int(seconds), 4, seconds % 1),
+        cplx=b"\0",
+        type=struct.pack(">Bi", 3, 1),
+        size=struct.pack(">Bi", 3, 4),
+        version=struct.pack(">Bi", 3, 0),
+    )
+    return main + extra
+
+
+def npy(array, **options):
+    np.save(file := io.BytesIO(), array, **options)
+    return file.getvalue()
+
+
+def runs_of(path, **options):
+    runs = FileSource(path, **options).runs()
+    return [(run.first, run.length, run.lost, run.stream.center) for run in runs]
 
 
 def core(**keys):

@@ -1,7 +1,9 @@
 """One interface to the bytes of a file or a pipe."""
 
 import contextlib
+import copy
 import os
+import re
 import stat
 import sys
 import threading
@@ -12,7 +14,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
-from ..system import PipeEnd, open_pipe
+from ..system import PipeEnd, open_pipe, read_at
+from .compression import CACHED_BYTES, MAX_DECODERS, SUFFIXES, Decompressor, codec_of
+from .descriptors import Descriptors
 
 STDIO = Path("-")
 HEADER_LIMIT = 1 << 20
@@ -23,21 +27,84 @@ _POLL_INTERVAL = 0.05
 
 
 class File:
-    """A regular file, or the part of one that is a member of an archive."""
+    """A regular file or a part of one, such as a member of an archive, decompressed if need be.
 
-    size: int
+    Attributes:
+        path: The file on disk.
+        alias: The name that tells what it holds: a member's own, or `path` without `.gz`.
+    """
 
-    def __init__(self, path: Path, start: int = 0, size: int | None = None) -> None:
-        self.path, self.start = path, start
-        self.size = path.stat().st_size if size is None else size
+    def __init__(self, path: Path, size: int | None = None) -> None:
+        self.path = self.alias = path
+        self.decompressor: Decompressor | None = None
+        self._start, self._size = 0, path.stat().st_size if size is None else size
+
+    @classmethod
+    def decompressed(cls, path: Path) -> "File":
+        """The file's contents, which may be compressed whatever its name."""
+        file = cls(path)
+        if re.search(r"\.[a-z]\w+\.\d{2,5}$", path.name, re.IGNORECASE):  # As in x.cs16.001.
+            file.alias = path.with_suffix("")
+        if path.is_file() and (codec := codec_of(file.read(0, 16))):
+            file.decompressor, file._size = Decompressor(path, codec), sys.maxsize
+            if file.suffix in SUFFIXES:
+                file.alias = file.alias.with_suffix("")
+        return file
+
+    @classmethod
+    def beside(cls, path: Path) -> "File | None":
+        """A file that another refers to, if it exists as it is or with a codec's extension."""
+        for each in (path, *(Path(f"{path}{suffix}") for suffix in SUFFIXES)):
+            if os.path.isfile(each):  # noqa: PTH113, as `Path` raises if the name is too long.
+                return cls.decompressed(each) if each.suffix in SUFFIXES else cls(each)
+        return None
+
+    @property
+    def suffix(self) -> str:
+        return self.alias.suffix.lower()
+
+    @property
+    def size(self) -> int:
+        if self._size == sys.maxsize and self.decompressor:
+            self._size = self.decompressor.size
+        return self._size
+
+    def part(self, start: int, size: int = sys.maxsize, alias: Path | None = None) -> "File":
+        part = copy.copy(self)
+        part._start, part._size = self._start + start, max(min(size, self.size - start), 0)
+        part.alias = alias or self.alias
+        return part
+
+    def check_interleaving(self, count: int) -> None:
+        """Refuse to read at so many places in turn that each read would decompress from byte 0."""
+        if self.decompressor and count > MAX_DECODERS and self.size > CACHED_BYTES:
+            raise RequestError(
+                f"it is compressed, over {CACHED_BYTES >> 20} MiB and holds more than "
+                f"{MAX_DECODERS} channels, which is the limit; unpack it first"
+            )
 
     def read(self, offset: int, count: int) -> bytes:
         """Fewer bytes than asked for mean that the file ends there."""
-        if offset >= self.size:
+        count = min(count, self._size - offset)
+        if count <= 0:
             return b""
+        if self.decompressor:
+            return self.decompressor.read(self._start + offset, count)
         with self.path.open("rb") as file:
-            file.seek(self.start + offset)
-            return file.read(min(count, self.size - offset))
+            file.seek(self._start + offset)
+            return file.read(count)
+
+    def read_into(self, buffer: memoryview, offset: int, files: Descriptors) -> int:
+        """The fast way to read samples. Returns how many bytes were read."""
+        if self.decompressor:
+            data = self.read(offset, len(buffer))
+            buffer[: len(data)] = data
+            return len(data)
+        descriptor = files.take(self.path)
+        try:
+            return read_at(descriptor, buffer, self._start + offset)
+        finally:
+            files.release(self.path, descriptor)
 
     def head(self) -> bytes:
         return self.read(0, _HEAD)
@@ -49,7 +116,8 @@ class Pipe:
     size = None
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = self.alias = path
+        self.suffix = path.suffix.lower()
         self.stopped = threading.Event()
         self._end: PipeEnd | None = None
         self._seen = b""

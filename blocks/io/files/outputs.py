@@ -13,7 +13,7 @@ from ....design.errors import RequestError
 from ...core.segments import SampleRun
 from ...core.stream import Streams
 from .coalesce import Batch
-from .names import stated
+from .names import stated_rates
 from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
 from .targets import Target, is_set
 from .writers.bulk import BulkWriter
@@ -226,7 +226,7 @@ def _same_format(one: Cursor, other: Cursor) -> bool:
 
 def _check_name(target: Target, cursor: Cursor) -> None:
     """The name of a raw or .npy file is the only place for its rate."""
-    rates, _, _ = stated(target.path.name)
+    rates = stated_rates(target.path.name)
     if not any(abs(rate - cursor.stream.rate) <= 1 for rate in rates):
         stem = replace(target, path=Path("x"), form="stem")
         warnings.warn(

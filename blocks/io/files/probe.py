@@ -1,16 +1,20 @@
 """All that is known of a source before its samples are read: options, then header, then name."""
 
+import contextlib
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....design.errors import RequestError
 from ..encoding import Encoding
 from . import readers
+from .compression import SUFFIXES
 from .content import STDIO, Content, File, Pipe, is_pipe
 from .names import LOCAL_TIME, learn_from_name
+from .parts import warn_of_next_part, with_later_parts
 from .readers.raw import TYPES
-from .readers.sigmf import ARCHIVE, COLLECTION, META
+from .readers.sigmf import ARCHIVE, COLLECTION, DATA, META
 from .recording import Recording
 
 _MIN_RATE = 1e-6
@@ -24,6 +28,8 @@ class Overrides:
     center: float | None = None
     format: str | None = None
     start_ns: int | None = None
+    zero: float | None = None
+    parts: bool = False
 
     def apply(self, recordings: list[Recording]) -> None:
         """Later retunes and gaps keep their size when the first centre or time is replaced."""
@@ -87,6 +93,15 @@ def _rerate(recording: Recording, rate: float) -> None:
     recording.rate, recording.evidence["rate"] = rate, "option"
 
 
+def _rezero(recording: Recording, zero: float) -> None:
+    encoding = recording.encoding
+    if encoding and encoding.kind != "u":
+        raise RequestError(f"zero= is for unsigned samples, and these are {encoding.name}")
+    if encoding and not 0 <= zero < 2**encoding.bits:
+        raise RequestError(f"zero= must be a value that {encoding.name} holds, not {zero}")
+    recording.encoding = encoding and replace(encoding, zero=zero)
+
+
 def label(path: Path) -> str:
     return "standard input" if path == STDIO else str(path)
 
@@ -95,29 +110,59 @@ def locate(path: Path) -> Content:
     """The file or pipe that a name stands for, which for SigMF may be just the stem."""
     if is_pipe(path):
         return Pipe(path)
-    for suffix in ("", META, META.upper(), ARCHIVE, COLLECTION):
+    for suffix in ("", META, META.upper(), ARCHIVE, COLLECTION, *(ARCHIVE + s for s in SUFFIXES)):
         if (candidate := Path(f"{path}{suffix}")).exists():
-            return File(candidate)
+            with naming(path):
+                return File(candidate) if candidate.suffix == DATA else File.decompressed(candidate)
     raise FileNotFoundError(f"{path} does not exist")
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Say which file it is that cannot be read."""
+    try:
+        yield
+    except PermissionError as error:
+        raise RequestError(f"cannot read {error.filename}: permission is denied") from None
+    except ValueError as error:  # Also from the standard library's parsers.
+        raise RequestError(f"cannot read {label(path)}: {error}") from None
 
 
 def probe(content: Content, overrides: Overrides) -> list[Recording]:
     """The recordings in this content, with whatever can be known of them."""
-    try:
-        if not content.path.is_dir() and not content.read(0, 1):
-            raise RequestError("it is empty")
-        recordings = readers.read(content)
-    except PermissionError as error:
-        raise RequestError(f"cannot read {error.filename}: permission is denied") from None
-    except ValueError as error:  # Also from the standard library's parsers.
-        raise RequestError(f"cannot read {label(content.path)}: {error}") from None
+    with naming(content.path):
+        recordings = _read(content)
+        divisible = isinstance(content, File) and not recordings[0].member
+        if overrides.parts and not divisible:
+            raise RequestError("parts=True is for numbered files, and not for a pipe or a set")
+        if overrides.parts:
+            recordings = [with_later_parts(recordings[0], content.path, _part)]
+        elif divisible and not recordings[0].trusted:
+            warn_of_next_part(recordings[0], content.path, _part)
     return completed(recordings, overrides)
+
+
+def _read(content: Content) -> list[Recording]:
+    if not content.path.is_dir() and not content.read(0, 1):
+        raise RequestError("it is empty")
+    return readers.read(content)
+
+
+def _part(path: Path) -> Recording:
+    content = locate(path)
+    with naming(path):
+        recordings = _read(content) if isinstance(content, File) else []
+        if len(recordings) != 1:
+            raise RequestError("a part must be a file with one recording")
+    return recordings[0]
 
 
 def completed(recordings: list[Recording], overrides: Overrides) -> list[Recording]:
     overrides.apply(recordings)
     for recording in recordings:
         learn_from_name(recording)
+        if overrides.zero is not None:
+            _rezero(recording, overrides.zero)
     if recordings[0].evidence.get("time", "").endswith(LOCAL_TIME):
         message = f"the recorder wrote local time, read here {LOCAL_TIME}; start_ns= overrides it"
         warnings.warn(message, stacklevel=2)

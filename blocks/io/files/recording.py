@@ -1,5 +1,6 @@
 """What a reader finds out about a recording, whatever its format."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import NamedTuple
 from ...core.origin import Origin
 from ...core.stream import Channel
 from ..encoding import Encoding
+from .content import Content, File
+from .timestamps import BILLION
 
 
 class Capture(NamedTuple):
@@ -32,9 +35,13 @@ class Recording:
 
     Attributes:
         format: The name of the format, for people.
-        path: The file with the samples.
+        content: The file or pipe with the samples.
         offsets: The byte at which each contiguous block of samples begins.
         sizes: The bytes in each block; empty where they last until a pipe ends.
+        files: The file that each block lies in, for a recording in parts.
+        rest: What follows in the same file, if that is another part with its own header.
+        next_name: The file that continues it, by its header.
+        swapped: Whether Q is stored before I.
         rows: How many channels are interleaved.
         metadata: The file that describes the samples, if that is another.
         trusted: Whether phasebank wrote it, so that name and samples need no checking.
@@ -44,7 +51,7 @@ class Recording:
     """
 
     format: str
-    path: Path
+    content: Content
     offsets: Sequence[int]
     sizes: Sequence[int]
     encoding: Encoding | None = None
@@ -58,6 +65,47 @@ class Recording:
     member: bool = False
     unfinished: bool = False
     evidence: dict[str, str] = field(default_factory=dict)
+    files: Sequence[File] = ()
+    rest: File | None = None
+    next_name: str = ""
+    swapped: bool = False
+
+    @property
+    def path(self) -> Path:
+        return self.content.path
+
+    @property
+    def name(self) -> str:
+        """The name that its recorder gave it."""
+        return self.content.alias.name
+
+    @property
+    def frame(self) -> int:
+        """The bytes in one sample of every row; 1 while the sample type is unknown."""
+        return self.encoding.size * self.rows if self.encoding else 1
+
+    def file_of(self, block: int) -> File:
+        file = self.files[block] if self.files else self.content
+        assert isinstance(file, File)
+        return file
+
+    def expect(self, size: int, *, to_end: bool = False) -> None:
+        """Give it one block of the size that its header states, unless the file belies that.
+
+        Args:
+            to_end: Whether nothing may follow the samples in this format.
+        """
+        if self.content.size is None:
+            self.sizes = [size] if size else []
+            return
+        left = max(self.content.size - self.offsets[0], 0)
+        self.sizes = [left if to_end or not 0 < size <= left else size]
+        if self.sizes[0] != size:
+            warnings.warn(
+                f"{self.path}: the header gives {size} bytes of samples, as when a recorder dies "
+                f"or a copy is cut; reading {left} bytes",
+                stacklevel=2,
+            )
 
     def learn(
         self,
@@ -67,6 +115,7 @@ class Recording:
         rate: float | None = None,
         center: float | None = None,
         time: int | None = None,
+        tick_ns: int = BILLION,
     ) -> None:
         """Set those of these values that are still unknown. Call it with the best source first."""
         given = {"encoding": encoding, "rate": rate, "center": center, "time": time}
@@ -81,4 +130,4 @@ class Recording:
                 c._replace(center=center) if c.center is None else c for c in self.captures
             ]
         if "time" in new:
-            self.captures[0] = self.captures[0]._replace(time_ns=time)
+            self.captures[0] = self.captures[0]._replace(time_ns=time, tick_ns=tick_ns)

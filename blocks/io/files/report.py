@@ -3,13 +3,14 @@
 import contextlib
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from ....design.errors import RequestError
 from ...core.node import Source
 from ...core.stream import Stream
-from .content import Pipe
+from .content import File, Pipe, is_pipe
 from .probe import Overrides, locate, missing, probe
 from .recording import Recording
 from .source import FileSource
@@ -25,24 +26,19 @@ _KEYS = {
 
 def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]:
     """The facts, given `FileSource`'s options, and what the user must add to read the samples."""
-    overrides = Overrides(*(options[key] for key in ("rate", "center", "format", "start_ns")))
-    content = locate(Path(name))
-    if isinstance(content, Pipe):
-        with contextlib.closing(content):
-            recording = probe(content, overrides)[0]
+    overrides = Overrides(
+        **{f.name: options[f.name] for f in fields(Overrides) if f.name in options}
+    )
+    if is_pipe(Path(name)):
+        with contextlib.closing(Pipe(Path(name))) as pipe:
+            recording = probe(pipe, overrides)[0]
         return _declared(recording), missing(recording)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Both branches below probe again, and warn then.
-        recordings = probe(content, overrides)
-    needed = next(filter(None, map(missing, recordings)), None)
-    if needed or not any(recording.path.exists() for recording in recordings):
-        recording = probe(content, overrides)[0]
-        if not recording.path.exists():
-            warnings.warn(f"the samples are missing: there is no {recording.path}", stacklevel=2)
-        return _declared(recording), needed
-    source = FileSource(name, **options)
+    try:
+        source = FileSource(name, **options)
+    except RequestError as error:
+        return _of_incomplete(Path(name), overrides, error)
     streams = source.streams()
-    facts = _declared(recordings[0]) | _described(streams)
+    facts = _declared(source._recordings[0]) | _described(streams)
     runs = [run for run in source.runs() if run.stream.lane == streams[0].lane]
     captures = [
         {
@@ -64,6 +60,20 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
     }, None
 
 
+def _of_incomplete(
+    path: Path, overrides: Overrides, error: RequestError
+) -> tuple[dict[str, Any], str | None]:
+    """A recording that lacks an option or its samples can still be described."""
+    with warnings.catch_warnings(action="ignore"):  # `FileSource` has given these warnings.
+        recordings = probe(locate(path), overrides)
+    needed = next(filter(None, map(missing, recordings)), None)
+    if not needed and any(recording.path.exists() for recording in recordings):
+        raise error
+    if not recordings[0].path.exists():
+        warnings.warn(f"the samples are missing: there is no {recordings[0].path}", stacklevel=2)
+    return _declared(recordings[0]), needed
+
+
 def of_live(source: Source, format: str) -> dict[str, Any]:
     """The facts of a radio or a pipe, which may have to wait for the first samples."""
     with contextlib.closing(source):
@@ -72,7 +82,7 @@ def of_live(source: Source, format: str) -> dict[str, Any]:
             streams = (chunk.stream,)
     if not streams:
         raise RequestError("the stream ended before its first sample")
-    facts = _declared(Recording(format, Path(), [], [])) | _described(streams)
+    facts = _declared(Recording(format, File(Path(), size=0), [], [])) | _described(streams)
     return facts | {
         "sample_type": "f32" if streams[0].real else "cf32",
         "start_time": _time(streams[0].start_ns),
@@ -83,7 +93,7 @@ def _declared(recording: Recording) -> dict[str, Any]:
     first, encoding = recording.captures[0], recording.encoding
     samples = None
     if encoding and recording.sizes and recording.path.is_file():
-        samples = sum(recording.sizes) // (encoding.size * recording.rows)
+        samples = sum(recording.sizes) // recording.frame
     return {
         "format": recording.format,
         "sample_type": encoding and encoding.name,

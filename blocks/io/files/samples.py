@@ -1,9 +1,12 @@
 """Reading a recording's samples at any position."""
 
+import contextlib
+import math
 import os
 import threading
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +14,19 @@ from numpy.typing import NDArray
 from ....design.errors import RequestError
 from ...core.stream import Samples
 from ..encoding import Encoding
-from ..system import read_at
-from .content import File, Pipe
+from .content import Pipe
 from .descriptors import Descriptors
-from .probe import label
+from .names import is_audio
+from .parts import check_alike, continues
+from .probe import label, naming
+from .readers import wav
 from .recording import Recording
-from .sanity import refuse_false_floats
+from .sample_types import as_complex, likelier_type, refuse_false_floats
 
-_CHECK_BYTES = 1 << 14
+_CHECK_BYTES = 3 << 12
+_CHECK_PLACES = 6
+_MAX_TRAILER = 1 << 14
+_COMPRESSED_SPAN = 16 << 20
 _scratch = threading.local()
 
 
@@ -28,7 +36,7 @@ class SampleReader:
     def __init__(self, recording: Recording) -> None:
         assert recording.encoding
         self.recording, self.encoding = recording, recording.encoding
-        self._frame = recording.encoding.size * recording.rows
+        self._frame = recording.frame
         self._ends = np.cumsum(recording.sizes, dtype=np.int64)
         self.length = int(self._ends[-1]) // self._frame
 
@@ -42,13 +50,21 @@ class SampleReader:
         if not os.access(path, os.R_OK):
             raise RequestError(f"cannot read {path}: permission is denied")
         _warn_of_partial_sample(self.recording, int(self._ends[-1]) % self._frame)
-        if self.encoding.kind == "f" and not self.recording.trusted:
-            block = int(np.argmax(self.recording.sizes))
-            offset, size = self.recording.offsets[block], self.recording.sizes[block]
-            file, step = File(path, offset, size), size // 4 // self._frame * self._frame
-            places = (0,) if size <= 4 * _CHECK_BYTES else range(0, 4 * step, step)
-            count = _CHECK_BYTES * 4 // len(places)
-            _check_floats(self.recording, b"".join(file.read(p, count) for p in places))
+        if not self.recording.trusted:
+            _check_type(self.recording, self._excerpts())
+
+    def _excerpts(self) -> bytes:
+        """Whole samples from several places, since a recording may begin with silence."""
+        size = self.length * self._frame
+        if self.recording.file_of(0).decompressor:
+            size = min(size, _COMPRESSED_SPAN)
+        places = _CHECK_PLACES if size > _CHECK_PLACES * _CHECK_BYTES else 1
+        excerpts = np.empty((places, min(size, _CHECK_PLACES * _CHECK_BYTES // places)), np.uint8)
+        unit = math.lcm(self._frame, 16)
+        with contextlib.closing(Descriptors(os.O_RDONLY)) as files:
+            for place, excerpt in enumerate(excerpts):
+                self._fill(place * (size // places // unit * unit), excerpt, files)
+        return excerpts.tobytes()
 
     def read(self, position: int, out: Samples, files: Descriptors) -> None:
         """Fill a contiguous array, which has a row a channel if the recording has several."""
@@ -64,26 +80,40 @@ class SampleReader:
     def _fill(self, byte: int, buffer: NDArray[np.uint8], files: Descriptors) -> None:
         recording, view = self.recording, buffer.data
         block = int(self._ends.searchsorted(byte, "right")) if len(self._ends) > 1 else 0
-        descriptor = files.take(recording.path)
-        try:
-            while view:
-                left = int(self._ends[block]) - byte
-                if left <= 0:
-                    block += 1
-                    continue
-                offset = recording.offsets[block] + recording.sizes[block] - left
-                count = read_at(descriptor, view[:left], offset)
-                if not count:
-                    raise OSError(f"{recording.path} became shorter while it was being read")
-                byte, view = byte + count, view[count:]
-        finally:
-            files.release(recording.path, descriptor)
+        while view:
+            left = int(self._ends[block]) - byte
+            if left <= 0:
+                block += 1
+                continue
+            file, end = recording.file_of(block), recording.offsets[block] + recording.sizes[block]
+            count = file.read_into(view[:left], end - left, files)
+            if not count:
+                raise OSError(f"{file.path} became shorter while it was being read")
+            byte, view = byte + count, view[count:]
 
 
 def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
-    """The samples as they arrive, wherever the writer happens to cut them."""
+    """The samples as they arrive, through any further WAVs that `cat` has put after the first."""
+    header = wav.read(pipe)[0] if recording.format == "WAV" else None  # Without the options.
+    yield from _piped_part(pipe, recording, chunk)
+    while header and wav.skip_to_next_part(pipe):
+        with naming(pipe.path):
+            before, (header,) = header, wav.read(pipe)
+            check_alike(before, header, "a later part")
+            if header.captures[0].center not in (None, before.captures[0].center):
+                raise RequestError("its parts differ in centre; save it as a file first")
+        if not continues(before, header):
+            warnings.warn("the parts in a pipe are joined across a gap in time", stacklevel=2)
+        part = replace(recording, offsets=header.offsets, sizes=header.sizes, trusted=True)
+        yield from _piped_part(pipe, part, chunk)
+    if len(pipe.read(0, _MAX_TRAILER)) == _MAX_TRAILER and not pipe.stopped.is_set():
+        warnings.warn("more follows the samples that the header counts; left out", stacklevel=2)
+
+
+def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
+    """Whole samples, wherever the writer happens to cut them."""
     assert recording.encoding
-    frame = recording.encoding.size * recording.rows
+    frame = recording.frame
     buffer = np.empty(max(chunk // recording.rows, 1) * frame, np.uint8)
     left = recording.sizes[0] if recording.sizes else 1 << 62
     held, total = 0, 0
@@ -92,8 +122,8 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
         left, whole = left - count, (held + count) // frame * frame
         held = held + count - whole
         if whole:
-            if total < _CHECK_BYTES:
-                _check_floats(recording, buffer[: min(whole, _CHECK_BYTES)].tobytes())
+            if total < _CHECK_BYTES and not recording.trusted:
+                _check_type(recording, buffer[: min(whole, _CHECK_PLACES * _CHECK_BYTES)].tobytes())
             total += whole
             yield decoded(recording.encoding, buffer[:whole], recording.rows)
             buffer[:held] = buffer[whole : whole + held]
@@ -102,8 +132,6 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
     if not total:
         raise RequestError(f"{label(pipe.path)} is empty, or ended before its first sample")
     _warn_of_partial_sample(recording, held)
-    if not left and pipe.fill(buffer, 1) > _CHECK_BYTES:
-        warnings.warn("more follows the samples that the header counts; left out", stacklevel=2)
 
 
 def decoded(encoding: Encoding, stored: NDArray[np.uint8], rows: int) -> Samples:
@@ -119,12 +147,23 @@ def _scratch_bytes(size: int) -> NDArray[np.uint8]:
     return buffer[:size]
 
 
-def _check_floats(recording: Recording, stored: bytes) -> None:
-    assert recording.encoding
-    try:
-        refuse_false_floats(stored, recording.encoding)
-    except RequestError as error:
-        raise RequestError(f"cannot read {label(recording.path)}: {error}") from None
+def _check_type(recording: Recording, stored: bytes) -> None:
+    """Refuse absurd floats, and question any other type that the user did not choose."""
+    claimed, source = recording.encoding, recording.evidence["encoding"]
+    assert claimed
+    likely = None if source == "option" else likelier_type(stored, claimed)
+    stereo = recording.rows == 2 and is_audio(recording.name)
+    bare = recording.rows == 1 and recording.format in ("raw", "NumPy")
+    if claimed.real and source != "option" and (stereo or bare):
+        likely = as_complex(stored, likely or claimed, stereo=stereo) or likely
+    if likely:
+        warnings.warn(
+            f"{label(recording.path)} is read as {claimed.name}, by the {source}, but its samples "
+            f"look like {likely.name}; if they are, give format={likely.name!r}",
+            stacklevel=2,
+        )
+    with naming(recording.path):
+        refuse_false_floats(stored, claimed)
 
 
 def _warn_of_partial_sample(recording: Recording, leftover: int) -> None:

@@ -1,41 +1,60 @@
-"""Checks that a file holds samples of the stated type, and lenient decoding of its text."""
+"""Refuses what is not bare samples, by its name, and decodes text leniently."""
 
 import codecs
 import re
 
-import numpy as np
-
 from ....design.errors import RequestError
 from ...core.units import parse_hertz
-from ..encoding import Encoding
+from .compression import codec_of
 
 _UNPACK = "unpack it first"
+_EXPORT = "export its samples as SigMF, WAV or a raw file"
 _FOREIGN = (
-    (rb"\x1f\x8b\x08[\x00-\x1f]", f"compressed with gzip; {_UNPACK}"),
-    (rb"BZh[1-9]1AY&SY", f"compressed with bzip2; {_UNPACK} (a .coco with `tar xf`)"),
-    (rb"\xfd7zXZ\x00", f"compressed with xz; {_UNPACK}"),
-    (rb"\x28\xb5\x2f\xfd", f"compressed with zstd; {_UNPACK}"),
     (rb"\x04\x22\x4d\x18", f"compressed with lz4; {_UNPACK}"),
+    (rb"LZIP\x01", f"compressed with lzip; {_UNPACK}"),
+    (rb"PK\x03\x04.{26}[^/]{1,80}\.npy", "a NumPy .npz; save one array with `numpy.save`"),
     (rb"PK\x03\x04", f"a compressed zip archive; {_UNPACK}"),
     (rb"7z\xbc\xaf\x27\x1c", f"a compressed 7z archive; {_UNPACK}"),
     (rb"Rar!\x1a\x07", f"a compressed rar archive; {_UNPACK}"),
     (rb".{257}ustar", "a tar archive; name the file itself, or unpack it first"),
     (rb"ZIQ[_2]", "SatDump's compressed ZIQ; convert it to cs16 with SatDump"),
-    (rb"fLaC|OggS|ID3[\x02-\x04]\x00", "compressed audio; convert it to WAV first"),
-    (rb"\x93NUMPY", "a numpy array; load it and save the samples with its tofile()"),
-    (rb"\x89PNG|%PDF-|\x7fELF[\x01\x02]|\x89HDF|MATLAB \d", "not a recording of a known format"),
-    (rb"(?=.{0,149}\x00\x04strt).{0,149}\x00\x07rx_rate", "a GNU Radio file with inline headers; "
-     "copy it through File Meta Source into a plain File Sink"),
+    (rb"fLaC|OggS|ID3[\x02-\x04]\x00|\x00{3}.ftyp", "compressed audio; convert it to WAV first"),
+    (rb"riff\x2e\x91\xcf\x11", "a Wave64 file; convert it to WAV first"),
+    (rb"FORM.{4}AIF[FC]", "an AIFF file; convert it to WAV first"),
+    (rb"caff\x00\x01", "a CAF file; convert it to WAV first"),
+    (rb"\.snd\x00\x00", "a Sun AU file; convert it to WAV first"),
+    (rb"\x80[\x04\x05]\x95.{5}\x00{3}|\x80[\x02\x03]cnumpy", "a Python pickle, which is never "
+     "loaded; save the array with `numpy.save`"),
+    (rb"\x89HDF\r\n", f"an HDF5 file, as Digital RF writes; {_EXPORT}"),
+    (rb"MATLAB \d", f"a MATLAB file; {_EXPORT}"),
+    (rb"TDSm.{4}[\x68\x69]\x12", f"an NI TDMS file; {_EXPORT}"),
+    (rb"\{TYPE: ?SMU-", f"a Rohde & Schwarz waveform; {_EXPORT}"),
+    (rb"RSASIQHT|(<\?xml[^>]*>\s*)?<DataFile", f"a Tektronix SIQ or TIQ file; {_EXPORT}"),
+    (rb"DSFH.{2}\x00\x00", f"an Aaronia RTSA file; {_EXPORT}"),
+    (rb"SIMPLE  =", f"a FITS file; {_EXPORT}"),
+    (rb"\x0c\x00{3}HEADER_START", f"a SIGPROC file; {_EXPORT}"),
+    (rb"(HEADER +DADA|HDR_(VERSION|SIZE) )", f"a PSRDADA file; {_EXPORT}"),
+    (rb"(\xd4\xc3|\x4d\x3c)\xb2\xa1\x02\x00|\xa1\xb2(\xc3\xd4|\x3c\x4d)\x00\x02"
+     rb"|\n\r\r\n.{4}(M<\+|\x1a\+<)", f"a pcap capture of network packets; {_EXPORT}"),
+    (rb"VRLP.{2}[\x00-\x10]", f"a stream of VITA 49 frames; {_EXPORT}"),
+    (rb"\x89PNG|%PDF-|\x7fELF[\x01\x02]|RIFF.{4}[A-Z]{3}", "not a recording of a known format"),
 )  # fmt: skip
+_TEXT_HEADER = re.compile(
+    rb"<\?xml|\{\s*\"\w+\"\s*:|(?:[A-Za-z#][\w .#-]{1,40}[=:][ -~]{1,80}\r?\n){2}"
+)
 
 
 def refuse_foreign(head: bytes) -> None:
     """Raise RequestError if these first bytes are not those of bare samples."""
+    if codec := codec_of(head):
+        raise RequestError(f"it is compressed with {codec}; name the file itself, or {_UNPACK}")
     for pattern, what in _FOREIGN:
         if re.match(pattern, head, re.DOTALL):
             raise RequestError(f"it is {what}")
     if _is_text(head):
         raise RequestError("it is text, and samples must be binary; name the recording itself")
+    if _TEXT_HEADER.match(head):
+        raise RequestError(f"it begins with a text header of an unknown format; {_EXPORT}")
 
 
 def decode_text(data: bytes) -> str:
@@ -67,24 +86,3 @@ def _is_text(head: bytes) -> bool:
         and "\N{REPLACEMENT CHARACTER}" not in joined
         and plain > 0.8 * len(joined)
     )
-
-
-def refuse_false_floats(stored: bytes, encoding: Encoding) -> None:
-    """Raise RequestError if these floats are what integers look like when read as floats."""
-    if encoding.kind != "f":
-        return
-    whole = len(stored) - len(stored) % encoding.size
-    numbers = encoding.numbers(np.frombuffer(stored[:whole], np.uint8))
-    bits = numbers.view(f"u{numbers.itemsize}")
-    with np.errstate(invalid="ignore"):
-        size = np.abs(numbers)
-        absurd = ~(size < 1e15) | ((size > 0) & (size < np.finfo(numbers.dtype).tiny))
-        ordinary = np.count_nonzero((size > 1e-12) & (size < 1e12))
-    # Real NaNs and infinities have few bit patterns, and real subnormals follow ordinary values.
-    patterns = len(set(bits[absurd][:256].tolist()))
-    huge = np.count_nonzero(absurd & ~(size < 1))
-    if patterns > 4 and (huge > 0.15 * np.count_nonzero(bits) or not ordinary):
-        raise RequestError(
-            f"read as {encoding.name} its values are absurd, as integers are when taken for "
-            "floats; give the true type with format=, such as cs16, cs8 or cu8"
-        )

@@ -18,14 +18,16 @@ from ...core.duration import check_seconds
 from ...core.node import CHUNK
 from ...core.segments import SampleRun, SeekableSource
 from ...core.stream import Chunk, Samples, Stream, Streams
-from .content import Pipe
+from .content import File, Pipe
 from .descriptors import Descriptors
-from .probe import Overrides, completed, label, locate, missing, probe
+from .probe import Overrides, completed, label, locate, missing, naming, probe
 from .readers.raw import bare
 from .recording import Recording
 from .runs import ENDLESS, RecordingGroup, grouped, pick, single, window
 from .samples import SampleReader, piped
 from .timestamps import plausible
+
+_MAX_PPM = 1000
 
 # A chunk's time in seconds, its lane, and how to read it.
 _Planned = tuple[float, int, Callable[[], Chunk]]
@@ -34,9 +36,9 @@ _Planned = tuple[float, int, Callable[[], Chunk]]
 class FileSource(SeekableSource):
     """Plays a recording, a set of channels, standard input or a named pipe.
 
-    Raw samples, WAV, SigMF and .sdriq are told apart by name and content. An option overrides the
-    header, which overrides the name, and nothing is guessed. A folder or collection of channels
-    gives a row a channel.
+    Formats and compression are told apart by name and content. An option overrides the header,
+    which overrides the name, and nothing is guessed. A folder or collection of channels gives a
+    row a channel.
 
     Args:
         path: The file, a SigMF stem, a folder of channels, or `-`.
@@ -45,6 +47,10 @@ class FileSource(SeekableSource):
         format: The sample type, such as `cu8`, `cs16`, `cf32`, or `s16` for a real signal.
         start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
         swap_iq: Exchange I and Q, which mirrors the spectrum.
+        zero: The stored value that means 0 in unsigned samples, such as 127.4 for `cu8`.
+        ppm: How fast the recording radio's oscillator ran, in parts per million. The samples are
+            shifted by that fraction of the centre, so that signals lie at their true frequencies.
+        parts: Read on through the later files of a recording that was split into several.
         start: Seconds to skip. Samples keep their indices and times.
         duration: The most seconds to play.
         row: Play only this one of several channels, counting from 0.
@@ -63,6 +69,9 @@ class FileSource(SeekableSource):
         format: str | None = None,
         start_ns: int | None = None,
         swap_iq: bool = False,
+        zero: float | None = None,
+        ppm: float | None = None,
+        parts: bool = False,
         start: float = 0.0,
         duration: float | None = None,
         row: int | None = None,
@@ -76,21 +85,23 @@ class FileSource(SeekableSource):
             raise RequestError(f"chunk= must be at least one sample, not {chunk}")
         if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
             raise RequestError(f"start_ns= must be whole nanoseconds since 1970, not {start_ns!r}")
+        if ppm is not None and not abs(ppm) <= _MAX_PPM:
+            raise RequestError(f"ppm= must be from -{_MAX_PPM} to {_MAX_PPM}, not {ppm}")
         if not os.fspath(path):
             raise RequestError("the name of the recording is empty")
         self.path = Path(path)
-        self._overrides = Overrides(rate, center, format, start_ns)
+        self._overrides = Overrides(rate, center, format, start_ns, zero, parts)
         self._swap_iq, self._start, self._duration = swap_iq, start, duration
-        self._row, self._chunk = row, int(chunk)
+        self._row, self._chunk, self._ppm = row, int(chunk), ppm
         self._files = Descriptors(os.O_RDONLY)
 
         content = locate(self.path)
         self._pipe = content if isinstance(content, Pipe) else None
         self._stopped = self._pipe.stopped if self._pipe else threading.Event()
         # Reading a pipe's header may block, so it waits for `chunks` if the options suffice.
-        self._header_pending = bool(self._pipe and rate and format)
+        self._header_pending = bool(self._pipe and rate and format and not parts)
         if self._header_pending:
-            self._arrange(completed([bare(self.path, None)], self._overrides))
+            self._arrange(completed([bare(content)], self._overrides))
         else:
             self._arrange(probe(content, self._overrides))
 
@@ -128,6 +139,9 @@ class FileSource(SeekableSource):
 
     def close(self) -> None:
         self._files.close()
+        for file in self._stored:
+            if file.decompressor:
+                file.decompressor.close()
         if self._pipe:
             self._pipe.close()
         else:
@@ -141,10 +155,17 @@ class FileSource(SeekableSource):
         for recording in recordings:
             if needed := missing(recording):
                 raise RequestError(needed)
+        self._recordings = recordings
+        self._stored = {f for r in recordings for f in (r.content, *r.files) if isinstance(f, File)}
         self.paths = {path for r in recordings for path in (r.path, r.metadata) if path}
+        self.paths |= {file.path for file in self._stored}
         lanes = self._lanes_of(recordings)
         if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
             raise RequestError(f"{label(self.path)} is a real signal, with no I and Q to swap")
+        if self._ppm and any(
+            r.stream.real or r.stream.center is None for g in lanes for r in g.runs
+        ):
+            raise RequestError("ppm= needs complex samples whose centre is known, as from center=")
         self._lanes = self._windowed(lanes if self._row is None else [pick(lanes, self._row)])
         if not self._pipe:
             self.length = sum(run.length for run in self.runs())
@@ -158,12 +179,10 @@ class FileSource(SeekableSource):
         for each in stored:
             each.check()
         self._readers = {each.recording: each for each in stored}
-        try:
+        with naming(self.path):
             if not recordings[0].member:
                 return [single(recordings[0], stored[0].length)]
             return grouped([s.recording for s in stored], [s.length for s in stored])
-        except RequestError as error:
-            raise RequestError(f"cannot read {self.path}: {error}") from None
 
     def _windowed(self, lanes: list[RecordingGroup]) -> list[RecordingGroup]:
         windowed = window(lanes, self._start, self._duration)
@@ -211,7 +230,18 @@ class FileSource(SeekableSource):
 
     def _chunk_of(self, rows: Samples, lane: RecordingGroup, run: SampleRun) -> Chunk:
         samples = np.ascontiguousarray(rows if run.stream.channels else rows[lane.row or 0])
-        if self._swap_iq:
+        if self._swap_iq != lane.recordings[0].swapped:
             np.conjugate(samples, out=samples)
             samples *= 1j
+        if self._ppm and run.length:
+            samples = _corrected(samples, run, self._ppm)
         return Chunk(samples, run.first, run.stream, run.lost)
+
+
+def _corrected(samples: Samples, run: SampleRun, ppm: float) -> Samples:
+    """A fast oscillator tunes too high, so signals lie too low and must move up."""
+    from ....kernels.nco import plan_nco  # Describing a file should not wait for numba.
+    from ...filters.rotator import rotated
+
+    nco = plan_nco((1e-6 * ppm * run.stream.frequencies).tolist(), run.stream.rate)
+    return rotated(samples, nco, run.first)

@@ -8,8 +8,8 @@ import zmq
 
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream, Streams
+from ..pmt import Tag, pack_header
 from .access import Access, refuse_keys
-from .pmt import Tag, pack_header
 from .port import POLL_INTERVAL, readable
 from .socket_sink import MESSAGE_BYTES, SocketSink
 

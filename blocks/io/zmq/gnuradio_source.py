@@ -11,8 +11,8 @@ import zmq
 
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Samples, Stream, Streams
+from ..pmt import Tag, unpack_header
 from .access import Access, refuse_keys
-from .pmt import Tag, unpack_header
 from .socket_source import SocketSource
 
 _KINDS = {"push": zmq.PULL, "pub": zmq.SUB}

@@ -10,10 +10,11 @@ import zmq
 
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream
+from ...core.units import format_hertz
 from .access import Access
 from .loss_tracker import LossTracker
 from .socket_source import SocketSource
-from .topics import READER, RECEIVED, topic_for
+from .topics import READER, RECEIVED, Selection, passband_edge, topic_for
 from .wire import MAX_LANES, Absent, Data, Decoder, End
 
 
@@ -48,6 +49,8 @@ class ZmqSource(SocketSource):
         self._topic = topic_for(channels, frequencies)
         self._single = np.isscalar(channels) or np.isscalar(frequencies)
         self._persist = persist
+        self._frequencies = [] if frequencies is None else Selection(self._topic).wanted
+        self._checked: dict[int, Stream] = {}
         self._labels: dict[int, tuple[Stream, Stream]] = {}
         super().__init__(
             zmq.SUB, address, rate=rate, center=center, timeout=timeout, bind=bind, access=access
@@ -70,6 +73,7 @@ class ZmqSource(SocketSource):
                     if len(trackers) >= MAX_LANES:
                         del trackers[next(iter(trackers))]
                     trackers[lane] = LossTracker()
+                self._check_passbands(message.chunk.stream)
                 yield self._relabel(trackers[lane].track(message))
                 if message.chunk.last:
                     del trackers[lane]
@@ -116,6 +120,22 @@ class ZmqSource(SocketSource):
             raise ConnectionError(f"the writer at {self.address} failed; its own message says why")
         if empty:
             raise RequestError(f"{self.address} sent none of the channels that were asked for")
+
+    def _check_passbands(self, stream: Stream) -> None:
+        """The nearest channel is sent, though its filter may have removed the frequency."""
+        if not self._frequencies or self._checked.get(stream.lane) is stream:
+            return
+        if len(self._checked) >= MAX_LANES:
+            self._checked.clear()
+        self._checked[stream.lane] = stream
+        edge = passband_edge(stream)
+        for center in stream.frequencies:
+            wanted = min(self._frequencies, key=lambda hertz: abs(hertz - center))
+            if abs(wanted - center) > edge + 1e-3:
+                self._warn(
+                    f"{format_hertz(wanted)} is outside the passband of the nearest channel, "
+                    f"{format_hertz(center)} ± {format_hertz(edge)}, and may be filtered out"
+                )
 
     def _relabel(self, chunk: Chunk) -> Chunk:
         if not self._single and self._rate is None and self._center is None:

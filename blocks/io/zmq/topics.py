@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....design.errors import RequestError
+from ...core.origin import BankOrigin, ExtractOrigin
 from ...core.stream import Chunk, Stream
 from .wire import ALL, MAX_LANES
 
@@ -44,6 +45,15 @@ def _listed(choice: Any) -> list[Any]:
     return list(choice if isinstance(choice, Set) else np.ravel(choice).tolist())
 
 
+def passband_edge(stream: Stream) -> float:
+    """How far from its centre every channel is known to be flat, in Hz."""
+    if isinstance(stream.origin, BankOrigin):
+        return stream.origin.passband * stream.rate / 2
+    if isinstance(stream.origin, ExtractOrigin):
+        return stream.origin.narrowest / 2
+    return stream.rate / 2
+
+
 class _Match(NamedTuple):
     row: int
     distance: float
@@ -54,17 +64,17 @@ class Selection:
 
     def __init__(self, topic: bytes) -> None:
         self._kind, *words = topic.decode("ascii").removesuffix("\n").split(" ")
-        self._wanted = [float(word) for word in words if word]
+        self.wanted = [float(word) for word in words if word]
         self._lanes: dict[int, tuple[Stream, list[int], Stream]] = {}
         self._matches: dict[int, dict[float, _Match]] = {}
         self._served: dict[int, Stream] = {}  # Each lane as the subscribers last saw it.
-        listed = 0 < len(self._wanted) <= MAX_CHANNELS and all(map(math.isfinite, self._wanted))
+        listed = 0 < len(self.wanted) <= MAX_CHANNELS and all(map(math.isfinite, self.wanted))
         one_line = topic.find(b"\n") == len(topic) - 1
         if topic != ALL and not (self._kind in ("key", "hz") and listed and one_line):
             raise RequestError(f"a subscription takes from 1 to {MAX_CHANNELS} channels")
 
     def __call__(self, chunk: Chunk) -> Chunk | None:
-        if not self._wanted:
+        if not self.wanted:
             return chunk
         lane, chosen = chunk.stream.lane, self._select(chunk)
         if chosen:
@@ -95,7 +105,7 @@ class Selection:
     def register(self, streams: Iterable[Stream]) -> bool:
         """Match the lanes in advance. Returns whether they hold every channel of the topic."""
         found = {wanted for stream in streams for wanted in self._learn(stream)}
-        return found == set(self._wanted)
+        return found == set(self.wanted)
 
     def _rows(self, stream: Stream) -> list[int]:
         """The rows to send. A frequency that several lanes cover goes to the nearest channel."""
@@ -119,10 +129,10 @@ class Selection:
         if self._kind == "key":
             keys = [0] if stream.channels is None else [channel.key for channel in stream.channels]
             yield from (
-                (key, _Match(keys.index(int(key)), 0)) for key in self._wanted if key in keys
+                (key, _Match(keys.index(int(key)), 0)) for key in self.wanted if key in keys
             )
-        elif self._wanted and (centers := stream.frequencies).size:
-            for hertz in self._wanted:
+        elif self.wanted and (centers := stream.frequencies).size:
+            for hertz in self.wanted:
                 row = int(np.abs(centers - hertz).argmin())
                 if (distance := abs(centers[row] - hertz)) <= stream.rate / 2:
                     yield hertz, _Match(row, distance)

@@ -1,5 +1,6 @@
 """`info`, `convert` and the options for recordings."""
 
+import gzip
 import json
 import shutil
 import subprocess
@@ -122,3 +123,48 @@ def test_rtl_433_reads_rate_and_type_from_our_names(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     pulses = [line.split() for line in done.stdout.splitlines() if line[:1].isdigit()]
     assert np.median([int(width) for width, _ in pulses]) == pytest.approx(1000, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "meant"),
+    [
+        ("--rate", "2.4", "2.4M"),
+        ("--rate", "250", "250k"),
+        ("--rate", "2048", "2048k"),
+        ("--center", "162", "162M"),
+        ("--center", "7100", "7100k"),
+        ("--rate", "8000", None),
+        ("--rate", "100Hz", None),
+        ("--center", "0", None),
+        ("--center", "77500", None),
+    ],
+)
+def test_a_bare_small_number_is_questioned(cli, tmp_path, option, value, meant):
+    done = cli("info", saved(tmp_path / "x_1k.cs16", RAMP_S16), option, value)
+    assert done.status == 0
+    assert done.err.count(f"may mean {meant};") == 1 if meant else not done.err
+
+
+@pytest.mark.parametrize("more", [(), ("--jobs", 2)])
+def test_ppm_puts_a_signal_at_its_true_frequency(cli, tmp_path, more):
+    # A radio 50 ppm fast and set to 100 MHz is at 100.005 MHz.
+    seen = tone(25e3 - 5e3, 200_000, rate=200e3).astype("c8")
+    path = saved(tmp_path / "x_100M_200k.cf32.gz", gzip.compress(seen.tobytes(), 1))
+    done = cli("split", path, "--ppm", 50, "--spacing", "25k", *more, "-o", "out")
+    assert done.status == 0
+    settled = samples_of(tmp_path / "out/100.025000MHz")[2000:]
+    np.testing.assert_allclose(settled, settled[0] / abs(settled[0]), atol=1e-3)
+
+
+def test_ppm_needs_a_centre_and_a_radio_or_a_file(cli, tmp_path):
+    assert "--center" in cli("info", saved(tmp_path / "x_1k.cs16", RAMP_S16), "--ppm", 5).err
+    assert "--ppm needs" in cli("info", "ipc://pipe", "--ppm", 5).err
+
+
+def test_advice_on_type_and_parts_names_the_flags(cli, tmp_path):
+    for number in range(2):
+        saved(tmp_path / f"x_1k_00{number}.c32", tone(0.0123, 999).astype("c8").tobytes())
+    advice = cli("info", "x_1k_000.c32").err
+    assert "--format cf32" in advice and "--parts " in advice
+    done = cli("info", "x_1k_000.c32", "--format", "cf32", "--parts", "--json")
+    assert (json.loads(done.out)["samples"], done.err) == (1998, "")

@@ -2,9 +2,11 @@
 
 from typing import Protocol
 
-from ..content import Content
+from .. import tar
+from ..content import Content, File
+from ..parts import check_part_count, joined
 from ..recording import Recording
-from . import raw, sdriq, sigmf, wav
+from . import blue, dab_xml, gnuradio, npy, raw, sdriq, sigmf, wav
 
 
 class FormatReader(Protocol):
@@ -15,9 +17,19 @@ class FormatReader(Protocol):
         """What the content says of itself; raises RequestError with the cause if it is broken."""
 
 
-_READERS: tuple[FormatReader, ...] = (sigmf, wav, sdriq, raw)
+_READERS: tuple[FormatReader, ...] = (sigmf, wav, sdriq, blue, dab_xml, npy, gnuradio, raw)
 
 
 def read(content: Content) -> list[Recording]:
     """The recording in a file or pipe, or the recordings if it stands for several."""
-    return next(reader for reader in _READERS if reader.recognises(content)).read(content)
+    if isinstance(content, File) and sigmf.is_archive(content):
+        members = tar.members(content)
+        if len(members) != 1 or sigmf.is_sigmf(*members):
+            return sigmf.read_archive(content, members)
+        content = raw.packed(content, *members.values())
+    reader = next(reader for reader in _READERS if reader.recognises(content))
+    parts = reader.read(content)
+    while parts[-1].rest:
+        check_part_count(len(parts) + 1)
+        parts += reader.read(parts[-1].rest)
+    return [joined(parts)] if parts[0].rest else parts

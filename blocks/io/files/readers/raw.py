@@ -25,6 +25,10 @@ _EXTENSIONS = {
     **{name: name for name in ("cu32", "cs64", "u8", "s8", "u16", "s16", "s32", "f32", "f64")},
 }
 TYPES = {f".{each}": name for name, listed in _EXTENSIONS.items() for each in listed.split()}
+_ALWAYS_COMPLEX = ("SatDump", "gamutRF")
+_RTL_TCP = re.compile(
+    rb"RTL0\x00{3}.\x00{3}.", re.DOTALL
+)  # Its greeting, in a stream saved as it came.
 _SETTING = re.compile(r"^\W*(sample_rate|center_frequency)\W*?[=:](.*)$", re.I | re.M)
 
 
@@ -33,22 +37,35 @@ def recognises(content: Content) -> bool:
 
 
 def read(content: Content) -> list[Recording]:
-    path = content.path
-    if path.suffix.lower() == ".txt" and (samples := _beside(path, ".c16", ".c8")):
+    if content.suffix == ".txt" and (samples := _beside(content.alias, ".c16", ".c8")):
         return read(File(samples))
-    refuse_foreign(content.head())
-    return [bare(path, content.size)]
+    head = content.head()
+    refuse_foreign(head)
+    if not _RTL_TCP.match(head):
+        return [bare(content)]
+    recording = Recording("rtl_tcp", content, [12], [content.size - 12] if content.size else [])
+    recording.learn("header", encoding=Encoding.named("cu8"))
+    return [recording]
 
 
-def bare(path: Path, size: int | None) -> Recording:
+def packed(archive: File, member: File) -> File:
+    """An archive's only file. URH's .coco gives that no name, and the default type, cf32."""
+    if archive.suffix == ".coco":
+        suffix = member.suffix if member.suffix in TYPES else ".complex"
+        member.alias = archive.alias.with_suffix(suffix)
+    return member
+
+
+def bare(content: Content) -> Recording:
     """What is known of a raw file without a look at its bytes."""
-    recording = Recording("raw", path, [0], [] if size is None else [size])
-    if name := TYPES.get(path.suffix.lower()):
+    path = content.alias
+    recording = Recording("raw", content, [0], [] if content.size is None else [content.size])
+    if name := TYPES.get(content.suffix):
         known = recorder(path.name)
-        if known and known[0] == "SatDump" and not name.startswith("c"):
+        if known and known.writer in _ALWAYS_COMPLEX and not name.startswith("c"):
             name = f"c{name}"
         recording.learn("extension", encoding=Encoding.named(name))
-    if path.suffix.lower() in (".c16", ".c8") and (sidecar := _beside(path, ".txt")):
+    if content.suffix in (".c16", ".c8") and (sidecar := _beside(path, ".txt")):
         _read_sidecar(recording, sidecar)
     return recording
 

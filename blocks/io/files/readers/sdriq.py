@@ -16,7 +16,7 @@ _FIRST_IN_MILLISECONDS = 10**11
 
 
 def recognises(content: Content) -> bool:
-    return content.path.suffix.lower() == ".sdriq" or _checks_out(content.read(0, _HEADER.size))
+    return content.suffix == ".sdriq" or _checks_out(content.read(0, _HEADER.size))
 
 
 def read(content: Content) -> list[Recording]:
@@ -31,7 +31,7 @@ def read(content: Content) -> list[Recording]:
         raise RequestError(f"its header gives samples of {bits} bits, where 16 or 24 are possible")
     time = stamp * (10**6 if stamp >= _FIRST_IN_MILLISECONDS else 10**9)
     sizes = [] if content.size is None else [content.size - _HEADER.size]
-    recording = Recording("SDRangel", content.path, [_HEADER.size], sizes)
+    recording = Recording("SDRangel", content, [_HEADER.size], sizes)
     recording.learn(
         "header",
         encoding=_ENCODINGS[bits],

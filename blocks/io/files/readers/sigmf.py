@@ -7,60 +7,74 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .....design.errors import RequestError
+from ..compression import SUFFIXES
 from ..content import Content, File
 from ..recording import Recording
 from ..sanity import refuse_foreign
+from ..tar import MEMBER_LIMIT, is_tar
 from .sigmf_meta import describe, load, stored_origin
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
-MEMBER_LIMIT = 1 << 16
-"""The most files in an archive, and recordings in a collection."""
+
 
 # Each file by its name, or None if there is no such file.
 _Finder = Callable[[Path], File | None]
 
 
-def recognises(content: Content) -> bool:
-    path = content.path
-    if not isinstance(content, File):
+def is_sigmf(path: Path) -> bool:
+    return path.suffix.lower() in (META, DATA, COLLECTION)
+
+
+def is_archive(file: File) -> bool:
+    if is_sigmf(file.alias) or file.path.is_dir():
         return False
-    if path.suffix.lower() in (META, DATA, COLLECTION) or path.is_dir() or _is_tar(content):
-        return True
-    return _owner(path) is not None
+    if file.suffix == ARCHIVE and not is_tar(file):
+        refuse_foreign(file.head())
+    return file.suffix == ARCHIVE or is_tar(file)
+
+
+def recognises(content: Content) -> bool:
+    path = content.alias
+    return isinstance(content, File) and (is_sigmf(path) or path.is_dir() or bool(_owner(content)))
 
 
 def read(content: Content) -> list[Recording]:
     assert isinstance(content, File)
-    path, suffix = content.path, content.path.suffix.lower()
-    if path.is_dir():
-        return _folder(sorted(path.iterdir()), _on_disk, "folder")
-    if suffix == COLLECTION:
-        return _collection(path, _on_disk)
-    if suffix == META:
-        return [_recording(path, _on_disk)]
-    if suffix != DATA and _is_tar(content):
-        return _archive(path)
-    if meta := _owner(path):
-        return [_recording(meta, _on_disk, content)]
+    path = content.alias
+
+    def find(wanted: Path) -> File | None:
+        return content if wanted == path else File.beside(wanted)
+
+    if content.path.is_dir():
+        paths = {p.with_suffix("") if p.suffix in SUFFIXES else p for p in path.iterdir()}
+        return _folder(sorted(paths), File.beside, "folder")
+    if content.suffix == COLLECTION:
+        return _collection(path, find)
+    if content.suffix == META:
+        return [_recording(path, find)]
+    if meta := _owner(content):
+        return [_recording(meta, find, content)]
     warnings.warn(f"{path.stem}{META} is missing, so this is read as bare samples", stacklevel=2)
-    return [Recording("raw", path, [0], [content.size])]
+    return [Recording("raw", content, [0], [content.size])]
 
 
-def _on_disk(path: Path) -> File | None:
-    return File(path) if path.is_file() else None
+def read_archive(archive: File, members: dict[Path, File]) -> list[Recording]:
+    archive.check_interleaving(sum(name.suffix.lower() == META for name in members))
+    return _folder(sorted(members), members.get, "tar archive")
 
 
 def _sibling(path: Path, suffix: str, find: _Finder) -> Path | None:
     return next((p for p in map(path.with_suffix, (suffix, suffix.upper())) if find(p)), None)
 
 
-def _owner(path: Path) -> Path | None:
+def _owner(data: File) -> Path | None:
     """The metadata that describes this file, and not another of the same stem."""
-    meta = _sibling(path, META, _on_disk)
-    if meta is None or path.suffix.lower() == DATA:
+    meta = _sibling(data.alias, META, File.beside)
+    file = meta and File.beside(meta)
+    if not (meta and file) or data.suffix == DATA:
         return meta
     try:
-        return meta if _dataset(meta, load(File(meta)), _on_disk) == path else None
+        return meta if _dataset(meta, load(file), File.beside) in (data.alias, data.path) else None
     except ValueError:
         return None
 
@@ -88,8 +102,8 @@ def _recording(meta: Path, find: _Finder, data: File | None = None) -> Recording
     document = load(file)
     if "global" not in document and "collection" in document:
         raise RequestError(f"it is a collection and not a recording; rename it to *{COLLECTION}")
-    path = data.path if data else _dataset(meta, document, find)
-    absent = File(path if file.path == meta else file.path / path.name, size=0)
+    path = data.alias if data else _dataset(meta, document, find)
+    absent = File(path if file.path.name.startswith(meta.name) else file.path / path.name, size=0)
     recording = describe(document, data or find(path) or absent)
     recording.metadata = file.path
     return recording
@@ -121,7 +135,7 @@ def _load_collection(path: Path, find: _Finder) -> dict[str, Any]:
     return collection
 
 
-def listed(path: Path, find: _Finder = _on_disk) -> tuple[dict[str, Any], list[Path]]:
+def listed(path: Path, find: _Finder = File.beside) -> tuple[dict[str, Any], list[Path]]:
     """A collection, and the metadata files that it names, whether they exist or not."""
     collection, metas = _load_collection(path, find), []
     for entry in collection["core:streams"]:
@@ -170,29 +184,3 @@ def _folder(paths: list[Path], find: _Finder, kind: str) -> list[Recording]:
             f"it is a folder with no set of channels; name a file, such as {metas[0]}"
         )
     return channels or recordings
-
-
-def _is_tar(file: File) -> bool:
-    return file.path.suffix.lower() == ARCHIVE or file.read(257, 5) == b"ustar"
-
-
-def _archive(path: Path) -> list[Recording]:
-    """Members are read where they lie; nothing is unpacked."""
-    import tarfile
-
-    whole, files = File(path), dict[Path, File]()
-    if whole.read(257, 5) != b"ustar":
-        refuse_foreign(whole.head())
-    try:
-        with tarfile.open(path, "r:") as archive:
-            for count, member in enumerate(archive):
-                if count == MEMBER_LIMIT or member.size < 0:
-                    raise RequestError(f"it has more than {MEMBER_LIMIT} members, or is damaged")
-                if member.isreg() and not member.issparse():
-                    size = min(member.size, whole.size - member.offset_data)
-                    files[Path(member.name)] = File(path, member.offset_data, size)
-    except (tarfile.TarError, OverflowError, MemoryError, RecursionError, OSError) as error:
-        if not any(name.suffix == META for name in files):
-            raise RequestError(f"it is not a whole tar archive ({error})") from None
-        warnings.warn(f"{path} is cut or damaged; reading what is there", stacklevel=2)
-    return _folder(sorted(files), files.get, "tar archive")

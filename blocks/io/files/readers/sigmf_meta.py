@@ -15,23 +15,36 @@ from ...encoding import Encoding
 from ..content import File
 from ..recording import Capture, Recording
 from ..sanity import decode_text, edited_hertz
+from ..tar import METADATA_LIMIT
 from ..timestamps import parse_time
 
-METADATA_LIMIT = 64 << 20
+OWN_METADATA_LIMIT = 1 << 30
+"""A squelch writes a capture a burst, so ours may be longer than `METADATA_LIMIT`."""
 ROW_LIMIT = 1 << 16
 EXTENSION = {"name": "phasebank", "version": "1.0.0", "optional": True}
 
 
 def load(file: File) -> dict[str, Any]:
-    if file.size > METADATA_LIMIT:
-        raise RequestError(f"its metadata is over the limit of {METADATA_LIMIT >> 20} MiB")
+    text = decode_text(_within_limits(file))
     try:
-        document = json.loads(decode_text(file.read(0, file.size)), strict=False)
+        document = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
         raise RequestError(f"its metadata is not valid JSON ({error})") from None
     if not isinstance(document, dict):
         raise RequestError("its metadata is not a JSON object")
     return document
+
+
+def _within_limits(file: File) -> bytes:
+    ours = not file.decompressor and b'"phasebank"' in file.head()
+    limit = OWN_METADATA_LIMIT if ours else METADATA_LIMIT
+    # The size of a compressed file is not asked for, as finding it out has no limit.
+    if (file.decompressor or file.size <= limit) and len(data := file.read(0, limit + 1)) <= limit:
+        # Parsed, a tiny value takes 30 times its size. Ours have 30 bytes of text each.
+        if len(data) <= METADATA_LIMIT or 16 * sum(map(data.count, b",[{")) < len(data):
+            return data
+        limit = METADATA_LIMIT
+    raise RequestError(f"its metadata is over the limit of {limit >> 20} MiB")
 
 
 def describe(document: dict[str, Any], data: File) -> Recording:
@@ -47,12 +60,12 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     if rows > ROW_LIMIT:
         raise RequestError(f"core:num_channels is {rows}, and the limit is {ROW_LIMIT}")
     ours = _check_extensions(overall)
-    recording = Recording("SigMF", data.path, [], [], rows=rows, trusted=ours)
+    recording = Recording("SigMF", data, [], [], rows=rows, trusted=ours)
     recording.learn("metadata", encoding=_encoding(overall), rate=_rate(overall, entries))
     entries = sorted(entries, key=lambda entry: _count(entry, "core:sample_start") or 0)
     captures = _with_rising_indices(_captures(overall, entries, ours))
     recording.captures = captures if ours else _with_centers(captures)
-    recording.learn("metadata", time=captures[0].time_ns)
+    recording.learn("metadata", time=captures[0].time_ns, tick_ns=captures[0].tick_ns)
     if ours:
         recording.origin = stored_origin(overall)
         recording.lane = _count(overall, "phasebank:lane") or 0
@@ -61,7 +74,7 @@ def describe(document: dict[str, Any], data: File) -> Recording:
     headers = [_count(entry, "core:header_bytes") or 0 for entry in entries]
     starts = [capture.position for capture in recording.captures[-len(entries) :]]
     end = data.size - (_count(overall, "core:trailing_bytes") or 0)
-    _locate(recording, data.start, data.start + end, zip(starts, headers, strict=True))
+    _locate(recording, end, zip(starts, headers, strict=True))
     return recording
 
 
@@ -213,12 +226,10 @@ def _with_own_keys(capture: Capture, overall: dict[str, Any], entry: dict[str, A
     return capture._replace(center=None if center is None else float(center), channel=channel)
 
 
-def _locate(
-    recording: Recording, position: int, end: int, headers: Iterable[tuple[int, int]]
-) -> None:
+def _locate(recording: Recording, end: int, headers: Iterable[tuple[int, int]]) -> None:
     """Each capture's header bytes lie just before its samples."""
     frame = recording.encoding.size * recording.rows if recording.encoding else 0
-    offsets, sizes, done = [], [], 0
+    offsets, sizes, position, done = [], [], 0, 0
     for start, header in headers:
         if header:
             offsets.append(position)

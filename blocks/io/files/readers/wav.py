@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from .....design.errors import RequestError
 from ...encoding import Encoding
-from ..content import HEADER_LIMIT, Content
+from ..content import HEADER_LIMIT, Content, File, Pipe
 from ..names import is_audio
 from ..recording import Recording
 from . import wav_extras
@@ -23,7 +23,7 @@ _KINDS |= {(_INTEGER, bits): "i" for bits in (16, 24, 32, 64)}
 
 
 def recognises(content: Content) -> bool:
-    return content.path.suffix.lower() == ".wav" or _has_magic(content.read(0, 12))
+    return content.suffix == ".wav" or _has_magic(content.read(0, 12))
 
 
 def read(content: Content) -> list[Recording]:
@@ -34,16 +34,32 @@ def read(content: Content) -> list[Recording]:
             "their type, such as .cs16"
         )
     order = ">" if head.startswith(b"RIFX") else "<"
-    recording = Recording("WAV", content.path, array("q"), array("q"))
+    recording = Recording("WAV", content, array("q"), array("q"))
     chunks = _walk(content, order, recording)
     if b"fmt " not in chunks or not recording.offsets:
         missing = "data" if b"fmt " in chunks else "fmt"
         raise RequestError(f"its WAV header is cut or damaged: there is no {missing} chunk")
-    encoding, recording.rows, rate = _format(chunks[b"fmt "], order, is_audio(content.path.name))
+    encoding, recording.rows, rate = _format(chunks[b"fmt "], order, is_audio(content.alias.name))
     recording.learn("header", encoding=encoding)
-    wav_extras.learn(recording, content, chunks, rate)
+    wav_extras.learn(recording, chunks, rate)
     recording.learn("header", rate=float(rate) or None)
     return [recording]
+
+
+def skip_to_next_part(pipe: Pipe) -> bool:
+    """After the samples in a pipe: pass any other chunks, and say whether a WAV follows them."""
+    for _ in range(CHUNK_LIMIT):
+        header = pipe.read(0, 12)
+        size = int.from_bytes(header[4:8], "little")
+        if _has_magic(header):
+            return True
+        if header.startswith(b"\0"):
+            pipe.skip(len(pipe.head()) - len(pipe.head().lstrip(b"\0")))
+        elif _is_chunk(header[:8]) and size <= HEADER_LIMIT:
+            pipe.skip(len(pipe.read(0, 8 + size)))
+        else:
+            break
+    return False
 
 
 def _has_magic(head: bytes) -> bool:
@@ -55,31 +71,45 @@ def _walk(content: Content, order: str, recording: Recording) -> dict[bytes, byt
     chunks: dict[bytes, bytes] = {}
     position = 12
     for _ in range(CHUNK_LIMIT):
-        header = content.read(position, 8)
-        if not _is_chunk(header):
+        header = content.read(position, 12)
+        if _has_magic(header) or not _is_chunk(header[:8]):
+            if isinstance(content, File) and recording.offsets:
+                recording.rest = _next_part(content, order, position)
             return chunks
-        name, (size,) = header[:4], struct.unpack(f"{order}I", header[4:])
+        name, (size,) = header[:4], struct.unpack(f"{order}I", header[4:8])
         if name == b"kiwi" and not recording.offsets:
-            chunks[name] = wav_extras.walk_kiwi(content, position, recording)
+            chunks[name], position = wav_extras.walk_kiwi(content, position, recording)
+            if isinstance(content, File):
+                recording.rest = _next_part(content, order, position)
             return chunks
         position += 8
         if name == b"data":
             if size == _UNKNOWN and len(ds64 := chunks.get(b"ds64", b"")) >= 16:
                 size = int.from_bytes(ds64[8:16], "little")
-            if content.size is None:
+            if isinstance(content, Pipe):
                 recording.offsets = [position]
                 # A writer that cannot seek leaves a size that means nothing.
                 recording.sizes = [size] if 0 < size < 0x7FFF0000 else []
                 return chunks
-            size = _data_size(content, order, content.size, position, size)
+            following = _next_part(content, order, position)
+            end = content.size - (following.size if following else 0)
+            size = _data_size(content, order, end, position, size)
             recording.offsets = [*recording.offsets, position]
             recording.sizes = [*recording.sizes, size]
         elif name in (b"fmt ", b"ds64", *wav_extras.CHUNKS) and name not in chunks:
             if size > HEADER_LIMIT:
                 raise RequestError(f"its {name.decode()} chunk is over the limit of 1 MiB")
             chunks[name] = content.read(position, size)
-        position += size + size % 2
+        unpadded = size % 2 and _has_magic(content.read(position + size, 12))
+        position += size + size % 2 - unpadded
     raise RequestError(f"it has more than {CHUNK_LIMIT} chunks, which is the limit")
+
+
+def _next_part(file: File, order: str, position: int) -> File | None:
+    """A WAV that `cat` put after the chunks, or after padding that the RIFF size counts."""
+    counted = 8 + struct.unpack(f"{order}I", file.read(4, 4))[0]
+    places = (place for place in (position, counted) if place >= position)
+    return next((file.part(place) for place in places if _has_magic(file.read(place, 12))), None)
 
 
 def _is_chunk(header: bytes) -> bool:
@@ -90,15 +120,18 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     left = end - start
 
     def only_chunks_follow(length: int) -> bool:
-        """Samples can look like one chunk, but not like several that end with the file."""
+        """Samples can look like one chunk, but not like several that end with the part."""
         place = start + length + length % 2
         for _ in range(16):
+            if any(_has_magic(content.read(each, 12)) for each in (place - length % 2, place)):
+                return True
             if not _is_chunk(header := content.read(place, 8)):
                 break
             (skip,) = struct.unpack(f"{order}I", header[4:])
             place += 8 + skip + skip % 2
         return place in (end, end + 1)
 
+    padded = size + size % 2
     wrapped = size + (left - size) // _WRAP * _WRAP
     if size == left or (size < left and only_chunks_follow(size)):
         return size
@@ -108,7 +141,9 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     if wrapped > size:
         size = wrapped if only_chunks_follow(wrapped) else left
         _warn_of_size(content, "gives a size that wrapped around at 4 GiB", size)
-    elif any(after := content.read(start + size + size % 2, 4096)) and not _is_chunk(after[:8]):
+    elif any(after := content.read(start + padded, min(left - padded, 4096))) and not _is_chunk(
+        after[:8]
+    ):
         warnings.warn(
             f"{content.path}: {left - size} bytes follow the samples that the WAV header counts, "
             "and are left out",

@@ -6,6 +6,7 @@ import re
 import struct
 from array import array
 from datetime import UTC, datetime
+from pathlib import PureWindowsPath
 
 import numpy as np
 
@@ -14,31 +15,37 @@ from ..content import Content
 from ..names import LOCAL_TIME, is_audio
 from ..recording import Capture, Recording
 from ..sanity import decode_text
-from ..timestamps import nanoseconds, plausible
+from ..timestamps import BILLION, nanoseconds, plausible
 
 OWN_CHUNK = b"phbk"
 OWN_LAYOUT = struct.Struct("<Iddq")
 """Version 1, rate, centre or NaN, and the first sample's time in ns or 0."""
-CHUNKS = (b"auxi", OWN_CHUNK)
+CHUNKS = (b"auxi", b"rcvr", OWN_CHUNK)
 KIWI_LIMIT = 1 << 22
 """The most blocks in a KiwiSDR file: two days at its usual rate."""
 
+_PERSEUS = struct.Struct("<III")
+"""The centre in Hz, the rate's place in a list, and Unix time."""
 _KIWI = struct.Struct("<4sIBxII4sI")
 _WEEK = 7 * 86400
 
 
-def learn(recording: Recording, content: Content, chunks: dict[bytes, bytes], rate: int) -> None:
+def learn(recording: Recording, chunks: dict[bytes, bytes], rate: int) -> None:
     if len(own := chunks.get(OWN_CHUNK, b"")) == OWN_LAYOUT.size:
         version, exact, center, time = OWN_LAYOUT.unpack(own)
         if version == 1 and abs(exact - rate) <= 1 and exact > 0:
             center = center if math.isfinite(center) else None
             time = time if time and plausible(time) else None
-            recording.learn("header", rate=exact, center=center, time=time)
+            recording.learn("header", rate=exact, center=center, time=time, tick_ns=1)
     auxi = chunks.get(b"auxi", b"")
     if (text := decode_text(auxi)).lstrip().startswith("<"):
         _learn_xml(recording, text)
     elif len(auxi) >= 40:
-        _learn_binary(recording, auxi, rate, is_audio(content.path.name))
+        _learn_binary(recording, auxi, rate, is_audio(recording.name))
+    if len(rcvr := chunks.get(b"rcvr", b"")) >= _PERSEUS.size:
+        center, _, seconds = _PERSEUS.unpack_from(rcvr)
+        time = seconds * BILLION or None
+        recording.learn("header (rcvr)", center=float(center) or None, time=time)
     if b"kiwi" in chunks and rate:
         _learn_kiwi(recording, np.frombuffer(chunks[b"kiwi"]), rate)
 
@@ -47,6 +54,7 @@ def _learn_binary(recording: Recording, auxi: bytes, rate: int, audio: bool) -> 
     year, month, _, day, hour, minute, second, milli = struct.unpack_from("<8H", auxi)
     center, converter_rate = struct.unpack_from("<II", auxi, 32)
     recording.learn("header (auxi)", center=None if audio else float(center) or None)
+    recording.next_name = PureWindowsPath(auxi[68:164].split(b"\0")[0].decode("latin-1")).name
     # SDRangel alone writes local time; it leaves the stop time empty and repeats the rate.
     local = converter_rate == rate and not any(auxi[16:32])
     with contextlib.suppress(ValueError, OverflowError):
@@ -71,8 +79,8 @@ def _learn_xml(recording: Recording, text: str) -> None:
     )
 
 
-def walk_kiwi(content: Content, position: int, recording: Recording) -> bytes:
-    """Note each block of samples. Returns their GPS seconds as float64, NaN where unknown."""
+def walk_kiwi(content: Content, position: int, recording: Recording) -> tuple[bytes, int]:
+    """Note each block. Returns their GPS seconds as float64, NaN where unknown, and their end."""
     if content.size is None:
         raise RequestError("a KiwiSDR WAV cannot be read from a pipe; save it as a file first")
     offsets, sizes, stamps = array("q"), array("q"), array("d")
@@ -93,13 +101,12 @@ def walk_kiwi(content: Content, position: int, recording: Recording) -> bytes:
         stamps.append(second + 1e-9 * nano if age < 254 and second + nano else math.nan)
         position += size + size % 2
     recording.offsets, recording.sizes = offsets, sizes
-    return stamps.tobytes()
+    return stamps.tobytes(), position
 
 
 def _learn_kiwi(recording: Recording, stamps: np.typing.NDArray[np.float64], rate: int) -> None:
     """The header's rate is rounded; the stamps give the true one, and show dropped blocks."""
-    assert recording.encoding
-    counts = np.array(recording.sizes) // (recording.encoding.size * recording.rows)
+    counts = np.array(recording.sizes) // recording.frame
     steps = np.diff(stamps) % _WEEK
     steps[:2] = math.nan  # The first stamps are stale.
     blocks = steps * rate / np.maximum(counts[:-1], 1)

@@ -1,10 +1,15 @@
 """Whatever happens to a header, it is read or refused with a reason."""
 
+import bz2
 import contextlib
+import gzip
 import itertools
 import json
+import lzma
+from random import Random
 
 import pytest
+from backports import zstd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,12 +17,17 @@ from phasebank.blocks import ArraySource, Chunk, FileSink, FileSource, read_plan
 from phasebank.blocks.io.files.report import of_recording
 from phasebank.design.errors import RequestError
 from support.recordings import (
+    RAMP,
     RAMP_S16,
     auxi,
     bank,
+    blue,
     core,
+    dab_xml,
     fmt,
+    gnuradio_header,
     kiwi,
+    npy,
     record,
     rf64,
     riff_chunk,
@@ -36,6 +46,21 @@ FILES = {
     "large.wav": rf64(fmt(32, tag=3, extensible=True), DATA, size=240),
     "kiwi.wav": kiwi(range(14)),
     "x.sdriq": sdriq(),
+}
+GNU_RADIO = gnuradio_header(1.7e9), gnuradio_header(1.7e9 + 1, center=2e8)
+MORE_FILES = {
+    "joined.wav": 2 * wav(fmt(), auxi(1000), DATA),
+    "perseus.wav": wav(fmt(), riff_chunk(b"rcvr", RAMP_S16[:34]), DATA),
+    "blue.tmp": blue(),
+    "dab.uff": dab_xml(size=512, counts=(60, 60)),
+    "inline.dat": RAMP_S16.join([*GNU_RADIO, b""]),
+    "detached.dat.hdr": b"".join(GNU_RADIO),
+    "x_1k.npy": 2 * npy(RAMP.view(complex)),
+    "rows_1k.npy": npy(RAMP.reshape(3, -1)),
+    "x.wav.gz": gzip.compress(wav(), mtime=0),
+    "x.wav.xz": lzma.compress(wav(), preset=0),
+    "x.wav.bz2": bz2.compress(wav(), 1),
+    "x.wav.zst": zstd.compress(wav()),
 }
 PATCHES = st.lists(
     st.tuples(
@@ -119,12 +144,25 @@ def test_binary_headers(folder, name, patches, length):
     read_or_refused(saved(folder / name, mangled(FILES[name], patches, length)))
 
 
+@pytest.mark.parametrize("name", MORE_FILES)
+def test_every_part_of_a_header(folder, name):
+    content, random = MORE_FILES[name], Random(name)
+    saved(folder / "detached.dat", 2 * RAMP_S16)
+    odd = [bytes(8), b"\xff" * 8, b"\x7f\xf0", b"\xf0\x7f", b"9" * 9, b"-", b"\x07", b"\x09"]
+    for _ in range(150):
+        choices = [random.choice([*odd, *map(random.randbytes, (1, 1, 1, 2, 4, 8))]) for _ in "abc"]
+        patches = [(random.randrange(len(content)), patch) for patch in choices]
+        length = random.choice([None, None, None, random.randrange(len(content))])
+        read_or_refused(saved(folder / name, mangled(content, patches, length)))
+
+
+@pytest.mark.parametrize(("name", "pack"), [("a.sigmf", bytes), ("a.sigmf.gz", gzip.compress)])
 @settings(max_examples=100)
 @given(PATCHES, LENGTHS)
-def test_archives(folder, patches, length):
+def test_archives(folder, name, pack, patches, length):
     meta = sigmf(folder / "n")
     path = tar(folder / "a.sigmf", {f.name: f for f in (meta, meta.with_suffix(".sigmf-data"))})
-    read_or_refused(saved(path, mangled(path.read_bytes(), patches, length)))
+    read_or_refused(saved(folder / name, pack(mangled(path.read_bytes(), patches, length))))
 
 
 @settings(max_examples=300)
@@ -181,3 +219,31 @@ def test_options_that_are_not_finite(folder, option, value):
 def test_names_and_sidecars(folder, name, setting):
     saved(folder / f"x{name}.TXT", b"sample_rate=" + setting)
     read_or_refused(saved(folder / f"x{name}.C16", RAMP_S16))
+
+
+WORDS = [
+    "_",
+    "-",
+    ".",
+    ",",
+    "0",
+    "1",
+    "024",
+    "433",
+    "e+99",
+    "M",
+    "k",
+    "Hz",
+    "Sps",
+    "-f",
+    "-s",
+    "part",
+]
+WORDS += ["20231115_120000", "99999999_999999", "gamutrf_recording", "sigdigger_", "_float32_iq"]
+
+
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from(WORDS), max_size=12), st.sampled_from([".cs16", ".wav"]))
+def test_pieces_of_recorders_names(folder, words, suffix):
+    content = FILES["plain.wav"] if suffix == ".wav" else RAMP_S16
+    read_or_refused(saved(folder / f"x{''.join(words)}{suffix}", content))

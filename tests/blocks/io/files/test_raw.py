@@ -1,6 +1,4 @@
-import bz2
-import gzip
-import lzma
+import pickle
 import time
 
 import numpy as np
@@ -122,9 +120,15 @@ def test_nothing_is_guessed(tmp_path):
     [
         (b"", "empty"),
         (b"\x01", "before its first sample"),
-        (gzip.compress(RAMP_S16), "gzip"),
-        (bz2.compress(RAMP_S16), "bzip2"),
-        (lzma.compress(RAMP_S16), "xz"),
+        (b"\x04\x22\x4d\x18" + RAMP_S16, "lz4"),
+        (b"\x89HDF\r\n\x1a\n" + RAMP_S16, "HDF5"),
+        (b"MATLAB 5.0 MAT-file" + RAMP_S16, "MATLAB"),
+        (b"FORM\0\0\1\0AIFF" + RAMP_S16, "AIFF"),
+        (b"\xd4\xc3\xb2\xa1\2\0\4\0" + RAMP_S16, "pcap"),
+        (b"{TYPE: SMU-WV,0}" + RAMP_S16, "Rohde"),
+        (pickle.dumps(RAMP), "pickle"),
+        (b"rate=1000\ncentre=5\n" + RAMP_S16, "text header"),
+        (b'<?xml version="1.0"?><Other/>' + RAMP_S16, "text header"),
         (b"0.5,0.25\n-0.125,1\n" * 999, "text"),
         ("I;Q\r\n0,5;0,25\r\n".encode("utf-16"), "text"),
         (b"\x09\x07\x02\x00\x04strt\x0b\x09\x07\x02\x00\x07rx_rate\x04", "GNU Radio"),
@@ -134,6 +138,11 @@ def test_nothing_is_guessed(tmp_path):
 def test_what_is_not_samples_is_named(tmp_path, content, cause):
     with pytest.raises(RequestError, match=rf"x\.cs16: .*{cause}"):
         FileSource(saved(tmp_path / "x.cs16", content), rate=1)
+
+
+def test_the_greeting_of_rtl_tcp_is_not_samples(tmp_path):
+    path = saved(tmp_path / "x.bin", b"RTL0\0\0\0\5\0\0\0\x1d" + bytes([0, 255]))
+    np.testing.assert_allclose(samples_of(path, rate=1), [-1 + 1j], atol=1e-6)
 
 
 def test_a_folder_and_a_missing_file(tmp_path):

@@ -11,9 +11,9 @@ import zmq
 
 import support
 from phasebank.blocks import ArraySink, Channel, Chunk, NullSink, Stream
+from phasebank.blocks.io.pmt import Tag, pack_header
 from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
 from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
-from phasebank.blocks.io.zmq.pmt import Tag, pack_header
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import (
     PATIENCE,

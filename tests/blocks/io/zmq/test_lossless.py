@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 import zmq
 
-from phasebank.blocks import ArraySink, ArraySource, Chunk, NullSink, Stream, ZmqSink, ZmqSource
+from phasebank.blocks import (
+    ArraySink,
+    ArraySource,
+    Channelizer,
+    Chunk,
+    Extractor,
+    NullSink,
+    Stream,
+    ZmqSink,
+    ZmqSource,
+)
 from phasebank.blocks.io.zmq.wire import MAX_SAMPLE_BYTES
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import (
@@ -220,3 +230,15 @@ def test_a_reader_that_joins_after_the_end_was_sent_gets_it_too():
         first.unsubscribe(b"all\n")
         assert writer.wait(PATIENCE)
     assert b"".join(payloads) == ramp(0, 400).tobytes()
+
+
+@pytest.mark.parametrize("extract", [False, True])
+@pytest.mark.parametrize(("hertz", "outside"), [(25e3, False), (34e3, False), (36e3, True)])
+def test_a_frequency_outside_every_passband_is_told_of(recwarn, extract, hertz, outside):
+    block = Extractor([(25e3, 20e3)], out_rate=50e3) if extract else Channelizer(8)
+    graph = Flowgraph().connect(
+        ArraySource(ramp(0, 4000), rate=200e3), block, ZmqSink("inproc://p")
+    )
+    graph.connect(ZmqSource("inproc://p", frequencies=hertz), NullSink()).run()
+    told = [str(warning.message) for warning in recwarn]
+    assert ["25 kHz ± 10 kHz" in message for message in told] == [True] * outside

@@ -1,13 +1,10 @@
-"""The header that GNU Radio's ZeroMQ blocks put before their samples when they pass tags.
-
-Tags are serialised as PMTs, GNU Radio's polymorphic types.
-"""
+"""PMTs, GNU Radio's polymorphic types: in the tags of its ZeroMQ blocks, and in file headers."""
 
 import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ....design.errors import RequestError
+from ...design.errors import RequestError
 
 _HEADER, _OFFSET = struct.Struct("=HBQQ"), struct.Struct("=Q")
 _MAGIC, _VERSION = 0x5FF0, 1
@@ -47,6 +44,20 @@ def unpack_header(message: memoryview) -> tuple[int, list[Tag], memoryview]:
     except (struct.error, IndexError, RecursionError):
         raise RequestError("its tags are cut short or malformed") from None
     return offset, tags, message[cursor.at :]
+
+
+def unpack_dictionary(data: bytes) -> dict[str, Any]:
+    """A dictionary is a linked list of pairs, in which the first of a key's values holds."""
+    cursor, entries = _Cursor(memoryview(data)), dict[str, Any]()
+    try:
+        while (kind := cursor.take("B")[0]) != _NIL:
+            if kind not in (_DICT, _PAIR) or cursor.take("B") != (_PAIR,):
+                raise RequestError("it is no dictionary")
+            key, start, value = cursor.value(), cursor.at, cursor.value()
+            entries.setdefault(str(key), True if data[start] == _TRUE else value)
+    except (struct.error, IndexError, RecursionError):
+        raise RequestError("its tags are cut short or malformed") from None
+    return entries
 
 
 def _pack(value: str | float | tuple[Any, ...]) -> bytes:
