@@ -26,8 +26,10 @@ from .io.display.sink import ViewSink as ViewSink
 from .io.files.sink import FileSink as FileSink
 from .io.files.source import FileSource as FileSource
 from .io.plans.reader import read_plan as read_plan
+from .io.process.sink import ProcessSink as ProcessSink
 from .io.radio.sink import SoapySink as SoapySink
 from .io.radio.source import SoapySource as SoapySource
+from .io.udp import UdpSink as UdpSink
 from .io.zmq.access import Access as Access
 from .io.zmq.control import ControlServer as ControlServer
 from .io.zmq.gnuradio_sink import GnuRadioSink as GnuRadioSink
@@ -42,4 +44,8 @@ from .multirate.qmf_tree import QmfTree as QmfTree
 from .multirate.rates import Decimator as Decimator
 from .multirate.rates import Interpolator as Interpolator
 from .multirate.resampler import Resampler as Resampler
+from .receive.dc_blocker import DcBlocker as DcBlocker
+from .receive.demodulator import Demodulator as Demodulator
+from .receive.gain import AutoGain as AutoGain
+from .receive.gain import Gain as Gain
 from .receive.squelch import Squelch as Squelch

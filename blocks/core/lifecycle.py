@@ -5,6 +5,7 @@ follows on                   process                 follows on
 has another centre or time   retuned                 changes description at that sample
 follows a gap                drain, clear_state      jumps, with the loss marked
 has another rate or rows     drain, setup            changes description at once
+is empty, and skips ahead    drain, clear_state      ends a burst, with a chunk like it
 never comes                  process zeros, drain    ends, with any last loss marked
 """
 
@@ -35,6 +36,9 @@ class Lifecycle:
         broken = reshaped or chunk.lost or chunk.index != self._expected
         if broken and block.holds_back and self._expected is not None:
             self._emit(block._drain_lanes())
+        bare = not (chunk.samples.shape[-1] or chunk.lost or chunk.last)
+        if bare and self._expected not in (None, chunk.index):
+            self._ready += [mark for outlet in self._outlets.values() for mark in outlet.pause()]
         outputs, block.stream = block._adopt(new) if changed else (), new
         if changed:
             self.relabel(outputs, deferred=block.holds_back and not broken)

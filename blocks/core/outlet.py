@@ -7,7 +7,10 @@ from .stream import Chunk, Samples, Stream
 
 
 class Output(NamedTuple):
-    """Samples for one output lane. They follow its last ones, unless `first` gives their index."""
+    """Samples for one output lane. They follow its last ones, unless `first` gives their index.
+
+    With `first` and no samples, it marks the end of a burst.
+    """
 
     stream: Stream
     samples: Samples
@@ -45,7 +48,7 @@ class Outlet:
     def label(self, samples: Samples, first: int | None = None) -> list[Chunk]:
         """The samples as chunks: more than one where the description changes among them."""
         if not samples.shape[-1]:
-            return []
+            return [] if first is None else self.pause()
         if first is not None:
             self.index = first
         chunks = []
@@ -57,6 +60,10 @@ class Outlet:
             self.stream = stream
         self.used = True
         return [*chunks, self._chunk(samples)]
+
+    def pause(self) -> list[Chunk]:
+        """An empty chunk past the next index, at which the blocks that follow drain."""
+        return [Chunk(self.stream.zeros(0), self.index + 1, self.stream)]
 
     def close(self, *, last: bool) -> list[Chunk]:
         """An empty chunk, if there is a loss still to mark or the lane's end to signal."""

@@ -110,8 +110,8 @@ class Chunk:
     """Consecutive samples of a stream, with time along the last axis. Nobody may change them.
 
     The index jumps after a loss, which `lost` marks, and where samples were left out on
-    purpose, as by a squelch. A chunk with no samples marks a loss that no sample follows, or the
-    end of a lane.
+    purpose, as by a squelch. A chunk with no samples marks a loss that no sample follows, the
+    end of a lane, or else, if its index jumps, the end of a burst.
     """
 
     samples: Samples

@@ -28,11 +28,11 @@ _SILENCE = 1e-18
 
 def frame_length(stream: Stream) -> int:
     """The samples over which power is averaged: more, where a channel is oversampled."""
-    samples = _INDEPENDENT / _flat_share(stream) * (1 + stream.real)
+    samples = _INDEPENDENT / flat_share(stream) * (1 + stream.real)
     return GRAIN * math.ceil(samples / GRAIN)
 
 
-def _flat_share(stream: Stream) -> float:
+def flat_share(stream: Stream) -> float:
     """The fraction of the rate across which every row's noise is white."""
     origin, share = stream.origin, 0.8
     if isinstance(origin, ExtractOrigin):
@@ -61,7 +61,7 @@ class NoiseFloor:
     """
 
     def __init__(self, known: Levels, stream: Stream, enough: float) -> None:
-        self._real, self._frame, self._flat = stream.real, frame_length(stream), _flat_share(stream)
+        self._real, self._frame, self._flat = stream.real, frame_length(stream), flat_share(stream)
         self._enough, frame_rate = enough, stream.rate / self._frame
         self._older, self._newer = known, np.full_like(known, np.inf)
         self._span = self._left = max(round(_MEMORY_SECONDS * frame_rate / EPOCH), 16)

@@ -15,6 +15,8 @@ from ..core.stream import Channel, Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
 
 _LONG_AGO = -(1 << 62)
+_AUDIBLE = 2.5
+"""Times the noise floor's power, below which `mute` silences a frame. Noise stays below it."""
 _TRAINING_SECONDS, _MAX_TRAINING_EPOCHS = 1.0, 256
 
 
@@ -41,6 +43,10 @@ class Squelch(MultiBlock):
         lead: Seconds kept before each burst.
         tail: Seconds kept after it.
         floor: The noise floor in dB against a tone of amplitude 1, in place of measuring it.
+        mute: Put zeros for the parts of a burst that are only noise, such as its lead and tail,
+            so that a `Demodulator` is silent there.
+        mark_ends: Follow each burst with an empty chunk, at a later index. Blocks and decoders
+            then finish the burst at once, rather than when the next one begins.
     """
 
     holds_back = _bursty = True
@@ -52,16 +58,21 @@ class Squelch(MultiBlock):
         lead: float = 0.01,
         tail: float = 0.05,
         floor: float | None = None,
+        mute: bool = False,
+        mark_ends: bool = False,
     ) -> None:
         if not 0 < threshold <= 200:
             raise RequestError(
                 f"a squelch opens from 0 to 200 dB above the noise, not {threshold:g}"
             )
         if not (0 <= lead <= 10 and 0 <= tail <= 3600):
-            raise RequestError(f"lead is 0 to 10 s and tail 0 to 3600 s, not {lead:g} and {tail:g}")
+            raise RequestError(
+                f"lead= is 0 to 10 s and tail= 0 to 3600 s, not {lead:g} and {tail:g}"
+            )
         if floor is not None and not abs(floor) <= 200:
             raise RequestError(f"a noise floor lies from -200 to 200 dB, not at {floor:g}")
         self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
+        self.mute, self.mark_ends = mute, mark_ends
         self._histories: dict[tuple[int, float], _History] = {}
 
     @property
@@ -116,6 +127,8 @@ class _History:
     sent_until: int = _LONG_AGO
     interrupted: bool = False
     """Whether a gap cut a burst short, so that what follows it is the same burst."""
+    unmarked: bool = False
+    """Whether the end of the latest burst is still to be marked."""
 
 
 class _Gate:
@@ -132,10 +145,13 @@ class _Gate:
         self._tail = frame * math.ceil(squelch.tail * stream.rate / frame)
         self._ratio = 10 ** (squelch.threshold / 10)
         self._floor = NoiseFloor(np.array([w.floor for w in histories]), stream, 2 * self._ratio)
-        self._open_until = np.array([history.open_until for history in histories])
+        # A burst whose end is still to be marked must be visited once more.
+        self._open_until = np.array(
+            [max(h.open_until, index) if h.unmarked else h.open_until for h in histories]
+        )
         self._parts: list[Samples] = []
         self._first = self._measured = index
-        self._loud = np.zeros((len(histories), 0), bool)
+        self._loud = self._faint = np.zeros((len(histories), 0), bool)
         unknown = squelch.floor is None and all(history.floor == math.inf for history in histories)
         epochs = min(int(_TRAINING_SECONDS * stream.rate / (EPOCH * frame)), _MAX_TRAINING_EPOCHS)
         self._training = epochs if unknown else 0
@@ -175,6 +191,8 @@ class _Gate:
             activity = self._histories[row].activity
             activity.peak = max(activity.peak, 10 * math.log10(power[row].max()))
         self._loud = np.hstack([self._loud, loud])
+        if self._squelch.mute:
+            self._faint = np.hstack([self._faint, power <= floor * min(self._ratio, _AUDIBLE)])
         self._measured += frames * self._frame
         self._training = 0
 
@@ -183,15 +201,19 @@ class _Gate:
         first, frame = self._first, self._frame
         limit = max(limit, first)
         done = (limit - first) // frame
-        for row in np.flatnonzero(self._loud.any(axis=1) | (self._open_until > first)):
+        for row in np.flatnonzero(self._loud.any(axis=1) | (self._open_until >= first)):
             for start, stop in self._spans(row):
                 start, stop = max(start, first), min(stop, limit, self.end)
                 if start < stop:
                     yield self._burst(row, samples[row, start - first : stop - first], start)
+            history = self._histories[row]
+            if history.unmarked and history.sent_until < min(limit, self.end):
+                history.unmarked, single = False, self._singles[row]
+                yield Output(single, single.zeros(0), history.sent_until + 1)
             if (loud := np.flatnonzero(self._loud[row, :done])).size:
                 self._open_until[row] = first + (loud[-1] + 1) * frame + self._tail
         self._parts, self._loud = [samples[:, limit - first :]], self._loud[:, done:]
-        self._first = limit
+        self._first, self._faint = limit, self._faint[:, done:]
 
     def _spans(self, row: np.intp) -> list[list[int]]:
         """From where to where the row is open: its loud frames with lead and tail, joined up."""
@@ -206,6 +228,10 @@ class _Gate:
         history, stream = self._histories[row], self._singles[row]
         history.activity.bursts += index != history.sent_until
         history.activity.seconds += len(samples) / stream.rate
-        history.sent_until = index + len(samples)
-        shaped = samples.copy() if stream.channels is None else samples[None].copy()
-        return Output(stream, shaped, index)
+        history.sent_until, history.unmarked = index + len(samples), self._squelch.mark_ends
+        samples = samples.copy()
+        if self._squelch.mute:
+            frame, skipped = divmod(index - self._first, self._frame)
+            faint = self._faint[row, frame : frame + len(samples) // self._frame + 2]
+            samples[faint.repeat(self._frame)[skipped : skipped + len(samples)]] = 0
+        return Output(stream, samples if stream.channels is None else samples[None], index)

@@ -20,7 +20,7 @@ def analytic(
     *,
     decimate: bool = False,
     filters: _Filter | None = None,
-    job: Job,
+    job: Job | None = None,
 ) -> None:
     """Turn a real signal into a complex one that holds its positive frequencies only.
 
@@ -31,4 +31,5 @@ def analytic(
         decimate: Halve the rate, and put the centre at a quarter of the old rate.
     """
     block = blocks.Hilbert(decimate=decimate, **asdict(filters or _Filter()))
+    job = job or Job()
     job.run(job.open(source), block)

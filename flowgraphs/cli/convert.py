@@ -1,8 +1,12 @@
 """`phasebank convert`."""
 
+from contextlib import closing
+from functools import partial
+
 from ... import blocks
-from .job import Job
+from .deferred import suited_to
 from .notch_options import NotchOptions
+from .receive_job import ReceiveJob
 from .values import Hertz, SourceName
 
 
@@ -11,10 +15,10 @@ def convert(
     /,
     *,
     out_rate: Hertz | None = None,
-    job: Job,
+    job: ReceiveJob | None = None,
     notches: NotchOptions | None = None,
 ) -> None:
-    """Copy any input to any output, resampling if asked.
+    """Copy any input to any output, resampling or demodulating if asked.
 
     For example:
         phasebank convert band.sigmf-meta --duration 200ms -o part.wav
@@ -22,7 +26,18 @@ def convert(
     Args:
         out_rate: Resample to this rate, such as 250k.
     """
-    processors = (notches or NotchOptions()).processors()
-    if out_rate is not None:
-        processors.append(blocks.Resampler(out_rate))
-    job.run(job.open(source), *processors)
+    job, processors = job or ReceiveJob(), (notches or NotchOptions()).processors()
+    with job.tail() as tail, closing(job.open(source)) as signal:
+        if out_rate is not None:
+            processors.append(blocks.Resampler(out_rate))
+        elif mode := job.audio.demod:
+            processors.append(suited_to(signal, partial(_channel_filter, mode)))
+        job.run(signal, *processors, *tail)
+
+
+def _channel_filter(mode: str, stream: "blocks.Stream") -> "blocks.Processor":
+    """Narrows a band that is wider than any signal of this mode."""
+    from ...blocks.receive.modes import MODES
+
+    ample = MODES[mode].ample_rate
+    return blocks.Resampler(ample) if stream.rate > ample else blocks.Chain()

@@ -9,18 +9,16 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
-from .job import Job
 from .messages import say
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
 from .plan_options import PlanOptions
-from .squelch_options import SquelchOptions
+from .receive_job import ReceiveJob
 from .values import (
     Attenuation,
     BankPhase,
     Decibels,
     Hertz,
-    OutputName,
     SourceName,
     Words,
     parse_channel,
@@ -29,10 +27,12 @@ from .values import (
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
-class _Job(Job):
-    output: OutputName = ""
+class _Job(ReceiveJob):
     control: str | None = None
     """Listen at this ZeroMQ address for `phasebank control`."""
+
+    def _require_output(self) -> None:
+        """--explain needs none."""
 
     def _binds(self, source: str) -> list[bool]:
         return super()._binds(source) + [True] * (self.control is not None)
@@ -48,11 +48,10 @@ def extract(
     attenuation: Attenuation = 80,
     ripple: Decibels = 0.1,
     stop: float = 0.625,
-    phase: BankPhase = "nonlinear",
+    phase: BankPhase | None = None,
     skip_outside: bool = False,
     explain: bool = False,
     notches: NotchOptions | None = None,
-    squelch: SquelchOptions | None = None,
     parallel: ParallelOptions | None = None,
     job: _Job | None = None,
 ) -> None:
@@ -74,18 +73,15 @@ def extract(
     channels = [blocks.ChannelSpec(**parse_channel(text, plan.width)) for text in channel]
     if not (channels or plan.plan or job.control):
         raise RequestError("name the channels with --channel FREQ:WIDTH or --plan FILE")
-    if not (job.output or explain):
-        raise RequestError("say where the channels go with -o, such as -o channels")
+    if not (job.has_output or explain):
+        raise RequestError("say where the channels go with -o, such as -o channels, or --exec")
     if job.control and parallel.asked:
         raise RequestError("--control changes one running stream; leave out --jobs and --scheduler")
 
     @contextmanager
     def chain(_: "blocks.Source") -> Iterator[list["blocks.Processor"]]:
         before = (notches or NotchOptions()).processors()
-        with (
-            (squelch or SquelchOptions()).processors() as after,
-            _listening(extractor, job),
-        ):
+        with job.tail(extractor.channels) as after, _listening(extractor, job):
             yield [*before, extractor, *after]
 
     (band,) = parallel.open(job, source)
@@ -96,13 +92,13 @@ def extract(
             attenuation=attenuation,
             ripple=ripple,
             stop=stop,
-            phase=phase,
+            phase=phase or job.audio.phase,
             outside="skip" if skip_outside else "refuse",
         )
         if explain:
-            where = sys.stderr if job.output == "-" else sys.stdout
-            print(extractor.explain(_stream(band, peek=not job.output)), file=where, flush=True)
-        if job.output:
+            where = sys.stderr if "-" in job.outputs or job.decoders.exec else sys.stdout
+            print(extractor.explain(_stream(band, peek=not job.has_output)), file=where, flush=True)
+        if job.has_output:
             parallel.run(job, [band], chain)
 
 

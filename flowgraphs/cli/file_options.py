@@ -54,5 +54,10 @@ class WriteOptions:
     force: bool = False
     """Replace outputs that exist."""
 
-    def sink(self, name: str) -> blocks.FileSink:
-        return blocks.FileSink(name, format=self.out_format, force=self.force, names=self.out_names)
+    def sink(self, name: str, *, audio: bool = False, per_burst: bool = False) -> blocks.FileSink:
+        from ...blocks.io.files.targets import admits_wav
+
+        format = self.out_format or ("wav16" if audio and admits_wav(name) else None)
+        return blocks.FileSink(
+            name, format=format, force=self.force, names=self.out_names, per_burst=per_burst
+        )

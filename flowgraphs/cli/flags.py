@@ -10,17 +10,21 @@ from collections.abc import Collection, Sequence
 _RENAMED = {
     "FileSink.format": "--out-format",
     "FileSink.names": "--out-names",
+    "Gain.db": "--out-gain",
+    "ProcessSink.timeout": "--exec-timeout",
     "SoapySink.center": "--tx-center",
     "SoapySink.gain": "--tx-gain",
     "SoapySink.ppm": "--tx-ppm",
     "SoapySink.unlisted": "--tx-unlisted",
     "floor": "--squelch-floor",
     "frequencies": "--subscribe",
+    "lead": "--squelch-lead",
     "outside='skip'": "--skip-outside",
     "pass_bands": "--pass-band",
     "read_plan.unit": "--plan-unit",
     "start_ns": "--time",
     "stop_bands": "--stop-band",
+    "tail": "--squelch-hang",
 }
 # Flags of another command that a command's messages advise: merge says how to split again.
 _ADVISED = {"merge": ("--edges", "--oversample", "--passband", "--ring-out")}

@@ -1,21 +1,28 @@
 """The options that say where samples come from and go to, and the run between the two."""
 
+import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 from ... import blocks
+from ...design.errors import RequestError
+from .decoder_options import DecoderOptions
 from .file_options import ReadOptions, WriteOptions
 from .pipe_options import AccessOptions, PipeInputOptions, PipeOutputOptions, is_address
 from .radio_options import RadioOptions, TransmitOptions, is_radio
-from .running import run_chain
+from .running import run_graph
 from .unused import given, refuse
-from .values import Center, OutputName, Rate, Seconds
+from .values import Center, Gain, OutputNames, Rate, Seconds
+
+
+def is_udp(name: str) -> bool:
+    return name.startswith("udp://")
 
 
 def is_live(name: str) -> bool:
-    return is_radio(name) or is_address(name)
+    return is_radio(name) or is_address(name) or is_udp(name)
 
 
 @Parameter(name="*", group="Input")
@@ -71,35 +78,80 @@ class Input:
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class Job(Input):
-    output: OutputName
+    outputs: OutputNames = ()
+    out_gain: Annotated[Gain | None, Parameter(group="Output")] = None
+    """Raise the output by so many dB, or with auto bring each channel's peaks near full scale."""
     write: WriteOptions = field(default_factory=WriteOptions)
+    decoders: DecoderOptions = field(default_factory=DecoderOptions)
     transmit: TransmitOptions = field(default_factory=TransmitOptions)
     outlet: PipeOutputOptions = field(default_factory=PipeOutputOptions)
 
+    @property
+    def has_output(self) -> bool:
+        return bool(self.outputs) or self.decoders.exec is not None
+
     def run(self, source: "blocks.Source", *processors: "blocks.Processor") -> None:
-        """Run the source through the processors into the output."""
-        run_chain(source, *processors, self._sink(source))
+        """Run the source through the processors into the outputs."""
+        from ..runtime.flowgraph import Flowgraph
+
+        nodes, graph = [source, *processors, *self.gain()], Flowgraph()
+        for sink in self.sinks(source):
+            graph.connect(*nodes, sink)
+        run_graph(graph, source)
+
+    def gain(self) -> list["blocks.Processor"]:
+        """The block to put last in the chain, if any."""
+        if self.out_gain is None:
+            return []
+        return [blocks.AutoGain() if isinstance(self.out_gain, str) else blocks.Gain(self.out_gain)]
+
+    def sinks(self, source: "blocks.Source") -> list["blocks.Sink"]:
+        decoders = self.decoders.sinks(self.write.out_format)
+        return [*(self._sink(name, source) for name in self.outputs), *decoders]
 
     def check(self, source: str) -> None:
         """Refuse the options that this kind of source or output would ignore."""
         super().check(source)
-        if not is_radio(self.output):
+        self._check_outputs()
+        if not any(map(is_radio, self.outputs)):
             refuse(given(self.transmit), "an output that is a radio, such as soapy:driver=hackrf")
-        if not is_address(self.output):
+        if not any(map(is_address, self.outputs)):
             refuse(given(self.outlet), "an output that is a ZeroMQ address")
-        if is_live(self.output):
-            refuse(given(self.write) - {"force"}, "an output that is a file")
+        if self.has_output and all(map(is_live, self.outputs)):
+            bare = self.decoders.exec is not None or any(map(is_udp, self.outputs))
+            used = {"force", "out_format"} if bare else {"force"}
+            refuse(given(self.write) - used, "an output that is a file")
+
+    def _require_output(self) -> None:
+        if not self.has_output:
+            raise RequestError("--output is missing; say where samples go with -o NAME or --exec")
+
+    def _check_outputs(self) -> None:
+        self._require_output()
+        places = [name if is_live(name) else os.path.realpath(name) for name in self.outputs]
+        for name, place in zip(self.outputs, places, strict=True):
+            if places.count(place) > 1:
+                raise RequestError(f"the output {name} is named twice")
+        if "-" in self.outputs and self.decoders.exec is not None:
+            raise RequestError("--exec prints its lines on standard output; leave out -o -")
 
     def _uses_gnuradio(self) -> bool:
         return super()._uses_gnuradio() or self.outlet.to_gnuradio is not None
 
     def _binds(self, source: str) -> list[bool]:
-        return super()._binds(source) + [not self.outlet.connect_output] * is_address(self.output)
+        pipes = sum(map(is_address, self.outputs))
+        return super()._binds(source) + [not self.outlet.connect_output] * pipes
 
-    def _sink(self, source: "blocks.Source") -> "blocks.Sink":
-        if is_radio(self.output):
-            return self.transmit.sink(self.output)
-        if is_address(self.output):
-            tags = self.inlet.gnuradio_tags
-            return self.outlet.sink(self.output, self.keys, tags=tags, live=source.live)
-        return self.write.sink(self.output)
+    def _sink(self, name: str, source: "blocks.Source") -> "blocks.Sink":
+        if is_radio(name):
+            return self.transmit.sink(name)
+        if is_address(name):
+            return self.outlet.sink(
+                name, self.keys, tags=self.inlet.gnuradio_tags, live=source.live
+            )
+        if is_udp(name):
+            return blocks.UdpSink(name, format=self.write.out_format)
+        return self._file_sink(name)
+
+    def _file_sink(self, name: str) -> "blocks.FileSink":
+        return self.write.sink(name)

@@ -20,7 +20,7 @@ def merge(
     exact: bool = False,
     design: Path | None = None,
     taps: Path | None = None,
-    job: Job,
+    job: Job | None = None,
 ) -> None:
     """Put channels or QMF halves back into one band. Channels that are missing stay silent.
 
@@ -72,6 +72,7 @@ def merge(
             )
         return bank if rate is None else blocks.Chain(bank, _resampler(stream, rate))
 
+    job = job or Job()
     channels = job.open(source)
     job.run(channels, suited_to(channels, choose))
 

@@ -4,7 +4,7 @@ import sys
 
 
 def say(message: object) -> None:
-    print(f"phasebank: {message}", file=sys.stderr)
+    sys.stderr.write(f"phasebank: {message}\n")  # In one piece, as threads may speak at once.
 
 
 def printable(text: str) -> str:

@@ -21,7 +21,7 @@ class NotchOptions:
 
     def processors(self) -> list[blocks.Processor]:
         """The blocks to put first in the chain."""
-        spike = [blocks.Notch()] if self.remove_dc else []
+        spike = [blocks.DcBlocker()] if self.remove_dc else []
         return [*spike, *(blocks.Notch(*_frequency_and_width(text)) for text in self.notch)]
 
 

@@ -36,9 +36,13 @@ class ParallelOptions:
         """The sources, once it is clear that they can be run as asked."""
         if self.asked or len(names) > 1:
             what = "--jobs and --scheduler work" if self.asked else "a batch works"
-            for name in (*names, job.output):
+            for name in (*names, *job.outputs):
                 if name == "-" or is_live(name):
                     raise RequestError(f"{what} from files to files, and {name} is a stream")
+            if job.decoders.exec is not None:
+                raise RequestError(f"{what} from files to files; leave out --exec")
+        if self.asked and len(job.outputs) > 1:
+            raise RequestError("--jobs and --scheduler write one output; give -o once")
         if self.scheduler is not None:
             names = tuple(str(Path(name).absolute()) for name in names)
         return [job.open(name) for name in names]
@@ -49,7 +53,7 @@ class ParallelOptions:
         if not self.asked:
             for source, each in batch:
                 if len(batch) > 1:
-                    say(f"writing {each.output}")
+                    say(f"writing {', '.join(each.outputs)}")
                 with chain(source) as processors:
                     each.run(source, *processors)
             return
@@ -61,7 +65,7 @@ class ParallelOptions:
         graph, whole = ParallelGraph(jobs=self.jobs, scheduler=self.scheduler), blocks.Source()
         for source, each in batch:
             with chain(source) as processors:
-                graph.connect(source, *processors, job.write.sink(each.output))
+                graph.connect(source, *processors, *each.gain(), *each.sinks(source))
         whole.length = sum(source.length or 0 for source in sources)
         run_graph(graph, whole)
 
@@ -79,4 +83,7 @@ def _batch(job: Job, sources: Sequence[blocks.Source]) -> list[Job]:
             )
         paths[stem] = source.path
     # The slash keeps a stem such as band.wav, of band.wav.cu8, from naming a file.
-    return [replace(job, output=f"{Path(job.output, path.stem)}/") for path in paths.values()]
+    return [
+        replace(job, outputs=tuple(f"{Path(name, path.stem)}/" for name in job.outputs))
+        for path in paths.values()
+    ]

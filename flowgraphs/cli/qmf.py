@@ -15,7 +15,7 @@ def qmf(
     *,
     form: Literal["complex", "odd", "even"] | None = None,
     filters: HalfbandOptions | None = None,
-    job: Job,
+    job: Job | None = None,
 ) -> None:
     """Separate the positive frequencies from the negative, each half at half the rate.
 
@@ -29,4 +29,5 @@ def qmf(
         form: complex for negative and positive, or odd or even (the order) for low and high.
     """
     block = blocks.QmfAnalyzer(form=form, **asdict(filters or HalfbandOptions()))
+    job = job or Job()
     job.run(job.open(source), block)

@@ -26,7 +26,11 @@ def run_chain(*nodes: Node) -> None:
 def run_graph(graph: Flowgraph, source: Node) -> None:
     """The same for a graph that is already connected. Progress is that of `source`."""
     try:
-        with reporting_compilation(), _display(graph, source):
+        with (
+            reporting_compilation(),
+            _reporting("phasebank.outputs", _Say()),
+            _display(graph, source),
+        ):
             graph.run()
     finally:
         for line in _summary(graph.status()):
@@ -51,18 +55,27 @@ def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:
     return status_line(graph, source)
 
 
-class _SayOnce(logging.Handler):
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+class _SayOnce(_Say):
     said = False
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self.said:
             self.said = True
-            say(record.getMessage())
+            super().emit(record)
+
+
+def reporting_compilation() -> AbstractContextManager[None]:
+    return _reporting("phasebank.compile", _SayOnce())
 
 
 @contextmanager
-def reporting_compilation() -> Iterator[None]:
-    log, handler = logging.getLogger("phasebank.compile"), _SayOnce()
+def _reporting(logger: str, handler: logging.Handler) -> Iterator[None]:
+    log = logging.getLogger(logger)
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(handler)

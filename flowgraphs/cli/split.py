@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from cyclopts import Parameter
@@ -16,11 +16,10 @@ from ... import blocks
 from ...blocks.core.units import format_hertz, parse_hertz
 from ...design.errors import RequestError
 from .filter_options import FilterOptions
-from .job import Job
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
-from .squelch_options import SquelchOptions
-from .values import Hertz, Oversample, SourceName, Whole, Words
+from .receive_job import ReceiveJob
+from .values import BankPhase, Hertz, Oversample, SourceName, Whole, Words
 
 
 @Parameter(name="*", group="Channels")
@@ -139,15 +138,20 @@ def _check_spacing(spacing: float, rate: float) -> None:
         )
 
 
+@Parameter(name="*", group="Filter")
+@dataclass(kw_only=True, frozen=True)
+class _Filters(FilterOptions):
+    phase: BankPhase | None = None  # type: ignore[assignment]
+
+
 def split(
     source: SourceName,
     /,
     *more: str,
     grid: GridOptions | None = None,
-    job: Job,
-    filters: FilterOptions | None = None,
+    job: ReceiveJob | None = None,
+    filters: _Filters | None = None,
     notches: NotchOptions | None = None,
-    squelch: SquelchOptions | None = None,
     parallel: ParallelOptions | None = None,
 ) -> None:
     """Split a band into evenly spaced channels, at the spacing's rate or twice that.
@@ -160,13 +164,17 @@ def split(
     """
     from .deferred import suited_to
 
-    asked, specification = grid or GridOptions(), filters or FilterOptions()
+    job = job or ReceiveJob()
+    asked, specification = grid or GridOptions(), (filters or _Filters())
+    if specification.phase is None:
+        given = specification.design or asked.taps
+        specification = replace(specification, phase="nonlinear" if given else job.audio.phase)
 
     @contextmanager
     def chain(band: blocks.Source) -> Iterator[list[blocks.Processor]]:
         before = (notches or NotchOptions()).processors()
         bank = suited_to(band, lambda stream: asked.block(stream, specification))
-        with (squelch or SquelchOptions()).processors() as after:
+        with job.tail() as after:
             yield [*before, bank, *after]
 
     parallel = parallel or ParallelOptions()

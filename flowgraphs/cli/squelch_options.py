@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from cyclopts import Parameter
 
 from ...blocks.core.units import format_hertz
-from ...design.errors import RequestError
 from .messages import say
-from .values import Decibels
+from .unused import given, refuse
+from .values import Decibels, Seconds
 
 if TYPE_CHECKING:
     from ...blocks.core.node import Processor
@@ -27,18 +27,29 @@ class SquelchOptions:
     """Write a channel only while it is this many dB above its noise floor."""
     squelch_floor: Decibels | None = None
     """The noise floor in dBFS, in place of measuring it."""
+    squelch_lead: Seconds = 0.01
+    """How much to keep before each burst."""
+    squelch_hang: Seconds | None = None
+    """How long the squelch stays open after a signal: 50ms, or 500ms with --demod."""
 
     @contextmanager
-    def processors(self) -> Iterator[list[Processor]]:
-        """The blocks to put last in the chain. The active channels are listed afterwards."""
+    def processors(self, *, audio: bool, mark_ends: bool) -> Iterator[list[Processor]]:
+        """The squelch, if there is one. The active channels are listed afterwards."""
         if self.squelch is None:
-            if self.squelch_floor is not None:
-                raise RequestError("--squelch-floor needs --squelch, the dB above it that count")
+            refuse(given(self), "--squelch, the dB above the noise floor that count")
             yield []
             return
         from ...blocks.receive.squelch import Squelch
 
-        block = Squelch(self.squelch, floor=self.squelch_floor)
+        usual_hang = 0.5 if audio else 0.05  # Speech has pauses.
+        block = Squelch(
+            self.squelch,
+            lead=self.squelch_lead,
+            tail=usual_hang if self.squelch_hang is None else self.squelch_hang,
+            floor=self.squelch_floor,
+            mute=audio,
+            mark_ends=mark_ends,
+        )
         try:
             yield [block]
             if not block.activity:

@@ -60,6 +60,10 @@ def _question_bare(flag: str, text: str, unit: str, prefix: str) -> None:
         )
 
 
+def _gain(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else parse_decibels(text)
+
+
 def _seconds(text: str) -> float:
     match = _SPAN.fullmatch(text.strip().lower())
     if not match or match[3] not in _UNITS or (match[1] and match[3]):
@@ -101,6 +105,10 @@ def _name(text: str) -> str:
     return text
 
 
+def _output_names(_: object, tokens: Any) -> tuple[str, ...]:
+    return tuple(t.value if t.value.startswith("udp://") else _name(t.value) for t in tokens)
+
+
 def _read_by(parse: Callable[[str], object], metavar: str | None = None) -> Parameter:
     return Parameter(
         converter=lambda _, tokens: parse(tokens[0].value),
@@ -114,6 +122,7 @@ Rate = Annotated[float, _read_by(_rate, "HZ")]
 Center = Annotated[float, _read_by(_center, "HZ")]
 Seconds = Annotated[float, _read_by(_seconds, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
+Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]
 Whole = Annotated[int, _read_by(_whole, "N")]
 Fraction = Annotated[float, _read_by(_fraction, "FRACTION")]
 Words = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
@@ -122,12 +131,16 @@ Name = Annotated[str, _read_by(_name, "NAME")]
 SourceName = Annotated[
     Name, Parameter(help="A file, a folder of channels, -, soapy:driver=... or a ZeroMQ address.")
 ]
-OutputName = Annotated[
-    Name,
+OutputNames = Annotated[
+    tuple[str, ...],
     Parameter(
         name=["--output", "-o"],
+        converter=_output_names,
+        allow_leading_hyphen=True,
+        metavar="NAME",
         group="Output",
-        help="A file, a folder, - for standard output, soapy:driver=... or a ZeroMQ address.",
+        help="A file, a folder, - for standard output, soapy:driver=..., a ZeroMQ address or "
+        "udp://HOST:PORT. May be repeated.",
     ),
 ]
 Attenuation = Annotated[Decibels, Parameter(help="The stopband attenuation, in dB.")]

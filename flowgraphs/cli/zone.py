@@ -16,7 +16,7 @@ def zone(
     zone: Whole,
     to_zone: Whole | None = None,
     analog_zone: Whole | None = None,
-    job: Job,
+    job: Job | None = None,
     filters: FilterOptions | None = None,
 ) -> None:
     """Take out one Nyquist zone, at the low rate or put back at the full rate.
@@ -32,4 +32,5 @@ def zone(
     """
     specification = asdict(filters or FilterOptions())
     block = blocks.Zone(zones, zone, to_zone=to_zone, analog_zone=analog_zone, **specification)
+    job = job or Job()
     job.run(job.open(source), block)

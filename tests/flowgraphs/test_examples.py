@@ -130,7 +130,8 @@ def test_fm_channels_become_wav_files():
         rate, audio = wavfile.read(path)
         spectrum = 2 * np.abs(np.fft.rfft(audio[1000:3000] / 32768, norm="forward"))
         assert (rate, audio.ndim, 8 * spectrum.argmax()) == (16_000, 1, pitch)
-        assert spectrum.max() == pytest.approx(2e3 / 8e3, rel=0.03)
+        deemphasis = abs((1 + 2j * np.pi * 0.75) / (1 + 2j * np.pi * 750e-6 * pitch))
+        assert spectrum.max() == pytest.approx(0.6 * 2e3 / 5e3 * deemphasis, rel=0.03)
 
 
 def thermometer(identity, tenths):

@@ -44,6 +44,12 @@ def gqrx_name(cursor: Cursor, stem: str, tag: str) -> str:
     return f"{first.replace('_', '-')}_{when}_{center}_{rate}_fc.raw"
 
 
+def burst_tag(cursor: Cursor, key: int, time_ns: int) -> str:
+    """The UTC time of a burst, after the channel's key if it has no name."""
+    unnamed = cursor.stream.channels and not _channel_name(cursor)
+    return f"{f'key{key}_' if unnamed else ''}{moment(time_ns):%Y%m%dT%H%M%S}"
+
+
 def _decimal(hertz: float, power: int, least: int) -> str:
     """In units of 10^power Hz, to a microhertz, with at least `least` decimals."""
     whole, fraction = f"{Decimal(f'{hertz + 0.0:.6f}').scaleb(-power):.{power + 6}f}".split(".")

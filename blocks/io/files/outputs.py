@@ -1,6 +1,7 @@
 """The recordings that one sink writes."""
 
 import contextlib
+import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +12,16 @@ from numpy.typing import NDArray
 
 from ....design.errors import RequestError
 from ...core.segments import SampleRun
-from ...core.stream import Streams
+from ...core.stream import Stream, Streams
+from ..feed import Feed, pause_length, silence
 from .coalesce import Batch
 from .names import stated_rates
+from .output_names import burst_tag
 from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
 from .targets import Target, is_set
 from .writers.bulk import BulkWriter
 from .writers.npy import NpyWriter
+from .writers.queued_pipe import QueuedPipe
 from .writers.raw import RawWriter
 from .writers.sigmf import SigmfWriter, write_collection
 from .writers.wav import WavWriter
@@ -29,8 +33,10 @@ WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "npy": NpyWriter, "raw": RawW
 class Outputs:
     """Gives each channel its writer. A recording is made when its first sample comes."""
 
-    def __init__(self, target: Target, streams: Streams, policy: OverwritePolicy) -> None:
-        self.target, self._policy = target, policy
+    def __init__(
+        self, target: Target, streams: Streams, policy: OverwritePolicy, *, live: bool
+    ) -> None:
+        self.target, self._policy, self._live = target, policy, live
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
         self._current: dict[tuple[int, int], ChannelWriter] = {}
@@ -38,6 +44,8 @@ class Outputs:
         self._made: dict[str, ChannelWriter] = {}
         # By channel: a loss that waits for the samples after it, or else for the end.
         self._losses: dict[tuple[int, int], Cursor] = {}
+        self._unmarked = target.form == "folder" and target.container != "sigmf"
+        self._timed = self._unmarked and target.per_burst
         self._published, self._begun = 0, False
         self._to_overwrite = self._check_target(streams)
 
@@ -82,6 +90,19 @@ class Outputs:
             self._made[path.name.casefold()].truncate(size)
         if ends:
             self._losses.clear()
+
+    def end_burst(self, stream: Stream) -> None:
+        """Close the files of these channels if they hold a burst each, and flush their pipes."""
+        self._end_bulk(stream.lane)
+        for row in range(len(stream.frequencies)):
+            key = _key(Cursor(stream, row, 0, 0))
+            if not (writer := self._current.get(key)):
+                continue
+            if pipe := self.shared.pipes.get(writer.path):
+                length = pause_length(writer.encoding, stream.rate)
+                pipe.feed.put(silence(writer.encoding, length), filler=True)
+            elif self._timed:
+                self._current.pop(key).close()
 
     def mark_final_losses(self) -> None:
         while self._losses:
@@ -141,8 +162,12 @@ class Outputs:
             write_collection(self.shared.collection, writers, self.shared.origin, finished=finished)
 
     def close(self, *, failed: bool) -> None:
+        for pipe in self.shared.pipes.values():
+            pipe.feed.end()  # One reader may wait for the end of them all, in any order.
         for writer in self._made.values():
             writer.close()
+        for pipe in self.shared.pipes.values():
+            pipe.close()
         if not any(writer.count for writer in self._made.values()):
             if self._begun and self.shared.collection:
                 self.shared.collection.unlink(missing_ok=True)
@@ -162,6 +187,7 @@ class Outputs:
         return (
             self.target.form != "folder"
             or not isinstance(writer, RawWriter)
+            or writer.path in self.shared.pipes
             or writer.holds(cursor)
         )
 
@@ -180,23 +206,42 @@ class Outputs:
     def _start(self, cursor: Cursor, repeat: bool) -> ChannelWriter:
         if not self._begun:
             self._begin()
-        late = (
-            cursor.first > 0 and self.target.form == "folder" and self.target.container != "sigmf"
-        )
+        encoding, path = self.target.encoding(cursor.stream.real), self.target.file(cursor)
+        if self._is_channel_pipe(path) and path.name.casefold() not in self._made:
+            self._open_pipe(cursor)
+        elif self.target.form != "pipe":
+            path = self._free_path(cursor, repeat)
+            for old in self._policy.check_overwrite(with_metadata(path)):
+                old.unlink()
+        writer = WRITERS[self.target.container](path, encoding, self.shared)
+        self._made[path.name.casefold()] = writer
+        return writer
+
+    def _is_channel_pipe(self, path: Path) -> bool:
+        return self._unmarked and self.target.container != "npy" and path.is_fifo()
+
+    def _open_pipe(self, cursor: Cursor) -> None:
+        path, stream = self.target.file(cursor), cursor.stream
+        if path not in self.shared.pipes:
+            size = self.target.encoding(stream.real).size
+            feed = Feed(f"the reader of {path}", stream.rate, size, live=self._live)
+            self.shared.pipes[path] = QueuedPipe(path, feed, self.shared.stopped, live=self._live)
+
+    def _free_path(self, cursor: Cursor, repeat: bool) -> Path:
+        """A name that this run has not used."""
         key, path = f"key{_key(cursor)[1]}", self.target.file(cursor)
-        if repeat or late:
+        time_ns = cursor.stream.time_ns(cursor.first)
+        if self._timed and time_ns is not None:
+            tag = burst_tag(cursor, _key(cursor)[1], time_ns)
+            paths = (self.target.file(cursor, tag + f"n{n}" * (n > 1)) for n in itertools.count(1))
+            return next(path for path in paths if path.name.casefold() not in self._made)
+        if repeat or (self._unmarked and cursor.first > 0):
             path = self.target.file(cursor, f"{key}-at{cursor.first:012}")
         elif path.name.casefold() in self._made:
             path = self.target.file(cursor, key)
         while path.name.casefold() in self._made:
             path = path.with_name(f"again{'-' if self.target.names == 'gqrx' else '_'}{path.name}")
-        if self.target.form != "pipe":
-            for old in self._policy.check_overwrite(with_metadata(path)):
-                old.unlink()
-        encoding = self.target.encoding(cursor.stream.real)
-        writer = WRITERS[self.target.container](path, encoding, self.shared)
-        self._made[path.name.casefold()] = writer
-        return writer
+        return path
 
     def _check_target(self, streams: Streams) -> list[Path]:
         """Refuse now what could not be written. Returns the files that will be replaced."""
@@ -206,12 +251,16 @@ class Outputs:
             target.encoding(stream.real)
         if target.form == "pipe":
             return []
+        paths = conflicting_files(target, cursors, self.shared.collection)
         to_overwrite = self._policy.check_overwrite(
-            conflicting_files(target, cursors, self.shared.collection)
+            path for path in paths if not self._is_channel_pipe(path)
         )
         prepare_folder(target.path if target.form == "folder" else target.path.parent)
         if cursors and target.form == "file" and target.container in ("raw", "npy"):
             _check_name(target, cursors[0])
+        for cursor in cursors if self._unmarked else ():
+            if self._is_channel_pipe(target.file(cursor)):
+                self._open_pipe(cursor)  # Its reader must get an end, even if no sample comes.
         return to_overwrite
 
 

@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...core.node import Source
 from ...core.segments import Extent, SampleRun, SegmentSink
 from ...core.stream import Chunk, Stream, Streams
 from ..encoding import Encoding
+from ..rounding import RoundingCheck
 from .archive import Archive
 from .coalesce import Coalescer
 from .descriptors import Descriptors
@@ -23,6 +25,7 @@ from .outputs import WRITERS, Outputs
 from .overwrite import OverwritePolicy
 from .source import FileSource
 from .targets import Target
+from .writers.queued_pipe import QueuedPipe
 from .writers.scatter import Scatter
 
 _FLUSH_INTERVAL = 0.5
@@ -42,6 +45,8 @@ class FileSink(SegmentSink):
         force: Replace files that exist.
         names: Another form for the file names that the sink chooses: `hz` for SDR++ and IQEngine,
             or `gqrx`.
+        per_burst: Make the output a folder, and name each burst's file by its UTC time. SigMF
+            keeps its bursts as captures.
     """
 
     def __init__(
@@ -51,11 +56,14 @@ class FileSink(SegmentSink):
         format: str | None = None,
         force: bool = False,
         names: str | None = None,
+        per_burst: bool = False,
     ) -> None:
         self.path = Path(path)
-        self._target, self._policy = Target.of(path, format, names), OverwritePolicy(force)
+        self._target = replace(Target.of(path, format, names), per_burst=per_burst)
+        self._policy = OverwritePolicy(force)
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
+        self._pipes: dict[Path, QueuedPipe] = {}
 
     def open(self, streams: Streams) -> None:
         self.close()
@@ -63,8 +71,9 @@ class FileSink(SegmentSink):
         if target.form == "archive":
             self._archive = Archive(target, streams, self._policy)
             target = self._archive.staging
-        outputs = Outputs(target, streams, self._policy)
+        outputs = Outputs(target, streams, self._policy, live=self.live)
         self._outputs, self._counts = outputs, outputs.shared.counts
+        self._pipes, self._rounding = outputs.shared.pipes, RoundingCheck(live=self.live)
         self._encodings: dict[bool, Encoding] = {}
         direct = WRITERS[target.container].append_only
         self._coalescer = Coalescer(outputs.shared.files.capacity if direct else 0)
@@ -91,14 +100,25 @@ class FileSink(SegmentSink):
     def write(self, chunk: Chunk) -> None:
         if self._outputs is None:
             raise RuntimeError("the FileSink is not open")
-        if not (chunk.samples.size or chunk.lost) or chunk.stream.channels == ():
+        if chunk.stream.channels == ():
             return
+        if not (chunk.samples.size or chunk.lost):
+            self._end_burst(self._outputs, chunk.stream)
+            return
+        self._rounding.add(chunk, self._encoding(chunk.stream))
         encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
         self._count_clipped(clipped)
         with self._lock:
             self._coalescer.add(chunk, encoded)
-            if self._coalescer.full or self._outputs.target.form == "pipe":
+            if self._coalescer.full or self._outputs.target.form == "pipe" or self._pipes:
                 self._flush(self._outputs)
+            self._raise_failure()
+
+    def _end_burst(self, outputs: Outputs, stream: Stream) -> None:
+        with self._lock:
+            self._flush(outputs)
+            with self._capturing_failure(outputs):
+                outputs.end_burst(stream)
             self._raise_failure()
 
     def reserve(self, run: SampleRun) -> Extent:
@@ -127,7 +147,8 @@ class FileSink(SegmentSink):
         self._counts["clipped"] += clipped
 
     def counters(self) -> dict[str, int]:
-        return {"clipped": 0, **self._counts}
+        dropped = sum(pipe.feed.dropped for pipe in list(self._pipes.values()))
+        return {"clipped": 0, **self._counts, **({"dropped": dropped} if self._pipes else {})}
 
     def stop(self) -> None:
         if outputs := self._outputs:
@@ -148,6 +169,7 @@ class FileSink(SegmentSink):
                 outputs.close(failed=self._failure is not None)
         if self._archive:
             self._archive.pack()
+        self._rounding.report()
         if not self._raised:
             self._raise_failure()
 

@@ -39,6 +39,7 @@ class Target:
             completed, `folder` or `archive` for any number.
         container: `sigmf`, `wav`, `npy` or `raw`.
         names: `hz` or `gqrx`, for file names in another form than our own.
+        per_burst: Whether each burst gets a file that is named by its time.
     """
 
     path: Path
@@ -47,6 +48,7 @@ class Target:
     type: str | None
     collection_name: str = f"channels{COLLECTION}"
     names: str | None = None
+    per_burst: bool = False
 
     @classmethod
     def of(
@@ -98,7 +100,7 @@ class Target:
         return cls(path, "file" if exact else "stem", container or "sigmf", type)
 
     def for_streams(self, streams: Streams) -> "Target":
-        """A stem becomes a folder if the streams have channels."""
+        """A stem becomes a folder if the streams have channels, or bursts get a file each."""
         if self.path == STDIO and sys.stdout.isatty():
             raise RequestError("samples would flood the terminal; pipe them on, or name a file")
         count = sum(len(stream.frequencies) for stream in streams)
@@ -107,7 +109,8 @@ class Target:
             raise RequestError(
                 f"{where} takes one channel, not {count}; name a folder, or choose one channel"
             )
-        return replace(self, form="folder") if is_set(streams) and self.form == "stem" else self
+        several = is_set(streams) or self.per_burst
+        return replace(self, form="folder") if several and self.form == "stem" else self
 
     @property
     def collection(self) -> Path:
@@ -136,6 +139,14 @@ class Target:
         raw = self.container == "raw"
         suffix = self.encoding(cursor.stream.real).name if raw else self.container
         return folder / f"{descriptive_name(cursor, stem, tag, hz=hz, raw=raw)}.{suffix}"
+
+
+def admits_wav(name: str) -> bool:
+    """Whether the name leaves the format open, or asks for WAV."""
+    suffix = (
+        "" if name.endswith(("/", os.sep)) or Path(name).is_dir() else Path(name).suffix.lower()
+    )
+    return suffix == ".wav" or suffix not in (*_CONTAINERS, *TYPES, *_UNTYPED)
 
 
 def is_set(streams: Streams) -> bool:

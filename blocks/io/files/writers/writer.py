@@ -15,6 +15,7 @@ from ...encoding import Encoding
 from ..content import is_pipe
 from ..descriptors import Descriptors
 from .pipe import PipeOutput
+from .queued_pipe import QueuedPipe
 
 _MAX_BUFFERS = 1024
 
@@ -47,6 +48,7 @@ class Shared:
 
     Attributes:
         collection: The file that lists the recordings, if they are a set.
+        pipes: The named pipes that stand in a folder in place of files.
         revision: Grows whenever any metadata changes.
         origin: The latest origin, with the length of its JSON in `origin_size`.
     """
@@ -55,6 +57,7 @@ class Shared:
     counts: Counter[str] = field(default_factory=Counter)
     stopped: threading.Event = field(default_factory=threading.Event)
     collection: Path | None = None
+    pipes: dict[Path, QueuedPipe] = field(default_factory=dict)
     revision: int = 0
     origin: Mapping[str, Any] | None = None
     origin_size: int = 0
@@ -75,8 +78,12 @@ class ChannelWriter:
         self.path, self.encoding, self.shared = path, encoding, shared
         self.size = self.count = self.next_index = 0
         self.cursor: Cursor | None = None
-        self._pipe = PipeOutput(path, shared.stopped) if is_pipe(path) else None
-        if self._pipe is None:
+        self._pipe: PipeOutput | QueuedPipe | None = shared.pipes.get(path)
+        if self._pipe:
+            self.append_only = False
+        elif is_pipe(path):
+            self._pipe = PipeOutput(path, shared.stopped)
+        else:
             create(path)
 
     def begin(self, cursor: Cursor) -> None:

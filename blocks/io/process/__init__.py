@@ -1,0 +1,1 @@
+"""Decoders that run as child processes."""

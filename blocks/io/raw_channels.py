@@ -1,0 +1,131 @@
+"""The base of the sinks that give each channel, as bare samples, to a reader of its own."""
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...design.errors import RequestError
+from ..core.node import Sink
+from ..core.stream import Channel, Chunk, Stream, Streams
+from .encoding import Encoding
+from .feed import pause_length, silence
+from .files.targets import FORMATS
+from .rounding import RoundingCheck
+
+Reader = TypeVar("Reader")
+
+
+class Label(NamedTuple):
+    """What a reader knows of its channel. Any change needs a new reader."""
+
+    key: int
+    frequency: float
+    name: str
+    rate: float
+    encoding: Encoding
+
+
+@dataclass
+class _Lane(Generic[Reader]):
+    stream: Stream
+    encoding: Encoding
+    readers: dict[Label, Reader]
+    end: int | None = None
+    """The index after the last sample, or None between bursts."""
+
+
+class RawChannelSink(Sink, Generic[Reader]):
+    """Follows channels as they come and go, and puts silence for the gaps that it cannot mark."""
+
+    _buffered = True
+    """Whether readers take whole blocks, which the silence after a burst must then fill."""
+
+    def __init__(self, format: str | None) -> None:
+        if format is not None and format.lower() not in FORMATS:
+            raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
+        self._format = format and format.lower()
+        self._counts: Counter[str] = Counter()
+        self._rounding = RoundingCheck(live=False)
+
+    def _connect(self, label: Label) -> Reader:
+        raise NotImplementedError
+
+    def _disconnect(self, reader: Reader) -> None:
+        raise NotImplementedError
+
+    def _send(self, readers: list[Reader], rows: NDArray[Any]) -> None:
+        """Give each reader its row of encoded samples."""
+        raise NotImplementedError
+
+    def _send_silence(self, readers: list[Reader], silence: bytes) -> None:
+        raise NotImplementedError
+
+    def open(self, streams: Streams) -> None:
+        self._counts, self._rounding = Counter(), RoundingCheck(live=self.live)
+        self._lanes: dict[int, _Lane[Reader]] = {}
+        labels = [label for stream in streams for label in self._labels(stream)]
+        readers = {label: self._connect(label) for label in sorted(labels, key=lambda a: a.key)}
+        for stream in streams:
+            own = {label: readers[label] for label in self._labels(stream)}
+            lane = self._lanes[stream.lane] = _Lane(stream, self._encoding(stream), own)
+            lane.encoding.encode(stream.zeros(1))  # Loads the kernel before a live source starts.
+
+    def write(self, chunk: Chunk) -> None:
+        lane, count = self._lane(chunk.stream), chunk.samples.shape[-1]
+        readers = list(lane.readers.values())
+        if lane.end is not None and (chunk.lost or chunk.index != lane.end):
+            pause = pause_length(lane.encoding, chunk.stream.rate, buffered=self._buffered)
+            only_lost = chunk.index - chunk.lost == lane.end
+            length = min(chunk.lost, pause) if only_lost else pause
+            self._send_silence(readers, silence(lane.encoding, length))
+            lane.end = chunk.index if only_lost else None
+        if count and readers:
+            self._rounding.add(chunk, lane.encoding)
+            encoded, clipped = lane.encoding.encode(chunk.samples)
+            if clipped and not self._counts["clipped"]:
+                warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
+            self._counts["clipped"] += clipped
+            self._send(readers, np.atleast_2d(encoded))
+            lane.end = chunk.end
+        if chunk.last:
+            for reader in self._lanes.pop(chunk.stream.lane).readers.values():
+                self._disconnect(reader)
+
+    def counters(self) -> dict[str, int]:
+        return {"clipped": 0, "dropped": 0, **self._counts}
+
+    def close(self) -> None:
+        self._rounding.report()
+
+    def _lane(self, stream: Stream) -> _Lane[Reader]:
+        lane = self._lanes.get(stream.lane)
+        if lane and (lane.stream is stream or lane.stream == stream):
+            return lane
+        labels, old = self._labels(stream), lane.readers if lane else {}
+        for label in old.keys() - labels:
+            self._disconnect(old[label])
+        readers = {label: old[label] if label in old else self._connect(label) for label in labels}
+        end = lane.end if lane and old.keys() & labels else None
+        lane = self._lanes[stream.lane] = _Lane(stream, self._encoding(stream), readers, end)
+        return lane
+
+    def _labels(self, stream: Stream) -> list[Label]:
+        channels = (Channel(stream.lane, 0.0),) if stream.channels is None else stream.channels
+        encoding = self._encoding(stream)
+        return [
+            Label(channel.key, round(hertz, 3), channel.name, stream.rate, encoding)
+            for channel, hertz in zip(channels, stream.frequencies.tolist(), strict=True)
+        ]
+
+    def _encoding(self, stream: Stream) -> Encoding:
+        """A container's name, such as wav16, stands for its type of sample."""
+        container, type = FORMATS[self._format or ("s16" if stream.real else "cf32")]
+        if stream.real or type.startswith("c"):
+            return Encoding.named(type)
+        if container == "raw":
+            raise RequestError(f"{type} holds a real signal, and this one is complex; use c{type}")
+        return Encoding.named(f"c{type}")

@@ -1,0 +1,119 @@
+"""Audio from AM, FM, sideband and CW channels."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ...design.errors import RequestError
+from ...kernels.demodulate import SETTINGS, SILENCE, STATE, detect
+from ...kernels.memory import readable
+from ...kernels.nco import Nco, plan_nco
+from ..core.stream import Samples, Stream
+from ..filters.farrow import Farrow
+from ..filters.rotator import rotated
+from .gain import Agc
+from .look_ahead import LookAheadBlock, carried, row_keys
+from .modes import FADE, MAX_GUARD, Recipe, check_mode, design_recipe
+from .noise_floor import flat_share, frame_length
+
+_HANG = 0.5
+
+
+class Demodulator(LookAheadBlock):
+    """Mono audio from each channel, at a level that does not depend on the signal's strength.
+
+    Output sample n shows the instant n / audio_rate, so the last 0.1 s comes only from `flush`.
+    Audio fades at the ends of the input and beside runs of zeros, such as `Squelch(mute=True)`
+    leaves.
+
+    Args:
+        mode: `am`, `nfm` (voice), `fm` (flat, for decoders), `wfm` (broadcast), `usb`, `lsb` or
+            `cw`. Or a mode for each channel's key, where those left out get `nfm`.
+        audio_rate: The output sample rate, from 4 to 384 kS/s.
+        deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
+        rate: The input sample rate, for bare arrays.
+    """
+
+    def __init__(
+        self,
+        mode: str | Mapping[int, str],
+        *,
+        audio_rate: float = 48_000,
+        deemphasis: float | None = None,
+        rate: float | None = None,
+    ) -> None:
+        self._modes, self._default = (
+            (dict(mode), "nfm") if isinstance(mode, Mapping) else ({}, mode)
+        )
+        for each in (self._default, *self._modes.values()):
+            check_mode(each)
+        if not 4e3 <= audio_rate <= 384e3:
+            raise RequestError(f"audio_rate= must be from 4k to 384k, not {audio_rate:g}")
+        if deemphasis is not None and not 0 <= deemphasis <= 0.01:
+            raise RequestError(f"deemphasis= must be from 0 to 10 ms, not {deemphasis:g} s")
+        self.audio_rate, self.deemphasis, self._rate = float(audio_rate), deemphasis, rate
+
+    def describe(self, stream: Stream) -> Stream:
+        if stream.real:
+            raise RequestError("it takes IQ, and this signal is real; extract a channel first")
+        if stream.rate == 1 and self._rate is None:
+            raise RequestError("it needs the sample rate of an array; give rate=")
+        self._recipes_for(stream)
+        return replace(stream, rate=self.audio_rate, real=True)
+
+    def _recipes_for(self, stream: Stream) -> list[Recipe]:
+        # Noise can fill a squelch's first and last frames, and the channel's filter rings for one.
+        guard = min(2 * frame_length(stream), int(MAX_GUARD * stream.rate))
+        given = stream.rate, flat_share(stream) * stream.rate, guard, self.audio_rate
+        modes = (self._modes.get(key, self._default) for key in row_keys(stream))
+        return [design_recipe(mode, *given, self.deemphasis) for mode in modes]
+
+    def _prepare(self) -> None:
+        rate = self.stream.rate
+        self._recipes: list[Recipe] = []
+        self._fade_ahead = math.ceil((MAX_GUARD + FADE) * rate) + 1 + SILENCE
+        self._held = np.zeros((0, 1 + self._fade_ahead), np.complex64)
+        self._states = np.zeros(0, STATE)
+        self._farrow = Farrow(Fraction(rate) / Fraction(self.audio_rate))
+        self._agc = Agc(self.output, hang=_HANG)
+
+    def _arrange(self, former: Sequence[int]) -> None:
+        pairs = zip(self._recipes_for(self.stream), former, strict=True)
+        recipes = self._recipes = [new if row < 0 else self._recipes[row] for new, row in pairs]
+        self._held, self._states = carried(self._held, former), carried(self._states, former)
+        self._settings = np.array([recipe.settings for recipe in recipes], SETTINGS)
+        self._nco_in = _nco([recipe.shift_in for recipe in recipes], self.stream.rate)
+        self._nco_out = _nco([recipe.shift_out for recipe in recipes], self.audio_rate)
+        self._agc.arrange([recipe.max_gain for recipe in recipes], former)
+        if recipes:
+            delays = [self._fade_ahead + recipe.delay for recipe in recipes]
+            self._farrow.arrange([recipe.table for recipe in recipes], delays, former)
+            agc_delay = self._agc.delay * self.stream.rate / self.audio_rate
+            self._look_ahead = math.ceil(self._farrow.look_ahead + agc_delay) + 1
+
+    def _clear(self) -> None:
+        self._held, self._states = np.zeros_like(self._held), np.zeros_like(self._states)
+        self._farrow.seek(self.position, self._next_out)
+        self._agc.clear()
+
+    def _process_rows(self, rows: Samples) -> Samples:
+        if not len(rows):
+            end = self.output_index(self.position + rows.shape[1], self.output)
+            return self.output.zeros(end - self._next_out)
+        detected = np.empty_like(rows)
+        if self._nco_in:
+            rows = rotated(rows, self._nco_in, self.position)
+        source = np.concatenate([self._held, rows], axis=1)
+        self._held = source[:, rows.shape[1] :]
+        detect(self._settings, self._states, readable(source), detected.view(np.float32))
+        first, audio = self._farrow.position, self._farrow(detected)
+        if self._nco_out:
+            audio = rotated(audio, self._nco_out, first)
+        return self._agc(audio.real.copy())
+
+
+def _nco(shifts: Sequence[float], rate: float) -> Nco | None:
+    return plan_nco(shifts, rate) if any(shifts) else None

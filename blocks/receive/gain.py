@@ -1,0 +1,108 @@
+"""Fixed and automatic gain."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...design.errors import RequestError
+from ...kernels.agc import STATE_SIZE, TARGET, control_gain
+from ...kernels.memory import readable
+from ..core.block import Block
+from ..core.stream import Samples, Stream
+from .look_ahead import LookAheadBlock, carried
+
+_FRAME_SECONDS, _MAX_FRAME = 0.01, 1 << 18
+_FRAMES = 8
+"""The look-ahead. It gives a decoder time to learn the lower noise before a burst begins."""
+_RELEASE_DB_PER_SECOND = 40
+MAX_GAIN = 1e6
+
+
+class Gain(Block):
+    """Raises every sample by `db` dB, or lowers it if that is negative."""
+
+    def __init__(self, db: float) -> None:
+        if not abs(db) <= 200:
+            raise RequestError(f"a gain lies from -200 to 200 dB, not at {db:g}")
+        self.db = db
+
+    def settling(self, db: float) -> int:
+        return 0
+
+    def process(self, samples: Samples) -> Samples:
+        return samples * np.float32(10 ** (self.db / 20))
+
+
+class AutoGain(LookAheadBlock):
+    """Brings the peaks of each channel to 0.7 of full scale, with up to 120 dB of gain.
+
+    It looks 80 ms ahead, so the gain is down before a burst begins. After each peak it holds the
+    gain for a second, so on-off keying keeps its depth, and then raises it by 40 dB a second.
+
+    Args:
+        rate: The sample rate, for bare arrays.
+    """
+
+    def __init__(self, *, rate: float | None = None) -> None:
+        self._rate = rate
+
+    def describe(self, stream: Stream) -> Stream:
+        if stream.rate == 1 and self._rate is None:
+            raise RequestError("automatic gain needs the sample rate; give rate=")
+        return replace(stream, origin=None)  # Channels of unequal gains cannot be merged.
+
+    def _prepare(self) -> None:
+        self._agc = Agc(self.stream, hang=1.0)
+        self._look_ahead = self._agc.delay
+
+    def _arrange(self, former: Sequence[int]) -> None:
+        self._agc.arrange([MAX_GAIN] * len(former), former)
+
+    def _clear(self) -> None:
+        self._agc.clear()
+
+    def _process_rows(self, rows: Samples) -> Samples:
+        return self._agc(rows)
+
+
+class Agc:
+    """Runs the AGC kernel on rows, and takes its delay out.
+
+    Args:
+        stream: Gives the sample rate and type.
+        hang: Seconds for which the gain is held after a peak.
+
+    Attributes:
+        delay: The samples that are held back.
+    """
+
+    def __init__(self, stream: Stream, *, hang: float) -> None:
+        frame = min(max(round(_FRAME_SECONDS * stream.rate), 1), _MAX_FRAME)
+        seconds = frame / stream.rate
+        self.delay = _FRAMES * frame
+        self._hang = _FRAMES + round(hang / seconds)
+        self._release = 10 ** (-_RELEASE_DB_PER_SECOND * seconds / 20)
+        self._parts = 1 if stream.real else 2
+        shapes = (STATE_SIZE,), (_FRAMES,), (_FRAMES, self._parts * frame)
+        self._state = [np.zeros((0, *shape), np.float32) for shape in shapes]
+        self._taken = 0
+
+    def arrange(self, max_gains: Sequence[float], former: Sequence[int]) -> None:
+        """Change the rows. Row r goes on from row `former[r]`; -1 is silence."""
+        self._floors = (TARGET / np.array(max_gains)).astype(np.float32)
+        self._state = [carried(each, former) for each in self._state]
+
+    def clear(self) -> None:
+        self._taken = 0
+        for each in self._state:
+            each.fill(0)
+
+    def __call__(self, rows: Samples) -> Samples:
+        state, peaks, line = self._state
+        settings = self._hang, self._release, self._floors
+        result, position = np.empty_like(rows), self._taken * self._parts
+        control_gain(*settings, state, peaks, line, position, readable(rows), result.view("f4"))
+        early = max(self.delay - self._taken, 0)
+        self._taken += rows.shape[1]
+        return np.ascontiguousarray(result[:, early:])

@@ -1,0 +1,60 @@
+"""The options that turn channels into audio."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from cyclopts import Parameter
+
+from ... import blocks
+from ...design.errors import RequestError
+from .unused import given, refuse
+from .values import Hertz, Seconds
+
+
+@Parameter(name="*", group="Audio")
+@dataclass(kw_only=True)
+class AudioOptions:
+    demod: Literal["am", "nfm", "fm", "wfm", "usb", "lsb", "cw", "auto"] | None = None
+    """Write audio, by default as 16-bit WAV. nfm is for voice, fm is flat for decoders, wfm is
+    broadcast, and auto takes each channel's mode from the plan."""
+    audio_rate: Hertz = 48_000
+    """The audio's sample rate."""
+    deemphasis: Seconds | None = None
+    """The time constant, such as 50us, in place of 75us for wfm and 750us for nfm."""
+
+    @property
+    def phase(self) -> Literal["nonlinear", "linear"]:
+        """The channel filter's default. A group delay that varies would distort AM and FM."""
+        return "nonlinear" if self.demod in (None, "usb", "lsb", "cw") else "linear"
+
+    def processors(self, channels: Mapping[int, blocks.ChannelSpec]) -> list[blocks.Processor]:
+        """The demodulator, if there is one. `channels` are an extractor's, by key."""
+        if self.demod is None:
+            refuse(given(self), "--demod")
+            return []
+        if self.demod not in ("nfm", "wfm", "auto"):
+            refuse(given(self) & {"deemphasis"}, "--demod nfm or wfm")
+        mode = _planned_modes(channels) if self.demod == "auto" else self.demod
+        return [blocks.Demodulator(mode, audio_rate=self.audio_rate, deemphasis=self.deemphasis)]
+
+
+def _planned_modes(channels: Mapping[int, blocks.ChannelSpec]) -> dict[int, str]:
+    from ...blocks.receive.modes import MODES
+
+    modes = {key: c.mode if c.mode in MODES else "fm" for key, c in channels.items() if c.mode}
+    if not modes:
+        raise RequestError("--demod auto needs extract and a --plan with modes; or name the mode")
+    _warn([c for c in channels.values() if not c.mode], "has no mode, and gets nfm")
+    others = [c for c in channels.values() if c.mode and c.mode not in MODES]
+    _warn(others, "has a mode that needs a decoder, and gets flat fm")
+    return modes
+
+
+def _warn(channels: list[blocks.ChannelSpec], what: str) -> None:
+    if channels:
+        more = f" (and {len(channels) - 1} more)" if channels[1:] else ""
+        warnings.warn(f"the channel {channels[0]}{more} {what}", stacklevel=1)
