@@ -105,7 +105,8 @@ class FineStage:
         by_stage: dict[CoarseStage, list[tuple[int, int]]] = {}
         for row, (route, *_) in enumerate(self.members.values()):
             by_stage.setdefault(route.coarse, []).append((row, places[route.coarse][route.zone]))
-        self._picks = [(coarse, *np.array(pairs).T.copy()) for coarse, pairs in by_stage.items()]
+        tables = {coarse: np.array(pairs).T.copy() for coarse, pairs in by_stage.items()}
+        self._picks = [(coarse, table[0], table[1]) for coarse, table in tables.items()]
 
     def __call__(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
         """The next outputs, a row a channel, from the next outputs of the coarse stages."""

@@ -67,7 +67,7 @@ class Encoding:
             triples = octets.reshape(-1, 3)
             wide = np.zeros((len(triples), 4), np.uint8)
             wide[:, 1:] = triples[:, ::-1] if self.big_endian else triples
-            return wide.reshape(-1).view(f"<{self.kind}4") >> 8
+            return np.asarray(wide.reshape(-1).view(f"<{self.kind}4") >> 8)
         numbers = octets.view(f"{'>' if self.big_endian else '<'}{self.kind}{self.bits // 8}")
         return np.require(numbers, numbers.dtype.newbyteorder("="), "A")
 

@@ -173,9 +173,9 @@ class _Iterate:
         return chosen.reshape(len(rows), -1)
 
 
-def _phase_slopes(taps: Complexes, values: Complexes) -> Reals:
+def _phase_slopes(taps: Complexes, values: NDArray[np.inexact]) -> Reals:
     """The derivative of an all-pass's phase by each coefficient: paths, angles, coefficients."""
-    return -2 * (taps[1:].T / values[:, :, None]).imag
+    return np.asarray(-2 * (taps[1:].T / values[:, :, None]).imag)
 
 
 def _elliptic_grid(passband: float, fractions: Reals) -> Reals:

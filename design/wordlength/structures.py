@@ -99,7 +99,7 @@ class Branch:
                 through = cosine**2 if self.structure == "normalized" else 1 - abs(k) ** 2
                 inner = k.conjugate() + through * delay * inner / (1 + k * delay * inner)
             whole = whole * inner
-        return whole
+        return np.asarray(whole)
 
 
 def from_coefficients(

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -173,7 +174,12 @@ def _overlay(
         if name and frequency - room > named and low < frequency < high:
             named = frequency + room
             where = spectrum.get_xaxis_transform()
-            style = AS_TEXT | {"ha": "center", "va": "top", "fontsize": 9, "in_layout": False}
+            style: dict[str, Any] = AS_TEXT | {
+                "ha": "center",
+                "va": "top",
+                "fontsize": 9,
+                "in_layout": False,
+            }
             spectrum.text(frequency / unit, 0.98, name, transform=where, color=INK, **style)
     for axes, color, alpha in ((spectrum, INK, 0.25), (waterfall, "white", 0.45)):
         where = axes.get_xaxis_transform()

@@ -157,9 +157,8 @@ def _spectrum(numbers: Numbers, real: bool) -> Numbers:
         return np.zeros(3)
     share = power / power.sum(axis=1, keepdims=True)
     width = -(share * np.log10(share)).sum(axis=1)
-    return 10 * np.array(
-        [np.log10(power.mean(axis=1)).mean(), np.log10(power).mean(), width.mean()]
-    )
+    measures = np.log10(power.mean(axis=1)).mean(), np.log10(power).mean(), width.mean()
+    return np.array([10 * measure for measure in measures])
 
 
 def as_complex(stored: bytes, claimed: Encoding, *, stereo: bool) -> Encoding | None:
