@@ -4,6 +4,7 @@ The driver plays a tone of amplitude 0.5. Its device arguments, all optional, ar
 
     tone            the tone's frequency on the air (100.1 MHz)
     signal=noise    noise in its place, cheap at any rate
+    play            a cf32 file in its place, over and over
     format, scale   the native format (CS16) and its full scale (2048)
     time            1 for hardware time, 0 for none, or utc
     mtu, held       samples in a buffer (4096), and seconds of them kept before an overflow (60)

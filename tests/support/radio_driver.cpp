@@ -137,6 +137,7 @@ public:
         log("stream", direction == SOAPY_SDR_RX ? "rx" : "tx", format, channels.at(0), text(streamArgs, "buffers", "-"));
         if (direction == SOAPY_SDR_TX) sent.open(text(args, "out"), std::ios::binary);
         if (text(args, "signal") == "noise") makeNoise();
+        if (args.count("play")) readLoop(text(args, "play"));
         return reinterpret_cast<SoapySDR::Stream *>(this);
     }
     void closeStream(SoapySDR::Stream *) override { sent.close(); }
@@ -171,8 +172,8 @@ public:
         sleepUntil(std::min(ready, deadline));
         if (ready > deadline) return SOAPY_SDR_TIMEOUT;
 
-        noise.empty() ? playTone(static_cast<char *>(buffers[0]), count)
-                      : playNoise(static_cast<char *>(buffers[0]), count);
+        loop.empty() ? playTone(static_cast<char *>(buffers[0]), count)
+                      : playLoop(static_cast<char *>(buffers[0]), count);
         if (stamped) {
             flags |= SOAPY_SDR_HAS_TIME;
             timeNs = clockOffset + std::llround((next - clockZero) * 1e9L / rate);
@@ -219,7 +220,7 @@ private:
     std::vector<Fault> faults;
     std::mutex tuning;
     std::deque<std::pair<Count, double>> tunings{{0, center}};
-    std::vector<char> noise;
+    std::vector<char> loop;
     std::ofstream sent;
 
     double number(const string &key, double otherwise) const {
@@ -300,14 +301,22 @@ private:
     void makeNoise() {
         std::mt19937 random;
         std::normal_distribution<double> normal(0, 0.1);
-        noise.resize(65521 * size);
-        for (size_t n = 0; n < noise.size(); n += size) store(&noise[n], {normal(random), normal(random)});
+        loop.resize(65521 * size);
+        for (size_t n = 0; n < loop.size(); n += size) store(&loop[n], {normal(random), normal(random)});
     }
 
-    void playNoise(char *place, Count count) const {
-        for (size_t at = next * size % noise.size(), left = count * size; left; at = 0) {
-            const size_t bytes = std::min(left, noise.size() - at);
-            std::memcpy(place, &noise[at], bytes);
+    void readLoop(const string &path) {
+        std::ifstream file(path, std::ios::binary);
+        for (std::complex<float> sample; file.read(reinterpret_cast<char *>(&sample), sizeof sample);) {
+            loop.resize(loop.size() + size);
+            store(&loop[loop.size() - size], sample);
+        }
+    }
+
+    void playLoop(char *place, Count count) const {
+        for (size_t at = next * size % loop.size(), left = count * size; left; at = 0) {
+            const size_t bytes = std::min(left, loop.size() - at);
+            std::memcpy(place, &loop[at], bytes);
             place += bytes;
             left -= bytes;
         }

@@ -42,3 +42,11 @@ def through(allpass, samples):
     for section in allpass.sections:
         samples = lfilter(np.conj(section[::-1]), section, samples)
     return samples * allpass.gain
+
+
+def thermometer(identity, tenths, rate):
+    """The keying of a Nexus sensor: 36 bits in the gaps between pulses, sent twelve times."""
+    bits = f"{identity:08b}1000{tenths:012b}1111{50:08b}"
+    gaps = [4 if bit == "1" else 2 for bit in bits] + [8]
+    slots = np.concatenate([[1] + [0] * gap for gap in gaps * 12])
+    return np.repeat(np.pad(slots, (100, 2500 - len(slots))), round(500e-6 * rate))
