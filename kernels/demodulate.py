@@ -1,6 +1,6 @@
 """AM and FM detectors, with their audio filters and a fade on either side of silence.
 
-    FREQUENCY   d[n] = arg(x[n] conj(x[n - 1]))
+    FREQUENCY   d[n] = arg(x[n] conj(x[n - 1])) - offset,   offset = its mean in the guard
     ENVELOPE    d[n] = |x[n]| / carrier[n] - 1,   carrier = |x| through two one-pole low-passes
     LINEAR      d[n] = x[n]
 
@@ -104,15 +104,18 @@ def detect(
             if detector == LINEAR:
                 out[2 * n], out[2 * n + 1] = gain * re, gain * im
                 continue
-            # The filters rest through the first half of the guard, which may hold only noise.
-            age = run - ahead - guard // 2
-            value = np.float64(out[2 * n]) if age > 0 or ramp else 0.0
-            if detector == ENVELOPE:
+            # The first two thirds of the guard may hold noise. The last gives the carrier's mean.
+            age = run - ahead - 2 * guard // 3
+            if detector == FREQUENCY:
+                if guard and not ramp:
+                    carrier += (out[2 * n] - carrier) / max(age, 1)
+                value = out[2 * n] - carrier
+            else:
                 envelope = math.sqrt(np.float64(re) ** 2 + np.float64(im) ** 2)
-                if ramp or age * own["smoothing"] > 1:
+                if ramp:
                     rough += own["smoothing"] * (envelope - rough)
                     carrier += own["smoothing"] * (rough - carrier)
-                else:  # A plain mean settles sooner.
+                else:
                     rough = carrier = carrier + (envelope - carrier) / max(age, 1)
                 carrier = max(carrier, envelope / _MAX_ENVELOPE)
                 value = envelope / carrier - 1 if carrier else 0.0

@@ -65,8 +65,9 @@ class Demodulator(LookAheadBlock):
         return replace(stream, rate=self.audio_rate, real=True)
 
     def _recipes_for(self, stream: Stream) -> list[Recipe]:
-        # Noise can fill a squelch's first and last frames, and the channel's filter rings for one.
-        guard = min(2 * frame_length(stream), int(MAX_GUARD * stream.rate))
+        # Noise can fill a squelch's first frame, the channel's filter rings for another, and a
+        # third gives the carrier's mean.
+        guard = min(3 * frame_length(stream), int(MAX_GUARD * stream.rate))
         given = stream.rate, flat_share(stream) * stream.rate, guard, self.audio_rate
         modes = (self._modes.get(key, self._default) for key in row_keys(stream))
         return [design_recipe(mode, *given, self.deemphasis) for mode in modes]

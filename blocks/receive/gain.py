@@ -81,10 +81,9 @@ class Agc:
         frame = min(max(round(_FRAME_SECONDS * stream.rate), 1), _MAX_FRAME)
         seconds = frame / stream.rate
         self.delay = _FRAMES * frame
-        self._hang = _FRAMES + round(hang / seconds)
         self._release = 10 ** (-_RELEASE_DB_PER_SECOND * seconds / 20)
         self._parts = 1 if stream.real else 2
-        shapes = (STATE_SIZE,), (_FRAMES,), (_FRAMES, self._parts * frame)
+        shapes = (STATE_SIZE,), (_FRAMES + round(hang / seconds),), (_FRAMES, self._parts * frame)
         self._state = [np.zeros((0, *shape), np.float32) for shape in shapes]
         self._taken = 0
 
@@ -100,7 +99,7 @@ class Agc:
 
     def __call__(self, rows: Samples) -> Samples:
         state, peaks, line = self._state
-        settings = self._hang, self._release, self._floors
+        settings = self._release, self._floors
         result, position = np.empty_like(rows), self._taken * self._parts
         control_gain(*settings, state, peaks, line, position, readable(rows), result.view("f4"))
         early = max(self.delay - self._taken, 0)

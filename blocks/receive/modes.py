@@ -103,6 +103,8 @@ def design_recipe(
         deviation, order = (_NFM_DEVIATION, 4) if name == "nfm" else (_WFM_DEVIATION, 2)
         seconds = _DEEMPHASIS[name] if deemphasis is None else deemphasis
         sections = _highpass(mode.low / rate, order)
+        delay = 0.0 if seconds else delay  # The sampled pole is half a sample early.
+        guard = guard if name == "nfm" else int(MAX_GUARD * rate)  # To average out the bass.
         sections.append(_deemphasis(seconds, rate, _LEVEL * hertz_per_radian / deviation))
     smoothing = -math.expm1(-2 * math.pi * _CARRIER_HZ / rate)
     settings = mode.detector, guard, fade, smoothing, _padded(sections)
