@@ -18,7 +18,7 @@ from phasebank.blocks import ArraySink, ArraySource, FileSink, FileSource, ZmqSo
 from phasebank.flowgraphs import Flowgraph, examples
 from support.peers import require
 from support.radio import FakeRadio
-from support.signals import frequency, level_db, noise, tone
+from support.signals import frequency, level_db, noise, thermometer, tone
 
 FOLDER = Path(examples.__file__).parent
 RATE, CENTER = 1.6e6, 433.92e6
@@ -134,17 +134,9 @@ def test_fm_channels_become_wav_files():
         assert spectrum.max() == pytest.approx(0.6 * 2e3 / 5e3 * deemphasis, rel=0.03)
 
 
-def thermometer(identity, tenths):
-    """The keying of a Nexus sensor: 36 bits in the gaps between pulses, sent twelve times."""
-    bits = f"{identity:08b}1000{tenths:012b}1111{50:08b}"
-    gaps = [4 if bit == "1" else 2 for bit in bits] + [8]
-    slots = np.concatenate([[1] + [0] * gap for gap in gaps * 12])
-    return np.repeat(np.pad(slots, (100, 2500 - len(slots))), round(500e-6 * RATE))
-
-
 def test_rtl_433_decodes_two_sensors_that_send_at_once():
     require(shutil.which("rtl_433"), "rtl_433")
-    keyings = {-500e3: thermometer(17, 215), 0: thermometer(99, 42)}
+    keyings = {-500e3: thermometer(17, 215, RATE), 0: thermometer(99, 42, RATE)}
     band = sum(0.4 * on * tone(hz + 20e3, len(on), rate=RATE) for hz, on in keyings.items())
     printed = run("channels_to_rtl_433", record(band + 0.01 * noise(len(band))), 433.42e6, 433.92e6)
     messages = [json.loads(line) for line in printed.splitlines()]

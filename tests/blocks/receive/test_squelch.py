@@ -1,10 +1,13 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import signal
 
-from phasebank.blocks import Channel, Chunk, Stream
+from phasebank.blocks import AutoGain, Chain, Channel, Chunk, Stream
 from phasebank.blocks.extract.extractor import Extractor
 from phasebank.blocks.receive.squelch import Squelch
+from support.harness import worked
 from support.signals import noise, tone
 
 RATE = 25e3
@@ -134,6 +137,30 @@ def test_a_loss_is_marked_and_a_burst_outlasts_a_change_of_the_other_channels():
     np.testing.assert_allclose(bursts(results, 4)[1:], [[1.99, 2.04], [2.08, 2.29]], atol=0.005)
     assert [(chunk.index, chunk.lost) for chunk in results if chunk.lost] == [(52_000, 1000)]
     assert squelch.activity[0].bursts == 2
+
+
+@pytest.mark.parametrize("size", [97, 30_001])
+def test_muting_leaves_the_signal_and_zeros_the_rest_of_a_burst(size):
+    samples, kept = on_air(), np.zeros(100_017, complex)
+    results = run(Squelch(10, mute=True), cut(samples, size))
+    np.testing.assert_allclose(bursts(results, 4), [[0, 0.45], [1.99, 2.29]], atol=0.005)
+    for chunk in (chunk for chunk in results if chunk.stream.lane == 4):
+        kept[chunk.index : chunk.end] = chunk.samples[0]
+    for first, end in [(0, 10_000), (50_000, 55_000), (55_500, 56_000)]:
+        np.testing.assert_array_equal(kept[first:end], samples[0, first:end])
+        kept[max(first - 64, 0) : end + 64] = 0
+    assert not kept.any()
+
+
+@pytest.mark.parametrize("size", [97, 1024, 5000])
+@pytest.mark.parametrize("lost", [0, 20_000])
+def test_at_a_marked_end_the_blocks_that_follow_give_the_whole_burst_at_once(size, lost):
+    samples, chain = on_air()[0], Chain(Squelch(10, mark_ends=True), AutoGain(), AutoGain())
+    chunks = cut(samples[: 52_000 if lost else 70_000], size, Stream(RATE))
+    chunks += [Chunk(samples[72_000:80_000], 72_000, Stream(RATE), lost)] * bool(lost)
+    results = worked(chain, chunks)
+    ends = [before.end / RATE for before, c in pairwise(results) if not c.samples.size]
+    np.testing.assert_allclose(ends, [0.45, 2.08 if lost else 2.29], atol=0.005)
 
 
 @pytest.mark.parametrize("options", [{"threshold": 0}, {"lead": -1}, {"floor": np.nan}])

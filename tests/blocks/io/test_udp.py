@@ -1,0 +1,74 @@
+import socket
+from contextlib import ExitStack, suppress
+
+import numpy as np
+import pytest
+
+from phasebank.blocks import Channel, Chunk, Stream, UdpSink
+from phasebank.flowgraphs import Flowgraph
+from support.graphs import Script, ramp
+
+
+@pytest.fixture
+def listeners():
+    """Three sockets on consecutive ports of loopback."""
+    while True:
+        with ExitStack() as stack:
+            ends = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(3)]
+            ends[0].bind(("127.0.0.1", 0))
+            try:
+                for step in (1, 2):
+                    ends[step].bind(("127.0.0.1", ends[0].getsockname()[1] + step))
+            except (OSError, OverflowError):
+                continue
+            yield ends
+            return
+
+
+def received(listener):
+    datagrams = []
+    with suppress(BlockingIOError):
+        while True:
+            datagrams.append(listener.recv(65_536, socket.MSG_DONTWAIT))
+    assert max(map(len, datagrams)) <= 1024
+    return np.frombuffer(b"".join(datagrams), np.complex64)
+
+
+def test_each_channel_has_a_port_that_it_keeps(listeners):
+    def chunk(keys, index, length, last=False):
+        stream = Stream(4e3, channels=tuple(Channel(key, 0.0) for key in keys))
+        return Chunk(np.outer(keys, ramp(index, length)).astype("c8"), index, stream, 0, last)
+
+    first = listeners[0].getsockname()[1]
+    sink = UdpSink(f"udp://127.0.0.1:{first}")
+    steps = chunk([9, 4], 0, 300, last=True), chunk([2, 9], 300, 7), chunk([2, 9], 308, 0)
+    Flowgraph().connect(Script(*steps), sink).run()
+    assert sink.ports == {4: first, 9: first + 1, 2: first + 2}
+    wanted = (
+        4 * ramp(0, 300),
+        np.pad(9 * ramp(0, 307), (0, 1000)),
+        np.pad(2 * ramp(300, 7), (0, 1000)),
+    )
+    for listener, samples in zip(listeners, wanted, strict=True):
+        np.testing.assert_array_equal(received(listener), samples)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_only_a_recording_is_paced(listeners, monkeypatch, live):
+    clock = [1.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    monkeypatch.setattr("time.sleep", lambda seconds: clock.__setitem__(0, clock[0] + seconds))
+    sink, stream = UdpSink(f"udp://127.0.0.1:{listeners[0].getsockname()[1]}"), Stream(128.0)
+    sink.live = live
+    sink.open((stream,))
+    sink.write(Chunk(ramp(0, 1280), 0, stream))
+    sink.close()
+    assert clock[0] == (1 if live else 10)
+
+
+@pytest.mark.parametrize(
+    "rest", ["127.0.0.1", ":7355", "127.0.0.1:70000", "127.0.0.1:7355/x", "[::1"]
+)
+def test_a_bad_address_is_refused(rest):
+    with pytest.raises(ValueError, match="not an address like"):
+        UdpSink(f"udp://{rest}")
