@@ -29,6 +29,7 @@ _COMMANDS: _Table = {
     "demo": ("demo:demo", "Make a busy band, split it, and draw it beside its channels."),
     "split": ("split:split", "Split a band into evenly spaced channels."),
     "extract": ("extract:extract", "Take out channels by frequency and width."),
+    "scan": ("scan:scan", "List the signals in a band."),
     "merge": ("merge:merge", "Put channels or QMF halves back into one band."),
     "zone": ("zone:zone", "Take out one Nyquist zone."),
     "qmf": ("qmf:qmf", "Separate the positive frequencies from the negative."),

@@ -4,11 +4,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from .detection_options import AutoOptions
 from .messages import say
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
@@ -51,6 +53,7 @@ def extract(
     phase: BankPhase | None = None,
     skip_outside: bool = False,
     explain: bool = False,
+    auto: AutoOptions | None = None,
     notches: NotchOptions | None = None,
     parallel: ParallelOptions | None = None,
     job: _Job | None = None,
@@ -69,31 +72,33 @@ def extract(
         explain: Print the filter stages, their cost and their delay. Without -o, stop there.
     """
     job, parallel = job or _Job(), parallel or ParallelOptions()
-    plan = plan or PlanOptions()
+    plan, auto = plan or PlanOptions(), auto or AutoOptions()
+    auto.check(channel=channel, plan=plan.plan, control=job.control, skip_outside=skip_outside, explain=explain, jobs=parallel.jobs, scheduler=parallel.scheduler)
     channels = [blocks.ChannelSpec(**parse_channel(text, plan.width)) for text in channel]
-    if not (channels or plan.plan or job.control):
-        raise RequestError("name the channels with --channel FREQ:WIDTH or --plan FILE")
+    if not (channels or plan.plan or job.control or auto.auto):
+        raise RequestError("name the channels with --channel FREQ:WIDTH or --plan FILE, or give --auto")
     if not (job.has_output or explain):
         raise RequestError("say where the channels go with -o, such as -o channels, or --exec")
     if job.control and parallel.asked:
         raise RequestError("--control changes one running stream; leave out --jobs and --scheduler")
 
+    filters: dict[str, Any] = {"out_rate": out_rate, "attenuation": attenuation, "ripple": ripple, "stop": stop, "phase": phase or job.audio.phase}
+
     @contextmanager
     def chain(_: "blocks.Source") -> Iterator[list["blocks.Processor"]]:
         before = (notches or NotchOptions()).processors()
-        with job.tail(extractor.channels) as after, _listening(extractor, job):
-            yield [*before, extractor, *after]
+        with (
+            job.tail(extractor.channels) as after,
+            _listening(extractor, job),
+            auto.in_place_of(extractor, width=plan.width, **filters) as chosen,
+        ):
+            yield [*before, chosen, *after]
 
     (band,) = parallel.open(job, source)
     with closing(band):
         extractor = blocks.Extractor(
             channels + plan.channels(band),
-            out_rate=out_rate,
-            attenuation=attenuation,
-            ripple=ripple,
-            stop=stop,
-            phase=phase or job.audio.phase,
-            outside="skip" if skip_outside else "refuse",
+            outside="skip" if skip_outside else "refuse", **filters
         )
         if explain:
             where = sys.stderr if "-" in job.outputs or job.decoders.exec else sys.stdout

@@ -8,9 +8,11 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from .detection_options import DetectionOptions
 from .job import Input
 from .plan_options import PlanOptions
 from .running import run_chain
+from .unused import given, refuse
 from .values import Hertz, Seconds, SourceName, Whole
 
 
@@ -25,7 +27,9 @@ def view(
     offset: Hertz = 0.0,
     bins: Whole | None = None,
     history: Seconds | None = None,
+    scan: bool = False,
     plan: PlanOptions | None = None,
+    detection: DetectionOptions | None = None,
     input: Input | None = None,
 ) -> None:
     """Draw a spectrum and waterfall, or the activity of channels.
@@ -45,12 +49,17 @@ def view(
         offset: Shift the grid by so many Hz.
         bins: FFT bins, 1024 by default. More bins give less time resolution.
         history: Show only the last so much of the stream. A live window shows 10 s.
+        scan: Mark the signals that `phasebank scan` finds.
     """
     if channels is not None and (spacing is not None or channels < 1):
         raise RequestError("give the grid as --channels, which is 1 or more, or as --spacing")
     plan = plan or PlanOptions()
     if plan.width is not None and not plan.plan:
         raise RequestError("--width is that of a plan's channels; give --plan, or leave it out")
+    detection = detection or DetectionOptions()
+    if not scan:
+        refuse(given(detection), "--scan")
+    scanner = detection.scanner() if scan else None
     node = (input or Input()).open(source)
     if channels:
         streams = node.streams()
@@ -63,6 +72,7 @@ def view(
         spacing=spacing,
         offset=offset,
         channels=plan.channels(node),
+        scanner=scanner,
         history=history,
         title=Path(source).resolve().name if Path(source).exists() else source,
         force=force,
@@ -74,5 +84,5 @@ def view(
 
     if output is None:
         threading.Thread(target=stop_with_the_window, daemon=True).start()
-    run_chain(node, sink)
+    run_chain(node, *([scanner] if scanner else []), sink)
     sink.wait()

@@ -23,6 +23,7 @@ from ....design.plot.figures import (
     whole_numbers,
 )
 from .history import Powers
+from .marks import SignalMarks
 from .readings import Reading
 
 SIZE = (9.0, 5.8)
@@ -58,6 +59,7 @@ class Picture:
             self._peak.set_ydata(np.fmax.reduce(self._levels))
             self._mean.set_ydata(decibels(reading.mean))
             self._spectrum.set_ylim(floor - 15, top + 5 + 0.22 * (top - floor + 20))
+            self._marks.draw(reading)
         else:
             self._levels = self._levels.T[::-1]
             self._extent = start, stop, -0.5, len(reading.channels) - 0.5
@@ -82,6 +84,7 @@ class Picture:
             above, axes = self.figure.subplots(2, sharex=True, height_ratios=[1, 2.2])
             self._build_spectrum(above, reading, reading.band)
             _overlay(above, axes, reading, reading.band, self._unit)
+            self._marks = SignalMarks(above, axes, self._unit)
             axes.set(xlabel=frequency, ylabel="Time (s)", xlim=np.divide(reading.band, self._unit))
             whole_numbers(axes.yaxis, 6)
         else:

@@ -28,6 +28,10 @@ class Reading:
     """Otherwise, the frequency and name of each column."""
     marks: list[tuple[float, float, str]] = field(default_factory=list)
     """The frequency, width and name of each channel to lay over a spectrum."""
+    signals: list[tuple[float, float, tuple[tuple[float, float], ...]]] = field(
+        default_factory=list
+    )
+    """The frequency, width and bursts of each signal that a scanner has found, strongest first."""
     grid: tuple[float, float] | None = None
     """The centre of one channel and the spacing, of a grid to lay over a spectrum."""
     title: str = ""

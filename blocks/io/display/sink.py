@@ -19,6 +19,8 @@ from .window import Window
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ...receive.scanner import Scanner
+
 _MIN_BINS, _DEFAULT_BINS, _MAX_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
 # A token bucket of CPU time for a live stream: its rate as a share of real time, and its seconds.
@@ -37,6 +39,7 @@ class ViewSink(Sink):
         spacing: Hz between the channels of a grid to lay over the band.
         offset: Hz by which that grid is shifted from the band's centre.
         channels: Channels to mark in the band, as `read_plan` gives them.
+        scanner: A `Scanner` of the same band, whose signals are to be marked.
         history: The last seconds to show. By default 10 in a live window, and otherwise all.
         title: Text above the picture.
         force: Replace the file if it exists.
@@ -50,6 +53,7 @@ class ViewSink(Sink):
         spacing: float | None = None,
         offset: float = 0.0,
         channels: Iterable[ChannelSpec] = (),
+        scanner: "Scanner | None" = None,
         history: float | None = None,
         title: str = "",
         force: bool = False,
@@ -65,7 +69,7 @@ class ViewSink(Sink):
             raise RequestError("an offset is a number of Hz that shifts a grid; give a spacing too")
         self.path = None if path is None else picture_path(path)
         self._bins, self._history, self._title, self._force = bins, history, title, force
-        self._spacing, self._offset = spacing, offset
+        self._spacing, self._offset, self._scanner = spacing, offset, scanner
         self._marks = [(channel.frequency, channel.width, channel.name) for channel in channels]
         self._lock = threading.Lock()
         self._meter: Meter | None = None
@@ -178,6 +182,11 @@ class ViewSink(Sink):
         reading.title, reading.marks = self._title, self._marks
         if self._spacing:
             reading.grid = (self._stream.center or 0.0) + self._offset, self._spacing
+        if self._scanner:
+            found = self._scanner.signals_since(reading.times[0])
+            found.sort(key=lambda each: -each.level)
+            reading.signals = [(each.frequency, each.width, each.bursts) for each in found]
+            reading.notes.append(f"{len(found)} signal{'s' * (len(found) != 1)}")
         if self._lost:
             reading.notes.append(f"{self._lost:,} samples lost")
         if self._skipped:

@@ -90,9 +90,8 @@ class SigmfWriter(ChannelWriter):
 
     def _global(self, cursor: Cursor) -> dict[str, Any]:
         stream, encoding = cursor.stream, self.encoding
-        parts, order = "r" if encoding.real else "c", "_le" if encoding.bits > 8 else ""
         keys: dict[str, Any] = {
-            "core:datatype": f"{parts}{encoding.kind}{encoding.bits}{order}",
+            "core:datatype": datatype(encoding),
             "core:sample_rate": float(stream.rate),
             "core:version": VERSION,
             "core:recorder": "phasebank",
@@ -128,6 +127,11 @@ class SigmfWriter(ChannelWriter):
             keys["phasebank:center"] = None if stream.center is None else float(stream.center)
             keys["phasebank:offset"] = float(stream.channels[cursor.row].offset)
         return {key: value for key, value in keys.items() if value is not None}
+
+
+def datatype(encoding: Encoding) -> str:
+    order = "" if encoding.bits == 8 else "_be" if encoding.big_endian else "_le"
+    return f"{'r' if encoding.real else 'c'}{encoding.kind}{encoding.bits}{order}"
 
 
 def write_collection(

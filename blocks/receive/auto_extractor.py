@@ -1,0 +1,223 @@
+"""The block that opens a channel on each signal that appears."""
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+from ...design.errors import RequestError
+from ..core.node import Processor
+from ..core.origin import ExtractOrigin
+from ..core.stream import Chunk, Stream, Streams
+from ..core.units import format_hertz
+from ..extract.extractor import Extractor
+from ..extract.spec import ChannelSpec, Mask
+from .detection.channels import band_of, channel_on, suitable_width
+from .detection.spectrogram import FRAMES, fft_size
+from .detection.tracker import MAX_SIGNALS, Signal
+from .scanner import MIN_SNR, RESOLUTION, Scanner
+
+MAX_CHANNELS = 1024
+_LEAD = 0.1
+"""Seconds by which a channel opens early: for its filters to settle, and decoders to hear noise."""
+
+
+@dataclass(eq=False)
+class _Channel:
+    key: int
+    frequency: float
+    width: float
+    quiet: float = 0.0
+    """Seconds since its signal was last on."""
+
+
+class AutoExtractor(Processor):
+    """Opens a channel on each signal that appears, from before its first sample.
+
+    Each channel is a lane of one row, and ends when its signal has been quiet for a time. If the
+    signal returns, the channel comes back with the same key, frequency and width.
+
+    Args:
+        width: The width of every channel in Hz. By default each suits its signal.
+        close_after: Seconds of quiet after which a channel closes.
+        max_channels: How many may be open at once. `counters()` tells how many were turned away.
+        min_snr: As for `Scanner`.
+        resolution: As for `Scanner`.
+        options: `out_rate`, `attenuation`, `ripple`, `stop` and `phase`, as for `Extractor`.
+    """
+
+    def __init__(
+        self,
+        *,
+        width: float | None = None,
+        close_after: float = 2.0,
+        max_channels: int = 32,
+        min_snr: float = MIN_SNR,
+        resolution: float = RESOLUTION,
+        **options: Any,
+    ) -> None:
+        if not 0 <= close_after < math.inf:
+            raise RequestError(f"close_after= must be 0 seconds or more, not {close_after:g}")
+        if not 1 <= max_channels <= MAX_CHANNELS:
+            raise RequestError(f"max_channels= is from 1 to {MAX_CHANNELS}, not {max_channels}")
+        Extractor([] if width is None else [(0, width)], **options)  # Refuses bad values now.
+        self._width, self._close_after, self._max_channels = width, close_after, max_channels
+        self._options, self._scanner = options, Scanner(min_snr=min_snr, resolution=resolution)
+        self._resolution = resolution
+        self.open(())
+
+    @property
+    def channels(self) -> dict[int, ChannelSpec]:
+        """The channels that have opened so far, by key."""
+        return {c.key: ChannelSpec(c.frequency, c.width) for c in list(self._known)}
+
+    def counters(self) -> dict[str, int]:
+        nonfinite = self._scanner.counters().get("nonfinite", 0)
+        return {"nonfinite": nonfinite, "signals_turned_away": self._turned_away}
+
+    def outputs(self, streams: Streams) -> Streams:
+        for stream in streams if self._width else ():
+            narrowest, widest = self._width_limits(stream)
+            if not narrowest <= (self._width or 0) <= widest:
+                raise RequestError(
+                    f"width= must be from {format_hertz(narrowest)} to {format_hertz(widest)} "
+                    f"at {format_hertz(stream.rate, 'S/s')}"
+                )
+        return Extractor(**self._options).outputs(streams)
+
+    def open(self, streams: Streams) -> None:
+        self.outputs(streams)
+        self._extractor = Extractor(**self._options)
+        self._delayed: deque[Chunk] = deque()
+        self._known: deque[_Channel] = deque(maxlen=MAX_SIGNALS)
+        self._open: dict[int, _Channel] = {}  # By the extractor's key, which is new each time.
+        self._lanes: dict[int, tuple[Stream, Chunk]] = {}
+        self._waiting: list[_Channel] = []
+        self._delay = self._turned_away = self._next_key = 0
+        self._scanner.open(streams)
+        self._extractor.open(streams)
+        for stream in streams:  # Load the kernels now, while no live stream waits for them.
+            middle, width = (stream.center or 0) + stream.rate / 4, self._width_limits(stream)[1]
+            Extractor([(middle, self._width or width / 8)], **self._options).open(streams)
+
+    def work(self, chunk: Chunk) -> Iterator[Chunk]:
+        dwell = FRAMES * fft_size(chunk.stream, self._resolution) // 2
+        # A signal is measured over a whole dwell after the one in which it begins.
+        look_ahead = 2.1 * dwell + _LEAD * chunk.stream.rate
+        for piece in chunk.pieces(dwell // 2 * chunk.samples.itemsize):
+            for clean in self._scanner.work(piece):
+                self._delayed.append(clean)
+                self._delay += clean.end - clean.index
+            yield from self._release(look_ahead)
+
+    def finish(self) -> Iterator[Chunk]:
+        self._delayed += self._scanner.finish()
+        yield from self._release(-math.inf)
+        yield from self._by_channel(self._extractor.finish())
+
+    def _release(self, look_ahead: float) -> Iterator[Chunk]:
+        """Extract from the samples that the scanner has left far enough behind."""
+        while self._delayed and self._delay - self._delayed[0].samples.size >= look_ahead:
+            chunk = self._delayed.popleft()
+            self._delay -= chunk.samples.size
+            # The extractor must know of a retune before it is given channels of the new band.
+            yield from self._extract(replace(chunk, samples=chunk.samples[:0], last=False))
+            yield from self._follow_signals(chunk)
+            yield from self._extract(replace(chunk, lost=0))
+
+    def _extract(self, chunk: Chunk) -> Iterator[Chunk]:
+        return self._by_channel(self._extractor.work(chunk))
+
+    def _follow_signals(self, chunk: Chunk) -> Iterator[Chunk]:
+        stream = chunk.stream
+        start, end = stream.seconds(chunk.index), stream.seconds(chunk.end)
+        for key, channel in list(self._open.items()):
+            if channel.quiet > max(self._close_after, _LEAD):
+                yield from self._close(key)
+            channel.quiet += end - start
+        due = [s for s in self._scanner.signals_since(start) if s.bursts[0][0] < end + _LEAD]
+        waited, self._waiting = self._waiting, []
+        for signal in sorted(due, key=lambda signal: -signal.level):
+            wanted = self._channel_for(signal, stream)
+            if wanted is None:
+                continue
+            low, high = band_of(stream)
+            fitting = (
+                c for c in self._known if low + c.width / 2 <= c.frequency <= high - c.width / 2
+            )
+            candidates = chain(self._open.values(), fitting)
+            channel = next((c for c in candidates if _serves(c, wanted, signal)), wanted)
+            if channel in self._open.values() or self._try_to_open(channel):
+                channel.quiet = 0
+            else:
+                self._turned_away += not any(_serves(c, wanted, signal) for c in waited)
+                self._waiting.append(wanted)
+
+    def _channel_for(self, signal: Signal, stream: Stream) -> _Channel | None:
+        """A new channel on the signal, unless that belongs to another tuning."""
+        low, high = band_of(stream)
+        if not low <= signal.frequency <= high:
+            return None
+        narrowest, widest = self._width_limits(stream)
+        spacing = stream.rate / fft_size(stream, self._resolution)
+        width = min(max(self._width or suitable_width(signal, spacing), narrowest), widest)
+        return _Channel(self._next_key, channel_on(signal, width, stream).frequency, width)
+
+    def _width_limits(self, stream: Stream) -> tuple[float, float]:
+        stop = self._options.get("stop", Mask.stop)
+        narrowest, widest = 1e-8 * stream.rate, stream.rate / max(2 * stop, 1 + stream.real)
+        if out_rate := self._options.get("out_rate"):
+            return out_rate / 1000, min(widest, out_rate / max(Mask.headroom, 0.5 + stop))
+        return narrowest, widest
+
+    def _try_to_open(self, channel: _Channel) -> bool:
+        if len(self._open) >= self._max_channels:
+            if not self._turned_away:
+                message = f"{self._max_channels} channels are open, so further signals must wait"
+                warnings.warn(f"{message}; max_channels= raises the limit", stacklevel=2)
+            return False
+        self._open[self._extractor.add(channel.frequency, channel.width)] = channel
+        if channel.key == self._next_key:
+            self._known.append(channel)
+            self._next_key += 1
+        return True
+
+    def _close(self, key: int) -> Iterator[Chunk]:
+        self._extractor.remove(key)
+        del self._open[key]
+        if key in self._lanes:
+            latest = self._lanes.pop(key)[1]
+            yield Chunk(latest.stream.zeros(0), latest.end, latest.stream, last=True)
+
+    def _by_channel(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """A lane for each row, so that no block downstream restarts when another channel opens."""
+        for chunk in chunks:
+            for place, row in enumerate(chunk.stream.channels or ()):
+                if row.key not in self._open or not (chunk.samples.size or chunk.lost):
+                    continue
+                shared, latest = self._lanes.get(row.key, (None, None))
+                if latest and shared is chunk.stream:
+                    stream = latest.stream
+                else:
+                    channel = self._open[row.key]
+                    stream = replace(
+                        chunk.stream,
+                        channels=(row._replace(key=channel.key),),
+                        lane=channel.key,
+                        origin=ExtractOrigin(channel.width),
+                    )
+                single = Chunk(chunk.samples[place : place + 1], chunk.index, stream, chunk.lost)
+                self._lanes[row.key] = chunk.stream, single
+                yield single
+
+
+def _serves(channel: _Channel, wanted: _Channel, signal: Signal) -> bool:
+    """Whether a channel holds the signal about as well as the one that it would be given."""
+    room = min((channel.width - signal.width) / 2, channel.width / 4)
+    tolerance = max(room, 0.1 * max(channel.width, signal.width))
+    wide_enough = min(wanted.width, signal.width) <= channel.width <= 4 * wanted.width
+    offset = min(abs(channel.frequency - f) for f in (signal.frequency, wanted.frequency))
+    return wide_enough and offset <= tolerance

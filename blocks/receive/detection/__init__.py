@@ -1,0 +1,1 @@
+"""Signal detection: spectrogram, noise floor, spectral lobes, emissions, and their tracking."""

@@ -1,0 +1,179 @@
+"""Finds the lobes of a dwell: ranges of bins that stand above the floor, and when they do.
+
+Sustained lobes are the prominent peaks of the dwell's mean spectrum. Bursts too brief to show there
+are found by a CFAR test on boxes of frames and bins.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainccinv
+
+from ....kernels.detection import (
+    SPANS,
+    band_means,
+    box_peaks,
+    box_widths,
+    split_at_valleys,
+    viterbi_on_off,
+)
+from ....kernels.memory import Floats, Indices
+from ....kernels.spectrogram import NOISE_BANDWIDTH
+
+EDGE = 10 ** (-26 / 10)
+"""A lobe ends this far below its peak, unless it meets the noise or a valley first."""
+
+_FALSE_ALARM = 1e-12
+"""The chance that noise passes one test. There is about one test a sample."""
+_MIN_LEVEL = 1.5
+"""Anything lower could be an error in the floor."""
+_VALLEY = 0.2
+"""Two peaks are two lobes if the power above the floor falls to this share between them."""
+_SWITCH_PENALTY = 12.0
+
+
+class Whitened(NamedTuple):
+    """A dwell's power, read in units of its noise floor."""
+
+    power: Floats
+    weights: Floats
+    """One over the floor."""
+
+    @property
+    def frames(self) -> int:
+        return len(self.power)
+
+    def spectrum(self, frames: slice | NDArray[np.bool_], bins: slice = slice(None)) -> Floats:
+        """The mean over these frames."""
+        return np.asarray(self.power[frames, bins].mean(axis=0) * self.weights[bins])
+
+
+class Activity(NamedTuple):
+    """When lobes are on. Each array has a row a lobe and a column a frame."""
+
+    power: Floats
+    """The sum over the lobe's bins of the power above the floor, in units of the floor."""
+    on: NDArray[np.bool_]
+    clean: NDArray[np.bool_]
+    """Whether the frame is free of an impulse from elsewhere."""
+
+
+@functools.cache
+def threshold(frames: int, bins: int) -> float:
+    """The mean over a box that noise exceeds with the chance _FALSE_ALARM."""
+    # Neighbouring bins are correlated, which gives the mean a longer tail than its variance tells.
+    terms = frames * max(1.0, (bins + 1.4) / 2.9)
+    return max(float(gammainccinv(terms, _FALSE_ALARM)) / terms, _MIN_LEVEL)
+
+
+def sustained_lobes(excess: Floats, frames: int) -> Indices:
+    """A row of (first bin, end bin) for each lobe of a mean spectrum less its floor."""
+    margin = threshold(frames, 1) - 1
+    found = np.empty((len(excess) // 2 + 1, 3), np.intp)
+    count = split_at_valleys(excess, _VALLEY, margin, found)
+    lobes = np.empty((count, 2), np.intp)
+    for row, (first, peak, end) in enumerate(found[:count].tolist()):
+        outside = first + np.flatnonzero(excess[first:end] < max(EDGE * excess[peak], margin / 2))
+        place = outside.searchsorted(peak)
+        lobes[row, 0] = outside[place - 1] + 1 if place else first
+        lobes[row, 1] = outside[place] if place < len(outside) else end
+    return lobes
+
+
+def brief_lobes(whitened: Whitened, mean: Floats, taken: NDArray[np.bool_]) -> Indices:
+    """The same for bursts outside the bins that are `taken`, which it adds to them."""
+    lobes, tried = [], np.zeros((whitened.frames, len(mean)), np.bool_)
+    for first, end, frame, span in _cfar_detections(whitened, taken):
+        if taken[first:end].any() or tried[frame + span // 2, (first + end) // 2]:
+            continue
+        spectrum = whitened.spectrum(slice(frame, frame + span))
+        level, needed = spectrum[first:end].mean(), threshold(span, end - first)
+        rise = np.where(taken, spectrum / np.maximum(mean, 1), spectrum)
+        first, end = widened(rise, first, end)
+        tried[max(frame - 1, 0) : frame + span + 1, first:end] = True
+        near = slice(max(first - 4, 0), end + 4)
+        is_skirt = (taken[near] & (spectrum[near] > 2 * level) & (rise[near] > 1.2 * needed)).any()
+        if not is_skirt and level > needed * _background(spectrum, first, end, span):
+            taken[near] = True
+            lobes.append((first, end))
+    return np.array(lobes, np.intp).reshape(-1, 2)
+
+
+def widened(spectrum: Floats, first: int, end: int) -> tuple[int, int]:
+    """The likeliest extent of a burst that includes these bins, in a spectrum of few frames."""
+    level = max(float(spectrum[first:end].mean()), 1.01)
+    limit = max(level * math.log(level) / (level - 1), level / 30)
+    # Clipped, so that a strong neighbour cannot draw the edge across a gap.
+    evidence = np.minimum(spectrum, 2.5 * limit) - limit
+    below, above = (np.cumsum(np.append(0, e)) for e in (evidence[:first][::-1], evidence[end:]))
+    return first - int(below.argmax()), end + int(above.argmax())
+
+
+def activity(whitened: Whitened, lobes: Indices) -> Activity:
+    frames, bins = whitened.power.shape
+    beside = [np.clip(lobes[:, :1] - 3, 0, bins - 3), np.clip(lobes[:, 1:], 0, bins - 3)]
+    means = np.empty((3, len(lobes), frames), np.float32)
+    edges = np.vstack([lobes, *(first + np.array([0, 3]) for first in beside)])
+    band_means(whitened.power, whitened.weights, edges, means.reshape(-1, frames))
+    widths = np.diff(lobes).astype(np.float32)
+    # An impulse from elsewhere raises the bins on both sides too.
+    around = np.minimum(means[1], means[2])
+    level = means[0] / np.maximum(around / 2, 1)
+    clean = (around < 8 * np.median(around, axis=1, keepdims=True)) | (means[0] > 8 * around)
+    on_level = _on_level(level)
+    off_level = np.maximum(on_level / 100, 1)
+    evidence = level * (1 / off_level - 1 / on_level) - np.log(on_level / off_level)
+    # The floor is known only so well, however many bins there are.
+    evidence *= np.clip(widths / NOISE_BANDWIDTH, 1, 32)
+    evidence[:, [0, -1]] -= _SWITCH_PENALTY / 4
+    on = np.empty(evidence.shape, np.bool_)
+    viterbi_on_off(evidence, _SWITCH_PENALTY / 2, on)
+    return Activity((means[0] - 1) * widths, on, clean)
+
+
+def _on_level(level: Floats) -> Floats:
+    """Each row's mean over the stretch of frames that is least likely to be noise."""
+    sums = np.cumsum(np.pad(level, ((0, 0), (1, 0))), axis=1, dtype=float)
+    spans = np.minimum([*SPANS, level.shape[1]], level.shape[1])
+    means = np.column_stack([(sums[:, n:] - sums[:, :-n]).max(axis=1) / n for n in spans])
+    means = np.maximum(means, 1.2)
+    best = (spans * (means - 1 - np.log(means))).argmax(axis=1)
+    return np.take_along_axis(means, best[:, None], axis=1).astype(np.float32)
+
+
+def _cfar_detections(whitened: Whitened, taken: NDArray[np.bool_]) -> list[list[int]]:
+    """The first bin, end bin, first frame and frames of each, from the least likely to be noise."""
+    first, end, limits = _boxes(len(taken))
+    sums = np.zeros((len(SPANS), 2, len(first)), np.float32)
+    peaks, frames = np.zeros((2, len(SPANS), len(first)), np.float32)
+    box_peaks(whitened.power, whitened.weights, sums, peaks, frames)
+    before = np.cumsum(np.append(0, taken))
+    level, box = np.nonzero((peaks > limits) & (before[first] == before[end]))
+    spans = np.take(SPANS, level)
+    cells = spans * (end - first)[box]
+    mean = peaks[level, box] / cells
+    found = np.column_stack([first[box], end[box], frames[level, box].astype(np.intp), spans])
+    return list(found[np.argsort(cells * (1 + np.log(mean) - mean))].tolist())
+
+
+@functools.cache
+def _boxes(bins: int) -> tuple[Indices, Indices, Floats]:
+    """The first and end bin of each column of `box_peaks`, and the sums that noise stays below."""
+    widths = box_widths(bins)
+    counts = [bins // width for width in widths]
+    first = np.concatenate([width * np.arange(bins // width) for width in widths])
+    limits = [[span * width * threshold(span, width) for width in widths] for span in SPANS]
+    return first, first + np.repeat(widths, counts), np.repeat(np.float32(limits), counts, axis=1)
+
+
+def _background(spectrum: Floats, first: int, end: int, frames: int) -> float:
+    """The level around a burst: high on a strong signal's skirt, and in an impulse."""
+    guard, reach = 2 + (end - first) // 4, max(12, (end - first) // 2)
+    below = spectrum[max(first - guard - reach, 0) : max(first - guard, 0)]
+    sides = [side.mean() for side in (below, spectrum[end + guard :][:reach]) if len(side)]
+    if end - first > 0.9 * len(spectrum) or not sides:
+        return math.inf
+    return max(1.0, float(max(sides)) / (1 + 0.5 / math.sqrt(frames)))

@@ -1,0 +1,88 @@
+"""Cuts a stream into dwells: spectrograms of a fixed number of frames."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....kernels.memory import Floats, aligned_zeros, readable
+from ....kernels.spectrogram import BATCH, plan_stft, stft_power
+from ...core.stream import Samples, Stream
+
+FRAMES = 256
+"""Frames in a dwell. Their mean has a standard deviation of 0.27 dB in noise."""
+_SIZES = [size << shift for shift in range(8) for size in (256, 320, 384)][:-2]
+_BLOCK = 1 << 15
+
+
+class Dwell(NamedTuple):
+    """The power in each frame and bin, relative to a tone of amplitude 1."""
+
+    power: Floats
+    times: NDArray[np.float64]
+    """Seconds at the boundaries of the frames."""
+    lowest: float
+    """The frequency of bin 0."""
+    spacing: float
+
+
+def fft_size(stream: Stream, resolution: float) -> int:
+    return min(_SIZES, key=lambda size: abs(np.log(size * resolution / stream.rate)))
+
+
+class Spectrogram:
+    """Takes one unbroken run of samples at a time."""
+
+    def __init__(self, stream: Stream, resolution: float) -> None:
+        size = fft_size(stream, resolution)
+        bins = np.arange(size // 2) if stream.real else np.arange(size) - size // 2
+        self._stream, self._hop, self._dc = stream, size // 2, -int(bins[0])
+        self._dft, self._stft = plan_stft(size, bins, 2 if stream.real else 1)
+        self._power = aligned_zeros(FRAMES, len(bins))
+        # Samples are transformed in blocks that stay in the cache.
+        self._block_frames = min(max(BATCH, 1 << (_BLOCK // size).bit_length()), FRAMES)
+        self._block = np.zeros((self._block_frames + 1) * self._hop, np.complex64)
+        self.seek(0)
+
+    def seek(self, index: int) -> None:
+        """Begin a new run at this sample."""
+        self._start, self._frames, self._filled = index, 0, 0
+
+    def feed(self, samples: Samples) -> Iterator[Dwell]:
+        """The dwells that these samples complete. Each is valid until the next is asked for."""
+        block, hop = self._block, self._hop
+        while count := min(len(samples), len(block) - self._filled):
+            block[self._filled : self._filled + count] = samples[:count]
+            samples, self._filled = samples[count:], self._filled + count
+            if self._filled == len(block):
+                row = self._frames % FRAMES
+                self._transform(self._power[row : row + self._block_frames])
+                block[:hop], self._filled = block[-hop:], hop
+                self._frames += self._block_frames
+                if self._frames % FRAMES == 0:
+                    yield self._dwell(self._power)
+
+    def drain(self) -> Iterator[Dwell]:
+        """The last dwell of the run, which overlaps the one before so as to be full."""
+        row, frames = self._frames % FRAMES, max(self._filled // self._hop - 1, 0)
+        if row + frames:
+            last = np.empty_like(self._power[: frames + -frames % BATCH])
+            self._transform(last)
+            self._power[row : row + frames] = last[:frames]
+            self._frames += frames
+            rows = np.arange(max(self._frames - FRAMES, 0), self._frames) % FRAMES
+            yield self._dwell(self._power[rows])
+
+    def _transform(self, power: Floats) -> None:
+        stft_power(self._dft, self._stft, readable(self._block), power)
+
+    def _dwell(self, power: Floats) -> Dwell:
+        stream, spacing, dc = self._stream, self._stream.rate / (2 * self._hop), self._dc
+        # The notch that DC removal leaves would cut a signal in two.
+        beside = power[:, [abs(dc - 2), dc + 2]].mean(axis=1, keepdims=True)
+        power[:, max(dc - 1, 0) : dc + 2] = beside
+        edges = np.arange(self._frames - len(power), self._frames + 1) + 0.5
+        edges[edges == 0.5] = 0
+        times = stream.seconds(self._start) + edges * self._hop / stream.rate
+        return Dwell(power, times, float(stream.frequencies[0]) - dc * spacing, spacing)

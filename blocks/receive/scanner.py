@@ -1,0 +1,120 @@
+"""The block that lists the signals in a band."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...design.errors import RequestError
+from ..core.block import Block
+from ..core.stream import Samples, Stream, Streams
+from ..extract.spec import ChannelSpec
+from .detection.channels import channel_on, suitable_width
+from .detection.emissions import EmissionFinder
+from .detection.spectrogram import Dwell, Spectrogram, fft_size
+from .detection.tracker import Signal, Tracker
+
+MIN_SNR, RESOLUTION = -3.0, 750.0
+
+
+class Scanner(Block):
+    """Finds the signals in a band, and passes the samples on unchanged.
+
+    Args:
+        min_snr: dB by which a signal must exceed the noise in its width. One that raises the
+            spectrum by 3 dB has an SNR of 0 dB.
+        resolution: The Hz between FFT bins, roughly. Finer bins separate closer signals, and
+            coarser ones time bursts more finely.
+        rate: The sample rate, for bare arrays.
+        center: The band's centre in Hz, likewise.
+    """
+
+    holds_back = True  # No samples, but the last dwell, which `drain` analyses.
+
+    def __init__(
+        self,
+        *,
+        min_snr: float = MIN_SNR,
+        resolution: float = RESOLUTION,
+        rate: float | None = None,
+        center: float | None = None,
+    ) -> None:
+        if not abs(min_snr) <= 200:
+            raise RequestError(f"min_snr= must be from -200 to 200 dB, not {min_snr:g}")
+        if not 0 < resolution < math.inf:
+            raise RequestError(f"resolution= must be a positive number of Hz, not {resolution:g}")
+        self._min_ratio = 10 ** (min_snr / 10)
+        self._resolution, self._rate, self._center = resolution, rate, center
+        self._tracker = Tracker()
+
+    @property
+    def signals(self) -> list[Signal]:
+        """What has been found so far, by frequency. On arrays, call `flush` first."""
+        return self.signals_since(-math.inf)
+
+    def plan(self) -> list[ChannelSpec]:
+        """A channel for each signal, with room to spare, as an `Extractor` takes them."""
+        if not (signals := self.signals):
+            return []
+        stream = self.stream
+        spacing = stream.rate / fft_size(stream, self._resolution)
+        widest = stream.rate * (0.5 if stream.real else 0.8)
+        return [channel_on(s, min(suitable_width(s, spacing), widest), stream) for s in signals]
+
+    def reset(self) -> None:
+        with self._lock:
+            self._tracker = Tracker()
+            super().reset()
+
+    def describe(self, stream: Stream) -> Stream:
+        return stream
+
+    def setup(self) -> None:
+        self._spectrogram = Spectrogram(self.stream, self._resolution)
+        self._find = EmissionFinder()
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        self._spectrogram.seek(self.position)
+
+    def process(self, samples: Samples) -> Samples:
+        self._analyse(self._spectrogram.feed(samples.ravel()))
+        return samples
+
+    def drain(self) -> Samples:
+        self._analyse(self._spectrogram.drain())
+        return self.stream.zeros(0)
+
+    def signals_since(self, seconds: float) -> list[Signal]:
+        with self._lock:
+            return self._tracker.signals(seconds)
+
+    def _analyse(self, dwells: Iterable[Dwell]) -> None:
+        for dwell in dwells:
+            found = self._find(dwell)
+            self._tracker.add([e for e in found if e.power >= self._min_ratio * e.noise])
+
+    def _state_key(self, stream: Stream) -> object:
+        return stream.rate, stream.real, stream.frequencies.tolist()
+
+    def _lane_counters(self) -> dict[str, int]:
+        return super()._lane_counters() | {"signals_forgotten": self._tracker.forgotten}
+
+    def _check_lanes(self, streams: Streams) -> None:
+        if len(streams) > 1 or any(len(stream.frequencies) != 1 for stream in streams):
+            raise RequestError(
+                "signals are found in one band, and this input has several channels; "
+                "give one of them, as with row="
+            )
+
+    def _guess(self, samples: Samples) -> Stream:
+        stream = super()._guess(samples)
+        self._check_lanes((stream,))
+        return Stream(stream.rate, self._center, stream.real, channels=stream.channels)
+
+    def _warm_up(self) -> None:
+        burst = np.random.default_rng(0).standard_normal(256 * 8).astype(np.complex64)
+        burst[1000:] += 10 * 1j ** np.arange(len(burst) - 1000)
+        spectrogram = Spectrogram(Stream(), 1)
+        for dwell in [*spectrogram.feed(burst), *spectrogram.drain()]:
+            EmissionFinder()(dwell)

@@ -1,0 +1,99 @@
+"""`phasebank scan`."""
+
+import json as json_text
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from ... import blocks
+from ...blocks.core.units import format_hertz
+from ...design.errors import RequestError
+from .detection_options import DetectionOptions
+from .job import Input
+from .messages import say
+from .running import run_chain
+from .values import SourceName
+
+_PLAN, _ANNOTATIONS = ".csv", ".sigmf-meta"
+
+
+def scan(
+    source: SourceName,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    force: bool = False,
+    json: bool = False,
+    detection: DetectionOptions | None = None,
+    input: Input | None = None,
+) -> None:
+    """List the signals in a band, when the stream ends or at Ctrl-C.
+
+    For example:
+        phasebank scan band.sigmf-meta -o plan.csv
+
+    Args:
+        output: A .csv file for a plan that extract reads, or a .sigmf-meta file for annotations.
+        force: Replace that file if it exists.
+        json: Print JSON, with the start and end of every burst, in place of the table.
+    """
+    scanner = (detection or DetectionOptions()).scanner()
+    with closing((input or Input()).open(source)) as band:
+        if output:
+            _check_output(output, band, force)
+        try:
+            run_chain(band, scanner, blocks.NullSink())
+        except KeyboardInterrupt:
+            _report(scanner, band, output, json)
+            raise
+        _report(scanner, band, output, json)
+
+
+def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
+    from ...blocks.io.files.overwrite import OverwritePolicy, prepare_folder
+
+    if path.suffix.lower() not in (_PLAN, _ANNOTATIONS):
+        raise RequestError(f"name a plan *{_PLAN} and annotations *{_ANNOTATIONS}, not {path}")
+    if path.suffix.lower() == _ANNOTATIONS and not (
+        isinstance(band, blocks.FileSource) and band.length is not None
+    ):
+        raise RequestError(
+            f"annotations are for a recording; record the stream, or write a {_PLAN}"
+        )
+    OverwritePolicy(force).check_overwrite([path])
+    prepare_folder(path.parent)
+
+
+def _report(
+    scanner: "blocks.Scanner", band: "blocks.Source", path: Path | None, json: bool
+) -> None:
+    from ...blocks.io.files.annotations import write_annotations
+    from ...blocks.io.plans.writer import write_plan
+
+    signals = scanner.signals
+    if not signals:
+        say("found no signal")
+    if path and path.suffix.lower() == _PLAN:
+        write_plan(path, scanner.plan())
+    elif path:
+        assert isinstance(band, blocks.FileSource)
+        write_annotations(path, band, signals)
+    if json:
+        print("[" + ",\n ".join(json_text.dumps(asdict(signal)) for signal in signals) + "]")
+    elif signals:
+        print("\n".join(_table(signals)))
+
+
+def _table(signals: list["blocks.Signal"]) -> Iterator[str]:
+    yield "       frequency      width    dBFS  SNR dB  bursts  first at s  seconds on"
+    for signal in signals:
+        seconds = sum(end - start for start, end in signal.bursts)
+        yield (
+            f"{format_hertz(signal.frequency):>16} {format_hertz(signal.width):>10} "
+            f"{signal.level:7.1f} {signal.snr:7.1f} {len(signal.bursts):7} "
+            f"{signal.bursts[0][0]:11.3f} {seconds:11.3f}"
+        )
