@@ -44,11 +44,11 @@ from .multirate.qmf_tree import QmfTree as QmfTree
 from .multirate.rates import Decimator as Decimator
 from .multirate.rates import Interpolator as Interpolator
 from .multirate.resampler import Resampler as Resampler
+from .receive.auto_extractor import AutoExtractor as AutoExtractor
 from .receive.dc_blocker import DcBlocker as DcBlocker
 from .receive.demodulator import Demodulator as Demodulator
+from .receive.detection.tracker import Signal as Signal
 from .receive.gain import AutoGain as AutoGain
 from .receive.gain import Gain as Gain
-from .receive.auto_extractor import AutoExtractor as AutoExtractor
-from .receive.detection.tracker import Signal as Signal
 from .receive.scanner import Scanner as Scanner
 from .receive.squelch import Squelch as Squelch

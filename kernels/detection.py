@@ -43,7 +43,7 @@ def _pool(row: Floats, weights: Floats, cells: Floats) -> None:
 
 
 @routine
-def _hold(new: Floats, old: Floats, frame: float, peaks: Floats, frames: Floats) -> None:
+def _hold(new: Floats, old: Floats, frame: np.float32, peaks: Floats, frames: Floats) -> None:
     for k in range(len(peaks)):
         total, peak, when = new[k] + old[k], peaks[k], frames[k]
         peaks[k] = max(total, peak)

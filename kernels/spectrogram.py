@@ -49,13 +49,13 @@ def plan_stft(size: int, bins: Indices, gain: float) -> tuple[Dft, Stft]:
     """A tone of amplitude 1 gets the power gain². The counts are multiples of TILE_WIDTH."""
     dft, rows, height = plan_dft(size, np.arange(size))
     window = np.cos(2 * np.pi / size * np.outer(np.arange(size), np.arange(4))) @ _COSINES
-    near = np.array([0, 1, -1, 2, -2, 3, -3])
+    near = np.array([0, 1, -1, 2, -2, 3, -3], np.intp)
     return dft, Stft(
         np.repeat(gain * window / window.sum(), 2).astype(np.float32),
         np.add.outer(np.arange(size) * CVEC, [0, CVEC_SAMPLES]).ravel(),
         rows[bins] * CVEC,
         rows[near] * CVEC,
-        (_COSINES[abs(near)] / _COSINES[0] / np.where(near, 2, 1)).astype(np.float32),
+        (_COSINES[np.abs(near)] / _COSINES[0] / np.where(near, 2, 1)).astype(np.float32),
         new_tile(BATCH),
         aligned_zeros(max(height, size), CVEC),
         aligned_zeros(TILE_WIDTH, BATCH),

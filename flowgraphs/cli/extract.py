@@ -73,16 +73,32 @@ def extract(
     """
     job, parallel = job or _Job(), parallel or ParallelOptions()
     plan, auto = plan or PlanOptions(), auto or AutoOptions()
-    auto.check(channel=channel, plan=plan.plan, control=job.control, skip_outside=skip_outside, explain=explain, jobs=parallel.jobs, scheduler=parallel.scheduler)
+    auto.check(
+        channel=channel,
+        plan=plan.plan,
+        control=job.control,
+        skip_outside=skip_outside,
+        explain=explain,
+        jobs=parallel.jobs,
+        scheduler=parallel.scheduler,
+    )
     channels = [blocks.ChannelSpec(**parse_channel(text, plan.width)) for text in channel]
     if not (channels or plan.plan or job.control or auto.auto):
-        raise RequestError("name the channels with --channel FREQ:WIDTH or --plan FILE, or give --auto")
+        raise RequestError(
+            "name the channels with --channel FREQ:WIDTH or --plan FILE, or give --auto"
+        )
     if not (job.has_output or explain):
         raise RequestError("say where the channels go with -o, such as -o channels, or --exec")
     if job.control and parallel.asked:
         raise RequestError("--control changes one running stream; leave out --jobs and --scheduler")
 
-    filters: dict[str, Any] = {"out_rate": out_rate, "attenuation": attenuation, "ripple": ripple, "stop": stop, "phase": phase or job.audio.phase}
+    filters: dict[str, Any] = {
+        "out_rate": out_rate,
+        "attenuation": attenuation,
+        "ripple": ripple,
+        "stop": stop,
+        "phase": phase or job.audio.phase,
+    }
 
     @contextmanager
     def chain(_: "blocks.Source") -> Iterator[list["blocks.Processor"]]:
@@ -97,8 +113,7 @@ def extract(
     (band,) = parallel.open(job, source)
     with closing(band):
         extractor = blocks.Extractor(
-            channels + plan.channels(band),
-            outside="skip" if skip_outside else "refuse", **filters
+            channels + plan.channels(band), outside="skip" if skip_outside else "refuse", **filters
         )
         if explain:
             where = sys.stderr if "-" in job.outputs or job.decoders.exec else sys.stdout

@@ -9,8 +9,8 @@ from ....kernels.memory import Floats, Indices
 from ....kernels.spectrogram import NOISE_BANDWIDTH
 from .floor import held_under_wide_signal, noise_floor, runs
 from .grouping import group
-from .similarity import BRIEF, Lobes
 from .lobes import EDGE, Whitened, activity, brief_lobes, sustained_lobes, widened
+from .similarity import BRIEF, Lobes
 from .spectrogram import Dwell
 
 _BODY = 10 ** (-12 / 10)
@@ -47,7 +47,7 @@ class EmissionFinder:
         if self._floor is not None:
             floor = held_under_wide_signal(floor, self._floor)
         self._floor = floor
-        whitened, excess = Whitened(dwell.power, 1 / floor), spectrum / floor - 1
+        whitened, excess = Whitened(dwell.power, np.reciprocal(floor)), spectrum / floor - 1
         edges = _find_lobes(whitened, excess, quarters.min(axis=0) / floor - 1)
         if not len(edges):
             return []
@@ -95,7 +95,9 @@ def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices) -> Indices:
     return lobes[kept]
 
 
-def _measure(dwell: Dwell, whitened: Whitened, floor: Floats, lobes: Lobes, members: Indices) -> Emission:
+def _measure(
+    dwell: Dwell, whitened: Whitened, floor: Floats, lobes: Lobes, members: Indices
+) -> Emission:
     first, end = lobes.edges[members, 0].min(), lobes.edges[members, 1].max()
     major = members[lobes.level[members] >= lobes.level[members].max() / 10]
     on = lobes.on[major].any(axis=0)

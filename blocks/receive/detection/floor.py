@@ -38,7 +38,7 @@ def noise_floor(spectrum: Floats, frames: int) -> Floats:
     _remove_peaks(levels, _trend(levels), _EDGE_DB)
     # Where the floor itself is steep, its higher side decides.
     levels = maximum_filter1d(levels, 3 + 2 * (width * _CELLS // bins // 3))
-    floor = np.interp(np.arange(bins), centers, 10 ** (levels / 10)).astype(np.float32)
+    floor: Floats = np.interp(np.arange(bins), centers, 10 ** (levels / 10)).astype(np.float32)
     floor[:5] = floor[-5:] = max(floor[0], floor[-1])  # The ends of a band leak into each other.
     return floor
 

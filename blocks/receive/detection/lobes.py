@@ -166,7 +166,7 @@ def _boxes(bins: int) -> tuple[Indices, Indices, Floats]:
     counts = [bins // width for width in widths]
     first = np.concatenate([width * np.arange(bins // width) for width in widths])
     limits = [[span * width * threshold(span, width) for width in widths] for span in SPANS]
-    return first, first + np.repeat(widths, counts), np.repeat(np.float32(limits), counts, axis=1)
+    return first, first + np.repeat(widths, counts), np.repeat(np.array(limits, "f4"), counts, 1)
 
 
 def _background(spectrum: Floats, first: int, end: int, frames: int) -> float:

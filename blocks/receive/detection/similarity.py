@@ -20,7 +20,7 @@ _Mask = NDArray[np.bool_]
 
 @dataclass
 class Lobes:
-    """The lobes of a dwell by frequency, as `lobes.py` gives them, and the dwell's mean spectrum."""
+    """The lobes of a dwell by frequency, as `lobes.py` gives them, and its mean spectrum."""
 
     edges: Indices
     power: Floats
@@ -64,7 +64,7 @@ class Lobes:
 
 
 def correlation(lobes: Lobes) -> Floats:
-    """Fisher's z of the changes in power: high where a and b rise together, low where they alternate.
+    """Fisher's z of the changes in power: high if a and b rise together, low if they alternate.
 
     The start and the end are left out, since unrelated signals may share them.
     """
