@@ -1,6 +1,7 @@
 """`phasebank control`."""
 
 import json as json_text
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,12 +13,18 @@ from ...design.errors import RequestError
 from .messages import printable
 from .values import Seconds, parse_channel
 
-_USAGE = {"list": [], "add": ["FREQ:WIDTH"], "remove": ["CHANNEL"], "retune": ["CHANNEL", "FREQ"]}
+_USAGE = {
+    "list": [],
+    "status": [],
+    "add": ["FREQ:WIDTH"],
+    "remove": ["CHANNEL"],
+    "retune": ["CHANNEL", "FREQ"],
+}
 
 
 def control(
     address: str,
-    action: Literal["list", "add", "remove", "retune"] = "list",
+    action: Literal["list", "status", "add", "remove", "retune"] = "list",
     /,
     *values: Annotated[str, Parameter(allow_leading_hyphen=True)],
     json: bool = False,
@@ -32,7 +39,7 @@ def control(
 
     Args:
         address: The ZeroMQ address that was given to --control.
-        action: list, add [NAME=]FREQ:WIDTH[:RATE], remove CHANNEL or retune CHANNEL FREQ.
+        action: list, status, add [NAME=]FREQ:WIDTH[:RATE], remove CHANNEL or retune CHANNEL FREQ.
         values: What the action takes. A CHANNEL is a name, a key from the list, or key=N.
         json: Print the reply as JSON.
         timeout: How long to try to reach the extract, which then has a minute more to reply.
@@ -52,7 +59,22 @@ def control(
         request["frequency"] = parse_hertz(values[1])
     access = blocks.Access(key=key, server_key=server_key)
     reply = ask(address, request, access=access, timeout=timeout)
+    if action == "status" and not json:
+        print(_status(reply), end="\n\n")
     print(json_text.dumps(reply) if json else _table(reply["channels"]))
+
+
+def _status(reply: dict[str, Any]) -> str:
+    from ..runtime.status import Status
+    from .progress import counters_line
+
+    try:
+        known = {each.name: reply[each.name] for each in fields(Status)}
+        return printable(
+            counters_line(Status(**{k: v for k, v in known.items() if v is not None})).plain
+        )
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        raise RuntimeError("the reply holds no status that this version can read") from None
 
 
 def _table(channels: list[dict[str, Any]]) -> str:

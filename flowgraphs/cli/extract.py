@@ -2,9 +2,9 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from typing import Any
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
@@ -26,18 +26,33 @@ from .values import (
     parse_channel,
 )
 
+if TYPE_CHECKING:
+    from ..runtime.flowgraph import Flowgraph
+
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class _Job(ReceiveJob):
     control: str | None = None
     """Listen at this ZeroMQ address for `phasebank control`."""
+    extractor: Any = field(default=None, init=False)
 
     def _require_output(self) -> None:
         """--explain needs none."""
 
     def _binds(self, source: str) -> list[bool]:
         return super()._binds(source) + [True] * (self.control is not None)
+
+    @contextmanager
+    def _serving(self, graph: "Flowgraph") -> Iterator[None]:
+        with ExitStack() as servers:
+            servers.enter_context(super()._serving(graph))
+            if self.control is not None and self.extractor:
+                server = blocks.ControlServer(
+                    self.extractor, self.control, access=self.keys.access(), status=graph.status
+                )
+                say(f"listening for control at {servers.enter_context(server).address}")
+            yield
 
 
 def extract(
@@ -105,7 +120,6 @@ def extract(
         before = (notches or NotchOptions()).processors()
         with (
             job.tail(extractor.channels) as after,
-            _listening(extractor, job),
             auto.in_place_of(extractor, width=plan.width, **filters) as chosen,
         ):
             yield [*before, chosen, *after]
@@ -115,21 +129,12 @@ def extract(
         extractor = blocks.Extractor(
             channels + plan.channels(band), outside="skip" if skip_outside else "refuse", **filters
         )
+        job.extractor = extractor
         if explain:
             where = sys.stderr if "-" in job.outputs or job.decoders.exec else sys.stdout
             print(extractor.explain(_stream(band, peek=not job.has_output)), file=where, flush=True)
         if job.has_output:
             parallel.run(job, [band], chain)
-
-
-@contextmanager
-def _listening(extractor: "blocks.Extractor", job: _Job) -> Iterator[None]:
-    if job.control is None:
-        yield
-        return
-    with blocks.ControlServer(extractor, job.control, access=job.keys.access()) as server:
-        say(f"listening for control at {server.address}")
-        yield
 
 
 def _stream(source: "blocks.Source", *, peek: bool) -> "blocks.Stream":

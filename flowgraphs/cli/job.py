@@ -1,8 +1,9 @@
 """The options that say where samples come from and go to, and the run between the two."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -15,6 +16,9 @@ from .radio_options import RadioOptions, TransmitOptions, is_radio
 from .running import run_graph
 from .unused import given, refuse
 from .values import Center, Gain, OutputNames, Rate, Seconds
+
+if TYPE_CHECKING:
+    from ..runtime.flowgraph import Flowgraph
 
 
 def is_udp(name: str) -> bool:
@@ -97,7 +101,12 @@ class Job(Input):
         nodes, graph = [source, *processors, *self.gain()], Flowgraph()
         for sink in self.sinks(source):
             graph.connect(*nodes, sink)
-        run_graph(graph, source)
+        with self._serving(graph):
+            run_graph(graph, source)
+
+    def _serving(self, graph: "Flowgraph") -> AbstractContextManager[object]:
+        """The servers that watch or control the graph while it runs."""
+        return nullcontext()
 
     def gain(self) -> list["blocks.Processor"]:
         """The block to put last in the chain, if any."""

@@ -21,7 +21,7 @@ def status_line(graph: Flowgraph, source: Node) -> Live:
         length = source.length if isinstance(source, Source) and not source.live else None
         if not status.samples:
             return Text("starting" if length else "waiting for samples", style="dim")
-        return _bar(status, length) if length else _counters(status)
+        return _bar(status, length) if length else counters_line(status)
 
     return Live(
         console=Console(stderr=True, soft_wrap=False),
@@ -39,7 +39,7 @@ def _bar(status: Status, length: int) -> Table:
     return row
 
 
-def _counters(status: Status) -> Text:
+def counters_line(status: Status) -> Text:
     level = f"{status.level:.1f} dBFS" if math.isfinite(status.level) else "silent"
     line = Text(no_wrap=True, overflow="ellipsis")
     line.append(f"{_clock(status.seconds)}  in {_rate(status)}  load {status.load:.0%}  ")

@@ -29,6 +29,7 @@ class Flowgraph:
 
     def __init__(self) -> None:
         self._feeders: dict[Node, Node] = {}
+        self._throttled: set[Source] = set()
         self._run: Supervisor | None = None
 
     def connect(self, *nodes: Node) -> Self:
@@ -63,6 +64,16 @@ class Flowgraph:
         self._feeders = feeders
         return self
 
+    @property
+    def nodes(self) -> list[Node]:
+        """Every node that is connected, each after the one that feeds it."""
+        return list(_in_order(self._feeders))
+
+    def throttle(self, source: Source) -> Self:
+        """Play this source, such as a recording, no faster than its sample rate."""
+        self._throttled.add(source)
+        return self
+
     def run(self) -> None:
         """Run until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
         with self._stopping_on_sigterm():
@@ -85,7 +96,7 @@ class Flowgraph:
             if isinstance(source, Source) and isinstance(sink, Sink):
                 sink.protect_input(source)
         inputs = _inputs(feeders)
-        self._run = Supervisor(feeders)
+        self._run = Supervisor(feeders, self._throttled)
         self._run.start(inputs)
 
     def stop(self, *, within: float = math.inf) -> None:

@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -35,7 +35,7 @@ def _keep_freed_memory() -> None:
 class Supervisor:
     """Starts, stops and joins the workers. `feeders` gives each node's upstream node, in order."""
 
-    def __init__(self, feeders: Mapping[Node, Node | None]) -> None:
+    def __init__(self, feeders: Mapping[Node, Node | None], throttled: Collection[Source]) -> None:
         self.errors: list[BaseException] = []
         self._context = zmq.Context(io_threads=0)
         start_collector()
@@ -57,6 +57,7 @@ class Supervisor:
                 self._edges.append(inlet)
                 self._workers[feeder].outlets.append(inlet)
             worker = self._workers[node] = Worker(node, sources[node], inlet, self.errors)
+            worker.throttled = node in throttled
             worker.on_change = lambda: self._wakeups.put(None)
         self.monitor = Monitor(list(self._workers.values()))
 

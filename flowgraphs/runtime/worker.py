@@ -8,6 +8,7 @@ from time import perf_counter
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Chunk, Streams
+from ...blocks.core.throttle import throttled
 from ...blocks.io.zmq.wire import Encoder
 from .edge import Edge
 
@@ -33,7 +34,7 @@ class Worker(threading.Thread):
         self.samples = self.lost = 0
         self.latest: Chunk | None = None
         self.busy = 0.0
-        self.stopping = self.closing = self.done = False
+        self.throttled = self.stopping = self.closing = self.done = False
         self.on_change: Callable[[], None] = lambda: None
         self._source, self._errors = source, errors
         self._encoder = Encoder(terse=True)
@@ -86,7 +87,7 @@ class Worker(threading.Thread):
     def _produce(self, source: Source) -> None:
         if self.stopping:
             return
-        for chunk in source.chunks():
+        for chunk in throttled(source.chunks()) if self.throttled else source.chunks():
             self.samples += chunk.samples.shape[-1]
             self.lost += chunk.lost
             if chunk.samples.size:

@@ -18,6 +18,7 @@ from support.graphs import (
     Ramp,
     Script,
     awkward_chunks,
+    is_ramp,
     python,
     ramp,
     same_chunks,
@@ -283,3 +284,11 @@ except KeyboardInterrupt:
         process.send_signal(sent)
         assert process.stdout.read().split() == [outcome, "close"]
         assert process.wait(PATIENCE) == 0
+
+
+def test_a_throttled_source_keeps_its_samples_and_takes_their_time():
+    source, sink = Ramp(3000, 1, stream=Stream(10e3)), ArraySink()
+    graph = Flowgraph().connect(source, sink).throttle(source)
+    graph.run()
+    assert graph.status().seconds >= 0.3 and graph.nodes == [source, sink]
+    assert len(sink.chunks) > 5 and all(map(is_ramp, sink.chunks)) and len(sink.samples) == 3000

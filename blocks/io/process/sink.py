@@ -4,7 +4,7 @@ import math
 import sys
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -42,6 +42,9 @@ class ProcessSink(RawChannelSink[Decoder | None]):
         on_line: Gets the channel's frequency and each line that a process prints, one call at a
             time. By default both go to standard output, with a tab between them.
         timeout: Seconds that a process may take to exit once its input has ended.
+
+    Attributes:
+        latest: The last 100 lines, each as (seconds since 1970, frequency, its first 500 letters).
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class ProcessSink(RawChannelSink[Decoder | None]):
         self._decoders: list[Decoder] = []
         self._group: ProcessGroup | None = None
         self._printing = threading.Lock()
+        self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
 
     def open(self, streams: Streams) -> None:
         self.close()
@@ -141,6 +145,7 @@ class ProcessSink(RawChannelSink[Decoder | None]):
 
     def _relay(self, frequency: float, line: str) -> None:
         with self._printing:
+            self.latest.append((time.time(), frequency, line[:500]))
             try:
                 if self._on_line:
                     self._on_line(frequency, line)

@@ -7,6 +7,7 @@ import zmq
 from phasebank.blocks.extract.extractor import Extractor
 from phasebank.blocks.io.zmq.access import Access, make_keys
 from phasebank.blocks.io.zmq.control import ControlServer, ask
+from phasebank.flowgraphs import Status
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -37,6 +38,16 @@ def test_the_command_adds_retunes_removes_and_lists(cli, extractor, address):
             {"key": 1, "frequency": 99.8e6, "width": 8e3, "out_rate": 24e3, "name": "tower"}
         ],
     }
+
+
+def test_status_tells_the_counters_and_the_channels(cli, extractor, address):
+    status = Status(seconds=61, samples=10**6, lost=1234, rate=1e6, load=0.25)
+    with ControlServer(extractor, ANY_PORT, status=lambda: status) as server:
+        text = cli("control", server.address, "status").out
+        reply = json.loads(cli("control", server.address, "status", "--json").out)
+    assert "0:01:01  in 1 MS/s  load 25%  level silent  lost 1,234" in text and "100.1 MHz" in text
+    assert (reply["lost"], reply["level"], len(reply["channels"])) == (1234, None, 1)
+    assert "no status" in cli("control", address, "status").err
 
 
 def test_a_name_that_is_a_number_is_not_mistaken_for_a_key(cli, extractor, address):
