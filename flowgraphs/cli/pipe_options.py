@@ -57,7 +57,7 @@ class PipeInputOptions:
     persist: bool = False
     """When the input pipe's stream ends, wait for the next writer."""
     pipe_timeout: Seconds | None = None
-    """Give up on an input pipe after so long a silence."""
+    """Give up on an input pipe whose writer gives no sign of life for so long."""
     from_gnuradio: Literal["push", "pub"] | None = None
     """The input pipe comes from GNU Radio's ZMQ PUSH Sink or PUB Sink."""
     gnuradio_tags: bool = False

@@ -1,10 +1,11 @@
 """Samples from GNU Radio's ZMQ PUSH Sink and PUB Sink."""
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, Literal, TypeGuard
+from typing import Any, Literal, NamedTuple, TypeGuard
 
 import numpy as np
 import zmq
@@ -16,6 +17,18 @@ from .access import Access, refuse_keys
 from .socket_source import SocketSource
 
 _KINDS = {"push": zmq.PULL, "pub": zmq.SUB}
+# rx_time is a device's clock, which counts from power-up unless it is set. 2001 and later is UTC.
+_EARLIEST_UTC_NS = 10**18
+# Seconds that GNU Radio might hold. A device's clock that gains more than this was set.
+_BACKLOG = 30.0
+
+
+class _Stamp(NamedTuple):
+    """The device's time at a sample, and the host's monotonic time when its tag came."""
+
+    position: int
+    time_ns: int
+    received: float
 
 
 class GnuRadioSource(SocketSource):
@@ -69,6 +82,7 @@ class GnuRadioSource(SocketSource):
         self._stream, self._index, self._lost = self._first, 0, 0
         self._rate_known = self._rate is not None
         self._offset: int | None = None
+        self._clock: _Stamp | None = None
         try:
             for frames in self._messages():
                 try:  # A block with a filter key sends that first.
@@ -98,7 +112,7 @@ class GnuRadioSource(SocketSource):
         """Split a message into chunks at its rx_rate, rx_freq and rx_time tags."""
         if self._offset is not None and offset < self._offset:
             self._counts["restarts"] += 1
-            self._stream = replace(self._stream, start_ns=None)
+            self._stream, self._clock = replace(self._stream, start_ns=None), None
             self._skip(1)
         elif self._offset is not None:
             self._skip(offset - self._offset)
@@ -121,22 +135,35 @@ class GnuRadioSource(SocketSource):
     def _apply(self, tags: dict[str, Any]) -> None:
         stream = self._stream
         rate, center = tags.get("rx_rate"), tags.get("rx_freq")
-        expected = stream.time_ns(self._index)
+        index, expected = self._index, stream.time_ns(self._index)
+        if clock := self._clock:  # Brought up to here at the old rate.
+            time_ns = clock.time_ns + round(1e9 * (self._index - clock.position) / stream.rate)
+            self._clock = _Stamp(self._index, time_ns, clock.received)
         if self._rate is None and _is_number(rate) and rate >= 1e-3:
             stream, self._rate_known = replace(stream, rate=float(rate)), True
         if self._center is None and _is_number(center):
             stream = replace(stream, center=float(center))
         now = _nanoseconds(tags.get("rx_time"))
-        if now is not None and expected is not None:
-            # A radio's overflow shows only as a jump in its time.
-            self._skip(max(round((now - expected) * 1e-9 * stream.rate), 0))
-        now = expected if now is None else now
+        if now is not None:
+            self._follow_clock(now, stream.rate)
+        if now is None or now < _EARLIEST_UTC_NS:
+            now = expected and expected + round(1e9 * (self._index - index) / stream.rate)
         if now is not None:
             start_ns = now - round(1e9 * self._index / stream.rate)
             if stream.start_ns is None or abs(start_ns - stream.start_ns) * stream.rate > 0.5e9:
                 stream = replace(stream, start_ns=start_ns)
         if stream != self._stream:
             self._stream = stream
+
+    def _follow_clock(self, time_ns: int, rate: float) -> None:
+        """A radio's overflow shows only as a jump in its time, but so does setting its clock."""
+        received = time.monotonic()
+        if clock := self._clock:
+            jump = (time_ns - clock.time_ns) * 1e-9
+            # A recording that is played has UTC, and gaps of any length.
+            if clock.time_ns >= _EARLIEST_UTC_NS or jump < received - clock.received + _BACKLOG:
+                self._skip(max(round(jump * rate), 0))
+        self._clock = _Stamp(self._index, time_ns, received)
 
     def _skip(self, count: int) -> None:
         count = count if self._index + count < 1 << 62 else 1  # No true gap is that long.
@@ -148,8 +175,8 @@ def _is_number(value: Any) -> TypeGuard[float]:
     return isinstance(value, int | float) and math.isfinite(value) and abs(value) < 1e15
 
 
-def _nanoseconds(time: Any) -> int | None:
-    if isinstance(time, tuple) and len(time) == 2 and all(map(_is_number, time)):
-        nanoseconds = round(time[0] * 10**9) + round(time[1] * 1e9)
+def _nanoseconds(tag: Any) -> int | None:
+    if isinstance(tag, tuple) and len(tag) == 2 and all(map(_is_number, tag)):
+        nanoseconds = round(tag[0] * 10**9) + round(tag[1] * 1e9)
         return nanoseconds if 0 <= nanoseconds < 1 << 63 else None
     return None

@@ -4,6 +4,7 @@ import errno
 import math
 import time
 import warnings
+import weakref
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
@@ -20,10 +21,13 @@ POLL_INTERVAL = 0.05
 
 _DOMAIN = "phasebank"
 _RETRY = 0.5
+# Seconds after which a listener that has not shaken hands is suspected.
+_HANDSHAKE = 2.0
 _STATE, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _MISMATCH = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _EVENTS = (
-    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    zmq.EVENT_CONNECTED
+    | zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | _MISMATCH
     | zmq.EVENT_DISCONNECTED
@@ -43,6 +47,11 @@ _DEFAULTS = {
 
 def readable(socket: zmq.Socket[bytes]) -> bool:
     return bool(cast(int, socket.get(_STATE)) & _READABLE)
+
+
+def _close_sockets(*sockets: zmq.Socket[bytes] | None) -> None:
+    for socket in filter(None, sockets):
+        socket.close(0)
 
 
 class Port:
@@ -71,17 +80,18 @@ class Port:
                 f"access must be an Access, such as Access(key=, allow=), not {access!r}"
             )
         self.address, self.bound = normal(address), bind
-        self.turned_away = self.connects = self.disconnects = self.protocol_errors = (
-            self._mismatches
-        ) = 0
-        self._retry_at = math.inf
+        self.turned_away = self.connects = self.disconnects = self.protocol_errors = 0
+        self._retry_at = self._handshake_due = math.inf
         self._was_connected = self._handshake_failed = False
+        self._mismatches = self._foreign = 0
         self._shared = self.address.startswith("inproc://")
         self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else zmq.Context()
         self._authenticator: Any = None
         self._file: Path | None = None
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
         self.monitor = self.socket.get_monitor_socket(_EVENTS) if watch else None
+        # The garbage collector could end the context before its sockets, which never returns.
+        weakref.finalize(self, _close_sockets, self.socket, self.monitor).atexit = False
         try:
             for name, value in {**_DEFAULTS, "ipv6": "[" in address, **options}.items():
                 setattr(self.socket, name, value)
@@ -95,10 +105,14 @@ class Port:
     def poll_events(self) -> None:
         """Process connection events. A port made with `watch` must call this regularly.
 
-        Raises PermissionError if the listener has rejected this side's key.
+        Raises PermissionError if the listener has rejected this side's key, and RequestError if
+        it speaks another protocol.
         """
         while self.monitor and readable(self.monitor):
             self._note(parse_monitor_message(self.monitor.recv_multipart())["event"])
+        if time.monotonic() > self._handshake_due:
+            self._handshake_due = math.inf
+            self._warn_of_mismatch()
         # libzmq does not reconnect to a peer that broke the protocol or the size limit.
         if time.monotonic() > self._retry_at and not readable(self.socket):
             self._retry_at = math.inf
@@ -130,12 +144,17 @@ class Port:
         return key in self._allowed
 
     def _note(self, event: int) -> None:
-        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+        shaking_hands, self._handshake_due = self._handshake_due < math.inf, math.inf
+        if event == zmq.EVENT_CONNECTED:
+            self._handshake_due = time.monotonic() + _HANDSHAKE
+        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self.connects += 1
             self._mismatches = 0
         elif event == zmq.EVENT_CONNECT_RETRIED:
-            self._retry_at = math.inf
+            self._retry_at, self._foreign = math.inf, 0
         elif event == zmq.EVENT_DISCONNECTED:
+            if shaking_hands and not self.connects:  # Any other failure has an event of its own.
+                self._note_foreign_peer()
             self._was_connected = self.connects > self.disconnects and not self._handshake_failed
             self.disconnects += self._was_connected
             self._retry_at = math.inf if self.bound else time.monotonic() + _RETRY
@@ -146,14 +165,25 @@ class Port:
         elif not self.bound:
             self._mismatches += 1
             if self._mismatches == 2:  # A single failure may be a peer shutting down.
-                warnings.warn(
-                    f"{self.address} answers but makes no connection: check that both sides have "
-                    "keys or neither, that server_key= is the listener's, and that it is the "
-                    "right kind of pipe; still trying",
-                    RuntimeWarning,
-                    stacklevel=1,
-                )
+                self._warn_of_mismatch()
         self._handshake_failed = bool(event & (_MISMATCH | zmq.EVENT_HANDSHAKE_FAILED_AUTH))
+
+    def _note_foreign_peer(self) -> None:
+        self._foreign += 1
+        if self._foreign == 2:  # Once may be TCP connecting a local port to itself.
+            raise RequestError(
+                f"{self.address} answers, but is not ZeroMQ, or not the right kind of socket; "
+                "check the port, and write rtl_tcp:// for an rtl_tcp server"
+            )
+
+    def _warn_of_mismatch(self) -> None:
+        warnings.warn(
+            f"{self.address} answers but makes no connection: check that it is ZeroMQ and the "
+            "right kind of pipe, that both sides have keys or neither, and that server_key= is "
+            "the listener's; still trying",
+            RuntimeWarning,
+            stacklevel=1,
+        )
 
     def _listen(self, access: Access) -> None:
         if access.key and access.allow and not self._shared:
@@ -187,6 +217,8 @@ class Port:
         if access.key and access.server_key:
             self.socket.curve_publickey, self.socket.curve_secretkey = key_pair(access.key)
             self.socket.curve_serverkey = public_key(access.server_key)
+        # With a domain, libzmq drops a foreign peer rather than read it as ZMTP 1.0.
+        self.socket.zap_domain = _DOMAIN.encode()
         self.socket.connect(self.address)
 
     def _explain(self, error: zmq.ZMQError) -> Exception:

@@ -1,22 +1,28 @@
 """The writing end of a pipe to another process or host."""
 
 import math
+import threading
 import time
 import warnings
+from contextlib import suppress
 from typing import Literal
 
 import zmq
 
 from ....design.errors import RequestError
-from ...core.stream import Chunk, Streams
+from ...core.stream import Chunk, Stream, Streams
 from .access import Access
+from .heartbeat import start_heartbeat
 from .port import POLL_INTERVAL
 from .socket_sink import MESSAGE_BYTES, SocketSink
 from .subscribers import Feed, Subscribers
+from .topics import HEARTBEAT
 from .wire import Encoder, new_run
 
 # Seconds to wait at the end for broadcast readers, and for those that do not acknowledge it.
 _LINGER = 3.0
+# A heartbeat is valid data, since an empty subscription receives every topic that is sent.
+_NOTHING = Chunk(Stream().zeros(0), 0, Stream(lane=-1))
 
 
 class ZmqSink(SocketSink):
@@ -42,39 +48,44 @@ class ZmqSink(SocketSink):
         if mode not in (None, "lossless", "broadcast"):
             raise RequestError(f"a pipe's mode is 'lossless' or 'broadcast', not {mode!r}")
         self._mode = mode
+        self._lock = threading.RLock()  # The heartbeat's thread shares the socket.
         super().__init__(zmq.XPUB, address, bind=bind, access=access)
 
     def open(self, streams: Streams) -> None:
-        super().open(streams)
-        self._lanes = {stream.lane: stream for stream in streams}
-        self._port.socket.xpub_nodrop = not self._broadcast
+        with self._lock:
+            super().open(streams)
+            self._lanes = {stream.lane: stream for stream in streams}
+            self._port.socket.xpub_nodrop = not self._broadcast
 
     def write(self, chunk: Chunk) -> None:
         self._lanes[chunk.stream.lane] = chunk.stream
         for piece in chunk.pieces(MESSAGE_BYTES):
-            sent = self._await_reader()
-            for feed in list(self._subscribers.feeds.values()):
-                sent &= self._serve(feed, piece)
+            with self._lock:
+                sent = self._await_reader()
+                for feed in list(self._subscribers.feeds.values()):
+                    sent &= self._serve(feed, piece)
             if not sent:
                 self._counts["unsent"] += piece.samples.shape[-1]
         if chunk.last:
             del self._lanes[chunk.stream.lane]
 
     def finish(self) -> None:
-        self._reopen()  # An empty stream does not call `open`.
-        self._port.socket.xpub_nodrop = not self._broadcast
-        self._await_reader()
-        self._end(failed=False)
+        with self._lock:
+            self._reopen()  # An empty stream does not call `open`.
+            self._port.socket.xpub_nodrop = not self._broadcast
+            self._await_reader()
+            self._end(failed=False)
 
     def close(self) -> None:
-        if self._port.socket.closed:
-            return
-        try:
-            if not self._ended:
-                self.stop()
-                self._end(failed=True)
-        finally:
-            self._port.close(linger=2 * POLL_INTERVAL)
+        with self._lock:
+            if self._port.socket.closed:
+                return
+            try:
+                if not self._ended:
+                    self.stop()
+                    self._end(failed=True)
+            finally:
+                self._port.close(linger=2 * POLL_INTERVAL)
 
     @property
     def _broadcast(self) -> bool:
@@ -88,6 +99,18 @@ class ZmqSink(SocketSink):
         )
         self._ended = False
         self._counts["readers_lost"] = 0
+        self._heartbeat = Encoder(HEARTBEAT, run=run).data(_NOTHING)[0], b""
+        start_heartbeat(self._beat)
+
+    def _beat(self) -> bool:
+        with self._lock:
+            if self._ended:
+                return False
+            self._subscribers.poll()
+            if self._subscribers.want_heartbeat:
+                with suppress(zmq.Again):  # A reader whose queue is full hears no silence.
+                    self._port.socket.send_multipart(self._heartbeat, zmq.NOBLOCK)
+            return True
 
     def _serve(self, feed: Feed, chunk: Chunk) -> bool:
         if feed.new and not feed.select.register(self._lanes.values()):

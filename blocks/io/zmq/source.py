@@ -1,5 +1,6 @@
 """The reading end of a pipe from another process or host."""
 
+import math
 import secrets
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ from ...core.units import format_hertz
 from .access import Access
 from .loss_tracker import LossTracker
 from .socket_source import SocketSource
-from .topics import READER, RECEIVED, Selection, passband_edge, topic_for
+from .topics import HEARTBEAT, READER, RECEIVED, Selection, passband_edge, topic_for
 from .wire import MAX_LANES, Absent, Data, Decoder, End
 
 
@@ -28,7 +29,7 @@ class ZmqSource(SocketSource):
         rate: The sample rate in Hz, in place of what the writer says.
         center: The centre frequency in Hz, in place of what the writer says.
         persist: Wait for the next writer when a stream ends, as always when a writer vanishes.
-        timeout: Seconds of silence after which to raise TimeoutError.
+        timeout: Seconds without a sign of the writer after which to raise TimeoutError.
         bind: Whether to listen at the address, for a writer that connects.
         access: The keys, for a pipe between hosts.
     """
@@ -61,6 +62,8 @@ class ZmqSource(SocketSource):
         socket, name = self._port.socket, secrets.token_hex(8).encode()
         socket.subscribe(self._topic)  # First, so that a writer waiting for this reader can send.
         socket.subscribe(READER + name)
+        if self._timeout < math.inf:
+            socket.subscribe(HEARTBEAT)
         trackers: dict[int, LossTracker] = {}
         absent_from: int | None = None
         received = False
@@ -95,6 +98,8 @@ class ZmqSource(SocketSource):
         decoder = Decoder()
         runs: deque[int] = deque(maxlen=64)
         for frames in self._messages():
+            if frames[0].buffer[: len(HEARTBEAT)] == HEARTBEAT:
+                continue
             try:
                 message = decoder.read(frames)
             except ValueError as reason:

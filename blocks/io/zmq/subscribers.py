@@ -1,11 +1,12 @@
 """A writer's record of its readers, built from their subscribe and unsubscribe messages."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import zmq
 
 from .port import readable
-from .topics import READER, RECEIVED, Selection
+from .topics import HEARTBEAT, READER, RECEIVED, Selection
 from .wire import ALL, Encoder
 
 _MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
@@ -14,10 +15,15 @@ _MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
 class Feed:
     """One topic: its channel selection, its encoder and the subscriptions to it."""
 
-    def __init__(self, topic: bytes, encoder: Encoder) -> None:
-        self.select, self.encoder = Selection(topic), encoder
+    def __init__(self, topic: bytes, encoder: Callable[[bytes], Encoder]) -> None:
+        self.select, self._topic, self._new_encoder = Selection(topic), topic, encoder
         self.subscriptions: set[bytes] = set()
         self.new = True
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        """Made at first use, since a reader may subscribe before the pipe's mode is known."""
+        return self._new_encoder(self._topic)
 
 
 class Subscribers:
@@ -29,6 +35,7 @@ class Subscribers:
         unacknowledged: Readers that will acknowledge the end message, and have not yet.
         disconnects: How many of those left without acknowledging it.
         awaited: Feeds that were sent the end message and still have a reader.
+        want_heartbeat: Whether any reader asks for heartbeats.
     """
 
     def __init__(self, socket: zmq.Socket[bytes], encoder: Callable[[bytes], Encoder]) -> None:
@@ -37,6 +44,7 @@ class Subscribers:
         self.unacknowledged: set[bytes] = set()
         self.disconnects = 0
         self.awaited: set[Feed] = set()
+        self.want_heartbeat = False
 
     @property
     def active(self) -> list[Feed]:
@@ -61,12 +69,14 @@ class Subscribers:
             self.unacknowledged.add(text.removeprefix(READER))
         elif text.startswith(RECEIVED):
             self.unacknowledged.discard(text.removeprefix(RECEIVED))
+        elif text == HEARTBEAT:
+            self.want_heartbeat = True
         elif (topic := _topic(text)) in self.feeds:
             self.feeds[topic].subscriptions.add(text)
             self.feeds[topic].new = True
         elif len(self.feeds) < _MAX_TOPICS:
             try:
-                feed = self.feeds[topic] = Feed(topic, self._encoder(topic))
+                feed = self.feeds[topic] = Feed(topic, self._encoder)
             except ValueError:
                 return
             feed.subscriptions.add(text)
@@ -75,6 +85,8 @@ class Subscribers:
         if text.startswith(READER) and text.removeprefix(READER) in self.unacknowledged:
             self.unacknowledged.remove(text.removeprefix(READER))
             self.disconnects += 1
+        elif text == HEARTBEAT:
+            self.want_heartbeat = False
         elif feed := self.feeds.get(_topic(text)):
             feed.subscriptions.discard(text)
             if not feed.subscriptions:

@@ -13,7 +13,7 @@ from ...core.origin import BankOrigin, ExtractOrigin
 from ...core.stream import Chunk, Stream
 from .wire import ALL, MAX_LANES
 
-READER, RECEIVED = b"reader ", b"received "
+READER, RECEIVED, HEARTBEAT = b"reader ", b"received ", b"heartbeat\n"
 MAX_CHANNELS = 256
 
 

@@ -177,6 +177,23 @@ def test_bad_messages_are_refused_and_jumps_in_the_offset_are_marked():
     assert graph.status().counters["GnuRadioSource"]["refused"] == len(bad)
 
 
+def test_a_devices_own_clock_is_no_date_and_setting_it_is_no_loss():
+    stamps = [(0, 0.5), (0, 0.517), (1_700_000_000, 0.25), (1_700_003_600, 0.26), (3, 0.0)]
+    messages = [
+        pack_header(10 * n, [Tag(10 * n, "rx_rate", 1e3), Tag(10 * n, "rx_time", stamp)])
+        + ramp(0, 10).tobytes()
+        for n, stamp in enumerate(stamps)
+    ]
+    with pushing(*messages) as (graph, sink):
+        until(lambda: len(sink.chunks) == 5)
+        graph.stop()
+        assert graph.wait(PATIENCE)
+    assert [chunk.lost for chunk in sink.chunks] == [0, 7, 0, 3_600_000, 0]
+    later = START + 3_600_010_000_000
+    times = [chunk.stream.time_ns(chunk.index) for chunk in sink.chunks]
+    assert times == [None, None, START, later, later + 10_000_000]
+
+
 def test_the_rate_must_come_from_somewhere():
     with pytest.raises(ValueError, match="rate="):
         GnuRadioSource("inproc://unused")
