@@ -2,11 +2,14 @@
 
 import json as json_text
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 
 from ...blocks.io.radio import library
 from ...blocks.io.radio.device import ROLES, Capabilities, Device, Frontend, advice, format_ranges
-from ...blocks.io.radio.settings import device_text
+from ...blocks.io.radio.quirks import identity_of
+from ...blocks.io.radio.rtl_tcp_server import RtlTcpServer
+from ...blocks.io.radio.settings import RTL_TCP, Settings, device_text
 from ...design.errors import RequestError
 from .messages import printable, say
 from .radio_options import PREFIX
@@ -28,11 +31,16 @@ def devices(match: str = "", /, *, json: bool = False) -> None:
         phasebank devices driver=rtlsdr
 
     Args:
-        match: Device arguments that narrow the search, such as driver=rtlsdr.
+        match: Device arguments that narrow the search, such as driver=rtlsdr, or an
+            rtl_tcp://HOST:PORT to describe.
         json: Print JSON, with frequencies in Hz and gains in dB.
     """
-    asked = device_text(match)
-    found = [_examine(arguments, asked) for arguments in library.find(asked)]
+    asked = Settings(device=device_text(match))
+    if asked.device.startswith(RTL_TCP):
+        with closing(RtlTcpServer(asked.device)) as server:
+            found = [_Found(asked.device, {}, [server.capabilities])]
+    else:
+        found = [_examine(arguments, asked.device) for arguments in library.find(asked.device)]
     if json:
         print(json_text.dumps([asdict(radio) for radio in found], indent=2))
     elif found:
@@ -46,8 +54,8 @@ def devices(match: str = "", /, *, json: bool = False) -> None:
 
 def _examine(arguments: dict[str, str], asked: str) -> _Found:
     """Open a radio and query it. It is named by its serial number, or else by every argument."""
-    keys = ("driver", "remote", "remote:driver", "serial") if arguments.get("serial") else arguments
-    name = device_text({k: arguments[k] for k in keys if k in arguments and k != "label"})
+    identity = identity_of(arguments) if arguments.get("serial") else arguments
+    name = device_text({key: value for key, value in identity.items() if key != "label"})
     radio = _Found(PREFIX + name, arguments)
     try:
         device = Device(f"{asked},{name}".lstrip(","))

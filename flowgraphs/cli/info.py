@@ -10,7 +10,7 @@ from ...blocks.core.units import format_hertz
 from ...design.errors import RequestError
 from .job import Input, is_live
 from .messages import printable
-from .radio_options import is_radio
+from .radio_options import RTL_TCP, is_radio
 from .unused import given, refuse
 from .values import SourceName
 
@@ -31,7 +31,8 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
     input, lack = input or Input(), None
     if is_live(source):
         refuse(given(input) & {"duration"}, "a recording, or a command that takes the samples")
-        facts = report.of_live(input.open(source), "SoapySDR" if is_radio(source) else "ZeroMQ")
+        radio = "rtl_tcp" if source.startswith(RTL_TCP) else "SoapySDR"
+        facts = report.of_live(input.open(source), radio if is_radio(source) else "ZeroMQ")
     else:
         input.check(source)
         options = input.common() | input.read.arguments()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -12,11 +12,11 @@ from ... import blocks
 from ...design.errors import RequestError
 from .values import Hertz, Whole, parse_decibels
 
-PREFIX = "soapy:"
+PREFIX, RTL_TCP = "soapy:", "rtl_tcp://"
 
 
 def is_radio(name: str) -> bool:
-    return name.startswith(PREFIX)
+    return name.startswith((PREFIX, RTL_TCP))
 
 
 @Parameter(name="*", group="Radio")
@@ -28,14 +28,14 @@ class RadioOptions:
     """The antenna port, as `phasebank devices` names it."""
     bandwidth: Hertz | None = None
     """The width of the radio's own analogue filter."""
-    radio_channel: Whole = 0
-    """Which receiver, in a radio that has several."""
+    radio_channel: Annotated[tuple[Whole, ...], Parameter(show_default=False)] = (0,)
+    """Which receiver, from 0, in a radio that has several. Repeat it for a row each."""
     setting: list[str] | None = None
     """A driver setting such as biastee=true. May be repeated."""
     unlisted: bool = False
     """Try a rate, frequency, bandwidth or gain that the driver does not list."""
     reconnect: bool = False
-    """Wait for a radio that stalls or is unplugged to come back, and mark the gap."""
+    """Wait for a radio that is absent, busy or stalled, and mark the gap."""
 
     def source(
         self,
@@ -50,7 +50,7 @@ class RadioOptions:
             name.removeprefix(PREFIX),
             rate=rate,
             center=center,
-            channel=self.radio_channel,
+            channel=self.radio_channel[0] if len(self.radio_channel) == 1 else self.radio_channel,
             antenna=self.antenna,
             gain=_gain(self.gain),
             bandwidth=self.bandwidth,
@@ -86,6 +86,8 @@ class TransmitOptions:
     """Try a rate, frequency, bandwidth or gain that the driver does not list."""
 
     def sink(self, name: str) -> blocks.Sink:
+        if name.startswith(RTL_TCP):
+            raise RequestError("an rtl_tcp radio cannot transmit, so it is no output")
         if not self.transmit:
             raise RequestError(
                 f"-o {name} puts a signal on the air; add --transmit if you mean that"

@@ -100,8 +100,12 @@ def _name(text: str) -> str:
         raise RequestError(
             f"{text} stands where a name belongs: an unknown option, or a missing name"
         )
-    if text.partition("://")[0] not in (text, "tcp", "ipc") and not text.startswith("soapy:"):
-        raise RequestError(f"{text} cannot be reached; a pipe is tcp://HOST:PORT or ipc://PATH")
+    scheme = text.partition("://")[0]
+    if scheme not in (text, "tcp", "ipc", "rtl_tcp") and not text.startswith("soapy:"):
+        raise RequestError(
+            f"{scheme}:// addresses are not supported; a pipe is tcp://HOST:PORT or ipc://PATH, "
+            "and a radio soapy:driver=... or rtl_tcp://HOST:PORT"
+        )
     return text
 
 
@@ -129,7 +133,10 @@ Words = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
 Name = Annotated[str, _read_by(_name, "NAME")]
 
 SourceName = Annotated[
-    Name, Parameter(help="A file, a folder of channels, -, soapy:driver=... or a ZeroMQ address.")
+    Name,
+    Parameter(
+        help="A file, a folder of channels, -, soapy:driver=..., rtl_tcp://... or a ZeroMQ address."
+    ),
 ]
 OutputNames = Annotated[
     tuple[str, ...],

@@ -1,6 +1,7 @@
 """A radio for tests: the real libSoapySDR, with radio_driver.cpp as its only driver.
 
-The driver plays a tone of amplitude 0.5. Its device arguments, all optional, are:
+The driver plays a tone of amplitude 0.5, an eighth of a turn ahead on receiver 1. Its device
+arguments, all optional, are:
 
     tone            the tone's frequency on the air (100.1 MHz)
     signal=noise    noise in its place, cheap at any rate
@@ -8,6 +9,8 @@ The driver plays a tone of amplitude 0.5. Its device arguments, all optional, ar
     format, scale   the native format (CS16) and its full scale (2048)
     time            1 for hardware time, 0 for none, or utc
     mtu, held       samples in a buffer (4096), and seconds of them kept before an overflow (60)
+    packet          the most samples that a read gives, if fewer than the MTU
+    port            a file that holds its USB address, or "busy"; unplugged if empty or changed
     rate_step, center_step      what requests are rounded to
     plain, busy, dead           1: no transmitter, automatic gain or ppm; will not open; or start
     faults          KIND@SAMPLE:SIZE, in order and joined by /
@@ -15,6 +18,13 @@ The driver plays a tone of amplitude 0.5. Its device arguments, all optional, ar
 Faults that lose SIZE samples: overflow, abrupt (only a flag tells), corrupt, throw, skip (nothing
 tells). Faults that last SIZE seconds: timeouts, zeros, hang, unplug. Others: short (reads of up to
 SIZE from then on), clock (it is set SIZE seconds ahead), underflow.
+
+With `driver`, it behaves as the source of that driver does:
+
+    lime            fills a read with packets, across any loss, and stamps only the first
+    plutosdr        blocks in a read when unplugged (2 s here), and caches its first search
+    sdrplay         an RSPduo: four modes with one serial number, and gain reductions as gains
+    uhd             a B200: lists 16 MHz / N, but takes any rate; several receivers need a time
 """
 
 import functools
@@ -28,8 +38,10 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
+from phasebank.blocks import SoapySource
 from support.peers import require
 
+STEP = 1 / 2048
 _SOURCE = Path(__file__).with_name("radio_driver.cpp")
 
 
@@ -53,8 +65,8 @@ def install():
     module = user_cache_path("phasebank-tests", ensure_exists=True) / f"radio-{digest}.so"
     if not module.exists():
         draft = module.with_suffix(f".{os.getpid()}")
-        build = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", _SOURCE, "-lSoapySDR", "-o", draft]
-        subprocess.run(build, check=True)
+        options = ["-std=c++17", "-O1", "-shared", "-fPIC", "-fno-gnu-unique"]  # To be unloadable.
+        subprocess.run(["g++", *options, _SOURCE, "-lSoapySDR", "-o", draft], check=True)
         draft.replace(module)
     os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(module)
     assert library.modules() == [str(module)]
@@ -95,4 +107,25 @@ class FakeRadio:
     def truth(self, chunk):
         """What a chunk from this radio must hold, going by its index and description alone."""
         turns = (self._tone - chunk.stream.center) / chunk.stream.rate
-        return 0.5 * np.exp(2j * np.pi * turns * np.arange(chunk.index, chunk.end))
+        tone = 0.5 * np.exp(2j * np.pi * turns * np.arange(chunk.index, chunk.end))
+        if chunk.stream.channels is None:
+            return tone
+        return np.outer([np.exp(2j * np.pi * row.key / 8) for row in chunk.stream.channels], tone)
+
+
+def receive(radio, **options):
+    source = SoapySource(radio.device, **{"duration": 0.1} | options)
+    return source, list(source.chunks())
+
+
+def gaps(chunks):
+    """Where each gap begins and how long it is, having checked that every sample is counted."""
+    ends = [0, *(chunk.end for chunk in chunks)]
+    assert [c.index - c.lost for c in chunks] == ends[:-1]
+    return [(c.index - c.lost, c.lost) for c in chunks if c.lost]
+
+
+def assert_true(radio, chunks, step=STEP):
+    assert chunks
+    for chunk in chunks:
+        np.testing.assert_allclose(chunk.samples, radio.truth(chunk), atol=step, rtol=0)

@@ -38,13 +38,19 @@ string text(const Kwargs &args, const string &key, const string &otherwise = "")
     return args.count(key) ? args.at(key) : otherwise;
 }
 
+string firstWord(const string &path) {
+    string word;
+    std::ifstream(path) >> word;
+    return word;
+}
+
 struct Fault {
     string kind;
     Count at;
     double size;
 };
 
-// What outlasts a device that is closed and opened again.
+// What outlasts a device that is closed and opened again, until the module is reloaded.
 struct World {
     std::atomic<double> awayUntil{0};
     double start = 0;
@@ -62,7 +68,8 @@ class TestRadio : public SoapySDR::Device {
 public:
     explicit TestRadio(const Kwargs &args) : args(args), world(worldOf(args)) {
         if (now() < world.awayUntil) throw std::runtime_error("no such device");
-        if (number("busy", 0)) throw std::runtime_error("device is busy");
+        if (unplugged()) throw std::runtime_error("no such device");
+        if (number("busy", 0) || firstWord(text(args, "port")) == "busy") throw std::runtime_error("device is busy");
         std::istringstream list(text(args, "faults"));
         for (string item; std::getline(list, item, '/');) {
             std::replace_if(item.begin(), item.end(), [](char c) { return c == '@' || c == ':'; }, ' ');
@@ -71,6 +78,8 @@ public:
             faults.push_back(fault);
         }
         log("open");
+        for (const auto key : {"mode", "num_recv_frames"})
+            if (args.count(key)) log("argument", key, args.at(key));
     }
     ~TestRadio() override { log("close"); }
 
@@ -84,16 +93,24 @@ public:
 
     bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && !plain; }
     void setGainMode(int, size_t, bool automatic) override { log("automatic", automatic); }
-    Names listGains(int, size_t) const override { return {"LNA", "VGA"}; }
+    Names listGains(int, size_t) const override {
+        return driver == "sdrplay" ? Names{"IFGR", "RFGR"} : Names{"LNA", "VGA"};
+    }
     Range getGainRange(int, size_t, const string &name) const override {
+        if (driver == "sdrplay") return name == "IFGR" ? Range(20, 59) : Range(0, 9);
         return Range(0, name == "LNA" ? 40 : 20);
     }
-    void setGain(int, size_t, double gain) override { log("gain", gain); }
-    void setGain(int, size_t, const string &name, double gain) override { log("gain", name, gain); }
+    void setGain(int direction, size_t channel, double gain) override {
+        driver == "sdrplay" ? Device::setGain(direction, channel, gain) : log("gain", gain);
+    }
+    void setGain(int, size_t, const string &name, double gain) override { log("gain", name, gains[name] = gain); }
+    double getGain(int, size_t, const string &name) const override { return gains.at(name); }
 
     SoapySDR::ArgInfoList getSettingInfo() const override { return listing({"biastee", "mode"}); }
     SoapySDR::ArgInfoList getSettingInfo(int, size_t) const override { return listing({"notch"}); }
-    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override { return listing({"buffers"}); }
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
+        return listing({driver == "uhd" ? "num_recv_frames" : "buffers"});
+    }
     void writeSetting(const string &key, const string &value) override {
         if (value == "bad") throw std::runtime_error("no such value");
         log("setting", key, value);
@@ -104,19 +121,27 @@ public:
 
     // Like an Airspy, it takes rates and frequencies that it does not offer.
     RangeList getSampleRateRange(int, size_t) const override {
-        return {Range(1e6 / 12, 1e6 / 12), Range(200e3, 2e9)};
+        if (driver != "uhd") return {Range(1e6 / 12, 1e6 / 12), Range(200e3, 2e9)};
+        RangeList rates;
+        for (int n = 128; n; n--) rates.emplace_back(16e6 / n, 16e6 / n);
+        return rates;
     }
-    void setSampleRate(int, size_t, double value) override { log("rate", rate = coarse(value, "rate_step")); }
+    void setSampleRate(int, size_t, double value) override {
+        log("rate", rate = driver == "uhd" ? std::min(value, 61.44e6) : coarse(value, "rate_step"));
+    }
+    long long getHardwareTime(const string &) const override { return 0; }
     double getSampleRate(int, size_t) const override { return rate; }
     RangeList getFrequencyRange(int, size_t) const override { return {Range(1e6, 6e9)}; }
 
     // Like an RTL-SDR, it has its ppm as a part of the frequency, and leaves the rest to the library.
     Names listFrequencies(int, size_t) const override { return plain ? Names{"RF"} : Names{"RF", "CORR"}; }
-    double getFrequency(int, size_t, const string &part) const override { return part == "RF" ? center : ppm; }
-    void setFrequency(int, size_t, const string &part, double value, const Kwargs &) override {
+    double getFrequency(int, size_t channel, const string &part) const override {
+        return part == "RF" ? centers[channel] : ppm;
+    }
+    void setFrequency(int, size_t channel, const string &part, double value, const Kwargs &) override {
         if (part == "CORR") return log("ppm", ppm = value);
         std::lock_guard<std::mutex> lock(tuning);
-        center = coarse(value, "center_step");
+        center = centers[channel] = coarse(value, "center_step");
         const Count from = active ? taken() : 0;
         tunings.emplace_back(from, center);
         log("center", center, from);
@@ -132,9 +157,11 @@ public:
     SoapySDR::Stream *setupStream(int direction, const string &wanted, const std::vector<size_t> &channels,
                                   const Kwargs &streamArgs) override {
         format = wanted;
+        receivers = channels;
         size = SoapySDR::formatToSize(format);
         scale = format == native ? number("scale", 2048) : 1;
         log("stream", direction == SOAPY_SDR_RX ? "rx" : "tx", format, channels.at(0), text(streamArgs, "buffers", "-"));
+        if (streamArgs.count("bufflen")) log("bufflen", streamArgs.at("bufflen"));
         if (direction == SOAPY_SDR_TX) sent.open(text(args, "out"), std::ios::binary);
         if (text(args, "signal") == "noise") makeNoise();
         if (args.count("play")) readLoop(text(args, "play"));
@@ -142,7 +169,9 @@ public:
     }
     void closeStream(SoapySDR::Stream *) override { sent.close(); }
 
-    int activateStream(SoapySDR::Stream *, int, long long, size_t) override {
+    int activateStream(SoapySDR::Stream *, int flags, long long timeNs, size_t) override {
+        if (driver == "uhd" && receivers.size() > 1 && !(flags & SOAPY_SDR_HAS_TIME && timeNs > 0))
+            throw std::runtime_error("stream now on multiple channels will fail to time align");
         if (number("dead", 0)) return SOAPY_SDR_STREAM_ERROR;
         if (world.start) next = taken();
         else world.start = now();
@@ -162,18 +191,33 @@ public:
                    long timeoutUs) override {
         if (flags) return SOAPY_SDR_NOT_SUPPORTED;  // UHD reads them, so they must come zeroed.
         const double deadline = now() + timeoutUs * 1e-6;
+        if (unplugged()) {
+            sleepUntil(driver == "plutosdr" ? now() + 2 : deadline);
+            return SOAPY_SDR_TIMEOUT;
+        }
+        const int code = readPacket(buffers, 0, room, flags, timeNs, deadline);
+        if (code <= 0 || driver != "lime") return code;
+        size_t filled = code;
+        for (long long laterNs; filled < room;)
+            filled += std::max(readPacket(buffers, filled, room - filled, flags, laterNs, INFINITY), 0);
+        return filled;
+    }
+
+    int readPacket(void *const *buffers, size_t filled, size_t room, int &flags, long long &timeNs, double deadline) {
         if (const int code = misbehave(deadline); code <= 0) return code;
         if (taken() - next > held * rate + mtu) {
             next = taken();
             return SOAPY_SDR_OVERFLOW;
         }
-        const Count count = allowance(std::min<Count>(room, mtu - next % mtu));
+        const Count count = allowance(std::min<Count>(room, packet - next % packet));
         const double ready = world.start + (next + count) / rate;
         sleepUntil(std::min(ready, deadline));
         if (ready > deadline) return SOAPY_SDR_TIMEOUT;
 
-        loop.empty() ? playTone(static_cast<char *>(buffers[0]), count)
-                      : playLoop(static_cast<char *>(buffers[0]), count);
+        for (size_t row = 0; row < receivers.size(); row++) {
+            char *place = static_cast<char *>(buffers[row]) + filled * size;
+            loop.empty() ? playTone(place, count, receivers[row]) : playLoop(place, count);
+        }
         if (stamped) {
             flags |= SOAPY_SDR_HAS_TIME;
             timeNs = clockOffset + std::llround((next - clockZero) * 1e9L / rate);
@@ -206,13 +250,17 @@ public:
 private:
     const Kwargs args;
     World &world;
+    const string driver = text(args, "driver");
     const string native = text(args, "format", SOAPY_SDR_CS16);
     const bool plain = number("plain", 0), stamped = text(args, "time", "1") != "0";
-    const Count mtu = number("mtu", 4096);
+    const Count mtu = number("mtu", 4096), packet = number("packet", mtu);
     const double held = number("held", 60), tone = number("tone", 100.1e6);
     string format;
     size_t size = 0;
     double scale = 1, rate = 1e6, center = 100e6, ppm = 0, silentUntil = 0;
+    double centers[2] = {center, center};
+    std::map<string, double> gains;
+    std::vector<size_t> receivers;
     int silence = 0;
     std::atomic<bool> active{false};
     bool underflowed = false;
@@ -230,6 +278,7 @@ private:
         const double step = number(key, 0);
         return step ? step * std::round(value / step) : value;
     }
+    bool unplugged() const { return args.count("port") && firstWord(args.at("port")) != text(args, "uri", "?"); }
     Count taken() const { return Count((now() - world.start) * rate); }
 
     template <typename... Words> void log(const Words &...words) const {
@@ -289,11 +338,12 @@ private:
     }
 
     // Samples that were waiting in the driver at a retune are still of the old frequency.
-    void playTone(char *place, Count count) {
+    void playTone(char *place, Count count, size_t receiver) {
         std::lock_guard<std::mutex> lock(tuning);
         for (Count n = next; n < next + count; n++, place += size) {
-            while (tunings.size() > 1 && tunings[1].first <= n) tunings.pop_front();
-            const double turns = (tone - tunings[0].second) / rate * n;
+            auto tuning = tunings.rbegin();
+            while (tuning->first > n) tuning++;
+            const double turns = (tone - tuning->second) / rate * n + receiver / 8.0;
             store(place, std::polar(0.5, 2 * M_PI * (turns - std::floor(turns))));
         }
     }
@@ -325,11 +375,34 @@ private:
 
 SoapySDR::KwargsList find(const Kwargs &args) {
     if (now() < worldOf(args).awayUntil) return {};
-    return {{{"label", text(args, "label", "Test radio")}, {"serial", text(args, "serial", "0")}}};
+    Kwargs found{{"label", text(args, "label", "Test radio")}, {"serial", text(args, "serial", "0")}};
+    if (args.count("port") && (found["uri"] = firstWord(args.at("port"))).empty()) return {};
+    return {found};
+}
+
+// These are found only when asked for by name.
+SoapySDR::KwargsList findNamed(const Kwargs &args) {
+    const string driver = text(args, "driver");
+    static SoapySDR::KwargsList cached;
+    if (driver == "plutosdr") return cached.empty() ? cached = find(args) : cached;
+    SoapySDR::KwargsList radios;
+    for (Kwargs found : driver.empty() ? radios : find(args)) {
+        if (driver == "uhd") found["type"] = "b200";
+        if (driver != "sdrplay") return {found};
+        for (const auto mode : {"ST", "DT", "MA", "MA8"})
+            if ((found["mode"] = mode) == text(args, "mode", mode)) radios.push_back(found);
+    }
+    return radios;
 }
 
 SoapySDR::Device *make(const Kwargs &args) { return new TestRadio(args); }
 
-const SoapySDR::Registry registration("testradio", &find, &make, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry registrations[] = {
+    {"testradio", &find, &make, SOAPY_SDR_ABI_VERSION},
+    {"lime", &findNamed, &make, SOAPY_SDR_ABI_VERSION},
+    {"plutosdr", &findNamed, &make, SOAPY_SDR_ABI_VERSION},
+    {"sdrplay", &findNamed, &make, SOAPY_SDR_ABI_VERSION},
+    {"uhd", &findNamed, &make, SOAPY_SDR_ABI_VERSION},
+};
 
 }  // namespace

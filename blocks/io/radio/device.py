@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from ctypes import byref, c_double
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from ....design.errors import RequestError
 from ...core.units import format_hertz
 from ..encoding import Encoding
 from . import library
 from .library import RX, TX, DriverError, Range, call
+from .radio import UnavailableError
 
 ROLES = {RX: "receiver", TX: "transmitter"}
 # Packed formats such as CS12 are left to the driver to convert.
@@ -41,7 +42,10 @@ class Capabilities:
 
 
 class Device:
-    """An open radio. Raises RequestError if the device arguments lead to none."""
+    """An open radio. Raises UnavailableError if the device arguments lead to none."""
+
+    in_use: ClassVar[set[int]] = set()
+    """The id of each that is open in this process."""
 
     def __init__(self, arguments: str) -> None:
         self.handle: int | None = None
@@ -49,7 +53,8 @@ class Device:
             self.handle = call("makeStrArgs", arguments)
         except DriverError as error:
             which = f"the radio {arguments!r}" if arguments else "any radio"
-            raise RequestError(f"cannot open {which} ({error}); {advice()}") from None
+            raise UnavailableError(f"cannot open {which} ({error}); {advice()}") from None
+        self.in_use.add(id(self))
 
     def count(self, direction: int) -> int:
         return int(call("getNumChannels", self.handle, direction))
@@ -59,6 +64,7 @@ class Device:
         if handle:
             with suppress(DriverError):  # An unplugged radio may refuse even this.
                 call("unmake", handle)
+            self.in_use.discard(id(self))
 
     __del__ = close
 

@@ -4,8 +4,9 @@ import ctypes
 import ctypes.util
 import functools
 import os
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from ctypes import (
     POINTER,
     byref,
@@ -18,6 +19,7 @@ from ctypes import (
     c_size_t,
     c_void_p,
 )
+from pathlib import Path
 from typing import Any, NamedTuple
 
 TX, RX = 0, 1
@@ -28,6 +30,8 @@ _INSTALL = (
     "install it with `apt install libsoapysdr0.8 soapysdr-module-all`, "
     "`dnf install SoapySDR`, `brew install soapysdr` or `conda install -c conda-forge soapysdr`"
 )
+# The loader's own search, then folders that it may miss: conda's, a local build's and Homebrew's.
+_FOLDERS = ("", Path(sys.prefix, "lib"), "/usr/local/lib", "/opt/homebrew/lib")
 
 
 class DriverError(OSError):
@@ -68,6 +72,10 @@ _STRINGS, _BUFFERS, _KWARGS = POINTER(c_char_p), POINTER(c_void_p), POINTER(_Kwa
 SIGNATURES: dict[str, tuple[Any, ...]] = {
     "SoapySDR_free": (None, c_void_p),
     "SoapySDR_errToStr": (c_char_p, c_int),
+    "SoapySDR_loadModule": (c_void_p, c_char_p),
+    "SoapySDR_unloadModule": (c_void_p, c_char_p),
+    "SoapySDR_getLoaderResult": (_Kwargs, c_char_p),
+    "SoapySDRKwargs_clear": (None, _KWARGS),
     "SoapySDR_listModules": (_STRINGS, _LENGTH),
     "SoapySDRStrings_clear": (None, POINTER(_STRINGS), c_size_t),
     "SoapySDRKwargsList_clear": (None, _KWARGS, c_size_t),
@@ -81,6 +89,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
         "makeStrArgs": (c_void_p, c_char_p),
         "unmake": (c_int, c_void_p),
         "getNumChannels": (c_size_t, c_void_p, c_int),
+        "getHardwareTime": (c_longlong, c_void_p, c_char_p),
         "getSettingInfo": (POINTER(_ArgInfo), c_void_p, _LENGTH),
         "writeSetting": (c_int, c_void_p, c_char_p, c_char_p),
         "getChannelSettingInfo": (POINTER(_ArgInfo), *_CHANNEL, _LENGTH),
@@ -123,25 +132,34 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
 
 @functools.cache
 def library() -> ctypes.CDLL:
-    """The library, whose calls release the GIL."""
+    """The library, whose calls release the GIL. Of several, the first that has drivers."""
+    usable, problem = [], "radios need the SoapySDR 0.8 library, which was not found"
     for name in _names():
-        with suppress(OSError):
+        try:
             soapy = ctypes.CDLL(name)
-            break
-    else:
-        raise RuntimeError(f"radios need the SoapySDR 0.8 library, which was not found; {_INSTALL}")
-    soapy.SoapySDR_getABIVersion.restype = c_char_p
-    version = _text(soapy.SoapySDR_getABIVersion())
-    if version.partition("-")[0] != "0.8":  # A call with another version's signature would crash.
-        raise RuntimeError(f"radios need SoapySDR 0.8, and {name} is {version}; {_INSTALL}")
-    for symbol, (result, *arguments) in SIGNATURES.items():
-        function = getattr(soapy, symbol)
-        function.restype, function.argtypes = result, arguments
-    return soapy
+        except OSError:
+            continue
+        soapy.SoapySDR_getABIVersion.restype = c_char_p
+        version = _text(soapy.SoapySDR_getABIVersion())
+        if version.partition("-")[0] != "0.8":  # A call with another signature would crash.
+            problem = f"radios need SoapySDR 0.8, and {name} is {version}"
+            continue
+        for symbol, (result, *arguments) in SIGNATURES.items():
+            function = getattr(soapy, symbol)
+            function.restype, function.argtypes = result, arguments
+        if modules(soapy):
+            return soapy
+        usable.append(soapy)
+    if not usable:
+        raise RuntimeError(f"{problem}; {_INSTALL}")
+    return usable[0]
 
 
 def _names() -> Iterator[str]:
-    yield from ("libSoapySDR.so.0.8", "libSoapySDR.0.8.dylib")
+    """A build from git has a suffix and drivers of its own, and comes before the packaged one."""
+    form = "libSoapySDR.{}.dylib" if sys.platform == "darwin" else "libSoapySDR.so.{}"
+    for version in ("0.8-3", "0.8-2", "0.8"):
+        yield from (str(Path(folder, form.format(version))) for folder in _FOLDERS)
     if found := ctypes.util.find_library("SoapySDR"):
         yield found
 
@@ -180,13 +198,36 @@ def string(name: str, *arguments: object) -> str:
 
 def strings(name: str, *arguments: object) -> list[str]:
     length = c_size_t()
-    return _take_strings(call(name, *arguments, byref(length)), length)
+    return _take_strings(library(), call(name, *arguments, byref(length)), length)
 
 
-def modules() -> list[str]:
+def modules(soapy: ctypes.CDLL | None = None) -> list[str]:
     """The files of the installed drivers."""
-    length = c_size_t()
-    return _take_strings(library().SoapySDR_listModules(byref(length)), length)
+    soapy, length = soapy or library(), c_size_t()
+    return _take_strings(soapy, soapy.SoapySDR_listModules(byref(length)), length)
+
+
+def reload_driver(driver: str) -> bool:
+    """Clear a driver's static state. No radio may be open, as its code is unmapped.
+
+    Returns False if the system keeps the module loaded, as it does for some C++ builds.
+    """
+    soapy = library()
+    for path in map(os.fsencode, modules()):
+        if driver in _registered(path):
+            soapy.SoapySDR_free(soapy.SoapySDR_unloadModule(path))
+            soapy.SoapySDR_free(soapy.SoapySDR_loadModule(path))
+            return driver in _registered(path)
+    return False
+
+
+def _registered(module: bytes) -> dict[str, str]:
+    """By name, the drivers that a module's static constructors registered at its last load."""
+    drivers = library().SoapySDR_getLoaderResult(module)
+    try:
+        return _pairs(drivers)
+    finally:
+        library().SoapySDRKwargs_clear(byref(drivers))
 
 
 def interval(name: str, *arguments: object) -> Range:
@@ -207,7 +248,11 @@ def setting_keys(name: str, *arguments: object) -> list[str]:
 def find(arguments: str) -> list[dict[str, str]]:
     """What each radio that matches these device arguments says of itself."""
     with _listed("enumerateStrArgs", (arguments,), library().SoapySDRKwargsList_clear) as items:
-        return [{_text(i.keys[n]): _text(i.vals[n]) for n in range(i.size)} for i in items]
+        return [_pairs(item) for item in items]
+
+
+def _pairs(item: _Kwargs) -> dict[str, str]:
+    return {_text(item.keys[n]): _text(item.vals[n]) for n in range(item.size)}
 
 
 @contextmanager
@@ -220,11 +265,11 @@ def _listed(name: str, arguments: tuple[object, ...], free: Any) -> Iterator[lis
         free(first, length)
 
 
-def _take_strings(first: Any, length: c_size_t) -> list[str]:
+def _take_strings(soapy: ctypes.CDLL, first: Any, length: c_size_t) -> list[str]:
     try:
         return [_text(first[n]) for n in range(length.value)]
     finally:
-        library().SoapySDRStrings_clear(byref(first), length)
+        soapy.SoapySDRStrings_clear(byref(first), length)
 
 
 def _text(raw: bytes | None) -> str:

@@ -2,85 +2,105 @@
 
 import threading
 import time
-from collections import deque
 from dataclasses import replace
 
 from ....design.errors import RequestError
 from ...core.duration import index_at
-from ...core.stream import Stream
+from ...core.stream import Channel, Stream
 from . import library
-from .library import END_ABRUPT, OVERFLOW, RX, TIMEOUT
-from .packer import Packer
+from .connector import Connector
+from .events import EventLog
+from .library import END_ABRUPT, OVERFLOW, TIMEOUT
+from .packer import Packer, Retune
 from .radio import POLL_INTERVAL, Radio
-from .settings import Settings
 from .timeline import Timeline
 
-# Seconds between tries to reconnect.
-_RETRY = 0.25
+NOT_CONNECTED = "the radio is not connected"
+_SYMPTOMS = {0: "empty reads", TIMEOUT: "timeout"}
+_CAUSES = {
+    "overflow": "the radio overflowed",
+    "read_error": "a read from the radio failed",
+    "time_jump": "the radio's time jumped",
+    "outage": "the radio was away",
+    "dropped": "the graph fell behind the radio",
+    "retune": "the radio was retuned",
+}
 
 
 class Receiver(threading.Thread):
-    """Opens a radio at once, and when started reads it into `packer.backlog`.
+    """When started, reads a radio into `packer.backlog`.
 
     Attributes:
         stream: The description of the samples as the radio is now tuned.
-        notes: Warnings for another thread to issue, since printing here could block.
         error: What ended the reading, if anything did.
         in_read_since: The host time at which the read in progress began, if there is one.
     """
 
     def __init__(
         self,
-        settings: Settings,
+        radio: Radio,
         *,
+        connector: Connector,
+        events: EventLog,
+        rows: tuple[Channel, ...] | None,
         duration: float | None,
         buffer: float,
         timeout: float,
-        reconnect: bool,
     ) -> None:
-        super().__init__(name="SoapySource reader", daemon=True)
-        self._settings = _with_serial(settings) if reconnect else settings
-        self._reconnect = reconnect
-        radio = Radio(self._settings, RX)
+        super().__init__(name="radio reader", daemon=True)
         self._radio: Radio | None = radio
-        self.encoding = radio.encoding
-        self.stream = Stream(radio.tuner.rate, radio.tuner.center, self.encoding.real)
-        self.length = None if duration is None else index_at(duration, self.stream.rate)
-        self.stall_timeout = timeout + radio.mtu / self.stream.rate
-        self.timeline = Timeline(self.stream.rate)
+        self._connector, self._events = connector, events
+        self.encoding, self.blocking = radio.encoding, radio.blocking
+        self.stream = Stream(radio.rate, radio.center, self.encoding.real, channels=rows)
+        self.length = None if duration is None else index_at(duration, radio.rate)
+        self.stall_timeout = timeout + radio.mtu / radio.rate
+        self.timeline = Timeline(radio.rate)
         self.packer = Packer(self.stream, size=self.encoding.size, mtu=radio.mtu, seconds=buffer)
-        self.notes = deque(radio.tuner.notes)
         self.error: Exception | None = None
         self.in_read_since: float | None = None
-        self.overflows = self.errors = self.reconnects = 0
-        self.stopping = threading.Event()
+        self.overflows = self.errors = self.reconnects = self._dropped = 0
+        self._cause: str | None = None
         self._control = threading.Lock()
         self._warned: set[str] = set()
+        events.warnings.extend(radio.notes)
 
     def run(self) -> None:
         try:
             radio = self._radio
-            if radio:
-                radio.activate()
-            while radio and (symptom := self._read(radio)):
-                radio = self._recover(symptom)
+            while radio:
+                try:
+                    return self._read(radio)
+                except OSError as error:
+                    if not self._connector.reconnect:
+                        self._events.report("stall", str(error))
+                        raise
+                    radio = self._recover(error)
         except Exception as error:
             self.error = error
         finally:
             self.packer.flush()
+            self._report_drops()
             self.packer.backlog.end()
+            if self._connector.stopping.is_set():  # A close may not have waited for this thread.
+                self.release()
+        return None
 
     def retune(self, center: float) -> float:
         with self._control:
-            if self._radio is None:
-                raise RuntimeError("the radio is not connected, so it cannot be retuned")
-            settings, tuner = replace(self._settings, center=center), self._radio.tuner
-            tuner.notes.clear()
-            tuner.tune(center)
-            self._settings = settings
-            self.notes.extend(tuner.notes)
-            self._relabel(self.timeline.index_at(time.monotonic()), tuner.center)
-            return tuner.center
+            if not (radio := self._radio):
+                raise RuntimeError(f"{NOT_CONNECTED}, so it cannot be retuned")
+            settings, read = replace(self._connector.settings, center=center), self.timeline.index
+            radio.notes.clear()
+            tuned = radio.tune(center)
+            self._connector.settings = settings
+            self._events.warnings.extend(radio.notes)
+            start = settled = self.timeline.index_at(time.monotonic())
+            if radio.settling and self.is_alive() and tuned != self.stream.center:
+                start = read
+                settled = max(settled, read + radio.mtu) + round(radio.settling * radio.rate)
+                self._report("retune", settled - start)
+            self._relabel(Retune(start, settled, tuned))
+            return tuned
 
     def release(self) -> None:
         with self._control:
@@ -88,13 +108,16 @@ class Receiver(threading.Thread):
         if radio:
             radio.close()
 
-    def _read(self, radio: Radio) -> str | None:
-        """Read to the end and return None, or until the radio stalls and return the symptom."""
-        timeline, silent_since = self.timeline, None
-        while not self.stopping.is_set() and (self.length is None or timeline.index < self.length):
+    def _read(self, radio: Radio) -> None:
+        """Read to the end of the run. Raises OSError if the radio will not start, or stalls."""
+        timeline, stopping, silent_since = self.timeline, self._connector.stopping, None
+        radio.activate()
+        while not stopping.is_set() and (self.length is None or timeline.index < self.length):
             self.in_read_since = began = time.monotonic()
-            count, flags, time_ns = radio.read(*self.packer.free_space())
-            self.in_read_since, now = None, time.monotonic()
+            try:
+                count, flags, time_ns = radio.read(self.packer.free_space())
+            finally:
+                self.in_read_since, now = None, time.monotonic()
             if count > 0:
                 silent_since = None
                 self._take(count, time_ns, now)
@@ -102,19 +125,28 @@ class Receiver(threading.Thread):
                     self._note_loss(OVERFLOW)
                 continue
             # From the first failed read, so that a suspended host is not taken for a stall.
-            silent_since = silent_since or now
+            silent_since = silent_since or max(began, now - radio.blocking)
             if now - silent_since > self.stall_timeout:
-                return library.explain(count) if count else "empty reads"
+                raise self._stall(_SYMPTOMS.get(count) or library.explain(count))
             if count not in (0, TIMEOUT):
                 self._note_loss(count)
             if now - min(silent_since, began) > POLL_INTERVAL / 2:
                 self.packer.flush()
             if now - began < 1e-3 and now > silent_since:
                 time.sleep(1e-3)  # Some drivers ignore the timeout, and this loop would spin.
-        return None
 
     def _take(self, count: int, time_ns: int | None, now: float) -> None:
-        self.packer.add(self.timeline.place(count, time_ns, now), count, time_ns)
+        expected, estimated = self.timeline.index, self.timeline.estimated
+        index = self.timeline.place(count, time_ns, now)
+        self.packer.add(index, count, time_ns)
+        cause, self._cause = self._cause, None
+        if cause == "outage":
+            self.reconnects += 1
+            self._events.announce("reconnect", "the radio is back")
+        if index > expected:
+            exact = self.timeline.estimated == estimated
+            self._report(cause or "time_jump", index - expected, exact=exact)
+        self._report_drops()
         if self.timeline.estimated:
             self._warn_once(
                 "the radio lost samples and gave no time for them, so the lengths of its gaps are "
@@ -131,57 +163,54 @@ class Receiver(threading.Thread):
             self.overflows += 1
         else:
             self.errors += 1
+        self._cause = self._cause or ("overflow" if code == OVERFLOW else "read_error")
         self.timeline.interrupt()
 
-    def _recover(self, symptom: str) -> Radio | None:
+    def _stall(self, symptom: str) -> TimeoutError:
+        message = f"the radio gave no samples for {self.stall_timeout:.2g} s ({symptom})"
+        if not self._connector.reconnect:
+            message += "; check its cable and power, or pass reconnect=True"
+        return TimeoutError(message)
+
+    def _recover(self, error: OSError) -> Radio | None:
         """The radio when it is back, or None if a stop comes first."""
-        stalled = f"the radio gave no samples for {self.stall_timeout:.2g} s ({symptom})"
-        if not self._reconnect:
-            raise TimeoutError(f"{stalled}; check its cable and power, or pass reconnect=True")
-        self.notes.append(f"{stalled}; waiting for it to come back")
+        if self._cause != "outage":  # Once, however often it opens and gives nothing.
+            self._events.announce("stall", f"{error}; waiting for it to come back")
+        self._cause = "outage"
         self.packer.flush()
         self.release()
         self.timeline.interrupt(new_clock=True)
-        while not self.stopping.wait(_RETRY):
-            if radio := self._reopen():
-                self._adopt(radio)
-                return radio
-        return None
-
-    def _reopen(self) -> Radio | None:
-        radio = None
-        try:
-            radio = Radio(self._settings, RX)
-            radio.activate()
-        except (RequestError, OSError):
+        while True:
+            try:
+                radio = self._connector.wait()
+            except RequestError:  # It took these settings before, so it may be starting up.
+                continue
             if radio:
-                radio.close()
-            return None
-        return radio
+                self._adopt(radio)
+            return radio
 
     def _adopt(self, radio: Radio) -> None:
         with self._control:
             self._radio = radio
-            if (radio.tuner.rate, radio.encoding) != (self.stream.rate, self.encoding):
+            if (radio.rate, radio.encoding) != (self.stream.rate, self.encoding):
                 raise RuntimeError("the radio came back with another rate or format; start again")
-            self._relabel(self.timeline.index, radio.tuner.center)
-        self.reconnects += 1
-        self.notes.append("the radio is back")
+            self._relabel(Retune(self.timeline.index, self.timeline.index, radio.center))
 
-    def _relabel(self, index: int, center: float) -> None:
-        if center != self.stream.center:
-            self.stream = replace(self.stream, center=center)
-            self.packer.retunes.append((index, center))
+    def _relabel(self, retune: Retune) -> None:
+        if retune.center != self.stream.center:
+            self.stream = replace(self.stream, center=retune.center)
+            self.packer.retunes.append(retune)
+
+    def _report_drops(self) -> None:
+        if (dropped := self.packer.backlog.dropped) > self._dropped:
+            self._report("dropped", dropped - self._dropped)
+            self._dropped = dropped
+
+    def _report(self, event: str, lost: int, *, exact: bool = True) -> None:
+        size = f"{'' if exact else 'about '}{lost:,} samples ({lost / self.stream.rate:.3g} s)"
+        self._events.report(event, f"{_CAUSES[event]}: lost {size}", lost)
 
     def _warn_once(self, note: str) -> None:
         if note not in self._warned:
             self._warned.add(note)
-            self.notes.append(note)
-
-
-def _with_serial(settings: Settings) -> Settings:
-    """Add the radio's serial number, so that a reconnect cannot open a different radio."""
-    found = library.find(settings.device)
-    if not found or not found[0].get("serial"):
-        return settings
-    return replace(settings, device=f"{settings.device},serial={found[0]['serial']}".lstrip(","))
+            self._events.warnings.append(note)

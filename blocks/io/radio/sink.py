@@ -17,8 +17,9 @@ from ...core.stream import Chunk, Samples, Stream, Streams
 from ...core.units import format_hertz
 from ..encoding import Encoding
 from .library import END_BURST, TIMEOUT, TX, UNDERFLOW, explain
-from .radio import POLL_INTERVAL, Radio
+from .radio import POLL_INTERVAL
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
+from .soapy import SoapyRadio, discover
 
 # How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.
 _TOLERANCE = 1e-5
@@ -69,7 +70,8 @@ class SoapySink(Sink):
         check_seconds(timeout=timeout)
         self._settings = Settings(
             device=device_text(device),
-            channel=channel,
+            direction=TX,
+            channels=(channel,),
             center=center,
             antenna=antenna,
             gain=gain,
@@ -79,7 +81,7 @@ class SoapySink(Sink):
             unlisted=unlisted,
         )
         self._timeout = timeout
-        self._radio: Radio | None = None
+        self._radio: SoapyRadio | None = None
         self._counters = dict.fromkeys(("underflows", "clipped", "nonfinite"), 0)
         self._stopping = threading.Event()
 
@@ -89,7 +91,8 @@ class SoapySink(Sink):
             raise RequestError("a radio transmits one band; merge the channels first")
         (self._stream,) = streams
         self._center = self._center_of(self._stream)
-        radio = Radio(replace(self._settings, rate=self._stream.rate, center=self._center), TX)
+        settings = replace(self._settings, rate=self._stream.rate, center=self._center)
+        radio = SoapyRadio(settings, discover(settings.device))
         self._radio = radio
         self._next: int | None = None
         self._busy_until = 0.0
@@ -149,11 +152,11 @@ class SoapySink(Sink):
             raise RequestError("the signal has no centre frequency; give SoapySink(center=)")
         return float(stream.frequencies[0])
 
-    def _check(self, radio: Radio) -> None:
+    def _check(self, radio: SoapyRadio) -> None:
         """Refuse to transmit at a rate or frequency other than the one asked for."""
         for real, asked, unit in (
-            (radio.tuner.rate, self._stream.rate, "S/s"),
-            (radio.tuner.center, self._center, "Hz"),
+            (radio.rate, self._stream.rate, "S/s"),
+            (radio.center, self._center, "Hz"),
         ):
             if not math.isclose(real, asked, rel_tol=_TOLERANCE):
                 self.close()
@@ -161,10 +164,10 @@ class SoapySink(Sink):
                     f"the radio would transmit at {format_hertz(real, unit)}, not "
                     f"{format_hertz(asked, unit)}; give it a value that it can keep to"
                 )
-        while radio.tuner.notes:
-            warnings.warn(radio.tuner.notes.pop(0), RuntimeWarning, stacklevel=2)
+        while radio.notes:
+            warnings.warn(radio.notes.pop(0), RuntimeWarning, stacklevel=2)
 
-    def _follow(self, radio: Radio, stream: Stream) -> None:
+    def _follow(self, radio: SoapyRadio, stream: Stream) -> None:
         center = self._center_of(stream)
         if (stream.rate, stream.lane) != (self._stream.rate, self._stream.lane):
             raise RequestError("a radio transmits one band at one rate, and another has come")
@@ -173,10 +176,10 @@ class SoapySink(Sink):
             if self._next is not None:
                 self._drain(radio)  # What the radio still holds belongs on the old frequency.
             self._center = center
-            radio.tuner.tune(center)
+            radio.tune(center)
             self._check(radio)
 
-    def _drain(self, radio: Radio) -> None:
+    def _drain(self, radio: SoapyRadio) -> None:
         """End the burst, and let it play out."""
         self._send(radio, np.zeros(radio.mtu, np.complex64))  # A HackRF sends only full buffers.
         self._send(radio, np.zeros(1, np.complex64), END_BURST)
@@ -194,7 +197,7 @@ class SoapySink(Sink):
             return samples * np.float32(encoding.full_scale)
         return encoding.encode(samples)[0]
 
-    def _send(self, radio: Radio, samples: Samples, flags: int = 0) -> None:
+    def _send(self, radio: SoapyRadio, samples: Samples, flags: int = 0) -> None:
         stored = self._encode(radio.encoding, samples)
         address, left, progress = stored.ctypes.data, len(samples), time.monotonic()
         while left and not self._stopping.is_set():

@@ -1,60 +1,78 @@
-"""A configured radio and its SoapySDR stream."""
+"""A SoapySDR radio and its stream."""
 
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from ctypes import byref, c_int, c_longlong, c_size_t, c_void_p
-from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .device import Device, Frontend
-from .library import HAS_TIME, STREAM_ERROR, DriverError, call, explain, kwargs, library
-from .settings import Settings, Tuner
-
-POLL_INTERVAL = 0.05
-"""Seconds for which a read or a write may wait, and so how soon a stop is noticed."""
+from .library import HAS_TIME, STREAM_ERROR, DriverError, call, explain, find, kwargs, library
+from .quirks import quirks_of
+from .radio import POLL_INTERVAL, Radio, ReadResult
+from .settings import Settings, device_pairs, device_text
+from .tuner import Tuner
 
 _POLL_INTERVAL_US = round(POLL_INTERVAL * 1e6)
 _MAX_MTU = 1 << 20
+_START_DELAY_NS = 100_000_000
 
 
-class ReadResult(NamedTuple):
-    result: int
-    """How many samples were read, or a negative error code."""
-    flags: int
-    time_ns: int | None
+def discover(device: str) -> dict[str, str]:
+    """Device arguments, with what a search says of the radio that they would open."""
+    return device_pairs(device) | next(iter(find(device)), {})
 
 
-class Radio:
-    """One direction of a radio. One thread may stream while another tunes or closes it.
+class SoapyRadio(Radio):
+    """One direction of a radio. `found` is what `discover` says of it."""
 
-    Attributes:
-        encoding: How the stream's samples are stored.
-        mtu: How many of them the driver moves at a time.
-    """
+    center: float
 
-    def __init__(self, settings: Settings, direction: int) -> None:
+    def __init__(self, settings: Settings, found: Mapping[str, str]) -> None:
         self._streaming = threading.Lock()
         self._stream: int | None = None
         self._active = False
-        self._device = Device(settings.device)
+        quirks, channels = quirks_of(found), settings.channels
+        self.blocking = quirks.blocking
+        self._timed_start = quirks.timed_start and len(channels) > 1
+        more = {k: v for k, v in quirks.defaults.items() if k not in device_pairs(settings.device)}
+        more |= {k: v for k, v in settings.driver.items() if k in quirks.device_keys}
+        self._device = Device(",".join(filter(None, [settings.device, device_text(more)])))
         try:
-            frontend = Frontend(self._device, direction, settings.channel)
-            self.tuner = Tuner(frontend, settings)
-            self.encoding = frontend.encoding()
-            self._set_up(direction, settings.channel)
+            frontends = [Frontend(self._device, settings.direction, n) for n in channels]
+            self._tuner = tuner = Tuner(frontends, settings, quirks)
+            self.rate, self.center, self.notes = tuner.rate, tuner.center, tuner.notes
+            self.encoding = frontends[0].encoding()
+            self._set_up(settings.direction, channels)
         except BaseException:
             self.close()
             raise
+        self._addresses = (c_void_p * len(channels))()
+        packets = (size // len(channels) for size in quirks.packets)
+        self._packet = next((size for size in packets if self.mtu % size == 0), None)
+
+    def tune(self, center: float) -> float:
+        self._tuner.tune(center)
+        self.center = self._tuner.center
+        return self.center
 
     def activate(self) -> None:
-        if code := call("activateStream", self._device.handle, self._stream, 0, 0, 0):
+        handle, start = self._device.handle, (0, 0)
+        if self._timed_start:
+            start = HAS_TIME, call("getHardwareTime", handle, "") + _START_DELAY_NS
+        if code := call("activateStream", handle, self._stream, *start, 0):
             raise DriverError(f"the radio would not start: {explain(code)}")
         self._active = True
 
-    def read(self, address: int, count: int) -> ReadResult:
-        flags, time_ns = c_int(), c_longlong()
-        where = byref(c_void_p(address))
+    def read(self, buffer: NDArray[np.uint8]) -> ReadResult:
+        flags, time_ns, first = c_int(), c_longlong(), buffer.ctypes.data
+        for row in range(len(buffer)):
+            self._addresses[row] = first + row * buffer.strides[0]
+        count = self._packet or buffer.shape[1]
         result = self._move(
-            "readStream", where, count, byref(flags), byref(time_ns), _POLL_INTERVAL_US
+            "readStream", self._addresses, count, byref(flags), byref(time_ns), _POLL_INTERVAL_US
         )
         return ReadResult(result, flags.value, time_ns.value if flags.value & HAS_TIME else None)
 
@@ -88,14 +106,15 @@ class Radio:
         if self._stream:
             self.close()
 
-    def _set_up(self, direction: int, channel: int) -> None:
+    def _set_up(self, direction: int, channels: tuple[int, ...]) -> None:
         handle, name = self._device.handle, self.encoding.name.upper()
-        channels, arguments = byref(c_size_t(channel)), kwargs(self.tuner.stream_arguments)
+        listed = (c_size_t * len(channels))(*channels), len(channels)
+        arguments = kwargs(self._tuner.stream_arguments)
         try:
-            self._stream = call("setupStream", handle, direction, name, channels, 1, arguments)
+            self._stream = call("setupStream", handle, direction, name, *listed, arguments)
         except DriverError as error:
             raise DriverError(f"the radio would not set up a stream: {error}") from None
-        self.mtu: int = min(max(call("getStreamMTU", handle, self._stream), 1), _MAX_MTU)
+        self.mtu = min(max(call("getStreamMTU", handle, self._stream), 1), _MAX_MTU)
 
     def _move(self, name: str, *arguments: object) -> int:
         function = getattr(library(), f"SoapySDRDevice_{name}")

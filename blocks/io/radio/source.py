@@ -1,32 +1,37 @@
 """A radio as a source."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from ...core.duration import check_seconds, limited
 from ...core.node import Source
-from ...core.stream import Chunk, Stream, Streams
-from .radio import POLL_INTERVAL
-from .receiver import Receiver
-from .settings import DeviceArguments, Gain, Settings, as_text, device_text
+from ...core.stream import Channel, Chunk, Stream, Streams
+from .connector import Connector
+from .events import EventLog
+from .radio import POLL_INTERVAL, Radio, UnavailableError
+from .receiver import NOT_CONNECTED, Receiver
+from .settings import RTL_TCP, DeviceArguments, Gain, Settings, as_text, device_text
 
 # Seconds for which a working driver may stay in a read on a busy host.
 _MAX_READ_SECONDS = 1.5
+_COUNTERS = ("overflows", "read_errors", "reconnects", "dropped", "estimated")
 
 
 class SoapySource(Source):
-    """Receives from a radio through SoapySDR, and marks every sample that is lost on the way.
+    """Receives from a radio through SoapySDR or rtl_tcp, and marks every sample that is lost.
 
     The radio is opened and set up at once, streams while the graph runs, and is then closed.
     A value left as None stays as the driver has it.
 
     Args:
-        device: SoapySDR's device arguments, such as `driver=rtlsdr,serial=00000001`.
+        device: SoapySDR's device arguments, such as `driver=rtlsdr,serial=00000001`, or
+            `rtl_tcp://HOST:PORT`.
         rate: The sample rate in Hz.
         center: The frequency to tune to, in Hz.
-        channel: Which receiver, in a radio that has several.
+        channel: Which receiver, in a radio that has several. A sequence gives a row for each.
         antenna: The name of the antenna port.
         gain: dB overall, dB by element as in `{"LNA": 20, "VGA": 10}`, or `"auto"`.
         bandwidth: The width of the radio's analogue filter, in Hz.
@@ -36,7 +41,7 @@ class SoapySource(Source):
         duration: Seconds after which the stream ends, gaps included.
         buffer: Seconds of samples that may wait for the graph before some are dropped.
         timeout: Seconds without samples after which the radio counts as stalled.
-        reconnect: Wait for a stalled radio to come back, rather than raise TimeoutError.
+        reconnect: Wait for a radio that is absent, busy or stalled, rather than raise an error.
     """
 
     live = True
@@ -47,7 +52,7 @@ class SoapySource(Source):
         *,
         rate: float | None = None,
         center: float | None = None,
-        channel: int = 0,
+        channel: int | Sequence[int] = 0,
         antenna: str | None = None,
         gain: Gain | None = None,
         bandwidth: float | None = None,
@@ -62,7 +67,7 @@ class SoapySource(Source):
         check_seconds(duration=duration, buffer=buffer, timeout=timeout)
         wanted = Settings(
             device=device_text(device),
-            channel=channel,
+            channels=tuple(np.ravel(channel).tolist()),
             rate=rate,
             center=center,
             antenna=antenna,
@@ -72,88 +77,132 @@ class SoapySource(Source):
             driver=as_text(settings),
             unlisted=unlisted,
         )
-        self._receiver = Receiver(
-            wanted, duration=duration, buffer=buffer, timeout=timeout, reconnect=reconnect
+        rows = tuple(Channel(n, 0.0) for n in wanted.channels) if np.ndim(channel) else None
+        self._connector, self._events = Connector(wanted, reconnect=reconnect), EventLog()
+        self._new_receiver = partial(
+            Receiver,
+            connector=self._connector,
+            events=self._events,
+            rows=rows,
+            duration=duration,
+            buffer=buffer,
+            timeout=timeout,
         )
-        self.length, self._duration = self._receiver.length, duration
-        self._used = False
+        self._receiver: Receiver | None = None
+        self._duration, self._used = duration, False
+        try:
+            self._attach(self._connector.open())
+        except (UnavailableError, OSError) as error:
+            if not reconnect:
+                raise
+            self._absence = f"waiting for the radio: {error}"
         self._emit_warnings()
+
+    @property
+    def name(self) -> str:
+        return "rtl_tcp" if self._connector.settings.device.startswith(RTL_TCP) else super().name
 
     @property
     def stream(self) -> Stream:
         """The rate and centre that the radio reports. The chunks also have the time."""
-        return self._receiver.stream
+        return self._connected().stream
 
     def retune(self, center: float) -> float:
         """Tune to `center` Hz, from any thread, and return the frequency that the radio reports.
 
         Samples taken before this keep their old centre, however long they are queued.
         """
-        tuned = self._receiver.retune(center)
+        tuned = self._connected().retune(center)
         self._emit_warnings()
         return tuned
 
-    def streams(self) -> Streams:
-        return (self.stream,)
+    def streams(self) -> Streams | None:
+        return (self.stream,) if self._receiver else None
 
     def chunks(self) -> Iterator[Chunk]:
         if self._used:
             raise RuntimeError("this SoapySource has closed its radio; make a new one")
         self._used = True
-        receiver = self._receiver
         try:
+            self._events.start()
+            if not (receiver := self._receiver or self._await_radio()):
+                return
             receiver.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
             receiver.start()
-            yield from limited(self._received(), self._duration, start=0.0)
+            yield from limited(self._received(receiver), self._duration, start=0.0)
             if receiver.error:
                 raise receiver.error
         finally:
             self.close()
 
     def stop(self) -> None:
-        self._receiver.stopping.set()
+        self._connector.stopping.set()
 
     def close(self) -> None:
         self._used = True
         self.stop()
-        if self._receiver.is_alive():
-            self._receiver.join(20 * POLL_INTERVAL)
-        self._receiver.release()
+        if self._receiver:
+            if self._receiver.is_alive():
+                self._receiver.join(20 * POLL_INTERVAL)
+            self._receiver.release()
+        self._events.close()
 
     def counters(self) -> dict[str, int]:
         """The radio's faults, and how many lost samples were `dropped` here or `estimated`."""
-        receiver = self._receiver
-        return {
-            "overflows": receiver.overflows,
-            "read_errors": receiver.errors,
-            "reconnects": receiver.reconnects,
-            "dropped": receiver.packer.backlog.dropped,
-            "estimated": receiver.timeline.estimated,
-        }
+        if not (receiver := self._receiver):
+            return dict.fromkeys(_COUNTERS, 0)
+        faults = receiver.overflows, receiver.errors, receiver.reconnects
+        samples = receiver.packer.backlog.dropped, receiver.timeline.estimated
+        return dict(zip(_COUNTERS, faults + samples, strict=True))
 
-    def _received(self) -> Iterator[Chunk]:
+    def _attach(self, radio: Radio) -> None:
+        self._receiver = self._new_receiver(radio)
+        self.length = self._receiver.length
+
+    def _connected(self) -> Receiver:
+        if not self._receiver:
+            raise RuntimeError(NOT_CONNECTED)
+        return self._receiver
+
+    def _await_radio(self) -> Receiver | None:
+        """Wait for a radio that was not there at first. None if a stop comes before it."""
+        self._events.announce("absent", self._absence)
+        self._emit_warnings()
+        if radio := self._connector.wait():
+            self._attach(radio)
+            self._events.announce("connect", "the radio is there now")
+        return self._receiver
+
+    def _received(self, receiver: Receiver) -> Iterator[Chunk]:
         """The queued samples as chunks. Raises TimeoutError if the driver hangs in a read."""
-        receiver, backlog = self._receiver, self._receiver.packer.backlog
-        watched, waited, expected = None, 0.0, 0
+        backlog, stream = receiver.packer.backlog, receiver.stream
+        watched, waited, since_stop, expected = None, 0.0, 0.0, 0
         while not backlog.exhausted:
             piece = backlog.get(POLL_INTERVAL)
             self._emit_warnings()
             if piece:
-                samples = receiver.encoding.decode(piece.stored)
-                yield Chunk(samples, piece.index, piece.stream, piece.index - expected)
-                expected = piece.index + len(samples)
+                stream = piece.stream
+                samples = np.empty(piece.stored.shape[:2], stream.dtype)
+                for stored, row in zip(piece.stored, samples, strict=True):
+                    receiver.encoding.decode(stored, row)
+                shaped = samples if stream.channels else samples[0]
+                yield Chunk(shaped, piece.index, stream, piece.index - expected)
+                expected = piece.index + piece.length
                 continue
             read = receiver.in_read_since
             watched, waited = read, waited + POLL_INTERVAL if read and read == watched else 0.0
-            if receiver.stopping.is_set() and waited > 2 * POLL_INTERVAL:
+            since_stop += POLL_INTERVAL * self._connector.stopping.is_set()
+            if since_stop > 5 * POLL_INTERVAL:
                 return
-            if waited > max(receiver.stall_timeout, _MAX_READ_SECONDS):
+            if waited > max(receiver.stall_timeout, _MAX_READ_SECONDS) + receiver.blocking:
                 raise TimeoutError("the radio's driver hangs; replug the radio and restart")
+        if (end := receiver.timeline.index) > expected:  # It ended while a retune was settling.
+            yield Chunk(stream.zeros(0), end, stream, end - expected)
 
     def _emit_warnings(self) -> None:
         while True:
             try:
-                note = self._receiver.notes.popleft()
+                note = self._events.warnings.popleft()
             except IndexError:
                 return
             warnings.warn(note, RuntimeWarning, stacklevel=3)

@@ -68,3 +68,11 @@ def test_sigterm_is_a_clean_stop(tmp_path):
     assert process.returncode == 0
     assert radio.log[-1] == "close"
     assert json.loads(data.with_suffix(".sigmf-meta").read_text())["captures"]
+
+
+def test_several_receivers_are_recorded_together(cli, tmp_path):
+    words = "--radio-channel 0 --radio-channel 1 --center 100.05M --duration 0.02 -o both"
+    assert cli("convert", FakeRadio(tmp_path).name, *words.split()).status == 0
+    first, second = (np.fromfile(f, np.complex64) for f in sorted(tmp_path.glob("both/*-data")))
+    assert len(first) == 20_000
+    np.testing.assert_allclose(second, first * np.exp(2j * np.pi / 8), atol=1e-3)

@@ -105,3 +105,17 @@ def test_a_script_may_end_with_its_radio_open(use):
     script = "from phasebank.blocks import SoapySource; source = SoapySource('driver=testradio')"
     result = subprocess.run([sys.executable, "-c", f"{script}\n{use}"], capture_output=True)
     assert (result.returncode, result.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize(("drivers", "wanted"), [(1, "libSoapySDR.so.0.8-3"), (0, "0.8")])
+def test_a_build_from_git_wins_if_it_has_drivers(monkeypatch, tmp_path, drivers, wanted):
+    code = f"""
+        const char *SoapySDR_getABIVersion() {{ return "0.8-3"; }}
+        char **SoapySDR_listModules(long *n) {{ static char *m = "m"; *n = {drivers}; return &m; }}
+    """
+    others = set(library.SIGNATURES) - {"SoapySDR_listModules"}
+    code += "".join(f"void {name}() {{}}" for name in others)
+    build = ["gcc", "-shared", "-fPIC", "-x", "c", "-", "-o", tmp_path / "libSoapySDR.so.0.8-3"]
+    subprocess.run(build, input=code.encode(), check=True)
+    monkeypatch.setattr(library, "_FOLDERS", ("", tmp_path))
+    assert library.library.__wrapped__()._name.endswith(wanted)

@@ -1,3 +1,4 @@
+import logging
 import threading
 import time
 import warnings
@@ -6,35 +7,10 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import SoapySource
-from support.radio import FakeRadio
+from support.graphs import until
+from support.radio import STEP, FakeRadio, assert_true, gaps, receive
 
 pytestmark = pytest.mark.filterwarnings("error")
-STEP = 1 / 2048
-
-
-def receive(radio, **options):
-    source = SoapySource(radio.device, **{"duration": 0.1} | options)
-    return source, list(source.chunks())
-
-
-def gaps(chunks):
-    """Where each gap begins and how long it is, having checked that every sample is counted."""
-    ends = [0, *(chunk.end for chunk in chunks)]
-    assert [c.index - c.lost for c in chunks] == ends[:-1]
-    return [(c.index - c.lost, c.lost) for c in chunks if c.lost]
-
-
-def assert_true(radio, chunks, step=STEP):
-    assert chunks
-    for chunk in chunks:
-        np.testing.assert_allclose(chunk.samples, radio.truth(chunk), atol=step, rtol=0)
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.fixture
@@ -160,7 +136,7 @@ def test_a_stall_ends_in_an_error_after_every_sample(radio, fault, reason):
 
 
 def test_endless_empty_reads_do_not_spin(radio, monkeypatch):
-    from phasebank.blocks.io.radio.radio import Radio
+    from phasebank.blocks.io.radio.soapy import SoapyRadio as Radio
 
     reads, read = [], Radio.read
     monkeypatch.setattr(Radio, "read", lambda *arguments: reads.append(1) or read(*arguments))
@@ -250,3 +226,59 @@ def test_a_retune_before_the_start_holds_from_the_first_sample(radio):
     assert_true(radio, [chunk])
     with pytest.raises(RuntimeError, match="not connected"):
         source.retune(100e6)
+
+
+def test_several_receivers_are_rows_on_one_clock(radio):
+    radio = radio(faults="overflow@12345:1001")
+    source, chunks = receive(radio, channel=[1, 0], center=100.2e6, gain=5)
+    assert [row.key for row in source.stream.channels] == [1, 0]
+    assert source.stream.frequencies.tolist() == [100.2e6, 100.2e6]
+    assert (gaps(chunks), chunks[-1].end) == ([(12345, 1001)], 100_000)
+    assert radio.log.count("gain 5") == 2
+    assert_true(radio, chunks)
+
+
+@pytest.mark.parametrize("state", ["", "busy"])
+def test_reconnect_waits_for_a_radio_that_is_absent_or_busy_at_the_start(radio, tmp_path, state):
+    (port := tmp_path / "port").write_text(state)
+    radio = radio(port=port)
+    source = SoapySource(radio.device, center=100.2e6, duration=0.02, reconnect=True)
+    assert source.streams() is None and not any(source.counters().values())
+    threading.Timer(0.3, port.write_text, ["usb"]).start()
+    with pytest.warns(RuntimeWarning) as caught:
+        chunks = list(source.chunks())
+    assert ("is busy" if state else "no such device") in str(caught[0].message)
+    assert (gaps(chunks), chunks[-1].end, source.stream.center) == ([], 20_000, 100.2e6)
+    assert_true(radio, chunks)
+
+
+def test_the_first_wait_ends_at_a_stop_or_at_a_setting_that_the_radio_refuses(radio, tmp_path):
+    warnings.filterwarnings("ignore", "waiting for the radio")
+    device = radio(port=tmp_path / "port").device
+    stopped, refused = (SoapySource(device, gain=99, reconnect=True) for _ in range(2))
+    threading.Timer(0.1, stopped.stop).start()
+    assert list(stopped.chunks()) == []
+    (tmp_path / "port").write_text("usb")
+    with pytest.raises(ValueError, match="no gain of 99"):
+        next(refused.chunks())
+
+
+def test_losses_are_logged_with_their_size_while_the_graph_is_stuck(radio, caplog):
+    radio = radio(faults="overflow@50000:1001/skip@70000:7/corrupt@80000:9")
+    stream = SoapySource(radio.device, buffer=0.2).chunks()
+    next(stream)
+    until(lambda: len(caplog.records) > 3)
+    stream.close()
+    *faults, drop = ((r.event, r.lost) for r in caplog.records[:4])
+    assert faults == [("overflow", 1001), ("time_jump", 7), ("read_error", 9)]
+    assert drop[0] == "dropped" and drop[1] > 50_000
+    assert caplog.messages[0] == "the radio overflowed: lost 1,001 samples (0.001 s)"
+
+
+def test_a_log_handler_that_blocks_does_not_hold_the_reader(radio, monkeypatch):
+    handler, go = logging.Handler(), threading.Event()
+    handler.emit = lambda _: go.wait(60)
+    monkeypatch.setattr(logging.getLogger("phasebank"), "handlers", [handler])
+    stream = SoapySource(radio(faults="overflow@9:5/overflow@50000:5").device).chunks()
+    assert any(chunk.index == 50_005 for chunk in stream)
+    go.set()
