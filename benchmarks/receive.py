@@ -48,7 +48,7 @@ def record(path, traffic):
 def runner(path, stages):
     def run():
         extractor = Extractor([(150e6 + f, WIDTH) for f in OFFSETS], phase="linear")
-        squelch = Squelch(10, tail=0.5, mute=True, mark_ends=True)
+        squelch = Squelch(10, tail=0.5, attack=0.02, mute=True, mark_ends=True)
         blocks = [FileSource(path), extractor, squelch, Demodulator("nfm")][:stages]
         with tempfile.TemporaryDirectory() as folder:
             files = FileSink(folder, format="wav16", per_burst=True)

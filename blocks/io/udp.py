@@ -43,6 +43,12 @@ class UdpSink(RawChannelSink[_Port]):
 
     Attributes:
         ports: Each channel's port, by its key.
+
+    Raises:
+        ValueError: The address is malformed, or the channels need ports beyond 65535.
+
+    Example:
+        >>> sink = UdpSink("udp://127.0.0.1:7355", format="s16")
     """
 
     _buffered = False

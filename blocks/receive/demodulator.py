@@ -19,7 +19,7 @@ from .look_ahead import LookAheadBlock, carried, row_keys
 from .modes import FADE, MAX_GUARD, Recipe, check_mode, design_recipe
 from .noise_floor import flat_share, frame_length
 
-_HANG = 0.5
+_HANG, _MAX_AHEAD = 0.5, 1.0
 
 
 class Demodulator(LookAheadBlock):
@@ -35,6 +35,16 @@ class Demodulator(LookAheadBlock):
         audio_rate: The output sample rate, from 4 to 384 kS/s.
         deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
         rate: The input sample rate, for bare arrays.
+
+    Raises:
+        ValueError: The input is real, or its rate does not suit the mode.
+
+    Example:
+        >>> demodulator = Demodulator("am", rate=25e3)
+        >>> channel = 1e-4j * (1 + 0.5 * np.cos(2 * np.pi * np.arange(25_000) / 25))
+        >>> audio = np.concatenate([demodulator(channel), demodulator.flush()])
+        >>> len(audio), round(float(audio.max()), 1)
+        (48000, 0.3)
     """
 
     def __init__(
@@ -79,7 +89,9 @@ class Demodulator(LookAheadBlock):
         self._held = np.zeros((0, 1 + self._fade_ahead), np.complex64)
         self._states = np.zeros(0, STATE)
         self._farrow = Farrow(Fraction(rate) / Fraction(self.audio_rate))
-        self._agc = Agc(self.output, hang=_HANG)
+        # A squelch's first frame can begin with noise, which must not get the gain of silence.
+        ahead = min(1.5 * frame_length(self.stream) / rate, _MAX_AHEAD)
+        self._agc = Agc(self.output, hang=_HANG, ahead=ahead)
 
     def _arrange(self, former: Sequence[int]) -> None:
         pairs = zip(self._recipes_for(self.stream), former, strict=True)

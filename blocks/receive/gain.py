@@ -20,7 +20,15 @@ MAX_GAIN = 1e6
 
 
 class Gain(Block):
-    """Raises every sample by `db` dB, or lowers it if that is negative."""
+    """Raises every sample by `db` dB, or lowers it if that is negative.
+
+    Raises:
+        ValueError: The gain is beyond ±200 dB.
+
+    Example:
+        >>> Gain(20)(np.array([0.05, -0.025])).tolist()
+        [0.5, -0.25]
+    """
 
     def __init__(self, db: float) -> None:
         if not abs(db) <= 200:
@@ -42,6 +50,12 @@ class AutoGain(LookAheadBlock):
 
     Args:
         rate: The sample rate, for bare arrays.
+
+    Example:
+        >>> gain = AutoGain(rate=1e3)
+        >>> raised = np.concatenate([gain(np.full(500, 1e-3)), gain.flush()])
+        >>> round(float(raised.max()), 3)
+        0.7
     """
 
     def __init__(self, *, rate: float | None = None) -> None:
@@ -72,18 +86,20 @@ class Agc:
     Args:
         stream: Gives the sample rate and type.
         hang: Seconds for which the gain is held after a peak.
+        ahead: Seconds of look-ahead, if 80 ms are too few.
 
     Attributes:
         delay: The samples that are held back.
     """
 
-    def __init__(self, stream: Stream, *, hang: float) -> None:
+    def __init__(self, stream: Stream, *, hang: float, ahead: float = 0.0) -> None:
         frame = min(max(round(_FRAME_SECONDS * stream.rate), 1), _MAX_FRAME)
         seconds = frame / stream.rate
-        self.delay = _FRAMES * frame
+        frames = max(_FRAMES, round(ahead / seconds))
+        self.delay = frames * frame
         self._release = 10 ** (-_RELEASE_DB_PER_SECOND * seconds / 20)
         self._parts = 1 if stream.real else 2
-        shapes = (STATE_SIZE,), (_FRAMES + round(hang / seconds),), (_FRAMES, self._parts * frame)
+        shapes = (STATE_SIZE,), (frames + round(hang / seconds),), (frames, self._parts * frame)
         self._state = [np.zeros((0, *shape), np.float32) for shape in shapes]
         self._taken = 0
 

@@ -31,6 +31,10 @@ class AudioOptions:
         """The channel filter's default. A group delay that varies would distort AM and FM."""
         return "nonlinear" if self.demod in (None, "usb", "lsb", "cw") else "linear"
 
+    def has_flat_fm(self, channels: Mapping[int, blocks.ChannelSpec]) -> bool:
+        """Whether any channel is meant for a decoder, whose packets can be as short as a click."""
+        return "fm" in (_modes(channels).values() if self.demod == "auto" else [self.demod])
+
     def processors(self, channels: Mapping[int, blocks.ChannelSpec]) -> list[blocks.Processor]:
         """The demodulator, if there is one. `channels` are an extractor's, by key."""
         if self.demod is None:
@@ -42,14 +46,18 @@ class AudioOptions:
         return [blocks.Demodulator(mode, audio_rate=self.audio_rate, deemphasis=self.deemphasis)]
 
 
-def _planned_modes(channels: Mapping[int, blocks.ChannelSpec]) -> dict[int, str]:
+def _modes(channels: Mapping[int, blocks.ChannelSpec]) -> dict[int, str]:
     from ...blocks.receive.modes import MODES
 
-    modes = {key: c.mode if c.mode in MODES else "fm" for key, c in channels.items() if c.mode}
+    return {key: c.mode if c.mode in MODES else "fm" for key, c in channels.items() if c.mode}
+
+
+def _planned_modes(channels: Mapping[int, blocks.ChannelSpec]) -> dict[int, str]:
+    modes = _modes(channels)
     if not modes:
         raise RequestError("--demod auto needs extract and a --plan with modes; or name the mode")
     _warn([c for c in channels.values() if not c.mode], "has no mode, and gets nfm")
-    others = [c for c in channels.values() if c.mode and c.mode not in MODES]
+    others = [channels[key] for key, mode in modes.items() if mode != channels[key].mode]
     _warn(others, "has a mode that needs a decoder, and gets flat fm")
     return modes
 

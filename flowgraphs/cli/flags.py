@@ -16,6 +16,7 @@ _RENAMED = {
     "SoapySink.gain": "--tx-gain",
     "SoapySink.ppm": "--tx-ppm",
     "SoapySink.unlisted": "--tx-unlisted",
+    "attack": "--squelch-attack",
     "floor": "--squelch-floor",
     "frequencies": "--subscribe",
     "lead": "--squelch-lead",

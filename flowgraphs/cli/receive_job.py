@@ -28,7 +28,8 @@ class ReceiveJob(Job):
         # Programs that read a pipe of bare bursts may not expect the empty chunks that end them.
         bare = all(map(is_address, self.outputs)) and not (self.decoders.exec or self.out_gain)
         audio = bool(demodulator)
-        with self.gate.processors(audio=audio, mark_ends=audio or not bare) as squelch:
+        voice = audio and not self.audio.has_flat_fm(channels or {})
+        with self.gate.processors(audio=audio, voice=voice, mark_ends=audio or not bare) as squelch:
             yield [*squelch, *demodulator]
 
     def _file_sink(self, name: str) -> "blocks.FileSink":

@@ -17,7 +17,7 @@ from .values import Decibels, Seconds
 
 if TYPE_CHECKING:
     from ...blocks.core.node import Processor
-    from ...blocks.receive.squelch import Activity
+    from ...blocks.receive.gate import Activity
 
 
 @Parameter(name="*", group="Squelch")
@@ -31,9 +31,11 @@ class SquelchOptions:
     """How much to keep before each burst."""
     squelch_hang: Seconds | None = None
     """How long the squelch stays open after a signal: 50ms, or 500ms with --demod."""
+    squelch_attack: Seconds | None = None
+    """How long a signal must last to open the squelch: 0, or 20ms with any --demod but fm."""
 
     @contextmanager
-    def processors(self, *, audio: bool, mark_ends: bool) -> Iterator[list[Processor]]:
+    def processors(self, *, audio: bool, voice: bool, mark_ends: bool) -> Iterator[list[Processor]]:
         """The squelch, if there is one. The active channels are listed afterwards."""
         if self.squelch is None:
             refuse(given(self), "--squelch, the dB above the noise floor that count")
@@ -42,10 +44,12 @@ class SquelchOptions:
         from ...blocks.receive.squelch import Squelch
 
         usual_hang = 0.5 if audio else 0.05  # Speech has pauses.
+        usual_attack = 0.02 if voice else 0.0  # A click would make a file with nothing to hear.
         block = Squelch(
             self.squelch,
             lead=self.squelch_lead,
             tail=usual_hang if self.squelch_hang is None else self.squelch_hang,
+            attack=usual_attack if self.squelch_attack is None else self.squelch_attack,
             floor=self.squelch_floor,
             mute=audio,
             mark_ends=mark_ends,

@@ -45,6 +45,17 @@ class ProcessSink(RawChannelSink[Decoder | None]):
 
     Attributes:
         latest: The last 100 lines, each as (seconds since 1970, frequency, its first 500 letters).
+
+    Raises:
+        ValueError: The program is missing, or there are more channels than the limit.
+        RuntimeError: At the end of a recording, if a process failed.
+
+    Example:
+        >>> from phasebank.blocks import ArraySource
+        >>> from phasebank.flowgraphs import Flowgraph
+        >>> sink = ProcessSink("wc -c", on_line=lambda hertz, line: print(line.strip()))
+        >>> _ = Flowgraph().connect(ArraySource([0.5j] * 100, rate=1e3), sink).run()
+        800
     """
 
     def __init__(

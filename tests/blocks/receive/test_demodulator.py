@@ -175,6 +175,17 @@ def test_a_sideband_burst_begins_without_a_blast_of_noise():
     assert level_db(audio[:300]) < -40 and level_db(audio[-1500:]) < -50
 
 
+@pytest.mark.parametrize("start", range(2560, 2624, 9))
+def test_nor_does_cw_wherever_it_starts_in_the_long_frame_of_a_narrow_channel(start):
+    samples = 1e-3 * noise(3500)
+    samples[start : start + 300] += 1
+    receiver = Chain(Squelch(10, mute=True), Demodulator("cw"))
+    chunks = finished(receiver, [Chunk(samples, 0, Stream(625))])
+    audio = np.hstack([chunk.samples for chunk in chunks])
+    before = round((start / 625 - 0.02) * 48_000) - chunks[0].index
+    assert abs(audio[:before]).max() < 0.01 < 0.69 < abs(audio).max()
+
+
 def test_each_row_is_demodulated_as_it_would_be_alone():
     samples = np.array([sent(mode, 1000, 16e3) for mode in MIXED.values()])
     for mode, row, audio in zip(

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -163,7 +164,29 @@ def test_at_a_marked_end_the_blocks_that_follow_give_the_whole_burst_at_once(siz
     np.testing.assert_allclose(ends, [0.45, 2.08 if lost else 2.29], atol=0.005)
 
 
-@pytest.mark.parametrize("options", [{"threshold": 0}, {"lead": -1}, {"floor": np.nan}])
+@pytest.mark.parametrize("size", [97, 30_001])
+def test_an_attack_time_passes_over_a_click_and_keeps_the_start_of_a_burst(size):
+    samples = on_air()
+    plain = bursts(run(Squelch(10), cut(samples, size)), 4)
+    samples[0, 80_000:80_300] += 1
+    assert len(bursts(run(Squelch(10), cut(samples, size)), 4)) == 3
+    np.testing.assert_array_equal(
+        bursts(run(Squelch(10, attack=0.018), cut(samples, size)), 4), plain
+    )
+
+
+def test_many_open_channels_get_longer_chunks_of_the_same_bursts():
+    stream = Stream(RATE, channels=tuple(Channel(key, 0.0) for key in range(40)))
+    alone = run(Squelch(10), cut(on_air()[:1], 1000, replace(stream, channels=stream.channels[:1])))
+    crowd = run(Squelch(10), cut(np.tile(on_air()[0], (40, 1)), 1000, stream))
+    assert len(crowd) < 0.7 * 40 * len(alone)
+    for lane in (0, 39):
+        np.testing.assert_array_equal(bursts(crowd, lane), bursts(alone, 0))
+
+
+@pytest.mark.parametrize(
+    "options", [{"threshold": 0}, {"attack": 2}, {"lead": -1}, {"floor": np.nan}]
+)
 def test_refusals(options):
     with pytest.raises(ValueError, match="not"):
         Squelch(**{"threshold": 10, **options})

@@ -88,6 +88,26 @@ def test_a_split_gives_a_file_a_transmission_and_none_for_the_dc_offset(cli, han
     assert heard(paths[0])[1:] == (1000, 0.3)
 
 
+@pytest.mark.parametrize(("mode", "files"), [("nfm", 0), ("fm", 1)])
+def test_a_click_is_no_transmission_but_may_be_a_packet(cli, mode, files):
+    record(1.5, (40e3, 1.2, np.ones(1200)))
+    ok(
+        cli(
+            "extract",
+            BAND,
+            "--channel",
+            "145.04M:12.5k",
+            "--demod",
+            mode,
+            "--squelch",
+            10,
+            "-o",
+            "x",
+        )
+    )
+    assert len(list(Path().glob("x/*.wav"))) == files
+
+
 def test_a_buried_channel_names_the_option_that_raises_it(cli):
     record(0.2, (50e3, 0, 0.1 * np.ones(48_000)))
     words = "extract", BAND, "--channel", "145.05M:10k", "--out-format", "cs8"
@@ -192,6 +212,7 @@ def test_rtl_433_reports_a_squelched_message_while_the_radio_runs_on(cli):
         ("--demod am --jobs 2 -o x", "Demodulator"),
         ("--squelch-hang 1 -o x", "needs --squelch"),
         ("--squelch 9 --squelch-lead 60 -o x", "--squelch-lead is 0 to 10"),
+        ("--squelch 9 --squelch-attack 2 -o x", "--squelch-attack is 0 to 1"),
         ("--out-gain loud -o x", "not a level"),
         ("--exec-timeout 1 -o x", "needs --exec"),
         ("--exec cat -o -", "leave out -o -"),
