@@ -47,6 +47,7 @@ class Outputs:
         self._unmarked = target.form == "folder" and target.container != "sigmf"
         self._timed = self._unmarked and target.per_burst
         self._published, self._begun = 0, False
+        self._new_folder = target.form == "folder" and not target.path.exists()
         self._to_overwrite = self._check_target(streams)
 
     def write(self, batch: Batch) -> None:
@@ -169,8 +170,7 @@ class Outputs:
         for pipe in self.shared.pipes.values():
             pipe.close()
         if not any(writer.count for writer in self._made.values()):
-            if self._begun and self.shared.collection:
-                self.shared.collection.unlink(missing_ok=True)
+            self._remove_empty_set()
         elif failed:
             with contextlib.suppress(OSError):
                 self.publish()
@@ -178,6 +178,13 @@ class Outputs:
             self.publish(finished=True)
         if self._to_overwrite and not failed:
             warnings.warn(f"no sample came, so {self.target.path} is as it was", stacklevel=2)
+
+    def _remove_empty_set(self) -> None:
+        if self._begun and self.shared.collection:
+            self.shared.collection.unlink(missing_ok=True)
+        if self._begun and self._new_folder:
+            with contextlib.suppress(OSError):
+                self.target.path.rmdir()
 
     def _continues(self, writer: ChannelWriter, cursor: Cursor) -> bool:
         """Whether these samples belong in the writer's file."""

@@ -11,7 +11,8 @@ from .table import Row, Table
 
 _COLUMNS = ("name", "frequency", "width", "mode")
 _SDRSHARP_TAGS = ("Name", "Frequency", "FilterBandwidth", "DetectorType")
-_SDRPP_MODES = dict(enumerate(["NFM", "WFM", "AM", "DSB", "USB", "CW", "LSB", "RAW"]))
+_SDRPP_KEYS = ("frequency", "bandwidth", "mode")
+_SDRPP_MODES = dict(zip("01234567", "NFM WFM AM DSB USB CW LSB RAW".split(), strict=True))
 
 
 def read_sdrsharp(text: str) -> Table:
@@ -40,9 +41,9 @@ def read_sdrpp(text: str) -> Table:
     rows = []
     for name, bookmark in _sdrpp_bookmarks(document):
         fields = bookmark if isinstance(bookmark, dict) else {}
-        frequency, width, mode = (fields.get(key, "") for key in ("frequency", "bandwidth", "mode"))
-        mode = _SDRPP_MODES.get(mode, mode) if type(mode) is int else mode
-        rows.append(Row(f"bookmark {name[:80]!r}", [name, *map(_cell, (frequency, width, mode))]))
+        frequency, width, mode = (_cell(fields.get(key)) for key in _SDRPP_KEYS)
+        cells = [name, frequency, width, _SDRPP_MODES.get(mode, mode)]
+        rows.append(Row(f"bookmark {name[:80]!r}", cells))
     return _table(rows, "it is JSON with no bookmarks of SDR++'s frequency manager; give a CSV")
 
 
@@ -55,8 +56,8 @@ def _sdrpp_bookmarks(document: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:f}"  # With six decimals, the point cannot pass for a thousands separator.
+    if isinstance(value, float):  # After six decimals, the point cannot pass for a thousands mark.
+        return f"{value:f}".removesuffix(".000000")
     return "" if value is None else str(value)
 
 

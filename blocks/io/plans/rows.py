@@ -1,8 +1,6 @@
 """Turns the rows of a table into channels."""
 
-import contextlib
 import re
-from collections.abc import Iterator
 
 from ....design.errors import RequestError
 from ...core.stream import Stream
@@ -51,21 +49,25 @@ class RowReader:
             self._unit = None if unit == "Hz" else unit  # Without one, large numbers are Hz.
         channels = []
         for row in rows:
-            with _at(row):
+            try:
                 channels.append(self._channel(row))
+            except RequestError as error:
+                raise RequestError(f"{row.place}: {error}") from None
         return channels
 
     def _wanted_rows(self) -> list[Row]:
         wanted, disabled = [], 0
         for row in self._table.rows:
-            with _at(row):
-                if self._is_total(row):
-                    self.notices["total"] = f"{row.place} is a total, and is left out"
-                elif self._flag(row, "enabled") is False or self._flag(row, "disabled"):
-                    disabled += 1
-                    self.notices["disabled"] = f"disabled rows are left out: {disabled}"
-                elif not self._is_empty_memory(row):
-                    wanted.append(row)
+            if self._is_total(row):
+                self.notices["total"] = f"{row.place} is a total, and is left out"
+            elif self._flag(row, "enabled") is False or self._flag(row, "disabled"):
+                disabled += 1
+                self.notices["disabled"] = f"disabled rows are left out: {disabled}"
+            elif not self._is_empty_memory(row):
+                wanted.append(row)
+            elif self._name(row):
+                notice = f"named rows with no frequency, such as {row.place}, are left out"
+                self.notices.setdefault("empty", notice)
         return wanted
 
     def _is_total(self, row: Row) -> bool:
@@ -162,11 +164,3 @@ class RowReader:
         notice = f"small widths with no unit are taken like {cell}, as {format_hertz(hertz)}"
         self.notices.setdefault("width", notice)
         return hertz
-
-
-@contextlib.contextmanager
-def _at(row: Row) -> Iterator[None]:
-    try:
-        yield
-    except RequestError as error:
-        raise RequestError(f"{row.place}: {error}") from None

@@ -109,7 +109,7 @@ def _under_header(delimiter: str, rows: list[Row]) -> Table | None:
         best.units = {"frequency": "hz", "width": "hz"} | best.units
     elif {"location", "duplex"} <= best.columns.keys():  # CHIRP
         best.units.setdefault("frequency", "mhz")
-    if below and re.fullmatch(_UNIT, best.cell(below[0], "frequency").lower()):
+    if below and _is_units(best, below[0]):
         units = below.pop(0)
         for column in NUMERIC:
             if match := re.fullmatch(_UNIT, best.cell(units, column).lower()):
@@ -149,12 +149,19 @@ def _without_header(delimiter: str, rows: list[Row]) -> Table | None:
             if all(is_number(table.cell(first, column)) for column in ("frequency", "width")):
                 # Only a row of one cell is a title; any other may be a channel with a typo in it.
                 rows = [row for row in rows[:index] if len(row.cells) > 1] + rows[index:]
-                table.rows = [row for row in rows if not row.cells[0].startswith("#")]
+                table.rows = [row for row in rows if not _is_comment(table, row)]
                 return table
     return None
 
 
+def _is_units(table: Table, row: Row) -> bool:
+    cell = table.cell(row, "frequency")
+    return bool(re.fullmatch(_UNIT, cell.lower())) or set(row.cells) <= {"", "-"}
+
+
 def _is_comment(table: Table, row: Row) -> bool:
-    """A name such as #1 starts no comment."""
-    marked = re.match(r"#(?!\d)", row.cells[0]) is not None
-    return marked or (row.cells[0].startswith("#") and not table.cell(row, "frequency"))
+    """A spreadsheet's error starts no comment, and below a header nor does a name such as #1."""
+    first = row.cells[0]
+    if not first.startswith("#") or re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first):
+        return False
+    return not (table.header and first[1:2].isdigit() and table.cell(row, "frequency"))

@@ -155,4 +155,4 @@ def test_segments_stopped_before_the_first_is_done_leave_nothing(tmp_path, name)
     sink.open((bank(3),))
     sink.commit([sink.reserve(SampleRun(0, 1000, bank(3)))], 0)
     sink.close()
-    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+    assert list(tmp_path.iterdir()) == []

@@ -22,7 +22,7 @@ SDRSHARP = """<?xml version="1.0"?>
     <DetectorType>USB</DetectorType><FilterBandwidth>2400</FilterBandwidth></MemoryEntry>
 </ArrayOfMemoryEntry>"""
 KOELN = {"Köln & Bonn": {"bandwidth": 8000.0, "frequency": 145500000.0, "mode": 0}}
-BEACON = {"Beacon": {"bandwidth": 2400, "frequency": 144412500, "mode": 4}}
+BEACON = {"Beacon": {"bandwidth": 2400, "frequency": 144412500, "mode": 4.0}}
 BOOKMARKS = [(145.5, 8, "Köln & Bonn", "nfm"), (144.4125, 4.8, "Beacon", "usb")]
 
 # Each list, and its channels' MHz, kHz of width, names and modes.
@@ -150,6 +150,11 @@ def test_a_total_is_left_out(read, row):
     assert [channel.name for channel in plan] == ["Total", "Total Oil"]
 
 
+def test_a_named_memory_with_no_frequency_is_reported(read):
+    with pytest.warns(UserWarning, match="no frequency, such as line 3"):
+        assert len(read(LISTS["RT Systems"][0].replace("2,,,,,", "2,,,,,R3"))) == 2
+
+
 def test_airband_names_become_their_carriers(read):
     names = [118.005, 118.025, 118.03, 118.035, 118.04, 118.00833, 136.99, 137.01, 117.98]
     text = "frequency MHz,mode\n" + "".join(f"{name:.5f},AM\n" for name in names)
@@ -168,6 +173,7 @@ def test_airband_names_become_their_carriers(read):
         ('name,freq,bw,note\nA,1M,1k,"5 el\nB,2M,1k,whip 19"\n', "quote on line 2"),
         ('name,freq,bw\n# old,"x\nA,1M,1k\n"B",2M,1k\n', "quote on line 2"),
         ('"name,freq,bw\nA,1M,1k\n', "stray quote"),
+        ("freq,bw\n#DIV/0!,1k\n2M,1k\n", "line 2: '#DIV/0!' is not a number"),
         ('<!DOCTYPE a [<!ENTITY b "c">]>' + SDRSHARP[21:], "DOCTYPE"),
         (SDRSHARP[:-9], "not valid XML"),
         (SDRSHARP.replace("144412500", "x"), "entry 2: 'x' is not a number"),
@@ -176,7 +182,7 @@ def test_airband_names_become_their_carriers(read):
         ('{"lists": []}', "no bookmarks"),
         ('{"a":' * 100_000, "not valid JSON"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_refusals(read, text, message):
     with pytest.raises(RequestError, match=message):
