@@ -18,6 +18,7 @@ from .coalesce import Batch
 from .names import stated_rates
 from .output_names import burst_tag
 from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
+from .tar import MEMBER_LIMIT
 from .targets import Target, is_set
 from .writers.bulk import BulkWriter
 from .writers.npy import NpyWriter
@@ -28,6 +29,8 @@ from .writers.wav import WavWriter
 from .writers.writer import ChannelWriter, Cursor, Shared
 
 WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "npy": NpyWriter, "raw": RawWriter}
+MAX_RECORDINGS = (MEMBER_LIMIT - 1) // 2
+"""In an archive each is two files, beside the collection."""
 
 
 class Outputs:
@@ -42,6 +45,7 @@ class Outputs:
         self._current: dict[tuple[int, int], ChannelWriter] = {}
         self._bulk: dict[int, BulkWriter] = {}
         self._made: dict[str, ChannelWriter] = {}
+        self._recordings: dict[tuple[object, ...], ChannelWriter] = {}
         # By channel: a loss that waits for the samples after it, or else for the end.
         self._losses: dict[tuple[int, int], Cursor] = {}
         self._unmarked = target.form == "folder" and target.container != "sigmf"
@@ -148,7 +152,11 @@ class Outputs:
         if old:
             old.close()
             del self._current[key]
-        self._current[key] = self._start(cursor, repeat=old is not None)
+        # A set holds a channel once at each rate, so a return to a rate resumes its recording.
+        earlier = self._recordings.get(kind := (key, cursor.stream.rate, cursor.stream.real))
+        self._current[key] = earlier or self._start(cursor, repeat=old is not None)
+        if self.shared.collection:
+            self._recordings[kind] = self._current[key]
         return self._current[key]
 
     def publish(self, *, finished: bool = False) -> None:
@@ -213,6 +221,11 @@ class Outputs:
     def _start(self, cursor: Cursor, repeat: bool) -> ChannelWriter:
         if not self._begun:
             self._begin()
+        if self.shared.collection and len(self._made) == MAX_RECORDINGS:
+            raise RequestError(
+                f"{self.target.path} is full at {MAX_RECORDINGS:,} recordings: with more it could "
+                "not be read. It is valid; go on with another output"
+            )
         encoding, path = self.target.encoding(cursor.stream.real), self.target.file(cursor)
         if self._is_channel_pipe(path) and path.name.casefold() not in self._made:
             self._open_pipe(cursor)

@@ -45,6 +45,8 @@ class SampleReader:
         path = self.recording.path
         if not path.exists():
             raise RequestError(f"the samples are missing: there is no {path}")
+        if not self.length and self.recording.unfinished:
+            raise RequestError(f"the set in {path.parent} was not finished, and holds no sample")
         if not self.length:
             raise RequestError(f"cannot read {path}: it is empty, or ends before its first sample")
         if not os.access(path, os.R_OK):

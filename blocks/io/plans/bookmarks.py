@@ -12,7 +12,10 @@ from .table import Row, Table
 _COLUMNS = ("name", "frequency", "width", "mode")
 _SDRSHARP_TAGS = ("Name", "Frequency", "FilterBandwidth", "DetectorType")
 _SDRPP_KEYS = ("frequency", "bandwidth", "mode")
-_SDRPP_MODES = dict(zip("01234567", "NFM WFM AM DSB USB CW LSB RAW".split(), strict=True))
+_SDRPP_MODES = {
+    str(number): mode
+    for number, mode in enumerate(["NFM", "WFM", "AM", "DSB", "USB", "CW", "LSB", "RAW"])
+}
 
 
 def read_sdrsharp(text: str) -> Table:

@@ -156,6 +156,10 @@ def _collection(path: Path, find: _Finder, others: Sequence[Path] = ()) -> list[
     unique = {other.name: other for other in others if names[other.name] == 1}
     metas = [meta if find(meta) else unique.get(meta.name, meta) for meta in metas]
     present = [meta for meta in dict.fromkeys(metas) if find(meta)]
+    if not metas and collection.get("phasebank:finished") is False:
+        raise RequestError(
+            "the set was not finished: its run was killed before it listed a channel"
+        )
     if not present:
         raise RequestError("none of the collection's recordings is beside it")
     if len(present) < len(metas):

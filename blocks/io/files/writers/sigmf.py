@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from .....design.atomic import replacing
+from .....design.errors import RequestError
 from ...encoding import Encoding
 from ..readers.sigmf import META
-from ..readers.sigmf_meta import EXTENSION
+from ..readers.sigmf_meta import EXTENSION, OWN_METADATA_LIMIT
 from ..timestamps import format_time
 from .writer import ChannelWriter, Cursor, Shared, create
 
@@ -44,6 +45,11 @@ class SigmfWriter(ChannelWriter):
         capture = json.dumps(self._capture(cursor))
         if self._tail_at:
             addition = f",\n    {capture}".encode()
+            if self._tail_at + len(addition) + len(_TAIL) > OWN_METADATA_LIMIT:
+                raise RequestError(
+                    f"{self.metadata} is full at {len(self._starts):,} captures: with more it "
+                    "could not be read. It is valid; go on with another output"
+                )
             self._insert(addition)
         else:
             pairs = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self._global(cursor).items())

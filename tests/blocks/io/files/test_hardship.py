@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ import sigmf
 from phasebank.blocks import Chunk, FileSink, FileSource
 from phasebank.blocks.core.segments import SampleRun
 from phasebank.blocks.io import system
+from phasebank.blocks.io.files import outputs
+from phasebank.blocks.io.files.readers import sigmf_meta
 from phasebank.blocks.io.files.writers import sigmf as sigmf_writer
 from phasebank.blocks.io.files.writers import writer
 from phasebank.design.errors import RequestError
@@ -126,7 +129,7 @@ def test_a_set_killed_in_its_first_chunk_reads_as_unfinished(tmp_path, monkeypat
             patch.setattr(module, "create", fatal(module.create))
         record(tmp_path, [chunk], force=True)
     if step < 3:
-        with pytest.raises(RequestError):
+        with pytest.raises(RequestError, match="not finished"):
             FileSource(tmp_path)
     else:
         with pytest.warns(UserWarning, match="not finished"):
@@ -156,3 +159,29 @@ def test_segments_stopped_before_the_first_is_done_leave_nothing(tmp_path, name)
     sink.commit([sink.reserve(SampleRun(0, 1000, bank(3)))], 0)
     sink.close()
     assert list(tmp_path.iterdir()) == []
+
+
+def test_metadata_stops_at_what_can_be_read(tmp_path, monkeypatch):
+    for module in (sigmf_writer, sigmf_meta):
+        monkeypatch.setattr(module, "OWN_METADATA_LIMIT", 20_000)
+    bursts = [Chunk(np.ones((2, 5), "c8"), 10 * k, bank(2)) for k in range(200)]
+    with pytest.raises(RequestError, match=r"full at \d+ captures"):
+        record(tmp_path, bursts)
+    assert 19_500 < max(path.stat().st_size for path in tmp_path.glob("*-meta")) <= 20_000
+    with pytest.warns(UserWarning, match="not finished"):
+        assert FileSource(tmp_path, row=0).length > 400
+
+
+def test_a_set_stops_at_what_can_be_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "MAX_RECORDINGS", 2)
+    with pytest.raises(RequestError, match="full at 2 recordings"):
+        record(tmp_path, [Chunk(np.ones((3, 5), "c8"), 0, bank(3))])
+    with pytest.warns(UserWarning, match="not finished"):
+        assert samples_of(tmp_path).shape == (2, 5)
+
+
+def test_a_set_that_returns_to_its_first_rate_can_be_read(tmp_path):
+    streams = bank(2), replace(bank(2), rate=50e3), bank(2)
+    record(tmp_path, [Chunk(np.full((2, 5), k, "c8"), 100 * k, s) for k, s in enumerate(streams)])
+    found = {(c.stream.rate, c.index, c.samples[1, 0]) for c in FileSource(tmp_path).chunks()}
+    assert found == {(25e3, 0, 0), (50e3, 100, 1), (25e3, 200, 2)}
