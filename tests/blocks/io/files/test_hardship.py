@@ -139,10 +139,16 @@ def test_a_set_killed_in_its_first_chunk_reads_as_unfinished(tmp_path, monkeypat
 
 
 @pytest.mark.parametrize(
-    ("format", "name"),
-    [("cs16", "100M_25k.cs16"), ("sigmf", "100.000000MHz.sigmf-data"), ("sigmf", COLLECTION)],
+    ("format", "name", "device"),
+    [
+        ("cs16", "100M_25k.cs16", True),  # A named pipe here would be written to.
+        ("npy", "100M_25k.npy", False),
+        ("sigmf", "100.000000MHz.sigmf-data", False),
+        ("sigmf", "100.000000MHz.sigmf-data", True),
+        ("sigmf", COLLECTION, False),
+        ("sigmf", COLLECTION, True),
+    ],
 )
-@pytest.mark.parametrize("device", [False, True])
 def test_force_replaces_no_pipe_or_device(tmp_path, format, name, device):
     path = tmp_path / name
     path.symlink_to(os.devnull) if device else os.mkfifo(path)
