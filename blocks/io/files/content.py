@@ -21,6 +21,8 @@ from .descriptors import Descriptors
 STDIO = Path("-")
 HEADER_LIMIT = 1 << 20
 """The most bytes in one part of a header, and in all that precedes the samples in a pipe."""
+METADATA_LIMIT = 64 << 20
+"""The most bytes in a file of metadata, and in all those of a compressed archive together."""
 
 _HEAD = 4096
 _POLL_INTERVAL = 0.05

@@ -25,7 +25,7 @@ from .sample_types import as_complex, likelier_type, refuse_false_floats
 
 _CHECK_BYTES = 3 << 12
 _CHECK_PLACES = 6
-_MAX_TRAILER = 1 << 14
+_MAX_PADDING = 1 << 14
 _COMPRESSED_SPAN = 16 << 20
 _scratch = threading.local()
 
@@ -108,7 +108,7 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
             warnings.warn("the parts in a pipe are joined across a gap in time", stacklevel=2)
         part = replace(recording, offsets=header.offsets, sizes=header.sizes, trusted=True)
         yield from _piped_part(pipe, part, chunk)
-    if len(pipe.read(0, _MAX_TRAILER)) == _MAX_TRAILER and not pipe.stopped.is_set():
+    if any(pipe.read(0, _MAX_PADDING)) and not pipe.stopped.is_set():
         warnings.warn("more follows the samples that the header counts; left out", stacklevel=2)
 
 

@@ -4,12 +4,10 @@ import warnings
 from pathlib import Path
 
 from ....design.errors import RequestError
-from .content import HEADER_LIMIT, File
+from .content import HEADER_LIMIT, METADATA_LIMIT, File
 
 MEMBER_LIMIT = 1 << 16
 """The most files in an archive, and recordings in a collection."""
-METADATA_LIMIT = 64 << 20
-"""The most bytes in a file of metadata, and in all those of a compressed archive together."""
 
 _METADATA = (".sigmf-meta", ".sigmf-collection")
 

@@ -68,6 +68,9 @@ def read(content: Content) -> list[Recording]:
         end = max(int(start + size), blocks * _HEADER + length)
         ends = (end, end + -end % _HEADER)
         recording.rest = next((data.part(e) for e in ends if data.read(e, 4) == b"BLUE"), None)
+        if size and not recording.rest and any(data.read(ends[1], 4096)):
+            message = f"{data.path}: more follows the samples that the header counts; left out"
+            warnings.warn(message, stacklevel=2)
     return [recording]
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,10 +11,9 @@ from .....design.errors import RequestError
 from ....core.origin import Origin
 from ....core.stream import Channel
 from ...encoding import Encoding
-from ..content import File
+from ..content import METADATA_LIMIT, File
 from ..recording import Capture, Recording
 from ..sanity import decode_text, edited_hertz
-from ..tar import METADATA_LIMIT
 from ..timestamps import parse_time
 
 OWN_METADATA_LIMIT = 1 << 30
@@ -107,10 +105,12 @@ def _number(entry: dict[str, Any], key: str) -> float | None:
     value = entry.get(key)
     if value is None or value == "":
         return None
-    with contextlib.suppress(ValueError, OverflowError):
-        number = edited_hertz(value) if isinstance(value, str) else value
-        if type(number) in (int, float) and math.isfinite(number) and abs(number) < 2**62:
-            return number
+    number = value
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError, OverflowError):
+            number = edited_hertz(value)
+    if isinstance(number, int | float) and not isinstance(number, bool) and abs(number) < 2**62:
+        return number
     raise RequestError(f"{key} in its metadata must be a number, not {str(value)[:40]!r}")
 
 

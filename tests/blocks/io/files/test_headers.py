@@ -51,6 +51,8 @@ def test_blue_detached_joined_and_cut(tmp_path):
     for path in (tmp_path / "x.tmp", saved(tmp_path / "x.det", RAMP_S16)):
         check(path, 250e3, 1.5e9, NOON + 5 * 10**8)
     assert FileSource(saved(tmp_path / "y.tmp", 2 * blue())).length == 120
+    with pytest.warns(UserWarning, match="more follows"):
+        assert FileSource(saved(tmp_path / "y.tmp", blue() + 9 * RAMP_S16)).length == 60
     with pytest.warns(UserWarning, match="reading 40 bytes"):
         assert FileSource(saved(tmp_path / "y.tmp", blue()[:552])).length == 10
 

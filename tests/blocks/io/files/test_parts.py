@@ -15,6 +15,7 @@ from support.recordings import (
     auxi,
     fmt,
     kiwi,
+    npy,
     record,
     riff_chunk,
     runs_of,
@@ -73,6 +74,11 @@ def test_parts_that_differ_are_refused(tmp_path, pipe):
     content = wav() + wav(fmt(rate=8000), DATA)
     with pytest.raises(RequestError, match="differs from the first"):
         samples_of(piped(tmp_path, content) if pipe else saved(tmp_path / "x.wav", content))
+
+
+def test_what_a_pipe_leaves_out_is_told_of(tmp_path):
+    with pytest.warns(UserWarning, match="more follows"):
+        assert len(samples_of(piped(tmp_path, 2 * npy(IQ)), rate=1)) == 60
 
 
 def test_a_retune_in_a_pipe_is_refused(tmp_path):
