@@ -13,7 +13,7 @@ import select
 import stat
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from pathlib import Path
 from typing import Any
@@ -64,6 +64,20 @@ def write_at(descriptor: int, parts: Sequence[Any], offset: int) -> int:
     with _SEEK_LOCKS[descriptor % len(_SEEK_LOCKS)]:
         os.lseek(descriptor, offset, os.SEEK_SET)
         return os.write(descriptor, parts[0] if len(parts) == 1 else b"".join(parts))
+
+
+@contextlib.contextmanager
+def folder_lock(path: Path) -> Iterator[bool]:
+    """Yields False if another holds it. Without such locks, as on Windows, it is always granted."""
+    with contextlib.ExitStack() as stack:
+        granted = True
+        try:
+            if FAST:
+                stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            granted = not isinstance(error, BlockingIOError)
+        yield granted
 
 
 def open_pipe(where: Path | int, flags: int) -> "PipeEnd":

@@ -12,6 +12,8 @@ from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
 
 from ...design.errors import RequestError
 from .commands import build, flags_of
+from .config import take_config
+from .events import show_warning
 from .flags import with_flags
 from .messages import say
 
@@ -21,14 +23,23 @@ BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
 def run(words: Sequence[str]) -> int:
     """Carry out one command line, and return its exit status."""
 
-    def report(message: object, *_: object, **__: object) -> None:
+    def worded(message: object) -> str:
         text = str(message)
-        say(with_flags(text, words, flags_of(words)) if "=" in text else text)
+        return with_flags(text, words, flags_of(words)) if "=" in text else text
+
+    def report(error: object) -> None:
+        say(worded(error))
+
+    def warn(message: object, _: object, file: str, line: int, *__: object) -> None:
+        show_warning(worded(message), f"{file}:{line}")
 
     with warnings.catch_warnings():
-        warnings.showwarning = report
+        warnings.showwarning = warn  # type: ignore[assignment]
         try:
-            build(words)(words, exit_on_error=False, print_error=False)
+            words, config = take_config(words)
+            app = build(words)
+            app.config = config
+            app(words, exit_on_error=False, print_error=False)
             sys.stdout.flush()
         except BrokenPipeError:
             _discard_standard_output()

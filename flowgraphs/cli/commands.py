@@ -49,6 +49,7 @@ def build(words: Sequence[str]) -> App:
     app = App(
         name="phasebank",
         help="Split a radio band into channels, fast. Try `phasebank demo` first.",
+        help_epilogue="Any command takes --config FILE: its options in TOML, by their long names.",
         version=_version,
         help_format="plaintext",
         default_parameter=Parameter(negative=(), show_default=_shown_default),

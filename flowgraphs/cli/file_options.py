@@ -8,7 +8,9 @@ from typing import Any
 from cyclopts import Parameter
 
 from ... import blocks
-from .values import Seconds, Whole
+from ...design.errors import RequestError
+from .rotation_options import RotationOptions
+from .values import Start, Whole
 
 
 @Parameter(name="*", group="Recordings")
@@ -17,15 +19,17 @@ class ReadOptions:
     format: str | None = None
     """The sample type, such as cu8, cs8, cs16, cf32 or real s16, in place of what the file says."""
     time: str | None = None
-    """When the first sample was taken, such as 2025-07-24T02:20:38Z."""
+    """When the first sample was taken, such as 2025-07-24T02:20:38Z, or now."""
     swap_iq: bool = False
     """Exchange I and Q, for a recording whose spectrum is mirrored."""
     zero: float | None = None
     """The stored value that means 0 in unsigned samples, such as 127.4 for cu8."""
     parts: bool = False
     """Read on through the later files of a recording that was split into several."""
-    start: Seconds | None = None
-    """How much to skip, such as 2.5, 200ms or 1:30."""
+    live: bool = False
+    """Standard input or the named pipe comes from a radio, and must never be made to wait."""
+    start: Start | None = None
+    """How much to skip, such as 2.5, 200ms or 1:30, or a time such as 2025-07-24T02:30:00Z."""
     row: Whole | None = None
     """Read only this one of a recording's several channels, counting from 0."""
 
@@ -33,20 +37,22 @@ class ReadOptions:
         """As `FileSource` takes them."""
         from ...blocks.io.files.timestamps import parse_time
 
+        time = self.time and self.time.strip().lower()
         return {
             "format": self.format,
-            "start_ns": None if self.time is None else parse_time(self.time)[0],
+            "start_ns": time if time in (None, "now") else parse_time(self.time or "")[0],
             "swap_iq": self.swap_iq,
             "zero": self.zero,
             "parts": self.parts,
             "start": self.start or 0.0,
             "row": self.row,
+            "live": self.live,
         }
 
 
 @Parameter(name="*", group="Output")
 @dataclass(kw_only=True)
-class WriteOptions:
+class WriteOptions(RotationOptions):
     out_format: str | None = None
     """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32, s16; else by extension."""
     out_names: str | None = None
@@ -54,10 +60,17 @@ class WriteOptions:
     force: bool = False
     """Replace outputs that exist."""
 
-    def sink(self, name: str, *, audio: bool = False, per_burst: bool = False) -> blocks.FileSink:
+    def sink(self, name: str, *, audio: bool = False, per_burst: bool = False) -> blocks.Sink:
         from ...blocks.io.files.targets import admits_wav
 
         format = self.out_format or ("wav16" if audio and admits_wav(name) else None)
-        return blocks.FileSink(
-            name, format=format, force=self.force, names=self.out_names, per_burst=per_burst
-        )
+        options: dict[str, Any] = {
+            "format": format,
+            "names": self.out_names,
+            "per_burst": per_burst,
+        }
+        if self.rotate is None or name == "-":
+            return blocks.FileSink(name, force=self.force, **options)
+        if self.force:
+            raise RequestError("--rotate only ever adds, and replaces nothing; leave out --force")
+        return blocks.RotatingSink(name, self.rotate, **self.limits(), **options)

@@ -94,15 +94,15 @@ class Job(Input):
     def has_output(self) -> bool:
         return bool(self.outputs) or self.decoders.exec is not None
 
-    def run(self, source: "blocks.Source", *processors: "blocks.Processor") -> None:
-        """Run the source through the processors into the outputs."""
+    def run(self, source: "blocks.Source", *processors: "blocks.Processor") -> bool:
+        """Run the source through the processors into the outputs. False if a signal ended it."""
         from ..runtime.flowgraph import Flowgraph
 
         nodes, graph = [source, *processors, *self.gain()], Flowgraph()
         for sink in self.sinks(source):
             graph.connect(*nodes, sink)
         with self._serving(graph):
-            run_graph(graph, source)
+            return run_graph(graph, source)
 
     def _serving(self, graph: "Flowgraph") -> AbstractContextManager[object]:
         """The servers that watch or control the graph while it runs."""
@@ -126,6 +126,8 @@ class Job(Input):
             refuse(given(self.transmit), "an output that is a radio, such as soapy:driver=hackrf")
         if not any(map(is_address, self.outputs)):
             refuse(given(self.outlet), "an output that is a ZeroMQ address")
+        if all(name == "-" or is_live(name) for name in self.outputs):
+            refuse(given(self.write) & {"rotate"}, "an output that is a folder")
         if self.has_output and all(map(is_live, self.outputs)):
             bare = self.decoders.exec is not None or any(map(is_udp, self.outputs))
             used = {"force", "out_format"} if bare else {"force"}
@@ -162,5 +164,5 @@ class Job(Input):
             return blocks.UdpSink(name, format=self.write.out_format)
         return self._file_sink(name)
 
-    def _file_sink(self, name: str) -> "blocks.FileSink":
+    def _file_sink(self, name: str) -> "blocks.Sink":
         return self.write.sink(name)

@@ -1,10 +1,12 @@
 """Text for the user's terminal."""
 
+import contextlib
 import sys
 
 
 def say(message: object) -> None:
-    sys.stderr.write(f"phasebank: {message}\n")  # In one piece, as threads may speak at once.
+    with contextlib.suppress(OSError):  # A log that is full or gone must not end a run.
+        sys.stderr.write(f"phasebank: {message}\n")  # In one piece, as threads may speak at once.
 
 
 def printable(text: str) -> str:

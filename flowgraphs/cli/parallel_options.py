@@ -43,6 +43,10 @@ class ParallelOptions:
                 raise RequestError(f"{what} from files to files; leave out --exec")
         if self.asked and len(job.outputs) > 1:
             raise RequestError("--jobs and --scheduler write one output; give -o once")
+        if self.asked and job.write.rotate is not None:
+            raise RequestError(
+                "--rotate writes its periods in order; leave out --jobs and --scheduler"
+            )
         if self.scheduler is not None:
             names = tuple(str(Path(name).absolute()) for name in names)
         return [job.open(name) for name in names]
@@ -55,7 +59,8 @@ class ParallelOptions:
                 if len(batch) > 1:
                     say(f"writing {', '.join(each.outputs)}")
                 with chain(source) as processors:
-                    each.run(source, *processors)
+                    if not each.run(source, *processors):
+                        break
             return
 
         from ..parallel.graph import ParallelGraph

@@ -32,6 +32,6 @@ class ReceiveJob(Job):
         with self.gate.processors(audio=audio, voice=voice, mark_ends=audio or not bare) as squelch:
             yield [*squelch, *demodulator]
 
-    def _file_sink(self, name: str) -> "blocks.FileSink":
+    def _file_sink(self, name: str) -> "blocks.Sink":
         audio = self.audio.demod is not None
         return self.write.sink(name, audio=audio, per_burst=audio and self.gate.squelch is not None)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
+from .events import showing_events
 from .messages import say
 
 if TYPE_CHECKING:
@@ -16,25 +18,45 @@ if TYPE_CHECKING:
     from ..runtime.status import Status
 
 
-def run_chain(*nodes: Node) -> None:
-    """Run a source through blocks into a sink, then sum up what was lost on the way."""
+def run_chain(*nodes: Node) -> bool:
+    """Run a source through blocks into a sink, then sum up what was lost on the way.
+
+    Returns False if SIGTERM or SIGHUP ended it, after which the command should end too.
+    """
     from ..runtime.flowgraph import Flowgraph
 
-    run_graph(Flowgraph().connect(*nodes), nodes[0])
+    return run_graph(Flowgraph().connect(*nodes), nodes[0])
 
 
-def run_graph(graph: Flowgraph, source: Node) -> None:
+def run_graph(graph: Flowgraph, source: Node) -> bool:
     """The same for a graph that is already connected. Progress is that of `source`."""
+    from ...blocks.core.segments import SeekableSource
+
+    endless = not (isinstance(source, SeekableSource) or getattr(source, "length", None))
     try:
         with (
             reporting_compilation(),
-            _reporting("phasebank.outputs", _Say()),
+            showing_events(streaming=endless or getattr(source, "live", False)),
             _display(graph, source),
+            _outliving_the_terminal(),
         ):
             graph.run()
     finally:
         for line in _summary(graph.status()):
             say(line)
+    return not graph.terminated
+
+
+@contextmanager
+def _outliving_the_terminal() -> Iterator[None]:
+    """After a hangup, every write to the terminal would raise an error."""
+    terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
+    try:
+        yield
+    finally:
+        for descriptor in terminals:
+            if not os.isatty(descriptor):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 def _summary(status: Status) -> Iterator[str]:
@@ -55,18 +77,13 @@ def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:
     return status_line(graph, source)
 
 
-class _Say(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
-
-
-class _SayOnce(_Say):
+class _SayOnce(logging.Handler):
     said = False
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self.said:
             self.said = True
-            super().emit(record)
+            say(record.getMessage())
 
 
 def reporting_compilation() -> AbstractContextManager[None]:

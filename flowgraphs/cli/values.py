@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
@@ -10,7 +11,7 @@ from cyclopts import Parameter
 from ...blocks.core.units import parse_hertz
 from ...design.errors import RequestError
 
-_UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+_UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _USUAL_KILOSAMPLES = (1024, 2048, 2400, 2560, 3200)
 _SPAN = re.compile(r"((?:\d{1,9}:){0,2})((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
 
@@ -64,7 +65,7 @@ def _gain(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else parse_decibels(text)
 
 
-def _seconds(text: str) -> float:
+def parse_seconds(text: str) -> float:
     match = _SPAN.fullmatch(text.strip().lower())
     if not match or match[3] not in _UNITS or (match[1] and match[3]):
         raise RequestError(
@@ -74,6 +75,14 @@ def _seconds(text: str) -> float:
     for count in match[1].split(":")[:-1]:
         larger = 60 * (larger + int(count))
     return larger + float(match[2]) * _UNITS[match[3]]
+
+
+def _start(text: str) -> float | datetime:
+    if not re.match(r"\s*\d{4}-?\d\d-?\d\d[T ]|\s*\d{4}-\d\d-\d\d", text, re.IGNORECASE):
+        return parse_seconds(text)
+    from ...blocks.io.files.timestamps import moment, parse_time
+
+    return moment(parse_time(text)[0])
 
 
 def _whole(text: str) -> int:
@@ -124,7 +133,8 @@ def _read_by(parse: Callable[[str], object], metavar: str | None = None) -> Para
 Hertz = Annotated[float, _read_by(parse_hertz, "HZ")]
 Rate = Annotated[float, _read_by(_rate, "HZ")]
 Center = Annotated[float, _read_by(_center, "HZ")]
-Seconds = Annotated[float, _read_by(_seconds, "TIME")]
+Seconds = Annotated[float, _read_by(parse_seconds, "TIME")]
+Start = Annotated[float | datetime, _read_by(_start, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]
 Whole = Annotated[int, _read_by(_whole, "N")]

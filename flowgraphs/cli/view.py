@@ -84,5 +84,5 @@ def view(
 
     if output is None:
         threading.Thread(target=stop_with_the_window, daemon=True).start()
-    run_chain(node, *([scanner] if scanner else []), sink)
-    sink.wait()
+    if run_chain(node, *([scanner] if scanner else []), sink):
+        sink.wait()

@@ -18,6 +18,7 @@ from .supervisor import Supervisor
 
 # Seconds for which samples already in the graph may drain after Ctrl-C or SIGTERM.
 _AFTER_SIGNAL = 1.0
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class Flowgraph:
@@ -25,12 +26,16 @@ class Flowgraph:
 
     `run` it to the end, or `start` it and later `stop` and `wait`. A `with` statement starts it,
     and stops it on leaving.
+
+    Attributes:
+        terminated: Whether SIGTERM or SIGHUP stopped the latest run.
     """
 
     def __init__(self) -> None:
         self._feeders: dict[Node, Node] = {}
         self._throttled: set[Source] = set()
         self._run: Supervisor | None = None
+        self.terminated = False
 
     def connect(self, *nodes: Node) -> Self:
         """Join each node to the next. Connect a node again to send its output two ways.
@@ -75,9 +80,12 @@ class Flowgraph:
         return self
 
     def run(self) -> None:
-        """Run until the sources end. Ctrl-C and SIGTERM stop it early, with valid outputs."""
+        """Run until the sources end. Ctrl-C, SIGTERM and SIGHUP stop it, with valid outputs."""
+        self.terminated = False
         with self._stopping_on_sigterm():
             self.start()
+            if self.terminated:  # It may have come before there was anything to stop.
+                self._terminate()
             self.wait()
 
     def start(self) -> None:
@@ -112,7 +120,7 @@ class Flowgraph:
         """Wait until every node is closed, and raise the first exception that any of them met.
 
         Returns False if the graph still runs after `timeout` seconds. Ctrl-C acts as in `run`,
-        and so does SIGTERM if there is no timeout.
+        and so do SIGTERM and SIGHUP if there is no timeout.
         """
         run = self._run
         if run is None:
@@ -156,15 +164,20 @@ class Flowgraph:
 
     @contextmanager
     def _stopping_on_sigterm(self) -> Iterator[None]:
+        """A signal that the program handles itself or ignores, as under nohup, is left alone."""
         main = threading.current_thread() is threading.main_thread()
-        if not main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-            yield
-            return
-        signal.signal(signal.SIGTERM, lambda *_: self.stop(within=_AFTER_SIGNAL))
+        free = [each for each in _SIGNALS if main and signal.getsignal(each) == signal.SIG_DFL]
+        for each in free:
+            signal.signal(each, self._terminate)
         try:
             yield
         finally:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            for each in free:
+                signal.signal(each, signal.SIG_DFL)
+
+    def _terminate(self, *_: object) -> None:
+        self.terminated = True
+        self.stop(within=_AFTER_SIGNAL)
 
 
 def _in_order(feeders: dict[Node, Node]) -> dict[Node, Node | None]:

@@ -39,7 +39,7 @@ class Outputs:
     def __init__(
         self, target: Target, streams: Streams, policy: OverwritePolicy, *, live: bool
     ) -> None:
-        self.target, self._policy, self._live = target, policy, live
+        self.target, self.policy, self._live = target, policy, live
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
         self._current: dict[tuple[int, int], ChannelWriter] = {}
@@ -108,6 +108,12 @@ class Outputs:
                 pipe.feed.put(silence(writer.encoding, length), filler=True)
             elif self._timed:
                 self._current.pop(key).close()
+
+    def release_files(self) -> None:
+        """Close every descriptor. A later write opens its file again."""
+        for lane in list(self._bulk):
+            self._end_bulk(lane)
+        self.shared.files.close()
 
     def mark_final_losses(self) -> None:
         while self._losses:
@@ -231,7 +237,7 @@ class Outputs:
             self._open_pipe(cursor)
         elif self.target.form != "pipe":
             path = self._free_path(cursor, repeat)
-            for old in self._policy.check_overwrite(with_metadata(path)):
+            for old in self.policy.check_overwrite(with_metadata(path)):
                 old.unlink()
         writer = WRITERS[self.target.container](path, encoding, self.shared)
         self._made[path.name.casefold()] = writer
@@ -272,7 +278,7 @@ class Outputs:
         if target.form == "pipe":
             return []
         paths = conflicting_files(target, cursors, self.shared.collection)
-        to_overwrite = self._policy.check_overwrite(
+        to_overwrite = self.policy.check_overwrite(
             path for path in paths if not self._is_channel_pipe(path)
         )
         prepare_folder(target.path if target.form == "folder" else target.path.parent)

@@ -1,6 +1,7 @@
 """What is known of a source, as JSON values."""
 
 import contextlib
+import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
@@ -11,8 +12,10 @@ from ....design.errors import RequestError
 from ...core.node import Source
 from ...core.stream import Stream
 from .content import File, Pipe, is_pipe
+from .period_reader import is_rotated
 from .probe import Overrides, locate, missing, probe
 from .recording import Recording
+from .runs import row_keys, rows_of
 from .source import FileSource
 from .timestamps import format_time
 
@@ -26,6 +29,8 @@ _KEYS = {
 
 def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]:
     """The facts, given `FileSource`'s options, and what the user must add to read the samples."""
+    if options.get("start_ns") == "now":
+        options["start_ns"] = time.time_ns()
     overrides = Overrides(
         **{f.name: options[f.name] for f in fields(Overrides) if f.name in options}
     )
@@ -36,10 +41,14 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
     try:
         source = FileSource(name, **options)
     except RequestError as error:
+        if is_rotated(Path(name)):
+            raise
         return _of_incomplete(Path(name), overrides, error)
     streams = source.streams()
     facts = _declared(source._recordings[0]) | _described(streams)
-    runs = [run for run in source.runs() if run.stream.lane == streams[0].lane]
+    first = row_keys(streams[0])[0]
+    runs = [run for run in source.runs() if first in row_keys(run.stream)]
+    runs.sort(key=lambda run: run.first)
     captures = [
         {
             "index": run.first,
@@ -114,8 +123,8 @@ def _declared(recording: Recording) -> dict[str, Any]:
 def _described(streams: Sequence[Stream]) -> dict[str, Any]:
     channels = [
         {"key": c.key, "frequency": (s.center or 0) + c.offset, "rate": s.rate, "name": c.name}
-        for s in streams
-        for c in s.channels or ()
+        for s, row in rows_of(streams)
+        for c in (s.channels or ())[row : row + 1]
     ]
     first = streams[0]
     return {

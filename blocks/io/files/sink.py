@@ -81,7 +81,7 @@ class FileSink(SegmentSink):
         self._failure: Exception | None = None
         self._raised = False
         if self.live:
-            self._warm_up(streams)
+            warm_up(target, streams)
         if target.form != "pipe":
             threading.Thread(
                 target=self._flush_periodically, args=(self._closed,), daemon=True
@@ -173,12 +173,6 @@ class FileSink(SegmentSink):
         if not self._raised:
             self._raise_failure()
 
-    def _warm_up(self, streams: Streams) -> None:
-        """Load the kernels before a live source starts, as that would stall it."""
-        Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
-        for stream in streams:
-            self._encoding(stream).encode(stream.zeros(1))
-
     def _flush_periodically(self, closed: threading.Event) -> None:
         """Write a slow stream's buffered samples, even if no more follow."""
         while not closed.wait(_FLUSH_INTERVAL):
@@ -202,7 +196,7 @@ class FileSink(SegmentSink):
         try:
             yield
         except Exception as error:
-            self._failure = self._failure or _explained(error, outputs.target.path)
+            self._failure = self._failure or explained(error, outputs.target.path)
 
     def _raise_failure(self) -> None:
         if self._failure:
@@ -210,13 +204,20 @@ class FileSink(SegmentSink):
             raise self._failure
 
 
-def _explained(error: Exception, path: Path) -> Exception:
+def warm_up(target: Target, streams: Streams) -> None:
+    """Load the kernels before a live source starts, as that would stall it."""
+    Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
+    for stream in streams:
+        target.encoding(stream.real).encode(stream.zeros(1))
+
+
+def explained(error: Exception, path: Path) -> Exception:
     if not isinstance(error, OSError) or error.errno in (None, errno.EPIPE):
         return error
     full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     cause = (
         "the disk is full (no space left); free some or write elsewhere" if full else error.strerror
     )
-    explained = OSError(f"cannot write {path}: {cause}. What was written so far is valid")
-    explained.errno = error.errno
-    return explained
+    failure = OSError(f"cannot write {path}: {cause}. What was written so far is valid")
+    failure.errno = error.errno
+    return failure

@@ -5,11 +5,14 @@ import heapq
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 from functools import partial
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,12 +23,24 @@ from ...core.segments import SampleRun, SeekableSource
 from ...core.stream import Chunk, Samples, Stream, Streams
 from .content import File, Pipe
 from .descriptors import Descriptors
+from .live_input import without_backpressure
+from .period_reader import PeriodReader, is_rotated
 from .probe import Overrides, completed, label, locate, missing, naming, probe
 from .readers.raw import bare
 from .recording import Recording
-from .runs import ENDLESS, RecordingGroup, grouped, pick, single, window
+from .runs import (
+    ENDLESS,
+    RecordingGroup,
+    first_streams,
+    grouped,
+    joined_runs,
+    pick,
+    seconds_until,
+    single,
+    window,
+)
 from .samples import SampleReader, piped
-from .timestamps import plausible
+from .timestamps import nanoseconds, plausible
 
 _MAX_PPM = 1000
 
@@ -38,23 +53,27 @@ class FileSource(SeekableSource):
 
     Formats and compression are told apart by name and content. An option overrides the header,
     which overrides the name, and nothing is guessed. A folder or collection of channels gives a
-    row a channel.
+    row a channel, and the folder of a `RotatingSink` one stream through all its periods.
 
     Args:
         path: The file, a SigMF stem, a folder of channels, or `-`.
         rate: The sample rate in Hz.
         center: The frequency in Hz that lies at 0 Hz in the samples.
         format: The sample type, such as `cu8`, `cs16`, `cf32`, or `s16` for a real signal.
-        start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
+        start_ns: When the first sample was taken, in nanoseconds since 1970 UTC. With `"now"`, a
+            pipe is stamped by this computer's clock as its first samples come.
         swap_iq: Exchange I and Q, which mirrors the spectrum.
         zero: The stored value that means 0 in unsigned samples, such as 127.4 for `cu8`.
         ppm: How fast the recording radio's oscillator ran, in parts per million. The samples are
             shifted by that fraction of the centre, so that signals lie at their true frequencies.
         parts: Read on through the later files of a recording that was split into several.
-        start: Seconds to skip. Samples keep their indices and times.
+        start: Seconds to skip, or the time to begin at, which is UTC unless it has a zone. Samples
+            keep their indices and times.
         duration: The most seconds to play.
         row: Play only this one of several channels, counting from 0.
         chunk: Samples in each chunk.
+        live: The pipe comes from a radio. Its writer is never made to wait: what a slow graph
+            cannot take is dropped, and marked as lost.
 
     Attributes:
         paths: Every file that it reads, of samples or metadata.
@@ -67,18 +86,23 @@ class FileSource(SeekableSource):
         rate: float | None = None,
         center: float | None = None,
         format: str | None = None,
-        start_ns: int | None = None,
+        start_ns: int | Literal["now"] | None = None,
         swap_iq: bool = False,
         zero: float | None = None,
         ppm: float | None = None,
         parts: bool = False,
-        start: float = 0.0,
+        start: float | datetime = 0.0,
         duration: float | None = None,
         row: int | None = None,
         chunk: int = 4 * CHUNK,
+        live: bool = False,
     ) -> None:
         Stream(1.0 if rate is None else rate, center)
-        if not 0 <= start < math.inf:
+        self._stamping = start_ns == "now"
+        start_ns = time.time_ns() if start_ns == "now" else start_ns
+        if isinstance(start, datetime):
+            start = start.replace(tzinfo=start.tzinfo or UTC)
+        elif not 0 <= start < math.inf:
             raise RequestError(f"start= must be 0 seconds or more, not {start}")
         check_seconds(duration=duration)
         if not 1 <= chunk < math.inf:
@@ -100,7 +124,12 @@ class FileSource(SeekableSource):
         self._stopped = self._pipe.stopped if self._pipe else threading.Event()
         # Reading a pipe's header may block, so it waits for `chunks` if the options suffice.
         self._header_pending = bool(self._pipe and rate and format and not parts)
-        if self._header_pending:
+        if live and not self._pipe:
+            raise RequestError(f"live=True is for standard input or a named pipe, and not {path}")
+        self.live = live
+        if is_rotated(self.path):
+            self._arrange_periods()
+        elif self._header_pending:
             self._arrange(completed([bare(content)], self._overrides))
         else:
             self._arrange(probe(content, self._overrides))
@@ -113,15 +142,16 @@ class FileSource(SeekableSource):
         vars(self).update(state, _files=Descriptors(os.O_RDONLY), _stopped=threading.Event())
 
     def streams(self) -> Streams:
-        return tuple(lane.runs[0].stream for lane in self._lanes)
+        return first_streams(self._lanes)
 
     def runs(self) -> list[SampleRun]:
         self._require_file()
-        return [run for lane in self._lanes for run in lane.runs]
+        return joined_runs(self._lanes)
 
     def chunks(self) -> Iterator[Chunk]:
         if self._pipe:
-            yield from self._from_pipe(self._pipe)
+            chunks = self._from_pipe(self._pipe)
+            yield from without_backpressure(chunks, self._stopped) if self.live else chunks
             return
         for chunk in self.between(0, ENDLESS):
             if self._stopped.is_set():
@@ -151,7 +181,18 @@ class FileSource(SeekableSource):
         if self._pipe:
             raise RequestError(f"{label(self.path)} can only be read once and in order; use a file")
 
-    def _arrange(self, recordings: list[Recording]) -> None:
+    def _arrange_periods(self) -> None:
+        if self._overrides != Overrides():
+            raise RequestError(
+                f"the periods in {self.path} describe themselves; to override that, name a file"
+            )
+        # Rows count through all periods, wherever the reading starts.
+        start, duration = (self._start, self._duration) if self._row is None else (0.0, None)
+        periods = PeriodReader(self.path, start, duration)
+        self._readers = {each.recording: each for each in periods.readers}
+        self._arrange(list(self._readers), periods.groups)
+
+    def _arrange(self, recordings: list[Recording], lanes: Sequence[RecordingGroup] = ()) -> None:
         for recording in recordings:
             if needed := missing(recording):
                 raise RequestError(needed)
@@ -159,14 +200,14 @@ class FileSource(SeekableSource):
         self._stored = {f for r in recordings for f in (r.content, *r.files) if isinstance(f, File)}
         self.paths = {path for r in recordings for path in (r.path, r.metadata) if path}
         self.paths |= {file.path for file in self._stored}
-        lanes = self._lanes_of(recordings)
+        lanes = list(lanes) or self._lanes_of(recordings)
         if self._swap_iq and any(lane.runs[0].stream.real for lane in lanes):
             raise RequestError(f"{label(self.path)} is a real signal, with no I and Q to swap")
         if self._ppm and any(
             r.stream.real or r.stream.center is None for g in lanes for r in g.runs
         ):
             raise RequestError("ppm= needs complex samples whose centre is known, as from center=")
-        self._lanes = self._windowed(lanes if self._row is None else [pick(lanes, self._row)])
+        self._lanes = self._windowed(lanes if self._row is None else pick(lanes, self._row))
         if not self._pipe:
             self.length = sum(run.length for run in self.runs())
 
@@ -185,10 +226,13 @@ class FileSource(SeekableSource):
             return grouped([s.recording for s in stored], [s.length for s in stored])
 
     def _windowed(self, lanes: list[RecordingGroup]) -> list[RecordingGroup]:
-        windowed = window(lanes, self._start, self._duration)
+        start = self._start
+        if isinstance(start, datetime):
+            start = seconds_until(lanes, nanoseconds(start))
+        windowed = window(lanes, start, self._duration)
         if not windowed:
-            runs = lanes[0].runs
-            lasts = (runs[-1].end - runs[0].first) / runs[0].stream.rate
+            runs = [run for lane in lanes for run in lane.runs]
+            lasts = max(r.end / r.stream.rate for r in runs) - runs[0].first / runs[0].stream.rate
             raise RequestError(
                 f"start= and duration= leave no samples of {self.path}, which lasts {lasts:.6g} s"
             )
@@ -221,6 +265,9 @@ class FileSource(SeekableSource):
         (lane,) = self._lanes
         (wanted,), index = lane.runs, 0
         for samples in piped(pipe, lane.recordings[0], self._chunk):
+            if self._stamping and not index:
+                start_ns = time.time_ns() - round(1e9 * wanted.stream.seconds(samples.shape[-1]))
+                wanted = wanted._replace(stream=replace(wanted.stream, start_ns=start_ns))
             if run := wanted.within(index, index + samples.shape[-1]):
                 part = np.atleast_2d(samples)[:, run.first - index : run.end - index]
                 yield self._chunk_of(part, lane, run)

@@ -99,7 +99,9 @@ run_chain(source, ArraySink())
     os.close(screen)
 
 
-@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 0)])
+@pytest.mark.parametrize(
+    ("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 0), (signal.SIGHUP, 0)]
+)
 def test_a_signal_leaves_a_valid_recording(sent, status):
     source = Ramp(1 << 14, pause=0.002)
     with (

@@ -113,8 +113,9 @@ def test_the_window_follows_the_stream_never_holds_it_up_and_ends_it(viewer, scr
     assert (viewer.wait(60), viewer.stderr.read()) == (0, b"")
 
 
-def test_ctrl_c_takes_the_window_along(viewer, screen):
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 0)])
+def test_a_signal_takes_the_window_along(viewer, screen, sent, status):
     play_until_shown(viewer, screen, 0.25, 0.68)
-    viewer.send_signal(signal.SIGINT)
+    viewer.send_signal(sent)
     # The window shares standard error, so this returns only when it has gone too.
-    assert (viewer.stderr.read(), viewer.wait(60)) == (b"", 130)
+    assert (viewer.stderr.read(), viewer.wait(60)) == (b"", status)

@@ -58,6 +58,15 @@ def read(content: Content) -> list[Recording]:
     return [Recording("raw", content, [0], [content.size])]
 
 
+def read_period(folder: Path) -> list[Recording]:
+    """Our own recordings in a folder, whose run may still be writing or may have been killed."""
+    paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    metas = [path for path in paths if path.suffix == META and path.stat().st_size]
+    collection = next((path for path in paths if path.suffix == COLLECTION), None)
+    keys = _load_collection(collection, File.beside) if collection else {}
+    return [each for each in _members(metas, File.beside, keys) if each.trusted]
+
+
 def read_archive(archive: File, members: dict[Path, File]) -> list[Recording]:
     archive.check_interleaving(sum(name.suffix.lower() == META for name in members))
     return _folder(sorted(members), members.get, "tar archive")
