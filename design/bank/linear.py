@@ -4,7 +4,9 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..allpass import Reals
 from ..approximation.phase_fit import fit_phase, lowest_order, weighted_fit
 from ..approximation.rounding import round_together
 from ..mpath import MPath, band_grid
@@ -31,23 +33,34 @@ class DelayFit:
 
     def build(self) -> MPath | None:
         """All the paths, or None if one is unstable."""
-        design = self._fit(self.paths)
+        return self.rounded(self._fit(self.paths))
+
+    def rounded(self, design: MPath | None) -> MPath | None:
+        """These paths in float32, where plain rounding would cost attenuation."""
         # Among many paths the errors of rounding average out by themselves.
         if design and self.attenuation > 95 and self.paths <= 256:
             return MPath([round_together(p, self._angles) for p in design.paths], self.passband)
         return design
 
-    def _fit(self, paths: int) -> MPath | None:
-        # Just above a delay of K - 1, order K would put a pole almost on the unit circle.
-        shape = Shape(paths, self.order, paths - (paths - 1) // 20)
-        positions, orders, interpolation = shape.samples(16)
-        denominators = np.zeros((len(orders), shape.order + 1))
+    def denominators(self, positions: Reals, orders: NDArray[np.int_]) -> Reals:
+        """A row for each of the paths at these positions n / M, padded with zeros."""
+        denominators = np.zeros((len(orders), self.order + 1))
         for row, position, order in zip(denominators, positions, orders, strict=True):
-            lead = (position + order - shape.order) * self._angles
+            lead = (position + order - self.order) * self._angles
             row[: order + 1] = weighted_fit(order, self._angles, lead, self._weights)
-        denominators = interpolation @ denominators
+        return denominators
+
+    def _fit(self, paths: int) -> MPath | None:
+        shape = delay_shape(paths, self.order)
+        positions, orders, interpolation = shape.samples(16)
+        denominators = interpolation @ self.denominators(positions, orders)
         denominators[0, 1:] = 0
         return shape.build(denominators, self.passband)
+
+
+def delay_shape(paths: int, order: int) -> Shape:
+    # Just above a delay of K - 1, order K would put a pole almost on the unit circle.
+    return Shape(paths, order, paths - (paths - 1) // 20)
 
 
 def delay_fits(paths: int, passband: float, goal: float) -> Iterator[DelayFit]:

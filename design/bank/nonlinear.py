@@ -147,7 +147,7 @@ class _Iterate:
 
     def jacobian(self, rows: NDArray[np.intp]) -> Complexes:
         problem, order = self.problem, self.problem.shape.order
-        at_nodes = _phase_slopes(problem.at_nodes, self.denominators @ problem.at_nodes)
+        at_nodes = phase_slopes(problem.at_nodes, self.denominators @ problem.at_nodes)
         at_nodes[problem.short, -1] = np.eye(order)[-1]
         per_phase = np.linalg.inv(at_nodes)
         per_phase[problem.short, :, -1] = 0
@@ -155,7 +155,7 @@ class _Iterate:
         responses = (
             1j
             * self.responses[:, :, None]
-            * (_phase_slopes(problem.at_angles, self.values) @ per_phase)
+            * (phase_slopes(problem.at_angles, self.values) @ per_phase)
         )
         aliases = problem.weights.size
         zone, angle = np.divmod(rows[rows < aliases], problem.weights.shape[1])
@@ -173,7 +173,7 @@ class _Iterate:
         return chosen.reshape(len(rows), -1)
 
 
-def _phase_slopes(taps: Complexes, values: NDArray[np.inexact]) -> Reals:
+def phase_slopes(taps: Complexes, values: NDArray[np.inexact]) -> Reals:
     """The derivative of an all-pass's phase by each coefficient: paths, angles, coefficients."""
     return np.asarray(-2 * (taps[1:].T / values[:, :, None]).imag)
 

@@ -12,10 +12,12 @@ from ..limits import (
     check_count,
     check_specification,
     first_verified,
+    guaranteed_attenuation,
     with_margin,
 )
 from ..mpath import MPath
 from . import linear
+from .joint import fit_together
 from .nonlinear import MAX_ORDER, PathFit
 from .sampling import Shape
 from .two_path import closed_form
@@ -39,16 +41,29 @@ def design_mpath(
     check_specification(passband, attenuation, phase)
     if sections is not None:
         return cached(_best_of_shape, _shape(paths, sections, phase), float(passband), phase)
-    designer = linear_prototype if phase == "linear" else _fewest_multipliers
+    designer = _fewest_linear if phase == "linear" else _fewest_multipliers
     return cached(designer, paths, float(passband), float(attenuation))
 
 
 def linear_prototype(paths: int, passband: float, attenuation: float) -> MPath:
-    """The linear-phase prototype of the lowest order."""
+    """The linear-phase prototype of the lowest order whose paths are fitted one by one.
+
+    Banks keep to it, because a stored split is merged by designing its bank again.
+    """
     margin = 0.2  # dB by which a filter may be better than its estimate.
     fits = linear.delay_fits(paths, passband, with_margin(attenuation) - margin)
     candidates = ((fit.attenuation + margin, fit.build) for fit in fits)
     return first_verified(candidates, passband, attenuation)
+
+
+def _fewest_linear(paths: int, passband: float, attenuation: float) -> MPath:
+    best = linear_prototype(paths, passband, attenuation)
+    for order in range(best.paths[0].order - 1, 0, -1):
+        design = fit_together(linear.DelayFit(paths, order, passband))
+        if design is None or guaranteed_attenuation(design) < attenuation:
+            break
+        best = design
+    return best
 
 
 def _fewest_multipliers(paths: int, passband: float, attenuation: float) -> MPath:
@@ -73,7 +88,7 @@ def _fits_by_size(paths: int, passband: float, goal: float) -> Iterator[PathFit]
 
 def _best_of_shape(shape: Shape, passband: float, phase: Phase) -> MPath:
     if phase == "linear":
-        design = linear.DelayFit(shape.paths, shape.order, passband).build()
+        design = fit_together(linear.DelayFit(shape.paths, shape.order, passband))
     elif shape.paths == 2:
         design = closed_form(passband, 0, "elliptic", int(shape.orders.sum()))
     else:

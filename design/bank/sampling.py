@@ -22,15 +22,15 @@ class Shape:
     def orders(self) -> NDArray[np.int_]:
         return np.where(np.arange(self.paths) < self.long, self.order, self.order - 1)
 
-    def samples(self, most: int) -> tuple[Reals, NDArray[np.int_], Reals]:
+    def samples(self, most: int, first: int = 0) -> tuple[Reals, NDArray[np.int_], Reals]:
         """The positions n / M and orders of up to `most` paths of each order, and the matrix
-        that interpolates any smooth quantity from them to all paths.
+        that interpolates any smooth quantity from them to all paths from `first` on.
         """
         positions: list[float] = []
         orders: list[int] = []
         matrix = np.zeros((self.paths, 2 * most))
         for order, start, stop in (
-            (self.order, 0, self.long),
+            (self.order, first, self.long),
             (self.order - 1, self.long, self.paths),
         ):
             chosen, block = _chebyshev_samples(stop - start, most)

@@ -78,7 +78,7 @@ def test_linear_phase_survives_clean_edges(channels):
         (8, 0.9, 77, "nonlinear", 28),
         (5, 0.5, 20, "nonlinear", 3),
         (40, 0.8, 70, "nonlinear", 112),
-        (8, 0.8, 72, "linear", 56),
+        (8, 0.8, 72, "linear", 49),
     ],
 )
 def test_few_multipliers_are_spent(paths, passband, attenuation, phase, most):
@@ -93,7 +93,21 @@ def test_given_sections_the_best_attenuation_is_found():
     assert [path.order for path in design.paths] == orders
     assert measured_mask(design)[1] > 77.9
     assert design_mpath(8, passband=0.9, sections=4).attenuation > 88
-    assert design_mpath(8, phase="linear", sections=8).attenuation > 75.5
+    assert design_mpath(8, phase="linear", sections=8).attenuation > 79
+
+
+@pytest.mark.parametrize("paths", [8, 21, 300])
+def test_linear_phase_paths_gain_by_being_fitted_together(paths):
+    apart = design_bank(paths, edges="raw", phase="linear").prototype
+    together = design_mpath(paths, phase="linear", sections=apart.paths[0].order)
+    assert together.paths[0] == apart.paths[0]
+    assert measured_mask(together)[1] > measured_mask(apart)[1] + 3
+    assert together.phase_error < 3 * apart.phase_error
+
+
+def test_a_linear_phase_bank_is_the_one_that_stored_splits_were_made_with():
+    bank = design_bank(8, attenuation=72, edges="raw", phase="linear")
+    assert (bank.multipliers, bank.delay) == (56, pytest.approx(64.023441839, abs=1e-7))
 
 
 @pytest.mark.parametrize("kind", ["elliptic", "butterworth"])
