@@ -92,6 +92,19 @@ class Allpass:
         return Allpass(sections, self.gain)
 
 
+def conjugate(allpass: Allpass) -> Allpass:
+    """The all-pass with every coefficient conjugated."""
+    sections = ([a.conjugate() for a in section] for section in allpass.sections)
+    return Allpass(sections, allpass.gain.conjugate())
+
+
+def phase_cycles(allpass: Allpass, frequency: Reals) -> Reals:
+    """The phase in cycles, which needs no unwrapping when it is summed pole by pole."""
+    leads = np.angle(1 - allpass.poles * np.exp(-2j * np.pi * frequency)[:, None]).sum(axis=1)
+    cycles = (np.angle(allpass.gain) - 2 * leads) / (2 * np.pi)
+    return np.asarray(cycles - allpass.order * frequency)
+
+
 def as_array(name: str, value: Any, dtype: type = float) -> NDArray[Any]:
     """The argument `name` as an array of numbers. Text and ragged lists are refused."""
     try:

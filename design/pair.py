@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .allpass import Allpass, Complexes, Reals, decay_samples
+from .allpass import Allpass, Complexes, Reals, conjugate, decay_samples
 from .errors import RequestError
 
 
@@ -22,6 +22,9 @@ class AllpassPair:
     def __post_init__(self) -> None:
         if not isinstance(self.first, Allpass) or not isinstance(self.second, Allpass):
             raise RequestError("each branch of a pair must be an Allpass")
+        # Conjugates make a real filter, and are found by equality, section by section.
+        if _are_conjugates(self.first, self.second):
+            object.__setattr__(self, "second", conjugate(self.first))
 
     @property
     def order(self) -> int:
@@ -63,3 +66,12 @@ class AllpassPair:
     def rounded(self) -> "AllpassPair":
         """A copy with coefficients rounded to single precision, as the kernels hold them."""
         return AllpassPair(self.first.rounded(), self.second.rounded())
+
+
+def _are_conjugates(first: Allpass, second: Allpass) -> bool:
+    """Whether complex all-passes are conjugates, but for round-off and their sections' order."""
+    if first.is_real or first.order != second.order:
+        return False
+    resonances = np.angle(np.append(first.poles.conj(), second.poles)) / (2 * np.pi)
+    probes = np.append(resonances, np.fft.fftfreq(2 * first.order + 1))
+    return bool(abs(first.response(-probes).conj() - second.response(probes)).max() < 1e-7)

@@ -39,12 +39,7 @@ class Branches:
         # On real samples, one of two conjugate branches holds both outputs.
         self._one_branch = real and mix.conjugates
         self._complex = shiftable or _is_complex(mix, self._outputs)
-        self._iir = BlockIir(
-            self._system(mix),
-            signals * mix.stretch,
-            paired=not (real or self._complex),
-            rows=(1, len(self._outputs)),
-        )
+        self._iir = self._new_iir(mix)
         self.clear()
 
     def __call__(self, samples: Samples) -> Samples:
@@ -59,14 +54,29 @@ class Branches:
 
     def fits(self, mix: Mix) -> bool:
         """Whether that filter can go on from the present state."""
-        same = (_orders(mix), mix.stretch) == (self._orders, self._stretch)
+        same = (len(mix.branches), mix.stretch) == (len(self._orders), self._stretch)
         return same and (self._complex or not _is_complex(mix, self._outputs))
 
     def change(self, mix: Mix) -> None:
-        """Go on with other coefficients. The lattices keep their energy, so nothing can grow."""
+        """Go on with other coefficients. The lattices keep their energy, so nothing can grow.
+
+        A branch whose order changes keeps the state of its first sections.
+        """
         if not self.fits(mix):
-            raise RequestError("a running filter cannot change its order, or become complex")
-        self._iir.change(self._system(mix))
+            raise RequestError("a running filter cannot change its branches, or become complex")
+        before = self._branch_states()
+        self._iir, self._orders = self._new_iir(mix), _orders(mix)
+        for old, new in zip(before, self._branch_states(), strict=True):
+            new[:, : old.shape[1]] = old[:, : new.shape[1]]
+
+    def _new_iir(self, mix: Mix) -> BlockIir:
+        paired, rows = not (self._real or self._complex), (1, len(self._outputs))
+        return BlockIir(self._system(mix), self._signals * mix.stretch, paired=paired, rows=rows)
+
+    def _branch_states(self) -> list[Samples]:
+        return np.split(
+            self._iir.state(), np.cumsum(self._orders[:-1], dtype=int) * (1 + self._complex), axis=1
+        )
 
     def _filter(self, samples: Samples) -> Samples:
         result = self._iir(samples)

@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...design.errors import RequestError
 from ...design.statespace import StateSpace
-from ...kernels.block_iir import MOVE, NO_BUTTERFLY, IirPlan, advance, iir_cost, plan_iir
+from ...kernels.block_iir import MOVE, NO_BUTTERFLY, advance, iir_cost, plan_iir
 from ...kernels.memory import aligned_zeros, readable
 from ..core.stream import Samples
 
@@ -51,7 +50,8 @@ class BlockIir:
             range(least, 65, least),
             key=lambda steps: iir_cost(columns, steps * inputs, steps * outputs, states) / steps,
         )
-        self._plan = self._new_plan()
+        matrices = np.repeat([self._matrix(path) for path in self._paths], self._parts, axis=0)
+        self._plan = plan_iir(matrices, states, rows, butterfly)
         self._records = aligned_zeros(signals, self._plan.scratch.shape[1])
         self._held = 0
 
@@ -71,22 +71,19 @@ class BlockIir:
         self._records.fill(0)
         self._held = floats % self._takes
 
-    def change(self, system: StateSpace) -> None:
-        """Go on with another system of the same shape, from the present state, between steps."""
-        (old,), signals = self._paths, len(self._records)
-        if (system.b.shape, system.c.shape) != (old.b.shape, old.c.shape):
-            raise RequestError("a running filter can change its coefficients, but not its order")
+    def state(self) -> NDArray[np.float32]:
+        """A view of the state after the last sample, by signal, state and part, for one path."""
+        (system,), signals = self._paths, len(self._records)
+        record = self._records.reshape(signals, -1, self._parts)
+        at = self._plan.state_at // self._parts
+        state = record[:, at : at + len(system.a)]
         if self._held:
-            record = self._records.reshape(signals, -1, self._parts)
-            at, order = self._plan.state_at // self._parts, self._by_row(old.b.shape[1], 0)
-            inputs, state = (
-                record[:, at - len(order) + order.argsort()],
-                record[:, at : at + len(old.a)],
-            )
-            so_far = old.repeated(self._held // self._takes)
+            order = self._by_row(system.b.shape[1], 0)
+            inputs = record[:, at - len(order) + order.argsort()]
+            so_far = system.repeated(self._held // self._takes)
             state[:] = so_far.a @ state + so_far.b @ inputs[:, : so_far.b.shape[1]]
-        self._paths, self._held = [system], 0
-        self._plan = self._new_plan()
+            self._held = 0
+        return state
 
     def _due(self, floats: int) -> int:
         return int((floats - floats % self._frame) * self._gives // self._takes)
@@ -95,10 +92,6 @@ class BlockIir:
         """The permutation of a block's values from step-major to row-major order."""
         shape = self._steps, 1 if self._butterfly else self._rows[side], -1
         return np.arange(self._steps * values).reshape(shape).swapaxes(0, 1).ravel()
-
-    def _new_plan(self) -> IirPlan:
-        matrices = np.repeat([self._matrix(path) for path in self._paths], self._parts, axis=0)
-        return plan_iir(matrices, len(self._paths[0].a), self._rows, self._butterfly)
 
     def _matrix(self, path: StateSpace) -> NDArray[np.float64]:
         whole = path.repeated(self._steps)

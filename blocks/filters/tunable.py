@@ -1,51 +1,16 @@
 """A low-pass and a band-pass that keep their shape as they are tuned."""
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
 
-from ...design.errors import RequestError
 from ...design.pair import AllpassPair
-from ...design.toolbox.classical import design_pair
 from ...design.toolbox.lowpass import Kind
-from ...design.toolbox.transform import tune_center, tune_cutoff
+from ...design.toolbox.transform import tune_center
+from ...design.toolbox.tunable import Tunable
 from ...design.toolbox.weighted import Mix
 from ..core.block import Block
 from ..core.stream import Samples, Stream
-from ..core.units import format_hertz
 from .branches import Branches
 from .tuned import Tuned, check_positive
-
-_designed = lru_cache(maxsize=64)(design_pair)
-
-
-@dataclass(frozen=True)
-class _Prototype:
-    """The low-pass as first asked for. Every later one is a transformation of it."""
-
-    cutoff: float
-    transition: float | None
-    ripple: float
-    attenuation: float
-    kind: Kind
-
-    def tuned(self, cutoff: float, rate: float, linearized: bool = False) -> AllpassPair:
-        transition = self.transition or min(self.cutoff / 4, (rate / 2 - self.cutoff) / 2)
-        if (reach := max(cutoff, self.cutoff + transition)) >= rate / 2:
-            raise RequestError(
-                f"that filter reaches {format_hertz(reach)} from its centre, and this rate allows "
-                f"less than {format_hertz(rate / 2)}"
-                + "; for a bare array, give rate="
-                * (rate == 1)
-            )
-        lowpass = _designed(
-            self.cutoff,
-            self.cutoff + transition,
-            ripple=self.ripple,
-            attenuation=self.attenuation,
-            kind=self.kind,
-            rate=rate,
-        )
-        return tune_cutoff(lowpass, self.cutoff, cutoff, linearized=linearized, rate=rate)
 
 
 class TunableLowpass(Block):
@@ -58,7 +23,8 @@ class TunableLowpass(Block):
         ripple: The greatest loss in the passband, in dB.
         attenuation: The least attenuation in the stopband, in dB.
         kind: As in `design_pair`.
-        linearized: Move each coefficient along its tangent, as simple hardware would.
+        linearized: Move each coefficient along its tangent, as simple hardware would. A
+            cutoff at which the ripple or the attenuation would no longer hold is then refused.
         rate: The sample rate, for bare arrays.
     """
 
@@ -75,7 +41,7 @@ class TunableLowpass(Block):
     ) -> None:
         check_positive(cutoff=cutoff, transition=transition, rate=rate)
         self.cutoff, self._linearized, self._rate = cutoff, linearized, rate
-        self._prototype = _Prototype(cutoff, transition, ripple, attenuation, kind)
+        self._tunable = Tunable(cutoff, transition, ripple, attenuation, kind)
 
     def retune(self, *, cutoff: float) -> None:
         """Move the cutoff, from any thread, without a break in the stream."""
@@ -104,7 +70,8 @@ class TunableLowpass(Block):
         return self._design(self.stream).settling(db)
 
     def _design(self, stream: Stream) -> AllpassPair:
-        return self._prototype.tuned(self.cutoff, stream.rate, self._linearized)
+        design = self._tunable.linearized if self._linearized else self._tunable.lowpass
+        return design(self.cutoff, stream.rate)
 
 
 class TunableBandpass(Tuned):
@@ -136,7 +103,7 @@ class TunableBandpass(Tuned):
     ) -> None:
         check_positive(width=width, transition=transition, rate=rate)
         self.frequency, self.width, self._rate = frequency, width, rate
-        self._prototype = _Prototype(width / 2, transition, ripple, attenuation, kind)
+        self._tunable = Tunable(width / 2, transition, ripple, attenuation, kind)
 
     def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:
         """Change either or both, from any thread, without a break in the stream."""
@@ -144,12 +111,12 @@ class TunableBandpass(Tuned):
         self._retune(frequency, width=width)
 
     def describe(self, stream: Stream) -> Stream:
-        delay = self._lowpass(stream).delay * (2 if stream.real else 1)
-        return replace(super().describe(stream), delay=stream.delay + delay / stream.rate)
+        offsets = self._offsets(self.frequency, super().describe(stream)).values()
+        delays = (self._design_for(f, stream).group_delay(f, stream.rate) for f in offsets)
+        return replace(stream, delay=stream.delay + float(next(delays, 0)) / stream.rate)
 
     def _design_for(self, offset: float, stream: Stream) -> AllpassPair:
-        return tune_center(self._lowpass(stream), offset, real=stream.real, rate=stream.rate)
-
-    def _lowpass(self, stream: Stream) -> AllpassPair:
-        """The real transformation halves every width, as half the rate would."""
-        return self._prototype.tuned(self.width / 2, stream.rate / (2 if stream.real else 1))
+        if stream.real:
+            return self._tunable.bandpass(offset, self.width, stream.rate)
+        lowpass = self._tunable.lowpass(self.width / 2, stream.rate)
+        return tune_center(lowpass, offset, real=False, rate=stream.rate)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..errors import RequestError
 
 Edge = float | Sequence[float]
 Ranges = Sequence[Sequence[float]]
-Decibels = float | Sequence[float] | Callable[[Reals], Any]
+Limit = float | Sequence[float] | Callable[[Reals], Any]
 """One figure for all bands, one for each, or a function of an array of frequencies."""
+Curve = Callable[[Reals], Reals]
+"""A limit at each frequency, in cycles per sample."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Band:
     low: float
     high: float
     passes: bool
-    limit: Callable[[Reals], Reals]
+    limit: Curve
 
     def grid(self, count: int) -> Reals:
         """About 2 count frequencies that are densest at the edges, as ripples are."""
@@ -42,7 +45,7 @@ class Band:
 
 
 def checked_bands(
-    pass_bands: Ranges, stop_bands: Ranges, ripple: Decibels, attenuation: Decibels, rate: float
+    pass_bands: Ranges, stop_bands: Ranges, ripple: Limit, attenuation: Limit, rate: float
 ) -> list[Band]:
     """The bands in rising order, from ranges in the units of `rate`."""
     check_rate(rate)
@@ -97,29 +100,37 @@ def check_rate(rate: float) -> None:
         raise RequestError(f"the rate must be a positive number of Hz, not {rate}")
 
 
-def _bands(ranges: Ranges, passes: bool, limits: Decibels, rate: float) -> list[Band]:
+def curves(
+    limits: Limit, figure: str, bands: int, rate: float, span: tuple[float, float, str]
+) -> list[Curve]:
+    """A curve for each band. `span` is the least and the most that is allowed, and their unit."""
+    least, most, unit = span
+
+    def curve(limit: Any, frequency: Reals) -> Reals:
+        values = (limit(frequency * rate) if callable(limit) else limit) + np.zeros_like(frequency)
+        if wrong := values[~((values >= least) & (values <= most))].tolist():
+            raise RequestError(
+                f"the {figure} lies between {least:g} and {most:g} {unit}, not {wrong[0]:g}"
+            )
+        return np.asarray(values)
+
+    each = [limits] if callable(limits) else as_array(figure, limits).ravel().tolist()
+    if len(each) not in (1, bands):
+        raise RequestError(f"give one {figure}, or one for each of its {bands} bands")
+    return [partial(curve, limit) for limit in each * (bands // len(each))]
+
+
+def _bands(ranges: Ranges, passes: bool, limits: Limit, rate: float) -> list[Band]:
     name, figure = ("pass", "ripple") if passes else ("stop", "attenuation")
     if not len(ranges) or as_array(f"{name}_bands", ranges).shape[1:] != (2,):
         raise RequestError(f"the {name} bands are a list of at least one (low, high), not {ranges}")
-    each = [limits] if callable(limits) else as_array(figure, limits).ravel().tolist()
-    if len(each) not in (1, len(ranges)):
-        raise RequestError(f"give one {figure}, or one for each of the {len(ranges)} {name} bands")
+    each = curves(limits, figure, len(ranges), rate, (1e-12, 200, "dB"))
     bands = []
-    for (low, high), limit in zip(ranges, itertools.cycle(each)):
+    for (low, high), limit in zip(ranges, each, strict=True):
         if not 0 <= low < high <= rate / 2:
             raise RequestError(
                 f"the {name} band {low:g} to {high:g} must rise, and lie between 0 and "
                 + half_the_rate(rate)
             )
-        bands.append(Band(low / rate, high / rate, passes, _curve(limit, figure, rate)))
+        bands.append(Band(low / rate, high / rate, passes, limit))
     return bands
-
-
-def _curve(limit: Any, figure: str, rate: float) -> Callable[[Reals], Reals]:
-    def curve(frequency: Reals) -> Reals:
-        db = (limit(frequency * rate) if callable(limit) else limit) + np.zeros_like(frequency)
-        if wrong := db[~((db >= 1e-12) & (db <= 200))].tolist():
-            raise RequestError(f"the {figure} must be above 0 and at most 200 dB, not {wrong[0]:g}")
-        return np.asarray(db)
-
-    return curve

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..allpass import Allpass, Complexes
+from ..allpass import Allpass, Complexes, conjugate
 from ..approximation.elliptic import (
     MAX_ORDER,
     discrimination,
@@ -63,12 +63,6 @@ def complex_halfband(
     near = classical_lowpass(kind, order, *edges, epsilon).first
     gain = complex(np.sign(near.gain.real), np.sign(near.gain.imag)) / math.sqrt(2)
     return Allpass(((1.0, 1j * a.imag) for _, a in near.sections), gain)
-
-
-def conjugate(allpass: Allpass) -> Allpass:
-    """The all-pass with every coefficient conjugated."""
-    sections = ([a.conjugate() for a in section] for section in allpass.sections)
-    return Allpass(sections, allpass.gain.conjugate())
 
 
 def least_order(kind: Kind, selectivity: float, ratio: float) -> float:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..allpass import DELAY, Allpass, Reals
 from ..approximation.phase_fit import lowest_order
 from ..errors import RequestError
 from ..pair import AllpassPair
-from .bands import Band, Decibels, Ranges, checked_bands
+from .bands import Band, Curve, Limit, Ranges, checked_bands, curves
 from .staircase import Fit, Limits, fit_staircase
 from .transform import negated
 
@@ -24,10 +24,11 @@ def design_multiband(
     pass_bands: Ranges,
     stop_bands: Ranges,
     *,
-    ripple: Decibels = 0.1,
-    attenuation: Decibels = 80,
+    ripple: Limit = 0.1,
+    attenuation: Limit = 80,
     phase: Literal["nonlinear", "linear"] = "nonlinear",
-    phase_error: float = 1.0,
+    phase_error: Limit = 1.0,
+    delay_error: Limit | None = None,
     delays: int = 0,
     multipliers: int | None = None,
     rate: float = 1.0,
@@ -40,7 +41,9 @@ def design_multiband(
         ripple: The greatest loss in dB: one figure, one per band, or a function of frequency.
         attenuation: The least attenuation in dB, likewise.
         phase: With "linear" one branch is a pure delay.
-        phase_error: With linear phase, the greatest departure from that delay in degrees.
+        phase_error: With linear phase, the greatest departure from that delay in degrees: one
+            figure, one per pass band, or a function of frequency.
+        delay_error: With linear phase, a limit on the error of the phase delay too, in samples.
         delays: With nonlinear phase, pure delays in one branch: they add order at no cost.
         multipliers: Use exactly this many, and take the dB figures only as weights.
         rate: The sample rate.
@@ -48,11 +51,12 @@ def design_multiband(
     bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     if phase not in MAX_MULTIPLIERS:
         raise RequestError(f'phase is "nonlinear" or "linear", not {phase!r}')
-    if not 1e-5 <= phase_error < 90:
-        raise RequestError(f"the phase error lies between 1e-5 and 90 degrees, not {phase_error}")
+    if delay_error is not None and phase != "linear":
+        raise RequestError('delay_error= needs phase="linear": give that, or leave it out')
+    allowed = _phase_limits(pass_bands, phase_error, delay_error, rate)
     if delays not in range(9) or (delays and phase == "linear"):
         raise RequestError(f"delays are 0 to 8, and only for nonlinear phase, not {delays}")
-    search = _Search(bands, math.radians(phase_error) if phase == "linear" else None, int(delays))
+    search = _Search(bands, allowed if phase == "linear" else None, int(delays))
     counts = search.counts(MAX_MULTIPLIERS[phase])
     if multipliers is None:
         multipliers = search.fewest(counts)
@@ -65,15 +69,34 @@ def design_multiband(
     return pair if bands[0].passes else AllpassPair(pair.first, negated(pair.second))
 
 
+def _phase_limits(
+    pass_bands: Ranges, phase_error: Limit, delay_error: Limit | None, rate: float
+) -> dict[float, Curve]:
+    """The phase error in radians that each pass band allows, by the band's lower edge."""
+    count = len(pass_bands)
+    degrees = curves(phase_error, "phase error", count, rate, (1e-5, 89.9, "degrees"))
+    delays = 1e6 if delay_error is None else delay_error
+    samples = curves(delays, "delay error", count, rate, (1e-6, 1e6, "samples"))
+
+    def allowed(band: int, frequency: Reals) -> Reals:
+        # At 0 Hz the error is zero anyway, and a limit of zero would be divided by.
+        angles = 2 * np.pi * np.where(frequency > 0, frequency, 1e-3)
+        return np.minimum(np.radians(degrees[band](frequency)), angles * samples[band](frequency))
+
+    return {low / rate: partial(allowed, k) for k, (low, _) in enumerate(pass_bands)}
+
+
 class _Search:
     """Fits the ratio of the two branches, an all-pass whose phase steps by π between bands."""
 
-    def __init__(self, bands: Sequence[Band], phase_error: float | None, delays: int) -> None:
-        self.bands, self.phase_error, self.delays = bands, phase_error, delays
+    def __init__(
+        self, bands: Sequence[Band], phase_limits: dict[float, Curve] | None, delays: int
+    ) -> None:
+        self.bands, self.phase_limits, self.delays = bands, phase_limits, delays
         changes = (below.passes != above.passes for below, above in itertools.pairwise(bands))
         self.levels = list(itertools.accumulate(changes, initial=0))
         self.steps = self.levels[-1]
-        self.linear = phase_error is not None
+        self.linear = phase_limits is not None
         self._near = np.zeros(0, complex)
 
     def counts(self, most: int) -> range:
@@ -169,4 +192,5 @@ class _Search:
         factor = np.sqrt(np.expm1(band.limit(frequency) * math.log(10) / 10))
         if not band.passes:
             return np.asarray(1 / factor)
-        return np.asarray(np.minimum(factor, math.tan(self.phase_error or 1.5)))
+        phase = self.phase_limits[band.low](frequency) if self.phase_limits else 1.5
+        return np.asarray(np.minimum(factor, np.tan(phase)))

@@ -4,7 +4,7 @@ import cmath
 import math
 from typing import overload
 
-from ..allpass import Allpass
+from ..allpass import Allpass, conjugate
 from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import check_rate, half_the_rate
@@ -14,11 +14,23 @@ from .weighted import Comb, WeightedPair
 
 @overload
 def design_notch(
-    frequency: float, width: float, *, spacing: None = None, real: bool = True, rate: float = 1.0
+    frequency: float,
+    width: float,
+    *,
+    spacing: None = None,
+    real: bool = True,
+    pole: float | None = None,
+    rate: float = 1.0,
 ) -> AllpassPair: ...
 @overload
 def design_notch(
-    frequency: float, width: float, *, spacing: float, real: bool = True, rate: float = 1.0
+    frequency: float,
+    width: float,
+    *,
+    spacing: float,
+    real: bool = True,
+    pole: float | None = None,
+    rate: float = 1.0,
 ) -> Comb: ...
 def design_notch(
     frequency: float,
@@ -26,6 +38,7 @@ def design_notch(
     *,
     spacing: float | None = None,
     real: bool = True,
+    pole: float | None = None,
     rate: float = 1.0,
 ) -> AllpassPair | Comb:
     """A filter that removes one frequency. Its complement keeps only that.
@@ -35,6 +48,8 @@ def design_notch(
         width: Between the two frequencies that are 3 dB down.
         spacing: Repeat the notch at every multiple of this away. It must divide the rate.
         real: A real notch removes minus `frequency` too, and a complex one does not.
+        pole: The frequency of the poles, if not that of the notch. Below it they make a low-pass
+            notch, and above it a high-pass notch. `width` is then that of their resonance.
         rate: The sample rate.
     """
     check_rate(rate)
@@ -43,6 +58,10 @@ def design_notch(
             f"the frequency lies between {0 if real else -rate / 2:g} and "
             f"{half_the_rate(rate)}, not {frequency:g}"
         )
+    if pole is not None:
+        if spacing is not None or not real:
+            raise RequestError("a low-pass or high-pass notch is real and single: leave out pole=")
+        return _asymmetric_notch(frequency, width, pole, rate)
     if spacing is None:
         return _notch(frequency, width, real, rate)
     if not 0 < spacing <= rate or rate / spacing > 1e15:
@@ -82,6 +101,23 @@ def _notch(frequency: float, width: float, real: bool, rate: float) -> AllpassPa
         k1, k2 = -phasor.real, _pole(width / rate)
         return AllpassPair(Allpass(), Allpass([(1.0, k1 * (1 + k2), k2)]))
     return AllpassPair(Allpass(), rotated(Allpass([(1.0, -_pole(width / rate / 2))], -1), phasor))
+
+
+def _asymmetric_notch(frequency: float, width: float, pole: float, rate: float) -> AllpassPair:
+    """The real part of a first-order complex all-pass, whose gain places the zeros: (4.11)."""
+    if not 0 < pole < rate / 2:
+        raise RequestError(f"the pole lies between 0 and {half_the_rate(rate)}, not {pole:g}")
+    poles = _notch(pole, width, True, rate).poles
+    if not poles.imag.any():
+        raise RequestError(
+            f"poles at {pole:g} cannot be {width:g} wide and still resonate: "
+            "narrow them, or move them away from 0 and from half the rate"
+        )
+    bare = Allpass([(1.0, -poles[0])])
+    gain = cmath.sqrt(-1 / bare.response([frequency, -frequency], rate).prod())
+    passed = gain * bare.response(0 if pole < frequency else 0.5)
+    first = Allpass(bare.sections, gain if passed.real > 0 else -gain)
+    return AllpassPair(first, conjugate(first))
 
 
 def _pole(cutoff: float) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..allpass import Allpass, Section
+from ..allpass import Allpass, Reals, Section, phase_cycles
 from ..errors import RequestError
 from ..pair import AllpassPair
 from .bands import check_rate, half_the_rate
@@ -18,7 +18,8 @@ def tune_cutoff(
     """The filter with the gain at `new` that it had at `old`, and the same ripples.
 
     With `linearized`, each coefficient moves along its tangent: one more multiplier per
-    coefficient in hardware, and good for moderate changes.
+    coefficient in hardware. It moves as far as puts the 3 dB point where the exact form has it,
+    and the ripples grow with the square of the move.
     """
     check_rate(rate)
     if not (0 < old < rate / 2 and 0 < new < rate / 2):
@@ -26,15 +27,15 @@ def tune_cutoff(
             f"a cutoff lies between 0 and {half_the_rate(rate)}, not {old:g} and {new:g}"
         )
     alpha = math.sin(math.pi * (old - new) / rate) / math.sin(math.pi * (old + new) / rate)
+    exact = each_branch(lowpass, lambda branch: _warped(branch, alpha))
     if not linearized:
-        return each_branch(lowpass, lambda branch: _warped(branch, alpha))
-    try:
-        return each_branch(lowpass, lambda branch: _warped_linearized(branch, alpha))
-    except RequestError:
+        return exact
+    if (moved := _linearized_like(lowpass, exact, alpha, new / rate)) is None:
         raise RequestError(
-            f"the linearized form is unstable as far as {new:g} from {old:g}: "
+            f"the linearized form is unstable, or loses its shape, as far as {new:g} from {old:g}: "
             "start from a nearer cutoff, or use the exact form"
-        ) from None
+        )
+    return moved
 
 
 def tune_center(
@@ -92,6 +93,48 @@ def _warped(allpass: Allpass, alpha: float) -> Allpass:
         return 1.0, middle / lead, (a2 - alpha * a1 + alpha**2) / lead
 
     return _with_matching_gain(Allpass(map(warp, allpass.sections)), allpass, 0.0)
+
+
+def _linearized_like(
+    lowpass: AllpassPair, exact: AllpassPair, alpha: float, cutoff: float
+) -> AllpassPair | None:
+    """The point on the tangent that shares the 3 dB point of `exact` nearest to `cutoff`.
+
+    `alpha` itself would fall short: an octave up, it moves a narrow filter by only 53 %.
+    """
+
+    def moved(share: float) -> AllpassPair | None:
+        try:
+            return each_branch(lowpass, lambda branch: _warped_linearized(branch, share * alpha))
+        except RequestError:  # It is unstable.
+            return None
+
+    near = np.geomspace(1e-6, 0.5, 600)
+    grid = np.unique(np.clip(np.r_[cutoff - near, cutoff + near], 0, 0.5))
+    power = abs(exact.response(grid)) ** 2
+    crossings = grid[np.flatnonzero(np.diff(power > 0.5))]
+    if not alpha or not len(crossings):
+        return moved(1)
+    probes = np.array([0, crossings[abs(crossings - cutoff).argmin()]])
+    wanted = _phase_between(exact, probes)
+    direction = np.sign(wanted - _phase_between(lowpass, probes))
+    short, beyond = 0.0, 32.0
+    for _ in range(36):
+        share = min(2 * short or 1, (short + beyond) / 2)
+        pair = moved(share)
+        reached = pair is None or direction * (_phase_between(pair, probes) - wanted) >= 0
+        short, beyond = (short, share) if reached else (share, beyond)
+    pair = moved(short)
+    if pair is None or abs(_phase_between(pair, probes) - wanted) > 1e-3:
+        return None
+    # Far enough along the tangent, the passband and the stopband are hardly that any more.
+    settled = abs(power - 0.5) > 0.45
+    return pair if (abs(abs(pair.response(grid)) ** 2 - power)[settled] < 0.25).all() else None
+
+
+def _phase_between(pair: AllpassPair, probes: Reals) -> float:
+    """How many cycles the branches drift apart from one frequency to another."""
+    return float(np.diff(phase_cycles(pair.first, probes) - phase_cycles(pair.second, probes))[0])
 
 
 def _warped_linearized(allpass: Allpass, alpha: float) -> Allpass:

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Complexes, as_array, decay_samples
+from ..allpass import Allpass, Complexes, as_array, conjugate, decay_samples
 from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..errors import RequestError
 from ..pair import AllpassPair
 from ..storage import storable
-from .lowpass import conjugate
 
 MAX_STRETCH = 1 << 16
 _HALF = np.complex128(0.5)

@@ -9,8 +9,9 @@ from ..allpass import decibels
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath, band_grid
-from ..toolbox.bands import Band, Decibels, Ranges, checked_bands, worst_figures
-from .realization import BITS, Design, Realization, path_responses, quantized, realize
+from ..toolbox.bands import Band, Limit, Ranges, checked_bands, worst_figures
+from .network import Norm
+from .realization import BITS, Design, Realization, path_responses, quantized, realize, scaled
 from .structures import Structure
 
 
@@ -20,8 +21,9 @@ def fewest_bits(
     *,
     pass_bands: Ranges = (),
     stop_bands: Ranges = (),
-    ripple: Decibels = 0.1,
-    attenuation: Decibels = 80,
+    ripple: Limit = 0.1,
+    attenuation: Limit = 80,
+    scaling: Norm | None = None,
     rate: float = 1.0,
 ) -> Realization:
     """The realization with the fewest bits that meets the specification.
@@ -45,7 +47,7 @@ def fewest_bits(
     # One bit more can be worse, depending on how values round, so every length is tried in turn.
     for bits in BITS if meets(exact) else ():
         if meets(trial := quantized(exact, bits)):
-            return trial
+            return scaled(trial, scaling)
     loss, rejection = figures(exact, bands)
     raise RequestError(
         f"no coefficients of up to {BITS[-1]} bits meet that: exact ones give {loss:.3g} dB of "

@@ -8,7 +8,7 @@ from ..errors import RequestError
 from ..storage import to_dict
 from ..toolbox.weighted import Filter, Mix
 from .realization import Realization
-from .structures import DIRECT_FORMS, SIGNED_FORMS, Branch, Stage
+from .structures import DIRECT_FORMS, SIGNED_FORMS, Branch
 
 FORMAT, VERSION = "phasebank-coefficients", 1
 
@@ -48,14 +48,15 @@ def _document(realization: Realization) -> dict[str, Any]:
     document["branches"] = [
         {
             "gain": [round(part / branch.step) for part in (branch.gain.real, branch.gain.imag)],
-            "stages": [_stage(branch, stage, imaginary) for stage in branch.stages],
+            "stages": [_stage(branch, place, imaginary) for place in range(len(branch.stages))],
         }
         for branch in branches
     ]
     return document
 
 
-def _stage(branch: Branch, stage: Stage, imaginary: bool) -> dict[str, list[int]]:
+def _stage(branch: Branch, place: int, imaginary: bool) -> dict[str, list[int]]:
+    stage = branch.stages[place]
     columns = {"coefficients": [round(k.real / branch.step) for k in stage]}
     if imaginary:
         columns["imaginary"] = [round(k.imag / branch.step) for k in stage]
@@ -63,6 +64,8 @@ def _stage(branch: Branch, stage: Stage, imaginary: bool) -> dict[str, list[int]
         columns["signs"] = branch.signs(stage)
     if branch.structure == "normalized":
         columns["cosines"] = [round(cosine / branch.step) for cosine in branch.cosines(stage)]
+    if branch.shifts:
+        columns["shift"] = [branch.shifts[place]]
     return columns
 
 

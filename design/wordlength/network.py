@@ -1,7 +1,8 @@
 """A structure's signal flow graph as a list of sums, both for analysis and to run bit-true."""
 
+import itertools
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .structures import DIRECT_FORMS, Branch, Stage
 
 Wire = tuple[int, ...]
 """The register of a real signal, or the two of a complex one."""
+Norm = Literal["l2", "linf"]
 
 
 class Sum(NamedTuple):
@@ -65,8 +67,38 @@ class Network:
         entering = states[:, first:]
         return float((outputs[:, first:] ** 2).sum() + (entering * (observed @ entering)).sum())
 
+    def signal_gain(self, norm: Norm) -> float:
+        """The greatest norm of the gain from the input to a register that must fit the word."""
+        from scipy.linalg import schur, solve_discrete_lyapunov
+
+        if not (n := len(self.delays)):
+            return 1.0
+        rows = self._registers([])
+        states = rows[list(self.delays.values())]
+        nodes = rows[[*self.inputs, *self.delays, *(s.target for s in self.sums if s.limited)]]
+        (a, b), (c, d) = np.hsplit(states, [n]), np.hsplit(nodes, [n])
+        if norm == "l2":
+            held = solve_discrete_lyapunov(a, b @ b.T)
+            power = ((c @ held) * c).sum(axis=1) + (d**2).sum(axis=1)
+            return float(np.sqrt(power.max() / len(self.inputs)))
+        # In triangular form the states follow by substitution, at all frequencies at once.
+        triangle, basis = schur(a, output="complex")
+        poles = np.diag(triangle)[:, None]
+        near = np.angle(poles) + (1 - abs(poles)) * np.sinh(np.linspace(-3, 3, 61))
+        z = np.exp(1j * np.append(near, np.linspace(-np.pi, np.pi, 257)))
+        tone = np.array([1, -1j])[: len(self.inputs)]
+        entering, x = basis.conj().T @ b @ tone, np.zeros((n, len(z)), complex)
+        for k in reversed(range(n)):
+            x[k] = (entering[k] + triangle[k] @ x) / (z - poles[k])
+        return float(abs(c @ basis @ x + (d @ tone)[:, None]).max())
+
     def _propagated(self, mix: Reals, sources: list[dict[int, float]]) -> tuple[Reals, Reals]:
         """The next states and the outputs, as weights on the states, inputs and noise sources."""
+        rows = self._registers(sources)
+        return rows[list(self.delays.values())], mix @ rows[self.outputs]
+
+    def _registers(self, sources: list[dict[int, float]]) -> Reals:
+        """Every register, likewise."""
         known = [*self.delays, *self.inputs]
         rows = np.zeros((self.size, len(known) + len(sources)))
         rows[known, range(len(known))] = 1
@@ -74,18 +106,24 @@ class Network:
             rows[list(source), column] = list(source.values())
         for step in self.sums:
             rows[step.target] += np.array(list(step.terms.values())) @ rows[list(step.terms)]
-        return rows[list(self.delays.values())], mix @ rows[self.outputs]
+        return rows
 
     def _branch(self, branch: Branch, x: Wire) -> Wire:
         past: list[Wire] = []
-        for stage in branch.stages:
+        for stage, shift in itertools.zip_longest(branch.stages, branch.shifts):
+            if shift:
+                x, past = self._sum((2.0**-shift, x)), []
             if not any(stage):
                 for _ in stage:
                     x, past = self._delayed(x, past, 1)[0], past[1:]
+            elif branch.structure == "direct-2":
+                x = self._canonic(stage, x)
             elif branch.structure in DIRECT_FORMS:
                 x, past = self._direct(branch, stage, x, self._delayed(x, past, len(stage)))
             else:
                 x = self._lattice(branch, stage, x)
+            if shift:
+                x, past = self._sum((2.0**shift, x)), []
         return x if branch.gain == 1 else self._sum((branch.gain, x))
 
     def _direct(
@@ -108,6 +146,15 @@ class Network:
         for delay, source in zip(ys, [y, *ys], strict=False):
             self._feed(delay, source)
         return y, ys
+
+    def _canonic(self, stage: Stage, x: Wire) -> Wire:
+        """Direct form 2: the poles first, and then the zeros on the same delays."""
+        delays = [self._wire() for _ in stage]
+        w = self._sum((1, x), *((-a, delay) for a, delay in zip(stage, delays, strict=True)))
+        for delay, source in zip(delays, [w, *delays], strict=False):
+            self._feed(delay, source)
+        numerator = [*(a.conjugate() for a in stage[::-1]), 1]
+        return self._sum(*zip(numerator, [w, *delays], strict=True))
 
     def _lattice(self, branch: Branch, stage: Stage, x: Wire) -> Wire:
         delays, back = [self._wire() for _ in stage], []

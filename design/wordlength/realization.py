@@ -1,21 +1,22 @@
 """A design in one structure, with exact or quantised coefficients."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Complexes, Reals, as_array
+from ..allpass import Allpass, Complexes, Reals, as_array, conjugate
 from ..errors import RequestError
 from ..filterbank import Bank
+from ..limits import check_choice
 from ..mpath import MPath
 from ..pair import AllpassPair
 from ..statespace import StateSpace, in_parts
-from ..toolbox.lowpass import conjugate
 from ..toolbox.weighted import Comb, Filter, Mix, WeightedPair
-from .network import Network
-from .structures import DIRECT_FORMS, Branch, Structure
+from .network import Network, Norm
+from .structures import DIRECT_FORMS, Branch, Stage, Structure
 
 Design = Filter | MPath | Bank
 BITS = range(3, 33)
@@ -79,6 +80,19 @@ class Realization:
         controlled = solve_discrete_lyapunov(system.a, system.b @ system.b.T)
         return controlled, solve_discrete_lyapunov(system.a.T, system.c.T @ system.c)
 
+    def signal_gain(self, norm: Norm = "linf") -> float:
+        """How far the strongest internal signal exceeds the input, which is the headroom needed.
+
+        "linf" is the peak for the worst steady tone, and "l2" the RMS for white noise. Both are
+        ratios of amplitudes.
+
+        Example:
+            >>> round(realize(Allpass([(1, -0.5)]), "direct-2").signal_gain(), 2)
+            2.0
+        """
+        check_choice("norm", norm, "l2", "linf")
+        return network_of(self)[0].signal_gain(norm)
+
     @property
     def noise_gain(self) -> float:
         """The round-off noise at the output (its real part), in units of a step squared / 12."""
@@ -93,23 +107,53 @@ class Realization:
 
 
 def realize(
-    design: Design | Realization, structure: Structure | None = None, *, bits: int | None = None
+    design: Design | Realization,
+    structure: Structure | None = None,
+    *,
+    bits: int | None = None,
+    scaling: Norm | None = None,
 ) -> Realization:
     """A design, or another realization, in a structure.
 
     Args:
         design: Any design. A realization is converted with the coefficients that it has.
-        structure: "direct", "mitra-hirano" or "wave" for a cascade of sections;
+        structure: "direct", "direct-2", "mitra-hirano" or "wave" for a cascade of sections;
             "one-multiplier", "two-multiplier" or "normalized" for one lattice per branch.
             By default "wave", or "normalized" where a coefficient is complex.
         bits: Round each coefficient to this many bits, sign included, keeping the filter stable.
+        scaling: Shift each stage's input down and its output up, by the fewest bits that keep
+            its signals within the input's "l2" or "linf" norm.
     """
     ideal = design.design if isinstance(design, Realization) else design
     allpasses = _allpasses(ideal)
     structure = structure or ("wave" if all(a.is_real for a in allpasses) else "normalized")
     exact = tuple(Branch.of(allpass, structure) for allpass in allpasses)
     realization = Realization(ideal, structure, None, exact)
-    return realization if bits is None else quantized(realization, bits)
+    return scaled(realization if bits is None else quantized(realization, bits), scaling)
+
+
+def scaled(realization: Realization, norm: Norm | None) -> Realization:
+    """Each stage is scaled by itself, since the all-passes before it change neither norm."""
+    if norm is None:
+        return realization
+    check_choice("scaling", norm, "l2", "linf")
+
+    def shift(branch: Branch, stage: Stage) -> int:
+        alone = Branch(branch.structure, (stage,), step=branch.step)
+        parts = 2 if any(k.imag for k in stage) else 1
+        gain = Network([alone], parts=parts, complex_input=parts == 2).signal_gain(norm)
+        bits = max(math.ceil(math.log2(gain) - 1e-6), 0)
+        if 2.0**-bits < branch.step:
+            raise RequestError(
+                f"scaling that takes a shift of {bits} bits, more than a coefficient's fraction "
+                'has: give more bits=, or use the "direct" or "normalized" structure'
+            )
+        return bits
+
+    shifted = (
+        replace(b, shifts=tuple(shift(b, s) for s in b.stages)) for b in realization.branches
+    )
+    return replace(realization, branches=tuple(shifted))
 
 
 def quantized(exact: Realization, bits: int) -> Realization:

@@ -12,10 +12,10 @@ from ..allpass import DELAY, Allpass, Complexes, Section
 from ..errors import RequestError
 
 Structure = Literal[
-    "direct", "mitra-hirano", "wave", "one-multiplier", "two-multiplier", "normalized"
+    "direct", "mitra-hirano", "wave", "one-multiplier", "two-multiplier", "normalized", "direct-2"
 ]
 STRUCTURES: tuple[Structure, ...] = get_args(Structure)
-DIRECT_FORMS = ("direct", "mitra-hirano")
+DIRECT_FORMS = ("direct", "mitra-hirano", "direct-2")
 SIGNED_FORMS = ("wave", "one-multiplier")
 MAX_LATTICE = 512
 
@@ -35,6 +35,8 @@ class Branch:
     gain: complex = 1.0
     step: float = 0.0
     """What the coefficients are multiples of, once they are quantised."""
+    shifts: tuple[int, ...] = ()
+    """Once scaled: the bits by which each stage's input is shifted down, and its output up."""
 
     @classmethod
     def of(cls, allpass: Allpass, structure: Structure) -> "Branch":

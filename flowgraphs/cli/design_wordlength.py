@@ -14,6 +14,7 @@ from ...design.mpath import MPath
 from ...design.toolbox.bands import checked_bands
 from ...design.toolbox.weighted import Comb
 from ...design.wordlength.fewest import figures
+from ...design.wordlength.network import Norm
 from ...design.wordlength.structures import Structure
 from .design_bands import BandOptions, band_figures
 from .design_output import DesignOutput, ready
@@ -29,6 +30,7 @@ def quantize(
     *,
     structure: Structure | None = None,
     bits: Whole | None = None,
+    scaling: Norm | None = None,
     bands: BandOptions | None = None,
     export: Annotated[Path | None, Parameter(group="Output")] = None,
     name: Annotated[str, Parameter(group="Output")] = "filter",
@@ -46,6 +48,7 @@ def quantize(
         structure: How the all-passes are built. By default wave, or normalized if complex.
         bits: The length of a coefficient, sign included. By default the fewest that meet
             --ripple and --attenuation, in a bank's own bands or in those given.
+        scaling: Shift each stage so that its signals stay within this norm of the input.
         export: Write the integers into a .json, .csv or .h file.
         name: What the identifiers of a C header begin with.
     """
@@ -65,9 +68,9 @@ def quantize(
     if has_bands:
         bands.require()
     if bits is None:
-        result = wordlength.fewest_bits(design, structure, **wanted)
+        result = wordlength.fewest_bits(design, structure, scaling=scaling, **wanted)
     else:
-        result = wordlength.realize(design, structure, bits=bits)
+        result = wordlength.realize(design, structure, bits=bits, scaling=scaling)
     report: dict[str, object] = {
         "structure": result.structure,
         "bits": result.bits,
@@ -77,6 +80,7 @@ def quantize(
         report |= band_figures(*figures(result, checked_bands(**wanted) if has_bands else ()))
     if not (is_bank or isinstance(design, Comb)):
         report["noise gain"] = round(result.noise_gain, 2)
+        report["peak signal gain"] = round(result.signal_gain(), 2)
     if export:
         text = wordlength.export(result, _FORMATS[export.suffix.lower()], name=name)
         save_text(export, text)

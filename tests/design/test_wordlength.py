@@ -133,6 +133,33 @@ def test_the_fewest_bits_of_a_bank(edges):
     np.testing.assert_allclose(found.response(F), found.design.response(F), atol=1e-9)
 
 
+def test_direct_form_2_swaps_the_noise_and_the_signal_gains_of_form_1():
+    b1, b2 = -1.2, 0.85
+    one, two = (realize(Allpass([(1, b1, b2)]), form) for form in ("direct", "direct-2"))
+    peak = abs(1 / np.polyval([1, b1, b2], np.exp(2j * np.pi * np.linspace(0, 0.5, 99999)))).max()
+    assert (one.signal_gain("l2"), one.signal_gain("linf")) == pytest.approx((1, 1))
+    assert two.signal_gain("l2") ** 2 == pytest.approx(one.noise_gain)
+    assert two.signal_gain("linf") == pytest.approx(peak, rel=2e-3)
+    assert two.noise_gain == pytest.approx(2)
+
+
+@pytest.mark.parametrize("norm", ["l2", "linf"])
+@pytest.mark.parametrize(("name", "structure"), [case for case in CASES if case[0] != "narrow"])
+def test_scaling_keeps_every_signal_within_the_inputs_norm(name, structure, norm):
+    plain, scaled = (realize(DESIGNS[name], structure, bits=24, scaling=n) for n in (None, norm))
+    assert scaled.signal_gain(norm) < 1.001
+    assert scaled.noise_gain >= plain.noise_gain * 0.999
+    after, before = scaled.state_space(), plain.state_space()
+    np.testing.assert_allclose(after.c @ after.b, before.c @ before.b, atol=1e-9)
+
+
+def test_the_shifts_are_exported():
+    realization = realize(ODD, "direct-2", bits=14, scaling="linf")
+    stages = json.loads(export(realization, "json"))["branches"][0]["stages"]
+    assert [stage["shift"] for stage in stages] == [[n] for n in realization.branches[0].shifts]
+    assert "filter_shift[]" in export(realization, "c")
+
+
 def test_json_and_csv_hold_the_same_exact_words():
     realization = realize(EVEN, "normalized", bits=12)
     document = json.loads(export(realization, "json"))
@@ -150,6 +177,8 @@ def test_json_and_csv_hold_the_same_exact_words():
     [
         (lambda: realize(ODD, "ladder"), "one of"),
         (lambda: realize(ODD, bits=2), "3 to 32"),
+        (lambda: realize(ODD, scaling="peak"), "'l2' or 'linf'"),
+        (lambda: realize(DESIGNS["narrow"], "direct-2", bits=8, scaling="linf"), "more bits"),
         (lambda: realize(EVEN, "wave"), "for real coefficients"),
         (lambda: realize(design_bank(8)).noise_gain, "one at a time"),
         (lambda: from_coefficients([(1.0,)], "normalized"), "unstable"),

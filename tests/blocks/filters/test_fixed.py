@@ -51,6 +51,20 @@ def test_the_measured_noise_is_the_predicted(design, structure):
     assert np.mean(error.real**2) * 12 * 4**19 == pytest.approx(realization.noise_gain, rel=0.1)
 
 
+@pytest.mark.parametrize("structure", ["direct-2", "wave", "two-multiplier"])
+def test_scaled_for_the_peak_no_steady_tone_overflows(structure):
+    fade = np.minimum(np.arange(3000) / 1500, 1)
+    tones = 0.95 * fade * np.cos(2 * np.pi * np.outer(np.linspace(0, 0.5, 60), np.arange(3000)))
+    plain, scaled = (
+        FixedPointFilter(realize(ODD, structure, bits=16, scaling=norm), bits=20)
+        for norm in (None, "linf")
+    )
+    plain(tones)
+    impulse = np.fft.ifft(ODD.response(np.fft.fftfreq(512))).real
+    assert abs(scaled(tones) - fftconvolve(tones, impulse[None])[:, :3000]).max() < 1e-3
+    assert scaled.clipped == 0 < plain.clipped
+
+
 def rings_on(design, structure, level, **arithmetic):
     block = FixedPointFilter(realize(design, structure, bits=12), bits=10, **arithmetic)
     tails = []

@@ -67,10 +67,21 @@ def test_a_change_keeps_the_state(allpasses, real):
     assert error_db(branches(samples[101:])[0], wanted) < -125
 
 
-def test_a_change_of_order_or_kind_is_refused():
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("allpasses", [REAL, COMPLEX])
+def test_a_change_of_order_keeps_the_state_of_the_sections_that_stay(allpasses, real):
+    longer = [Allpass([*allpasses[0].sections, DELAY], allpasses[0].gain), allpasses[1]]
+    samples, branches = noise(300, real=real), running(longer, HALVES, real=real)
+    branches(samples[:101])
+    branches.change(mix(allpasses, HALVES))
+    wanted = plainly(allpasses, HALVES, samples)[101:].T
+    assert error_db(branches(samples[101:])[0], wanted) < -125
+
+
+def test_a_change_of_branches_or_kind_is_refused():
     branches = running(REAL, HALVES, real=True)
-    with pytest.raises(ValueError, match="order"):
-        branches.change(mix([REAL[0], REAL[0]], HALVES))
+    with pytest.raises(ValueError, match="branches"):
+        branches.change(mix(REAL[:1], [[1], [1]]))
     with pytest.raises(ValueError, match="complex"):
         branches.change(mix(REAL, [[1, 1j], [1, -1j]]))
 

@@ -125,6 +125,26 @@ def test_the_linearised_low_pass_follows_a_small_change():
     assert gain_db(block, 55e3) > -0.2 and gain_db(block, 75e3) < -40
 
 
+def test_the_linearised_low_pass_refuses_a_cutoff_that_it_cannot_keep():
+    block = TunableLowpass(10e3, attenuation=60, linearized=True, rate=RATE)
+    block(noise(10))
+    with pytest.raises(ValueError, match="nearer cutoff"):
+        block.retune(cutoff=20e3)
+    assert gain_db(block, 10e3) > -0.1 and gain_db(block, 12.5e3) < -60
+
+
+def test_a_tone_goes_on_where_a_retune_changes_the_order():
+    block, samples = TunableLowpass(400e3, rate=RATE), tone(2e3, 4000, rate=RATE)
+    block(samples[:2000])
+    block.retune(cutoff=330e3)
+    assert abs(block(samples[2000:])).min() > 0.5
+
+
+def test_an_edge_too_sharp_for_float32_is_refused():
+    with pytest.raises(ValueError, match=r"holds only \d+ dB"):
+        TunableLowpass(10, attenuation=110, rate=RATE)(noise(10))
+
+
 def test_a_refused_change_leaves_the_block_as_it_was():
     block = Notch(100e3, 1e3, rate=RATE)
     block(noise(10))

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from phasebank.design.allpass import Allpass, decibels
+from phasebank.design.allpass import Allpass, conjugate, decibels
 from phasebank.design.convert import to_sos
 from phasebank.design.pair import AllpassPair
 from phasebank.design.storage import load_design, save_design
 from phasebank.design.toolbox.bands import checked_bands, edge_ranges, worst_figures
 from phasebank.design.toolbox.classical import design_pair
-from phasebank.design.toolbox.lowpass import complex_halfband, conjugate
+from phasebank.design.toolbox.lowpass import complex_halfband
 from phasebank.design.toolbox.transform import tune_center, tune_cutoff
 from phasebank.design.toolbox.weighted import Comb, WeightedPair
 
@@ -151,6 +151,33 @@ def test_the_linearised_form_errs_in_second_order():
     assert error(0.102) / error(0.101) == pytest.approx(4, rel=0.05)
     with pytest.raises(ValueError, match="unstable"):
         tune_cutoff(pair, 0.1, 0.001, linearized=True)
+
+
+@pytest.mark.parametrize("order", [7, 8])
+@pytest.mark.parametrize("cutoff", [0.005, 0.009, 0.0125, 0.02])
+def test_the_linearised_form_reaches_its_cutoff(order, cutoff):
+    pair = tune_cutoff(design_pair(0.01, 0.0125, order=order), 0.01, cutoff, linearized=True)
+    ripple, attenuation = figures(pair, cutoff, 1.25 * cutoff)
+    assert ripple < 0.7 and attenuation > 20
+
+
+@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.parametrize("band", TYPES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_even_orders_are_conjugates_and_so_real(kind, band, order):
+    pair = design_pair(*TYPES[band], kind=kind, order=order)
+    for design in (pair, tune_cutoff(pair, 0.1, 0.12)):
+        assert design.second == conjugate(design.first)
+        _, converted = signal.sosfreqz(to_sos(design), F, fs=1)
+        np.testing.assert_allclose(converted, design.response(F), atol=1e-8)
+
+
+def test_conjugates_are_known_in_any_order_of_sections_and_others_are_left_alone():
+    first = design_pair(0.1, 0.15, order=6).first
+    shuffled = Allpass(conjugate(first).sections[::-1], first.gain.conjugate() * (1 + 1e-15j))
+    assert AllpassPair(first, shuffled).second == conjugate(first)
+    turned = Allpass(shuffled.sections, shuffled.gain * np.exp(1e-5j))
+    assert AllpassPair(first, turned).second == turned
 
 
 @pytest.mark.parametrize("center", [0.06, 0.25, 0.41])

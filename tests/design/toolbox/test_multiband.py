@@ -86,7 +86,7 @@ def test_a_band_pass_may_have_any_even_order():
         ((0, 0.1), [(0.2, 0.5)], {}, "at least one"),
         ([(0, 0.1)], [(0.2, 0.6)], {}, "half the rate"),
         ([(0, 0.1)], [(0.2, 0.5)], {"attenuation": [40, 50]}, "one for each"),
-        ([(0, 0.1)], [(0.2, 0.5)], {"attenuation": -3}, "above 0"),
+        ([(0, 0.1)], [(0.2, 0.5)], {"attenuation": -3}, "between 1e-12 and 200 dB"),
         ([(0, 0.1)], [(0.2, 0.5)], {"multipliers": 4}, "1, 3, 5"),
         ([(0, 0.1)], [(0.2, 0.5)], {"phase": "linear", "delays": 1}, "only for nonlinear"),
         ([(0, 0.1)], [(0.101, 0.5)], {"phase": "linear"}, "more than 100"),
@@ -106,3 +106,26 @@ def test_narrow_bands_reach_the_elliptic_filters_attenuation(seed):
     best = loss(design_pair(edge, stop, order=order, ripple=0.1), *stops).min()
     fitted = design_multiband([(0, edge)], [(stop, 0.5)], attenuation=best, multipliers=order)
     assert loss(fitted, *stops).min() > best - 1.5
+
+
+@pytest.mark.parametrize("limit", [0.01, lambda frequency: 0.002 + frequency])
+def test_the_phase_delay_keeps_within_its_limit(limit):
+    bands, frequency = ([(0, 0.1)], [(0.18, 0.5)]), np.linspace(1e-6, 0.1, 2000)
+
+    def excess(**options):
+        pair = design_multiband(*bands, attenuation=50, phase="linear", **options)
+        error = np.angle(pair.response(frequency) / pair.first.response(frequency))
+        allowed = limit(frequency) if callable(limit) else limit
+        return (abs(error) / (2 * np.pi * frequency) / allowed).max()
+
+    assert excess(delay_error=limit) <= 1 < excess()
+
+
+def test_each_pass_band_has_a_phase_error_of_its_own():
+    passes, degrees = [(0.4, 0.5), (0, 0.1)], [0.02, 2]
+    pair = design_multiband(
+        passes, [(0.2, 0.3)], attenuation=40, phase="linear", phase_error=degrees
+    )
+    frequency = np.linspace(*np.transpose(passes), 1000)
+    errors = abs(np.angle(pair.response(frequency) / pair.first.response(frequency), deg=True))
+    assert (errors.max(axis=0) <= degrees).all() and errors[:, 1].max() > 0.2

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from phasebank.design import wordlength
+from phasebank.design import to_sos, wordlength
 from phasebank.design.allpass import decibels
 from phasebank.design.storage import load_design, save_design
 from phasebank.design.toolbox.notch import design_equalizer, design_notch
@@ -82,3 +82,23 @@ def test_the_equaliser_has_the_papers_magnitude(gain, real):
 def test_bad_requests(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         design_notch(*arguments, **options)
+
+
+@pytest.mark.parametrize(("frequency", "pole"), [(0.2, 0.12), (0.05, 0.3), (0.5, 0.1), (0, 0.4)])
+def test_a_low_pass_or_high_pass_notch_has_its_zeros_and_poles_where_asked(frequency, pole):
+    pair, plain = design_notch(frequency, 0.03, pole=pole), design_notch(pole, 0.03)
+    ((*numerator, _, a1, a2),) = to_sos(pair)
+    assert (1, a1, a2) == pytest.approx(plain.second.sections[0])
+    assert np.divide(numerator, numerator[0]) == pytest.approx(
+        [1, -2 * np.cos(2 * np.pi * frequency), 1], abs=1e-6
+    )
+    low, high = abs(pair.response([0, 0.5]))
+    assert (low > high) == (pole < frequency)
+    assert abs(pair.response(np.linspace(0, 0.5, 5001))).max() == pytest.approx(1, abs=1e-4)
+
+
+def test_a_pole_that_makes_no_such_notch_is_refused():
+    with pytest.raises(ValueError, match="leave out pole="):
+        design_notch(0.2, 0.01, pole=0.1, real=False)
+    with pytest.raises(ValueError, match="resonate"):
+        design_notch(0.2, 0.2, pole=0.01)
