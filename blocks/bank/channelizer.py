@@ -142,11 +142,10 @@ class Channelizer(Block):
     def settling(self, db: float) -> int:
         return self.design.settling(db)
 
-    def _end_padding(self) -> int:
-        silence = (
-            self.design.settling(RING_OUT_DB) if self._split.ring_out else tail_length(self.design)
-        )
-        return silence + -(self.position + silence) % self.decimation
+    def _tail_length(self) -> int:
+        if self._split.ring_out:
+            return self.design.settling(RING_OUT_DB)
+        return tail_length(self.design)
 
     def _grid(self, stream: Stream) -> Grid:
         return Grid(self._split.channels, stream.rate, self._split.offset, stream.real)

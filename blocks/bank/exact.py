@@ -89,7 +89,7 @@ class ExactSynthesizer(Synthesizer):
         self._held, self._count = [rows[:, frames:].copy()], rows.shape[1] - frames
         return self._shifted(band, end - rows.shape[1])
 
-    def _end_padding(self) -> int:
+    def _tail_length(self) -> int:
         return 0
 
     def _plan_for(self, stream: Stream) -> MergePlan:

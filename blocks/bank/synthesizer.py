@@ -103,7 +103,7 @@ class Synthesizer(Block):
         band = self._synthesis(samples.astype(np.complex64, copy=False))
         return self._shifted(band, self.position)
 
-    def _end_padding(self) -> int:
+    def _tail_length(self) -> int:
         return -(-tail_length(self._plan.prototype) // self.interpolation)
 
     def _instants(self) -> Samples:

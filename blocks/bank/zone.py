@@ -96,9 +96,8 @@ class Zone(Block):
     def settling(self, db: float) -> int:
         return self.design.settling(db) * (1 if self._target is None else 2)
 
-    def _end_padding(self) -> int:
-        silence = tail_length(self.design) * (1 if self._target is None else 2)
-        return silence + -(self.position + silence) % self.decimation
+    def _tail_length(self) -> int:
+        return tail_length(self.design) * (1 if self._target is None else 2)
 
     def process(self, samples: Samples) -> Samples:
         rows = self._down(samples)

@@ -177,9 +177,14 @@ class Block(Processor):
         """What the state depends on. Any other change of description is a retune."""
         return stream.rate, stream.real, stream.origin, [c.key for c in stream.channels or ()]
 
+    def _tail_length(self) -> int:
+        """The silence that brings the last input sample through a filter with a long delay."""
+        return 0
+
     def _end_padding(self) -> int:
-        """The zeros that follow the last input sample."""
-        return -self.position % self.decimation
+        """The zeros that follow the last input sample: the tail, and up to a whole frame."""
+        tail = self._tail_length()
+        return tail + -(self.position + tail) % self.decimation
 
     def _lane_counters(self) -> dict[str, int]:
         return {"nonfinite": self.nonfinite}

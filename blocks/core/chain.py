@@ -166,5 +166,9 @@ class Cascade(Chain):
             samples, bypassed = first.samples, bypassed + others
         return [first, *bypassed]
 
+    def _tail_length(self) -> int:
+        """The first stage runs on for them all, so that a flowgraph gives what arrays do."""
+        return self.blocks[0]._tail_length()
+
     def _pad_and_drain(self) -> Sequence[Output]:
         return Block._pad_and_drain(self)
