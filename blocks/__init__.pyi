@@ -40,6 +40,7 @@ from .io.zmq.source import ZmqSource as ZmqSource
 from .multirate.hilbert import Hilbert as Hilbert
 from .multirate.hilbert import InverseHilbert as InverseHilbert
 from .multirate.qmf_analyzer import QmfAnalyzer as QmfAnalyzer
+from .multirate.qmf_inverse_tree import InverseQmfTree as InverseQmfTree
 from .multirate.qmf_synthesizer import QmfSynthesizer as QmfSynthesizer
 from .multirate.qmf_tree import QmfTree as QmfTree
 from .multirate.rates import Decimator as Decimator

@@ -9,6 +9,8 @@ from .fir import FirBank as FirBank
 from .mpath import MPath as MPath
 from .multirate.halfband import design_halfband as design_halfband
 from .multirate.halfband import harris_estimate as harris_estimate
+from .multirate.polyphase import design_multistage as design_multistage
+from .multistage import Multistage as Multistage
 from .pair import AllpassPair as AllpassPair
 from .plot.designs import plot_design as plot_design
 from .storage import load_design as load_design

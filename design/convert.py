@@ -14,6 +14,7 @@ from .errors import RequestError
 from .filterbank import Bank
 from .fir import FirBank
 from .mpath import MPath
+from .multistage import Multistage
 from .pair import AllpassPair
 from .statespace import StateSpace
 
@@ -99,12 +100,17 @@ def _(design: MPath) -> tuple[Complexes, Complexes]:
 
 @zeros_and_poles.register
 def _(design: Bank) -> tuple[Complexes, Complexes]:
-    zeros, poles = zeros_and_poles(design.prototype)
-    if design.lowpass is None:
-        return zeros, poles
-    _check_order(len(poles) + design.channels * design.lowpass.order)
-    more = [stretched(roots, design.channels) for roots in zeros_and_poles(design.lowpass)]
-    return np.append(zeros, more[0]), np.append(poles, more[1])
+    return zeros_and_poles(Multistage((design.prototype,), design.lowpass))
+
+
+@zeros_and_poles.register
+def _(design: Multistage) -> tuple[Complexes, Complexes]:
+    parts = [(*zeros_and_poles(part), step) for part, step in design.parts]
+    _check_order(sum(len(poles) * step for _, poles, step in parts))
+    return (
+        np.concatenate([stretched(zeros, step) for zeros, _, step in parts]),
+        np.concatenate([stretched(poles, step) for _, poles, step in parts]),
+    )
 
 
 @zeros_and_poles.register
@@ -130,6 +136,8 @@ def weighted_sum(pair: AllpassPair, first: complex, second: complex) -> tuple[Co
 
 def stretched(roots: Complexes, factor: int) -> Complexes:
     """The roots in z of a polynomial in z^factor, conjugates matching exactly."""
+    if factor == 1:
+        return roots
     angles = (np.angle(roots)[:, None] / np.pi + 2 * np.arange(factor)) / factor
     angles -= 2 * np.round(angles / 2)
     return np.ravel(abs(roots[:, None]) ** (1 / factor) * np.exp(1j * np.pi * angles))

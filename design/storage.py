@@ -20,6 +20,7 @@ from .errors import RequestError
 from .filterbank import Bank
 from .fir import FirBank
 from .mpath import MPath
+from .multistage import Multistage
 from .pair import AllpassPair
 
 FORMAT, VERSION = "phasebank-design", 1
@@ -32,6 +33,7 @@ _KINDS: dict[str, type] = {
     "mpath": MPath,
     "bank": Bank,
     "fir": FirBank,
+    "multistage": Multistage,
 }
 
 

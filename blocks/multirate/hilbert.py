@@ -1,28 +1,97 @@
 """From a real signal to an analytic one, and back.
 
-Both use a half-band moved up by a quarter of the rate, G(-jz), which passes the positive
-frequencies. Its two paths give the real and the imaginary part, so all arithmetic is real.
+Both use two real all-passes a quarter turn apart, for the real and the imaginary part.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
-from ...design.allpass import DELAY, Allpass, Reals
-from ...design.bank.coerce import DesignLike, as_mpath, changed, phase_of
+from ...design.allpass import Allpass, Reals, as_array
+from ...design.bank.coerce import DEFAULTS, DesignLike, as_mpath, changed, phase_of
 from ...design.errors import RequestError
-from ...design.limits import Phase
+from ...design.limits import Phase, check_choice
 from ...design.mpath import MPath
-from ...design.multirate.halfband import design_halfband
-from ...design.statespace import ALTERNATING, StateSpace
+from ...design.multirate.hilbert import covering, quadrature_pair
+from ...design.multirate.qmf import QmfDesign, qmf_design, qmf_tail
+from ...design.pair import AllpassPair
+from ...design.statespace import ALTERNATING, StateSpace, in_parts
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from ..filters.iir import BlockIir
 
 PASSBAND = 0.92
 
+_designed = lru_cache(maxsize=32)(qmf_design)
 
-class Hilbert(Block):
+
+class _Quadrature(Block):
+    """What the two directions share: the half-band, which for a `band` depends on the rate."""
+
+    design: QmfDesign
+    _sanitizes_itself = True
+
+    def _specify(
+        self,
+        passband: float,
+        attenuation: float,
+        phase: Phase,
+        form: Literal["odd", "even"],
+        band: Sequence[float] | None,
+        design: DesignLike | Allpass | None,
+    ) -> None:
+        check_choice("form", form, "odd", "even")
+        self._band = None if band is None else as_array("band", band)
+        self._specification = form, attenuation, phase
+        if self._band is not None and self._band.shape != (2,):
+            raise RequestError(f"the band is a low and a high edge in Hz, not {band}")
+        if band is not None and (design is not None or passband != PASSBAND):
+            raise RequestError("band= takes the place of passband= and of design=: give just one")
+        given = {"passband": passband, "attenuation": attenuation, "phase": phase}
+        asked = changed(given, passband=PASSBAND)
+        if design is None:
+            plain = passband if band is None else DEFAULTS["passband"]
+            self.design = qmf_design(form, None, plain, attenuation, phase, warp=1)
+        elif form == "even" or isinstance(design, Allpass):
+            self.design = qmf_design(form, design, **asked)
+        else:
+            self.design = as_mpath(design, 2, **asked)
+
+    def _halfband(self, rate: float) -> tuple[QmfDesign, float]:
+        """At this rate of the real signal: the half-band, and the centre to which it is moved."""
+        if self._band is None:
+            return self.design, 0.25
+        form, attenuation, phase = self._specification
+        # Moving the centre would bend a linear phase, and undo the polyphase form.
+        symmetric = phase == "linear" or self.decimation * self.interpolation == 2
+        low, high = self._band
+        passband, center = covering(low, high, rate, symmetric=symmetric)
+        warp = math.exp(abs(math.log(math.tan(math.pi * center))))
+        return _designed(form, None, passband, attenuation, phase, warp), center
+
+    def _delay(self, rate: float) -> float:
+        """In samples of the real signal, at the middle of the band."""
+        middle = 0.25 if self._band is None else self._band.mean() / rate
+        return float(quadrature_pair(*self._halfband(rate)).group_delay(middle))
+
+    def _setup_pair(self) -> StateSpace:
+        """The two all-passes side by side, at the rate of the real signal."""
+        self.design, center = self._halfband(self.stream.rate * self.interpolation)
+        self._pair: AllpassPair = quadrature_pair(self.design, center)
+        return StateSpace.of([self._pair.first, self._pair.second])
+
+    def settling(self, db: float) -> int:
+        return self._pair.settling(db) + 2
+
+    def _tail_length(self) -> int:
+        return -(-qmf_tail(self.design) // self.interpolation)
+
+
+class Hilbert(_Quadrature):
     """Turns a real signal into a complex one that holds its positive frequencies only.
 
     Args:
@@ -31,10 +100,11 @@ class Hilbert(Block):
             middle. The default is from 0.02 to 0.48 of the rate.
         attenuation: How far the image is held down there, in dB.
         phase: With "linear", the real part at the full rate is the input itself, delayed.
-        design: A half-band, in place of the specification.
+        form: Whether the half-band's order is "odd" or "even".
+        band: In place of `passband`: the (low, high) in Hz of the real signal, wherever it lies.
+        design: A half-band, or for the even form an `Allpass`, in place of the specification.
+        rate: The input's sample rate, for bare arrays.
     """
-
-    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -43,10 +113,13 @@ class Hilbert(Block):
         passband: float = PASSBAND,
         attenuation: float = 80,
         phase: Phase = "nonlinear",
-        design: DesignLike | None = None,
+        form: Literal["odd", "even"] = "odd",
+        band: Sequence[float] | None = None,
+        design: DesignLike | Allpass | None = None,
+        rate: float | None = None,
     ) -> None:
-        self.decimation = _factor("decimate", decimate, "a Decimator after it")
-        self.design = _halfband(design, passband, attenuation, phase)
+        self.decimation, self._rate = _factor("decimate", decimate, "a Decimator after it"), rate
+        self._specify(passband, attenuation, phase, form, band, design)
 
     def describe(self, stream: Stream) -> Stream:
         if not stream.real:
@@ -54,7 +127,7 @@ class Hilbert(Block):
                 "an analytic signal is made from real samples, and these are complex already; "
                 "a QMF separates their positive frequencies from the negative"
             )
-        delay = stream.delay + (self.design.delay + 1 - self.decimation) / stream.rate
+        delay = stream.delay + (self._delay(stream.rate) + 1 - self.decimation) / stream.rate
         analytic = replace(stream, real=False, delay=delay)
         if self.decimation == 1:
             return analytic
@@ -62,40 +135,39 @@ class Hilbert(Block):
         return replace(analytic, rate=stream.rate / 2, center=center)
 
     def setup(self) -> None:
-        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        both = self._setup_pair().fed([[1], [1]])
+        system: StateSpace | list[StateSpace]
         if self.decimation == 1:
-            system = _quadrature(self.design).fed([[1], [1]])
-            self._filter = BlockIir(system, signals, report=report)
-            return
-        # Times (-j)^n, the even samples are the real part and the odd ones the imaginary part.
-        signs = _signs(self.design)
-        odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
-        paths = [even.fed(signs), odd.fed(-signs)]
-        self._filter = BlockIir(paths, signals, frames=2, report=report)
+            system = both
+        elif isinstance(self.design, Allpass):  # The odd samples, times (-j)^n.
+            system = both.decimating(2).repeated(2).mixed(in_parts(np.diag([-1j, 1j])))
+        else:
+            # Times (-j)^n, the even samples are the real part and the odd ones the imaginary part.
+            signs = _signs(self.design)
+            odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
+            system = [even.fed(signs), odd.fed(-signs)]
+        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        self._filter = BlockIir(system, signals, frames=self.decimation, report=report)
         self.clear_state()
 
     def clear_state(self) -> None:
         self._filter.clear(self.position)
-
-    def settling(self, db: float) -> int:
-        return self.design.settling(db)
 
     def process(self, samples: Samples) -> Samples:
         analytic = self._filter(samples).view(np.complex64)
         return analytic.reshape(*samples.shape[:-1], analytic.shape[-1])
 
 
-class InverseHilbert(Block):
+class InverseHilbert(_Quadrature):
     """Turns an analytic signal into a real one, leaving out any negative frequencies.
 
     After a `Hilbert` with the same arguments the whole is an all-pass with no aliases. With
-    linear phase it is a plain delay instead, within the passband.
+    linear phase it is a plain delay instead, within the passband. The even form at half the
+    rate does leave aliases, which within the passband are 6 dB above `attenuation`.
 
     Args:
         interpolate: Whether to double the rate, as the way back from `Hilbert(decimate=True)`.
     """
-
-    _sanitizes_itself = True
 
     def __init__(
         self,
@@ -104,10 +176,14 @@ class InverseHilbert(Block):
         passband: float = PASSBAND,
         attenuation: float = 80,
         phase: Phase = "nonlinear",
-        design: DesignLike | None = None,
+        form: Literal["odd", "even"] = "odd",
+        band: Sequence[float] | None = None,
+        design: DesignLike | Allpass | None = None,
+        rate: float | None = None,
     ) -> None:
         self.interpolation = _factor("interpolate", interpolate, "an Interpolator before it")
-        self.design = _halfband(design, passband, attenuation, phase)
+        self._rate = rate
+        self._specify(passband, attenuation, phase, form, band, design)
 
     def describe(self, stream: Stream) -> Stream:
         if stream.real:
@@ -115,29 +191,30 @@ class InverseHilbert(Block):
         rate, center = stream.rate * self.interpolation, stream.center
         if self.interpolation == 2 and center is not None:
             center -= rate / 4
-        delay = stream.delay + self.design.delay / rate
+        delay = stream.delay + self._delay(rate) / rate
         return replace(stream, rate=rate, center=center, real=True, delay=delay)
 
     def setup(self) -> None:
+        pair, design = self._setup_pair(), self.design
         # If each part passes the path that it has not yet passed, magnitudes come back exactly,
         # but every phase is a quarter turn off. That would defeat a linear-phase design.
-        linear = phase_of(self.design) == "linear"
+        linear = isinstance(design, MPath) and phase_of(design) == "linear"
         if self.interpolation == 1:
             parts = [[1, 0], [0, -1]] if linear else [[0, 1], [1, 0]]
-            system = _quadrature(self.design).fed(parts).mixed([[0.5, 0.5]])
+            system = pair.fed(parts).mixed([[0.5, 0.5]])
+        elif isinstance(design, Allpass):  # Times j^n, with zeros between.
+            frame = pair.fed([[1, 0], [0, -1]]).mixed([[1, 1]]).interpolating(2)
+            system = frame.repeated(2).fed(in_parts(np.diag(ALTERNATING)))
         else:
             parts = [[0, -1], [-1, 0]] if linear else [[1, 0], [0, -1]]
-            signs = np.kron(_signs(self.design), np.eye(2))
-            system = StateSpace.of(self.design.paths).fed(parts).repeated(2).mixed(signs)
+            signs = np.kron(_signs(design), np.eye(2))
+            system = StateSpace.of(design.paths).fed(parts).repeated(2).mixed(signs)
         signals, report = len(self.stream.frequencies), self._report_nonfinite
         self._filter = BlockIir(system, signals, frames=self.interpolation, report=report)
         self.clear_state()
 
     def clear_state(self) -> None:
         self._filter.clear(2 * self.position)
-
-    def settling(self, db: float) -> int:
-        return self.design.settling(db)
 
     def process(self, samples: Samples) -> Samples:
         real = self._filter(samples)
@@ -150,24 +227,6 @@ def _factor(name: str, by_two: bool, remedy: str) -> int:
     return 2 if by_two else 1
 
 
-def _halfband(
-    design: DesignLike | None, passband: float, attenuation: float, phase: Phase
-) -> MPath:
-    if design is not None:
-        specification = {"passband": passband, "attenuation": attenuation, "phase": phase}
-        return as_mpath(design, 2, **changed(specification, passband=PASSBAND))
-    return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
-
-
 def _signs(design: MPath) -> Reals:
     """(-1)^m for two frames, with the sign that leaves path 0 a gain of +1 at 0 Hz."""
     return np.diag(ALTERNATING * (-1) ** design.paths[0].order)
-
-
-def _quadrature(design: MPath) -> StateSpace:
-    """A0(-z²) and z^-1 A1(-z²) side by side, at the full rate and signed as in `_signs`."""
-    first, second = design.paths
-    poles = [np.sqrt(-path.poles) for path in design.paths]
-    real, imaginary = (Allpass.from_poles(np.concatenate([p, -p])) for p in poles)
-    sign = (-1) ** (first.order + second.order)
-    return StateSpace.of([real, Allpass([DELAY, *imaginary.sections], sign)])

@@ -10,7 +10,7 @@ from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import Phase
 from ...design.mpath import MPath
-from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
+from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling, qmf_tail
 from ...design.statespace import ALTERNATING, StateSpace
 from ...design.storage import to_dict
 from ...kernels.block_iir import BUTTERFLY, BUTTERFLY_J, NO_BUTTERFLY
@@ -79,6 +79,9 @@ class QmfAnalyzer(Block):
 
     def process(self, samples: Samples) -> Samples:
         return self._filter(samples)
+
+    def _tail_length(self) -> int:
+        return qmf_tail(self.design)
 
 
 class QmfFilters:

@@ -1,5 +1,6 @@
 """Two halves back into one band."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -9,7 +10,7 @@ from ...design.allpass import Allpass
 from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import Phase
-from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
+from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling, qmf_tail
 from ...design.statespace import ALTERNATING, StateSpace
 from ..core.block import Block
 from ..core.origin import BankOrigin, QmfOrigin
@@ -68,35 +69,22 @@ class QmfSynthesizer(Block):
         )
 
     def setup(self) -> None:
-        stream = self.stream
-        form, design = self._form_and_design(stream)
-        halves = _halves(stream)
-        # Two frames of (lower, upper), from two samples of each row that there is.
-        gather = by_row(stream).T[:, [2 * half + n for half in halves for n in (0, 1)]]
-        if isinstance(design, Allpass):
-            parts = StateSpace.of([design], parts=2).mixed([[2, 0]]).repeated(2)
-            system = parts.fed([[0, 0], [0, -1], [1, 0], [0, 0]]).repeated(2).fed(gather)
-        elif form == "odd":
-            system = StateSpace.of(design.paths).fed([[1, 1], [1, -1]]).repeated(2).fed(gather)
-        else:
-            paths = StateSpace.of(design.paths).fed([[1, 1], [-1, 1]]).repeated(2)
-            system = paths.fed(gather).mixed(np.diag(ALTERNATING.repeat(2)))
-        self._quadrature = form == "complex"
-        rows, report = (len(halves), 1), self._report_nonfinite
-        self._filter = BlockIir(system, paired=not stream.real, rows=rows, report=report, frames=2)
+        form, design = self._form_and_design(self.stream)
+        halves, report = _halves(self.stream), self._report_nonfinite
+        self._filters = QmfSynthesisFilters(design, form, self.stream, halves, report=report)
         self.clear_state()
 
     def clear_state(self) -> None:
-        self._filter.clear(self.position * (1 if self.stream.real else 2))
+        self._filters.clear(self.position)
 
     def settling(self, db: float) -> int:
         return qmf_settling(self._form_and_design(self.stream)[1], db) // 2 + 1
 
     def process(self, samples: Samples) -> Samples:
-        whole: Samples = self._filter(samples)[0, 0]
-        if self._quadrature:
-            whole[1::2] *= 1j  # The signs of j^n are in the filter, which can only be real.
-        return whole
+        return cast(Samples, self._filters(samples)[0])
+
+    def _tail_length(self) -> int:
+        return -(-qmf_tail(self._form_and_design(self.stream)[1]) // 2)
 
     def _form_and_design(self, stream: Stream) -> tuple[Form, QmfDesign]:
         """What the analyzer recorded, which must agree with what the block was told."""
@@ -114,6 +102,43 @@ class QmfSynthesizer(Block):
                 "leave out the synthesizer's arguments"
             )
         return form, recorded
+
+
+class QmfSynthesisFilters:
+    """The synthesis filters: for each of `signals`, a row of each of `halves` gives one row."""
+
+    def __init__(
+        self,
+        design: QmfDesign,
+        form: Form,
+        stream: Stream,
+        halves: Sequence[int] = (0, 1),
+        signals: int = 1,
+        report: Callable[[Samples], None] | None = None,
+    ) -> None:
+        # Two frames of (lower, upper), from two samples of each row that there is.
+        gather = by_row(stream).T[:, [2 * half + n for half in halves for n in (0, 1)]]
+        if isinstance(design, Allpass):
+            parts = StateSpace.of([design], parts=2).mixed([[2, 0]]).repeated(2)
+            system = parts.fed([[0, 0], [0, -1], [1, 0], [0, 0]]).repeated(2).fed(gather)
+        elif form == "odd":
+            system = StateSpace.of(design.paths).fed([[1, 1], [1, -1]]).repeated(2).fed(gather)
+        else:
+            paths = StateSpace.of(design.paths).fed([[1, 1], [-1, 1]]).repeated(2)
+            system = paths.fed(gather).mixed(np.diag(ALTERNATING.repeat(2)))
+        self._quadrature, self._parts = form == "complex", 1 if stream.real else 2
+        self._iir = BlockIir(
+            system, signals, paired=not stream.real, rows=(len(halves), 1), report=report, frames=2
+        )
+
+    def clear(self, position: int) -> None:
+        self._iir.clear(self._parts * position)
+
+    def __call__(self, samples: Samples) -> Samples:
+        wholes: Samples = self._iir(samples)[:, 0]
+        if self._quadrature:
+            wholes[:, 1::2] *= 1j  # The signs of j^n are in the filter, which can only be real.
+        return wholes
 
 
 def _alike(one: QmfDesign, other: QmfDesign) -> bool:

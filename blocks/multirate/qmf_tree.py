@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...design.allpass import Allpass
 from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import WIDEST_PASSBAND, Phase, check_count, check_specification
-from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling
+from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling, qmf_tail
 from ..core.chain import Cascade
 from ..core.multi import MultiBlock
 from ..core.outlet import Output
@@ -43,12 +44,8 @@ class QmfTree(Cascade):
         phase: Phase = "nonlinear",
         design: DesignLike | Allpass | None = None,
     ) -> None:
-        self.levels = check_count("levels", levels, 1, MAX_LEVELS)
-        self.octaves, self.form = octaves, form
-        check_specification(passband, attenuation, phase)
-        checked = qmf_design(form, design, passband, attenuation, phase)
-        given = None if design is None else checked
-        tree = _Tree(self.levels, octaves, form, passband, attenuation, phase, given)
+        tree = Tree.checked(levels, octaves, form, passband, attenuation, phase, design)
+        self.levels, self.octaves, self.form = tree.levels, octaves, form
         super().__init__(*(_Level(tree, level) for level in range(self.levels)))
         self._gives_list, self.decimation = octaves, 2**self.levels
 
@@ -63,7 +60,7 @@ class QmfTree(Cascade):
 
 
 @dataclass(frozen=True)
-class _Tree:
+class Tree:
     """The specification, from which each level takes its filter and describes its bands."""
 
     levels: int
@@ -73,6 +70,29 @@ class _Tree:
     attenuation: float
     phase: Phase
     given: QmfDesign | None
+
+    @classmethod
+    def checked(
+        cls,
+        levels: int,
+        octaves: bool,
+        form: Form | None,
+        passband: float,
+        attenuation: float,
+        phase: Phase,
+        design: DesignLike | Allpass | None,
+    ) -> Self:
+        levels = check_count("levels", levels, 1, MAX_LEVELS)
+        check_specification(passband, attenuation, phase)
+        checked = qmf_design(form, design, passband, attenuation, phase)
+        given = None if design is None else checked
+        return cls(levels, octaves, form, passband, attenuation, phase, given)
+
+    def form_on(self, stream: Stream) -> Form:
+        form = form_for(self.form, stream)
+        if form != "complex" and not stream.real:
+            raise RequestError("only form='complex' keeps complex samples in order of frequency")
+        return form
 
     def design(self, level: int, real: bool) -> QmfDesign:
         if self.given is not None:
@@ -87,6 +107,10 @@ class _Tree:
                 "first stage: take fewer levels or a narrower passband, or use Channelizer"
             )
         return qmf_design(self.form, None, passband, self.attenuation, self.phase)
+
+    def tail(self, real: bool) -> int:
+        """The samples of the whole signal to run on for at the end."""
+        return sum(qmf_tail(self.design(level, real)) << level for level in range(self.levels))
 
     def lane(self, stream: Stream, depth: int, bands: Sequence[int], lane: int) -> Stream:
         """These bands, from a level's input, which has twice their rate and the tree's delay."""
@@ -108,7 +132,7 @@ class _Level(MultiBlock):
     name = "QmfTree"
     _sanitizes_itself = True
 
-    def __init__(self, tree: _Tree, level: int) -> None:
+    def __init__(self, tree: Tree, level: int) -> None:
         self._tree, self._level = tree, level
 
     def outputs(self, streams: Streams) -> Streams:
@@ -132,14 +156,17 @@ class _Level(MultiBlock):
     def settling(self, db: float) -> int:
         return qmf_settling(self._design, db)
 
+    def _tail_length(self) -> int:
+        tail = 0 if self._level else self._tree.tail(self.stream.real)
+        return tail and tail + -(self.position + tail) % 2**self._tree.levels
+
     def _check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1:
             raise RequestError("QmfTree takes one signal, not several channels")
 
     def _describe_lanes(self, stream: Stream) -> Streams:
         tree, depth = self._tree, self._level + 1
-        if form_for(tree.form, stream) != "complex" and not stream.real:
-            raise RequestError("only form='complex' keeps complex samples in order of frequency")
+        tree.form_on(stream)
         tree.design(self._level, stream.real)
         rows = range(1 if tree.octaves else 2**depth)
         if depth == tree.levels:

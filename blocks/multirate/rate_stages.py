@@ -20,14 +20,14 @@ MAX_IIR_STATES = 64
 
 
 class DecimatorStage(Block):
-    """`frame` is the decimation of this stage and those after it, to which the end is padded."""
+    """At the end it takes `tail` zeros, and more up to a `frame` of this and the later stages."""
 
     name = "Decimator"
     _sanitizes_itself = True
 
-    def __init__(self, stage: Stage, frame: int) -> None:
+    def __init__(self, stage: Stage, frame: int, tail: int) -> None:
         self.decimation, self._lowpass = stage
-        self._frame = frame
+        self._frame, self._tail = frame, tail
 
     def describe(self, stream: Stream) -> Stream:
         # An output sample is made when the last sample of its frame has come.
@@ -71,15 +71,18 @@ class DecimatorStage(Block):
             result = result.real.copy() if self.stream.real else result
         return result.reshape(*samples.shape[:-1], result.shape[-1])
 
-    def _end_padding(self) -> int:
-        return -self.position % self._frame
+    def _tail_length(self) -> int:
+        return self._tail + -(self.position + self._tail) % self._frame
 
 
 class InterpolatorStage(Block):
+    """At the end it takes `tail` zeros."""
+
     name = "Interpolator"
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: Stage, tail: int) -> None:
         self.interpolation, self._lowpass = stage
+        self._tail = tail
 
     def describe(self, stream: Stream) -> Stream:
         rate = stream.rate * self.interpolation
@@ -113,6 +116,9 @@ class InterpolatorStage(Block):
             rows = np.atleast_2d(samples.astype(np.complex64, copy=False))[:, None]
             result = np.stack([f(row) for f, row in zip(self._filters, rows, strict=True)])
         return result.reshape(*samples.shape[:-1], result.shape[-1])
+
+    def _tail_length(self) -> int:
+        return self._tail
 
 
 class Passthrough(Block):

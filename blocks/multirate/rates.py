@@ -4,8 +4,9 @@ import math
 
 from ...design.bank.coerce import DesignLike, changed
 from ...design.errors import RequestError
-from ...design.limits import Phase
-from ...design.multirate.stages import design_stages, ready_stages
+from ...design.limits import Edges, Phase
+from ...design.multirate.stages import design_stages, ready_stages, stages_tail
+from ...design.multistage import Multistage
 from ..core.block import Block
 from ..core.chain import Cascade
 from .rate_stages import DecimatorStage, InterpolatorStage, Passthrough
@@ -21,24 +22,26 @@ class _RateChange(Cascade):
         passband: float = 0.8,
         attenuation: float = 80,
         phase: Phase = "nonlinear",
-        design: DesignLike | None = None,
+        edges: Edges = "clean",
+        design: DesignLike | Multistage | None = None,
     ) -> None:
         if design is not None:
-            asked = changed({"passband": passband, "attenuation": attenuation, "phase": phase})
-            stages = ready_stages(design, factor, **asked)
+            asked = {"passband": passband, "attenuation": attenuation, "phase": phase}
+            stages = ready_stages(design, factor, **changed(asked | {"edges": edges}))
         elif factor is not None:
-            stages = design_stages(factor, passband=passband, attenuation=attenuation, phase=phase)
+            stages = design_stages(factor, passband, attenuation, phase, edges, self._decimates)
         else:
             raise RequestError(f"{self.name} needs a factor or a design")
         factor = math.prod(stage.factor for stage in stages)
+        tail, later = stages_tail(stages), [0] * len(stages)
         blocks: list[Block]
         if self._decimates:
             self.decimation = factor
             frames = (math.prod(stage.factor for stage in stages[k:]) for k in range(len(stages)))
-            blocks = list(map(DecimatorStage, stages, frames))
+            blocks = list(map(DecimatorStage, stages, frames, [tail, *later]))
         else:
             self.interpolation = factor
-            blocks = list(map(InterpolatorStage, reversed(stages)))
+            blocks = list(map(InterpolatorStage, reversed(stages), [-(-tail // factor), *later]))
         super().__init__(*(blocks or [Passthrough(self.name)]))
 
 
@@ -53,8 +56,9 @@ class Decimator(_RateChange):
         passband: The fraction of the new band that is flat to 0.1 dB.
         attenuation: How far aliases are held down, in dB.
         phase: "linear" keeps the shape of pulses, for more work and delay.
-        design: A half-band or M-path filter to run as one stage, in place of the specification.
-            Such a filter does let aliases into its transition band.
+        edges: "raw" does let aliases into the transition band, for the fewest multiplications.
+        design: A `Multistage`, or a half-band or M-path filter to run as one stage with raw
+            edges, in place of the specification.
     """
 
     _decimates = True

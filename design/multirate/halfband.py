@@ -12,6 +12,7 @@ from ..limits import (
     check_specification,
 )
 from ..mpath import MPath
+from ..precision import deepened, iir_error
 
 
 def design_halfband(
@@ -38,6 +39,20 @@ def design_halfband(
             2, passband=passband, attenuation=attenuation, phase=phase, sections=coefficients
         )
     return closed_form(passband, attenuation, kind, coefficients)
+
+
+def runnable_halfband(passband: float, attenuation: float, phase: Phase, warp: float = 1) -> MPath:
+    """The half-band that keeps its attenuation in the block IIR kernel.
+
+    `warp` is the factor by which a frequency transformation will lengthen its delay.
+    """
+    design = design_halfband(passband=passband, attenuation=attenuation, phase=phase)
+    if phase == "nonlinear":
+        delay = sum(float(path.group_delay(passband / 2)) for path in design.paths)
+        goal = deepened(attenuation, iir_error(warp * delay))
+        while design.attenuation < goal:
+            design = design_halfband(passband=passband, coefficients=design.multipliers + 1)
+    return design
 
 
 def harris_estimate(*, passband: float = 0.8, attenuation: float = 80) -> float:

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..allpass import Allpass, Reals, decay_samples
-from ..bank.coerce import DesignLike, as_mpath, changed
+from ..bank.coerce import DesignLike, as_mpath, changed, phase_of
 from ..errors import RequestError
 from ..limits import WIDEST_PASSBAND, Phase, check_choice, check_specification, with_margin
 from ..mpath import MPath
+from ..precision import deepened, iir_error
 from ..storage import from_dict, load_design
-from .halfband import design_halfband
+from ..toolbox.lowpass import complex_halfband
+from ..toolbox.transform import mirrored
+from .halfband import runnable_halfband
 
 Form = Literal["complex", "odd", "even"]
 QmfDesign: TypeAlias = MPath | Allpass
@@ -26,8 +29,12 @@ def qmf_design(
     passband: float = 0.8,
     attenuation: float = 80,
     phase: Phase = "nonlinear",
+    warp: float | None = None,
 ) -> QmfDesign:
-    """The given design if it suits the form and the specification, or else a new one."""
+    """The given design if it suits the form and the specification, or else a new one.
+
+    A Hilbert transformer gives its `warp`, which is as in `runnable_halfband`.
+    """
     if form is not None:
         check_choice("form", form, "complex", "odd", "even")
     asked = changed({"passband": passband, "attenuation": attenuation, "phase": phase})
@@ -36,7 +43,7 @@ def qmf_design(
             raise RequestError('a single all-pass is the design of form="even" only')
         if design is not None:
             return as_mpath(design, 2, **asked)
-        return design_halfband(passband=passband, attenuation=attenuation, phase=phase)
+        return runnable_halfband(passband, attenuation, phase, warp or 1)
     if design is not None:
         if asked:
             raise RequestError(
@@ -46,9 +53,12 @@ def qmf_design(
     check_specification(passband, attenuation, phase, WIDEST_PASSBAND)
     if phase == "linear":
         raise RequestError('the even form has no linear-phase version: use form="odd"')
-    from ..toolbox.lowpass import complex_halfband
-
-    return complex_halfband(passband=passband, attenuation=with_margin(attenuation))
+    usual = complex_halfband(passband=passband, attenuation=with_margin(attenuation))
+    delay = float(usual.group_delay([passband / 4, -passband / 4]).mean())
+    # As a QMF the even form measures at most a quarter of the usual error for its delay.
+    error = iir_error(warp * delay if warp else delay / 4)
+    goal = max(with_margin(attenuation), deepened(attenuation, error))
+    return complex_halfband(passband=passband, attenuation=goal)
 
 
 def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, real: bool) -> Reals:
@@ -67,6 +77,21 @@ def band_delays(designs: Sequence[QmfDesign], halves: Sequence[ArrayLike], *, re
             own = (design.group_delay(frequency) + design.group_delay(-frequency)) / 2 - 1 + upper
         position, delay = (upper + position) / 2, 2 * delay + own
     return np.asarray(delay)
+
+
+def round_trip(design: QmfDesign, form: Form) -> Allpass:
+    """The T for which analysis and then synthesis is T(z²): (6.4), (6.8) and (6.12)."""
+    if isinstance(design, Allpass):
+        return Allpass((1.0, abs(a) ** 2) for _, a in design.sections)
+    both = Allpass(section for path in design.paths for section in path.sections)
+    return mirrored(both) if form == "complex" else both
+
+
+def qmf_tail(design: QmfDesign) -> int:
+    """The samples at the high rate to run on for at the end: with linear phase, twice the delay."""
+    if isinstance(design, MPath) and phase_of(design) == "linear":
+        return round(2 * design.delay)
+    return 0
 
 
 def qmf_settling(design: QmfDesign, db: float) -> int:

@@ -1,27 +1,27 @@
-"""Multistage decimation or interpolation by an integer, alias-free over the whole output band.
+"""The stages that a decimator or an interpolator runs.
 
-An M-path filter lets aliases into its transition band. So with nonlinear phase each stage is an
-elliptic pair of all-passes, whose order hardly grows with the factor. With linear phase the
-stages are M-path filters, and a low-pass at the low rate removes their transition band.
+With nonlinear phase and clean edges each stage is an elliptic pair of all-passes, whose order
+hardly grows with the factor. All else is a polyphase cascade.
 """
 
 import math
+import os
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..approximation.elliptic import elliptic_lowpass
-from ..approximation.linear_pair import linear_lowpass
-from ..bank.coerce import DesignLike, as_bank
-from ..bank.prototypes import design_mpath
+from ..bank.coerce import DesignLike, as_bank, phase_of, read_design
 from ..errors import RequestError
-from ..limits import PASSBANDS, Phase, check_count, check_specification, with_margin
+from ..limits import MARGIN, Edges, Phase, check_count
 from ..mpath import MPath
+from ..multistage import Multistage
 from ..pair import AllpassPair
+from ..precision import attenuation_limit, deepened, iir_error
+from ..storage import from_dict
+from .polyphase import MAX_FACTOR, check_request, design_multistage, prime_factors
 
-MAX_FACTOR = 1 << 24
-LARGEST_PRIME = 8191
 LARGEST_STAGE = 24
 """Prime factors share a stage up to this product, so that its matrices stay in the cache."""
-WIDEST_LINEAR = 0.95
 RIPPLE = 0.02
 
 
@@ -32,61 +32,81 @@ class Stage(NamedTuple):
     lowpass: MPath | AllpassPair
 
 
-def design_stages(factor: int, *, passband: float, attenuation: float, phase: Phase) -> list[Stage]:
-    """Stages from the high rate down, which stop everything beyond half of the low rate."""
+def design_stages(
+    factor: int, passband: float, attenuation: float, phase: Phase, edges: Edges, decimates: bool
+) -> list[Stage]:
+    """Stages from the high rate down."""
     factor = check_count("the factor", factor, 1, MAX_FACTOR)
-    check_specification(
-        passband, attenuation, phase, WIDEST_LINEAR if phase == "linear" else PASSBANDS[1]
-    )
-    primes = _primes(factor)
-    if not primes:
+    check_request(passband, attenuation, phase, edges)
+    if factor == 1:
         return []
-    if primes[0] > LARGEST_PRIME:
-        raise RequestError(
-            f"{factor} has the prime factor {primes[0]}, and {LARGEST_PRIME} is the most: "
-            "take a factor near it"
+    if (phase, edges) == ("nonlinear", "clean"):
+        factors = _stage_factors(prime_factors(factor))
+        if stages := _elliptic(factors, passband, attenuation, decimates):
+            return stages
+    return _stages_of(
+        design_multistage(
+            factor, passband=passband, attenuation=attenuation, phase=phase, edges=edges
         )
-    if phase == "linear":
-        return _linear(primes, passband, attenuation)
-    return _elliptic(_stage_factors(primes), passband, with_margin(attenuation))
+    )
 
 
-def ready_stages(design: DesignLike, factor: int | None, **asked: Any) -> list[Stage]:
-    """An M-path filter as it is, and the low-pass too if the design is a bank with one."""
-    bank = as_bank(design, factor, **asked)
-    stages = [Stage(bank.channels, bank.prototype)]
-    return [*stages, Stage(1, bank.lowpass)] if bank.lowpass else stages
+def ready_stages(design: DesignLike | Multistage, factor: int | None, **asked: Any) -> list[Stage]:
+    """The stages of a given design, which must meet what was `asked` beside it."""
+    parsed: Any = design
+    if isinstance(design, str | os.PathLike):
+        parsed = read_design(design)
+    elif isinstance(design, dict) and "format" in design:
+        parsed = from_dict(design)
+    if not isinstance(parsed, Multistage):
+        bank = as_bank(parsed, factor, **asked)
+        return _stages_of(Multistage((bank.prototype,), bank.lowpass))
+    has: dict[str, Any] = {
+        "factor": parsed.factor,
+        "passband": parsed.passband,
+        "attenuation": parsed.attenuation,
+        "phase": phase_of(parsed.stages[-1]),
+        "edges": "clean" if parsed.lowpass else "raw",
+    }
+    for name, value in (asked | {"factor": factor or parsed.factor}).items():
+        if not (has[name] >= value if name in ("passband", "attenuation") else has[name] == value):
+            raise RequestError(
+                f"{name}={value!r} was asked for, but the design has {name} {has[name]}: "
+                f"leave out {name} or the design"
+            )
+    return _stages_of(parsed)
 
 
-def _elliptic(factors: list[int], passband: float, attenuation: float) -> list[Stage]:
+def stages_tail(stages: Sequence[Stage]) -> int:
+    """The samples at the high rate to run on for at the end: with linear phase, twice the delay."""
+    phases = {phase_of(lowpass) for _, lowpass in stages if isinstance(lowpass, MPath)}
+    delay = 0.0
+    for factor, lowpass in reversed(stages):
+        delay = lowpass.delay + factor * delay
+    return round(2 * delay) if phases == {"linear"} else 0
+
+
+def _stages_of(design: Multistage) -> list[Stage]:
+    return [Stage(len(p.paths) if isinstance(p, MPath) else 1, p) for p, _ in design.parts]
+
+
+def _elliptic(
+    factors: list[int], passband: float, attenuation: float, decimates: bool
+) -> list[Stage] | None:
+    """None if a stage adds up so many samples that float32 cannot hold the attenuation."""
     stages = []
     for index, factor in enumerate(factors):
-        left = math.prod(factors[index:])
+        left, ripple = math.prod(factors[index:]), RIPPLE / len(factors)
         edges = passband / 2 / left, 1 / factor - 0.5 / left
-        lowpass = elliptic_lowpass(*edges, ripple=RIPPLE / len(factors), attenuation=attenuation)
-        stages.append(Stage(factor, lowpass))
+        plain = elliptic_lowpass(*edges, ripple=ripple, attenuation=attenuation)
+        # The kernel takes a whole frame at a time, so a longer delay costs it no precision.
+        delay = 2 * float(plain.group_delay(edges[1])) / factor
+        error = iir_error(delay, factor if decimates else 1)
+        if attenuation > attenuation_limit(error):
+            return None
+        goal = deepened(attenuation, error) + MARGIN
+        stages.append(Stage(factor, elliptic_lowpass(*edges, ripple=ripple, attenuation=goal)))
     return stages
-
-
-def _linear(factors: list[int], passband: float, attenuation: float) -> list[Stage]:
-    protected = (1 + passband) / 2
-    lowpass = linear_lowpass(passband / 2, protected / 2, attenuation=with_margin(attenuation))
-    stages = []
-    for index, factor in enumerate(factors):
-        share = max(protected / math.prod(factors[index + 1 :]), PASSBANDS[0])
-        paths = design_mpath(factor, passband=share, attenuation=attenuation, phase="linear")
-        stages.append(Stage(factor, paths))
-    return [*stages, Stage(1, lowpass)]
-
-
-def _primes(number: int) -> list[int]:
-    """The prime factors, the largest first."""
-    primes = []
-    for divisor in range(2, math.isqrt(number) + 1):
-        while number % divisor == 0:
-            primes.append(divisor)
-            number //= divisor
-    return ([*primes, number] if number > 1 else primes)[::-1]
 
 
 def _stage_factors(primes: list[int]) -> list[int]:

@@ -11,6 +11,10 @@ _DESIGNS = {
     "bank": ("design_paths:bank", "The filter of a channelizer, as split designs it."),
     "mpath": ("design_paths:mpath", "An M-path low-pass with the fewest multipliers."),
     "halfband": ("design_paths:halfband", "A 2-path half-band filter."),
+    "multistage": (
+        "design_multistage:multistage",
+        "A cascade of M-path filters that changes rate.",
+    ),
     "pair": ("design_toolbox:pair", "A low-, high-, band-pass or band-stop and its complement."),
     "multiband": ("design_toolbox:multiband", "Any bands, with linear or nonlinear phase."),
     "notch": ("design_toolbox:notch", "A notch, or a comb of notches."),

@@ -118,7 +118,7 @@ def _rows(part: Any, name: str = "") -> Iterator[tuple[str, str]]:
             yield ("" if start else name), "  ".join(cells[start : start + each_line]) or "none"
     elif isinstance(part, tuple):
         for index, item in enumerate(part):
-            yield from _rows(item, f"{name.split()[-1].removesuffix('s')} {index}")
+            yield from _rows(item, f"{name.removeprefix('prototype ').removesuffix('s')} {index}")
     else:
         for field in getattr(part, "__dataclass_fields__", ()):
             yield from _rows(getattr(part, field), f"{name} {field}".strip())

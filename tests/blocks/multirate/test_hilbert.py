@@ -18,6 +18,9 @@ class TestHilbert(BlockContract):
             Case(Hilbert, 250e3, REAL),
             Case(lambda: Hilbert(decimate=True), 240e3, REAL),
             Case(lambda: Hilbert(decimate=True, phase="linear"), 40e3, REAL),
+            Case(lambda: Hilbert(band=(10e3, 90e3)), 50e3, REAL),
+            Case(lambda: Hilbert(decimate=True, form="even"), 240e3, REAL),
+            Case(lambda: InverseHilbert(interpolate=True, form="even"), 20e3),
             Case(InverseHilbert, 250e3),
             Case(lambda: InverseHilbert(interpolate=True), 20e3),
             Case(lambda: InverseHilbert(interpolate=True, phase="linear"), -300e3),
@@ -82,6 +85,31 @@ def test_with_linear_phase_the_real_part_is_the_input(options):
 @pytest.mark.parametrize("phase", ["nonlinear", "linear"])
 def test_the_way_back_leaves_out_negative_frequencies(phase):
     assert level_db(InverseHilbert(phase=phase)(tone(-0.1, 3000))[2000:]) < -83
+
+
+@pytest.mark.parametrize("form", ["odd", "even"])
+def test_an_asymmetric_band_takes_half_the_order_and_comes_back_as_an_all_pass(form):
+    options = {"band": (300, 3000), "form": form, "rate": 48e3}
+    there, symmetric = Hilbert(**options), Hilbert(passband=1 - 4 * 300 / 48e3, form=form)
+    back = InverseHilbert(**options)(there(np.eye(1, 1 << 14)[0]))
+    assert abs(np.fft.rfft(back.astype(float))) == pytest.approx(1, abs=1e-5)
+    assert 2 * len(there.design.poles.nonzero()[0]) <= len(symmetric.design.poles.nonzero()[0])
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"band": (300, 3000)}, "give rate="),
+        ({"band": (0.1, 0.2), "passband": 0.5}, "just one"),
+        ({"band": 0.1}, "low and a high"),
+        ({"band": (1e-12, 0.4)}, "too near"),
+        ({"form": "complex"}, "'odd' or 'even'"),
+        ({"form": "even", "phase": "linear"}, "no linear-phase"),
+    ],
+)
+def test_a_bad_request_is_refused(options, reason):
+    with pytest.raises(ValueError, match=reason):
+        Hilbert(**options)(noise(8, real=True))
 
 
 def test_the_wrong_type_of_sample_is_refused():

@@ -3,6 +3,7 @@ import pytest
 
 from phasebank.blocks import Channel, Stream
 from phasebank.blocks.multirate.rates import Decimator, Interpolator
+from phasebank.design import design_multistage, save_design
 from phasebank.design.bank.prototypes import design_mpath
 from phasebank.design.bank.search import design_bank
 from phasebank.design.multirate.halfband import design_halfband
@@ -28,6 +29,8 @@ class TestRates(BlockContract):
             Case(lambda: Decimator(34, phase="linear"), 9e3, REAL, length=1 << 16),
             Case(lambda: Decimator(design=design_halfband()), 20e3),
             Case(lambda: Decimator(design=design_bank(5)), 2e3),
+            Case(lambda: Decimator(8, edges="raw"), 2e3),
+            Case(lambda: Interpolator(design=design_multistage(6)), 2e3, REAL),
             Case(lambda: Interpolator(2), 20e3, REAL),
             Case(lambda: Interpolator(50), 2e3, ROWS),
             Case(lambda: Interpolator(34, phase="linear"), 300e3, REAL),
@@ -71,6 +74,28 @@ def test_a_design_runs_as_the_plain_m_path_filter(paths, real):
         assert error_db(got, wanted) < -115
 
 
+def test_a_multistage_design_runs_as_its_stages_do_by_hand(tmp_path):
+    design, samples = design_multistage(24), noise(4800)
+    save_design(design, tmp_path / "stages.json")
+    wanted = samples
+    for stage in design.stages:
+        frames = wanted.reshape(-1, len(stage.paths))
+        wanted = np.mean([through(p, frames[:, -1 - n]) for n, p in enumerate(stage.paths)], axis=0)
+    wanted = (through(design.lowpass.first, wanted) + through(design.lowpass.second, wanted)) / 2
+    assert error_db(Decimator(design=tmp_path / "stages.json")(samples), wanted) < -115
+
+
+@pytest.mark.parametrize(("factor", "most"), [(8, 17), (64, 73)])
+def test_the_chosen_stages_beat_half_bands_alone(factor, most):
+    halfbands = design_multistage(factor, edges="raw", stages=[2] * int(np.log2(factor)))
+    assert design_multistage(factor, edges="raw").multipliers <= most < halfbands.multipliers
+
+
+def test_a_large_prime_keeps_a_deep_stopband():
+    block, wave = Decimator(8191, attenuation=120), tone(0.5 / 8191, 100 * 8191)
+    assert level_db([block(wave) for _ in range(7)][-1]) < -120
+
+
 def test_linear_phase_keeps_the_waveform():
     hertz, decimator = np.array([0.003, -0.03, 0.06]), Decimator(6, phase="linear")
     got = decimator(sum(tone(f, 6000) for f in hertz))
@@ -86,6 +111,10 @@ def test_linear_phase_keeps_the_waveform():
         (lambda: Interpolator(2.5), "whole number"),
         (lambda: Decimator(2 * 100_003), "prime factor 100003"),
         (lambda: Decimator(3, design=design_halfband()), "2 paths"),
+        (lambda: Decimator(4, design=design_multistage(6)), "has factor 6"),
+        (lambda: Decimator(design=design_multistage(6), attenuation=99), "has attenuation 8"),
+        (lambda: design_multistage(8, stages=[2, 2]), "multiply to 4"),
+        (lambda: design_multistage(3, passband=0.99), "raw edges"),
         (lambda: Decimator(2, passband=0.98, phase="linear"), "passband"),
     ],
 )
