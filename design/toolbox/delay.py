@@ -1,21 +1,27 @@
-"""Group delay, and the all-pass that flattens it: Regalia, VIII."""
+"""Group delay, and the all-pass that equalises it: Regalia, VIII."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..allpass import Allpass, Reals, as_array
+from ..allpass import DELAY, Allpass, Reals, as_array
+from ..approximation.delay_fit import fit_delay, ripple_of
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath
-from .bands import check_rate
+from ..multistage import Multistage
+from .bands import Ranges, check_rate
 from .weighted import Filter
 
-MAX_SECTIONS = 24
+MAX_ORDER = 48
+MAX_TARGET = 2000
 _STEP = 1e-8
-_LARGEST_RADIUS = 1 - 1e-6
+
+Equalized = Filter | Bank | MPath | Multistage
 
 
 def group_delay(response: Callable[[Reals], Any], frequency: ArrayLike) -> Reals:
@@ -25,117 +31,103 @@ def group_delay(response: Callable[[Reals], Any], frequency: ArrayLike) -> Reals
 
 
 def design_delay_equalizer(
-    design: Filter | Bank | MPath,
-    band: Sequence[float] | None = None,
+    design: Equalized,
+    band: Sequence[float] | Ranges | None = None,
     *,
+    target: float | Callable[[Reals], Any] | None = None,
     reduction: float = 20,
     rate: float = 1.0,
 ) -> Allpass:
-    """The real all-pass to put after a filter, so that its group delay is flat across a band.
+    """The all-pass to put after a filter, so that its group delay is flat or follows a target.
+
+    It is complex if the filter is, or if a band holds negative frequencies.
 
     Args:
-        design: The filter. For a bank, the equaliser runs on the channels, at their rate.
-        band: The (low, high) to flatten, in the units of `rate`. For a bank these are offsets
-            from a channel's centre, and by default its passband.
-        reduction: By what factor the peak-to-peak ripple of the delay must shrink.
+        design: The filter. For a bank or a rate change, the equaliser runs at the low rate.
+        band: The (low, high) to equalise, or a list of such, in the units of `rate`. For a bank
+            these are offsets from a channel's centre, and by default its passband.
+        target: The delay of the two together, in samples at the equaliser's rate: a number or a
+            function of frequency. By default, whatever constant is quickest to reach.
+        reduction: By what factor the peak-to-peak departure from the target must shrink. With
+            a target, a departure of less than one sample counts as one.
         rate: The sample rate at the input of `design`.
     """
     if not 1 < reduction <= 1e4:
         raise RequestError(f"the reduction is a factor above 1 and up to 10000, not {reduction}")
-    frequency, delay, _ = delay_across(design, band, rate)
-    ripple = least = float(np.ptp(delay))
+    frequency, excess, output_rate = delay_across(design, band, rate)
+    real = frequency.min() >= 0 and (not isinstance(design, Filter) or _is_real(design, frequency))
+    if target is not None:
+        wanted = as_array("target", target(frequency * output_rate) if callable(target) else target)
+        if wanted.shape not in ((), frequency.shape) or not (abs(wanted) <= MAX_TARGET).all():
+            raise RequestError(f"the target is a delay of up to {MAX_TARGET} samples a frequency")
+        excess = excess - wanted
+    level = target is None
+    ripple, least = max(float(np.ptp(excess)), 0 if level else 1), math.inf
     if ripple < 1e-5:
         return Allpass()
-    for count in range(1, MAX_SECTIONS + 1):
-        allpass = _fitted(frequency, delay, count)
-        least = min(least, float(np.ptp(delay + allpass.group_delay(frequency))))
-        if least * reduction * 1.01 <= ripple:
-            return allpass
+
+    for count in range(level, MAX_ORDER // (1 + real) + 1):
+        shaped = fit_delay(frequency, excess, count, real=real, level=True)
+        fits: Iterable[Allpass] = [shaped]
+        if not level and np.ptp(excess + shaped.group_delay(frequency)) * reduction <= ripple:
+            fits = _on_target(frequency, excess, shaped, real)
+        for allpass in fits:
+            least = min(least, ripple_of(excess + allpass.group_delay(frequency), level=level))
+            if least * reduction * 1.01 <= ripple:
+                return allpass
     raise RequestError(
-        f"{MAX_SECTIONS} sections shrink that ripple only {ripple / least:.3g} times: "
+        f"an order of {MAX_ORDER} shrinks that ripple only {ripple / least:.3g} times: "
         "ask for a smaller reduction, or for a band that ends further from the filter's edge"
     )
 
 
 def delay_across(
-    design: Filter | Bank | MPath, band: Sequence[float] | None, rate: float
+    design: Equalized, band: Sequence[float] | Ranges | None, rate: float
 ) -> tuple[Reals, Reals, float]:
-    """Frequencies across the band and the delay at each, in output samples, and their rate."""
+    """A row of frequencies for each band, the delay at each in output samples, and their rate."""
     check_rate(rate)
-    if not isinstance(design, Filter | Bank | MPath):
+    if not isinstance(design, Equalized):
         raise RequestError(f"a design is needed here, not {type(design).__name__}")
-    bank = Bank(design) if isinstance(design, MPath) else design
-    channels = bank.channels if isinstance(bank, Bank) else 1
-    rate /= channels
-    if band is None and isinstance(bank, Bank):
-        band = 0, rate * bank.passband / 2
-    if (
-        band is None
-        or as_array("band", band).shape != (2,)
-        or not 0 <= band[0] < band[1] <= rate / 2
-    ):
+    factor = 1
+    if not isinstance(design, Filter):
+        whole = Bank(design) if isinstance(design, MPath) else design
+        factor = whole.channels if isinstance(whole, Bank) else whole.factor
+        band = (0, rate / factor * design.passband / 2) if band is None else band
+    rate /= factor
+    edges = np.atleast_2d(as_array("band", () if band is None else band)) / rate
+    rising = edges.size and edges.shape[1:] == (2,) and (np.diff(edges.ravel()) > 0).all()
+    if not rising or abs(edges).max() > 0.5:
         raise RequestError(
-            f"give the band to flatten: a low and a high edge, from 0 to {rate / 2:g}"
+            f"give the band to flatten: a low and a high edge within ±{rate / 2:g}, or a rising "
+            "list of such pairs"
         )
-    frequency = (band[0] + (band[1] - band[0]) * np.sin(np.linspace(0, np.pi / 2, 400)) ** 2) / rate
-    gain = abs(design.response(frequency, channels))
+    frequency = edges[:, :1] + np.diff(edges) * np.sin(np.linspace(0, np.pi / 2, 400)) ** 2
+    response = partial(design.response, rate=factor)
+    gain = abs(response(frequency))
     if gain.min() < 0.01 * max(gain.max(), 1):
         raise RequestError(
-            f"the filter stops {frequency[gain.argmin()] * rate:g}, where its delay means "
+            f"the filter stops {frequency.flat[gain.argmin()] * rate:g}, where its delay means "
             "nothing: give a band inside its passband"
         )
-    delay, mirror = (
-        group_delay(lambda f: design.response(f, channels), side * frequency) for side in (1, -1)
-    )
-    if abs(delay - mirror).max() > 1e-3 * (1 + abs(delay).max()):
-        raise RequestError("the filter is not real: equalise it before moving it off centre")
-    return frequency, delay, rate
+    return frequency, group_delay(response, frequency), rate
 
 
-def _fitted(frequency: Reals, delay: Reals, count: int) -> Allpass:
-    """Least squares from poles spread along the band, then reweighted towards equiripple."""
-    from scipy.optimize import least_squares
+def _is_real(design: Filter, frequency: Reals) -> bool:
+    """Whether the delay at minus these frequencies is the same, as a real equaliser's is."""
+    delay, mirror = (group_delay(design.response, side * frequency) for side in (1, -1))
+    return bool(abs(delay - mirror).max() <= 1e-3 * (1 + abs(delay).max()))
 
-    angles = 2 * np.pi * frequency
-    width = angles[-1] - angles[0]
-    # Each pair of poles adds 2π of phase: give each an equal share of the delay that is missing.
-    missing = np.cumsum((delay.max() - delay) * np.gradient(angles))
-    level = max(2 * np.pi * (count - 0.5) - missing[-1], 0) * (angles - angles[0]) / width
-    phase = missing + level + 1e-9 * angles
-    pole_angles = np.interp((np.arange(count) + 0.5) / (count + 0.25) * phase[-1], phase, angles)
-    # The variables: the logarithm of each pole's damping, and its angle in band widths.
-    variables = np.r_[np.full(count, np.log(0.9 * width / (count + 1))), pole_angles / width]
-    weights = np.ones(len(angles))
 
-    def poles(variables: Reals) -> tuple[Reals, Reals]:
-        damping = np.exp(np.minimum(variables[:count], 5))
-        return np.minimum(np.exp(-damping), _LARGEST_RADIUS), variables[count:] * width
-
-    def terms(variables: Reals) -> tuple[Reals, Reals, Reals]:
-        radius, pole_angle = poles(variables)
-        apart = angles[:, None] - np.stack([pole_angle, -pole_angle])[:, None]
-        return radius, apart, (1 - radius) ** 2 + 4 * radius * np.sin(apart / 2) ** 2
-
-    def centered(values: Reals) -> Reals:
-        return np.asarray((values - weights @ values / weights.sum()).T * np.sqrt(weights)).T
-
-    def residuals(variables: Reals) -> Reals:
-        radius, _, distance = terms(variables)
-        return centered(delay + ((1 - radius**2) / distance).sum(axis=(0, 2)))
-
-    def jacobian(variables: Reals) -> Reals:
-        radius, apart, distance = terms(variables)
-        by_radius = (2 * (1 + radius**2) * np.cos(apart) - 4 * radius) / distance**2
-        by_angle = 2 * radius * (1 - radius**2) * np.sin(apart) / distance**2
-        by_damping = by_radius.sum(axis=0) * radius * np.log(radius)
-        return centered(np.hstack([by_damping, (by_angle[0] - by_angle[1]) * width]))
-
-    best, least = variables, np.inf
-    for evaluations in (100, *[8] * 8):
-        variables = least_squares(residuals, variables, jacobian, max_nfev=evaluations).x
-        errors = residuals(variables) / np.sqrt(weights)
-        if np.ptp(errors) < least:
-            best, least = variables, np.ptp(errors)
-        weights = weights * (0.05 + abs(errors) / abs(errors).max())
-        weights /= weights.mean()
-    return Allpass((1.0, -2 * r * np.cos(at), r**2) for r, at in zip(*poles(best), strict=True))
+def _on_target(frequency: Reals, excess: Reals, shaped: Allpass, real: bool) -> Iterator[Allpass]:
+    """From an all-pass with the right shape: plain delays, and a new fit for the fraction left."""
+    # The poles may stay crowded into the band, or spread evenly round the unit circle.
+    crowded = -float((excess + shaped.group_delay(frequency)).mean())
+    spread = -float(excess.mean()) - shaped.order
+    if max(crowded, spread) < -1 or excess.max() > 1:
+        raise RequestError(
+            f"that target is too early to be reached: add {math.ceil(2 - crowded)} samples to it, "
+            "or ask for a smaller reduction"
+        )
+    for delays in sorted({max(n, 0) for n in (int(crowded), int(crowded) + 1, round(spread))}):
+        fit = fit_delay(frequency, excess + delays, len(shaped.sections), real=real, level=False)
+        yield Allpass([*[DELAY] * delays, *fit.sections])

@@ -1,12 +1,13 @@
 """`phasebank design pair`, `multiband`, `notch`, `equalizer`, `tunable` and `delay-equalizer`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from cyclopts import Parameter
 
-from ...design.allpass import Allpass
+from ...design.allpass import Allpass, Reals
 from ...design.bank.coerce import read_design
 from ...design.errors import RequestError
 from ...design.pair import AllpassPair
@@ -68,6 +69,7 @@ def multiband(
     bands: BandOptions | None = None,
     phase: Phase = "nonlinear",
     phase_error: float = 1.0,
+    delay_error: float | None = None,
     delays: Whole = 0,
     multipliers: Whole | None = None,
     output: DesignOutput | None = None,
@@ -79,6 +81,7 @@ def multiband(
 
     Args:
         phase_error: With linear phase, the greatest departure from a delay, in degrees.
+        delay_error: With linear phase, the greatest error of the phase delay, in samples.
         delays: With nonlinear phase, plain delays in one branch.
         multipliers: Use exactly this many, and take the bands' dB only as weights.
     """
@@ -89,7 +92,12 @@ def multiband(
         raise RequestError("--phase-error needs --phase linear; add that, or leave it out")
     wanted = bands.specification(rate)
     design = design_multiband(
-        **wanted, phase=phase, phase_error=phase_error, delays=delays, multipliers=multipliers
+        **wanted,
+        phase=phase,
+        phase_error=phase_error,
+        delay_error=delay_error,
+        delays=delays,
+        multipliers=multipliers,
     )
     figures = _size(design) | band_figures(
         *worst_figures(design.response, checked_bands(**wanted), design.order)
@@ -104,6 +112,7 @@ def notch(
     frequency: Hertz,
     width: Hertz,
     spacing: Hertz | None = None,
+    pole: Hertz | None = None,
     iq: Complex = False,
     output: DesignOutput | None = None,
 ) -> None:
@@ -116,9 +125,10 @@ def notch(
         frequency: What to remove, as an offset from the centre.
         width: The 3 dB width of the notch.
         spacing: Repeat the notch at every multiple of this away. It must divide the rate.
+        pole: The poles' frequency: below the notch for a low-pass notch, above for a high-pass.
     """
     output, rate = ready(output)
-    design = design_notch(frequency, width, spacing=spacing, real=not iq, rate=rate)
+    design = design_notch(frequency, width, spacing=spacing, real=not iq, pole=pole, rate=rate)
     if isinstance(design, Comb):
         output.show(design, _size(design.pair) | {"each delay, samples": design.stretch})
     else:
@@ -190,6 +200,7 @@ def delay_equalizer(
     /,
     *,
     band: Range | None = None,
+    target: Range | None = None,
     reduction: float = 20,
     output: DesignOutput | None = None,
 ) -> None:
@@ -201,13 +212,15 @@ def delay_equalizer(
     Args:
         file: The design. For a bank, the equaliser runs on the channels, at their rate.
         band: LOW:HIGH to flatten. For a bank, by default the passband.
+        target: The delay to reach in samples, or LOW:HIGH for one that slopes across the band.
         reduction: By what factor the ripple of the delay must shrink.
     """
     output, rate = ready(output)
     filter_: Any = read_design(file)
     edges = None if band is None else parse_frequencies(band)
-    design = design_delay_equalizer(filter_, edges, reduction=reduction, rate=rate)
     frequency, before, output_rate = delay_across(filter_, edges, rate)
+    wanted = None if target is None else _sloping(target, output_rate * frequency[0, [0, -1]])
+    design = design_delay_equalizer(filter_, edges, target=wanted, reduction=reduction, rate=rate)
     after = before + design.group_delay(frequency)
     figures = {
         "delay ripple before, samples": float(np.ptp(before)),
@@ -216,6 +229,15 @@ def delay_equalizer(
     }
     output.rate = output.rate and output_rate
     output.show(design, _size(design) | figures)
+
+
+def _sloping(target: str, edges: Reals) -> Callable[[Reals], Reals]:
+    """The delay at each frequency, from its value at the band's two edges."""
+    try:
+        low, high = np.broadcast_to([float(word) for word in target.split(":")], 2)
+    except ValueError:
+        raise RequestError(f"--target is samples, such as 40 or 40:60, not {target!r}") from None
+    return lambda hertz: np.interp(hertz, edges, [low, high])
 
 
 def _size(design: Allpass | AllpassPair) -> dict[str, object]:

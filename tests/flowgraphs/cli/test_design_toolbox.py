@@ -114,3 +114,24 @@ def test_notches_come_first_in_a_command(cli, command):
     left = np.fromfile(data, np.complex64)[-3000:-1000]
     assert level_db(left) == pytest.approx(decibels(0.25), abs=0.1)
     assert np.ptp(abs(left)) < 1e-3
+
+
+def test_a_multistage_design_is_saved_and_shown(design, cli):
+    cascade, figures = design("multistage --factor 8 --edges raw --stages 2,2,2 -o cascade.json")
+    assert (cascade.factors, figures["multiplications a low-rate sample"]) == ((2, 2, 2), 19)
+    assert "stage 2 path 1" in cli("design", "show", "cascade.json").out
+
+
+def test_a_low_pass_notch(design):
+    notch, _ = design("notch --rate 48k --frequency 9k --width 2k --pole 6k")
+    low, zero, high = decibels(notch.response([0, 9e3, 24e3], 48e3))
+    assert zero < -200 and low > high + 6
+
+
+def test_a_sloping_delay_and_a_scaled_structure(design):
+    lowpass, _ = design(f"{LOWPASS} -o lowpass.json")
+    equalizer, _ = design("delay-equalizer lowpass.json --rate 48k --band 0:2k --target 90:110")
+    both = lowpass.group_delay([0, 2e3], 48e3) + equalizer.group_delay([0, 2e3], 48e3)
+    assert both == pytest.approx([90, 110], abs=0.5)
+    _, figures = design("quantize lowpass.json --structure direct-2 --bits 16 --scaling linf")
+    assert figures["peak signal gain"] == 1
