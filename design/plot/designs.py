@@ -1,17 +1,21 @@
 """A design's responses in one picture."""
 
+import contextlib
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..allpass import Allpass, Complexes, Reals, decay_samples, decibels
+from ..allpass import Complexes, Reals, decay_samples, decibels, phase_cycles
 from ..convert import MAX_ORDER, stretched, weighted_sum, zeros_and_poles
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..fir import FirBank
 from ..mpath import MPath
+from ..multistage import Multistage
 from ..pair import AllpassPair
 from ..toolbox.bands import check_rate
 from ..toolbox.weighted import Mix
@@ -20,7 +24,11 @@ from .fir import draw_fir
 from .panels import Panels
 
 _MAX_ZONES, _MAX_PATHS = 8, 8
+_MAX_POLES = 540
+"""More cannot be told apart in the plane."""
 _FLAT_DB = 1.0
+
+Span = tuple[float, float]
 
 
 def plot_design(
@@ -33,7 +41,7 @@ def plot_design(
     """Draw magnitude, passband, group delay, impulse response, phases, and poles and zeros.
 
     Args:
-        design: A bank, an M-path filter, an all-pass, or any kind of pair.
+        design: A bank, an M-path or multistage filter, an all-pass, or any kind of pair.
         path: The PNG, SVG or PDF file to write, or None to show a window until it is closed.
         rate: The input's sample rate, for axes in Hz and seconds.
         attenuation: The dB at which to draw the mask of a bank or an M-path filter. By default
@@ -42,7 +50,7 @@ def plot_design(
     if rate is not None:
         check_rate(rate)
     bank = Bank(design) if isinstance(design, MPath) else design
-    mix = None if isinstance(bank, Bank | FirBank) else Mix.of(design)
+    mix = None if isinstance(bank, Bank | FirBank | Multistage) else Mix.of(design)
     if attenuation is not None and (mix or not 0 < attenuation < np.inf):
         raise RequestError(
             "the attenuation is a positive number of dB, for a bank or an M-path filter"
@@ -53,6 +61,8 @@ def plot_design(
         _draw_filter(panels, mix)
     elif isinstance(bank, FirBank):
         draw_fir(panels, bank, attenuation or bank.attenuation)
+    elif isinstance(bank, Multistage):
+        _draw_multistage(panels, bank, attenuation or bank.attenuation)
     else:
         _draw_bank(panels, bank, attenuation or bank.attenuation)
     if file:
@@ -77,47 +87,92 @@ def _draw_bank(panels: Panels, bank: Bank, attenuation: float) -> None:
     steps = max(256, min(4096, 2**20 // count))
     panels.impulse(bank.zones(np.arange(steps) / steps).ravel())
 
-    paths = bank.prototype.paths
+    _draw_phases(panels, bank.prototype)
+    _draw_roots(panels, bank, [bank.prototype])
+
+
+def _draw_multistage(panels: Panels, design: Multistage, attenuation: float) -> None:
+    factor, edge = design.factor, design.passband / 2
+    panels.heading(
+        f"Stages of {' × '.join(map(str, design.factors))}",
+        f"passband {design.passband:g}",
+        f"{design.attenuation:.1f} dB",
+        f"{design.multipliers / factor:.3g} multipliers per sample",
+    )
+    last = min(factor / 2, _MAX_ZONES)
+    offsets = np.linspace(0, last, int(1000 * last) + 1)
+    axes, scale = _magnitude_panel(panels, factor)
+    gain = decibels(design.response(offsets, factor))
+    edges = "clean edges" if design.lowpass else "raw edges"
+    axes.plot(scale * offsets, gain, color=BLUE, linewidth=1.1, label=edges)
+    stops = [(0.5, last)] if design.lowpass else _aliasing_bands(edge, last)
+    _shade_mask(axes, scale, design, stops, attenuation)
+    panels.passband(np.linspace(0, edge, 300) / factor, design.response)
+    # A large factor's response is drawn at every few samples, which needs only the low band.
+    stride = -(-factor // 256)
+    panels.impulse(
+        design.response(np.fft.fftfreq(1024 * factor // stride), stride) / stride, stride
+    )
+    _draw_phases(panels, design.stages[-1], factor // design.factors[-1], "the last stage")
+    _draw_roots(panels, design, design.stages)
+
+
+def _draw_phases(panels: Panels, prototype: MPath, step: int = 1, whose: str = "") -> None:
+    """`step` is the decimation that comes before the paths."""
+    paths, count = prototype.paths, len(prototype.paths)
     chosen = np.unique(np.linspace(0, count - 1, _MAX_PATHS).round().astype(int))
     frequency = np.linspace(0, min(count / 2, 4), 2001) / count
-    cycles = np.array([_phase_cycles(paths[n], count * frequency) - n * frequency for n in chosen])
-    which = "each path" if len(chosen) == count else f"{len(chosen)} of the paths"
-    panels.phases(
-        frequency, cycles, cycles[0], (f"Phase of {which} (cycles)", "De-trended by path 0")
-    )
+    cycles = np.array([phase_cycles(paths[n], count * frequency) - n * frequency for n in chosen])
+    which = whose or ("each path" if len(chosen) == count else f"{len(chosen)} of the paths")
+    titles = f"Phase of {which} (cycles)", "De-trended by path 0"
+    panels.phases(frequency / step, cycles, cycles[0], titles)
 
-    try:
-        panels.roots(*zeros_and_poles(bank))
-    except RequestError:  # Too many to compute, or to tell apart.
-        together = Allpass([section for path in paths for section in path.sections])
-        panels.roots(*zeros_and_poles(together), f"Paths' roots, in z^{count}")
+
+def _draw_roots(panels: Panels, design: Bank | Multistage, stages: Sequence[MPath]) -> None:
+    with contextlib.suppress(RequestError):  # There are too many to compute.
+        zeros, poles = zeros_and_poles(design)
+        if len(poles) <= _MAX_POLES:
+            return panels.roots(zeros, poles)
+    return panels.path_poles(max(stages, key=lambda stage: stage.poles.size))
 
 
 def _draw_mask(panels: Panels, bank: Bank, attenuation: float) -> None:
     """The magnitude on a grid that holds every boundary, where the narrow peaks stand."""
-    count, edge, level = bank.channels, bank.passband / 2, -attenuation
-    last = min(count / 2, _MAX_ZONES)
+    edge, last = bank.passband / 2, min(bank.channels / 2, _MAX_ZONES)
     offsets = -np.cos(np.linspace(0, np.pi, 500, endpoint=False)) / 2
     zones = np.arange(int(last) + 1)
-    frequency = np.add.outer(zones, offsets).ravel() / count
-    title = "Magnitude (dB)" + (f", over the first {last} spacings" if last < count / 2 else "")
-    axes, scale = panels.panel("magnitude", title, np.array([0, last / count]))
+    axes, scale = _magnitude_panel(panels, bank.channels)
+    places = scale * np.add.outer(zones, offsets).ravel()
     raw = bank.prototype.zones(offsets)[zones]
     if bank.lowpass:
-        stops = [(1 - edge, last)]
-        axes.plot(scale * frequency, decibels(raw).ravel(), color=FAINT, lw=0.8, label="raw edges")
+        axes.plot(places, decibels(raw).ravel(), color=FAINT, lw=0.8, label="raw edges")
         raw = raw * bank.lowpass.response(offsets)
-    else:
-        stops = [(zone - edge, zone + edge) for zone in zones[1:]]
-    axes.plot(
-        scale * frequency, decibels(raw).ravel(), color=BLUE, linewidth=1.1, label=_edges(bank)
-    )
-    floor = 10 * np.floor(min(level, -bank.attenuation) / 10) - 30
-    masks = [((0, edge), floor, -bank.ripple), *((stop, level, 8) for stop in stops)]
-    for place, (span, low, high) in enumerate(masks):
+    axes.plot(places, decibels(raw).ravel(), color=BLUE, linewidth=1.1, label=_edges(bank))
+    stops = [(1 - edge, last)] if bank.lowpass else _aliasing_bands(edge, last)
+    _shade_mask(axes, scale, bank, stops, attenuation)
+
+
+def _magnitude_panel(panels: Panels, factor: int) -> tuple[Axes, float]:
+    """Axes over the first Nyquist zones, and the factor that takes spacings to their unit."""
+    last = min(factor / 2, _MAX_ZONES)
+    title = "Magnitude (dB)" + (f", over the first {last} spacings" if last < factor / 2 else "")
+    axes, scale = panels.panel("magnitude", title, np.array([0, last / factor]))
+    return axes, scale / factor
+
+
+def _aliasing_bands(edge: float, last: float) -> list[Span]:
+    return [(zone - edge, zone + edge) for zone in range(1, int(last) + 1)]
+
+
+def _shade_mask(
+    axes: Axes, scale: float, design: Bank | Multistage, stops: Sequence[Span], attenuation: float
+) -> None:
+    floor = 10 * np.floor(-max(attenuation, design.attenuation) / 10) - 30
+    masks = [((0, design.passband / 2), floor, -design.ripple)]
+    for place, (span, low, high) in enumerate(masks + [(stop, -attenuation, 8) for stop in stops]):
         name = "" if place else f"mask at {round(attenuation, 1):g} dB"
         style: dict[str, Any] = {"color": ORANGE, "alpha": 0.13, "label": name}
-        axes.fill_between(np.multiply(span, scale / count), low, high, linewidth=0, **style)
+        axes.fill_between(np.multiply(span, scale), low, high, linewidth=0, **style)
     axes.set_ylim(floor, 8)
     legend_above(axes)
 
@@ -152,7 +207,7 @@ def _draw_filter(panels: Panels, mix: Mix) -> None:
     settling = stretch * (len(poles) + decay_samples(poles, 60))
     steps = int(np.clip(4 * settling, 256, 2**20))
     panels.impulse(mix.responses(np.arange(steps) / steps)[:, 0])
-    cycles = np.array([_phase_cycles(branch, stretch * frequency) for branch in branches])
+    cycles = np.array([phase_cycles(branch, stretch * frequency) for branch in branches])
     if len(branches) > 1:
         titles = "Phase of each branch (cycles)", "De-trended by the first"
         panels.phases(frequency, cycles, cycles[0], titles)
@@ -178,10 +233,3 @@ def _passbands(frequency: Reals, gain: Reals) -> Reals:
     passing = gain >= gain.max() - _FLAT_DB
     first, last = np.flatnonzero(passing)[[0, -1]]
     return np.where(passing, frequency, np.nan)[first : last + 1]
-
-
-def _phase_cycles(allpass: Allpass, frequency: Reals) -> Reals:
-    """The phase in cycles, which needs no unwrapping when it is summed pole by pole."""
-    leads = np.angle(1 - allpass.poles * np.exp(-2j * np.pi * frequency)[:, None]).sum(axis=1)
-    cycles = (np.angle(allpass.gain) - 2 * leads) / (2 * np.pi)
-    return np.asarray(cycles - allpass.order * frequency)

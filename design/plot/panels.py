@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..allpass import Complexes, Reals, decibels
+from ..mpath import MPath
 from ..toolbox.delay import group_delay
 from .figures import BLUE, FAINT, INK, ORANGE, dress, hertz_unit
 
+_MAX_ROWS = 17
 _MOSAIC: Any = [
     ["magnitude"] * 3,
     ["passband", "delay", "impulse"],
@@ -51,13 +53,14 @@ class Panels:
         axes, scale = self.panel("delay", f"Group delay ({unit})", frequency)
         axes.plot(scale * frequency, per_sample * np.round(delay, 5), color=BLUE)
 
-    def impulse(self, spectrum: Complexes) -> None:
-        """From the gains at equal steps round the unit circle."""
+    def impulse(self, spectrum: Complexes, stride: int = 1) -> None:
+        """From the gains at equal steps round the unit circle of a `stride` times lower rate."""
         response = np.fft.ifft(spectrum)
         energy = np.cumsum(abs(response[: len(response) // 2]) ** 2)
         length = max(16, int(1.2 * np.searchsorted(energy, 0.999 * energy[-1])))
         index = np.arange(0, length, 1 + length // 20_000)
-        per_sample, unit = self._time_unit(length)
+        per_sample, unit = self._time_unit(stride * length)
+        per_sample *= stride
         axes, shown = self._axes["impulse"], response[index]
         style: dict[str, Any] = {"linewidth": 1, "marker": "." if length < 80 else ""}
         axes.plot(per_sample * index, shown.real, color=BLUE, label="real", **style)
@@ -93,6 +96,40 @@ class Panels:
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         if beyond := int((np.maximum(abs(zeros.real), abs(zeros.imag)) > reach).sum()):
             axes.set_xlabel(f"Zeros further out: {beyond}")
+
+    def path_poles(self, prototype: MPath) -> None:
+        """Each path's poles in z^M, whose zeros are their reciprocals.
+
+        They move little from one path to the next, so in the plane they would run together.
+        """
+        axes, poles, count = self._axes["roots"], prototype.poles, len(prototype.paths)
+        chosen = np.unique(np.linspace(0, count - 1, _MAX_ROWS).round().astype(int))
+        style: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0.9, "linestyle": ""}
+        if not poles.imag.any():
+            for n in chosen:
+                places = prototype.paths[n].poles.real
+                axes.plot(places, np.full(len(places), n), "x", color=ORANGE, **style)
+            dress(axes, f"Paths' poles, in z^{count}")
+            axes.set(
+                xlabel="Pole, on the real axis",
+                ylabel="Path",
+                xlim=(-1, max(poles.real.max(), 0) + 0.05),
+            )
+            return
+        self.roots(poles[0, :0], poles[0, :0], f"Paths' poles, in z^{count}")
+        chosen = np.unique(np.linspace(1, count - 1, 5)[1:-1].round().astype(int))
+        for n, color, marker in zip(chosen, (BLUE, ORANGE, INK), "x+.", strict=False):
+            row = prototype.paths[n].poles
+            axes.plot(row.real, row.imag, marker, color=color, label=f"path {n}", **style)
+        handles = axes.lines[-len(chosen) :]
+        axes.legend(
+            handles=handles,
+            frameon=False,
+            loc="center left",
+            bbox_to_anchor=(0.95, 0.5),
+            fontsize=8,
+            handletextpad=0,
+        )
 
     def _time_unit(self, samples: float) -> tuple[float, str]:
         if not self._rate:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phasebank.design import Allpass
+from phasebank.design import Allpass, design_multistage
 from phasebank.design.approximation.elliptic import elliptic_lowpass
 from phasebank.design.bank.search import design_bank
 from phasebank.design.plot import designs as plots_module
@@ -73,6 +73,25 @@ def test_the_impulse_response_is_that_of_the_paths(panels):
 def test_every_other_kind_shows_its_own_response(panels, design):
     frequency, gain = curve(panels(design)["magnitude"])
     np.testing.assert_allclose(10 ** (gain / 20), abs(design.response(frequency)), atol=1e-6)
+
+
+@pytest.mark.parametrize("phase", ["nonlinear", "linear"])
+def test_many_paths_show_the_poles_of_a_few(panels, phase):
+    design = design_bank(96, phase=phase)
+    drawn = np.concatenate(
+        [x for x, _ in (line.get_data() for line in panels(design)["roots"].lines)]
+    )
+    poles = drawn[np.isin(drawn, design.prototype.poles.real)]
+    assert 40 < len(poles) < 80
+
+
+@pytest.mark.parametrize("factor", [6, 1024])
+def test_a_multistage_filter_shows_the_whole_cascade(panels, factor):
+    design = design_multistage(factor)
+    drawn = panels(design)
+    frequency, gain = curve(drawn["magnitude"])
+    np.testing.assert_allclose(10 ** (gain / 20), abs(design.response(frequency)), atol=1e-9)
+    assert np.trapezoid(*curve(drawn["impulse"])[::-1]) == pytest.approx(1, abs=0.03)
 
 
 def test_a_large_bank_is_saved_and_mistakes_are_refused(tmp_path):
