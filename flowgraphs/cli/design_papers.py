@@ -9,9 +9,16 @@ def papers() -> None:
     For example:
         phasebank design papers > papers.md
     """
-    from ...design.multirate.papers import compare
+    from ...design.papers import harris, regalia, renfors
 
-    for title, claims in compare().items():
+    sections = {
+        "Nagappa and harris: 8 paths, 72 dB": harris.eight_paths(),
+        "harris, d'Oreye and Constantinides: half-bands and 5 paths": harris.resampling(),
+        "Regalia, Mitra and Vaidyanathan: complex all-passes": regalia.complex_allpasses(),
+        "Renfors: all-pass subfilters": renfors.subfilters(),
+        "Regalia and Renfors: linearised tuning": renfors.linearized_tuning(),
+    }
+    for title, claims in sections.items():
         rows = [("case", "paper", "ours", "reached")]
         rows += [(c.case, c.paper, c.ours, _VERDICTS[c.reproduced]) for c in claims]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

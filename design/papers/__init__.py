@@ -1,0 +1,1 @@
+"""The papers' examples, recomputed: each claim beside what we get."""

@@ -1,0 +1,105 @@
+"""Renfors's claims. His text gives no specification, so each is tried on a low-pass of ours."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..allpass import Allpass, decibels
+from ..bank.prototypes import design_mpath
+from ..errors import RequestError
+from ..multirate.halfband import design_halfband
+from ..multirate.polyphase import design_multistage
+from ..pair import AllpassPair
+from ..toolbox.bands import checked_bands, worst_figures
+from ..toolbox.classical import design_pair
+from ..toolbox.delay import design_delay_equalizer
+from ..toolbox.multiband import design_multiband
+from ..toolbox.transform import tune_cutoff
+from ..wordlength import realize
+from .claims import Claim, fir_taps
+
+_EDGES = 0.1, 0.15
+_BANDS = [(0, 0.1)], [(0.15, 0.5)]
+
+
+def subfilters() -> Iterator[Claim]:
+    yield from _linear_phase()
+
+    five, delayed, seven = (
+        _figures(design_multiband(*_BANDS, attenuation=50, multipliers=n, delays=1 - n % 2))[1]
+        for n in (5, 6, 7)
+    )
+    ours = f"{five:.1f}, {delayed:.1f} and {seven:.1f} dB"
+    yield Claim("IV-B: order 5, 6 with a delay, and 7", "rising", ours, five < delayed < seven)
+
+    halfband = design_halfband(coefficients=5)
+    order = 2 * sum(path.order for path in halfband.paths) + 1
+    yield Claim("IV-C: a half-band's order from 5 multipliers", "11", str(order), order == 11)
+
+    beyond = np.linspace(1, 3.5, 5001) / 7
+    peak = decibels(design_mpath(7, attenuation=60).response(beyond)).max()
+    yield Claim(
+        "IV-D: the peaks of a seventh-band filter", "unavoidable", f"{peak:.1f} dB", peak > -60
+    )
+    clean = design_multistage(7, attenuation=60)
+    peak = decibels(clean.response(beyond)).max()
+    yield Claim("IV-D: the same with a further stage", "removed", f"{peak:.1f} dB", peak <= -60)
+
+    yield from _direct_forms()
+
+
+def linearized_tuning() -> Iterator[Claim]:
+    lowpass = design_pair(0.01, 0.0125, attenuation=60)
+    for move in (1, 0.9, 1.1, 0.8, 1.25, 0.5, 2, 0.25, 4):
+        case = f"Order {lowpass.order}, cutoff 0.01 times {move:g}: ripple, attenuation"
+        paper = "in range" if move in (0.25, 0.5, 2, 4) else ""
+        try:
+            moved = tune_cutoff(lowpass, 0.01, 0.01 * move, linearized=True)
+        except RequestError:
+            yield Claim(case, paper, "refused", False)
+            continue
+        ripple, attenuation = _figures(moved, 0.01 * move, 0.0125 * move)
+        met = ripple <= 0.1 and attenuation >= 60
+        yield Claim(case, paper, f"{ripple:.2f} and {attenuation:.0f} dB", met if paper else None)
+
+
+def _linear_phase() -> Iterator[Claim]:
+    linear = design_multiband(*_BANDS, attenuation=60, phase="linear", phase_error=0.5)
+    taps = fir_taps(*_EDGES, 0.05, 60, least=40, step=1)
+    delay, multipliers = (taps - 1) / 2, (taps + 1) // 2  # A symmetric FIR shares its multipliers.
+    for name, ours, theirs in (
+        ("delay", linear.first.order, delay),
+        ("multipliers", linear.multipliers, multipliers),
+    ):
+        saved = 100 * (1 - ours / theirs)
+        case = f"IV-A: {name}, {ours} against {theirs:g} of a FIR"
+        yield Claim(case, "30 to 60 % less", f"{saved:.0f} % less", saved >= 30)
+
+    elliptic = design_pair(*_EDGES, attenuation=60)
+    equalizer = design_delay_equalizer(elliptic, (0, _EDGES[0]), reduction=30)
+    equalized = elliptic.multipliers + equalizer.multipliers
+    case = "IV-A: multipliers, and those of an equalised elliptic"
+    ours_ = f"{linear.multipliers} and {equalized}"
+    yield Claim(case, "slightly more", ours_, 0.9 < linear.multipliers / equalized < 1.25)
+    near, nearer = (abs(design.poles).max() for design in (linear, elliptic))
+    case = "IV-A: the largest pole radius of each"
+    yield Claim(case, "less", f"{near:.3f} and {nearer:.3f}", bool(near < nearer))
+
+
+def _direct_forms() -> Iterator[Claim]:
+    b1, b2 = -1.2, 0.85
+    section = Allpass([(1, b1, b2)])
+    formula = (1 + b2) / ((1 - b2) * ((1 + b2) ** 2 - b1**2))
+    one, two = realize(section, "direct"), realize(section, "direct-2")
+    l2, peak = two.signal_gain("l2") ** 2, two.signal_gain("linf") ** 2
+    for case, ours in (("form 1", one.noise_gain), ("form 2, scaled in L2", l2)):
+        reached = bool(np.isclose(ours, formula))
+        yield Claim(f"V-A: noise gain of direct {case}", f"{formula:.2f}", f"{ours:.2f}", reached)
+    yield Claim("V-A: the same, scaled in L∞", "more", f"{peak:.2f}", peak > formula)
+
+
+def _figures(
+    pair: AllpassPair, pass_edge: float = _EDGES[0], stop_edge: float = _EDGES[1]
+) -> tuple[float, float]:
+    bands = checked_bands([(0, pass_edge)], [(stop_edge, 0.5)], 1, 1, 1)
+    return worst_figures(pair.response, bands, pair.order)
