@@ -40,7 +40,7 @@ STATE = np.dtype(
         ("run", np.intp),  # Samples since the last silence.
         ("ramp", np.intp),
         ("carrier", np.float64, (2,)),
-        ("delays", np.float64, (SECTIONS, 2)),
+        ("delays", np.float64, (2 * SECTIONS,)),
     ]
 )
 
@@ -75,6 +75,15 @@ def _discriminate(x: Floats, out: Floats) -> None:
         out[2 * n], out[2 * n + 1] = _angle(a * c + b * d, b * c - a * d), 0
 
 
+@inline
+def _biquad(
+    sections: NDArray[np.float64], k: int, x: float, z0: float, z1: float
+) -> tuple[float, float, float]:
+    """Section k in transposed direct form II: its output and its next state."""
+    y = sections[k, 0] * x + z0
+    return y, sections[k, 1] * x + z1 - sections[k, 3] * y, sections[k, 2] * x - sections[k, 4] * y
+
+
 @monomorphic_kernel
 def detect(
     settings: NDArray[np.void], states: NDArray[np.void], source: Floats, target: Floats
@@ -91,6 +100,7 @@ def detect(
         )
         sound, run, ramp, delays = state["sound"], state["run"], state["ramp"], state["delays"]
         rough, carrier = state["carrier"][0], state["carrier"][1]
+        z0, z1, z2, z3, z4, z5 = delays  # As locals they stay in registers.
         ahead = guard + fade + SILENCE
         if detector == FREQUENCY:
             _discriminate(x, out)
@@ -119,12 +129,11 @@ def detect(
                     rough = carrier = carrier + (envelope - carrier) / max(age, 1)
                 carrier = max(carrier, envelope / _MAX_ENVELOPE)
                 value = envelope / carrier - 1 if carrier else 0.0
-            for k in range(SECTIONS):
-                filtered = sections[k, 0] * value + delays[k, 0]
-                delays[k, 0] = sections[k, 1] * value + delays[k, 1] - sections[k, 3] * filtered
-                delays[k, 1] = sections[k, 2] * value - sections[k, 4] * filtered
-                value = filtered
+            value, z0, z1 = _biquad(sections, 0, value, z0, z1)
+            value, z2, z3 = _biquad(sections, 1, value, z2, z3)
+            value, z4, z5 = _biquad(sections, 2, value, z4, z5)
             out[2 * n], out[2 * n + 1] = gain * value, 0
         state["sound"], state["run"], state["ramp"] = sound, run, ramp
         state["carrier"][0], state["carrier"][1] = rough, carrier
+        delays[0], delays[1], delays[2], delays[3], delays[4], delays[5] = z0, z1, z2, z3, z4, z5
     restore(mode)

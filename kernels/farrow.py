@@ -1,4 +1,4 @@
-"""A piecewise-cubic Farrow interpolator for complex rows, each with its own filter and delay.
+"""A piecewise-cubic Farrow interpolator for rows, each with its own filter and delay.
 
     y(n + μ) = Σ_i x[n + i] Σ_d c[s, d, i] t^d,   d = 0..3,   s + t = μ · segments,   0 <= t < 1
 
@@ -6,7 +6,8 @@ Positions are fixed point, a whole sample n and a 64-bit fraction μ, so that st
 output accumulates no rounding error.
 
 Layout: rows hold interleaved complex samples. Each coefficient is stored twice, to match a real and
-an imaginary part, so that one SIMD vector covers eight taps.
+an imaginary part, so that one SIMD vector covers eight taps. Real rows and their
+coefficients take vectors of half the width.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ _WIDTH = 2 * TAPS
 _low8, _high8 = shuffle(range(8)), shuffle(range(8, 16))
 _low4, _high4 = shuffle(range(4)), shuffle(range(4, 8))
 _low2, _high2 = shuffle(range(2)), shuffle(range(2, 4))
+_low1, _high1 = shuffle([0]), shuffle([1])
 
 
 class FarrowTables(NamedTuple):
@@ -44,11 +46,14 @@ class FarrowTables(NamedTuple):
     fractions: NDArray[np.uint64]
 
 
-def plan_farrow(tables: Sequence[NDArray[np.float64]], shifts: Sequence[int]) -> FarrowTables:
+def plan_farrow(
+    tables: Sequence[NDArray[np.float64]], shifts: Sequence[int], *, real: bool = False
+) -> FarrowTables:
     """Pack a table of shape (segments, 4, taps) and a shift, in 2**-64 samples, for each row."""
     distinct = {id(table): table for table in tables}
+    parts = 1 if real else 2
     packed = [
-        np.repeat(table, 2, axis=2).reshape(len(table), 4, -1, _WIDTH).swapaxes(1, 2).ravel()
+        np.repeat(table, parts, 2).reshape(len(table), 4, -1, parts * TAPS).swapaxes(1, 2).ravel()
         for table in distinct.values()
     ]
     *starts, size = np.cumsum([0, *map(len, packed)])
@@ -105,6 +110,46 @@ def interpolate(
                 at += 4 * _WIDTH
                 read += _WIDTH
             store(target, write, pair_sum(total))
+            part += fraction_step
+            sample += whole_step + (part < fraction_step)
+    restore(mode)
+
+
+@monomorphic_kernel
+def interpolate_real(
+    tables: FarrowTables,
+    whole: int,
+    fraction: np.uint64,
+    whole_step: int,
+    fraction_step: np.uint64,
+    source: Floats,
+    target: Floats,
+) -> None:
+    """`interpolate` for real rows, at half its cost."""
+    mode = flush_subnormals()
+    weights, half = tables.weights, np.uint64(32)
+    for row in range(len(target)):
+        part = fraction + tables.fractions[row]
+        sample = row * source.shape[1] + whole + tables.wholes[row] + (part < fraction)
+        segments, taps, table = (
+            np.uint64(tables.segments[row]),
+            tables.taps[row],
+            tables.starts[row],
+        )
+        for write in range(row * target.shape[1], (row + 1) * target.shape[1]):
+            scaled = np.int64((part >> half) * segments)
+            t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), TAPS)
+            at, read, total = table + (scaled >> 32) * 4 * taps, sample, splat(0.0, TAPS)
+            while read < sample + taps:
+                weight = load(weights, at + 3 * TAPS, TAPS) * t
+                weight = (weight + load(weights, at + 2 * TAPS, TAPS)) * t
+                weight = (weight + load(weights, at + TAPS, TAPS)) * t
+                total = total + (weight + load(weights, at, TAPS)) * load(source, read, TAPS)
+                at += 4 * TAPS
+                read += TAPS
+            four = _low4(total, total) + _high4(total, total)
+            two = _low2(four, four) + _high2(four, four)
+            store(target, write, _low1(two, two) + _high1(two, two))
             part += fraction_step
             sample += whole_step + (part < fraction_step)
     restore(mode)

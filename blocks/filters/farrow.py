@@ -1,4 +1,4 @@
-"""A Farrow resampler for complex rows, each with a filter and a fractional delay of its own."""
+"""A Farrow resampler for real or complex rows, each with a filter and a fractional delay of its own."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.allpass import Reals
-from ...kernels.farrow import BITS, interpolate, plan_farrow
+from ...kernels.farrow import BITS, interpolate, interpolate_real, plan_farrow
 from ...kernels.memory import readable
 from ..core.stream import Samples
 
@@ -20,10 +20,11 @@ class Farrow:
         position: The index of the next output.
     """
 
-    def __init__(self, step: Fraction) -> None:
+    def __init__(self, step: Fraction, *, real: bool = False) -> None:
+        self._real = real
         self._step = round(step * _ONE)
         self._split_step = _split(self._step)
-        self._held = np.zeros((0, 0), np.complex64)
+        self._held = np.zeros((0, 0), np.float32 if real else np.complex64)
         self._end = self.position = 0
 
     def seek(self, first_in: int, first_out: int) -> None:
@@ -38,7 +39,7 @@ class Farrow:
             round(float(delay) * _ONE) - (table.shape[2] // 2 - 1) * _ONE
             for table, delay in zip(tables, delays, strict=True)
         ]
-        self._tables = plan_farrow(tables, shifts)
+        self._tables = plan_farrow(tables, shifts, real=self._real)
         self._back = min(shifts)
         self._ahead = max(s + (t.shape[2] - 1) * _ONE for s, t in zip(shifts, tables, strict=True))
         self._held = np.pad(self._held, ((0, 1), (0, 0)))[list(former)]
@@ -57,9 +58,10 @@ class Farrow:
         self._end += rows.shape[1]
 
         count = max(-((place + self._ahead - self._end * _ONE) // self._step), 0)
-        target = np.empty((len(rows), count), np.complex64)
+        target = np.empty((len(rows), count), source.dtype)
         start, step = _split(place - first * _ONE), self._split_step
-        interpolate(self._tables, *start, *step, readable(source), target.view(np.float32))
+        kernel = interpolate_real if self._real else interpolate
+        kernel(self._tables, *start, *step, readable(source), target.view(np.float32))
         self.position += count
         self._held = source[:, (self.position * self._step + self._back >> BITS) - first :]
         return target

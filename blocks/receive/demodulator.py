@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.errors import RequestError
-from ...kernels.demodulate import SETTINGS, SILENCE, STATE, detect
+from ...kernels.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
 from ...kernels.memory import readable
 from ...kernels.nco import Nco, plan_nco
 from ..core.stream import Samples, Stream
@@ -16,7 +16,7 @@ from ..filters.farrow import Farrow
 from ..filters.rotator import rotated
 from .gain import Agc
 from .look_ahead import LookAheadBlock, carried, row_keys
-from .modes import FADE, MAX_GUARD, Recipe, check_mode, design_recipe
+from .modes import FADE, MAX_GUARD, MODES, Recipe, check_mode, design_recipe
 from .noise_floor import flat_share, frame_length
 
 _HANG, _MAX_AHEAD = 0.5, 1.0
@@ -60,6 +60,10 @@ class Demodulator(LookAheadBlock):
         )
         for each in (self._default, *self._modes.values()):
             check_mode(each)
+        # A sideband stays complex until it has been filtered.
+        self._real = all(
+            MODES[m].detector != LINEAR for m in (self._default, *self._modes.values())
+        )
         if not 4e3 <= audio_rate <= 384e3:
             raise RequestError(f"audio_rate= must be from 4k to 384k, not {audio_rate:g}")
         if deemphasis is not None and not 0 <= deemphasis <= 0.01:
@@ -88,7 +92,7 @@ class Demodulator(LookAheadBlock):
         self._fade_ahead = math.ceil((MAX_GUARD + FADE) * rate) + 1 + SILENCE
         self._held = np.zeros((0, 1 + self._fade_ahead), np.complex64)
         self._states = np.zeros(0, STATE)
-        self._farrow = Farrow(Fraction(rate) / Fraction(self.audio_rate))
+        self._farrow = Farrow(Fraction(rate) / Fraction(self.audio_rate), real=self._real)
         # A squelch's first frame can begin with noise, which must not get the gain of silence.
         ahead = min(1.5 * frame_length(self.stream) / rate, _MAX_AHEAD)
         self._agc = Agc(self.output, hang=_HANG, ahead=ahead)
@@ -122,10 +126,13 @@ class Demodulator(LookAheadBlock):
         source = np.concatenate([self._held, rows], axis=1)
         self._held = source[:, rows.shape[1] :]
         detect(self._settings, self._states, readable(source), detected.view(np.float32))
-        first, audio = self._farrow.position, self._farrow(detected)
+        first, audio = (
+            self._farrow.position,
+            self._farrow(detected.real if self._real else detected),
+        )
         if self._nco_out:
             audio = rotated(audio, self._nco_out, first)
-        return self._agc(audio.real.copy())
+        return self._agc(np.ascontiguousarray(audio.real))
 
 
 def _nco(shifts: Sequence[float], rate: float) -> Nco | None:
