@@ -18,6 +18,7 @@ from .values import Decibels, Seconds
 if TYPE_CHECKING:
     from ...blocks.core.node import Processor
     from ...blocks.receive.gate import Activity
+    from ...blocks.receive.squelch import Squelch
 
 
 @Parameter(name="*", group="Squelch")
@@ -58,9 +59,20 @@ class SquelchOptions:
             yield [block]
             if not block.activity:
                 say(f"no channel rose {self.squelch:g} dB above its noise floor")
+            elif _is_open_at_dc(block):
+                say("the channel at the band's centre never closed; a DC offset needs --remove-dc")
         finally:
             for line in _table(block.activity):
                 print(line.rstrip(), file=sys.stderr)
+
+
+def _is_open_at_dc(squelch: Squelch) -> bool:
+    stream = squelch.stream
+    return bool(stream.channels) and any(
+        abs(row.frequency - (stream.center or 0)) < stream.rate / 2
+        and row.seconds > 0.99 * squelch.position / stream.rate
+        for row in squelch.activity
+    )
 
 
 def _table(activity: list[Activity]) -> Iterator[str]:

@@ -88,6 +88,13 @@ def test_a_split_gives_a_file_a_transmission_and_none_for_the_dc_offset(cli, han
     assert heard(paths[0])[1:] == (1000, 0.3)
 
 
+@pytest.mark.parametrize(("channel", "advised"), [("145M:10k", True), ("145.05M:10k", False)])
+def test_a_dc_offset_that_holds_the_squelch_open_names_its_remedy(cli, channel, advised):
+    record(0.5, (50e3, 0, np.ones(120_000)))
+    done = ok(cli("extract", BAND, "--channel", channel, "--squelch", 10, "-o", "x"))
+    assert "active channel" in done.err and ("--remove-dc" in done.err) == advised
+
+
 @pytest.mark.parametrize(("mode", "files"), [("nfm", 0), ("fm", 1)])
 def test_a_click_is_no_transmission_but_may_be_a_packet(cli, mode, files):
     record(1.5, (40e3, 1.2, np.ones(1200)))
