@@ -1,4 +1,4 @@
-"""A Farrow resampler for real or complex rows, each with a filter and a fractional delay of its own."""
+"""A Farrow resampler for rows, each with a filter and a fractional delay of its own."""
 
 from collections.abc import Sequence
 from fractions import Fraction
