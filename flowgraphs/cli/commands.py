@@ -29,6 +29,11 @@ _DESIGNS = {
     "papers": ("design_papers:papers", "Recompute the papers' examples beside their figures."),
 }
 
+_GNURADIO = {
+    "install": ("gnuradio:install", "Add phasebank's blocks to Companion, for this user."),
+    "uninstall": ("gnuradio:uninstall", "Remove them."),
+}
+
 _COMMANDS: _Table = {
     "demo": ("demo:demo", "Make a busy band, split it, and draw it beside its channels."),
     "split": ("split:split", "Split a band into evenly spaced channels."),
@@ -45,6 +50,7 @@ _COMMANDS: _Table = {
     "devices": ("devices:devices", "List the radios that SoapySDR finds."),
     "control": ("control:control", "Change the channels of a running extract."),
     "keys": ("keys:keys", "Make a key pair for pipes between hosts."),
+    "gnuradio": (_GNURADIO, "Install the blocks for GNU Radio Companion."),
 }
 
 

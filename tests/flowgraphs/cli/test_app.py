@@ -5,9 +5,13 @@ import sys
 import pytest
 
 from phasebank import blocks, design, flowgraphs
-from phasebank.flowgraphs.cli.commands import _COMMANDS, _DESIGNS, build
+from phasebank.flowgraphs.cli.commands import _COMMANDS, build
 
-COMMANDS = [name for name in _COMMANDS if name != "design"] + [f"design {k}" for k in _DESIGNS]
+COMMANDS = [
+    command
+    for name, (target, _) in _COMMANDS.items()
+    for command in ([name] if isinstance(target, str) else [f"{name} {k}" for k in target])
+]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -1,0 +1,1 @@
+"""Blocks for GNU Radio Companion: their definitions, their installer and their worker process."""

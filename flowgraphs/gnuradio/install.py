@@ -1,0 +1,61 @@
+"""Puts the blocks where GNU Radio Companion finds them, and takes them away again."""
+
+import json
+import os
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from ...design.errors import RequestError
+
+EXAMPLE = "phasebank_example.grc"
+
+_SHIPPED = Path(__file__).parent
+_PACKAGE = "phasebank_grc"
+_LAUNCH = Path(_PACKAGE, "launch.json")
+
+
+def default_folder() -> Path:
+    """Where Companion keeps a user's own hierarchical blocks."""
+    return Path(os.environ.get("GRC_HIER_PATH") or Path.home() / ".grc_gnuradio")
+
+
+def install(folder: Path) -> None:
+    """The blocks will run phasebank in this Python. An example that is there already is kept."""
+    if os.name != "posix":
+        raise RequestError("the blocks need Unix sockets; use --from-gnuradio and --to-gnuradio")
+    (folder / _PACKAGE).mkdir(parents=True, exist_ok=True)
+    for name in _files():
+        text = (_SHIPPED / name).read_text("utf-8")
+        (folder / name).write_text(text.replace("@FOLDER@", _escaped(folder.absolute())), "utf-8")
+    search = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    launch = {"python": sys.executable, "path": [str(Path(entry).absolute()) for entry in search]}
+    (folder / _LAUNCH).write_text(json.dumps(launch))
+    if not (folder / EXAMPLE).exists():
+        (folder / EXAMPLE).write_bytes((_SHIPPED / EXAMPLE).read_bytes())
+
+
+def uninstall(folder: Path) -> None:
+    """Remove only what `install` wrote. An example that was edited stays."""
+    if not (folder / _LAUNCH).exists():
+        raise RequestError(f"phasebank's blocks are not installed in {folder}")
+    cache = folder / _PACKAGE / "__pycache__"
+    for path in (*(folder / name for name in _files()), *cache.glob("*.pyc"), folder / _LAUNCH):
+        path.unlink(missing_ok=True)
+    example = folder / EXAMPLE
+    if example.exists() and example.read_bytes() == (_SHIPPED / EXAMPLE).read_bytes():
+        example.unlink()
+    for empty in (cache, folder / _PACKAGE):
+        with suppress(OSError):
+            empty.rmdir()
+
+
+def _files() -> list[Path]:
+    found = [*_SHIPPED.glob("*.block.yml"), *_SHIPPED.glob(f"{_PACKAGE}/*.py")]
+    return [path.relative_to(_SHIPPED) for path in found]
+
+
+def _escaped(path: Path) -> str:
+    """For a Python string that passes through YAML and Mako unchanged."""
+    return re.sub(r"[^A-Za-z0-9/._-]", lambda found: f"\\U{ord(found[0]):08x}", str(path))

@@ -1,0 +1,10 @@
+"""phasebank's channelizer and extractor as GNU Radio blocks.
+
+This package runs in GNU Radio's Python, which may be unable to import phasebank. It needs only
+GNU Radio, numpy and pyzmq, and `phasebank gnuradio install` copies it.
+"""
+
+from .blocks import Channelizer, Extractor
+from .worker import PhasebankError
+
+__all__ = ["Channelizer", "Extractor", "PhasebankError"]
