@@ -57,8 +57,8 @@ def likelier_type(stored: bytes, claimed: Encoding) -> Encoding | None:
         return None
     if claimed.bits == 8 and not claimed.real and _are_words(octets):
         return named("s16")
-    if claimed.bits == 16 and _are_bytes(octets):
-        return named("u8" if abs(octets - 127.5).mean() < 64 else "s8")
+    if claimed.bits in (16, 32) and _are_bytes(octets):
+        return named("s8" if _is_sign_flipped(octets, claimed.real) else "u8")
     if claimed.bits <= 32 and _is_sign_flipped(claimed.numbers(octets), claimed.real):
         return named(f"{'s' if claimed.kind == 'u' else 'u'}{claimed.bits}")
     return None
@@ -78,9 +78,11 @@ def _are_floats(octets: Numbers, bits: int, claimed: Encoding) -> bool:
     rounded_zeros = np.count_nonzero(_floats_between(octets, bits, 1e-20, 1e-10))
     if ordinary.sum() < max(0.97 * (np.count_nonzero(words << 1) - rounded_zeros), 128):
         return False
+    levels = np.unique(floats[ordinary])
+    if _are_quantised(levels):
+        return True
     # Of I and Q integers that look like floats, either half would.
-    shifted = words[ordinary] << bits // 2
-    distinct = len(np.unique(floats[ordinary]))
+    shifted, distinct = words[ordinary] << bits // 2, len(levels)
     if distinct < 4 or _floats_between(shifted.view(np.uint8), bits).mean() > 0.6:
         return False
     if claimed.kind == "f":  # The lower half of a float64 is seldom an ordinary float32.
@@ -90,6 +92,15 @@ def _are_floats(octets: Numbers, bits: int, claimed: Encoding) -> bool:
     if claimed.bits < bits and _is_uniform((shifted >> bits - 8).astype(np.uint8), 0.15):
         return True
     return any(_is_symmetric(floats[lane::2][ordinary[lane::2]]) for lane in (0, 1))
+
+
+def _are_quantised(levels: Numbers) -> bool:
+    """Floats from an ADC are evenly spaced through zero, and misread integers are not."""
+    if len(levels) < 4 or not -1 <= levels[0] < 0 < levels[-1] <= 1:
+        return False
+    steps = np.diff(levels.astype(float))
+    steps /= steps.min()
+    return bool(steps.max() < 16 and np.mean(abs(steps - steps.round()) < 0.01) > 0.9)
 
 
 def _is_symmetric(floats: Numbers) -> bool:
@@ -166,14 +177,16 @@ def as_complex(stored: bytes, claimed: Encoding, *, stereo: bool) -> Encoding | 
 
     I and Q have equal power, and a cross-correlation that is odd. In one real signal, the
     correlation from even to odd samples is instead the same as from odd to even ones, and
-    neighbours are not unrelated where samples two apart are alike.
+    neighbours are not unrelated where samples two apart are alike. Unequal DC offsets of I and Q
+    would be a tone at exactly half its rate.
     """
     octets = np.frombuffer(stored, np.uint8, len(stored) // 48 * 48)
     with np.errstate(all="ignore"):
         pairs = claimed.numbers(octets).astype(float).reshape(-1, 2)
         if len(pairs) < 4 * _LAGS or not np.isfinite(pairs).all():
             return None
-        i, q = (pairs - pairs.mean(axis=0)).T
+        offsets = pairs.mean(axis=0)
+        i, q = (pairs - offsets).T
         power = (i @ i + q @ q) / 2
         size = 1 << (len(i) + _LAGS).bit_length()
         cross = np.fft.irfft(np.fft.rfft(i, size).conj() * np.fft.rfft(q, size)) / power
@@ -186,4 +199,6 @@ def as_complex(stored: bytes, claimed: Encoding, *, stereo: bool) -> Encoding | 
         likely = improper < 0.15
     else:
         likely = unlike_real > max(0.05, 10 / np.sqrt(len(i))) and improper < 0.25 * unlike_real
+        rms, nyquist = np.sqrt(power / len(i)), abs(offsets[0] - offsets[1]) / 2
+        likely = likely or rms < nyquist < 100 * rms
     return replace(claimed, real=False) if likely else None

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from .....design.errors import RequestError
 from ....core.units import parse_hertz
 from ...encoding import Encoding
-from ..content import Content
+from ..content import Content, File
 from ..recording import Capture, Recording
 from ..sanity import decode_text
 from ..timestamps import parse_time
@@ -40,10 +40,13 @@ def read(content: Content) -> list[Recording]:
         count = int(count) if (count := block.get("Count", "")[:18]).isdecimal() else 0
         counted += count * (encoding.size if block.get("Unit") == "Sample" else encoding.bits // 8)
     padding = len(head) - len(after.lstrip()), len(head) - len(after.lstrip().lstrip(b"\0"))
-    start = _first_sample(*padding, (content.size or 0) - counted if counted else -1)
+    rest = _next_part(content, padding, counted)
+    size = (content.size or 0) - (rest.size if rest else 0)
+    start = _first_sample(*padding, size - counted if counted else -1)
     recording = Recording("DAB XML", content, [start], [], swapped=order == "QI")
+    recording.rest = rest
     recording.captures = captures or [Capture()]
-    recording.expect(counted, to_end=True)
+    recording.expect(counted, to_end=not rest)
     rate = _hertz(root.find("Sample/Samplerate"))
     recording.learn("header", encoding=encoding, rate=rate, center=recording.captures[0].center)
     if (time := root.find("Time")) is not None and time.get("Unit") == "UTC":
@@ -59,6 +62,16 @@ def _parsed(text: str) -> ElementTree.Element:
         return ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
         raise RequestError(f"its XML header is damaged, or over 64 KiB ({error})") from None
+
+
+def _next_part(content: Content, padding: tuple[int, int], counted: int) -> File | None:
+    """The recording that `cat` has put after the samples that this one counts."""
+    if not (counted and isinstance(content, File)):
+        return None
+    earliest = padding[0] + counted
+    found = re.search(rb"<\?xml|<SDR>", content.read(earliest, padding[1] - padding[0] + 8))
+    rest = content.part(earliest + found.start()) if found else None
+    return rest if rest and recognises(rest) else None
 
 
 def _first_sample(text_end: int, zeros_end: int, by_count: int) -> int:

@@ -45,6 +45,13 @@ def test_blue(tmp_path, order, code, dtype, scale):
     check(saved(tmp_path / "x.cu8", content), 250e3, 1.5e9, NOON + 5 * 10**8, samples)
 
 
+@pytest.mark.parametrize("size", [512, 5000])
+def test_dab_recordings_joined(tmp_path, size):
+    one = samples_of(saved(tmp_path / "x.uff", dab_xml(size=size)))
+    three = samples_of(saved(tmp_path / "y.uff", 3 * dab_xml(size=size)))
+    np.testing.assert_array_equal(three, np.tile(one, 3))
+
+
 def test_blue_detached_joined_and_cut(tmp_path):
     with pytest.raises(RequestError, match=r"no \.det"):
         FileSource(saved(tmp_path / "x.tmp", blue(detached=1)))

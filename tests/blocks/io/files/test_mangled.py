@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from phasebank.blocks import ArraySource, Chunk, FileSink, FileSource, read_plan
 from phasebank.blocks.io.files.report import of_recording
+from phasebank.design.bank.taps_file import read_taps
 from phasebank.design.errors import RequestError
 from support.recordings import (
     RAMP,
@@ -53,6 +54,7 @@ MORE_FILES = {
     "perseus.wav": wav(fmt(), riff_chunk(b"rcvr", RAMP_S16[:34]), DATA),
     "blue.tmp": blue(),
     "dab.uff": dab_xml(size=512, counts=(60, 60)),
+    "joined.uff": 2 * dab_xml(size=512, counts=(60, 60)),
     "inline.dat": RAMP_S16.join([*GNU_RADIO, b""]),
     "detached.dat.hdr": b"".join(GNU_RADIO),
     "x_1k.npy": 2 * npy(RAMP.view(complex)),
@@ -196,6 +198,15 @@ def test_plans(folder, patches, encoding):
     with contextlib.suppress(RequestError):
         plan = read_plan(saved(folder / "plan.csv", mangled(text.encode(encoding), patches, None)))
         assert all(channel.width > 0 for channel in plan)
+
+
+@pytest.mark.parametrize("name", ["taps.txt", "taps.f32", "taps.npy"])
+@settings(max_examples=60)
+@given(PATCHES, LENGTHS)
+def test_taps(folder, name, patches, length):
+    content = npy(RAMP) if name == "taps.npy" else b"# low-pass\n[-1.25e-2, 0.5,\n0.25, 2]\n"
+    with contextlib.suppress(RequestError):
+        read_taps(saved(folder / name, mangled(content, patches, length)))
 
 
 @pytest.mark.parametrize("name", ["a\0b", "a\ud800"])

@@ -67,10 +67,20 @@ def test_the_likely_type_is_named(tmp_path, true, claimed):
         FileSource(path, format=true)
 
 
-@pytest.mark.parametrize(("true", "claimed"), [("cs16", "cs8"), ("cs8", "cs16"), ("cu8", "cs16")])
+@pytest.mark.parametrize(
+    ("true", "claimed"), [("cs16", "cs8"), ("cs8", "cs16"), ("cu8", "cs16"), ("cu8", "cs32")]
+)
 def test_the_wrong_width(tmp_path, true, claimed):
     with pytest.warns(UserWarning, match=f"format='{true}'"):
         FileSource(saved(tmp_path / f"x_1k.{claimed}", stored(0.1 * NOISE, true)))
+
+
+@pytest.mark.parametrize("claimed", ["c32", "cs16", "cu8", "cs8", "f32"])
+def test_floats_from_a_quiet_8_bit_radio_with_an_offset(tmp_path, claimed):
+    signal = 0.3 * NOISE + 1.3 - 3.5j
+    levels = (np.floor(signal.view(float)) + 0.5) / 127.5
+    with pytest.warns(UserWarning, match="format='cf32'"):
+        FileSource(saved(tmp_path / f"x_1k.{claimed}", levels.astype("<f4").tobytes()))
 
 
 def test_silence_at_the_start_hides_nothing(tmp_path):
