@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PACKAGES := blocks design flowgraphs kernels
 
 # The development install links each file, so it is made again when a folder gains or loses one.
-FILES := $(shell find $(PACKAGES) -name '*.py*' -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
+FILES := $(shell find $(PACKAGES) \( -name '*.py*' -o -path '*/static/*' \) -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
 .PHONY: demo test test-arm lint benchmark

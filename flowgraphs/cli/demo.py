@@ -1,18 +1,23 @@
 """`phasebank demo`."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from .running import reporting_compilation
+from .running import reporting_compilation, run_graph
+from .unused import given, refuse
+from .web_options import WebOptions
 
 
 def demo(
     *,
     output: Annotated[Path, Parameter(name=["--output", "-o"])] = Path("demo"),
     force: bool = False,
+    live: bool = False,
+    page: WebOptions | None = None,
 ) -> None:
     """Make a busy band, split it, and draw it beside its channels.
 
@@ -22,7 +27,16 @@ def demo(
     Args:
         output: The folder for the band, its channels and the picture.
         force: Replace an earlier demo there.
+        live: Write nothing, and play the band in a browser, at 127.0.0.1:8073 or at --web.
     """
+    page = page or WebOptions()
+    if live:
+        files = {"force": force, "output": output != Path("demo")}
+        refuse([name for name, used in files.items() if used], "the demo's files, not --live")
+        _play(replace(page, web=page.web or "127.0.0.1:8073"))
+        return
+    refuse(given(page), "--live")
+
     from ..demo import BAND, CHANNELS, PICTURE, make_demo
 
     with reporting_compilation():
@@ -39,5 +53,14 @@ def demo(
         "Try next:\n\n"
         f"  phasebank view {band} --spacing 25k -o {view}\n"
         f"  phasebank extract {band} --channel 433.995M:20k -o {siren}\n"
-        "  phasebank split YOUR_RECORDING --spacing 25k -o channels"
+        "  phasebank split YOUR_RECORDING --spacing 25k -o channels\n\n"
+        "To see and hear this band in a browser, run: phasebank demo --live"
     )
+
+
+def _play(page: WebOptions) -> None:
+    from ..demo.live import live_demo
+
+    graph, extractor = live_demo()
+    with page.serving(graph, channels=extractor, title="The demo's band"):
+        run_graph(graph, graph.nodes[0])

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
@@ -15,7 +15,6 @@ from .messages import say
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
 from .plan_options import PlanOptions
-from .receive_job import ReceiveJob
 from .values import (
     Attenuation,
     BankPhase,
@@ -25,6 +24,7 @@ from .values import (
     Words,
     parse_channel,
 )
+from .web_options import WebJob
 
 if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph
@@ -32,10 +32,9 @@ if TYPE_CHECKING:
 
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
-class _Job(ReceiveJob):
+class _Job(WebJob):
     control: str | None = None
     """Listen at this ZeroMQ address for `phasebank control`."""
-    extractor: Any = field(default=None, init=False)
 
     def _require_output(self) -> None:
         """--explain needs none."""
@@ -47,9 +46,12 @@ class _Job(ReceiveJob):
     def _serving(self, graph: "Flowgraph") -> Iterator[None]:
         with ExitStack() as servers:
             servers.enter_context(super()._serving(graph))
-            if self.control is not None and self.extractor:
+            if self.control is not None:
                 server = blocks.ControlServer(
-                    self.extractor, self.control, access=self.keys.access(), status=graph.status
+                    self.shown["channels"],
+                    self.control,
+                    access=self.keys.access(),
+                    status=graph.status,
                 )
                 say(f"listening for control at {servers.enter_context(server).address}")
             yield
@@ -98,7 +100,7 @@ def extract(
         scheduler=parallel.scheduler,
     )
     channels = [blocks.ChannelSpec(**parse_channel(text, plan.width)) for text in channel]
-    if not (channels or plan.plan or job.control or auto.auto):
+    if not (channels or plan.plan or job.control or job.page.web or auto.auto):
         raise RequestError(
             "name the channels with --channel FREQ:WIDTH or --plan FILE, or give --auto"
         )
@@ -106,6 +108,7 @@ def extract(
         raise RequestError("say where the channels go with -o, such as -o channels, or --exec")
     if job.control and parallel.asked:
         raise RequestError("--control changes one running stream; leave out --jobs and --scheduler")
+    job.check_single(several=parallel.asked)
 
     filters: dict[str, Any] = {
         "out_rate": out_rate,
@@ -122,6 +125,7 @@ def extract(
             job.tail(extractor.channels) as after,
             auto.in_place_of(extractor, width=plan.width, **filters) as chosen,
         ):
+            job.show(source, chosen, read_only=False)
             yield [*before, chosen, *after]
 
     (band,) = parallel.open(job, source)
@@ -129,7 +133,6 @@ def extract(
         extractor = blocks.Extractor(
             channels + plan.channels(band), outside="skip" if skip_outside else "refuse", **filters
         )
-        job.extractor = extractor
         if explain:
             where = sys.stderr if "-" in job.outputs or job.decoders.exec else sys.stdout
             print(extractor.explain(_stream(band, peek=not job.has_output)), file=where, flush=True)

@@ -20,6 +20,7 @@ _RENAMED = {
     "attack": "--squelch-attack",
     "floor": "--squelch-floor",
     "frequencies": "--subscribe",
+    "hosts": "--web-host",
     "keep_bytes": "--keep",
     "keep_seconds": "--keep",
     "lead": "--squelch-lead",
@@ -29,6 +30,7 @@ _RENAMED = {
     "start_ns": "--time",
     "stop_bands": "--stop-band",
     "tail": "--squelch-hang",
+    "token": "--web-token",
 }
 # Flags of another command that a command's messages advise: merge says how to split again.
 _ADVISED = {"merge": ("--edges", "--oversample", "--passband", "--ring-out")}

@@ -69,6 +69,9 @@ class Input:
             refuse(given(self.read), "a source that is a recording")
         if not self._uses_gnuradio():
             refuse(given(self.inlet) & {"gnuradio_tags"}, "--from-gnuradio or --to-gnuradio")
+        self._check_keys(source)
+
+    def _check_keys(self, source: str) -> None:
         self.keys.check(self._binds(source))
 
     def _uses_gnuradio(self) -> bool:

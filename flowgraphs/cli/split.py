@@ -18,8 +18,8 @@ from ...design.errors import RequestError
 from .filter_options import FilterOptions
 from .notch_options import NotchOptions
 from .parallel_options import ParallelOptions
-from .receive_job import ReceiveJob
 from .values import BankPhase, Hertz, Oversample, SourceName, Whole, Words
+from .web_options import WebJob
 
 
 @Parameter(name="*", group="Channels")
@@ -149,7 +149,7 @@ def split(
     /,
     *more: str,
     grid: GridOptions | None = None,
-    job: ReceiveJob | None = None,
+    job: WebJob | None = None,
     filters: _Filters | None = None,
     notches: NotchOptions | None = None,
     parallel: ParallelOptions | None = None,
@@ -164,7 +164,7 @@ def split(
     """
     from .deferred import suited_to
 
-    job = job or ReceiveJob()
+    job = job or WebJob()
     asked, specification = grid or GridOptions(), (filters or _Filters())
     if specification.phase is None:
         given = specification.design or asked.taps
@@ -174,8 +174,10 @@ def split(
     def chain(band: blocks.Source) -> Iterator[list[blocks.Processor]]:
         before = (notches or NotchOptions()).processors()
         bank = suited_to(band, lambda stream: asked.block(stream, specification))
+        job.show(source, bank, read_only=True)
         with job.tail() as after:
             yield [*before, bank, *after]
 
     parallel = parallel or ParallelOptions()
+    job.check_single(several=parallel.asked or bool(more))
     parallel.run(job, parallel.open(job, source, *more), chain)

@@ -2,18 +2,18 @@
 
 import threading
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
 from .detection_options import DetectionOptions
-from .job import Input
 from .plan_options import PlanOptions
-from .running import run_chain
+from .running import run_graph
 from .unused import given, refuse
-from .values import Hertz, Seconds, SourceName, Whole
+from .values import Hertz, Seconds, SourceName, Whole, parse_frequencies
+from .web_options import WebInput, title_of
 
 
 def view(
@@ -25,18 +25,19 @@ def view(
     channels: Whole | None = None,
     spacing: Hertz | None = None,
     offset: Hertz = 0.0,
+    span: Annotated[str | None, Parameter(allow_leading_hyphen=True, metavar="HZ")] = None,
     bins: Whole | None = None,
     history: Seconds | None = None,
     scan: bool = False,
     plan: PlanOptions | None = None,
     detection: DetectionOptions | None = None,
-    input: Input | None = None,
+    input: WebInput | None = None,
 ) -> None:
     """Draw a spectrum and waterfall, or the activity of channels.
 
     A folder or a pipe of channels is drawn as each one's power against time.
     --plan marks the channels of a list.
-    Without -o a window opens, and follows a radio or a pipe live.
+    Without -o a window opens, and follows a radio or a pipe live. --web gives a page instead.
 
     For example:
         phasebank view band.sigmf-meta --spacing 25k -o band.png
@@ -47,10 +48,13 @@ def view(
         channels: Lay the grid of so many channels over the band.
         spacing: Lay a grid of this spacing over the band, such as 25k.
         offset: Shift the grid by so many Hz.
+        span: Show only LOW:HIGH, or a width about the centre, in finer detail.
         bins: FFT bins, 1024 by default. More bins give less time resolution.
         history: Show only the last so much of the stream. A live window shows 10 s.
         scan: Mark the signals that `phasebank scan` finds.
     """
+    from ..runtime.flowgraph import Flowgraph
+
     if channels is not None and (spacing is not None or channels < 1):
         raise RequestError("give the grid as --channels, which is 1 or more, or as --spacing")
     plan = plan or PlanOptions()
@@ -60,23 +64,39 @@ def view(
     if not scan:
         refuse(given(detection), "--scan")
     scanner = detection.scanner() if scan else None
-    node = (input or Input()).open(source)
+    input = input or WebInput()
+    if input.page.web is not None and output is None:
+        pictorial = {"history": history, "scan": scan, "force": force}
+        refuse([name for name, value in pictorial.items() if value], "a window or -o, not --web")
+    node = input.open(source)
     if channels:
         streams = node.streams()
         if not streams:
             raise RequestError("this source does not tell its rate in advance; use --spacing")
         spacing = streams[0].rate / channels
-    sink = blocks.ViewSink(
-        output,
-        bins=bins,
-        spacing=spacing,
-        offset=offset,
-        channels=plan.channels(node),
-        scanner=scanner,
-        history=history,
-        title=Path(source).resolve().name if Path(source).exists() else source,
-        force=force,
-    )
+    marks = plan.channels(node)
+    shown: dict[str, Any] = {"bins": bins, "span": _span(span), "title": title_of(source)}
+    chain: list[Any] = [node, *([scanner] if scanner else [])]
+    graph = Flowgraph()
+    if output is not None or input.page.web is None:
+        sink = blocks.ViewSink(
+            output,
+            spacing=spacing,
+            offset=offset,
+            channels=marks,
+            scanner=scanner,
+            history=history,
+            force=force,
+            **shown,
+        )
+        graph.connect(*chain, sink)
+    if input.page.web is not None:
+        bank = _channelizer(node, marks, spacing, offset)
+        graph.connect(node, *([bank] if bank else []), blocks.NullSink())
+        options = shown | {"channels": bank, "read_only": True, "open_port": input.keys.open_port}
+        with input.page.serving(graph, **options):
+            run_graph(graph, node)
+        return
 
     def stop_with_the_window() -> None:
         sink.wait()
@@ -84,5 +104,28 @@ def view(
 
     if output is None:
         threading.Thread(target=stop_with_the_window, daemon=True).start()
-    if run_chain(node, *([scanner] if scanner else []), sink):
+    if run_graph(graph, node):
         sink.wait()
+
+
+def _span(text: str | None) -> float | tuple[float, ...] | None:
+    if text is None:
+        return None
+    hertz = parse_frequencies(text)
+    return tuple(hertz) if hertz[1:] else hertz[0]
+
+
+def _channelizer(
+    source: "blocks.Source", plan: list["blocks.ChannelSpec"], spacing: float | None, offset: float
+) -> "blocks.Processor | None":
+    """The block that gives a page the channels of a plan or a grid."""
+    from .deferred import suited_to
+    from .filter_options import FilterOptions
+    from .split import GridOptions
+
+    if plan and spacing is not None:
+        raise RequestError("--web lists the channels of a plan or of a grid; give only one")
+    if spacing is None:
+        return blocks.Extractor(plan, outside="skip") if plan else None
+    grid = GridOptions(spacing=spacing, offset=offset)
+    return suited_to(source, lambda stream: grid.block(stream, FilterOptions()))

@@ -24,6 +24,8 @@ class Signal(NamedTuple):
     """The signal at the channels' rate."""
     shows: Literal["amplitude", "frequency", "spectrum"]
     """What makes it recognisable."""
+    mode: str = "nfm"
+    """The demodulator that makes it audible."""
 
 
 def _keyed(pattern: str, start: float, stop: float) -> Reals:
@@ -92,15 +94,15 @@ def _painting() -> Samples:
 
 
 SIGNALS = (
-    Signal("Morse: CQ", -35, _morse, "amplitude"),
-    Signal("FM siren", -25, _siren, "frequency"),
-    Signal("FSK pager", -40, _pager, "frequency"),
-    Signal("Weak beacon", -70, _beacon, "amplitude"),
-    Signal("Strong AM", -5, _voice, "amplitude"),
+    Signal("Morse: CQ", -35, _morse, "amplitude", "cw"),
+    Signal("FM siren", -25, _siren, "frequency", "usb"),
+    Signal("FSK pager", -40, _pager, "frequency", "fm"),
+    Signal("Weak beacon", -70, _beacon, "amplitude", "cw"),
+    Signal("Strong AM", -5, _voice, "amplitude", "am"),
     Signal("Empty: no aliases", -np.inf, lambda: 0 * _TIME, "amplitude"),
-    Signal("Radar sweep", -30, _sweep, "frequency"),
-    Signal("Key fob", -50, _remote, "amplitude"),
-    Signal("Spectrum art", -20, _painting, "spectrum"),
+    Signal("Radar sweep", -30, _sweep, "frequency", "usb"),
+    Signal("Key fob", -50, _remote, "amplitude", "cw"),
+    Signal("Spectrum art", -20, _painting, "spectrum", "usb"),
 )
 """From the highest frequency to the lowest."""
 

@@ -47,7 +47,7 @@ class Picture:
         if layout != self._layout:
             self._layout = layout
             self._build(reading)
-        floor, top = level_range(reading.table)
+        floor, top = level_range(reading.table, has_noise=reading.band is not None)
         self._image.set_clim(floor, top)
         self._levels = decibels(reading.table)
         self._notes.set_text("  ·  ".join([*reading.notes, *_date(reading)]))
@@ -121,13 +121,19 @@ def decibels(powers: Powers) -> Powers:
     return np.asarray(10 * np.log10(np.maximum(powers, np.float32(1e-20))))
 
 
-def level_range(powers: Powers) -> tuple[float, float]:
-    """Levels in dB from just under the noise to the strongest signal."""
+def level_range(powers: Powers, *, has_noise: bool) -> tuple[float, float]:
+    """Levels in dB from just under the noise to the strongest signal, and 30 apart at least.
+
+    A band's lowest levels are noise. Those of channels may be signals, which must not be black.
+    """
     measured = powers[powers > 0]
     if not measured.size:
         return -120.0, 0.0
     sample = measured[:: 1 + 2 * (measured.size // 50_000)]
     noise, top = decibels(np.array([np.percentile(sample, 20), measured.max()], np.float32))
+    if not has_noise:
+        squelched = measured.size < 0.95 * powers.size
+        noise = min(noise, top - (28 if squelched else 15))
     floor = 5 * math.floor(max(noise - 2, top - 140) / 5)
     return floor, max(5 * math.ceil(top / 5), floor + 30)
 

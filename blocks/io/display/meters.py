@@ -1,20 +1,17 @@
-"""Meters turn chunks into a reading: the spectra of a band, or the power of each channel."""
-
-import warnings
+"""Meters turn chunks into a reading: their base, and those for the spectra of a band."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
 from ...core.node import CHUNK
-from ...core.stream import Channel, Chunk, Samples, Stream
+from ...core.stream import Chunk, Samples, Stream
 from ...core.units import format_hertz
 from .history import Columns, History, Powers
 from .readings import Reading
+from .spectra import Framer, Periodogram
 
-MAX_CHANNELS = 16384
-_AVERAGED = 16
+_MAX_FFT = 1 << 20
 
 
 class Meter:
@@ -23,21 +20,15 @@ class Meter:
     def __init__(self, stream: Stream, size: int, hop: int, span: float | None) -> None:
         self.size, self._hop, self._span = size, hop, span
         self.frames = 0
-        self._remainders: dict[int, Chunk] = {}
+        self._framer = Framer(size, hop)
         self._clear(stream, 0)
 
     def measure(self, chunk: Chunk, *, sparse: bool = False) -> None:
         """Measure a chunk. With `sparse`, only its first frame is measured, to save time."""
-        stream, samples, index = chunk.stream, chunk.samples, chunk.index
-        remainder = self._remainders.get(stream.lane)
-        if remainder and remainder.end == index and remainder.stream == stream:
-            samples, index = np.concatenate([remainder.samples, samples], axis=-1), remainder.index
-        count = max(0, (samples.shape[-1] - self.size) // self._hop + 1)
-        used = count * self._hop
-        self._remainders[stream.lane] = Chunk(samples[..., used:].copy(), index + used, stream)
-        if not (count and samples.size):
+        stream, (frames, index) = chunk.stream, self._framer.cut(chunk)
+        if frames is None:
             return
-        frames = sliding_window_view(samples, self.size, axis=-1)[..., :: self._hop, :]
+        count = frames.shape[-2]
         start = self._seconds(stream, index + (self.size - self._hop) // 2)
         period = self._hop / stream.rate
         if sparse:
@@ -50,7 +41,7 @@ class Meter:
 
     def end_lane(self, lane: int) -> None:
         """Drop what is kept for a lane's next chunk. Its measurements stay."""
-        self._remainders.pop(lane, None)
+        self._framer.end_lane(lane)
 
     def read(self) -> Reading:
         """What has been measured so far."""
@@ -71,6 +62,8 @@ class Meter:
             if not np.isfinite(sums).all():
                 powers[~np.isfinite(powers)] = np.nan
                 sums, counts = np.nansum(powers, axis=0, dtype=float), (powers >= 0).sum(axis=0)
+        if not powers.size:
+            return
         self._history.add(start, period, powers, columns)
         if self._span:
             fading = np.exp(-period * len(powers) / (self._span / 20))
@@ -105,11 +98,8 @@ class SpectrumMeter(Meter):
     def __init__(self, stream: Stream, bins: int, span: float | None = None) -> None:
         size = 2 * bins if stream.real else bins
         super().__init__(stream, size, size // 2, span)
-        self._bins = bins
-        turns = 2 * np.pi * np.arange(size)[:, None] / size * np.arange(4)
-        window = np.cos(turns) @ [0.35875, -0.48829, 0.14128, -0.01168]
-        self._window = (window / window.sum()).astype(np.float32)
-        self._band = self._band_of(stream)
+        self._bins, self._periodogram = bins, Periodogram(size)
+        self._band = self._periodogram.band(stream)
         self._clear(stream, bins)
 
     def read(self) -> Reading:
@@ -120,14 +110,7 @@ class SpectrumMeter(Meter):
         return reading
 
     def _powers(self, stream: Stream, frames: Samples) -> tuple[Powers, Columns]:
-        frames = frames.reshape(frames.shape[-2:]) * self._window
-        if stream.real:
-            powers = np.square(2 * np.abs(fft.rfft(frames)[:, :-1]))
-            powers[:, 0] /= 4
-        else:
-            powers = np.square(np.abs(fft.fft(frames, overwrite_x=True)))
-            powers = np.fft.fftshift(powers, axes=1)
-        band = self._band_of(stream)
+        powers, band = self._periodogram(frames), self._periodogram.band(stream)
         if band != self._band and self._span:
             self._band = band
             self._clear(stream, self._bins)
@@ -149,52 +132,23 @@ class SpectrumMeter(Meter):
         low, high = self._band
         return ((middles - low) / (high - low) * self._bins).astype(np.intp)
 
-    def _band_of(self, stream: Stream) -> tuple[float, float]:
-        center = float(stream.frequencies[0]) - stream.rate / self.size / 2
-        return center - (0 if stream.real else stream.rate / 2), center + stream.rate / 2
 
+class SpanMeter(SpectrumMeter):
+    """Spectra between two frequencies, from an FFT long enough for `bins` points there."""
 
-class ActivityMeter(Meter):
-    """The power of each channel, averaged over a few samples. A retuned channel is a new one."""
-
-    def __init__(self, stream: Stream, span: float | None = None) -> None:
-        super().__init__(stream, _AVERAGED, _AVERAGED, span)
-        self._columns: dict[tuple[float, str, int], int] = {}
-        self._known: dict[int, tuple[Stream, NDArray[np.intp]]] = {}
-
-    def end_lane(self, lane: int) -> None:
-        super().end_lane(lane)
-        self._known.pop(lane, None)
-
-    def read(self) -> Reading:
-        reading = super().read()
-        channels = sorted(self._columns)
-        order = [self._columns[channel] for channel in channels]
-        reading.table, reading.mean = reading.table[:, order], reading.mean[order]
-        reading.channels = [(frequency, name) for frequency, name, _ in channels]
-        reading.notes = [f"{len(order)} channel{'s' * (len(order) != 1)}"]
-        return reading
+    def __init__(
+        self, stream: Stream, bins: int, limits: tuple[float, float], span: float | None = None
+    ) -> None:
+        size = min(max(bins * stream.rate / (limits[1] - limits[0]), 16), _MAX_FFT)
+        size = 4 * fft.prev_fast_len(int(size) // 4)
+        Meter.__init__(self, stream, size, size // 2, span)
+        self._band, self._periodogram = limits, Periodogram(size)
+        self._middles = np.linspace(*limits, 2 * bins + 1)[1::2]
+        self._clear(stream, bins)
 
     def _powers(self, stream: Stream, frames: Samples) -> tuple[Powers, Columns]:
-        frames = frames.reshape(-1, *frames.shape[-2:])
-        powers = np.square(np.abs(frames)) @ np.full(self.size, (1 + stream.real) / self.size, "f4")
-        columns = self._columns_of(stream)
-        return np.ascontiguousarray(powers[columns >= 0].T), columns[columns >= 0]
-
-    def _columns_of(self, stream: Stream) -> NDArray[np.intp]:
-        known = self._known.get(stream.lane)
-        if known and known[0] is stream:
-            return known[1]
-        before = len(self._columns)
-        channels = stream.channels or (Channel(stream.lane, 0.0),)
-        keys = [((stream.center or 0.0) + each.offset, each.name, each.key) for each in channels]
-        for key in keys:
-            if len(self._columns) < MAX_CHANNELS:
-                self._columns.setdefault(key, len(self._columns))
-        if len(self._columns) > before:
-            self._move_columns(np.arange(before), len(self._columns))
-        columns = np.array([self._columns.get(key, -1) for key in keys], np.intp)
-        if (columns < 0).any():
-            warnings.warn(f"the picture shows the first {MAX_CHANNELS} channels", stacklevel=2)
-        self._known[stream.lane] = stream, columns
-        return columns
+        powers, (low, high) = self._periodogram(frames), self._periodogram.band(stream)
+        places = (self._middles - low) / (high - low) * powers.shape[1]
+        columns = np.flatnonzero((places >= 0) & (places < powers.shape[1]))
+        starts = places[columns].astype(np.intp)
+        return np.fmax.reduceat(powers[:, : starts.max(initial=0) + 1], starts, axis=1), columns

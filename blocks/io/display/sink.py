@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 from ....design.errors import RequestError
 from ...core.node import Sink
 from ...core.stream import Chunk, Stream, Streams
+from ...core.units import format_hertz
 from ...extract.spec import ChannelSpec
-from .meters import ActivityMeter, Meter, SpectrumMeter
+from .activity import ActivityMeter
+from .meters import Meter, SpanMeter, SpectrumMeter
 from .readings import Reading
+from .span import Span, check_span, limits_of
 from .window import Window
 
 if TYPE_CHECKING:
@@ -27,6 +30,11 @@ _LIVE_HISTORY = 10.0
 _SHARE, _RESERVE = 0.25, 0.05
 
 
+def check_bins(bins: int | None) -> None:
+    if bins is not None and (not _MIN_BINS <= bins <= _MAX_BINS or bins % 2):
+        raise RequestError(f"bins is an even number, {_MIN_BINS} to {_MAX_BINS}, not {bins}")
+
+
 class ViewSink(Sink):
     """Draws a band as spectrum and waterfall, or channels as their power against time.
 
@@ -36,9 +44,12 @@ class ViewSink(Sink):
     Args:
         path: A PNG, SVG or PDF file to write at the end, or None for a window, which opens now.
         bins: Points across the spectrum of a band; 1024 by default.
+        span: The part to show: a width in Hz about the centre, or (low, high). The bins then
+            lie across that part.
         spacing: Hz between the channels of a grid to lay over the band.
         offset: Hz by which that grid is shifted from the band's centre.
-        channels: Channels to mark in the band, as `read_plan` gives them.
+        channels: Channels to mark in the band, as `read_plan` gives them. In a picture of
+            channels, each gets a row even if it stays quiet.
         scanner: A `Scanner` of the same band, whose signals are to be marked.
         history: The last seconds to show. By default 10 in a live window, and otherwise all.
         title: Text above the picture.
@@ -50,6 +61,7 @@ class ViewSink(Sink):
         path: str | os.PathLike[str] | None = None,
         *,
         bins: int | None = None,
+        span: Span | None = None,
         spacing: float | None = None,
         offset: float = 0.0,
         channels: Iterable[ChannelSpec] = (),
@@ -60,8 +72,8 @@ class ViewSink(Sink):
     ) -> None:
         from ....design.plot.figures import picture_path
 
-        if bins is not None and (not _MIN_BINS <= bins <= _MAX_BINS or bins % 2):
-            raise RequestError(f"bins is an even number, {_MIN_BINS} to {_MAX_BINS}, not {bins}")
+        check_bins(bins)
+        check_span(span)
         for what, value in (("spacing", spacing), ("history", history)):
             if value is not None and not 0 < value < math.inf:
                 raise RequestError(f"the {what} must be a positive number, not {value:g}")
@@ -70,6 +82,7 @@ class ViewSink(Sink):
         self.path = None if path is None else picture_path(path)
         self._bins, self._history, self._title, self._force = bins, history, title, force
         self._spacing, self._offset, self._scanner = spacing, offset, scanner
+        self._span, self._limits = span, (-math.inf, math.inf)
         self._marks = [(channel.frequency, channel.width, channel.name) for channel in channels]
         self._lock = threading.Lock()
         self._meter: Meter | None = None
@@ -86,14 +99,14 @@ class ViewSink(Sink):
             self._meter = None
             self._credit, self._given, self._skipped, self._lost = _RESERVE, 0, 0, 0
             if streams:
-                self._begin(streams[0])
+                self._begin(streams)
         self._running = True
 
     def write(self, chunk: Chunk) -> None:
         if self._window_closed:
             return
         with self._lock:
-            meter = self._meter or self._begin(chunk.stream)
+            meter = self._meter or self._begin((chunk.stream,))
             length = chunk.samples.shape[-1]
             sparse = self.live and self._credit < 0
             began = time.thread_time()
@@ -112,6 +125,8 @@ class ViewSink(Sink):
 
     def finish(self) -> None:
         if not self._window_closed and not (self._meter and self._meter.frames):
+            if self._given >= (self._meter.size if self._meter else 1) and self._span:
+                raise self._outside()
             least = f"{self._meter.size} " if self._meter else ""
             remedy = "; fewer bins need fewer" if isinstance(self._meter, SpectrumMeter) else ""
             raise RequestError(
@@ -149,20 +164,37 @@ class ViewSink(Sink):
         if self.path and self.path.exists() and not self._force:
             raise FileExistsError(f"{self.path} exists; force=True replaces it")
 
-    def _begin(self, stream: Stream) -> Meter:
-        span = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
+    def _begin(self, streams: Streams) -> Meter:
+        stream, bins = streams[0], self._bins or _DEFAULT_BINS
+        history = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
+        if self._span:
+            self._limits = limits_of(self._span, stream)
         if stream.channels is None:
-            self._meter = SpectrumMeter(stream, self._bins or _DEFAULT_BINS, span)
             self._check_marks(stream)
-        elif self._spacing or self._marks or self._bins:
+            if self._span:
+                self._meter = SpanMeter(stream, bins, self._limits, history)
+            else:
+                self._meter = SpectrumMeter(stream, bins, history)
+            low, high = (edge - (stream.center or 0.0) for edge in self._limits)
+            # A recording may come to the span after a retune.
+            if self.live and max(low, -high) >= stream.rate / 2:
+                raise self._outside()
+        elif self._spacing or self._bins:
             raise RequestError(
-                "a grid, a plan or bins are for the spectrum of a band, and these are channels "
+                "a grid or bins are for the spectrum of a band, and these are channels "
                 "already; leave that out, or view one of them, as with row="
             )
         else:
-            self._meter = ActivityMeter(stream, span)
+            expected = [(frequency, name) for frequency, _, name in self._marks]
+            for each in streams:
+                expected += [((each.center or 0.0) + c.offset, c.name) for c in each.channels or ()]
+            self._meter = ActivityMeter(stream, history, expected, self._limits)
         self._stream, self._clock_lane = stream, stream.lane
         return self._meter
+
+    def _outside(self) -> RequestError:
+        low, high = map(format_hertz, self._limits)
+        return RequestError(f"the stream holds nothing from {low} to {high}; give another span=")
 
     def _check_marks(self, stream: Stream) -> None:
         center = stream.center or 0.0

@@ -1,4 +1,5 @@
 import io
+import itertools
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasebank.blocks import Channel, Chunk, Stream
+from phasebank.blocks.io.display.activity import ActivityMeter
 from phasebank.blocks.io.display.history import ROWS, History
-from phasebank.blocks.io.display.meters import ActivityMeter, SpectrumMeter
+from phasebank.blocks.io.display.meters import SpectrumMeter
 from phasebank.blocks.io.display.readings import Reading
+from phasebank.blocks.io.display.spectra import Framer
 from support.signals import noise, tone
 
 BAND = Stream(1.024e6, 100e6)
@@ -118,3 +121,15 @@ def test_a_reading_crosses_a_pipe_whole_or_not_at_all():
     np.testing.assert_array_equal(received.mean, reading.mean)
     assert tuple(received.band) == reading.band
     assert Reading.receive(io.BytesIO(pipe.getvalue()[:-1])) is None
+
+
+@pytest.mark.parametrize(("size", "hop"), [(16, 8), (16, 16), (16, 100)])
+def test_frames_do_not_depend_on_the_chunks(size, hop):
+    framer, starts = Framer(size, hop), []
+    cuts = [0, *sorted(np.random.default_rng(hop).integers(0, 1000, 60)), 1000]
+    for begin, end in itertools.pairwise(cuts):
+        frames, first = framer.cut(Chunk(np.arange(begin, end), begin, BAND))
+        if frames is not None:
+            assert frames[0, 0] == first and (np.diff(frames) == 1).all()
+            starts += frames[:, 0].tolist()
+    assert starts == list(range(0, 1001 - size, hop))

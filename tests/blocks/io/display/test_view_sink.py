@@ -99,3 +99,35 @@ def test_silence_is_drawn_and_too_few_samples_are_refused(tmp_path):
 def test_bad_requests_are_refused_at_once(tmp_path, name, options, reason):
     with pytest.raises(ValueError, match=reason):
         ViewSink(tmp_path / name, **options)
+
+
+@pytest.mark.parametrize("span", [10e3, (433.915e6, 433.925e6)])
+def test_a_span_resolves_what_the_whole_band_cannot(tmp_path, span):
+    samples = sum(0.1 * tone(hertz, 300_000, rate=1e6) for hertz in (2000, 2200, 50e3))
+    axes = fed(ViewSink(tmp_path / "a.png", span=span), Chunk(samples, 0, BAND)).figure().axes[0]
+    megahertz, levels = axes.lines[0].get_data()
+    assert axes.get_xlim() == pytest.approx((433.915, 433.925), abs=1e-9)
+    at = [levels[abs(megahertz - f) < 15e-6].max() for f in (433.922, 433.9221, 433.9222)]
+    assert at[::2] == pytest.approx([-20, -20], abs=0.9) and at[1] < -80
+
+
+def test_a_span_outside_the_band_is_refused(tmp_path):
+    sink = fed(ViewSink(tmp_path / "a.png", span=(1e6, 2e6)), Chunk(noise(9999), 0, BAND))
+    with pytest.raises(ValueError, match="nothing from 1 MHz to 2 MHz"):
+        sink.finish()
+
+
+def test_a_squelched_channel_is_bright_and_quiet_ones_have_rows(tmp_path):
+    loud, quiet, beyond = (
+        Stream(25e3, 162e6, channels=(Channel(k, k * 25e3, name),), lane=k)
+        for k, name in enumerate(["loud", "quiet", "beyond"])
+    )
+    plan = [ChannelSpec(161.975e6, 10e3, name="planned"), ChannelSpec(162e6, 10e3)]
+    sink = ViewSink(tmp_path / "a.png", channels=plan, span=60e3)
+    sink.open((loud, quiet, beyond))
+    for stream in (loud, beyond):
+        sink.write(Chunk(0.3 * tone(0.1, 5000)[None], 0, stream))
+    axes = sink.figure().axes[0]
+    names = [text.split()[0] for text in texts(axes.figure) if " 16" in text]
+    assert list(dict.fromkeys(names)) == ["planned", "loud", "quiet"]
+    assert axes.images[0].norm(-10.5) > 0.8

@@ -1,0 +1,1 @@
+"""A page in the browser that shows, plays and steers a running graph."""

@@ -1,0 +1,141 @@
+"""The sink that keeps each channel's level, and when it was last active."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...blocks.core.node import Sink
+from ...blocks.core.stream import Chunk, Stream, Streams
+from ...blocks.receive.noise_floor import flat_share
+from .listener import ACTIVE_DB, Listener
+from .spectrum import SpectrumTap
+
+_WINDOW, _MIN_SAMPLES = 0.04, 32
+"""Power is averaged over so many seconds, and so many samples, at least."""
+_HOLD = 0.5
+"""Seconds for which a peak stands, and a channel counts as active."""
+_FLOOR_DB_PER_SECOND = 0.1
+_MAX_REMEMBERED = 1 << 14
+
+
+class _Lane:
+    def __init__(self, stream: Stream, last_active: list[float]) -> None:
+        self.stream, self.last_active = stream, np.array(last_active)
+        self.rows = {channel.key: row for row, channel in enumerate(stream.channels or ())}
+        self.width = flat_share(stream) * stream.rate
+        self.peaks = np.zeros((2, len(self.rows)))  # Of this hold time, and of the one before.
+        self.floor = np.full(len(self.rows), math.nan)
+        self.measured = self._turned = 0.0
+        self._energy, self._count = np.zeros(len(self.rows)), 0
+        self._end: int | None = None
+        self._squelched = False
+
+    def measure(self, chunk: Chunk, noise: float) -> None:
+        """`noise` is the band's power in 1 Hz. If that is NaN, the lowest level is the floor."""
+        stream, values = self.stream, np.ascontiguousarray(chunk.samples).view(np.float32)
+        self._squelched |= self._end not in (None, chunk.index - chunk.lost)
+        self._end = chunk.end
+        with np.errstate(invalid="ignore", over="ignore"):
+            self._energy += np.vecdot(values, values)
+        self._count += chunk.end - chunk.index
+        if self._count < max(_WINDOW * stream.rate, _MIN_SAMPLES):
+            return
+        power = np.nan_to_num(self._energy * (1 + stream.real) / self._count, posinf=0)
+        if math.isnan(noise):
+            rise = 10 ** (_FLOOR_DB_PER_SECOND * self._count / stream.rate / 10)
+            self.floor = np.fmin(self.floor * rise, np.where(power, power, math.nan))
+        else:
+            self.floor = np.full(len(power), noise * self.width)
+        now = time.time()
+        gated = self._squelched and math.isnan(noise)
+        self.last_active[power > (0 if gated else self.floor * 10 ** (ACTIVE_DB / 10))] = now
+        if abs(now - self._turned) > _HOLD / 2:
+            before = self.peaks[0] if now - self.measured < _HOLD else power
+            self.peaks, self._turned = np.array([power, before]), now
+        self.peaks[0] = np.maximum(self.peaks[0], power)
+        self.measured, self._energy[:], self._count = now, 0, 0
+
+
+class LevelTap(Sink):
+    """Measures channels, and hands each to those who listen to it. It ignores a band."""
+
+    def __init__(self, band: SpectrumTap) -> None:
+        self.listeners: list[Listener] = []
+        self._band = band
+        self._lanes: dict[int, _Lane] = {}
+        self._last_active: dict[tuple[int, float], float] = {}  # Of lanes that changed or ended.
+
+    def open(self, streams: Streams) -> None:
+        self._lanes = {}
+        for stream in streams:
+            self._lane(stream)
+
+    def write(self, chunk: Chunk) -> None:
+        stream, lane = chunk.stream, self._lane(chunk.stream)
+        if lane.rows:
+            waterfall = self._band.waterfall
+            if not waterfall or not math.isnan(waterfall.noise):
+                lane.measure(chunk, waterfall.noise if waterfall else math.nan)
+        for listener in self.listeners:
+            if (row := lane.rows.get(listener.tuning.key)) is not None:  # type: ignore[arg-type]
+                single = replace(stream, center=None, channels=None, lane=0)
+                listener.offer(Chunk(chunk.samples[row], chunk.index, single, chunk.lost))
+        if chunk.last:
+            self._retire(stream.lane)
+
+    def read(self) -> dict[int, dict[str, Any]]:
+        """What is known of each channel, by its key."""
+        now, channels = time.time(), {}
+        for lane in list(self._lanes.values()):
+            stream = lane.stream
+            fresh = now - lane.measured < 2 + 2 * _MIN_SAMPLES / stream.rate
+            with np.errstate(divide="ignore", invalid="ignore"):
+                levels = 10 * np.log10(lane.peaks.max(axis=0) * fresh)
+                ratios = levels - 10 * np.log10(lane.floor)
+            columns = (each.tolist() for each in (levels, ratios, lane.last_active))
+            for channel, level, ratio, last in zip(stream.channels or (), *columns, strict=True):
+                channels[channel.key] = {
+                    "name": channel.name,
+                    "frequency": (stream.center or 0.0) + channel.offset,
+                    "width": lane.width,
+                    "level": _rounded(level),
+                    "above_noise": _rounded(ratio),
+                    "active": now - last < _HOLD,
+                    "last_active": _rounded(last),
+                }
+        return channels
+
+    def unmeasured(self, key: int, frequency: float) -> dict[str, Any]:
+        """The same for a channel that gives no samples at present."""
+        last = _rounded(self._last_active.get((key, round(frequency)), math.nan))
+        return {"level": None, "above_noise": None, "active": False, "last_active": last}
+
+    def _lane(self, stream: Stream) -> _Lane:
+        lane = self._lanes.get(stream.lane)
+        if lane is None or (lane.stream is not stream and lane.stream != stream):
+            if lane:
+                self._remember(lane)
+            times = [self._last_active.get(name, math.nan) for name in _identities(stream)]
+            lane = self._lanes[stream.lane] = _Lane(stream, times)
+        return lane
+
+    def _retire(self, number: int) -> None:
+        self._remember(self._lanes.pop(number))
+
+    def _remember(self, lane: _Lane) -> None:
+        self._last_active.update(zip(_identities(lane.stream), lane.last_active, strict=True))
+        for name in list(self._last_active)[:-_MAX_REMEMBERED]:
+            del self._last_active[name]
+
+
+def _identities(stream: Stream) -> list[tuple[int, float]]:
+    """A retuned channel is a new one."""
+    center = stream.center or 0.0
+    return [(channel.key, round(center + channel.offset)) for channel in stream.channels or ()]
+
+
+def _rounded(value: float) -> float | None:
+    return round(float(value), 1) if math.isfinite(value) else None

@@ -1,0 +1,185 @@
+"""What the server answers, and to whom."""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Any
+
+from aiohttp import WSCloseCode, web
+from aiohttp.typedefs import Handler
+from prometheus_client.exposition import choose_encoder
+
+from ...blocks.io.control import MAX_REQUEST, Controller
+from ...blocks.io.plans.writer import plan_text
+from .client import STALL_TIMEOUT, Client
+from .guard import Guard, Rights
+from .listener import AUDIO_RATE, WIDTHS
+from .metrics import registry_of
+from .receiver import Receiver
+from .spectrum import DEPTH
+
+MAX_BROWSERS = 16
+_MAX_MESSAGE, _SEND_BUFFER = 1 << 10, 1 << 17
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+    "Server": "phasebank",
+}
+
+
+class Routes:
+    """`settings` are for the page, which asks for them first.
+
+    Attributes:
+        browsers: The open WebSockets, by their transports.
+    """
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        guard: Guard,
+        controller: Controller | None,
+        settings: dict[str, Any],
+    ) -> None:
+        self._receiver, self._guard, self._controller = receiver, guard, controller
+        self._settings, self._registry = settings, registry_of(receiver)
+        self._changes = ThreadPoolExecutor(1, "control")  # A change may have to design filters.
+        self.browsers: dict[asyncio.Transport, web.WebSocketResponse] = {}
+        self.app = web.Application(middlewares=[self._check_site], client_max_size=MAX_REQUEST)
+        self.app.on_response_prepare.append(_add_headers)
+        self.app.on_shutdown.append(self._shut_down)
+        routes = self.app.router
+        for file in (files(__package__) / "static").iterdir():
+            if kind := _TYPES.get(PurePath(file.name).suffix):
+                path = "/" + file.name.replace("index.html", "")
+                routes.add_get(path, _constant(file.read_bytes(), kind))
+        routes.add_get("/settings", self._page_settings)
+        routes.add_get("/status", self._readable(self._status))
+        routes.add_get("/metrics", self._readable(self._metrics))
+        routes.add_get("/plan.csv", self._readable(self._plan))
+        routes.add_get("/live", self._live, allow_head=False)
+        routes.add_post("/control", self._control)
+
+    @web.middleware
+    async def _check_site(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
+        if not self._guard.knows_host(host):
+            raise web.HTTPForbidden(
+                text="This receiver does not go by that name. Use its numeric address, or start "
+                "it with --web-host NAME.\n"
+            )
+        if origin is not None and not self._guard.knows_origin(origin, host):
+            raise web.HTTPForbidden(text="Pages of other sites may not use this receiver.\n")
+        return await handler(request)
+
+    def _rights(self, request: web.Request) -> Rights:
+        token = request.headers.get("Authorization", "").partition(" ")[2]
+        # A browser can set no header on a WebSocket, but may offer subprotocols.
+        for offer in request.headers.get("Sec-WebSocket-Protocol", "").split(","):
+            with suppress(ValueError):
+                token = token or bytes.fromhex(offer.strip().removeprefix("token.")).decode()
+        return self._guard.rights(token)
+
+    def _admit(self, request: web.Request) -> Rights:
+        if not (rights := self._rights(request)).read:
+            raise web.HTTPUnauthorized(
+                text="Send the header Authorization: Bearer TOKEN.\n",
+                headers={"WWW-Authenticate": "Bearer"},
+            )
+        return rights
+
+    def _readable(self, respond: Callable[[web.Request], web.Response]) -> Handler:
+        async def handler(request: web.Request) -> web.Response:
+            self._admit(request)
+            await asyncio.sleep(0.01)  # As in `Client`, against a flood.
+            return respond(request)
+
+        return handler
+
+    async def _page_settings(self, request: web.Request) -> web.Response:
+        rights = self._rights(request)
+        if not rights.read:
+            return web.json_response({"locked": True})
+        steerable = self._controller is not None
+        return web.json_response(
+            self._settings
+            | {"editable": steerable and rights.steer, "readOnly": steerable and not rights.steer}
+            | {"widths": WIDTHS, "audioRate": AUDIO_RATE, "rows": DEPTH}
+        )
+
+    def _status(self, _: web.Request) -> web.Response:
+        more = {"lines": self._receiver.lines(), "browsers": len(self.browsers)}
+        return web.json_response(self._receiver.status() | more)
+
+    def _metrics(self, request: web.Request) -> web.Response:
+        encode, kind = choose_encoder(request.headers.get("Accept", ""))
+        return web.Response(body=encode(self._registry), headers={"Content-Type": kind})
+
+    def _plan(self, _: web.Request) -> web.Response:
+        return web.Response(text=plan_text(self._receiver.plan()), content_type="text/csv")
+
+    async def _control(self, request: web.Request) -> web.Response:
+        if not (self._admit(request).steer and self._controller):
+            raise web.HTTPForbidden(text="This page is read-only.\n")
+        if request.content_type != "application/json":  # Which no form of another site can send.
+            raise web.HTTPUnsupportedMediaType(text="Send application/json.\n")
+        answer, body = self._controller.answer, await request.read()
+        reply = await asyncio.get_running_loop().run_in_executor(self._changes, answer, body)
+        self._receiver.refresh()
+        return web.json_response(text=reply)
+
+    async def _live(self, request: web.Request) -> web.StreamResponse:
+        self._admit(request)
+        if len(self.browsers) >= MAX_BROWSERS or not (transport := request.transport):
+            raise web.HTTPServiceUnavailable(text=f"{MAX_BROWSERS} browsers are here already.\n")
+        # A large buffer would put a slow link seconds behind.
+        link = transport.get_extra_info("socket")
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+        live = self.browsers[transport] = web.WebSocketResponse(
+            protocols=["phasebank"],
+            heartbeat=STALL_TIMEOUT,
+            compress=False,
+            max_msg_size=_MAX_MESSAGE,
+        )
+        try:
+            await live.prepare(request)
+            await Client(live, self._receiver).serve()
+            await _close(transport, live, WSCloseCode.POLICY_VIOLATION)
+        finally:
+            del self.browsers[transport]
+        return live
+
+    async def _shut_down(self, _: web.Application) -> None:
+        self._changes.shutdown(wait=False, cancel_futures=True)
+        closing = [_close(*each, WSCloseCode.GOING_AWAY) for each in self.browsers.items()]
+        await asyncio.gather(*closing)
+
+
+async def _close(transport: asyncio.Transport, live: web.WebSocketResponse, code: int) -> None:
+    with suppress(TimeoutError, RuntimeError):
+        await asyncio.wait_for(live.close(code=code), 0.3)
+    if transport.get_write_buffer_size():
+        transport.abort()
+
+
+def _constant(body: bytes, kind: str) -> Handler:
+    async def handler(_: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=kind, charset="utf-8")
+
+    return handler
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)

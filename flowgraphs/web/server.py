@@ -1,0 +1,147 @@
+"""The web server, in a thread of its own."""
+
+import asyncio
+import logging
+import socket
+import threading
+from collections.abc import Iterable
+from typing import Self
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from ...blocks import Extractor, Processor
+from ...blocks.io.control import Controller
+from ...blocks.io.display.sink import check_bins
+from ...blocks.io.display.span import Span, check_span
+from ...blocks.receive.modes import check_mode
+from ..runtime.flowgraph import Flowgraph
+from .guard import Guard
+from .listener import load_kernels
+from .receiver import Receiver
+from .routes import Routes
+
+MAX_CONNECTIONS = 64
+"""Besides the browsers' WebSockets."""
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
+
+
+_log = logging.getLogger("phasebank.web")
+_log.addFilter(_is_our_fault)
+
+
+class WebServer:
+    """Serves a page that shows and plays a graph's band and channels, with /status and /metrics.
+
+    It connects two sinks of its own, so make it once the graph is connected and before that
+    starts. It serves until it is closed.
+
+    Args:
+        graph: A graph with one source.
+        address: `HOST:PORT`, or a bare port for loopback. Port 0 takes a free one.
+        channels: The block that gives the channels. The page can change those of an `Extractor`.
+        read_only: Refuse such changes.
+        token: A secret of 16 characters or more, which browsers and programs must then give.
+        open_port: Let anyone watch and listen, even beyond loopback. Changes still need the token.
+        hosts: Names by which browsers reach the server, besides the machine's own.
+        title: The page's heading.
+        mode: The demodulator that is chosen at first.
+        bins: Points across the spectrum; by default 1024 to 16384, by the sample rate.
+        span: The part to show at first: a width in Hz about the centre, or (low, high).
+
+    Attributes:
+        url: Where the page is.
+
+    Raises:
+        ValueError: If other machines could reach it with neither `token` nor `open_port`.
+        OSError: If it cannot listen at the address.
+
+    Example:
+        >>> from phasebank.blocks import ArraySource, Channelizer, NullSink
+        >>> source, bank = ArraySource([1j] * 8000, rate=200e3), Channelizer(8)
+        >>> graph = Flowgraph().connect(source, bank, NullSink()).throttle(source)
+        >>> with WebServer(graph, "127.0.0.1:0", channels=bank) as server:
+        ...     graph.run()
+        >>> server.url.startswith("http://127.0.0.1:")
+        True
+    """
+
+    def __init__(
+        self,
+        graph: Flowgraph,
+        address: str = "127.0.0.1:8073",
+        *,
+        channels: Processor | None = None,
+        read_only: bool = False,
+        token: str | None = None,
+        open_port: bool = False,
+        hosts: Iterable[str] = (),
+        title: str = "",
+        mode: str = "nfm",
+        bins: int | None = None,
+        span: Span | None = None,
+    ) -> None:
+        check_mode(mode)
+        check_bins(bins)
+        check_span(span)
+        guard = Guard(str(address), token, open_port, hosts)
+        receiver, controller = Receiver(graph, channels, bins), None
+        if isinstance(channels, Extractor) and not read_only:
+            controller = Controller(channels, graph.status)
+        settings = {"title": title, "mode": mode, "span": span}
+        self._routes = Routes(receiver, guard, controller, settings)
+        listener, self.url = guard.listen()
+        try:
+            receiver.connect()
+            load_kernels()
+        except BaseException:
+            listener.close()
+            raise
+        self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
+        self._thread = threading.Thread(target=self._run, args=[listener], name="web", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Tell the browsers that the run is over, and stop listening. Safe to call twice."""
+        if self._thread.is_alive():
+            self._loop.call_soon_threadsafe(self._closing.set)
+            self._thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self, listener: socket.socket) -> None:
+        with listener, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._serve(listener))
+
+    async def _serve(self, listener: socket.socket) -> None:
+        runner = web.AppRunner(
+            self._routes.app,
+            access_log=None,
+            logger=_log,
+            auto_decompress=False,
+            keepalive_timeout=75,
+            shutdown_timeout=0.3,
+        )
+        await runner.setup()
+
+        def accept() -> asyncio.BaseProtocol:
+            # The oldest make room, so connections that are left idle cannot lock others out.
+            assert runner.server
+            links = (connection.transport for connection in runner.server.connections)
+            plain = [link for link in links if link and link not in self._routes.browsers]
+            for link in plain[: 1 - MAX_CONNECTIONS]:
+                link.abort()
+            return runner.server()
+
+        server = await self._loop.create_server(accept, sock=listener, backlog=32)
+        await self._closing.wait()
+        server.close()
+        await runner.cleanup()
