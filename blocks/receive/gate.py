@@ -20,7 +20,7 @@ _LONG_AGO = -(1 << 62)
 _AUDIBLE = 2.5
 """Times the noise floor's power, below which `mute` silences a frame. Noise stays below it."""
 _TRAINING_SECONDS, _MAX_TRAINING_EPOCHS = 1.0, 256
-_CHUNKS_PER_SECOND, _MAX_BATCH_SECONDS, _MAX_BATCH_SAMPLES = 80, 0.5, 1 << 21
+_CHUNKS_PER_SECOND, _MAX_BATCH_SECONDS, _MAX_BATCH_SAMPLES = 80, 1.0, 1 << 22
 """Each open channel makes chunks of its own, and each chunk has a fixed cost in every later block.
 So the more are open, the longer their chunks."""
 

@@ -59,11 +59,11 @@ class SquelchOptions:
             yield [block]
             if not block.activity:
                 say(f"no channel rose {self.squelch:g} dB above its noise floor")
-            elif _is_open_at_dc(block):
-                say("the channel at the band's centre never closed; a DC offset needs --remove-dc")
         finally:
             for line in _table(block.activity):
                 print(line.rstrip(), file=sys.stderr)
+            if block.activity and _is_open_at_dc(block):
+                say("the channel at the band's centre never closed; a DC offset needs --remove-dc")
 
 
 def _is_open_at_dc(squelch: Squelch) -> bool:
