@@ -2,32 +2,50 @@
 
 The radio gives 16-bit noise in buffers of 65,536 samples, and overflows once 0.25 s of them wait.
 The subscriber is another process, which takes all channels over loopback TCP.
+In a further run, pages in Chromium watch the band, and each listens to a channel.
 """
 
 import argparse
 import multiprocessing
+import os
 import resource
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
-from time import monotonic
+from time import monotonic, process_time
 
 import numpy as np
 from measure import machine, print_table
 from numpy.typing import NDArray
 
 from phasebank.blocks import Channelizer, NullSink, SoapySource, ZmqSink, ZmqSource
-from phasebank.flowgraphs import Flowgraph, Status
+from phasebank.flowgraphs import Flowgraph, Status, WebServer
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.browser import chromium
 from support.radio import FakeRadio
 
 CHANNELS = 64
 # A short trial must not hide an overload in its queues, so it gets small ones.
 TRIAL_BUFFER = 0.1
+# Counts the new rows and the audio samples that reach a page.
+TALLY = """
+window.tally = [0, 0];
+window.WebSocket = class extends WebSocket {
+  constructor(...given) {
+    super(...given);
+    this.addEventListener("message", ({ data }) => {
+      if (typeof data === "string") return;
+      const [kind, , , columns] = new Float64Array(data, 0, 4);
+      if (kind !== 1) tally[kind / 2] += (data.byteLength - 32) / 2 / columns;
+    });
+  }
+};
+"""
 
 
 @dataclass
@@ -81,6 +99,50 @@ def run(rate: float, seconds: float, *, subscriber: bool, trial: bool = False) -
         return Outcome(graph.status(), megabytes, missed, ages)
 
 
+def browse(parent: Connection, count: int) -> None:
+    """Open the pages, and report how many waterfall rows and audio samples each has had."""
+    os.nice(10)  # A receiver's browsers run on other machines.
+    with chromium() as browser:
+        url, pages = parent.recv(), [browser.new_page() for _ in range(count)]
+        for page in pages:
+            page.add_init_script(TALLY)
+            page.goto(url)
+        parent.send("ready")
+        for number, page in enumerate(pages):
+            page.locator("#rows tr").nth(number).click(timeout=60_000)
+            page.click("#modes [value=wfm]")
+            page.click("#zoom-in")
+        parent.recv()
+        parent.send([page.evaluate("tally") for page in pages])
+
+
+def watched(rate: float, seconds: float, count: int) -> Iterator[tuple[str, str]]:
+    context = multiprocessing.get_context("spawn")
+    child, theirs = context.Pipe()
+    process = context.Process(target=browse, args=(theirs, count), daemon=True)
+    process.start()
+    theirs.close()
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        radio = FakeRadio(folder, signal="noise", mtu=1 << 16, held=0.25)
+        source, bank = SoapySource(radio.device, rate=rate, duration=seconds), Channelizer(CHANNELS)
+        graph = Flowgraph().connect(source, bank, NullSink())
+        child.send(stack.enter_context(WebServer(graph, "127.0.0.1:0", channels=bank)).url)
+        child.recv()
+        began = process_time()
+        graph.run()
+        cores = (process_time() - began) / seconds
+        child.send("done")
+        tallies = child.recv()
+    process.join()
+    status = graph.status()
+    yield "samples received", f"{status.samples:,}"
+    yield "samples lost", f"{status.lost:,}"
+    yield "cores used by the radio, the graph and the server", f"{cores:.2f}"
+    yield "seconds of waterfall in each page", ", ".join(f"{n / 25:.1f}" for n, _ in tallies)
+    yield "seconds of audio in each page", ", ".join(f"{n / 48e3:.1f}" for _, n in tallies)
+
+
 def endurance(outcome: Outcome) -> Iterator[tuple[str, str]]:
     status = outcome.status
     yield "samples received", f"{status.samples:,}"
@@ -117,6 +179,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=600, help="of the long run; 0 skips it")
     parser.add_argument("--rate", type=float, default=20e6, help="of the long run")
     parser.add_argument("--trial", type=float, default=4, help="seconds at each rate; 0 skips them")
+    parser.add_argument("--web", type=float, default=60, help="seconds with browsers; 0 skips them")
+    parser.add_argument("--browsers", type=int, default=3)
     options = parser.parse_args()
     print(machine())
     if options.seconds:
@@ -128,6 +192,9 @@ def main() -> None:
             ["sample of a chunk", "median", "99th percentile", "most"],
             latency(outcome),
         )
+    if options.web:
+        title = f"{options.web:g} s at {options.rate / 1e6:g} MS/s with {options.browsers} browsers"
+        print_table(title, ["", ""], watched(options.rate, options.web, options.browsers))
     if options.trial:
         print_table(
             f"The highest rate held for {options.trial:g} s without loss, "

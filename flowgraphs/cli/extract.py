@@ -42,6 +42,13 @@ class _Job(WebJob):
     def _binds(self, source: str) -> list[bool]:
         return super()._binds(source) + [True] * (self.control is not None)
 
+    def extractor(self, channels: list["blocks.ChannelSpec"], **options: Any) -> "blocks.Extractor":
+        if self.control is None and self.page.web is None:
+            return blocks.Extractor(channels, **options)
+        from .steered import SteeredExtractor
+
+        return SteeredExtractor(self, channels, **options)
+
     @contextmanager
     def _serving(self, graph: "Flowgraph") -> Iterator[None]:
         with ExitStack() as servers:
@@ -130,7 +137,7 @@ def extract(
 
     (band,) = parallel.open(job, source)
     with closing(band):
-        extractor = blocks.Extractor(
+        extractor = job.extractor(
             channels + plan.channels(band), outside="skip" if skip_outside else "refuse", **filters
         )
         if explain:
