@@ -1,4 +1,4 @@
-"""Every benchmark in turn, but for the ten minutes of live.py."""
+"""Every benchmark in turn, but for the ten minutes of live.py and the two of soak.py."""
 
 import subprocess
 import sys

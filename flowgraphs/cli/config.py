@@ -56,7 +56,7 @@ class Config:
             texts, argument = self._texts(key, value, known[key]), known[key]
             keyword = f"{key} in {self._path}"
             for index, text in enumerate(() if argument.tokens else texts):
-                argument.append(Token(keyword=keyword, value=text, source="config", index=index))
+                argument.append(Token(keyword=keyword, value=text, source="cli", index=index))
 
     def _texts(self, key: str, value: object, argument: Argument) -> list[str]:
         """The value as it would be typed, so that it is checked as on the command line."""
@@ -77,6 +77,8 @@ class Config:
             raise self._error(
                 f"{key} has a control character; put a Windows path in 'single quotes'"
             )
+        if key == "exec" and re.search(r"[^\S \t\r\n]", text):
+            raise self._error("exec has a no-break space, which separates no words; type it anew")
         return os.path.expanduser(text) if text.startswith("~/") else text  # noqa: PTH111
 
     def _load(self) -> dict[str, Any]:

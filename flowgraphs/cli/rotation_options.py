@@ -18,8 +18,7 @@ class RotationOptions:
     rotate: Seconds | None = None
     """Write each period of this length, such as 1h, into a folder named by its UTC start."""
     keep: Annotated[tuple[str, ...], Parameter(metavar="SIZE|TIME")] = ()
-    """Remove the oldest periods beyond a size or an age, such as 50GB or 7d. Give it twice for
-    both."""
+    """Remove the oldest periods beyond a size or an age, such as 50GB or 7d. May be repeated."""
 
     def __post_init__(self) -> None:
         if self.keep and self.rotate is None:

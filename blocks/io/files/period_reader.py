@@ -12,7 +12,7 @@ from ....design.errors import RequestError
 from ...core.origin import BankOrigin, QmfOrigin
 from ...core.segments import SampleRun
 from ...core.stream import Channel, Stream
-from .periods import JOURNAL, Period, is_period_name, periods_in
+from .periods import JOURNAL, Period, is_period_name, periods_in, read_journal
 from .probe import naming
 from .readers import sigmf
 from .runs import RecordingGroup, grouped, row_keys, single
@@ -83,10 +83,12 @@ class PeriodReader:
             if late and placed:
                 return
             # The last but one, too, since a killed run may have left its last period empty.
-            if not (early and placed) or period in periods[-2:]:
-                placed |= self._add(self._open(period.path))
-            else:
+            if early and placed and period not in periods[-2:]:
                 self._interrupted = set()
+            elif self._add(self._open(period.path)):
+                placed = True
+            else:
+                self._interrupted = set(self._ends)
             if late:
                 return
 
@@ -100,7 +102,9 @@ class PeriodReader:
 
     def _open(self, folder: Path) -> list[RecordingGroup]:
         try:
-            readers = [SampleReader(recording) for recording in sigmf.read_period(folder)]
+            names = read_journal(folder / JOURNAL)[1]
+            paths = sorted(folder / name for name in names if name == Path(name).name)
+            readers = [SampleReader(recording) for recording in sigmf.read_period(paths)]
         except FileNotFoundError:  # It has just been removed.
             return []
         except ValueError as error:

@@ -66,16 +66,17 @@ class Period:
 
     def own_files(self) -> dict[Path, int] | None:
         """The size of each file that phasebank wrote here, or None if any has been changed."""
-        header, *entries = map(_parsed, self.journal.read_bytes().splitlines() or [b""])
+        header, names, sealed = read_journal(self.journal)
         if self.path.is_symlink() or _at(header, "name", str) != self.path.name:
             return None
-        sealed = next(filter(None, (_at(entry, "files", dict) for entry in entries)), None)
-        names = {entry for entry in entries if isinstance(entry, str)}
         earliest = (_at(header, "created_ns", int) or 0) - _SLACK_NS
         latest = self.journal.lstat().st_mtime_ns + _SLACK_NS
-        found = {}
-        # Names come from the folder and never from the journal, so none can lead outside it.
-        for path in self.path.iterdir():
+        # Paths come from the folder and never from the journal, so none can lead outside it.
+        paths, found = list(self.path.iterdir()), {}
+        gone = names - {path.name for path in paths}
+        for path in paths:
+            if path.stem in gone:  # The user has compressed it, and will want its metadata.
+                return None
             if sealed is None and (path.name in names or _DRAFT.fullmatch(path.name)):
                 status = path.lstat()
                 unchanged = earliest <= status.st_mtime_ns <= latest
@@ -152,6 +153,13 @@ class Journal:
         with contextlib.suppress(OSError):
             self.period.journal.unlink(missing_ok=True)
             self.period.path.rmdir()
+
+
+def read_journal(path: Path) -> tuple[object, set[str], dict[str, object] | None]:
+    """Its header, the names of the files, and their sizes and times if the period was closed."""
+    header, *entries = map(_parsed, path.read_bytes().splitlines() or [b""])
+    sealed = next(filter(None, (_at(entry, "files", dict) for entry in entries)), None)
+    return header, {entry for entry in entries if isinstance(entry, str)}, sealed
 
 
 def is_period_name(name: str) -> bool:

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .periods import EXPIRED, Period, periods_in
+from .periods import EXPIRED, Period, periods_in, read_journal
 from .readers.sigmf import COLLECTION, META
 from .timestamps import BILLION
 
@@ -30,7 +30,7 @@ class Retention:
         self._kept: list[_Kept] = []
         for period in periods_in(parent):
             files = self._own_files(period)
-            if files is not None and (period.expired or not _has_samples(files)):
+            if files is not None and (period.expired or _never_began(period, files)):
                 self._remove(period)  # A run was killed as it removed this, or as it began it.
             elif files:
                 self.add(period)
@@ -96,7 +96,7 @@ class Retention:
         log.info("removed the period %s, of %s bytes", period.path, f"{sum(files.values()):,}")
 
 
-def _has_samples(files: dict[Path, int]) -> bool:
-    return any(
-        size and path.suffix not in (META, COLLECTION, ".new") for path, size in files.items()
-    )
+def _never_began(period: Period, files: dict[Path, int]) -> bool:
+    """Whether its run was killed before it stored a sample."""
+    data = (size for path, size in files.items() if path.suffix not in (META, COLLECTION, ".new"))
+    return not any(data) and read_journal(period.journal)[2] is None

@@ -12,6 +12,7 @@ import zmq
 
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Samples, Stream, Streams
+from ..losses import log_loss
 from ..pmt import Tag, unpack_header
 from .access import Access, refuse_keys
 from .socket_source import SocketSource
@@ -130,6 +131,7 @@ class GnuRadioSource(SocketSource):
                 raise RequestError(f"no rx_rate tag came from {self.address}; give rate=")
             chunk = Chunk(samples[start:stop], self._index, self._stream, self._lost)
             self._index, self._lost = chunk.end, 0
+            log_loss(f"a gap in the stream from {self.address}", chunk)
             yield chunk
 
     def _apply(self, tags: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ import zmq
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream
 from ...core.units import format_hertz
+from ..losses import log_loss
 from .access import Access
 from .loss_tracker import LossTracker
 from .socket_source import SocketSource
@@ -143,6 +144,7 @@ class ZmqSource(SocketSource):
                 )
 
     def _relabel(self, chunk: Chunk) -> Chunk:
+        log_loss(f"a gap in the stream from {self.address}", chunk)
         if not self._single and self._rate is None and self._center is None:
             return chunk
         known = self._labels.get(chunk.stream.lane)

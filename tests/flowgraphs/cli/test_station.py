@@ -146,6 +146,7 @@ def test_any_command_takes_a_file(cli):
         (b"out-rate = 1\nout_rate = 2", "given twice"),
         (b"[convert]\nrate = 1", "is a table"),
         (b'output = "C:\\new"', "single quotes"),
+        (b'exec = "wc\xc2\xa0-c"', "no-break space"),
         (b'output = "caf\xe9"', "not UTF-8"),
     ],
 )

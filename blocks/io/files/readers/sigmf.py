@@ -58,13 +58,12 @@ def read(content: Content) -> list[Recording]:
     return [Recording("raw", content, [0], [content.size])]
 
 
-def read_period(folder: Path) -> list[Recording]:
-    """Our own recordings in a folder, whose run may still be writing or may have been killed."""
-    paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    metas = [path for path in paths if path.suffix == META and path.stat().st_size]
-    collection = next((path for path in paths if path.suffix == COLLECTION), None)
+def read_period(paths: Sequence[Path]) -> list[Recording]:
+    """The recordings among these files, whose run may be writing them or may have been killed."""
+    metas = [p for p in paths if p.suffix == META and (file := File.beside(p)) and file.size]
+    collection = next((p for p in paths if p.suffix == COLLECTION and File.beside(p)), None)
     keys = _load_collection(collection, File.beside) if collection else {}
-    return [each for each in _members(metas, File.beside, keys) if each.trusted]
+    return _members(metas, File.beside, keys)
 
 
 def read_archive(archive: File, members: dict[Path, File]) -> list[Recording]:

@@ -1,3 +1,4 @@
+import gzip
 import os
 import shutil
 import time
@@ -104,6 +105,12 @@ def replaced_by_an_older_file():
     os.utime(path, (1e9, 1e9))
 
 
+def compressed():
+    path = data_file()
+    Path(f"{path}.gz").write_bytes(gzip.compress(path.read_bytes()))
+    path.unlink()
+
+
 def file_linked():
     path = data_file()
     path.symlink_to(path.rename("elsewhere").resolve())
@@ -136,6 +143,7 @@ def without_a_journal():
     [
         edited,
         replaced_by_an_older_file,
+        compressed,
         file_linked,
         folder_linked,
         journal_linked,

@@ -1,3 +1,4 @@
+import gzip
 import os
 import shutil
 import time
@@ -16,7 +17,7 @@ from phasebank.blocks.io import system
 from phasebank.blocks.io.files import rotation
 from support.graphs import accounted_for, is_ramp, ramp, until
 from support.periods import NOON, SECOND, contents, rotate, seconds_of, stamps
-from support.recordings import played, samples_of
+from support.recordings import played, record, samples_of
 
 
 @pytest.fixture(autouse=True)
@@ -118,6 +119,18 @@ def test_a_deleted_period_is_a_marked_gap():
     shutil.rmtree("out/20260301T120007Z")
     assert [(c.index, c.lost) for c in played("out") if c.lost] == [(8000, 1000)]
     assert [(c.index, c.lost) for c in played("out", start=7.5, duration=1)] == [(8000, 500)]
+
+
+def test_what_a_user_does_inside_a_period_is_never_misread():
+    rotate(seconds_of(4))
+    record("out/20260301T120000Z/excerpt.sigmf-meta", seconds_of(1, at=0.5))
+    for path in Path("out/20260301T120001Z").glob("*.sigmf-*"):
+        Path(f"{path}.gz").write_bytes(gzip.compress(path.read_bytes()))
+        path.unlink()
+    next(Path("out/20260301T120002Z").glob("*-data")).unlink()
+    whole = played("out")
+    assert [(c.index, c.lost) for c in whole] == [(0, 0), (1000, 0), (3000, 1000)]
+    assert all(map(is_ramp, whole))
 
 
 def test_a_loss_is_marked_once_wherever_it_falls():
