@@ -15,8 +15,9 @@ from ...core.stream import Channel, Stream
 from .periods import JOURNAL, Period, is_period_name, periods_in, read_journal
 from .probe import naming
 from .readers import sigmf
-from .runs import RecordingGroup, grouped, row_keys, single
+from .runs import RecordingGroup, grouped, single
 from .samples import SampleReader
+from .selection import row_keys
 from .timestamps import BILLION, format_time, nanoseconds
 
 _MARGIN_NS = 2 * BILLION

@@ -15,7 +15,7 @@ from .content import File, Pipe, is_pipe
 from .period_reader import is_rotated
 from .probe import Overrides, locate, missing, probe
 from .recording import Recording
-from .runs import row_keys, rows_of
+from .selection import row_keys, rows_of
 from .source import FileSource
 from .timestamps import format_time
 

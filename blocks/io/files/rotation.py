@@ -124,8 +124,7 @@ class RotatingSink(Sink):
     def write(self, chunk: Chunk) -> None:
         if self._resources is None:
             raise RuntimeError("the RotatingSink is not open")
-        if self._failure:
-            raise self._failure
+        self._raise_failure()
         if chunk.stream.channels == ():
             return
         if chunk.stream.start_ns is None:
@@ -164,6 +163,12 @@ class RotatingSink(Sink):
             for key in reversed(self._open):
                 each.callback(self._end, key)
         self._prune()
+        self._raise_failure()
+
+    def _raise_failure(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
 
     def _require_time(self, start_ns: int | None) -> None:
         if start_ns is None and not (self.live or self._piped):

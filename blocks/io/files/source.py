@@ -28,18 +28,9 @@ from .period_reader import PeriodReader, is_rotated
 from .probe import Overrides, completed, label, locate, missing, naming, probe
 from .readers.raw import bare
 from .recording import Recording
-from .runs import (
-    ENDLESS,
-    RecordingGroup,
-    first_streams,
-    grouped,
-    joined_runs,
-    pick,
-    seconds_until,
-    single,
-    window,
-)
+from .runs import ENDLESS, RecordingGroup, grouped, single
 from .samples import SampleReader, piped
+from .selection import first_streams, joined_runs, pick, seconds_until, window
 from .timestamps import nanoseconds, plausible
 
 _MAX_PPM = 1000

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phasebank.blocks import Chunk, FileSource, Stream
-from phasebank.flowgraphs import examples
+from phasebank.blocks import Chunk, FileSource, Stream, ZmqSink
+from phasebank.flowgraphs import Flowgraph, examples
 from phasebank.flowgraphs.cli import events
-from support.graphs import PATIENCE, python, until
+from support.graphs import PATIENCE, Script, python, ramp, until
 from support.peers import require
 from support.periods import NOON, stamps
 from support.recordings import played, record, samples_of
@@ -163,6 +163,15 @@ def test_a_live_run_logs_its_events_with_their_times(cli):
     log = cli("convert", "pipe", *words.split()).err
     assert len(re.findall(TIME + "began the period out/2026", log)) == 3
     assert re.search(TIME + r"removed the period out/20260301T120000Z, of 8,\d+ bytes", log)
+
+
+def test_a_pipes_loss_is_logged_with_its_size(cli):
+    stream = Stream(1e3, start_ns=NOON)
+    source = Script(Chunk(ramp(0, 500), 0, stream), Chunk(ramp(2500, 500), 2500, stream, 2000))
+    with Flowgraph().connect(source, ZmqSink("ipc://pipe", mode="lossless")):
+        log = cli("convert", "ipc://pipe", "--rotate", "1s", "-o", "out").err
+    assert re.search(TIME + r"a gap in the stream from ipc://pipe: lost 2,000 samples \(2 s\)", log)
+    assert stamps() == ["0000Z", "0002Z"]
 
 
 def test_a_flood_is_summarised_while_it_lasts_and_hides_nothing_else(monkeypatch):
