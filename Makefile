@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PACKAGES := blocks design flowgraphs kernels
+PACKAGES := phasebank blocks design flowgraphs kernels
 
 # The development install links each file, so it is made again when a folder gains or loses one.
 FILES := $(shell find $(PACKAGES) \( -name '*.py*' -o -path '*/static/*' \) -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
@@ -23,7 +23,7 @@ test-arm: | $(BIN)/pip
 lint: $(VENV)/developing-$(FILES)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy $(PACKAGES:%=-p phasebank.%)
+	$(BIN)/mypy -p phasebank
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/developing-$(FILES)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import phasebank
 from phasebank import blocks, design, flowgraphs
 from phasebank.flowgraphs.cli.commands import _COMMANDS
 from support.signals import noise, tone
@@ -48,7 +49,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("python.md", [*blocks.__all__, *design.__all__, *flowgraphs.__all__]),
+        ("python.md", [*phasebank.__all__, *blocks.__all__, *design.__all__, *flowgraphs.__all__]),
         ("commands.md", _COMMANDS),
     ],
 )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,26 @@ from ...design.filterbank import Bank
 from ...kernels.nco import plan_nco
 from ..core.block import Block
 from ..core.origin import BankOrigin
-from ..core.stream import Samples, Stream, checked_hertz
+from ..core.stream import Samples, Stream, Streams, checked_hertz
 from ..filters.rotator import rotated
 from .engines import Analysis, tail_length
-from .grid import Grid, checked_bins
+from .grid import Grid, channel_count, check_one_of, checked_bins, uneven_spacing
 
 RING_OUT_DB = 120
+
+
+class _Plan(NamedTuple):
+    design: AnyBank
+    split: BankOrigin
+    only: list[int] | None
+
+    def grid(self, stream: Stream) -> Grid:
+        return Grid(self.split.channels, stream.rate, self.split.offset, stream.real)
+
+    @property
+    def lag(self) -> float:
+        """In input samples. An output sample is made when the last sample of its frame has come."""
+        return self.split.delay - (self.design.channels - 1)
 
 
 class Channelizer(Block):
@@ -29,6 +43,7 @@ class Channelizer(Block):
 
     Args:
         channels: How many span the sample rate: 2 to 8192.
+        spacing: Hz from one channel to the next, in place of `channels`. It must divide the rate.
         attenuation: How far unwanted signals are held down, in dB.
         passband: The fraction of the output rate that is flat to 0.1 dB.
         edges: With "clean", all beyond 1 - passband / 2 output rates from a centre is rejected.
@@ -41,16 +56,23 @@ class Channelizer(Block):
         ring_out: Go on after the input until the filters are silent, so that an
             `ExactSynthesizer` can restore the last samples too.
         rate: The sample rate, for bare arrays. Without it, Hz are cycles per sample.
+        center: The band's centre in Hz, for bare arrays.
         design: A design, a saved one, or each path's sections, in place of the specification.
         taps: Your own FIR prototype at the input rate, or a file of it, used as given.
+
+    Example:
+        >>> bank = Channelizer(spacing=25e3, rate=200e3, center=162e6)
+        >>> bank(np.ones(8000, complex)).shape, float(bank.frequencies[1])
+        ((8, 1000), 162025000.0)
     """
 
     _sanitizes_itself = True
 
     def __init__(
         self,
-        channels: int,
+        channels: int | None = None,
         *,
+        spacing: float | None = None,
         attenuation: float = 80,
         passband: float = 0.8,
         edges: Literal["clean", "raw"] = "clean",
@@ -60,42 +82,39 @@ class Channelizer(Block):
         offset: float = 0.0,
         ring_out: bool = False,
         rate: float | None = None,
+        center: float | None = None,
         design: DesignLike | None = None,
         taps: TapsLike | None = None,
     ) -> None:
-        self.design = bank_for(
-            channels,
-            design,
-            taps,
-            oversample,
-            passband=passband,
-            attenuation=attenuation,
-            edges=edges,
-            phase=phase,
-        )
-        self.decimation, self._rate = self.design.channels, rate
-        size, designed = self.decimation * int(oversample), design is None and taps is None
-        self._only = None if only is None else checked_bins(only, size)
-        raw = isinstance(self.design, Bank) and not self.design.lowpass
-        self._split = BankOrigin(
-            channels=size,
-            offset=checked_hertz("offset", offset),
-            real=False,
-            passband=self.design.passband,
-            attenuation=float(attenuation) if designed else None,
-            edges=edges if designed and isinstance(self.design, Bank) else edges_of(self.design),
-            phase=phase_of(self.design),
-            delay=self.design.delay,
-            ring_out=bool(ring_out),
-            paths=_listed(self.design) if ring_out and raw and oversample == 1 else None,
-            oversample=int(oversample),
-        )
+        check_one_of(channels, spacing)
+        Stream(1.0 if rate is None else rate, center)
+        self._channels, self._spacing, self._rate, self._center = channels, spacing, rate, center
+        self._given, self._oversample = (design, taps), oversample
+        self._specification: dict[str, Any] = {
+            "passband": passband,
+            "attenuation": attenuation,
+            "edges": edges,
+            "phase": phase,
+        }
+        self._only = list(only) if isinstance(only, Iterable) else only
+        self._offset, self._ring_out = checked_hertz("offset", offset), bool(ring_out)
+        self._plans: dict[int, _Plan] = {}
+        if spacing is None or rate is not None:
+            self._use(self._plan_for(rate or 1.0))
 
     @property
     def frequencies(self) -> NDArray[np.float64]:
         """The centre of each row in Hz: absolute if the stream's centre is known."""
-        output = self.output if self._started else self.describe(self._guess(np.zeros(0, complex)))
-        return output.frequencies
+        return self.describe(self._input()).frequencies
+
+    @property
+    def delay(self) -> float:
+        """Output sample n shows the input at n / output rate - delay seconds.
+
+        It is that of a channel's centre, and counts input samples if the rate is unknown.
+        """
+        rate = self._input().rate
+        return self._plan_for(rate).lag / rate
 
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is not None:
@@ -103,22 +122,21 @@ class Channelizer(Block):
                 f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
                 "give it one of them, as with row="
             )
-        self._check_rate_known("offset", self._split.offset, stream)
-        grid = self._grid(stream)
-        # An output sample is made when the last sample of its frame has come.
-        lag = self._split.delay - (self.decimation - 1)
+        self._check_rate_known("offset", self._offset, stream)
+        plan = self._plan_for(stream.rate)
+        grid = plan.grid(stream)
         return replace(
             stream,
-            rate=stream.rate / self.decimation,
+            rate=stream.rate / plan.design.channels,
             real=False,
-            delay=stream.delay + lag / stream.rate,
-            channels=grid.channels(grid.bins(self._only)),
-            origin=replace(self._split, real=stream.real),
+            delay=stream.delay + plan.lag / stream.rate,
+            channels=grid.channels(grid.bins(plan.only)),
+            origin=replace(plan.split, real=stream.real),
         )
 
     def setup(self) -> None:
-        grid = self._grid(self.stream)
-        bins = grid.bins(self._only)
+        grid = self._plan.grid(self.stream)
+        bins = grid.bins(self._plan.only)
         self._nco = plan_nco([-grid.offset], grid.rate) if grid.offset else None
         real = grid.real and not self._nco
         self._analysis = Analysis(
@@ -126,7 +144,7 @@ class Channelizer(Block):
             bins,
             grid.gains[bins],
             real=real,
-            oversample=self._split.oversample,
+            oversample=self._plan.split.oversample,
             report=self._report_nonfinite,
         )
         self.clear_state()
@@ -143,12 +161,56 @@ class Channelizer(Block):
         return self.design.settling(db)
 
     def _tail_length(self) -> int:
-        if self._split.ring_out:
+        if self._ring_out:
             return self.design.settling(RING_OUT_DB)
         return tail_length(self.design)
 
-    def _grid(self, stream: Stream) -> Grid:
-        return Grid(self._split.channels, stream.rate, self._split.offset, stream.real)
+    def _guess(self, samples: Samples) -> Stream:
+        return replace(super()._guess(samples), center=self._center)
+
+    def _adopt(self, stream: Stream) -> Streams:
+        outputs = super()._adopt(stream)
+        self._use(self._plan_for(stream.rate))
+        return outputs
+
+    def _input(self) -> Stream:
+        return self.stream if self._started else self._guess(np.zeros(0, complex))
+
+    def _use(self, plan: _Plan) -> None:
+        self._plan, self.design, self.decimation = plan, plan.design, plan.design.channels
+
+    def _plan_for(self, rate: float) -> _Plan:
+        """With `spacing`, the number of channels follows the rate."""
+        count = self._channels
+        if self._spacing is not None:
+            count = int(ratio := channel_count(self._spacing, rate, self._oversample))
+            if count != ratio:
+                fact, remedy = uneven_spacing(self._spacing, rate, self._oversample)
+                raise RequestError(f"{fact}; {remedy}, and phasebank.split takes any")
+        assert count is not None
+        if count not in self._plans:
+            self._plans[count] = self._new_plan(count)
+        return self._plans[count]
+
+    def _new_plan(self, channels: int) -> _Plan:
+        asked, designed = self._specification, all(each is None for each in self._given)
+        design = bank_for(channels, *self._given, self._oversample, **asked)
+        size = design.channels * int(self._oversample)
+        raw = isinstance(design, Bank) and not design.lowpass
+        split = BankOrigin(
+            channels=size,
+            offset=self._offset,
+            real=False,
+            passband=design.passband,
+            attenuation=float(asked["attenuation"]) if designed else None,
+            edges=asked["edges"] if designed and isinstance(design, Bank) else edges_of(design),
+            phase=phase_of(design),
+            delay=design.delay,
+            ring_out=self._ring_out,
+            paths=_listed(design) if self._ring_out and raw and self._oversample == 1 else None,
+            oversample=int(self._oversample),
+        )
+        return _Plan(design, split, None if self._only is None else checked_bins(self._only, size))
 
 
 def _listed(design: AnyBank) -> list[list[list[complex]]]:

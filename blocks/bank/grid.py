@@ -1,5 +1,6 @@
 """Where the channels of a uniform bank lie."""
 
+import math
 import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.errors import RequestError
-from ..core.stream import Channel
+from ...design.limits import MAX_PATHS
+from ..core.stream import Channel, checked_hertz
+from ..core.units import format_hertz
 
 
 @dataclass(frozen=True)
@@ -75,3 +78,45 @@ def checked_bins(only: Iterable[int], size: int, noun: str = "channel") -> list[
     if not bins or len(set(bins)) < len(bins):
         raise RequestError(f"choose at least one channel, and each only once; got {asked}")
     return bins
+
+
+def check_one_of(channels: int | None, spacing: float | None) -> None:
+    if (channels is None) == (spacing is None):
+        raise RequestError("give one of channels= and spacing=")
+    if spacing is not None and checked_hertz("spacing", spacing) <= 0:
+        raise RequestError(f"spacing= must be above 0 Hz, not {format_hertz(spacing)}")
+
+
+def channel_count(spacing: float, rate: float, oversample: int) -> float:
+    """How many spacings span the rate: a whole number only if a bank has that spacing."""
+    if rate == 1 and spacing > 1:
+        raise RequestError(
+            f"a spacing of {format_hertz(spacing)} needs the sample rate; give rate="
+        )
+    if not rate / MAX_PATHS <= spacing <= rate / 2:
+        raise RequestError(
+            f"at a rate of {format_hertz(rate)}, spacing= must be from "
+            f"{format_hertz(rate / MAX_PATHS)} to {format_hertz(rate / 2)}, "
+            f"not {format_hertz(spacing)}"
+        )
+    count = rate / spacing
+    if not math.isclose(count, round(count), rel_tol=1e-9):
+        return count
+    if oversample == 2 and round(count) % 2:
+        raise RequestError(
+            f"oversample=2 needs an even number of channels, and this spacing gives {count:.0f}; "
+            f"the nearest that work are {_nearest(rate, count, 2)}"
+        )
+    return round(count)
+
+
+def uneven_spacing(spacing: float, rate: float, oversample: int) -> tuple[str, str]:
+    """For a message: the fact and the remedy."""
+    nearest = _nearest(rate, rate / spacing, 2 if oversample == 2 else 1)
+    fact = f"{format_hertz(spacing)} does not divide {format_hertz(rate)}"
+    return fact, f"the nearest spacings that do are {nearest}"
+
+
+def _nearest(rate: float, count: float, step: int) -> str:
+    counts = step * math.ceil(count / step), step * math.floor(count / step)
+    return " and ".join(f"{format_hertz(rate / m)} (channels={m})" for m in counts)

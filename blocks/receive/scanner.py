@@ -54,12 +54,7 @@ class Scanner(Block):
 
     def plan(self) -> list[ChannelSpec]:
         """A channel for each signal, with room to spare, as an `Extractor` takes them."""
-        if not (signals := self.signals):
-            return []
-        stream = self.stream
-        spacing = stream.rate / fft_size(stream, self._resolution)
-        widest = stream.rate * (0.5 if stream.real else 0.8)
-        return [channel_on(s, min(suitable_width(s, spacing), widest), stream) for s in signals]
+        return [channel_for(signal, self.stream, self._resolution) for signal in self.signals]
 
     def reset(self) -> None:
         with self._lock:
@@ -118,3 +113,9 @@ class Scanner(Block):
         spectrogram = Spectrogram(Stream(), 1)
         for dwell in [*spectrogram.feed(burst), *spectrogram.drain()]:
             EmissionFinder()(dwell)
+
+
+def channel_for(signal: Signal, stream: Stream, resolution: float = RESOLUTION) -> ChannelSpec:
+    spacing = stream.rate / fft_size(stream, resolution)
+    widest = stream.rate * (0.5 if stream.real else 0.8)
+    return channel_on(signal, min(suitable_width(signal, spacing), widest), stream)

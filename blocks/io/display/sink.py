@@ -54,6 +54,7 @@ class ViewSink(Sink):
         history: The last seconds to show. By default 10 in a live window, and otherwise all.
         title: Text above the picture.
         force: Replace the file if it exists.
+        window: Whether to open a window. By default one opens unless there is a `path`.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class ViewSink(Sink):
         history: float | None = None,
         title: str = "",
         force: bool = False,
+        window: bool | None = None,
     ) -> None:
         from ....design.plot.figures import picture_path
 
@@ -91,7 +93,8 @@ class ViewSink(Sink):
         self._running = self._changed = False
         self._refuse_overwriting()
         # Now rather than in `open`, for which the first chunk from a pipe would have to wait.
-        self._window = None if self.path else Window(self._read_if_changed)
+        window = not self.path if window is None else window
+        self._window = Window(self._read_if_changed) if window else None
 
     def open(self, streams: Streams) -> None:
         self._refuse_overwriting()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ....design.errors import RequestError
 from ...core.origin import ExtractOrigin
+from ...core.rows import as_signal
 from ...core.segments import SampleRun
 from ...core.stream import Channel, Stream
 from .recording import Capture, Recording
@@ -90,13 +91,6 @@ def single(recording: Recording, length: int) -> RecordingGroup:
     if recording.rows == 1 and recording.captures[0].channel:
         found = [run._replace(stream=as_signal(run.stream, 0)) for run in found]
     return RecordingGroup([recording], found)
-
-
-def as_signal(stream: Stream, row: int) -> Stream:
-    assert stream.channels
-    offset = stream.channels[row].offset
-    center = (stream.center or 0.0) + offset if offset else stream.center
-    return replace(stream, center=center, channels=None, origin=None, lane=0)
 
 
 def grouped(recordings: list[Recording], lengths: list[int]) -> list[RecordingGroup]:

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from ....design.errors import RequestError
 from ...core.duration import index_at
+from ...core.rows import as_signal
 from ...core.segments import SampleRun
 from ...core.stream import Channel, Stream, Streams
-from .runs import ENDLESS, RecordingGroup, as_signal
+from .runs import ENDLESS, RecordingGroup
 
 
 def rows_of(streams: Iterable[Stream]) -> list[tuple[Stream, int]]:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasebank.blocks import Channelizer, Stream
+from phasebank.blocks import Channelizer, Chunk, Stream
 from phasebank.design.noise import noise_level
 from support.banks import analysed
 from support.harness import BlockContract, Case
@@ -164,3 +164,21 @@ def test_large_samples_pass_and_only_those_that_could_overflow_are_replaced(chan
     with pytest.warns(RuntimeWarning, match="NaN"):
         np.testing.assert_array_equal(bank(samples), wanted)
     assert bank.counters()["nonfinite"] == 1
+
+
+def test_a_spacing_follows_the_rate_of_each_stream():
+    bank, samples = Channelizer(spacing=25e3), noise(1600).astype(np.complex64)
+    for index, count in ((0, 8), (1600, 16)):
+        (chunk,) = bank.work(Chunk(samples, index, Stream(25e3 * count)))
+        assert (chunk.stream.rate, chunk.index) == (25e3, index // count)
+        np.testing.assert_array_equal(chunk.samples, Channelizer(count)(samples))
+    with pytest.raises(ValueError, match=r"does not divide.*channels=7"):
+        Channelizer(spacing=30e3, rate=200e3)
+
+
+def test_centre_and_delay_are_known_before_any_sample():
+    bank = Channelizer(spacing=25e3, rate=200e3, center=162e6)
+    assert bank.frequencies[-1] == 161.975e6
+    delay, pulse = bank.delay, np.exp(-(((np.arange(8000) - 4000) / 400) ** 2)) + 0j
+    middle = np.average(np.arange(1000) / 25e3, weights=abs(bank(pulse)[0]) ** 2)
+    assert middle - delay == pytest.approx(0.02, abs=1e-6)

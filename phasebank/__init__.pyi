@@ -1,0 +1,17 @@
+from . import blocks as blocks
+from . import design as design
+from . import flowgraphs as flowgraphs
+from ._channels import extract as extract
+from ._channels import merge as merge
+from ._channels import split as split
+from ._files import read as read
+from ._files import write as write
+from ._pictures import plot as plot
+from ._signals import analytic as analytic
+from ._signals import demodulate as demodulate
+from ._signals import resample as resample
+from ._signals import scan as scan
+from ._waveform import Gap as Gap
+from ._waveform import Waveform as Waveform
+
+__version__: str

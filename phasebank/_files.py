@@ -1,0 +1,151 @@
+"""Recordings in and out of memory."""
+
+import os
+import warnings
+from contextlib import closing
+from datetime import datetime
+from typing import Any
+
+from ._streaming import (
+    WaveformLike,
+    WaveformSource,
+    as_band,
+    as_waveforms,
+    collected,
+    each_channel,
+    first_key,
+    stacked,
+)
+from ._waveform import Waveform
+from .blocks.core.segments import SampleRun
+from .blocks.core.units import format_hertz
+from .blocks.io.files.sink import FileSink
+from .blocks.io.files.source import FileSource
+from .blocks.io.files.targets import admits_wav
+from .blocks.io.memory import available_memory
+from .design.errors import RequestError
+from .flowgraphs.runtime.flowgraph import Flowgraph
+
+_MEMORY_SHARE = 0.5
+"""The other half is for what is made of the samples."""
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    start: float | datetime = 0.0,
+    duration: float | None = None,
+    rate: float | None = None,
+    center: float | None = None,
+    format: str | None = None,
+    row: int | None = None,
+    **options: Any,
+) -> Waveform | Any:  # With `Any` for the rare list, `read(path).rate` passes a type checker.
+    """Read a recording of any format that `blocks.FileSource` knows, or a folder of channels.
+
+    Args:
+        path: The file, a SigMF stem, or the folder. A pipe needs `duration`.
+        start: Seconds to skip, or the time to begin at. `times` counts from the recording's start.
+        duration: The most seconds to read.
+        rate: The sample rate in Hz, in place of what the recording says.
+        center: The centre frequency in Hz, likewise.
+        format: The sample type, such as `cu8`, `cs16` or `cf32`, likewise.
+        row: Read only this one of several channels, counting from 0.
+        options: Further arguments of `blocks.FileSource`, such as `swap_iq` and `ppm`.
+
+    Returns:
+        A `Waveform`. Channels that differ in rate or times give a list of them, one a channel.
+
+    Raises:
+        MemoryError: The samples would fill over half of the free memory. Nothing has been read.
+        ValueError: The recording is damaged, or does not tell its rate or sample type.
+
+    Example:
+        >>> write("tone.sigmf-meta", [1j] * 1000, rate=1e3)
+        >>> read("tone.sigmf-meta", start=0.25, duration=0.5).shape
+        (500,)
+    """
+    described: dict[str, Any] = {"rate": rate, "center": center, "format": format, **options}
+    with closing(FileSource(path, start=start, duration=duration, row=row, **described)) as source:
+        if source.length is not None:
+            _check_memory(path, runs := source.runs())
+        elif duration is None:
+            raise RequestError(f"the pipe {path} might never end; give duration=")
+        else:
+            runs = [SampleRun(0, int(duration * each.rate), each) for each in source.streams()]
+            _check_memory(path, runs)
+            runs = []
+        waveforms = collected(source.chunks(), runs)
+    if not waveforms:
+        raise RequestError(f"{path} holds no samples")
+    _warn_of_retunes(path, waveforms)
+    if len(waveforms) == 1:
+        return waveforms[0]
+    channels = sorted((c for each in waveforms for c in each_channel(each)), key=first_key)
+    whole = stacked(channels)
+    return channels if whole is None else whole
+
+
+def write(
+    path: str | os.PathLike[str],
+    samples: WaveformLike,
+    *,
+    rate: float | None = None,
+    center: float | None = None,
+    format: str | None = None,
+    force: bool = False,
+) -> None:
+    """Write one signal as a recording, or several channels as a folder with a recording each.
+
+    Args:
+        path: A file such as `x.sigmf-meta`, `x.wav` or `x.cs16`, or a folder.
+        samples: A `Waveform`, a list of them, or an array.
+        rate: The sample rate of an array, in Hz.
+        center: Its centre frequency in Hz.
+        format: As for `blocks.FileSink`. By default the extension tells. Without one it is SigMF,
+            and what `demodulate` made is 16-bit WAV.
+        force: Replace files that exist.
+
+    Raises:
+        FileExistsError: A file would be replaced.
+        ValueError: The name or the format does not suit these samples.
+
+    Example:
+        >>> write("silence.wav", [0.0] * 8000, rate=8e3)
+    """
+    waveforms = as_waveforms(samples, rate, center)
+    if rate is None and waveforms[0].rate == 1:
+        raise RequestError("a recording needs its sample rate; give rate=")
+    if not any(each.samples.size for each in waveforms):
+        raise RequestError("there are no samples to write")
+    if format is None and all(each._audio for each in waveforms) and admits_wav(os.fspath(path)):
+        format = "wav16"
+    if isinstance(samples, Waveform) and not os.path.isdir(path):  # noqa: PTH112
+        waveforms = [as_band(samples)]
+    Flowgraph().connect(
+        WaveformSource(*waveforms), FileSink(path, format=format, force=force)
+    ).run()
+
+
+def _check_memory(path: str | os.PathLike[str], runs: list[SampleRun]) -> None:
+    size = sum(r.length * len(r.stream.frequencies) * r.stream.dtype.itemsize for r in runs)
+    if (free := available_memory()) is not None and size > _MEMORY_SHARE * free:
+        times = [index / run.stream.rate for run in runs for index in (run.first, run.end)]
+        seconds = 0.9 * (max(times) - min(times)) * _MEMORY_SHARE * free / size
+        raise MemoryError(
+            f"{path} would take {size / 2**30:,.1f} GiB, and {free / 2**30:,.1f} GiB of memory is "
+            f"free; read a part with start= and duration={float(f'{seconds:.2g}'):g}, or one "
+            "channel with row=, or stream it through a Flowgraph"
+        )
+
+
+def _warn_of_retunes(path: str | os.PathLike[str], waveforms: list[Waveform]) -> None:
+    for waveform in waveforms:
+        first = waveform.stream.frequencies
+        if run := next((r for r in waveform._runs if (r.stream.frequencies != first).any()), None):
+            warnings.warn(
+                f"{path} is retuned to {format_hertz(run.stream.frequencies[0])} at sample "
+                f"{run.position}; `frequencies` gives the first tuning, and a slice gives its own",
+                stacklevel=3,
+            )
+            return

@@ -1,0 +1,149 @@
+"""What is done to each signal by itself."""
+
+from typing import Any, Literal
+
+from ._streaming import WaveformLike, as_band, as_waveform, collected, reshaped, run_through
+from ._waveform import Waveform
+from .blocks.core.node import Processor
+from .blocks.multirate.hilbert import Hilbert
+from .blocks.multirate.resampler import Resampler
+from .blocks.receive.demodulator import Demodulator
+from .blocks.receive.detection.tracker import Signal
+from .blocks.receive.scanner import MIN_SNR, RESOLUTION, Scanner
+from .design.errors import RequestError
+
+
+def analytic(
+    signal: WaveformLike,
+    *,
+    rate: float | None = None,
+    center: float | None = None,
+    decimate: bool = False,
+    **options: Any,
+) -> Waveform:
+    """Turn a real signal into a complex one that holds its positive frequencies only.
+
+    Args:
+        signal: A real `Waveform` or array, with time last.
+        rate: The sample rate of an array, in Hz.
+        center: The frequency in Hz that lies at its 0 Hz.
+        decimate: Halve the rate, with a quarter of the old rate moved to 0 Hz.
+        options: The filter's `passband`, `band`, `attenuation` and `phase`, as for
+            `blocks.Hilbert`. Unlike `scipy.signal.hilbert` it is causal, and its phase is nonlinear
+            by default.
+
+    Raises:
+        ValueError: The signal is complex.
+
+    Example:
+        >>> iq = analytic([1.0, 0.0, -1.0, 0.0] * 250, rate=48e3, decimate=True)
+        >>> iq.rate, float(iq.frequencies[0])
+        (24000.0, 12000.0)
+    """
+    return _applied(Hilbert(decimate=decimate, **options), as_waveform(signal, rate, center))
+
+
+def resample(
+    signal: WaveformLike,
+    out_rate: float,
+    *,
+    rate: float | None = None,
+    center: float | None = None,
+) -> Waveform:
+    """Change the sample rate to exactly `out_rate` Hz, flat to 0.45 of the lower rate.
+
+    Args:
+        signal: A `Waveform` or an array, with time last.
+        out_rate: The new sample rate in Hz.
+        rate: The sample rate of an array, in Hz.
+        center: Its centre frequency in Hz.
+
+    Raises:
+        ValueError: The ratio is beyond the limits of `blocks.Resampler`.
+
+    Example:
+        >>> resample([0.0] * 4410, 48e3, rate=44.1e3).shape
+        (4800,)
+    """
+    signal = _with_rate(signal, rate, center)
+    result = _applied(Resampler(out_rate), signal)
+    result._audio = signal._audio
+    return result
+
+
+def demodulate(
+    channel: WaveformLike,
+    mode: Literal["am", "nfm", "fm", "wfm", "usb", "lsb", "cw"],
+    *,
+    rate: float | None = None,
+    audio_rate: float = 48_000,
+    deemphasis: float | None = None,
+) -> Waveform:
+    """Turn each channel into mono audio, at a level that does not depend on its strength.
+
+    Args:
+        channel: A complex `Waveform` or array, with time last.
+        mode: `nfm` is for voice, `fm` is flat for decoders, and `wfm` is broadcast.
+        rate: The sample rate of an array, in Hz.
+        audio_rate: The audio's sample rate in Hz.
+        deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
+
+    Raises:
+        ValueError: The input is real, or its rate does not suit the mode.
+
+    Example:
+        >>> demodulate([1j] * 2500, "am", rate=25e3).shape
+        (4800,)
+    """
+    block = Demodulator(mode, audio_rate=audio_rate, deemphasis=deemphasis)
+    audio = _applied(block, _with_rate(channel, rate, None))
+    audio._audio = True
+    return audio
+
+
+def scan(
+    band: WaveformLike,
+    *,
+    rate: float | None = None,
+    center: float | None = None,
+    min_snr: float = MIN_SNR,
+    resolution: float = RESOLUTION,
+) -> list[Signal]:
+    """Find the signals in a band.
+
+    Args:
+        band: One signal, as a `Waveform` or an array.
+        rate: The sample rate of an array, in Hz.
+        center: Its centre frequency in Hz.
+        min_snr: dB by which a signal must exceed the noise in its width.
+        resolution: The Hz between FFT bins, roughly.
+
+    Returns:
+        Each one's `frequency`, `width`, `level`, `snr` and `bursts`, by frequency. `extract` takes
+        this list as its channels.
+
+    Raises:
+        ValueError: The input has several rows.
+
+    Example:
+        >>> scan([0j] * 10_000, rate=1e6)
+        []
+    """
+    band, scanner = _with_rate(band, rate, center), Scanner(min_snr=min_snr, resolution=resolution)
+    if len(band.stream.frequencies) > 1:
+        raise RequestError("scan takes one signal, and this has several; choose one, as band[0]")
+    for _ in run_through(scanner, as_band(band)):
+        pass
+    return scanner.signals
+
+
+def _with_rate(given: WaveformLike, rate: float | None, center: float | None) -> Waveform:
+    waveform = as_waveform(given, rate, center)
+    if rate is None and waveform.rate == 1:
+        raise RequestError("the sample rate of an array is unknown; give rate=")
+    return waveform
+
+
+def _applied(block: Processor, waveform: Waveform) -> Waveform:
+    (result,) = collected(run_through(block, waveform))
+    return reshaped(result, waveform.shape[:-1])
