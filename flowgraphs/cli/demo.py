@@ -17,6 +17,7 @@ def demo(
     output: Annotated[Path, Parameter(name=["--output", "-o"])] = Path("demo"),
     force: bool = False,
     live: bool = False,
+    open_port: bool = False,
     page: WebOptions | None = None,
 ) -> None:
     """Make a busy band, split it, and draw it beside its channels.
@@ -28,14 +29,15 @@ def demo(
         output: The folder for the band, its channels and the picture.
         force: Replace an earlier demo there.
         live: Write nothing, and play the band in a browser, at 127.0.0.1:8073 or at --web.
+        open_port: Let anyone watch and listen at a --web address beyond loopback.
     """
     page = page or WebOptions()
     if live:
         files = {"force": force, "output": output != Path("demo")}
         refuse([name for name, used in files.items() if used], "the demo's files, not --live")
-        _play(replace(page, web=page.web or "127.0.0.1:8073"))
+        _play(replace(page, web=page.web or "127.0.0.1:8073"), open_port)
         return
-    refuse(given(page), "--live")
+    refuse(given(page) | ({"open_port"} if open_port else set()), "--live")
 
     from ..demo import BAND, CHANNELS, PICTURE, make_demo
 
@@ -58,9 +60,9 @@ def demo(
     )
 
 
-def _play(page: WebOptions) -> None:
+def _play(page: WebOptions, open_port: bool) -> None:
     from ..demo.live import live_demo
 
     graph, extractor = live_demo()
-    with page.serving(graph, channels=extractor, title="The demo's band"):
+    with page.serving(graph, channels=extractor, open_port=open_port, title="The demo's band"):
         run_graph(graph, graph.nodes[0])

@@ -45,12 +45,12 @@ class Input:
     inlet: PipeInputOptions = field(default_factory=PipeInputOptions)
     keys: AccessOptions = field(default_factory=AccessOptions)
 
-    def open(self, source: str) -> "blocks.Source":
+    def open(self, source: str, *, list_quiet: bool = False) -> "blocks.Source":
         self.check(source)
         if is_radio(source):
             return self.radio.source(source, ppm=self.ppm, **self.common())
         if is_address(source):
-            return self.inlet.source(source, self.keys, **self.common())
+            return self.inlet.source(source, self.keys, list_quiet=list_quiet, **self.common())
         return blocks.FileSource(source, ppm=self.ppm, **self.common(), **self.read.arguments())
 
     def common(self) -> dict[str, Any]:

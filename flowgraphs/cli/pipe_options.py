@@ -66,7 +66,13 @@ class PipeInputOptions:
     """GNU Radio sends float samples rather than complex."""
 
     def source(
-        self, address: str, keys: AccessOptions, *, duration: float | None, **common: Any
+        self,
+        address: str,
+        keys: AccessOptions,
+        *,
+        duration: float | None,
+        list_quiet: bool,
+        **common: Any,
     ) -> blocks.Source:
         from ...blocks.core.duration import Limited, check_seconds
 
@@ -80,7 +86,9 @@ class PipeInputOptions:
         else:
             refuse(given(self) & {"gnuradio_real"}, "--from-gnuradio")
             chosen = self.subscribe[0] if len(self.subscribe) == 1 else self.subscribe or None
-            source = blocks.ZmqSource(address, frequencies=chosen, persist=self.persist, **common)
+            source = blocks.ZmqSource(
+                address, frequencies=chosen, persist=self.persist, list_quiet=list_quiet, **common
+            )
         return source if duration is None else Limited(source, duration)
 
 

@@ -68,7 +68,7 @@ def view(
     if input.page.web is not None and output is None:
         pictorial = {"history": history, "scan": scan, "force": force}
         refuse([name for name, value in pictorial.items() if value], "a window or -o, not --web")
-    node = input.open(source)
+    node = input.open(source, list_quiet=True)
     if channels:
         streams = node.streams()
         if not streams:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...blocks.core.node import Sink
 from ...blocks.core.stream import Chunk, Stream, Streams
+from ...blocks.io.zmq.topics import LISTING_LANE
 from ...blocks.receive.noise_floor import flat_share
 from .listener import ACTIVE_DB, Listener
 from .spectrum import SpectrumTap
@@ -30,14 +31,11 @@ class _Lane:
         self.floor = np.full(len(self.rows), math.nan)
         self.measured = self._turned = 0.0
         self._energy, self._count = np.zeros(len(self.rows)), 0
-        self._end: int | None = None
-        self._squelched = False
+        self.end: int | None = None
 
     def measure(self, chunk: Chunk, noise: float) -> None:
-        """`noise` is the band's power in 1 Hz. If that is NaN, the lowest level is the floor."""
+        """`noise` is the power in 1 Hz. If that is NaN, the lowest level is the floor."""
         stream, values = self.stream, np.ascontiguousarray(chunk.samples).view(np.float32)
-        self._squelched |= self._end not in (None, chunk.index - chunk.lost)
-        self._end = chunk.end
         with np.errstate(invalid="ignore", over="ignore"):
             self._energy += np.vecdot(values, values)
         self._count += chunk.end - chunk.index
@@ -50,8 +48,7 @@ class _Lane:
         else:
             self.floor = np.full(len(power), noise * self.width)
         now = time.time()
-        gated = self._squelched and math.isnan(noise)
-        self.last_active[power > (0 if gated else self.floor * 10 ** (ACTIVE_DB / 10))] = now
+        self.last_active[power > self.floor * 10 ** (ACTIVE_DB / 10)] = now
         if abs(now - self._turned) > _HOLD / 2:
             before = self.peaks[0] if now - self.measured < _HOLD else power
             self.peaks, self._turned = np.array([power, before]), now
@@ -64,7 +61,7 @@ class LevelTap(Sink):
 
     def __init__(self, band: SpectrumTap) -> None:
         self.listeners: list[Listener] = []
-        self._band = band
+        self._band, self._squelched = band, False
         self._lanes: dict[int, _Lane] = {}
         self._last_active: dict[tuple[int, float], float] = {}  # Of lanes that changed or ended.
 
@@ -75,21 +72,24 @@ class LevelTap(Sink):
 
     def write(self, chunk: Chunk) -> None:
         stream, lane = chunk.stream, self._lane(chunk.stream)
-        if lane.rows:
-            waterfall = self._band.waterfall
-            if not waterfall or not math.isnan(waterfall.noise):
-                lane.measure(chunk, waterfall.noise if waterfall else math.nan)
+        self._squelched |= lane.end not in (None, chunk.index - chunk.lost)
+        lane.end, waterfall = chunk.end, self._band.waterfall
+        if lane.rows and not waterfall:
+            # Whatever a squelch lets through is a signal.
+            lane.measure(chunk, 0.0 if self._squelched else math.nan)
+        elif lane.rows and waterfall and not math.isnan(waterfall.noise):
+            lane.measure(chunk, waterfall.noise)
         for listener in self.listeners:
             if (row := lane.rows.get(listener.tuning.key)) is not None:  # type: ignore[arg-type]
                 single = replace(stream, center=None, channels=None, lane=0)
                 listener.offer(Chunk(chunk.samples[row], chunk.index, single, chunk.lost))
-        if chunk.last:
-            self._retire(stream.lane)
+        if chunk.last and stream.lane != LISTING_LANE:
+            self._remember(self._lanes.pop(stream.lane))
 
     def read(self) -> dict[int, dict[str, Any]]:
         """What is known of each channel, by its key."""
         now, channels = time.time(), {}
-        for lane in list(self._lanes.values()):
+        for _, lane in sorted(self._lanes.copy().items()):  # A pipe's listing first.
             stream = lane.stream
             fresh = now - lane.measured < 2 + 2 * _MIN_SAMPLES / stream.rate
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -121,9 +121,6 @@ class LevelTap(Sink):
             times = [self._last_active.get(name, math.nan) for name in _identities(stream)]
             lane = self._lanes[stream.lane] = _Lane(stream, times)
         return lane
-
-    def _retire(self, number: int) -> None:
-        self._remember(self._lanes.pop(number))
 
     def _remember(self, lane: _Lane) -> None:
         self._last_active.update(zip(_identities(lane.stream), lane.last_active, strict=True))

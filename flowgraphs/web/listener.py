@@ -49,12 +49,12 @@ class Listener(threading.Thread):
     """Turns the chunks that it is offered into 16-bit audio, and drops what it cannot keep up with.
 
     Attributes:
-        error: Why it has ended, if the tuning does not suit the stream.
+        error: Why it has ended, if it has and was not stopped.
     """
 
     def __init__(self, tuning: Tuning) -> None:
         super().__init__(name="listener", daemon=True)
-        self.tuning, self.error = tuning, ""
+        self.tuning, self.error = tuning, "the audio has failed; see the receiver's log"
         self._chunks: queue.SimpleQueue[Chunk | None] = queue.SimpleQueue()
         self._audio: deque[bytes] = deque(maxlen=128)
         self._offered = self._taken = 0

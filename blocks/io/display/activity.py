@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.stream import Channel, Samples, Stream
+from ...core.stream import Channel, Chunk, Samples, Stream
 from .history import Columns, Powers
 from .meters import Meter
 from .readings import Reading
@@ -19,22 +19,29 @@ _AVERAGED = 16
 class ActivityMeter(Meter):
     """The power of each channel, averaged over a few samples. A retuned channel is a new one.
 
-    The `expected` frequencies and names get a row even if a squelch lets nothing through.
-    Channels outside the `limits` get none.
+    The `planned` frequencies and names, and the channels of an empty chunk, get a row even if a
+    squelch lets nothing through. Channels outside the `limits` get none.
     """
 
     def __init__(
         self,
         stream: Stream,
         span: float | None = None,
-        expected: Iterable[tuple[float, str]] = (),
+        planned: Iterable[tuple[float, str]] = (),
         limits: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         super().__init__(stream, _AVERAGED, _AVERAGED, span)
         self._limits = limits
-        self._expected = {round(f): (f, name, -1) for f, name in expected if self._within(f)}
+        self._expected = {round(f): (f, name, -1) for f, name in planned if self._within(f)}
         self._columns: dict[tuple[float, str, int], int] = {}
         self._known: dict[int, tuple[Stream, NDArray[np.intp]]] = {}
+
+    def measure(self, chunk: Chunk, *, sparse: bool = False) -> None:
+        for channel in () if chunk.samples.size else chunk.stream.channels or ():
+            hertz = (chunk.stream.center or 0.0) + channel.offset
+            if self._within(hertz) and len(self._expected) < MAX_CHANNELS:
+                self._expected.setdefault(round(hertz), (hertz, channel.name, -1))
+        super().measure(chunk, sparse=sparse)
 
     def end_lane(self, lane: int) -> None:
         super().end_lane(lane)

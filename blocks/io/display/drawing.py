@@ -132,8 +132,9 @@ def level_range(powers: Powers, *, has_noise: bool) -> tuple[float, float]:
     sample = measured[:: 1 + 2 * (measured.size // 50_000)]
     noise, top = decibels(np.array([np.percentile(sample, 20), measured.max()], np.float32))
     if not has_noise:
-        squelched = measured.size < 0.95 * powers.size
-        noise = min(noise, top - (28 if squelched else 15))
+        noise = min(noise, top - 15)
+        if measured.size < 0.95 * powers.size:  # Squelched, so even the weakest may be a signal.
+            noise = min(decibels(np.percentile(sample, [1]))[0] - 8, top - 28)
     floor = 5 * math.floor(max(noise - 2, top - 140) / 5)
     return floor, max(5 * math.ceil(top / 5), floor + 30)
 

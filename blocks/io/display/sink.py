@@ -188,10 +188,10 @@ class ViewSink(Sink):
                 "already; leave that out, or view one of them, as with row="
             )
         else:
-            expected = [(frequency, name) for frequency, _, name in self._marks]
+            planned = [(frequency, name) for frequency, _, name in self._marks]
+            self._meter = ActivityMeter(stream, history, planned, self._limits)
             for each in streams:
-                expected += [((each.center or 0.0) + c.offset, c.name) for c in each.channels or ()]
-            self._meter = ActivityMeter(stream, history, expected, self._limits)
+                self._meter.measure(Chunk(each.zeros(0), 0, each))
         self._stream, self._clock_lane = stream, stream.lane
         return self._meter
 

@@ -5,6 +5,7 @@ import threading
 import time
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
 import zmq
@@ -16,7 +17,7 @@ from .heartbeat import start_heartbeat
 from .port import POLL_INTERVAL
 from .socket_sink import MESSAGE_BYTES, SocketSink
 from .subscribers import Feed, Subscribers
-from .topics import HEARTBEAT
+from .topics import HEARTBEAT, LISTING, LISTING_LANE
 from .wire import Encoder, new_run
 
 # Seconds to wait at the end for broadcast readers, and for those that do not acknowledge it.
@@ -64,6 +65,8 @@ class ZmqSink(SocketSink):
                 sent = self._await_reader()
                 for feed in list(self._subscribers.feeds.values()):
                     sent &= self._serve(feed, piece)
+                if self._subscribers.want_listing:
+                    self._list_channels(piece)
             if not sent:
                 self._counts["unsent"] += piece.samples.shape[-1]
         if chunk.last:
@@ -93,7 +96,7 @@ class ZmqSink(SocketSink):
 
     def _begin(self) -> None:
         super()._begin()
-        run = new_run()
+        run = self._run = new_run()
         self._subscribers = Subscribers(
             self._port.socket, lambda topic: Encoder(topic, run=run, broadcast=self._broadcast)
         )
@@ -120,6 +123,15 @@ class ZmqSink(SocketSink):
             return True
         message = feed.encoder.data(chosen)
         return self._send(*message) if feed.subscriptions else True
+
+    def _list_channels(self, latest: Chunk) -> None:
+        """Tell of every lane's channels, since a squelch may never let some of them through."""
+        self._subscribers.want_listing = False
+        channels = tuple(c for stream in self._lanes.values() for c in stream.channels or ())
+        if channels and len(self._lanes) > 1:
+            stream = replace(latest.stream, channels=channels, lane=LISTING_LANE, origin=None)
+            listing = Chunk(stream.zeros(0), latest.index, stream, last=True)
+            self._send(*Encoder(LISTING, run=self._run, broadcast=self._broadcast).data(listing))
 
     def _poll(self, seconds: float = 0.0) -> None:
         self._subscribers.poll(seconds)

@@ -16,8 +16,8 @@ from ..losses import log_loss
 from .access import Access
 from .loss_tracker import LossTracker
 from .socket_source import SocketSource
-from .topics import HEARTBEAT, READER, RECEIVED, Selection, passband_edge, topic_for
-from .wire import MAX_LANES, Absent, Data, Decoder, End
+from .topics import HEARTBEAT, LISTING, READER, RECEIVED, Selection, passband_edge, topic_for
+from .wire import ALL, MAX_LANES, Absent, Data, Decoder, End
 
 
 class ZmqSource(SocketSource):
@@ -31,6 +31,8 @@ class ZmqSource(SocketSource):
         center: The centre frequency in Hz, in place of what the writer says.
         persist: Wait for the next writer when a stream ends, as always when a writer vanishes.
         timeout: Seconds without a sign of the writer after which to raise TimeoutError.
+        list_quiet: Also give one empty chunk, on lane -1, that lists the channels of all lanes,
+            even those that a squelch keeps closed.
         bind: Whether to listen at the address, for a writer that connects.
         access: The keys, for a pipe between hosts.
     """
@@ -45,12 +47,13 @@ class ZmqSource(SocketSource):
         center: float | None = None,
         persist: bool = False,
         timeout: float | None = None,
+        list_quiet: bool = False,
         bind: bool = False,
         access: Access | None = None,
     ) -> None:
         self._topic = topic_for(channels, frequencies)
         self._single = np.isscalar(channels) or np.isscalar(frequencies)
-        self._persist = persist
+        self._persist, self._list_quiet = persist, list_quiet and self._topic == ALL
         self._frequencies = [] if frequencies is None else Selection(self._topic).wanted
         self._checked: dict[int, Stream] = {}
         self._labels: dict[int, tuple[Stream, Stream]] = {}
@@ -63,6 +66,8 @@ class ZmqSource(SocketSource):
         socket, name = self._port.socket, secrets.token_hex(8).encode()
         socket.subscribe(self._topic)  # First, so that a writer waiting for this reader can send.
         socket.subscribe(READER + name)
+        if self._list_quiet:
+            socket.subscribe(LISTING)
         if self._timeout < math.inf:
             socket.subscribe(HEARTBEAT)
         trackers: dict[int, LossTracker] = {}

@@ -6,7 +6,7 @@ from functools import cached_property
 import zmq
 
 from .port import readable
-from .topics import HEARTBEAT, READER, RECEIVED, Selection
+from .topics import HEARTBEAT, LISTING, READER, RECEIVED, Selection
 from .wire import ALL, Encoder
 
 _MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
@@ -36,6 +36,7 @@ class Subscribers:
         disconnects: How many of those left without acknowledging it.
         awaited: Feeds that were sent the end message and still have a reader.
         want_heartbeat: Whether any reader asks for heartbeats.
+        want_listing: Whether a reader has asked for the list of channels, and not yet had it.
     """
 
     def __init__(self, socket: zmq.Socket[bytes], encoder: Callable[[bytes], Encoder]) -> None:
@@ -44,7 +45,7 @@ class Subscribers:
         self.unacknowledged: set[bytes] = set()
         self.disconnects = 0
         self.awaited: set[Feed] = set()
-        self.want_heartbeat = False
+        self.want_heartbeat = self.want_listing = False
 
     @property
     def active(self) -> list[Feed]:
@@ -71,6 +72,8 @@ class Subscribers:
             self.unacknowledged.discard(text.removeprefix(RECEIVED))
         elif text == HEARTBEAT:
             self.want_heartbeat = True
+        elif text == LISTING:
+            self.want_listing = True
         elif (topic := _topic(text)) in self.feeds:
             self.feeds[topic].subscriptions.add(text)
             self.feeds[topic].new = True

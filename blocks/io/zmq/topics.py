@@ -14,6 +14,7 @@ from ...core.stream import Chunk, Stream
 from .wire import ALL, MAX_LANES
 
 READER, RECEIVED, HEARTBEAT = b"reader ", b"received ", b"heartbeat\n"
+LISTING, LISTING_LANE = b"channels\n", -1
 MAX_CHANNELS = 256
 
 

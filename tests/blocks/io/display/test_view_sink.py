@@ -3,7 +3,16 @@ import itertools
 import numpy as np
 import pytest
 
-from phasebank.blocks import ArraySource, Channel, Chunk, Stream
+from phasebank.blocks import (
+    ArraySource,
+    Channel,
+    Channelizer,
+    Chunk,
+    Squelch,
+    Stream,
+    ZmqSink,
+    ZmqSource,
+)
 from phasebank.blocks.extract.spec import ChannelSpec
 from phasebank.blocks.io.display import sink as sink_module
 from phasebank.blocks.io.display.sink import ViewSink
@@ -131,3 +140,14 @@ def test_a_squelched_channel_is_bright_and_quiet_ones_have_rows(tmp_path):
     names = [text.split()[0] for text in texts(axes.figure) if " 16" in text]
     assert list(dict.fromkeys(names)) == ["planned", "loud", "quiet"]
     assert axes.images[0].norm(-10.5) > 0.8
+
+
+def test_a_pipe_tells_of_the_channels_that_its_squelch_keeps_closed(tmp_path):
+    samples = 1e-3 * noise(400_000) + 0.1 * tone(0.25, 400_000) * (np.arange(400_000) > 300_000)
+    writer, sink = ZmqSink("tcp://127.0.0.1:*"), ViewSink(tmp_path / "a.png")
+    source = ArraySource(samples, rate=200e3, center=162e6, chunk=10_000)
+    graph = Flowgraph().connect(source, Channelizer(8), Squelch(30), writer)
+    graph.connect(ZmqSource(writer.address, list_quiet=True), sink).run()
+    figure = sink.figure()
+    assert "8 channels" in texts(figure)
+    assert figure.axes[0].images[0].get_array().count(axis=1).tolist().count(0) >= 5
