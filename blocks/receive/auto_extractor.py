@@ -47,6 +47,18 @@ class AutoExtractor(Processor):
         min_snr: As for `Scanner`.
         resolution: As for `Scanner`.
         options: `out_rate`, `attenuation`, `ripple`, `stop` and `phase`, as for `Extractor`.
+
+    Raises:
+        ValueError: For a value out of range, or an input of several channels.
+
+    Example:
+        >>> import numpy as np
+        >>> noise = np.random.default_rng(0).standard_normal(200_000).view(complex)
+        >>> band = (noise + 1j ** np.arange(100_000)).astype(np.complex64)
+        >>> auto = AutoExtractor(width=20e3)
+        >>> chunks = [*auto.work(Chunk(band, 0, Stream(1e6, 433e6))), *auto.finish()]
+        >>> auto.channels[0].frequency, chunks[0].stream.rate
+        (433250000.0, 25000.0)
     """
 
     def __init__(

@@ -1,6 +1,7 @@
 """The block that lists the signals in a band."""
 
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -27,6 +28,16 @@ class Scanner(Block):
             coarser ones time bursts more finely.
         rate: The sample rate, for bare arrays.
         center: The band's centre in Hz, likewise.
+
+    Raises:
+        ValueError: For a value out of range, or an input of several channels.
+
+    Example:
+        >>> noise = np.random.default_rng(0).standard_normal(200_000).view(complex)
+        >>> scanner = Scanner(rate=1e6, center=433e6)
+        >>> _ = scanner(noise + 1j ** np.arange(100_000)), scanner.flush()
+        >>> [round(signal.frequency, -3) for signal in scanner.signals]
+        [433250000.0]
     """
 
     holds_back = True  # No samples, but the last dwell, which `drain` analyses.
@@ -77,10 +88,15 @@ class Scanner(Block):
         return samples
 
     def drain(self) -> Samples:
+        if self._spectrogram.is_too_short:
+            size = fft_size(self.stream, self._resolution)
+            message = f"a run of fewer than {size} samples is too short to scan"
+            warnings.warn(f"{message}; a coarser resolution= needs as few as 256", stacklevel=2)
         self._analyse(self._spectrogram.drain())
         return self.stream.zeros(0)
 
     def signals_since(self, seconds: float) -> list[Signal]:
+        """Like `signals`, with only the bursts that end after this time. Any thread may call it."""
         with self._lock:
             return self._tracker.signals(seconds)
 

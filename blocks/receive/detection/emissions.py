@@ -16,6 +16,8 @@ from .spectrogram import Dwell
 _BODY = 10 ** (-12 / 10)
 """The centre lies midway between the outermost points this far below the peak."""
 _MAX_LOBES = 2048
+_MAX_FLICKER = 10 ** (15 / 10)
+"""Beside DC, against the floor. Anything stronger is taken for a keyed carrier."""
 
 
 @dataclass
@@ -53,9 +55,22 @@ class EmissionFinder:
             return []
         power, on, clean = activity(whitened, edges)
         strongest = np.argsort(-power.sum(axis=1))[:_MAX_LOBES]
-        kept = np.sort(strongest[on[strongest].any(axis=1)])
+        present = on.any(axis=1)
+        if _has_flicker_noise(excess, dwell.dc):
+            at_dc = (edges[:, 0] <= dwell.dc + 2) & (edges[:, 1] > dwell.dc - 2)
+            present &= ~(at_dc & (on.mean(axis=1) > 0.9))
+        kept = np.sort(strongest[present[strongest]])
         lobes = Lobes(edges[kept], power[kept], on[kept], clean[kept], excess, dwell.spacing)
-        return [_measure(dwell, whitened, floor, lobes, members) for members in group(lobes)]
+        found = [_measure(dwell, whitened, floor, lobes, members) for members in group(lobes)]
+        # What fills the whole band is impulse noise, or a step in the gain.
+        return [each for each in found if each.width < 0.95 * len(floor) * dwell.spacing]
+
+
+def _has_flicker_noise(excess: Floats, dc: int) -> bool:
+    """Whether the spectrum falls from DC by a power law, as a zero-IF receiver's 1/f noise does."""
+    folded = (excess[dc : dc + 16] + excess[abs(dc - np.arange(16))]) / 2
+    near, middle, far = (float(folded[octave : 2 * octave].mean()) for octave in (2, 4, 8))
+    return 1.4 * middle < near < min(6 * middle, _MAX_FLICKER) and middle**2 < 2 * near * far
 
 
 def _find_lobes(whitened: Whitened, excess: Floats, steady_excess: Floats) -> Indices:

@@ -15,7 +15,7 @@ _SPUR = 10 ** (-12 / 10)
 """A copy of a signal that is weaker than this is its splatter, or a product of the receiver."""
 _SIGNIFICANT = 6.5
 _LINE_BINS = 5
-"""A spectral line is no wider than this, 10 dB down."""
+"""A spectral line is no wider than this, 20 dB down. Narrowband FM is twice as wide."""
 
 _Mask = NDArray[np.bool_]
 
@@ -93,19 +93,15 @@ def _skirts(lobes: Lobes, members: Indices, candidates: _Mask) -> list[int]:
     if not candidates.any():
         return []
     major = members[lobes.density[members] > peak / 4]
-    twice_center = round(lobes.edges[major[[0, -1]]].sum() / 2)
+    twice_center = int(lobes.edges[major[0], 0] + lobes.edges[major[-1], 1])
     skirts = [k for k in range(major[0], major[-1]) if candidates[k] and _is_noise_like(lobes, k)]
     for inner, step in ((major[0], -1), (major[-1], 1)):
         limit = 0.0
         for k in range(inner + step, len(candidates) if step > 0 else -1, step):
             (first, end), (inner_first, inner_end) = lobes.edges[[k, inner]].tolist()
             gap = max(first - inner_end, inner_first - end)
-            if (
-                gap
-                > 3
-                + 2 * max(end - first, inner_end - inner_first)
-                + abs(first + end - twice_center) / 8
-            ):
+            wider = max(end - first, inner_end - inner_first)
+            if gap > 3 + 2 * wider + abs(first + end - twice_center) / 8:
                 break
             mirror = lobes.excess[max(twice_center - end, 0) : max(twice_center - first, 0)]
             is_mirrored = 0.5 < mirror.max(initial=0) / max(lobes.density[k], 1e-3) < 2
@@ -123,7 +119,7 @@ def _skirts(lobes: Lobes, members: Indices, candidates: _Mask) -> list[int]:
 
 def _is_line(lobes: Lobes, k: int | np.integer) -> bool:
     first, end = lobes.edges[k]
-    return bool(np.count_nonzero(lobes.excess[first:end] > lobes.density[k] / 10) <= _LINE_BINS)
+    return bool(np.count_nonzero(lobes.excess[first:end] > lobes.density[k] / 100) <= _LINE_BINS)
 
 
 def _is_noise_like(lobes: Lobes, k: int) -> bool:

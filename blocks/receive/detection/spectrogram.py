@@ -1,4 +1,4 @@
-"""Cuts a stream into dwells: spectrograms of a fixed number of frames."""
+"""Cuts a stream into dwells: spectrograms of a fixed number of frames, each analysed as a whole."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,6 +25,8 @@ class Dwell(NamedTuple):
     lowest: float
     """The frequency of bin 0."""
     spacing: float
+    dc: int
+    """The bin of the band's 0 Hz."""
 
 
 def fft_size(stream: Stream, resolution: float) -> int:
@@ -44,6 +46,11 @@ class Spectrogram:
         self._block_frames = min(max(BATCH, 1 << (_BLOCK // size).bit_length()), FRAMES)
         self._block = np.zeros((self._block_frames + 1) * self._hop, np.complex64)
         self.seek(0)
+
+    @property
+    def is_too_short(self) -> bool:
+        """Whether the run has samples, but too few for one frame."""
+        return not self._frames and 0 < self._filled < 2 * self._hop
 
     def seek(self, index: int) -> None:
         """Begin a new run at this sample."""
@@ -85,4 +92,4 @@ class Spectrogram:
         edges = np.arange(self._frames - len(power), self._frames + 1) + 0.5
         edges[edges == 0.5] = 0
         times = stream.seconds(self._start) + edges * self._hop / stream.rate
-        return Dwell(power, times, float(stream.frequencies[0]) - dc * spacing, spacing)
+        return Dwell(power, times, float(stream.frequencies[0]) - dc * spacing, spacing, dc)

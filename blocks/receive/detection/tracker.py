@@ -1,6 +1,7 @@
 """Follows emissions from dwell to dwell, so that each transmitter is one signal."""
 
 import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ MIN_PAUSE = 0.02
 """Seconds. A shorter pause is keying within a burst."""
 _ESTABLISHED = 0.5
 """Seconds on the air."""
+_SIDEBAND = 10 ** (-20 / 10)
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,23 @@ class _Track:
         self.seconds = sum(end - start for start, end in emission.bursts)
         self.bursts: list[tuple[float, float]] = []
         self.pause = MIN_PAUSE
-        self.recent_power = self.power
+        self.recent_power, self.variance = self.power, 0.0
+        self.widest = self.width if self.seconds > MIN_PAUSE else 0.0
         self.add_bursts(emission.bursts)
+
+    @property
+    def extent(self) -> float:
+        """The width, with the range over which the centre has drifted."""
+        return math.sqrt(self.width**2 + 12 * self.variance)
 
     def absorb(self, other: "_Track") -> None:
         ours, theirs = self.power * self.seconds, other.power * other.seconds
         # A dwell that shows just one tone of FSK, or a pause in speech, says little of the shape.
         share = theirs * other.width / (ours * self.width + theirs * other.width)
-        self.frequency += share * (other.frequency - self.frequency)
+        shift = other.frequency - self.frequency
+        self.variance += share * (other.variance - self.variance + (1 - share) * shift**2)
+        self.frequency += share * shift
+        self.widest = max(self.widest, other.widest)
         self.width += share * (other.width - self.width)
         self.noise += (other.noise - self.noise) * other.seconds / (self.seconds + other.seconds)
         self.seconds += other.seconds
@@ -69,7 +80,7 @@ class _Track:
         start, end = self.bursts[-1]
         if new.bursts[0][0] > end + MIN_PAUSE:
             return False
-        narrow, wide = sorted((self.width, new.width))
+        narrow, wide = sorted((self.extent, new.width))
         if abs(self.frequency - new.frequency) > wide / 2 + narrow / 4:
             return False
         if new.width > self.width:
@@ -79,11 +90,18 @@ class _Track:
         is_edge = min(end - start, new.seconds) < MIN_PAUSE / 4
         return is_edge or whole / 30 < part < 4 * whole or (part < whole and part_seconds < 0.05)
 
+    def is_on_only_with(self, other: "_Track") -> bool:
+        for start, end in self.bursts:
+            place = bisect_right(other.bursts, start + MIN_PAUSE, key=lambda burst: burst[0])
+            if not place or other.bursts[place - 1][1] + MIN_PAUSE < end:
+                return False
+        return True
+
     def signal(self, since: float = -math.inf) -> Signal:
-        recent = (burst for burst in self.bursts if burst[1] > since)
+        recent = self.bursts[bisect_right(self.bursts, since, key=lambda burst: burst[1]) :]
         return Signal(
             frequency=float(round(self.frequency)),
-            width=float(f"{self.width:.3g}"),
+            width=float(f"{self.extent:.3g}"),
             level=round(10 * math.log10(self.power), 1),
             snr=round(10 * math.log10(self.power / self.noise), 1),
             bursts=tuple((round(start, 4), round(end, 4)) for start, end in recent),
@@ -109,7 +127,7 @@ class Tracker:
     def add(self, emissions: list[Emission]) -> None:
         """Enter the emissions of one dwell."""
         old, merged = list(self._tracks), set()
-        centers, widths = np.array([(t.frequency, t.width) for t in old]).reshape(-1, 2).T
+        centers, widths = np.array([(t.frequency, t.extent) for t in old]).reshape(-1, 2).T
         for new in map(_Track, emissions):
             distance = abs(centers - new.frequency)
             near = np.flatnonzero(distance < (widths + new.width) / 2)
@@ -133,8 +151,22 @@ class Tracker:
 
     def signals(self, since: float = -math.inf) -> list[Signal]:
         """By frequency, with the bursts that end after so many seconds."""
-        found = [track.signal(since) for track in self._tracks if track.bursts[-1][1] > since]
-        return sorted(found, key=lambda signal: signal.frequency)
+        recent = (track for track in self._tracks if track.bursts[-1][1] > since)
+        tracks = sorted(recent, key=lambda track: track.frequency)
+        sidebands = _sidebands(tracks)
+        return [track.signal(since) for track in tracks if track not in sidebands]
+
+
+def _sidebands(tracks: list[_Track]) -> set[_Track]:
+    """Weak tracks within the band of a strong one, which show when its modulation pauses."""
+    centers, found = [track.frequency for track in tracks], set()
+    for strong in tracks:
+        reach = 0.6 * max(strong.widest, strong.width)
+        first, end = (bisect_left(centers, strong.frequency + side) for side in (-reach, reach))
+        for weak in tracks[first:end]:
+            if weak.power < _SIDEBAND * strong.power and weak.is_on_only_with(strong):
+                found.add(weak)
+    return found
 
 
 def _joined(bursts: list[tuple[float, float]], pause: float) -> list[tuple[float, float]]:
