@@ -1,18 +1,23 @@
-"""The loops of the signal detector.
+"""Detection in a spectrogram: CFAR boxes of frames and bins, and the peaks of a spectrum.
 
 Layout: `power` is a spectrogram with a row a frame. `weights` is one over each bin's noise floor.
 The bins are a multiple of 32.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
+from llvmlite import ir
 
 from .compile import inline, kernel, routine
 from .memory import Floats, Indices
-from .vector import load, shuffle, store
+from .vector import load, primitive, shuffle, store
 
 SPANS = (2, 8, 32)
 """The frames in a box."""
+FRAME_MASK = 0xFF
+"""The bits of a peak that hold its frame, so that one SIMD maximum keeps both."""
+_TAGS = np.repeat(np.arange(FRAME_MASK + 1, dtype=np.int32), 16).view(np.float32)
 
 _even, _odd = shuffle(range(0, 16, 2)), shuffle(range(1, 16, 2))
 _even_half, _odd_half = shuffle(range(0, 8, 2)), shuffle(range(1, 8, 2))
@@ -35,27 +40,34 @@ def _pool(row: Floats, weights: Floats, cells: Floats) -> None:
         x = _even(x, x) + _odd(x, x)
         store(cells, pairs + at // 4, _even_half(x, x) + _odd_half(x, x))
     first, end = pairs, pairs + pairs // 4
-    while end < len(cells):
+    while end - first >= 16:  # As in `box_widths`.
         narrow, wide = cells[first:end], cells[end : end + (end - first) // 4]
         for k in range(len(wide)):
             wide[k] = (narrow[4 * k] + narrow[4 * k + 1]) + (narrow[4 * k + 2] + narrow[4 * k + 3])
         first, end = end, end + len(wide)
 
 
-@routine
-def _hold(new: Floats, old: Floats, frame: np.float32, peaks: Floats, frames: Floats) -> None:
-    for k in range(len(peaks)):
-        total, peak, when = new[k] + old[k], peaks[k], frames[k]
-        peaks[k] = max(total, peak)
-        frames[k] = max(when, frame * np.float32(total > peak))  # Without a branch, for SIMD.
+@primitive
+def _tagged_maximum(_: Any, peak: Any, total: Any, frame: Any) -> Any:
+    """The greater of `peak`, and `total` with the frame's number in its lowest byte."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(32), peak.width)
+        old, new, tag = (builder.bitcast(vector, kind) for vector in arguments)
+        new = builder.or_(builder.and_(new, kind([~FRAME_MASK] * peak.width)), tag)
+        # Positive floats are in the same order as their bits.
+        greater = builder.select(builder.icmp_signed(">", new, old), new, old)
+        return builder.bitcast(greater, arguments[0].type)
+
+    return peak(peak, total, frame), emit
 
 
 @kernel
-def box_peaks(power: Floats, weights: Floats, sums: Floats, peaks: Floats, frames: Floats) -> None:
-    """For each of the SPANS and each box, the highest sum and the frame at which it begins.
+def box_peaks(power: Floats, weights: Floats, sums: Floats, peaks: Floats) -> None:
+    """For each of the SPANS and each box, the highest sum. Its FRAME_MASK is where that begins.
 
-    Boxes advance by half a span. `sums` is scratch for two such halves of each span. All three
-    outputs start as zeros, with a column a box.
+    Boxes advance by half a span. `sums` is scratch for two such halves of each span. Both
+    outputs start as zeros, with a column a box, padded to a multiple of 16.
     """
     for frame in range(len(power)):
         _pool(power[frame], weights, sums[0, frame % 2])
@@ -63,13 +75,16 @@ def box_peaks(power: Floats, weights: Floats, sums: Floats, peaks: Floats, frame
             steps, rest = divmod(frame + 1, span // 2)
             if rest:
                 break
-            new, old = sums[level, (steps - 1) % 2], sums[level, steps % 2]
+            new, old, peak = sums[level, (steps - 1) % 2], sums[level, steps % 2], peaks[level]
             if steps > 1:
-                _hold(new, old, np.float32(frame + 1 - span), peaks[level], frames[level])
+                tag = load(_TAGS, 16 * (frame + 1 - span), 16)
+                for at in range(0, len(new), 16):
+                    total = load(new, at, 16) + load(old, at, 16)
+                    store(peak, at, _tagged_maximum(load(peak, at, 16), total, tag))
             if level + 1 < len(SPANS):
                 longer, keep = sums[level + 1, (steps - 1) // 4 % 2], np.float32(steps % 4 != 1)
-                for k in range(len(new)):
-                    longer[k] = keep * longer[k] + new[k]
+                for at in range(0, len(new), 16):
+                    store(longer, at, load(longer, at, 16) * keep + load(new, at, 16))
 
 
 @inline
@@ -102,31 +117,13 @@ def split_at_valleys(excess: Floats, depth: float, margin: float, found: Indices
 
 
 @kernel
-def band_means(power: Floats, weights: Floats, edges: Indices, means: Floats) -> None:
-    """means[b, t] = the weighted mean of power[t, edges[b, 0] : edges[b, 1]]."""
-    for frame in range(len(power)):
-        for band in range(len(edges)):
-            first, end = edges[band, 0], edges[band, 1]
-            row, scales, total = power[frame, first:end], weights[first:end], 0.0
-            for k in range(len(row)):
-                total += row[k] * scales[k]
-            means[band, frame] = total / len(row)
-
-
-@kernel
-def viterbi_on_off(evidence: Floats, penalty: float, on: NDArray[np.bool_]) -> None:
-    """The likeliest on-off sequence for each row, where every switch costs `penalty`.
-
-    `evidence` holds log-likelihood ratios of on against off, and is overwritten.
-    """
-    frames = evidence.shape[1]
-    for row in range(len(evidence)):
-        lead = 0.0  # Of the best path that ends on, over the best that ends off.
-        for frame in range(frames):
-            lead = min(max(lead, -penalty), penalty) + evidence[row, frame]
-            evidence[row, frame] = lead
-        state = lead > 0
-        for frame in range(frames - 1, -1, -1):
-            if abs(evidence[row, frame]) > penalty:
-                state = evidence[row, frame] > 0
-            on[row, frame] = state
+def trim_lobes(excess: Floats, share: float, least: float, lobes: Indices) -> None:
+    """Narrow each (first bin, peak, end bin) to the run above `least` and this share of its peak."""
+    for lobe in lobes:
+        first, end = lobe[1], lobe[1] + 1
+        limit = max(share * excess[first], least)
+        while first > lobe[0] and excess[first - 1] >= limit:
+            first -= 1
+        while end < lobe[2] and excess[end] >= limit:
+            end += 1
+        lobe[0], lobe[2] = first, end

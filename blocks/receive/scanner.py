@@ -124,7 +124,7 @@ class Scanner(Block):
         return Stream(stream.rate, self._center, stream.real, channels=stream.channels)
 
     def _warm_up(self) -> None:
-        burst = np.random.default_rng(0).standard_normal(256 * 8).astype(np.complex64)
+        burst = np.random.default_rng(0).standard_normal(4096).astype(np.complex64)
         burst[1000:] += 10 * 1j ** np.arange(len(burst) - 1000)
         spectrogram = Spectrogram(Stream(), 1)
         for dwell in [*spectrogram.feed(burst), *spectrogram.drain()]:

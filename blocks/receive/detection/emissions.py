@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ....kernels.lobes import extent, mean_excess
 from ....kernels.memory import Floats, Indices
 from ....kernels.spectrogram import NOISE_BANDWIDTH
 from .floor import held_under_wide_signal, noise_floor, runs
 from .grouping import group
-from .lobes import EDGE, Whitened, activity, brief_lobes, sustained_lobes, widened
+from .lobes import EDGE, Activity, Whitened, activity, brief_lobes, sustained_lobes, widened
 from .similarity import BRIEF, Lobes
 from .spectrogram import Dwell
 
@@ -30,6 +30,9 @@ class Emission:
     noise: float
     """The power of the noise in its width."""
     bursts: list[tuple[float, float]]
+    skirts: float
+    """The Hz to which its sidelobes reach on both sides of its centre."""
+    noise_like: bool
 
 
 class EmissionFinder:
@@ -39,10 +42,7 @@ class EmissionFinder:
         self._floor: Floats | None = None
 
     def __call__(self, dwell: Dwell) -> list[Emission]:
-        frames = len(dwell.power)
-        parts = np.array_split(dwell.power, min(4, frames))
-        quarters = np.array([np.full(len(part), 1 / len(part), "f4") @ part for part in parts])
-        spectrum = np.array([len(part) / frames for part in parts], np.float32) @ quarters
+        frames, spectrum = len(dwell.power), dwell.spectrum
         if not 0 < spectrum.max() < np.inf:
             return []
         floor = noise_floor(spectrum, frames)
@@ -50,10 +50,18 @@ class EmissionFinder:
             floor = held_under_wide_signal(floor, self._floor)
         self._floor = floor
         whitened, excess = Whitened(dwell.power, np.reciprocal(floor)), spectrum / floor - 1
-        edges = _find_lobes(whitened, excess, quarters.min(axis=0) / floor - 1)
+        sustained = sustained_lobes(excess, frames)
+        active = activity(whitened, sustained) if len(sustained) else None
+        edges = _rejoined(whitened, excess, sustained, active) if active else sustained
+        if active:
+            buried = _buried_lobes(sustained, dwell.quarters.min(axis=0) / floor - 1, frames)
+            edges = np.vstack([edges, buried])
+        edges = _with_brief_lobes(whitened, excess, edges)
         if not len(edges):
             return []
-        power, on, clean = activity(whitened, edges)
+        if not (active and np.array_equal(edges, sustained)):
+            active = activity(whitened, edges)
+        power, on, clean = active
         strongest = np.argsort(-power.sum(axis=1))[:_MAX_LOBES]
         present = on.any(axis=1)
         if _has_flicker_noise(excess, dwell.dc):
@@ -61,7 +69,7 @@ class EmissionFinder:
             present &= ~(at_dc & (on.mean(axis=1) > 0.9))
         kept = np.sort(strongest[present[strongest]])
         lobes = Lobes(edges[kept], power[kept], on[kept], clean[kept], excess, dwell.spacing)
-        found = [_measure(dwell, whitened, floor, lobes, members) for members in group(lobes)]
+        found = [_measure(dwell, whitened, floor, lobes, *each) for each in group(lobes)]
         # What fills the whole band is impulse noise, or a step in the gain.
         return [each for each in found if each.width < 0.95 * len(floor) * dwell.spacing]
 
@@ -73,16 +81,15 @@ def _has_flicker_noise(excess: Floats, dc: int) -> bool:
     return 1.4 * middle < near < min(6 * middle, _MAX_FLICKER) and middle**2 < 2 * near * far
 
 
-def _find_lobes(whitened: Whitened, excess: Floats, steady_excess: Floats) -> Indices:
-    """Sustained and brief lobes, by frequency."""
-    lobes = sustained_lobes(excess, whitened.frames)
-    if len(lobes):
-        # One impulse of a strong signal can bury a weak one in the mean, but not in every quarter.
-        steady = sustained_lobes(steady_excess, -(-whitened.frames // 2))
-        buried = lobes[:, 0].searchsorted(steady[:, 1]) == lobes[:, 1].searchsorted(
-            steady[:, 0], "right"
-        )
-        lobes = np.vstack([_rejoined(whitened, excess, lobes), steady[buried]])
+def _buried_lobes(lobes: Indices, least_excess: Floats, frames: int) -> Indices:
+    """One impulse of a strong signal can bury a weak one in the mean, but not in every quarter."""
+    steady = sustained_lobes(least_excess, -(-frames // 2))
+    before = lobes[:, 1].searchsorted(steady[:, 0], "right")
+    return np.asarray(steady[lobes[:, 0].searchsorted(steady[:, 1]) == before])
+
+
+def _with_brief_lobes(whitened: Whitened, excess: Floats, lobes: Indices) -> Indices:
+    """These lobes and the bursts between them, by frequency."""
     taken = np.zeros(len(excess), np.bool_)
     for first, end in lobes.tolist():
         guard = 3 + (end - first) // 4
@@ -91,9 +98,9 @@ def _find_lobes(whitened: Whitened, excess: Floats, steady_excess: Floats) -> In
     return lobes[np.argsort(lobes[:, 0])]
 
 
-def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices) -> Indices:
+def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices, active: Activity) -> Indices:
     """A brief wide burst has a ragged mean spectrum, so its extent is taken from its own frames."""
-    power, on, _ = activity(whitened, lobes)
+    lobes, (power, on, _) = lobes.copy(), active
     counts = on.sum(axis=1)
     brief = (counts > 0) & (counts <= min(BRIEF, whitened.frames // 2))
     kept = np.ones(len(lobes), np.bool_)
@@ -111,43 +118,30 @@ def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices) -> Indices:
 
 
 def _measure(
-    dwell: Dwell, whitened: Whitened, floor: Floats, lobes: Lobes, members: Indices
+    dwell: Dwell, whitened: Whitened, floor: Floats, lobes: Lobes, members: Indices, skirts: list[int]
 ) -> Emission:
-    first, end = lobes.edges[members, 0].min(), lobes.edges[members, 1].max()
-    major = members[lobes.level[members] >= lobes.level[members].max() / 10]
-    on = lobes.on[major].any(axis=0)
+    edges, levels = lobes.edges[members].tolist(), lobes.level[members].tolist()
+    first, end = min(low for low, _ in edges), max(high for _, high in edges)
+    major = [k for k, level in zip(members.tolist(), levels, strict=True) if level >= max(levels) / 10]
+    on = lobes.on[major].any(axis=0) if major[1:] else lobes.on[major[0]]
     # Only the lobes' own bins count, since another signal may lie between the tones of FSK.
-    excess, shape = np.full((2, end - first), 1e-6)
-    for member in members:
-        low, high = lobes.edges[member]
-        frames = lobes.measured[member] if member in major else on
-        own = np.maximum(whitened.spectrum(frames, slice(low, high)) - 1, 1e-6)
-        shape[low - first : high - first] = own
-        excess[low - first : high - first] = own * (
-            min(lobes.frames[member] / on.sum(), 1) if member in major else 1
-        )
-    low, high = _extent(shape, _BODY)
-    center, (lowest, highest) = (low + high) / 2, _extent(shape, EDGE)
+    shape, power = np.full(end - first, 1e-6, np.float32), 0.0
+    for member, (low, high) in zip(members.tolist(), edges, strict=True):
+        own, frames = shape[low - first : high - first], lobes.measured[member] if member in major else on
+        mean_excess(whitened.power, whitened.weights, low, frames, own)
+        duty = float(lobes.frames[member]) / np.count_nonzero(on) if member in major else 1.0
+        power += float(duty * own.dot(floor[low:high]))
+    center, (lowest, highest) = sum(extent(shape, _BODY)) / 2, extent(shape, EDGE)
     # A neighbour or a spur stretches one side only.
     width = max(2 * min(center - lowest, highest - center), NOISE_BANDWIDTH)
+    middle, outer = first + center, lobes.edges[skirts]
+    reach = min(middle - outer.min(), outer.max() - middle) if skirts else 0
     return Emission(
-        frequency=dwell.lowest + (first + center) * dwell.spacing,
+        frequency=dwell.lowest + middle * dwell.spacing,
         width=width * dwell.spacing,
-        power=float(excess @ floor[first:end]) / NOISE_BANDWIDTH,
-        noise=float(floor[first:end].mean()) * width / NOISE_BANDWIDTH,
+        power=power / NOISE_BANDWIDTH,
+        noise=float(floor[first:end].sum()) / (end - first) * width / NOISE_BANDWIDTH,
         bursts=[(start, stop) for start, stop in dwell.times[runs(on)].tolist()],
+        skirts=float(reach) * dwell.spacing,
+        noise_like=bool(lobes.noise_like[major[0]]),
     )
-
-
-def _extent(excess: NDArray[np.floating], share: float) -> tuple[float, float]:
-    """The outermost places, in bins, at which the spectrum is this share of its peak."""
-    limit = share * float(excess.max())
-    above = np.flatnonzero(excess >= limit)
-
-    def beyond(inner: int, outer: int) -> float:
-        if not 0 <= outer < len(excess):
-            return 0.5
-        return float(np.log(excess[inner] / limit) / np.log(excess[inner] / excess[outer]))
-
-    low, high = int(above[0]), int(above[-1])
-    return low - beyond(low, low - 1), high + beyond(high, high + 1)

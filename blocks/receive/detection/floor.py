@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
@@ -29,9 +28,9 @@ def noise_floor(spectrum: Floats, frames: int) -> Floats:
     width = max(bins // _CELLS, _MIN_CELL_BINS)
     centers = (np.arange(_CELLS) + 0.5) * bins / _CELLS
     firsts = np.clip(centers - width / 2, 0, bins - width).astype(int)
-    cells = sliding_window_view(spectrum, width)[firsts]
+    cells = spectrum[firsts[:, None] + np.arange(width)]
     # The lower quartile sees between narrow signals. In noise it lies 0.67 deviations low.
-    quartile = np.partition(cells, width // 4, axis=1)[:, width // 4].astype(float)
+    quartile = np.sort(cells, axis=1)[:, width // 4].astype(float)
     levels = 10 * np.log10(np.maximum(quartile, least)) + 0.67 * 4.34 / math.sqrt(frames)
     # Strong signals go first, since their edges would pass for a trend.
     _remove_peaks(levels, np.zeros(_CELLS), _STRONG_EDGE_DB)
@@ -53,7 +52,7 @@ def held_under_wide_signal(floor: Floats, before: Floats) -> Floats:
 
 def _trend(levels: _Decibels) -> _Decibels:
     """The band's slopes and curves without its steps: the sum of the running median gradient."""
-    gradient = np.pad((levels[4:] - levels[:-4]) / 4, 2, "edge")
+    gradient = ((levels[4:] - levels[:-4]) / 4).take(np.arange(-2, _CELLS - 2), mode="clip")
     usual = median_filter(gradient, _TREND_CELLS, mode="reflect")
     return np.asarray(np.cumsum(np.clip(usual, -_MAX_SLOPE / _CELLS, _MAX_SLOPE / _CELLS)))
 
@@ -88,8 +87,9 @@ def _has_edges(levels: _Decibels, base: _Decibels, first: int, end: int, step: f
     """Whether a peak rises steeply at its start and falls steeply at its end, or the band's."""
     if (levels - base)[first:end].max() < step:
         return False
-    reach, padded = _EDGE_CELLS, np.pad(levels, _EDGE_CELLS, "edge")
-    slope = padded[first + reach : end + 2 * reach] - padded[first : end + reach]
+    reach = _EDGE_CELLS
+    around = levels.take(np.arange(first - reach, end + reach), mode="clip")
+    slope = around[reach:] - around[:-reach]
     outer = reach + (end - first) // 3
     rises, falls = slope[:outer].max() >= step, slope[-outer:].min() <= -step
     return bool((rises or first == 0) and (falls or end == _CELLS) and (rises or falls))
@@ -97,5 +97,6 @@ def _has_edges(levels: _Decibels, base: _Decibels, first: int, end: int, step: f
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """A row of (first, end) for each run of true values."""
-    padded = np.concatenate([[False], mask, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, np.bool_)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

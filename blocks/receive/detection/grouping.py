@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ....kernels.memory import Indices
 from .floor import runs
-from .similarity import BRIEF, Lobes, alternating, coincident, connected, correlation, during
+from .similarity import BRIEF, Lobes, alternating, coincident, connected, correlation
 
 _MAX_SHIFT = 500e3
 """Hz between the tones of FSK."""
@@ -14,31 +14,30 @@ _MAX_TONE = 20e3
 _SPUR = 10 ** (-12 / 10)
 """A copy of a signal that is weaker than this is its splatter, or a product of the receiver."""
 _SIGNIFICANT = 6.5
-_LINE_BINS = 5
-"""A spectral line is no wider than this, 20 dB down. Narrowband FM is twice as wide."""
 
 _Mask = NDArray[np.bool_]
 
 
-def group(lobes: Lobes) -> list[Indices]:
-    """The lobes of each transmitter, the strongest transmitter first."""
+def group(lobes: Lobes) -> list[tuple[Indices, list[int]]]:
+    """The lobes of each transmitter and those of its skirts, the strongest transmitter first."""
     count = len(lobes.edges)
     if count < 2:
-        return [np.arange(1)] * count
+        return [(np.arange(1), [])] * count
     linked, spurs = _relations(lobes)
     for comb in _combs(lobes, ~spurs):
         linked[comb[0], comb] = True
     labels = _components((linked | linked.T) & ~spurs & ~spurs[:, None])
-    groups, left, inside = [], ~spurs, during(lobes)
-    for leader in np.argsort(-lobes.level * lobes.frames):
+    groups, left, inside = [], ~spurs, lobes.during
+    for leader in np.argsort(-lobes.level * lobes.frames).tolist():
         if left[leader]:
-            members = np.flatnonzero(left & (labels == labels[leader]))
+            members = (left & (labels == labels[leader])).nonzero()[0]
             left[members] = False
-            skirts = _skirts(lobes, members, (left | spurs) & inside[:, members].any(axis=1))
-            left[skirts] = False
-            if len(members) == 1 and _is_line(lobes, leader):  # They are the sidebands of AM.
-                members = np.union1d(members, [k for k in skirts if abs(k - leader) == 1])
-            groups.append(members.astype(np.intp))
+            candidates = (left | spurs) & lobes.noise_like & inside[:, members].any(axis=1)
+            if skirts := _skirts(lobes, members, candidates):
+                left[skirts] = False
+                if len(members) == 1 and lobes.is_line[leader]:  # They are the sidebands of AM.
+                    members = np.array(sorted({leader - 1, leader + 1} & {*skirts} | {leader}))
+            groups.append((members, skirts))
     return groups
 
 
@@ -49,7 +48,7 @@ def _relations(lobes: Lobes) -> tuple[_Mask, _Mask]:
     gap = np.maximum(first[:, None] - end, first - end[:, None])
     narrower = np.minimum.outer(width, width)
     adjacent = gap < np.maximum.outer(width, width) / 2
-    score, simultaneous, inside = correlation(lobes), coincident(lobes), during(lobes)
+    score, simultaneous, inside = correlation(lobes), coincident(lobes), lobes.during
     together, opposed = score > _SIGNIFICANT, score < -_SIGNIFICANT
     related, keyed, brief = together | opposed, lobes.depth > 0.5, lobes.frames <= BRIEF
 
@@ -74,7 +73,7 @@ def _relations(lobes: Lobes) -> tuple[_Mask, _Mask]:
 
 def _combs(lobes: Lobes, usable: _Mask) -> list[Indices]:
     """Runs of spectral lines that are symmetric and of unequal power, as modulation makes them."""
-    lines = np.array([k for k in np.flatnonzero(usable) if _is_line(lobes, k)], np.intp)
+    lines = np.flatnonzero(usable & lobes.is_line)
     centers, combs = lobes.edges[lines].mean(axis=1), []
     for first, last in runs(np.diff(centers) * lobes.spacing < _MAX_TONE):
         places, levels = centers[first : last + 1], lobes.level[lines[first : last + 1]]
@@ -94,7 +93,7 @@ def _skirts(lobes: Lobes, members: Indices, candidates: _Mask) -> list[int]:
         return []
     major = members[lobes.density[members] > peak / 4]
     twice_center = int(lobes.edges[major[0], 0] + lobes.edges[major[-1], 1])
-    skirts = [k for k in range(major[0], major[-1]) if candidates[k] and _is_noise_like(lobes, k)]
+    skirts = [k for k in range(major[0], major[-1]) if candidates[k]]
     for inner, step in ((major[0], -1), (major[-1], 1)):
         limit = 0.0
         for k in range(inner + step, len(candidates) if step > 0 else -1, step):
@@ -107,24 +106,10 @@ def _skirts(lobes: Lobes, members: Indices, candidates: _Mask) -> list[int]:
             is_mirrored = 0.5 < mirror.max(initial=0) / max(lobes.density[k], 1e-3) < 2
             if k in members:
                 inner = k
-            elif (
-                candidates[k]
-                and (is_mirrored or lobes.density[k] < limit)
-                and _is_noise_like(lobes, k)
-            ):
+            elif candidates[k] and (is_mirrored or lobes.density[k] < limit):
                 skirts.append(k)
                 inner, limit = k, 2 * lobes.density[k]
     return skirts
-
-
-def _is_line(lobes: Lobes, k: int | np.integer) -> bool:
-    first, end = lobes.edges[k]
-    return bool(np.count_nonzero(lobes.excess[first:end] > lobes.density[k] / 100) <= _LINE_BINS)
-
-
-def _is_noise_like(lobes: Lobes, k: int) -> bool:
-    """Whether its power fluctuates, which that of a neighbouring FM station or carrier does not."""
-    return bool(lobes.depth[k] ** 2 * (lobes.edges[k, 1] - lobes.edges[k, 0]) > 0.7)
 
 
 def _components(linked: _Mask) -> Indices:

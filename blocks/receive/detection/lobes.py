@@ -12,15 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
-from ....kernels.detection import (
-    SPANS,
-    band_means,
-    box_peaks,
-    box_widths,
-    split_at_valleys,
-    viterbi_on_off,
-)
-from ....kernels.memory import Floats, Indices
+from ....kernels.detection import FRAME_MASK, SPANS, box_peaks, box_widths, split_at_valleys, trim_lobes
+from ....kernels.lobes import band_means, viterbi_on_off
+from ....kernels.memory import Floats, Indices, aligned_zeros
 from ....kernels.spectrogram import NOISE_BANDWIDTH
 
 EDGE = 10 ** (-26 / 10)
@@ -32,7 +26,6 @@ _MIN_LEVEL = 1.5
 """Anything lower could be an error in the floor."""
 _VALLEY = 0.2
 """Two peaks are two lobes if the power above the floor falls to this share between them."""
-_SWITCH_PENALTY = 12.0
 
 
 class Whitened(NamedTuple):
@@ -46,9 +39,9 @@ class Whitened(NamedTuple):
     def frames(self) -> int:
         return len(self.power)
 
-    def spectrum(self, frames: slice | NDArray[np.bool_], bins: slice = slice(None)) -> Floats:
+    def spectrum(self, frames: slice | NDArray[np.bool_]) -> Floats:
         """The mean over these frames."""
-        return np.asarray(self.power[frames, bins].mean(axis=0) * self.weights[bins])
+        return np.asarray(self.power[frames].mean(axis=0) * self.weights)
 
 
 class Activity(NamedTuple):
@@ -73,20 +66,16 @@ def sustained_lobes(excess: Floats, frames: int) -> Indices:
     """A row of (first bin, end bin) for each lobe of a mean spectrum less its floor."""
     margin = threshold(frames, 1) - 1
     found = np.empty((len(excess) // 2 + 1, 3), np.intp)
-    count = split_at_valleys(excess, _VALLEY, margin, found)
-    lobes = np.empty((count, 2), np.intp)
-    for row, (first, peak, end) in enumerate(found[:count].tolist()):
-        outside = first + np.flatnonzero(excess[first:end] < max(EDGE * excess[peak], margin / 2))
-        place = outside.searchsorted(peak)
-        lobes[row, 0] = outside[place - 1] + 1 if place else first
-        lobes[row, 1] = outside[place] if place < len(outside) else end
-    return lobes
+    lobes = found[: split_at_valleys(excess, _VALLEY, margin, found)]
+    trim_lobes(excess, EDGE, margin / 2, lobes)
+    return lobes[:, ::2].copy()
 
 
 def brief_lobes(whitened: Whitened, mean: Floats, taken: NDArray[np.bool_]) -> Indices:
     """The same for bursts outside the bins that are `taken`, which it adds to them."""
-    lobes, tried = [], np.zeros((whitened.frames, len(mean)), np.bool_)
-    for first, end, frame, span in _cfar_detections(whitened, taken):
+    lobes, boxes = [], _cfar_detections(whitened, taken)
+    tried = np.zeros((whitened.frames if boxes else 0, len(mean)), np.bool_)
+    for first, end, frame, span in boxes:
         if taken[first:end].any() or tried[frame + span // 2, (first + end) // 2]:
             continue
         spectrum = whitened.spectrum(slice(frame, frame + span))
@@ -122,40 +111,29 @@ def activity(whitened: Whitened, lobes: Indices) -> Activity:
     # An impulse from elsewhere raises the bins on both sides too.
     around = np.minimum(means[1], means[2])
     level = means[0] / np.maximum(around / 2, 1)
-    clean = (around < 8 * np.median(around, axis=1, keepdims=True)) | (means[0] > 8 * around)
-    on_level = _on_level(level)
-    off_level = np.maximum(on_level / 100, 1)
-    evidence = level * (1 / off_level - 1 / on_level) - np.log(on_level / off_level)
+    usual = np.sort(around, axis=1)[:, frames // 2, None]
+    clean = (around < 8 * usual) | (means[0] > 8 * around)
+    on = np.empty(level.shape, np.bool_)
     # The floor is known only so well, however many bins there are.
-    evidence *= np.clip(widths / NOISE_BANDWIDTH, 1, 32)
-    evidence[:, [0, -1]] -= _SWITCH_PENALTY / 4
-    on = np.empty(evidence.shape, np.bool_)
-    viterbi_on_off(evidence, _SWITCH_PENALTY / 2, on)
+    viterbi_on_off(level, np.clip(widths[:, 0] / NOISE_BANDWIDTH, 1, 32), on)
     return Activity((means[0] - 1) * widths, on, clean)
-
-
-def _on_level(level: Floats) -> Floats:
-    """Each row's mean over the stretch of frames that is least likely to be noise."""
-    sums = np.cumsum(np.pad(level, ((0, 0), (1, 0))), axis=1, dtype=float)
-    spans = np.minimum([*SPANS, level.shape[1]], level.shape[1])
-    means = np.column_stack([(sums[:, n:] - sums[:, :-n]).max(axis=1) / n for n in spans])
-    means = np.maximum(means, 1.2)
-    best = (spans * (means - 1 - np.log(means))).argmax(axis=1)
-    return np.take_along_axis(means, best[:, None], axis=1).astype(np.float32)
 
 
 def _cfar_detections(whitened: Whitened, taken: NDArray[np.bool_]) -> list[list[int]]:
     """The first bin, end bin, first frame and frames of each, from the least likely to be noise."""
     first, end, limits = _boxes(len(taken))
-    sums = np.zeros((len(SPANS), 2, len(first)), np.float32)
-    peaks, frames = np.zeros((2, len(SPANS), len(first)), np.float32)
-    box_peaks(whitened.power, whitened.weights, sums, peaks, frames)
+    columns = len(first) + -len(first) % 16
+    sums, peaks = aligned_zeros(len(SPANS), 2, columns), aligned_zeros(len(SPANS), columns)
+    box_peaks(whitened.power, whitened.weights, sums, peaks)
+    level, box = np.divmod(np.flatnonzero(peaks[:, : len(first)] > limits), len(first))
     before = np.cumsum(np.append(0, taken))
-    level, box = np.nonzero((peaks > limits) & (before[first] == before[end]))
+    free = before[first[box]] == before[end[box]]
+    level, box = level[free], box[free]
     spans = np.take(SPANS, level)
     cells = spans * (end - first)[box]
     mean = peaks[level, box] / cells
-    found = np.column_stack([first[box], end[box], frames[level, box].astype(np.intp), spans])
+    frames = peaks[level, box].view(np.int32) & FRAME_MASK
+    found = np.column_stack([first[box], end[box], frames, spans])
     return list(found[np.argsort(cells * (1 + np.log(mean) - mean))].tolist())
 
 

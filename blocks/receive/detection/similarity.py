@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
 from ....kernels.memory import Floats, Indices
 
 BRIEF = 32
 """A lobe that is on for no more frames is too short for its modulation to be compared."""
+_LINE_BINS = 5
+"""A spectral line is no wider than this, 20 dB down. Narrowband FM is twice as wide."""
 
 _Mask = NDArray[np.bool_]
 
@@ -42,19 +43,36 @@ class Lobes:
     @cached_property
     def level(self) -> Floats:
         """The power while on."""
-        return np.asarray(np.maximum(self.power.mean(axis=1, where=self.measured), 1e-3))
+        return np.asarray(np.maximum(_mean(self.power, self.measured), 1e-3))
 
     @cached_property
     def density(self) -> Floats:
         """The highest bin of the mean spectrum."""
-        return np.array([self.excess[first:end].max() for first, end in self.edges.tolist()])
+        return np.maximum.reduceat(np.append(self.excess, np.float32(0)), self.edges.ravel())[::2]
 
     @cached_property
     def depth(self) -> Floats:
         """The deviation of the power between start and end, as a share of its mean."""
         counted = self.span & (self.clean | self.measured)
-        mean = np.maximum(self.power.mean(axis=1, where=counted), 1e-3)
-        return np.asarray(self.power.std(axis=1, where=counted) / mean)
+        mean = np.maximum(_mean(self.power, counted), 1e-3)
+        return np.asarray(np.sqrt(_mean((self.power / mean[:, None] - 1) ** 2, counted)))
+
+    @cached_property
+    def noise_like(self) -> _Mask:
+        """Whether the power fluctuates, which that of an FM station or a carrier does not."""
+        return np.asarray(self.depth**2 * (self.edges[:, 1] - self.edges[:, 0]) > 0.7)
+
+    @cached_property
+    def is_line(self) -> _Mask:
+        """Whether it is as narrow as an unmodulated carrier."""
+        limits = zip(self.edges.tolist(), self.density / 100, strict=True)
+        bins = [np.count_nonzero(self.excess[first:end] > least) for (first, end), least in limits]
+        return np.array(bins) <= _LINE_BINS
+
+    @cached_property
+    def during(self) -> _Mask:
+        """At [a, b], whether a is on only between the start and the end of b."""
+        return np.asarray(_shared(self.on, _dilated(self.span)) >= 0.9 * self.frames[:, None])
 
     @cached_property
     def span(self) -> _Mask:
@@ -80,9 +98,11 @@ def correlation(lobes: Lobes) -> Floats:
 
 def alternating(lobes: Lobes) -> _Mask:
     """Whether a and b take turns, too slowly for a correlation to be significant."""
+    if lobes.on.all():
+        return np.zeros((len(lobes.on),) * 2, np.bool_)
     steps = np.diff(lobes.on.astype(np.float32))
     rises, falls = np.maximum(steps, 0), np.maximum(-steps, 0)
-    turns, switches = falls @ _dilated(rises > 0).T, abs(steps).sum(axis=1)
+    turns, switches = _shared(falls, _dilated(rises > 0)), abs(steps).sum(axis=1)
     most = turns + turns.T >= 0.8 * (np.maximum.outer(switches, switches) - 2)
     apart = _shared(lobes.on, lobes.on) < 0.5 * np.minimum.outer(lobes.frames, lobes.frames)
     return np.asarray((turns > 0) & (turns.T > 0) & most & apart)
@@ -95,7 +115,7 @@ def coincident(lobes: Lobes) -> _Mask:
     near = _dilated(np.where(brief[:, None], lobes.on, switches))
     briefly = brief[:, None] & (_shared(lobes.on, near) >= 0.8 * lobes.frames[:, None])
     ends = np.diff(lobes.span, prepend=lobes.span[:, :1])
-    alongside = (_shared(ends, _dilated(ends)) == 2) & (count > 1) & during(lobes)
+    alongside = (_shared(ends, _dilated(ends)) == 2) & (count > 1) & lobes.during
     return np.asarray(briefly | alongside)
 
 
@@ -105,15 +125,20 @@ def connected(lobes: Lobes) -> _Mask:
     return np.asarray(region[:, None] == region)
 
 
-def during(lobes: Lobes) -> _Mask:
-    """Whether a is on only between the start and the end of b."""
-    return np.asarray(_shared(lobes.on, _dilated(lobes.span)) >= 0.9 * lobes.frames[:, None])
-
-
 def _shared(ours: NDArray[np.generic], theirs: NDArray[np.generic]) -> Floats:
     return ours.astype(np.float32) @ theirs.T.astype(np.float32)
 
 
-def _dilated(mask: _Mask) -> Floats:
+def _mean(values: Floats, counted: _Mask) -> Floats:
+    # Several times as fast as numpy's mean with where=.
+    weights = counted.astype(np.float32)
+    return np.asarray(np.einsum("ij,ij->i", values, weights) / np.maximum(weights.sum(axis=1), 1))
+
+
+def _dilated(mask: _Mask) -> _Mask:
     """Two frames longer at either end."""
-    return np.asarray(maximum_filter1d(mask.astype(np.float32), 5, axis=1))
+    longer = mask.copy()
+    for shift in (1, 2):
+        longer[:, shift:] |= mask[:, :-shift]
+        longer[:, :-shift] |= mask[:, shift:]
+    return longer

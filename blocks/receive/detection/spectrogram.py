@@ -1,4 +1,4 @@
-"""Cuts a stream into dwells: spectrograms of a fixed number of frames, each analysed as a whole."""
+"""Cuts a stream into dwells: spectrograms of a fixed length, each analysed as a whole."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,13 +13,16 @@ from ...core.stream import Samples, Stream
 FRAMES = 256
 """Frames in a dwell. Their mean has a standard deviation of 0.27 dB in noise."""
 _SIZES = [size << shift for shift in range(8) for size in (256, 320, 384)][:-2]
-_BLOCK = 1 << 15
+_BLOCK, _QUARTER = 1 << 15, FRAMES // 4
 
 
 class Dwell(NamedTuple):
     """The power in each frame and bin, relative to a tone of amplitude 1."""
 
     power: Floats
+    quarters: Floats
+    """The mean spectrum of each quarter of the frames."""
+    spectrum: Floats
     times: NDArray[np.float64]
     """Seconds at the boundaries of the frames."""
     lowest: float
@@ -43,7 +46,9 @@ class Spectrogram:
         self._dft, self._stft = plan_stft(size, bins, 2 if stream.real else 1)
         self._power = aligned_zeros(FRAMES, len(bins))
         # Samples are transformed in blocks that stay in the cache.
-        self._block_frames = min(max(BATCH, 1 << (_BLOCK // size).bit_length()), FRAMES)
+        self._block_frames = min(max(BATCH, 1 << (_BLOCK // size).bit_length()), _QUARTER)
+        self._quarters = aligned_zeros(4, len(bins))
+        self._shares = np.full(self._block_frames, 1 / _QUARTER, np.float32)
         self._block = np.zeros((self._block_frames + 1) * self._hop, np.complex64)
         self.seek(0)
 
@@ -64,11 +69,16 @@ class Spectrogram:
             samples, self._filled = samples[count:], self._filled + count
             if self._filled == len(block):
                 row = self._frames % FRAMES
-                self._transform(self._power[row : row + self._block_frames])
+                power = self._power[row : row + self._block_frames]
+                self._transform(power)
+                quarter, done = divmod(row, _QUARTER)
+                if not done:
+                    self._quarters[quarter] = 0
+                self._quarters[quarter] += self._shares @ power  # While it is in the cache.
                 block[:hop], self._filled = block[-hop:], hop
                 self._frames += self._block_frames
                 if self._frames % FRAMES == 0:
-                    yield self._dwell(self._power)
+                    yield self._dwell(self._power, self._quarters)
 
     def drain(self) -> Iterator[Dwell]:
         """The last dwell of the run, which overlaps the one before so as to be full."""
@@ -79,17 +89,20 @@ class Spectrogram:
             self._power[row : row + frames] = last[:frames]
             self._frames += frames
             rows = np.arange(max(self._frames - FRAMES, 0), self._frames) % FRAMES
-            yield self._dwell(self._power[rows])
+            power = self._power[rows]
+            parts = np.array_split(power, 4 if len(power) >= 16 else 1)
+            yield self._dwell(power, np.array([part.mean(axis=0) for part in parts]))
 
     def _transform(self, power: Floats) -> None:
         stft_power(self._dft, self._stft, readable(self._block), power)
 
-    def _dwell(self, power: Floats) -> Dwell:
+    def _dwell(self, power: Floats, quarters: Floats) -> Dwell:
         stream, spacing, dc = self._stream, self._stream.rate / (2 * self._hop), self._dc
         # The notch that DC removal leaves would cut a signal in two.
-        beside = power[:, [abs(dc - 2), dc + 2]].mean(axis=1, keepdims=True)
-        power[:, max(dc - 1, 0) : dc + 2] = beside
+        for rows in (power, quarters):
+            rows[:, max(dc - 1, 0) : dc + 2] = (rows[:, [abs(dc - 2)]] + rows[:, [dc + 2]]) / 2
         edges = np.arange(self._frames - len(power), self._frames + 1) + 0.5
         edges[edges == 0.5] = 0
         times = stream.seconds(self._start) + edges * self._hop / stream.rate
-        return Dwell(power, times, float(stream.frequencies[0]) - dc * spacing, spacing, dc)
+        lowest = float(stream.frequencies[0]) - dc * spacing
+        return Dwell(power, quarters, quarters.mean(axis=0), times, lowest, spacing, dc)

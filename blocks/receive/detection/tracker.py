@@ -46,6 +46,7 @@ class _Track:
         self.pause = MIN_PAUSE
         self.recent_power, self.variance = self.power, 0.0
         self.widest = self.width if self.seconds > MIN_PAUSE else 0.0
+        self.skirts, self.noise_like = emission.skirts, emission.noise_like
         self.add_bursts(emission.bursts)
 
     @property
@@ -60,7 +61,8 @@ class _Track:
         shift = other.frequency - self.frequency
         self.variance += share * (other.variance - self.variance + (1 - share) * shift**2)
         self.frequency += share * shift
-        self.widest = max(self.widest, other.widest)
+        self.widest, self.skirts = max(self.widest, other.widest), max(self.skirts, other.skirts)
+        self.noise_like &= other.noise_like
         self.width += share * (other.width - self.width)
         self.noise += (other.noise - self.noise) * other.seconds / (self.seconds + other.seconds)
         self.seconds += other.seconds
@@ -130,8 +132,9 @@ class Tracker:
         centers, widths = np.array([(t.frequency, t.extent) for t in old]).reshape(-1, 2).T
         for new in map(_Track, emissions):
             distance = abs(centers - new.frequency)
-            near = np.flatnonzero(distance < (widths + new.width) / 2)
-            tracks = [old[k] for k in near[np.argsort(distance[near])] if old[k] not in merged]
+            near = (2 * distance < widths + new.width).nonzero()[0].tolist()
+            near.sort(key=distance.item)
+            tracks = [old[k] for k in near if old[k] not in merged]
             same = [t for t in tracks if t.is_continued_by(new)]
             same += [t for t in tracks if t not in same and t.resembles(new)][:1]
             if not same:
@@ -158,13 +161,15 @@ class Tracker:
 
 
 def _sidebands(tracks: list[_Track]) -> set[_Track]:
-    """Weak tracks within the band of a strong one, which show when its modulation pauses."""
+    """Weak tracks in the band or the skirts of a strong one, which some dwells fail to explain."""
     centers, found = [track.frequency for track in tracks], set()
     for strong in tracks:
-        reach = 0.6 * max(strong.widest, strong.width)
+        band = 0.6 * max(strong.widest, strong.width)
+        reach = max(band, strong.skirts)
         first, end = (bisect_left(centers, strong.frequency + side) for side in (-reach, reach))
         for weak in tracks[first:end]:
-            if weak.power < _SIDEBAND * strong.power and weak.is_on_only_with(strong):
+            fits = weak.noise_like or abs(weak.frequency - strong.frequency) < band
+            if fits and weak.power < _SIDEBAND * strong.power and weak.is_on_only_with(strong):
                 found.add(weak)
     return found
 
