@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from phasebank.blocks import Scanner
 
-LENGTH, REPEATS = 1 << 23, 32
-CASES = [(2.4e6, 0), (2.4e6, 10), (20e6, 0), (20e6, 50), (100e6, 0), (100e6, 50)]
+LENGTH, REPEATS = 3 << 22, 20
+"""The length is a whole number of dwells at each rate."""
+CASES = [(2.4e6, 0), (2.4e6, 10), (20e6, 0), (20e6, 10), (20e6, 50), (100e6, 50)]
 """The sample rate, and the number of signals."""
 PHASEBANK = Path(sys.executable).with_name("phasebank")
 
@@ -64,7 +65,7 @@ def main() -> None:
     print_table("Scanner, by CPU time", ["band, MS/s", "signals", "found", "MS/s"], block())
     with tempfile.TemporaryDirectory() as folder:
         print_table(
-            "phasebank scan of 1 GiB of cs16 at 20 MS/s with 50 signals",
+            "phasebank scan of 1 GB of cs16 at 20 MS/s with 50 signals",
             ["CPU seconds", "of which start-up", "MS/s", "MS/s after start-up"],
             command(Path(folder)),
         )

@@ -118,7 +118,7 @@ def split_at_valleys(excess: Floats, depth: float, margin: float, found: Indices
 
 @kernel
 def trim_lobes(excess: Floats, share: float, least: float, lobes: Indices) -> None:
-    """Narrow each (first bin, peak, end bin) to the run above `least` and this share of its peak."""
+    """Narrow each (first bin, peak, end bin) to the run above `least` and a share of its peak."""
     for lobe in lobes:
         first, end = lobe[1], lobe[1] + 1
         limit = max(share * excess[first], least)

@@ -31,7 +31,7 @@ def band_means(power: Floats, weights: Floats, edges: Indices, means: Floats) ->
 
 @kernel
 def mean_excess(power: Floats, weights: Floats, first: int, frames: _Mask, excess: Floats) -> None:
-    """The mean spectrum of these frames above the floor, from the bin `first` on. It is positive."""
+    """The mean spectrum of these frames above the floor, from the bin `first` on; positive."""
     excess[:], count = 0, 0
     for frame in range(len(power)):
         if frames[frame]:

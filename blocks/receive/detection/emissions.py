@@ -63,7 +63,7 @@ class EmissionFinder:
             active = activity(whitened, edges)
         power, on, clean = active
         strongest = np.argsort(-power.sum(axis=1))[:_MAX_LOBES]
-        present = on.any(axis=1)
+        present = np.asarray(on.any(axis=1))
         if _has_flicker_noise(excess, dwell.dc):
             at_dc = (edges[:, 0] <= dwell.dc + 2) & (edges[:, 1] > dwell.dc - 2)
             present &= ~(at_dc & (on.mean(axis=1) > 0.9))
@@ -78,7 +78,7 @@ def _has_flicker_noise(excess: Floats, dc: int) -> bool:
     """Whether the spectrum falls from DC by a power law, as a zero-IF receiver's 1/f noise does."""
     folded = (excess[dc : dc + 16] + excess[abs(dc - np.arange(16))]) / 2
     near, middle, far = (float(folded[octave : 2 * octave].mean()) for octave in (2, 4, 8))
-    return 1.4 * middle < near < min(6 * middle, _MAX_FLICKER) and middle**2 < 2 * near * far
+    return 1.4 * middle < near < min(6 * middle, _MAX_FLICKER) and middle**2 < 4 * near * far
 
 
 def _buried_lobes(lobes: Indices, least_excess: Floats, frames: int) -> Indices:
@@ -118,20 +118,32 @@ def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices, active: Activi
 
 
 def _measure(
-    dwell: Dwell, whitened: Whitened, floor: Floats, lobes: Lobes, members: Indices, skirts: list[int]
+    dwell: Dwell,
+    whitened: Whitened,
+    floor: Floats,
+    lobes: Lobes,
+    members: Indices,
+    skirts: list[int],
 ) -> Emission:
     edges, levels = lobes.edges[members].tolist(), lobes.level[members].tolist()
     first, end = min(low for low, _ in edges), max(high for _, high in edges)
-    major = [k for k, level in zip(members.tolist(), levels, strict=True) if level >= max(levels) / 10]
-    on = lobes.on[major].any(axis=0) if major[1:] else lobes.on[major[0]]
+    major = [
+        k for k, level in zip(members.tolist(), levels, strict=True) if level >= max(levels) / 10
+    ]
+    on = np.asarray(lobes.on[major].any(axis=0))
     # Only the lobes' own bins count, since another signal may lie between the tones of FSK.
     shape, power = np.full(end - first, 1e-6, np.float32), 0.0
     for member, (low, high) in zip(members.tolist(), edges, strict=True):
-        own, frames = shape[low - first : high - first], lobes.measured[member] if member in major else on
+        own, frames = (
+            shape[low - first : high - first],
+            lobes.measured[member] if member in major else on,
+        )
         mean_excess(whitened.power, whitened.weights, low, frames, own)
         duty = float(lobes.frames[member]) / np.count_nonzero(on) if member in major else 1.0
         power += float(duty * own.dot(floor[low:high]))
-    center, (lowest, highest) = sum(extent(shape, _BODY)) / 2, extent(shape, EDGE)
+    # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
+    edge = min(max(2 / float(shape.max()), EDGE), 0.01)
+    center, (lowest, highest) = sum(extent(shape, _BODY)) / 2, extent(shape, edge)
     # A neighbour or a spur stretches one side only.
     width = max(2 * min(center - lowest, highest - center), NOISE_BANDWIDTH)
     middle, outer = first + center, lobes.edges[skirts]

@@ -99,4 +99,5 @@ def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """A row of (first, end) for each run of true values."""
     padded = np.zeros(len(mask) + 2, np.bool_)
     padded[1:-1] = mask
-    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+    changes: NDArray[np.intp] = (padded[1:] != padded[:-1]).nonzero()[0]
+    return changes.reshape(-1, 2)

@@ -12,7 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
-from ....kernels.detection import FRAME_MASK, SPANS, box_peaks, box_widths, split_at_valleys, trim_lobes
+from ....kernels.detection import (
+    FRAME_MASK,
+    SPANS,
+    box_peaks,
+    box_widths,
+    split_at_valleys,
+    trim_lobes,
+)
 from ....kernels.lobes import band_means, viterbi_on_off
 from ....kernels.memory import Floats, Indices, aligned_zeros
 from ....kernels.spectrogram import NOISE_BANDWIDTH

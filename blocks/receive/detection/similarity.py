@@ -129,7 +129,7 @@ def _shared(ours: NDArray[np.generic], theirs: NDArray[np.generic]) -> Floats:
     return ours.astype(np.float32) @ theirs.T.astype(np.float32)
 
 
-def _mean(values: Floats, counted: _Mask) -> Floats:
+def _mean(values: NDArray[np.floating], counted: _Mask) -> Floats:
     # Several times as fast as numpy's mean with where=.
     weights = counted.astype(np.float32)
     return np.asarray(np.einsum("ij,ij->i", values, weights) / np.maximum(weights.sum(axis=1), 1))

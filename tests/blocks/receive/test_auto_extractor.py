@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phasebank.blocks import AutoExtractor, Chunk, Extractor, Stream
+from support.air import RATE, air, voice
+from support.harness import by_lane, finished
+from support.signals import error_db
+
+STREAM = Stream(RATE, 100e6)
+
+
+def run(block, band, size=50_000):
+    return by_lane(finished(block, list(Chunk(band, 0, STREAM).pieces(8 * size))))
+
+
+def openings(lane):
+    """The start and end in seconds of each time that a channel was open."""
+    starts = [
+        c for c, before in zip(lane, [None, *lane], strict=False) if not before or before.last
+    ]
+    ends = [c for c in lane if c.last or c is lane[-1]]
+    return [
+        (a.stream.seconds(a.index), z.stream.seconds(z.end))
+        for a, z in zip(starts, ends, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("size", [3000, 10**7])
+def test_a_channel_holds_its_signal_from_the_first_sample(size):
+    band, auto = air(1.2, (-130e3, 0.6, voice(0.3, 25))), AutoExtractor(width=20e3, phase="linear")
+    (lane,) = run(auto, band, size)
+    (channel,) = auto.channels.values()
+    assert (channel.frequency, channel.width) == pytest.approx((99.87e6, 20e3), abs=500)
+    ((start, end),) = openings(lane)
+    assert 0.3 < start < 0.55 and end == pytest.approx(1.2)
+    fixed = finished(Extractor([channel], phase="linear"), [Chunk(band, 0, STREAM)])
+    got, wanted = (np.hstack([c.samples for c in each])[0, -15_500:] for each in (lane, fixed))
+    assert error_db(got, wanted) < -50
+
+
+def test_a_channel_closes_and_is_used_again():
+    bursts = [
+        (80e3, 0.3, voice(0.1, 25)),
+        (-80e3, 0.5, voice(1.5, 25)),
+        (80.3e3, 1.6, voice(0.1, 25, 2)),
+    ]
+    auto = AutoExtractor(close_after=0.3)
+    returning, steady = run(auto, air(2, *bursts))
+    assert [c.width for c in auto.channels.values()] == [12.5e3] * 2
+    (_, closed), (reopened, _) = openings(returning)
+    assert 0.7 <= closed < 0.95 and 1.3 < reopened < 1.6
+    assert len({c.stream for c in returning}) == len(openings(steady)) == 1
+    assert [c.index for c in steady[1:]] == [c.end for c in steady[:-1]]
+
+
+def test_signals_beyond_the_limit_are_counted_once():
+    band = air(1, *((50e3 * k, 0, voice(1, 10 + 3 * k, k)) for k in range(1, 6)))
+    auto = AutoExtractor(max_channels=2)
+    with pytest.warns(UserWarning, match="max_channels="):
+        assert len(run(auto, band)) == 2
+    assert [c.frequency for c in auto.channels.values()] == pytest.approx(
+        [100.25e6, 100.2e6], abs=500
+    )
+    assert auto.counters()["signals_turned_away"] == 3
+
+
+def test_a_loss_is_passed_on_and_a_retune_is_followed():
+    band = air(0.5, (50e3, 0, voice(0.5, 25)))
+    chunks = [
+        Chunk(band, 0, STREAM),
+        Chunk(band, RATE, STREAM, lost=RATE // 2),
+        Chunk(band, 3 * RATE // 2, replace(STREAM, center=200e6)),
+    ]
+    first, second = by_lane(finished(AutoExtractor(width=20e3), chunks))
+    assert sum(c.lost for c in first) == pytest.approx(12_500, abs=50)
+    assert openings(first)[0] == pytest.approx((0, 1.5), abs=0.01)
+    assert openings(second)[0] == pytest.approx((1.5, 2), abs=0.01)
+    assert second[0].stream.frequencies == pytest.approx([200.05e6], abs=500)
+
+
+def test_noise_opens_nothing():
+    assert run(AutoExtractor(), air(0.5)) == []
+
+
+@pytest.mark.parametrize("options", [{"width": 1e6}, {"close_after": -1}, {"max_channels": 0}])
+def test_bad_arguments_are_named(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        AutoExtractor(**options).open((STREAM,))

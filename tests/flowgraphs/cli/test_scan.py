@@ -1,0 +1,136 @@
+"""`scan`, `view --scan` and `extract --auto`."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+from PIL import Image
+
+from phasebank.blocks import FileSource, read_plan
+from support.air import RATE, air, voice
+from support.peers import require
+from support.radio import FakeRadio
+from support.signals import thermometer
+
+BAND = "band_145M_600k.cf32"
+
+
+@pytest.fixture
+def run(cli):
+    signals = (
+        (-100e3, 0.2, voice(0.2, 30)),
+        (-100e3, 1.0, voice(0.1, 30)),
+        (50e3, 0.5, voice(0.3, 20)),
+    )
+    (air(1.2, *signals) / 100).tofile(BAND)
+
+    def call(*words):
+        done = cli(*words)
+        assert done.status == 0, done.err
+        return done
+
+    return call
+
+
+def test_the_table_the_json_and_the_plan_agree(run):
+    found = json.loads(run("scan", BAND, "--json", "-o", "plan.csv").out)
+    assert [each["frequency"] for each in found] == pytest.approx([144.9e6, 145.05e6], abs=300)
+    np.testing.assert_allclose(found[0]["bursts"], [(0.2, 0.4), (1, 1.1)], atol=0.003)
+    rows = run("scan", BAND).out.splitlines()[1:]
+    assert [float(row.split()[4]) for row in rows] == [each["level"] for each in found]
+    for channel, signal in zip(read_plan("plan.csv"), found, strict=True):
+        assert abs(channel.frequency - signal["frequency"]) < (channel.width - signal["width"]) / 2
+
+
+@pytest.mark.parametrize("start", [0, 0.1])
+def test_annotations_open_in_the_sigmf_library(run, start):
+    run("scan", BAND, "--start", start, "-o", "notes.sigmf-meta")
+    notes = sigmf.fromfile("notes.sigmf-meta")
+    notes.validate()
+    starts = [note["core:sample_start"] / RATE for note in notes.get_annotations()]
+    assert starts == pytest.approx([0.2, 0.5, 1], abs=0.003)
+    assert notes.sample_count == 1.2 * RATE
+
+
+def test_a_recording_keeps_its_own_metadata_and_gets_one_set_of_annotations(run):
+    run("convert", BAND, "-o", "a.sigmf-meta")
+    meta = Path("a.sigmf-meta")
+    before = json.loads(meta.read_text()) | {"annotations": [{"core:sample_start": 5}]}
+    meta.write_text(json.dumps(before))
+    for _ in range(2):
+        run("scan", meta, "-o", meta, "--force")
+    after = json.loads(meta.read_text())
+    assert len(after["annotations"]) == 4
+    assert after | {"annotations": after["annotations"][:1]} == before
+
+
+def test_view_marks_the_signals(run):
+    run("view", BAND, "--scan", "-o", "a.png")
+    red, green, blue = np.moveaxis(np.asarray(Image.open("a.png").convert("RGB"), int), -1, 0)
+    columns = np.flatnonzero(((red < 90) & (green > 190) & (blue > 160)).sum(axis=0) > 10)
+    assert np.count_nonzero(np.diff(columns) > 50) == 1
+
+
+def test_a_returning_signal_goes_on_in_its_recording(run):
+    done = run("extract", BAND, "--auto", "--close-after", 0.1, "-o", "out")
+    assert done.err.count("opened") == 2
+    first, _ = sorted(Path("out").glob("*.sigmf-meta"))
+    assert len(json.loads(first.read_text())["captures"]) == 2
+    assert len(list(FileSource("out").chunks())) >= 3
+
+
+def test_audio_of_each_transmission(run):
+    audio = "--demod", "nfm", "--squelch", 10, "--squelch-hang", 0.1
+    run("extract", BAND, "--auto", *audio, "-o", "out")
+    assert len(list(Path("out").glob("*.wav"))) == 3
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_rtl_433_hears_a_sensor_at_an_unknown_frequency(cli, live):
+    require(shutil.which("rtl_433"), "rtl_433")
+    (air(1.6, (171e3, 0.3, 5 * thermometer(17, 215, RATE))) / 100).tofile(BAND)
+    source = [BAND]
+    if live:
+        source = [
+            FakeRadio(".", play=BAND).name,
+            "--rate",
+            RATE,
+            "--center",
+            "145M",
+            "--duration",
+            1.6,
+        ]
+    words = "--auto", "--out-rate", "250k", "--out-format", "cs16", "--out-gain", "auto"
+    done = cli("extract", *source, *words, "--exec", "rtl_433 -r cs16:- -s {rate} -F json")
+    lines = [line.split("\t") for line in done.out.splitlines()]
+    heard = {
+        (round(float(hertz), -3), json.loads(text).get("temperature_C")) for hertz, text in lines
+    }
+    assert (145.171e6, 21.5) in heard
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("scan -o plan.txt", "*.csv"),
+        ("scan -o taken.csv", "--force"),
+        ("scan --resolution 0", "--resolution"),
+        ("view --min-snr 3 -o a.png", "needs --scan"),
+        ("extract --channel 145M:10k --close-after 1 -o x", "needs --auto"),
+        ("extract --auto --channel 145M:10k -o x", "not --auto"),
+        ("extract --auto --jobs 2 -o x", "not --auto"),
+        ("extract --auto --width 2M -o x", "--width must be"),
+        ("extract --auto --max-channels 5000 -o x", "--max-channels"),
+        ("extract --auto --demod auto -o x", "name the mode"),
+    ],
+)
+def test_refusals(cli, words, message):
+    air(0.01).tofile(BAND)
+    Path("taken.csv").write_text("mine")
+    command, *options = words.split()
+    done = cli(command, BAND, *options)
+    assert done.status == 2 and message in done.err
+    assert Path("taken.csv").read_text() == "mine"

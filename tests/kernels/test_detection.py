@@ -1,0 +1,53 @@
+"""The detector's kernels against plain float64 numpy."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.signal import get_window
+
+from phasebank.kernels.detection import FRAME_MASK, SPANS, box_peaks, box_widths
+from phasebank.kernels.lobes import viterbi_on_off
+from phasebank.kernels.memory import aligned_zeros, readable
+from phasebank.kernels.spectrogram import plan_stft, stft_power
+from support.signals import error_db, noise
+
+
+@pytest.mark.parametrize("size", [256, 320, 3072])
+def test_the_spectrogram_is_that_of_windowed_frames_less_their_dc(size):
+    band, bins, power = (
+        noise(17 * size // 2) + 3,
+        np.arange(size) - size // 2,
+        aligned_zeros(16, size),
+    )
+    stft_power(*plan_stft(size, bins, 1), readable(band), power)
+    window = get_window("blackmanharris", size)
+    window /= window.sum()
+    frames = np.lib.stride_tricks.sliding_window_view(band.astype(complex), size)[:: size // 2]
+    wanted = abs(np.fft.fft((frames - (frames @ window)[:, None]) * window)[:, bins]) ** 2
+    assert error_db(power, wanted) < -90
+
+
+@pytest.mark.parametrize(("frames", "bins"), [(256, 128), (256, 160), (77, 1280), (40, 3072)])
+def test_each_box_keeps_its_highest_sum_and_its_frame(frames, bins):
+    rng = np.random.default_rng(bins)
+    power, weights = rng.exponential(size=(frames, bins)), rng.uniform(1, 2, bins)
+    boxes = [(power * weights)[:, : bins // w * w].reshape(frames, -1, w) for w in box_widths(bins)]
+    cells = np.hstack([each.sum(axis=2) for each in boxes])
+    count = cells.shape[1]
+    sums, peaks = aligned_zeros(3, 2, count + -count % 16), aligned_zeros(3, count + -count % 16)
+    box_peaks(power.astype("f4"), weights.astype("f4"), sums, peaks)
+    for span, peak in zip(SPANS, peaks[:, :count], strict=True):
+        starts = range(0, frames - span + 1, span // 2)
+        totals = np.array([cells[start : start + span].sum(axis=0) for start in starts])
+        np.testing.assert_allclose(peak, totals.max(axis=0), rtol=1e-4)
+        rows = (peak.view(np.int32) & FRAME_MASK) // (span // 2)
+        np.testing.assert_allclose(peak, totals[rows, np.arange(count)], rtol=1e-4)
+
+
+def test_a_burst_bridges_a_fade_but_not_a_pause():
+    runs = [(1, 40), (8, 30), (1, 2), (8, 30), (1, 40), (8, 30), (1, 40)]
+    levels = np.array([[level for level, count in runs for _ in range(count)]], np.float32)
+    on = np.empty(levels.shape, bool)
+    viterbi_on_off(levels, np.ones(1, np.float32), on)
+    assert [len(list(run)) for _, run in itertools.groupby(on[0])] == [40, 62, 40, 30, 40]
