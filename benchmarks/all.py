@@ -1,4 +1,4 @@
-"""Every benchmark in turn, but for the ten minutes of live.py and the two of soak.py."""
+"""Every benchmark in turn, but for the long runs of live.py and detection.py and the two of soak.py."""
 
 import subprocess
 import sys
@@ -14,7 +14,6 @@ for name in (
     "jobs",
     "memory",
     "scan",
-    "detection",
 ):
     print(f"\n## {name}\n", flush=True)
     subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)

@@ -218,7 +218,8 @@ class ViewSink(Sink):
         if self._spacing:
             reading.grid = (self._stream.center or 0.0) + self._offset, self._spacing
         if self._scanner:
-            found = self._scanner.signals_since(reading.times[0])
+            (low, high), found = self._limits, self._scanner.signals_since(reading.times[0])
+            found = [s for s in found if low - s.width / 2 < s.frequency < high + s.width / 2]
             found.sort(key=lambda each: -each.level)
             reading.signals = [(each.frequency, each.width, each.bursts) for each in found]
             reading.notes.append(f"{len(found)} signal{'s' * (len(found) != 1)}")
