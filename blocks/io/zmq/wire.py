@@ -1,4 +1,4 @@
-"""The message on every pipe, between threads as between hosts. docs/pipes.md lays it out.
+"""The message on every pipe, between threads as between hosts. See docs/wire-format.md.
 
 It has two frames: a header of three lines (topic, position, description), and the samples.
 """

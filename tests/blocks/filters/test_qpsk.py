@@ -1,4 +1,4 @@
-"""What the delay equaliser does for QPSK. `pytest -s` prints the figures for docs/toolbox.md."""
+"""What the delay equaliser does for QPSK. `pytest -s` prints the figures for the manual."""
 
 import numpy as np
 from scipy.optimize import minimize_scalar

@@ -9,7 +9,7 @@ from phasebank.blocks import Channel, Chunk, Stream
 from phasebank.blocks.io.zmq.wire import Decoder, Encoder, End
 from support.graphs import awkward_chunks, ramp, same_chunks
 
-# As docs/pipes.md has it. Readers in the field depend on every byte.
+# As docs/wire-format.md has it. Readers in the field depend on every byte.
 HEADER = (
     b"all\n"
     b'{"phasebank":1,"run":7,"mode":"lossless","lane":0,"index":5,"length":2,"lost":3,"total":3}\n'
