@@ -22,13 +22,13 @@ def analytic(
     filters: _Filter | None = None,
     job: Job | None = None,
 ) -> None:
-    """Turn a real signal into a complex one that holds its positive frequencies only.
+    """Convert a real signal to an analytic (IQ) signal, as scipy.signal.hilbert does.
 
     For example:
         phasebank analytic sound.wav --decimate -o iq.sigmf-meta
 
     Args:
-        decimate: Halve the rate, and put the centre at a quarter of the old rate.
+        decimate: Decimate by 2, with the output centred on a quarter of the input's sample rate.
     """
     block = blocks.Hilbert(decimate=decimate, **asdict(filters or _Filter()))
     job = job or Job()

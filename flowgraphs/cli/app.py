@@ -15,6 +15,7 @@ from .commands import build, flags_of
 from .config import take_config
 from .events import show_warning
 from .flags import with_flags
+from .help import asks_for_help, print_help
 from .messages import say
 
 BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
@@ -39,7 +40,10 @@ def run(words: Sequence[str]) -> int:
             words, config = take_config(words)
             app = build(words)
             app.config = config
-            app(words, exit_on_error=False, print_error=False)
+            if asks_for_help(words):
+                print_help(app, words)
+            else:
+                app(words, exit_on_error=False, print_error=False)
             sys.stdout.flush()
         except BrokenPipeError:
             _discard_standard_output()

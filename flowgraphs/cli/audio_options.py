@@ -19,12 +19,12 @@ from .values import Hertz, Seconds
 @dataclass(kw_only=True)
 class AudioOptions:
     demod: Literal["am", "nfm", "fm", "wfm", "usb", "lsb", "cw", "auto"] | None = None
-    """Write audio, by default as 16-bit WAV. nfm is for voice, fm is flat for decoders, wfm is
-    broadcast, and auto takes each channel's mode from the plan."""
+    """Demodulate, by default to 16-bit WAV. nfm is for voice, fm is the discriminator's output for
+    decoders, wfm is broadcast, and auto takes each channel's mode from the plan."""
     audio_rate: Hertz = 48_000
     """The audio's sample rate."""
     deemphasis: Seconds | None = None
-    """The time constant, such as 50us, in place of 75us for wfm and 750us for nfm."""
+    """The de-emphasis time constant, such as 50us; by default 75us for wfm and 750us for nfm."""
 
     @property
     def phase(self) -> Literal["nonlinear", "linear"]:
@@ -56,9 +56,9 @@ def _planned_modes(channels: Mapping[int, blocks.ChannelSpec]) -> dict[int, str]
     modes = _modes(channels)
     if not modes:
         raise RequestError("--demod auto needs extract and a --plan with modes; or name the mode")
-    _warn([c for c in channels.values() if not c.mode], "has no mode, and gets nfm")
+    _warn([c for c in channels.values() if not c.mode], "has no mode, so nfm is used")
     others = [channels[key] for key, mode in modes.items() if mode != channels[key].mode]
-    _warn(others, "has a mode that needs a decoder, and gets flat fm")
+    _warn(others, "has a mode that needs a decoder, so fm (discriminator output) is used")
     return modes
 
 

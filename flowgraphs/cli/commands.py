@@ -8,17 +8,17 @@ from cyclopts import App, Parameter
 _Table = Mapping[str, tuple["str | _Table", str]]
 
 _DESIGNS = {
-    "bank": ("design_paths:bank", "The filter of a channelizer, as split designs it."),
+    "bank": ("design_paths:bank", "A channelizer's prototype filter, as split designs it."),
     "mpath": ("design_paths:mpath", "An M-path low-pass with the fewest multipliers."),
     "halfband": ("design_paths:halfband", "A 2-path half-band filter."),
     "multistage": (
         "design_multistage:multistage",
-        "A cascade of M-path filters that changes rate.",
+        "A multistage decimator or interpolator.",
     ),
     "pair": ("design_toolbox:pair", "A low-, high-, band-pass or band-stop and its complement."),
     "multiband": ("design_toolbox:multiband", "Any bands, with linear or nonlinear phase."),
     "notch": ("design_toolbox:notch", "A notch, or a comb of notches."),
-    "equalizer": ("design_toolbox:equalizer", "A boost or cut around one frequency."),
+    "equalizer": ("design_toolbox:equalizer", "A peaking equalizer: a boost or cut."),
     "tunable": ("design_toolbox:tunable", "Move a saved low-pass to a new cutoff or centre."),
     "delay-equalizer": (
         "design_toolbox:delay_equalizer",
@@ -35,21 +35,21 @@ _GNURADIO = {
 }
 
 _COMMANDS: _Table = {
-    "demo": ("demo:demo", "Make a busy band, split it, and draw it beside its channels."),
-    "split": ("split:split", "Split a band into evenly spaced channels."),
-    "extract": ("extract:extract", "Take out channels by frequency and width."),
-    "scan": ("scan:scan", "List the signals in a band."),
-    "merge": ("merge:merge", "Put channels or QMF halves back into one band."),
-    "zone": ("zone:zone", "Take out one Nyquist zone."),
-    "qmf": ("qmf:qmf", "Separate the positive frequencies from the negative."),
-    "analytic": ("analytic:analytic", "Turn a real signal into an analytic one."),
-    "convert": ("convert:convert", "Copy any input to any output, resampling if asked."),
-    "info": ("info:info", "Say what a recording holds, and how that is known."),
-    "view": ("view:view", "Draw a spectrum and waterfall, or the activity of channels."),
+    "demo": ("demo:demo", "Synthesize a test band, channelize it and plot the result."),
+    "split": ("split:split", "Channelize a band into evenly spaced channels."),
+    "extract": ("extract:extract", "Downconvert channels of any frequency and bandwidth."),
+    "scan": ("scan:scan", "Detect and list the signals in a band."),
+    "merge": ("merge:merge", "Synthesize one band from channels or QMF subbands."),
+    "zone": ("zone:zone", "Decimate to one Nyquist zone."),
+    "qmf": ("qmf:qmf", "Split a band into two subbands with a QMF bank."),
+    "analytic": ("analytic:analytic", "Convert a real signal to IQ (Hilbert transform)."),
+    "convert": ("convert:convert", "Record, convert formats, resample or demodulate."),
+    "info": ("info:info", "Show a recording's format, sample rate and centre frequency."),
+    "view": ("view:view", "Plot a spectrum and waterfall, or channel activity."),
     "design": (_DESIGNS, "Design a filter and print, save or plot it."),
     "devices": ("devices:devices", "List the radios that SoapySDR finds."),
     "control": ("control:control", "Change the channels of a running extract."),
-    "keys": ("keys:keys", "Make a key pair for pipes between hosts."),
+    "keys": ("keys:keys", "Make a key pair to encrypt ZeroMQ streams."),
     "gnuradio": (_GNURADIO, "Install the blocks for GNU Radio Companion."),
 }
 
@@ -58,8 +58,7 @@ def build(words: Sequence[str]) -> App:
     """The parser for this command line."""
     app = App(
         name="phasebank",
-        help="Split a radio band into channels, fast. Try `phasebank demo` first.",
-        help_epilogue="Any command takes --config FILE: its options in TOML, by their long names.",
+        help="A fast polyphase channelizer for SDR. Try `phasebank demo` first.",
         version=_version,
         help_format="plaintext",
         default_parameter=Parameter(negative=(), show_default=_shown_default),

@@ -18,13 +18,16 @@ def convert(
     job: ReceiveJob | None = None,
     notches: NotchOptions | None = None,
 ) -> None:
-    """Copy any input to any output, resampling or demodulating if asked.
+    r"""Copy any input to any output: record, convert formats, resample or demodulate.
 
     For example:
         phasebank convert band.sigmf-meta --duration 200ms -o part.wav
+        phasebank convert band.sigmf-meta --out-rate 250k -o narrow.cs16
+        phasebank convert soapy:driver=rtlsdr --rate 2.4M --center 162M \
+            --duration 10 -o band.sigmf-meta
 
     Args:
-        out_rate: Resample to this rate, such as 250k.
+        out_rate: Resample to this sample rate, such as 250k.
     """
     job, processors = job or ReceiveJob(), (notches or NotchOptions()).processors()
     with job.tail() as tail, closing(job.open(source)) as signal:

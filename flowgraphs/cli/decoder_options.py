@@ -15,7 +15,7 @@ from .values import Seconds
 @dataclass(kw_only=True)
 class DecoderOptions:
     exec: str | None = None
-    """Start this command for each channel, at most 256, with the samples on its standard input.
+    """Run this command for each channel (at most 256), with the samples on its standard input.
     {frequency}, {rate} and {name} are filled in."""
     exec_timeout: Seconds = 10.0
     """How long a command may take to exit once its input has ended."""

@@ -20,16 +20,17 @@ def demo(
     open_port: bool = False,
     page: WebOptions | None = None,
 ) -> None:
-    """Make a busy band, split it, and draw it beside its channels.
+    """Synthesize a test band, channelize it, and plot the band and its channels.
 
     For example:
         phasebank demo -o first-try
+        phasebank demo --live
 
     Args:
-        output: The folder for the band, its channels and the picture.
+        output: The folder for the band, its channels and the plot.
         force: Replace an earlier demo there.
         live: Write nothing, and play the band in a browser, at 127.0.0.1:8073 or at --web.
-        open_port: Let anyone watch and listen at a --web address beyond loopback.
+        open_port: Let anyone watch and listen at a --web address beyond localhost.
     """
     page = page or WebOptions()
     if live:

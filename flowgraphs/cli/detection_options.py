@@ -16,11 +16,11 @@ from .unused import given, refuse
 from .values import Decibels, Hertz, Seconds, Whole
 
 
-@Parameter(name="*", group="Finding signals")
+@Parameter(name="*", group="Signal detection")
 @dataclass(kw_only=True)
 class DetectionOptions:
     min_snr: Decibels | None = None
-    """Ignore signals less than this many dB above the noise in their width; -3 by default."""
+    """Ignore signals below this SNR, measured in their own bandwidth; -3 dB by default."""
     resolution: Hertz | None = None
     """The spacing of the detector's FFT bins; 750 Hz by default."""
 
@@ -31,15 +31,15 @@ class DetectionOptions:
         return {name: getattr(self, name) for name in given(self) - {"auto"}}
 
 
-@Parameter(name="*", group="Finding signals")
+@Parameter(name="*", group="Signal detection")
 @dataclass(kw_only=True)
 class AutoOptions(DetectionOptions):
     auto: bool = False
     """Open a channel on each signal that appears. --width gives them all one width."""
     close_after: Seconds | None = None
-    """Close such a channel after so long a quiet; 2 s by default."""
+    """Close an automatic channel after this long without a signal; 2 s by default."""
     max_channels: Whole | None = None
-    """How many of them may be open at once; 32 by default."""
+    """The most automatic channels open at once; 32 by default."""
 
     def check(self, **others: object) -> None:
         """Refuse options that need --auto, or else those of the `others` that were given."""

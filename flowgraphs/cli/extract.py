@@ -82,17 +82,21 @@ def extract(
     parallel: ParallelOptions | None = None,
     job: _Job | None = None,
 ) -> None:
-    """Take out channels by frequency and width, anywhere in the band.
+    r"""Downconvert channels of any frequency and bandwidth, anywhere in the band.
 
     For example:
         phasebank extract band.sigmf-meta --channel 433.995M:20k -o siren
+        phasebank extract band.sigmf-meta --auto -o found
+        phasebank extract soapy:driver=rtlsdr --rate 2.4M --center 119M \
+            --plan air.csv --squelch 10 --demod am -o heard
 
     Args:
-        channel: FREQ:WIDTH, or in full NAME=FREQ:WIDTH:RATE. May be repeated.
-        out_rate: The sample rate of channels that state none: by default 1.25 widths.
+        channel: Centre frequency and bandwidth as FREQ:WIDTH, or NAME=FREQ:WIDTH:RATE with a name
+            and a sample rate. May be repeated.
+        out_rate: The sample rate of channels that give none; by default 1.25 times the width.
         ripple: The passband ripple across a channel's width, in dB.
-        stop: Where the stopband begins, in widths from a channel's centre.
-        skip_outside: Leave out the channels that are not in the band, rather than refuse.
+        stop: The stopband edge, as its distance from a channel's centre over the channel's width.
+        skip_outside: Skip channels outside the band, which are otherwise an error.
         explain: Print the filter stages, their cost and their delay. Without -o, stop there.
     """
     job, parallel = job or _Job(), parallel or ParallelOptions()
@@ -151,7 +155,9 @@ def _stream(source: "blocks.Source", *, peek: bool) -> "blocks.Stream":
     if streams := source.streams():
         return streams[0]
     if not peek:
-        raise RequestError("only its samples can tell this source's rate; use --explain without -o")
+        raise RequestError(
+            "this source's sample rate is unknown until samples arrive; use --explain without -o"
+        )
     for chunk in source.chunks():
         return chunk.stream
-    raise RequestError("the source ended before it told its rate")
+    raise RequestError("the source ended before it sent its sample rate")

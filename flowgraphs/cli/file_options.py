@@ -17,21 +17,21 @@ from .values import Start, Whole
 @dataclass(kw_only=True)
 class ReadOptions:
     format: str | None = None
-    """The sample type, such as cu8, cs8, cs16, cf32 or real s16, in place of what the file says."""
+    """The input's sample format, such as cu8, cs8, cs16, cf32 or real s16. Overrides a file's."""
     time: str | None = None
-    """When the first sample was taken, such as 2025-07-24T02:20:38Z, or now."""
+    """The time of the first sample, such as 2025-07-24T02:20:38Z, or now."""
     swap_iq: bool = False
-    """Exchange I and Q, for a recording whose spectrum is mirrored."""
+    """Swap I and Q, for a recording whose spectrum is inverted."""
     zero: float | None = None
     """The stored value that means 0 in unsigned samples, such as 127.4 for cu8."""
     parts: bool = False
-    """Read on through the later files of a recording that was split into several."""
+    """Also read the following files of a recording that was split into several."""
     live: bool = False
-    """Standard input or the named pipe comes from a radio, and must never be made to wait."""
+    """Standard input or the named pipe comes from a radio: drop samples rather than block it."""
     start: Start | None = None
-    """How much to skip, such as 2.5, 200ms or 1:30, or a time such as 2025-07-24T02:30:00Z."""
+    """Start at an offset such as 2.5, 200ms or 1:30, or a time such as 2025-07-24T02:30:00Z."""
     row: Whole | None = None
-    """Read only this one of a recording's several channels, counting from 0."""
+    """Read only this channel of a multichannel recording, counting from 0."""
 
     def arguments(self) -> dict[str, Any]:
         """As `FileSource` takes them."""
@@ -54,11 +54,12 @@ class ReadOptions:
 @dataclass(kw_only=True)
 class WriteOptions(RotationOptions):
     out_format: str | None = None
-    """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32, s16; else by extension."""
+    """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32 or s16. By default the
+    output's extension decides."""
     out_names: str | None = None
     """Name the files for another program: hz for SDR++ and IQEngine, or gqrx."""
     force: bool = False
-    """Replace outputs that exist."""
+    """Overwrite existing outputs."""
 
     def sink(self, name: str, *, audio: bool = False, per_burst: bool = False) -> blocks.Sink:
         from ...blocks.io.files.targets import admits_wav

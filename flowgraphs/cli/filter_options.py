@@ -16,7 +16,7 @@ class FilterOptions:
     edges: Edges = "clean"
     phase: BankPhase = "nonlinear"
     design: Path | None = None
-    """A saved design. It must meet those of the options above that are changed."""
+    """A file from `phasebank design`. It must meet any filter options that you also give."""
 
 
 @Parameter(name="*", group="Filter")
@@ -24,7 +24,7 @@ class FilterOptions:
 class HalfbandOptions:
     attenuation: Attenuation = 80
     passband: Fraction = 0.8
-    """The flat fraction of each half."""
+    """The passband width, as a fraction of each subband."""
     phase: Phase = "nonlinear"
     design: Path | None = None
-    """A saved half-band. It must meet those of the options above that are changed."""
+    """A file from `phasebank design halfband`. It must meet any filter options that you give."""

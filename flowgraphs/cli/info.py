@@ -18,7 +18,7 @@ _MAX_LISTED = 16
 
 
 def info(source: SourceName, /, *, json: bool = False, input: Input | None = None) -> None:
-    """Say what a recording holds, and how that is known.
+    """Show a recording's format, sample rate and centre frequency, and their sources.
 
     For example:
         phasebank info band.sigmf-meta --json

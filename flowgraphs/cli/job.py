@@ -33,13 +33,13 @@ def is_live(name: str) -> bool:
 @dataclass(kw_only=True)
 class Input:
     rate: Rate | None = None
-    """The sample rate, such as 2.4M, in place of what the source says."""
+    """The input's sample rate, such as 2.4M. Sets a radio's, or overrides a file's."""
     center: Center | None = None
-    """The centre frequency, such as 433.92M, in place of what the source says."""
+    """The input's centre frequency, such as 433.92M. Tunes a radio, or overrides a file's."""
     duration: Seconds | None = None
-    """How much of the stream to take at most, such as 2.5, 200ms or 1:30."""
+    """Stop after this much input, such as 2.5, 200ms or 1:30."""
     ppm: float | None = None
-    """The correction for the oscillator of the radio, or of the one that made the recording."""
+    """Frequency correction in ppm, for the radio or for the one that made the recording."""
     read: ReadOptions = field(default_factory=ReadOptions)
     radio: RadioOptions = field(default_factory=RadioOptions)
     inlet: PipeInputOptions = field(default_factory=PipeInputOptions)
@@ -87,7 +87,7 @@ class Input:
 class Job(Input):
     outputs: OutputNames = ()
     out_gain: Annotated[Gain | None, Parameter(group="Output")] = None
-    """Raise the output by so many dB, or with auto bring each channel's peaks near full scale."""
+    """Output gain in dB, or auto to bring each channel's peaks near full scale."""
     write: WriteOptions = field(default_factory=WriteOptions)
     decoders: DecoderOptions = field(default_factory=DecoderOptions)
     transmit: TransmitOptions = field(default_factory=TransmitOptions)

@@ -4,10 +4,10 @@ from pathlib import Path
 
 
 def keys(name: Path, /) -> None:
-    """Make a key pair for pipes between hosts.
+    """Make a CURVE key pair, to encrypt ZeroMQ streams between hosts.
 
     Each side makes its own, and gives the other its public key.
-    The side that listens then takes --key and --allow.
+    The side that binds then takes --key and --allow.
     The side that connects takes --key and --server-key.
 
     For example:

@@ -22,18 +22,21 @@ def merge(
     taps: Path | None = None,
     job: Job | None = None,
 ) -> None:
-    """Put channels or QMF halves back into one band. Channels that are missing stay silent.
+    """Synthesize one band from channels or QMF subbands: the inverse of split or qmf.
+
+    Missing channels are taken as zero.
 
     For example:
         phasebank merge channels -o merged.sigmf-meta
+        phasebank merge neighbours --out-rate auto -o wide.sigmf-meta
 
     Args:
         source: The folder that split or qmf wrote, or the ZeroMQ address that it writes to.
-        out_rate: Give only the band that oversampled channels span, centred on them: at this
-            sample rate, or with `auto` at one that just holds it.
-        exact: Restore the samples exactly. Needs every channel of a split with --edges raw.
+        out_rate: Output only the band that oversampled channels span, centred on them: at this
+            sample rate, or with `auto` at one just high enough.
+        exact: Perfect reconstruction. Needs every channel of a split with --edges raw.
         design: The saved design that the split was given, if it was given one.
-        taps: Likewise, its taps.
+        taps: The FIR taps that the split was given, if any.
     """
     from ...blocks.core.origin import BankOrigin, QmfOrigin
     from ...design.bank.coerce import bank_for

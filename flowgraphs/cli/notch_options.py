@@ -17,7 +17,7 @@ class NotchOptions:
     notch: Words = ()
     """FREQ:WIDTH of a spur to remove, such as 433.95M:500. May be repeated."""
     remove_dc: bool = False
-    """Remove the spike at the centre, with a notch a ten-thousandth of the rate wide."""
+    """Remove the DC spike, with a notch 1/10,000 of the sample rate wide."""
 
     def processors(self) -> list[blocks.Processor]:
         """The blocks to put first in the chain."""

@@ -20,11 +20,11 @@ from .values import Whole
 ChainFor = Callable[["blocks.Source"], AbstractContextManager[Sequence["blocks.Processor"]]]
 
 
-@Parameter(name="*", group="Cores and clusters")
+@Parameter(name="*", group="Parallel processing")
 @dataclass(kw_only=True)
 class ParallelOptions:
     jobs: Whole | None = None
-    """Cut the recording into time segments, and process this many at once."""
+    """Process the recording in time segments, this many in parallel."""
     scheduler: str | None = None
     """Run the segments on the Dask cluster at this address, such as tcp://HOST:8786."""
 

@@ -20,17 +20,17 @@ def is_address(text: str) -> bool:
     return text.startswith(("tcp://", "ipc://"))
 
 
-@Parameter(name="*", group="Pipes")
+@Parameter(name="*", group="ZeroMQ")
 @dataclass(kw_only=True)
 class AccessOptions:
     key: Path | None = None
-    """This side's secret key file, from `phasebank keys`. Encrypts tcp pipes."""
+    """This side's secret key file, from `phasebank keys`. Encrypts tcp:// streams."""
     allow: tuple[Path, ...] = ()
-    """When listening: a public key file, or a folder of them, to let in. May be repeated."""
+    """When binding: a public key file, or a folder of them, to authorize. May be repeated."""
     server_key: Path | None = None
-    """When connecting: the public key file of the side that listens."""
+    """When connecting: the public key file of the side that binds."""
     open_port: bool = False
-    """Listen beyond loopback with no keys, open to anyone who can reach the port."""
+    """Allow listening beyond localhost with no keys, open to anyone who can reach the port."""
 
     def check(self, binds: Sequence[bool]) -> None:
         """Refuse what none of the sockets would use, each of which listens or connects."""
@@ -47,21 +47,21 @@ class AccessOptions:
         )
 
 
-@Parameter(name="*", group="Pipes")
+@Parameter(name="*", group="ZeroMQ")
 @dataclass(kw_only=True)
 class PipeInputOptions:
     subscribe: Annotated[tuple[Hertz, ...], Parameter(allow_leading_hyphen=True)] = ()
-    """Take only the channel at this frequency from an input pipe. May be repeated."""
+    """Subscribe to only the input's channel at this frequency. May be repeated."""
     bind_input: bool = False
-    """Listen at the input address, for a writer that connects."""
+    """Bind the input address rather than connect to it."""
     persist: bool = False
-    """When the input pipe's stream ends, wait for the next writer."""
+    """When the input stream ends, wait for the next sender."""
     pipe_timeout: Seconds | None = None
-    """Give up on an input pipe whose writer gives no sign of life for so long."""
+    """Fail if the sender sends neither samples nor heartbeats for this long."""
     from_gnuradio: Literal["push", "pub"] | None = None
-    """The input pipe comes from GNU Radio's ZMQ PUSH Sink or PUB Sink."""
+    """The input comes from GNU Radio's ZMQ PUSH Sink or PUB Sink."""
     gnuradio_tags: bool = False
-    """GNU Radio's blocks have Pass Tags on, so rate, centre and time travel too."""
+    """GNU Radio's blocks have Pass Tags on, and tags carry sample rate, frequency and time."""
     gnuradio_real: bool = False
     """GNU Radio sends float samples rather than complex."""
 
@@ -92,15 +92,16 @@ class PipeInputOptions:
         return source if duration is None else Limited(source, duration)
 
 
-@Parameter(name="*", group="Pipes")
+@Parameter(name="*", group="ZeroMQ")
 @dataclass(kw_only=True)
 class PipeOutputOptions:
     pipe_mode: Literal["lossless", "broadcast"] | None = None
-    """Whether an output pipe waits for its reader. By default it does, unless the input is live."""
+    """lossless applies backpressure, and broadcast drops what a slow reader misses. The default is
+    lossless, or broadcast for a live input."""
     connect_output: bool = False
-    """Connect to the output address, where a reader listens."""
+    """Connect to the output address rather than bind it."""
     to_gnuradio: Literal["pull", "sub"] | None = None
-    """The output pipe goes to GNU Radio's ZMQ PULL Source or SUB Source."""
+    """The output goes to GNU Radio's ZMQ PULL Source or SUB Source."""
 
     def sink(self, address: str, keys: AccessOptions, *, tags: bool, live: bool) -> blocks.Sink:
         bind, access = not self.connect_output, keys.access()

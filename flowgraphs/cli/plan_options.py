@@ -16,9 +16,10 @@ from .values import Hertz
 @dataclass(kw_only=True)
 class PlanOptions:
     plan: Path | None = None
-    """A CSV of name, frequency and width, a radio's memories, or gqrx, SDR# or SDR++ bookmarks."""
+    """A channel list: a CSV of name, frequency and width, a radio's memory export, or bookmarks
+    from gqrx, SDR# or SDR++."""
     width: Hertz | None = None
-    """The width of the channels that state none."""
+    """The bandwidth of channels that give none."""
     plan_unit: str | None = None
     """Hz, kHz, MHz or GHz, for frequencies with no unit. By default, the one that fits the band."""
 

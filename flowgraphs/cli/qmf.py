@@ -17,16 +17,17 @@ def qmf(
     filters: HalfbandOptions | None = None,
     job: Job | None = None,
 ) -> None:
-    """Separate the positive frequencies from the negative, each half at half the rate.
+    """Split a band into two subbands at half the sample rate, with a QMF bank.
 
-    A real signal is split into a low and a high half instead.
-    `phasebank merge` joins the halves again, with no aliases where they meet.
+    IQ is split into negative and positive frequencies, a real signal into low and high.
+    `phasebank merge` recombines them, and cancels the aliasing.
 
     For example:
         phasebank qmf band.sigmf-meta -o halves
 
     Args:
-        form: complex for negative and positive, or odd or even (the order) for low and high.
+        form: complex for negative and positive frequencies; odd or even, the filter's order, for
+            low and high.
     """
     block = blocks.QmfAnalyzer(form=form, **asdict(filters or HalfbandOptions()))
     job = job or Job()

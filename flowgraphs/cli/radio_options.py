@@ -23,17 +23,17 @@ def is_radio(name: str) -> bool:
 @dataclass(kw_only=True)
 class RadioOptions:
     gain: str | None = None
-    """dB overall such as 30, by element such as LNA=20,VGA=10, or auto."""
+    """A radio's gain in dB: overall such as 30, by stage such as LNA=20,VGA=10, or auto for AGC."""
     antenna: str | None = None
     """The antenna port, as `phasebank devices` names it."""
     bandwidth: Hertz | None = None
-    """The width of the radio's own analogue filter."""
+    """The bandwidth of the radio's analogue filter."""
     radio_channel: Annotated[tuple[Whole, ...], Parameter(show_default=False)] = (0,)
-    """Which receiver, from 0, in a radio that has several. Repeat it for a row each."""
+    """The RX channel, from 0, of a radio that has several. Repeat it to receive several."""
     setting: list[str] | None = None
     """A driver setting such as biastee=true. May be repeated."""
     unlisted: bool = False
-    """Try a rate, frequency, bandwidth or gain that the driver does not list."""
+    """Try a sample rate, frequency, bandwidth or gain that the driver does not list."""
     reconnect: bool = False
     """Wait for a radio that is absent, busy or stalled, and mark the gap."""
 
@@ -67,27 +67,27 @@ class RadioOptions:
 @dataclass(kw_only=True)
 class TransmitOptions:
     transmit: bool = False
-    """Really put the output on the air, when it is soapy:driver=..."""
+    """Confirm transmitting, which an output of soapy:driver=... requires."""
     tx_center: Hertz | None = None
     """The frequency to transmit on, in place of the signal's own centre."""
     tx_gain: str | None = None
-    """dB overall such as 10, or by element such as AMP=0,VGA=10."""
+    """The gain in dB: overall such as 10, or by stage such as AMP=0,VGA=10."""
     tx_antenna: str | None = None
     """The antenna port."""
     tx_bandwidth: Hertz | None = None
-    """The width of the radio's own analogue filter."""
+    """The bandwidth of the radio's analogue filter."""
     tx_ppm: float | None = None
-    """The correction for the radio's oscillator, in parts per million."""
+    """Frequency correction, in ppm."""
     tx_channel: Whole = 0
-    """Which transmitter, in a radio that has several."""
+    """The TX channel, from 0, of a radio that has several."""
     tx_setting: list[str] | None = None
     """A driver setting, as KEY=VALUE. May be repeated."""
     tx_unlisted: bool = False
-    """Try a rate, frequency, bandwidth or gain that the driver does not list."""
+    """Try a sample rate, frequency, bandwidth or gain that the driver does not list."""
 
     def sink(self, name: str) -> blocks.Sink:
         if name.startswith(RTL_TCP):
-            raise RequestError("an rtl_tcp radio cannot transmit, so it is no output")
+            raise RequestError("an rtl_tcp radio cannot transmit, so it cannot be an output")
         if not self.transmit:
             raise RequestError(
                 f"-o {name} puts a signal on the air; add --transmit if you mean that"

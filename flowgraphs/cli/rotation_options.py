@@ -16,9 +16,9 @@ _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(i?)b", re.IGNORECASE | re.ASCI
 @dataclass(kw_only=True)
 class RotationOptions:
     rotate: Seconds | None = None
-    """Write each period of this length, such as 1h, into a folder named by its UTC start."""
+    """Start a new folder at this interval, such as 1h, named by its UTC start time."""
     keep: Annotated[tuple[str, ...], Parameter(metavar="SIZE|TIME")] = ()
-    """Remove the oldest periods beyond a size or an age, such as 50GB or 7d. May be repeated."""
+    """Delete the oldest such folders beyond a size or age, such as 50GB or 7d. May be repeated."""
 
     def __post_init__(self) -> None:
         if self.keep and self.rotate is None:

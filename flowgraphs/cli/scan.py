@@ -31,13 +31,14 @@ def scan(
     detection: DetectionOptions | None = None,
     input: Input | None = None,
 ) -> None:
-    """List the signals in a band, when the stream ends or at Ctrl-C.
+    """Detect the signals in a band, and list them when the input ends or at Ctrl-C.
 
     For example:
         phasebank scan band.sigmf-meta -o plan.csv
+        phasebank scan soapy:driver=rtlsdr --rate 2.4M --center 434M
 
     Args:
-        output: A .csv file for a plan that extract reads, or a .sigmf-meta file for annotations.
+        output: A .csv channel list for `extract --plan`, or a .sigmf-meta file for annotations.
         force: Replace that file if it exists.
         json: Print JSON, with the start and end of every burst, in place of the table.
     """

@@ -24,16 +24,16 @@ from .web_options import WebJob
 @dataclass(kw_only=True)
 class GridOptions:
     channels: Whole | None = None
-    """How many channels span the sample rate."""
+    """The number of channels across the input's sample rate."""
     spacing: Hertz | None = None
-    """Hz from one channel to the next, such as 25k, in place of --channels."""
+    """The channel spacing, such as 25k. Give this or --channels."""
     only: Words = ()
     """The channels to keep, by frequency (433.9M,433.95M) or by number (0,3,-2)."""
     offset: Hertz = 0.0
-    """Move every channel up by this many Hz."""
+    """Shift the channel grid up by this many Hz."""
     oversample: Oversample = 1
     taps: Path | None = None
-    """Your own FIR prototype, used as given: numbers as text, .npy, or float32 as .f32."""
+    """Your own FIR prototype's taps, used as given: text, .npy, or float32 as .f32."""
     ring_out: bool = False
     """Flush the filters' tails, so that `merge --exact` restores the last samples too."""
 
@@ -75,13 +75,18 @@ def split(
     notches: NotchOptions | None = None,
     parallel: ParallelOptions | None = None,
 ) -> None:
-    """Split a band into evenly spaced channels, at the spacing's rate or twice that.
+    r"""Split a band into evenly spaced channels with a polyphase filter bank.
+
+    Each channel's sample rate is the spacing, or twice that with --oversample 2.
 
     For example:
         phasebank split band.sigmf-meta --spacing 25k -o channels
+        phasebank split air.wav --spacing 25k --squelch 10 --demod am -o heard
+        phasebank split soapy:driver=rtlsdr --rate 2.4M --center 162M \
+            --spacing 25k --web 8073
 
     Args:
-        more: Further recordings. Each then goes into a folder of its name, within the output.
+        more: More recordings, as a batch. Each gets its own subfolder of the output.
     """
     from .deferred import suited_to
 

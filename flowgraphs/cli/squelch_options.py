@@ -27,9 +27,9 @@ class SquelchOptions:
     squelch: Decibels | None = None
     """Write a channel only while it is this many dB above its noise floor."""
     squelch_floor: Decibels | None = None
-    """The noise floor in dBFS, in place of measuring it."""
+    """The noise floor in dBFS, which is otherwise measured."""
     squelch_lead: Seconds = 0.01
-    """How much to keep before each burst."""
+    """The pre-trigger time kept before each burst."""
     squelch_hang: Seconds | None = None
     """How long the squelch stays open after a signal: 50ms, or 500ms with --demod."""
     squelch_attack: Seconds | None = None
@@ -39,7 +39,7 @@ class SquelchOptions:
     def processors(self, *, audio: bool, voice: bool, mark_ends: bool) -> Iterator[list[Processor]]:
         """The squelch, if there is one. The active channels are listed afterwards."""
         if self.squelch is None:
-            refuse(given(self), "--squelch, the dB above the noise floor that count")
+            refuse(given(self), "--squelch, the threshold in dB above the noise floor")
             yield []
             return
         from ...blocks.receive.squelch import Squelch

@@ -106,13 +106,11 @@ def _fraction(text: str) -> float:
 def _name(text: str) -> str:
     """Names may begin with a hyphen, for `-`, so a mistyped option has to be refused here."""
     if re.match(r"--?[A-Za-z]", text):
-        raise RequestError(
-            f"{text} stands where a name belongs: an unknown option, or a missing name"
-        )
+        raise RequestError(f"{text} is an unknown option, or a file name is missing before it")
     scheme = text.partition("://")[0]
     if scheme not in (text, "tcp", "ipc", "rtl_tcp") and not text.startswith("soapy:"):
         raise RequestError(
-            f"{scheme}:// addresses are not supported; a pipe is tcp://HOST:PORT or ipc://PATH, "
+            f"{scheme}:// addresses are not supported; ZeroMQ takes tcp://HOST:PORT or ipc://PATH, "
             "and a radio soapy:driver=... or rtl_tcp://HOST:PORT"
         )
     return text
@@ -145,7 +143,8 @@ Name = Annotated[str, _read_by(_name, "NAME")]
 SourceName = Annotated[
     Name,
     Parameter(
-        help="A file, a folder of channels, -, soapy:driver=..., rtl_tcp://... or a ZeroMQ address."
+        help="A file, a folder of channels, - for standard input, soapy:driver=..., "
+        "rtl_tcp://HOST:PORT or a ZeroMQ address."
     ),
 ]
 OutputNames = Annotated[
@@ -161,19 +160,22 @@ OutputNames = Annotated[
     ),
 ]
 Attenuation = Annotated[Decibels, Parameter(help="The stopband attenuation, in dB.")]
-Passband = Annotated[Fraction, Parameter(help="The flat fraction of a channel's sample rate.")]
+Passband = Annotated[
+    Fraction, Parameter(help="The passband width, as a fraction of a channel's sample rate.")
+]
 Phase = Annotated[
     Literal["nonlinear", "linear"],
-    Parameter(help="Linear phase preserves pulse shapes, at more cost and delay."),
+    Parameter(help="linear is nearly linear phase, with more computation and delay."),
 ]
 BankPhase = Annotated[
     Literal["nonlinear", "linear", "exact"],
-    Parameter(help="Linear phase preserves pulse shapes, at more delay; exact uses FIR filters."),
+    Parameter(help="linear is nearly linear phase, with more delay; exact is FIR, exactly linear."),
 ]
 Oversample = Annotated[
-    Whole, Parameter(help="2 gives channels at twice the spacing, whose passbands overlap.")
+    Whole,
+    Parameter(help="2 gives channels sampled at twice the spacing, with overlapping passbands."),
 ]
 Edges = Annotated[
     Literal["clean", "raw"],
-    Parameter(help="Raw edges are faster, but leave boundary aliases outside the passband."),
+    Parameter(help="raw is faster, but leaves boundary aliases outside the passband."),
 ]

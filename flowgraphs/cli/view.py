@@ -33,24 +33,24 @@ def view(
     detection: DetectionOptions | None = None,
     input: WebInput | None = None,
 ) -> None:
-    """Draw a spectrum and waterfall, or the activity of channels.
+    """Plot a spectrum and waterfall, or channel activity.
 
-    A folder or a pipe of channels is drawn as each one's power against time.
-    --plan marks the channels of a list.
-    Without -o a window opens, and follows a radio or a pipe live. --web gives a page instead.
+    A folder or stream of channels is plotted as each one's power against time.
+    Without -o a window opens, which follows a live input; --web uses a browser.
 
     For example:
         phasebank view band.sigmf-meta --spacing 25k -o band.png
+        phasebank view soapy:driver=rtlsdr --rate 2.4M --center 162M --web 8073
 
     Args:
         output: A .png, .svg or .pdf file, written when the stream ends or at Ctrl-C.
         force: Replace that file if it exists.
-        channels: Lay the grid of so many channels over the band.
-        spacing: Lay a grid of this spacing over the band, such as 25k.
-        offset: Shift the grid by so many Hz.
-        span: Show only LOW:HIGH, or a width about the centre, in finer detail.
+        channels: Overlay a grid of this many channels.
+        spacing: Overlay a channel grid of this spacing, such as 25k.
+        offset: Shift the grid by this many Hz.
+        span: Zoom in on LOW:HIGH, or on a width about the centre.
         bins: FFT bins, 1024 by default. More bins give less time resolution.
-        history: Show only the last so much of the stream. A live window shows 10 s.
+        history: Show only this much of the most recent input. A live window shows 10 s.
         scan: Mark the signals that `phasebank scan` finds.
     """
     from ..runtime.flowgraph import Flowgraph

@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 TOKEN_VARIABLE = "PHASEBANK_WEB_TOKEN"
 
 
-@Parameter(name="*", group="In the browser")
+@Parameter(name="*", group="Web receiver")
 @dataclass(kw_only=True)
 class WebOptions:
     web: Annotated[str | None, Parameter(metavar="HOST:PORT")] = None
-    """Serve a live page, /status and /metrics here. A bare port is on loopback."""
+    """Serve the web receiver, /status and /metrics. A port alone, such as 8073, is on localhost."""
     web_token: str | None = None
-    """The secret that browsers must give. PHASEBANK_WEB_TOKEN keeps it out of the process list."""
+    """The access token for browsers. PHASEBANK_WEB_TOKEN keeps it out of the process list."""
     web_host: tuple[str, ...] = ()
-    """A further name by which browsers reach this machine. May be repeated."""
+    """Another host name by which browsers reach this machine. May be repeated."""
 
     @contextmanager
     def serving(self, graph: "Flowgraph", **options: Any) -> Iterator[None]:
@@ -69,7 +69,7 @@ class WebInput(Input):
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class WebJob(WebInput, ReceiveJob):
-    shown: Any = field(default=None, init=False)
+    shown: Annotated[Any, Parameter(parse=False)] = field(default=None, init=False)
 
     @property
     def has_output(self) -> bool:

@@ -19,7 +19,7 @@ def zone(
     job: Job | None = None,
     filters: FilterOptions | None = None,
 ) -> None:
-    """Take out one Nyquist zone, at the low rate or put back at the full rate.
+    """Decimate to one Nyquist zone, or move that zone to another at the full rate.
 
     For example:
         phasebank zone band.sigmf-meta --zones 8 --zone 3 -o zone3.sigmf-meta
@@ -27,7 +27,7 @@ def zone(
     Args:
         zones: How many equal zones span the sample rate.
         zone: Which to take: 0 is at the centre, 1 above it, -1 below it.
-        to_zone: Go back up to the full rate, with the signal in this zone.
+        to_zone: Interpolate back to the full sample rate, with the signal in this zone.
         analog_zone: For a real ADC that undersamples: the signal's Nyquist zone, counted from 1.
     """
     specification = asdict(filters or FilterOptions())
