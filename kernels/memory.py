@@ -4,6 +4,8 @@ Layout: all are C-contiguous float32, with complex samples interleaved. Most sta
 """
 
 import math
+import threading
+import weakref
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,8 +16,10 @@ Indices: TypeAlias = NDArray[np.intp]
 
 LINE = 16
 """Floats in a cache line."""
-_SMALL = 1 << 14
-"""Up to this many samples, aligning an array costs more than it saves."""
+_FLOAT = np.dtype(np.float32)
+_SMALL = 1 << 16
+"""Up to this many bytes, malloc reuses memory itself, and aligning costs more than it saves."""
+_POOL_BLOCKS, _POOL_BYTES = 32, 96 << 20
 
 
 def aligned_empty(*shape: int) -> Floats:
@@ -28,9 +32,47 @@ def aligned_empty(*shape: int) -> Floats:
 
 def empty_rows(rows: int, length: int) -> Floats:
     """An uninitialized array for complex rows. View it as complex64 once it is filled."""
-    if rows * length <= _SMALL:
-        return np.empty((rows, 2 * length), np.float32)
-    return aligned_empty(rows, 2 * length)
+    floats: Floats = empty_output((rows, 2 * length), _FLOAT)
+    return floats
+
+
+def empty_output(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """An uninitialized array to hand out, in memory that an earlier one has left if possible."""
+    size = math.prod(shape) * dtype.itemsize
+    if size <= _SMALL:
+        return np.empty(shape, dtype)
+    return np.ndarray(shape, dtype, _pool.lease(size))
+
+
+class _Pool(threading.local):
+    """This thread's recent outputs. Fresh pages fault, which can cost more than a small bank."""
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[memoryview, weakref.ref[NDArray[np.uint8]]]] = []
+
+    def lease(self, size: int) -> NDArray[np.uint8]:
+        """The array that every view of the memory keeps alive. Once it is gone, nobody looks."""
+        blocks = self._blocks
+        for place in range(len(blocks) - 1, -1, -1):  # The newest may still be in the cache.
+            memory, lease = blocks[place]
+            if size <= len(memory) <= 2 * size and lease() is None:
+                del blocks[place]
+                break
+        else:
+            # The margin takes in outputs that differ by a frame.
+            memory = aligned_empty(size * 17 // 64 + 1).view(np.uint8).data
+            while blocks and (
+                len(blocks) >= _POOL_BLOCKS
+                or sum(len(each) for each, _ in blocks) + size > _POOL_BYTES >= 2 * size
+            ):
+                del blocks[0]
+        array = np.frombuffer(memory, np.uint8)
+        if 2 * size <= _POOL_BYTES:
+            blocks.append((memory, weakref.ref(array)))
+        return array
+
+
+_pool = _Pool()
 
 
 def aligned_zeros(*shape: int) -> Floats:

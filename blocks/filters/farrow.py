@@ -7,7 +7,7 @@ import numpy as np
 
 from ...design.allpass import Reals
 from ...kernels.farrow import BITS, interpolate, interpolate_real, plan_farrow
-from ...kernels.memory import readable
+from ...kernels.memory import empty_output, readable
 from ..core.stream import Samples
 
 _ONE = 1 << BITS
@@ -54,11 +54,12 @@ class Farrow:
         first = self._end - self._held.shape[1]
         if (silence := first - (place + self._back >> BITS)) > 0:
             self._held, first = np.pad(self._held, ((0, 0), (silence, 0))), first - silence
-        source = np.concatenate((self._held, rows), axis=1)
+        source = empty_output((len(rows), self._held.shape[1] + rows.shape[1]), rows.dtype)
+        np.concatenate((self._held, rows), axis=1, out=source)
         self._end += rows.shape[1]
 
         count = max(-((place + self._ahead - self._end * _ONE) // self._step), 0)
-        target = np.empty((len(rows), count), source.dtype)
+        target = empty_output((len(rows), count), rows.dtype)
         start, step = _split(place - first * _ONE), self._split_step
         kernel = interpolate_real if self._real else interpolate
         kernel(self._tables, *start, *step, readable(source), target.view(np.float32))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...design.statespace import StateSpace
 from ...kernels.block_iir import MOVE, NO_BUTTERFLY, advance, iir_cost, plan_iir
-from ...kernels.memory import aligned_zeros, readable
+from ...kernels.memory import aligned_zeros, empty_output, readable
 from ..core.stream import Samples
 
 
@@ -60,7 +60,7 @@ class BlockIir:
         floats = readable(samples)
         source = floats.reshape(len(self._records), self._rows[0], floats.shape[-1])
         given, total = self._due(self._held), self._held + source.shape[2]
-        target = np.empty((len(source), self._rows[1], self._due(total) - given), np.float32)
+        target = empty_output((len(source), self._rows[1], self._due(total) - given), floats.dtype)
         if advance(self._plan, self._records, source, self._held, target, given) and self._report:
             self._report(samples)
         self._held = total % self._plan.takes

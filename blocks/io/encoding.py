@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.errors import RequestError
+from ...kernels.memory import empty_output, readable
 from ..core.stream import Samples
 
 _NAME = re.compile(r"([cr]?)([fsiu])(8|16|24|32|64)(?:_?([lb])e)?")
@@ -77,7 +78,8 @@ class Encoding:
 
         numbers = self.numbers(stored)
         if out is None:
-            out = np.empty(stored.nbytes // self.size, np.float32 if self.real else np.complex64)
+            dtype = np.dtype(np.float32 if self.real else np.complex64)
+            out = empty_output((stored.nbytes // self.size,), dtype)
         floats = out.view(np.float32)
         if floats.shape != numbers.shape:
             raise ValueError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
@@ -97,10 +99,9 @@ class Encoding:
         if self.native:
             return samples, 0
         from ...kernels.integers import to_integers
-        from ...kernels.memory import readable
 
         floats = readable(samples)
-        out = np.empty(floats.shape, f"{self.kind}{self.bits // 8}")
+        out = empty_output(floats.shape, np.dtype(f"{self.kind}{self.bits // 8}"))
         limits = np.iinfo(out.dtype)
         scaling = float(self.zero), float(self.full_scale), limits.min, limits.max
         return out, to_integers(floats.ravel(), 1 if self.real else 2, *scaling, out.ravel())

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
-import numpy as np
 import zmq
 
 from ...blocks.core.errors import error_context
@@ -24,14 +23,6 @@ _AFTER_FAILURE = 5.0
 _JOIN_TIMEOUT, _SINK_JOIN_TIMEOUT = 0.4, 10.0
 
 
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each chunk's pages to the system, only to fault them in again.
-
-    It keeps up to twice the largest block, below 32 MiB, that it has seen freed.
-    """
-    np.empty(31 << 20, np.uint8)
-
-
 class Supervisor:
     """Starts, stops and joins the workers. `feeders` gives each node's upstream node, in order."""
 
@@ -39,7 +30,6 @@ class Supervisor:
         self.errors: list[BaseException] = []
         self._context = zmq.Context(io_threads=0)
         start_collector()
-        _keep_freed_memory()
         self._edges: list[Edge] = []
         self._workers: dict[Node, Worker] = {}
         # Unlike a lock or an event, this queue may be used from a signal handler.

@@ -17,6 +17,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ....design.errors import RequestError
+from ....kernels.memory import empty_output
 from ...core.duration import check_seconds
 from ...core.node import CHUNK
 from ...core.segments import SampleRun, SeekableSource
@@ -244,7 +245,7 @@ class FileSource(SeekableSource):
 
     def _read(self, lane: RecordingGroup, run: SampleRun) -> Chunk:
         recordings = lane.recordings
-        samples = np.empty((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
+        samples = empty_output((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
         places = [samples] if recordings[0].rows > 1 else samples
         for recording, place in zip(recordings, places, strict=True):
             self._readers[recording].read(run.position, place, self._files)
