@@ -19,39 +19,46 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .column_plan import Columns
-from .columns import filter_tile
+from .bank_output import Output, plan_output, write_channels
+from .codelet import codelet, loop
+from .column_plan import CHECKING, SOURCE, Columns
+from .columns import TILE_PITCH, copy_state, filter_tile
 from .compile import inline, monomorphic_kernel
-from .dft import transform
+from .dft import run_steps
 from .dft_plan import Dft, plan_dft, plan_single_input
 from .fft_buffer import (
     CVEC,
     CVEC_SAMPLES,
-    buffer_to_rows,
     buffer_to_tile,
     rows_to_buffer,
     tile_to_buffer,
 )
-from .memory import Floats, Indices, aligned_zeros
+from .memory import LINE, Floats, Indices, aligned_zeros
 from .path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from .subnormals import flush_subnormals, restore
-from .vector import fence, load, splat, store
+from .vector import address, element, fence, load, splat, store
 
 
 class Tiles(NamedTuple):
-    """Scratch memory for a bank, and where its paths and channels lie in the FFT buffer."""
+    """Scratch memory for a bank, and where its paths lie in the FFT buffer."""
 
     width: int
     """Floats in a frame."""
     column_offsets: Indices
     """The offset in the FFT buffer of each float of a frame: two rows of them, if oversampled."""
-    row_offsets: Indices
-    """The offset in the FFT buffer of each channel."""
-    gains: Floats
     zeroed_rows: int
     """How many rows of the FFT buffer to clear first, because the input does not fill them."""
     tile: Floats
     buffer: Floats
+
+
+class Input(NamedTuple):
+    """The start of a synthesis bank."""
+
+    dft: Dft
+    offsets: Indices
+    """The offset in the FFT buffer of each channel."""
+    gains: Floats
 
 
 def plan_analysis(
@@ -63,44 +70,30 @@ def plan_analysis(
     sums: bool,
     oversample: int = 1,
     butterfly: bool = False,
-) -> tuple[Dft, Tiles]:
+) -> tuple[Output, Tiles]:
     """Plan a bank whose output rows are these bins of a DFT. `butterfly` is as in `plan_dft`."""
     dft, outputs, height = plan_dft(size, bins, sums=sums, butterfly=butterfly)
-    zeroed_rows = size if real else 0
-    return dft, plan_tiles(
-        np.arange(size).reshape(oversample, -1),
-        outputs,
-        gains,
-        height,
-        real=real,
-        zeroed_rows=zeroed_rows,
-    )
+    paths = np.arange(size).reshape(oversample, -1)
+    tiles = plan_tiles(paths, height, real=real, zeroed_rows=size if real else 0)
+    return plan_output(dft, outputs, gains), tiles
 
 
 def plan_synthesis(
     size: int, bins: Sequence[int], gains: ArrayLike, instants: Indices, *, real: bool
-) -> tuple[Dft, Tiles]:
+) -> tuple[Input, Tiles]:
     """Plan a bank whose input rows are these bins. Path p takes IDFT output `instants[p]`."""
     if len(bins) == 1:
         (dft, outputs, height), zeroed_rows = plan_single_input(size, bins[0], -instants), 0
     else:
         dft, outputs, height = plan_dft(size, -instants)
         zeroed_rows = size if len(bins) < size else 0
-    return dft, plan_tiles(
-        outputs, np.array(bins), gains, height, real=real, zeroed_rows=zeroed_rows
-    )
+    tiles = plan_tiles(outputs, height, real=real, zeroed_rows=zeroed_rows)
+    row_gains = np.broadcast_to(gains, len(bins)).astype(np.float32)
+    return Input(dft, np.array(bins) * tiles.buffer.shape[1], row_gains), tiles
 
 
-def plan_tiles(
-    columns: Indices,
-    rows: Indices,
-    gains: ArrayLike,
-    height: int,
-    *,
-    real: bool,
-    zeroed_rows: int = 0,
-) -> Tiles:
-    """`columns` gives the FFT buffer's row for each path, and `rows` that for each channel."""
+def plan_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int = 0) -> Tiles:
+    """`columns` gives the FFT buffer's row for each path."""
     height = max(height, columns.size)
     vectors = _vectors_per_row(height)
     vectors -= vectors % len(np.atleast_2d(columns))  # FIR paths take 16 frames at a time then.
@@ -110,69 +103,105 @@ def plan_tiles(
     # Columns are transposed eight at a time; those beyond the frame get a spare row.
     padded = np.full((len(offsets), width + -width % 8), height * pitch)
     padded[:, :width] = offsets.reshape(-1, width)
-    row_gains = np.broadcast_to(gains, len(rows)).astype(np.float32)
     tile, buffer = new_tile(vectors * CVEC_SAMPLES), aligned_zeros(height + 1, pitch)
-    return Tiles(width, padded, rows * pitch, row_gains, zeroed_rows, tile, buffer)
+    return Tiles(width, padded, zeroed_rows, tile, buffer)
 
 
 def _vectors_per_row(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
-    return 8 if height <= 32 else 4 if height <= 2048 else 3
+    return 8 if height <= 32 or 128 < height <= 256 else 4 if height <= 2048 else 3
+
+
+@codelet
+def clear_rows(buffer: Floats, floats: int) -> None:
+    for at in loop(0, floats, CVEC):
+        store(buffer, at, splat(0.0, CVEC))
+
+
+@codelet
+def _negate_every_other(tile: Floats, first: int, frames: int) -> None:
+    for at in loop(first * TILE_WIDTH, frames * TILE_WIDTH, 2 * TILE_WIDTH):
+        store(tile, at, load(tile, at, TILE_WIDTH) * -1.0)
 
 
 @inline
-def clear_rows(buffer: Floats, rows: int) -> None:
-    for at in range(0, rows * buffer.shape[1], CVEC):
-        store(buffer, at, splat(0.0, CVEC))
+def _stride(paths: Columns, dft: Dft, width: int) -> int:
+    """Memory is slower than any one stage, so all of them share in prefetching the next frames."""
+    prefetches = CVEC_SAMPLES * len(paths.terms) * len(paths.passes) + dft.prefetches
+    return min(4 * width * CVEC_SAMPLES // (prefetches + 1) + 2, 4 * LINE)
 
 
 @monomorphic_kernel
 def analyse(
-    paths: Columns, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int, parity: int
+    paths: Columns,
+    output: Output,
+    tiles: Tiles,
+    band: Floats,
+    rows: Floats,
+    start: int,
+    parity: int,
 ) -> bool:
     """Channelize whole frames into `rows` from sample `start` on. `parity` is that of the first.
 
     Returns whether any input was non-finite, and so taken as zero.
     """
     mode = flush_subnormals()
-    width, column_offsets, row_offsets, gains, zeroed_rows, tile, buffer = tiles
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
+    terms, passes, _, spare = paths
+    checks = passes.size > 0 and CHECKING[0] <= element(passes, 0) <= CHECKING[1]
+    checks = checks and element(passes, 3) == SOURCE
     total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
+    stride = _stride(paths, output.dft, width)
     for done in range(0, total, tile_frames):
-        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
-        clear_rows(buffer, zeroed_rows)
-        for first in range(0, width, TILE_WIDTH):
-            for half in range(len(column_offsets)):
-                nonfinite |= band_to_tile(tile[0], frames, band, done * width + first, width)
-                for at in range(
-                    (1 - parity) * TILE_WIDTH, half * frames * TILE_WIDTH, 2 * TILE_WIDTH
-                ):
-                    store(tile, at, load(tile, at, TILE_WIDTH) * -1.0)
-                ahead = next_tile + first * tile_frames
-                filter_tile(paths, half, first, tile, frames, band, ahead)
+        frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        number = 0
+        for half in range(len(column_offsets)):
+            for first in range(0, width, TILE_WIDTH):
+                at, left = done * width + first, width - first
+                inside = at + (frames - 1) * width + TILE_WIDTH <= band.size
+                # The band is filtered where it lies, and only copied if that will not do.
+                for copied in range(0 if checks and inside and not half else 1, 2):
+                    source = address(band, at), 4 * width
+                    if copied:
+                        nonfinite |= band_to_tile(tile, frames, band, at, width)
+                        _negate_every_other(tile, 1 - parity, half * frames)
+                        source = address(tile, 0), TILE_PITCH
+                    copy_state(terms, number, spare, 0, (1 - copied) * terms.shape[1])
+                    if (
+                        filter_tile(paths, number, left, source, tile, frames, ahead, stride)
+                        or copied
+                    ):
+                        break
+                    copy_state(spare, 0, terms, number, terms.shape[1])
                 tile_to_buffer(
-                    tile[0], frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
+                    tile, frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
                 )
-        transform(dft, buffer, frames)
-        buffer_to_rows(buffer, row_offsets, gains, rows, start + done, frames)
+                number, ahead = number + 1, ahead + len(passes) * frames * stride
+        write_channels(output, buffer, frames, rows, start + done, ahead, stride)
     fence()
     restore(mode)
     return nonfinite
 
 
 @monomorphic_kernel
-def synthesise(paths: Columns, dft: Dft, tiles: Tiles, rows: Floats, band: Floats) -> None:
+def synthesise(paths: Columns, plan: Input, tiles: Tiles, rows: Floats, band: Floats) -> None:
     """Make one frame of `band` from each time step of `rows`."""
     mode = flush_subnormals()
-    width, column_offsets, row_offsets, gains, zeroed_rows, tile, buffer = tiles
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
+    source, stride = (address(tile, 0), TILE_PITCH), _stride(paths, plan.dft, width)
     for done in range(0, total, tile_frames):
-        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
-        clear_rows(buffer, zeroed_rows)
-        rows_to_buffer(buffer, row_offsets, gains, rows, done, frames)
-        transform(dft, buffer, frames)
+        frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        rows_to_buffer(buffer, plan.offsets, plan.gains, rows, done, frames)
+        ahead = run_steps(plan.dft, 0, len(plan.dft.steps), buffer, frames, ahead, stride)
         # The last tile overruns into the next frame, so it goes first and is overwritten.
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            buffer_to_tile(tile[0], frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
-            filter_tile(paths, 0, first, tile, frames, band, next_tile + first * tile_frames)
+            buffer_to_tile(tile, frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
+            filter_tile(
+                paths, first // TILE_WIDTH, width - first, source, tile, frames, ahead, stride
+            )
+            ahead += len(paths.passes) * frames * stride
             tile_to_band(tile, frames, band, done * width + first, width)
     restore(mode)

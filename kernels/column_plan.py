@@ -17,8 +17,15 @@ from numpy.typing import NDArray
 from .memory import Floats, Indices, aligned_zeros
 from .path_tile import TILE_WIDTH
 
-SUM, FIRST_ORDER, TWO_FIRST_ORDER, SECOND_ORDER = range(4)
-"""The kinds of pass over a tile: add the two branches, or run one or two sections."""
+SHAPES = [((1,),), ((1, 1),), ((1, 1, 1),), ((1, 1, 1, 1),), ((2,),), ((1,), (2,))]
+"""For each kind of pass over a tile, the orders of the sections in each branch that it sums."""
+SUM = len(SHAPES)
+"""The kind of pass that only adds one row of the tile's array to row 0."""
+CHECKING = 2, 3
+"""The kinds that wait for their feedback, and so have time to check for non-finite input."""
+SOURCE = -1
+"""In place of a row of the tile's array: the input, wherever it lies."""
+_SECOND_ORDER, _THIRD_ORDER_LOWPASS = 4, 5
 
 Cascade: TypeAlias = Sequence[Sequence[float]]
 """Real denominators, `(1, a)` or `(1, a1, a2)`."""
@@ -30,11 +37,11 @@ class Columns(NamedTuple):
     terms: Floats
     """Shape (tiles, filter order, 2, TILE_WIDTH): a vector of coefficients, then one of state."""
     passes: Indices
-    """One row per pass: its kind, and which row of the tile's array it reads and writes."""
+    """For each: its kind, first column and first order, and the rows that it reads and writes."""
     orders: Indices
     """The orders of C, A0 and A1."""
-    width: int
-    """How many columns there are."""
+    spare: Floats
+    """Room for a copy of one tile's terms."""
 
     def clear(self) -> None:
         self.terms[:, :, 1] = 0
@@ -64,12 +71,28 @@ def plan_columns(
         padded.reshape(tiles, TILE_WIDTH, order).swapaxes(1, 2), (copies, 1, 1)
     )
     cascade, upper, lower = (_kinds(*counts) for _, counts in groups)
-    passes = [(kind, 0, 0) for kind in cascade]
-    passes += [(kind, int(n > 0), 1) for n, kind in enumerate(upper)]
-    passes += [(kind, 0, 0) for kind in lower]
-    passes += [(SUM, int(bool(upper)), 0)] if branches else []
+    passes = [(kind, 0 if n else SOURCE, 0) for n, kind in enumerate(cascade)]
+    if (upper, lower) == ([0], [_SECOND_ORDER]):
+        passes += [(_THIRD_ORDER_LOWPASS, 0, 0)]
+    elif branches:
+        passes += [(kind, int(n > 0), 1) for n, kind in enumerate(upper)]
+        passes += [(kind, 0, 0) for kind in lower] + [(SUM, int(bool(upper)), 0)]
     orders = np.array([table.shape[1] for table in tables], np.intp)
-    return Columns(terms, np.array(passes, np.intp).reshape(-1, 3), orders, len(by_column))
+    spare = aligned_zeros(*terms.shape[1:])
+    return Columns(terms, _table(passes), orders, spare)
+
+
+def pass_width(kind: int) -> int:
+    """A long cascade keeps the processor busy with half a row, and has no registers for more."""
+    return TILE_WIDTH // 2 if kind in CHECKING else TILE_WIDTH
+
+
+def _table(passes: list[tuple[int, int, int]]) -> Indices:
+    rows, order = [], 0
+    for kind, read, write in passes:
+        rows += [(kind, at, order, read, write) for at in range(0, TILE_WIDTH, pass_width(kind))]
+        order += sum(map(sum, SHAPES[kind])) if kind < SUM else 0
+    return np.array(rows, np.intp).reshape(-1, 5)
 
 
 def _pack(cascades: Sequence[Cascade]) -> tuple[NDArray[np.float64], tuple[int, int]]:
@@ -99,6 +122,6 @@ def _to_second_order(cascade: Cascade, seconds: int) -> tuple[list[float], list[
 
 
 def _kinds(firsts: int, seconds: int) -> list[int]:
-    return (
-        [TWO_FIRST_ORDER] * (firsts // 2) + [FIRST_ORDER] * (firsts % 2) + [SECOND_ORDER] * seconds
-    )
+    """A pass of one first-order section takes as long as one of two, so they are shared evenly."""
+    passes = -(-firsts // 4)
+    return [(firsts + n) // passes - 1 for n in range(passes)] + [_SECOND_ORDER] * seconds

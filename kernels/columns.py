@@ -3,97 +3,119 @@
     first order:   y = a x + s,     s  <- x - a y
     second order:  y = a2 x + s1,   s1 <- a1 (x - y) + s2,   s2 <- x - a2 y
 
-Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies one or
-two sections to all rows, with their state in registers.
+Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies up to
+four orders to every row, with their state in registers. The first pass may read from the band.
 """
 
-from .column_plan import FIRST_ORDER, SECOND_ORDER, TWO_FIRST_ORDER, Columns
-from .compile import inline, routine
-from .memory import LINE, Floats
+from .codelet import codelet, loop
+from .column_plan import CHECKING, SHAPES, SOURCE, Columns, pass_width
+from .compile import routine
+from .memory import Floats
 from .path_tile import TILE_WIDTH
-from .vector import Vector, load, prefetch, store
+from .sanitize import any_nonfinite
+from .vector import Vector, address, element, load, load_address, prefetch_address, splat, store
 
+TILE_PITCH = 4 * TILE_WIDTH
+"""Bytes from one row of a tile to the next."""
 _TERM = 2 * TILE_WIDTH
 """Floats from one order's coefficients and state to the next's."""
-_HALF = TILE_WIDTH // 2
-"""A tile's row is processed in halves, or the state would not fit in sixteen registers."""
-
-_State = tuple[Vector, Vector]
+_WIDTH = 8
+"""A row is processed a register at a time, or its state would not fit in sixteen of them."""
 
 
-@inline
-def _first_order(x: Vector, a: Vector, state: Vector) -> tuple[Vector, Vector]:
-    y = a * x + state
-    return y, x - a * y
+def _section(order: int, x: Vector, terms: Floats, at: int, s: Vector) -> tuple[Vector, Vector]:
+    """The output and the next state. s2 is not needed soon, so it can stay in memory."""
+    last = at + (order - 1) * _TERM
+    a = load(terms, last, _WIDTH)
+    y = a * x + s
+    if order == 1:
+        return y, x - a * y
+    s = load(terms, at, _WIDTH) * (x - y) + load(terms, last + TILE_WIDTH, _WIDTH)
+    store(terms, last + TILE_WIDTH, x - a * y)
+    return y, s
 
 
-@inline
-def _step(kind: int, terms: Floats, at: int, x: Vector, state: _State) -> tuple[Vector, _State]:
-    """Advance by one sample. For a second-order section, `state` is (s1, s2)."""
-    (state0, state1), a = state, load(terms, at, _HALF)
-    if kind == SECOND_ORDER:
-        y, next_state1 = _first_order(x, load(terms, at + _TERM, _HALF), state0)
-        return y, (a * (x - y) + state1, next_state1)
-    y, state0 = _first_order(x, a, state0)
-    if kind == TWO_FIRST_ORDER:
-        y, state1 = _first_order(y, load(terms, at + _TERM, _HALF), state1)
-    return y, (state0, state1)
+@codelet
+def _pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], energy: Vector) -> Vector:
+    """Returns `energy`, plus that of the input if this kind of pass checks it."""
+    (at, source, pitch, target, end, ahead, stride), branches = job, SHAPES[kind]
+    columns, orders = range(0, pass_width(kind), _WIDTH), [n for each in branches for n in each]
+    places = [at + sum(orders[:n]) * _TERM + c for c in columns for n in range(len(orders))]
+    state = [*(load(terms, place + TILE_WIDTH, _WIDTH) for place in places), energy, source, ahead]
+    for write in loop(target, end, TILE_WIDTH, state):
+        (energy, read, ahead), n = state[-3:], 0
+        prefetch_address(ahead)
+        for column in columns:
+            x, outputs = load_address(read + 4 * column, _WIDTH), []
+            energy = energy + x * x if kind in CHECKING else energy
+            for sections in branches:
+                y = x
+                for order in sections:
+                    y, state[n] = _section(order, y, terms, places[n], state[n])
+                    n += 1
+                outputs.append(y)
+            store(tile, write + column, sum(outputs[1:], outputs[0]))
+        state[-3:] = energy, read + pitch, ahead + stride
+    for place, value in zip(places, state, strict=False):
+        store(terms, place + TILE_WIDTH, value)
+    return state[-3]
 
 
-@inline
-def _pass(
-    kind: int,
-    terms: Floats,
-    at: int,
-    source: Floats,
-    target: Floats,
-    band: Floats,
-    ahead: int,
-    wide: bool,
-) -> None:
-    state0 = at + TILE_WIDTH
-    state1 = state0 if kind == FIRST_ORDER else state0 + _TERM
-    low = load(terms, state0, _HALF), load(terms, state1, _HALF)
-    high = load(terms, state0 + _HALF, _HALF), load(terms, state1 + _HALF, _HALF)
-    for frame in range(0, source.size, TILE_WIDTH):
-        prefetch(band, ahead)
-        ahead += LINE
-        y, low = _step(kind, terms, at, load(source, frame, _HALF), low)
-        store(target, frame, y)
-        if wide:
-            y, high = _step(kind, terms, at + _HALF, load(source, frame + _HALF, _HALF), high)
-            store(target, frame + _HALF, y)
-    for offset, state in ((state1, 1), (state0, 0)):
-        store(terms, offset, low[state])
-        store(terms, offset + _HALF, high[state])
+@codelet
+def copy_state(source: Floats, read: int, target: Floats, write: int, order: int) -> None:
+    """Copy one tile's state. `read` and `write` count tiles."""
+    for at in loop(TILE_WIDTH, order * _TERM, _TERM):
+        store(
+            target, write * order * _TERM + at, load(source, read * order * _TERM + at, TILE_WIDTH)
+        )
 
 
 @routine
 def filter_tile(
-    columns: Columns, copy: int, first: int, tile: Floats, frames: int, band: Floats, ahead: int
-) -> None:
-    """Filter in place the tile whose first column is `first`, with this copy of the state.
+    columns: Columns,
+    number: int,
+    width: int,
+    source: tuple[int, int],
+    tile: Floats,
+    frames: int,
+    ahead: int,
+    stride: int,
+) -> bool:
+    """Filter `width` columns with the terms of tile `number`. Returns False if a
+    pass that checks its input met a non-finite value.
 
-    To hide memory latency, it also prefetches a tile's worth of floats from `band[ahead]` on.
+    `source` is the address and the pitch in bytes of the input, which may be the tile itself. Each
+    pass prefetches once a frame, from the address `ahead` on, every `stride` bytes.
     """
-    terms, passes, _, width = columns
-    wide = width - first > _HALF  # Otherwise the upper half is padding.
-    at = (copy * -(-width // TILE_WIDTH) + first // TILE_WIDTH) * terms.shape[1] * _TERM
-    size = frames * TILE_WIDTH
-    for step in range(len(passes)):
-        kind = passes[step, 0]
-        source, target = tile[passes[step, 1], :size], tile[passes[step, 2], :size]
-        fetch = ahead + min(step, 1) * size // 2
-        # With its kind a constant, each pass becomes a loop without branches.
-        if kind == FIRST_ORDER:
-            _pass(FIRST_ORDER, terms, at, source, target, band, fetch, wide)
-        elif kind == TWO_FIRST_ORDER:
-            _pass(TWO_FIRST_ORDER, terms, at, source, target, band, fetch, wide)
-        elif kind == SECOND_ORDER:
-            _pass(SECOND_ORDER, terms, at, source, target, band, fetch, wide)
+    terms, passes, energy = columns.terms, columns.passes, splat(0.0, _WIDTH)
+    for step in range(0, passes.size, 5):
+        kind, column = element(passes, step), element(passes, step + 1)
+        at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
+        row, write = element(passes, step + 3), element(passes, step + 4) * tile.shape[1] + column
+        read, pitch = source if row == SOURCE else (address(tile, row * tile.shape[1]), TILE_PITCH)
+        job = at, read + 4 * column, pitch, write, write + frames * TILE_WIDTH, ahead, stride
+        ahead += frames * stride
+        if column >= width:
+            continue
+        if kind == 0:
+            energy = _pass(0, terms, tile, job, energy)
+        elif kind == 1:
+            energy = _pass(1, terms, tile, job, energy)
+        elif kind == 2:
+            energy = _pass(2, terms, tile, job, energy)
+        elif kind == 3:
+            energy = _pass(3, terms, tile, job, energy)
+        elif kind == 4:
+            energy = _pass(4, terms, tile, job, energy)
+        elif kind == 5:
+            energy = _pass(5, terms, tile, job, energy)
         else:
-            for frame in range(0, size, TILE_WIDTH):
-                store(
-                    target, frame, load(source, frame, TILE_WIDTH) + load(target, frame, TILE_WIDTH)
-                )
-        at += _TERM if kind == FIRST_ORDER else 2 * _TERM
+            _add(tile, read, frames)
+    # One non-finite value makes the energy non-finite, and summing is cheaper than testing each.
+    return not any_nonfinite(energy)
+
+
+@codelet
+def _add(tile: Floats, read: int, frames: int) -> None:
+    for at in loop(0, frames * TILE_WIDTH, TILE_WIDTH):
+        store(tile, at, load(tile, at, TILE_WIDTH) + load_address(read + 4 * at, TILE_WIDTH))

@@ -11,8 +11,10 @@ from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
-from numba.core import config
+from numba.core import config, types
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -31,19 +33,22 @@ def kernel(function: _Function) -> _Function:
     try:
         dispatcher._cache = _KernelCache(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        dispatcher._cache = _NoCache()
+        dispatcher._cache = _NoCache(function)
     return cast(_Function, dispatcher)
 
 
 def routine(function: _Function) -> _Function:
     """A function that only kernels call."""
-    return cast(_Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    dispatcher = numba.njit(**_OPTIONS, **_INTERNAL)(function)
+    typed = dispatcher.get_call_template
+    # numba would compile it again for each constant that it is given.
+    dispatcher.get_call_template = lambda kinds, named: typed(tuple(map(_plain, kinds)), named)
+    return cast(_Function, dispatcher)
 
 
 def inline(function: _Function) -> _Function:
     """A routine that is always inlined, as one that takes or returns SIMD vectors must be."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(_Function, numba.njit(**options)(function))
+    return cast(_Function, numba.njit(**_OPTIONS, **_INTERNAL, forceinline=True)(function))
 
 
 def monomorphic_kernel(function: _Function) -> _Function:
@@ -64,9 +69,42 @@ def monomorphic_kernel(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
+def _plain(kind: Any) -> Any:
+    if isinstance(kind, types.BaseAnonymousTuple):
+        return types.BaseTuple.from_types(tuple(map(_plain, kind)))
+    return types.unliteral(kind)
+
+
+class _RoutineLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Hands on its IR as it is. The kernel that links it optimizes and assembles it anyway."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"  # Unused here, so the optimizer drops it.
+        self._shared_module = self._final_module.clone()
+        super()._optimize_final_module()
+
+
+class _RoutineCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _RoutineLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+_INTERNAL = {"no_cpython_wrapper": True, "pipeline_class": _RoutineCompiler}
+
+
+def _described(function: Callable[..., Any]) -> str:
+    return f"the kernel {function.__module__.rpartition('.')[2]}.{function.__name__}"
+
+
 class _NoCache(NullCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._what = _described(function)
+
     def load_overload(self, signature: Any, context: Any) -> None:
-        log.info("compiling kernels; set NUMBA_CACHE_DIR to a writable folder to keep them")
+        log.info("compiling %s; set NUMBA_CACHE_DIR to a writable folder to keep it", self._what)
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
@@ -84,7 +122,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
         with contextlib.suppress(Exception):
             compiled = self._load_overload(signature, context)
         if compiled is None:
-            log.info("compiling kernels for this processor; later runs start at once")
+            log.info("compiling %s for this processor, once", _described(self._py_func))
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -6,128 +6,100 @@ Layout: x_p is row p of an FFT buffer (see `fft_buffer`), so the SIMD lanes hold
 butterfly combines whole rows, in place. `dft_plan` lists the steps, and says where X_k ends up.
 """
 
-import math
-
+from .butterflies import Pair, butterfly
+from .codelet import codelet, loop
 from .compile import inline, routine
-from .dft_plan import MULTIPLY, SUM, Dft
-from .fft_buffer import CVEC, broadcast, times, times_minus_j
-from .memory import Floats
-from .vector import Vector, load, splat, store
-
-_SIN_THIRD = math.sin(2 * math.pi / 3)
-_COS1, _SIN1 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
-_COS2, _SIN2 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
+from .dft_plan import MULTIPLY, SUM, Dft, prefetches
+from .fft_buffer import CVEC, broadcast, times_minus_j
+from .memory import Floats, Indices
+from .vector import address, element, load, prefetch_address, splat, store
 
 
-@inline
-def _put(buffer: Floats, at: int, z: Vector, weights: Floats, entry: int, twiddle: bool) -> None:
-    """Store a butterfly's output, times its twiddle factor unless that is 1."""
-    store(buffer, at, times(z, weights, entry) if twiddle else z)
+@codelet
+def _pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
+    """One decimation-in-frequency pass."""
+    first, end, step, pitch, size, entry, ahead, stride = job
+    carried = [ahead, entry]
+
+    def butterflies(offset: int, twiddled: bool) -> None:
+        for row in loop(first + offset, end, radix * step, carried):
+            for at in loop(row, row + size, CVEC, carried):
+                for _ in range(prefetches(radix)):
+                    prefetch_address(carried[0])
+                    carried[0] += stride
+                places = [at + n * step for n in range(radix)]
+                for k, y in butterfly([Pair.load(buffer, place) for place in places]):
+                    if k and twiddled:
+                        y = y.times(weights, carried[1] + k - 1)
+                    y.store(buffer, places[k])
+
+    butterflies(0, False)
+    for offset in loop(pitch, step, pitch, carried):
+        carried[1] += radix - 1
+        butterflies(offset, True)
+    return carried[0]
 
 
-@inline
-def _radix2(buffer: Floats, at: int, step: int, weights: Floats, entry: int, twiddle: bool) -> None:
-    a, b = load(buffer, at, CVEC), load(buffer, at + step, CVEC)
-    store(buffer, at, a + b)
-    _put(buffer, at + step, a - b, weights, entry, twiddle)
-
-
-@inline
-def _radix3(buffer: Floats, at: int, step: int, weights: Floats, entry: int, twiddle: bool) -> None:
-    a, b, c = (
-        load(buffer, at, CVEC),
-        load(buffer, at + step, CVEC),
-        load(buffer, at + 2 * step, CVEC),
-    )
-    even, odd = a - 0.5 * (b + c), times_minus_j(b - c) * _SIN_THIRD
-    store(buffer, at, a + (b + c))
-    _put(buffer, at + step, even + odd, weights, entry, twiddle)
-    _put(buffer, at + 2 * step, even - odd, weights, entry + 1, twiddle)
-
-
-@inline
-def _radix4(buffer: Floats, at: int, step: int, weights: Floats, entry: int, twiddle: bool) -> None:
-    a, b = load(buffer, at, CVEC), load(buffer, at + step, CVEC)
-    c, d = load(buffer, at + 2 * step, CVEC), load(buffer, at + 3 * step, CVEC)
-    odd = times_minus_j(b - d)
-    store(buffer, at, (a + c) + (b + d))
-    _put(buffer, at + step, (a - c) + odd, weights, entry, twiddle)
-    _put(buffer, at + 2 * step, (a + c) - (b + d), weights, entry + 1, twiddle)
-    _put(buffer, at + 3 * step, (a - c) - odd, weights, entry + 2, twiddle)
-
-
-@inline
-def _radix5(buffer: Floats, at: int, step: int, weights: Floats, entry: int, twiddle: bool) -> None:
-    a, b, c = (
-        load(buffer, at, CVEC),
-        load(buffer, at + step, CVEC),
-        load(buffer, at + 2 * step, CVEC),
-    )
-    d, e = load(buffer, at + 3 * step, CVEC), load(buffer, at + 4 * step, CVEC)
-    outer, inner = b + e, c + d
-    store(buffer, at, a + outer + inner)
-    even, odd = a + _COS1 * outer + _COS2 * inner, times_minus_j(_SIN1 * (b - e) + _SIN2 * (c - d))
-    _put(buffer, at + step, even + odd, weights, entry, twiddle)
-    _put(buffer, at + 4 * step, even - odd, weights, entry + 3, twiddle)
-    even, odd = a + _COS2 * outer + _COS1 * inner, times_minus_j(_SIN2 * (b - e) - _SIN1 * (c - d))
-    _put(buffer, at + 2 * step, even + odd, weights, entry + 1, twiddle)
-    _put(buffer, at + 3 * step, even - odd, weights, entry + 2, twiddle)
-
-
-@inline
-def _butterflies(radix: int, dft: Dft, number: int, buffer: Floats, size: int) -> None:
-    """One decimation-in-frequency pass, over the first `size` floats of each row."""
-    steps, weights, pitch = dft.steps, dft.weights, buffer.shape[1]
-    span, entry = steps[number, 1], steps[number, 4]
-    step, first, end = span * pitch, steps[number, 2] * pitch, steps[number, 3] * pitch
-    for k in range(span):
-        row = first + k * pitch
-        while row < end:
-            for at in range(row, row + size, CVEC):
-                if radix == 2:
-                    _radix2(buffer, at, step, weights, entry, k > 0)
-                elif radix == 3:
-                    _radix3(buffer, at, step, weights, entry, k > 0)
-                elif radix == 4:
-                    _radix4(buffer, at, step, weights, entry, k > 0)
-                else:
-                    _radix5(buffer, at, step, weights, entry, k > 0)
-            row += radix * step
-        entry += radix - 1
-
-
-@inline
-def _sum(dft: Dft, number: int, buffer: Floats, size: int) -> None:
+@codelet
+def _sum(buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
     """Evaluate one bin directly, as a weighted sum of the input rows."""
-    terms, target, entry = dft.steps[number, 1], dft.steps[number, 2], dft.steps[number, 4]
-    for at in range(0, size, CVEC):
-        by_real = by_imaginary = splat(0.0, CVEC)
-        for row in range(terms):
-            z = load(buffer, row * buffer.shape[1] + at, CVEC)
-            by_real = by_real + z * broadcast(dft.weights, 2 * (entry + row))
-            by_imaginary = by_imaginary + z * broadcast(dft.weights, 2 * (entry + row) + 1)
-        store(buffer, target * buffer.shape[1] + at, by_real - times_minus_j(by_imaginary))
+    target, _, end, pitch, size, entry, ahead, stride = job
+    cursor = [ahead]
+    for at in loop(0, size, CVEC, cursor):
+        sums = [splat(0.0, CVEC), splat(0.0, CVEC), 2 * entry, *cursor]
+        for row in loop(0, end, pitch, sums):
+            z, (by_real, by_imaginary, term, ahead) = load(buffer, row + at, CVEC), sums
+            real, imaginary = broadcast(weights, term), broadcast(weights, term + 1)
+            prefetch_address(ahead)
+            sums[:] = by_real + z * real, by_imaginary + z * imaginary, term + 2, ahead + stride
+        store(buffer, target + at, sums[0] - times_minus_j(sums[1]))
+        cursor[0] = sums[3]
+    return cursor[0]
 
 
-@inline
-def _multiply(dft: Dft, number: int, buffer: Floats, size: int) -> None:
+@codelet
+def _multiply(buffer: Floats, weights: Floats, sources: Indices, job: tuple[int, ...]) -> None:
     """Set each row of a range to some other row times a complex constant."""
-    entry = dft.steps[number, 4]
-    for row in range(dft.steps[number, 2], dft.steps[number, 3]):
-        read, write = dft.sources[entry] * buffer.shape[1], row * buffer.shape[1]
-        for at in range(0, size, CVEC):
-            store(buffer, write + at, times(load(buffer, read + at, CVEC), dft.weights, entry))
-        entry += 1
+    first, end, _, pitch, size, *entry = job[:6]
+    for write in loop(first, end, pitch, entry):
+        read = element(sources, entry[0]) * pitch
+        for at in loop(0, size, CVEC):
+            Pair.load(buffer, read + at).times(weights, entry[0]).store(buffer, write + at)
+        entry[0] += 1
 
 
 @routine
-def transform(dft: Dft, buffer: Floats, frames: int) -> None:
-    """Run the plan on the first `frames` samples of each row."""
-    for number in range(len(dft.steps)):
-        kind = dft.steps[number, 0]
-        if kind == SUM:
-            _sum(dft, number, buffer, 2 * frames)
+def run_steps(
+    dft: Dft, first: int, end: int, buffer: Floats, frames: int, ahead: int, stride: int
+) -> int:
+    """Run these steps of the plan on the first `frames` samples of each row.
+
+    The butterflies leave the memory idle, so they prefetch from the address `ahead` on, every
+    `stride` bytes. Returns the address that comes next.
+    """
+    steps, weights, pitch = dft.steps, dft.weights, buffer.shape[1]
+    for at in range(5 * first, 5 * end, 5):
+        kind, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)
+        low, high = element(steps, at + 2) * pitch, element(steps, at + 3) * pitch
+        job = low, high, span * pitch, pitch, 2 * frames, entry, ahead, stride
+        if kind == 4:
+            ahead = _pass(4, buffer, weights, job)
+        elif kind == 8:
+            ahead = _pass(8, buffer, weights, job)
+        elif kind == SUM:
+            ahead = _sum(buffer, weights, job)
         elif kind == MULTIPLY:
-            _multiply(dft, number, buffer, 2 * frames)
+            _multiply(buffer, weights, dft.sources, job)
+        elif kind == 2:
+            ahead = _pass(2, buffer, weights, job)
+        elif kind == 3:
+            ahead = _pass(3, buffer, weights, job)
         else:
-            _butterflies(kind, dft, number, buffer, 2 * frames)
+            ahead = _pass(5, buffer, weights, job)
+    return ahead
+
+
+@inline
+def transform(dft: Dft, buffer: Floats, frames: int) -> None:
+    """Run the whole plan, with nothing to prefetch."""
+    run_steps(dft, 0, len(dft.steps), buffer, frames, address(buffer, 0), 0)

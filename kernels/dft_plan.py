@@ -1,7 +1,7 @@
 """Plans X_k = Σ_p x_p exp(-2πj kp/M), for any M, as a list of steps for `dft.transform`.
 
-The method is a mixed-radix FFT (radices 2 to 5), Bluestein's algorithm if M has a larger prime
-factor, or direct sums if few bins are wanted.
+The method is a mixed-radix FFT (radices 2, 3, 4, 5 and 8), Bluestein's algorithm if M has a larger
+prime factor, or direct sums if few bins are wanted.
 
 Layout: steps address rows of an FFT buffer. x_p starts in row p, and rows from M on are scratch.
 The outputs are not reordered: the plan says which row holds each bin.
@@ -19,8 +19,7 @@ from .memory import Floats, Indices
 SUM, MULTIPLY = 0, 1
 """The kinds of step other than butterflies, whose kind is their radix."""
 
-_RADICES = (5, 3, 4, 2)
-_CACHED_ROWS = 64
+_CACHED_ROWS = 128
 
 
 class Dft(NamedTuple):
@@ -32,6 +31,8 @@ class Dft(NamedTuple):
     """Twiddle factors and other complex constants, interleaved."""
     sources: Indices
     """For each weight of a MULTIPLY step, the row that it multiplies."""
+    prefetches: int
+    """How many the steps issue for each cvec of a row."""
 
 
 class Planned(NamedTuple):
@@ -42,9 +43,14 @@ class Planned(NamedTuple):
     """How many rows the FFT buffer needs."""
 
 
+def prefetches(radix: int) -> int:
+    """How many a butterfly issues: about one in ten cycles."""
+    return 1 + radix // 8
+
+
 def by_sums(size: int, bins: int) -> bool:
     """Whether this many bins are cheaper to evaluate directly than through an FFT."""
-    return bins <= max(1, math.log2(size) / (1 if _factors(size) is None else 4))
+    return bins <= max(1, math.log2(size) / (1 if radices(size) is None else 4))
 
 
 def plan_dft(
@@ -62,7 +68,7 @@ def plan_dft(
         outputs = size + np.arange(len(wanted))
         for row, k in enumerate(wanted, size):
             steps.add(SUM, size, row, row + 1, _twiddles(k * np.arange(size), size))
-    elif _factors(size) is not None:
+    elif radices(size) is not None:
         outputs = steps.butterflies(0, size)[wanted]
     else:
         outputs = steps.bluestein(size, wanted)
@@ -80,14 +86,20 @@ def _twiddles(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.c
     return np.asarray(np.exp(-2j * np.pi * (numerators % denominator / denominator)))
 
 
-def _factors(size: int) -> list[int] | None:
+def radices(size: int) -> list[int] | None:
     """The radices of a size, or None if it has a prime factor above 5."""
     factors = []
-    for radix in _RADICES:
+    for radix in (5, 3, 2):
         while size % radix == 0:
             factors.append(radix)
             size //= radix
-    return factors if size == 1 else None
+    if size > 1:
+        return None
+    # Radix 8 runs short of registers, and pays only where it saves a pass through the L2 cache.
+    twos = factors.count(2)
+    eights = 2 if twos >= 10 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
+    fours, rest = divmod(twos - 3 * eights, 2)
+    return [radix for radix in factors if radix > 2] + [8] * eights + [2] * rest + [4] * fours
 
 
 class _Steps:
@@ -100,7 +112,12 @@ class _Steps:
     def planned(self, outputs: Indices) -> Planned:
         steps = np.array(self.steps, np.intp).reshape(-1, 5)
         weights = np.array(self.weights, np.complex64).view(np.float32)
-        dft = Dft(steps, weights, np.array(self.sources, np.intp))
+        slots = sum(
+            span if kind == SUM else (end - first) // kind * prefetches(kind)
+            for kind, span, first, end, _ in self.steps
+            if kind != MULTIPLY
+        )
+        dft = Dft(steps, weights, np.array(self.sources, np.intp), slots)
         return Planned(dft, outputs, int(steps[:, 3].max(initial=0)))
 
     def add(self, kind: int, span: int, first: int, end: int, weights: NDArray[np.generic]) -> None:
@@ -114,7 +131,7 @@ class _Steps:
 
     def butterflies(self, first: int, size: int) -> Indices:
         """An FFT in place, by decimation in frequency. Returns where each bin lands."""
-        factors = _factors(size) or []
+        factors = radices(size) or []
         self._passes(first, first + size, size, factors)
         rows = np.zeros(1, np.intp)
         for radix in reversed(factors):
@@ -123,7 +140,7 @@ class _Steps:
 
     def bluestein(self, size: int, wanted: Indices) -> Indices:
         """Bluestein's algorithm: the DFT as a convolution, done by two FFTs of a smooth size."""
-        padded = next(n for n in range(2 * size - 1, 4 * size) if _factors(n))
+        padded = next(n for n in range(2 * size - 1, 4 * size) if radices(n))
         chirp = _twiddles(np.arange(size) ** 2, 2 * size)
         kernel = np.zeros(padded, complex)
         kernel[np.arange(size)] = kernel[-np.arange(size)] = chirp.conj()

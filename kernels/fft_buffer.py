@@ -8,36 +8,38 @@ serves eight frames at once, with no shuffling inside registers.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .compile import inline, routine
-from .memory import LINE, Floats, Indices
+from .codelet import codelet
+from .compile import routine
+from .memory import Floats, Indices, aligned_empty
 from .path_tile import TILE_WIDTH
 from .vector import (
     Vector,
+    element,
     load,
     load_first,
     prefetch,
     shuffle,
     store,
-    store_first,
-    store_nontemporal,
 )
 
 CVEC_SAMPLES = 8
 """Samples in a SIMD complex vector."""
 CVEC = 2 * CVEC_SAMPLES
 """Floats in a SIMD complex vector."""
-_NONTEMPORAL_SIZE = 1 << 19
-"""An output of this many floats is evicted before it is read, so it gets non-temporal stores."""
 
 _repeat = shuffle([0] * CVEC)
 _swap_parts = shuffle(
     [*range(CVEC_SAMPLES, CVEC), *range(CVEC_SAMPLES)], negate=range(CVEC_SAMPLES, CVEC)
 )
-_TIME_ORDER = [0, 1, 4, 5, 2, 3, 6, 7]
+_real_twice = shuffle([*range(CVEC_SAMPLES)] * 2)
+_imaginary_twice = shuffle([*range(CVEC_SAMPLES, CVEC)] * 2)
+TIME_ORDER = [0, 1, 4, 5, 2, 3, 6, 7]
 """The order of the samples within a cvec, chosen so that no shuffle crosses a 128-bit boundary."""
-_interleave = shuffle(_TIME_ORDER.index(i // 2) + i % 2 * CVEC_SAMPLES for i in range(CVEC))
-_deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in _TIME_ORDER)
+interleaved = shuffle(TIME_ORDER.index(i // 2) + i % 2 * CVEC_SAMPLES for i in range(CVEC))
+"""Eight interleaved complex samples, from a cvec's real parts and its imaginary parts."""
+_deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in TIME_ORDER)
 
 _join = shuffle(range(8))
 _low = shuffle([0, 8, 1, 9, 4, 12, 5, 13])
@@ -46,26 +48,46 @@ _low_pairs = shuffle([0, 1, 8, 9, 4, 5, 12, 13])
 _high_pairs = shuffle([2, 3, 10, 11, 6, 7, 14, 15])
 
 
-@inline
+@codelet
 def times_minus_j(z: Vector) -> Vector:
     """Multiply a cvec by -j."""
     return _swap_parts(z, z)
 
 
-@inline
+@codelet
 def broadcast(table: Floats, index: int) -> Vector:
     """`table[index]` in every SIMD lane, without numba's test for a negative index."""
     value = load(table, index, 1)
     return _repeat(value, value)
 
 
-@inline
+@codelet
 def times(z: Vector, table: Floats, entry: int) -> Vector:
     """Multiply a cvec by an entry of a table of interleaved complex numbers."""
     return z * broadcast(table, 2 * entry) - times_minus_j(z) * broadcast(table, 2 * entry + 1)
 
 
-@inline
+@codelet
+def product(a: Vector, b: Vector) -> Vector:
+    """Multiply two cvecs, lane by lane."""
+    return a * _real_twice(b, b) - times_minus_j(a) * _imaginary_twice(b, b)
+
+
+@codelet
+def deinterleaved(samples: Vector) -> Vector:
+    """The cvec of eight interleaved complex samples."""
+    return _deinterleave(samples, samples)
+
+
+def split_complex(values: NDArray[np.complexfloating]) -> Floats:
+    """A table of cvecs, each of eight consecutive values in their own order."""
+    groups = values.reshape(-1, CVEC_SAMPLES)
+    table = aligned_empty(len(groups), 2, CVEC_SAMPLES)
+    table[:, 0], table[:, 1] = groups.real, groups.imag
+    return table.reshape(-1)
+
+
+@codelet
 def _four_by_eight(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, ...]:
     """Transpose the 4 x 4 blocks that the low and the high halves of four vectors make."""
     ab, cd, ab_high, cd_high = _low(a, b), _low(c, d), _high(a, b), _high(c, d)
@@ -77,15 +99,26 @@ def _four_by_eight(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, 
     )
 
 
-@inline
+@codelet
 def _halves(array: Floats, low: int, high: int) -> Vector:
     # Joining halves as they are loaded avoids slow shuffles across a 128-bit boundary.
     return _join(load(array, low, 4), load(array, high, 4))
 
 
-@inline
+@codelet
+def transposed(array: Floats, rows: tuple[int, ...], at: int) -> tuple[Vector, ...]:
+    """Columns `at` to `at + 3` of the eight rows that begin at these offsets."""
+    return _four_by_eight(
+        _halves(array, rows[0] + at, rows[4] + at),
+        _halves(array, rows[1] + at, rows[5] + at),
+        _halves(array, rows[2] + at, rows[6] + at),
+        _halves(array, rows[3] + at, rows[7] + at),
+    )
+
+
+@codelet
 def _four(offsets: Indices, at: int) -> tuple[int, ...]:
-    return offsets[at], offsets[at + 1], offsets[at + 2], offsets[at + 3]
+    return tuple(element(offsets, at + n) for n in range(4))
 
 
 @routine
@@ -129,28 +162,6 @@ def buffer_to_tile(tile: Floats, frames: int, buffer: Floats, offsets: Indices) 
 
 
 @routine
-def buffer_to_rows(
-    buffer: Floats, offsets: Indices, gains: Floats, rows: Floats, start: int, frames: int
-) -> None:
-    """Interleave the cvecs from `offsets[r]` on, times `gains[r]`, into row r from `start` on."""
-    whole, rest = frames // CVEC_SAMPLES * CVEC, frames % CVEC_SAMPLES * 2
-    aligned = (np.intp(rows.ctypes.data) // 4 | rows.shape[1] | 2 * start) % LINE == 0
-    nontemporal = aligned and rows.size >= _NONTEMPORAL_SIZE
-    for row in range(len(rows)):
-        read, write, gain = offsets[row], row * rows.shape[1] + 2 * start, broadcast(gains, row)
-        for at in range(0, whole, CVEC):
-            z = load(buffer, read + at, CVEC) * gain
-            if nontemporal:
-                store_nontemporal(rows, write + at, _interleave(z, z))
-            else:
-                prefetch(rows, write + at + whole)
-                store(rows, write + at, _interleave(z, z))
-        if rest:
-            z = load(buffer, read + whole, CVEC) * gain
-            store_first(rows, write + whole, _interleave(z, z), rest)
-
-
-@routine
 def rows_to_buffer(
     buffer: Floats, offsets: Indices, gains: Floats, rows: Floats, start: int, frames: int
 ) -> None:
@@ -161,7 +172,7 @@ def rows_to_buffer(
         for at in range(0, whole, CVEC):
             prefetch(rows, read + at + whole)
             samples = load(rows, read + at, CVEC)
-            store(buffer, write + at, _deinterleave(samples, samples) * gain)
+            store(buffer, write + at, deinterleaved(samples) * gain)
         if rest:
             samples = load_first(rows, read + whole, CVEC, rest)
-            store(buffer, write + whole, _deinterleave(samples, samples) * gain)
+            store(buffer, write + whole, deinterleaved(samples) * gain)

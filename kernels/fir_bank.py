@@ -13,15 +13,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .bank import Tiles, clear_rows
-from .compile import inline, monomorphic_kernel, routine
+from .bank import Input, Tiles, clear_rows
+from .bank_output import Output, write_channels
+from .codelet import codelet, loop
+from .compile import monomorphic_kernel, routine
 from .dft import transform
-from .dft_plan import Dft
-from .fft_buffer import buffer_to_rows, buffer_to_tile, rows_to_buffer, tile_to_buffer
+from .fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from .memory import LINE, Floats, aligned_zeros
 from .path_tile import TILE_WIDTH, band_to_tile, tile_to_band
 from .subnormals import flush_subnormals, restore
-from .vector import Vector, fence, load, prefetch, splat, store
+from .vector import address, fence, load, prefetch_address, splat, store
 
 _WIDTH = 8
 _OUTPUTS = 8
@@ -52,75 +53,32 @@ def plan_fir_paths(weights: NDArray[np.float64], *, real: bool) -> FirPaths:
     return FirPaths(table, aligned_zeros(tiles, taps - 1, TILE_WIDTH), line)
 
 
-@inline
-def _sums(
-    weights: Floats, line: Floats, read: int, tap: int, end: int, step: int
-) -> tuple[Vector, ...]:
-    """Eight outputs `step` floats apart. Two taps at a time share all their loads but one."""
-    y0 = y1 = y2 = y3 = y4 = y5 = y6 = y7 = splat(0.0, _WIDTH)
-    while tap + step < end:
-        a, b = load(weights, tap, _WIDTH), load(weights, tap + step, _WIDTH)
-        y0 = y0 + a * load(line, read, _WIDTH)
-        x = load(line, read + step, _WIDTH)
-        y0, y1 = y0 + b * x, y1 + a * x
-        x = load(line, read + 2 * step, _WIDTH)
-        y1, y2 = y1 + b * x, y2 + a * x
-        x = load(line, read + 3 * step, _WIDTH)
-        y2, y3 = y2 + b * x, y3 + a * x
-        x = load(line, read + 4 * step, _WIDTH)
-        y3, y4 = y3 + b * x, y4 + a * x
-        x = load(line, read + 5 * step, _WIDTH)
-        y4, y5 = y4 + b * x, y5 + a * x
-        x = load(line, read + 6 * step, _WIDTH)
-        y5, y6 = y5 + b * x, y6 + a * x
-        x = load(line, read + 7 * step, _WIDTH)
-        y6, y7 = y6 + b * x, y7 + a * x
-        y7 = y7 + b * load(line, read + 8 * step, _WIDTH)
-        tap, read = tap + 2 * step, read + 2 * step
-    if tap < end:
-        a = load(weights, tap, _WIDTH)
-        y0 = y0 + a * load(line, read, _WIDTH)
-        y1 = y1 + a * load(line, read + step, _WIDTH)
-        y2 = y2 + a * load(line, read + 2 * step, _WIDTH)
-        y3 = y3 + a * load(line, read + 3 * step, _WIDTH)
-        y4 = y4 + a * load(line, read + 4 * step, _WIDTH)
-        y5 = y5 + a * load(line, read + 5 * step, _WIDTH)
-        y6 = y6 + a * load(line, read + 6 * step, _WIDTH)
-        y7 = y7 + a * load(line, read + 7 * step, _WIDTH)
-    return y0, y1, y2, y3, y4, y5, y6, y7
-
-
-@inline
+@codelet
 def _convolve(
-    paths: FirPaths,
-    first: int,
-    width: int,
-    tile: Floats,
-    frames: int,
-    parity: int,
-    band: Floats,
-    ahead: int,
-    sets: int,
+    sets: int, weights: Floats, line: Floats, tile: Floats, job: tuple[int, ...], ahead: int
 ) -> None:
-    weights, _, line = paths
-    taps, step = weights.shape[1], sets * TILE_WIDTH
-    table = first * taps
-    for block in range(0, frames * TILE_WIDTH, _OUTPUTS * step):
-        for column in range(block, block + min(TILE_WIDTH, width - first), _WIDTH):
-            for row in range(sets):
-                for line_ahead in range(_OUTPUTS * _WIDTH // LINE):
-                    prefetch(band, ahead + line_ahead * LINE)
-                ahead += _OUTPUTS * _WIDTH
-                at = column + row * TILE_WIDTH
-                for phase in range(sets):
-                    tap, end = (
-                        table + column - block + phase * TILE_WIDTH,
-                        table + taps * TILE_WIDTH,
-                    )
-                    sums = _sums(weights, line, at + phase * TILE_WIDTH, tap, end, step)
-                    write = (parity + row + phase + taps - 1) % sets * tile.shape[1] + at
-                    for output in range(_OUTPUTS):
-                        store(tile, write + output * step, sums[output])
+    """Fill one row of the tile's array, or for one of two `sets` every other frame of it."""
+    table, taps, paired, columns, end, read, write = job
+    step, cursor = sets * TILE_WIDTH, [ahead]
+    for block in loop(0, end, _OUTPUTS * step, cursor):
+        for column in loop(0, columns, _WIDTH, cursor):
+            for _ in range(_OUTPUTS * _WIDTH // LINE // sets):
+                prefetch_address(cursor[0])
+                cursor[0] += 4 * LINE
+            sums = [splat(0.0, _WIDTH)] * _OUTPUTS
+            # Two taps at a time share all their loads but one.
+            for count, first, last in ((2, 0, paired), (1, paired, taps)):
+                for tap in loop(first, last, count * step, sums):
+                    h = [
+                        load(weights, table + column + tap + n * step, _WIDTH) for n in range(count)
+                    ]
+                    for frame in range(_OUTPUTS + count - 1):
+                        x = load(line, read + block + column + tap + frame * step, _WIDTH)
+                        for n in range(count):
+                            if 0 <= frame - n < _OUTPUTS:
+                                sums[frame - n] += h[n] * x
+            for frame, y in enumerate(sums):
+                store(tile, write + block + column + frame * step, y)
 
 
 @routine
@@ -132,66 +90,80 @@ def _filter_tile(
     frames: int,
     sets: int,
     parity: int,
-    band: Floats,
     ahead: int,
 ) -> None:
-    """Filter the new rows of the delay line into `sets` rows of `tile`, and prefetch the band."""
-    _, history, line = paths
+    """Filter the new rows of the delay line into `sets` rows of `tile`.
+
+    It also prefetches a tile's worth of floats from the address `ahead` on.
+    """
+    weights, history, line = paths
     size = history.shape[1] * TILE_WIDTH
     kept = first * history.shape[1]
     for at in range(0, size, TILE_WIDTH):
         store(line, at, load(history, kept + at, TILE_WIDTH))
     for at in range(0, size, TILE_WIDTH):
         store(history, kept + at, load(line, frames * TILE_WIDTH + at, TILE_WIDTH))
-    # With a constant step, every address is an immediate offset.
-    if sets == 1:
-        _convolve(paths, first, width, tile, frames, 0, band, ahead, 1)
-    else:
-        _convolve(paths, first, width, tile, frames, parity, band, ahead, 2)
+    taps, columns, end = weights.shape[1], min(TILE_WIDTH, width - first), frames * TILE_WIDTH
+    for row in range(sets):
+        for phase in range(sets):
+            count, table = (taps - phase + sets - 1) // sets, first * taps + phase * TILE_WIDTH
+            write = (parity + row + phase + taps - 1) % sets * tile.shape[1] + row * TILE_WIDTH
+            span, read = sets * TILE_WIDTH, (row + phase) * TILE_WIDTH
+            job = table, count * span, count // 2 * 2 * span, columns, end, read, write
+            # With a constant step, every address is an immediate offset.
+            if sets == 1:
+                _convolve(1, weights, line, tile, job, ahead)
+            else:
+                _convolve(2, weights, line, tile, job, ahead + (2 * row + phase) * end)
 
 
 @monomorphic_kernel
 def analyse_fir(
-    paths: FirPaths, dft: Dft, tiles: Tiles, band: Floats, rows: Floats, start: int, parity: int
+    paths: FirPaths,
+    output: Output,
+    tiles: Tiles,
+    band: Floats,
+    rows: Floats,
+    start: int,
+    parity: int,
 ) -> bool:
     """As `bank.analyse`."""
     mode = flush_subnormals()
-    width, column_offsets, row_offsets, gains, zeroed_rows, tile, buffer = tiles
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
     fresh, sets = paths.line[paths.history.shape[1] * TILE_WIDTH :], len(column_offsets)
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
-        clear_rows(buffer, zeroed_rows)
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
         for first in range(0, width, TILE_WIDTH):
             nonfinite |= band_to_tile(fresh, frames, band, done * width + first, width)
-            ahead = next_tile + first * tile_frames
-            _filter_tile(paths, first, width, tile, frames, sets, parity, band, ahead)
+            ahead = address(band, next_tile + first * tile_frames)
+            _filter_tile(paths, first, width, tile, frames, sets, parity, ahead)
             for half in range(sets):
                 tile_to_buffer(
                     tile[half], frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
                 )
-        transform(dft, buffer, frames)
-        buffer_to_rows(buffer, row_offsets, gains, rows, start + done, frames)
+        write_channels(output, buffer, frames, rows, start + done, address(buffer, 0), 0)
     fence()
     restore(mode)
     return nonfinite
 
 
 @monomorphic_kernel
-def synthesise_fir(paths: FirPaths, dft: Dft, tiles: Tiles, rows: Floats, band: Floats) -> None:
+def synthesise_fir(paths: FirPaths, plan: Input, tiles: Tiles, rows: Floats, band: Floats) -> None:
     """As `bank.synthesise`."""
     mode = flush_subnormals()
-    width, column_offsets, row_offsets, gains, zeroed_rows, tile, buffer = tiles
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
     fresh = paths.line[paths.history.shape[1] * TILE_WIDTH :]
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
-        clear_rows(buffer, zeroed_rows)
-        rows_to_buffer(buffer, row_offsets, gains, rows, done, frames)
-        transform(dft, buffer, frames)
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        rows_to_buffer(buffer, plan.offsets, plan.gains, rows, done, frames)
+        transform(plan.dft, buffer, frames)
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
             buffer_to_tile(fresh, frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
-            ahead = next_tile + first * tile_frames
-            _filter_tile(paths, first, width, tile, frames, 1, 0, band, ahead)
+            ahead = address(band, next_tile + first * tile_frames)
+            _filter_tile(paths, first, width, tile, frames, 1, 0, ahead)
             tile_to_band(tile, frames, band, done * width + first, width)
     restore(mode)

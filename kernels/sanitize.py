@@ -14,12 +14,13 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
+from .codelet import primitive
 from .compile import kernel
-from .memory import Floats, readable
-from .vector import call_llvm, load, load_first, primitive
+from .memory import LINE, Floats, readable
+from .vector import call_llvm, load, load_first, prefetch, store, store_first
 
 LARGEST = 2.0**100
-_WIDTH = 32
+_WIDTH, _AHEAD = 32, 1024
 
 
 def _nonfinite_mask(builder: Any, vector: Any) -> Any:
@@ -29,7 +30,7 @@ def _nonfinite_mask(builder: Any, vector: Any) -> Any:
 
 
 @primitive
-def any_nonfinite(_: Any, vector: Any) -> Any:
+def any_nonfinite(vector: Any) -> Any:
     """Whether any SIMD lane is non-finite."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -40,7 +41,7 @@ def any_nonfinite(_: Any, vector: Any) -> Any:
 
 
 @primitive
-def zero_nonfinite(_: Any, vector: Any) -> Any:
+def zero_nonfinite(vector: Any) -> Any:
     """The vector with its non-finite values set to zero."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -58,6 +59,22 @@ def _contains_nonfinite(floats: Floats) -> bool:
             return True
     found: bool = any_nonfinite(load_first(floats, whole, _WIDTH, floats.size - whole))
     return found
+
+
+@kernel
+def copy_sanitized(source: Floats, target: Floats) -> bool:
+    """Copy with non-finite values set to zero, and return whether there were any."""
+    whole, found = source.size - source.size % _WIDTH, False
+    for index in range(0, whole, _WIDTH):
+        prefetch(source, index + _AHEAD)
+        prefetch(source, index + _AHEAD + LINE)
+        x = load(source, index, _WIDTH)
+        if any_nonfinite(x):
+            x, found = zero_nonfinite(x), True
+        store(target, index, x)
+    x = load_first(source, whole, _WIDTH, source.size - whole)
+    store_first(target, whole, zero_nonfinite(x), source.size - whole)
+    return found or bool(any_nonfinite(x))
 
 
 def sanitized(samples: NDArray[Any]) -> NDArray[Any]:

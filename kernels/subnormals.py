@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .vector import call_llvm, primitive
+from .codelet import primitive
+from .vector import call_llvm
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FTZ_AND_DAZ = 0x8040
@@ -29,7 +30,7 @@ def _exchange(builder: Any, instruction: str, value: Any) -> Any:
 
 
 @primitive
-def flush_subnormals(_: Any) -> Any:
+def flush_subnormals() -> Any:
     """Treat subnormals as zero in this thread, and return its previous mode."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -41,7 +42,7 @@ def flush_subnormals(_: Any) -> Any:
 
 
 @primitive
-def restore(_: Any, mode: Any) -> Any:
+def restore(mode: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         _exchange(builder, "ldmxcsr", arguments[0])
 

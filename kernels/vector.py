@@ -14,12 +14,13 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import models, register_model
+
+from .codelet import codelet, operators, primitive, register
 
 Vector: TypeAlias = Any
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_FLOAT, _INT, _BYTE = ir.FloatType(), ir.IntType(32), ir.IntType(8)
 _MAY_FUSE = ("contract",)
 
 
@@ -33,12 +34,6 @@ class VectorType(types.Type):  # type: ignore[misc]
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: VectorType) -> None:
         super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.width))
-
-
-def primitive(define: Callable[..., Any]) -> Callable[..., Any]:
-    """A numba intrinsic whose integer arguments may be compile-time constants."""
-    defined: Callable[..., Any] = intrinsic(prefer_literal=True)(define)
-    return defined
 
 
 def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -69,7 +64,7 @@ def _prefix_mask(builder: Any, count: Any, width: int) -> Any:
 
 
 @primitive
-def load(_: Any, array: Any, index: Any, width: Any) -> Any:
+def load(array: Any, index: Any, width: Any) -> Any:
     """The `width` floats from `index` on. `width` is a compile-time constant."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -80,7 +75,29 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
 
 
 @primitive
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+def load_address(where: Any, width: Any) -> Any:
+    """The same from an `address`, for code that may be given either of two arrays."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_value_type(signature.return_type)
+        return builder.load(builder.inttoptr(arguments[0], kind.as_pointer()), align=1)
+
+    return VectorType(width.literal_value)(types.intp, width), emit
+
+
+@primitive
+def element(array: Any, index: Any) -> Any:
+    """`array[index]` of any type of array, without numba's test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_value_type(array.dtype)
+        return builder.load(_address(context, builder, signature, arguments, kind))
+
+    return array.dtype(array, types.intp), emit
+
+
+@primitive
+def store(array: Any, index: Any, vector: Any) -> Any:
     """Write the vector from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -91,7 +108,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @primitive
-def store_nontemporal(_: Any, array: Any, index: Any, vector: Any) -> Any:
+def store_nontemporal(array: Any, index: Any, vector: Any) -> Any:
     """A non-temporal `store`, which bypasses the cache. `index` must start a cache line.
 
     Call `fence` before another thread may read it.
@@ -106,7 +123,7 @@ def store_nontemporal(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @primitive
-def fence(_: Any) -> Any:
+def fence() -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.fence("seq_cst")
 
@@ -114,7 +131,7 @@ def fence(_: Any) -> Any:
 
 
 @primitive
-def load_first(_: Any, array: Any, index: Any, width: Any, count: Any) -> Any:
+def load_first(array: Any, index: Any, width: Any, count: Any) -> Any:
     """A masked `load`: only `count` floats are read, and the rest are zero. Slower."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -128,7 +145,7 @@ def load_first(_: Any, array: Any, index: Any, width: Any, count: Any) -> Any:
 
 
 @primitive
-def store_first(_: Any, array: Any, index: Any, vector: Any, count: Any) -> Any:
+def store_first(array: Any, index: Any, vector: Any, count: Any) -> Any:
     """A masked `store`: only `count` floats are written. Slower."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -141,24 +158,52 @@ def store_first(_: Any, array: Any, index: Any, vector: Any, count: Any) -> Any:
 
 
 @primitive
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start fetching `array[index]` into the cache. The index may lie beyond the array."""
+def address(array: Any, index: Any) -> Any:
+    """Where `array[index]` lies, in bytes. The index may be beyond the array."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, ir.IntType(8))
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _address(context, builder, signature, arguments, _BYTE)
+        return builder.ptrtoint(pointer, arguments[1].type)
 
-    return types.none(array, types.intp), emit
+    return types.intp(array, types.intp), emit
 
 
 @primitive
-def splat(_: Any, value: Any, width: Any) -> Any:
+def prefetch_address(where: Any) -> Any:
+    """Start fetching a line into the L2 cache. Any address is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], _BYTE.as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), _INT(2), _INT(1))
+
+    return types.none(types.intp), emit
+
+
+@codelet
+def prefetch(array: Any, index: int) -> None:
+    prefetch_address(address(array, index))
+
+
+@primitive
+def splat(value: Any, width: Any) -> Any:
     """`value` in each of `width` SIMD lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _repeat(builder, arguments[0], width.literal_value)
 
     return VectorType(width.literal_value)(types.float32, width), emit
+
+
+@primitive
+def multiply_add(a: Any, gain: Any, b: Any) -> Any:
+    """a · gain + b, as one FMA even where the product is also used elsewhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x, factor, y = arguments
+        name = f"llvm.fmuladd.v{a.width}f32"
+        return call_llvm(builder, name, x.type, x, _repeat(builder, factor, a.width), y)
+
+    return a(a, types.float32, b), emit
 
 
 def shuffle(pattern: Iterable[int], *, negate: Iterable[int] = ()) -> Callable[..., Any]:
@@ -169,7 +214,7 @@ def shuffle(pattern: Iterable[int], *, negate: Iterable[int] = ()) -> Callable[.
     picks, negated = list(pattern), set(negate)
     width = len(picks)
 
-    def shuffled(_: Any, a: Any, b: Any) -> Any:
+    def shuffled(a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             result = builder.shuffle_vector(*arguments, _integers(picks))
             if not negated:
@@ -185,23 +230,22 @@ def shuffle(pattern: Iterable[int], *, negate: Iterable[int] = ()) -> Callable[.
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     """Give vectors an operator. Either side may also be a number."""
 
-    class Typing(AbstractTemplate):  # type: ignore[misc]
-        def generic(self, arguments: Any, _: Any) -> Any:
-            vectors = {a for a in arguments if isinstance(a, VectorType)}
-            if len(vectors) != 1:
-                return None
-            return vectors.pop()(
-                *(types.float32 if a in types.number_domain else a for a in arguments)
-            )
+    def define(*sides: Any) -> Any:
+        vectors = {side for side in sides if isinstance(side, VectorType)}
+        if len(vectors) != 1:
+            return None, None
+        return vectors.pop()(
+            *(types.float32 if isinstance(s, types.Number) else s for s in sides)
+        ), emit
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         width = signature.return_type.width
         sides = [_repeat(builder, a, width) if a.type == _FLOAT else a for a in arguments]
         return getattr(builder, instruction)(*sides, flags=_MAY_FUSE)
 
-    infer_global(operation)(Typing)
-    for sides in ((VectorType, VectorType), (VectorType, types.Float), (types.Float, VectorType)):
-        lower_builtin(operation, *sides)(emit)
+    operators[operation] = define
+    vector, number = VectorType, types.Float
+    register(operation, define, (vector, vector), (vector, number), (number, vector))
 
 
 _define(operator.add, "fadd")

@@ -15,7 +15,7 @@ from ...kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
 from ...kernels.column_plan import Cascade, Columns, plan_columns
 from ...kernels.dft_plan import by_sums
 from ...kernels.fir_bank import FirPaths, analyse_fir, plan_fir_paths, synthesise_fir
-from ...kernels.memory import Floats, Indices, aligned_empty, empty_rows, readable
+from ...kernels.memory import Floats, Indices, empty_output, empty_rows, readable
 from ...kernels.path_tile import TILE_WIDTH
 from ..core.stream import Samples
 from ..filters.row_lowpass import RowLowpass
@@ -57,7 +57,7 @@ class Analysis:
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
         """Change the bins. With raw edges or FIR paths, those that stay go on bit for bit."""
         self._rows = len(bins)
-        self._dft, self._tiles = plan_analysis(
+        self._plan, self._tiles = plan_analysis(
             self._size * self._oversample,
             bins,
             gains * self._gain,
@@ -98,7 +98,7 @@ class Analysis:
     def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
         kernel: Any = analyse if type(self._paths) is Columns else analyse_fir
         band, parity = readable(frames), self._parity
-        if kernel(self._paths, self._dft, self._tiles, band, rows, start, parity) and self._report:
+        if kernel(self._paths, self._plan, self._tiles, band, rows, start, parity) and self._report:
             self._report(frames)
         self._parity = (parity + len(frames) // self._size) % 2
 
@@ -128,7 +128,7 @@ class Synthesis:
             self._paths = _columns(design.prototype.paths, on_paths, real)
             gain = 0.5 if on_paths else 1.0
         scale = np.multiply(gains, gain)
-        self._dft, self._tiles = plan_synthesis(design.channels, bins, scale, instants, real=real)
+        self._plan, self._tiles = plan_synthesis(design.channels, bins, scale, instants, real=real)
 
     def clear(self, position: int = 0) -> None:
         self._paths.clear()
@@ -138,10 +138,10 @@ class Synthesis:
     def __call__(self, samples: Samples) -> Samples:
         rows = samples.view(np.float32)
         if self._on_rows:
-            rows = self._on_rows(rows, aligned_empty(*rows.shape))
-        band = aligned_empty(samples.shape[1] * self._tiles.width)
+            rows = self._on_rows(rows, empty_rows(*samples.shape))
+        band = empty_output((samples.shape[1] * self._tiles.width,), rows.dtype)
         kernel: Any = synthesise if type(self._paths) is Columns else synthesise_fir
-        kernel(self._paths, self._dft, self._tiles, readable(rows), band)
+        kernel(self._paths, self._plan, self._tiles, readable(rows), band)
         return band.view(self._dtype)
 
 

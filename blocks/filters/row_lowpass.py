@@ -25,7 +25,8 @@ class RowLowpass:
     def __init__(self, pairs: Sequence[AllpassPair], *, along_time: bool = False) -> None:
         self._along_time = along_time
         self._each: list[Branches] = []
-        self._columns, self._tiles = plan_columns([()]), plan_rows()
+        if not along_time:
+            self._columns, self._scratch = plan_columns([()]), plan_rows()
         self.arrange(pairs, [-1] * len(pairs))
 
     def arrange(self, pairs: Sequence[AllpassPair], former: Sequence[int]) -> None:
@@ -43,7 +44,8 @@ class RowLowpass:
         self._columns, self._halves = columns, np.full(len(pairs), 0.5, np.float32)
 
     def clear(self) -> None:
-        self._columns.clear()
+        if not self._along_time:
+            self._columns.clear()
         for lowpass in self._each:
             lowpass.clear()
 
@@ -54,7 +56,7 @@ class RowLowpass:
                 out[row] = lowpass(rows[row])[0, 0]
         else:
             floats = out.view(np.float32)
-            filter_rows(self._columns, self._halves, self._tiles, readable(rows), floats)
+            filter_rows(self._columns, self._halves, self._scratch, readable(rows), floats)
         return out
 
 
