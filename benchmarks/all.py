@@ -1,4 +1,4 @@
-"""Every benchmark in turn, but for the long runs of live.py and detection.py and the two of soak.py."""
+"""Every benchmark in turn, but for the long runs of live.py, detection.py and soak.py."""
 
 import subprocess
 import sys

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from .codelet import primitive
 from .compile import inline, kernel, routine
 from .memory import Floats, Indices
-from .vector import load, primitive, shuffle, store
+from .vector import load, shuffle, store
 
 SPANS = (2, 8, 32)
 """The frames in a box."""
@@ -48,7 +49,7 @@ def _pool(row: Floats, weights: Floats, cells: Floats) -> None:
 
 
 @primitive
-def _tagged_maximum(_: Any, peak: Any, total: Any, frame: Any) -> Any:
+def _tagged_maximum(peak: Any, total: Any, frame: Any) -> Any:
     """The greater of `peak`, and `total` with the frame's number in its lowest byte."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

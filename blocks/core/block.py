@@ -21,6 +21,8 @@ from .outlet import Output
 from .stream import Channel, Chunk, Samples, Stream, Streams
 
 _Result = TypeVar("_Result")
+Report = Callable[[Samples], None]
+"""Is given samples among which some were NaN or infinite."""
 
 
 class Block(Processor):

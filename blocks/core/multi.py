@@ -57,7 +57,10 @@ class MultiBlock(Block):
             if len(outputs) == 1:
                 return outputs[0].samples
             return super()._as_array(outputs) if outputs else self.output.zeros(0)
-        rows = dict.fromkeys(self._keys(), _NO_SAMPLES)
+        keys = tuple(self._keys())
+        if len(outputs) == 1 and outputs[0].stream.row_keys == keys:
+            return list(outputs[0].samples)
+        rows = dict.fromkeys(keys, _NO_SAMPLES)
         for stream, samples, _ in outputs:
             for key, row in zip(_row_keys(stream), np.atleast_2d(samples), strict=True):
                 if (before := rows.get(key)) is not None:
@@ -65,5 +68,5 @@ class MultiBlock(Block):
         return list(rows.values())
 
 
-def _row_keys(stream: Stream) -> list[int]:
-    return [stream.lane] if stream.channels is None else [c.key for c in stream.channels]
+def _row_keys(stream: Stream) -> tuple[int, ...]:
+    return (stream.lane,) if stream.row_keys is None else stream.row_keys

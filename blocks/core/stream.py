@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -69,6 +70,10 @@ class Stream:
         """Each channel's centre in Hz: an offset, where the stream's centre is unknown."""
         offsets = [0.0] if self.channels is None else [c.offset for c in self.channels]
         return (self.center or 0.0) + np.array(offsets, np.float64)
+
+    @cached_property
+    def row_keys(self) -> tuple[int, ...] | None:
+        return None if self.channels is None else tuple(c.key for c in self.channels)
 
     def seconds(self, index: int) -> float:
         """How long after the source's sample 0 the signal was as this sample shows it."""

@@ -40,7 +40,14 @@ def start_bank(coarse: CoarseStage, rate: float, mask: Mask, index: int) -> "Coa
 
 
 class CoarseBank:
-    """Zones of finite complex samples, in frames on the grid that begins at sample 0."""
+    """Zones of complex samples, in frames on the grid that begins at sample 0.
+
+    Attributes:
+        checks: Whether it takes non-finite samples as zero. Otherwise it must be given none.
+        met_nonfinite: Whether the frames of the last call held any.
+    """
+
+    checks = met_nonfinite = False
 
     def __init__(self, coarse: CoarseStage, rate: float, design: AnyBank) -> None:
         self._size, self._rate, self._design = coarse.size, rate, design
@@ -75,7 +82,8 @@ class _Zones(CoarseBank):
         super().__init__(coarse, rate, design)
         self._nco = plan_nco([-coarse.offset], rate) if coarse.offset else None
         self._zones = list(range(coarse.size)) if coarse.zone is None else [coarse.zone]
-        self._analysis = Analysis(design, self._zones, np.ones(len(self._zones)), real=False)
+        gains, self.checks = np.ones(len(self._zones)), not coarse.offset
+        self._analysis = Analysis(design, self._zones, gains, real=False, report=self._note)
 
     def choose(self, zones: list[int]) -> None:
         if zones != self._zones:
@@ -86,7 +94,11 @@ class _Zones(CoarseBank):
         self._analysis.clear(index)
 
     def __call__(self, samples: Samples, index: int) -> Samples:
+        self.met_nonfinite = False
         return self._analysis(rotated(samples, self._nco, index) if self._nco else samples)
+
+    def _note(self, _: Samples) -> None:
+        self.met_nonfinite = True
 
 
 class _Downconverter(CoarseBank):

@@ -1,13 +1,17 @@
 """What the stages cost, in nanoseconds per input sample on one AVX2 core. Only ratios matter."""
 
+import functools
 import math
 
+from ...kernels.dft_plan import radices
 from .spec import Mask
 
 INPUT = 0.2
-_NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.5, 0.6, 1.05, 0.08
-_ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 3, 35, 3, 4, 5, 16
-_CALL = 0.2
+_NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.45, 0.6, 0.75, 0.06
+_ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 2.2, 25, 2, 2.5, 3.6, 12
+_CALL = 0.17
+_BLOCK_CALL, _FFT_MOVES, _SLICE, _SLICE_MOVES = 30_000, 1.3, 80, 1.3
+_PASSES = {2: 0.1, 3: 0.13, 4: 0.135, 5: 0.2, 8: 0.2}
 
 
 def is_along_time(rows: int, slowdown: int) -> bool:
@@ -47,3 +51,34 @@ def fine(rows: int, size: int, decimation: int, out_ratio: float, mask: Mask) ->
         filters = _TILE_LOWPASS * math.ceil(rows / 16)
     ahead = rows * (_ROW + _DECIMATOR * (decimation > 1)) / size
     return 2 * _CALL + ahead + filters / slowdown + _OUTPUT * rows * out_ratio
+
+
+def downconverters(channels: int, rates: int, share: float, mask: Mask) -> float:
+    """A quick, low estimate for channels whose widths add up to this share of the input's rate."""
+    per_width = 14 if mask.phase == "nonlinear" else 32
+    return min(_DOWNCONVERTER * channels, 2 * _PATHS) + 2 * _CALL * rates + per_width * share
+
+
+def resampler(out_ratio: float) -> float:
+    """One lane's Farrow resampler, with so many outputs for each input sample of the band."""
+    return _CALL + _OUTPUT * out_ratio
+
+
+def fft(rows: int, columns: int) -> float:
+    """Nanoseconds for one block of an overlap-save bank, up to its spectrum."""
+    points = rows * columns
+    # Rows a power of two apart compete for the same few cache sets.
+    moves = _FFT_MOVES * (1.3 if columns % 128 == 0 else 1)
+    return _BLOCK_CALL + points * (moves + _dft(rows) + _dft(columns))
+
+
+def inverse_ffts(size: int, channels: int, real: bool) -> float:
+    """Nanoseconds for one block's inverse FFTs of one size."""
+    return _BLOCK_CALL + channels * (_SLICE + size * (_SLICE_MOVES + 0.4 * real + _dft(size)))
+
+
+@functools.cache
+def _dft(size: int) -> float:
+    """Nanoseconds a point: by passes, and more once a buffer outgrows the first cache."""
+    passes = sum(_PASSES[radix] for radix in radices(size) or ())
+    return passes * (1 + 0.1 * max(math.log2(size / 400), 0))

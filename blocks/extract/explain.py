@@ -1,29 +1,48 @@
 """A plan in words."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
+from ..core.stream import Stream
 from ..core.units import format_hertz
+from .fft_planner import FftGroup, FftPlanner
 from .fine import FineStage
 from .network import Downconverters
-from .planner import CoarseStage
-from .spec import ChannelSpec
+from .plan import Channels, Plan
+from .planner import CoarseStage, Planner
+from .spec import Mask
 
 
 def explain(
-    network: Downconverters, channels: Mapping[int, ChannelSpec], rate: float, cost: float
+    stream: Stream,
+    mask: Mask,
+    plan: Plan,
+    channels: Channels,
+    network: Downconverters,
+    latency: float,
 ) -> str:
-    """`cost` is in nanoseconds per input sample."""
-    lines = [f"{_count(len(network.routes), 'channel')} from {format_hertz(rate, 'S/s')}"]
+    rate, cost = stream.rate, Planner(stream, mask).cost(plan.routes.values())
+    lines = [f"{_count(len(channels), 'channel')} from {format_hertz(rate, 'S/s')}"]
+    if fft := plan.fft:
+        planner, members = FftPlanner(stream, mask), dict[FftGroup, list[int]]()
+        for key, group in plan.groups.items():
+            if isinstance(group, FftGroup):
+                members.setdefault(group, []).append(key)
+        cost += planner.cost(fft, Counter({group: len(keys) for group, keys in members.items()}))
+        lines.append(f"  overlap-save: an FFT of {fft.length} points for every {fft.hop} samples")
+        for group, keys in members.items():
+            resampler = "" if planner.is_direct(fft, group) else ", Farrow resampler"
+            lines.append(
+                f"    {_some(channels, keys)}: {group.size}-point inverse FFT{resampler} to "
+                f"{format_hertz(group.out_rate, 'S/s')}"
+            )
     for size in sorted({size for size, _, _ in network.fine}):
         stages = {route.coarse for route in network.routes.values() if route.coarse.size == size}
         lines.append(f"  {_stages(stages, size, rate)}")
         for (group_size, decimation, out_rate), fine in network.fine.items():
             if group_size == size:
-                widths = sorted({channels[key].width for key in fine.members})
-                span = " to ".join(map(format_hertz, dict.fromkeys([widths[0], widths[-1]])))
                 steps = ", ".join(_steps(fine, decimation, out_rate))
-                lines.append(f"    {_count(len(fine.members), 'channel')} of {span}: {steps}")
-    latency = max((fine.latency for fine in network.fine.values()), default=0)
+                lines.append(f"    {_some(channels, fine.members)}: {steps}")
     return "\n".join(
         [
             *lines,
@@ -31,6 +50,12 @@ def explain(
             f"delay: up to {1e3 * latency:.3g} ms, which is taken out of the samples' times",
         ]
     )
+
+
+def _some(channels: Channels, keys: Iterable[int]) -> str:
+    widths = sorted(channels[key].width for key in keys)
+    span = " to ".join(map(format_hertz, dict.fromkeys([widths[0], widths[-1]])))
+    return f"{_count(len(widths), 'channel')} of {span}"
 
 
 def _stages(stages: set[CoarseStage], size: int, rate: float) -> str:

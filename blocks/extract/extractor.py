@@ -35,9 +35,11 @@ class Extractor(MultiBlock):
         phase: "linear" keeps the shape of pulses, for more work and delay; "exact" has no phase
             error at all.
         outside: Whether to "refuse" a channel that is not in the band, or "skip" it.
+        latency: The most seconds from a sample to the output that shows it. By default 25 ms, or
+            what the narrowest channel's filter needs. More lets many channels run faster.
     """
 
-    holds_back = True
+    holds_back = _sanitizes_itself = True
     _headroom = Mask.headroom
 
     def __init__(
@@ -52,10 +54,11 @@ class Extractor(MultiBlock):
         stop: float = 0.625,
         phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
         outside: Literal["refuse", "skip"] = "refuse",
+        latency: float | None = None,
     ) -> None:
         if outside not in ("refuse", "skip"):
             raise RequestError(f"outside is 'refuse' or 'skip', not {outside!r}")
-        self._mask = Mask(attenuation, ripple, stop, phase, self._headroom)
+        self._mask = Mask(attenuation, ripple, stop, phase, self._headroom, latency)
         self._out_rate, self._outside = out_rate, outside
         self._channels = _limited(dict(enumerate(map(self._completed, channels))))
         self._next_key = len(self._channels)
@@ -114,6 +117,7 @@ class Extractor(MultiBlock):
                 self.outputs((stream,))
             self._session = None
             outputs: Streams = super().start(stream)
+            self._running().check_latency()
             return outputs
 
     def outputs(self, streams: Streams) -> Streams:
@@ -162,7 +166,7 @@ class Extractor(MultiBlock):
         return self._channels
 
     def _warm_up(self) -> None:
-        self(self.stream.zeros(self._running().frame))
+        self._running().warm_up()
 
     def _describe_lanes(self, stream: Stream) -> Streams:
         return planned_outputs(stream, self._mask, self._channels)
@@ -179,7 +183,7 @@ class Extractor(MultiBlock):
         return self._running().describe(stream)
 
     def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        return self._running()(samples)
+        return self._running()(samples, self._report_nonfinite)
 
     def _drain_lanes(self) -> Sequence[Output]:
         return self._running().drain()

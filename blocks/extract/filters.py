@@ -1,6 +1,7 @@
 """The filters on a channel's route, and their shares of the mask."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,18 +34,41 @@ def bank_attenuation(mask: Mask) -> float:
     return max(mask.attenuation + _MARGIN, 60)
 
 
+def design_filters(share: float, decimation: int, mask: Mask, *, shared: bool = False) -> Filters:
+    """For a channel whose width is this `share` of its coarse stage's output rate.
+
+    `shared` filters also serve neighbouring widths, for a tenth of their transition band.
+    """
+    if not shared:
+        return _filters(share, share, decimation, mask)
+    step = math.log1p(0.1 * (mask.stop - 0.5) / (mask.stop + 0.5))
+    rung = math.floor(math.log(share * decimation) / step)
+    low, high = (math.exp(n * step) / decimation for n in (rung, rung + 1))
+    return _filters(low, high, decimation, mask)
+
+
 @functools.lru_cache(maxsize=1024)
-def design_filters(share: float, decimation: int, mask: Mask) -> Filters:
-    """For a channel whose width is this `share` of its coarse stage's output rate."""
+def _filters(low: float, high: float, decimation: int, mask: Mask) -> Filters:
     error = min(10 ** (-(mask.attenuation + _MARGIN) / 20), mask.ripple / 200)
     decimator = None
     if decimation > 1:
-        decimator = interpolation_table(share / 2, 1 / decimation - mask.stop * share, error, TAPS)
-    edge, stop = share * decimation / 2, share * decimation * mask.stop
+        # Its transition is wide, so an eighth of an octave costs nothing.
+        top = high if low == high else 2 ** (math.ceil(8 * math.log2(high)) / 8)
+        decimator = interpolation_table(top / 2, 1 / decimation - mask.stop * top, error, TAPS)
+    edge, stop = high * decimation / 2, low * decimation * mask.stop
     if mask.phase != "nonlinear":
         return Filters(decimator, None, interpolation_table(edge, stop, error, TAPS))
     lowpass = _lowpass(edge, min(stop, 0.4999), mask)
     return Filters(decimator, lowpass, interpolation_table(edge, 1 - stop, error, TAPS))
+
+
+def route_delay(share: float, decimation: int, mask: Mask) -> float:
+    """A high estimate of a route's latency, in samples at its coarse stage's output rate."""
+    decimator, lowpass, interpolator = design_filters(share, decimation, mask)
+    coarse = {"nonlinear": 0.04, "linear": 0.13, "exact": 0.18}[mask.phase] * bank_attenuation(mask)
+    fine: float = interpolator.shape[2] / 2 + (lowpass.delay if lowpass else 0)
+    middle: float = 0 if decimator is None else decimator.shape[2] / 2
+    return 1 + coarse + middle + fine * decimation
 
 
 def _lowpass(edge: float, stop: float, mask: Mask) -> AllpassPair:

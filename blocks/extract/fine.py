@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.pair import AllpassPair
-from ...kernels.memory import readable
+from ...kernels.memory import empty_rows, readable
 from ...kernels.nco import TURN, plan_nco, rotate
 from ..core.stream import Samples
 from ..filters.farrow import Farrow
@@ -121,9 +121,9 @@ class FineStage:
 
     def _gather(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
         coarse, _, picks = self._picks[0]
+        rows = empty_rows(len(self.members), coarse_rows[coarse].shape[1]).view(np.complex64)
         if len(self._picks) == 1:
-            return np.asarray(coarse_rows[coarse].take(picks, axis=0))
-        rows = np.empty((len(self.members), coarse_rows[coarse].shape[1]), np.complex64)
+            return coarse_rows[coarse].take(picks, axis=0, out=rows, mode="clip")  # Unbuffered.
         for coarse, places, picks in self._picks:
             rows[places] = coarse_rows[coarse].take(picks, axis=0)
         return rows

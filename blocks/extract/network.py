@@ -4,8 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...kernels.memory import empty_rows
+from ...kernels.sanitize import sanitized
+from ..core.block import Report
 from ..core.node import CHUNK
-from ..core.stream import Samples
+from ..core.stream import Samples, Stream
 from .coarse import CoarseBank, start_bank
 from .filters import design_filters
 from .fine import FineStage, Member
@@ -13,10 +16,12 @@ from .planner import CoarseStage, Group, Route
 from .spec import ChannelSpec, Mask
 
 _BAND = CoarseStage(1)
+_OWN_FILTERS = 100
+"""With more widths than this, a filter design for each would take too long."""
 
 
 class Downconverters:
-    """Takes channels from complex samples.
+    """Takes channels from a band in the time domain.
 
     Attributes:
         position: The index of the next input sample.
@@ -24,13 +29,17 @@ class Downconverters:
         fine: The fine stage of each group.
     """
 
-    def __init__(self, rate: float, mask: Mask) -> None:
-        self._rate, self._mask = rate, mask
-        self.position = 0
+    def __init__(self, stream: Stream, mask: Mask) -> None:
+        self._rate, self._real, self._mask = stream.rate, stream.real, mask
+        self._dtype, self.position = stream.dtype, 0
         self.routes: dict[int, Route] = {}
         self.fine: dict[Group, FineStage] = {}
         self._banks: dict[CoarseStage, CoarseBank] = {}
         self._members: dict[int, Member] = {}
+
+    @property
+    def latency(self) -> float:
+        return max((stage.latency for stage in self.fine.values()), default=0)
 
     def arrange(self, routes: dict[int, Route], channels: Mapping[int, ChannelSpec]) -> None:
         """Go on with these routes, leaving the others' state alone; or raise and change nothing."""
@@ -39,10 +48,11 @@ class Downconverters:
             or start_bank(coarse, self._rate, self._mask, self.position)
             for coarse in {route.coarse for route in routes.values() if route.coarse.size > 1}
         }
+        shared = len({channels[key].width for key in routes}) > _OWN_FILTERS
         members = {
             key: self._members[key]
             if self.routes.get(key) == route
-            else self._member(route, channels[key], banks.get(route.coarse))
+            else self._member(route, channels[key], banks.get(route.coarse), shared)
             for key, route in routes.items()
         }
         by_group: dict[Group, dict[int, Member]] = {}
@@ -71,9 +81,27 @@ class Downconverters:
         for stage in self.fine.values():
             stage.seek(index)
 
-    def __call__(self, samples: Samples) -> dict[Group, Samples]:
+    def __call__(self, samples: Samples, report: Report | None = None) -> dict[Group, Samples]:
         """The next outputs of each group, a row a channel."""
-        coarse_rows = {coarse: bank(samples, self.position) for coarse, bank in self._banks.items()}
+        if not self.fine:
+            self.position += len(samples)
+            return {}
+        coarse_rows: dict[CoarseStage, Samples] = {}
+        suspect = True
+        # A bank finds non-finite samples as it reads, which saves a pass over the band.
+        for coarse, bank in self._banks.items():
+            if bank.checks and not self._real and not coarse_rows:
+                coarse_rows[coarse], tail = bank(samples, self.position), samples[-coarse.size :]
+                suspect = bank.met_nonfinite or sanitized(tail) is not tail
+        if suspect and (clean := sanitized(samples)) is not samples:
+            if report:
+                report(samples)
+            samples = clean
+        if self._real:  # Half of a real tone's amplitude lies at the negative frequency.
+            samples = np.multiply(samples, 2, out=empty_rows(1, len(samples))[0].view(np.complex64))
+        for coarse, bank in self._banks.items():
+            if coarse not in coarse_rows:
+                coarse_rows[coarse] = bank(samples, self.position)
         coarse_rows[_BAND] = samples[None]
         self.position += len(samples)
         return {group: stage(coarse_rows) for group, stage in self.fine.items()}
@@ -82,8 +110,7 @@ class Downconverters:
         """The same for what is held back, as if silence followed. `seek` must come next."""
         ends = {group: stage.outputs_before(self.position) for group, stage in self.fine.items()}
         owed = {group: ends[group] - stage.position for group, stage in self.fine.items()}
-        longest = max((stage.latency for stage in self.fine.values()), default=0)
-        silence = np.zeros(min(int(longest * self._rate) + 1, CHUNK), np.complex64)
+        silence = np.zeros(min(int(self.latency * self._rate) + 1, CHUNK), self._dtype)
         parts = [self(silence)]
         while any(stage.position < ends[group] for group, stage in self.fine.items()):
             parts.append(self(silence))
@@ -94,9 +121,11 @@ class Downconverters:
         banks = max((bank.settling(db) for bank in self._banks.values()), default=0)
         return banks + max((stage.settling(db) for stage in self.fine.values()), default=0)
 
-    def _member(self, route: Route, channel: ChannelSpec, bank: CoarseBank | None) -> Member:
+    def _member(
+        self, route: Route, channel: ChannelSpec, bank: CoarseBank | None, shared: bool
+    ) -> Member:
         share = channel.width * route.coarse.size / self._rate
-        filters = design_filters(share, route.decimation, self._mask)
+        filters = design_filters(share, route.decimation, self._mask, shared=shared)
         return Member(route, filters, *(bank.effect(route.residual) if bank else (0.0, 0.0)))
 
 

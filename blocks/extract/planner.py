@@ -7,7 +7,7 @@ that is narrow enough fits a passband of one of the two. A zone can also be cent
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -15,11 +15,12 @@ import numpy as np
 
 from ..core.stream import Stream
 from . import costs
+from .filters import route_delay
 from .spec import ChannelSpec, Mask
 
 PASSBAND = 0.8
 """The alias-free fraction of a bank's spacing."""
-_MAX_PATHS = 2048
+_MAX_PATHS, _MAX_TRIED = 2048, 128
 _SIZES = sorted(
     size
     for size in (2**a * 3**b * 5**c for a in range(12) for b in range(3) for c in range(3))
@@ -108,25 +109,43 @@ class Planner:
         zone = bank._replace(zone=self._nearest(channel, bank)[0])
         return self._route(channel, bank if self._bank_pays(bank, zones) else zone)
 
-    def cost(self, routes: Collection[Route]) -> float:
-        """About how many nanoseconds of one core each input sample takes."""
+    def cost(self, routes: Collection[Route], weight: int = 1) -> float:
+        """About how many nanoseconds an input sample takes, with `weight` channels a route."""
         stages = {route.coarse for route in routes}
         groups = Counter(route.group for route in routes)
         total = costs.INPUT
         for size, offset, zone in stages:
             total += costs.coarse(size, offset != 0, zone is None, self._mask)
         for (size, decimation, out_rate), rows in groups.items():
-            total += costs.fine(rows, size, decimation, out_rate / self._rate, self._mask)
+            total += costs.fine(rows * weight, size, decimation, out_rate / self._rate, self._mask)
         return total
 
     def _cheapest(self, channels: dict[int, ChannelSpec]) -> tuple[float, dict[int, Route]]:
-        specs = list(channels.values())
-        widest = max(specs, key=lambda channel: channel.width)
-        sizes = [size for size in _SIZES if size == 1 or self._slack(widest, size) >= 0]
-        # Among many channels, each trial is slow and a small bank never wins.
-        trials = (self._through(specs, size) for size in sizes[-20 if len(specs) > 16 else 0 :])
-        cost, routes = min(((self.cost(routes), routes) for routes in trials), key=lambda t: t[0])
-        return cost, dict(zip(channels, routes, strict=True))
+        specs = sorted(channels.values(), key=lambda channel: channel.width)
+        # Of very many channels a few are tried, in the banks that will serve the others too.
+        many = len(specs) > _MAX_TRIED
+        tried = [*specs[:: len(specs) // 32], specs[-1]] if many else specs
+        sizes = [n for n in _SIZES if n == 1 or self._slack(specs[-1], n) >= 0.25 * many]
+        # Among many channels a small bank never wins.
+        trials = (self._through(tried, size) for size in sizes[-20 if len(specs) > 16 else 0 :])
+        weight = round(len(specs) / len(tried))
+        ranked = sorted(trials, key=lambda routes: self.cost(routes, weight))
+        best = ranked[self._first_in_time(specs[0], [routes[0] for routes in ranked])]
+        routes = self._through(list(channels.values()), best[0].coarse.size)
+        return self.cost(routes), dict(zip(channels, routes, strict=True))
+
+    def _first_in_time(self, channel: ChannelSpec, routes: Sequence[Route]) -> int:
+        """The first route within the latency; else the quickest, if a latency was asked for."""
+        least = np.inf, 0
+        hopeless = self._mask.latency is None and channel.width * self._mask.bound < 4
+        for place, route in enumerate(() if hopeless else routes):
+            frames = route_delay(
+                channel.width * route.coarse.size / self._rate, route.decimation, self._mask
+            )
+            least = min(least, (frames * route.coarse.size / self._rate, place))
+            if least[0] <= self._mask.bound:
+                return place
+        return least[1] if self._mask.latency else 0
 
     def _through(self, channels: list[ChannelSpec], size: int) -> list[Route]:
         plain, twin = CoarseStage(size), CoarseStage(size, self._rate / size / 2)

@@ -1,21 +1,23 @@
-"""An extractor's plan for one band, the stages that run it, and the descriptions of its lanes."""
+"""Runs an extractor's plan for one band, and describes its lanes."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import replace
-
-import numpy as np
+from typing import TypeVar
 
 from ...design.errors import RequestError
+from ..core.block import Report
 from ..core.origin import ExtractOrigin
 from ..core.outlet import Output
 from ..core.stream import Channel, Samples, Stream, Streams
 from .explain import explain
+from .fft_bank import FftBank
+from .fft_planner import FftGroup, FftPlanner
 from .network import Downconverters
-from .planner import Group, Planner, Route
+from .plan import AnyGroup, Channels, Plan, make_plan
+from .planner import Planner
 from .spec import ChannelSpec, Mask
 
-Channels = Mapping[int, ChannelSpec]
+_Group = TypeVar("_Group")
 
 
 def misfits(stream: Stream, mask: Mask, channels: Channels) -> dict[int, str]:
@@ -26,11 +28,8 @@ def misfits(stream: Stream, mask: Mask, channels: Channels) -> dict[int, str]:
 
 def planned_outputs(stream: Stream, mask: Mask, channels: Channels) -> Streams:
     """The lanes that a new `Session` would give."""
-    groups = _groups(_plan(stream, mask, channels))
-    return tuple(
-        _lane(stream, number, group, {key: channels[key] for key in keys})
-        for number, (group, keys) in enumerate(groups.items())
-    )
+    members = _members(make_plan(stream, mask, channels).groups).items()
+    return tuple(_lane(stream, number, *each, channels) for number, each in enumerate(members))
 
 
 class Session:
@@ -40,106 +39,133 @@ class Session:
         skipped: For the key of each of the others, why it does not fit.
     """
 
-    def __init__(self, stream: Stream, mask: Mask, channels: Channels) -> None:
+    def __init__(
+        self, stream: Stream, mask: Mask, channels: Channels, plan: Plan | None = None
+    ) -> None:
         self.stream, self._mask = stream, mask
         self.skipped = misfits(stream, mask, channels)
-        self._planner, self._network = Planner(stream, mask), Downconverters(stream.rate, mask)
-        self._streams: dict[Group, Stream] = {}
+        plan = plan or make_plan(stream, mask, channels)
+        self._downconverters = Downconverters(stream, mask)
+        self._fft = FftBank(stream, mask, plan.fft) if plan.fft else None
+        self._engines: list[Downconverters | FftBank] = [self._downconverters]
+        self._engines += [self._fft] if self._fft else []
+        self._streams: dict[AnyGroup, Stream] = {}
         self._lanes_used = 0
-        self._arrange(_plan(stream, mask, channels), channels)
+        self._arrange(plan, channels)
 
     @property
-    def frame(self) -> int:
-        """Input samples in which every stage has had work."""
-        return max((group.size for group in self._network.fine), default=1)
+    def latency(self) -> float:
+        """The most seconds from an instant in the input to the output that shows it."""
+        return max(engine.latency for engine in self._engines)
 
     def describe(self, stream: Stream) -> Streams:
         """The lanes, once the input is so described. A lane keeps its number while it lasts."""
         self.stream, before, self._streams = stream, self._streams, {}
-        for group, keys in _groups(self._network.routes).items():
+        for group, keys in _members(self._plan.groups).items():
             if group in before:
                 number = before[group].lane
             else:
                 number, self._lanes_used = self._lanes_used, self._lanes_used + 1
-            self._streams[group] = _lane(
-                stream, number, group, {k: self._channels[k] for k in keys}
-            )
+            self._streams[group] = _lane(stream, number, group, keys, self._channels)
         return tuple(self._streams.values())
+
+    def warm_up(self) -> None:
+        """Load the kernels, by running every stage on silence. `seek` must come next."""
+        frames = [route.coarse.size for route in self._plan.routes.values()]
+        silence = self.stream.zeros(max(frames, default=1))
+        self._downconverters(silence)
+        if self._fft:
+            self._fft(self.stream.zeros(self._fft.plan.length))
 
     def prepare(self, key: int, channel: ChannelSpec) -> None:
         """Make the designs and load the kernels that `set` will need. Changes nothing."""
-        route, network = self._route(key, channel), Downconverters(self.stream.rate, self._mask)
-        network.arrange({key: route}, {key: channel})
-        network(np.zeros(route.coarse.size, np.complex64))
+        groups, routes, fft = self._with(key, channel)
+        route = {key: routes[key]} if key in routes else {}
+        alone = Plan({key: groups[key]}, route, None if route else fft)
+        session = Session(self.stream, self._mask, {key: channel}, alone)
+        session.check_latency()
+        session.warm_up()
+
+    def check_latency(self) -> None:
+        if self._mask.latency is not None and self.latency > self._mask.latency:
+            raise RequestError(
+                f"these channels' filters need {1e3 * self.latency:.3g} ms, which is over the "
+                f"latency= of {1e3 * self._mask.latency:.3g} ms: allow more, or ask for wider "
+                "channels, a later stop or nonlinear phase"
+            )
 
     def set(self, key: int, channel: ChannelSpec) -> None:
         """Add a channel, or move one within its lane."""
-        routes = self._network.routes | {key: self._route(key, channel)}
-        self._arrange(routes, self._channels | {key: channel})
+        self._arrange(self._with(key, channel), {**self._channels, key: channel})
         self.skipped.pop(key, None)
 
     def remove(self, key: int) -> None:
-        routes = {k: route for k, route in self._network.routes.items() if k != key}
-        self._arrange(routes, self._channels)
+        groups, routes, fft = self._plan
+        groups = {k: group for k, group in groups.items() if k != key}
+        self._arrange(Plan(groups, {k: routes[k] for k in routes if k != key}, fft), self._channels)
 
     def seek(self, index: int) -> None:
         """Start afresh at this input sample."""
-        self._network.seek(int(index))
+        for engine in self._engines:
+            engine.seek(int(index))
 
-    def __call__(self, samples: Samples) -> list[Output]:
-        if self.stream.real:
-            # Half of a real tone's amplitude lies at the negative frequency.
-            samples = np.multiply(samples, 2, dtype=np.complex64)
-        return [Output(self._streams[g], rows) for g, rows in self._network(samples).items()]
+    def __call__(self, samples: Samples, report: Report) -> list[Output]:
+        results: list[tuple[AnyGroup, Samples]] = [*self._downconverters(samples, report).items()]
+        if self._fft:
+            results += self._fft(samples, None if results else report).items()
+        return [Output(self._streams[group], rows) for group, rows in results]
 
     def drain(self) -> list[Output]:
-        return [Output(self._streams[g], rows) for g, rows in self._network.drain().items()]
+        results = (result for engine in self._engines for result in engine.drain().items())
+        return [Output(self._streams[group], rows) for group, rows in results]
 
     def settling(self, db: float) -> int:
-        return self._network.settling(db)
+        return max(engine.settling(db) for engine in self._engines)
 
     def explain(self) -> str:
-        cost = self._planner.cost(self._network.routes.values())
-        return explain(self._network, self._channels, self.stream.rate, cost)
+        return explain(
+            self.stream, self._mask, self._plan, self._channels, self._downconverters, self.latency
+        )
 
-    def _route(self, key: int, channel: ChannelSpec) -> Route:
+    def _with(self, key: int, channel: ChannelSpec) -> Plan:
+        """The plan with one more channel, or one moved, and the running stages as they are."""
         if misfit := self._mask.misfit(channel, self.stream):
             raise RequestError(misfit)
-        routes = self._network.routes
+        groups, routes, fft = self._plan
+        group = (
+            fft and key not in routes and FftPlanner(self.stream, self._mask).group(fft, channel)
+        )
+        if group:
+            return Plan(groups | {key: group}, routes, fft)
+        planner = Planner(self.stream, self._mask)
         running = dict.fromkeys(route.coarse for route in routes.values())
         if key in routes:
-            return self._planner.move(channel, routes[key].coarse.size, running)
-        return self._planner.join(channel, running)
+            route = planner.move(channel, routes[key].coarse.size, running)
+        else:
+            route = planner.join(channel, running)
+        return Plan(groups | {key: route.group}, routes | {key: route}, fft)
 
-    def _arrange(self, routes: dict[int, Route], channels: Channels) -> None:
-        self._network.arrange(routes, channels)
-        self._channels = {key: channels[key] for key in routes}
-
-
-def _plan(stream: Stream, mask: Mask, channels: Channels) -> dict[int, Route]:
-    band = Stream(stream.rate, stream.center, stream.real)
-    return dict(_cached_plan(band, mask, tuple(channels.items())))
-
-
-@functools.lru_cache(maxsize=8)
-def _cached_plan(
-    stream: Stream, mask: Mask, channels: tuple[tuple[int, ChannelSpec], ...]
-) -> dict[int, Route]:
-    """A graph asks for the outputs several times before it starts."""
-    return Planner(stream, mask).plan({k: c for k, c in channels if not mask.misfit(c, stream)})
+    def _arrange(self, plan: Plan, channels: Channels) -> None:
+        self._downconverters.arrange(plan.routes, channels)
+        if self._fft:
+            groups = {key: g for key, g in plan.groups.items() if isinstance(g, FftGroup)}
+            self._fft.arrange(_members(groups), channels)
+        self._plan, self._channels = plan, {key: channels[key] for key in plan.groups}
 
 
-def _groups(routes: Mapping[int, Route]) -> dict[Group, list[int]]:
-    groups: dict[Group, list[int]] = {}
-    for key, route in routes.items():
-        groups.setdefault(route.group, []).append(key)
-    return groups
+def _members(groups: Mapping[int, _Group]) -> dict[_Group, list[int]]:
+    members: dict[_Group, list[int]] = {}
+    for key, group in groups.items():
+        members.setdefault(group, []).append(key)
+    return members
 
 
-def _lane(stream: Stream, number: int, group: Group, channels: Channels) -> Stream:
+def _lane(
+    stream: Stream, number: int, group: AnyGroup, keys: list[int], channels: Channels
+) -> Stream:
     center = stream.center or 0
-    rows = tuple(Channel(key, float(c.frequency - center), c.name) for key, c in channels.items())
-    origin = ExtractOrigin(float(min(channel.width for channel in channels.values())))
+    rows = tuple(Channel(k, float(channels[k].frequency - center), channels[k].name) for k in keys)
+    origin = ExtractOrigin(float(min(channels[key].width for key in keys)))
     return replace(
         stream, rate=group.out_rate, real=False, channels=rows, lane=number, origin=origin
     )

@@ -10,6 +10,7 @@ from ..core.units import format_hertz
 
 _LONGEST_NAME = 80
 _ROUNDING = 1 + 1e-12
+_DEFAULT_LATENCY = 0.025
 _NARROWEST = 1e-8
 _MAX_OVERSAMPLING = 1000
 
@@ -60,6 +61,12 @@ class Mask:
     phase: Literal["nonlinear", "linear", "exact"] = "nonlinear"
     headroom: float = 1.25
     """The lowest output rate, in widths."""
+    latency: float | None = None
+    """Seconds that no plan may exceed. With None, `bound` is a wish."""
+
+    @property
+    def bound(self) -> float:
+        return self.latency or _DEFAULT_LATENCY
 
     def __post_init__(self) -> None:
         for what, value, low, high in (
@@ -69,6 +76,8 @@ class Mask:
         ):
             if not low <= value <= high:
                 raise RequestError(f"the {what} must be from {low} to {high}, not {value:g}")
+        if self.latency is not None and not 0 < self.latency < math.inf:
+            raise RequestError(f"latency= is a positive number of seconds, not {self.latency}")
         if self.phase not in ("nonlinear", "linear", "exact"):
             raise RequestError(f"phase is 'nonlinear', 'linear' or 'exact', not {self.phase!r}")
 

@@ -46,7 +46,8 @@ class AutoExtractor(Processor):
         max_channels: How many may be open at once. `counters()` tells how many were turned away.
         min_snr: As for `Scanner`.
         resolution: As for `Scanner`.
-        options: `out_rate`, `attenuation`, `ripple`, `stop` and `phase`, as for `Extractor`.
+        options: `out_rate`, `attenuation`, `ripple`, `stop`, `phase` and `latency`, as for
+            `Extractor`.
 
     Raises:
         ValueError: For a value out of range, or an input of several channels.

@@ -20,6 +20,7 @@ from .values import (
     BankPhase,
     Decibels,
     Hertz,
+    Seconds,
     SourceName,
     Words,
     parse_channel,
@@ -75,6 +76,7 @@ def extract(
     ripple: Decibels = 0.1,
     stop: float = 0.625,
     phase: BankPhase | None = None,
+    latency: Seconds | None = None,
     skip_outside: bool = False,
     explain: bool = False,
     auto: AutoOptions | None = None,
@@ -96,6 +98,8 @@ def extract(
         out_rate: The sample rate of channels that give none; by default 1.25 times the width.
         ripple: The passband ripple across a channel's width, in dB.
         stop: The stopband edge, as its distance from a channel's centre over the channel's width.
+        latency: The most time from a sample to its output; by default 25ms, or what the narrowest
+            channel needs.
         skip_outside: Skip channels outside the band, which are otherwise an error.
         explain: Print the filter stages, their cost and their delay. Without -o, stop there.
     """
@@ -127,6 +131,7 @@ def extract(
         "ripple": ripple,
         "stop": stop,
         "phase": phase or job.audio.phase,
+        "latency": latency,
     }
 
     @contextmanager

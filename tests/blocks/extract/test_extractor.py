@@ -11,8 +11,9 @@ from phasebank.blocks.extract.extractor import Extractor
 from phasebank.blocks.extract.grid import grid_extractor
 from phasebank.blocks.extract.spec import ChannelSpec
 from phasebank.flowgraphs.runtime.flowgraph import Flowgraph
+from support.extract import check_mask, gains, whole
 from support.harness import BlockContract, Case
-from support.signals import error_db, level_db, noise, tone
+from support.signals import error_db, noise, tone
 
 RATE = 1e6
 MANY = [(f, 10e3) for f in np.linspace(-470e3, 480e3, 21)]
@@ -23,6 +24,8 @@ class TestContract(BlockContract):
         params=[
             ([(100.1234e6, 50e3)], {}, 123.4e3, False),
             ([(100e6 + f, w) for f, w in MANY], {"out_rate": 48e3}, -470e3, False),
+            ([(100e6 + f, w) for f, w in MANY], {"latency": 1e-3}, -470e3, False),
+            ([(100.25e6 + f / 2, w) for f, w in MANY], {"out_rate": 13_337}, 15e3, True),
             ([(100.2e6, 40e3), (99.9e6, 300e3)], {"phase": "linear"}, 205e3, False),
             ([(100.3e6, 60e3)], {}, 300e3, True),
             ([(100.2e6, 30e3)], {"phase": "exact"}, 205e3, False),
@@ -36,29 +39,6 @@ class TestContract(BlockContract):
         )
 
 
-def whole(extractor, samples):
-    extractor.reset()
-    return [np.concatenate(p) for p in zip(extractor(samples), extractor.flush(), strict=True)]
-
-
-def gains(extractor, row, rate, offsets, settle=150):
-    """The level in dB of a tone at each offset, in widths from the channel's centre."""
-    channel = extractor.channels[row]
-    length = round(settle * rate / channel.width)
-    for offset in offsets:
-        extractor.reset()
-        output = extractor(tone(channel.frequency + offset * channel.width, length, rate=rate))[row]
-        yield level_db(output[-len(output) // 8 :])
-
-
-def check_mask(extractor, row, rate, *, stop=0.625, attenuation=80, ripple=0.1, far=(), settle=150):
-    flat = list(gains(extractor, row, rate, [-0.5, -0.31, 0, 0.43, 0.5], settle))
-    assert np.abs(flat).max() <= ripple
-    room = rate / extractor.channels[row].width / 2
-    beyond = [offset for offset in (-stop, stop, 1.04 * stop, *far) if stop <= abs(offset) <= room]
-    assert max(gains(extractor, row, rate, beyond, settle)) <= -attenuation
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_the_mask_holds_at_random_places_on_boundaries_and_at_the_edge(seed):
     rng = np.random.default_rng(seed)
@@ -69,6 +49,7 @@ def test_the_mask_holds_at_random_places_on_boundaries_and_at_the_edge(seed):
     options = {
         "out_rate": rng.choice([None, width * rng.uniform(1.25, 6)]),
         "phase": ["nonlinear", "linear"][seed % 3 == 2],
+        "latency": 20 / width if seed % 3 == 1 else None,
     }
     extractor = Extractor([(f, width) for f in places], rate=rate, **options)
     size = max(map(int, re.findall(r"(?:bank|zones?) of (\d+)", extractor.explain())), default=1)
@@ -106,7 +87,7 @@ def test_the_widest_channel_and_a_narrow_one_beside_a_wide_one():
 def test_a_channel_far_narrower_than_the_largest_bank():
     extractor = Extractor([(1234.5, 1.0)], rate=24e3)
     assert "decimator by" in extractor.explain()
-    (passed,), (stopped,) = (gains(extractor, 0, 24e3, [offset], 100) for offset in (0.5, 2.9))
+    (passed,), (stopped,) = (gains(extractor, 0, 24e3, [offset], 140) for offset in (0.5, 2.9))
     assert abs(passed) <= 0.1
     assert stopped <= -80
 
@@ -133,10 +114,10 @@ def test_linear_phase_is_a_plain_shift_across_the_width():
 
 
 @pytest.mark.parametrize("channels", [MANY, MANY[:2], [(0, 500e3), (1e3, 3e3)]])
-@pytest.mark.parametrize("phase", ["nonlinear", "linear"])
-def test_changes_leave_the_other_channels_alone(channels, phase):
+@pytest.mark.parametrize("options", [{}, {"phase": "linear"}, {"latency": 3e-3}])
+def test_changes_leave_the_other_channels_alone(channels, options):
     samples = noise(120_000)
-    steady, changed = (Extractor(channels, rate=RATE, phase=phase) for _ in range(2))
+    steady, changed = (Extractor(channels, rate=RATE, **options) for _ in range(2))
     changes = [
         lambda: changed.add(111e3, 10e3),
         lambda: changed.add(-222e3, 6e3, out_rate=12.5e3),
@@ -233,13 +214,59 @@ def test_changes_from_another_thread():
     np.testing.assert_array_equal(got, np.concatenate([steady(samples)[0] for _ in range(101)]))
 
 
-def test_the_planner_takes_zones_for_few_channels_and_twin_banks_for_many():
+def test_the_planner_goes_by_cost_within_the_latency():
     places = np.random.default_rng(0).uniform(-4.9e6, 4.9e6, 100)
     assert "1 zone of" in Extractor([(places[0], 12.5e3)], rate=10e6).explain()
-    many = Extractor([(f, 12.5e3) for f in places], rate=10e6).explain()
-    assert "shared raw bank" in many
-    assert "half-spacing twin" in many
-    assert "zone" not in many
+    many = [(f, 12.5e3) for f in places]
+    assert "overlap-save" in Extractor(many, rate=10e6).explain()
+    quick = Extractor(many, rate=10e6, latency=1e-3).explain()
+    assert "shared raw bank" in quick
+    assert "half-spacing twin" in quick
+    assert "zone" not in quick
+    assert "overlap-save" not in quick
+
+
+@pytest.mark.parametrize("latency", [None, 1e-3, 4e-3, 0.01, 0.1])
+def test_no_output_comes_later_than_the_latency(latency):
+    extractor, given = Extractor(MANY, rate=RATE, latency=latency), 0
+    for chunks in range(1, 400):
+        given += len(extractor(np.zeros(500, np.complex64))[0])
+        assert chunks * 500 / RATE - given / 12.5e3 <= (latency or 0.025)
+
+
+def test_a_latency_that_the_filters_cannot_meet_is_refused():
+    with pytest.raises(ValueError, match=r"need \d+.* ms, which is over the latency= of 1 ms"):
+        Extractor([(0, 100)], rate=RATE, latency=1e-3)
+    assert Extractor([(0, 10)], rate=1e4).explain()  # The default yields to a narrow channel.
+
+
+@pytest.mark.parametrize("options", [{}, {"latency": 3e-3}])
+def test_hundreds_of_different_widths_keep_the_mask(options):
+    widths = np.linspace(5e3, 7e3, 150)
+    extractor = Extractor(
+        zip(np.linspace(-1e5, 1e5, 150), widths, strict=True), rate=25e4, **options
+    )
+    for row in (0, 77, 149):
+        check_mask(extractor, row, 25e4)
+
+
+@pytest.mark.filterwarnings("ignore:Extractor met NaN")
+@pytest.mark.parametrize(
+    ("channels", "latency"),
+    [(MANY, None), (MANY, 1e-3), (MANY[:1], None), ([*MANY, (0, 400e3)], None)],
+)
+def test_non_finite_samples_count_once_and_as_zero(channels, latency):
+    clean = noise(60_000)
+    clean[[5, 19_999, 20_000, 59_999]] = 0
+    dirty = clean.copy()
+    dirty[[5, 19_999, 20_000, 59_999]] = np.nan, np.inf, 1e37j, -np.inf
+    results = []
+    for samples in (clean, dirty):
+        extractor = Extractor(channels, rate=RATE, latency=latency)
+        parts = [*map(extractor, np.split(samples, 3)), extractor.flush()]
+        results.append(np.concatenate([row for part in parts for row in part]))
+    np.testing.assert_array_equal(*results)
+    assert extractor.nonfinite == 4
 
 
 @pytest.mark.parametrize("passband", [0.8, 0.9])

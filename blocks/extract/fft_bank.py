@@ -1,0 +1,187 @@
+"""Overlap-save filter bank: one FFT for a block of the band, and a small inverse FFT a channel."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from ...design.multirate.farrow import interpolation_table
+from ...kernels.farrow import TAPS
+from ...kernels.fast_convolution import Slices, extract_slices, plan_slices
+from ...kernels.large_fft import large_fft, plan_large_fft
+from ...kernels.memory import aligned_zeros, empty_rows, readable
+from ...kernels.nco import TURN
+from ...kernels.sanitize import copy_sanitized
+from ..core.block import Report
+from ..core.stream import Samples, Stream
+from ..filters.farrow import Farrow
+from .fft_planner import RESAMPLED_BAND, FftGroup, FftPlan, FftPlanner
+from .spec import ChannelSpec, Mask
+
+
+class FftBank:
+    """Blocks lie on a grid that begins at sample 0, so no output depends on how chunks were cut.
+
+    Attributes:
+        groups: The keys of each group's channels, in the order of its rows.
+    """
+
+    def __init__(self, stream: Stream, mask: Mask, plan: FftPlan) -> None:
+        self.plan, self._planner = plan, FftPlanner(stream, mask)
+        self._rate, self._center, self._real = stream.rate, stream.center or 0.0, stream.real
+        floats = plan.length * (2 - stream.real)
+        self._fft = plan_large_fft(plan.rows, floats // 2 // plan.rows)
+        self._window = aligned_zeros(floats).view(stream.dtype)
+        self.groups: dict[FftGroup, list[int]] = {}
+        self._lanes: dict[FftGroup, _Lane] = {}
+        self._slices: dict[int, tuple[list[ChannelSpec], Slices]] = {}
+        self.seek(0)
+
+    def arrange(
+        self, groups: dict[FftGroup, list[int]], channels: Mapping[int, ChannelSpec]
+    ) -> None:
+        """Go on with these channels. The others' samples stay the same, bit for bit."""
+        by_size: dict[int, list[ChannelSpec]] = {}
+        lanes = {group: self._lanes.get(group) or self._new_lane(group) for group in groups}
+        for group, keys in groups.items():
+            specs = by_size.setdefault(group.size, [])
+            lanes[group].arrange(keys, len(specs))
+            specs += [channels[key] for key in keys]
+        kept = {size: pair for size, pair in self._slices.items() if pair[0] == by_size.get(size)}
+        self._slices = {
+            size: kept.get(size) or (specs, self._plan_slices(size, specs))
+            for size, specs in by_size.items()
+        }
+        self.groups, self._lanes = groups, lanes
+
+    def seek(self, index: int) -> None:
+        """Start afresh at this input sample."""
+        self._block, within = divmod(index, self.plan.hop)
+        self._filled = within + self.plan.lead
+        self._window[: self._filled] = 0
+        for lane in self._lanes.values():
+            lane.seek(index, self._block)
+
+    def __call__(self, samples: Samples, report: Report | None = None) -> dict[FftGroup, Samples]:
+        """The outputs of the blocks that these samples complete, a row a channel."""
+        (length, hop, lead, *_), window = self.plan, self._window
+        blocks = max((self._filled + len(samples) - length) // hop + 1, 0)
+        rows = {
+            size: empty_rows(len(specs), blocks * size * hop // length)
+            for size, (specs, _) in self._slices.items()
+            if blocks
+        }
+        for block in range(blocks):
+            samples = self._fill(samples, report)
+            if rows:
+                large_fft(self._fft, window.view(np.float32))
+            first, spectrum, places = self._block * hop - lead, self._fft.spectrum, self._fft.places
+            for size, (_, slices) in self._slices.items():
+                start = block * len(slices.outputs)
+                extract_slices(slices, spectrum, places, first, rows[size], start)
+            window[:-hop] = window[hop:]
+            self._block, self._filled = self._block + 1, length - hop
+        self._fill(samples, report)
+        return {g: lane(rows[g.size].view(np.complex64)) for g, lane in self._lanes.items() if rows}
+
+    def drain(self) -> dict[FftGroup, Samples]:
+        """The same for what is held back, as if silence followed. `seek` must come next."""
+        owed = {
+            g: lane.outputs_before(self._position) - lane.position
+            for g, lane in self._lanes.items()
+        }
+        parts: dict[FftGroup, list[Samples]] = {group: [] for group in owed if owed[group] > 0}
+        while any(count > 0 for count in owed.values()):
+            silence = np.zeros(self.plan.length - self._filled, self._window.dtype)
+            for group, rows in self(silence).items():
+                if owed[group] > 0:
+                    parts[group].append(rows[:, : owed[group]])
+                    owed[group] -= rows.shape[1]
+        return {group: np.hstack(each) for group, each in parts.items()}
+
+    def settling(self, db: float) -> int:
+        """A whole block, since the few errors of its filters reach across all of it."""
+        return self.plan.length + math.ceil(self._rate * 2 * (self.latency - self._block_latency))
+
+    @property
+    def latency(self) -> float:
+        return max(
+            (self._planner.latency(self.plan, g) for g in self.groups), default=self._block_latency
+        )
+
+    @property
+    def _block_latency(self) -> float:
+        return (self.plan.length - self.plan.lead) / self._rate
+
+    @property
+    def _position(self) -> int:
+        return self._block * self.plan.hop - self.plan.lead + self._filled
+
+    def _fill(self, samples: Samples, report: Report | None) -> Samples:
+        """Append to the window, and return the samples that it has no room for."""
+        taken = samples[: self.plan.length - self._filled]
+        if (
+            copy_sanitized(readable(taken), self._window[self._filled :].view(np.float32))
+            and report
+        ):
+            report(taken)
+        self._filled += len(taken)
+        return samples[len(taken) :]
+
+    def _new_lane(self, group: FftGroup) -> "_Lane":
+        ratio = Fraction(group.out_rate) / Fraction(self._rate)
+        lane = _Lane(self.plan, group.size, ratio, self._planner.db)
+        lane.seek(self._position, self._block)
+        return lane
+
+    def _plan_slices(self, size: int, specs: list[ChannelSpec]) -> Slices:
+        length, hop, lead, *_ = self.plan
+        masks = [self._planner.mask(self.plan, spec.width, size) for spec in specs]
+        cycles = [Fraction(float(s.frequency - self._center)) / Fraction(self._rate) for s in specs]
+        firsts = [round(f * length) - len(m) // 2 for f, m in zip(cycles, masks, strict=True)]
+        outputs = range(size * lead // length, size * (lead + hop) // length)
+        steps = [round(f * TURN) % TURN for f in cycles]
+        return plan_slices(size, length, outputs, firsts, masks, steps, real=self._real)
+
+
+class _Lane:
+    """One group's rows of the inverse FFTs, resampled unless they have its output rate.
+
+    Attributes:
+        position: The index of the next output.
+    """
+
+    def __init__(self, plan: FftPlan, size: int, ratio: Fraction, db: float) -> None:
+        self._ratio, self._each = ratio, size * plan.hop // plan.length
+        step = Fraction(size, plan.length) / ratio
+        self._farrow = None if step == 1 else Farrow(step)
+        self._error = 10 ** (-db / 20)
+        self._keys: list[int] = []
+
+    def outputs_before(self, index: int) -> int:
+        return -(-index * self._ratio.numerator // self._ratio.denominator)
+
+    def arrange(self, keys: list[int], first_row: int) -> None:
+        if self._farrow and keys != self._keys:
+            table = interpolation_table(RESAMPLED_BAND, 1 - RESAMPLED_BAND, self._error, TAPS)
+            rows = {key: row for row, key in enumerate(self._keys)}
+            self._farrow.arrange(
+                [table] * len(keys), [0] * len(keys), [rows.get(k, -1) for k in keys]
+            )
+        self._keys, self._rows = keys, slice(first_row, first_row + len(keys))
+
+    def seek(self, index: int, block: int) -> None:
+        self.position, self._first = self.outputs_before(index), block * self._each
+        if self._farrow:
+            self._farrow.seek(self._first, self.position)
+
+    def __call__(self, rows: Samples) -> Samples:
+        result = rows[self._rows]
+        if self._farrow:
+            result = self._farrow(result)
+        elif early := self.position - self._first:
+            result = result[:, early:].copy()
+        self._first += rows.shape[1]
+        self.position += result.shape[1]
+        return result

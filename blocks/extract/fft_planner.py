@@ -1,0 +1,169 @@
+"""Chooses the block of an overlap-save filter bank, and each channel's inverse FFT.
+
+A channel's inverse FFT gives its output rate directly if that is a simple fraction of the input's.
+Otherwise it gives about twice the channel's width, and a Farrow resampler follows.
+"""
+
+import bisect
+import functools
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ...design.allpass import Reals
+from ...design.multirate.overlap_save import gains, overlap
+from ...kernels.fast_convolution import BATCH
+from ...kernels.large_fft import COLUMNS
+from ..core.stream import Stream
+from . import costs
+from .spec import ChannelSpec, Mask
+
+RESAMPLED_BAND = 0.3
+"""Before a Farrow resampler, the stop edge lies within this many cycles per sample."""
+RESAMPLER_DELAY = 12
+"""At most so many of its input samples."""
+_MARGIN = 1.0
+"""dB beyond the attenuation, for the rounding of float32."""
+_MAX_LENGTH, _MAX_INVERSE, _MAX_SIDE = 1 << 22, 1 << 16, 2560
+_SMOOTH = sorted(
+    n
+    for n in (2**a * 3**b * 5**c for a in range(23) for b in range(5) for c in range(5))
+    if n <= _MAX_LENGTH
+)
+_IS_SMOOTH = frozenset(_SMOOTH)
+
+
+class FftPlan(NamedTuple):
+    """Block b transforms `length` samples from b · hop - lead on, and gives the next `hop`."""
+
+    length: int
+    hop: int
+    lead: int
+    parts: int
+    """Into how many equal parts both divide the block. Every inverse FFT is a multiple."""
+    rows: int
+    """N1 of the four-step FFT."""
+
+
+class FftGroup(NamedTuple):
+    """Channels with this size of inverse FFT and this output rate leave in one lane."""
+
+    size: int
+    out_rate: float
+
+
+class FftPlanner:
+    def __init__(self, stream: Stream, mask: Mask) -> None:
+        self._rate, self._real, self._mask = stream.rate, stream.real, mask
+        self.db = max(mask.attenuation + _MARGIN, -20 * math.log10(mask.ripple / 25), 30)
+
+    def plan(self, channels: Iterable[ChannelSpec]) -> tuple[float, FftPlan] | None:
+        """The cheapest plan that holds all these channels within the latency, and its cost."""
+        kinds = Counter((c.width, self._mask.out_rate(c)) for c in channels)
+        if len(kinds) > 16:  # The commonest kinds and the extremes stand for their neighbours.
+            ordered = sorted(kinds)
+            samples = {*ordered[:: len(ordered) // 8], *dict(kinds.most_common(4)), ordered[-1]}
+            chosen, merged = sorted(samples), Counter[tuple[float, float]]()
+            for kind, count in kinds.items():
+                merged[chosen[bisect.bisect_left(chosen, kind)]] += count
+            kinds = merged
+        specs = {ChannelSpec(0, *kind): count for kind, count in kinds.items()}
+        trials = ((self._cost(plan, specs), plan) for plan in self._blocks(specs))
+        best = min(trials, default=None)
+        return best if best and best[0] < math.inf else None
+
+    def group(self, plan: FftPlan, channel: ChannelSpec) -> FftGroup | None:
+        """The channel's inverse FFT, or None if its filter or its latency does not fit the plan."""
+        out_rate, bin_width = self._mask.out_rate(channel), self._rate / plan.length
+        least = self._mask.stop * channel.width / RESAMPLED_BAND / bin_width
+        # With the same size for an octave of widths, they fill the SIMD lanes together.
+        resampled = plan.parts << max(math.ceil(math.log2(least / plan.parts)), 0)
+        direct = plan.length * Fraction(out_rate) / Fraction(self._rate)
+        sizes = [resampled]
+        if direct.denominator == 1 and direct in _IS_SMOOTH and direct % plan.parts == 0:
+            sizes.insert(direct > 4 * resampled, int(direct))
+        for size in sizes:
+            group = FftGroup(size, out_rate)
+            reach = self._span(channel.width, size * bin_width, bin_width) / 2
+            fits = reach <= min(plan.lead, plan.length - plan.hop - plan.lead)
+            if fits and size <= _MAX_INVERSE and self.latency(plan, group) <= self._mask.bound:
+                return group
+        return None
+
+    def is_direct(self, plan: FftPlan, group: FftGroup) -> bool:
+        """Whether the inverse FFT gives the output rate."""
+        return Fraction(group.size, plan.length) == Fraction(group.out_rate) / Fraction(self._rate)
+
+    def latency(self, plan: FftPlan, group: FftGroup) -> float:
+        """The most seconds from an instant in the input to the output that shows it."""
+        resampler = 0 if self.is_direct(plan, group) else RESAMPLER_DELAY / group.size
+        return (plan.length * (1 + resampler) - plan.lead) / self._rate
+
+    def mask(self, plan: FftPlan, width: float, size: int) -> Reals:
+        """The gain at each bin of a channel's slice, whose middle bin is nearest to its centre."""
+        bin_width = self._rate / plan.length
+        edge, stop = self._edges(width, size * bin_width, bin_width)
+        return _mask(edge / bin_width, stop / bin_width, size, self.db)
+
+    def _edges(self, width: float, rate: float, bin_width: float) -> tuple[float, float]:
+        """In Hz, with room for a centre that lies half a bin off."""
+        return (width + bin_width) / 2, min(self._mask.stop * width, rate / 2) - bin_width / 2
+
+    def _span(self, width: float, rate: float, bin_width: float) -> float:
+        """The length of a channel's impulse response, in input samples."""
+        edge, stop = self._edges(width, rate, bin_width)
+        return overlap(self.db, (stop - edge) / self._rate) if stop > edge else math.inf
+
+    def _blocks(self, channels: Iterable[ChannelSpec]) -> Iterator[FftPlan]:
+        kinds = [(c.width, self._mask.out_rate(c)) for c in channels]
+        shortest = max(self._span(width, rate, 0) for width, rate in kinds)
+        longest = min(self._mask.bound * self._rate + shortest, max(16 * shortest, 1 << 17))
+        for length in _SMOOTH[bisect.bisect(_SMOOTH, shortest) : bisect.bisect(_SMOOTH, longest)]:
+            span = max(self._span(width, rate, self._rate / length) for width, rate in kinds)
+            if span < length and (rows := _rows(length / (1 + self._real))):
+                for parts in (p for p in _SMOOTH[7:27] if length % (2 * p) == 0):
+                    lead = math.ceil(span / 2 * parts / length)
+                    if (hop := parts - 2 * lead) >= 4:
+                        yield FftPlan(
+                            length, hop * length // parts, lead * length // parts, parts, rows
+                        )
+
+    def _cost(self, plan: FftPlan, channels: dict[ChannelSpec, int]) -> float:
+        groups: Counter[FftGroup] = Counter()
+        for channel, count in channels.items():
+            if (group := self.group(plan, channel)) is None:
+                return math.inf
+            groups[group] += count
+        return self.cost(plan, groups)
+
+    def cost(self, plan: FftPlan, groups: Iterable[FftGroup]) -> float:
+        """About how many nanoseconds of one core each input sample takes."""
+        sizes: Counter[int] = Counter()
+        total = 0.0
+        for group, count in Counter(groups).items():
+            sizes[group.size] += count
+            if not self.is_direct(plan, group):
+                total += costs.resampler(count * group.out_rate / self._rate)
+        block = costs.fft(plan.rows, plan.length // (1 + self._real) // plan.rows)
+        for size, count in sizes.items():
+            block += costs.inverse_ffts(size, count + -count % BATCH, self._real)
+        return total + block / plan.hop
+
+
+@functools.lru_cache(maxsize=4096)
+def _mask(edge: float, stop: float, size: int, db: float) -> Reals:
+    """For edges in bins. Channels of one width get the same array, and so share a table."""
+    half = min(math.floor(stop), size // 2)
+    return gains(np.arange(-half, min(half + 1, size - half), dtype=float), edge, stop, db)
+
+
+@functools.cache
+def _rows(points: float) -> int | None:
+    """The best N1 for an FFT of so many complex points, if there is one."""
+    sides = [n for n in _SMOOTH if n % 8 == 0 and n <= _MAX_SIDE and points % (n * COLUMNS) == 0]
+    sides = [n for n in sides if points / n <= _MAX_SIDE]
+    return min(sides, key=lambda n: costs.fft(n, int(points) // n), default=None)

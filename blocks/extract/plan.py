@@ -1,0 +1,68 @@
+"""Divides the channels, by cost, between the overlap-save bank and the downconverters."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from ..core.stream import Stream
+from . import costs
+from .fft_planner import FftGroup, FftPlan, FftPlanner
+from .planner import Group, Planner, Route
+from .spec import ChannelSpec, Mask
+
+Channels = Mapping[int, ChannelSpec]
+AnyGroup = Group | FftGroup
+
+_WIDEST_IN_FFT = 500e3
+
+
+class Plan(NamedTuple):
+    groups: dict[int, AnyGroup]
+    """For each channel that fits the band."""
+    routes: dict[int, Route]
+    """For those that go through downconverters."""
+    fft: FftPlan | None
+
+
+def make_plan(stream: Stream, mask: Mask, channels: Channels) -> Plan:
+    """The result is shared, and must not be changed."""
+    band = Stream(stream.rate, stream.center, stream.real)
+    return _cached_plan(band, mask, tuple(channels.items()))
+
+
+@functools.lru_cache(maxsize=8)
+def _cached_plan(stream: Stream, mask: Mask, listed: tuple[tuple[int, ChannelSpec], ...]) -> Plan:
+    """A graph asks for the outputs several times before it starts."""
+    channels = {key: c for key, c in listed if not mask.misfit(c, stream)}
+    planner, fft_planner = Planner(stream, mask), FftPlanner(stream, mask)
+    cost, fft = min(_fft_plans(stream, mask, channels), default=(math.inf, None))
+    in_fft = {k: g for k, c in channels.items() if fft and (g := fft_planner.group(fft, c))}
+    routes = planner.plan({key: c for key, c in channels.items() if key not in in_fft})
+    # Planning downconverters for many channels is slow, so it is tried only where they may win.
+    if in_fft and _guess(stream, mask, channels) < 1.5 * cost:
+        alone = planner.plan(channels)
+        mixed = fft and fft_planner.cost(fft, in_fft.values()) + planner.cost(routes.values())
+        if mixed and planner.cost(alone.values()) <= mixed:
+            routes, in_fft = alone, {}
+    groups = {key: in_fft.get(key) or routes[key].group for key in channels}
+    return Plan(groups, routes, fft if in_fft else None)
+
+
+def _fft_plans(stream: Stream, mask: Mask, channels: Channels) -> Iterator[tuple[float, FftPlan]]:
+    """The narrowest channel sets the overlap, so it may pay to leave an octave or two out."""
+    planner, found = FftPlanner(stream, mask), 0
+    widest = min(stream.rate / 4, _WIDEST_IN_FFT)
+    octaves = {key: math.frexp(c.width)[1] for key, c in channels.items() if c.width <= widest}
+    for lowest in sorted(set(octaves.values())):
+        chosen = {key for key, octave in octaves.items() if octave >= lowest}
+        if len(chosen) > 2 and found < 2 and (best := planner.plan(channels[k] for k in chosen)):
+            others = {key: c for key, c in channels.items() if key not in chosen}
+            yield best[0] + _guess(stream, mask, others), best[1]
+            found += 1
+
+
+def _guess(stream: Stream, mask: Mask, channels: Channels) -> float:
+    rates = {mask.out_rate(channel) for channel in channels.values()}
+    share = sum(channel.width for channel in channels.values()) / stream.rate
+    return costs.downconverters(len(channels), len(rates), share, mask)
