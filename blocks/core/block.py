@@ -55,13 +55,13 @@ class Block(Processor):
     """Whether the kernel finds NaN as it reads, which saves a pass over the input."""
     _bursty = False
     """Whether the block leaves samples out on purpose."""
-    _started = _guessed = _is_copy = False
+    _started = _guessed = _is_copy = _can_clear = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # An inherited `clear_state` would miss the state that a new `setup` makes.
-        if "setup" in vars(cls) and "clear_state" not in vars(cls):
-            cls.clear_state = Block.clear_state  # type: ignore[method-assign]
+        if "setup" in vars(cls) or "clear_state" in vars(cls):
+            cls._can_clear = "clear_state" in vars(cls)
 
     # What a subclass overrides.
 
@@ -73,8 +73,7 @@ class Block(Processor):
         """Make new state for `self.stream`, starting at `self.position`."""
 
     def clear_state(self) -> None:
-        """Start again at `self.position`, as after a gap. Override it if `setup` is slow."""
-        self.setup()
+        """Start again at `self.position`, as after a gap. Unless overridden, `setup` does that."""
 
     def process(self, samples: Samples) -> Samples:
         """The output for the next samples, which are contiguous and must not be changed."""
@@ -320,12 +319,12 @@ class Block(Processor):
         outputs = self._run(self.stream.zeros(self._end_padding()), self._process_lanes)
         if self.holds_back:
             outputs = [*outputs, *self._drain_lanes()]
-            self.clear_state()
+            self._seek(self.position)
         return outputs
 
     def _seek(self, position: int) -> None:
         self.position = position
-        if self._needs_setup:
+        if self._needs_setup or not self._can_clear:
             self.setup()
             self._needs_setup = False
         else:

@@ -168,7 +168,7 @@ class _EqualSynthesis(_Synthesis):
         self.clear_state()
 
     def clear_state(self) -> None:
-        super().clear_state()  # Unless it is named here, `Block` replaces it with `setup`.
+        super().clear_state()  # Unless it is named here, `Block` runs `setup` again.
 
     def process(self, samples: Samples) -> Samples:
         for filters in self._filters:

@@ -155,12 +155,18 @@ def test_a_gap_clears_the_state_without_a_new_setup():
     assert calls == ["setup"]
 
 
-def test_a_subclass_with_state_of_its_own_is_set_up_after_each_gap():
-    class Counting(b.Channelizer):
+@pytest.mark.parametrize(
+    ("base", "arguments"),
+    [(b.Channelizer, [4]), (b.Zone, [4, 1]), (b.Extractor, [[(BAND.center, 1e4)]])],
+)
+def test_a_subclass_with_state_of_its_own_is_set_up_after_each_gap(base, arguments):
+    positions = []
+
+    class Counting(base):
         def setup(self):
             super().setup()
-            self.since = self.position
+            positions.append(self.position)
 
-    block = Counting(4)
+    block = Counting(*arguments)
     finished(block, [Chunk(noise(8), 0, BAND), Chunk(noise(8), 16, BAND, 8)])
-    assert block.since == 16
+    assert 16 in positions
