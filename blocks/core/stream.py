@@ -60,7 +60,7 @@ class Stream:
         if not isinstance(self.origin, Origin | None):
             object.__setattr__(self, "origin", Origin.parse(self.origin))
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
         """float32 or complex64."""
         return np.dtype(np.float32 if self.real else np.complex64)
@@ -132,6 +132,17 @@ class Chunk:
     def end(self) -> int:
         """The index that follows the last sample."""
         return self.index + int(self.samples.shape[-1])
+
+    def checked_samples(self) -> Samples:
+        """The samples, contiguous and of the stream's type. Raises if they belie the stream."""
+        stream, samples = self.stream, self.samples
+        rows = () if stream.channels is None else (len(stream.channels),)
+        if samples.shape[:-1] != rows or (stream.real and samples.dtype.kind == "c"):
+            raise ValueError(
+                f"it gave {samples.dtype} of shape {samples.shape} where its description "
+                f"promises {stream.dtype} of shape {(*rows, samples.shape[-1])}"
+            )
+        return np.ascontiguousarray(samples, stream.dtype)
 
     def pieces(self, size: int) -> Iterator["Chunk"]:
         """The chunk, cut in time wherever it would hold more than `size` bytes."""

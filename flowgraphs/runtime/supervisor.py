@@ -13,7 +13,7 @@ import zmq
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Sink, Source
 from ...blocks.core.stream import Streams
-from .edge import Edge, start_collector
+from .edge import Edge
 from .status import Monitor
 from .worker import Worker
 
@@ -29,7 +29,6 @@ class Supervisor:
     def __init__(self, feeders: Mapping[Node, Node | None], throttled: Collection[Source]) -> None:
         self.errors: list[BaseException] = []
         self._context = zmq.Context(io_threads=0)
-        start_collector()
         self._edges: list[Edge] = []
         self._workers: dict[Node, Worker] = {}
         # Unlike a lock or an event, this queue may be used from a signal handler.

@@ -7,9 +7,9 @@ from time import perf_counter
 
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
-from ...blocks.core.stream import Chunk, Streams
+from ...blocks.core.stream import Chunk, Stream, Streams
+from ...blocks.io.zmq.description import decode_stream, encode_stream
 from ...blocks.core.throttle import throttled
-from ...blocks.io.zmq.wire import Encoder
 from .edge import Edge
 
 _MAX_RESULT_BYTES = 1 << 24
@@ -37,7 +37,7 @@ class Worker(threading.Thread):
         self.throttled = self.stopping = self.closing = self.done = False
         self.on_change: Callable[[], None] = lambda: None
         self._source, self._errors = source, errors
-        self._encoder = Encoder(terse=True)
+        self._described: dict[int, tuple[Stream, Stream]] = {}
         self._opened = False
         self._max_input_bytes = _MAX_RESULT_BYTES
 
@@ -117,13 +117,22 @@ class Worker(threading.Thread):
         self.busy += perf_counter() - began
 
     def _send(self, chunk: Chunk) -> None:
-        header, samples = self._encoder.data(chunk)
+        samples = chunk.checked_samples().view()
+        samples.setflags(write=False)  # Other threads share them from here on.
+        given, stream = self._described.get(lane := chunk.stream.lane, (None, chunk.stream))
+        if given is not chunk.stream:
+            # As on a pipe between processes, so that it is checked and holds plain Python values.
+            stream = decode_stream(encode_stream(chunk.stream), int(lane))
+            self._described[lane] = chunk.stream, stream
+        if chunk.last:
+            del self._described[lane]
+        shared = Chunk(samples, int(chunk.index), stream, int(chunk.lost), chunk.last)
         for edge in self.outlets:
-            edge.send(header, samples)
+            edge.send(shared)
 
     def _end(self) -> None:
         for edge in self.outlets:
-            edge.send(*self._encoder.end())
+            edge.send(None)
 
 
 def _byte_rate(streams: Streams) -> float:

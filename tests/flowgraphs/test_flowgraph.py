@@ -108,7 +108,7 @@ def test_lanes_gaps_and_changing_channels_arrive_and_the_end_flushes_every_block
 def test_a_slow_sink_holds_the_source_back():
     source, sink = Ramp(count=100), Gate()
     graph = started(source, Double(), sink)
-    assert settled(lambda: source.made) <= 4 * DEPTH + 1
+    assert settled(lambda: source.made) <= 2 * DEPTH + 3
     sink.go.set()
     graph.wait()
     np.testing.assert_array_equal(sink.samples, 2 * ramp(0, 100_000))

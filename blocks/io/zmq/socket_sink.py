@@ -1,6 +1,7 @@
 """The base of sinks that write to a socket: blocking sends that `stop` interrupts."""
 
 import math
+import threading
 import time
 from typing import Any
 
@@ -18,6 +19,7 @@ MESSAGE_BYTES = 1 << 20
 _QUEUE = 64  # Messages that may wait for each reader.
 _MAX_SUBSCRIPTION = 1 << 13
 _STOP_TIMEOUT = 1.0
+_starting = threading.Lock()
 
 
 class SocketSink(Endpoint, Sink):
@@ -42,6 +44,8 @@ class SocketSink(Endpoint, Sink):
         self._deadline = min(self._deadline, time.monotonic() + _STOP_TIMEOUT)
 
     def _begin(self) -> None:
+        with _starting:  # pyzmq starts its collector of zero-copy frames lazily, with no lock.
+            zmq.Frame(b"", copy=False)
         self._deadline = math.inf
         self._counts = {"unsent": 0}
         if self._kind == zmq.XPUB:  # By default it reports only a topic's first subscriber.

@@ -1,4 +1,4 @@
-"""The message on every pipe, between threads as between hosts. See docs/wire-format.md.
+"""The message on a pipe between processes. See docs/wire-format.md.
 
 It has two frames: a header of three lines (topic, position, description), and the samples.
 """
@@ -51,15 +51,11 @@ def new_run() -> int:
 
 
 class Encoder:
-    """Makes the messages of one topic. Each description is encoded only once.
-
-    Where the reader cannot miss a message, `terse` leaves a description out until it changes.
-    """
+    """Makes the messages of one topic. Each description is encoded only once."""
 
     def __init__(
-        self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False, terse: bool = False
+        self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False
     ) -> None:
-        self._terse = terse
         mode = b"broadcast" if broadcast else b"lossless"
         self._prefix = b'%b{"phasebank":%d,"run":%d,"mode":"%b",' % (topic, VERSION, run, mode)
         self._format = self._prefix.replace(b"%", b"%%") + _POSITION
@@ -69,19 +65,12 @@ class Encoder:
         self._ended: dict[int, int] = {}
 
     def data(self, chunk: Chunk) -> tuple[bytes, Samples]:
-        stream, samples = chunk.stream, chunk.samples
+        stream, samples = chunk.stream, chunk.checked_samples()
         lane, length = stream.lane, samples.shape[-1]
         known = self._described.get(lane)
         if known is None or known[0] is not stream:
             self._totals.setdefault(lane, self._ended.pop(lane, 0))
-            known = stream, encode_stream(stream)
-            self._described[lane] = (stream, b"") if self._terse else known
-        shape = (length,) if stream.channels is None else (len(stream.channels), length)
-        if samples.shape != shape or (stream.real and samples.dtype.kind == "c"):
-            raise ValueError(
-                f"it gave {samples.dtype} of shape {samples.shape} where its description "
-                f"promises {stream.dtype} of shape {shape}"
-            )
+            known = self._described[lane] = stream, encode_stream(stream)
         total = self._totals[lane] + chunk.lost
         self._totals[lane] = total + length
         last = b""
@@ -109,8 +98,7 @@ class Encoder:
 class Decoder:
     """Reads messages without copying their samples. Each description is decoded only once."""
 
-    def __init__(self, max_lanes: float = MAX_LANES) -> None:
-        self._max_lanes = max_lanes
+    def __init__(self) -> None:
         self._described: dict[int, tuple[bytes, Stream]] = {}
 
     def read(self, frames: Sequence[Any]) -> Data | End | Absent:
@@ -143,7 +131,7 @@ class Decoder:
             raise RequestError("its header holds a count that is out of range")
         known = self._described.get(lane)
         if known is None or (description and known[0] != description):
-            if len(self._described) >= self._max_lanes:
+            if len(self._described) >= MAX_LANES:
                 self._described.clear()
             known = self._described[lane] = description, decode_stream(description, lane)
         stream = known[1]
