@@ -8,6 +8,7 @@ for name in (
     "bank",
     "two_path",
     "extract",
+    "fast_convolution",
     "receive",
     "flowgraph",
     "command",

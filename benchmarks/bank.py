@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fir import TAPS, NumpyFir, VectorFir, prototype
+from fir import TAPS, NumpyFir, prototype
 from liquid import Firpfbch
 from measure import CHUNK, machine, noise, print_table, race, streamed
 from numpy.typing import NDArray
@@ -23,24 +23,31 @@ SAMPLES = noise(1 << 23)
 Bank = Callable[[NDArray[Any]], NDArray[Any]]
 
 
-def checked(bank: Bank, channels: int, *, boundary_aliases: bool = False) -> Bank:
+def checked(
+    bank: Bank, channels: int, *, boundary_aliases: bool = False, oversample: int = 1
+) -> Bank:
     """The bank, once tones have shown it flat to 0.1 dB and 80 dB down where it should be."""
-    for spacings in (1, 1.39) if boundary_aliases else (1, 1.39, 1.47):
+    for spacings in np.multiply((1, 1.39, 1.47)[: 3 - boundary_aliases], oversample):
         tone = np.exp(2j * np.pi * spacings / channels * np.arange(2500 * channels))
         rows = bank(tone.astype(np.complex64))[:, -100:]
         levels = 10 * np.log10(np.mean(abs(rows) ** 2, axis=1) + 1e-30)
         away = abs((spacings - np.arange(channels) + channels / 2) % channels - channels / 2)
-        assert abs(levels[away <= 0.4]).max(initial=0) <= 0.1, (bank, channels)
-        assert levels[away >= 0.6].max() <= -80, (bank, channels)
+        assert abs(levels[away <= 0.4 * oversample]).max(initial=0) <= 0.1, (bank, channels)
+        assert levels[away >= 0.6 * oversample].max() <= -80, (bank, channels)
     return bank
 
 
-def liquid(channels: int) -> Bank:
+def liquid(channels: int, oversample: int = 1) -> Bank:
     """The fastest of several, which differ by up to a fifth though made alike."""
-    banks = {str(n): Firpfbch(channels, prototype(channels)) for n in range(4)}
+    taps = prototype(channels // oversample)
+    if oversample == 2:  # It takes an even number of taps a path, and divides by the channels.
+        taps = np.pad(taps * channels, channels // 2)
+    banks = {str(n): Firpfbch(channels, taps, oversample) for n in range(4)}
     part = SAMPLES[: CHUNK // channels * channels]
     times = race({name: partial(bank, part) for name, bank in banks.items()})
-    return checked(banks[min(times, key=lambda name: times[name].median)], channels)
+    return checked(
+        banks[min(times, key=lambda name: times[name].median)], channels, oversample=oversample
+    )
 
 
 def gnuradio(channels: int, folder: Path) -> Callable[[], float]:
@@ -82,9 +89,6 @@ def against_peers(folder: Path) -> Iterator[list[object]]:
 
 
 def variants() -> Iterator[list[object]]:
-    taps = prototype(64)
-    vector_fir, history = checked(VectorFir(64, taps), 64), (TAPS - 1) * 64
-    overlapping = [SAMPLES[at : at + CHUNK + history] for at in range(0, len(SAMPLES), CHUNK)]
     rows = [part.reshape(64, -1) for part in np.split(SAMPLES, len(SAMPLES) // CHUNK)]
     burst = np.concatenate([SAMPLES[:CHUNK], 0 * SAMPLES[CHUNK:]])
 
@@ -92,7 +96,6 @@ def variants() -> Iterator[list[object]]:
         return lambda: sum(bank(part).size for part in parts)
 
     runners: dict[str, Callable[[], object]] = {"liquid-dsp": streamed(liquid(64), SAMPLES)}
-    runners["FIR paths on our vector code"] = each(vector_fir, overlapping)
     for edges in ("raw", "clean"):
         cases = {
             "all channels": streamed(Channelizer(64, edges=edges), SAMPLES),
@@ -113,6 +116,23 @@ def variants() -> Iterator[list[object]]:
         ]
 
 
+def other_banks() -> Iterator[list[object]]:
+    for oversample, options in [
+        (1, {"phase": "exact"}),
+        (2, {}),
+        (2, {"phase": "exact"}),
+        (2, {"edges": "raw"}),
+    ]:
+        cells = []
+        for channels in (64, 256):
+            bank, raw = Channelizer(channels, oversample=oversample, **options), "edges" in options
+            ours = checked(bank, channels, boundary_aliases=raw, oversample=oversample)
+            peer = liquid(channels, oversample)
+            mine, theirs = race({b: streamed(b, SAMPLES) for b in (ours, peer)}, rounds=5).values()
+            cells += [f"{theirs.median / mine.median:.1f}", mine.speed(len(SAMPLES))]
+        yield [oversample, options or "default", *cells]
+
+
 def structures() -> Iterator[list[object]]:
     yield ["FIR", TAPS, f"{(64 * TAPS - 1) / 128:.1f}", 0]
     for phase in ("nonlinear", "linear"):
@@ -127,11 +147,13 @@ def main() -> None:
     peers = ["liquid-dsp", "numpy", "GNU Radio", "copy"]
     with tempfile.TemporaryDirectory() as folder:
         print_table(
-            "Times liquid-dsp, then million samples a second",
+            "Times liquid-dsp, then MS/s",
             ["channels", "raw ×", "clean ×", "raw", "clean", *peers],
             against_peers(Path(folder)),
         )
-    print_table("64 channels", ["case", "million samples a second", "× liquid-dsp"], variants())
+    print_table("64 channels", ["case", "MS/s", "× liquid-dsp"], variants())
+    header = ["oversample", "options", "64: ×", "MS/s", "256: ×", "MS/s"]
+    print_table("Times liquid-dsp's firpfbch or firpfbch2", header, other_banks())
     header = [
         "64 channels",
         "multipliers a sample",

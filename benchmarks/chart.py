@@ -31,7 +31,7 @@ def main() -> None:
         bars = axes.bar(places + 0.17 * (step - 2), speeds, 0.16, label=label, color=color)
         axes.bar_label(bars, fontsize=8)
     axes.set_xticks(places, [f"{size} channels" for size in SIZES])
-    axes.set_ylabel("Million input samples a second")
+    axes.set_ylabel("Input sample rate, MS/s")
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(DOCS / "speed.png", dpi=110)

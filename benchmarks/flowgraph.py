@@ -52,14 +52,14 @@ def pipes(folder: Path) -> Iterator[list[object]]:
 def main() -> None:
     print(machine())
     print_table(
-        "Array source, channelizer and null sink: million samples a second (share of bare)",
+        "Array source, channelizer and null sink: MS/s (share of bare)",
         ["channels", "edges", "bare block", f"graph, chunks of {CHUNK}", f"of {LARGE_CHUNK}"],
         graphs(),
     )
     with tempfile.TemporaryDirectory() as folder:
         print_table(
             "A lossless pipe with both ends on this machine",
-            ["transport", "million samples a second"],
+            ["transport", "MS/s"],
             pipes(Path(folder)),
         )
 

@@ -33,7 +33,7 @@ class Timing:
         return float(high - low) / 2 / self.median
 
     def speed(self, samples: int) -> str:
-        """Million samples a second, with the spread."""
+        """MS/s, with the spread."""
         return f"{samples / self.median / 1e6:.0f} ±{self.spread:.0%}"
 
 

@@ -121,7 +121,7 @@ def main() -> None:
         against_liquid(),
     )
     print_table(
-        "Million samples a second at the higher rate, and the cost of silence after a burst",
+        "MS/s at the higher rate, and the cost of silence after a burst",
         ["block", "input", "noise", "silence / noise"],
         every_block(),
     )

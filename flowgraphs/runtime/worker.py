@@ -8,8 +8,8 @@ from time import perf_counter
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Chunk, Stream, Streams
-from ...blocks.io.zmq.description import decode_stream, encode_stream
 from ...blocks.core.throttle import throttled
+from ...blocks.io.zmq.description import decode_stream, encode_stream
 from .edge import Edge
 
 _MAX_RESULT_BYTES = 1 << 24

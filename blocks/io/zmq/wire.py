@@ -53,9 +53,7 @@ def new_run() -> int:
 class Encoder:
     """Makes the messages of one topic. Each description is encoded only once."""
 
-    def __init__(
-        self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False
-    ) -> None:
+    def __init__(self, topic: bytes = ALL, *, run: int = 0, broadcast: bool = False) -> None:
         mode = b"broadcast" if broadcast else b"lossless"
         self._prefix = b'%b{"phasebank":%d,"run":%d,"mode":"%b",' % (topic, VERSION, run, mode)
         self._format = self._prefix.replace(b"%", b"%%") + _POSITION
