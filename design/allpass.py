@@ -20,10 +20,21 @@ DELAY: Section = (1.0, 0.0)
 
 @dataclass(frozen=True, init=False)
 class Allpass:
-    """A cascade of all-pass sections, times a `gain` of magnitude 1.
+    """An all-pass filter, as a cascade of first- and second-order sections.
 
-    A section is its denominator in z^-1, `(1, a)` or `(1, a1, a2)`; the numerator is that
-    reversed and conjugated. `(1, 0)` is a delay. Only first-order sections may be complex.
+    Args:
+        sections: Each section's denominator in z^-1, `(1, a)` or `(1, a1, a2)`. Its numerator is
+            that reversed and conjugated, so `(1, 0)` is a delay. Only first-order sections may be
+            complex.
+        gain: A constant factor of magnitude 1.
+
+    Raises:
+        ValueError: A section is malformed or unstable, or the gain's magnitude is not 1.
+
+    Examples:
+        >>> allpass = Allpass([(1, 0.5), (1, -0.2, 0.3)])
+        >>> allpass.order, abs(allpass.response([0.1, 0.3])).round(6).tolist()
+        (3, [1.0, 1.0])
     """
 
     sections: tuple[Section, ...]

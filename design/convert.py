@@ -25,11 +25,23 @@ _PROBES = (np.arange(1021) - 510) / 1021
 
 
 def to_zpk(design: Any) -> tuple[Complexes, Complexes, complex]:
-    """The zeros, poles and gain of a design's `response`, for `scipy.signal.freqz_zpk`.
+    """Convert a design to zeros, poles and gain.
 
-    That function refuses a complex gain: give it 1, and multiply its result by the gain.
-    An M-path filter or a bank is given at its input rate, where its order is M times as high.
-    An order above 800 is refused.
+    Args:
+        design: Any design. An M-path filter or a bank is converted at its input rate, where its
+            order is M times as high.
+
+    Returns:
+        `(z, p, k)` for `scipy.signal.freqz_zpk`. That function refuses a complex gain, so give it
+            1 and multiply its result by `k`.
+
+    Raises:
+        ValueError: The order is above 800, or the zeros cannot be found accurately.
+
+    Examples:
+        >>> zeros, poles, gain = to_zpk(design_pair(3e3, 4e3, rate=48e3))
+        >>> len(poles), bool(abs(poles).max() < 1)
+        (9, True)
     """
     zeros, poles = zeros_and_poles(design)
     z = np.exp(2j * np.pi * _PROBES)[:, None]
@@ -43,7 +55,21 @@ def to_zpk(design: Any) -> tuple[Complexes, Complexes, complex]:
 
 
 def to_sos(design: Any) -> Reals:
-    """Second-order sections for `scipy.signal.sosfilt`, with the design's `response`."""
+    """Convert a design to second-order sections.
+
+    Args:
+        design: A design with real coefficients.
+
+    Returns:
+        An array of shape (sections, 6) for `scipy.signal.sosfilt`, with the design's `response`.
+
+    Raises:
+        ValueError: The design is complex, or `to_zpk` cannot convert it.
+
+    Examples:
+        >>> to_sos(design_pair(3e3, 4e3, rate=48e3)).shape
+        (5, 6)
+    """
     from scipy import signal
 
     zeros, poles, gain = to_zpk(design)

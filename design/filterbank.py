@@ -14,10 +14,23 @@ from .pair import AllpassPair
 
 @dataclass(frozen=True)
 class Bank:
-    """An M-path `prototype` and, for clean edges, a real `lowpass` at the output rate.
+    """The all-pass filters of a polyphase channelizer, as `design_bank` returns them.
 
     Frequencies are offsets from a channel's centre in cycles per input sample, or in the units
     of `rate` where that is given.
+
+    Args:
+        prototype: The M-path prototype filter.
+        lowpass: For clean edges, a real low-pass at the output rate that removes the prototype's
+            boundary aliases.
+
+    Raises:
+        ValueError: A part is of another type, or the low-pass is complex.
+
+    Examples:
+        >>> bank = Bank(design_mpath(8, attenuation=60))
+        >>> bank.channels, bank.attenuation >= 60
+        (8, True)
     """
 
     prototype: MPath

@@ -17,11 +17,23 @@ _FLAT_DB = 0.1
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class FirBank:
-    """A real FIR low-pass in `channels` polyphase paths, which is also its decimation.
+    """The FIR prototype of a polyphase channelizer.
 
-    `passband` is the fraction of the output rate over which the figures are taken; by default,
-    the part that is flat to 0.1 dB. Frequencies are in cycles per input sample, or in the units
-    of `rate` where that is given.
+    Frequencies are in cycles per input sample, or in the units of `rate` where that is given.
+
+    Args:
+        taps: A real low-pass at the input rate, as from `scipy.signal.firwin`.
+        channels: The number of polyphase paths, which is also the decimation.
+        passband: The fraction of the output rate over which `ripple` and `attenuation` are
+            measured. By default, the part that is flat to 0.1 dB.
+
+    Raises:
+        ValueError: The taps are not finite real numbers, or a value is out of range.
+
+    Examples:
+        >>> from scipy.signal import firwin
+        >>> FirBank(firwin(129, 1 / 8), 8).is_symmetric
+        True
     """
 
     taps: Reals

@@ -15,11 +15,21 @@ Path = Allpass | Iterable[Iterable[complex]]
 
 @dataclass(frozen=True, init=False, repr=False)
 class MPath:
-    """A low-pass 1/M of the sample rate wide, made of M real all-pass paths at the low rate.
+    """A polyphase IIR low-pass, 1/M of the sample rate wide: H(z) = (1/M) Σ z^-n A_n(z^M).
 
-    `paths[n]` is A_n, an `Allpass` or a list of its sections. `passband` is the fraction of
-    the spacing over which the figures are taken. Frequencies are in cycles per input sample, or
-    in the units of `rate` where that is given.
+    Frequencies are in cycles per input sample, or in the units of `rate` where that is given.
+
+    Args:
+        paths: Each A_n, as a real `Allpass` or a list of its sections.
+        passband: The fraction of the channel spacing over which `attenuation` is measured.
+
+    Raises:
+        ValueError: There are fewer than 2 paths, or one is complex or unstable.
+
+    Examples:
+        >>> halfband = MPath([[(1, 0.1413)], [(1, 0.5899)]], passband=0.5)
+        >>> halfband.multipliers, round(halfband.attenuation)
+        (2, 60)
     """
 
     paths: tuple[Allpass, ...]

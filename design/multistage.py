@@ -29,8 +29,7 @@ class Multistage:
     Raises:
         ValueError: If a part is of another kind, or the passband is not between 0 and 1.
 
-    Example:
-        >>> from phasebank.design import design_halfband
+    Examples:
         >>> cascade = Multistage((design_halfband(passband=0.4), design_halfband()))
         >>> cascade.factor, cascade.attenuation > 80
         (4, True)

@@ -14,6 +14,18 @@ class AllpassPair:
     """The doubly complementary filters (first + second) / 2 and (first - second) / 2.
 
     Frequencies are in cycles per sample, or in the units of `rate` where that is given.
+
+    Args:
+        first: One all-pass branch.
+        second: The other.
+
+    Raises:
+        ValueError: A branch is not an `Allpass`.
+
+    Examples:
+        >>> pair = AllpassPair(Allpass(), Allpass([(1, 0)]))  # (1 ± z^-1) / 2
+        >>> abs(pair.response([0, 0.5])).round(6).tolist()
+        [1.0, 0.0]
     """
 
     first: Allpass

@@ -72,12 +72,39 @@ def from_dict(document: Any) -> Any:
 
 
 def save_design(design: Any, path: str | os.PathLike[str]) -> None:
-    """Write any design as JSON, with every digit of its coefficients."""
+    """Write a design as JSON, with every digit of its coefficients.
+
+    Args:
+        design: Any design.
+        path: The file, which is overwritten if it exists.
+
+    Raises:
+        ValueError: `design` is not a design.
+        OSError: The file cannot be written.
+
+    Examples:
+        >>> save_design(design_pair(3e3, 4e3, rate=48e3), "lowpass.json")
+    """
     save_text(path, json.dumps(to_dict(design)) + "\n")
 
 
 def load_design(path: str | os.PathLike[str]) -> Any:
-    """Read a design that `save_design` or `phasebank design` wrote."""
+    """Read a design that `save_design` or `phasebank design` wrote.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The design, of the class that was saved.
+
+    Raises:
+        ValueError: The file is missing, damaged, or from a newer version.
+
+    Examples:
+        >>> save_design(design_halfband(), "halfband.json")
+        >>> load_design("halfband.json") == design_halfband()
+        True
+    """
     document = read_json(path)
     try:
         return from_dict(document)

@@ -31,11 +31,26 @@ def design_mpath(
     phase: Phase = "nonlinear",
     sections: int | Sequence[int] | None = None,
 ) -> MPath:
-    """The M-path low-pass with the fewest multipliers that keeps aliases out of its passband.
+    """Design the polyphase IIR (M-path) low-pass with the fewest multipliers.
 
-    `passband` is the flat fraction of the spacing and `attenuation` is in dB. With `sections`,
-    the order of every path or a list of each path's, `attenuation` is ignored and the best
-    filter of that size is returned.
+    Args:
+        paths: M, the number of polyphase paths and the decimation.
+        passband: The passband width, as a fraction of the output rate.
+        attenuation: The rejection of what would alias into the passband, in dB.
+        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
+        sections: The order of every path, or a list of each path's. Designs the best filter of
+            that size, and ignores `attenuation`.
+
+    Returns:
+        The prototype, which `Channelizer` and `Decimator` take as `design=`.
+
+    Raises:
+        ValueError: A value is out of range, or the specification cannot be met.
+
+    Examples:
+        >>> prototype = design_mpath(8, attenuation=60)
+        >>> len(prototype.paths), prototype.attenuation >= 60
+        (8, True)
     """
     paths = check_count("paths", paths, 2, MAX_PATHS)
     check_specification(passband, attenuation, phase)

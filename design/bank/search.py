@@ -72,14 +72,29 @@ def design_bank(
     phase: BankPhase = "nonlinear",
     oversample: int = 1,
 ) -> Bank | FirBank:
-    """The fastest bank that is flat to 0.1 dB over the fraction `passband` of its output rate.
+    """Design the fastest channelizer filter that meets a specification.
 
-    With clean edges, everything beyond 1 - passband / 2 output rates from a channel's centre is
-    down by `attenuation` dB. With raw edges only what would alias into the passband is.
+    Args:
+        channels: The number of channels across the input's sample rate.
+        passband: The fraction of the output rate that is flat to 0.1 dB.
+        attenuation: The stopband attenuation, in dB.
+        edges: With "clean", the stopband begins 1 - passband / 2 output rates from a channel's
+            centre. "raw" rejects only what would alias into the passband.
+        phase: "nonlinear"; "linear" for nearly linear phase, at more computation and delay; or
+            "exact" for linear-phase FIR filters. Their edges are always clean.
+        oversample: The output rate over the channel spacing. 2 gives `channels / 2` paths, which
+            are FIR unless the edges are raw and the phase nonlinear.
 
-    `phase="exact"` gives FIR paths, whose edges are always clean. `oversample=2` gives the
-    `channels / 2` paths of a bank whose output rate is twice its spacing: FIR too, which is then
-    the faster, unless the edges are raw and the phase nonlinear.
+    Returns:
+        The design, which `Channelizer` and `Synthesizer` take as `design=`.
+
+    Raises:
+        ValueError: A value is out of range, or the specification cannot be met.
+
+    Examples:
+        >>> bank = design_bank(8, attenuation=60)
+        >>> bank.attenuation >= 60, bank.ripple <= 0.1
+        (True, True)
     """
     paths = path_count(channels, oversample)
     check_choice("phase", phase, "nonlinear", "linear", "exact")

@@ -23,10 +23,24 @@ def design_halfband(
     kind: Literal["elliptic", "butterworth"] = "elliptic",
     coefficients: int | None = None,
 ) -> MPath:
-    """The half-band with the fewest multipliers, flat up to passband / 4 cycles per sample.
+    """Design the polyphase IIR half-band filter with the fewest multipliers.
 
-    `attenuation` is in dB. With `coefficients` it is ignored, and the best filter with that
-    many multipliers is returned.
+    Args:
+        passband: The passband edge, as a fraction of a quarter of the sample rate.
+        attenuation: The stopband attenuation, in dB.
+        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
+        kind: "elliptic", or "butterworth", which has nonlinear phase only.
+        coefficients: Design the best filter with this many multipliers, and ignore `attenuation`.
+
+    Returns:
+        A filter of two paths, which `Decimator`, `QmfAnalyzer` and `Hilbert` take as `design=`.
+
+    Raises:
+        ValueError: A value is out of range, or the specification cannot be met.
+
+    Examples:
+        >>> design_halfband(passband=0.8, attenuation=80).multipliers
+        5
     """
     check_specification(passband, attenuation, phase, WIDEST_PASSBAND)
     check_choice("kind", kind, "elliptic", "butterworth")
@@ -56,6 +70,18 @@ def runnable_halfband(passband: float, attenuation: float, phase: Phase, warp: f
 
 
 def harris_estimate(*, passband: float = 0.8, attenuation: float = 80) -> float:
-    """harris's rule for an elliptic half-band's number of coefficients, A / (72 Δf + 10)."""
+    """Estimate an elliptic half-band's number of coefficients by harris's rule, A / (72 Δf + 10).
+
+    Args:
+        passband: The passband edge, as a fraction of a quarter of the sample rate.
+        attenuation: A, the stopband attenuation in dB.
+
+    Returns:
+        The estimate, not rounded.
+
+    Examples:
+        >>> round(harris_estimate(passband=0.8, attenuation=80), 1)
+        4.7
+    """
     check_specification(passband, attenuation, "nonlinear", WIDEST_PASSBAND)
     return attenuation / (72 * (1 - passband) / 2 + 10)

@@ -53,8 +53,8 @@ def design_multistage(
     Args:
         factor: The high rate over the low.
         passband: The fraction of the low-rate band that is flat to 0.1 dB.
-        attenuation: How far aliases and images are held down, in dB.
-        phase: "linear" keeps the shape of pulses, for more work and delay.
+        attenuation: The rejection of aliases and images, in dB.
+        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
         edges: "clean" stops everything beyond half of the low rate, and "raw" only what would
             alias into the passband.
         stages: Each stage's factor, from the high rate down. By default those with the fewest
@@ -67,7 +67,7 @@ def design_multistage(
         ValueError: If the stages do not multiply to the factor, or the specification is out of
             reach.
 
-    Example:
+    Examples:
         >>> cascade = design_multistage(8, edges="raw")
         >>> cascade.factors, cascade.multipliers
         ((4, 2), 17)

@@ -38,14 +38,23 @@ def plot_design(
     rate: float | None = None,
     attenuation: float | None = None,
 ) -> Figure:
-    """Draw magnitude, passband, group delay, impulse response, phases, and poles and zeros.
+    """Plot magnitude, passband, group delay, impulse response, phases, and poles and zeros.
 
     Args:
         design: A bank, an M-path or multistage filter, an all-pass, or any kind of pair.
         path: The PNG, SVG or PDF file to write, or None to show a window until it is closed.
-        rate: The input's sample rate, for axes in Hz and seconds.
-        attenuation: The dB at which to draw the mask of a bank or an M-path filter. By default
-            those that it reaches.
+        rate: The input's sample rate in Hz, for axes in Hz and seconds.
+        attenuation: The level in dB at which to draw the mask of a bank or an M-path filter. By
+            default, the attenuation that it achieves.
+
+    Returns:
+        The matplotlib figure.
+
+    Raises:
+        ValueError: The file's type or folder is wrong, or no window can be opened.
+
+    Examples:
+        >>> figure = plot_design(design_halfband(), "halfband.svg", rate=48e3)
     """
     if rate is not None:
         check_rate(rate)

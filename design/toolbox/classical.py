@@ -22,21 +22,32 @@ def design_pair(
     order: int | None = None,
     rate: float = 1.0,
 ) -> AllpassPair:
-    """A classical filter, whose complement comes with it for no more work.
+    """Design a classical IIR filter as the sum of two all-passes.
 
-    The edges tell the type, as in `scipy.signal.iirdesign`: one of each for a low-pass or
+    The edges give the type, as in `scipy.signal.iirdesign`: one of each for a low-pass or
     high-pass, two of each for a band-pass or band-stop.
 
     Args:
-        pass_edge: Where the passband ends, in the units of `rate`.
-        stop_edge: Where the stopband begins.
-        ripple: The greatest loss in the passband, in dB.
-        attenuation: The least attenuation in the stopband, in dB.
+        pass_edge: The passband edge or edges, in Hz.
+        stop_edge: The stopband edge or edges, in Hz.
+        ripple: The passband ripple, in dB.
+        attenuation: The stopband attenuation, in dB.
         kind: "elliptic", "butterworth", "chebyshev1" or "chebyshev2".
-        order: Of the low-pass prototype; a band filter has twice that. It then decides the
-            attenuation. An even order gives conjugate complex branches. By default, the
-            lowest odd order that is enough.
-        rate: The sample rate.
+        order: The order of the low-pass prototype, which then decides the attenuation. A band
+            filter has twice that, and an even order gives conjugate complex branches. By default,
+            the lowest odd order that meets the specification.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        The filter, with its power complement as the branches' difference. `AllpassFilter` runs it.
+
+    Raises:
+        ValueError: The edges make no filter, or the specification cannot be met.
+
+    Examples:
+        >>> lowpass = design_pair(3e3, 4e3, rate=48e3)
+        >>> lowpass.order, abs(lowpass.response([0, 5e3], rate=48e3)).round(3).tolist()
+        (9, [1.0, 0.0])
     """
     edge_ranges(pass_edge, stop_edge, rate)
     passes, stops = np.ravel(pass_edge) / rate, np.ravel(stop_edge) / rate

@@ -38,19 +38,31 @@ def design_delay_equalizer(
     reduction: float = 20,
     rate: float = 1.0,
 ) -> Allpass:
-    """The all-pass to put after a filter, so that its group delay is flat or follows a target.
-
-    It is complex if the filter is, or if a band holds negative frequencies.
+    """Design an all-pass that flattens a filter's group delay, or makes it follow a target.
 
     Args:
-        design: The filter. For a bank or a rate change, the equaliser runs at the low rate.
-        band: The (low, high) to equalise, or a list of such, in the units of `rate`. For a bank
-            these are offsets from a channel's centre, and by default its passband.
-        target: The delay of the two together, in samples at the equaliser's rate: a number or a
-            function of frequency. By default, whatever constant is quickest to reach.
-        reduction: By what factor the peak-to-peak departure from the target must shrink. With
-            a target, a departure of less than one sample counts as one.
-        rate: The sample rate at the input of `design`.
+        design: The filter. For a bank or a rate change, the equalizer runs at the low rate.
+        band: The (low, high) in Hz to equalize, or a list of such. For a bank these are offsets
+            from a channel's centre, and by default its passband.
+        target: The delay of the two together, in samples at the equalizer's rate: a number or a
+            function of frequency. By default, the constant that is easiest to reach.
+        reduction: The factor by which the peak-to-peak delay error must shrink. With a target, an
+            error of less than one sample counts as one.
+        rate: The sample rate in Hz at the input of `design`.
+
+    Returns:
+        The all-pass to put after the filter. It is complex if the filter is, or if a band holds
+            negative frequencies.
+
+    Raises:
+        ValueError: The band is not in the passband, or the reduction or target cannot be reached.
+
+    Examples:
+        >>> lowpass, f = design_pair(0.1, 0.2, attenuation=40), np.linspace(0, 0.08)
+        >>> equalizer = design_delay_equalizer(lowpass, (0, 0.08), reduction=5)
+        >>> before = lowpass.group_delay(f)
+        >>> bool(np.ptp(before + equalizer.group_delay(f)) < np.ptp(before) / 5)
+        True
     """
     if not 1 < reduction <= 1e4:
         raise RequestError(f"the reduction is a factor above 1 and up to 10000, not {reduction}")

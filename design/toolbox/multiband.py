@@ -33,20 +33,31 @@ def design_multiband(
     multipliers: int | None = None,
     rate: float = 1.0,
 ) -> AllpassPair:
-    """The real filter with the fewest multipliers for any set of bands.
+    """Design the real all-pass pair with the fewest multipliers for any set of bands.
 
     Args:
-        pass_bands: The (low, high) of each band to pass, in the units of `rate`.
-        stop_bands: Likewise of each band to stop.
-        ripple: The greatest loss in dB: one figure, one per band, or a function of frequency.
-        attenuation: The least attenuation in dB, likewise.
+        pass_bands: The (low, high) of each passband, in Hz.
+        stop_bands: The (low, high) of each stopband, in Hz.
+        ripple: The passband ripple in dB: one figure, one per band, or a function of frequency.
+        attenuation: The stopband attenuation in dB, in the same forms.
         phase: With "linear" one branch is a pure delay.
-        phase_error: With linear phase, the greatest departure from that delay in degrees: one
-            figure, one per pass band, or a function of frequency.
+        phase_error: With linear phase, the greatest deviation from that delay in degrees, in the
+            same forms as `ripple`.
         delay_error: With linear phase, a limit on the error of the phase delay too, in samples.
         delays: With nonlinear phase, pure delays in one branch: they add order at no cost.
         multipliers: Use exactly this many, and take the dB figures only as weights.
-        rate: The sample rate.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        The filter and its complement, which `AllpassFilter` runs.
+
+    Raises:
+        ValueError: The bands overlap, or the specification cannot be met.
+
+    Examples:
+        >>> pair = design_multiband([(0, 4e3)], [(8e3, 24e3)], attenuation=40, rate=48e3)
+        >>> abs(pair.response([2e3, 12e3], rate=48e3)).round(1).tolist()
+        [1.0, 0.0]
     """
     bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     if phase not in MAX_MULTIPLIERS:

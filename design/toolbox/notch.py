@@ -41,16 +41,27 @@ def design_notch(
     pole: float | None = None,
     rate: float = 1.0,
 ) -> AllpassPair | Comb:
-    """A filter that removes one frequency. Its complement keeps only that.
+    """Design a notch or comb filter. Its complement is the matching peak filter.
 
     Args:
-        frequency: What to remove, in the units of `rate`.
-        width: Between the two frequencies that are 3 dB down.
-        spacing: Repeat the notch at every multiple of this away. It must divide the rate.
-        real: A real notch removes minus `frequency` too, and a complex one does not.
-        pole: The frequency of the poles, if not that of the notch. Below it they make a low-pass
-            notch, and above it a high-pass notch. `width` is then that of their resonance.
-        rate: The sample rate.
+        frequency: The frequency to remove, in Hz.
+        width: The 3 dB bandwidth, in Hz.
+        spacing: Repeat the notch at this interval in Hz, which must divide the sample rate.
+        real: Real coefficients, which remove minus `frequency` too. False is for IQ.
+        pole: The frequency of the poles in Hz, if not that of the notch. Below it they make a
+            low-pass notch, and above it a high-pass notch. `width` is then that of their resonance.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        A pair, or with `spacing` a `Comb`. `AllpassFilter` runs either.
+
+    Raises:
+        ValueError: A frequency is out of range, or the spacing does not divide the sample rate.
+
+    Examples:
+        >>> hum = design_notch(50, 2, rate=8e3)
+        >>> abs(hum.response([50, 1e3], rate=8e3)).round(3).tolist()
+        [0.0, 1.0]
     """
     check_rate(rate)
     if not (0 if real else -rate / 2) <= frequency <= rate / 2:
@@ -78,9 +89,25 @@ def design_notch(
 def design_equalizer(
     frequency: float, width: float, gain: float, *, real: bool = True, rate: float = 1.0
 ) -> WeightedPair:
-    """A boost or cut of `gain` dB at `frequency`, and 0 dB far from it.
+    """Design a peaking equalizer: a boost or cut at one frequency, and 0 dB far from it.
 
-    `width` is that of the notch which an infinite cut would be. The rest is as in `design_notch`.
+    Args:
+        frequency: The centre, in Hz.
+        width: The 3 dB bandwidth in Hz of the notch that an infinite cut would give.
+        gain: The gain at `frequency`, from -120 to 120 dB.
+        real: Real coefficients, which act at minus `frequency` too. False is for IQ.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        The filter, which `AllpassFilter` runs.
+
+    Raises:
+        ValueError: The frequency, width or gain is out of range.
+
+    Examples:
+        >>> boost = design_equalizer(1e3, 200, 6, rate=48e3)
+        >>> abs(boost.response([0, 1e3], rate=48e3)).round(2).tolist()
+        [1.0, 2.0]
     """
     if not abs(gain) <= 120:
         raise RequestError(f"the gain lies between -120 and 120 dB, not {gain}")

@@ -15,11 +15,27 @@ from .bands import check_rate, half_the_rate
 def tune_cutoff(
     lowpass: AllpassPair, old: float, new: float, *, linearized: bool = False, rate: float = 1.0
 ) -> AllpassPair:
-    """The filter with the gain at `new` that it had at `old`, and the same ripples.
+    """Move a filter's cutoff by a low-pass to low-pass transformation, which keeps its ripples.
 
-    With `linearized`, each coefficient moves along its tangent: one more multiplier per
-    coefficient in hardware. It moves as far as puts the 3 dB point where the exact form has it,
-    and the ripples grow with the square of the move.
+    Args:
+        lowpass: The prototype.
+        old: A frequency of the prototype in Hz, such as its cutoff.
+        new: Where that frequency moves to, in Hz.
+        linearized: Use the first-order approximation, which costs hardware one more multiplier per
+            coefficient. The 3 dB point is still exact, and the ripples grow with the square of the
+            move.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        The tuned filter, of the same order.
+
+    Raises:
+        ValueError: A frequency is out of range, or too far for the linearized form.
+
+    Examples:
+        >>> wider = tune_cutoff(design_pair(3e3, 4e3, rate=48e3), 3e3, 6e3, rate=48e3)
+        >>> abs(wider.response([5e3, 9e3], rate=48e3)).round(1).tolist()
+        [1.0, 0.0]
     """
     check_rate(rate)
     if not (0 < old < rate / 2 and 0 < new < rate / 2):
@@ -41,10 +57,25 @@ def tune_cutoff(
 def tune_center(
     lowpass: AllpassPair, frequency: float, *, real: bool = True, rate: float = 1.0
 ) -> AllpassPair:
-    """The band-pass around `frequency` that a low-pass becomes.
+    """Transform a low-pass into a band-pass.
 
-    A `real` one is as wide as the low-pass's cutoff, and has twice its order. A complex one is
-    the low-pass shifted, so it is twice as wide and has no mirror image.
+    Args:
+        lowpass: The prototype.
+        frequency: The band-pass's centre, in Hz.
+        real: A real band-pass is as wide as the low-pass's cutoff, and has twice its order. A
+            complex one is the low-pass shifted, so it is twice as wide and has no mirror image.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        The band-pass, with the band-stop as its complement.
+
+    Raises:
+        ValueError: The frequency is out of range, or `lowpass` is not an `AllpassPair`.
+
+    Examples:
+        >>> bandpass = tune_center(design_pair(1e3, 2e3, rate=48e3), 10e3, rate=48e3)
+        >>> abs(bandpass.response([0, 10e3], rate=48e3)).round(3).tolist()
+        [0.0, 1.0]
     """
     check_rate(rate)
     if not (0 < frequency < rate / 2 if real else abs(frequency) <= rate / 2):

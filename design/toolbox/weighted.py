@@ -21,8 +21,20 @@ _HALF = np.complex128(0.5)
 class WeightedPair:
     """The filters k1 G + k2 H and k2 G - k1 H, from a pair's sum G and difference H.
 
-    The first has a gain of `k1` where G passes and `k2` where G stops. The powers of the two
-    add up to k1² + k2² at every frequency.
+    The powers of the two add up to k1² + k2² at every frequency.
+
+    Args:
+        pair: The source of G and H.
+        k1: The first filter's amplitude gain in the passband of G.
+        k2: Its amplitude gain in the stopband of G.
+
+    Raises:
+        ValueError: `pair` is not an `AllpassPair`, or a weight is not finite.
+
+    Examples:
+        >>> shelf = WeightedPair(design_pair(0.1, 0.15), 2.0, 1.0)
+        >>> abs(shelf.response([0, 0.5])).round(3).tolist()
+        [2.0, 1.0]
     """
 
     pair: AllpassPair
@@ -50,7 +62,20 @@ class WeightedPair:
 @storable("comb")
 @dataclass(frozen=True)
 class Comb:
-    """A pair with every delay `stretch` samples long, so that its response is periodic."""
+    """A comb filter: a pair H(z) run as H(z^stretch), so that its response is periodic.
+
+    Args:
+        pair: The filter whose response repeats.
+        stretch: The length of each delay in samples, which is also the number of teeth.
+
+    Raises:
+        ValueError: `pair` is not an `AllpassPair`, or `stretch` is out of range.
+
+    Examples:
+        >>> comb = Comb(design_notch(0, 0.01), 4)
+        >>> abs(comb.response([0.125, 0.25])).round(3).tolist()
+        [1.0, 0.0]
+    """
 
     pair: AllpassPair
     stretch: int

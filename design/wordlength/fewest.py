@@ -26,10 +26,28 @@ def fewest_bits(
     scaling: Norm | None = None,
     rate: float = 1.0,
 ) -> Realization:
-    """The realization with the fewest bits that meets the specification.
+    """Find the shortest coefficient word length that meets a specification.
 
-    The arguments are those of `realize` and `design_multiband`. A bank or an M-path design
-    knows its bands, and takes one `ripple` and one `attenuation`.
+    Args:
+        design: Any design that `realize` takes.
+        structure: As for `realize`.
+        pass_bands: The (low, high) of each passband, in Hz. A bank or M-path design needs none.
+        stop_bands: The (low, high) of each stopband, likewise.
+        ripple: The passband ripple in dB. With bands, it may be one per band or a function of
+            frequency.
+        attenuation: The stopband attenuation in dB, in the same forms.
+        scaling: As for `realize`.
+        rate: The sample rate in Hz. With the default of 1, Hz are cycles per sample.
+
+    Returns:
+        The quantised realization.
+
+    Raises:
+        ValueError: No word length meets the specification.
+
+    Examples:
+        >>> fewest_bits(design_halfband(attenuation=80), attenuation=60).bits
+        9
     """
     bands: list[Band] = []
     if not isinstance(design, MPath | Bank):

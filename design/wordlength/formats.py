@@ -16,9 +16,23 @@ FORMAT, VERSION = "phasebank-coefficients", 1
 def export(
     realization: Realization, format: Literal["json", "csv", "c"], *, name: str = "filter"
 ) -> str:
-    """The coefficients as integers, each 2^fraction_bits times its value.
+    """Format quantised coefficients as integers, each 2^fraction_bits times its value.
 
-    `name` begins every identifier of a C header.
+    Args:
+        realization: From `realize` with `bits`, or from `fewest_bits`.
+        format: "json", "csv", or "c" for a C header.
+        name: The prefix of every identifier in a C header.
+
+    Returns:
+        The text of the file.
+
+    Raises:
+        ValueError: The coefficients are not quantised, or `name` is not a C identifier.
+
+    Examples:
+        >>> header = export(realize(design_pair(0.1, 0.15), bits=12), "c", name="lowpass")
+        >>> "static const" in header
+        True
     """
     if realization.bits is None:
         raise RequestError("only quantised coefficients are exported: give bits= to realize")

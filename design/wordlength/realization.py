@@ -24,14 +24,19 @@ BITS = range(3, 33)
 
 @dataclass(frozen=True, repr=False)
 class Realization:
-    """What `realize` gives.
+    """A design in a filter structure, with exact or quantised coefficients, from `realize`.
 
     Attributes:
-        ideal: The design that was asked for.
+        ideal: The design before quantisation.
         structure: The name of the structure.
-        bits: The length of a coefficient with its sign, or None if they are exact.
+        bits: The coefficient word length, sign included, or None if they are exact.
         branches: Each all-pass, with `stages` of coefficients and a `gain`. Of conjugate
             branches only the first is built. A bank has its paths, then its low-pass's two.
+
+    Examples:
+        >>> realization: Realization = realize(design_pair(0.1, 0.15), bits=12)
+        >>> realization.structure, len(realization.branches)
+        ('wave', 2)
     """
 
     ideal: Design
@@ -123,6 +128,16 @@ def realize(
         bits: Round each coefficient to this many bits, sign included, keeping the filter stable.
         scaling: Shift each stage's input down and its output up, by the fewest bits that keep
             its signals within the input's "l2" or "linf" norm.
+
+    Returns:
+        The coefficients, with their response and round-off noise gain.
+
+    Raises:
+        ValueError: The structure does not suit the design, or `bits` is out of range.
+
+    Examples:
+        >>> realize(design_pair(0.1, 0.15), "one-multiplier", bits=12).bits
+        12
     """
     ideal = design.design if isinstance(design, Realization) else design
     allpasses = _allpasses(ideal)

@@ -107,7 +107,23 @@ class Branch:
 def from_coefficients(
     stages: Iterable[Iterable[complex]], structure: Structure, *, gain: complex = 1.0
 ) -> Allpass:
-    """The all-pass that a structure makes of its coefficients, listed as `realize` lists them."""
+    """Build an all-pass from the coefficients of a structure.
+
+    Args:
+        stages: Each stage's coefficients, in the order in which `realize` lists them.
+        structure: As for `realize`.
+        gain: A constant factor of magnitude 1.
+
+    Returns:
+        The all-pass.
+
+    Raises:
+        ValueError: The structure is unknown, or the filter is unstable.
+
+    Examples:
+        >>> from_coefficients([[0.5]], "direct") == Allpass([(1, 0.5)])
+        True
+    """
     listed = tuple(map(tuple, stages))
     _check(structure, listed)
     if structure not in DIRECT_FORMS and not all(abs(k) < 1 for stage in listed for k in stage):
