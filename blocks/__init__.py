@@ -1,4 +1,8 @@
-"""Signal blocks, sources and sinks, and the stream model that joins them."""
+"""Signal blocks, sources and sinks, and the stream model that joins them.
+
+The examples assume `import numpy as np`, and the public names of `phasebank.blocks`,
+`phasebank.design`, `phasebank.design.wordlength` and `phasebank.flowgraphs`.
+"""
 
 import lazy_loader
 

@@ -42,25 +42,28 @@ class Channelizer(Block):
     and a real input gives only the rows from 0 Hz upwards.
 
     Args:
-        channels: How many span the sample rate: 2 to 8192.
-        spacing: Hz from one channel to the next, in place of `channels`. It must divide the rate.
-        attenuation: How far unwanted signals are held down, in dB.
+        channels: The number of channels across the sample rate: 2 to 8192.
+        spacing: The channel spacing in Hz, in place of `channels`. It must divide the sample rate.
+        attenuation: The stopband attenuation, in dB.
         passband: The fraction of the output rate that is flat to 0.1 dB.
-        edges: With "clean", all beyond 1 - passband / 2 output rates from a centre is rejected.
-            "raw" is faster, but the part of a channel outside its passband holds aliases.
-        phase: "linear" keeps the shape of pulses, for more work and delay. "exact" does so
-            exactly, with FIR paths, and is the faster of the two with clean edges.
+        edges: With "clean", the stopband begins 1 - passband / 2 output rates from a centre.
+            "raw" is faster, but leaves boundary aliases outside the passband.
+        phase: "linear" is nearly linear phase, at more computation and delay. "exact" is a
+            linear-phase FIR, and the faster of the two with clean edges.
         oversample: The output rate, in spacings: 1, or 2 for passbands that overlap.
         only: The numbers k of the rows to give, in this order.
-        offset: Hz by which the whole grid moves up.
-        ring_out: Go on after the input until the filters are silent, so that an
+        offset: Shifts the channel grid up, in Hz.
+        ring_out: Flush the filters' tails at the end of the input, so that an
             `ExactSynthesizer` can restore the last samples too.
-        rate: The sample rate, for bare arrays. Without it, Hz are cycles per sample.
-        center: The band's centre in Hz, for bare arrays.
+        rate: The sample rate in Hz, when called on arrays. Without it, Hz are cycles per sample.
+        center: The band's centre in Hz, when called on arrays.
         design: A design, a saved one, or each path's sections, in place of the specification.
         taps: Your own FIR prototype at the input rate, or a file of it, used as given.
 
-    Example:
+    Raises:
+        ValueError: The spacing does not divide the sample rate, or the specification cannot be met.
+
+    Examples:
         >>> bank = Channelizer(spacing=25e3, rate=200e3, center=162e6)
         >>> bank(np.ones(8000, complex)).shape, float(bank.frequencies[1])
         ((8, 1000), 162025000.0)

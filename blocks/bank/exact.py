@@ -18,13 +18,28 @@ from .synthesizer import Synthesizer
 
 
 class ExactSynthesizer(Synthesizer):
-    """Restores exactly the samples that a `Channelizer` with raw edges was given, with no delay.
+    """Perfect reconstruction of the input of a `Channelizer` with raw edges, with no delay.
 
-    It needs every channel, unchanged. Each stretch of the band is worked out from the channels'
-    later samples, so the output comes late and in bursts, and `flush` gives the last of it. The
-    end of the band is exact only if the split let its filters ring out.
+    It needs every channel, unchanged. The inverse filters are anticausal, so the output comes late
+    and in blocks, and `flush` gives the last of it. The end of the band is exact only if the split
+    had `ring_out=True`. In a flowgraph no argument is needed.
 
-    The arguments are those of the `Channelizer`; in a flowgraph none is needed.
+    Args:
+        channels: The channelizer's number of channels.
+        attenuation: Its stopband attenuation, in dB.
+        passband: Its passband, as a fraction of the channel spacing.
+        phase: Its phase, "nonlinear" or "linear".
+        design: Its design, if it was given one.
+
+    Raises:
+        ValueError: A channel is missing, or the split was oversampled or had clean edges.
+
+    Examples:
+        >>> band, merger = np.exp(0.3j * np.arange(8000)), ExactSynthesizer(8)
+        >>> channels = Channelizer(8, edges="raw")(band)
+        >>> restored = np.concatenate([merger(channels), merger.flush()])
+        >>> np.allclose(restored[:4000], band[:4000], atol=1e-4)
+        True
     """
 
     holds_back = True

@@ -22,24 +22,32 @@ from .merge_plan import MergePlan, critical_plan, frame_instants, oversampled_pl
 
 
 class Synthesizer(Block):
-    """Puts evenly spaced channels into one band: the way back from a `Channelizer`.
+    """A polyphase synthesis bank, which combines evenly spaced channels: a `Channelizer`'s inverse.
 
-    It takes a row a channel, in the channelizer's order. In a flowgraph, some channels may be
+    It takes a row per channel, in the channelizer's order. In a flowgraph, some channels may be
     missing, and whatever is not given here is taken from the split that made them. Oversampled
     channels give a delayed copy of what they span; others leave out what lay between passbands.
 
     Args:
-        channels: How many span the output rate. For bare arrays, the number of rows.
-        attenuation: How far images are rejected, in dB; 80 by default.
-        passband: The fraction of a channel's rate that is flat to 0.1 dB; 0.8 by default.
+        channels: The number of channels across the output rate. For arrays, the number of rows.
+        attenuation: The image rejection, in dB; 80 by default.
+        passband: The fraction of a channel's sample rate that is flat to 0.1 dB; 0.8 by default.
         edges: "clean", the default, removes what lies at a channel's edge. "raw" keeps it, with
             images at every other boundary.
-        phase: "linear" or "exact" keeps the shape of pulses, for more work and delay.
+        phase: "nonlinear"; "linear" for nearly linear phase, at more computation and delay; or
+            "exact" for linear-phase FIR filters.
         oversample: 2 for the channels of such a split. The other arguments then describe that
             split, whose response is equalised.
         crop: For oversampled channels: give only the band that they span, centred on them, at the
             lowest even multiple of the spacing that holds it.
         design: A design, a saved one, or each path's sections, in place of the specification.
+
+    Raises:
+        ValueError: The rows are not the channels of one uniform bank, or of the one described.
+
+    Examples:
+        >>> Synthesizer(8)(np.ones((8, 1000), complex)).shape
+        (8000,)
     """
 
     design: AnyBank

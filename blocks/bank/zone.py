@@ -16,17 +16,29 @@ from .merge_plan import frame_instants
 
 
 class Zone(Block):
-    """Takes one of `zones` equal parts of a band down to baseband, at the low rate.
+    """Decimates one Nyquist zone to baseband: a single channel of a `Channelizer`.
 
     Args:
-        zones: How many span the sample rate: 2 to 8192.
+        zones: The number of equal zones across the sample rate: 2 to 8192.
         zone: Which to take. Zone k is centred at `np.fft.fftfreq(zones, 1 / rate)[k]`.
-        to_zone: Go back up to the full rate, with the signal in this zone. A real input then
+        to_zone: Interpolate back to the full rate, with the signal in this zone. A real input then
             gives a real output.
         analog_zone: For a real ADC that undersamples: the signal lay between
             `(analog_zone - 1) * rate / 2` and `analog_zone * rate / 2`. The inversion of an even
             zone is undone, and the stream's centre gives the true frequency.
-        attenuation, passband, edges, phase, design: As for a `Channelizer`.
+        attenuation: The stopband attenuation, in dB.
+        passband: The fraction of a zone that is flat to 0.1 dB.
+        edges: As for `Channelizer`.
+        phase: As for `Channelizer`.
+        design: As for `Channelizer`.
+
+    Raises:
+        ValueError: There is no such zone, or the specification cannot be met.
+
+    Examples:
+        >>> baseband = Zone(8, 2)(1j ** np.arange(8000))
+        >>> len(baseband), round(float(abs(baseband[-1])), 1)
+        (1000, 1.0)
     """
 
     _sanitizes_itself = True

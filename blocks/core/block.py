@@ -39,6 +39,16 @@ class Block(Processor):
         output: The description of the output, likewise.
         position: The index of the next input sample.
         nonfinite: How many input samples were NaN or infinite, and were taken as zero.
+
+    Examples:
+        >>> from dataclasses import replace
+        >>> class Magnitude(Block):
+        ...     def describe(self, stream):
+        ...         return replace(stream, real=True)
+        ...     def process(self, samples):
+        ...         return abs(samples)
+        >>> Magnitude()(np.array([3 + 4j, -1j])).tolist()
+        [5.0, 1.0]
     """
 
     decimation: int = 1

@@ -18,12 +18,20 @@ class Chain(MultiBlock):
     """Blocks in series, as one block that runs in one thread.
 
     It gives what the same blocks give when connected in a flowgraph, and each of them can still
-    be retuned while it runs. Called on an array, it gives an array, or a list with an array a
+    be retuned while it runs. Called on an array, it gives an array, or a list with an array per
     channel if it holds a block that does so, such as an `Extractor`.
 
     Args:
-        blocks: In the order in which the samples pass them.
-        rate: The input's sample rate, for bare arrays. By default it is the first block's.
+        *blocks: The blocks, from input to output.
+        rate: The input's sample rate in Hz, when called on arrays. By default, the first block's.
+
+    Raises:
+        ValueError: An argument is not a block, or a block appears twice.
+
+    Examples:
+        >>> tuner = Chain(Rotator(-100e3), Decimator(8), rate=2.4e6)
+        >>> tuner(np.ones(8000, complex)).shape
+        (1000,)
     """
 
     _sanitizes_itself = True

@@ -30,7 +30,17 @@ class Node:
 
 
 class Source(Node):
-    """Where samples enter a graph."""
+    """The base of blocks that produce samples. Override `chunks`.
+
+    Examples:
+        >>> class Carrier(Source):
+        ...     def chunks(self):
+        ...         for index in range(0, 3000, 1000):
+        ...             yield Chunk(np.ones(1000, np.complex64), index, Stream(rate=1e6))
+        >>> Flowgraph().connect(Carrier(), sink := ArraySink()).run()
+        >>> sink.samples.shape
+        (3000,)
+    """
 
     live: bool = False
     """Whether samples come at their own pace, and are lost if nobody takes them."""
@@ -50,7 +60,17 @@ class Source(Node):
 
 
 class Processor(Node):
-    """Chunks in, chunks out. `Block` is the easy way to write one."""
+    """The base of blocks that map chunks to chunks. For arrays to arrays, `Block` is easier.
+
+    Examples:
+        >>> class DropQuiet(Processor):
+        ...     def work(self, chunk):
+        ...         return [chunk] if chunk.samples.any() else []
+        >>> source, sink = ArraySource([0, 0, 1, 1], chunk=2), ArraySink()
+        >>> Flowgraph().connect(source, DropQuiet(), sink).run()
+        >>> [chunk.index for chunk in sink.chunks]
+        [2]
+    """
 
     def outputs(self, streams: Streams) -> Streams:
         """What these streams would become; raises RequestError if they do not fit."""
@@ -76,7 +96,15 @@ class Processor(Node):
 
 
 class Sink(Node):
-    """Where samples leave a graph."""
+    """The base of blocks that consume samples. Override `write`.
+
+    Examples:
+        >>> class Peak(Sink):
+        ...     def write(self, chunk):
+        ...         print(abs(chunk.samples).max())
+        >>> Flowgraph().connect(ArraySource([0.25, -0.5]), Peak()).run()
+        0.5
+    """
 
     live: bool = False
     """Whether the source that feeds it is live. The graph sets this before `open`."""

@@ -16,24 +16,33 @@ Samples: TypeAlias = NDArray[Any]
 
 
 class Channel(NamedTuple):
-    """One row of a stream of several channels."""
+    """Describes one row of a multichannel stream.
+
+    Attributes:
+        key: Identifies the channel among those of its block, and stays the same through a retune.
+        offset: Its centre frequency in Hz, relative to the stream's.
+        name: A label.
+
+    Examples:
+        >>> stream = Stream(25e3, 162e6, channels=(Channel(0, -25e3, "AIS 1"),))
+        >>> stream.frequencies.tolist()
+        [161975000.0]
+    """
 
     key: int
-    """Tells the channel from the others on its edge, and stays the same through a retune."""
     offset: float
-    """Hz from the stream's centre."""
     name: str = ""
 
 
 @dataclass(frozen=True)
 class Stream:
-    """What a run of samples means.
+    """The description of a stream of samples: its sample rate, centre frequency, time and channels.
 
     Sample `n` shows the signal as it was `n / rate - delay` seconds after `start_ns`.
 
     Attributes:
         rate: The sample rate in Hz.
-        center: The frequency in Hz that lies at 0 Hz in the samples, or None if unknown.
+        center: The centre frequency in Hz, or None if unknown.
         real: Whether the samples are float32 rather than complex64.
         start_ns: When the source took its sample 0, in nanoseconds since 1970 UTC, if known.
         delay: The group delay of the filters so far, in seconds, at a channel's centre.
@@ -41,6 +50,13 @@ class Stream:
         lane: Tells apart streams that share an edge, such as channels at different rates.
         origin: How a band was split, so that it can be merged again. A JSON object given here
             becomes an `Origin`, which still reads as that object.
+
+    Raises:
+        ValueError: The sample rate is not positive, or the centre frequency is not finite.
+
+    Examples:
+        >>> Channelizer(8).start(Stream(rate=200e3, center=162e6)).rate
+        25000.0
     """
 
     rate: float = 1.0
@@ -112,21 +128,29 @@ Streams: TypeAlias = tuple[Stream, ...]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Chunk:
-    """Consecutive samples of a stream, with time along the last axis. Nobody may change them.
+    """Consecutive samples of a stream, with their position and description.
 
     The index jumps after a loss, which `lost` marks, and where samples were left out on
     purpose, as by a squelch. A chunk with no samples marks a loss that no sample follows, the
     end of a lane, or else, if its index jumps, the end of a burst.
+
+    Attributes:
+        samples: complex64 or float32, with time along the last axis. They must not be modified.
+        index: The position of the first sample in its stream.
+        stream: Their description.
+        lost: How many samples of this stream were lost just before this chunk.
+        last: Whether its lane ends here while the stream goes on, as when a channel is removed.
+
+    Examples:
+        >>> Chunk(np.zeros(100, np.complex64), 500, Stream(rate=1e6)).end
+        600
     """
 
     samples: Samples
     index: int
-    """The position of the first sample in its stream."""
     stream: Stream
     lost: int = 0
-    """How many samples of this stream were lost just before this chunk."""
     last: bool = False
-    """Whether its lane ends here while the stream goes on, as when a channel is removed."""
 
     @property
     def end(self) -> int:

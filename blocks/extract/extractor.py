@@ -17,26 +17,36 @@ MAX_CHANNELS = 8192
 
 
 class Extractor(MultiBlock):
-    """Takes out channels of any centre, width and output rate, each moved to 0 Hz.
+    """A bank of digital downconverters, for channels of any frequency, width and sample rate.
 
-    Call it on arrays, or connect it in a flowgraph. The filters' delay is taken out, so sample n
-    of every channel shows the instant n / out_rate. `add`, `remove` and `retune` may be called
-    from any thread while it runs, and leave the other channels' samples as they would have been.
+    Called on an array, it gives a list with an array per channel. The filters' delay is
+    compensated, so sample n of every channel is at time n / out_rate, and `flush` gives the last
+    ones. `add`, `remove` and `retune` may be called from any thread while it runs, and do not
+    disturb the other channels.
 
     Args:
         channels: Each a `ChannelSpec` or (frequency, width) in Hz. Their keys count from 0.
-        out_rate: The sample rate of the channels that name none: at least 1.25 widths, which
-            is the default.
-        rate: The input sample rate, for bare arrays.
-        center: The input's centre in Hz, likewise.
-        attenuation: dB by which everything beyond `stop` is held down.
-        ripple: dB within which a channel is flat across its width.
-        stop: Where the attenuation begins, in widths from the centre.
-        phase: "linear" keeps the shape of pulses, for more work and delay; "exact" has no phase
-            error at all.
+        out_rate: The sample rate in Hz of the channels that give none: at least 1.25 times the
+            width, which is the default.
+        rate: The input's sample rate in Hz, when called on arrays.
+        center: The input's centre frequency in Hz, when called on arrays.
+        attenuation: The stopband attenuation, in dB.
+        ripple: The passband ripple across a channel's width, in dB.
+        stop: The stopband edge, as its distance from a channel's centre over the channel's width.
+        phase: "nonlinear"; "linear" for nearly linear phase, at more computation and delay; or
+            "exact" for linear-phase FIR filters.
         outside: Whether to "refuse" a channel that is not in the band, or "skip" it.
-        latency: The most seconds from a sample to the output that shows it. By default 25 ms, or
+        latency: The maximum latency from input to output, in seconds. By default 25 ms, or
             what the narrowest channel's filter needs. More lets many channels run faster.
+
+    Raises:
+        ValueError: A channel is outside the band, or a value is out of range.
+
+    Examples:
+        >>> extractor = Extractor([(162.025e6, 20e3)], rate=200e3, center=162e6)
+        >>> (first,), (last,) = extractor(np.ones(8000, complex)), extractor.flush()
+        >>> len(first) + len(last)
+        1000
     """
 
     holds_back = _sanitizes_itself = True

@@ -17,15 +17,22 @@ _MAX_OVERSAMPLING = 1000
 
 @dataclass(frozen=True)
 class ChannelSpec:
-    """A channel to take out of a band.
+    """A channel for an `Extractor` to downconvert.
 
     Attributes:
-        frequency: Its centre in Hz: an offset, where the band's centre is unknown.
-        width: The Hz over which it is flat.
-        out_rate: Its sample rate, or None to leave that to the extractor.
+        frequency: Its centre frequency in Hz: an offset, where the band's centre is unknown.
+        width: Its passband width in Hz.
+        out_rate: Its sample rate in Hz, or None to leave that to the extractor.
         name: A label, which is cut down to one short line of printable text.
         mode: Its modulation: `am`, `nfm`, `fm`, `wfm`, `usb`, `lsb`, `cw`, another word such as
             `dmr`, or none.
+
+    Raises:
+        ValueError: The frequency is not finite, or the width or sample rate is not positive.
+
+    Examples:
+        >>> ChannelSpec(118.1e6, 8e3, name="tower", mode="am").width
+        8000.0
     """
 
     frequency: float

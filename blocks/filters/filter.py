@@ -25,6 +25,14 @@ class AllpassFilter(Block):
             It must have been made for the rate of the samples.
         output: "sum" is the filter and "difference" its complement. "both" gives a row of each,
             for each channel in turn.
+
+    Raises:
+        ValueError: The design is of another type, or a single all-pass is asked for a difference.
+
+    Examples:
+        >>> crossover = AllpassFilter(design_pair(3e3, 4e3, rate=48e3), output="both")
+        >>> abs(crossover(np.ones(2000))[:, -1]).round().tolist()
+        [1.0, 0.0]
     """
 
     def __init__(

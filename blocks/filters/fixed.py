@@ -28,6 +28,14 @@ class FixedPointFilter(Block):
 
     Attributes:
         clipped: How many input values and sums did not fit the word.
+
+    Raises:
+        ValueError: The realization is not quantised, or `bits` is not from 4 to 24.
+
+    Examples:
+        >>> lowpass = FixedPointFilter(realize(design_pair(0.1, 0.15), bits=12), bits=16)
+        >>> round(float(lowpass(np.full(1000, 0.01))[-1]), 2), lowpass.clipped
+        (0.01, 0)
     """
 
     clipped = 0

@@ -9,15 +9,23 @@ _SPIKE_WIDTH = 1e-4
 
 
 class Notch(Tuned):
-    """Removes one frequency: a spur, or by default the DC spike. IQ keeps its mirror image.
+    """A notch filter for a spur, or by default the DC spike. On IQ the mirror frequency passes.
 
     Args:
-        frequency: In Hz, absolute where the stream has a centre. None is the centre itself,
-            wherever that moves.
-        width: Hz between the points that are 3 dB down; by default a ten-thousandth of the
-            rate. A spur dies away by 27 dB in each 1 / width seconds.
-        spacing: Makes it a comb, with a notch every so many Hz. It must divide the rate.
-        rate: The sample rate, for bare arrays.
+        frequency: In Hz, absolute where the stream has a centre frequency. None is the centre
+            itself, through any retune.
+        width: The 3 dB bandwidth in Hz; by default 1/10,000 of the sample rate. A spur decays by
+            27 dB in each 1 / width seconds.
+        spacing: Makes a comb, with notches at this interval in Hz. It must divide the sample rate.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The frequency is outside the band, or the width or spacing does not fit.
+
+    Examples:
+        >>> spur = np.exp(2j * np.pi * np.arange(4800) / 48)
+        >>> bool(abs(Notch(1e3, 100, rate=48e3)(spur)[-1]) < 1e-3)
+        True
     """
 
     def __init__(
@@ -42,13 +50,21 @@ class Notch(Tuned):
 
 
 class Equalizer(Tuned):
-    """Boosts or cuts around one frequency, and leaves the rest as it is.
+    """A peaking equalizer: boosts or cuts around one frequency, and can be retuned while it runs.
 
     Args:
-        frequency: In Hz, absolute where the stream has a centre.
-        width: In Hz: that of the notch which an endless cut would be.
-        gain: At `frequency`, in dB.
-        rate: The sample rate, for bare arrays.
+        frequency: The centre in Hz, absolute where the stream has a centre frequency.
+        width: The 3 dB bandwidth in Hz of the notch that an infinite cut would give.
+        gain: The gain at `frequency`, in dB.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The frequency is outside the band, or the width or gain is out of range.
+
+    Examples:
+        >>> tone = np.exp(2j * np.pi * np.arange(4800) / 48)
+        >>> round(float(abs(Equalizer(1e3, 200, 6, rate=48e3)(tone)[-1])), 1)
+        2.0
     """
 
     def __init__(

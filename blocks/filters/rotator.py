@@ -17,7 +17,14 @@ class Rotator(Block):
 
     Args:
         shift: Hz, of either sign.
-        rate: The sample rate, for bare arrays. Without it, `shift` is in cycles per sample.
+        rate: The sample rate in Hz, when called on arrays. Without it, Hz are cycles per sample.
+
+    Raises:
+        ValueError: The shift is not a finite number.
+
+    Examples:
+        >>> np.angle(Rotator(250, rate=1e3)(np.ones(2, complex)), deg=True).round().tolist()
+        [0.0, 90.0]
     """
 
     _nco: Nco | None = None

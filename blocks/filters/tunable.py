@@ -14,18 +14,29 @@ from .tuned import Tuned, check_positive
 
 
 class TunableLowpass(Block):
-    """A low-pass whose cutoff can move while it runs, on a signal or on each channel.
+    """A low-pass whose cutoff can be retuned while it runs, on a signal or on each channel.
 
     Args:
-        cutoff: Where the passband ends, in Hz either side of the centre.
-        transition: Hz from there to the stopband, by default a quarter of the cutoff. It
-            shrinks and grows with the cutoff.
-        ripple: The greatest loss in the passband, in dB.
-        attenuation: The least attenuation in the stopband, in dB.
-        kind: As in `design_pair`.
-        linearized: Move each coefficient along its tangent, as simple hardware would. A
-            cutoff at which the ripple or the attenuation would no longer hold is then refused.
-        rate: The sample rate, for bare arrays.
+        cutoff: The passband edge, in Hz either side of the centre.
+        transition: The transition width in Hz, by default a quarter of the cutoff, with which it
+            scales on a retune.
+        ripple: The passband ripple, in dB.
+        attenuation: The stopband attenuation, in dB.
+        kind: As for `design_pair`.
+        linearized: Tune by the first-order approximation, as simple hardware would. A cutoff at
+            which the ripple or the attenuation would no longer hold is then refused.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The filter does not fit in the band, or the specification cannot be met.
+
+    Examples:
+        >>> lowpass, tone = TunableLowpass(3e3, rate=48e3), 1j ** np.arange(4800)  # 12 kHz
+        >>> round(float(abs(lowpass(tone)[-1])))
+        0
+        >>> lowpass.retune(cutoff=15e3)
+        >>> round(float(abs(lowpass(tone)[-1])))
+        1
     """
 
     def __init__(
@@ -75,17 +86,25 @@ class TunableLowpass(Block):
 
 
 class TunableBandpass(Tuned):
-    """A band-pass that can move while it runs. IQ loses the mirror image of the band too.
+    """A band-pass that can be retuned while it runs. On IQ it rejects the band's mirror image too.
 
     Args:
-        frequency: The middle in Hz, absolute where the stream has a centre.
-        width: Of the passband, in Hz.
-        transition: Hz from either edge to the stopband, by default an eighth of the width. It
-            shrinks and grows with the width.
-        ripple: The greatest loss in the passband, in dB.
-        attenuation: The least attenuation in the stopbands, in dB.
-        kind: As in `design_pair`.
-        rate: The sample rate, for bare arrays.
+        frequency: The centre in Hz, absolute where the stream has a centre frequency.
+        width: The passband width, in Hz.
+        transition: The transition width in Hz, by default an eighth of `width`, with which it
+            scales on a retune.
+        ripple: The passband ripple, in dB.
+        attenuation: The stopband attenuation, in dB.
+        kind: As for `design_pair`.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The filter does not fit in the band, or the specification cannot be met.
+
+    Examples:
+        >>> bandpass, dc = TunableBandpass(10e3, 2e3, rate=48e3), np.ones(4800, complex)
+        >>> round(float(abs(bandpass(dc)[-1])), 2)
+        0.0
     """
 
     _passes_others = False

@@ -18,14 +18,22 @@ _CHUNK = 1 << 21
 
 
 class ArraySource(Source):
-    """Plays an array: one signal, or a row a channel.
+    """Plays an array, like GNU Radio's Vector Source.
 
     Args:
-        samples: Real or complex numbers.
+        samples: Real or complex numbers, of shape (time,) or (channel, time).
         rate: The sample rate in Hz.
-        center: The frequency in Hz that lies at 0 Hz in the samples.
-        start_ns: When the first sample was taken, in nanoseconds since 1970 UTC.
+        center: The centre frequency in Hz.
+        start_ns: The time of the first sample, in nanoseconds since 1970 UTC.
         chunk: Samples in each chunk. By default a chunk holds 2**21 in all its rows.
+
+    Raises:
+        ValueError: The samples are not such an array, or a value is out of range.
+
+    Examples:
+        >>> source = ArraySource(np.ones(250, complex), rate=1e6, chunk=100)
+        >>> [chunk.index for chunk in source.chunks()]
+        [0, 100, 200]
     """
 
     def __init__(
@@ -66,10 +74,16 @@ class ArraySource(Source):
 
 
 class ArraySink(Sink):
-    """Keeps all that it is given.
+    """Collects samples in memory, like GNU Radio's Vector Sink.
 
     Attributes:
         chunks: Every chunk in the order of arrival, with its index, loss and description.
+
+    Examples:
+        >>> sink = ArraySink()
+        >>> Flowgraph().connect(ArraySource(np.ones(800, complex), rate=8e3), sink).run()
+        >>> sink.samples.shape, sink.stream.rate
+        ((800,), 8000.0)
     """
 
     def __init__(self) -> None:
@@ -120,7 +134,11 @@ def _warn_of_gaps(signals: Iterable[list[Chunk]]) -> None:
 
 
 class NullSink(Sink):
-    """Throws samples away."""
+    """Discards samples.
+
+    Examples:
+        >>> Flowgraph().connect(ArraySource(np.ones(1000)), NullSink()).run()
+    """
 
     def write(self, chunk: Chunk) -> None:
         pass

@@ -47,7 +47,7 @@ class UdpSink(RawChannelSink[_Port]):
     Raises:
         ValueError: The address is malformed, or the channels need ports beyond 65535.
 
-    Example:
+    Examples:
         >>> sink = UdpSink("udp://127.0.0.1:7355", format="s16")
     """
 

@@ -92,18 +92,26 @@ class _Quadrature(Block):
 
 
 class Hilbert(_Quadrature):
-    """Turns a real signal into a complex one that holds its positive frequencies only.
+    """Converts a real signal to an analytic (IQ) one, like a causal `scipy.signal.hilbert`.
 
     Args:
-        decimate: Whether to halve the rate, with a quarter of the old rate moved to 0 Hz.
-        passband: The fraction of 0 to half the rate that is flat and free of images, about its
-            middle. The default is from 0.02 to 0.48 of the rate.
-        attenuation: How far the image is held down there, in dB.
+        decimate: Decimate by 2, with a quarter of the input's sample rate moved to 0 Hz.
+        passband: The fraction of 0 to half the sample rate that is flat and free of images, about
+            its middle. The default is from 0.02 to 0.48 of the sample rate.
+        attenuation: The image rejection there, in dB.
         phase: With "linear", the real part at the full rate is the input itself, delayed.
         form: Whether the half-band's order is "odd" or "even".
-        band: In place of `passband`: the (low, high) in Hz of the real signal, wherever it lies.
+        band: The passband as (low, high) in Hz, in place of `passband`.
         design: A half-band, or for the even form an `Allpass`, in place of the specification.
-        rate: The input's sample rate, for bare arrays.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The input is complex, or the specification cannot be met.
+
+    Examples:
+        >>> iq = Hilbert()(np.cos(0.5 * np.arange(2000)))
+        >>> round(float(abs(iq[-1])), 3)
+        1.0
     """
 
     def __init__(
@@ -159,14 +167,29 @@ class Hilbert(_Quadrature):
 
 
 class InverseHilbert(_Quadrature):
-    """Turns an analytic signal into a real one, leaving out any negative frequencies.
+    """Converts an analytic (IQ) signal to a real one, rejecting any negative frequencies.
 
     After a `Hilbert` with the same arguments the whole is an all-pass with no aliases. With
     linear phase it is a plain delay instead, within the passband. The even form at half the
     rate does leave aliases, which within the passband are 6 dB above `attenuation`.
 
     Args:
-        interpolate: Whether to double the rate, as the way back from `Hilbert(decimate=True)`.
+        interpolate: Interpolate by 2, as the inverse of `Hilbert(decimate=True)`.
+        passband: The flat fraction of 0 to half the output's sample rate, about its middle.
+        attenuation: The rejection of negative frequencies, in dB.
+        phase: As for `Hilbert`.
+        form: As for `Hilbert`.
+        band: The real signal's passband as (low, high) in Hz, in place of `passband`.
+        design: As for `Hilbert`.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The input is real, or the specification cannot be met.
+
+    Examples:
+        >>> real = InverseHilbert(interpolate=True)(np.ones(1000, complex))
+        >>> real.shape, real.dtype.name
+        ((2000,), 'float32')
     """
 
     def __init__(

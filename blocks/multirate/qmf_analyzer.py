@@ -21,18 +21,26 @@ from ..filters.iir import BlockIir
 
 
 class QmfAnalyzer(Block):
-    """Splits a signal into a lower and an upper half, two rows at half the rate.
+    """A two-band QMF analysis bank: a lower and an upper subband, as two rows at half the rate.
 
-    Each row of a 2-D input becomes two. `QmfSynthesizer` joins the halves again.
+    Each row of a 2-D input becomes two. `QmfSynthesizer` recombines them.
 
     Args:
         form: "complex" separates the negative frequencies from the positive. "odd" and "even" are
             real low-pass and high-pass pairs of odd and even order. By default it is "complex"
             for complex samples and "odd" for real ones.
-        passband: The flat fraction of each half.
-        attenuation: How far the other half is held down there, in dB.
-        phase: "linear" keeps the shape of pulses; the even form has no such version.
+        passband: The flat fraction of each subband.
+        attenuation: The rejection of the other subband there, in dB.
+        phase: "nonlinear", or "linear" for nearly linear phase, which the even form lacks.
         design: In place of the specification: a half-band, or for the even form an `Allpass`.
+
+    Raises:
+        ValueError: The form does not suit the input, or the specification cannot be met.
+
+    Examples:
+        >>> low, high = QmfAnalyzer()(np.ones(2000))
+        >>> len(low), round(float(low[-1])), round(float(high[-1]))
+        (1000, 1, 0)
     """
 
     decimation = 2

@@ -28,16 +28,24 @@ _NAME = "InverseQmfTree"
 
 
 class InverseQmfTree(Chain):
-    """Joins the bands of a `QmfTree`. Aliases cancel, and the whole is an all-pass.
+    """Recombines the subbands of a `QmfTree`. Aliases cancel, and the whole is an all-pass.
 
-    The arguments must be the tree's. It takes what the tree gives: a row a channel, or for
-    octaves a list of arrays, which in a flowgraph are lanes. It returns the whole signal.
+    It takes what the tree gives: a row per channel, or for octaves a list of arrays, which in a
+    flowgraph are lanes. The arguments must be the tree's.
+
+    Args:
+        levels: The number of two-band stages.
+        octaves: Whether the subbands are octaves.
+        form: As for `QmfAnalyzer`.
+        passband: The flat fraction of every subband.
+        attenuation: The stopband attenuation, in dB.
+        phase: As for `QmfAnalyzer`.
+        design: The tree's design, if it was given one.
 
     Raises:
-        ValueError: If a band is missing, out of order or at another rate.
+        ValueError: A subband is missing, out of order or at another sample rate.
 
-    Example:
-        >>> from phasebank.blocks import QmfTree
+    Examples:
         >>> InverseQmfTree(3)(QmfTree(3)(np.ones(64))).shape
         (64,)
     """

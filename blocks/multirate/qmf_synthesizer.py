@@ -20,10 +20,24 @@ from .qmf_analyzer import by_row, form_for, half_offsets
 
 
 class QmfSynthesizer(Block):
-    """Joins the two rows of a `QmfAnalyzer`. Aliases cancel, and the whole is an all-pass.
+    """Recombines the two rows of a `QmfAnalyzer`. Aliases cancel, and the whole is an all-pass.
 
-    The arguments are the analyzer's. In a flowgraph none is needed, because the halves say how
-    they were made; a half that is missing there is taken as silent.
+    In a flowgraph no argument is needed, since the stream carries the analyzer's, and a missing
+    subband is taken as zero.
+
+    Args:
+        form: The analyzer's form.
+        passband: Its passband, as a fraction of each subband.
+        attenuation: Its stopband attenuation, in dB.
+        phase: Its phase, "nonlinear" or "linear".
+        design: Its design, if it was given one.
+
+    Raises:
+        ValueError: The rows are not two subbands, or were split with another filter.
+
+    Examples:
+        >>> QmfSynthesizer()(QmfAnalyzer()(np.ones(2000))).shape
+        (2000,)
     """
 
     interpolation = 2

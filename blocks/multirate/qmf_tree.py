@@ -21,16 +21,26 @@ MAX_LEVELS = 16
 
 
 class QmfTree(Cascade):
-    """Splits one signal into bands in order of frequency, by halving it again and again.
+    """A tree of two-band QMF banks, which splits one signal into subbands in order of frequency.
 
-    Called on an array it gives a row a channel, or for octaves a list of arrays. In a flowgraph
-    each octave is a lane. The other arguments are those of `QmfAnalyzer`.
+    Called on an array it gives a row per channel, or for octaves a list of arrays. In a flowgraph
+    each octave is a lane.
 
     Args:
-        levels: How often to halve: for 2^levels channels, or levels + 1 octave bands.
-        octaves: Whether only the lowest band is halved each time.
-        passband: The flat fraction of every band, for which the early stages are sharper.
+        levels: The number of two-band stages: for 2^levels channels, or levels + 1 octave bands.
+        octaves: Split only the lowest subband at each level.
+        form: As for `QmfAnalyzer`.
+        passband: The flat fraction of every subband, for which the early stages are sharper.
+        attenuation: The stopband attenuation, in dB.
+        phase: As for `QmfAnalyzer`.
         design: One filter for every stage, in place of the specification.
+
+    Raises:
+        ValueError: The input has several rows, or the first stage would be too sharp.
+
+    Examples:
+        >>> QmfTree(3)(np.ones(64)).shape
+        (8, 8)
     """
 
     def __init__(

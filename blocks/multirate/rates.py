@@ -46,28 +46,49 @@ class _RateChange(Cascade):
 
 
 class Decimator(_RateChange):
-    """Lowers the rate of real or complex samples by a whole factor, keeping what is near 0 Hz.
+    """Low-pass filters and decimates by an integer, like `scipy.signal.decimate`.
 
-    Everything beyond half of the new rate is held down, so no alias falls even in the
-    transition band. Each row of a 2-D input is filtered by itself.
+    It takes real or complex samples, and filters each row of a 2-D input by itself.
 
     Args:
-        factor: Any whole number. It is taken in stages.
-        passband: The fraction of the new band that is flat to 0.1 dB.
-        attenuation: How far aliases are held down, in dB.
-        phase: "linear" keeps the shape of pulses, for more work and delay.
-        edges: "raw" does let aliases into the transition band, for the fewest multiplications.
+        factor: The decimation. It is done in stages.
+        passband: The fraction of the output bandwidth that is flat to 0.1 dB.
+        attenuation: The alias rejection, in dB.
+        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
+        edges: With "clean" the stopband begins at half the output rate, so nothing aliases. "raw"
+            allows aliases in the transition band, for the fewest multiplications.
         design: A `Multistage`, or a half-band or M-path filter to run as one stage with raw
             edges, in place of the specification.
+
+    Raises:
+        ValueError: A value is out of range, or the specification cannot be met.
+
+    Examples:
+        >>> Decimator(8)(np.ones(8000)).shape
+        (1000,)
     """
 
     _decimates = True
 
 
 class Interpolator(_RateChange):
-    """Raises the rate by a whole factor, leaving no image beyond half of the old rate.
+    """Interpolates by an integer, with the stages of a `Decimator` in reverse.
 
-    The arguments are those of `Decimator`, whose stages it runs backwards.
+    Args:
+        factor: The interpolation.
+        passband: The fraction of the input bandwidth that is flat to 0.1 dB.
+        attenuation: The image rejection, in dB.
+        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
+        edges: With "clean" the stopband begins at half the input rate. "raw" allows images of the
+            transition band, for the fewest multiplications.
+        design: As for `Decimator`.
+
+    Raises:
+        ValueError: A value is out of range, or the specification cannot be met.
+
+    Examples:
+        >>> Interpolator(8)(np.ones(1000)).shape
+        (8000,)
     """
 
     _decimates = False

@@ -21,15 +21,23 @@ _FIRST_STAGE = Fraction(1, 256)
 
 
 class Resampler(Block):
-    """Changes the rate to exactly `out_rate`, for real or complex samples or a row a channel.
+    """An arbitrary-ratio resampler, for real or complex samples or a row per channel.
 
-    The response is flat to 0.45 of the lower rate, and 120 dB down from half of it. Output
-    sample n shows the instant n / out_rate: the filter's delay is taken out, so the last few
+    The response is flat to 0.45 of the lower sample rate, and 120 dB down from half of it. The
+    filter's delay is compensated, so output sample n is at time n / out_rate, and the last few
     hundred samples come only from `flush`.
 
     Args:
-        out_rate: The output sample rate.
-        rate: The input sample rate, for bare arrays.
+        out_rate: The output's sample rate in Hz.
+        rate: The input's sample rate in Hz, when called on arrays.
+
+    Raises:
+        ValueError: The input's sample rate is unknown, or the ratio is too large for one step.
+
+    Examples:
+        >>> resampler = Resampler(48e3, rate=44.1e3)
+        >>> len(resampler(np.ones(4410))) + len(resampler.flush())
+        4800
     """
 
     holds_back = True

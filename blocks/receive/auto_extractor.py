@@ -46,14 +46,13 @@ class AutoExtractor(Processor):
         max_channels: How many may be open at once. `counters()` tells how many were turned away.
         min_snr: As for `Scanner`.
         resolution: As for `Scanner`.
-        options: `out_rate`, `attenuation`, `ripple`, `stop`, `phase` and `latency`, as for
+        **options: `out_rate`, `attenuation`, `ripple`, `stop`, `phase` and `latency`, as for
             `Extractor`.
 
     Raises:
         ValueError: For a value out of range, or an input of several channels.
 
-    Example:
-        >>> import numpy as np
+    Examples:
         >>> noise = np.random.default_rng(0).standard_normal(200_000).view(complex)
         >>> band = (noise + 1j ** np.arange(100_000)).astype(np.complex64)
         >>> auto = AutoExtractor(width=20e3)

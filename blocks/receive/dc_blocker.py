@@ -14,7 +14,7 @@ class DcBlocker(Notch):
     At the start, and after a gap or a retune, it holds 8192 samples back and settles on their
     mean.
 
-    Example:
+    Examples:
         >>> blocker = DcBlocker()
         >>> rest = np.concatenate([blocker(np.full(10_000, 0.1j)), blocker.flush()])
         >>> bool(abs(rest).max() < 1e-4)

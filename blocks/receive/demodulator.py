@@ -34,12 +34,12 @@ class Demodulator(LookAheadBlock):
             `cw`. Or a mode for each channel's key, where those left out get `nfm`.
         audio_rate: The output sample rate, from 4 to 384 kS/s.
         deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
-        rate: The input sample rate, for bare arrays.
+        rate: The input sample rate in Hz, when called on arrays.
 
     Raises:
         ValueError: The input is real, or its rate does not suit the mode.
 
-    Example:
+    Examples:
         >>> demodulator = Demodulator("am", rate=25e3)
         >>> channel = 1e-4j * (1 + 0.5 * np.cos(2 * np.pi * np.arange(25_000) / 25))
         >>> audio = np.concatenate([demodulator(channel), demodulator.flush()])

@@ -20,12 +20,15 @@ MAX_GAIN = 1e6
 
 
 class Gain(Block):
-    """Raises every sample by `db` dB, or lowers it if that is negative.
+    """Multiplies every sample by a constant.
+
+    Args:
+        db: The gain, from -200 to 200 dB.
 
     Raises:
-        ValueError: The gain is beyond ±200 dB.
+        ValueError: The gain is out of range.
 
-    Example:
+    Examples:
         >>> Gain(20)(np.array([0.05, -0.025])).tolist()
         [0.5, -0.25]
     """
@@ -43,15 +46,18 @@ class Gain(Block):
 
 
 class AutoGain(LookAheadBlock):
-    """Brings the peaks of each channel to 0.7 of full scale, with up to 120 dB of gain.
+    """AGC that brings each channel's peaks to 0.7 of full scale, with up to 120 dB of gain.
 
     It looks 80 ms ahead, so the gain is down before a burst begins. After each peak it holds the
     gain for a second, so on-off keying keeps its depth, and then raises it by 40 dB a second.
 
     Args:
-        rate: The sample rate, for bare arrays.
+        rate: The sample rate in Hz, when called on arrays.
 
-    Example:
+    Raises:
+        ValueError: The sample rate is unknown.
+
+    Examples:
         >>> gain = AutoGain(rate=1e3)
         >>> raised = np.concatenate([gain(np.full(500, 1e-3)), gain.flush()])
         >>> round(float(raised.max()), 3)

@@ -26,13 +26,13 @@ class Scanner(Block):
             spectrum by 3 dB has an SNR of 0 dB.
         resolution: The Hz between FFT bins, roughly. Finer bins separate closer signals, and
             coarser ones time bursts more finely.
-        rate: The sample rate, for bare arrays.
+        rate: The sample rate in Hz, when called on arrays.
         center: The band's centre in Hz, likewise.
 
     Raises:
         ValueError: For a value out of range, or an input of several channels.
 
-    Example:
+    Examples:
         >>> noise = np.random.default_rng(0).standard_normal(200_000).view(complex)
         >>> scanner = Scanner(rate=1e6, center=433e6)
         >>> _ = scanner(noise + 1j ** np.arange(100_000)), scanner.flush()

@@ -25,11 +25,21 @@ class Squelch(MultiBlock):
         lead: Seconds kept before each burst.
         tail: Seconds kept after it.
         attack: Seconds for which a signal must last to count, so that a click does not.
-        floor: The noise floor in dB against a tone of amplitude 1, in place of measuring it.
+        floor: The noise floor in dBFS, in place of measuring it.
         mute: Put zeros for the parts of a burst that are only noise, such as its lead and tail,
             so that a `Demodulator` is silent there.
         mark_ends: Follow each burst with an empty chunk, at a later index. Blocks and decoders
             then finish the burst at once, rather than when the next one begins.
+
+    Raises:
+        ValueError: A value is out of range, or it is called on an array: it needs a flowgraph.
+
+    Examples:
+        >>> burst = np.repeat([0, 0.5j, 0], 10_000)
+        >>> squelch = Squelch(10, floor=-60)
+        >>> Flowgraph().connect(ArraySource(burst, rate=25e3), squelch, NullSink()).run()
+        >>> squelch.activity[0].bursts
+        1
     """
 
     holds_back = _bursty = True

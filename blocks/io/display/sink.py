@@ -43,10 +43,10 @@ class ViewSink(Sink):
 
     Args:
         path: A PNG, SVG or PDF file to write at the end, or None for a window, which opens now.
-        bins: Points across the spectrum of a band; 1024 by default.
+        bins: FFT bins across the spectrum of a band; 1024 by default.
         span: The part to show: a width in Hz about the centre, or (low, high). The bins then
             lie across that part.
-        spacing: Hz between the channels of a grid to lay over the band.
+        spacing: The spacing in Hz of a channel grid to overlay.
         offset: Hz by which that grid is shifted from the band's centre.
         channels: Channels to mark in the band, as `read_plan` gives them. In a picture of
             channels, each gets a row even if it stays quiet.
@@ -55,6 +55,14 @@ class ViewSink(Sink):
         title: Text above the picture.
         force: Replace the file if it exists.
         window: Whether to open a window. By default one opens unless there is a `path`.
+
+    Raises:
+        ValueError: A value is out of range, the stream is too short, or no window can be opened.
+        FileExistsError: The file exists, and `force` is not set.
+
+    Examples:
+        >>> source = ArraySource(1j ** np.arange(10_000), rate=1e6, center=162e6)
+        >>> Flowgraph().connect(source, ViewSink("band.png")).run()
     """
 
     def __init__(

@@ -45,16 +45,22 @@ class RotatingSink(Sink):
 
     Args:
         path: The parent folder.
-        period: Its length in whole seconds.
+        period: The length of a period, in whole seconds.
         keep_bytes: The most that the periods may hold together.
         keep_seconds: Remove a period this long after its end, in the stream's time.
-        format: As for `FileSink`, like `names` and `per_burst`.
+        format: As for `FileSink`.
+        names: As for `FileSink`.
+        per_burst: As for `FileSink`.
 
     Raises:
-        RequestError: For a recording that tells no time, or a folder that another run rotates in.
+        ValueError: The source has no timestamps, or another run is rotating in the folder.
 
-    Example:
-        >>> sink = RotatingSink("station", period=3600, keep_bytes=50e9)
+    Examples:
+        >>> import os
+        >>> source = ArraySource(np.zeros(900, complex), rate=10, start_ns=1_772_366_400 * 10**9)
+        >>> Flowgraph().connect(source, RotatingSink("station", 60, keep_bytes=50e9)).run()
+        >>> sorted(name for name in os.listdir("station") if name.endswith("Z"))
+        ['20260301T120000Z', '20260301T120100Z']
     """
 
     def __init__(

@@ -47,6 +47,16 @@ class FileSink(SegmentSink):
             or `gqrx`.
         per_burst: Make the output a folder, and name each burst's file by its UTC time. SigMF
             keeps its bursts as captures.
+
+    Raises:
+        ValueError: The name or format does not suit the samples.
+        FileExistsError: When the graph starts, if a file exists and `force` is not set.
+
+    Examples:
+        >>> source = ArraySource(np.zeros(1000, complex), rate=1e6, center=162e6)
+        >>> Flowgraph().connect(source, FileSink("band.sigmf-meta")).run()
+        >>> FileSource("band.sigmf-meta").length
+        1000
     """
 
     def __init__(

@@ -50,7 +50,7 @@ class FileSource(SeekableSource):
     Args:
         path: The file, a SigMF stem, a folder of channels, or `-`.
         rate: The sample rate in Hz.
-        center: The frequency in Hz that lies at 0 Hz in the samples.
+        center: The centre frequency in Hz.
         format: The sample type, such as `cu8`, `cs16`, `cf32`, or `s16` for a real signal.
         start_ns: When the first sample was taken, in nanoseconds since 1970 UTC. With `"now"`, a
             pipe is stamped by this computer's clock as its first samples come.
@@ -69,6 +69,16 @@ class FileSource(SeekableSource):
 
     Attributes:
         paths: Every file that it reads, of samples or metadata.
+
+    Raises:
+        FileNotFoundError: The recording does not exist.
+        ValueError: It is damaged, or its sample rate or format is unknown.
+
+    Examples:
+        >>> np.zeros(2000, np.int16).tofile("band.cs16")
+        >>> source = FileSource("band.cs16", rate=1e6, center=162e6)
+        >>> [chunk.samples.shape for chunk in source.chunks()]
+        [(1000,)]
     """
 
     def __init__(

@@ -27,13 +27,25 @@ def read_plan(
     unit: str | None = None,
     stream: Stream | None = None,
 ) -> list[ChannelSpec]:
-    """The channels in a CSV, in a radio's exported memories, or in an SDR program's bookmarks.
+    """Read a channel list: a CSV, a radio's memory export, or an SDR program's bookmarks.
 
     Args:
         path: The file.
-        width: Hz for the channels whose width the file does not state.
+        width: The bandwidth in Hz of the channels for which the file gives none.
         unit: `Hz`, `kHz`, `MHz` or `GHz`, for the frequencies that have none.
         stream: The source. Without `unit`, such frequencies take the one that fits its band.
+
+    Returns:
+        The channels, for an `Extractor`.
+
+    Raises:
+        ValueError: The file is unreadable, or a value in it is missing or ambiguous.
+
+    Examples:
+        >>> with open("air.csv", "w") as file:
+        ...     print("name,frequency", "tower,118.1 MHz", sep="\\n", file=file)
+        >>> [(channel.name, channel.frequency) for channel in read_plan("air.csv", width=8e3)]
+        [('tower', 118100000.0)]
     """
     unit = None if unit is None else unit_named(unit)
     text = _read_text(Path(path))

@@ -35,7 +35,7 @@ class ProcessSink(RawChannelSink[Decoder | None]):
     restarted. Such events go to the logger `phasebank.outputs`. No process outlives the run.
 
     Args:
-        command: Its words, or text to split into them; it never meets a shell. `{frequency}`,
+        command: A list of arguments, or text to split into one. No shell is used. `{frequency}`,
             `{rate}` and `{name}` are filled in for each channel.
         format: `cf32`, `cs16`, `cs8`, `cu8`, `f32` or `s16`. By default it is `cf32` for IQ and
             `s16` for a real signal.
@@ -44,17 +44,15 @@ class ProcessSink(RawChannelSink[Decoder | None]):
         timeout: Seconds that a process may take to exit once its input has ended.
 
     Attributes:
-        latest: The last 100 lines, each as (seconds since 1970, frequency, its first 500 letters).
+        latest: The last 100 lines, each as (Unix time, frequency, its first 500 characters).
 
     Raises:
         ValueError: The program is missing, or there are more channels than the limit.
         RuntimeError: At the end of a recording, if a process failed.
 
-    Example:
-        >>> from phasebank.blocks import ArraySource
-        >>> from phasebank.flowgraphs import Flowgraph
+    Examples:
         >>> sink = ProcessSink("wc -c", on_line=lambda hertz, line: print(line.strip()))
-        >>> _ = Flowgraph().connect(ArraySource([0.5j] * 100, rate=1e3), sink).run()
+        >>> Flowgraph().connect(ArraySource([0.5j] * 100, rate=1e3), sink).run()
         800
     """
 

@@ -46,6 +46,15 @@ class SoapySink(Sink):
         settings: The driver's own settings.
         unlisted: Try values that the driver does not list, rather than refuse them.
         timeout: Seconds for which the radio may take nothing, before TimeoutError.
+
+    Raises:
+        ValueError: `transmit` is not True. When the graph starts, if the radio cannot be opened
+            or does not offer a setting.
+        TimeoutError: While running, if the radio takes no samples.
+
+    Examples:
+        >>> sink = SoapySink(transmit=True, center=433.92e6)  # The first radio found.
+        >>> sink.close()  # Nothing is sent until a flowgraph runs it.
     """
 
     def __init__(

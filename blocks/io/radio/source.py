@@ -42,6 +42,16 @@ class SoapySource(Source):
         buffer: Seconds of samples that may wait for the graph before some are dropped.
         timeout: Seconds without samples after which the radio counts as stalled.
         reconnect: Wait for a radio that is absent, busy or stalled, rather than raise an error.
+
+    Raises:
+        ValueError: The radio cannot be opened, or does not offer a setting.
+        TimeoutError: While running, if the radio stalls.
+
+    Examples:
+        >>> radio = SoapySource(rate=2e6, center=100e6, duration=0.01)  # The first radio found.
+        >>> Flowgraph().connect(radio, sink := ArraySink()).run()
+        >>> sink.stream.center
+        100000000.0
     """
 
     live = True

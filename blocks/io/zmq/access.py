@@ -17,13 +17,17 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 @dataclass(frozen=True, kw_only=True)
 class Access:
-    """The keys for a pipe between hosts. Without any, a pipe listens on loopback only.
+    """CURVE keys for a ZeroMQ stream between hosts. Without any, a socket binds to loopback only.
 
     Attributes:
         key: This side's secret key file, from `phasebank keys`.
-        allow: For the side that listens: the public key files, or folders of them, to let in.
-        server_key: For the side that connects: the public key file of the side that listens.
-        open_port: Listen beyond loopback with no keys, open to anyone who can reach the port.
+        allow: For the side that binds: the public key files, or folders of them, to authorize.
+        server_key: For the side that connects: the public key file of the side that binds.
+        open_port: Bind beyond loopback with no keys, open to anyone who can reach the port.
+
+    Examples:
+        >>> sender = Access(key="mast.key_secret", allow="desk.key")
+        >>> receiver = Access(key="desk.key_secret", server_key="mast.key")
     """
 
     key: PathLike | None = None

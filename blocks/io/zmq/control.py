@@ -31,6 +31,16 @@ class ControlServer:
 
     Attributes:
         address: Where it listens, with the number of a port that was given as `*`.
+
+    Raises:
+        ValueError: The address is malformed, or is open to other hosts without keys.
+        OSError: The address is in use.
+
+    Examples:
+        >>> extractor = Extractor(rate=2.4e6, center=119e6)
+        >>> with ControlServer(extractor, "ipc://control") as server:
+        ...     print(server.address)  # For `phasebank control`, while the graph runs.
+        ipc://control
     """
 
     def __init__(

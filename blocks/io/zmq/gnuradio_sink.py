@@ -28,6 +28,14 @@ class GnuRadioSink(SocketSink):
             when it connects, after a gap, and when they change.
         bind: Whether to listen at the address, or else connect to a block that does.
         access: Whether a port may be open to other hosts.
+
+    Raises:
+        ValueError: The address is malformed, or the channels differ in sample rate.
+        OSError: The address is in use.
+
+    Examples:
+        >>> source = ArraySource(np.ones(1000, complex), rate=1e6)
+        >>> Flowgraph().connect(source, GnuRadioSink("ipc://to-grc", block="sub")).run()
     """
 
     _stream: Stream | None

@@ -46,6 +46,15 @@ class GnuRadioSource(SocketSource):
         timeout: Seconds of silence that end the stream, for GNU Radio sends no end.
         bind: Whether to listen at the address, for a block that connects.
         access: Whether a port may be open to other hosts.
+
+    Raises:
+        ValueError: The address is malformed, or neither `rate` nor a tag gives the sample rate.
+
+    Examples:
+        >>> source = GnuRadioSource("ipc://from-grc", rate=2.4e6, center=162e6)
+        >>> source.streams()[0].rate
+        2400000.0
+        >>> source.close()
     """
 
     def __init__(

@@ -31,11 +31,19 @@ class ZmqSink(SocketSink):
 
     Args:
         address: Such as `tcp://127.0.0.1:5555` or `ipc://PATH`. Port `*` takes a free one.
-        mode: A `lossless` pipe waits for a reader, and goes at the pace of the slowest.
-            A `broadcast` waits for nobody, and tells each reader what it missed. By default
-            it is a broadcast if the graph's source is live.
-        bind: Whether to listen at the address, or else connect to a reader that does.
-        access: The keys, for a pipe between hosts.
+        mode: `lossless` waits for a reader, and takes backpressure from the slowest. `broadcast`
+            never waits, and tells each reader what it missed. The default is `broadcast` if the
+            graph's source is live.
+        bind: Bind the address, or else connect to a reader that does.
+        access: The keys, for a stream between hosts.
+
+    Raises:
+        ValueError: The address is malformed, or is open to other hosts without keys.
+        OSError: The address is in use.
+
+    Examples:
+        >>> sink = ZmqSink("ipc://band", mode="broadcast")
+        >>> Flowgraph().connect(ArraySource(np.ones(1000, complex), rate=1e6), sink).run()
     """
 
     def __init__(

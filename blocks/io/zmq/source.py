@@ -21,20 +21,31 @@ from .wire import ALL, MAX_LANES, Absent, Data, Decoder, End
 
 
 class ZmqSource(SocketSource):
-    """Receives what a `ZmqSink` sends, in either of its modes, and marks whatever it missed.
+    """Receives what a `ZmqSink` sends, in either of its modes, and marks any lost samples.
 
     Args:
         address: Such as `tcp://127.0.0.1:5555` or `ipc://PATH`.
-        channels: Take only the channels with these keys. A single key gives 1-D samples.
-        frequencies: Take only the channels at these frequencies in Hz. Likewise.
-        rate: The sample rate in Hz, in place of what the writer says.
-        center: The centre frequency in Hz, in place of what the writer says.
-        persist: Wait for the next writer when a stream ends, as always when a writer vanishes.
-        timeout: Seconds without a sign of the writer after which to raise TimeoutError.
+        channels: Subscribe to only the channels with these keys. A single key gives 1-D samples.
+        frequencies: Subscribe to only the channels at these frequencies in Hz, likewise.
+        rate: The sample rate in Hz, to override the sender's.
+        center: The centre frequency in Hz, to override the sender's.
+        persist: Wait for the next sender when a stream ends, as always when a sender vanishes.
+        timeout: The longest silence from the sender, in seconds.
         list_quiet: Also give one empty chunk, on lane -1, that lists the channels of all lanes,
             even those that a squelch keeps closed.
-        bind: Whether to listen at the address, for a writer that connects.
-        access: The keys, for a pipe between hosts.
+        bind: Bind the address, for a sender that connects.
+        access: The keys, for a stream between hosts.
+
+    Raises:
+        ValueError: The address or the choice of channels is malformed.
+        TimeoutError: While running, if the sender is silent for `timeout`.
+
+    Examples:
+        >>> source, sink = ArraySource(np.ones(1000, complex), rate=1e6), ArraySink()
+        >>> with Flowgraph().connect(source, ZmqSink("ipc://band")):  # Usually another process.
+        ...     Flowgraph().connect(ZmqSource("ipc://band"), sink).run()
+        >>> sink.samples.shape, sink.stream.rate
+        ((1000,), 1000000.0)
     """
 
     def __init__(

@@ -18,14 +18,19 @@ _SIDEBAND = 10 ** (-20 / 10)
 
 @dataclass(frozen=True)
 class Signal:
-    """One transmitter, as a `Scanner` found it.
+    """One signal that a `Scanner` detected.
 
     Attributes:
-        frequency: Its centre in Hz: an offset, where the band's centre is unknown.
-        width: The Hz over which it is within 26 dB of its peak and above the noise.
-        level: Its power during its bursts, in dB against a tone of amplitude 1.
-        snr: dB by which that exceeds the noise in its width.
+        frequency: Its centre frequency in Hz: an offset, where the band's centre is unknown.
+        width: Its bandwidth in Hz, where it is within 26 dB of its peak and above the noise.
+        level: Its power during its bursts, in dBFS: a tone of amplitude 1 has 0.
+        snr: Its SNR within its bandwidth, in dB.
         bursts: The start and end of each, in seconds from the source's sample 0.
+
+    Examples:
+        >>> signal = Signal(433.92e6, 20e3, level=-30, snr=25, bursts=((0.25, 0.5), (1, 1.5)))
+        >>> sum(end - start for start, end in signal.bursts)
+        0.75
     """
 
     frequency: float
