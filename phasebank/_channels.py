@@ -58,22 +58,27 @@ def split(
 
     Args:
         band: A `Waveform`, or an array of shape (time,) or (antenna, time).
-        channels: How many span the sample rate.
-        spacing: Hz from one channel to the next, in place of `channels`.
+        channels: The number of channels across the sample rate.
+        spacing: The channel spacing in Hz, in place of `channels`.
         rate: The sample rate of an array, in Hz.
         center: Its centre frequency in Hz.
         only: The channels to keep, by frequency in Hz or by number.
-        offset, oversample, attenuation, passband, edges, phase: As for `blocks.Channelizer`.
-        options: Its `ring_out`, `design` and `taps`.
+        offset: Shifts the channel grid up, in Hz.
+        oversample: The output rate, in spacings: 1, or 2 for passbands that overlap.
+        attenuation: The stopband attenuation, in dB.
+        passband: The fraction of the output rate that is flat to 0.1 dB.
+        edges: "raw" is faster than "clean", but leaves boundary aliases outside the passband.
+        phase: "nonlinear", nearly "linear", or "exact" for linear-phase FIR filters.
+        **options: `ring_out`, `design` and `taps`, as for `blocks.Channelizer`.
 
     Returns:
         The input's shape with an axis of channels before time. They are in the order of
-        `np.fft.fftfreq`, or ascending if the spacing does not divide the rate.
+            `np.fft.fftfreq`, or ascending if the spacing does not divide the rate.
 
     Raises:
         ValueError: There is no such bank at this rate.
 
-    Example:
+    Examples:
         >>> channels = split(np.ones(8000, complex), spacing=25e3, rate=200e3, center=162e6)
         >>> channels.shape, channels.rate, float(channels.frequencies[1])
         ((8, 1000), 25000.0, 162025000.0)
@@ -112,7 +117,10 @@ def extract(
         rate: The sample rate of an array, in Hz.
         center: Its centre frequency in Hz.
         out_rate: The channels' sample rate: at least 1.25 widths, which is the default.
-        attenuation, ripple, stop, phase: As for `blocks.Extractor`.
+        attenuation: The stopband attenuation, in dB.
+        ripple: The passband ripple, in dB.
+        stop: The stopband edge, as its distance from a channel's centre over the channel's width.
+        phase: "nonlinear", nearly "linear", or "exact" for linear-phase FIR filters.
 
     Returns:
         A `Waveform` for each channel, in their order, of shape (time,) or (antenna, time).
@@ -120,7 +128,7 @@ def extract(
     Raises:
         ValueError: A channel is not inside the band.
 
-    Example:
+    Examples:
         >>> (channel,) = extract(np.ones(8000, complex), [(162.01e6, 8e3)], rate=8e4, center=162e6)
         >>> channel.shape, channel.rate
         ((1000,), 10000.0)
@@ -160,12 +168,12 @@ def merge(
 
     Returns:
         A `Waveform` of shape (time,) or (antenna, time). It is a faithful copy only after
-        `oversample=2` or with `exact`, and a warning says so otherwise.
+            `oversample=2` or with `exact`, and a warning says so otherwise.
 
     Raises:
         ValueError: These are not the channels of one uniform bank.
 
-    Example:
+    Examples:
         >>> merge(split(np.ones(8000, complex), 8, rate=200e3, oversample=2)).rate
         200000.0
     """

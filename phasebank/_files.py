@@ -51,7 +51,7 @@ def read(
         center: The centre frequency in Hz, likewise.
         format: The sample type, such as `cu8`, `cs16` or `cf32`, likewise.
         row: Read only this one of several channels, counting from 0.
-        options: Further arguments of `blocks.FileSource`, such as `swap_iq` and `ppm`.
+        **options: Further arguments of `blocks.FileSource`, such as `swap_iq` and `ppm`.
 
     Returns:
         A `Waveform`. Channels that differ in rate or times give a list of them, one a channel.
@@ -60,7 +60,7 @@ def read(
         MemoryError: The samples would fill over half of the free memory. Nothing has been read.
         ValueError: The recording is damaged, or does not tell its rate or sample type.
 
-    Example:
+    Examples:
         >>> write("tone.sigmf-meta", [1j] * 1000, rate=1e3)
         >>> read("tone.sigmf-meta", start=0.25, duration=0.5).shape
         (500,)
@@ -110,7 +110,7 @@ def write(
         FileExistsError: A file would be replaced.
         ValueError: The name or the format does not suit these samples.
 
-    Example:
+    Examples:
         >>> write("silence.wav", [0.0] * 8000, rate=8e3)
     """
     waveforms = as_waveforms(samples, rate, center)

@@ -60,7 +60,7 @@ def plot(
         FileExistsError: The file would be replaced.
         ValueError: The signal is too short to draw.
 
-    Example:
+    Examples:
         >>> plot([1j] * 10_000, rate=1e6).axes[0].get_ylabel()
         'Level (dBFS)'
     """

@@ -28,14 +28,17 @@ def analytic(
         rate: The sample rate of an array, in Hz.
         center: The frequency in Hz that lies at its 0 Hz.
         decimate: Halve the rate, with a quarter of the old rate moved to 0 Hz.
-        options: The filter's `passband`, `band`, `attenuation` and `phase`, as for
+        **options: The filter's `passband`, `band`, `attenuation` and `phase`, as for
             `blocks.Hilbert`. Unlike `scipy.signal.hilbert` it is causal, and its phase is nonlinear
             by default.
+
+    Returns:
+        A complex `Waveform`.
 
     Raises:
         ValueError: The signal is complex.
 
-    Example:
+    Examples:
         >>> iq = analytic([1.0, 0.0, -1.0, 0.0] * 250, rate=48e3, decimate=True)
         >>> iq.rate, float(iq.frequencies[0])
         (24000.0, 12000.0)
@@ -58,10 +61,13 @@ def resample(
         rate: The sample rate of an array, in Hz.
         center: Its centre frequency in Hz.
 
+    Returns:
+        A `Waveform` with the input's rows, and the filter's delay compensated.
+
     Raises:
         ValueError: The ratio is beyond the limits of `blocks.Resampler`.
 
-    Example:
+    Examples:
         >>> resample([0.0] * 4410, 48e3, rate=44.1e3).shape
         (4800,)
     """
@@ -88,10 +94,13 @@ def demodulate(
         audio_rate: The audio's sample rate in Hz.
         deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
 
+    Returns:
+        A real `Waveform` at `audio_rate`, with the input's rows.
+
     Raises:
         ValueError: The input is real, or its rate does not suit the mode.
 
-    Example:
+    Examples:
         >>> demodulate([1j] * 2500, "am", rate=25e3).shape
         (4800,)
     """
@@ -120,12 +129,12 @@ def scan(
 
     Returns:
         Each one's `frequency`, `width`, `level`, `snr` and `bursts`, by frequency. `extract` takes
-        this list as its channels.
+            this list as its channels.
 
     Raises:
         ValueError: The input has several rows.
 
-    Example:
+    Examples:
         >>> scan([0j] * 10_000, rate=1e6)
         []
     """

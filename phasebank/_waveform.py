@@ -21,14 +21,22 @@ if TYPE_CHECKING:
 
 
 class Gap(NamedTuple):
-    """A place where a waveform's samples do not follow one another in time."""
+    """A place where a waveform's samples do not follow one another in time.
+
+    Attributes:
+        position: The index in `samples` of the first sample after it.
+        seconds: How much time is missing.
+        lost: How many samples were lost; 0 if they were left out on purpose, as by a squelch.
+
+    Examples:
+        >>> gap = Gap(position=3, seconds=0.002, lost=2)  # As in `Waveform.gaps`.
+        >>> np.insert(np.ones(5), gap.position, np.zeros(gap.lost)).tolist()
+        [1.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0]
+    """
 
     position: int
-    """The index in `samples` of the first sample after it."""
     seconds: float
-    """How much time is missing."""
     lost: int
-    """How many samples were lost; 0 if they were left out on purpose, as by a squelch."""
 
 
 class Waveform:
@@ -48,7 +56,7 @@ class Waveform:
     Raises:
         ValueError: The samples are not an array of numbers, or the rate is not positive.
 
-    Example:
+    Examples:
         >>> band = Waveform(np.ones(1000, complex), rate=1e6, center=162e6)
         >>> band[100:200].samples.shape, float(band[100:200].times[0])
         ((100,), 0.0001)

@@ -41,6 +41,16 @@ class ParallelGraph(Flowgraph):
             threads to plan for, if that is more than it has at the start.
         scheduler: The address of a Dask scheduler, whose workers see the same files.
         segment: Seconds in a segment. By default the filters and the jobs decide.
+
+    Raises:
+        ValueError: A chain does not run from file to file, or a block's memory is unbounded.
+
+    Examples:
+        >>> np.zeros(80_000, np.complex64).tofile("band.cf32")
+        >>> source = FileSource("band.cf32", rate=200e3)
+        >>> ParallelGraph(jobs=2).connect(source, Channelizer(8), FileSink("channels")).run()
+        >>> FileSource("channels").length
+        10000
     """
 
     def __init__(

@@ -29,6 +29,12 @@ class Flowgraph:
 
     Attributes:
         terminated: Whether SIGTERM or SIGHUP stopped the latest run.
+
+    Examples:
+        >>> source, sink = ArraySource(np.ones(8000, complex), rate=200e3), ArraySink()
+        >>> Flowgraph().connect(source, Channelizer(8), sink).run()
+        >>> sink.samples.shape
+        (8, 1000)
     """
 
     def __init__(self) -> None:

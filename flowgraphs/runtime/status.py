@@ -28,6 +28,13 @@ class Status:
         load: The fraction of the time that the busiest block or sink was at work.
         level: The mean power of the newest input, in dBFS.
         counters: Each node's own totals by its name, such as `nonfinite` or `overflows`.
+
+    Examples:
+        >>> graph = Flowgraph().connect(ArraySource(np.ones(1000)), NullSink())
+        >>> graph.run()
+        >>> status: Status = graph.status()
+        >>> status.samples, status.lost
+        (1000, 0)
     """
 
     seconds: float = 0.0

@@ -60,7 +60,7 @@ class WebServer:
         ValueError: If other machines could reach it with neither `token` nor `open_port`.
         OSError: If it cannot listen at the address.
 
-    Example:
+    Examples:
         >>> from phasebank.blocks import ArraySource, Channelizer, NullSink
         >>> source, bank = ArraySource([1j] * 8000, rate=200e3), Channelizer(8)
         >>> graph = Flowgraph().connect(source, bank, NullSink()).throttle(source)

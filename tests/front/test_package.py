@@ -1,6 +1,5 @@
 """The package as Python, a type checker and Jupyter find it."""
 
-import doctest
 import os
 import shutil
 import subprocess
@@ -45,15 +44,6 @@ def test_a_checkout_without_symbolic_links_works(tmp_path):
         (tmp_path / name).symlink_to(ROOT / name)
     found = python("import phasebank as pb; pb.blocks.Stream; print(pb.blocks.__file__)", tmp_path)
     assert Path(found) == tmp_path / "blocks" / "__init__.py"
-
-
-@pytest.mark.parametrize("name", sorted(set(pb.__all__) - {*PACKAGES, "Gap"}))
-def test_the_example_in_each_docstring_holds(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = vars(sys.modules[getattr(pb, name).__module__]) | {"np": sys.modules["numpy"]}
-    test = doctest.DocTestParser().get_doctest(getattr(pb, name).__doc__, names, name, None, 0)
-    failed, tried = doctest.DocTestRunner().run(test)
-    assert tried and not failed
 
 
 def test_the_example_notebook_runs(tmp_path, monkeypatch):

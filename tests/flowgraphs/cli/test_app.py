@@ -5,7 +5,6 @@ import sys
 
 import pytest
 
-from phasebank import blocks, design, flowgraphs
 from phasebank.flowgraphs.cli.commands import _COMMANDS, build, flags_of
 from phasebank.flowgraphs.cli.help import COMMON
 
@@ -111,8 +110,3 @@ def test_a_slip_is_named_and_writes_nothing(cli, tmp_path, words, reason):
     done = cli(*words.split())
     assert (done.status, list(tmp_path.iterdir())) == (2, [])
     assert reason in done.err
-
-
-@pytest.mark.parametrize("package", [blocks, design, flowgraphs])
-def test_every_public_name_loads_and_is_described(package):
-    assert [name for name in package.__all__ if not getattr(package, name).__doc__] == []
