@@ -10,6 +10,7 @@ from matplotlib.textpath import TextPath
 
 from ...blocks.core.stream import Samples
 from ...design.allpass import Reals
+from .messages import pocsag_bits, voice
 
 CENTER, SPACING, SECONDS = 433.92e6, 25e3, 1.0
 _NOISE_DB = -88
@@ -28,12 +29,12 @@ class Signal(NamedTuple):
     """The demodulator that makes it audible."""
 
 
-def _keyed(pattern: str, start: float, stop: float) -> Reals:
-    """1 for each # and 0 for each other letter, with soft edges."""
+def _keyed(pattern: str, start: float, stop: float, edge: int = 75) -> Reals:
+    """1 for each # and 0 for each other letter, with transitions of `edge` samples."""
     place = np.floor((_TIME - start) / (stop - start) * len(pattern)).astype(int) + 1
     keys = np.array([letter == "#" for letter in f" {pattern} "])[place.clip(0, len(pattern) + 1)]
-    edge = np.hanning(75)
-    return np.convolve(keys, edge / edge.sum(), "same")
+    window = np.hanning(edge)
+    return np.convolve(keys, window / window.sum(), "same")
 
 
 def _frequency_modulated(hertz: Reals) -> Samples:
@@ -51,17 +52,15 @@ def _siren() -> Samples:
 
 
 def _pager() -> Samples:
-    bits = _keyed("#.#.#.#.###..#.##...#.....#.#.#.#..###.#..##.##.", 0.06, 0.94)
-    return _frequency_modulated(9000 * (bits - 0.5)) * _keyed(
-        "#" * 21 + "." * 5 + "#" * 22, 0.06, 0.94
-    )
+    """POCSAG at 1200 baud, in which a 1 is 4.5 kHz below the carrier."""
+    pattern = "".join(".#"[bit] for bit in pocsag_bits(1234560, "Hello from phasebank"))
+    start, stop = 0.03, 0.03 + len(pattern) / 1200
+    bits = _keyed(pattern, start, stop, edge=15)
+    return _frequency_modulated(9000 * (0.5 - bits)) * _keyed("#", start - 0.005, stop + 0.01)
 
 
 def _voice() -> Samples:
-    syllables = np.sin(2 * np.pi * 2 * _TIME) ** 2 * (0.75 + 0.25 * np.cos(2 * np.pi * _TIME))
-    pitch = _frequency_modulated(1500 + 500 * np.sin(2 * np.pi * 3 * _TIME))
-    sound = (pitch + 0.6 * pitch**2 + 0.4 * pitch**3 + 0.2 * pitch**4).real / 2.2
-    return np.asarray((1 + syllables * sound) / 2 * _keyed("#", 0.01, 0.99))
+    return np.asarray((1 + 0.9 * voice(_TIME)) / 1.9 * _keyed("#", 0.01, 0.99))
 
 
 def _beacon() -> Samples:

@@ -67,7 +67,8 @@ def _channel(axes: Axes, signal: Signal, samples: Samples, stream: Stream) -> No
     elif signal.shows == "frequency":
         hertz = np.angle(samples[1:] * samples[:-1].conj()) * stream.rate / (2 * np.pi)
         hertz[np.minimum(envelope[1:], envelope[:-1]) < 0.7 * envelope.max()] = np.nan
-        axes.plot(time[1:], hertz, color=ORANGE, linewidth=1.6)
+        fast = np.count_nonzero(np.diff(hertz > 0)) > 100
+        axes.plot(time[1:], hertz, color=ORANGE, linewidth=0.25 if fast else 1.6)
         axes.set_ylim(-SPACING / 2, SPACING / 2)
     else:
         starts = np.arange(0, len(samples), 25)
