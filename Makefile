@@ -7,7 +7,7 @@ PACKAGES := phasebank blocks design flowgraphs kernels
 FILES := $(shell find $(PACKAGES) \( -name '*.py*' -o -path '*/static/*' \) -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: demo test test-arm lint benchmark
+.PHONY: demo test test-arm lint docs benchmark
 
 demo: $(VENV)/installed-$(FILES)
 	$(BIN)/phasebank demo --force
@@ -25,6 +25,9 @@ lint: $(VENV)/developing-$(FILES)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy -p phasebank
 	$(BIN)/lint-imports
+
+docs: $(VENV)/developing-$(FILES)
+	$(BIN)/mkdocs build --strict
 
 benchmark: $(VENV)/developing-$(FILES)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python benchmarks/all.py

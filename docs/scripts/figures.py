@@ -79,14 +79,17 @@ def boundary_aliases(channels: int = 8) -> None:
     response, tone = figure.subplots(2, sharex=True)
     spacings, rows = np.linspace(-4, 4, 8001), np.fft.fftfreq(channels, 1 / channels)
     on_boundary = np.exp(2j * np.pi * 1.5 / channels * np.arange(channels * 4096))
-    for edges, color, shift in [("raw", ORANGE, -0.11), ("clean", BLUE, 0.11)]:
+    levels = {}
+    for edges, color in [("raw", ORANGE), ("clean", BLUE)]:
         bank = Channelizer(channels, edges=edges)
         gain = 20 * np.log10(abs(bank.design.response(spacings / channels)) + 1e-9)
         response.plot(spacings, gain, color=color, linewidth=1.2, label=f'edges="{edges}"')
-        levels = 20 * np.log10(abs(bank(on_boundary)[:, -1]) + 1e-9)
-        tone.bar((rows + 3) % channels - 3 + shift, levels + 200, 0.2, -200, color=color)
+        levels[edges] = 20 * np.log10(abs(bank(on_boundary)[:, -1]) + 1e-9)
+    tone.bar((rows + 3) % channels - 3, levels["raw"] + 200, 0.2, -200, color=ORANGE)
+    note = f"With clean edges, all are more than {-levels['clean'].max() // 10 * 10:.0f} dB down"
+    tone.text(-4.3, 2, note, color=BLUE, fontsize=10)
     tone.axvline(1.5, color=INK, linestyle=":")
-    tone.text(1.53, 2, "the tone", color=INK, fontsize=9)
+    tone.text(1.54, 4, "the tone", color=INK, fontsize=10)
     dress(response, f"Frequency response of channel 0 of {channels}")
     dress(tone, "Output of each channel, for a tone on the boundary between channels 1 and 2")
     response.set(ylim=(-120, 12), ylabel="Gain (dB)")

@@ -58,9 +58,7 @@ def asks_for_help(words: Sequence[str]) -> bool:
 def print_help(app: App, words: Sequence[str]) -> None:
     """Print the help of the command that `words` name."""
     command = app.parse_commands([word for word in words if word not in _FLAGS])[0]
-    app.help_formatter = collector = _Collector()
-    app.help_print(command)
-    panels, notes = sorted(collector.panels, key=_place), [_CONFIG]
+    panels, notes = print_preamble(app, command), [_CONFIG]
     name = " ".join(command)
     if name in COMMON and _ALL not in _help_flags(words):
         panels, rest = _shorten(panels, COMMON[name].split())
@@ -70,6 +68,13 @@ def print_help(app: App, words: Sequence[str]) -> None:
     for panel in panels:
         DefaultFormatter()(app.console, app.console.options, panel)
     app.console.print("", *notes, sep="\n", markup=False, highlight=False)
+
+
+def print_preamble(app: App, command: Sequence[str]) -> list[HelpPanel]:
+    """Print a command's usage and description, and return the panels of its options in order."""
+    app.help_formatter = collector = _Collector()
+    app.help_print(command)
+    return sorted(collector.panels, key=_place)
 
 
 class _Collector(DefaultFormatter):

@@ -52,6 +52,6 @@ def voice(time: Reals) -> Reals:
     numbers = np.arange(1, 31)[:, None]
     hertz = numbers * pitch
     resonances = np.prod([f**2 / (f**2 - hertz**2 + 120j * hertz) for f in formants], axis=0)
-    harmonics = np.exp(2j * np.pi * np.cumsum(hertz, axis=1) * (time[1] - time[0])) / numbers
+    harmonics = np.exp(2j * np.pi * np.cumsum(hertz, axis=1) * (time[1] - time[0])) / numbers**0.5
     sound = amplitude * (resonances * harmonics).real.sum(axis=0)
     return np.asarray(sound / abs(sound).max())
