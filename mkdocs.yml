@@ -30,7 +30,11 @@ plugins:
           paths: [.]
           options:
             docstring_style: google
-            docstring_options: {warn_missing_types: false, returns_named_value: false, returns_multiple_items: false}
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              warn_missing_types: false
+              warn_unknown_params: false  # Some entries describe several arguments at once.
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true

@@ -8,6 +8,8 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+from markdown import Extension
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 from rich.text import Text
 
@@ -19,7 +21,16 @@ PACKAGES = ["phasebank", "phasebank.blocks", "phasebank.design", "phasebank.flow
 EXAMPLE_LINK = re.compile(r"\]\(\.\./flowgraphs/examples/")
 
 
+class PlainBrackets(Extension):
+    """Keeps a shape such as ([antenna,] [channel,] time) from being read as a cross-reference."""
+
+    def extendMarkdown(self, md):
+        md.inlinePatterns.deregister("mkdocs-autorefs")
+
+
+@event_priority(-100)
 def on_config(config):
+    config.markdown_extensions.append(PlainBrackets())
     (reference,) = (entry["Reference"] for entry in config.nav if "Reference" in entry)
     commands = [{name: f"cli/{name}.md"} for name in _COMMANDS]
     reference[reference.index({"Commands": []})] = {"Commands": commands}
