@@ -21,7 +21,7 @@ from .blocks.core.segments import SampleRun
 from .blocks.core.units import format_hertz
 from .blocks.io.files.sink import FileSink
 from .blocks.io.files.source import FileSource
-from .blocks.io.files.targets import admits_wav
+from .blocks.io.files.targets import Target, admits_wav
 from .blocks.io.memory import available_memory
 from .design.errors import RequestError
 from .flowgraphs.runtime.flowgraph import Flowgraph
@@ -120,7 +120,7 @@ def write(
         raise RequestError("there are no samples to write")
     if format is None and all(each._audio for each in waveforms) and admits_wav(os.fspath(path)):
         format = "wav16"
-    if isinstance(samples, Waveform) and not os.path.isdir(path):  # noqa: PTH112
+    if isinstance(samples, Waveform) and Target.of(path, format).form != "folder":
         waveforms = [as_band(samples)]
     Flowgraph().connect(
         WaveformSource(*waveforms), FileSink(path, format=format, force=force)

@@ -224,6 +224,8 @@ def _as_samples(samples: ArrayLike) -> Samples:
 
 def _one_an_axis(key: Any, axes: int) -> list[Any]:
     parts = list(key) if isinstance(key, tuple) else [key]
+    if any(part is None for part in parts):
+        raise IndexError("a Waveform takes no new axis; index its samples")
     dots = next((place for place, part in enumerate(parts) if part is ...), len(parts))
     before, after = parts[:dots], parts[dots + 1 :]
     if len(before) + len(after) > axes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from ...design.bank.coerce import AnyBank, DesignLike, TapsLike, bank_for, edges
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...kernels.nco import plan_nco
-from ..core.block import Block
 from ..core.origin import BankOrigin
+from ..core.row_block import RowBlock, joined
+from ..core.rows import for_each_row
 from ..core.stream import Samples, Stream, Streams, checked_hertz
 from ..filters.rotator import rotated
 from .engines import Analysis, tail_length
@@ -35,11 +37,12 @@ class _Plan(NamedTuple):
         return self.split.delay - (self.design.channels - 1)
 
 
-class Channelizer(Block):
+class Channelizer(RowBlock[Analysis]):
     """Splits a band into evenly spaced channels, with a polyphase filter bank.
 
     The output has a row a channel. Row k is centred at `np.fft.fftfreq(channels, 1 / rate)[k]`,
-    and a real input gives only the rows from 0 Hz upwards.
+    and a real input gives only the rows from 0 Hz upwards. Each row of an input is split by
+    itself, so an array of shape (antenna, time) gives (antenna, channel, time).
 
     Args:
         channels: The number of channels across the sample rate: 2 to 8192.
@@ -108,7 +111,8 @@ class Channelizer(Block):
     @property
     def frequencies(self) -> NDArray[np.float64]:
         """The centre of each row in Hz: absolute if the stream's centre is known."""
-        return self.describe(self._input()).frequencies
+        frequencies: NDArray[np.float64] = self._by_row(self.describe(self._input()).frequencies)
+        return frequencies
 
     @property
     def delay(self) -> float:
@@ -120,15 +124,10 @@ class Channelizer(Block):
         return self._plan_for(rate).lag / rate
 
     def describe(self, stream: Stream) -> Stream:
-        if stream.channels is not None:
-            raise RequestError(
-                f"{self.name} splits one signal, but got {len(stream.channels)} channels; "
-                "give it one of them, as with row="
-            )
         self._check_rate_known("offset", self._offset, stream)
         plan = self._plan_for(stream.rate)
         grid = plan.grid(stream)
-        return replace(
+        output = replace(
             stream,
             rate=stream.rate / plan.design.channels,
             real=False,
@@ -136,13 +135,15 @@ class Channelizer(Block):
             channels=grid.channels(grid.bins(plan.only)),
             origin=replace(plan.split, real=stream.real),
         )
+        return for_each_row(stream, output)
 
     def setup(self) -> None:
         grid = self._plan.grid(self.stream)
         bins = grid.bins(self._plan.only)
         self._nco = plan_nco([-grid.offset], grid.rate) if grid.offset else None
         real = grid.real and not self._nco
-        self._analysis = Analysis(
+        analysis = partial(
+            Analysis,
             self.design,
             bins,
             grid.gains[bins],
@@ -150,15 +151,20 @@ class Channelizer(Block):
             oversample=self._plan.split.oversample,
             report=self._report_nonfinite,
         )
+        self._make_engines(self.stream, analysis)
         self.clear_state()
 
     def clear_state(self) -> None:
-        self._analysis.clear(self.position)
+        for analysis in self._engines:
+            analysis.clear(self.position)
 
     def process(self, samples: Samples) -> Samples:
-        if self._nco:
-            samples = rotated(samples, self._nco, self.position)
-        return self._analysis(samples)
+        return joined(
+            [
+                analysis(rotated(row, self._nco, self.position) if self._nco else row)
+                for analysis, row in self._rows(samples)
+            ]
+        )
 
     def settling(self, db: float) -> int:
         return self.design.settling(db)

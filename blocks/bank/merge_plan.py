@@ -12,6 +12,7 @@ from ...design.errors import RequestError
 from ...design.fir import FirBank
 from ...kernels.memory import Indices
 from ..core.origin import BankOrigin
+from ..core.rows import KEY_STRIDE
 from ..core.stream import Stream
 from .grid import Grid, checked_bins
 
@@ -91,7 +92,12 @@ def _bins(stream: Stream, size: int, spacing: float) -> list[int]:
     channels, split = stream.channels or (), BankOrigin.of(stream.origin)
     offsets = np.array([channel.offset for channel in channels])
     if split:
-        bins = checked_bins([channel.key for channel in channels], size)
+        if len({channel.key // KEY_STRIDE for channel in channels}) > 1:
+            raise RequestError(
+                "these channels come from several antennas or from a second bank, and only those "
+                "of one band can be merged; give one antenna's channels at a time"
+            )
+        bins = checked_bins([channel.key % KEY_STRIDE for channel in channels], size)
         misplaced = offsets - Grid(size, size * spacing, split.offset, split.real).centers[bins]
     elif len(channels) != size:
         raise RequestError(

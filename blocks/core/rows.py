@@ -9,12 +9,13 @@ import re
 from dataclasses import replace
 
 from ...design.errors import RequestError
-from .stream import Stream
+from .stream import Channel, Stream
 
-KEY_STRIDE = 10_000
+KEY_STRIDE = 1_000_000
 """Channel k of the row with key r gets the key r * KEY_STRIDE + k."""
 MAX_ROWS = 8192
 
+_MAX_KEY = 1 << 62
 _ANTENNA = re.compile(r"ant\d+(?= |$)")
 
 
@@ -23,6 +24,8 @@ def antenna_name(key: int) -> str:
 
 
 def check_row_count(count: int) -> None:
+    if not count:
+        raise RequestError("the input has no rows")
     if count > MAX_ROWS:
         raise RequestError(
             f"the input has {count:,} rows, and the limit is {MAX_ROWS}; time must be the last axis"
@@ -40,7 +43,7 @@ def as_signal(stream: Stream, row: int) -> Stream:
 def row_names(stream: Stream) -> list[str]:
     """Rows that nothing else tells apart, as in a recording of several channels, are antennas."""
     rows = stream.channels or ()
-    if stream.origin is None and len({row[1:] for row in rows}) == 1 and not rows[0].name:
+    if stream.origin is None and not any(row.offset or row.name for row in rows):
         return [antenna_name(row.key) for row in rows]
     return [row.name for row in rows]
 
@@ -54,3 +57,25 @@ def antennas_of(stream: Stream) -> list[str]:
             return []
         channels.setdefault(found[0], []).append((row.offset, name[found.end() :]))
     return list(channels) if len(set(map(tuple, channels.values()))) == 1 else []
+
+
+def first_signal(stream: Stream) -> Stream:
+    return stream if stream.channels is None else as_signal(stream, 0)
+
+
+def for_each_row(stream: Stream, output: Stream) -> Stream:
+    """The description of all that `stream` gives, if each of its rows gives `output`'s channels."""
+    if stream.channels is None:
+        return output
+    channels = output.channels or ()
+    check_row_count(len(stream.channels))
+    if any(c.key >= KEY_STRIDE for c in channels):
+        raise RequestError(f"with several rows, a run has at most {KEY_STRIDE:,} keys; start anew")
+    if any((row.key + 1) * KEY_STRIDE > _MAX_KEY for row in stream.channels):
+        raise RequestError("these channels were split too often; split into more at each step")
+    rows = tuple(
+        Channel(row.key * KEY_STRIDE + c.key, row.offset + c.offset, f"{name} {c.name}".strip())
+        for row, name in zip(stream.channels, row_names(stream), strict=True)
+        for c in channels
+    )
+    return replace(output, center=stream.center, channels=rows)

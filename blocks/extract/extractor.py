@@ -1,14 +1,17 @@
 """The block that takes channels from a band by frequency and width."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from ...design.errors import RequestError
 from ..core.block import resampled_index
 from ..core.multi import MultiBlock
 from ..core.outlet import Output
+from ..core.row_block import RowBlock, joined
+from ..core.rows import KEY_STRIDE, first_signal, for_each_row
 from ..core.stream import Samples, Stream, Streams
 from .session import Session, misfits, planned_outputs
 from .spec import ChannelSpec, Mask
@@ -16,13 +19,16 @@ from .spec import ChannelSpec, Mask
 MAX_CHANNELS = 8192
 
 
-class Extractor(MultiBlock):
+class Extractor(RowBlock[Session], MultiBlock):
     """A bank of digital downconverters, for channels of any frequency, width and sample rate.
 
     Called on an array, it gives a list with an array per channel. The filters' delay is
     compensated, so sample n of every channel is at time n / out_rate, and `flush` gives the last
     ones. `add`, `remove` and `retune` may be called from any thread while it runs, and do not
     disturb the other channels.
+
+    Each row of an input is an antenna, and gets every channel. A call on an array of shape
+    (antenna, time) gives a list of channels for each.
 
     Args:
         channels: Each a `ChannelSpec` or (frequency, width) in Hz. Their keys count from 0.
@@ -73,7 +79,6 @@ class Extractor(MultiBlock):
         self._channels = _limited(dict(enumerate(map(self._completed, channels))))
         self._next_key = len(self._channels)
         self._unchecked: set[int] = set()
-        self._session: Session | None = None
         self._center = center
         if rate is not None:
             self.start(Stream(rate, center))
@@ -99,9 +104,7 @@ class Extractor(MultiBlock):
         """End a channel."""
         with self._lock:
             self._known(key)
-            if self._session:
-                self._session.remove(key)
-                self._lifecycle.relabel(self._session.describe(self.stream))
+            self._update(lambda session: session.remove(key))
             self._channels = {k: c for k, c in self._channels.items() if k != key}
 
     def retune(self, key: int, frequency: float) -> None:
@@ -117,7 +120,7 @@ class Extractor(MultiBlock):
         with self._lock:
             if stream:
                 self.outputs((stream,))
-                return Session(stream, self._mask, self._channels).explain()
+                return Session(first_signal(stream), self._mask, self._channels).explain()
             return self._running().explain()
 
     def start(self, stream: Stream) -> Streams:  # type: ignore[override]
@@ -125,7 +128,7 @@ class Extractor(MultiBlock):
         with self._lock:
             if isinstance(stream, Stream):
                 self.outputs((stream,))
-            self._session = None
+            self._engines = ()
             outputs: Streams = super().start(stream)
             self._running().check_latency()
             return outputs
@@ -134,7 +137,7 @@ class Extractor(MultiBlock):
         outputs = super().outputs(streams)
         for stream in streams:
             # A change that came while the band was unknown must not end the run.
-            skipped = misfits(stream, self._mask, self._channels)
+            skipped = misfits(first_signal(stream), self._mask, self._channels)
             reasons = [text for key, text in skipped.items() if key not in self._unchecked]
             if reasons and (self._outside == "refuse" or not outputs):
                 others = f" (and {len(reasons) - 1} more)" if reasons[1:] else ""
@@ -143,14 +146,15 @@ class Extractor(MultiBlock):
 
     def open(self, streams: Streams) -> None:
         super().open(streams)
-        if self._session and self._session.skipped:
-            warnings.warn(f"skipping {_outside(self._session.skipped)}", stacklevel=2)
+        if self._engines and (skipped := self._running().skipped):
+            warnings.warn(f"skipping {_outside(skipped)}", stacklevel=2)
 
     def setup(self) -> None:
         self.clear_state()
 
     def clear_state(self) -> None:
-        self._running().seek(self.position)
+        for session in self._engines:
+            session.seek(self.position)
 
     def output_index(self, position: int, output: Stream) -> int:
         return resampled_index(position, self.stream, output)
@@ -162,9 +166,10 @@ class Extractor(MultiBlock):
         return stream.rate, stream.real, stream.center, stream.channels
 
     def _check_lanes(self, streams: Streams) -> None:
-        if len(streams) > 1 or any(stream.channels is not None for stream in streams):
+        if len(streams) > 1 or any(len(set(stream.frequencies)) != 1 for stream in streams):
             raise RequestError(
-                "channels are extracted from one band, and this input has several rows"
+                "channels are extracted from one band, and these rows differ in frequency or "
+                "times; give the band that they came from, or one of them, as with row="
             )
 
     def _guess(self, samples: Samples) -> Stream:
@@ -173,30 +178,48 @@ class Extractor(MultiBlock):
         )
 
     def _keys(self) -> Iterable[int]:
-        return self._channels
+        rows = [row.key for row in self.stream.channels or ()] or [0]
+        return [row * KEY_STRIDE + key for row in rows for key in self._channels]
 
     def _warm_up(self) -> None:
         self._running().warm_up()
 
     def _describe_lanes(self, stream: Stream) -> Streams:
-        return planned_outputs(stream, self._mask, self._channels)
+        lanes = planned_outputs(first_signal(stream), self._mask, self._channels)
+        return tuple(for_each_row(stream, lane) for lane in lanes)
 
     def _adopt(self, stream: Stream) -> Streams:
         """Channels keep their frequencies, so another centre or rate needs another plan."""
         self._check_lanes((stream,))
-        before = self._session
-        if before is None or self._state_key(stream) != self._state_key(before.stream):
-            self._session = Session(stream, self._mask, self._channels)
-            skipped = self._session.skipped
-            if before and (new := {k: skipped[k] for k in skipped if k not in before.skipped}):
+        before = self._engines
+        if not before or self._state_key(stream) != self._state_key(self.stream):
+            band = first_signal(stream)
+            self._make_engines(stream, partial(Session, band, self._mask, self._channels))
+            skipped = self._running().skipped
+            if before and (new := {k: skipped[k] for k in skipped if k not in before[0].skipped}):
                 warnings.warn(f"pausing {_outside(new)}", stacklevel=2)
-        return self._running().describe(stream)
+        return self._lanes(stream)
 
     def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        return self._running()(samples, self._report_nonfinite)
+        report = self._report_nonfinite
+        return self._joined([session(row, report) for session, row in self._rows(samples)])
 
     def _drain_lanes(self) -> Sequence[Output]:
-        return self._running().drain()
+        return self._joined([session.drain() for session in self._engines])
+
+    def _lanes(self, stream: Stream) -> Streams:
+        """Tell every session of this description. They all give the same lanes."""
+        lanes, *_ = [session.describe(first_signal(stream)) for session in self._engines]
+        return tuple(for_each_row(stream, lane) for lane in lanes)
+
+    def _joined(self, by_row: list[list[Output]]) -> Sequence[Output]:
+        if self.stream.channels is None:
+            return by_row[0]
+        lanes = {stream.lane: stream for stream in self._output_streams}
+        return [
+            Output(lanes[same[0].stream.lane], joined([output.samples for output in same]))
+            for same in zip(*by_row, strict=True)
+        ]
 
     def _completed(self, channel: ChannelSpec | tuple[float, float]) -> ChannelSpec:
         if not isinstance(channel, ChannelSpec):
@@ -208,9 +231,9 @@ class Extractor(MultiBlock):
         return replace(channel, out_rate=self._mask.out_rate(channel))
 
     def _running(self) -> Session:
-        if self._session is None:
+        if not self._engines:
             raise RequestError(f"{self.name} does not know its input yet: give it rate=")
-        return self._session
+        return self._engines[0]
 
     def _known(self, key: int) -> ChannelSpec:
         if key not in self._channels:
@@ -219,17 +242,21 @@ class Extractor(MultiBlock):
 
     def _prepare(self, key: int, channel: ChannelSpec) -> None:
         """Do the slow part of a change without the lock, so that a live stream need not wait."""
-        if session := self._session:
+        for session in self._engines[:1]:
             session.prepare(key, channel)
 
     def _set(self, key: int, channel: ChannelSpec) -> None:
         channels = _limited(self._channels | {key: channel})
-        if self._session:
-            self._session.set(key, channel)
-            self._lifecycle.relabel(self._session.describe(self.stream))
-        else:
+        self._update(lambda session: session.set(key, channel))
+        if not self._engines:
             self._unchecked.add(key)
         self._channels = channels
+
+    def _update(self, change: Callable[[Session], None]) -> None:
+        for session in self._engines:
+            change(session)
+        if self._engines:
+            self._lifecycle.relabel(self._lanes(self.stream))
 
 
 def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:

@@ -10,6 +10,7 @@ from ...design.errors import RequestError
 from ..bank.channelizer import Channelizer
 from ..bank.grid import channel_count, check_one_of, uneven_spacing
 from ..core.block import Block
+from ..core.rows import first_signal
 from ..core.stream import Stream
 from ..core.units import format_hertz
 from .grid import grid_extractor
@@ -43,11 +44,14 @@ def splitter(
     given = [filters.pop(name, None) for name in _OF_A_BANK]
     if filters.pop("edges", None) == "raw" or any(g is not None and g is not False for g in given):
         raise RequestError(f"{fact}, as raw edges, design=, taps= and ring_out= need; {remedy}")
+    if len(set(stream.frequencies)) > 1:
+        raise RequestError(f"{fact}, as a bank after a bank needs; {remedy}")
     warnings.warn(f"{fact}, so the split is slower and cannot be merged; {remedy}", stacklevel=3)
-    first = (stream.center or 0.0) + offset
+    band = first_signal(stream)
+    first = (band.center or 0.0) + offset
     frequencies = None if numbers is None else [first + k * spacing for k in numbers]
     return grid_extractor(
-        stream, spacing, only=frequencies, offset=offset, oversample=oversample, **filters
+        band, spacing, only=frequencies, offset=offset, oversample=oversample, **filters
     )
 
 

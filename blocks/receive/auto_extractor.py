@@ -91,6 +91,10 @@ class AutoExtractor(Processor):
         return {"nonfinite": nonfinite, "signals_turned_away": self._turned_away}
 
     def outputs(self, streams: Streams) -> Streams:
+        if any(stream.channels is not None for stream in streams):
+            raise RequestError(
+                "signals are found in one band, and this input has rows; choose one, as with row="
+            )
         for stream in streams if self._width else ():
             narrowest, widest = self._width_limits(stream)
             if not narrowest <= (self._width or 0) <= widest:

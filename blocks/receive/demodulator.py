@@ -11,6 +11,7 @@ from ...design.errors import RequestError
 from ...kernels.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
 from ...kernels.memory import readable
 from ...kernels.nco import Nco, plan_nco
+from ..core.rows import KEY_STRIDE
 from ..core.stream import Samples, Stream
 from ..filters.farrow import Farrow
 from ..filters.rotator import rotated
@@ -83,7 +84,9 @@ class Demodulator(LookAheadBlock):
         # third gives the carrier's mean.
         guard = min(3 * frame_length(stream), int(MAX_GUARD * stream.rate))
         given = stream.rate, flat_share(stream) * stream.rate, guard, self.audio_rate
-        modes = (self._modes.get(key, self._default) for key in row_keys(stream))
+        # A mode that is given for an extractor's key holds for that channel of every antenna.
+        keys = (key if key in self._modes else key % KEY_STRIDE for key in row_keys(stream))
+        modes = (self._modes.get(key, self._default) for key in keys)
         return [design_recipe(mode, *given, self.deemphasis) for mode in modes]
 
     def _prepare(self) -> None:

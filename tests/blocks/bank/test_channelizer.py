@@ -138,7 +138,7 @@ def test_huge_values_do_not_poison_the_state():
         (lambda: Channelizer(8, only=[1, -7]), "only once"),
         (lambda: Channelizer(8, only=[1.5]), "whole numbers"),
         (lambda: Channelizer(8, only=[-1])(np.zeros(8)), "below 0 Hz"),
-        (lambda: Channelizer(8)(np.zeros((2, 8))), "one signal"),
+        (lambda: Channelizer(8)(np.zeros((9000, 2))), "last axis"),
         (lambda: Channelizer(8)(["a"]), "numbers"),
         (lambda: Channelizer(8, offset=np.nan), "offset"),
         (lambda: Channelizer(8, offset=12.5e3)(noise(8)), "give rate="),
