@@ -16,6 +16,8 @@ theme:
   icon: {logo: material/sine-wave}
   features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - admonition
   - pymdownx.highlight

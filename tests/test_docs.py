@@ -69,7 +69,7 @@ def test_the_demo_leads_to_a_voice_and_a_message(page, cli):
     message = run_examples(page, cli).splitlines()[-1]
     assert "Hello from phasebank" in message and message in TUTORIAL.read_text("utf-8")
 
-    heard = phasebank.read("voice.wav")
+    heard = phasebank.read(min(Path().glob("*.wav")))
     assert np.corrcoef(heard.samples, voice(heard.times))[0, 1] > 0.8
 
 

@@ -1,13 +1,13 @@
 """Draws the manual's diagram and plots again. Run it after a change to the demo or to `view`."""
 
 import shlex
-import shutil
 import tempfile
 from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 from matplotlib.patches import Rectangle
+from PIL import Image
 
 from phasebank.blocks import Channelizer
 from phasebank.design.plot.figures import BLUE, FAINT, INK, ORANGE, dress, new_figure, save
@@ -27,7 +27,9 @@ def demo_pictures() -> None:
         for line in ["demo -o .", *COMMANDS.strip().splitlines()]:
             assert run(shlex.split(line)) == 0, line
         for picture in Path().glob("*.png"):
-            shutil.copy(picture, DOCS)
+            # A palette makes a noisy waterfall's file several times smaller.
+            small = Image.open(picture).convert("RGB").quantize(dither=Image.Dither.NONE)
+            small.save(DOCS / picture.name, optimize=True)
 
 
 def block_diagram() -> None:

@@ -93,7 +93,7 @@ def _command(words, heading):
         panels = print_preamble(build(words), words)
     usage = Text.from_ansi(preamble.getvalue().strip()).plain
     lines = [f"{heading} phasebank {' '.join(words)}", "", "```text", usage, "```"]
-    for panel in panels:
+    for panel in (panel for panel in panels if panel.entries):
         lines += ["", f"{heading}# {panel.title}", "", "| Option | Meaning | Default |", "|-|-|-|"]
         lines += map(_option_row, panel.entries)
     return "\n".join(lines)
