@@ -35,7 +35,7 @@ def replacing(path: str | os.PathLike[str], *, sync: bool = True) -> Iterator[Bi
     except OSError as error:
         if error.errno is None:
             raise
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None  # Not the draft's.
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None  # Name the target.
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

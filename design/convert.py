@@ -206,7 +206,7 @@ def _balanced_order(responses: Complexes) -> list[int]:
 def _check_order(order: int) -> None:
     if order > MAX_ORDER:
         raise RequestError(
-            f"this filter has order {order}, and {MAX_ORDER} is the most that is converted: "
+            f"this filter has order {order}, and {MAX_ORDER} is the limit for conversion: "
             "convert its all-pass paths one by one"
         )
 

@@ -31,7 +31,7 @@ def deepened(attenuation: float, error: float) -> float:
     """The attenuation to design for, so that `attenuation` is measured in spite of the error."""
     if attenuation > attenuation_limit(error):
         raise RequestError(
-            f"float32 arithmetic holds only {attenuation_limit(error)} dB beside so sharp an edge, "
+            f"float32 arithmetic holds only {attenuation_limit(error)} dB with this transition, "
             f"not {attenuation:g}: ask for less, widen the transition, or lower the rate first"
         )
     return -20 * math.log10(10 ** (-attenuation / 20) - error)
@@ -42,7 +42,7 @@ def flattened(ripple: float, error: float) -> float:
     lost = 20 * math.log10(1 + 2 * error)
     if lost > _GREATEST_SHARE * ripple:
         raise RequestError(
-            f"float32 arithmetic adds {lost:.2g} dB of ripple beside so sharp an edge: "
+            f"float32 arithmetic adds {lost:.2g} dB of ripple with so narrow a transition: "
             "allow more, widen the transition, or lower the rate first"
         )
     return ripple - lost

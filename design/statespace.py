@@ -36,7 +36,7 @@ class StateSpace:
         states = sum(allpass.order for allpass in listed)
         if states > MAX_STATES:
             raise RequestError(
-                f"a filter of order {states} is too long to run, and {MAX_STATES} is the most; "
+                f"a filter of order {states} is too long to run, and {MAX_STATES} is the limit; "
                 "ask for a narrower passband or less attenuation"
             )
         # Each signal is a row of weights on the states and then the inputs.

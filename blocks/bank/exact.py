@@ -90,7 +90,7 @@ class ExactSynthesizer(Synthesizer):
         if split and not split.ring_out and self._count:
             warnings.warn(
                 f"the last {self.design.settling(100)} samples are not exact, because the split "
-                "cut its filters off; split with ring_out=True to restore them too",
+                "did not flush its filters; split with ring_out=True to restore them too",
                 stacklevel=1,
             )
         return super().finish()
@@ -116,7 +116,7 @@ class ExactSynthesizer(Synthesizer):
         plan = super()._plan_for(stream)
         design = plan.prototype
         if edges_of(design) != "raw" or (split and split.edges != "raw"):
-            raise RequestError("clean edges cannot be undone exactly; split again with raw edges")
+            raise RequestError("clean edges cannot be inverted exactly; split again with raw edges")
         if split:
             if not math.isclose(design.delay, split.delay, rel_tol=1e-6):
                 raise RequestError(

@@ -95,7 +95,7 @@ def channel_count(spacing: float, rate: float, oversample: int) -> float:
         )
     if not rate / MAX_PATHS <= spacing <= rate / 2:
         raise RequestError(
-            f"at a rate of {format_hertz(rate)}, spacing= must be from "
+            f"at a sample rate of {format_hertz(rate)}, spacing= must be from "
             f"{format_hertz(rate / MAX_PATHS)} to {format_hertz(rate / 2)}, "
             f"not {format_hertz(spacing)}"
         )

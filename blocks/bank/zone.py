@@ -92,7 +92,7 @@ class Zone(Block):
     def setup(self) -> None:
         real = self.stream.real
         gain = Grid(self.decimation, self.stream.rate, real=real).gains[[self._zone]]
-        # A real signal's mirror zone is its conjugate, which undoes an inversion for nothing.
+        # A real signal's mirror zone is its conjugate, which undoes an inversion at no cost.
         zone = -self._zone if self._inverted else self._zone
         self._down = Analysis(self.design, [zone], gain, real=real, report=self._report_nonfinite)
         if self._target is not None:

@@ -105,7 +105,7 @@ class Block(Processor):
     def start(self, stream: Stream) -> Stream:
         """Start afresh on samples so described, and return the description of the output."""
         if not isinstance(stream, Stream):
-            raise RequestError("start takes a Stream, such as Stream(rate=2e6), and no samples")
+            raise RequestError("start takes a Stream, such as Stream(rate=2e6), not samples")
         with self._lock:
             self._bind_stream(stream)
             self._started, self._guessed = True, False
@@ -235,7 +235,7 @@ class Block(Processor):
 
     def _report_nonfinite(self, samples: Samples) -> None:
         if not self.nonfinite:
-            message = f"{self.name} met NaN or infinite samples, and takes them as zero"
+            message = f"{self.name} got NaN or infinite samples, and replaces them with zero"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         self.nonfinite += count_nonfinite(samples)
 

@@ -35,7 +35,9 @@ class MultiBlock(Block):
     def __call__(self, samples: ArrayLike) -> Any:
         """The next samples of each channel. Any cutting of the input gives the same output."""
         if self._bursty:
-            raise RequestError(f"{self.name} gives bursts with times; connect it in a flowgraph")
+            raise RequestError(
+                f"{self.name} gives timestamped bursts, not an array; connect it in a flowgraph"
+            )
         return super().__call__(samples)
 
     def flush(self) -> Any:

@@ -38,7 +38,7 @@ class Origin(dict[str, Any]):
             origin.update(record)  # A copy of the channels keeps keys that we do not know.
             return origin
         if bad and record.get("version") == 1:
-            unread.problem = f"the record of the split is damaged at {bad[0]!r}; split again"
+            unread.problem = f"the split's metadata is damaged at {bad[0]!r}; split again"
         else:
             unread.problem = "these channels were split by a newer version; upgrade to merge them"
         return unread

@@ -70,7 +70,9 @@ class Stream:
 
     def __post_init__(self) -> None:
         if not _is_finite(self.rate) or self.rate <= 0:
-            raise RequestError(f"the rate must be a positive number of Hz, not {_shown(self.rate)}")
+            raise RequestError(
+                f"the sample rate must be a positive number of Hz, not {_shown(self.rate)}"
+            )
         if self.center is not None:
             checked_hertz("centre", self.center)
         if not isinstance(self.origin, Origin | None):

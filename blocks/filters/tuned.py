@@ -100,12 +100,12 @@ class Tuned(Block):
             lows += list(stream.frequencies - (0 if stream.real else stream.rate / 2))
             highs += list(stream.frequencies + stream.rate / 2)
             if stream.rate == 1:
-                hint = "; for a bare array, give rate="
+                hint = "; for an array, give rate="
             elif stream.center:
                 hint = "; frequencies are absolute"
         if lows and frequency is not None:
             raise RequestError(
-                f"{self.name}: {format_hertz(frequency)} is outside what the samples hold, "
+                f"{self.name}: {format_hertz(frequency)} is outside the sampled band, "
                 f"between {format_hertz(min(lows))} and {format_hertz(max(highs))}{hint}"
             )
 

@@ -41,7 +41,7 @@ class Controller:
         reply: dict[str, Any] = {}
         if command == "status":
             if self._status is None:
-                raise RequestError("this script gave its ControlServer no status to tell")
+                raise RequestError("this script gave its ControlServer no status to report")
             reply = status_fields(self._status())
         elif command == "add":
             out_rate = None if request.get("out_rate") is None else hertz_field(request, "out_rate")

@@ -52,7 +52,7 @@ def unpack_dictionary(data: bytes) -> dict[str, Any]:
     try:
         while (kind := cursor.take("B")[0]) != _NIL:
             if kind not in (_DICT, _PAIR) or cursor.take("B") != (_PAIR,):
-                raise RequestError("it is no dictionary")
+                raise RequestError("it is not a PMT dictionary")
             key, start, value = cursor.value(), cursor.at, cursor.value()
             entries.setdefault(str(key), True if data[start] == _TRUE else value)
     except (struct.error, IndexError, RecursionError):

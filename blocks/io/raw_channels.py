@@ -87,7 +87,9 @@ class RawChannelSink(Sink, Generic[Reader]):
             self._rounding.add(chunk, lane.encoding)
             encoded, clipped = lane.encoding.encode(chunk.samples)
             if clipped and not self._counts["clipped"]:
-                warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
+                warnings.warn(
+                    "samples clip at full scale; lower the gain, or use floats", stacklevel=2
+                )
             self._counts["clipped"] += clipped
             self._send(readers, np.atleast_2d(encoded))
             lane.end = chunk.end

@@ -35,7 +35,7 @@ class Gain(Block):
 
     def __init__(self, db: float) -> None:
         if not abs(db) <= 200:
-            raise RequestError(f"a gain lies from -200 to 200 dB, not at {db:g}")
+            raise RequestError(f"the gain must be from -200 to 200 dB, not {db:g}")
         self.db = db
 
     def settling(self, db: float) -> int:

@@ -56,9 +56,7 @@ class Squelch(MultiBlock):
         mark_ends: bool = False,
     ) -> None:
         if not 0 < threshold <= 200:
-            raise RequestError(
-                f"a squelch opens from 0 to 200 dB above the noise, not {threshold:g}"
-            )
+            raise RequestError(f"the squelch threshold must be from 0 to 200 dB, not {threshold:g}")
         if not (0 <= lead <= 10 and 0 <= tail <= 3600):
             raise RequestError(
                 f"lead= is 0 to 10 s and tail= 0 to 3600 s, not {lead:g} and {tail:g}"
@@ -66,7 +64,7 @@ class Squelch(MultiBlock):
         if not 0 <= attack <= 1:
             raise RequestError(f"attack= is 0 to 1 s, not {attack:g}")
         if floor is not None and not abs(floor) <= 200:
-            raise RequestError(f"a noise floor lies from -200 to 200 dB, not at {floor:g}")
+            raise RequestError(f"the noise floor must be from -200 to 200 dBFS, not {floor:g}")
         self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
         self.attack, self.mute, self.mark_ends = attack, mute, mark_ends
         self._histories: dict[tuple[int, float], History] = {}

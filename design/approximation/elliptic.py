@@ -51,7 +51,7 @@ def odd_order(least: float) -> int:
     order = math.ceil(least) | 1
     if order > MAX_ORDER:
         raise RequestError(
-            f"that filter needs order {order}, and {MAX_ORDER} is the most: "
+            f"that filter needs order {order}, and {MAX_ORDER} is the limit: "
             "widen the transition or ask for less attenuation"
         )
     return order

@@ -126,5 +126,5 @@ def _shape(paths: int, sections: int | Sequence[int], phase: Phase) -> Shape:
     if phase == "linear" and shape.long < paths:
         raise RequestError("with linear phase all paths have one order: give sections as a number")
     if orders != shape.orders.tolist():
-        raise RequestError("sections must be level or step down once by one, such as 3 3 2 2 2")
+        raise RequestError("sections must be equal or step down once by one, such as 3 3 2 2 2")
     return shape

@@ -112,7 +112,7 @@ def prime_factors(factor: int) -> list[int]:
             rest //= divisor
     if rest > MAX_PATHS:
         raise RequestError(
-            f"{factor} has the prime factor {rest}, and {MAX_PATHS - 1} is the most: "
+            f"{factor} has the prime factor {rest}, and {MAX_PATHS - 1} is the limit: "
             "take a factor near it"
         )
     return ([*primes, rest] if rest > 1 else primes)[::-1]

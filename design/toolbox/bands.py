@@ -92,12 +92,12 @@ def worst_figures(
 
 def half_the_rate(rate: float) -> str:
     """The upper limit in words. The usual reason for passing it is a forgotten rate."""
-    return f"half the rate, {rate / 2:g}" + " (for Hz, give rate=)" * (rate == 1)
+    return f"half the sample rate, {rate / 2:g}" + " (for Hz, give rate=)" * (rate == 1)
 
 
 def check_rate(rate: float) -> None:
     if not 0 < rate < math.inf:
-        raise RequestError(f"the rate must be a positive number of Hz, not {rate}")
+        raise RequestError(f"the sample rate must be a positive number of Hz, not {rate}")
 
 
 def curves(

@@ -118,7 +118,7 @@ def delay_across(
     gain = abs(response(frequency))
     if gain.min() < 0.01 * max(gain.max(), 1):
         raise RequestError(
-            f"the filter stops {frequency.flat[gain.argmin()] * rate:g}, where its delay means "
+            f"the filter rejects {frequency.flat[gain.argmin()] * rate:g}, where its delay means "
             "nothing: give a band inside its passband"
         )
     return frequency, group_delay(response, frequency), rate
@@ -137,7 +137,7 @@ def _on_target(frequency: Reals, excess: Reals, shaped: Allpass, real: bool) -> 
     spread = -float(excess.mean()) - shaped.order
     if max(crowded, spread) < -1 or excess.max() > 1:
         raise RequestError(
-            f"that target is too early to be reached: add {math.ceil(2 - crowded)} samples to it, "
+            f"that target delay is too short: add {math.ceil(2 - crowded)} samples to it, "
             "or ask for a smaller reduction"
         )
     for delays in sorted({max(n, 0) for n in (int(crowded), int(crowded) + 1, round(spread))}):

@@ -80,7 +80,7 @@ def design_notch(
     teeth = round(rate / spacing)
     if not math.isclose(teeth * spacing, rate, rel_tol=1e-9):
         raise RequestError(
-            f"a comb's spacing must divide the rate, {rate:g}; "
+            f"a comb's spacing must divide the sample rate, {rate:g}; "
             f"the nearest to {spacing:g} that does is {rate / teeth:.12g}"
         )
     return Comb(_notch(math.remainder(frequency, spacing), width, real, spacing), teeth)

@@ -53,7 +53,7 @@ def fewest_bits(
     if not isinstance(design, MPath | Bank):
         bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     elif len(pass_bands) or len(stop_bands) or not all(map(np.isscalar, (ripple, attenuation))):
-        raise RequestError("a bank knows its bands: give only one ripple and one attenuation")
+        raise RequestError("a bank's bands are fixed: give only one ripple and one attenuation")
 
     def meets(trial: Realization) -> bool:
         if bands:
@@ -69,7 +69,7 @@ def fewest_bits(
     loss, rejection = figures(exact, bands)
     raise RequestError(
         f"no coefficients of up to {BITS[-1]} bits meet that: exact ones give {loss:.3g} dB of "
-        f"ripple and {rejection:.1f} dB of attenuation. Design with more to spare"
+        f"ripple and {rejection:.1f} dB of attenuation. Design with more margin"
     )
 
 

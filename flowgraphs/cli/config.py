@@ -78,7 +78,7 @@ class Config:
                 f"{key} has a control character; put a Windows path in 'single quotes'"
             )
         if key == "exec" and re.search(r"[^\S \t\r\n]", text):
-            raise self._error("exec has a no-break space, which separates no words; type it anew")
+            raise self._error("exec has a no-break space, which separates no words; retype it")
         return os.path.expanduser(text) if text.startswith("~/") else text  # noqa: PTH111
 
     def _load(self) -> dict[str, Any]:

@@ -19,9 +19,9 @@ class BandOptions:
     stop_band: Words = ()
     """LOW:HIGH to stop, or LOW:HIGH:DB with an attenuation of its own. May be repeated."""
     ripple: Decibels = 0.1
-    """The greatest loss in a pass band, in dB."""
+    """The passband ripple, in dB."""
     attenuation: Decibels = 80
-    """The least attenuation in a stop band, in dB."""
+    """The stopband attenuation, in dB."""
 
     def specification(self, rate: float) -> dict[str, Any]:
         """The arguments that `design_multiband` and `fewest_bits` share."""

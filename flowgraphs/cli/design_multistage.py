@@ -16,13 +16,13 @@ def multistage(
     stages: str | None = None,
     output: DesignOutput | None = None,
 ) -> None:
-    """Design a cascade of M-path filters that lowers or raises the rate by a whole factor.
+    """Design a multistage decimator or interpolator from M-path filters.
 
     For example:
         phasebank design multistage --factor 8 --edges raw --plot cascade.png
 
     Args:
-        factor: The high rate over the low.
+        factor: The decimation or interpolation, an integer.
         passband: The flat fraction of the low-rate band.
         edges: clean stops everything beyond half of the low rate; raw lets aliases into the
             transition band, for less work.
@@ -43,6 +43,6 @@ def multistage(
         "attenuation, dB": round(design.attenuation, 2),
         "ripple, dB": float(f"{max(design.ripple, 0):.2g}"),
         "delay, high-rate samples": round(design.delay, 3),
-        "multiplications a low-rate sample": design.multipliers,
+        "multiplications per low-rate sample": design.multipliers,
     }
     output.show(design, figures, attenuation)

@@ -27,7 +27,7 @@ def bank(
     oversample: Oversample = 1,
     output: DesignOutput | None = None,
 ) -> None:
-    """Design the filter of a channelizer, as split designs it.
+    """Design a channelizer's prototype filter, as split designs it.
 
     For example:
         phasebank design bank --channels 64 --rate 1.6M --plot bank.png
@@ -86,14 +86,14 @@ def halfband(
     coefficients: Whole | None = None,
     output: DesignOutput | None = None,
 ) -> None:
-    """Design a half-band, flat to PASSBAND / 4 of the rate, by default for 80 dB.
+    """Design a half-band, flat to PASSBAND / 4 of the sample rate; 80 dB by default.
 
     For example:
         phasebank design halfband --passband 0.9 --attenuation 100
 
     Args:
         kind: Elliptic has the fewest multipliers; Butterworth is maximally flat.
-        coefficients: In place of --attenuation, find the best filter with so many multipliers.
+        coefficients: In place of --attenuation, find the best filter with this many multipliers.
     """
     output = output or DesignOutput()
     wanted = attenuation_unless(coefficients, "--coefficients", attenuation)
@@ -144,7 +144,7 @@ def _figures(design: Any, rate: float | None) -> Figures:
         "phase error, degrees": float(f"{bank.phase_error:.3g}"),
         "delay, input samples": round(bank.delay, 3),
         "multipliers": bank.multipliers,
-        "multiplications an input sample": round(bank.multipliers / bank.channels, 3),
+        "multiplications per input sample": round(bank.multipliers / bank.channels, 3),
     }
     if rate:
         figures["spacing"] = format_hertz(rate / bank.channels)

@@ -25,7 +25,10 @@ from .values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencie
 
 Range = Annotated[str, Parameter(allow_leading_hyphen=True)]
 Complex = Annotated[
-    bool, Parameter(name="--complex", help="For IQ samples: leave the mirror image alone.")
+    bool,
+    Parameter(
+        name="--complex", help="Complex coefficients, for IQ: the mirror frequency is not affected."
+    ),
 ]
 
 
@@ -45,10 +48,10 @@ def pair(
         phasebank design pair --rate 48k --pass-edge 3k --stop-edge 4k
 
     Args:
-        pass_edge: Where the passband ends: one frequency, or LOW:HIGH for a band filter.
+        pass_edge: The passband edge: one frequency, or LOW:HIGH for a band filter.
             Without --rate, in cycles per sample.
-        stop_edge: Where the stopband begins, likewise.
-        ripple: The greatest loss in the passband, in dB.
+        stop_edge: The stopband edge, in the same form.
+        ripple: The passband ripple, in dB.
         kind: Elliptic has the lowest order.
         order: In place of --attenuation, the order of the low-pass prototype. An even one
             gives a complex all-pass.
@@ -122,9 +125,9 @@ def notch(
         phasebank design notch --rate 48k --frequency 50 --width 2 --spacing 50
 
     Args:
-        frequency: What to remove, as an offset from the centre.
+        frequency: The frequency to remove, as an offset from the centre.
         width: The 3 dB width of the notch.
-        spacing: Repeat the notch at every multiple of this away. It must divide the rate.
+        spacing: Repeat the notch at this interval, which must divide the sample rate.
         pole: The poles' frequency: below the notch for a low-pass notch, above for a high-pass.
     """
     output, rate = ready(output)
@@ -143,7 +146,7 @@ def equalizer(
     iq: Complex = False,
     output: DesignOutput | None = None,
 ) -> None:
-    """Design a boost or cut around one frequency.
+    """Design a peaking equalizer: a boost or cut around one frequency.
 
     For example:
         phasebank design equalizer --rate 48k --frequency 2k --width 500 --gain -6
@@ -176,7 +179,7 @@ def tunable(
 
     Args:
         file: The low-pass, from design pair or design multiband.
-        cutoff: OLD:NEW, the cutoff that it has and the one to give it.
+        cutoff: The present and the new cutoff, as OLD:NEW.
         linearized: Use a first-order approximation of each coefficient, as simple hardware would.
         frequency: The centre frequency of the band-pass to make of it.
     """

@@ -46,11 +46,11 @@ def quantize(
     Args:
         file: Any saved design.
         structure: How the all-passes are built. By default wave, or normalized if complex.
-        bits: The length of a coefficient, sign included. By default the fewest that meet
+        bits: The coefficient word length, sign included. By default the fewest that meet
             --ripple and --attenuation, in a bank's own bands or in those given.
         scaling: Shift each stage so that its signals stay within this norm of the input.
         export: Write the integers into a .json, .csv or .h file.
-        name: What the identifiers of a C header begin with.
+        name: The prefix of the identifiers in a C header.
     """
     output, rate = ready(output)
     if export:
@@ -61,7 +61,10 @@ def quantize(
     bands = bands or BandOptions()
     is_bank, wanted = isinstance(design, MPath | Bank), bands.specification(rate)
     if is_bank:
-        refuse(given(bands) & {"pass_band", "stop_band"}, "a filter, as a bank knows its bands")
+        refuse(
+            given(bands) & {"pass_band", "stop_band"},
+            "a filter that is not a bank, whose bands are fixed",
+        )
     if bits is not None and (limits := given(bands) & {"ripple", "attenuation"}):
         raise RequestError(f"give --{min(limits)} or --bits: each decides the other")
     has_bands = not is_bank and bool(bits is None or bands.pass_band or bands.stop_band)

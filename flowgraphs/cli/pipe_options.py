@@ -37,9 +37,9 @@ class AccessOptions:
         if not binds:
             refuse(given(self), "a source or an output that is a ZeroMQ address")
         if not any(binds):
-            refuse(given(self) & {"allow", "open_port"}, "a pipe that listens, and this connects")
+            refuse(given(self) & {"allow", "open_port"}, "a socket that binds, and this connects")
         if all(binds):
-            refuse(given(self) & {"server_key"}, "a pipe that connects, and this listens")
+            refuse(given(self) & {"server_key"}, "a socket that connects, and this binds")
 
     def access(self) -> blocks.Access:
         return blocks.Access(
@@ -80,7 +80,7 @@ class PipeInputOptions:
         common |= {"timeout": self.pipe_timeout, "bind": self.bind_input, "access": keys.access()}
         source: blocks.Source
         if self.from_gnuradio:
-            refuse(given(self) & {"subscribe", "persist"}, "a pipe from phasebank, not GNU Radio")
+            refuse(given(self) & {"subscribe", "persist"}, "a stream from phasebank, not GNU Radio")
             block, tags, real = self.from_gnuradio, self.gnuradio_tags, self.gnuradio_real
             source = blocks.GnuRadioSource(address, block=block, tags=tags, real=real, **common)
         else:

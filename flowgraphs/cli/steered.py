@@ -28,7 +28,7 @@ class SteeredExtractor(Extractor):
     ) -> int:
         single = next(filter(self._is_fixed, self._job.outputs), None)
         if single and self._has_had_one:
-            raise RequestError(f"the output {single} takes no further channel; a folder would")
+            raise RequestError(f"the output {single} cannot take another channel; use a folder")
         if mode := self._job.audio.demod:
             trial = Extractor([ChannelSpec(frequency, width, out_rate)], **self._options)
             stream = Stream(trial.channels[0].out_rate or width)

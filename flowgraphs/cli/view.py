@@ -59,7 +59,7 @@ def view(
         raise RequestError("give the grid as --channels, which is 1 or more, or as --spacing")
     plan = plan or PlanOptions()
     if plan.width is not None and not plan.plan:
-        raise RequestError("--width is that of a plan's channels; give --plan, or leave it out")
+        raise RequestError("--width applies to a plan's channels; give --plan, or leave it out")
     detection = detection or DetectionOptions()
     if not scan:
         refuse(given(detection), "--scan")
@@ -72,7 +72,7 @@ def view(
     if channels:
         streams = node.streams()
         if not streams:
-            raise RequestError("this source does not tell its rate in advance; use --spacing")
+            raise RequestError("this source has no known sample rate yet; use --spacing")
         spacing = streams[0].rate / channels
     marks = plan.channels(node)
     shown: dict[str, Any] = {"bins": bins, "span": _span(span), "title": title_of(source)}

@@ -29,7 +29,7 @@ def warmup_samples(chain: Chain, db: float) -> int:
     if (samples := chain.settling(db)) is None:
         name = next(block.name for block in chain.blocks if block.settling(db) is None)
         raise RequestError(
-            f"{name} depends on all that came before, so the recording cannot be cut into "
+            f"{name} has unbounded memory, so the recording cannot be cut into "
             "segments; leave it out, or run without jobs= and scheduler="
         )
     slowest = min(stream.rate for stream in chain.outputs((chain.stream,)))

@@ -77,7 +77,7 @@ class Routes:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
         if not self._guard.knows_host(host):
             raise web.HTTPForbidden(
-                text="This receiver does not go by that name. Use its numeric address, or start "
+                text="This host name is not allowed. Use its numeric address, or start "
                 "it with --web-host NAME.\n"
             )
         if origin is not None and not self._guard.knows_origin(origin, host):

@@ -45,5 +45,5 @@ def test_a_complex_filter_has_zeros_and_poles_but_no_sections():
 
 
 def test_too_high_an_order_is_refused():
-    with pytest.raises(ValueError, match="800 is the most"):
+    with pytest.raises(ValueError, match="800 is the limit"):
         to_sos(design_bank(64))

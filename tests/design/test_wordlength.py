@@ -184,7 +184,7 @@ def test_json_and_csv_hold_the_same_exact_words():
         (lambda: from_coefficients([(1.0,)], "normalized"), "unstable"),
         (lambda: export(realize(ODD), "json"), "give bits="),
         (lambda: export(realize(ODD, bits=8), "c", name="a */"), "identifier"),
-        (lambda: fewest_bits(design_bank(8), attenuation=150), "more to spare"),
+        (lambda: fewest_bits(design_bank(8), attenuation=150), "more margin"),
     ],
 )
 def test_bad_requests(request_, message):

@@ -97,7 +97,7 @@ def learn_from_name(recording: Recording) -> None:
         match = re.search(r"(?:^|_)([1-9]\d{2,4}k)$", folder)
         if match and parse_hertz(match[1]) in stated_rates(folder):
             recording.learn("folder name", rate=parse_hertz(match[1]))
-            warnings.warn(f"taking the rate {match[1]} from the folder's name", stacklevel=2)
+            warnings.warn(f"taking the sample rate {match[1]} from the folder's name", stacklevel=2)
 
 
 def _learn_from_recorder(rec: Recording, known: Recorder) -> None:

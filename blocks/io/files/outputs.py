@@ -305,7 +305,7 @@ def _check_name(target: Target, cursor: Cursor) -> None:
     if not any(abs(rate - cursor.stream.rate) <= 1 for rate in rates):
         stem = replace(target, path=Path("x"), form="stem")
         warnings.warn(
-            f"the name {target.path.name} does not tell the true rate, which readers will need; "
+            f"the name {target.path.name} does not state the true sample rate, which readers need; "
             f"one like {stem.file(cursor)} does",
             stacklevel=2,
         )

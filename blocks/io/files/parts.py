@@ -91,7 +91,7 @@ def with_later_parts(first: Recording, path: Path, read: _Reader) -> Recording:
     later = _later_files(path) if len(parts) == 1 else []
     check_part_count(len(parts) + len(later))
     if not (later or following) and (len(parts) == 1 or parts[path].next_name):
-        warnings.warn(f"no later part lies beside {path}", stacklevel=2)
+        warnings.warn(f"no later part was found next to {path}", stacklevel=2)
     return joined([*parts.values(), *map(read, later)])
 
 

@@ -45,7 +45,9 @@ class PeriodClock:
         """The chunk with the host's time, as if the first that lacked one had only just come."""
         if self._host_start_ns is None:
             self._host_start_ns = time.time_ns() - round(BILLION * chunk.stream.seconds(chunk.end))
-            warnings.warn("the stream tells no time, so it gets this computer's", stacklevel=2)
+            warnings.warn(
+                "the stream has no timestamps, so this computer's clock is used", stacklevel=2
+            )
         return replace(chunk, stream=replace(chunk.stream, start_ns=self._host_start_ns))
 
     def cut(self, chunk: Chunk) -> Iterator[tuple[tuple[str, int], Chunk]]:

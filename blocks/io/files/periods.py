@@ -24,7 +24,7 @@ EXPIRED = ".phasebank-expired"
 
 _VERSION = 1
 _NAME = re.compile(r"(\d{8}T\d{6}Z)(?:-([1-9]\d{0,8}))?", re.ASCII)
-_DRAFT = re.compile(r"\.[0-9a-f]{12}\.new")  # What a kill leaves of `atomic.replacing`.
+_DRAFT = re.compile(r"\.[0-9a-f]{12}\.new")  # Left by a killed `atomic.replacing`.
 _MAX_HEADER = 4096
 _SLACK_NS = 10 * BILLION
 """How long after its journal was last touched a killed run may still have written a file."""
@@ -132,7 +132,7 @@ class Journal:
         if not files:
             self._discard()
             return False
-        with contextlib.suppress(OSError):  # On a full disk it stays as a killed run's.
+        with contextlib.suppress(OSError):  # On a full disk it stays marked as unfinished.
             self._touched = 0
             self.touch()
             self._append([{"files": files}])

@@ -179,4 +179,4 @@ def missing(recording: Recording) -> str | None:
     if not needs:
         return None
     what, arguments = (" and ".join(words) for words in zip(*needs, strict=True))
-    return f"{label(recording.path)} does not tell its {what}; give {arguments}"
+    return f"{label(recording.path)} does not state its {what}; give {arguments}"

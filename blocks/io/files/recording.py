@@ -102,8 +102,8 @@ class Recording:
         self.sizes = [left if to_end or not 0 < size <= left else size]
         if self.sizes[0] != size:
             warnings.warn(
-                f"{self.path}: the header gives {size} bytes of samples, as when a recorder dies "
-                f"or a copy is cut; reading {left} bytes",
+                f"{self.path}: the header gives {size} bytes of samples, as after a recorder crash "
+                f"or a partial copy; reading {left} bytes",
                 stacklevel=2,
             )
 

@@ -31,7 +31,7 @@ class Retention:
         for period in periods_in(parent):
             files = self._own_files(period)
             if files is not None and (period.expired or _never_began(period, files)):
-                self._remove(period)  # A run was killed as it removed this, or as it began it.
+                self._remove(period)  # A run was killed while removing or creating this folder.
             elif files:
                 self.add(period)
 

@@ -179,7 +179,7 @@ class RotatingSink(Sink):
     def _require_time(self, start_ns: int | None) -> None:
         if start_ns is None and not (self.live or self._piped):
             raise RequestError(
-                "periods are named by time, and this source tells none; give it start_ns=, "
+                "periods are named by time, and this source has no timestamps; give it start_ns=, "
                 "which may be now"
             )
 

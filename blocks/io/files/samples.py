@@ -109,7 +109,7 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
         part = replace(recording, offsets=header.offsets, sizes=header.sizes, trusted=True)
         yield from _piped_part(pipe, part, chunk)
     if any(pipe.read(0, _MAX_PADDING)) and not pipe.stopped.is_set():
-        warnings.warn("more follows the samples that the header counts; left out", stacklevel=2)
+        warnings.warn("data after the header's sample count is left out", stacklevel=2)
 
 
 def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:

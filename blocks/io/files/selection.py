@@ -72,7 +72,7 @@ def seconds_until(lanes: list[RecordingGroup], time_ns: int) -> float:
     times = [run.stream.time_ns(run.first) for run in runs]
     known = [(run, at) for run, at in zip(runs, times, strict=True) if at is not None]
     if not known:
-        raise RequestError("the recording tells no time, so give start= in seconds")
+        raise RequestError("the recording has no start time, so give start= in seconds")
     for run, at in known:
         if time_ns < at + 1e9 * run.length / run.stream.rate or run is known[-1][0]:
             break

@@ -153,7 +153,9 @@ class FileSink(SegmentSink):
 
     def _count_clipped(self, clipped: int) -> None:
         if clipped and not self._counts["clipped"]:
-            warnings.warn("samples clip at full scale; floats would hold them", stacklevel=2)
+            warnings.warn(
+                "samples clip at full scale; lower the gain, or write floats", stacklevel=2
+            )
         self._counts["clipped"] += clipped
 
     def counters(self) -> dict[str, int]:

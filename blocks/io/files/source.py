@@ -186,7 +186,7 @@ class FileSource(SeekableSource):
     def _arrange_periods(self) -> None:
         if self._overrides != Overrides():
             raise RequestError(
-                f"the periods in {self.path} describe themselves; to override that, name a file"
+                f"the periods in {self.path} have their own metadata; to override it, name a file"
             )
         # Rows count through all periods, wherever the reading starts.
         start, duration = (self._start, self._duration) if self._row is None else (0.0, None)

@@ -37,7 +37,7 @@ def members(file: File) -> dict[Path, File]:
     except (tarfile.TarError, OverflowError, MemoryError, RecursionError, OSError) as error:
         if not spans:
             raise RequestError(f"it is not a whole tar archive ({error})") from None
-        warnings.warn(f"{file.path} is cut or damaged; reading what is there", stacklevel=2)
+        warnings.warn(f"{file.path} is truncated or damaged; reading what is there", stacklevel=2)
     return {
         name: file.part(start, size, file.alias.parent / name.name)
         for name, (start, size) in spans.items()

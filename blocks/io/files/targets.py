@@ -83,13 +83,13 @@ class Target:
             return _by_container(path, container, type)
         if suffix in TYPES:
             if TYPES[suffix] not in _RAW:
-                raise RequestError(f"{suffix} is not written; use {', '.join(FORMATS)}")
+                raise RequestError(f"{suffix} cannot be written; use {', '.join(FORMATS)}")
             if format and (container, type) != ("raw", TYPES[suffix]):
                 raise RequestError(f"{format} under the name {path} would be misread; drop one")
             container, type = "raw", TYPES[suffix]
         elif suffix in _UNWRITTEN or (suffix in _UNTYPED and not format and not is_pipe(path)):
             raise RequestError(
-                f"{suffix} does not name a format that is written; end the name in .sigmf-meta, "
+                f"{suffix} does not name a supported output format; end the name in .sigmf-meta, "
                 ".wav, .npy, .cf32, .cs16, .cs8 or .cu8, or use .bin with FileSink(format=)"
             )
         if is_pipe(path):

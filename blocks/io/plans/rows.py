@@ -84,9 +84,7 @@ class RowReader:
     def _flag(self, row: Row, column: str) -> bool | None:
         word = self._table.cell(row, column).lower()
         if word and word not in _YES + _NO:
-            notice = (
-                f"{row.place}: {word[:40]!r} under {column} is neither true nor false; it stays"
-            )
+            notice = f"{row.place}: {word[:40]!r} under {column} is neither true nor false; kept"
             self.notices.setdefault("flag", notice)
         return True if word in _YES else False if word in _NO else None
 

@@ -22,8 +22,8 @@ def split_command(command: str | Sequence[str]) -> list[str]:
         for word in _SHELL_WORDS.intersection(words):
             if not re.search(rf"""['"\\]{re.escape(word)}""", command):
                 raise RequestError(
-                    f"the command meets no shell, so {word!r} would be an argument; quote it, or "
-                    "put the command in a script"
+                    f"the command is not run by a shell, so {word!r} would be an argument; "
+                    "quote it, or put the command in a script"
                 )
     else:
         words = list(map(str, command))

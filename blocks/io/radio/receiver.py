@@ -21,7 +21,7 @@ _CAUSES = {
     "overflow": "the radio overflowed",
     "read_error": "a read from the radio failed",
     "time_jump": "the radio's time jumped",
-    "outage": "the radio was away",
+    "outage": "the radio was disconnected",
     "dropped": "the graph fell behind the radio",
     "retune": "the radio was retuned",
 }
@@ -154,8 +154,8 @@ class Receiver(threading.Thread):
             )
         if time_ns is None and self.timeline.lag > self.stall_timeout:
             self._warn_once(
-                "the radio gives fewer samples than its rate, and may be losing some without "
-                "saying so; try a lower rate"
+                "the radio gives fewer samples than its sample rate, and may be losing some "
+                "without saying so; try a lower rate"
             )
 
     def _note_loss(self, code: int) -> None:

@@ -16,7 +16,7 @@ from .rtl_tcp_server import RtlTcpServer
 from .settings import Settings, named
 
 _SWITCH = {"false": 0, "true": 1, "0": 0, "1": 1}
-_BRANCHES = {"0": 0, "1": 1, "2": 2}  # Of direct sampling: off, I and Q.
+_BRANCHES = {"0": 0, "1": 1, "2": 2}  # Direct sampling modes: off, I and Q.
 
 _DEFAULT_RATE = 2.048e6
 _DIRECT_SAMPLING = [Range(0, 28.8e6)]

@@ -73,9 +73,7 @@ class SoapySink(Sink):
         timeout: float = 3.0,
     ) -> None:
         if transmit is not True:
-            raise RequestError(
-                "SoapySink puts a signal on the air; pass transmit=True to mean that"
-            )
+            raise RequestError("SoapySink puts a signal on the air; pass transmit=True to confirm")
         check_seconds(timeout=timeout)
         self._settings = Settings(
             device=device_text(device),
@@ -171,7 +169,7 @@ class SoapySink(Sink):
                 self.close()
                 raise RequestError(
                     f"the radio would transmit at {format_hertz(real, unit)}, not "
-                    f"{format_hertz(asked, unit)}; give it a value that it can keep to"
+                    f"{format_hertz(asked, unit)}; give it a value that it supports"
                 )
         while radio.notes:
             warnings.warn(radio.notes.pop(0), RuntimeWarning, stacklevel=2)
@@ -179,7 +177,7 @@ class SoapySink(Sink):
     def _follow(self, radio: SoapyRadio, stream: Stream) -> None:
         center = self._center_of(stream)
         if (stream.rate, stream.lane) != (self._stream.rate, self._stream.lane):
-            raise RequestError("a radio transmits one band at one rate, and another has come")
+            raise RequestError("a radio transmits one band at one rate, and the stream has changed")
         self._stream = stream
         if center != self._center:
             if self._next is not None:

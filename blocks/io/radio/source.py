@@ -180,7 +180,7 @@ class SoapySource(Source):
         self._emit_warnings()
         if radio := self._connector.wait():
             self._attach(radio)
-            self._events.announce("connect", "the radio is there now")
+            self._events.announce("connect", "the radio is connected now")
         return self._receiver
 
     def _received(self, receiver: Receiver) -> Iterator[Chunk]:

@@ -64,7 +64,7 @@ class Tuner:
         rates = [frontend.ask("getSampleRate") for frontend in self._frontends]
         if not 0 < rates[0] < math.inf:
             choice = format_ranges(offered, "S/s") or "those in its manual"
-            raise RequestError(f"the radio reports no rate; give it one of {choice}")
+            raise RequestError(f"the radio reports no sample rate; give it one of {choice}")
         self.rate = _common("rate=", rates, "S/s")
         if rate is not None and not math.isclose(self.rate, rate, rel_tol=NEAR):
             self._settings.offered("rate", rate, offered, "S/s")  # No other clock gave it either.
@@ -119,7 +119,9 @@ def _common(argument: str, values: Sequence[float], unit: str) -> float:
     """The one value that describes every row of the stream."""
     if max(values) - min(values) >= 1:
         each = " and ".join(format_hertz(value, unit) for value in values)
-        raise RequestError(f"the receivers are at {each}; give a {argument} that all can keep to")
+        raise RequestError(
+            f"the receivers are at {each}; give a {argument} that all of them support"
+        )
     return values[0]
 
 

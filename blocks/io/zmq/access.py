@@ -38,7 +38,7 @@ class Access:
     def __post_init__(self) -> None:
         if self.key is None and (self.allow or self.server_key):
             raise RequestError(
-                "an encrypted pipe needs this side's secret key too (key=); "
+                "an encrypted stream needs this side's secret key too (key=); "
                 "`phasebank keys NAME` makes one"
             )
         if self.key is not None and not (self.allow or self.server_key):

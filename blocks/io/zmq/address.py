@@ -20,7 +20,7 @@ def normal(address: str) -> str:
     match = _TCP.fullmatch(str(address))
     if not match or (match[2] != "*" and int(match[2]) > 65535):
         raise RequestError(
-            f"{address!r} is not a pipe's address; write it like tcp://127.0.0.1:5555 or ipc://PATH"
+            f"{address!r} is not a ZeroMQ address; write it like tcp://127.0.0.1:5555 or ipc://PATH"
         )
     host = "127.0.0.1" if match[1] in ("", "localhost") else match[1]
     return f"tcp://{host}:{match[2]}"

@@ -73,7 +73,7 @@ class GnuRadioSource(SocketSource):
         if block not in _KINDS:
             raise RequestError(f"GNU Radio's sink is a 'push' or a 'pub' block, not {block!r}")
         if rate is None and not tags:
-            raise RequestError("without tags GNU Radio does not send its rate; give rate=")
+            raise RequestError("without tags GNU Radio does not send its sample rate; give rate=")
         refuse_keys(access, bind=bind)
         kind = _KINDS[block]
         super().__init__(
@@ -114,7 +114,7 @@ class GnuRadioSource(SocketSource):
         dtype = self._first.dtype
         if len(message) % dtype.itemsize:
             raise RequestError(
-                f"it is no whole number of {dtype} samples; do the type and Pass Tags agree?"
+                f"it is not a whole number of {dtype} samples; do the type and Pass Tags agree?"
             )
         return offset, tags, np.require(np.frombuffer(message, dtype), requirements="A")
 

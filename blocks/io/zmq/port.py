@@ -21,7 +21,7 @@ POLL_INTERVAL = 0.05
 
 _DOMAIN = "phasebank"
 _RETRY = 0.5
-# Seconds after which a listener that has not shaken hands is suspected.
+# Seconds after which to warn of a listener that has not completed the handshake.
 _HANDSHAKE = 2.0
 _STATE, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _MISMATCH = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -160,7 +160,7 @@ class Port:
             self._retry_at = math.inf if self.bound else time.monotonic() + _RETRY
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and not self.bound:
             raise PermissionError(
-                f"{self.address} turned this key away; have its public key allowed there"
+                f"{self.address} rejected this key; have its public key allowed there"
             )
         elif not self.bound:
             self._mismatches += 1

@@ -119,7 +119,7 @@ class ZmqSink(SocketSink):
                 return False
             self._subscribers.poll()
             if self._subscribers.want_heartbeat:
-                with suppress(zmq.Again):  # A reader whose queue is full hears no silence.
+                with suppress(zmq.Again):  # A reader whose queue is full needs no heartbeat.
                     self._port.socket.send_multipart(self._heartbeat, zmq.NOBLOCK)
             return True
 
@@ -146,7 +146,7 @@ class ZmqSink(SocketSink):
         self._port.poll_events()
         if not self._broadcast and self._subscribers.disconnects > self._counts["readers_lost"]:
             self._counts["readers_lost"] = self._subscribers.disconnects
-            message = f"a reader of {self.address} left early, and what was on its way is lost"
+            message = f"a reader of {self.address} left early, and the samples in transit are lost"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def _await_reader(self) -> bool:

@@ -139,7 +139,7 @@ class ZmqSource(SocketSource):
 
     def _conclude(self, end: End, *, empty: bool) -> None:
         if end.failed:
-            raise ConnectionError(f"the writer at {self.address} failed; its own message says why")
+            raise ConnectionError(f"the writer at {self.address} failed; see its error message")
         if empty:
             raise RequestError(f"{self.address} sent none of the channels that were asked for")
 

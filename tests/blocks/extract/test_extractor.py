@@ -250,7 +250,7 @@ def test_hundreds_of_different_widths_keep_the_mask(options):
         check_mask(extractor, row, 25e4)
 
 
-@pytest.mark.filterwarnings("ignore:Extractor met NaN")
+@pytest.mark.filterwarnings("ignore:Extractor got NaN")
 @pytest.mark.parametrize(
     ("channels", "latency"),
     [(MANY, None), (MANY, 1e-3), (MANY[:1], None), ([*MANY, (0, 400e3)], None)],

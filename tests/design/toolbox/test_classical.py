@@ -196,7 +196,7 @@ def test_one_parameter_moves_a_band_pass_of_constant_width(center):
     ("edges", "options", "message"),
     [
         ((0.1, 0.1), {}, "make no filter"),
-        ((10e3, 12e3), {}, "half the rate"),
+        ((10e3, 12e3), {}, "half the sample rate"),
         (((0.1, 0.2), 0.3), {}, "two of each"),
         ((0.1, 0.2), {"kind": "bessel"}, "one of"),
         ((0.1, 0.2), {"order": 0}, "whole number"),

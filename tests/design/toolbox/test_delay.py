@@ -92,7 +92,7 @@ def test_the_delay_follows_a_target(design, band, target):
 
 
 def test_too_early_a_target_is_refused_with_one_that_can_be_had():
-    with pytest.raises(ValueError, match="too early") as refusal:
+    with pytest.raises(ValueError, match="too short") as refusal:
         design_delay_equalizer(LOWPASS, (0, 0.1), target=10)
     target = 10 + int(re.search(r"add (\d+)", str(refusal.value))[1])
     equalizer = design_delay_equalizer(LOWPASS, (0, 0.1), target=target)

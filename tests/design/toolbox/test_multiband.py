@@ -84,7 +84,7 @@ def test_a_band_pass_may_have_any_even_order():
         ([(0, 0.2)], [(0.2, 0.5)], {}, "need a gap"),
         ([(0, 0.1)], [], {}, "at least one"),
         ((0, 0.1), [(0.2, 0.5)], {}, "at least one"),
-        ([(0, 0.1)], [(0.2, 0.6)], {}, "half the rate"),
+        ([(0, 0.1)], [(0.2, 0.6)], {}, "half the sample rate"),
         ([(0, 0.1)], [(0.2, 0.5)], {"attenuation": [40, 50]}, "one for each"),
         ([(0, 0.1)], [(0.2, 0.5)], {"attenuation": -3}, "between 1e-12 and 200 dB"),
         ([(0, 0.1)], [(0.2, 0.5)], {"multipliers": 4}, "1, 3, 5"),

@@ -78,7 +78,7 @@ def test_a_design_is_quantised_and_exported(design):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("pair --pass-edge 3k --stop-edge 4k", "half the rate"),
+        ("pair --pass-edge 3k --stop-edge 4k", "half the sample rate"),
         (f"{LOWPASS} --order 5 --attenuation 40", "each decides"),
         ("multiband --pass-band 0:0.1", "one --stop-band"),
         ("multiband --pass-band 0.1 --stop-band 0.2:0.5", "LOW:HIGH"),
@@ -118,7 +118,7 @@ def test_notches_come_first_in_a_command(cli, command):
 
 def test_a_multistage_design_is_saved_and_shown(design, cli):
     cascade, figures = design("multistage --factor 8 --edges raw --stages 2,2,2 -o cascade.json")
-    assert (cascade.factors, figures["multiplications a low-rate sample"]) == ((2, 2, 2), 19)
+    assert (cascade.factors, figures["multiplications per low-rate sample"]) == ((2, 2, 2), 19)
     assert "stage 2 path 1" in cli("design", "show", "cascade.json").out
 
 

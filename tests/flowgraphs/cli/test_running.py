@@ -174,7 +174,7 @@ def test_keys_are_private_are_never_overwritten_and_open_a_pipe(cli):
     writer = started(Ramp(count=1), out)
     words = "convert", out.address, "-o", "out.sigmf-meta", "--server-key", "mast.key", "--key"
     refused = cli(*words, "mast.key_secret")
-    assert refused.status == 1 and "turned this key away" in refused.err
+    assert refused.status == 1 and "rejected this key" in refused.err
     assert cli(*words, "desk.key_secret").status == 0 and writer.wait(PATIENCE)
     np.testing.assert_array_equal(read("out.sigmf-meta").samples, ramp(0, 1000))
 

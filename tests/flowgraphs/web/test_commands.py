@@ -76,7 +76,8 @@ def test_each_command_lists_its_channels(band, watch, line, count, editable):
 
 
 @pytest.mark.parametrize(
-    ("options", "reason"), [("--demod wfm -o out", "make it wider"), ("-o one.cf32", "no further")]
+    ("options", "reason"),
+    [("--demod wfm -o out", "make it wider"), ("-o one.cf32", "cannot take another")],
 )
 def test_a_channel_that_would_end_the_run_is_refused(band, watch, options, reason):
     def add(url):

@@ -38,7 +38,7 @@ def read(content: Content) -> list[Recording]:
     header = content.read(0, _HEADER)
     order, data_order = _ORDERS.get(header[4:8]), _ORDERS.get(header[8:12])
     if len(header) < _HEADER or not order or not data_order:
-        raise RequestError("its MIDAS BLUE header is cut, or its numbers are not IEEE's")
+        raise RequestError("its MIDAS BLUE header is truncated, or its numbers are not IEEE")
     detached, start, size, kind, code, time = struct.unpack_from(f"{order}i16xddi2s2xd", header, 12)
     first, step, unit = struct.unpack_from(f"{order}ddi", header, 256)
     if kind // 1000 != 1 or unit not in (_NO_UNIT, _SECONDS):
@@ -69,7 +69,7 @@ def read(content: Content) -> list[Recording]:
         ends = (end, end + -end % _HEADER)
         recording.rest = next((data.part(e) for e in ends if data.read(e, 4) == b"BLUE"), None)
         if size and not recording.rest and any(data.read(ends[1], 4096)):
-            message = f"{data.path}: more follows the samples that the header counts; left out"
+            message = f"{data.path}: data after the header's sample count is left out"
             warnings.warn(message, stacklevel=2)
     return [recording]
 

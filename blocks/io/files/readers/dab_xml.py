@@ -77,7 +77,7 @@ def _next_part(content: Content, padding: tuple[int, int], counted: int) -> File
 def _first_sample(text_end: int, zeros_end: int, by_count: int) -> int:
     """The header does not give its own size, and the first samples may be zeros too."""
     usual = [size for size in _USUAL_SIZES if text_end <= size <= zeros_end]
-    if usual and zeros_end - usual[0] < 4 and by_count < usual[0]:  # Cut, or counted too high.
+    if usual and zeros_end - usual[0] < 4 and by_count < usual[0]:  # Truncated, or miscounted.
         return usual[0]
     if text_end <= by_count <= zeros_end:
         return by_count

@@ -85,7 +85,7 @@ def _segments(headers: File, data: File) -> Iterator[_Segment]:
             if tags["bytes"] != left:
                 warnings.warn(
                     f"{data.path}: the last header gives {tags['bytes']} bytes of samples, and "
-                    f"{left} follow, as when a recorder dies; reading {size}",
+                    f"{left} follow, as after a recorder crash; reading {size}",
                     stacklevel=2,
                 )
             yield _segment(tags, offset, size)
@@ -146,5 +146,5 @@ def _captures(segments: list[_Segment], frame: int, rate: float | None) -> Itera
         yield Capture(position, segment.center, time, position + lost)
         stored += segment.size
     if clock_set:
-        message = "rx_time goes back or is set anew, and the samples there are joined"
+        message = "rx_time goes back or is reset, and the samples there are joined"
         warnings.warn(message, stacklevel=2)

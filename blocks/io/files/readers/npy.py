@@ -23,7 +23,7 @@ def read(content: Content) -> list[Recording]:
     head = content.read(0, 12)
     if len(head) < 12 or not head.startswith(_MAGIC):
         raise RequestError(
-            "it does not begin as a NumPy array does; if it holds bare samples, give it the "
+            "it has no NumPy header; if it holds raw samples, give it the "
             "extension of their type, such as .cf32"
         )
     text_start = 10 if head[6] == 1 else 12
@@ -31,7 +31,7 @@ def read(content: Content) -> list[Recording]:
     header = content.read(text_start, min(length, HEADER_LIMIT))
     type, shape = _TYPE.search(header), _SHAPE.search(header)
     if len(header) < length or not shape:
-        raise RequestError("its NumPy header is cut, damaged or over the limit of 1 MiB")
+        raise RequestError("its NumPy header is truncated, damaged or over the limit of 1 MiB")
     if not type:
         raise RequestError(
             "it is a NumPy array of objects, records or another type that is not read; save the "
@@ -67,7 +67,7 @@ def read(content: Content) -> list[Recording]:
 def _rows(content: Content, start: int, count: int, size: int) -> list[Recording]:
     """Rows lie one after another, like the recordings of a set."""
     if content.size != start + count * size:
-        raise RequestError("an array with a row a channel must be one whole file, and no pipe")
+        raise RequestError("a multichannel array must be one whole file, not a pipe")
     if isinstance(content, File):
         content.check_interleaving(count)
     return [

@@ -28,7 +28,7 @@ TYPES = {f".{each}": name for name, listed in _EXTENSIONS.items() for each in li
 _ALWAYS_COMPLEX = ("SatDump", "gamutRF")
 _RTL_TCP = re.compile(
     rb"RTL0\x00{3}.\x00{3}.", re.DOTALL
-)  # Its greeting, in a stream saved as it came.
+)  # The protocol's header, in a raw capture of the stream.
 _SETTING = re.compile(r"^\W*(sample_rate|center_frequency)\W*?[=:](.*)$", re.I | re.M)
 
 

@@ -23,8 +23,8 @@ def read(content: Content) -> list[Recording]:
     header = content.read(0, _HEADER.size)
     if not _checks_out(header):
         raise RequestError(
-            "its header is cut, damaged or from before SDRangel 4.2.1 (the checksum is wrong); "
-            "SDRangel's rescuesdriq can mend it"
+            "its header is truncated, damaged or from before SDRangel 4.2.1 (bad checksum); "
+            "SDRangel's rescuesdriq can repair it"
         )
     rate, center, stamp, bits, _, _ = _HEADER.unpack(header)
     if bits not in _ENCODINGS:

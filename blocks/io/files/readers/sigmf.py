@@ -54,7 +54,7 @@ def read(content: Content) -> list[Recording]:
         return [_recording(path, find)]
     if meta := _owner(content):
         return [_recording(meta, find, content)]
-    warnings.warn(f"{path.stem}{META} is missing, so this is read as bare samples", stacklevel=2)
+    warnings.warn(f"{path.stem}{META} is missing, so this is read as raw samples", stacklevel=2)
     return [Recording("raw", content, [0], [content.size])]
 
 

@@ -30,7 +30,7 @@ def read(content: Content) -> list[Recording]:
     head = content.read(0, 12)
     if not _has_magic(head):
         raise RequestError(
-            "it does not begin as a WAV does; if it holds bare samples, give it the extension of "
+            "it has no WAV header; if it holds raw samples, give it the extension of "
             "their type, such as .cs16"
         )
     order = ">" if head.startswith(b"RIFX") else "<"
@@ -38,7 +38,7 @@ def read(content: Content) -> list[Recording]:
     chunks = _walk(content, order, recording)
     if b"fmt " not in chunks or not recording.offsets:
         missing = "data" if b"fmt " in chunks else "fmt"
-        raise RequestError(f"its WAV header is cut or damaged: there is no {missing} chunk")
+        raise RequestError(f"its WAV header is truncated or damaged: there is no {missing} chunk")
     encoding, recording.rows, rate = _format(chunks[b"fmt "], order, is_audio(content.alias.name))
     recording.learn("header", encoding=encoding)
     wav_extras.learn(recording, chunks, rate)
@@ -136,7 +136,7 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     if size == left or (size < left and only_chunks_follow(size)):
         return size
     if size > left or size == _UNKNOWN or (size == 0 and wrapped == 0):
-        _warn_of_size(content, f"gives {size} bytes of samples, as when a recorder dies", left)
+        _warn_of_size(content, f"gives {size} bytes of samples, as after a recorder crash", left)
         return left
     if wrapped > size:
         size = wrapped if only_chunks_follow(wrapped) else left
@@ -159,7 +159,7 @@ def _warn_of_size(content: Content, fault: str, size: int) -> None:
 def _format(chunk: bytes, order: str, audio: bool) -> tuple[Encoding, int, int]:
     """The sample type, the number of rows and the rate. Channels pair up as I and Q."""
     if len(chunk) < 16:
-        raise RequestError("its WAV header is cut or damaged: the fmt chunk is too short")
+        raise RequestError("its WAV header is truncated or damaged: the fmt chunk is too short")
     tag, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
     if tag == _EXTENSIBLE and len(chunk) >= 28:
         tag = struct.unpack_from(f"{order}I", chunk, 24)[0]

@@ -10,9 +10,9 @@ MAX_FILL = 10.0
 """The longest loss, in seconds, that is filled with zeros."""
 
 _WARNINGS = {
-    "filled": "samples were lost, and silence stands in their place",
+    "filled": "samples were lost, and are replaced by zeros",
     "gaps": "there is a gap, which is left out, so any later times are off",
-    "retunes": "the frequency changes on the way",
+    "retunes": "the centre frequency changes during the recording",
 }
 
 

@@ -58,7 +58,7 @@ def test_blue_detached_joined_and_cut(tmp_path):
     for path in (tmp_path / "x.tmp", saved(tmp_path / "x.det", RAMP_S16)):
         check(path, 250e3, 1.5e9, NOON + 5 * 10**8)
     assert FileSource(saved(tmp_path / "y.tmp", 2 * blue())).length == 120
-    with pytest.warns(UserWarning, match="more follows"):
+    with pytest.warns(UserWarning, match="data after"):
         assert FileSource(saved(tmp_path / "y.tmp", blue() + 9 * RAMP_S16)).length == 60
     with pytest.warns(UserWarning, match="reading 40 bytes"):
         assert FileSource(saved(tmp_path / "y.tmp", blue()[:552])).length == 10
@@ -108,7 +108,7 @@ def test_gnu_radio_killed_or_with_its_clock_set(tmp_path):
     with pytest.warns(UserWarning, match="reading 240"):
         assert runs_of(saved(tmp_path / "x.dat", content)) == [(0, 120, 0, 1e8)]
     content = gnuradio_header(0) + RAMP_S16 + gnuradio_header(SECONDS) + RAMP_S16
-    with pytest.warns(UserWarning, match="set anew"):
+    with pytest.warns(UserWarning, match="is reset"):
         assert runs_of(saved(tmp_path / "x.dat", content)) == [(0, 60, 0, 1e8), (60, 60, 0, 1e8)]
 
 

@@ -75,7 +75,7 @@ def test_audio_that_outgrows_riff_becomes_rf64(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("samples", "stream"), [(IQ, STREAM), (RAMP.astype("f4"), AUDIO)])
 def test_numpy_loads_our_npy(tmp_path, samples, stream):
     chunks = [Chunk(samples, k * len(samples), stream) for k in range(3)]
-    with pytest.warns(UserWarning, match="does not tell the true rate"):
+    with pytest.warns(UserWarning, match="does not state the true sample rate"):
         record(tmp_path / "x.npy", chunks)
     loaded = np.load(tmp_path / "x.npy", allow_pickle=False)
     assert loaded.dtype == samples.dtype

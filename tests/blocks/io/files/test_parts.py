@@ -77,7 +77,7 @@ def test_parts_that_differ_are_refused(tmp_path, pipe):
 
 
 def test_what_a_pipe_leaves_out_is_told_of(tmp_path):
-    with pytest.warns(UserWarning, match="more follows"):
+    with pytest.warns(UserWarning, match="data after"):
         assert len(samples_of(piped(tmp_path, 2 * npy(IQ)), rate=1)) == 60
 
 

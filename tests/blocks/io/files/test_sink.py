@@ -28,7 +28,7 @@ from support.recordings import (
     stream_of,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*does not tell the true rate")
+pytestmark = pytest.mark.filterwarnings("ignore:.*does not state the true sample rate")
 
 STREAM = Stream(2.4e6, 433.92e6, start_ns=NOON + 1)
 IQ = RAMP.view(complex).astype(np.complex64)
@@ -70,7 +70,7 @@ def test_each_format_reads_back(tmp_path, name, format, written):
         ("x.cs16", "cu8", "misread"),
         ("x.wav", "sigmf", "cannot hold"),
         ("x.f32", None, "is complex"),
-        ("x.sdriq", None, "does not name a format"),
+        ("x.sdriq", None, "does not name a supported"),
         ("x", "mp3", "not an output format"),
     ],
 )

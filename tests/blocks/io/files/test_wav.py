@@ -85,7 +85,7 @@ def test_a_recorder_that_died(tmp_path, size):
 
 def test_samples_that_look_like_a_chunk(tmp_path):
     data = riff_chunk(b"data", b"wxyz\x10\0\0\0" + RAMP_S16, 0)
-    with pytest.warns(UserWarning, match="recorder dies"):
+    with pytest.warns(UserWarning, match="recorder crash"):
         assert FileSource(saved(tmp_path / "x.wav", wav(fmt(), data))).length == 62
 
 
@@ -177,7 +177,7 @@ def test_kiwisdr_blocks_true_rate_and_dropped_block(tmp_path):
         (wav(fmt(rate=0), DATA), "rate="),
         (wav(fmt(), riff_chunk(b"auxi", b"", 2**31), DATA), "limit of 1 MiB"),
         (wav(riff_chunk(b"JUNK", b"") * 2000), "1000 chunks"),
-        (RAMP_S16, "does not begin as a WAV"),
+        (RAMP_S16, "has no WAV header"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

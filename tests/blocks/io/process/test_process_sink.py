@@ -205,7 +205,7 @@ def test_an_error_in_the_callback_ends_the_run():
         ("", "empty"),
         ("cat 'a", "cannot split"),
         ("no-such-decoder", "no program"),
-        ("cat | wc", "no shell"),
+        ("cat | wc", "not run by a shell"),
     ],
 )
 def test_refusals(command, message):

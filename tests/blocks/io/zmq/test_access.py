@@ -40,7 +40,7 @@ def test_an_allowed_key_gets_in_and_another_is_turned_away(writer_listens):
 
     sink, access = ArraySink(), Access(key="mast.key_secret", allow="friends")
     listener, graph = side(writer_listens, ANY_PORT, bind=True, access=access)
-    with pytest.raises(PermissionError, match="turned this key away"):
+    with pytest.raises(PermissionError, match="rejected this key"):
         visit("stranger.key_secret").wait(PATIENCE)
     assert not sink.chunks and listener.counters()["keys_turned_away"]
     assert visit("friends/desk.key_secret").wait(PATIENCE) and graph.wait(PATIENCE)
