@@ -121,12 +121,11 @@ def other_banks() -> Iterator[list[object]]:
         (1, {"phase": "exact"}),
         (2, {}),
         (2, {"phase": "exact"}),
-        (2, {"edges": "raw"}),
     ]:
         cells = []
         for channels in (64, 256):
-            bank, raw = Channelizer(channels, oversample=oversample, **options), "edges" in options
-            ours = checked(bank, channels, boundary_aliases=raw, oversample=oversample)
+            bank = Channelizer(channels, oversample=oversample, **options)
+            ours = checked(bank, channels, oversample=oversample)
             peer = liquid(channels, oversample)
             mine, theirs = race({b: streamed(b, SAMPLES) for b in (ours, peer)}, rounds=5).values()
             cells += [f"{theirs.median / mine.median:.1f}", mine.speed(len(SAMPLES))]

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from .bank_output import Output, plan_output, write_channels
 from .codelet import codelet, loop
-from .column_plan import CHECKING, SOURCE, Columns
+from .column_plan import CHECKING, Columns
 from .columns import TILE_PITCH, copy_state, filter_tile
 from .compile import inline, monomorphic_kernel
 from .dft import run_steps
@@ -109,7 +109,7 @@ def plan_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int = 
 
 def _vectors_per_row(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
-    return 8 if height <= 32 or 128 < height <= 256 else 4 if height <= 2048 else 3
+    return 6 if 32 < height <= 64 else 8 if height <= 256 else 4 if height <= 2048 else 3
 
 
 @codelet
@@ -128,7 +128,7 @@ def _negate_every_other(tile: Floats, first: int, frames: int) -> None:
 def _stride(paths: Columns, dft: Dft, width: int) -> int:
     """Memory is slower than any one stage, so all of them share in prefetching the next frames."""
     prefetches = CVEC_SAMPLES * len(paths.terms) * len(paths.passes) + dft.prefetches
-    return min(4 * width * CVEC_SAMPLES // (prefetches + 1) + 2, 4 * LINE)
+    return min(4 * width * CVEC_SAMPLES // (prefetches + 1) + 4, 4 * LINE)
 
 
 @monomorphic_kernel
@@ -149,7 +149,6 @@ def analyse(
     width, column_offsets, zeroed_rows, tile, buffer = tiles
     terms, passes, _, spare = paths
     checks = passes.size > 0 and CHECKING[0] <= element(passes, 0) <= CHECKING[1]
-    checks = checks and element(passes, 3) == SOURCE
     total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
     stride = _stride(paths, output.dft, width)
     for done in range(0, total, tile_frames):

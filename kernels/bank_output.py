@@ -26,7 +26,7 @@ from .vector import address, element, prefetch, splat, store, store_first, store
 _NONTEMPORAL_SIZE = 1 << 19
 """An output of this many floats is evicted before it is read, so it gets non-temporal stores."""
 _PLAIN, _NONTEMPORAL, _MASKED = range(3)
-_FEW_ROWS, _ROWS_AHEAD = 64, 16
+_FEW_ROWS, _ROWS_AHEAD = 64, 32
 
 
 class Output(NamedTuple):

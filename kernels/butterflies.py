@@ -36,10 +36,16 @@ class Pair:
     def __sub__(self, other: "Pair") -> "Pair":
         return Pair(self.re - other.re, self.im - other.im)
 
+    def __mul__(self, other: "Pair") -> "Pair":
+        re, im = other.re, other.im
+        return Pair(self.re * re - self.im * im, self.im * re + self.re * im)
+
+    def scaled(self, gain: Vector) -> "Pair":
+        return Pair(self.re * gain, self.im * gain)
+
     def times(self, table: Floats, entry: int) -> "Pair":
         """Multiply by an entry of a table of interleaved complex numbers."""
-        re, im = (splat(element(table, 2 * entry + part), _WIDTH) for part in (0, 1))
-        return Pair(self.re * re - self.im * im, self.im * re + self.re * im)
+        return self * Pair(*(splat(element(table, 2 * entry + part), _WIDTH) for part in (0, 1)))
 
     def plus(self, other: "Pair", gain: float) -> "Pair":
         """self + gain · other"""

@@ -22,7 +22,7 @@ SHAPES = [((1,),), ((1, 1),), ((1, 1, 1),), ((1, 1, 1, 1),), ((2,),), ((1,), (2,
 SUM = len(SHAPES)
 """The kind of pass that only adds one row of the tile's array to row 0."""
 CHECKING = 2, 3
-"""The kinds that wait for their feedback, and so have time to check for non-finite input."""
+"""The kinds that check for non-finite input while they wait for their feedback. Always first."""
 SOURCE = -1
 """In place of a row of the tile's array: the input, wherever it lies."""
 _SECOND_ORDER, _THIRD_ORDER_LOWPASS = 4, 5
@@ -70,7 +70,7 @@ def plan_columns(
     terms[:, :, 0] = np.tile(
         padded.reshape(tiles, TILE_WIDTH, order).swapaxes(1, 2), (copies, 1, 1)
     )
-    cascade, upper, lower = (_kinds(*counts) for _, counts in groups)
+    cascade, upper, lower = (_kinds(*group[1], checking=n == 0) for n, group in enumerate(groups))
     passes = [(kind, 0 if n else SOURCE, 0) for n, kind in enumerate(cascade)]
     if (upper, lower) == ([0], [_SECOND_ORDER]):
         passes += [(_THIRD_ORDER_LOWPASS, 0, 0)]
@@ -121,7 +121,8 @@ def _to_second_order(cascade: Cascade, seconds: int) -> tuple[list[float], list[
     return singles, pairs
 
 
-def _kinds(firsts: int, seconds: int) -> list[int]:
-    """A pass of one first-order section takes as long as one of two, so they are shared evenly."""
-    passes = -(-firsts // 4)
-    return [(firsts + n) // passes - 1 for n in range(passes)] + [_SECOND_ORDER] * seconds
+def _kinds(firsts: int, seconds: int, *, checking: bool = False) -> list[int]:
+    """First-order sections go in twos, after one `checking` pass of three or four."""
+    lead = 4 - firsts % 2 if checking and firsts >= 3 else 0
+    twos, ones = divmod(firsts - lead, 2)
+    return [lead - 1] * (lead > 0) + [1] * twos + [0] * ones + [_SECOND_ORDER] * seconds

@@ -12,7 +12,7 @@ from .column_plan import CHECKING, SHAPES, SOURCE, Columns, pass_width
 from .compile import routine
 from .memory import Floats
 from .path_tile import TILE_WIDTH
-from .sanitize import any_nonfinite
+from .sanitize import any_nonfinite, magnitude
 from .vector import Vector, address, element, load, load_address, prefetch_address, splat, store
 
 TILE_PITCH = 4 * TILE_WIDTH
@@ -23,39 +23,44 @@ _WIDTH = 8
 """A row is processed a register at a time, or its state would not fit in sixteen of them."""
 
 
-def _section(order: int, x: Vector, terms: Floats, at: int, s: Vector) -> tuple[Vector, Vector]:
-    """The output and the next state. s2 is not needed soon, so it can stay in memory."""
-    last = at + (order - 1) * _TERM
+def _section(x: Vector, terms: Floats, at: int, state: list[Vector | None]) -> list[Vector]:
+    """The output, and then the next state. A state of None is one that stays in memory."""
+    last = at + (len(state) - 1) * _TERM
     a = load(terms, last, _WIDTH)
-    y = a * x + s
-    if order == 1:
-        return y, x - a * y
-    s = load(terms, at, _WIDTH) * (x - y) + load(terms, last + TILE_WIDTH, _WIDTH)
-    store(terms, last + TILE_WIDTH, x - a * y)
-    return y, s
+    y = a * x + state[0]
+    if len(state) == 1:
+        return [y, x - a * y]
+    s2 = load(terms, last + TILE_WIDTH, _WIDTH) if state[1] is None else state[1]
+    s1, s2 = load(terms, at, _WIDTH) * (x - y) + s2, x - a * y
+    if state[1] is None:
+        store(terms, last + TILE_WIDTH, s2)
+    return [y, s1, s2]
 
 
 @codelet
-def _pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], energy: Vector) -> Vector:
-    """Returns `energy`, plus that of the input if this kind of pass checks it."""
+def _pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector) -> Vector:
+    """Returns `total`, plus the input's magnitudes if this kind of pass checks them."""
     (at, source, pitch, target, end, ahead, stride), branches = job, SHAPES[kind]
-    columns, orders = range(0, pass_width(kind), _WIDTH), [n for each in branches for n in each]
-    places = [at + sum(orders[:n]) * _TERM + c for c in columns for n in range(len(orders))]
-    state = [*(load(terms, place + TILE_WIDTH, _WIDTH) for place in places), energy, source, ahead]
+    columns, order = range(0, pass_width(kind), _WIDTH), sum(map(sum, branches))
+    # With two branches the last state, which is not needed soon, finds no register.
+    held = order - (len(branches) > 1)
+    places = [at + n * _TERM + column for column in columns for n in range(held)]
+    state = [*(load(terms, place + TILE_WIDTH, _WIDTH) for place in places), total, source, ahead]
     for write in loop(target, end, TILE_WIDTH, state):
-        (energy, read, ahead), n = state[-3:], 0
+        (total, read, ahead), n = state[-3:], 0
         prefetch_address(ahead)
         for column in columns:
-            x, outputs = load_address(read + 4 * column, _WIDTH), []
-            energy = energy + x * x if kind in CHECKING else energy
+            x, outputs, stop = load_address(read + 4 * column, _WIDTH), [], n + held
+            total = total + magnitude(x) if kind in CHECKING else total
             for sections in branches:
                 y = x
-                for order in sections:
-                    y, state[n] = _section(order, y, terms, places[n], state[n])
-                    n += 1
+                for count in sections:
+                    kept = min(count, stop - n)
+                    y, *after = _section(y, terms, places[n], [*state[n : n + kept], None][:count])
+                    state[n : n + kept], n = after[:kept], n + kept
                 outputs.append(y)
             store(tile, write + column, sum(outputs[1:], outputs[0]))
-        state[-3:] = energy, read + pitch, ahead + stride
+        state[-3:] = total, read + pitch, ahead + stride
     for place, value in zip(places, state, strict=False):
         store(terms, place + TILE_WIDTH, value)
     return state[-3]
@@ -87,7 +92,7 @@ def filter_tile(
     `source` is the address and the pitch in bytes of the input, which may be the tile itself. Each
     pass prefetches once a frame, from the address `ahead` on, every `stride` bytes.
     """
-    terms, passes, energy = columns.terms, columns.passes, splat(0.0, _WIDTH)
+    terms, passes, total = columns.terms, columns.passes, splat(0.0, _WIDTH)
     for step in range(0, passes.size, 5):
         kind, column = element(passes, step), element(passes, step + 1)
         at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
@@ -98,21 +103,21 @@ def filter_tile(
         if column >= width:
             continue
         if kind == 0:
-            energy = _pass(0, terms, tile, job, energy)
+            total = _pass(0, terms, tile, job, total)
         elif kind == 1:
-            energy = _pass(1, terms, tile, job, energy)
+            total = _pass(1, terms, tile, job, total)
         elif kind == 2:
-            energy = _pass(2, terms, tile, job, energy)
+            total = _pass(2, terms, tile, job, total)
         elif kind == 3:
-            energy = _pass(3, terms, tile, job, energy)
+            total = _pass(3, terms, tile, job, total)
         elif kind == 4:
-            energy = _pass(4, terms, tile, job, energy)
+            total = _pass(4, terms, tile, job, total)
         elif kind == 5:
-            energy = _pass(5, terms, tile, job, energy)
+            total = _pass(5, terms, tile, job, total)
         else:
             _add(tile, read, frames)
-    # One non-finite value makes the energy non-finite, and summing is cheaper than testing each.
-    return not any_nonfinite(energy)
+    # One non-finite value makes the total non-finite, and summing is cheaper than testing each.
+    return not any_nonfinite(total)
 
 
 @codelet

@@ -11,8 +11,28 @@ from .codelet import codelet, loop
 from .compile import inline, routine
 from .dft_plan import MULTIPLY, SUM, Dft, prefetches
 from .fft_buffer import CVEC, broadcast, times_minus_j
-from .memory import Floats, Indices
+from .memory import LINE, Floats, Indices
 from .vector import address, element, load, prefetch_address, splat, store
+
+
+def _butterfly(
+    radix: int,
+    buffer: Floats,
+    at: int,
+    step: int,
+    weights: Floats | None,
+    carried: list[int],
+    stride: int,
+) -> None:
+    """`carried` holds the address to prefetch, and the entry of the first twiddle factor."""
+    for _ in range(prefetches(radix)):
+        prefetch_address(carried[0])
+        carried[0] += stride
+    places = [at + n * step for n in range(radix)]
+    for k, y in butterfly([Pair.load(buffer, place) for place in places]):
+        if k and weights is not None:
+            y = y.times(weights, carried[1] + k - 1)
+        y.store(buffer, places[k])
 
 
 @codelet
@@ -24,19 +44,27 @@ def _pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ...]) -> 
     def butterflies(offset: int, twiddled: bool) -> None:
         for row in loop(first + offset, end, radix * step, carried):
             for at in loop(row, row + size, CVEC, carried):
-                for _ in range(prefetches(radix)):
-                    prefetch_address(carried[0])
-                    carried[0] += stride
-                places = [at + n * step for n in range(radix)]
-                for k, y in butterfly([Pair.load(buffer, place) for place in places]):
-                    if k and twiddled:
-                        y = y.times(weights, carried[1] + k - 1)
-                    y.store(buffer, places[k])
+                _butterfly(radix, buffer, at, step, weights if twiddled else None, carried, stride)
 
     butterflies(0, False)
     for offset in loop(pitch, step, pitch, carried):
         carried[1] += radix - 1
         butterflies(offset, True)
+    return carried[0]
+
+
+@codelet
+def _narrow_pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
+    """The same for rows of one cvec, where the innermost loop must run over the twiddle factors."""
+    first, end, step, last, entry, ahead, stride = job
+    carried = [ahead, entry]
+    for row in loop(first, last, radix * CVEC, carried):
+        _butterfly(radix, buffer, row, CVEC, None, carried, stride)
+    for row in loop(last, end, radix * step, carried):
+        carried[1] = entry
+        for at in loop(row, row + step, CVEC, carried):
+            _butterfly(radix, buffer, at, step, weights, carried, stride)
+            carried[1] += radix - 1
     return carried[0]
 
 
@@ -97,6 +125,27 @@ def run_steps(
         else:
             ahead = _pass(5, buffer, weights, job)
     return ahead
+
+
+@routine
+def transform_narrow(dft: Dft, buffer: Floats, ahead: int, size: int) -> None:
+    """An FFT on contiguous rows of one cvec. It prefetches `size` bytes from `ahead` on."""
+    steps, weights, stride = dft.steps, dft.weights, min(size // dft.prefetches + 1, 4 * LINE)
+    for at in range(0, steps.size, 5):
+        radix, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)
+        low, high = element(steps, at + 2) * CVEC, element(steps, at + 3) * CVEC
+        # Only a last pass has no twiddle factors at all.
+        job = low, high, span * CVEC, high if span == 1 else low, entry, ahead, stride
+        if radix == 4:
+            ahead = _narrow_pass(4, buffer, weights, job)
+        elif radix == 8:
+            ahead = _narrow_pass(8, buffer, weights, job)
+        elif radix == 5:
+            ahead = _narrow_pass(5, buffer, weights, job)
+        elif radix == 3:
+            ahead = _narrow_pass(3, buffer, weights, job)
+        else:
+            ahead = _narrow_pass(2, buffer, weights, job)
 
 
 @inline

@@ -97,7 +97,7 @@ def radices(size: int) -> list[int] | None:
         return None
     # Radix 8 runs short of registers, and pays only where it saves a pass through the L2 cache.
     twos = factors.count(2)
-    eights = 2 if twos >= 10 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
+    eights = 2 if twos >= 8 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
     fours, rest = divmod(twos - 3 * eights, 2)
     return [radix for radix in factors if radix > 2] + [8] * eights + [2] * rest + [4] * fours
 

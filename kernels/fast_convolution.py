@@ -7,60 +7,64 @@ N real samples are transformed as N/2 complex ones, Z, and then for just the bin
 
     2 X[k] = (Z[k] + Z*[-k]) - j exp(-2πj k / N) (Z[k] - Z*[-k])
 
-Layout: a batch is eight channels, one in each SIMD lane of an FFT buffer. Each channel's bins are
-first copied from `large_fft`'s order into a planar row: its real parts, then its imaginary ones.
+Layout: a batch is eight channels, one in each SIMD lane of an FFT buffer. A channel's slice begins
+at a whole cvec of the spectrum, and its mask is shifted to suit. Channels are sorted by that shift,
+so that most batches share a table of masks.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .compile import inline, monomorphic_kernel, routine
-from .dft import transform
+from .butterflies import Pair
+from .codelet import codelet, loop
+from .compile import monomorphic_kernel
+from .dft import transform_narrow
 from .dft_plan import Dft, plan_dft
-from .fft_buffer import CVEC, product, split_complex, times, times_minus_j, transposed
-from .memory import Floats, Indices, aligned_zeros
+from .fft_buffer import CVEC, eight_by_eight, split_complex, transposed
+from .memory import LINE, Floats, Indices, aligned_zeros
 from .nco import TURN
 from .subnormals import flush_subnormals, restore
-from .vector import Vector, load, prefetch, shuffle, splat, store
+from .vector import address, element, load, prefetch, splat, store
 
 BATCH = 8
-_RUN = 16
-"""Outputs in the NCO's fine table. A coarse table has the phase of each such run."""
+_RUN = 4
+"""Outputs that are transposed together. The NCO has a coarse phasor for each such run."""
 _RADIANS = 2 * math.pi / TURN
-
-_real, _imaginary, _joined = shuffle(range(8)), shuffle(range(8, 16)), shuffle(range(16))
-_reversed_conjugate = shuffle(range(15, -1, -1), negate=range(8, 16))
 
 
 class Slices(NamedTuple):
-    """Channels with one size of inverse FFT."""
+    """Channels with one size of inverse FFT. The last channel is repeated to fill its batch."""
 
     inverse: Dft
-    outputs: Indices
-    """Where each wanted output lies in `buffer`."""
-    firsts: Indices
-    """Each channel's first bin."""
+    size: int
+    runs: Indices
+    """For each run: where its outputs lie in `buffer`, and then where in a channel's row."""
+    targets: Indices
+    """Each channel's row."""
+    sources: Indices
+    """Where the spectrum holds the slices, by batch, cvec and channel. For real input a slice is
+    followed by the bins at its negative frequencies, which take one more cvec."""
     masks: Floats
     """Of shape (different batches, bins, BATCH)."""
     batch_masks: Indices
     steps: NDArray[np.uint64]
     """Each channel's frequency, in 2^-64 cycles per input sample."""
     nco: Floats
-    """For each batch: the fine table, then the coarse one."""
+    """For each batch, cvecs: the phasors within a run, and then those of the runs."""
     untangling: Floats
-    """For real input, exp(-2πj b / N) as cvecs and then exp(-2πj first / N). Otherwise empty."""
-    planes: Floats
+    """For real input, -j exp(-2πj first / N) for each batch, then exp(-2πj b / N) interleaved."""
     buffer: Floats
-    scratch: Floats
+    phasor: Floats
 
 
 def plan_slices(
     size: int,
     length: int,
+    places: Indices,
     outputs: range,
     firsts: Sequence[int],
     masks: Sequence[NDArray[np.float64]],
@@ -69,145 +73,153 @@ def plan_slices(
     real: bool,
 ) -> Slices:
     """`size` is K and `length` is N. Of each block, four or more `outputs` are kept."""
-    inverse, rows, _ = plan_dft(size, -np.array(outputs))
-    batches = [masks[at : at + BATCH] for at in range(0, len(masks), BATCH)]
-    distinct = {tuple(map(id, batch)): batch for batch in batches}
-    numbers = {key: number for number, key in enumerate(distinct)}
-    bins = -(-max(map(len, masks)) // 8) * 8
-    tables = aligned_zeros(len(distinct), bins, BATCH)
-    for table, batch in zip(tables, distinct.values(), strict=True):
-        for lane, mask in enumerate(batch):
-            table[: len(mask), lane] = mask / length
+    order = sorted(range(len(masks)), key=lambda n: (id(masks[n]), firsts[n] % 8, firsts[n]))
+    targets = np.pad(order, (0, -len(order) % BATCH), "edge").reshape(-1, 1, BATCH)
+    cvecs, shifts = np.divmod(np.array(firsts)[targets], 8)
+    bins = (max(map(len, masks)) + 14) // 8 * 8
+    tables, numbers = _mask_tables(masks, targets, shifts, bins)
+    tables /= length
 
-    starts, cycles = np.array(firsts, np.intp), np.array(steps, np.uint64)
+    inverse, rows, _ = plan_dft(size, -np.array(outputs))
+    starts = np.minimum(np.arange(0, len(outputs), _RUN), len(outputs) - _RUN)
+    runs = np.column_stack([rows[starts[:, None] + np.arange(_RUN)] * CVEC, 2 * starts])
+    cycles = np.array(steps, np.uint64)[targets]
     # A slice begins at bin 0 of its inverse FFT, and this is its offset from the channel's centre.
-    offsets = (starts / length - cycles / TURN + 0.75) % 1 - 0.75
-    offsets = np.pad(offsets, (0, -len(offsets) % BATCH)).reshape(-1, 1, BATCH)
-    instants = np.concatenate([np.arange(_RUN), outputs[::_RUN]])[:, None] * length / size
-    untangling = np.zeros(0, np.float32)
+    offsets = (8 * cvecs / length - cycles / TURN + 0.75) % 1 - 0.75
+    instants = np.concatenate([np.arange(_RUN), outputs.start + starts])[:, None] * length / size
+
+    sources, untangling = cvecs + np.arange(bins // 8)[:, None], np.zeros(0, np.float32)
     if real:
-        ramp, each = (np.exp(-2j * np.pi * k / length) for k in (np.arange(bins), starts))
-        untangling = np.append(split_complex(ramp), each.astype(np.complex64).view(np.float32))
+        sources = np.hstack([sources, np.arange(-bins // 8, 1)[:, None] - cvecs])
+        each, ramp = (np.exp(-2j * np.pi * k / length) for k in (8 * cvecs, np.arange(bins)))
+        untangling = np.append(split_complex(-1j * each), ramp.astype("c8").view(np.float32))
     return Slices(
         inverse,
-        rows * CVEC,
-        starts,
+        size,
+        runs,
+        targets.ravel(),
+        places[np.concatenate([sources, sources[-1:]]) % len(places)],  # One more to prefetch.
         tables,
-        np.array([numbers[tuple(map(id, batch))] for batch in batches], np.intp),
-        cycles,
-        split_complex(np.exp(2j * np.pi * offsets * instants)).reshape(len(batches), -1),
+        numbers,
+        cycles.ravel(),
+        split_complex(np.exp(2j * np.pi * offsets * instants)).reshape(len(targets), -1),
         untangling,
-        aligned_zeros(BATCH + 2, 2, bins + 16),
-        aligned_zeros(max(size, bins), CVEC),
-        aligned_zeros((len(outputs) + _RUN) * CVEC),
+        aligned_zeros(max(size, 8 * sources.shape[1]), CVEC),
+        aligned_zeros(CVEC),
     )
 
 
-@routine
-def _copy_bins(spectrum: Floats, places: Indices, first: int, later: int, plane: Floats) -> int:
-    """Fill a planar row, and prefetch from bin `later` on. Returns where bin `first` landed."""
-    count, width = len(places), plane.shape[1]
-    read, ahead = first // 8 % count, later // 8 % count
-    for write in range(0, width - 8, 8):
-        prefetch(spectrum, places[np.uintp(ahead)])
-        at = places[np.uintp(read)]
-        store(plane, write, load(spectrum, at, 8))
-        store(plane, width + write, load(spectrum, at + 8, 8))
-        read, ahead = read + 1 if read + 1 < count else 0, ahead + 1 if ahead + 1 < count else 0
-    return first % 8
+def _mask_tables(
+    masks: Sequence[NDArray[np.float64]], channels: Indices, shifts: Indices, bins: int
+) -> tuple[Floats, Indices]:
+    """The different tables, and the number of each batch's."""
+    pairs = zip(channels[:, 0].tolist(), shifts[:, 0].tolist(), strict=True)
+    batches = [tuple(zip((id(masks[n]) for n in ns), by, strict=True)) for ns, by in pairs]
+    numbers = {batch: number for number, batch in enumerate(dict.fromkeys(batches))}
+    tables, by_id = aligned_zeros(len(numbers), bins, BATCH), {id(mask): mask for mask in masks}
+    for table, batch in zip(tables, numbers, strict=True):
+        for lane, (key, shift) in enumerate(batch):
+            table[shift : shift + len(by_id[key]), lane] = by_id[key]
+    return tables, np.array([numbers[batch] for batch in batches], np.intp)
 
 
-@inline
-def _planar(plane: Floats, at: int) -> Vector:
-    return _joined(load(plane, at, 8), load(plane, plane.shape[1] + at, 8))
+def _bins(spectrum: Floats, sources: Indices, first: int, count: int) -> Iterator[tuple[int, Pair]]:
+    """For codelets: each bin of a batch, from the `count` sources at `first` on."""
+    for entry in loop(0, count, BATCH):
+        rows = [element(sources, first + entry + lane) for lane in range(BATCH)]
+        for lane in range(BATCH):
+            prefetch(spectrum, element(sources, first + count + entry + lane))
+        for half in (0, 4):
+            parts = (transposed(spectrum, rows, half + part) for part in (0, BATCH))
+            for b, (re, im) in enumerate(zip(*parts, strict=True), half):
+                yield entry + b, Pair(re, im)
 
 
-@routine
-def _fetch(plan: Slices, spectrum: Floats, places: Indices, channel: int, lane: int) -> int:
-    """Put a channel's bins into its planar row. Returns where in `planes` they begin."""
-    firsts, planes, table, bins = plan.firsts, plan.planes, plan.untangling, plan.masks.shape[1]
-    first, later = firsts[channel], firsts[min(channel + 1, len(firsts) - 1)]
-    plane = planes[lane]
-    width: int = planes.shape[2]
-    if not table.size:
-        return 2 * width * lane + _copy_bins(spectrum, places, first, later, plane)
-    direct, mirror = planes[BATCH], planes[BATCH + 1]
-    up = _copy_bins(spectrum, places, first, later, direct)
-    down = _copy_bins(spectrum, places, 1 - first - bins, 1 - later - bins, mirror) + bins - 8
-    for b in range(0, bins, 8):
-        z = _planar(direct, up + b)
-        other = _reversed_conjugate(load(mirror, width + down - b, 8), load(mirror, down - b, 8))
-        odd = times(product(z - other, load(table, 2 * b, CVEC)), table, bins + channel)
-        x = z + other + times_minus_j(odd)
-        store(plane, b, _real(x, x))
-        store(plane, width + b, _imaginary(x, x))
-    return 2 * width * lane
+@codelet
+def _load(
+    spectrum: Floats,
+    sources: Indices,
+    first: int,
+    bins: int,
+    masks: Floats,
+    at: int,
+    buffer: Floats,
+) -> None:
+    for b, z in _bins(spectrum, sources, first, bins):
+        z.scaled(load(masks, at + b * BATCH, BATCH)).store(buffer, b * CVEC)
 
 
-@routine
-def _load_batch(plan: Slices, spectrum: Floats, places: Indices, batch: int) -> None:
-    """Fill the FFT buffer with the batch's masked bins."""
-    planes, masks, buffer, first = plan.planes, plan.masks, plan.buffer, batch * BATCH
-    count, bins = len(plan.firsts) - first, masks.shape[1]
-    rows = (
-        _fetch(plan, spectrum, places, first, 0),
-        _fetch(plan, spectrum, places, first + 1, 1) if count > 1 else 0,
-        _fetch(plan, spectrum, places, first + 2, 2) if count > 2 else 0,
-        _fetch(plan, spectrum, places, first + 3, 3) if count > 3 else 0,
-        _fetch(plan, spectrum, places, first + 4, 4) if count > 4 else 0,
-        _fetch(plan, spectrum, places, first + 5, 5) if count > 5 else 0,
-        _fetch(plan, spectrum, places, first + 6, 6) if count > 6 else 0,
-        _fetch(plan, spectrum, places, first + 7, 7) if count > 7 else 0,
-    )
-    table = plan.batch_masks[batch] * bins * BATCH
-    for part in range(2):
-        for b in range(0, bins, 4):
-            four = transposed(planes, rows, part * planes.shape[2] + b)
-            for row in range(4):
-                mask = load(masks, table + (b + row) * BATCH, BATCH)
-                store(buffer, (b + row) * CVEC + part * 8, four[row] * mask)
-    for at in range(bins * CVEC, buffer.size, CVEC):
+@codelet
+def _load_real(
+    spectrum: Floats,
+    sources: Indices,
+    first: int,
+    bins: int,
+    masks: Floats,
+    at: int,
+    buffer: Floats,
+    table: Floats,
+    entries: tuple[int, int],
+) -> None:
+    """`entries` are those of the batch and of bin 0 in the `table` for untangling."""
+    for b, z in _bins(spectrum, sources, first, 2 * bins + 8):
+        z.store(buffer, b * CVEC)
+    common = Pair.load(table, entries[0] * CVEC)
+    for b in loop(0, bins, 1):
+        z, mirror = Pair.load(buffer, b * CVEC), Pair.load(buffer, (2 * bins - b) * CVEC)
+        even, odd = (
+            Pair(z.re + mirror.re, z.im - mirror.im),
+            Pair(z.re - mirror.re, z.im + mirror.im),
+        )
+        x = even + odd * common.times(table, entries[1] + b)
+        x.scaled(load(masks, at + b * BATCH, BATCH)).store(buffer, b * CVEC)
+
+
+@codelet
+def _fit(buffer: Floats, bins: int, size: int) -> None:
+    """Zero the rows that the bins do not reach, or add those beyond `size` to the first."""
+    for at in loop(bins * CVEC, size * CVEC, CVEC):
         store(buffer, at, splat(0.0, CVEC))
+    for at in loop(0, (bins - size) * CVEC, CVEC):
+        store(buffer, at, load(buffer, at, CVEC) + load(buffer, size * CVEC + at, CVEC))
 
 
-@routine
-def _store_batch(plan: Slices, batch: int, index: int, rows: Floats, start: int) -> None:
-    """Multiply the batch's outputs by their NCOs, and transpose them into their rows."""
-    outputs, nco, buffer, scratch = plan.outputs, plan.nco, plan.buffer, plan.scratch
-    count, lanes, table = (
-        len(outputs),
-        min(len(plan.steps) - batch * BATCH, BATCH),
-        batch * nco.shape[1],
-    )
-    for lane in range(lanes):
-        angle = plan.steps[batch * BATCH + lane] * np.uint64(index) * _RADIANS
-        scratch[lane], scratch[BATCH + lane] = math.cos(angle), -math.sin(angle)
-    block, pitch = load(scratch, 0, CVEC), rows.shape[1]
-    write = batch * BATCH * pitch + 2 * start
-    for run in range(0, count, _RUN):
-        coarse = product(block, load(nco, table + (_RUN + run // _RUN) * CVEC, CVEC))
-        for n in range(run, min(run + _RUN, count)):
-            prefetch(rows, write + n % BATCH * pitch + n // BATCH * CVEC)
-            phasor = product(coarse, load(nco, table + (n - run) * CVEC, CVEC))
-            store(scratch, n * CVEC, product(load(buffer, outputs[np.uintp(n)], CVEC), phasor))
-    parts = (0, 8, 16, 24, 32, 40, 48, 56)
-    for n in range(0, count, 4):
-        at = min(n, count - 4)
-        for half in range(0, BATCH, 4):
-            four = transposed(scratch, parts, at * CVEC + half)
-            for lane in range(4):
-                if half + lane < lanes:
-                    store(rows, write + (half + lane) * pitch + 2 * at, four[lane])
+@codelet
+def _store(plan: Slices, batch: int, count: int, rows: Floats, pitch: int, start: int) -> None:
+    """Multiply the batch's `count` runs by their NCOs, and transpose them into their rows."""
+    _, _, runs, targets, _, _, _, _, nco, _, buffer, phasor = plan
+    writes = [element(targets, batch * BATCH + lane) * pitch + start for lane in range(BATCH)]
+    table = batch * (_RUN + count) * CVEC
+    for run in loop(0, count, 1):
+        coarse, parts = Pair.load(phasor, 0) * Pair.load(nco, table + (_RUN + run) * CVEC), []
+        for n in range(_RUN):
+            y = Pair.load(buffer, element(runs, (_RUN + 1) * run + n)) * coarse
+            y = y * Pair.load(nco, table + n * CVEC) if n else y
+            parts += [y.re, y.im]
+        at = element(runs, (_RUN + 1) * run + _RUN)
+        for write, samples in zip(writes, eight_by_eight(parts), strict=True):
+            prefetch(rows, write + at + 6 * LINE)
+            store(rows, write + at, samples)
 
 
 @monomorphic_kernel
-def extract_slices(
-    plan: Slices, spectrum: Floats, places: Indices, index: int, rows: Floats, start: int
-) -> None:
+def extract_slices(plan: Slices, spectrum: Floats, index: int, rows: Floats, start: int) -> None:
     """Write one block's outputs from sample `start` on. Its input began at sample `index`."""
     mode = flush_subnormals()
-    for batch in range(len(plan.batch_masks)):
-        _load_batch(plan, spectrum, places, batch)
-        transform(plan.inverse, plan.buffer, BATCH)
-        _store_batch(plan, batch, index, rows, start)
+    inverse, size, runs, _, sources, masks, batch_masks, steps, nco, table, buffer, phasor = plan
+    bins, batches = masks.shape[1], len(batch_masks)
+    for batch in range(batches):
+        first, mask = batch * sources.shape[1] * BATCH, element(batch_masks, batch) * bins * BATCH
+        if table.size:
+            entries = batch, batches * BATCH
+            _load_real(spectrum, sources, first, bins, masks, mask, buffer, table, entries)
+        else:
+            _load(spectrum, sources, first, bins, masks, mask, buffer)
+        _fit(buffer, bins, size)
+        transform_narrow(inverse, buffer, address(nco, batch * nco.shape[1]), 4 * nco.shape[1])
+        for lane in range(BATCH):
+            phase = np.int64(element(steps, batch * BATCH + lane) * np.uint64(index))
+            angle = np.float32(phase * _RADIANS)
+            phasor[lane], phasor[BATCH + lane] = math.cos(angle), -math.sin(angle)
+        _store(plan, batch, len(runs), rows, rows.shape[1], 2 * start)
     restore(mode)

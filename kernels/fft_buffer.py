@@ -7,6 +7,8 @@ vectors ("cvec") of eight samples in split format, each filling a cache line. On
 serves eight frames at once, with no shuffling inside registers.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,8 +35,6 @@ _repeat = shuffle([0] * CVEC)
 _swap_parts = shuffle(
     [*range(CVEC_SAMPLES, CVEC), *range(CVEC_SAMPLES)], negate=range(CVEC_SAMPLES, CVEC)
 )
-_real_twice = shuffle([*range(CVEC_SAMPLES)] * 2)
-_imaginary_twice = shuffle([*range(CVEC_SAMPLES, CVEC)] * 2)
 TIME_ORDER = [0, 1, 4, 5, 2, 3, 6, 7]
 """The order of the samples within a cvec, chosen so that no shuffle crosses a 128-bit boundary."""
 interleaved = shuffle(TIME_ORDER.index(i // 2) + i % 2 * CVEC_SAMPLES for i in range(CVEC))
@@ -42,6 +42,8 @@ interleaved = shuffle(TIME_ORDER.index(i // 2) + i % 2 * CVEC_SAMPLES for i in r
 _deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in TIME_ORDER)
 
 _join = shuffle(range(8))
+_low_halves = shuffle([0, 1, 2, 3, 8, 9, 10, 11])
+_high_halves = shuffle([4, 5, 6, 7, 12, 13, 14, 15])
 _low = shuffle([0, 8, 1, 9, 4, 12, 5, 13])
 _high = shuffle([2, 10, 3, 11, 6, 14, 7, 15])
 _low_pairs = shuffle([0, 1, 8, 9, 4, 5, 12, 13])
@@ -59,18 +61,6 @@ def broadcast(table: Floats, index: int) -> Vector:
     """`table[index]` in every SIMD lane, without numba's test for a negative index."""
     value = load(table, index, 1)
     return _repeat(value, value)
-
-
-@codelet
-def times(z: Vector, table: Floats, entry: int) -> Vector:
-    """Multiply a cvec by an entry of a table of interleaved complex numbers."""
-    return z * broadcast(table, 2 * entry) - times_minus_j(z) * broadcast(table, 2 * entry + 1)
-
-
-@codelet
-def product(a: Vector, b: Vector) -> Vector:
-    """Multiply two cvecs, lane by lane."""
-    return a * _real_twice(b, b) - times_minus_j(a) * _imaginary_twice(b, b)
 
 
 @codelet
@@ -105,15 +95,15 @@ def _halves(array: Floats, low: int, high: int) -> Vector:
     return _join(load(array, low, 4), load(array, high, 4))
 
 
-@codelet
-def transposed(array: Floats, rows: tuple[int, ...], at: int) -> tuple[Vector, ...]:
-    """Columns `at` to `at + 3` of the eight rows that begin at these offsets."""
-    return _four_by_eight(
-        _halves(array, rows[0] + at, rows[4] + at),
-        _halves(array, rows[1] + at, rows[5] + at),
-        _halves(array, rows[2] + at, rows[6] + at),
-        _halves(array, rows[3] + at, rows[7] + at),
-    )
+def transposed(array: Floats, rows: Sequence[int], at: int) -> tuple[Vector, ...]:
+    """For codelets: columns `at` to `at + 3` of the eight rows that begin at these offsets."""
+    return _four_by_eight(*(_halves(array, rows[n] + at, rows[n + 4] + at) for n in range(4)))
+
+
+def eight_by_eight(vectors: Sequence[Vector]) -> list[Vector]:
+    """For codelets: a transpose within registers."""
+    pairs = list(zip(_four_by_eight(*vectors[:4]), _four_by_eight(*vectors[4:]), strict=True))
+    return [join(*pair) for join in (_low_halves, _high_halves) for pair in pairs]
 
 
 @codelet

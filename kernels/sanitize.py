@@ -23,10 +23,21 @@ LARGEST = 2.0**100
 _WIDTH, _AHEAD = 32, 1024
 
 
+def _magnitude(builder: Any, vector: Any) -> Any:
+    return call_llvm(builder, f"llvm.fabs.v{vector.type.count}f32", vector.type, vector)
+
+
 def _nonfinite_mask(builder: Any, vector: Any) -> Any:
     kind = vector.type
-    size = call_llvm(builder, f"llvm.fabs.v{kind.count}f32", kind, vector)
-    return builder.fcmp_unordered(">", size, kind([LARGEST] * kind.count))
+    return builder.fcmp_unordered(">", _magnitude(builder, vector), kind([LARGEST] * kind.count))
+
+
+@primitive
+def magnitude(vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _magnitude(builder, arguments[0])
+
+    return vector(vector), emit
 
 
 @primitive

@@ -10,8 +10,8 @@ INPUT = 0.2
 _NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.45, 0.6, 0.75, 0.06
 _ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 2.2, 25, 2, 2.5, 3.6, 12
 _CALL = 0.17
-_BLOCK_CALL, _FFT_MOVES, _SLICE, _SLICE_MOVES = 30_000, 1.3, 80, 1.3
-_PASSES = {2: 0.1, 3: 0.13, 4: 0.135, 5: 0.2, 8: 0.2}
+_BLOCK_CALL, _FFT_MOVES, _SLICE, _SLICE_MOVES = 30_000, 1.3, 80, 0.6
+_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17}
 
 
 def is_along_time(rows: int, slowdown: int) -> bool:
@@ -66,10 +66,9 @@ def resampler(out_ratio: float) -> float:
 
 def fft(rows: int, columns: int) -> float:
     """Nanoseconds for one block of an overlap-save bank, up to its spectrum."""
-    points = rows * columns
-    # Rows a power of two apart compete for the same few cache sets.
-    moves = _FFT_MOVES * (1.3 if columns % 128 == 0 else 1)
-    return _BLOCK_CALL + points * (moves + _dft(rows) + _dft(columns))
+    # Each row is a stream of reads, and few of them stay in the cache.
+    moves = _FFT_MOVES + 0.05 * abs(math.log2(rows / 128))
+    return _BLOCK_CALL + rows * columns * (moves + _dft(rows) + _dft(columns))
 
 
 def inverse_ffts(size: int, channels: int, real: bool) -> float:
@@ -81,4 +80,4 @@ def inverse_ffts(size: int, channels: int, real: bool) -> float:
 def _dft(size: int) -> float:
     """Nanoseconds a point: by passes, and more once a buffer outgrows the first cache."""
     passes = sum(_PASSES[radix] for radix in radices(size) or ())
-    return passes * (1 + 0.1 * max(math.log2(size / 400), 0))
+    return passes * (1 + 0.1 * max(math.log2(size / 1024), 0))

@@ -76,10 +76,9 @@ class FftBank:
             samples = self._fill(samples, report)
             if rows:
                 large_fft(self._fft, window.view(np.float32))
-            first, spectrum, places = self._block * hop - lead, self._fft.spectrum, self._fft.places
+            first, spectrum = self._block * hop - lead, self._fft.spectrum
             for size, (_, slices) in self._slices.items():
-                start = block * len(slices.outputs)
-                extract_slices(slices, spectrum, places, first, rows[size], start)
+                extract_slices(slices, spectrum, first, rows[size], block * size * hop // length)
             window[:-hop] = window[hop:]
             self._block, self._filled = self._block + 1, length - hop
         self._fill(samples, report)
@@ -142,7 +141,8 @@ class FftBank:
         firsts = [round(f * length) - len(m) // 2 for f, m in zip(cycles, masks, strict=True)]
         outputs = range(size * lead // length, size * (lead + hop) // length)
         steps = [round(f * TURN) % TURN for f in cycles]
-        return plan_slices(size, length, outputs, firsts, masks, steps, real=self._real)
+        places = self._fft.places
+        return plan_slices(size, length, places, outputs, firsts, masks, steps, real=self._real)
 
 
 class _Lane:
