@@ -88,8 +88,8 @@ def boundary_aliases(channels: int = 8) -> None:
         response.plot(spacings, gain, color=color, linewidth=1.2, label=f'edges="{edges}"')
         levels[edges] = 20 * np.log10(abs(bank(on_boundary)[:, -1]) + 1e-9)
     tone.bar((rows + 3) % channels - 3, levels["raw"] + 200, 0.2, -200, color=ORANGE)
-    note = f"With clean edges, all are more than {-levels['clean'].max() // 10 * 10:.0f} dB down"
-    tone.text(-4.3, 2, note, color=BLUE, fontsize=10)
+    assert levels["clean"].max() < -120
+    tone.text(-4.3, 2, "With clean edges, all are below this scale", color=BLUE, fontsize=10)
     tone.axvline(1.5, color=INK, linestyle=":")
     tone.text(1.54, 4, "the tone", color=INK, fontsize=10)
     dress(response, f"Frequency response of channel 0 of {channels}")
