@@ -32,8 +32,9 @@ def aligned_empty(*shape: int) -> Floats:
 
 def empty_rows(rows: int, length: int) -> Floats:
     """An uninitialized array for complex rows. View it as complex64 once it is filled."""
-    floats: Floats = empty_output((rows, 2 * length), _FLOAT)
-    return floats
+    if 8 * rows * length <= _SMALL:
+        return np.empty((rows, 2 * length), _FLOAT)
+    return empty_output((rows, 2 * length), _FLOAT)
 
 
 def empty_output(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -83,6 +84,6 @@ def aligned_zeros(*shape: int) -> Floats:
 
 def readable(samples: NDArray[Any]) -> Floats:
     """Contiguous samples as floats. Always read-only, or numba would compile a kernel twice."""
-    floats = samples.view(np.float32)
-    floats.setflags(write=False)
+    floats = samples.view(_FLOAT)
+    floats.setflags(False)
     return floats

@@ -159,6 +159,8 @@ class Channelizer(RowBlock[Analysis]):
             analysis.clear(self.position)
 
     def process(self, samples: Samples) -> Samples:
+        if samples.ndim == 1 and not self._nco:  # Short chunks would feel the general case.
+            return self._engines[0](samples)
         return joined(
             [
                 analysis(rotated(row, self._nco, self.position) if self._nco else row)

@@ -20,6 +20,8 @@ from ...kernels.path_tile import TILE_WIDTH
 from ..core.stream import Samples
 from ..filters.row_lowpass import RowLowpass
 
+_COMPLEX = np.dtype(np.complex64)
+
 
 class Analysis:
     """Splits samples into frames, and frames into the chosen bins.
@@ -93,7 +95,7 @@ class Analysis:
         self._held = rest
         if self._on_rows:
             self._on_rows(rows, rows)
-        return rows.view(np.complex64)
+        return rows.view(_COMPLEX)
 
     def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
         kernel: Any = analyse if type(self._paths) is Columns else analyse_fir

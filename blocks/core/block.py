@@ -286,6 +286,9 @@ class Block(Processor):
         self.stream, self._output_streams, self.output = stream, outputs, (*outputs, stream)[0]
 
     def _conform(self, samples: NDArray[Any]) -> Samples:
+        running = self.position and self.stream.channels is None
+        if running and samples.ndim == 1 and samples.dtype is self.stream.dtype:
+            return samples
         if samples.dtype.kind not in "iufc" or samples.ndim not in (1, 2):
             raise RequestError(
                 f"{self.name} takes numbers in one dimension, or a row a channel; "
@@ -317,7 +320,7 @@ class Block(Processor):
         return self._lane_copies[stream.lane]
 
     def _run(self, samples: Samples, process: Callable[[Samples], _Result]) -> _Result:
-        samples = np.ascontiguousarray(samples, np.float32 if self.stream.real else np.complex64)
+        samples = np.ascontiguousarray(samples, self.stream.dtype)
         if not self._sanitizes_itself and (clean := sanitized(samples)) is not samples:
             self._report_nonfinite(samples)
             samples = clean

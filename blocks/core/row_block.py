@@ -27,6 +27,8 @@ class RowBlock(Block, Generic[_Engine]):
     def __call__(self, samples: ArrayLike) -> Any:
         """The next samples of each channel. Any cutting of the input gives the same output."""
         array = np.asarray(samples)
+        if array.ndim == 1:
+            return super().__call__(array)
         axes = array.shape[:-1]
         with self._lock:
             flat = array.reshape(math.prod(axes), array.shape[-1]) if len(axes) > 1 else array
