@@ -19,6 +19,7 @@ LINE = 16
 _FLOAT = np.dtype(np.float32)
 _SMALL = 1 << 16
 """Up to this many bytes, malloc reuses memory itself, and aligning costs more than it saves."""
+_PAGE = 4096
 _POOL_BLOCKS, _POOL_BYTES = 32, 96 << 20
 
 
@@ -28,6 +29,12 @@ def aligned_empty(*shape: int) -> Floats:
     padded = np.empty(size + LINE, np.float32)
     start = -(padded.ctypes.data // 4) % LINE
     return padded[start : start + size].reshape(shape)
+
+
+def whole_pages(size: int) -> NDArray[np.uint8]:
+    """Bytes that start on a page. AMD's processors copy five times slower to 16 bytes past one."""
+    padded = np.empty(size + _PAGE, np.uint8)
+    return padded[-padded.ctypes.data % _PAGE :][:size]
 
 
 def empty_rows(rows: int, length: int) -> Floats:
@@ -61,7 +68,7 @@ class _Pool(threading.local):
                 break
         else:
             # The margin takes in outputs that differ by a frame.
-            memory = aligned_empty(size * 17 // 64 + 1).view(np.uint8).data
+            memory = whole_pages(size * 17 // 16).data
             while blocks and (
                 len(blocks) >= _POOL_BLOCKS
                 or sum(len(each) for each, _ in blocks) + size > _POOL_BYTES >= 2 * size
@@ -85,5 +92,5 @@ def aligned_zeros(*shape: int) -> Floats:
 def readable(samples: NDArray[Any]) -> Floats:
     """Contiguous samples as floats. Always read-only, or numba would compile a kernel twice."""
     floats = samples.view(_FLOAT)
-    floats.setflags(False)
+    floats.setflags(write=False)
     return floats

@@ -13,7 +13,6 @@ from ..core.block import Block
 from ..core.rows import first_signal
 from ..core.stream import Stream
 from ..core.units import format_hertz
-from .grid import grid_extractor
 
 _OF_A_BANK = ("design", "taps", "ring_out")
 
@@ -47,6 +46,8 @@ def splitter(
     if len(set(stream.frequencies)) > 1:
         raise RequestError(f"{fact}, as a bank after a bank needs; {remedy}")
     warnings.warn(f"{fact}, so the split is slower and cannot be merged; {remedy}", stacklevel=3)
+    from .grid import grid_extractor  # A plain split should not wait for this import.
+
     band = first_signal(stream)
     first = (band.center or 0.0) + offset
     frequencies = None if numbers is None else [first + k * spacing for k in numbers]

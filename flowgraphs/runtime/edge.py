@@ -8,10 +8,10 @@ import zmq
 from zmq import backend
 
 from ...blocks.core.stream import Chunk
-from ...blocks.io.zmq.port import POLL_INTERVAL
 
 DEPTH = 8
 """Chunks that an edge holds before its writer has to wait."""
+_POLL_MS = 50
 
 # pyzmq's Python wrapper around this costs more than the call itself.
 _send: Any = backend.Socket.send
@@ -28,7 +28,7 @@ class Edge:
         self._writer, self._reader = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
         for socket in (self._writer, self._reader):
             socket.hwm = DEPTH // 2  # The high-water marks of both ends add up.
-            socket.sndtimeo = socket.rcvtimeo = round(1000 * POLL_INTERVAL)
+            socket.sndtimeo = socket.rcvtimeo = _POLL_MS
             socket.linger = 0
         address = f"inproc://edge-{id(self)}"
         self._writer.bind(address)

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
+from ....kernels.memory import empty_output, whole_pages
 from ...core.stream import Samples
 from ..encoding import Encoding
 from .content import Pipe
@@ -27,7 +27,6 @@ _CHECK_BYTES = 3 << 12
 _CHECK_PLACES = 6
 _MAX_PADDING = 1 << 14
 _COMPRESSED_SPAN = 16 << 20
-_scratch = threading.local()
 
 
 class SampleReader:
@@ -72,7 +71,7 @@ class SampleReader:
         """Fill a contiguous array, which has a row a channel if the recording has several."""
         size = out.shape[-1] * self._frame
         direct = self.encoding.native and self.recording.rows == 1
-        stored = out.view(np.uint8) if direct else _scratch_bytes(size)
+        stored = out.view(np.uint8) if direct else empty_output((size,), np.dtype(np.uint8))
         self._fill(position * self._frame, stored, files)
         if self.recording.rows > 1:
             out[...] = decoded(self.encoding, stored, self.recording.rows)
@@ -116,7 +115,7 @@ def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Sample
     """Whole samples, wherever the writer happens to cut them."""
     assert recording.encoding
     frame = recording.frame
-    buffer = np.empty(max(chunk // recording.rows, 1) * frame, np.uint8)
+    buffer = whole_pages(max(chunk // recording.rows, 1) * frame)
     left = recording.sizes[0] if recording.sizes else 1 << 62
     held, total = 0, 0
     pipe.skip(recording.offsets[0])
@@ -139,14 +138,6 @@ def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Sample
 def decoded(encoding: Encoding, stored: NDArray[np.uint8], rows: int) -> Samples:
     samples = encoding.decode(stored)
     return samples if rows == 1 else np.ascontiguousarray(samples.reshape(-1, rows).T)
-
-
-def _scratch_bytes(size: int) -> NDArray[np.uint8]:
-    """This thread's scratch buffer, which is reused so that it stays in the cache."""
-    buffer: NDArray[np.uint8] | None = getattr(_scratch, "buffer", None)
-    if buffer is None or len(buffer) < size:
-        buffer = _scratch.buffer = np.empty(size, np.uint8)
-    return buffer[:size]
 
 
 def _check_type(recording: Recording, stored: bytes) -> None:
