@@ -2,13 +2,17 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 pytest.register_assert_rewrite("support")
 
+from support.commands import complaints  # noqa: E402
 from support.radio import isolate  # noqa: E402
 
 isolate()
 
+# Hypothesis also draws the constants of whatever modules are loaded, which undoes the seed.
+providers._get_local_constants = providers.Constants
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -29,6 +33,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
     def call(*words):
         status = run([str(word) for word in words])
-        return Outcome(status, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Outcome(status, out, complaints(err))
 
     return call

@@ -78,12 +78,14 @@ def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:
 
 
 class _SayOnce(logging.Handler):
-    said = False
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not self.said:
-            self.said = True
-            say(record.getMessage())
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            say(message)
 
 
 def reporting_compilation() -> AbstractContextManager[None]:

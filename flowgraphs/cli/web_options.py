@@ -69,7 +69,7 @@ class WebInput(Input):
 @Parameter(name="*", group="Input")
 @dataclass(kw_only=True)
 class WebJob(WebInput, ReceiveJob):
-    shown: Annotated[Any, Parameter(parse=False)] = field(default=None, init=False)
+    shown: Annotated[Any, Parameter(parse=False)] = field(default_factory=dict, init=False)
 
     @property
     def has_output(self) -> bool:

@@ -249,7 +249,7 @@ def test_a_block_that_does_not_state_its_memory_is_refused(tmp_path):
         def process(self, samples):
             return np.cumsum(samples)
 
-    with pytest.raises(ValueError, match="Integrator depends"):
+    with pytest.raises(ValueError, match="Integrator has unbounded memory"):
         ParallelGraph().connect(FileSource(band), Integrator(), FileSink(tmp_path / "out"))
 
 

@@ -132,6 +132,9 @@ class Port:
             self.monitor.close(0)
         if self._file and self._file.is_socket():
             self._file.unlink(missing_ok=True)
+        if self._shared and self.bound:  # Closing would free the name only a moment later.
+            with suppress(zmq.ZMQError):
+                self.socket.unbind(self.address)
         self.socket.close(round(1000 * linger))
         if self._authenticator:
             self._authenticator.stop()

@@ -133,14 +133,17 @@ def _measure(
     on = np.asarray(lobes.on[major].any(axis=0))
     # Only the lobes' own bins count, since another signal may lie between the tones of FSK.
     shape, power = np.full(end - first, 1e-6, np.float32), 0.0
-    for member, (low, high) in zip(members.tolist(), edges, strict=True):
+    uncounted = floor.copy()  # A lobe may lie within another.
+    for member in members[np.argsort(-lobes.frames[members], kind="stable")].tolist():
+        low, high = lobes.edges[member].tolist()
         own, frames = (
             shape[low - first : high - first],
             lobes.measured[member] if member in major else on,
         )
         mean_excess(whitened.power, whitened.weights, low, frames, own)
         duty = float(lobes.frames[member]) / np.count_nonzero(on) if member in major else 1.0
-        power += float(duty * own.dot(floor[low:high]))
+        power += float(duty * own.dot(uncounted[low:high]))
+        uncounted[low:high] = 0
     # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
     edge = min(max(2 / float(shape.max()), EDGE), 0.01)
     center, (lowest, highest) = sum(extent(shape, _BODY)) / 2, extent(shape, edge)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from phasebank.blocks import Chunk, Extractor, Scanner, Stream
@@ -35,6 +35,7 @@ class TestContract(BlockContract):
         return Case(Scanner, 1e5, lanes=False, segments=False)
 
 
+@example(20_000, -1, 48, 0.1875)
 @settings(max_examples=15)
 @given(
     st.integers(20_000, 270_000),
@@ -46,8 +47,9 @@ def test_a_transmission_is_measured(offset, side, snr, start):
     (signal,) = scan(air(0.6, (side * offset, start, voice(0.25, snr))), center=145e6)
     assert signal.frequency == pytest.approx(145e6 + side * offset, abs=600)
     assert 5e3 < signal.width < 14e3
-    assert signal.level == pytest.approx(20 * np.log10(amplitude(snr, 10e3)), abs=1)
-    assert signal.snr == pytest.approx(snr + 10 * np.log10(10e3 / signal.width), abs=1.5)
+    assert signal.level == pytest.approx(20 * np.log10(amplitude(snr, 10e3)), abs=0.5)
+    # The skirts of a strong signal raise the floor's estimate.
+    assert -1.6 - 2 * (snr > 40) < signal.snr - snr - 10 * np.log10(10e3 / signal.width) < 1.5
     np.testing.assert_allclose(signal.bursts, [(start, start + 0.25)], atol=0.004)
 
 

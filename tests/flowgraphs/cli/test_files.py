@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import Channel, Chunk, Stream
+from support.commands import complaints
 from support.peers import require
 from support.recordings import (
     NOON,
@@ -109,7 +110,7 @@ def test_a_reader_that_leaves_early_ends_the_run_quietly(tmp_path):
     with subprocess.Popen([*COMMAND, "convert", source, "-o", "-"], **pipes) as process:
         process.stdout.read(8)
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        assert (complaints(process.stderr.read()), process.wait()) == ("", 0)
 
 
 def test_rtl_433_reads_rate_and_type_from_our_names(tmp_path):

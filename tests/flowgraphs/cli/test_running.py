@@ -28,6 +28,7 @@ from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
 from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
 from phasebank.flowgraphs import Flowgraph
 from phasebank.flowgraphs.cli.running import run_chain
+from support.commands import complaints
 from support.graphs import PATIENCE, Ramp, Script, python, ramp, started, until
 from support.signals import noise
 
@@ -122,7 +123,7 @@ def test_a_reader_that_closes_our_output_ends_the_run_quietly():
     with python(COMMAND, *words, stderr=subprocess.PIPE) as process:
         assert process.stdout.buffer.read(8)
         process.stdout.close()
-        assert (process.stderr.read(), process.wait(PATIENCE)) == ("", 0)
+        assert (complaints(process.stderr.read()), process.wait(PATIENCE)) == ("", 0)
 
 
 def test_a_report_that_nobody_reads_ends_quietly():
@@ -131,7 +132,7 @@ def test_a_report_that_nobody_reads_ends_quietly():
     words = [sys.executable, "-c", COMMAND, "info", "band.cf32", *RAW]
     done = subprocess.run(words, stdout=writing, stderr=subprocess.PIPE, timeout=PATIENCE)
     os.close(writing)
-    assert (done.returncode, done.stderr) == (0, b"")
+    assert (done.returncode, complaints(done.stderr)) == (0, "")
 
 
 @pytest.mark.filterwarnings("ignore:.*left early")

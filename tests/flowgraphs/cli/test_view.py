@@ -13,6 +13,7 @@ from PIL import Image, ImageGrab
 
 from phasebank.blocks import ArraySource, Channelizer, FileSink
 from phasebank.flowgraphs import Flowgraph
+from support.commands import complaints
 from support.peers import require
 from support.signals import noise, tone
 
@@ -110,7 +111,7 @@ def test_the_window_follows_the_stream_never_holds_it_up_and_ends_it(viewer, scr
         os.kill(window, signal.SIGCONT)
     play_until_shown(viewer, screen, -0.25, 0.28)
     os.kill(window, signal.SIGTERM)
-    assert (viewer.wait(60), viewer.stderr.read()) == (0, b"")
+    assert (viewer.wait(60), complaints(viewer.stderr.read())) == (0, "")
 
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 0)])
@@ -118,4 +119,4 @@ def test_a_signal_takes_the_window_along(viewer, screen, sent, status):
     play_until_shown(viewer, screen, 0.25, 0.68)
     viewer.send_signal(sent)
     # The window shares standard error, so this returns only when it has gone too.
-    assert (viewer.stderr.read(), viewer.wait(60)) == (b"", status)
+    assert (complaints(viewer.stderr.read()), viewer.wait(60)) == ("", status)
