@@ -12,8 +12,10 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-setti
 demo: $(VENV)/installed-$(FILES)
 	$(BIN)/phasebank demo --force
 
+# Each core has a worker, so BLAS threads would only spin. Bytecode speeds up every child process.
 test: $(VENV)/developing-$(FILES)
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -n auto $(ARGS)
+	PATH="$(abspath $(BIN)):$$PATH" OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+		$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
 
 # test_compile.py starts more Pythons, which the emulator cannot. Only x86 flushes subnormals.
 test-arm: | $(BIN)/pip

@@ -1,3 +1,4 @@
+import gc
 from dataclasses import dataclass
 
 import pytest
@@ -15,6 +16,9 @@ isolate()
 providers._get_local_constants = providers.Constants
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+
+# At the default of 700, walking numba's and pytest's objects takes a tenth of the time.
+gc.set_threshold(20_000)
 
 
 @dataclass
