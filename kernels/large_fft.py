@@ -14,7 +14,7 @@ import numpy as np
 
 from .butterflies import Pair
 from .codelet import codelet, loop
-from .compile import monomorphic_kernel
+from .compile import monomorphic_kernel, routine
 from .dft import transform_narrow
 from .dft_plan import Dft, plan_dft
 from .fft_buffer import CVEC, CVEC_SAMPLES, TIME_ORDER, deinterleaved, split_complex, transposed
@@ -88,10 +88,8 @@ def _transpose_and_twiddle(plan: LargeFft, group: int, count: int, pitch: int) -
         write[0] += pitch
 
 
-@monomorphic_kernel
-def large_fft(plan: LargeFft, samples: Floats) -> None:
-    """Transform `samples` into `plan.spectrum`."""
-    mode = flush_subnormals()
+@routine
+def four_step(plan: LargeFft, samples: Floats) -> None:
     buffer, spectrum = plan.buffer, plan.spectrum
     pitch, slab = samples.size // len(buffer), spectrum.shape[1] * CVEC
     for group in range(pitch // CVEC):
@@ -102,4 +100,11 @@ def large_fft(plan: LargeFft, samples: Floats) -> None:
         transform_narrow(
             plan.outer, spectrum[number], address(spectrum, (number + 1) * slab), 4 * slab
         )
+
+
+@monomorphic_kernel
+def large_fft(plan: LargeFft, samples: Floats) -> None:
+    """Transform `samples` into `plan.spectrum`."""
+    mode = flush_subnormals()
+    four_step(plan, samples)
     restore(mode)

@@ -7,21 +7,18 @@ The window w is Blackman-Harris, and d_m is the frame's DC offset, weighted by t
 Layout: `band` is interleaved complex samples. `power` has a row a frame and a column a bin.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .compile import inline, monomorphic_kernel
-from .dft import transform
-from .dft_plan import Dft, plan_dft
-from .fft_buffer import CVEC, CVEC_SAMPLES, broadcast, buffer_to_tile, tile_to_buffer
+from .compile import monomorphic_kernel
+from .fft_buffer import CVEC, CVEC_SAMPLES
+from .large_fft import COLUMNS, LargeFft, four_step, plan_large_fft
 from .memory import Floats, Indices, aligned_zeros
-from .path_tile import TILE_WIDTH, new_tile
 from .subnormals import flush_subnormals, restore
-from .vector import load, prefetch, store
+from .vector import element, load, store
 
-BATCH = CVEC_SAMPLES
-"""Frames that are transformed together."""
 NOISE_BANDWIDTH = 2.0044
 """The window's equivalent noise bandwidth in bins."""
 
@@ -31,69 +28,54 @@ _COSINES = np.array([0.35875, -0.48829, 0.14128, -0.01168])
 class Stft(NamedTuple):
     window: Floats
     """A weight for each float of a frame."""
-    inputs: Indices
-    """The offset in the FFT buffer of each float of a frame."""
+    frame: Floats
     outputs: Indices
-    """The offset in the FFT buffer of each wanted bin."""
-    dc_bins: Indices
-    """The offsets of the bins into which the window spreads DC, with bin 0 first."""
+    """Where the spectrum holds each cvec of the wanted bins."""
+    dc_cvecs: Indices
+    """The same for the cvecs on either side of DC."""
     dc_shares: Floats
-    tile: Floats
-    buffer: Floats
-    gathered: Floats
-    """Scratch for the powers of TILE_WIDTH bins, which lie at the offsets `in_order`."""
-    in_order: Indices
+    """How much of bin 0 the window spreads into each of their bins."""
 
 
-def plan_stft(size: int, bins: Indices, gain: float) -> tuple[Dft, Stft]:
-    """A tone of amplitude 1 gets the power gain². The counts are multiples of TILE_WIDTH."""
-    dft, rows, height = plan_dft(size, np.arange(size))
+def plan_stft(size: int, bins: Indices, gain: float) -> tuple[LargeFft, Stft]:
+    """A tone of amplitude 1 gets the power gain². `bins` are whole cvecs."""
+    rows = math.gcd(size // COLUMNS, 1 << min(size.bit_length() // 2, 7))
+    fft = plan_large_fft(rows, size // rows)
     window = np.cos(2 * np.pi / size * np.outer(np.arange(size), np.arange(4))) @ _COSINES
-    near = np.array([0, 1, -1, 2, -2, 3, -3], np.intp)
-    return dft, Stft(
+    shares = np.zeros(2 * CVEC_SAMPLES, np.float32)
+    near = np.arange(-3, 4)
+    shares[near] = _COSINES[np.abs(near)] / _COSINES[0] / np.where(near, 2, 1)
+    return fft, Stft(
         np.repeat(gain * window / window.sum(), 2).astype(np.float32),
-        np.add.outer(np.arange(size) * CVEC, [0, CVEC_SAMPLES]).ravel(),
-        rows[bins] * CVEC,
-        rows[near] * CVEC,
-        (_COSINES[np.abs(near)] / _COSINES[0] / np.where(near, 2, 1)).astype(np.float32),
-        new_tile(BATCH),
-        aligned_zeros(max(height, size), CVEC),
-        aligned_zeros(TILE_WIDTH, BATCH),
-        np.arange(TILE_WIDTH) * BATCH,
+        aligned_zeros(2 * size),
+        fft.places[bins[::CVEC_SAMPLES] // CVEC_SAMPLES],
+        fft.places[[0, -1]],
+        shares,
     )
 
 
-@inline
-def _remove_dc(stft: Stft) -> None:
-    dc = load(stft.buffer, stft.dc_bins[0], CVEC)
-    for place, at in enumerate(stft.dc_bins):
-        store(stft.buffer, at, load(stft.buffer, at, CVEC) - dc * broadcast(stft.dc_shares, place))
-
-
 @monomorphic_kernel
-def stft_power(dft: Dft, stft: Stft, band: Floats, power: Floats) -> None:
-    """Fill `power`, whose rows are a multiple of BATCH."""
+def stft_power(fft: LargeFft, stft: Stft, band: Floats, power: Floats) -> None:
+    """Fill each row of `power`."""
     mode = flush_subnormals()
-    window, inputs, outputs, _, _, tile, buffer, gathered, in_order = stft
-    hop, bins = len(window) // 2, len(outputs)
-    for done in range(0, len(power), BATCH):
-        for first in range(0, len(window), TILE_WIDTH):
-            weights = load(window, first, TILE_WIDTH)
-            for frame in range(BATCH):
-                x = load(band, (done + frame) * hop + first, TILE_WIDTH)
-                store(tile, frame * TILE_WIDTH, x * weights)
-            tile_to_buffer(tile, BATCH, buffer, inputs[first : first + TILE_WIDTH])
-        transform(dft, buffer, BATCH)
-        _remove_dc(stft)
-        for first in range(0, bins, TILE_WIDTH):
-            # Each row is read once, since digit-reversed rows evict each other from the cache.
-            for k in range(TILE_WIDTH):
-                at = outputs[first + k]
-                prefetch(buffer, outputs[min(first + k + TILE_WIDTH // 2, bins - 1)])
-                re, im = load(buffer, at, BATCH), load(buffer, at + BATCH, BATCH)
-                store(gathered, k * BATCH, re * re + im * im)
-            buffer_to_tile(tile, BATCH, gathered, in_order)
-            for frame in range(BATCH):
-                row = load(tile, frame * TILE_WIDTH, TILE_WIDTH)
-                store(power, (done + frame) * bins + first, row)
+    (window, frame, outputs, dc_cvecs, dc_shares), spectrum = stft, fft.spectrum
+    for row in range(len(power)):
+        for at in range(0, len(window), CVEC):
+            store(frame, at, load(band, row * len(window) // 2 + at, CVEC) * load(window, at, CVEC))
+        four_step(fft, frame)
+        for part in (0, CVEC_SAMPLES):
+            dc = element(spectrum, dc_cvecs[0] + part)
+            for side in range(2):
+                at, shares = (
+                    dc_cvecs[side] + part,
+                    load(dc_shares, side * CVEC_SAMPLES, CVEC_SAMPLES),
+                )
+                store(spectrum, at, load(spectrum, at, CVEC_SAMPLES) - dc * shares)
+        for number in range(len(outputs)):
+            at = element(outputs, number)
+            re, im = (
+                load(spectrum, at, CVEC_SAMPLES),
+                load(spectrum, at + CVEC_SAMPLES, CVEC_SAMPLES),
+            )
+            store(power, row * power.shape[1] + number * CVEC_SAMPLES, re * re + im * im)
     restore(mode)

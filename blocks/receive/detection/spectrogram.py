@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....kernels.memory import Floats, aligned_zeros, readable
-from ....kernels.spectrogram import BATCH, plan_stft, stft_power
+from ....kernels.spectrogram import plan_stft, stft_power
 from ...core.stream import Samples, Stream
 
 FRAMES = 256
@@ -43,10 +43,10 @@ class Spectrogram:
         size = fft_size(stream, resolution)
         bins = np.arange(size // 2) if stream.real else np.arange(size) - size // 2
         self._stream, self._hop, self._dc = stream, size // 2, -int(bins[0])
-        self._dft, self._stft = plan_stft(size, bins, 2 if stream.real else 1)
+        self._fft, self._stft = plan_stft(size, bins, 2 if stream.real else 1)
         self._power = aligned_zeros(FRAMES, len(bins))
         # Samples are transformed in blocks that stay in the cache.
-        self._block_frames = min(max(BATCH, 1 << (_BLOCK // size).bit_length()), _QUARTER)
+        self._block_frames = min(max(8, 1 << (_BLOCK // size).bit_length()), _QUARTER)
         self._quarters = aligned_zeros(4, len(bins))
         self._shares = np.full(self._block_frames, 1 / _QUARTER, np.float32)
         self._block = np.zeros((self._block_frames + 1) * self._hop, np.complex64)
@@ -84,9 +84,7 @@ class Spectrogram:
         """The last dwell of the run, which overlaps the one before so as to be full."""
         row, frames = self._frames % FRAMES, max(self._filled // self._hop - 1, 0)
         if row + frames:
-            last = np.empty_like(self._power[: frames + -frames % BATCH])
-            self._transform(last)
-            self._power[row : row + frames] = last[:frames]
+            self._transform(self._power[row : row + frames])
             self._frames += frames
             rows = np.arange(max(self._frames - FRAMES, 0), self._frames) % FRAMES
             power = self._power[rows]
@@ -94,7 +92,7 @@ class Spectrogram:
             yield self._dwell(power, np.array([part.mean(axis=0) for part in parts]))
 
     def _transform(self, power: Floats) -> None:
-        stft_power(self._dft, self._stft, readable(self._block), power)
+        stft_power(self._fft, self._stft, readable(self._block), power)
 
     def _dwell(self, power: Floats, quarters: Floats) -> Dwell:
         stream, spacing, dc = self._stream, self._stream.rate / (2 * self._hop), self._dc
