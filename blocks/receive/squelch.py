@@ -1,7 +1,9 @@
 """Passes each channel only while something is on the air."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from ..core.outlet import Output
 from ..core.stream import Channel, Samples, Stream, Streams
 from .gate import Activity, Gate, History
 from .noise_floor import measure
+
+MAX_REMEMBERED = 4096
+"""Channels beyond those of the lane at hand. Retunes and new channels bring ever more."""
 
 
 class Squelch(MultiBlock):
@@ -67,11 +72,11 @@ class Squelch(MultiBlock):
             raise RequestError(f"the noise floor must be from -200 to 200 dBFS, not {floor:g}")
         self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
         self.attack, self.mute, self.mark_ends = attack, mute, mark_ends
-        self._histories: dict[tuple[int, float], History] = {}
+        self._histories: OrderedDict[tuple[int, float], History] = OrderedDict()
 
     @property
     def activity(self) -> list[Activity]:
-        """The channels that have opened so far, lowest frequency first."""
+        """The channels that have opened so far, lowest frequency first: the latest 4096 or more."""
         seen = (replace(history.activity) for history in list(self._histories.values()))
         return sorted((a for a in seen if a.bursts), key=lambda activity: activity.frequency)
 
@@ -83,6 +88,10 @@ class Squelch(MultiBlock):
     def setup(self) -> None:
         histories = [self._history(single) for single in self._output_streams]
         self._gate = Gate(self, histories)
+        self._by_lane = dict(zip((s.lane for s in self._output_streams), histories, strict=True))
+        surplus = len(self._histories) - len(histories) - MAX_REMEMBERED
+        for key in list(islice(self._histories, max(surplus, 0))):
+            del self._histories[key]
 
     def output_index(self, position: int, output: Stream) -> int:
         return position
@@ -99,13 +108,22 @@ class Squelch(MultiBlock):
         return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)
 
     def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        return list(self._gate.feed(np.atleast_2d(samples)))
+        outputs = list(self._gate.feed(np.atleast_2d(samples)))
+        for output in outputs:
+            self._keep(output.stream.lane, self._by_lane[output.stream.lane])
+        return outputs
 
     def _drain_lanes(self) -> Sequence[Output]:
         return list(self._gate.drain())
 
     def _history(self, single: Stream) -> History:
         frequency, name = float(single.frequencies[0]), (single.channels or [Channel(0, 0)])[0].name
-        return self._histories.setdefault(
-            (single.lane, frequency), History(Activity(frequency, name))
-        )
+        known = self._histories.get((single.lane, frequency))
+        return self._keep(single.lane, known or History(Activity(frequency, name)))
+
+    def _keep(self, lane: int, history: History) -> History:
+        """Make it the last to be forgotten."""
+        key = lane, history.activity.frequency
+        self._histories[key] = history
+        self._histories.move_to_end(key)
+        return history

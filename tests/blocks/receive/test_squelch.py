@@ -190,3 +190,14 @@ def test_many_open_channels_get_longer_chunks_of_the_same_bursts():
 def test_refusals(options):
     with pytest.raises(ValueError, match="not"):
         Squelch(**{"threshold": 10, **options})
+
+
+def test_channels_long_gone_are_forgotten_and_one_in_use_is_not(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.squelch.MAX_REMEMBERED", 5)
+    squelch, tone = Squelch(10, floor=-60), np.ones((1, 4096), np.complex64)
+    for turn in range(30):
+        for key in (0, turn + 1):
+            stream = Stream(25e3, 0, channels=(Channel(key, 1e3 * key),), lane=key)
+            list(squelch.work(Chunk(tone, 4096 * turn, stream, last=key > 0)))
+    assert [each.frequency / 1e3 for each in squelch.activity] == [0, 26, 27, 28, 29, 30]
+    assert squelch.activity[0].seconds > 29 * 4096 / 25e3
