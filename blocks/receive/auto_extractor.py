@@ -5,7 +5,6 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 from ...design.errors import RequestError
@@ -38,7 +37,8 @@ class AutoExtractor(Processor):
     """Opens a channel on each signal that appears, from before its first sample.
 
     Each channel is a lane of one row, and ends when its signal has been quiet for a time. If the
-    signal returns, the channel comes back with the same key, frequency and width.
+    signal returns, the channel comes back with the same key, frequency and width. A signal that
+    lies wholly within an open channel gets no other, unless that one is over four times too wide.
 
     Args:
         width: The width of every channel in Hz. By default each suits its signal.
@@ -160,17 +160,24 @@ class AutoExtractor(Processor):
             wanted = self._channel_for(signal, stream)
             if wanted is None:
                 continue
-            low, high = band_of(stream)
-            fitting = (
-                c for c in self._known if low + c.width / 2 <= c.frequency <= high - c.width / 2
-            )
-            candidates = chain(self._open.values(), fitting)
-            channel = next((c for c in candidates if _serves(c, wanted, signal)), wanted)
+            channel = next(self._usable(wanted, signal, stream), wanted)
             if channel in self._open.values() or self._try_to_open(channel):
                 channel.quiet = 0
             else:
                 self._turned_away += not any(_serves(c, wanted, signal) for c in waited)
                 self._waiting.append(wanted)
+
+    def _usable(self, wanted: _Channel, signal: Signal, stream: Stream) -> Iterator[_Channel]:
+        """The earlier channels that could take the signal, best first."""
+        yield from (c for c in self._open.values() if _serves(c, wanted, signal))
+        # Beside an open channel that holds it off centre, another would have it decoded twice.
+        yield from (c for c in self._open.values() if _holds(c, wanted, signal))
+        low, high = band_of(stream)
+        for c in self._known:
+            if low + c.width / 2 <= c.frequency <= high - c.width / 2 and _serves(
+                c, wanted, signal
+            ):
+                yield c
 
     def _channel_for(self, signal: Signal, stream: Stream) -> _Channel | None:
         """A new channel on the signal, unless that belongs to another tuning."""
@@ -228,6 +235,12 @@ class AutoExtractor(Processor):
                 single = Chunk(chunk.samples[place : place + 1], chunk.index, stream, chunk.lost)
                 self._lanes[row.key] = chunk.stream, single
                 yield single
+
+
+def _holds(channel: _Channel, wanted: _Channel, signal: Signal) -> bool:
+    """Whether the whole signal is in a channel's passband, and without far more noise."""
+    reach = abs(channel.frequency - signal.frequency) + signal.width / 2
+    return reach <= channel.width / 2 and channel.width <= 4 * wanted.width
 
 
 def _serves(channel: _Channel, wanted: _Channel, signal: Signal) -> bool:

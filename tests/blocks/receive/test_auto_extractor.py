@@ -55,6 +55,14 @@ def test_a_channel_closes_and_is_used_again():
     assert [c.index for c in steady[1:]] == [c.end for c in steady[:-1]]
 
 
+def test_a_signal_within_an_open_channel_gets_no_second_one():
+    signals = [(100e3, 0, voice(1, 25)), (135e3, 0.5, voice(0.2, 30)), (20e3, 0.5, voice(0.2, 30))]
+    auto = AutoExtractor(width=100e3)
+    run(auto, air(1, *signals))
+    offsets = [c.frequency - STREAM.center for c in auto.channels.values()]
+    assert offsets == pytest.approx([100e3, 20e3], abs=1000)
+
+
 def test_signals_beyond_the_limit_are_counted_once():
     band = air(1, *((50e3 * k, 0, voice(1, 10 + 3 * k, k)) for k in range(1, 6)))
     auto = AutoExtractor(max_channels=2)
