@@ -97,6 +97,8 @@ class LevelTap(Sink):
                 ratios = levels - 10 * np.log10(lane.floor)
             columns = (each.tolist() for each in (levels, ratios, lane.last_active))
             for channel, level, ratio, last in zip(stream.channels or (), *columns, strict=True):
+                if channel.key not in lane.rows:
+                    continue
                 channels[channel.key] = {
                     "name": channel.name,
                     "frequency": (stream.center or 0.0) + channel.offset,
@@ -123,6 +125,10 @@ class LevelTap(Sink):
         return lane
 
     def _remember(self, lane: _Lane) -> None:
+        """The lane has changed or ended, so a pipe's listing of its channels is out of date."""
+        if (listing := self._lanes.get(LISTING_LANE)) and listing is not lane:
+            for key in lane.rows:
+                listing.rows.pop(key, None)
         self._last_active.update(zip(_identities(lane.stream), lane.last_active, strict=True))
         for name in list(self._last_active)[:-_MAX_REMEMBERED]:
             del self._last_active[name]

@@ -1,11 +1,13 @@
 """The sink that keeps the band's recent spectra."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...blocks.core.node import Sink
+from ...blocks.core.rows import antennas_of
 from ...blocks.core.stream import Chunk, Stream, Streams
 from ...blocks.io.display.history import Powers
 from ...blocks.io.display.spectra import NOISE_BINS, Framer, Periodogram
@@ -76,7 +78,10 @@ class Waterfall:
 
 
 class SpectrumTap(Sink):
-    """Measures a band, and hands it to those who listen to a frequency. It ignores channels."""
+    """Measures a band, and hands it to those who listen to a frequency. It ignores channels.
+
+    Of several antennas it takes the first.
+    """
 
     def __init__(self, bins: int | None) -> None:
         self.waterfall: Waterfall | None = None
@@ -90,15 +95,24 @@ class SpectrumTap(Sink):
 
     def write(self, chunk: Chunk) -> None:
         if waterfall := self._follow(chunk.stream):
+            if chunk.stream.channels:
+                chunk = replace(chunk, samples=chunk.samples[0], stream=_band_of(chunk.stream))
             waterfall.measure(chunk)
             for listener in self.listeners:
                 listener.offer(chunk)
 
     def _follow(self, stream: Stream) -> Waterfall | None:
-        known = self.waterfall.stream if self.waterfall else None
+        stream, known = _band_of(stream), self.waterfall.stream if self.waterfall else None
         if stream.channels is not None or (known and known.lane != stream.lane):
             return None
         tuning = stream.rate, stream.center, stream.real
         if not known or tuning != (known.rate, known.center, known.real):
             self.waterfall = Waterfall(stream, self._bins)
         return self.waterfall
+
+
+def _band_of(stream: Stream) -> Stream:
+    """One antenna's description, if each row is an antenna's whole band."""
+    rows = stream.channels
+    whole = rows and stream.origin is None and not any(row.offset for row in rows)
+    return replace(stream, channels=None) if whole and antennas_of(stream) else stream

@@ -17,3 +17,26 @@ def test_with_no_band_a_rise_is_activity_and_so_is_whatever_passes_a_squelch():
     assert not send(1, 0, 1)
     send(0, 900, 0.3)
     assert send(1, 100, 1)
+
+
+def test_a_channel_that_leaves_a_pipe_leaves_the_list():
+    tap, rows = LevelTap(SpectrumTap(None)), [Channel(key, key * 1e3) for key in range(4)]
+
+    def send(lane, *keys, last=False):
+        stream = Stream(1000, channels=tuple(rows[key] for key in keys), lane=lane)
+        tap.write(Chunk(stream.zeros(0), 0, stream, last=last))
+        return sorted(tap.read())
+
+    send(0, 0, 1)
+    assert send(-1, 0, 1, 2, 3, last=True) == send(1, 2) == [0, 1, 2, 3]
+    assert send(0, 0) == [0, 2, 3]
+    assert send(1, 2, last=True) == [0, 3]
+
+
+def test_of_several_antennas_the_first_gives_the_spectrum():
+    tap, stream = SpectrumTap(1024), Stream(100e3, 7e6, channels=(Channel(0, 0), Channel(1, 0)))
+    tones = np.exp(2j * np.pi * np.outer([0.25, -0.25], np.arange(20_000))).astype(np.complex64)
+    tap.open((stream,))
+    tap.write(Chunk(tones, 0, stream))
+    rows, low, high = tap.waterfall.read(0, tap.waterfall.count, 0, 1e9, 1024)
+    assert rows[-1].argmax() == 768 and rows[-1, 256] < -800 and round(low + high, -3) == 14e6
