@@ -6,6 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ....design.errors import RequestError
@@ -16,7 +17,7 @@ from ...extract.spec import ChannelSpec
 from .activity import ActivityMeter
 from .meters import Meter, SpanMeter, SpectrumMeter
 from .readings import Reading
-from .span import Span, check_span, limits_of
+from .span import Span, check_span, is_audio_range, limits_of
 from .window import Window
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class ViewSink(Sink):
         self._meter: Meter | None = None
         self._stream = Stream()
         self._clock_lane: int | None = None  # The lane by which time and losses are counted.
-        self._running = self._changed = False
+        self._running = self._changed = self._audio = False
         self._refuse_overwriting()
         # Now rather than in `open`, for which the first chunk from a pipe would have to wait.
         window = not self.path if window is None else window
@@ -118,6 +119,8 @@ class ViewSink(Sink):
             return
         with self._lock:
             meter = self._meter or self._begin((chunk.stream,))
+            if self._audio:
+                chunk = replace(chunk, stream=replace(chunk.stream, center=None))
             length = chunk.samples.shape[-1]
             sparse = self.live and self._credit < 0
             began = time.thread_time()
@@ -178,6 +181,9 @@ class ViewSink(Sink):
     def _begin(self, streams: Streams) -> Meter:
         stream, bins = streams[0], self._bins or _DEFAULT_BINS
         history = self._history or (_LIVE_HISTORY if self.live and not self.path else None)
+        self._audio = is_audio_range(self._span, stream)
+        if self._audio:
+            stream = replace(stream, center=None)
         if self._span:
             self._limits = limits_of(self._span, stream)
         if stream.channels is None:

@@ -23,3 +23,10 @@ def limits_of(span: Span, stream: Stream) -> tuple[float, float]:
         return float(span[0]), float(span[1])
     low = (stream.center or 0.0) - (0 if stream.real else span / 2)
     return low, low + span
+
+
+def is_audio_range(span: Span | None, stream: Stream) -> bool:
+    """Whether it is in Hz of a real signal that, like demodulated audio, keeps an RF centre."""
+    if not (isinstance(span, tuple | list) and stream.real and stream.channels is None):
+        return False
+    return span[0] < stream.rate / 2 and 0 < span[1] <= (stream.center or 0.0)

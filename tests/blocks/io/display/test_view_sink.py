@@ -120,6 +120,14 @@ def test_a_span_resolves_what_the_whole_band_cannot(tmp_path, span):
     assert at[::2] == pytest.approx([-20, -20], abs=0.9) and at[1] < -80
 
 
+def test_audio_that_keeps_its_rf_centre_takes_a_span_in_audio_frequencies(tmp_path):
+    audio = np.cos(2 * np.pi * np.arange(48_000) / 48, dtype=np.float32)
+    sink = ViewSink(tmp_path / "a.png", span=(0, 4e3))
+    axes = fed(sink, Chunk(audio, 0, Stream(48e3, 162e6, real=True))).figure().axes[0]
+    kilohertz, levels = axes.lines[0].get_data()
+    assert kilohertz[np.argmax(levels)] == pytest.approx(1, abs=0.01)
+
+
 def test_a_span_outside_the_band_is_refused(tmp_path):
     sink = fed(ViewSink(tmp_path / "a.png", span=(1e6, 2e6)), Chunk(noise(9999), 0, BAND))
     with pytest.raises(ValueError, match="nothing from 1 MHz to 2 MHz"):
