@@ -19,7 +19,7 @@ from .descriptors import Descriptors
 from .names import is_audio
 from .parts import check_alike, continues
 from .probe import label, naming
-from .readers import wav
+from .readers import sdriq, wav
 from .recording import Recording
 from .sample_types import as_complex, likelier_type, refuse_false_floats
 
@@ -73,6 +73,10 @@ class SampleReader:
         direct = self.encoding.native and self.recording.rows == 1
         stored = out.view(np.uint8) if direct else empty_output((size,), np.dtype(np.uint8))
         self._fill(position * self._frame, stored, files)
+        if self.recording.format == sdriq.FORMAT:
+            before = np.empty(min(position * self._frame, sdriq.OVERLAP), np.uint8)
+            self._fill(position * self._frame - len(before), before, files)
+            _warn_of_later_header(self.recording, before, stored)
         if self.recording.rows > 1:
             out[...] = decoded(self.encoding, stored, self.recording.rows)
         elif not direct:
@@ -117,7 +121,7 @@ def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Sample
     frame = recording.frame
     buffer = whole_pages(max(chunk // recording.rows, 1) * frame)
     left = recording.sizes[0] if recording.sizes else 1 << 62
-    held, total = 0, 0
+    held, total, before = 0, 0, np.empty(0, np.uint8)
     pipe.skip(recording.offsets[0])
     while count := pipe.fill(buffer[held : held + left], frame - held):
         left, whole = left - count, (held + count) // frame * frame
@@ -125,6 +129,8 @@ def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Sample
         if whole:
             if total < _CHECK_BYTES and not recording.trusted:
                 _check_type(recording, buffer[: min(whole, _CHECK_PLACES * _CHECK_BYTES)].tobytes())
+            if recording.format == sdriq.FORMAT:
+                before = _warn_of_later_header(recording, before, buffer[:whole])
             total += whole
             yield decoded(recording.encoding, buffer[:whole], recording.rows)
             buffer[:held] = buffer[whole : whole + held]
@@ -157,6 +163,21 @@ def _check_type(recording: Recording, stored: bytes) -> None:
         )
     with naming(recording.path):
         refuse_false_floats(stored, claimed)
+
+
+def _warn_of_later_header(
+    recording: Recording, before: NDArray[np.uint8], stored: NDArray[np.uint8]
+) -> NDArray[np.uint8]:
+    """An .sdriq states no size, so a join shows only while reading. Returns the next `before`."""
+    seam = np.concatenate([before, stored[: sdriq.OVERLAP]])
+    if sdriq.holds_header(seam) or sdriq.holds_header(stored):
+        warnings.warn(
+            f"{label(recording.path)} is several .sdriq files joined: each later header is read "
+            "as samples, and its rate, centre and time are ignored; keep them as numbered files, "
+            "and give parts=True",
+            stacklevel=2,
+        )
+    return np.concatenate([before, stored[-sdriq.OVERLAP :]])[-sdriq.OVERLAP :]
 
 
 def _warn_of_partial_sample(recording: Recording, leftover: int) -> None:

@@ -1,4 +1,6 @@
 import os
+import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -193,6 +195,24 @@ def test_sdriq(tmp_path, bits, dtype, stamp):
     (chunk,) = played(saved(tmp_path / "x.sdriq", sdriq(data, bits, stamp)))
     assert (chunk.stream.rate, chunk.stream.center, chunk.stream.start_ns) == (768e3, 5.8e9, NOON)
     np.testing.assert_array_equal(chunk.samples, IQ)
+
+
+@pytest.mark.parametrize("chunk", [1, 3, 11, 1000])
+@pytest.mark.parametrize("bits", [16, 24])
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_later_sdriq_header_is_warned_of_wherever_chunks_cut_it(tmp_path, piped, bits, chunk):
+    def play(data):
+        if not piped:
+            return played(saved(tmp_path / "x.sdriq", data), chunk=chunk)
+        os.mkfifo(pipe := tmp_path / str(len(data)))
+        threading.Thread(target=pipe.write_bytes, args=(data,), daemon=True).start()
+        return played(pipe, chunk=chunk)
+
+    part = sdriq(sdriq(b"", bits)[:-1] + bytes(41), bits)  # Samples that only lack the checksum.
+    with warnings.catch_warnings(action="error"):
+        play(part)
+    with pytest.warns(UserWarning, match=r"several \.sdriq files joined"):
+        play(part + part)
 
 
 def test_a_damaged_sdriq(tmp_path):
