@@ -42,6 +42,7 @@ class AutoExtractor(Processor):
 
     Args:
         width: The width of every channel in Hz. By default each suits its signal.
+        min_width: Without `width`, the least width in Hz, such as a demodulator needs.
         close_after: Seconds of quiet after which a channel closes.
         max_channels: How many may be open at once. `counters()` tells how many were turned away.
         min_snr: As for `Scanner`.
@@ -65,6 +66,7 @@ class AutoExtractor(Processor):
         self,
         *,
         width: float | None = None,
+        min_width: float = 0.0,
         close_after: float = 2.0,
         max_channels: int = 32,
         min_snr: float = MIN_SNR,
@@ -73,12 +75,14 @@ class AutoExtractor(Processor):
     ) -> None:
         if not 0 <= close_after < math.inf:
             raise RequestError(f"close_after= must be 0 seconds or more, not {close_after:g}")
+        if not 0 <= min_width < math.inf:
+            raise RequestError(f"min_width= must be 0 Hz or more, not {min_width:g}")
         if not 1 <= max_channels <= MAX_CHANNELS:
             raise RequestError(f"max_channels= is from 1 to {MAX_CHANNELS}, not {max_channels}")
         Extractor([] if width is None else [(0, width)], **options)  # Refuses bad values now.
         self._width, self._close_after, self._max_channels = width, close_after, max_channels
         self._options, self._scanner = options, Scanner(min_snr=min_snr, resolution=resolution)
-        self._resolution = resolution
+        self._resolution, self._min_width = resolution, min_width
         self.open(())
 
     @property
@@ -116,8 +120,12 @@ class AutoExtractor(Processor):
         self._scanner.open(streams)
         self._extractor.open(streams)
         for stream in streams:  # Load the kernels now, while no live stream waits for them.
-            middle, width = (stream.center or 0) + stream.rate / 4, self._width_limits(stream)[1]
-            Extractor([(middle, self._width or width / 8)], **self._options).open(streams)
+            middle = (stream.center or 0) + stream.rate / 4
+            # The narrowest has the longest filter, so a latency that is too short is refused now.
+            for signal_width in (0, self._width_limits(stream)[1] / 10):
+                width = self._width_for(signal_width, stream)
+                channel = channel_on(middle, width, stream)
+                Extractor([channel], **self._options).open(streams)
 
     def work(self, chunk: Chunk) -> Iterator[Chunk]:
         dwell = FRAMES * fft_size(chunk.stream, self._resolution) // 2
@@ -184,10 +192,16 @@ class AutoExtractor(Processor):
         low, high = band_of(stream)
         if not low <= signal.frequency <= high:
             return None
+        width = self._width_for(signal.width, stream)
+        return _Channel(
+            self._next_key, channel_on(signal.frequency, width, stream).frequency, width
+        )
+
+    def _width_for(self, signal_width: float, stream: Stream) -> float:
         narrowest, widest = self._width_limits(stream)
         spacing = stream.rate / fft_size(stream, self._resolution)
-        width = min(max(self._width or suitable_width(signal, spacing), narrowest), widest)
-        return _Channel(self._next_key, channel_on(signal, width, stream).frequency, width)
+        suitable = max(suitable_width(signal_width, spacing), self._min_width)
+        return min(max(self._width or suitable, narrowest), widest)
 
     def _width_limits(self, stream: Stream) -> tuple[float, float]:
         stop = self._options.get("stop", Mask.stop)

@@ -134,4 +134,4 @@ class Scanner(Block):
 def channel_for(signal: Signal, stream: Stream, resolution: float = RESOLUTION) -> ChannelSpec:
     spacing = stream.rate / fft_size(stream, resolution)
     widest = stream.rate * (0.5 if stream.real else 0.8)
-    return channel_on(signal, min(suitable_width(signal, spacing), widest), stream)
+    return channel_on(signal.frequency, min(suitable_width(signal.width, spacing), widest), stream)

@@ -14,6 +14,8 @@ from ...design.errors import RequestError
 from .unused import given, refuse
 from .values import Hertz, Seconds
 
+_BROADCAST_WIDTH = 200e3
+
 
 @Parameter(name="*", group="Audio")
 @dataclass(kw_only=True)
@@ -30,6 +32,22 @@ class AudioOptions:
     def phase(self) -> Literal["nonlinear", "linear"]:
         """The channel filter's default. A group delay that varies would distort AM and FM."""
         return "nonlinear" if self.demod in (None, "usb", "lsb", "cw") else "linear"
+
+    def least_auto_width(self, width: float | None, out_rate: float | None) -> float:
+        """For channels that --auto opens. Refuses now what would fail at the first signal."""
+        from ...blocks.extract.spec import Mask
+        from ...blocks.receive.modes import MODES
+
+        if self.demod is None or self.demod == "auto":
+            return 0.0
+        if self.demod in ("usb", "lsb"):
+            raise RequestError(
+                f"--demod {self.demod} needs the suppressed carrier's frequency, which --auto "
+                "cannot find; give it with --channel or --plan"
+            )
+        if rate := out_rate or Mask.headroom * (width or 0):
+            self.processors({})[0].outputs((blocks.Stream(rate),))
+        return _BROADCAST_WIDTH if self.demod == "wfm" else MODES[self.demod].min_rate
 
     def has_flat_fm(self, channels: Mapping[int, blocks.ChannelSpec]) -> bool:
         """Whether any channel is meant for a decoder, whose packets can be as short as a click."""

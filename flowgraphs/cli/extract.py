@@ -134,12 +134,14 @@ def extract(
         "latency": latency,
     }
 
+    least = job.audio.least_auto_width(plan.width, out_rate) if auto.auto else 0.0
+
     @contextmanager
     def chain(_: "blocks.Source") -> Iterator[list["blocks.Processor"]]:
         before = (notches or NotchOptions()).processors()
         with (
             job.tail(extractor.channels) as after,
-            auto.in_place_of(extractor, width=plan.width, **filters) as chosen,
+            auto.in_place_of(extractor, width=plan.width, min_width=least, **filters) as chosen,
         ):
             job.show(source, chosen, read_only=False)
             yield [*before, chosen, *after]

@@ -4,7 +4,6 @@ import math
 
 from ...core.stream import Stream
 from ...extract.spec import ChannelSpec
-from .tracker import Signal
 
 _WIDTHS = [m * 10.0**e for e in range(9) for m in (1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10)]
 """Channels of one width share their filters."""
@@ -13,16 +12,16 @@ _MIN_BINS = 13
 """A weak signal's sidebands are hidden in the noise, so no channel has fewer of the FFT's bins."""
 
 
-def suitable_width(signal: Signal, spacing: float) -> float:
-    needed = max(_MARGIN * signal.width, _MIN_BINS * spacing)
+def suitable_width(signal_width: float, spacing: float) -> float:
+    needed = max(_MARGIN * signal_width, _MIN_BINS * spacing)
     return next((width for width in _WIDTHS if width >= needed), needed)
 
 
-def channel_on(signal: Signal, width: float, stream: Stream) -> ChannelSpec:
+def channel_on(center: float, width: float, stream: Stream) -> ChannelSpec:
     """At a round frequency, and moved inwards if the signal is at the edge of the stream's band."""
-    frequency = round(signal.frequency, -math.floor(math.log10(width / 50)))
+    frequency = round(center, -math.floor(math.log10(width / 50)))
     low, high = band_of(stream)
-    if low <= signal.frequency <= high:
+    if low <= center <= high:
         frequency = min(max(frequency, low + width / 2), high - width / 2)
     return ChannelSpec(frequency, width)
 

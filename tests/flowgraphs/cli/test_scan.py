@@ -88,6 +88,11 @@ def test_audio_of_each_transmission(run):
     assert len(list(Path("out").glob("*.wav"))) == 3
 
 
+def test_a_narrow_signal_does_not_end_a_run_of_broadcast_fm(run):
+    assert "200 kHz wide" in run("extract", BAND, "--auto", "--demod", "wfm", "-o", "out").err
+    assert list(Path("out").glob("*.wav"))
+
+
 @pytest.mark.parametrize("live", [False, True])
 def test_rtl_433_hears_a_sensor_at_an_unknown_frequency(cli, live):
     require(shutil.which("rtl_433"), "rtl_433")
@@ -125,6 +130,9 @@ def test_rtl_433_hears_a_sensor_at_an_unknown_frequency(cli, live):
         ("extract --auto --width 2M -o x", "--width must be"),
         ("extract --auto --max-channels 5000 -o x", "--max-channels"),
         ("extract --auto --demod auto -o x", "name the mode"),
+        ("extract --auto --demod usb -o x", "suppressed carrier"),
+        ("extract --auto --demod wfm --width 20k -o x", "make it wider"),
+        ("extract --auto --latency 0.2ms -o x", "--latency"),
     ],
 )
 def test_refusals(cli, words, message):
