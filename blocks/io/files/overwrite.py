@@ -15,7 +15,7 @@ from .readers.sigmf import DATA, META, listed
 from .targets import Target
 from .writers.writer import Cursor
 
-# What `Outputs` puts in the name of a channel's later files.
+# What `RecordingSet` puts in the name of a channel's later files.
 _TAG = re.compile(r"key-?\d+(-at\d{12,})?_")
 
 

@@ -25,7 +25,7 @@ class PeriodSink(FileSink):
     def open(self, streams: Streams) -> None:
         super().open(streams)
         assert self._outputs
-        self._outputs.policy = _Announcing(self.journal)
+        self._outputs.recordings.policy = _Announcing(self.journal)
         self.journal.announce(filter(None, [self._outputs.shared.collection]))
         self._empty = True
 

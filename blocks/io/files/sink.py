@@ -21,8 +21,9 @@ from ..rounding import RoundingCheck
 from .archive import Archive
 from .coalesce import Coalescer
 from .descriptors import Descriptors
-from .outputs import WRITERS, Outputs
+from .outputs import Outputs
 from .overwrite import OverwritePolicy
+from .recording_set import WRITERS
 from .source import FileSource
 from .targets import Target
 from .writers.queued_pipe import QueuedPipe
@@ -178,7 +179,7 @@ class FileSink(SegmentSink):
                 with self._capturing_failure(outputs):
                     outputs.mark_final_losses()
             with self._capturing_failure(outputs):
-                outputs.close(failed=self._failure is not None)
+                outputs.recordings.close(failed=self._failure is not None)
         if self._archive:
             self._archive.pack()
         self._rounding.report()
@@ -192,7 +193,7 @@ class FileSink(SegmentSink):
                 if self._outputs and not closed.is_set():
                     self._flush(self._outputs)
                     with self._capturing_failure(self._outputs):
-                        self._outputs.publish()
+                        self._outputs.recordings.publish()
 
     def _flush(self, outputs: Outputs) -> None:
         batches = self._coalescer.take()

@@ -29,6 +29,12 @@ class Cursor(NamedTuple):
     lost: int
 
     @property
+    def key(self) -> tuple[int, int]:
+        """Identifies the channel across retunes: by its key if it is a row, else by its lane."""
+        stream = self.stream
+        return (0, stream.channels[self.row].key) if stream.channels else (1, stream.lane)
+
+    @property
     def frequency(self) -> float | None:
         """The channel's frequency, or its offset if the stream's centre is unknown."""
         if self.stream.channels is None:

@@ -14,7 +14,7 @@ import sigmf
 from phasebank.blocks import Chunk, FileSink, FileSource
 from phasebank.blocks.core.segments import SampleRun
 from phasebank.blocks.io import system
-from phasebank.blocks.io.files import outputs
+from phasebank.blocks.io.files import recording_set
 from phasebank.blocks.io.files.readers import sigmf_meta
 from phasebank.blocks.io.files.writers import sigmf as sigmf_writer
 from phasebank.blocks.io.files.writers import writer
@@ -179,7 +179,7 @@ def test_metadata_stops_at_what_can_be_read(tmp_path, monkeypatch):
 
 
 def test_a_set_stops_at_what_can_be_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(outputs, "MAX_RECORDINGS", 2)
+    monkeypatch.setattr(recording_set, "MAX_RECORDINGS", 2)
     with pytest.raises(RequestError, match="full at 2 recordings"):
         record(tmp_path, [Chunk(np.ones((3, 5), "c8"), 0, bank(3))])
     with pytest.warns(UserWarning, match="not finished"):
