@@ -83,7 +83,9 @@ class _Zones(CoarseBank):
         self._nco = plan_nco([-coarse.offset], rate) if coarse.offset else None
         self._zones = list(range(coarse.size)) if coarse.zone is None else [coarse.zone]
         gains, self.checks = np.ones(len(self._zones)), not coarse.offset
-        self._analysis = Analysis(design, self._zones, gains, real=False, report=self._note)
+        self._analysis = Analysis(
+            design, self._zones, gains, real=False, report=self._flag_nonfinite
+        )
 
     def choose(self, zones: list[int]) -> None:
         if zones != self._zones:
@@ -97,7 +99,7 @@ class _Zones(CoarseBank):
         self.met_nonfinite = False
         return self._analysis(rotated(samples, self._nco, index) if self._nco else samples)
 
-    def _note(self, _: Samples) -> None:
+    def _flag_nonfinite(self, _: Samples) -> None:
         self.met_nonfinite = True
 
 

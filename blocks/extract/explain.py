@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from ..core.stream import Stream
 from ..core.units import format_hertz
+from .downconverters import Downconverters
 from .fft_planner import FftGroup, FftPlanner
 from .fine import FineStage
-from .network import Downconverters
 from .plan import Channels, Plan
 from .planner import CoarseStage, Planner
 from .spec import Mask
@@ -18,7 +18,7 @@ def explain(
     mask: Mask,
     plan: Plan,
     channels: Channels,
-    network: Downconverters,
+    downconverters: Downconverters,
     latency: float,
 ) -> str:
     rate, cost = stream.rate, Planner(stream, mask).cost(plan.routes.values())
@@ -36,10 +36,12 @@ def explain(
                 f"    {_some(channels, keys)}: {group.size}-point inverse FFT{resampler} to "
                 f"{format_hertz(group.out_rate, 'S/s')}"
             )
-    for size in sorted({size for size, _, _ in network.fine}):
-        stages = {route.coarse for route in network.routes.values() if route.coarse.size == size}
+    for size in sorted({size for size, _, _ in downconverters.fine}):
+        stages = {
+            route.coarse for route in downconverters.routes.values() if route.coarse.size == size
+        }
         lines.append(f"  {_stages(stages, size, rate)}")
-        for (group_size, decimation, out_rate), fine in network.fine.items():
+        for (group_size, decimation, out_rate), fine in downconverters.fine.items():
             if group_size == size:
                 steps = ", ".join(_steps(fine, decimation, out_rate))
                 lines.append(f"    {_some(channels, fine.members)}: {steps}")
@@ -64,20 +66,20 @@ def _stages(stages: set[CoarseStage], size: int, rate: float) -> str:
     offsets = {coarse.offset for coarse in stages if coarse.zone is None}
     zones = len(stages) - len(offsets)
     parts = [f"a shared raw bank of {size} channels"] if offsets else []
-    parts += ["its half-spacing twin"] if len(offsets) > 1 else []
+    parts += ["a second one offset by half a spacing"] if len(offsets) > 1 else []
     parts += [f"{_count(zones, 'zone')} of {size}"] if zones else []
     return f"{' and '.join(parts)}, down to {format_hertz(rate / size, 'S/s')}"
 
 
 def _steps(fine: FineStage, decimation: int, out_rate: float) -> Iterator[str]:
     filters = [member.filters for member in fine.members.values()]
-    yield "rotator"
+    yield "NCO"
     if decimation > 1:
         yield f"decimator by {decimation}"
     if orders := [f.lowpass.order for f in filters if f.lowpass]:
         yield f"all-pass low-pass of order {max(orders)}"
-    taps = max(f.interpolator.shape[2] for f in filters)
-    yield f"{taps}-tap interpolator to {format_hertz(out_rate, 'S/s')}"
+    taps = max(f.farrow.shape[2] for f in filters)
+    yield f"{taps}-tap Farrow resampler to {format_hertz(out_rate, 'S/s')}"
 
 
 def _count(number: int, noun: str) -> str:

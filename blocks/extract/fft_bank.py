@@ -34,7 +34,7 @@ class FftBank:
         self._fft = plan_large_fft(plan.rows, floats // 2 // plan.rows)
         self._window = aligned_zeros(floats).view(stream.dtype)
         self.groups: dict[FftGroup, list[int]] = {}
-        self._lanes: dict[FftGroup, _Lane] = {}
+        self._stages: dict[FftGroup, _InverseStage] = {}
         self._slices: dict[int, tuple[list[ChannelSpec], Slices]] = {}
         self.seek(0)
 
@@ -43,25 +43,25 @@ class FftBank:
     ) -> None:
         """Go on with these channels. The others' samples stay the same, bit for bit."""
         by_size: dict[int, list[ChannelSpec]] = {}
-        lanes = {group: self._lanes.get(group) or self._new_lane(group) for group in groups}
+        stages = {group: self._stages.get(group) or self._new_stage(group) for group in groups}
         for group, keys in groups.items():
             specs = by_size.setdefault(group.size, [])
-            lanes[group].arrange(keys, len(specs))
+            stages[group].arrange(keys, len(specs))
             specs += [channels[key] for key in keys]
         kept = {size: pair for size, pair in self._slices.items() if pair[0] == by_size.get(size)}
         self._slices = {
             size: kept.get(size) or (specs, self._plan_slices(size, specs))
             for size, specs in by_size.items()
         }
-        self.groups, self._lanes = groups, lanes
+        self.groups, self._stages = groups, stages
 
     def seek(self, index: int) -> None:
         """Start afresh at this input sample."""
         self._block, within = divmod(index, self.plan.hop)
         self._filled = within + self.plan.lead
         self._window[: self._filled] = 0
-        for lane in self._lanes.values():
-            lane.seek(index, self._block)
+        for stage in self._stages.values():
+            stage.seek(index, self._block)
 
     def __call__(self, samples: Samples, report: Report | None = None) -> dict[FftGroup, Samples]:
         """The outputs of the blocks that these samples complete, a row a channel."""
@@ -82,13 +82,15 @@ class FftBank:
             window[:-hop] = window[hop:]
             self._block, self._filled = self._block + 1, length - hop
         self._fill(samples, report)
-        return {g: lane(rows[g.size].view(np.complex64)) for g, lane in self._lanes.items() if rows}
+        return {
+            g: stage(rows[g.size].view(np.complex64)) for g, stage in self._stages.items() if rows
+        }
 
     def drain(self) -> dict[FftGroup, Samples]:
         """The same for what is held back, as if silence followed. `seek` must come next."""
         owed = {
-            g: lane.outputs_before(self._position) - lane.position
-            for g, lane in self._lanes.items()
+            g: stage.outputs_before(self._position) - stage.position
+            for g, stage in self._stages.items()
         }
         parts: dict[FftGroup, list[Samples]] = {group: [] for group in owed if owed[group] > 0}
         while any(count > 0 for count in owed.values()):
@@ -128,11 +130,11 @@ class FftBank:
         self._filled += len(taken)
         return samples[len(taken) :]
 
-    def _new_lane(self, group: FftGroup) -> "_Lane":
+    def _new_stage(self, group: FftGroup) -> "_InverseStage":
         ratio = Fraction(group.out_rate) / Fraction(self._rate)
-        lane = _Lane(self.plan, group.size, ratio, self._planner.db)
-        lane.seek(self._position, self._block)
-        return lane
+        stage = _InverseStage(self.plan, group.size, ratio, self._planner.db)
+        stage.seek(self._position, self._block)
+        return stage
 
     def _plan_slices(self, size: int, specs: list[ChannelSpec]) -> Slices:
         length, hop, lead, *_ = self.plan
@@ -145,7 +147,7 @@ class FftBank:
         return plan_slices(size, length, places, outputs, firsts, masks, steps, real=self._real)
 
 
-class _Lane:
+class _InverseStage:
     """One group's rows of the inverse FFTs, resampled unless they have its output rate.
 
     Attributes:

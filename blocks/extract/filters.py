@@ -25,8 +25,8 @@ class Filters(NamedTuple):
 
     decimator: Reals | None
     lowpass: AllpassPair | None
-    """None for linear phase, where the last interpolator is as sharp as the mask."""
-    interpolator: Reals
+    """None for linear phase, where the Farrow resampler is as sharp as the mask."""
+    farrow: Reals
 
 
 def bank_attenuation(mask: Mask) -> float:
@@ -64,9 +64,9 @@ def _filters(low: float, high: float, decimation: int, mask: Mask) -> Filters:
 
 def route_delay(share: float, decimation: int, mask: Mask) -> float:
     """A high estimate of a route's latency, in samples at its coarse stage's output rate."""
-    decimator, lowpass, interpolator = design_filters(share, decimation, mask)
+    decimator, lowpass, farrow = design_filters(share, decimation, mask)
     coarse = {"nonlinear": 0.04, "linear": 0.13, "exact": 0.18}[mask.phase] * bank_attenuation(mask)
-    fine: float = interpolator.shape[2] / 2 + (lowpass.delay if lowpass else 0)
+    fine: float = farrow.shape[2] / 2 + (lowpass.delay if lowpass else 0)
     middle: float = 0 if decimator is None else decimator.shape[2] / 2
     return 1 + coarse + middle + fine * decimation
 

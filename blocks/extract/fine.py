@@ -98,7 +98,7 @@ class FineStage:
                 few = costs.is_along_time(len(pairs), self._size * self._decimation)
                 self._lowpasses = RowLowpass(pairs, along_time=few)
             lags += [_delay(pair) for pair in pairs]
-        self._resampler.arrange([f.interpolator for f in filters], lags.tolist(), former)
+        self._resampler.arrange([f.farrow for f in filters], lags.tolist(), former)
 
     def connect(self, places: Mapping[CoarseStage, Mapping[int, int]]) -> None:
         """Learn which row of each coarse stage's output holds each zone."""
@@ -123,7 +123,8 @@ class FineStage:
         coarse, _, picks = self._picks[0]
         rows = empty_rows(len(self.members), coarse_rows[coarse].shape[1]).view(np.complex64)
         if len(self._picks) == 1:
-            return coarse_rows[coarse].take(picks, axis=0, out=rows, mode="clip")  # Unbuffered.
+            # In its default mode, `take` would copy through a buffer.
+            return coarse_rows[coarse].take(picks, axis=0, out=rows, mode="clip")
         for coarse, places, picks in self._picks:
             rows[places] = coarse_rows[coarse].take(picks, axis=0)
         return rows

@@ -40,7 +40,7 @@ def _cached_plan(stream: Stream, mask: Mask, listed: tuple[tuple[int, ChannelSpe
     in_fft = {k: g for k, c in channels.items() if fft and (g := fft_planner.group(fft, c))}
     routes = planner.plan({key: c for key, c in channels.items() if key not in in_fft})
     # Planning downconverters for many channels is slow, so it is tried only where they may win.
-    if in_fft and _guess(stream, mask, channels) < 1.5 * cost:
+    if in_fft and _downconverter_cost(stream, mask, channels) < 1.5 * cost:
         alone = planner.plan(channels)
         mixed = fft and fft_planner.cost(fft, in_fft.values()) + planner.cost(routes.values())
         if mixed and planner.cost(alone.values()) <= mixed:
@@ -58,11 +58,11 @@ def _fft_plans(stream: Stream, mask: Mask, channels: Channels) -> Iterator[tuple
         chosen = {key for key, octave in octaves.items() if octave >= lowest}
         if len(chosen) > 2 and found < 2 and (best := planner.plan(channels[k] for k in chosen)):
             others = {key: c for key, c in channels.items() if key not in chosen}
-            yield best[0] + _guess(stream, mask, others), best[1]
+            yield best[0] + _downconverter_cost(stream, mask, others), best[1]
             found += 1
 
 
-def _guess(stream: Stream, mask: Mask, channels: Channels) -> float:
+def _downconverter_cost(stream: Stream, mask: Mask, channels: Channels) -> float:
     rates = {mask.out_rate(channel) for channel in channels.values()}
     share = sum(channel.width for channel in channels.values()) / stream.rate
     return costs.downconverters(len(channels), len(rates), share, mask)

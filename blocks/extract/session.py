@@ -9,10 +9,10 @@ from ..core.block import Report
 from ..core.origin import ExtractOrigin
 from ..core.outlet import Output
 from ..core.stream import Channel, Samples, Stream, Streams
+from .downconverters import Downconverters
 from .explain import explain
 from .fft_bank import FftBank
 from .fft_planner import FftGroup, FftPlanner
-from .network import Downconverters
 from .plan import AnyGroup, Channels, Plan, make_plan
 from .planner import Planner
 from .spec import ChannelSpec, Mask

@@ -19,7 +19,7 @@ def open_copies(processors: Sequence[Processor], streams: Streams) -> Chain:
     return chain
 
 
-def passed(chain: Chain, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+def run_chunks(chain: Chain, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     for chunk in chunks:
         yield from chain.work(chunk)
 

@@ -9,7 +9,7 @@ from ...blocks.core.chain import Chain
 from ...blocks.core.node import CHUNK
 from ...blocks.core.segments import SampleRun
 from ...blocks.core.stream import Chunk
-from .chain import passed, warmup_samples
+from .chain import run_chunks, warmup_samples
 
 _MIN_SAMPLES, _MIN_WARMUPS = 1 << 24, 32
 
@@ -62,11 +62,11 @@ def output_runs(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:
 
     for run in inputs:
         if run.length <= 2 * margin:
-            note(passed(chain, _silence(run)))
+            note(run_chunks(chain, _silence(run)))
             continue
-        note(passed(chain, _silence(run._replace(end=run.first + margin))))
+        note(run_chunks(chain, _silence(run._replace(end=run.first + margin))))
         tails += [run.end - margin, run.end]
-        note(passed(chain, _silence(run._replace(first=run.end - margin, lost=0))))
+        note(run_chunks(chain, _silence(run._replace(first=run.end - margin, lost=0))))
     note(chain.finish())
     return runs
 

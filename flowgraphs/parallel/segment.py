@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...blocks.core.node import Processor
 from ...blocks.core.segments import Extent, SeekableSource
-from .chain import Counts, counts, open_copies, passed
+from .chain import Counts, counts, open_copies, run_chunks
 from .segment_writer import SegmentWriter
 
 
@@ -39,9 +39,9 @@ class Segment:
             closing(SegmentWriter(self.extents, self.marker, self.jobs)) as writer,
             closing(open_copies(self.processors, self.source.streams())) as chain,
         ):
-            writer.take(passed(chain, between(self.first - self.warmup, self.first)))
+            writer.take(run_chunks(chain, between(self.first - self.warmup, self.first)))
             before = counts(chain)
-            writer.take(passed(chain, between(self.first, self.end)))
+            writer.take(run_chunks(chain, between(self.first, self.end)))
             counted = counts(chain) - before
             # A block that holds output back needs input beyond `end` to fill the extents.
             for chunk in between(self.end, self.last):

@@ -90,7 +90,7 @@ class Flowgraph:
         self.terminated = False
         with self._stopping_on_sigterm():
             self.start()
-            if self.terminated:  # It may have come before there was anything to stop.
+            if self.terminated:  # The signal may have come before the graph started.
                 self._terminate()
             self.wait()
 

@@ -121,7 +121,7 @@ class Worker(threading.Thread):
         samples.setflags(write=False)  # Other threads share them from here on.
         given, stream = self._described.get(lane := chunk.stream.lane, (None, chunk.stream))
         if given is not chunk.stream:
-            # As on a pipe between processes, so that it is checked and holds plain Python values.
+            # A round trip through the wire format validates it, and leaves plain Python values.
             stream = decode_stream(encode_stream(chunk.stream), int(lane))
             self._described[lane] = chunk.stream, stream
         if chunk.last:

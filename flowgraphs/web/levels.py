@@ -22,14 +22,14 @@ _FLOOR_DB_PER_SECOND = 0.1
 _MAX_REMEMBERED = 1 << 14
 
 
-class _Lane:
+class _LaneLevels:
     def __init__(self, stream: Stream, last_active: list[float]) -> None:
         self.stream, self.last_active = stream, np.array(last_active)
         self.rows = {channel.key: row for row, channel in enumerate(stream.channels or ())}
         self.width = flat_share(stream) * stream.rate
-        self.peaks = np.zeros((2, len(self.rows)))  # Of this hold time, and of the one before.
+        self.peaks = np.zeros((2, len(self.rows)))  # In this hold period and the last.
         self.floor = np.full(len(self.rows), math.nan)
-        self.measured = self._turned = 0.0
+        self.measured = self._period_start = 0.0
         self._energy, self._count = np.zeros(len(self.rows)), 0
         self.end: int | None = None
 
@@ -49,9 +49,9 @@ class _Lane:
             self.floor = np.full(len(power), noise * self.width)
         now = time.time()
         self.last_active[power > self.floor * 10 ** (ACTIVE_DB / 10)] = now
-        if abs(now - self._turned) > _HOLD / 2:
+        if abs(now - self._period_start) > _HOLD / 2:
             before = self.peaks[0] if now - self.measured < _HOLD else power
-            self.peaks, self._turned = np.array([power, before]), now
+            self.peaks, self._period_start = np.array([power, before]), now
         self.peaks[0] = np.maximum(self.peaks[0], power)
         self.measured, self._energy[:], self._count = now, 0, 0
 
@@ -62,8 +62,9 @@ class LevelTap(Sink):
     def __init__(self, band: SpectrumTap) -> None:
         self.listeners: list[Listener] = []
         self._band, self._squelched = band, False
-        self._lanes: dict[int, _Lane] = {}
-        self._last_active: dict[tuple[int, float], float] = {}  # Of lanes that changed or ended.
+        self._lanes: dict[int, _LaneLevels] = {}
+        # When each channel was last active, kept after its lane changes or ends.
+        self._last_active: dict[tuple[int, float], float] = {}
 
     def open(self, streams: Streams) -> None:
         self._lanes = {}
@@ -115,16 +116,16 @@ class LevelTap(Sink):
         last = _rounded(self._last_active.get((key, round(frequency)), math.nan))
         return {"level": None, "above_noise": None, "active": False, "last_active": last}
 
-    def _lane(self, stream: Stream) -> _Lane:
+    def _lane(self, stream: Stream) -> _LaneLevels:
         lane = self._lanes.get(stream.lane)
         if lane is None or (lane.stream is not stream and lane.stream != stream):
             if lane:
                 self._remember(lane)
             times = [self._last_active.get(name, math.nan) for name in _identities(stream)]
-            lane = self._lanes[stream.lane] = _Lane(stream, times)
+            lane = self._lanes[stream.lane] = _LaneLevels(stream, times)
         return lane
 
-    def _remember(self, lane: _Lane) -> None:
+    def _remember(self, lane: _LaneLevels) -> None:
         """The lane has changed or ended, so a pipe's listing of its channels is out of date."""
         if (listing := self._lanes.get(LISTING_LANE)) and listing is not lane:
             for key in lane.rows:

@@ -103,7 +103,7 @@ class Routes:
     def _readable(self, respond: Callable[[web.Request], web.Response]) -> Handler:
         async def handler(request: web.Request) -> web.Response:
             self._admit(request)
-            await asyncio.sleep(0.01)  # As in `Client`, against a flood.
+            await asyncio.sleep(0.01)  # A flood of requests must not take the graph's GIL.
             return respond(request)
 
         return handler
@@ -133,7 +133,7 @@ class Routes:
     async def _control(self, request: web.Request) -> web.Response:
         if not (self._admit(request).steer and self._controller):
             raise web.HTTPForbidden(text="This page is read-only.\n")
-        if request.content_type != "application/json":  # Which no form of another site can send.
+        if request.content_type != "application/json":  # No cross-site form can send JSON.
             raise web.HTTPUnsupportedMediaType(text="Send application/json.\n")
         answer, body = self._controller.answer, await request.read()
         reply = await asyncio.get_running_loop().run_in_executor(self._changes, answer, body)

@@ -18,7 +18,7 @@ _KILL_AFTER = 0.5
 """Seconds from SIGTERM to SIGKILL."""
 
 
-class Decoder(threading.Thread):
+class DecoderProcess(threading.Thread):
     """Writes the `feed` to a process until it ends. Another thread relays what the process prints.
 
     Args:

@@ -19,7 +19,7 @@ from ..feed import Feed, log
 from ..raw_channels import Label, RawChannelSink
 from ..system import max_open_files
 from .command import decimal, filled_in, split_command
-from .decoder import Decoder
+from .decoder import DecoderProcess
 from .group import ProcessGroup
 
 MAX_PROCESSES = 256
@@ -27,7 +27,7 @@ _AFTER_STOP = 1.0
 """Seconds that decoders get to finish once the graph has been stopped."""
 
 
-class ProcessSink(RawChannelSink[Decoder | None]):
+class ProcessSink(RawChannelSink[DecoderProcess | None]):
     """Starts a process a channel, at most 256, and writes the channel to its standard input.
 
     From a recording the slowest process sets the pace, and one that fails makes the run fail at
@@ -68,7 +68,7 @@ class ProcessSink(RawChannelSink[Decoder | None]):
         if not 0 < timeout <= 86_400:
             raise RequestError(f"ProcessSink(timeout=) is up to a day in seconds, not {timeout:g}")
         self._words, self._on_line, self._timeout = split_command(command), on_line, timeout
-        self._decoders: list[Decoder] = []
+        self._decoders: list[DecoderProcess] = []
         self._group: ProcessGroup | None = None
         self._printing = threading.Lock()
         self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
@@ -119,7 +119,7 @@ class ProcessSink(RawChannelSink[Decoder | None]):
             self._group = None
         super().close()
 
-    def _connect(self, label: Label) -> Decoder | None:
+    def _connect(self, label: Label) -> DecoderProcess | None:
         assert self._group
         while self._reap() >= self._limit and not (self.live or self._stopped.is_set()):
             if not (ending := [decoder for decoder in self._decoders if decoder.released]):
@@ -133,22 +133,24 @@ class ProcessSink(RawChannelSink[Decoder | None]):
             return None
         feed = Feed(name, label.rate, label.encoding.size, live=self.live or self._stopped.is_set())
         relay = partial(self._relay, label.frequency)
-        decoder = Decoder(words, feed, self._group, relay, restart=self.live, timeout=self._timeout)
+        decoder = DecoderProcess(
+            words, feed, self._group, relay, restart=self.live, timeout=self._timeout
+        )
         decoder.start()
         self._decoders = [*self._decoders, decoder]
         return decoder
 
-    def _disconnect(self, reader: Decoder | None) -> None:
+    def _disconnect(self, reader: DecoderProcess | None) -> None:
         if reader:
             reader.end(within=self._timeout if self.live else math.inf)
 
-    def _send(self, readers: list[Decoder | None], rows: NDArray[Any]) -> None:
+    def _send(self, readers: list[DecoderProcess | None], rows: NDArray[Any]) -> None:
         self._raise_error()
         for decoder, row in zip(readers, rows, strict=True):
             if decoder:
                 decoder.feed.put(row.tobytes())
 
-    def _send_silence(self, readers: list[Decoder | None], silence: bytes) -> None:
+    def _send_silence(self, readers: list[DecoderProcess | None], silence: bytes) -> None:
         for decoder in filter(None, readers):
             decoder.feed.put(silence, filler=True)
 

@@ -27,7 +27,7 @@ _CAUSES = {
 }
 
 
-class Receiver(threading.Thread):
+class ReceiveThread(threading.Thread):
     """When started, reads a radio into `packer.backlog`.
 
     Attributes:

@@ -12,7 +12,7 @@ from ...core.stream import Channel, Chunk, Stream, Streams
 from .connector import Connector
 from .events import EventLog
 from .radio import POLL_INTERVAL, Radio, UnavailableError
-from .receiver import NOT_CONNECTED, Receiver
+from .receiver import NOT_CONNECTED, ReceiveThread
 from .settings import RTL_TCP, DeviceArguments, Gain, Settings, as_text, device_text
 
 # Seconds for which a working driver may stay in a read on a busy host.
@@ -90,7 +90,7 @@ class SoapySource(Source):
         rows = tuple(Channel(n, 0.0) for n in wanted.channels) if np.ndim(channel) else None
         self._connector, self._events = Connector(wanted, reconnect=reconnect), EventLog()
         self._new_receiver = partial(
-            Receiver,
+            ReceiveThread,
             connector=self._connector,
             events=self._events,
             rows=rows,
@@ -98,7 +98,7 @@ class SoapySource(Source):
             buffer=buffer,
             timeout=timeout,
         )
-        self._receiver: Receiver | None = None
+        self._receiver: ReceiveThread | None = None
         self._duration, self._used = duration, False
         try:
             self._attach(self._connector.open())
@@ -169,12 +169,12 @@ class SoapySource(Source):
         self._receiver = self._new_receiver(radio)
         self.length = self._receiver.length
 
-    def _connected(self) -> Receiver:
+    def _connected(self) -> ReceiveThread:
         if not self._receiver:
             raise RuntimeError(NOT_CONNECTED)
         return self._receiver
 
-    def _await_radio(self) -> Receiver | None:
+    def _await_radio(self) -> ReceiveThread | None:
         """Wait for a radio that was not there at first. None if a stop comes before it."""
         self._events.announce("absent", self._absence)
         self._emit_warnings()
@@ -183,7 +183,7 @@ class SoapySource(Source):
             self._events.announce("connect", "the radio is connected now")
         return self._receiver
 
-    def _received(self, receiver: Receiver) -> Iterator[Chunk]:
+    def _received(self, receiver: ReceiveThread) -> Iterator[Chunk]:
         """The queued samples as chunks. Raises TimeoutError if the driver hangs in a read."""
         backlog, stream = receiver.packer.backlog, receiver.stream
         watched, waited, since_stop, expected = None, 0.0, 0.0, 0

@@ -64,7 +64,7 @@ def test_resampled_channels_are_not_merged(kind, factor):
     channels = split().start(BAND)
     (resampled,) = b.Resampler(factor * channels.rate).outputs((channels,))
     assert resampled.origin is None
-    # Release e069898 stored such channels with the origin that no longer held.
+    # Earlier releases stored such channels with the origin that no longer held.
     for stream in (resampled, replace(resampled, origin=dict(channels.origin))):
         with pytest.raises(ValueError, match=r"resample afterwards|needs 3 rows"):
             merge().start(stream)

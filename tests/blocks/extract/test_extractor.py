@@ -221,7 +221,7 @@ def test_the_planner_goes_by_cost_within_the_latency():
     assert "overlap-save" in Extractor(many, rate=10e6).explain()
     quick = Extractor(many, rate=10e6, latency=1e-3).explain()
     assert "shared raw bank" in quick
-    assert "half-spacing twin" in quick
+    assert "offset by half a spacing" in quick
     assert "zone" not in quick
     assert "overlap-save" not in quick
 
