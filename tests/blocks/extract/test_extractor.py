@@ -236,7 +236,7 @@ def test_no_output_comes_later_than_the_latency(latency):
 
 def test_a_latency_that_the_filters_cannot_meet_is_refused():
     with pytest.raises(ValueError, match=r"need \d+.* ms, which is over the latency= of 1 ms"):
-        Extractor([(0, 100)], rate=RATE, latency=1e-3)
+        Extractor([(0, 1000)], rate=RATE, latency=1e-3)
     assert Extractor([(0, 10)], rate=1e4).explain()  # The default yields to a narrow channel.
 
 
