@@ -8,12 +8,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...design.errors import RequestError
 from ..core.node import Sink
 from ..core.stream import Channel, Chunk, Stream, Streams
 from .encoding import Encoding
 from .feed import pause_length, silence
-from .files.targets import FORMATS
+from .files.targets import FORMATS, check_format, output_encoding
 from .rounding import RoundingCheck
 
 Reader = TypeVar("Reader")
@@ -45,8 +44,7 @@ class RawChannelSink(Sink, Generic[Reader]):
     """Whether readers take whole blocks, which the silence after a burst must then fill."""
 
     def __init__(self, format: str | None) -> None:
-        if format is not None and format.lower() not in FORMATS:
-            raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
+        check_format(format)
         self._format = format and format.lower()
         self._counts: Counter[str] = Counter()
         self._rounding = RoundingCheck(live=False)
@@ -126,8 +124,4 @@ class RawChannelSink(Sink, Generic[Reader]):
     def _encoding(self, stream: Stream) -> Encoding:
         """A container's name, such as wav16, stands for its type of sample."""
         container, type = FORMATS[self._format or ("s16" if stream.real else "cf32")]
-        if stream.real or type.startswith("c"):
-            return Encoding.named(type)
-        if container == "raw":
-            raise RequestError(f"{type} holds a real signal, and this one is complex; use c{type}")
-        return Encoding.named(f"c{type}")
+        return output_encoding(container, type, stream.real)

@@ -30,6 +30,20 @@ _UNTYPED = (".bin", ".dat", ".iq", ".raw")
 _UNWRITTEN = (".sdriq", ".coco", ".mat", ".csv", ".txt", ".flac", ".mp3", ".gz", ".zip")
 
 
+def check_format(format: str | None) -> None:
+    if format is not None and format.lower() not in FORMATS:
+        raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
+
+
+def output_encoding(container: str, type: str, real: bool) -> Encoding:
+    """How an entry of `FORMATS` stores a real or a complex stream."""
+    if real or type.startswith("c"):
+        return Encoding.named(type)
+    if container == "raw":
+        raise RequestError(f"{type} holds a real signal, and this one is complex; use c{type}")
+    return Encoding.named(f"c{type}")
+
+
 @dataclass(frozen=True)
 class Target:
     """An output.
@@ -73,8 +87,7 @@ class Target:
         if not text:
             raise RequestError("the name of the output is empty")
         check_file_name(text)
-        if format is not None and format.lower() not in FORMATS:
-            raise RequestError(f"{format!r} is not an output format; use {', '.join(FORMATS)}")
+        check_format(format)
         container, type = FORMATS[format.lower()] if format else (None, None)
         suffix = path.suffix.lower()
         if text.endswith(("/", os.sep)) or path.is_dir():
@@ -117,12 +130,9 @@ class Target:
         return self.path / self.collection_name
 
     def encoding(self, real: bool) -> Encoding:
-        type = self.type or "f32"
-        if self.container != "raw" or self.type is None:
-            return Encoding.named(type if real else f"c{type}")
-        if not real and not type.startswith("c"):
-            raise RequestError(f"{type} holds a real signal, and this one is complex; use c{type}")
-        return Encoding.named(type)
+        if self.type is None:
+            return Encoding.named("f32" if real else "cf32")
+        return output_encoding(self.container, self.type, real)
 
     def file(self, cursor: Cursor, tag: str = "") -> Path:
         """The file for a channel's samples. A `tag` sets it apart from others of its frequency."""
