@@ -11,7 +11,7 @@ from ...design.pair import AllpassPair
 from ...design.statespace import StateSpace
 from ...kernels.block_iir import BUTTERFLY, NO_BUTTERFLY
 from ..bank.engines import Analysis, Synthesis
-from ..core.block import Block
+from ..core.block import Block, Report
 from ..core.stream import Samples, Stream
 from ..filters.iir import BlockIir
 
@@ -20,14 +20,11 @@ MAX_IIR_STATES = 64
 
 
 class DecimatorStage(Block):
-    """At the end it takes `tail` zeros, and more up to a `frame` of this and the later stages."""
+    """`report` is told of NaN, which the kernels find as they read."""
 
-    name = "Decimator"
-    _sanitizes_itself = True
-
-    def __init__(self, stage: Stage, frame: int, tail: int) -> None:
+    def __init__(self, stage: Stage, report: Report) -> None:
         self.decimation, self._lowpass = stage
-        self._frame, self._tail = frame, tail
+        self._report = report
 
     def describe(self, stream: Stream) -> Stream:
         # An output sample is made when the last sample of its frame has come.
@@ -36,7 +33,7 @@ class DecimatorStage(Block):
 
     def setup(self) -> None:
         factor, lowpass, real = self.decimation, self._lowpass, self.stream.real
-        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        signals, report = len(self.stream.frequencies), self._report
         self._filters: list[BlockIir | Analysis]
         if isinstance(lowpass, MPath) and _needs_bank_kernel(lowpass):
             bank, gain = Bank(lowpass), np.ones(1)
@@ -71,18 +68,10 @@ class DecimatorStage(Block):
             result = result.real.copy() if self.stream.real else result
         return result.reshape(*samples.shape[:-1], result.shape[-1])
 
-    def _tail_length(self) -> int:
-        return self._tail + -(self.position + self._tail) % self._frame
-
 
 class InterpolatorStage(Block):
-    """At the end it takes `tail` zeros."""
-
-    name = "Interpolator"
-
-    def __init__(self, stage: Stage, tail: int) -> None:
+    def __init__(self, stage: Stage) -> None:
         self.interpolation, self._lowpass = stage
-        self._tail = tail
 
     def describe(self, stream: Stream) -> Stream:
         rate = stream.rate * self.interpolation
@@ -116,24 +105,6 @@ class InterpolatorStage(Block):
             rows = np.atleast_2d(samples.astype(np.complex64, copy=False))[:, None]
             result = np.stack([f(row) for f, row in zip(self._filters, rows, strict=True)])
         return result.reshape(*samples.shape[:-1], result.shape[-1])
-
-    def _tail_length(self) -> int:
-        return self._tail
-
-
-class Passthrough(Block):
-    """The stage for a factor of 1."""
-
-    name = ""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def settling(self, db: float) -> int:
-        return 0
-
-    def process(self, samples: Samples) -> Samples:
-        return samples.copy()
 
 
 def _mean(pair: AllpassPair, gain: float) -> StateSpace:

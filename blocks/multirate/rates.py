@@ -1,6 +1,9 @@
 """Multistage decimators and interpolators, for a whole factor."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from ...design.bank.coerce import DesignLike, changed
 from ...design.errors import RequestError
@@ -8,11 +11,11 @@ from ...design.limits import Edges, Phase
 from ...design.multirate.stages import design_stages, ready_stages, stages_tail
 from ...design.multistage import Multistage
 from ..core.block import Block
-from ..core.chain import Cascade
-from .rate_stages import DecimatorStage, InterpolatorStage, Passthrough
+from ..core.stream import Samples, Stream
+from .rate_stages import DecimatorStage, InterpolatorStage
 
 
-class _RateChange(Cascade):
+class _RateChange(Block):
     _decimates: bool
 
     def __init__(
@@ -33,16 +36,43 @@ class _RateChange(Cascade):
         else:
             raise RequestError(f"{self.name} needs a factor or a design")
         factor = math.prod(stage.factor for stage in stages)
-        tail, later = stages_tail(stages), [0] * len(stages)
-        blocks: list[Block]
+        self._tail = stages_tail(stages)
+        self._designs = stages if self._decimates else stages[::-1]
         if self._decimates:
-            self.decimation = factor
-            frames = (math.prod(stage.factor for stage in stages[k:]) for k in range(len(stages)))
-            blocks = list(map(DecimatorStage, stages, frames, [tail, *later]))
+            self.decimation, self._sanitizes_itself = factor, bool(stages)
         else:
             self.interpolation = factor
-            blocks = list(map(InterpolatorStage, reversed(stages), [-(-tail // factor), *later]))
-        super().__init__(*(blocks or [Passthrough(self.name)]))
+
+    def describe(self, stream: Stream) -> Stream:
+        for stage in self._new_stages():
+            stream = stage.describe(stream)
+        return stream
+
+    def setup(self) -> None:
+        self._stages, stream = self._new_stages(), self.stream
+        for stage in self._stages:
+            stream = stage.start(stream)
+
+    def clear_state(self) -> None:
+        for stage in self._stages:
+            stage.clear_state()
+
+    def settling(self, db: float) -> int:
+        seconds = sum(stage.settling(db) / stage.stream.rate for stage in self._stages)
+        return math.ceil(seconds * self.stream.rate)
+
+    def process(self, samples: Samples) -> Samples:
+        for stage in self._stages:
+            samples = stage.process(np.ascontiguousarray(samples))
+        return samples if self._stages else samples.copy()
+
+    def _tail_length(self) -> int:
+        return -(-self._tail // self.interpolation)
+
+    def _new_stages(self) -> Sequence[DecimatorStage | InterpolatorStage]:
+        if self._decimates:
+            return [DecimatorStage(stage, self._report_nonfinite) for stage in self._designs]
+        return [InterpolatorStage(stage) for stage in self._designs]
 
 
 class Decimator(_RateChange):

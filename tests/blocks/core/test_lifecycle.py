@@ -157,7 +157,12 @@ def test_a_gap_clears_the_state_without_a_new_setup():
 
 @pytest.mark.parametrize(
     ("base", "arguments"),
-    [(b.Channelizer, [4]), (b.Zone, [4, 1]), (b.Extractor, [[(BAND.center, 1e4)]])],
+    [
+        (b.Channelizer, [4]),
+        (b.Decimator, [4]),
+        (b.Zone, [4, 1]),
+        (b.Extractor, [[(BAND.center, 1e4)]]),
+    ],
 )
 def test_a_subclass_with_state_of_its_own_is_set_up_after_each_gap(base, arguments):
     positions = []
@@ -170,3 +175,17 @@ def test_a_subclass_with_state_of_its_own_is_set_up_after_each_gap(base, argumen
     block = Counting(*arguments)
     finished(block, [Chunk(noise(8), 0, BAND), Chunk(noise(8), 16, BAND, 8)])
     assert 16 in positions
+
+
+@pytest.mark.parametrize("base", [b.Decimator, b.Interpolator, b.Channelizer])
+def test_a_subclass_that_extends_process_is_run_in_a_flowgraph(base):
+    class Negated(base):
+        def process(self, samples):
+            return -super().process(samples)
+
+    chunks = [Chunk(noise(601), 0, BAND)]
+    plain, negated = (
+        np.hstack([chunk.samples for chunk in finished(kind(6), chunks)])
+        for kind in (base, Negated)
+    )
+    assert plain.any() and np.array_equal(negated, -plain)
