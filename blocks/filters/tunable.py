@@ -10,6 +10,7 @@ from ...design.toolbox.weighted import Mix
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from .branches import Branches
+from .measure import tone_gains
 from .tuned import Tuned, check_positive
 
 
@@ -52,7 +53,7 @@ class TunableLowpass(Block):
     ) -> None:
         check_positive(cutoff=cutoff, transition=transition, rate=rate)
         self.cutoff, self._linearized, self._rate = cutoff, linearized, rate
-        self._tunable = Tunable(cutoff, transition, ripple, attenuation, kind)
+        self._tunable = Tunable(cutoff, transition, ripple, attenuation, kind, tone_gains)
 
     def retune(self, *, cutoff: float) -> None:
         """Move the cutoff, from any thread, without a break in the stream."""
@@ -122,7 +123,7 @@ class TunableBandpass(Tuned):
     ) -> None:
         check_positive(width=width, transition=transition, rate=rate)
         self.frequency, self.width, self._rate = frequency, width, rate
-        self._tunable = Tunable(width / 2, transition, ripple, attenuation, kind)
+        self._tunable = Tunable(width / 2, transition, ripple, attenuation, kind, tone_gains)
 
     def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:
         """Change either or both, from any thread, without a break in the stream."""
@@ -137,5 +138,5 @@ class TunableBandpass(Tuned):
     def _design_for(self, offset: float, stream: Stream) -> AllpassPair:
         if stream.real:
             return self._tunable.bandpass(offset, self.width, stream.rate)
-        lowpass = self._tunable.lowpass(self.width / 2, stream.rate)
+        lowpass = self._tunable.lowpass(self.width / 2, stream.rate, offset)
         return tune_center(lowpass, offset, real=False, rate=stream.rate)

@@ -142,7 +142,15 @@ def test_a_tone_goes_on_where_a_retune_changes_the_order():
 
 def test_an_edge_too_sharp_for_float32_is_refused():
     with pytest.raises(ValueError, match=r"holds only \d+ dB"):
-        TunableLowpass(10, attenuation=110, rate=RATE)(noise(10))
+        TunableLowpass(200, attenuation=135, rate=RATE)(noise(10))
+
+
+@pytest.mark.parametrize("frequency", [0, 100e3])
+def test_a_filter_beyond_the_float32_bound_is_accepted_if_its_output_meets_the_mask(frequency):
+    block = TunableBandpass(frequency, 2e3, attenuation=124, rate=RATE)
+    for offset, low, high in [(1e3, -0.1, 0.1), (-1250, -300, -124), (1300, -300, -124)]:
+        block.reset()
+        assert low < level_db(block(tone(frequency + offset, 400_000, rate=RATE))[-9000:]) < high
 
 
 def test_a_refused_change_leaves_the_block_as_it_was():
