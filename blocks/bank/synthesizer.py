@@ -174,6 +174,11 @@ class Synthesizer(Block):
                     "these channels were split with a filter of your own; give that design="
                 )
             size, settings = split.channels, _recorded(split) | self._asked
+        if size is None and len(stream.channels or ()) == 1:
+            raise RequestError(
+                "a single channel with no record of its split, as after a squelch, cannot be "
+                "merged; split again without it"
+            )
         made: AnyBank = design_bank(
             size or len(stream.channels or ()), oversample=oversample, **settings
         )

@@ -56,6 +56,7 @@ def test_the_squelch_hears_a_burst_on_a_boundary_in_both_channels(cli):
         CENTER + 50e3,
         CENTER + 75e3,
     ]
+    assert "as after a squelch" in cli("merge", "on", "-o", "band2.sigmf-meta").err
 
 
 def test_a_spacing_that_does_not_divide_the_rate_is_oversampled_too(cli):
