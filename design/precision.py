@@ -22,6 +22,11 @@ def iir_error(delay: float, terms: int = 1) -> float:
     return math.hypot(_LEAST, _PER_TERM * math.sqrt(terms)) + _PER_SAMPLE_OF_DELAY * delay
 
 
+def greatest_error(attenuation: float) -> float:
+    """The most error that a design can make up for."""
+    return float(_GREATEST_SHARE * 10 ** (-attenuation / 20))
+
+
 def attenuation_limit(error: float) -> int:
     """The most dB that can be promised in spite of this error."""
     return math.floor(-20 * math.log10(error / _GREATEST_SHARE))
@@ -29,7 +34,7 @@ def attenuation_limit(error: float) -> int:
 
 def deepened(attenuation: float, error: float) -> float:
     """The attenuation to design for, so that `attenuation` is measured in spite of the error."""
-    if attenuation > attenuation_limit(error):
+    if error > greatest_error(attenuation):
         raise RequestError(
             f"float32 arithmetic holds only {attenuation_limit(error)} dB with this transition, "
             f"not {attenuation:g}: ask for less, widen the transition, or lower the rate first"

@@ -12,7 +12,7 @@ from ..bank.coerce import DesignLike, as_mpath, changed, phase_of
 from ..errors import RequestError
 from ..limits import WIDEST_PASSBAND, Phase, check_choice, check_specification, with_margin
 from ..mpath import MPath
-from ..precision import deepened, iir_error
+from ..precision import deepened, greatest_error, iir_error
 from ..storage import from_dict, load_design
 from ..toolbox.lowpass import complex_halfband
 from ..toolbox.transform import mirrored
@@ -55,8 +55,11 @@ def qmf_design(
         raise RequestError('the even form has no linear-phase version: use form="odd"')
     usual = complex_halfband(passband=passband, attenuation=with_margin(attenuation))
     delay = float(usual.group_delay([passband / 4, -passband / 4]).mean())
-    # As a QMF the even form measures at most a quarter of the usual error for its delay.
-    error = iir_error(warp * delay if warp else delay / 4)
+    # As a QMF the even form measures at most a quarter of the usual error for its delay, and
+    # with the greatest margin it meets even the sharpest specification that is allowed.
+    error = (
+        iir_error(warp * delay) if warp else min(iir_error(delay / 4), greatest_error(attenuation))
+    )
     goal = max(with_margin(attenuation), deepened(attenuation, error))
     return complex_halfband(passband=passband, attenuation=goal)
 

@@ -155,3 +155,9 @@ THREE = Stream(channels=tuple(Channel(k, 0.0) for k in range(3)))
 def test_a_bad_request_is_refused(attempt, reason):
     with pytest.raises(ValueError, match=reason):
         attempt()
+
+
+@pytest.mark.parametrize(("form", "passband", "db"), [("even", 0.999, 129), ("odd", 0.998, 124)])
+def test_the_sharpest_filters_are_accepted_and_meet_their_attenuation(form, passband, db):
+    analyzer = QmfAnalyzer(form=form, passband=passband, attenuation=db)
+    assert level_db(analyzer(tone(0.5 - passband / 4, 200_000))[0, -10_000:]) < -db
