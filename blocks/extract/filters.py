@@ -8,6 +8,7 @@ import numpy as np
 
 from ...design.allpass import Reals, decibels
 from ...design.approximation.elliptic import elliptic_lowpass
+from ...design.bank.fir import kaiser_length
 from ...design.errors import RequestError
 from ...design.multirate.farrow import interpolation_table
 from ...design.pair import AllpassPair
@@ -49,8 +50,7 @@ def design_filters(share: float, decimation: int, mask: Mask, *, shared: bool = 
 
 @functools.lru_cache(maxsize=1024)
 def _filters(low: float, high: float, decimation: int, mask: Mask) -> Filters:
-    error = min(10 ** (-(mask.attenuation + _MARGIN) / 20), mask.ripple / 200)
-    decimator = None
+    error, decimator = _error(mask), None
     if decimation > 1:
         # Its transition is wide, so an eighth of an octave costs nothing.
         top = high if low == high else 2 ** (math.ceil(8 * math.log2(high)) / 8)
@@ -64,11 +64,18 @@ def _filters(low: float, high: float, decimation: int, mask: Mask) -> Filters:
 
 def route_delay(share: float, decimation: int, mask: Mask) -> float:
     """A high estimate of a route's latency, in samples at its coarse stage's output rate."""
-    decimator, lowpass, farrow = design_filters(share, decimation, mask)
+    _, lowpass, farrow = design_filters(share * decimation, 1, mask)
     coarse = {"nonlinear": 0.04, "linear": 0.13, "exact": 0.18}[mask.phase] * bank_attenuation(mask)
     fine: float = farrow.shape[2] / 2 + (lowpass.delay if lowpass else 0)
-    middle: float = 0 if decimator is None else decimator.shape[2] / 2
+    # A large decimator is slow to design, so Kaiser's formula stands in for it.
+    db, transition = 8 - 20 * math.log10(_error(mask)), 1 / decimation - (mask.stop + 0.5) * share
+    middle = (kaiser_length(db, transition) + TAPS) / 2 if decimation > 1 else 0
     return 1 + coarse + middle + fine * decimation
+
+
+def _error(mask: Mask) -> float:
+    """The most by which a FIR filter's gain may be off, in either band."""
+    return min(10 ** (-(mask.attenuation + _MARGIN) / 20), mask.ripple / 200)
 
 
 def _lowpass(edge: float, stop: float, mask: Mask) -> AllpassPair:

@@ -135,7 +135,7 @@ class Planner:
         return self.cost(routes), dict(zip(channels, routes, strict=True))
 
     def _first_in_time(self, channel: ChannelSpec, routes: Sequence[Route]) -> int:
-        """The first route within the latency; else the quickest, if a latency was asked for."""
+        """The first route within the latency; else the quickest, if it may yet meet a given one."""
         least = np.inf, 0
         hopeless = self._mask.latency is None and channel.width * self._mask.bound < 4
         for place, route in enumerate(() if hopeless else routes):
@@ -145,7 +145,7 @@ class Planner:
             least = min(least, (frames * route.coarse.size / self._rate, place))
             if least[0] <= self._mask.bound:
                 return place
-        return least[1] if self._mask.latency else 0
+        return least[1] if self._mask.latency and least[0] < 2 * self._mask.latency else 0
 
     def _through(self, channels: list[ChannelSpec], size: int) -> list[Route]:
         plain, twin = CoarseStage(size), CoarseStage(size, self._rate / size / 2)
