@@ -4,17 +4,20 @@ import math
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ...design.errors import RequestError
-from ..core.node import Processor
+from ..core.node import CHUNK, Processor
 from ..core.origin import ExtractOrigin
 from ..core.stream import Chunk, Stream, Streams
 from ..core.units import format_hertz
 from ..extract.extractor import Extractor
 from ..extract.spec import ChannelSpec, Mask
 from .detection.channels import band_of, channel_on, suitable_width
+from .detection.matching import AutoChannel, holds, near, serves
 from .detection.spectrogram import FRAMES, fft_size
 from .detection.tracker import MAX_SIGNALS, Signal
 from .scanner import MIN_SNR, RESOLUTION, Scanner
@@ -22,15 +25,8 @@ from .scanner import MIN_SNR, RESOLUTION, Scanner
 MAX_CHANNELS = 1024
 _LEAD = 0.1
 """Seconds by which a channel opens early: for its filters to settle, and decoders to hear noise."""
-
-
-@dataclass(eq=False)
-class _Channel:
-    key: int
-    frequency: float
-    width: float
-    quiet: float = 0.0
-    """Seconds since its signal was last on."""
+_STEP = 0.05
+"""Seconds that short chunks are joined to. Each has a fixed cost for every signal and channel."""
 
 
 class AutoExtractor(Processor):
@@ -112,10 +108,10 @@ class AutoExtractor(Processor):
         self.outputs(streams)
         self._extractor = Extractor(**self._options)
         self._delayed: deque[Chunk] = deque()
-        self._known: deque[_Channel] = deque(maxlen=MAX_SIGNALS)
-        self._open: dict[int, _Channel] = {}  # By the extractor's key, which is new each time.
+        self._known: deque[AutoChannel] = deque(maxlen=MAX_SIGNALS)
+        self._open: dict[int, AutoChannel] = {}  # By the extractor's key, which is new each time.
         self._lanes: dict[int, tuple[Stream, Chunk]] = {}
-        self._waiting: list[_Channel] = []
+        self._waiting: list[AutoChannel] = []
         self._delay = self._turned_away = self._next_key = 0
         self._scanner.open(streams)
         self._extractor.open(streams)
@@ -135,22 +131,38 @@ class AutoExtractor(Processor):
             for clean in self._scanner.work(piece):
                 self._delayed.append(clean)
                 self._delay += clean.end - clean.index
-            yield from self._release(look_ahead)
+            yield from self._release(look_ahead, min(dwell // 2, _STEP * chunk.stream.rate))
 
     def finish(self) -> Iterator[Chunk]:
         self._delayed += self._scanner.finish()
-        yield from self._release(-math.inf)
+        yield from self._release(-math.inf, CHUNK)
         yield from self._by_channel(self._extractor.finish())
 
-    def _release(self, look_ahead: float) -> Iterator[Chunk]:
+    def _release(self, look_ahead: float, step: float) -> Iterator[Chunk]:
         """Extract from the samples that the scanner has left far enough behind."""
-        while self._delayed and self._delay - self._delayed[0].samples.size >= look_ahead:
-            chunk = self._delayed.popleft()
+        while (
+            self._delayed and self._delay - max(self._delayed[0].samples.size, step) >= look_ahead
+        ):
+            chunk = self._joined(min(self._delay - look_ahead, 2 * step))
             self._delay -= chunk.samples.size
             # The extractor must know of a retune before it is given channels of the new band.
             yield from self._extract(replace(chunk, samples=chunk.samples[:0], last=False))
             yield from self._follow_signals(chunk)
             yield from self._extract(replace(chunk, lost=0))
+
+    def _joined(self, most: float) -> Chunk:
+        """The oldest delayed chunk, with those that follow on from it up to `most` samples."""
+        parts = [first := self._delayed.popleft()]
+        while self._delayed and not parts[-1].last:
+            new = self._delayed[0]
+            follows = new.index == parts[-1].end and not new.lost and new.stream == first.stream
+            if not follows or new.end - first.index > most:
+                break
+            parts.append(self._delayed.popleft())
+        if len(parts) == 1:
+            return first
+        samples = np.concatenate([part.samples for part in parts])
+        return replace(first, samples=samples, last=parts[-1].last)
 
     def _extract(self, chunk: Chunk) -> Iterator[Chunk]:
         return self._by_channel(self._extractor.work(chunk))
@@ -172,28 +184,29 @@ class AutoExtractor(Processor):
             if channel in self._open.values() or self._try_to_open(channel):
                 channel.quiet = 0
             else:
-                self._turned_away += not any(_serves(c, wanted, signal) for c in waited)
+                before = near(waited, wanted, signal)
+                self._turned_away += not any(serves(c, wanted, signal) for c in before)
                 self._waiting.append(wanted)
 
-    def _usable(self, wanted: _Channel, signal: Signal, stream: Stream) -> Iterator[_Channel]:
+    def _usable(self, wanted: AutoChannel, signal: Signal, stream: Stream) -> Iterator[AutoChannel]:
         """The earlier channels that could take the signal, best first."""
-        yield from (c for c in self._open.values() if _serves(c, wanted, signal))
+        close = near(self._open.values(), wanted, signal)
+        yield from (c for c in close if serves(c, wanted, signal))
         # Beside an open channel that holds it off centre, another would have it decoded twice.
-        yield from (c for c in self._open.values() if _holds(c, wanted, signal))
+        yield from (c for c in close if holds(c, wanted, signal))
         low, high = band_of(stream)
-        for c in self._known:
-            if low + c.width / 2 <= c.frequency <= high - c.width / 2 and _serves(
-                c, wanted, signal
-            ):
+        has_room = len(self._open) < self._max_channels
+        for c in near(self._known, wanted, signal) if has_room else ():
+            if low + c.width / 2 <= c.frequency <= high - c.width / 2 and serves(c, wanted, signal):
                 yield c
 
-    def _channel_for(self, signal: Signal, stream: Stream) -> _Channel | None:
+    def _channel_for(self, signal: Signal, stream: Stream) -> AutoChannel | None:
         """A new channel on the signal, unless that belongs to another tuning."""
         low, high = band_of(stream)
         if not low <= signal.frequency <= high:
             return None
         width = self._width_for(signal.width, stream)
-        return _Channel(
+        return AutoChannel(
             self._next_key, channel_on(signal.frequency, width, stream).frequency, width
         )
 
@@ -210,7 +223,7 @@ class AutoExtractor(Processor):
             return out_rate / 1000, min(widest, out_rate / max(Mask.headroom, 0.5 + stop))
         return narrowest, widest
 
-    def _try_to_open(self, channel: _Channel) -> bool:
+    def _try_to_open(self, channel: AutoChannel) -> bool:
         if len(self._open) >= self._max_channels:
             if not self._turned_away:
                 message = f"{self._max_channels} channels are open, so further signals must wait"
@@ -249,18 +262,3 @@ class AutoExtractor(Processor):
                 single = Chunk(chunk.samples[place : place + 1], chunk.index, stream, chunk.lost)
                 self._lanes[row.key] = chunk.stream, single
                 yield single
-
-
-def _holds(channel: _Channel, wanted: _Channel, signal: Signal) -> bool:
-    """Whether the whole signal is in a channel's passband, and without far more noise."""
-    reach = abs(channel.frequency - signal.frequency) + signal.width / 2
-    return reach <= channel.width / 2 and channel.width <= 4 * wanted.width
-
-
-def _serves(channel: _Channel, wanted: _Channel, signal: Signal) -> bool:
-    """Whether a channel holds the signal about as well as the one that it would be given."""
-    room = min((channel.width - signal.width) / 2, channel.width / 4)
-    tolerance = max(room, 0.1 * max(channel.width, signal.width))
-    wide_enough = min(wanted.width, signal.width) <= channel.width <= 4 * wanted.width
-    offset = min(abs(channel.frequency - f) for f in (signal.frequency, wanted.frequency))
-    return wide_enough and offset <= tolerance

@@ -63,6 +63,12 @@ def test_a_signal_within_an_open_channel_gets_no_second_one():
     assert offsets == pytest.approx([100e3, 20e3], abs=1000)
 
 
+def test_a_radios_short_chunks_are_joined():
+    (lane,) = run(AutoExtractor(), air(3, (80e3, 0, voice(3, 25))), size=1000)
+    assert [c.index for c in lane[1:]] == [c.end for c in lane[:-1]]
+    assert lane[0].stream.seconds(lane[-1].end) == pytest.approx(3, abs=0.01) and len(lane) < 100
+
+
 def test_signals_beyond_the_limit_are_counted_once():
     band = air(1, *((50e3 * k, 0, voice(1, 10 + 3 * k, k)) for k in range(1, 6)))
     auto = AutoExtractor(max_channels=2)
