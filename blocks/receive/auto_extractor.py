@@ -34,7 +34,7 @@ class AutoExtractor(Processor):
 
     Each channel is a lane of one row, and ends when its signal has been quiet for a time. If the
     signal returns, the channel comes back with the same key, frequency and width. A signal that
-    lies wholly within an open channel gets no other, unless that one is over four times too wide.
+    lies within the open channel of one 10 dB stronger shares that, if the widths are comparable.
 
     Args:
         width: The width of every channel in Hz. By default each suits its signal.
@@ -192,7 +192,7 @@ class AutoExtractor(Processor):
         """The earlier channels that could take the signal, best first."""
         close = near(self._open.values(), wanted, signal)
         yield from (c for c in close if serves(c, wanted, signal))
-        # Beside an open channel that holds it off centre, another would have it decoded twice.
+        # A channel of its own would hold the stronger signal too, which would be decoded twice.
         yield from (c for c in close if holds(c, wanted, signal))
         low, high = band_of(stream)
         has_room = len(self._open) < self._max_channels
@@ -206,9 +206,8 @@ class AutoExtractor(Processor):
         if not low <= signal.frequency <= high:
             return None
         width = self._width_for(signal.width, stream)
-        return AutoChannel(
-            self._next_key, channel_on(signal.frequency, width, stream).frequency, width
-        )
+        frequency = channel_on(signal.frequency, width, stream).frequency
+        return AutoChannel(self._next_key, frequency, width, signal.level)
 
     def _width_for(self, signal_width: float, stream: Stream) -> float:
         narrowest, widest = self._width_limits(stream)

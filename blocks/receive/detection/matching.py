@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 from .tracker import Signal
 
+_WEAKER_DB = 10
+
 
 @dataclass(eq=False)
 class AutoChannel:
     key: int
     frequency: float
     width: float
+    level: float
+    """That of the signal on which it was first opened, in dBFS."""
     quiet: float = 0.0
     """Seconds since its signal was last on."""
 
@@ -23,9 +27,10 @@ def near(channels: Iterable[AutoChannel], wanted: AutoChannel, signal: Signal) -
 
 
 def holds(channel: AutoChannel, wanted: AutoChannel, signal: Signal) -> bool:
-    """Whether the whole signal is in a channel's passband, and without far more noise."""
+    """Whether it lies within the channel of a much stronger signal, and without far more noise."""
     reach = abs(channel.frequency - signal.frequency) + signal.width / 2
-    return reach <= channel.width / 2 and channel.width <= 4 * wanted.width
+    weak = signal.level < channel.level - _WEAKER_DB
+    return weak and reach <= channel.width / 2 and channel.width <= 4 * wanted.width
 
 
 def serves(channel: AutoChannel, wanted: AutoChannel, signal: Signal) -> bool:

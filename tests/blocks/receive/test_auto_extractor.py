@@ -55,12 +55,13 @@ def test_a_channel_closes_and_is_used_again():
     assert [c.index for c in steady[1:]] == [c.end for c in steady[:-1]]
 
 
-def test_a_signal_within_an_open_channel_gets_no_second_one():
-    signals = [(100e3, 0, voice(1, 25)), (135e3, 0.5, voice(0.2, 30)), (20e3, 0.5, voice(0.2, 30))]
+def test_only_a_weak_signal_shares_its_neighbours_channel():
+    signals = [(100e3, 0, voice(1, 30)), (135e3, 0.5, voice(0.3, 15, 2))]
+    signals += [(65e3, 0.5, voice(0.3, 28, 3))]
     auto = AutoExtractor(width=100e3)
     run(auto, air(1, *signals))
     offsets = [c.frequency - STREAM.center for c in auto.channels.values()]
-    assert offsets == pytest.approx([100e3, 20e3], abs=1000)
+    assert offsets == pytest.approx([100e3, 65e3], abs=1000)
 
 
 def test_a_radios_short_chunks_are_joined():
