@@ -36,7 +36,7 @@ from .fft_buffer import (
 from .memory import LINE, Floats, Indices, aligned_zeros
 from .path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from .subnormals import flush_subnormals, restore
-from .vector import address, element, fence, load, splat, store
+from .vector import address, element, load, splat, store
 
 
 class Tiles(NamedTuple):
@@ -178,7 +178,6 @@ def analyse(
                 )
                 number, ahead = number + 1, ahead + len(passes) * frames * stride
         write_channels(output, buffer, frames, rows, start + done, ahead, stride)
-    fence()
     restore(mode)
     return nonfinite
 

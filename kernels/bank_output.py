@@ -20,12 +20,9 @@ from .compile import routine
 from .dft import run_steps
 from .dft_plan import Dft
 from .fft_buffer import CVEC, CVEC_SAMPLES, interleaved
-from .memory import LINE, Floats, Indices
-from .vector import address, element, prefetch, splat, store, store_first, store_nontemporal
+from .memory import Floats, Indices
+from .vector import element, prefetch, splat, store, store_first
 
-_NONTEMPORAL_SIZE = 1 << 19
-"""An output of this many floats is evicted before it is read, so it gets non-temporal stores."""
-_PLAIN, _NONTEMPORAL, _MASKED = range(3)
 _FEW_ROWS, _ROWS_AHEAD = 64, 32
 
 
@@ -63,7 +60,7 @@ def plan_output(dft: Dft, outputs: Indices, gains: ArrayLike) -> Output:
 @codelet
 def _write(
     radix: int,
-    mode: int,
+    masked: bool,
     buffer: Floats,
     entries: Indices,
     gains: Floats,
@@ -81,13 +78,11 @@ def _write(
             for k, y in butterfly([Pair.load(buffer, read + n * pitch) for n in range(radix)]):
                 _, row, later, wraps = members[k]
                 z, to = interleaved(y.re * scales[k], y.im * scales[k]), row * length + start + at
-                if mode == _PLAIN:
+                if masked:
+                    store_first(rows, to, z, high - low)
+                else:
                     prefetch(rows, later * length + start + wraps * high + at)
                     store(rows, to, z)
-                elif mode == _NONTEMPORAL:
-                    store_nontemporal(rows, to, z)
-                else:
-                    store_first(rows, to, z, high - low)
 
 
 @routine
@@ -98,23 +93,16 @@ def write_channels(
     dft, fused, parts, entries, gains = plan
     whole = 0, frames // CVEC_SAMPLES * CVEC
     rest = whole[1], 2 * frames
-    aligned = (address(rows, 0) // 4 | rows.shape[1] | 2 * start) % LINE == 0
-    nontemporal = aligned and rows.size >= _NONTEMPORAL_SIZE
     step = entry = 0
     for part in range(0, parts.size, 2):
         job = entry, element(parts, part + 1), buffer.shape[1], rows.shape[1], 2 * start
         ahead = run_steps(dft, step, element(parts, part), buffer, frames, ahead, stride)
         step, entry = element(parts, part), job[1]
-        if fused and nontemporal:
-            _write(4, _NONTEMPORAL, buffer, entries, gains, rows, job, whole)
-        elif fused:
-            _write(4, _PLAIN, buffer, entries, gains, rows, job, whole)
-        elif nontemporal:
-            _write(1, _NONTEMPORAL, buffer, entries, gains, rows, job, whole)
+        if fused:
+            _write(4, False, buffer, entries, gains, rows, job, whole)
         else:
-            _write(1, _PLAIN, buffer, entries, gains, rows, job, whole)
-        if frames % CVEC_SAMPLES:
-            if fused:
-                _write(4, _MASKED, buffer, entries, gains, rows, job, rest)
-            else:
-                _write(1, _MASKED, buffer, entries, gains, rows, job, rest)
+            _write(1, False, buffer, entries, gains, rows, job, whole)
+        if frames % CVEC_SAMPLES and fused:
+            _write(4, True, buffer, entries, gains, rows, job, rest)
+        elif frames % CVEC_SAMPLES:
+            _write(1, True, buffer, entries, gains, rows, job, rest)

@@ -22,7 +22,7 @@ from .fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from .memory import LINE, Floats, aligned_zeros
 from .path_tile import TILE_WIDTH, band_to_tile, tile_to_band
 from .subnormals import flush_subnormals, restore
-from .vector import address, fence, load, prefetch_address, splat, store
+from .vector import address, load, prefetch_address, splat, store
 
 _WIDTH = 8
 _OUTPUTS = 8
@@ -144,7 +144,6 @@ def analyse_fir(
                     tile[half], frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
                 )
         write_channels(output, buffer, frames, rows, start + done, address(buffer, 0), 0)
-    fence()
     restore(mode)
     return nonfinite
 

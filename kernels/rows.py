@@ -18,7 +18,7 @@ from .fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from .memory import Floats, Indices
 from .path_tile import TILE_WIDTH
 from .subnormals import flush_subnormals, restore
-from .vector import address, fence
+from .vector import address
 
 _ROWS = TILE_WIDTH // 2
 
@@ -57,5 +57,4 @@ def filter_rows(
             filter_tile(filters, first // _ROWS, 2 * count, itself, tile, frames, itself[0], 0)
             tile_to_buffer(tile, frames, buffer, offsets)
             write_channels(output, buffer, frames, target[first:end], done, itself[0], 0)
-    fence()
     restore(mode)

@@ -108,29 +108,6 @@ def store(array: Any, index: Any, vector: Any) -> Any:
 
 
 @primitive
-def store_nontemporal(array: Any, index: Any, vector: Any) -> Any:
-    """A non-temporal `store`, which bypasses the cache. `index` must start a cache line.
-
-    Call `fence` before another thread may read it.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, arguments[2].type)
-        written = builder.store(arguments[2], address, align=64)
-        written.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
-
-    return types.none(array, types.intp, vector), emit
-
-
-@primitive
-def fence() -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.fence("seq_cst")
-
-    return types.none(), emit
-
-
-@primitive
 def load_first(array: Any, index: Any, width: Any, count: Any) -> Any:
     """A masked `load`: only `count` floats are read, and the rest are zero. Slower."""
 
