@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fir import TAPS, NumpyFir, prototype
+from fir import NumpyFir, prototype
 from liquid import Firpfbch
 from measure import CHUNK, machine, noise, print_table, race, streamed
 from numpy.typing import NDArray
 
 from phasebank.blocks import Channelizer, Synthesizer
-from phasebank.design import design_bank
 
 SIZES = [8, 16, 25, 64, 96, 97, 100, 192, 256, 1024, 4096]
 SAMPLES = noise(1 << 23)
@@ -46,7 +45,7 @@ def liquid(channels: int, oversample: int = 1) -> Bank:
     part = SAMPLES[: CHUNK // channels * channels]
     times = race({name: partial(bank, part) for name, bank in banks.items()})
     return checked(
-        banks[min(times, key=lambda name: times[name].median)], channels, oversample=oversample
+        banks[min(times, key=lambda name: times[name].best)], channels, oversample=oversample
     )
 
 
@@ -79,12 +78,14 @@ def against_peers(folder: Path) -> Iterator[list[object]]:
             "numpy": checked(NumpyFir(channels, taps), channels),
             "copy": np.copy,
         }
-        times = race({name: streamed(bank, samples, chunk) for name, bank in banks.items()})
+        times = race(
+            {name: streamed(bank, samples, chunk) for name, bank in banks.items()}, rounds=11
+        )
         speeds = [timing.speed(len(samples)) for timing in times.values()]
         theirs = "-"
         if channels <= 256:  # It has a buffer and a port for each channel.
             theirs = race({"": gnuradio(channels, folder)}, rounds=3)[""].speed(len(SAMPLES))
-        ratios = [f"{times['liquid'].median / times[ours].median:.1f}" for ours in ("raw", "clean")]
+        ratios = [f"{times['liquid'].best / times[ours].best:.1f}" for ours in ("raw", "clean")]
         yield [channels, *ratios, *speeds[:4], theirs, speeds[4]]
 
 
@@ -107,12 +108,12 @@ def variants() -> Iterator[list[object]]:
             "burst, then silence": streamed(Channelizer(64, edges=edges), burst),
         }
         runners |= {f"{edges}, {name}": run for name, run in cases.items()}
-    times = race(runners)
+    times = race(runners, rounds=15)
     for name, timing in times.items():
         yield [
             name,
             timing.speed(len(SAMPLES)),
-            f"{times['liquid-dsp'].median / timing.median:.1f}",
+            f"{times['liquid-dsp'].best / timing.best:.1f}",
         ]
 
 
@@ -127,18 +128,9 @@ def other_banks() -> Iterator[list[object]]:
             bank = Channelizer(channels, oversample=oversample, **options)
             ours = checked(bank, channels, oversample=oversample)
             peer = liquid(channels, oversample)
-            mine, theirs = race({b: streamed(b, SAMPLES) for b in (ours, peer)}, rounds=5).values()
-            cells += [f"{theirs.median / mine.median:.1f}", mine.speed(len(SAMPLES))]
+            mine, theirs = race({b: streamed(b, SAMPLES) for b in (ours, peer)}, rounds=11).values()
+            cells += [f"{theirs.best / mine.best:.1f}", mine.speed(len(SAMPLES))]
         yield [oversample, options or "default", *cells]
-
-
-def structures() -> Iterator[list[object]]:
-    yield ["FIR", TAPS, f"{(64 * TAPS - 1) / 128:.1f}", 0]
-    for phase in ("nonlinear", "linear"):
-        for edges in ("raw", "clean"):
-            design = design_bank(64, edges=edges, phase=phase)
-            figures = design.multipliers / 64, design.delay / 64, design.phase_error
-            yield [f"{edges}, {phase}", *(f"{figure:.1f}" for figure in figures)]
 
 
 def main() -> None:
@@ -153,13 +145,6 @@ def main() -> None:
     print_table("64 channels", ["case", "MS/s", "× liquid-dsp"], variants())
     header = ["oversample", "options", "64: ×", "MS/s", "256: ×", "MS/s"]
     print_table("Times liquid-dsp's firpfbch or firpfbch2", header, other_banks())
-    header = [
-        "64 channels",
-        "multipliers a sample",
-        "delay, output samples",
-        "phase error, degrees",
-    ]
-    print_table("What each structure costs", header, structures())
 
 
 if __name__ == "__main__":

@@ -62,8 +62,8 @@ def large_file(folder: Path) -> Iterator[list[object]]:
     assert abs(tone_level(theirs / "5.cf32") - 0.25) < 0.003
     assert abs(max(map(tone_level, ours.glob("*.sigmf-data"))) - 0.25) < 0.003
     for name, timing in times.items():
-        ratio = times["GNU Radio"].median / timing.median
-        yield [name, f"{timing.median:.2f} ±{timing.spread:.0%}", f"{ratio:.1f}"]
+        ratio = times["GNU Radio"].best / timing.best
+        yield [name, f"{timing.best:.2f} {timing.spread}", f"{ratio:.1f}"]
 
 
 def start_up(folder: Path) -> Iterator[list[object]]:
@@ -81,8 +81,8 @@ def start_up(folder: Path) -> Iterator[list[object]]:
         rounds=5,
     )
     for name, timing in times.items():
-        ratio = timing.median / times["import numba"].median
-        yield [name, f"{timing.median:.2f} ±{timing.spread:.0%}", f"{ratio:.2f}"]
+        ratio = timing.best / times["import numba"].best
+        yield [name, f"{timing.best:.2f} {timing.spread}", f"{ratio:.2f}"]
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 GNU Radio's filters get the length that Kaiser's formula gives an equiripple design, which is a
 third shorter than what its own `firdes` needs. Its best chain is the fastest of several, found by
 trying them. Both sides take the same length of noise over and over, so from the cache, and give
-1.25 widths of output rate.
+1.25 widths of output rate. Figures are medians, since each of GNU Radio's is a difference.
 """
 
 import json
@@ -105,7 +105,7 @@ def main():
     print_table(
         "Channels of 12.5 kHz from 10 MS/s",
         ["channels", "CPU ns an input sample"],
-        ([name, f"{1e9 * t.median / SAMPLES:.2f} ±{t.spread:.0%}"] for name, t in timings.items()),
+        ([name, f"{1e9 * t.median / SAMPLES:.2f}"] for name, t in timings.items()),
     )
     print(f"\nGNU Radio's best chains, with their decimations: {narrow} and {wide}")
     ratios = [

@@ -56,7 +56,7 @@ def against_fftw() -> Iterator[list[object]]:
             }
             blocks["FFTW"] = fftw(rate, real, out_rate, count)
             runners = {name: streamed(block, samples, hop) for name, block in blocks.items()}
-            times = [t.median for t in race(runners, rounds=15, clock=time.process_time).values()]
+            times = [t.best for t in race(runners, rounds=15, clock=time.process_time).values()]
             ratios = [f"{times[2] / ours:.2f}" for ours in times[:2]]
             cells = [f"{1e9 * seconds / len(samples):.1f}" for seconds in times]
             yield ["real" if real else "complex", count, *ratios, *cells]
@@ -68,7 +68,7 @@ def live() -> Iterator[list[object]]:
         channels = [(f, 12.5e3) for f in places(count, False) * LIVE_RATE]
         extractor = Extractor(channels, rate=LIVE_RATE, out_rate=16e3)
         timing = race({"": streamed(extractor, samples)}, rounds=5, clock=time.process_time)[""]
-        yield [count, f"{timing.median * LIVE_RATE / len(samples):.0%}"]
+        yield [count, f"{timing.best * LIVE_RATE / len(samples):.0%}"]
 
 
 def main() -> None:

@@ -23,8 +23,8 @@ def graphs() -> Iterator[list[object]]:
         for name, chunk in (("small", CHUNK), ("large", LARGE_CHUNK)):
             source, bank = ArraySource(SAMPLES, chunk=chunk), Channelizer(channels, edges=edges)
             runners[name] = Flowgraph().connect(source, bank, NullSink()).run
-        bare, *others = race(runners, rounds=11).values()
-        kept = [f"{t.speed(len(SAMPLES))} ({bare.median / t.median:.0%})" for t in others]
+        bare, *others = race(runners, rounds=15).values()
+        kept = [f"{t.speed(len(SAMPLES))} ({bare.best / t.best:.0%})" for t in others]
         yield [channels, edges, bare.speed(len(SAMPLES)), *kept]
 
 

@@ -55,12 +55,12 @@ def main() -> None:
             "two cores, --jobs 2": splitting(band, cores[:2], "--jobs", "2"),
         }
         timings = race(runners, rounds=3)
-    one = min(timing.median for name, timing in timings.items() if name.startswith("one"))
+    one = min(timing.best for name, timing in timings.items() if name.startswith("one"))
     print_table(
         f"{4 * SAMPLES >> 30} GiB of cs16 into 64 channels. {machine()}",
         ["run", "seconds", "MS/s", "times the best on one core"],
         (
-            [name, f"{timing.median:.2f}", timing.speed(SAMPLES), f"{one / timing.median:.2f}"]
+            [name, f"{timing.best:.2f}", timing.speed(SAMPLES), f"{one / timing.best:.2f}"]
             for name, timing in timings.items()
         ),
     )

@@ -23,18 +23,22 @@ class Timing:
     seconds: tuple[float, ...]
 
     @property
+    def best(self) -> float:
+        """A shared processor only ever adds time, and slows SIMD code more than scalar code."""
+        return min(self.seconds)
+
+    @property
     def median(self) -> float:
         return statistics.median(self.seconds)
 
     @property
-    def spread(self) -> float:
-        """Half the interquartile range, as a fraction of the median."""
-        low, high = np.percentile(self.seconds, [25, 75])
-        return float(high - low) / 2 / self.median
+    def spread(self) -> str:
+        """How much longer the median round took."""
+        return f"({self.median / self.best - 1:.0%})"
 
     def speed(self, samples: int) -> str:
         """MS/s, with the spread."""
-        return f"{samples / self.median / 1e6:.0f} ±{self.spread:.0%}"
+        return f"{samples / self.best / 1e6:.0f} {self.spread}"
 
 
 def race(

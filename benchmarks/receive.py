@@ -74,7 +74,7 @@ def main():
             record(path, traffic)
             runners = {name: runner(path, count) for count, name in enumerate(stages, 1)}
             timings = race(runners, rounds=1).values()
-            columns.append([f"{timing.median / SECONDS:.3f}" for timing in timings])
+            columns.append([f"{timing.best / SECONDS:.3f}" for timing in timings])
     print_table(
         f"{CHANNELS} squelched NFM channels from 20 MS/s: CPU time as a share of real time",
         ["stages", *TRAFFIC],

@@ -53,12 +53,14 @@ def command(folder: Path) -> Iterator[list[object]]:
         for _ in range(REPEATS):
             stored.tofile(file)
     runners = {"small": lambda: cpu_seconds(small), "large": lambda: cpu_seconds(large)}
-    start, whole = (timing.median for timing in race(runners, rounds=3).values())
+    start, whole = (timing.best for timing in race(runners, rounds=3).values())
     samples = REPEATS * LENGTH / 1e6
     yield [f"{whole:.2f}", f"{start:.2f}", round(samples / whole), round(samples / (whole - start))]
 
 
 def main() -> None:
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # As the command does; idle threads spin.
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     print(machine())

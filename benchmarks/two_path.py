@@ -75,7 +75,7 @@ def against_liquid() -> Iterator[list[str]]:
         samples = noise(LENGTH, real=real)
         runners = {"ours": streamed(ours, samples), "peer": streamed(peer, samples)}
         our, their = race(runners, rounds=ROUNDS, clock=time.thread_time).values()
-        ratio = f"{their.median / our.median:.1f}"
+        ratio = f"{their.best / our.best:.1f}"
         yield [name, our.speed(LENGTH), peer_name, their.speed(LENGTH), ratio, str(target)]
 
 
@@ -104,7 +104,7 @@ def every_block() -> Iterator[list[str]]:
         runners = {"noise": chunked(block, loud, chunk), "burst": chunked(block, burst, chunk)}
         busy, quiet = race(runners, rounds=ROUNDS, clock=time.thread_time).values()
         kind = "real" if real else "complex"
-        yield [f"`{name}`", kind, busy.speed(LENGTH), f"{quiet.median / busy.median:.2f}"]
+        yield [f"`{name}`", kind, busy.speed(LENGTH), f"{quiet.best / busy.best:.2f}"]
 
 
 def chunked(block: Filter, samples: NDArray[Any], chunk: int) -> Callable[[], object]:
@@ -116,7 +116,7 @@ def chunked(block: Filter, samples: NDArray[Any], chunk: int) -> Callable[[], ob
 def main() -> None:
     print(machine())
     print_table(
-        "Two-path filters, million input samples a second on one core",
+        "Two-path filters, MS/s on one core",
         ["block", "phasebank", "liquid-dsp", "its speed", "ratio", "target"],
         against_liquid(),
     )
