@@ -50,7 +50,8 @@ class Lifecycle:
             self._restart(chunk)
         self._expected = chunk.end
         if self._expected > block.position:
-            samples = chunk.samples[..., block.position - chunk.index :]
+            skipped = block.position - chunk.index
+            samples = chunk.samples[..., skipped:] if skipped else chunk.samples
             self._emit(block._run(samples, block._process_lanes))
         return self._take()
 

@@ -1,7 +1,7 @@
 """What travels along an edge of a flowgraph: chunks of samples, each with its description."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -170,12 +170,12 @@ class Chunk:
             )
         return np.ascontiguousarray(samples, stream.dtype)
 
-    def pieces(self, size: int) -> Iterator["Chunk"]:
+    def pieces(self, size: int) -> Iterable["Chunk"]:
         """The chunk, cut in time wherever it would hold more than `size` bytes."""
+        return (self,) if self.samples.nbytes <= size else self._cut(size)
+
+    def _cut(self, size: int) -> Iterator["Chunk"]:
         samples = self.samples
-        if samples.nbytes <= size:
-            yield self
-            return
         step = max(samples.shape[-1] * size // samples.nbytes, 1)
         for start in range(0, samples.shape[-1], step):
             lost, last = 0 if start else self.lost, self.last and start + step >= samples.shape[-1]
