@@ -73,7 +73,7 @@ def main():
         for traffic in TRAFFIC.values():
             record(path, traffic)
             runners = {name: runner(path, count) for count, name in enumerate(stages, 1)}
-            timings = race(runners, rounds=1).values()
+            timings = race(runners, rounds=5).values()
             columns.append([f"{timing.best / SECONDS:.3f}" for timing in timings])
     print_table(
         f"{CHANNELS} squelched NFM channels from 20 MS/s: CPU time as a share of real time",
