@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .compile import inline, monomorphic_kernel, routine
-from .farrow import pair_sum
+from .farrow import sum_lanes
 from .memory import Floats, aligned_zeros
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, prefetch, shuffle, splat, store
@@ -80,7 +80,7 @@ def _sum(
         sines = sines + x * load(terms, at + _WIDTH, _WIDTH)
         at += 2 * _WIDTH * (order + 1)
         read += _WIDTH
-    return pair_sum(cosines + _times_j(sines, sines))
+    return sum_lanes(2, cosines + _times_j(sines, sines))
 
 
 @routine

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .codelet import codelet
 from .compile import inline, monomorphic_kernel
 from .memory import Floats, Indices, aligned_empty
 from .subnormals import flush_subnormals, restore
@@ -26,10 +27,7 @@ TAPS = 8
 """A filter's length is a multiple of this."""
 _WIDTH = 2 * TAPS
 
-_low8, _high8 = shuffle(range(8)), shuffle(range(8, 16))
-_low4, _high4 = shuffle(range(4)), shuffle(range(4, 8))
-_low2, _high2 = shuffle(range(2)), shuffle(range(2, 4))
-_low1, _high1 = shuffle([0]), shuffle([1])
+_HALVES = {n: (shuffle(range(n)), shuffle(range(n, 2 * n))) for n in (1, 2, 4, 8)}
 
 
 class FarrowTables(NamedTuple):
@@ -70,12 +68,50 @@ def plan_farrow(
     )
 
 
+@codelet
+def sum_lanes(parts: int, total: Vector) -> Vector:
+    """Reduce the SIMD lanes to one sum or, with two `parts`, to those of the even and odd ones."""
+    while total.type.width > parts:
+        low, high = _HALVES[total.type.width // 2]
+        total = low(total, total) + high(total, total)
+    return total
+
+
 @inline
-def pair_sum(x: Vector) -> Vector:
-    """Reduce 16 SIMD lanes to two: the sum of the even ones, and that of the odd ones."""
-    eight = _low8(x, x) + _high8(x, x)
-    four = _low4(eight, eight) + _high4(eight, eight)
-    return _low2(four, four) + _high2(four, four)
+def _interpolate(
+    parts: int,
+    width: int,
+    tables: FarrowTables,
+    start: tuple[int, np.uint64],
+    step: tuple[int, np.uint64],
+    source: Floats,
+    target: Floats,
+) -> None:
+    """`parts` floats make a sample, and `width` those of TAPS samples. Both are constants."""
+    mode = flush_subnormals()
+    (whole, fraction), (whole_step, fraction_step) = start, step
+    weights, half = tables.weights, np.uint64(32)
+    for row in range(len(target)):
+        part = fraction + tables.fractions[row]
+        sample = whole + tables.wholes[row] + (part < fraction)
+        segments, floats = np.uint64(tables.segments[row]), parts * tables.taps[row]
+        table, first = tables.starts[row], row * source.shape[1]
+        for write in range(row * target.shape[1], (row + 1) * target.shape[1], parts):
+            scaled = np.int64((part >> half) * segments)
+            t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), width)
+            at, read = table + (scaled >> 32) * 4 * floats, first + parts * sample
+            end, total = read + floats, splat(0.0, width)
+            while read < end:
+                weight = load(weights, at + 3 * width, width) * t
+                weight = (weight + load(weights, at + 2 * width, width)) * t
+                weight = (weight + load(weights, at + width, width)) * t
+                total = total + (weight + load(weights, at, width)) * load(source, read, width)
+                at += 4 * width
+                read += width
+            store(target, write, sum_lanes(parts, total))
+            part += fraction_step
+            sample += whole_step + (part < fraction_step)
+    restore(mode)
 
 
 @monomorphic_kernel
@@ -89,30 +125,7 @@ def interpolate(
     target: Floats,
 ) -> None:
     """Fill each row of `target` by sampling that of `source` at a fixed-point start and step."""
-    mode = flush_subnormals()
-    weights, half = tables.weights, np.uint64(32)
-    for row in range(len(target)):
-        part = fraction + tables.fractions[row]
-        sample = whole + tables.wholes[row] + (part < fraction)
-        segments, floats = np.uint64(tables.segments[row]), 2 * tables.taps[row]
-        table, first = tables.starts[row], row * source.shape[1]
-        for write in range(row * target.shape[1], (row + 1) * target.shape[1], 2):
-            scaled = np.int64((part >> half) * segments)
-            t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), _WIDTH)
-            at, read = table + (scaled >> 32) * 4 * floats, first + 2 * sample
-            end, total = read + floats, splat(0.0, _WIDTH)
-            while read < end:
-                weight = load(weights, at + 3 * _WIDTH, _WIDTH) * t
-                weight = (weight + load(weights, at + 2 * _WIDTH, _WIDTH)) * t
-                weight = (weight + load(weights, at + _WIDTH, _WIDTH)) * t
-                weight = weight + load(weights, at, _WIDTH)
-                total = total + weight * load(source, read, _WIDTH)
-                at += 4 * _WIDTH
-                read += _WIDTH
-            store(target, write, pair_sum(total))
-            part += fraction_step
-            sample += whole_step + (part < fraction_step)
-    restore(mode)
+    _interpolate(2, _WIDTH, tables, (whole, fraction), (whole_step, fraction_step), source, target)
 
 
 @monomorphic_kernel
@@ -126,30 +139,4 @@ def interpolate_real(
     target: Floats,
 ) -> None:
     """`interpolate` for real rows, at half its cost."""
-    mode = flush_subnormals()
-    weights, half = tables.weights, np.uint64(32)
-    for row in range(len(target)):
-        part = fraction + tables.fractions[row]
-        sample = row * source.shape[1] + whole + tables.wholes[row] + (part < fraction)
-        segments, taps, table = (
-            np.uint64(tables.segments[row]),
-            tables.taps[row],
-            tables.starts[row],
-        )
-        for write in range(row * target.shape[1], (row + 1) * target.shape[1]):
-            scaled = np.int64((part >> half) * segments)
-            t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), TAPS)
-            at, read, total = table + (scaled >> 32) * 4 * taps, sample, splat(0.0, TAPS)
-            while read < sample + taps:
-                weight = load(weights, at + 3 * TAPS, TAPS) * t
-                weight = (weight + load(weights, at + 2 * TAPS, TAPS)) * t
-                weight = (weight + load(weights, at + TAPS, TAPS)) * t
-                total = total + (weight + load(weights, at, TAPS)) * load(source, read, TAPS)
-                at += 4 * TAPS
-                read += TAPS
-            four = _low4(total, total) + _high4(total, total)
-            two = _low2(four, four) + _high2(four, four)
-            store(target, write, _low1(two, two) + _high1(two, two))
-            part += fraction_step
-            sample += whole_step + (part < fraction_step)
-    restore(mode)
+    _interpolate(1, TAPS, tables, (whole, fraction), (whole_step, fraction_step), source, target)

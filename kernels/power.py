@@ -6,7 +6,7 @@ Layout: one row per frame, of real samples or, if `paired`, interleaved complex 
 """
 
 from .compile import kernel
-from .farrow import pair_sum
+from .farrow import sum_lanes
 from .memory import Floats
 from .subnormals import flush_subnormals, restore
 from .vector import load, shuffle, splat, store
@@ -31,5 +31,5 @@ def frame_moments(samples: Floats, paired: bool, sums: Floats) -> None:
             other = _swap_parts(power, power)
             squared = (power + other) * (power + other) if paired else power * power + other * other
             total = total + _alternate(power + other, squared)
-        store(sums, 2 * frame, pair_sum(total))
+        store(sums, 2 * frame, sum_lanes(2, total))
     restore(mode)

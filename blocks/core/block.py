@@ -186,7 +186,7 @@ class Block(Processor):
 
     def _state_key(self, stream: Stream) -> object:
         """What the state depends on. Any other change of description is a retune."""
-        return stream.rate, stream.real, stream.origin, [c.key for c in stream.channels or ()]
+        return stream.rate, stream.real, stream.origin, stream.row_keys or ()
 
     def _tail_length(self) -> int:
         """The silence that brings the last input sample through a filter with a long delay."""

@@ -162,7 +162,7 @@ class _InverseStage:
         self._keys: list[int] = []
 
     def outputs_before(self, index: int) -> int:
-        return -(-index * self._ratio.numerator // self._ratio.denominator)
+        return math.ceil(index * self._ratio)
 
     def arrange(self, keys: list[int], first_row: int) -> None:
         if self._farrow and keys != self._keys:
