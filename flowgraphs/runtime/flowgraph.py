@@ -89,10 +89,17 @@ class Flowgraph:
         """Run until the sources end. Ctrl-C, SIGTERM and SIGHUP stop it, with valid outputs."""
         self.terminated = False
         with self._stopping_on_sigterm():
-            self.start()
-            if self.terminated:  # The signal may have come before the graph started.
-                self._terminate()
-            self.wait()
+            try:
+                self.start()
+                if self.terminated:  # The signal may have come before the graph started.
+                    self._terminate()
+                self.wait()
+            except KeyboardInterrupt:
+                # Samples flow before `start` returns, so Ctrl-C can come before `wait` handles it.
+                if self._run and self._run.is_flowing:
+                    self._run.stop(_AFTER_SIGNAL)
+                    self._run.over.wait()
+                raise
 
     def start(self) -> None:
         """Open every node, set the samples flowing, and return."""

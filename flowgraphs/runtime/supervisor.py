@@ -34,7 +34,7 @@ class Supervisor:
         # Unlike a lock or an event, this queue may be used from a signal handler.
         self._wakeups: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._deadline = math.inf
-        self._stop_wanted = False
+        self._began = self._stop_wanted = False
         self.over = threading.Event()
         sources: dict[Node, Source] = {}
         for node, feeder in feeders.items():
@@ -66,6 +66,11 @@ class Supervisor:
         self.monitor = Monitor(list(self._workers.values()))
         threading.Thread(target=self._supervise, name="Flowgraph", daemon=True).start()
 
+    @property
+    def is_flowing(self) -> bool:
+        """Whether the workers have been set going, and not yet asked to stop."""
+        return self._began and not self._stop_wanted
+
     def stop(self, within: float) -> None:
         self._deadline = min(self._deadline, time.monotonic() + within)
         self._stop_wanted = True
@@ -75,6 +80,7 @@ class Supervisor:
         workers = list(self._workers.values())
         sinks = [worker for worker in workers if isinstance(worker.node, Sink)]
         try:
+            self._began = True
             for worker in reversed(workers):
                 worker.stopping = self._stop_wanted
                 worker.start()

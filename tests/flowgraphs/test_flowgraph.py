@@ -286,6 +286,19 @@ except KeyboardInterrupt:
         assert process.wait(PATIENCE) == 0
 
 
+def test_ctrl_c_just_after_the_start_still_closes_the_sinks():
+    class Interrupted(Flowgraph):
+        def start(self):
+            super().start()
+            until(lambda: "write" in diary.calls)
+            raise KeyboardInterrupt
+
+    diary = Diary()
+    with pytest.raises(KeyboardInterrupt):
+        Interrupted().connect(Ramp(), diary).run()
+    assert diary.calls[-1] == "close"
+
+
 def test_a_throttled_source_keeps_its_samples_and_takes_their_time():
     source, sink = Ramp(3000, 1, stream=Stream(10e3)), ArraySink()
     graph = Flowgraph().connect(source, sink).throttle(source)
