@@ -20,6 +20,7 @@ import numpy as np
 from .compile import inline, monomorphic_kernel, routine
 from .farrow import sum_lanes
 from .memory import Floats, aligned_zeros
+from .sanitize import LARGEST, any_nonfinite, magnitude
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, prefetch, shuffle, splat, store
 
@@ -60,14 +61,15 @@ def plan_downconverter(paths: Sequence[Sequence[float]], zone: int, shift: float
 @inline
 def _sum(
     terms: Floats, order: int, shifted: bool, phasor: complex, band: Floats, read: int
-) -> Vector:
-    """One output sample, from the frame at `band[read]`."""
-    cosines = sines = splat(0.0, _WIDTH)
+) -> tuple[Vector, Vector]:
+    """One output sample from the frame at `band[read]`, and the sum of its magnitudes."""
+    cosines = sines = magnitudes = splat(0.0, _WIDTH)
     real, imaginary = splat(phasor.real, _WIDTH), splat(phasor.imag, _WIDTH)
     at = 0
     for _ in range(len(terms)):
         prefetch(band, read + _PREFETCH_DISTANCE)
         x = load(band, read, _WIDTH)
+        magnitudes = magnitudes + magnitude(x)
         if shifted:
             x = x * real + _times_j(x, x) * imaginary
         for section in range(1, order + 1):
@@ -80,16 +82,16 @@ def _sum(
         sines = sines + x * load(terms, at + _WIDTH, _WIDTH)
         at += 2 * _WIDTH * (order + 1)
         read += _WIDTH
-    return sum_lanes(2, cosines + _times_j(sines, sines))
+    return sum_lanes(2, cosines + _times_j(sines, sines)), magnitudes
 
 
 @routine
 def _frames(
     plan: Downconverter, angle: float, band: Floats, out: Floats, first: int, end: int
-) -> None:
+) -> bool:
     """Compute outputs `first` to `end` from the start of `band`. `angle` is output 0's phase."""
     terms, shifted = plan.terms, plan.phase_step != 0
-    order, read = terms.shape[1] // 2 - 1, 0
+    order, read, total = terms.shape[1] // 2 - 1, 0, splat(0.0, _WIDTH)
     phasor, advance = (
         cmath.rect(1.0, angle + first * plan.phase_step),
         cmath.rect(1.0, plan.phase_step),
@@ -97,38 +99,45 @@ def _frames(
     for write in range(2 * first, 2 * end, 2):
         # With constants, the loops over sections unroll.
         if order != _USUAL_ORDER:
-            store(out, write, _sum(terms, order, shifted, phasor, band, read))
+            y, magnitudes = _sum(terms, order, shifted, phasor, band, read)
         elif shifted:
-            store(out, write, _sum(terms, _USUAL_ORDER, True, phasor, band, read))
+            y, magnitudes = _sum(terms, _USUAL_ORDER, True, phasor, band, read)
         else:
-            store(out, write, _sum(terms, _USUAL_ORDER, False, phasor, band, read))
+            y, magnitudes = _sum(terms, _USUAL_ORDER, False, phasor, band, read)
+        store(out, write, y)
+        total = total + magnitudes
         phasor *= advance
         read += plan.width
+    return bool(any_nonfinite(total))
 
 
 @monomorphic_kernel
 def downconvert(
     plan: Downconverter, angle: float, held: int, whole: Floats, band: Floats, out: Floats
-) -> None:
+) -> bool:
     """Fill `out` from the `held` floats in `plan.frame` and then `band`, and keep the remainder.
 
     `whole` is a read-only view of `plan.frame`, so that it has the same numba type as `band`.
+    Returns whether `band` may hold a non-finite value, which would spoil the output and the state.
     """
     mode = flush_subnormals()
     width, frame, count = plan.width, plan.frame, out.size // 2
     done = read = 0
+    suspect = False
     while read < band.size:
         # The last vector of a frame may reach beyond it, but must not reach beyond the band.
         direct = 0 if held else (band.size - read - frame.size) // width + 1
         if direct > 0:
-            _frames(plan, angle, band[read:], out, done, done + direct)
+            suspect |= _frames(plan, angle, band[read:], out, done, done + direct)
             done, read = done + direct, read + direct * width
             continue
         taken = min(width - held, band.size - read)
         for i in range(np.uint64(taken)):
-            frame[np.uint64(held) + i] = band[np.uint64(read) + i]
+            frame[np.uint64(held) + i] = value = band[np.uint64(read) + i]
+            suspect |= not abs(value) <= LARGEST
         held, read = 0, read + taken
         if done < count:
             _frames(plan, angle, whole, out, done, done + 1)
             done += 1
     restore(mode)
+    return suspect

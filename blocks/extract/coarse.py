@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...design.filterbank import Bank
 from ...kernels.downconverter import downconvert, plan_downconverter
 from ...kernels.memory import readable
 from ...kernels.nco import plan_nco
+from ...kernels.sanitize import sanitized
 from ..bank.engines import Analysis
 from ..core.stream import Samples
 from ..filters.rotator import rotated
@@ -104,6 +106,8 @@ class _Zones(CoarseBank):
 
 
 class _Downconverter(CoarseBank):
+    checks = True
+
     def __init__(self, coarse: CoarseStage, rate: float, design: AnyBank) -> None:
         super().__init__(coarse, rate, design)
         assert isinstance(design, Bank)
@@ -120,6 +124,11 @@ class _Downconverter(CoarseBank):
         held = index % self._size
         angle = -2 * math.pi * ((index - held) * self._cycles % self._period / self._period)
         rows = np.empty((1, (held + len(samples)) // self._size), np.complex64)
-        frame = readable(self._plan.frame)
-        downconvert(self._plan, angle, 2 * held, frame, readable(samples), rows.view(np.float32))
+        plan, frame, self.met_nonfinite = self._plan, readable(self._plan.frame), False
+        run = partial(downconvert, plan, angle, 2 * held, frame)
+        before = plan.terms.copy(), frame.copy()
+        if run(readable(samples), rows.view(np.float32)):
+            plan.terms[:], plan.frame[:] = before
+            run(readable(clean := sanitized(samples)), rows.view(np.float32))
+            self.met_nonfinite = clean is not samples
         return rows
