@@ -39,7 +39,7 @@ TIME_ORDER = [0, 1, 4, 5, 2, 3, 6, 7]
 """The order of the samples within a cvec, chosen so that no shuffle crosses a 128-bit boundary."""
 interleaved = shuffle(TIME_ORDER.index(i // 2) + i % 2 * CVEC_SAMPLES for i in range(CVEC))
 """Eight interleaved complex samples, from a cvec's real parts and its imaginary parts."""
-_deinterleave = shuffle(2 * instant + part for part in (0, 1) for instant in TIME_ORDER)
+_real_parts, _imaginary_parts = (shuffle(2 * n + part for n in TIME_ORDER) for part in (0, 1))
 
 _join = shuffle(range(8))
 _low_halves = shuffle([0, 1, 2, 3, 8, 9, 10, 11])
@@ -63,10 +63,9 @@ def broadcast(table: Floats, index: int) -> Vector:
     return _repeat(value, value)
 
 
-@codelet
-def deinterleaved(samples: Vector) -> Vector:
-    """The cvec of eight interleaved complex samples."""
-    return _deinterleave(samples, samples)
+def deinterleaved(samples: Vector) -> tuple[Vector, Vector]:
+    """For codelets: the real parts and the imaginary parts of eight interleaved complex samples."""
+    return _real_parts(samples, samples), _imaginary_parts(samples, samples)
 
 
 def split_complex(values: NDArray[np.complexfloating]) -> Floats:
@@ -151,6 +150,12 @@ def buffer_to_tile(tile: Floats, frames: int, buffer: Floats, offsets: Indices) 
             store(tile, to + 5 * TILE_WIDTH, d)
 
 
+@codelet
+def _store_cvec(buffer: Floats, at: int, samples: Vector) -> None:
+    for part, values in zip((0, CVEC_SAMPLES), deinterleaved(samples), strict=True):
+        store(buffer, at + part, values)
+
+
 @routine
 def rows_to_buffer(
     buffer: Floats, offsets: Indices, gains: Floats, rows: Floats, start: int, frames: int
@@ -162,7 +167,7 @@ def rows_to_buffer(
         for at in range(0, whole, CVEC):
             prefetch(rows, read + at + whole)
             samples = load(rows, read + at, CVEC)
-            store(buffer, write + at, deinterleaved(samples) * gain)
+            _store_cvec(buffer, write + at, samples * gain)
         if rest:
             samples = load_first(rows, read + whole, CVEC, rest)
-            store(buffer, write + whole, deinterleaved(samples) * gain)
+            _store_cvec(buffer, write + whole, samples * gain)

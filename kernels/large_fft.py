@@ -1,110 +1,109 @@
-"""One long FFT by the four-step method, so that both of its passes are SIMD DFTs from `dft`.
+"""One long FFT in place, as a SIMD DFT from `dft` between two passes of radix 8.
 
-    X[k1 + N1 k2] = Σ_n2 W_N2^(n2 k2) · W_N^(n2 k1) · Σ_n1 W_N1^(n1 k1) x[N2 n1 + n2]
+    Y_l[8m + i] = Σ_n W_L^(nm) · W_N^(8ni) · Σ_s W_8^(si) x[8 (n + sL) + l],   L = N / 64
+    X[8m + i + 8Lj] = Σ_l W_8^(lj) · W_N^(8ml) W_N^(il) Y_l[8m + i]
 
-Layout: x is N1 rows of N2 interleaved samples. The inner DFT runs down eight columns at a time.
-Its result is transposed and twiddled into `spectrum`, which is one FFT buffer for each eight values
-of k1, and the outer DFT runs there in place. The bins are left in that order: `places` says where
-each cvec of eight consecutive bins lies.
+Layout: the buffer begins as N interleaved samples, and becomes an FFT buffer of L rows for each i.
+The SIMD lanes hold the eight polyphase components l, so nothing is transposed until the last pass.
+A column is the same row of all eight parts, and the last pass turns column m into eight cvecs of
+consecutive bins, one for each j. The bins are left in that order: `places` says where each cvec is.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .butterflies import Pair
+from .butterflies import Pair, butterfly
 from .codelet import codelet, loop
 from .compile import monomorphic_kernel, routine
 from .dft import transform_narrow
 from .dft_plan import Dft, plan_dft
 from .fft_buffer import CVEC, CVEC_SAMPLES, TIME_ORDER, deinterleaved, split_complex, transposed
-from .memory import Floats, Indices, aligned_zeros
+from .memory import Floats, Indices
 from .subnormals import flush_subnormals, restore
-from .vector import address, element, load, prefetch, store
+from .vector import address, element, load, prefetch
 
-COLUMNS = CVEC_SAMPLES
-"""Columns that the inner DFT takes at once. N1 and N2 are multiples of this."""
-_SQUARE = COLUMNS * CVEC
-"""Floats in eight cvecs."""
+_RADIX = 8
+MULTIPLE = _RADIX * CVEC_SAMPLES
+"""N is a multiple of this."""
+_AHEAD = 6
+"""How many columns ahead the passes prefetch."""
 
 
 class LargeFft(NamedTuple):
-    inner: Dft
-    outer: Dft
-    inner_offsets: Indices
-    """Where each k1 lies in `buffer`."""
-    group_twiddles: Floats
-    """W_N^(n2 k1) as cvecs along k1, for the first n2 of each group of columns."""
-    column_twiddles: Floats
-    """The same for the first group's n2, which vary faster than the cvecs."""
-    buffer: Floats
-    spectrum: Floats
+    dft: Dft
+    first_twiddles: Floats
+    """W_N^(8ni) for each n and each i but 0, interleaved."""
+    last_twiddles: Floats
+    """W_N^(8ml) for each column and each l but 0, likewise."""
+    lane_twiddles: Floats
+    """W_N^(il) as a cvec along i, for each l."""
+    columns: Indices
+    """Those that the last pass takes, and then a few more to prefetch."""
     places: Indices
 
 
-def plan_large_fft(rows: int, columns: int) -> LargeFft:
-    """For N1 = `rows` and N2 = `columns`."""
-    inner, inner_rows, _ = plan_dft(rows, range(rows))
-    outer, outer_rows, _ = plan_dft(columns, range(columns))
-    angles = -2j * np.pi / (rows * columns) * np.arange(rows).reshape(-1, 1, CVEC_SAMPLES)
-    spectrum = aligned_zeros(len(angles), columns | 1, CVEC)  # An odd pitch avoids set conflicts.
+def plan_large_fft(size: int) -> LargeFft:
+    count, lanes = size // MULTIPLE, np.arange(_RADIX)
+    dft, rows, _ = plan_dft(count, range(count))
+    angles = -2j * np.pi / size * lanes
+    twiddles = np.exp(np.outer(_RADIX * np.arange(count), angles[1:])).astype(np.complex64)
     return LargeFft(
-        inner,
-        outer,
-        inner_rows * CVEC,
-        split_complex(np.exp(np.multiply.outer(np.arange(0, columns, COLUMNS), angles))),
-        split_complex(np.exp(angles * np.arange(COLUMNS)[:, None])),
-        aligned_zeros(rows, CVEC),
-        spectrum,
-        np.add.outer(outer_rows * CVEC, np.arange(len(spectrum)) * spectrum[0].size).ravel(),
+        dft,
+        twiddles.view(np.float32),
+        twiddles[np.argsort(rows)].view(np.float32),
+        split_complex(np.exp(np.outer(lanes, angles))),
+        np.arange(count + _AHEAD),
+        CVEC * np.add.outer(lanes * count, rows).ravel(),
     )
 
 
-@codelet
-def _gather(samples: Floats, first: int, pitch: int, buffer: Floats, size: int) -> None:
-    """Copy a group of columns."""
-    read = [first]
-    for write in loop(0, size, CVEC, read):
-        prefetch(samples, read[0] + CVEC)
-        store(buffer, write, deinterleaved(load(samples, read[0], CVEC)))
-        read[0] += pitch
+def pruned(plan: LargeFft, places: Indices) -> LargeFft:
+    """An FFT that completes only the cvecs at these places, to the same bits."""
+    columns = np.unique(places // CVEC % len(plan.first_twiddles))
+    return plan._replace(columns=np.pad(columns, (0, _AHEAD)))
 
 
 @codelet
-def _transpose_and_twiddle(plan: LargeFft, group: int, count: int, pitch: int) -> None:
-    """`count` is N1, and `pitch` that of the spectrum's buffers."""
-    _, _, offsets, by_group, by_column, buffer, spectrum, _ = plan
-    write = [group * _SQUARE]
-    for k1 in loop(0, count, CVEC_SAMPLES, write):
-        rows = [element(offsets, k1 + n) for n in range(CVEC_SAMPLES)]
-        common = Pair.load(by_group, 2 * (group * count + k1))
+def _first_pass(twiddles: Floats, buffer: Floats, count: int) -> None:
+    for n in loop(0, count, 1):
+        rows = [(n + s * count) * CVEC for s in range(_RADIX)]
+        for i, y in butterfly([Pair(*deinterleaved(load(buffer, row, CVEC))) for row in rows]):
+            prefetch(buffer, rows[i] + _AHEAD * CVEC)
+            (y.times(twiddles, (_RADIX - 1) * n + i - 1) if i else y).store(buffer, rows[i])
+
+
+@codelet
+def _last_pass(plan: LargeFft, buffer: Floats, count: int, pitch: int) -> None:
+    _, _, twiddles, lane_twiddles, columns, _ = plan
+    for entry in loop(0, count, 1):
+        column, later = element(columns, entry), element(columns, entry + _AHEAD)
+        rows, x = [i * pitch + column * CVEC for i in range(_RADIX)], {}
         for half in (0, 4):
             parts = (transposed(buffer, rows, half + part) for part in (0, CVEC_SAMPLES))
-            for column, re, im in zip(TIME_ORDER[half:], *parts, strict=False):
-                at = column * CVEC
-                twiddle = common * Pair.load(by_column, k1 * CVEC + at) if column else common
-                prefetch(spectrum, write[0] + _SQUARE + at)
-                (Pair(re, im) * twiddle).store(spectrum, write[0] + at)
-        write[0] += pitch
+            for lane, re, im in zip(TIME_ORDER[half:], *parts, strict=False):
+                x[lane] = Pair(re, im)
+                if lane:
+                    twiddle = Pair.load(lane_twiddles, lane * CVEC)
+                    x[lane] *= twiddle.times(twiddles, (_RADIX - 1) * column + lane - 1)
+        for j, y in butterfly([x[lane] for lane in range(_RADIX)]):
+            prefetch(buffer, j * pitch + later * CVEC)
+            y.store(buffer, rows[j])
 
 
 @routine
-def four_step(plan: LargeFft, samples: Floats) -> None:
-    buffer, spectrum = plan.buffer, plan.spectrum
-    pitch, slab = samples.size // len(buffer), spectrum.shape[1] * CVEC
-    for group in range(pitch // CVEC):
-        _gather(samples, group * CVEC, pitch, buffer, buffer.size)
-        transform_narrow(plan.inner, buffer, address(buffer, 0), 0)
-        _transpose_and_twiddle(plan, group, len(buffer), slab)
-    for number in range(len(spectrum)):
-        transform_narrow(
-            plan.outer, spectrum[number], address(spectrum, (number + 1) * slab), 4 * slab
-        )
+def transform_large(plan: LargeFft, buffer: Floats, ahead: int, size: int) -> None:
+    """It prefetches `size` bytes from `ahead` on."""
+    pitch, share = buffer.size // _RADIX, size // _RADIX
+    _first_pass(plan.first_twiddles, buffer, pitch // CVEC)
+    for i in range(_RADIX):
+        transform_narrow(plan.dft, buffer[i * pitch :], ahead + i * share, share)
+    _last_pass(plan, buffer, len(plan.columns) - _AHEAD, pitch)
 
 
 @monomorphic_kernel
-def large_fft(plan: LargeFft, samples: Floats) -> None:
-    """Transform `samples` into `plan.spectrum`."""
+def large_fft(plan: LargeFft, buffer: Floats, upcoming: Floats) -> None:
+    """Replace the samples in `buffer` by their spectrum. `upcoming` is prefetched meanwhile."""
     mode = flush_subnormals()
-    four_step(plan, samples)
+    transform_large(plan, buffer, address(upcoming, 0), 4 * upcoming.size)
     restore(mode)

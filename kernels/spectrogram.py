@@ -7,17 +7,16 @@ The window w is Blackman-Harris, and d_m is the frame's DC offset, weighted by t
 Layout: `band` is interleaved complex samples. `power` has a row a frame and a column a bin.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .compile import monomorphic_kernel
 from .fft_buffer import CVEC, CVEC_SAMPLES
-from .large_fft import COLUMNS, LargeFft, four_step, plan_large_fft
+from .large_fft import LargeFft, plan_large_fft, transform_large
 from .memory import Floats, Indices, aligned_zeros
 from .subnormals import flush_subnormals, restore
-from .vector import element, load, store
+from .vector import address, element, load, store
 
 NOISE_BANDWIDTH = 2.0044
 """The window's equivalent noise bandwidth in bins."""
@@ -28,7 +27,7 @@ _COSINES = np.array([0.35875, -0.48829, 0.14128, -0.01168])
 class Stft(NamedTuple):
     window: Floats
     """A weight for each float of a frame."""
-    frame: Floats
+    spectrum: Floats
     outputs: Indices
     """Where the spectrum holds each cvec of the wanted bins."""
     dc_cvecs: Indices
@@ -39,8 +38,7 @@ class Stft(NamedTuple):
 
 def plan_stft(size: int, bins: Indices, gain: float) -> tuple[LargeFft, Stft]:
     """A tone of amplitude 1 gets the power gain². `bins` are whole cvecs."""
-    rows = math.gcd(size // COLUMNS, 1 << min(size.bit_length() // 2, 7))
-    fft = plan_large_fft(rows, size // rows)
+    fft = plan_large_fft(size)
     window = np.cos(2 * np.pi / size * np.outer(np.arange(size), np.arange(4))) @ _COSINES
     shares = np.zeros(2 * CVEC_SAMPLES, np.float32)
     near = np.arange(-3, 4)
@@ -58,11 +56,12 @@ def plan_stft(size: int, bins: Indices, gain: float) -> tuple[LargeFft, Stft]:
 def stft_power(fft: LargeFft, stft: Stft, band: Floats, power: Floats) -> None:
     """Fill each row of `power`."""
     mode = flush_subnormals()
-    (window, frame, outputs, dc_cvecs, dc_shares), spectrum = stft, fft.spectrum
+    window, spectrum, outputs, dc_cvecs, dc_shares = stft
     for row in range(len(power)):
+        first = row * len(window) // 2
         for at in range(0, len(window), CVEC):
-            store(frame, at, load(band, row * len(window) // 2 + at, CVEC) * load(window, at, CVEC))
-        four_step(fft, frame)
+            store(spectrum, at, load(band, first + at, CVEC) * load(window, at, CVEC))
+        transform_large(fft, spectrum, address(band, first + len(window)), 2 * len(window))
         for part in (0, CVEC_SAMPLES):
             dc = element(spectrum, dc_cvecs[0] + part)
             for side in range(2):

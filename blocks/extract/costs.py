@@ -4,13 +4,14 @@ import functools
 import math
 
 from ...kernels.dft_plan import radices
+from ...kernels.large_fft import MULTIPLE
 from .spec import Mask
 
 INPUT = 0.2
 _NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.45, 0.6, 0.75, 0.06
 _ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 2.2, 25, 2.8, 3.7, 3.6, 12
 _CALL = 0.17
-_BLOCK_CALL, _FFT_MOVES, _SLICE, _SLICE_MOVES = 30_000, 1.3, 80, 0.6
+_BLOCK_CALL, _FFT_FIRST, _FFT_LAST, _SLICE, _SLICE_MOVES = 8000, 0.7, 0.45, 80, 0.75
 _PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17}
 
 
@@ -64,11 +65,11 @@ def resampler(out_ratio: float) -> float:
     return _CALL + _OUTPUT * out_ratio
 
 
-def fft(rows: int, columns: int) -> float:
-    """Nanoseconds for one block of an overlap-save bank, up to its spectrum."""
-    # Each row is a stream of reads, and few of them stay in the cache.
-    moves = _FFT_MOVES + 0.05 * abs(math.log2(rows / 128))
-    return _BLOCK_CALL + rows * columns * (moves + _dft(rows) + _dft(columns))
+def fft(points: int, bins: int) -> float:
+    """Nanoseconds for one block of an overlap-save bank, up to so many bins of its spectrum."""
+    # The last pass skips a column unless one of its eight cvecs is wanted.
+    last = _FFT_LAST * -math.expm1(-8 * bins / points)
+    return _BLOCK_CALL + points * (_FFT_FIRST + _dft(points // MULTIPLE) + last)
 
 
 def inverse_ffts(size: int, channels: int, real: bool) -> float:

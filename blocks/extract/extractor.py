@@ -178,7 +178,8 @@ class Extractor(RowBlock[Session], MultiBlock):
         )
 
     def _keys(self) -> Iterable[int]:
-        rows = [row.key for row in self.stream.channels or ()] or [0]
+        if not (rows := self.stream.row_keys):
+            return self._channels
         return [row * KEY_STRIDE + key for row in rows for key in self._channels]
 
     def _warm_up(self) -> None:

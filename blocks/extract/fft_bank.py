@@ -9,7 +9,7 @@ import numpy as np
 from ...design.multirate.farrow import interpolation_table
 from ...kernels.farrow import TAPS
 from ...kernels.fast_convolution import Slices, extract_slices, plan_slices
-from ...kernels.large_fft import large_fft, plan_large_fft
+from ...kernels.large_fft import large_fft, plan_large_fft, pruned
 from ...kernels.memory import aligned_zeros, empty_rows, readable
 from ...kernels.nco import TURN
 from ...kernels.sanitize import copy_sanitized
@@ -31,8 +31,9 @@ class FftBank:
         self.plan, self._planner = plan, FftPlanner(stream, mask)
         self._rate, self._center, self._real = stream.rate, stream.center or 0.0, stream.real
         floats = plan.length * (2 - stream.real)
-        self._fft = plan_large_fft(plan.rows, floats // 2 // plan.rows)
-        self._window = aligned_zeros(floats).view(stream.dtype)
+        self._fft = plan_large_fft(floats // 2)
+        # The FFT overwrites its block, so the overlap moves on to a second buffer.
+        self._window, self._spectrum = aligned_zeros(2, floats).view(stream.dtype)
         self.groups: dict[FftGroup, list[int]] = {}
         self._stages: dict[FftGroup, _InverseStage] = {}
         self._slices: dict[int, tuple[list[ChannelSpec], Slices]] = {}
@@ -54,6 +55,8 @@ class FftBank:
             for size, specs in by_size.items()
         }
         self.groups, self._stages = groups, stages
+        if sources := [slices.sources.ravel() for _, slices in self._slices.values()]:
+            self._fft = pruned(self._fft, np.concatenate(sources))
 
     def seek(self, index: int) -> None:
         """Start afresh at this input sample."""
@@ -65,7 +68,7 @@ class FftBank:
 
     def __call__(self, samples: Samples, report: Report | None = None) -> dict[FftGroup, Samples]:
         """The outputs of the blocks that these samples complete, a row a channel."""
-        (length, hop, lead, *_), window = self.plan, self._window
+        length, hop, lead, _ = self.plan
         blocks = max((self._filled + len(samples) - length) // hop + 1, 0)
         rows = {
             size: empty_rows(len(specs), blocks * size * hop // length)
@@ -74,12 +77,13 @@ class FftBank:
         }
         for block in range(blocks):
             samples = self._fill(samples, report)
+            self._window, self._spectrum = self._spectrum, self._window
+            self._window[:-hop] = self._spectrum[hop:]
+            first, spectrum = self._block * hop - lead, self._spectrum.view(np.float32)
             if rows:
-                large_fft(self._fft, window.view(np.float32))
-            first, spectrum = self._block * hop - lead, self._fft.spectrum
+                large_fft(self._fft, spectrum, readable(samples[:hop]))
             for size, (_, slices) in self._slices.items():
                 extract_slices(slices, spectrum, first, rows[size], block * size * hop // length)
-            window[:-hop] = window[hop:]
             self._block, self._filled = self._block + 1, length - hop
         self._fill(samples, report)
         return {
@@ -137,7 +141,7 @@ class FftBank:
         return stage
 
     def _plan_slices(self, size: int, specs: list[ChannelSpec]) -> Slices:
-        length, hop, lead, *_ = self.plan
+        length, hop, lead, _ = self.plan
         masks = [self._planner.mask(self.plan, spec.width, size) for spec in specs]
         cycles = [Fraction(float(s.frequency - self._center)) / Fraction(self._rate) for s in specs]
         firsts = [round(f * length) - len(m) // 2 for f, m in zip(cycles, masks, strict=True)]

@@ -17,7 +17,7 @@ import numpy as np
 from ...design.allpass import Reals
 from ...design.multirate.overlap_save import gains, overlap
 from ...kernels.fast_convolution import BATCH
-from ...kernels.large_fft import COLUMNS
+from ...kernels.large_fft import MULTIPLE
 from ..core.stream import Stream
 from . import costs
 from .spec import ChannelSpec, Mask
@@ -28,7 +28,7 @@ RESAMPLER_DELAY = 12
 """At most so many of its input samples."""
 _MARGIN = 1.0
 """dB beyond the attenuation, for the rounding of float32."""
-_MAX_LENGTH, _MAX_INVERSE, _MAX_SIDE = 1 << 22, 1 << 16, 2560
+_MAX_LENGTH, _MAX_INVERSE = 1 << 22, 1 << 16
 _SMOOTH = sorted(
     n
     for n in (2**a * 3**b * 5**c for a in range(23) for b in range(5) for c in range(5))
@@ -45,8 +45,6 @@ class FftPlan(NamedTuple):
     lead: int
     parts: int
     """Into how many equal parts both divide the block. Every inverse FFT is a multiple."""
-    rows: int
-    """N1 of the four-step FFT."""
 
 
 class FftGroup(NamedTuple):
@@ -124,13 +122,11 @@ class FftPlanner:
         longest = min(self._mask.bound * self._rate + shortest, max(16 * shortest, 1 << 17))
         for length in _SMOOTH[bisect.bisect(_SMOOTH, shortest) : bisect.bisect(_SMOOTH, longest)]:
             span = max(self._span(width, rate, self._rate / length) for width, rate in kinds)
-            if span < length and (rows := _rows(length / (1 + self._real))):
+            if span < length and length % (MULTIPLE << self._real) == 0:
                 for parts in (p for p in _SMOOTH[7:27] if length % (2 * p) == 0):
                     lead = math.ceil(span / 2 * parts / length)
                     if (hop := parts - 2 * lead) >= 4:
-                        yield FftPlan(
-                            length, hop * length // parts, lead * length // parts, parts, rows
-                        )
+                        yield FftPlan(length, hop * length // parts, lead * length // parts, parts)
 
     def _cost(self, plan: FftPlan, channels: dict[ChannelSpec, int]) -> float:
         groups: Counter[FftGroup] = Counter()
@@ -148,7 +144,8 @@ class FftPlanner:
             sizes[group.size] += count
             if not self.is_direct(plan, group):
                 total += costs.resampler(count * group.out_rate / self._rate)
-        block = costs.fft(plan.rows, plan.length // (1 + self._real) // plan.rows)
+        bins = sum(size * count for size, count in sizes.items())
+        block = costs.fft(plan.length >> self._real, bins << self._real)
         for size, count in sizes.items():
             block += costs.inverse_ffts(size, count + -count % BATCH, self._real)
         return total + block / plan.hop
@@ -159,11 +156,3 @@ def _mask(edge: float, stop: float, size: int, db: float) -> Reals:
     """For edges in bins. Channels of one width get the same array, and so share a table."""
     half = min(math.floor(stop), size // 2)
     return gains(np.arange(-half, min(half + 1, size - half), dtype=float), edge, stop, db)
-
-
-@functools.cache
-def _rows(points: float) -> int | None:
-    """The best N1 for an FFT of so many complex points, if there is one."""
-    sides = [n for n in _SMOOTH if n % 8 == 0 and n <= _MAX_SIDE and points % (n * COLUMNS) == 0]
-    sides = [n for n in sides if points / n <= _MAX_SIDE]
-    return min(sides, key=lambda n: costs.fft(n, int(points) // n), default=None)

@@ -1,14 +1,27 @@
 import numpy as np
 import pytest
 
-from phasebank.kernels.large_fft import large_fft, plan_large_fft
+from phasebank.kernels.large_fft import large_fft, plan_large_fft, pruned
+from phasebank.kernels.memory import readable
 from support.signals import error_db, noise
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(8, 16), (24, 80), (200, 48), (128, 1024)])
-def test_the_four_step_fft_equals_numpy(rows, columns):
-    samples, plan = noise(rows * columns), plan_large_fft(rows, columns)
-    large_fft(plan, samples.view(np.float32))
-    cvecs = plan.spectrum.ravel()[plan.places[:, None] + np.arange(16)]
-    bins = (cvecs[:, :8] + 1j * cvecs[:, 8:]).ravel()
-    assert error_db(bins, np.fft.fft(samples.astype(complex))) < -125
+def bins(plan, samples, places):
+    buffer = samples.copy().view(np.float32)
+    large_fft(plan, buffer, readable(samples))
+    cvecs = buffer[places[:, None] + np.arange(16)]
+    return (cvecs[:, :8] + 1j * cvecs[:, 8:]).ravel()
+
+
+@pytest.mark.parametrize("size", [64, 192, 1920, 9600, 1 << 17])
+def test_the_large_fft_equals_numpy(size):
+    samples, plan = noise(size), plan_large_fft(size)
+    assert error_db(bins(plan, samples, plan.places), np.fft.fft(samples.astype(complex))) < -125
+
+
+def test_pruning_leaves_the_wanted_bins_as_they_were():
+    samples, plan = noise(9600), plan_large_fft(9600)
+    places = plan.places[[0, 1, 149, 150, 151, 777, -1]]
+    fewer = pruned(plan, places)
+    assert len(fewer.columns) < len(plan.columns) / 10
+    np.testing.assert_array_equal(bins(fewer, samples, places), bins(plan, samples, places))
