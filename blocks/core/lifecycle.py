@@ -36,7 +36,8 @@ class Lifecycle:
         broken = reshaped or chunk.lost or chunk.index != self._expected
         if broken and block.holds_back and self._expected is not None:
             self._emit(block._drain_lanes())
-        bare = not (chunk.samples.shape[-1] or chunk.lost or chunk.last)
+        length = chunk.samples.shape[-1]
+        bare = not (length or chunk.lost or chunk.last)
         if bare and self._expected not in (None, chunk.index):
             self._ready += [mark for outlet in self._outlets.values() for mark in outlet.pause()]
         outputs, block.stream = block._adopt(new) if changed else (), new
@@ -48,7 +49,7 @@ class Lifecycle:
             block.retuned()
         if broken:
             self._restart(chunk)
-        self._expected = chunk.end
+        self._expected = chunk.index + length
         if self._expected > block.position:
             skipped = block.position - chunk.index
             samples = chunk.samples[..., skipped:] if skipped else chunk.samples

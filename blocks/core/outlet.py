@@ -71,9 +71,10 @@ class Outlet:
 
     def _chunk(self, samples: Samples, last: bool = False) -> Chunk:
         stream = self.stream
-        if stream.real and samples.dtype.kind == "c":
-            raise RequestError("it gave complex samples; override describe() to set real=False")
-        typed = samples.astype(stream.dtype, copy=False)
-        chunk = Chunk(typed, self.index, stream, self._lost, last)
-        self.index, self._lost = chunk.end, 0
+        if samples.dtype is not stream.dtype:
+            if stream.real and samples.dtype.kind == "c":
+                raise RequestError("it gave complex samples; override describe() to set real=False")
+            samples = samples.astype(stream.dtype, copy=False)
+        chunk = Chunk(samples, self.index, stream, self._lost, last)
+        self.index, self._lost = self.index + samples.shape[-1], 0
         return chunk
