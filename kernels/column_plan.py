@@ -97,28 +97,31 @@ def _table(passes: list[tuple[int, int, int]]) -> Indices:
 
 def _pack(cascades: Sequence[Cascade]) -> tuple[NDArray[np.float64], tuple[int, int]]:
     """One row of coefficients per cascade, and the numbers of first- and second-order sections."""
-    seconds = max(sum(len(section) == 3 for section in cascade) for cascade in cascades)
-    split = [_to_second_order(cascade, seconds) for cascade in cascades]
-    firsts = max(len(singles) for singles, _ in split)
+    singles = [[s[1] for s in cascade if len(s) == 2] for cascade in cascades]
+    for each in singles:
+        each.sort(key=abs, reverse=True)
+    both = list(zip(cascades, singles, strict=True))
+    seconds = max([len(cascade) - len(each) for cascade, each in both])
+    pairs = [_second_order(cascade, each, seconds) if seconds else [] for cascade, each in both]
+    firsts = max(map(len, singles))
     # With a = 1 a section passes its input exactly, and its state stays zero.
-    rows = [singles + [1.0] * (firsts - len(singles)) + pairs for singles, pairs in split]
+    rows = [a + [1.0] * (firsts - len(a)) + b for a, b in zip(singles, pairs, strict=True)]
     return np.array(rows, np.float64).reshape(len(rows), firsts + 2 * seconds), (firsts, seconds)
 
 
-def _to_second_order(cascade: Cascade, seconds: int) -> tuple[list[float], list[float]]:
-    """Split into first-order coefficients and those of exactly `seconds` second-order sections.
+def _second_order(cascade: Cascade, singles: list[float], count: int) -> list[float]:
+    """The coefficients of exactly `count` second-order sections.
 
-    Missing second-order sections are made from the real poles of least radius, or are identities.
+    Missing ones are made from the last of `singles`, which they remove, or are identities.
     """
-    singles = sorted((s[1] for s in cascade if len(s) == 2), key=abs, reverse=True)
     pairs = [a for s in cascade if len(s) == 3 for a in s[1:]]
-    while len(pairs) < 2 * seconds:
+    while len(pairs) < 2 * count:
         if len(singles) >= 2:
             a, b = singles.pop(), singles.pop()
             pairs += [a + b, a * b]
         else:
             pairs += [0.0, 1.0]
-    return singles, pairs
+    return pairs
 
 
 def _kinds(firsts: int, seconds: int, *, checking: bool = False) -> list[int]:

@@ -62,10 +62,19 @@ def json_object(line: bytes) -> dict[str, Any]:
 
 
 def _channels(rows: Any) -> tuple[Channel, ...]:
-    channels = tuple(Channel(_whole(k), _number(hz), _typed(name, str)) for k, hz, name in rows)
-    if len({channel.key for channel in channels}) < len(channels):
+    """Checked a column at a time, because there may be thousands."""
+    if _typed(rows, list) == []:
+        return ()
+    keys, offsets, names = zip(*rows, strict=True)
+    for column, kinds in ((keys, {int}), (offsets, {int, float}), (names, {str})):
+        if not kinds.issuperset(map(type, column)):
+            raise TypeError
+    _whole(max(keys, key=abs))
+    if not all(map(math.isfinite, offsets)):
+        raise OverflowError
+    if len(set(keys)) < len(keys):
         raise RequestError("two of its channels have the same key")
-    return channels
+    return tuple(map(Channel, keys, map(float, offsets), names))
 
 
 def _typed(value: Any, *kinds: type) -> Any:
