@@ -11,11 +11,10 @@ from collections.abc import Sequence
 from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
 
 from ...design.errors import RequestError
-from .commands import build, flags_of
+from .commands import build, flags_of, help_flags
 from .config import take_config
 from .events import show_warning
 from .flags import with_flags
-from .help import asks_for_help, print_help
 from .messages import say
 
 BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
@@ -40,7 +39,9 @@ def run(words: Sequence[str]) -> int:
             words, config = take_config(words)
             app = build(words)
             app.config = config
-            if asks_for_help(words):
+            if not words or help_flags(words):
+                from .help import print_help
+
                 print_help(app, words)
             else:
                 app(words, exit_on_error=False, print_error=False)

@@ -1,9 +1,13 @@
 """The list of commands. A command's module is imported only when it is asked for."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 from cyclopts import App, Parameter
+
+HELP_ALL = "--help-all"
+HELP_FLAGS = {"--help", "-h", HELP_ALL}
 
 _Table = Mapping[str, tuple["str | _Table", str]]
 
@@ -73,6 +77,10 @@ def flags_of(words: Sequence[str]) -> set[str]:
     command = build(words).parse_commands(words)[1][-1]
     arguments = command.assemble_argument_collection() if command.default_command else ()
     return {name for argument in arguments for name in argument.names}
+
+
+def help_flags(words: Sequence[str]) -> set[str]:
+    return HELP_FLAGS.intersection(takewhile(lambda word: word != "--", words))
 
 
 def _register(app: App, table: _Table, words: Sequence[str]) -> None:

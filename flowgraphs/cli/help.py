@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from cyclopts import App
 from cyclopts.help import DefaultFormatter, HelpEntry, HelpPanel
 
+from .commands import HELP_ALL, HELP_FLAGS, help_flags
+
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions
 
-_ALL = "--help-all"
-_FLAGS = {"--help", "-h", _ALL}
 _CONFIG = "Any command takes --config FILE: its options in TOML, by their long names."
 
 _SOURCE = "--rate --center --format --duration"
@@ -51,20 +50,16 @@ _SHARED = [
 _OWN = ["Commands", "Arguments", "Parameters"]
 
 
-def asks_for_help(words: Sequence[str]) -> bool:
-    return not words or bool(_help_flags(words))
-
-
 def print_help(app: App, words: Sequence[str]) -> None:
     """Print the help of the command that `words` name."""
-    command = app.parse_commands([word for word in words if word not in _FLAGS])[0]
+    command = app.parse_commands([word for word in words if word not in HELP_FLAGS])[0]
     panels, notes = print_preamble(app, command), [_CONFIG]
     name = " ".join(command)
-    if name in COMMON and _ALL not in _help_flags(words):
+    if name in COMMON and HELP_ALL not in help_flags(words):
         panels, rest = _shorten(panels, COMMON[name].split())
         count = sum(len(panel.entries) for panel in rest)
         titles = ", ".join(str(panel.title) for panel in rest if panel.title not in _OWN)
-        notes.insert(0, f"`phasebank {name} {_ALL}` lists {count} more options: {titles}.")
+        notes.insert(0, f"`phasebank {name} {HELP_ALL}` lists {count} more options: {titles}.")
     for panel in panels:
         DefaultFormatter()(app.console, app.console.options, panel)
     app.console.print("", *notes, sep="\n", markup=False, highlight=False)
@@ -110,7 +105,3 @@ def _shorten(panels: list[HelpPanel], flags: list[str]) -> tuple[list[HelpPanel]
 def _place(panel: HelpPanel) -> int:
     order = [*_OWN, None, *_SHARED]
     return order.index(str(panel.title) if panel.title in order else None)
-
-
-def _help_flags(words: Sequence[str]) -> set[str]:
-    return _FLAGS.intersection(takewhile(lambda word: word != "--", words))
