@@ -2,13 +2,17 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import truediv
 from pathlib import Path
+from statistics import median
 from typing import Any, Literal
 
 from measure import CHUNK, machine, noise, print_table, race, streamed
 
 from phasebank.blocks import ArraySource, Channelizer, NullSink, ZmqSink, ZmqSource
+from phasebank.blocks.core.stream import Chunk, Streams
 from phasebank.blocks.io.zmq.access import Access, make_keys
 from phasebank.flowgraphs import Flowgraph
 
@@ -17,15 +21,42 @@ LARGE_CHUNK = 1 << 21  # The default of an ArraySource.
 CASES: list[tuple[int, Literal["clean", "raw"]]] = [(64, "clean"), (64, "raw"), (4096, "clean")]
 
 
+class Stopwatch(NullSink):
+    """Times the chunks after the first, which leaves out a graph's start."""
+
+    def open(self, streams: Streams) -> None:
+        self.times: list[float] = []
+
+    def write(self, chunk: Chunk) -> None:
+        if chunk.samples.size:
+            self.times.append(time.perf_counter())
+
+
+def graph(bank: Channelizer, chunk: int, *, running: bool = False) -> Callable[[], float | None]:
+    sink = Stopwatch()
+    flowgraph = Flowgraph().connect(ArraySource(SAMPLES, chunk=chunk), bank, sink)
+
+    def run() -> float | None:
+        flowgraph.run()
+        count = len(SAMPLES) // chunk
+        return (sink.times[count - 1] - sink.times[0]) * count / (count - 1) if running else None
+
+    return run
+
+
 def graphs() -> Iterator[list[object]]:
     for channels, edges in CASES:
-        runners = {"bare": streamed(Channelizer(channels, edges=edges), SAMPLES)}
-        for name, chunk in (("small", CHUNK), ("large", LARGE_CHUNK)):
-            source, bank = ArraySource(SAMPLES, chunk=chunk), Channelizer(channels, edges=edges)
-            runners[name] = Flowgraph().connect(source, bank, NullSink()).run
-        bare, *others = race(runners, rounds=15).values()
-        kept = [f"{t.speed(len(SAMPLES))} ({bare.best / t.best:.0%})" for t in others]
-        yield [channels, edges, bare.speed(len(SAMPLES)), *kept]
+        bank = partial(Channelizer, channels, edges=edges)
+        runners = {
+            "bare": streamed(bank(), SAMPLES),
+            "running": graph(bank(), CHUNK, running=True),
+            "small": graph(bank(), CHUNK),
+            "large": graph(bank(), LARGE_CHUNK),
+        }
+        bare, *others = race(runners, rounds=25).values()
+        # A round is too long to find the machine quiet, so each is set against its neighbour.
+        shares = [median(map(truediv, bare.seconds, other.seconds)) for other in others]
+        yield [channels, edges, bare.speed(len(SAMPLES)), *(f"{share:.0%}" for share in shares)]
 
 
 def carry(address: str, writer: Any = None, reader: Any = None) -> float:
@@ -52,8 +83,15 @@ def pipes(folder: Path) -> Iterator[list[object]]:
 def main() -> None:
     print(machine())
     print_table(
-        "Array source, channelizer and null sink: MS/s (share of bare)",
-        ["channels", "edges", "bare block", f"graph, chunks of {CHUNK}", f"of {LARGE_CHUNK}"],
+        "Array source, channelizer and null sink, as a share of the bare block",
+        [
+            "channels",
+            "edges",
+            "bare MS/s",
+            f"chunks of {CHUNK}",
+            "with the start",
+            str(LARGE_CHUNK),
+        ],
         graphs(),
     )
     with tempfile.TemporaryDirectory() as folder:
