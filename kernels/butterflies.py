@@ -1,4 +1,4 @@
-"""DFTs of 2, 3, 4, 5 and 8 points in registers, for use in codelets.
+"""DFTs of 2, 3, 4, 5, 8 and 12 points in registers, for use in codelets.
 
     y_k = Σ_n x_n exp(-2πj kn/R)
 
@@ -60,7 +60,7 @@ def butterfly(x: Sequence[Pair]) -> Outputs:
     """Each k, with y_k."""
     if len(x) <= 2:
         return enumerate([x[0] + x[1], x[0] - x[1]] if x[1:] else x)
-    return {4: _radix4, 8: _radix8}.get(len(x), _odd_radix)(x)
+    return {4: _radix4, 8: _radix8, 12: _radix12}.get(len(x), _odd_radix)(x)
 
 
 def _radix4(x: Sequence[Pair]) -> Outputs:
@@ -82,6 +82,14 @@ def _radix8(x: Sequence[Pair]) -> Outputs:
     even = d[0].minus_j(d[2], 1), d[0].minus_j(d[2], -1)
     odd = minus.minus_j(plus, 1), plus.minus_j(minus, 1)
     yield from ((2 * k + 1, y) for k, y in _last_stage(*even, *odd, math.sqrt(0.5)))
+
+
+def _radix12(x: Sequence[Pair]) -> Outputs:
+    """The prime-factor algorithm, which needs no twiddle factors between its 3 and its 4."""
+    columns = [dict(_odd_radix([x[(4 * i + 3 * j) % 12] for i in range(3)])) for j in range(4)]
+    for k1 in range(3):
+        for k2, y in _radix4([column[k1] for column in columns]):
+            yield (4 * k1 + 9 * k2) % 12, y
 
 
 def _odd_radix(x: Sequence[Pair]) -> Outputs:

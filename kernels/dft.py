@@ -9,7 +9,7 @@ butterfly combines whole rows, in place. `dft_plan` lists the steps, and says wh
 from .butterflies import Pair, butterfly
 from .codelet import codelet, loop
 from .compile import inline, routine
-from .dft_plan import MULTIPLY, SUM, Dft, prefetches
+from .dft_plan import LAST_RADIX, MULTIPLY, SUM, Dft, prefetches
 from .fft_buffer import CVEC, broadcast, times_minus_j
 from .memory import LINE, Floats, Indices
 from .vector import address, element, load, prefetch_address, splat, store
@@ -60,7 +60,7 @@ def _narrow_pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ..
     carried = [ahead, entry]
     for row in loop(first, last, radix * CVEC, carried):
         _butterfly(radix, buffer, row, CVEC, None, carried, stride)
-    for row in loop(last, end, radix * step, carried):
+    for row in loop(last, end, radix * step, carried) if radix != LAST_RADIX else ():
         carried[1] = entry
         for at in loop(row, row + step, CVEC, carried):
             _butterfly(radix, buffer, at, step, weights, carried, stride)
@@ -129,7 +129,7 @@ def run_steps(
 
 @routine
 def transform_narrow(dft: Dft, buffer: Floats, ahead: int, size: int) -> None:
-    """An FFT on contiguous rows of one cvec. It prefetches `size` bytes from `ahead` on."""
+    """Run a `plan_narrow` on its rows of one cvec. It prefetches `size` bytes from `ahead` on."""
     steps, weights, stride = dft.steps, dft.weights, min(size // dft.prefetches + 1, 4 * LINE)
     for at in range(0, steps.size, 5):
         radix, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)
@@ -140,6 +140,8 @@ def transform_narrow(dft: Dft, buffer: Floats, ahead: int, size: int) -> None:
             ahead = _narrow_pass(4, buffer, weights, job)
         elif radix == 8:
             ahead = _narrow_pass(8, buffer, weights, job)
+        elif radix == LAST_RADIX:
+            ahead = _narrow_pass(LAST_RADIX, buffer, weights, job)
         elif radix == 5:
             ahead = _narrow_pass(5, buffer, weights, job)
         elif radix == 3:

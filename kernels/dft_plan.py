@@ -1,6 +1,6 @@
 """Plans X_k = Σ_p x_p exp(-2πj kp/M), for any M, as a list of steps for `dft.transform`.
 
-The method is a mixed-radix FFT (radices 2, 3, 4, 5 and 8), Bluestein's algorithm if M has a larger
+The method is a mixed-radix FFT (radices 2 to 5, 8 and 12), Bluestein's algorithm if M has a larger
 prime factor, or direct sums if few bins are wanted.
 
 Layout: steps address rows of an FFT buffer. x_p starts in row p, and rows from M on are scratch.
@@ -19,7 +19,10 @@ from .memory import Floats, Indices
 SUM, MULTIPLY = 0, 1
 """The kinds of step other than butterflies, whose kind is their radix."""
 
-_CACHED_ROWS = 128
+LAST_RADIX = 12
+"""For narrow rows only. It spills registers, which pays where there are no twiddle factors."""
+
+_CACHED_ROWS, _CACHED_NARROW_ROWS = 128, 512
 
 
 class Dft(NamedTuple):
@@ -75,6 +78,12 @@ def plan_dft(
     return steps.planned(outputs)
 
 
+def plan_narrow(size: int, bins: Sequence[int] | Indices) -> Planned:
+    """The same for `dft.transform_narrow`, whose sizes have no prime factor above 5."""
+    steps = _Steps(narrow=True)
+    return steps.planned(steps.butterflies(0, size)[np.asarray(bins, np.intp) % size])
+
+
 def plan_single_input(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
     """As `plan_dft` when only input `source` is nonzero: one multiplication per bin."""
     steps = _Steps()
@@ -86,24 +95,28 @@ def _twiddles(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.c
     return np.asarray(np.exp(-2j * np.pi * (numerators % denominator / denominator)))
 
 
-def radices(size: int) -> list[int] | None:
+def radices(size: int, *, narrow: bool = False) -> list[int] | None:
     """The radices of a size, or None if it has a prime factor above 5."""
-    factors = []
+    last = [LAST_RADIX] * (narrow and size % LAST_RADIX == 0)
+    factors, size = [], size // math.prod(last)
     for radix in (5, 3, 2):
         while size % radix == 0:
             factors.append(radix)
             size //= radix
     if size > 1:
         return None
-    # Radix 8 runs short of registers, and pays only where it saves a pass through the L2 cache.
     twos = factors.count(2)
-    eights = 2 if twos >= 8 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
+    if narrow:
+        eights = max(twos // 3 - (twos % 3 == 1), 0)
+    else:  # Radix 8 runs short of registers, and pays only where it saves a pass through L2.
+        eights = 2 if twos >= 8 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
     fours, rest = divmod(twos - 3 * eights, 2)
-    return [radix for radix in factors if radix > 2] + [8] * eights + [2] * rest + [4] * fours
+    return factors[: len(factors) - twos] + [8] * eights + [2] * rest + [4] * fours + last
 
 
 class _Steps:
-    def __init__(self) -> None:
+    def __init__(self, *, narrow: bool = False) -> None:
+        self._narrow, self._cached = narrow, _CACHED_NARROW_ROWS if narrow else _CACHED_ROWS
         self.steps: list[tuple[int, ...]] = []
         self.weights: list[complex] = []
         self.sources: list[int] = []
@@ -131,7 +144,7 @@ class _Steps:
 
     def butterflies(self, first: int, size: int) -> Indices:
         """An FFT in place, by decimation in frequency. Returns where each bin lands."""
-        factors = radices(size) or []
+        factors = radices(size, narrow=self._narrow) or []
         self._passes(first, first + size, size, factors)
         rows = np.zeros(1, np.intp)
         for radix in reversed(factors):
@@ -157,7 +170,7 @@ class _Steps:
             exponents = np.outer(np.arange(span), np.arange(1, radix)).ravel()
             self.twiddles[radix, span] = self._enter(_twiddles(exponents, size))
         self.steps.append((radix, span, first, end, self.twiddles[radix, span]))
-        part = span if size > _CACHED_ROWS else end - first
+        part = span if size > self._cached else end - first
         for start in range(first, end, part):
             self._passes(start, start + part, span, factors[1:])
 

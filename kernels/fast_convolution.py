@@ -23,7 +23,7 @@ from .butterflies import Pair
 from .codelet import codelet, loop
 from .compile import monomorphic_kernel
 from .dft import transform_narrow
-from .dft_plan import Dft, plan_dft
+from .dft_plan import Dft, plan_narrow
 from .fft_buffer import CVEC, eight_by_eight, split_complex, transposed
 from .memory import LINE, Floats, Indices, aligned_zeros
 from .nco import TURN
@@ -80,7 +80,7 @@ def plan_slices(
     tables, numbers = _mask_tables(masks, targets, shifts, bins)
     tables /= length
 
-    inverse, rows, _ = plan_dft(size, -np.array(outputs))
+    inverse, rows, _ = plan_narrow(size, -np.array(outputs))
     starts = np.minimum(np.arange(0, len(outputs), _RUN), len(outputs) - _RUN)
     runs = np.column_stack([rows[starts[:, None] + np.arange(_RUN)] * CVEC, 2 * starts])
     cycles = np.array(steps, np.uint64)[targets]

@@ -17,7 +17,7 @@ from .butterflies import Pair, butterfly
 from .codelet import codelet, loop
 from .compile import monomorphic_kernel, routine
 from .dft import transform_narrow
-from .dft_plan import Dft, plan_dft
+from .dft_plan import Dft, plan_narrow
 from .fft_buffer import CVEC, CVEC_SAMPLES, TIME_ORDER, deinterleaved, split_complex, transposed
 from .memory import Floats, Indices
 from .subnormals import flush_subnormals, restore
@@ -45,7 +45,7 @@ class LargeFft(NamedTuple):
 
 def plan_large_fft(size: int) -> LargeFft:
     count, lanes = size // MULTIPLE, np.arange(_RADIX)
-    dft, rows, _ = plan_dft(count, range(count))
+    dft, rows, _ = plan_narrow(count, range(count))
     angles = -2j * np.pi / size * lanes
     twiddles = np.exp(np.outer(_RADIX * np.arange(count), angles[1:])).astype(np.complex64)
     return LargeFft(

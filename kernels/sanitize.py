@@ -15,7 +15,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from .codelet import primitive
-from .compile import kernel
+from .compile import monomorphic_kernel
 from .memory import LINE, Floats, readable
 from .vector import call_llvm, load, load_first, prefetch, store, store_first
 
@@ -62,7 +62,7 @@ def zero_nonfinite(vector: Any) -> Any:
     return vector(vector), emit
 
 
-@kernel
+@monomorphic_kernel
 def _contains_nonfinite(floats: Floats) -> bool:
     whole = floats.size - floats.size % _WIDTH
     for index in range(0, whole, _WIDTH):
@@ -72,7 +72,7 @@ def _contains_nonfinite(floats: Floats) -> bool:
     return found
 
 
-@kernel
+@monomorphic_kernel
 def copy_sanitized(source: Floats, target: Floats) -> bool:
     """Copy with non-finite values set to zero, and return whether there were any."""
     whole, found = source.size - source.size % _WIDTH, False

@@ -12,7 +12,7 @@ _NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.45, 0.6, 0.75, 0.06
 _ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 2.2, 25, 2.8, 3.7, 3.6, 12
 _CALL = 0.17
 _BLOCK_CALL, _FFT_FIRST, _FFT_LAST, _SLICE, _SLICE_MOVES = 8000, 0.7, 0.45, 80, 0.75
-_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17}
+_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17, 12: 0.18}
 
 
 def is_along_time(rows: int, slowdown: int) -> bool:
@@ -80,5 +80,5 @@ def inverse_ffts(size: int, channels: int, real: bool) -> float:
 @functools.cache
 def _dft(size: int) -> float:
     """Nanoseconds a point: by passes, and more once a buffer outgrows the first cache."""
-    passes = sum(_PASSES[radix] for radix in radices(size) or ())
+    passes = sum(_PASSES[radix] for radix in radices(size, narrow=True) or ())
     return passes * (1 + 0.1 * max(math.log2(size / 1024), 0))

@@ -13,7 +13,7 @@ def bins(plan, samples, places):
     return (cvecs[:, :8] + 1j * cvecs[:, 8:]).ravel()
 
 
-@pytest.mark.parametrize("size", [64, 192, 1920, 9600, 1 << 17])
+@pytest.mark.parametrize("size", [64, 192, 768, 1536, 1920, 9600, 1 << 17, 64 * 4320])
 def test_the_large_fft_equals_numpy(size):
     samples, plan = noise(size), plan_large_fft(size)
     assert error_db(bins(plan, samples, plan.places), np.fft.fft(samples.astype(complex))) < -125
