@@ -32,8 +32,8 @@ class FftBank:
         self._rate, self._center, self._real = stream.rate, stream.center or 0.0, stream.real
         floats = plan.length * (2 - stream.real)
         self._fft = plan_large_fft(floats // 2)
-        # The FFT overwrites its block, so the overlap moves on to a second buffer.
-        self._window, self._spectrum = aligned_zeros(2, floats).view(stream.dtype)
+        self._window = aligned_zeros(floats).view(stream.dtype)
+        self._overlap = self._window[plan.hop :].copy()  # The FFT overwrites the window.
         self.groups: dict[FftGroup, list[int]] = {}
         self._stages: dict[FftGroup, _InverseStage] = {}
         self._slices: dict[int, tuple[list[ChannelSpec], Slices]] = {}
@@ -77,13 +77,13 @@ class FftBank:
         }
         for block in range(blocks):
             samples = self._fill(samples, report)
-            self._window, self._spectrum = self._spectrum, self._window
-            self._window[:-hop] = self._spectrum[hop:]
-            first, spectrum = self._block * hop - lead, self._spectrum.view(np.float32)
+            self._overlap[:] = self._window[hop:]
+            first, spectrum = self._block * hop - lead, self._window.view(np.float32)
             if rows:
                 large_fft(self._fft, spectrum, readable(samples[:hop]))
             for size, (_, slices) in self._slices.items():
                 extract_slices(slices, spectrum, first, rows[size], block * size * hop // length)
+            self._window[:-hop] = self._overlap
             self._block, self._filled = self._block + 1, length - hop
         self._fill(samples, report)
         return {
