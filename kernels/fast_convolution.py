@@ -9,7 +9,8 @@ N real samples are transformed as N/2 complex ones, Z, and then for just the bin
 
 Layout: a batch is eight channels, one in each SIMD lane of an FFT buffer. A channel's slice begins
 at a whole cvec of the spectrum, and its mask is shifted to suit. Channels are sorted by that shift,
-so that most batches share a table of masks.
+so that most batches share a table of masks. Batches go by frequency, so that overlapping slices are
+still in the cache.
 """
 
 import math
@@ -25,7 +26,7 @@ from .compile import monomorphic_kernel
 from .dft import transform_narrow
 from .dft_plan import Dft, plan_narrow
 from .fft_buffer import CVEC, eight_by_eight, split_complex, transposed
-from .memory import LINE, Floats, Indices, aligned_zeros
+from .memory import Floats, Indices, aligned_zeros
 from .nco import TURN
 from .subnormals import flush_subnormals, restore
 from .vector import address, element, load, prefetch, splat, store
@@ -75,6 +76,7 @@ def plan_slices(
     """`size` is K and `length` is N. Of each block, four or more `outputs` are kept."""
     order = sorted(range(len(masks)), key=lambda n: (id(masks[n]), firsts[n] % 8, firsts[n]))
     targets = np.pad(order, (0, -len(order) % BATCH), "edge").reshape(-1, 1, BATCH)
+    targets = targets[np.argsort(np.array(firsts)[targets[:, 0, 0]], kind="stable")]
     cvecs, shifts = np.divmod(np.array(firsts)[targets], 8)
     bins = (max(map(len, masks)) + 14) // 8 * 8
     tables, numbers = _mask_tables(masks, targets, shifts, bins)
@@ -198,7 +200,6 @@ def _store(plan: Slices, batch: int, count: int, rows: Floats, pitch: int, start
             parts += [y.re, y.im]
         at = element(runs, (_RUN + 1) * run + _RUN)
         for write, samples in zip(writes, eight_by_eight(parts), strict=True):
-            prefetch(rows, write + at + 6 * LINE)
             store(rows, write + at, samples)
 
 
