@@ -29,7 +29,7 @@ from .fft_buffer import CVEC, eight_by_eight, split_complex, transposed
 from .memory import Floats, Indices, aligned_zeros
 from .nco import TURN
 from .subnormals import flush_subnormals, restore
-from .vector import address, element, load, prefetch, splat, store
+from .vector import address, element, load, splat, store
 
 BATCH = 8
 _RUN = 4
@@ -100,7 +100,7 @@ def plan_slices(
         size,
         runs,
         targets.ravel(),
-        places[np.concatenate([sources, sources[-1:]]) % len(places)],  # One more to prefetch.
+        places[sources % len(places)],
         tables,
         numbers,
         cycles.ravel(),
@@ -129,8 +129,6 @@ def _bins(spectrum: Floats, sources: Indices, first: int, count: int) -> Iterato
     """For codelets: each bin of a batch, from the `count` sources at `first` on."""
     for entry in loop(0, count, BATCH):
         rows = [element(sources, first + entry + lane) for lane in range(BATCH)]
-        for lane in range(BATCH):
-            prefetch(spectrum, element(sources, first + count + entry + lane))
         for half in (0, 4):
             parts = (transposed(spectrum, rows, half + part) for part in (0, BATCH))
             for b, (re, im) in enumerate(zip(*parts, strict=True), half):
