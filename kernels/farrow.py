@@ -101,6 +101,10 @@ def _interpolate(
             t = splat(np.float32(scaled & 0xFFFFFFFF) * np.float32(2.0**-32), width)
             at, read = table + (scaled >> 32) * 4 * floats, first + parts * sample
             end, total = read + floats, splat(0.0, width)
+            while read < end and not part:  # At a whole sample, as in a decimator, t is zero.
+                total = total + load(weights, at, width) * load(source, read, width)
+                at += 4 * width
+                read += width
             while read < end:
                 weight = load(weights, at + 3 * width, width) * t
                 weight = (weight + load(weights, at + 2 * width, width)) * t
