@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compile import inline, monomorphic_kernel
-from .memory import Floats, aligned_empty
+from .memory import Floats, Indices, aligned_empty
 from .subnormals import flush_subnormals, restore
 from .vector import Vector, load, load_first, shuffle, store, store_first
 
@@ -67,24 +67,41 @@ def _phasor(phase: np.uint64) -> complex:
     return complex(math.cos(phase * _RADIANS), math.sin(phase * _RADIANS))
 
 
+@inline
+def _mix_row(
+    nco: Nco, oscillator: int, position: int, source: Floats, row: int, target: Floats, end: int
+) -> None:
+    """The result ends at the float `end` of `target`."""
+    origins, steps, table = nco
+    phasor = _phasor(origins[oscillator] + steps[oscillator] * np.uint64(position))
+    advance = _phasor(steps[oscillator] * np.uint64(_RUN // 2))
+    read, write, entry = row * source.shape[1], end - source.shape[1], oscillator * 2 * _RUN
+    while write + _RUN <= end:
+        for i in range(0, _RUN, _WIDTH):
+            x = load(source, read + i, _WIDTH)
+            store(target, write + i, _mixed(x, table, entry + i, phasor))
+        phasor *= advance
+        read, write = read + _RUN, write + _RUN
+    for i in range(0, end - write, _WIDTH):
+        x = load_first(source, read + i, _WIDTH, end - write - i)
+        store_first(target, write + i, _mixed(x, table, entry + i, phasor), end - write - i)
+
+
 @monomorphic_kernel
 def rotate(nco: Nco, position: int, source: Floats, target: Floats) -> None:
     """Mix row r, which begins at sample `position`, with oscillator r, or all with the only one."""
     mode = flush_subnormals()
-    origins, steps, table = nco
     for row in range(len(source)):
-        oscillator = row % len(steps)
-        phasor = _phasor(origins[oscillator] + steps[oscillator] * np.uint64(position))
-        advance = _phasor(steps[oscillator] * np.uint64(_RUN // 2))
-        at, end, entry = row * source.shape[1], (row + 1) * source.shape[1], oscillator * 2 * _RUN
-        while at + _RUN <= end:
-            for i in range(0, _RUN, _WIDTH):
-                store(
-                    target, at + i, _mixed(load(source, at + i, _WIDTH), table, entry + i, phasor)
-                )
-            phasor *= advance
-            at += _RUN
-        for i in range(0, end - at, _WIDTH):
-            x = load_first(source, at + i, _WIDTH, end - at - i)
-            store_first(target, at + i, _mixed(x, table, entry + i, phasor), end - at - i)
+        end = (row + 1) * source.shape[1]
+        _mix_row(nco, row % len(nco.steps), position, source, row, target, end)
+    restore(mode)
+
+
+@monomorphic_kernel
+def rotate_picked(nco: Nco, position: int, source: Floats, pairs: Indices, target: Floats) -> None:
+    """For each pair (r, s), mix row s with oscillator r into the end of row r of `target`."""
+    mode = flush_subnormals()
+    for n in range(len(pairs)):
+        end = (pairs[n, 0] + 1) * target.shape[1]
+        _mix_row(nco, pairs[n, 0], position, source, pairs[n, 1], target, end)
     restore(mode)

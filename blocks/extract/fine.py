@@ -10,7 +10,7 @@ import numpy as np
 
 from ...design.pair import AllpassPair
 from ...kernels.memory import empty_rows, readable
-from ...kernels.nco import TURN, plan_nco, rotate
+from ...kernels.nco import TURN, plan_nco, rotate_picked
 from ..core.stream import Samples
 from ..filters.farrow import Farrow
 from ..filters.row_lowpass import RowLowpass
@@ -105,29 +105,24 @@ class FineStage:
         by_stage: dict[CoarseStage, list[tuple[int, int]]] = {}
         for row, (route, *_) in enumerate(self.members.values()):
             by_stage.setdefault(route.coarse, []).append((row, places[route.coarse][route.zone]))
-        tables = {coarse: np.array(pairs).T.copy() for coarse, pairs in by_stage.items()}
-        self._picks = [(coarse, table[0], table[1]) for coarse, table in tables.items()]
+        self._picks = [(coarse, np.array(pairs, np.intp)) for coarse, pairs in by_stage.items()]
 
     def __call__(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
         """The next outputs, a row a channel, from the next outputs of the coarse stages."""
-        rows = self._gather(coarse_rows)
-        rotate(self._nco, self._frame, readable(rows), rows.view(np.float32))
-        self._frame += rows.shape[1]
+        frames = coarse_rows[self._picks[0][0]].shape[1]
         if self._decimator:
-            rows = self._decimator(rows)
+            rows = self._decimator.extended(frames)
+        else:
+            rows = empty_rows(len(self.members), frames).view(np.complex64)
+        for coarse, pairs in self._picks:
+            zones = readable(coarse_rows[coarse])
+            rotate_picked(self._nco, self._frame, zones, pairs, rows.view(np.float32))
+        self._frame += frames
+        if self._decimator:
+            rows = self._decimator.resample(rows)
         if self._lowpasses:
             self._lowpasses(rows, rows)
         return self._resampler(rows)
-
-    def _gather(self, coarse_rows: Mapping[CoarseStage, Samples]) -> Samples:
-        coarse, _, picks = self._picks[0]
-        rows = empty_rows(len(self.members), coarse_rows[coarse].shape[1]).view(np.complex64)
-        if len(self._picks) == 1:
-            # In its default mode, `take` would copy through a buffer.
-            return coarse_rows[coarse].take(picks, axis=0, out=rows, mode="clip")
-        for coarse, places, picks in self._picks:
-            rows[places] = coarse_rows[coarse].take(picks, axis=0)
-        return rows
 
 
 @functools.lru_cache(maxsize=1024)

@@ -50,16 +50,25 @@ class Farrow:
         return float(self._ahead / _ONE)
 
     def __call__(self, rows: Samples) -> Samples:
-        place = self.position * self._step
-        first = self._end - self._held.shape[1]
-        if (silence := first - (place + self._back >> BITS)) > 0:
-            self._held, first = np.pad(self._held, ((0, 0), (silence, 0))), first - silence
-        source = empty_output((len(rows), self._held.shape[1] + rows.shape[1]), rows.dtype)
-        np.concatenate((self._held, rows), axis=1, out=source)
-        self._end += rows.shape[1]
+        source = self.extended(rows.shape[1])
+        source[:, self._held.shape[1] :] = rows
+        return self.resample(source)
 
+    def extended(self, count: int) -> Samples:
+        """The rows' history, and room for `count` samples. Fill that, and then call `resample`."""
+        oldest = self.position * self._step + self._back >> BITS
+        if (silence := self._end - self._held.shape[1] - oldest) > 0:
+            self._held = np.pad(self._held, ((0, 0), (silence, 0)))
+        rows, held = self._held.shape
+        source = empty_output((rows, held + count), self._held.dtype)
+        source[:, :held] = self._held
+        self._end += count
+        return source
+
+    def resample(self, source: Samples) -> Samples:
+        place, first = self.position * self._step, self._end - source.shape[1]
         count = max(-((place + self._ahead - self._end * _ONE) // self._step), 0)
-        target = empty_output((len(rows), count), rows.dtype)
+        target = empty_output((len(source), count), source.dtype)
         start, step = _split(place - first * _ONE), self._split_step
         kernel = interpolate_real if self._real else interpolate
         kernel(self._tables, *start, *step, readable(source), target.view(np.float32))
