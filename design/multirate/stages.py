@@ -6,7 +6,10 @@ hardly grows with the factor. All else is a polyphase cascade.
 
 import math
 import os
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..approximation.elliptic import elliptic_lowpass
@@ -40,15 +43,21 @@ def design_stages(
     check_request(passband, attenuation, phase, edges)
     if factor == 1:
         return []
-    if (phase, edges) == ("nonlinear", "clean"):
-        factors = _stage_factors(prime_factors(factor))
-        if stages := _elliptic(factors, passband, attenuation, decimates):
-            return stages
-    return _stages_of(
-        design_multistage(
-            factor, passband=passband, attenuation=attenuation, phase=phase, edges=edges
-        )
+    polyphase = partial(design_multistage, factor, passband=passband, attenuation=attenuation)
+    if (phase, edges) != ("nonlinear", "clean"):
+        return _stages_of(polyphase(phase=phase, edges=edges))
+    stages, held = _elliptic(
+        _stage_factors(prime_factors(factor)), passband, attenuation, decimates
     )
+    if held < attenuation:
+        with suppress(RequestError):
+            return _stages_of(polyphase())
+        warnings.warn(
+            f"float32 arithmetic may hold only {held:g} dB at this factor and passband, not "
+            f"{attenuation:g}: ask for less, or for a narrower passband",
+            stacklevel=3,
+        )
+    return stages
 
 
 def ready_stages(design: DesignLike | Multistage, factor: int | None, **asked: Any) -> list[Stage]:
@@ -92,9 +101,9 @@ def _stages_of(design: Multistage) -> list[Stage]:
 
 def _elliptic(
     factors: list[int], passband: float, attenuation: float, decimates: bool
-) -> list[Stage] | None:
-    """None if a stage adds up so many samples that float32 cannot hold the attenuation."""
-    stages = []
+) -> tuple[list[Stage], float]:
+    """The stages, and the dB that float32 holds: fewer, if a stage adds up very many samples."""
+    stages, held = [], attenuation
     for index, factor in enumerate(factors):
         left, ripple = math.prod(factors[index:]), RIPPLE / len(factors)
         edges = passband / 2 / left, 1 / factor - 0.5 / left
@@ -102,11 +111,10 @@ def _elliptic(
         # The kernel takes a whole frame at a time, so a longer delay costs it no precision.
         delay = 2 * float(plain.group_delay(edges[1])) / factor
         error = iir_error(delay, factor if decimates else 1)
-        if attenuation > attenuation_limit(error):
-            return None
-        goal = deepened(attenuation, error) + MARGIN
+        held = min(held, attenuation_limit(error))
+        goal = max(deepened(held, error), attenuation) + MARGIN
         stages.append(Stage(factor, elliptic_lowpass(*edges, ripple=ripple, attenuation=goal)))
-    return stages
+    return stages, held
 
 
 def _stage_factors(primes: list[int]) -> list[int]:

@@ -96,6 +96,13 @@ def test_a_large_prime_keeps_a_deep_stopband():
     assert level_db([block(wave) for _ in range(7)][-1]) < -120
 
 
+def test_a_stopband_that_float32_may_miss_runs_with_a_warning_that_holds():
+    with pytest.warns(UserWarning, match="may hold only 127 dB"):
+        block = Decimator(97, passband=0.99, attenuation=128)
+    wave = tone(0.5 / 97, 4000 * 97)
+    assert level_db([block(wave) for _ in range(4)][-1]) < -127
+
+
 def test_linear_phase_keeps_the_waveform():
     hertz, decimator = np.array([0.003, -0.03, 0.06]), Decimator(6, phase="linear")
     got = decimator(sum(tone(f, 6000) for f in hertz))
