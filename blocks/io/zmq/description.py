@@ -65,6 +65,8 @@ def _channels(rows: Any) -> tuple[Channel, ...]:
     """Checked a column at a time, because there may be thousands."""
     if _typed(rows, list) == []:
         return ()
+    if set(map(len, rows)) != {len(Channel._fields)}:
+        raise RequestError("each of its channels must be a key, an offset and a name")
     keys, offsets, names = zip(*rows, strict=True)
     for column, kinds in ((keys, {int}), (offsets, {int, float}), (names, {str})):
         if not kinds.issuperset(map(type, column)):

@@ -66,6 +66,9 @@ def test_unknown_keys_are_ignored():
         ([HEADER.replace(b"0.5", b"NaN"), PAYLOAD], "wrong type or size"),
         ([HEADER.replace(b"null", b"[" * 10**5), PAYLOAD], "not JSON"),
         ([HEADER.replace(b'"a"]', b'"a"],[4,0,""]'), 2 * PAYLOAD], "same key"),
+        ([HEADER.replace(b'"a"]', b'"a"],[5,0]'), 2 * PAYLOAD], "a key, an offset and a name"),
+        ([HEADER.replace(b"[[4,", b"[[true,"), PAYLOAD], "wrong type or size"),
+        ([HEADER.replace(b"-25000.0", b"NaN"), PAYLOAD], "wrong type or size"),
     ],
 )
 def test_a_bad_message_is_refused_with_its_reason(frames, reason):
