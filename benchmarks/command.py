@@ -20,6 +20,7 @@ PHASEBANK = Path(sys.executable).with_name("phasebank")
 
 def timed(words: list[object], fresh: Path | None = None, **env: str) -> Callable[[], float]:
     """A runner for a command line. The folder `fresh` is emptied first, outside the timing."""
+    env["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode.
 
     def run() -> float:
         if fresh:
