@@ -30,7 +30,7 @@ if config.DISABLE_JIT:
 def kernel(function: _Function) -> _Function:
     """A function that Python calls: compiled on first use, cached, and free of the GIL."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    # It would search every installed package for extensions, which cached code does not need.
+    # numba would search every installed package for extensions, which no kernel uses.
     dispatcher._compilation_chain_init_hook = lambda: None
     try:
         dispatcher._cache = _KernelCache(function)

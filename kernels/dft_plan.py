@@ -79,7 +79,8 @@ def plan_dft(
 
 
 def plan_narrow(size: int, bins: Sequence[int] | Indices) -> Planned:
-    """The same for `dft.transform_narrow`, whose sizes have no prime factor above 5."""
+    """These bins of an FFT for `dft.transform_narrow`."""
+    assert radices(size) is not None
     steps = _Steps(narrow=True)
     return steps.planned(steps.butterflies(0, size)[np.asarray(bins, np.intp) % size])
 

@@ -62,7 +62,7 @@ def plan_downconverter(paths: Sequence[Sequence[float]], zone: int, shift: float
 def _sum(
     terms: Floats, order: int, shifted: bool, phasor: complex, band: Floats, read: int
 ) -> tuple[Vector, Vector]:
-    """One output sample from the frame at `band[read]`, and the sum of its magnitudes."""
+    """The output for the frame at `band[read]`, and that input's magnitudes summed by lane."""
     cosines = sines = magnitudes = splat(0.0, _WIDTH)
     real, imaginary = splat(phasor.real, _WIDTH), splat(phasor.imag, _WIDTH)
     at = 0

@@ -92,9 +92,9 @@ def _last_pass(plan: LargeFft, buffer: Floats, count: int, pitch: int) -> None:
 
 
 @routine
-def transform_large(plan: LargeFft, buffer: Floats, ahead: int, size: int) -> None:
-    """It prefetches `size` bytes from `ahead` on."""
-    pitch, share = buffer.size // _RADIX, size // _RADIX
+def transform_large(plan: LargeFft, buffer: Floats, ahead: int, nbytes: int) -> None:
+    """Transform `buffer` in place, and prefetch `nbytes` from the address `ahead` on."""
+    pitch, share = buffer.size // _RADIX, nbytes // _RADIX
     _first_pass(plan.first_twiddles, buffer, pitch // CVEC)
     for i in range(_RADIX):
         transform_narrow(plan.dft, buffer[i * pitch :], ahead + i * share, share)

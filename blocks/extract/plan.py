@@ -15,7 +15,7 @@ Channels = Mapping[int, ChannelSpec]
 AnyGroup = Group | FftGroup
 
 _WIDEST_IN_FFT = 500e3
-_PREFERENCE = 1.15
+_DOWNCONVERTER_MARGIN = 1.15
 """Downconverters may cost this much more, for their far shorter latency."""
 
 
@@ -45,7 +45,7 @@ def _cached_plan(stream: Stream, mask: Mask, listed: tuple[tuple[int, ChannelSpe
     if in_fft and _downconverter_cost(stream, mask, channels) < 1.5 * cost:
         alone = planner.plan(channels)
         mixed = fft and fft_planner.cost(fft, in_fft.values()) + planner.cost(routes.values())
-        if mixed and planner.cost(alone.values()) <= _PREFERENCE * mixed:
+        if mixed and planner.cost(alone.values()) <= _DOWNCONVERTER_MARGIN * mixed:
             routes, in_fft = alone, {}
     groups = {key: in_fft.get(key) or routes[key].group for key in channels}
     return Plan(groups, routes, fft if in_fft else None)
