@@ -54,7 +54,8 @@ def _repeat(builder: Any, scalar: Any, width: int) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
     """Where the first two arguments, an array and an index, point."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    # numba's `make_array` would emit a copy of the array's whole description for each access.
+    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
     return builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
 
 
