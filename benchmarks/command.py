@@ -51,15 +51,15 @@ def large_file(folder: Path) -> Iterator[list[object]]:
     peer = ["/usr/bin/python3", Path(__file__).with_name("gnuradio_bank.py")]
     write = f"import sys; f = open(sys.argv[1], 'wb'); z = bytes({FILE_BYTES >> 9})\n"
     write += "for _ in range(1024): f.write(z)"
+    only_write = timed([sys.executable, "-c", write, ours / "zeros"], ours)
     runners = {
         "GNU Radio": timed([*peer, folder / "taps", 64, source, theirs], theirs),
-        "writing as many bytes, and nothing else": timed(
-            [sys.executable, "-c", write, ours / "zeros"], ours
-        ),
+        # In a virtual machine the first writer can take twice as long, and the next ones gain.
+        "writing as many bytes, and nothing else": lambda: min(only_write(), only_write()),
         "phasebank, raw edges": timed(split(source, ours, "--edges", "raw"), ours),
         "phasebank": timed(split(source, ours), ours),
     }
-    times = race(runners, rounds=3)
+    times = race(runners, rounds=5)
     assert abs(tone_level(theirs / "5.cf32") - 0.25) < 0.003
     assert abs(max(map(tone_level, ours.glob("*.sigmf-data"))) - 0.25) < 0.003
     for name, timing in times.items():
@@ -79,10 +79,10 @@ def start_up(folder: Path) -> Iterator[list[object]]:
             "split of a tiny file": timed(split(source, output), output),
             "the same, first run": timed(split(source, cache / "out"), cache, **cold),
         },
-        rounds=5,
+        rounds=9,
     )
     for name, timing in times.items():
-        ratio = timing.best / times["import numba"].best
+        ratio = timing.median_ratio(times["import numba"])
         yield [name, f"{timing.best:.2f} {timing.spread}", f"{ratio:.2f}"]
 
 

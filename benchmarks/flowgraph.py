@@ -4,9 +4,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from operator import truediv
 from pathlib import Path
-from statistics import median
 from typing import Any, Literal
 
 from measure import CHUNK, machine, noise, print_table, race, streamed
@@ -54,8 +52,7 @@ def graphs() -> Iterator[list[object]]:
             "large": graph(bank(), LARGE_CHUNK),
         }
         bare, *others = race(runners, rounds=25).values()
-        # A round is too long to find the machine quiet, so each is set against its neighbour.
-        shares = [median(map(truediv, bare.seconds, other.seconds)) for other in others]
+        shares = map(bare.median_ratio, others)
         yield [channels, edges, bare.speed(len(SAMPLES)), *(f"{share:.0%}" for share in shares)]
 
 

@@ -36,6 +36,10 @@ class Timing:
         """How much longer the median round took."""
         return f"({self.median / self.best - 1:.0%})"
 
+    def median_ratio(self, other: "Timing") -> float:
+        """Round by round, for runs that are too long to find the machine quiet."""
+        return statistics.median(a / b for a, b in zip(self.seconds, other.seconds, strict=True))
+
     def speed(self, samples: int) -> str:
         """MS/s, with the spread."""
         return f"{samples / self.best / 1e6:.0f} {self.spread}"
