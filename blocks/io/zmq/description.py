@@ -62,21 +62,12 @@ def json_object(line: bytes) -> dict[str, Any]:
 
 
 def _channels(rows: Any) -> tuple[Channel, ...]:
-    """Checked a column at a time, because there may be thousands."""
-    if _typed(rows, list) == []:
-        return ()
-    if set(map(len, rows)) != {len(Channel._fields)}:
+    if any(len(row) != len(Channel._fields) for row in _typed(rows, list)):
         raise RequestError("each of its channels must be a key, an offset and a name")
-    keys, offsets, names = zip(*rows, strict=True)
-    for column, kinds in ((keys, {int}), (offsets, {int, float}), (names, {str})):
-        if not kinds.issuperset(map(type, column)):
-            raise TypeError
-    _whole(max(keys, key=abs))
-    if not all(map(math.isfinite, offsets)):
-        raise OverflowError
-    if len(set(keys)) < len(keys):
+    channels = tuple(Channel(_whole(k), _number(hz), _typed(name, str)) for k, hz, name in rows)
+    if len({channel.key for channel in channels}) < len(channels):
         raise RequestError("two of its channels have the same key")
-    return tuple(map(Channel, keys, map(float, offsets), names))
+    return channels
 
 
 def _typed(value: Any, *kinds: type) -> Any:
