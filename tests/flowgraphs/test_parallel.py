@@ -25,56 +25,13 @@ from phasebank.blocks import (
     QmfAnalyzer,
     QmfTree,
     Resampler,
-    Stream,
     Synthesizer,
 )
 from phasebank.flowgraphs import Flowgraph, ParallelGraph
 from phasebank.flowgraphs.parallel.layout import segment_count
 from support.peers import require
-from support.signals import error_db, noise, tone
-
-RATE, CENTER = 1e6, 100e6
-UNBROKEN = [(0, 300_001, CENTER, 0)]
-BROKEN = [
-    (0, 90_001, CENTER, 0),
-    (90_001, 50_002, CENTER + 1e3, 0),
-    (141_000, 3, CENTER + 1e3, 997),
-    (150_005, 700, CENTER + 1e3, 9002),
-    (10**9 + 3, 120_000, CENTER, 0),
-]
-
-
-def record(path, runs=UNBROKEN, *, real=False):
-    """Noise, and a tone on a boundary of 8 channels, where the slowest poles ring."""
-    sink = FileSink(path)
-    for seed, (index, length, center, lost) in enumerate(runs):
-        stream = Stream(RATE, center, real, start_ns=1_700_000_000 * 10**9)
-        if not seed:
-            sink.open((stream,))
-        samples = 0.1 * noise(length, real=real, seed=seed) + 0.3 * tone(1 / 16, length, real=real)
-        sink.write(Chunk(samples, index, stream, lost))
-    sink.close()
-    return path
-
-
-def assert_same(got, wanted):
-    assert sorted(p.name for p in got.iterdir()) == sorted(p.name for p in wanted.iterdir())
-    for path in wanted.iterdir():
-        if path.suffix == ".sigmf-data":
-            ours, theirs = (np.fromfile(p, np.complex64) for p in (got / path.name, path))
-            assert error_db(ours, theirs) < -100
-            assert abs(ours - theirs).max() < 1e-5
-        elif path.suffix == ".sigmf-meta":
-            assert (got / path.name).read_text() == path.read_text()
-        elif path.suffix == ".sigmf-collection":
-            ours, theirs = (json.loads(p.read_text()) for p in (got / path.name, path))
-            for collection in (ours, theirs):
-                collection["collection"]["core:streams"].sort(key=str)
-            assert ours == theirs
-        else:
-            ours, theirs = (p.read_bytes() for p in (got / path.name, path))
-            header = theirs.index(b"data") + 8 if path.suffix == ".wav" else 0
-            assert (ours[:header], len(ours)) == (theirs[:header], len(theirs))
+from support.segments import BROKEN, CENTER, RATE, UNBROKEN, assert_same, record
+from support.signals import error_db
 
 
 def both(tmp_path, band, make, *, format=None, **options):
@@ -272,44 +229,6 @@ def test_chains_may_share_a_source_but_not_an_output(tmp_path):
     graph.run()
     for count in (2, 8):
         assert_same(tmp_path / f"out{count}", tmp_path / f"plain{count}")
-
-
-def test_the_command_splits_a_batch_with_jobs_as_without(cli):
-    names = [
-        record(Path(f"{name}.sigmf-meta"), runs)
-        for name, runs in (("a", BROKEN), ("b.1", UNBROKEN))
-    ]
-    assert cli("split", *names, "--channels", 2, "-o", "serial").status == 0
-    outcome = cli("split", *names, "--channels", 2, "--jobs", 2, "-o", "parallel")
-    assert (outcome.status, "lost 9,999 input samples" in outcome.err) == (0, True)
-    for name in ("a", "b.1"):
-        assert_same(Path("parallel", name), Path("serial", name))
-    assert cli("split", *names, "--channels", 2, "--jobs", 2, "-o", "parallel").status == 2
-
-
-@pytest.mark.parametrize(
-    ("words", "reason"),
-    [
-        ("a.sigmf-meta --jobs 0 -o out", "from 1"),
-        ("a.sigmf-meta --jobs 2 -o -", "files to files"),
-        ("a.sigmf-meta --scheduler 127.0.0.1 -o out", "not an address"),
-        ("- --jobs 2 -o out", "files to files"),
-        ("a.sigmf-meta --jobs 2 --squelch 10 -o out", "Squelch"),
-        ("a.sigmf-meta a.sigmf-data -o out", "share an output"),
-    ],
-)
-def test_the_command_refuses_what_cannot_be_cut(cli, words, reason):
-    record(Path("a.sigmf-meta"), [(0, 100, CENTER, 0)])
-    outcome = cli("split", "--channels", 2, *words.split())
-    assert (outcome.status, reason in outcome.err, Path("out").exists()) == (2, True, False)
-
-
-def test_extract_with_notches_gives_the_serial_files(cli):
-    band = record(Path("band.sigmf-meta"), [(0, 1_000_000, CENTER, 0)])
-    words = "extract", band, "--channel", "100.06M:50k", "--notch", "100.07M:2k", "--remove-dc"
-    assert cli(*words, "-o", "serial").status == 0
-    assert cli(*words, "--jobs", 3, "-o", "parallel").status == 0
-    assert_same(Path("parallel"), Path("serial"))
 
 
 WORKER = """
