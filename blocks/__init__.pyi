@@ -23,9 +23,9 @@ from .io.arrays import ArraySink as ArraySink
 from .io.arrays import ArraySource as ArraySource
 from .io.arrays import NullSink as NullSink
 from .io.display.sink import ViewSink as ViewSink
-from .io.files.rotation import RotatingSink as RotatingSink
-from .io.files.sink import FileSink as FileSink
-from .io.files.source import FileSource as FileSource
+from .io.files.archive.rotation import RotatingSink as RotatingSink
+from .io.files.read.source import FileSource as FileSource
+from .io.files.write.sink import FileSink as FileSink
 from .io.plans.reader import read_plan as read_plan
 from .io.process.sink import ProcessSink as ProcessSink
 from .io.radio.sink import SoapySink as SoapySink

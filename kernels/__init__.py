@@ -1,5 +1,5 @@
 """Compiled loops over arrays and explicit state. Nothing here is public.
 
-Kernels import each other only as `from .name import`, the one form that the cache of compiled code
-follows, so this folder stays flat.
+Kernels import each other only as `from .module import name`, with any number of dots, at the top
+level: the one form that the cache of compiled code follows.
 """

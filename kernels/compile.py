@@ -168,11 +168,14 @@ class _CodeFiles:
 
 @functools.cache
 def _stamp(module: Path) -> str:
-    """A digest of a kernel module and, recursively, of those it imports by `from .name import`.
+    """A digest of a kernel module and, recursively, of the modules that it imports relatively.
 
     numba's own stamp covers one file only, and would miss a change to an inlined routine.
     """
     source = module.read_text(encoding="utf-8")
-    imported = re.findall(r"^from \.(\w+) import", source, re.MULTILINE)
-    stamps = [_stamp(module.with_stem(name)) for name in imported]
+    imported = re.findall(r"^from (\.+)([\w.]+) import", source, re.MULTILINE)
+    stamps = [
+        _stamp(module.parents[len(dots) - 1] / f"{name.replace('.', '/')}.py")
+        for dots, name in imported
+    ]
     return hashlib.sha256("".join([source, *stamps]).encode()).hexdigest()

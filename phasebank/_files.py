@@ -19,9 +19,9 @@ from ._streaming import (
 from ._waveform import Waveform
 from .blocks.core.segments import SampleRun
 from .blocks.core.units import format_hertz
-from .blocks.io.files.sink import FileSink
-from .blocks.io.files.source import FileSource
-from .blocks.io.files.targets import Target, admits_wav
+from .blocks.io.files.read.source import FileSource
+from .blocks.io.files.write.sink import FileSink
+from .blocks.io.files.write.targets import Target, admits_wav
 from .blocks.io.memory import available_memory
 from .design.errors import RequestError
 from .flowgraphs.runtime.flowgraph import Flowgraph

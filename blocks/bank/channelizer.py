@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...design.bank.coerce import AnyBank, DesignLike, TapsLike, bank_for, edges_of, phase_of
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
-from ...kernels.nco import plan_nco
+from ...kernels.filters.nco import plan_nco
 from ..core.origin import BankOrigin
 from ..core.row_block import RowBlock, joined
 from ..core.rows import for_each_row

@@ -11,12 +11,12 @@ from ...design.bank.coerce import AnyBank, phase_of
 from ...design.filterbank import Bank
 from ...design.fir import FirBank
 from ...design.pair import AllpassPair
-from ...kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
-from ...kernels.column_plan import Cascade, Columns, plan_columns
-from ...kernels.dft_plan import by_sums
-from ...kernels.fir_bank import FirPaths, analyse_fir, plan_fir_paths, synthesise_fir
+from ...kernels.bank.allpass import analyse, plan_analysis, plan_synthesis, synthesise
+from ...kernels.bank.column_plan import Cascade, Columns, plan_columns
+from ...kernels.bank.fir import FirPaths, analyse_fir, plan_fir_paths, synthesise_fir
+from ...kernels.fft.dft_plan import by_sums
 from ...kernels.memory import Floats, Indices, empty_output, empty_rows, readable
-from ...kernels.path_tile import TILE_WIDTH
+from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.stream import Samples
 from ..filters.row_lowpass import RowLowpass
 

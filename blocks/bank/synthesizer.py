@@ -12,7 +12,7 @@ from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...design.fir import FirBank
 from ...design.mpath import MPath
-from ...kernels.nco import plan_nco
+from ...kernels.filters.nco import plan_nco
 from ..core.block import Block
 from ..core.origin import BankOrigin, QmfOrigin
 from ..core.stream import Samples, Stream, Streams

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...design.errors import RequestError
-from ...kernels.sanitize import count_nonfinite, sanitized
+from ...kernels.simd.sanitize import count_nonfinite, sanitized
 from .lifecycle import Lifecycle
 from .node import Processor
 from .origin import Origin

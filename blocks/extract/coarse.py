@@ -11,10 +11,10 @@ from ...design.bank.fir import fir_prototype
 from ...design.bank.search import design_bank
 from ...design.cache import cached
 from ...design.filterbank import Bank
-from ...kernels.downconverter import downconvert, plan_downconverter
+from ...kernels.filters.downconverter import downconvert, plan_downconverter
+from ...kernels.filters.nco import plan_nco
 from ...kernels.memory import readable
-from ...kernels.nco import plan_nco
-from ...kernels.sanitize import sanitized
+from ...kernels.simd.sanitize import sanitized
 from ..bank.engines import Analysis
 from ..core.stream import Samples
 from ..filters.rotator import rotated

@@ -3,8 +3,8 @@
 import functools
 import math
 
-from ...kernels.dft_plan import radices
-from ...kernels.large_fft import MULTIPLE
+from ...kernels.fft.dft_plan import radices
+from ...kernels.fft.large_fft import MULTIPLE
 from .spec import Mask
 
 INPUT = 0.2

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...kernels.memory import empty_rows
-from ...kernels.sanitize import sanitized
+from ...kernels.simd.sanitize import sanitized
 from ..core.block import Report
 from ..core.node import CHUNK
 from ..core.stream import Samples, Stream

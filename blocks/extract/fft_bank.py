@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.multirate.farrow import interpolation_table
-from ...kernels.farrow import TAPS
-from ...kernels.fast_convolution import Slices, extract_slices, plan_slices
-from ...kernels.large_fft import large_fft, plan_large_fft, pruned
+from ...kernels.fft.large_fft import large_fft, plan_large_fft, pruned
+from ...kernels.filters.farrow import TAPS
+from ...kernels.filters.fast_convolution import Slices, extract_slices, plan_slices
+from ...kernels.filters.nco import TURN
 from ...kernels.memory import aligned_zeros, empty_rows, readable
-from ...kernels.nco import TURN
-from ...kernels.sanitize import copy_sanitized
+from ...kernels.simd.sanitize import copy_sanitized
 from ..core.block import Report
 from ..core.stream import Samples, Stream
 from ..filters.farrow import Farrow

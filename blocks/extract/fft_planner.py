@@ -16,8 +16,8 @@ import numpy as np
 
 from ...design.allpass import Reals
 from ...design.multirate.overlap_save import gains, overlap
-from ...kernels.fast_convolution import BATCH
-from ...kernels.large_fft import MULTIPLE
+from ...kernels.fft.large_fft import MULTIPLE
+from ...kernels.filters.fast_convolution import BATCH
 from ..core.stream import Stream
 from . import costs
 from .spec import ChannelSpec, Mask

@@ -12,7 +12,7 @@ from ...design.bank.fir import kaiser_length
 from ...design.errors import RequestError
 from ...design.multirate.farrow import interpolation_table
 from ...design.pair import AllpassPair
-from ...kernels.farrow import TAPS
+from ...kernels.filters.farrow import TAPS
 from .spec import Mask
 
 _MARGIN = 1.0

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.pair import AllpassPair
+from ...kernels.filters.nco import TURN, plan_nco, rotate_picked
 from ...kernels.memory import empty_rows, readable
-from ...kernels.nco import TURN, plan_nco, rotate_picked
 from ..core.stream import Samples
 from ..filters.farrow import Farrow
 from ..filters.row_lowpass import RowLowpass

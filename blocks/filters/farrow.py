@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.allpass import Reals
-from ...kernels.farrow import BITS, interpolate, interpolate_real, plan_farrow
+from ...kernels.filters.farrow import BITS, interpolate, interpolate_real, plan_farrow
 from ...kernels.memory import empty_output, readable
 from ..core.stream import Samples
 

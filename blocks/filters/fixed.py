@@ -8,7 +8,7 @@ import numpy as np
 from ...design.errors import RequestError
 from ...design.toolbox.weighted import Filter, Mix
 from ...design.wordlength.realization import Realization, network_of
-from ...kernels.fixed import Program, run
+from ...kernels.filters.fixed import Program, run
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from .filter import passband_delay

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.statespace import StateSpace
-from ...kernels.block_iir import MOVE, NO_BUTTERFLY, advance, iir_cost, plan_iir
+from ...kernels.filters.block_iir import MOVE, NO_BUTTERFLY, advance, iir_cost, plan_iir
 from ...kernels.memory import aligned_zeros, empty_output, readable
 from ..core.stream import Samples
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kernels.filters.nco import Nco, continued, plan_nco, rotate
 from ...kernels.memory import empty_rows, readable
-from ...kernels.nco import Nco, continued, plan_nco, rotate
 from ..core.block import Block
 from ..core.stream import Samples, Stream, checked_hertz
 

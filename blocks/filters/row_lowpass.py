@@ -7,10 +7,10 @@ import numpy as np
 
 from ...design.pair import AllpassPair
 from ...design.toolbox.weighted import Mix
-from ...kernels.column_plan import Cascade, Columns, plan_columns
+from ...kernels.bank.column_plan import Cascade, Columns, plan_columns
+from ...kernels.bank.rows import filter_rows, plan_rows
 from ...kernels.memory import readable
-from ...kernels.path_tile import TILE_WIDTH
-from ...kernels.rows import filter_rows, plan_rows
+from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.stream import Samples
 from .branches import Branches
 

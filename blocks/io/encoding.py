@@ -74,7 +74,9 @@ class Encoding:
 
     def decode(self, stored: NDArray[Any], out: Samples | None = None) -> Samples:
         """The samples in a contiguous array of any type, as a new 1-D array or in `out`."""
-        from ...kernels.integers import to_floats  # Describing a file should not wait for numba.
+        from ...kernels.simd.integers import (
+            to_floats,  # Describing a file should not wait for numba.
+        )
 
         numbers = self.numbers(stored)
         if out is None:
@@ -98,7 +100,7 @@ class Encoding:
         samples = np.ascontiguousarray(samples, np.float32 if self.real else np.complex64)
         if self.native:
             return samples, 0
-        from ...kernels.integers import to_integers
+        from ...kernels.simd.integers import to_integers
 
         floats = readable(samples)
         out = empty_output(floats.shape, np.dtype(f"{self.kind}{self.bits // 8}"))

@@ -12,7 +12,7 @@ from ..core.node import Sink
 from ..core.stream import Channel, Chunk, Stream, Streams
 from .encoding import Encoding
 from .feed import pause_length, silence
-from .files.targets import FORMATS, check_format, output_encoding
+from .files.write.targets import FORMATS, check_format, output_encoding
 from .rounding import RoundingCheck
 
 Reader = TypeVar("Reader")

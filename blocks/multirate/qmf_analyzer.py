@@ -13,7 +13,7 @@ from ...design.mpath import MPath
 from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling, qmf_tail
 from ...design.statespace import ALTERNATING, StateSpace
 from ...design.storage import to_dict
-from ...kernels.block_iir import BUTTERFLY, BUTTERFLY_J, NO_BUTTERFLY
+from ...kernels.filters.block_iir import BUTTERFLY, BUTTERFLY_J, NO_BUTTERFLY
 from ..core.block import Block
 from ..core.origin import QmfOrigin
 from ..core.stream import Channel, Samples, Stream

@@ -9,7 +9,7 @@ from ...design.mpath import MPath
 from ...design.multirate.stages import Stage
 from ...design.pair import AllpassPair
 from ...design.statespace import StateSpace
-from ...kernels.block_iir import BUTTERFLY, NO_BUTTERFLY
+from ...kernels.filters.block_iir import BUTTERFLY, NO_BUTTERFLY
 from ..bank.engines import Analysis, Synthesis
 from ..core.block import Block, Report
 from ..core.stream import Samples, Stream

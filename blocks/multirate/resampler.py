@@ -8,7 +8,7 @@ import numpy as np
 
 from ...design.errors import RequestError
 from ...design.multirate.farrow import interpolation_table
-from ...kernels.farrow import TAPS
+from ...kernels.filters.farrow import TAPS
 from ..core.block import Block, resampled_index
 from ..core.stream import Samples, Stream
 from ..core.units import format_hertz

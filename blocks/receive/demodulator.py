@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.errors import RequestError
-from ...kernels.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
+from ...kernels.filters.nco import Nco, plan_nco
 from ...kernels.memory import readable
-from ...kernels.nco import Nco, plan_nco
+from ...kernels.receive.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
 from ..core.rows import KEY_STRIDE
 from ..core.stream import Samples, Stream
 from ..filters.farrow import Farrow

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...design.errors import RequestError
-from ...kernels.agc import STATE_SIZE, TARGET, control_gain
 from ...kernels.memory import readable
+from ...kernels.receive.agc import STATE_SIZE, TARGET, control_gain
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from .look_ahead import LookAheadBlock, carried

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.memory import readable
-from ...kernels.power import GRAIN, frame_moments
+from ...kernels.receive.power import GRAIN, frame_moments
 from ..core.origin import BankOrigin, ExtractOrigin
 from ..core.stream import Samples, Stream
 

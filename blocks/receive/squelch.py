@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from ...design.errors import RequestError
-from ...kernels.power import GRAIN
+from ...kernels.receive.power import GRAIN
 from ..core.multi import MultiBlock
 from ..core.outlet import Output
 from ..core.stream import Channel, Samples, Stream, Streams

@@ -62,7 +62,7 @@ class WriteOptions(RotationOptions):
     """Overwrite existing outputs."""
 
     def sink(self, name: str, *, audio: bool = False, per_burst: bool = False) -> blocks.Sink:
-        from ...blocks.io.files.targets import admits_wav
+        from ...blocks.io.files.write.targets import admits_wav
 
         format = self.out_format or ("wav16" if audio and admits_wav(name) else None)
         options: dict[str, Any] = {

@@ -26,7 +26,7 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
     Args:
         json: Print JSON, for programs.
     """
-    from ...blocks.io.files import report
+    from ...blocks.io.files.read import report
 
     input, lack = input or Input(), None
     if is_live(source):

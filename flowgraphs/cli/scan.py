@@ -55,7 +55,7 @@ def scan(
 
 
 def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
-    from ...blocks.io.files.overwrite import OverwritePolicy, prepare_folder
+    from ...blocks.io.files.write.overwrite import OverwritePolicy, prepare_folder
 
     if path.suffix.lower() not in (_PLAN, _ANNOTATIONS):
         raise RequestError(f"name a plan *{_PLAN} and annotations *{_ANNOTATIONS}, not {path}")
@@ -72,7 +72,7 @@ def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
 def _report(
     scanner: "blocks.Scanner", band: "blocks.Source", path: Path | None, json: bool
 ) -> None:
-    from ...blocks.io.files.annotations import write_annotations
+    from ...blocks.io.files.write.annotations import write_annotations
     from ...blocks.io.plans.writer import write_plan
 
     signals = scanner.signals

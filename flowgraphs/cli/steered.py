@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...blocks import ChannelSpec, Demodulator, Extractor, Stream
-from ...blocks.io.files.targets import Target
+from ...blocks.io.files.write.targets import Target
 from ...design.errors import RequestError
 from .job import is_live
 from .pipe_options import is_address

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...blocks.core.segments import Extent
 from ...blocks.core.stream import Chunk
-from ...blocks.io.files.coalesce import Coalescer
 from ...blocks.io.files.descriptors import Descriptors
-from ...blocks.io.files.writers.scatter import Scatter
+from ...blocks.io.files.write.writers.coalesce import Coalescer
+from ...blocks.io.files.write.writers.scatter import Scatter
 
 
 class SegmentWriter:

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasebank.design import Allpass
-from phasebank.kernels.bank import analyse, plan_analysis, plan_synthesis, synthesise
-from phasebank.kernels.column_plan import plan_columns
+from phasebank.kernels.bank.allpass import analyse, plan_analysis, plan_synthesis, synthesise
+from phasebank.kernels.bank.column_plan import plan_columns
 from phasebank.kernels.memory import empty_rows, readable
 from support.signals import error_db, noise, through
 

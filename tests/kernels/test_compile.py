@@ -13,7 +13,7 @@ from phasebank import kernels
 STEP = "from phasebank.kernels.compile import routine\n@routine\ndef step():\n    return {}\n"
 MAIN = """
 from phasebank.kernels.compile import kernel
-from .step import step
+from ..parts.step import step
 @kernel
 def answer():
     return 10 * step()
@@ -25,16 +25,17 @@ RUN = """
 import logging, sys
 logging.basicConfig(level=logging.INFO, stream=sys.stdout, format="%(message).9s")
 {}
-from tiny.main import answer
+from tiny.top.main import answer
 print(answer())
 """
 
 
 @pytest.fixture
 def run(tmp_path):
-    (tmp_path / "tiny").mkdir()
-    (tmp_path / "tiny/main.py").write_text(MAIN)
-    (tmp_path / "tiny/step.py").write_text(STEP.format(1))
+    for folder in ("top", "parts"):
+        (tmp_path / "tiny" / folder).mkdir(parents=True)
+    (tmp_path / "tiny/top/main.py").write_text(MAIN)
+    (tmp_path / "tiny/parts/step.py").write_text(STEP.format(1))
 
     def call(before=""):
         env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -47,7 +48,7 @@ def run(tmp_path):
 def test_code_is_kept_until_an_imported_kernel_changes_or_it_is_damaged(run, tmp_path):
     assert run() == ["compiling", "10"]
     assert run() == ["10"]
-    (tmp_path / "tiny/step.py").write_text(STEP.format(2))
+    (tmp_path / "tiny/parts/step.py").write_text(STEP.format(2))
     assert run() == ["compiling", "20"]
     for file in (tmp_path / "cache").rglob("*.nb?"):
         file.write_bytes(b"rubbish")
@@ -63,7 +64,7 @@ def test_kernels_run_where_nothing_is_writable(run):
 
 def test_a_run_killed_while_it_saves_leaves_no_old_code_in_use(run, tmp_path):
     run()
-    (tmp_path / "tiny/step.py").write_text(STEP.format(2))
+    (tmp_path / "tiny/parts/step.py").write_text(STEP.format(2))
     run("import os; move = os.replace; os.replace = lambda *names: (move(*names), os._exit(0))")
     assert run() == ["compiling", "20"]
 
@@ -78,7 +79,9 @@ def test_one_changed_bit_is_noticed(run, tmp_path):
 
 
 def test_each_signature_keeps_its_own_code(run):
-    calls = "import numpy as np; from tiny.main import first; print(first(np.array([-1]).view({})))"
+    calls = (
+        "import numpy as np; from tiny.top.main import first; print(first(np.array([-1]).view({})))"
+    )
     signed, unsigned = calls.format("'i1'"), calls.format("'u1'")
     run()
     assert [run(signed), run(unsigned)] == [["compiling", "-1", "10"], ["compiling", "255", "10"]]
@@ -93,11 +96,10 @@ def test_disabling_the_compiler_is_refused_by_name(run, monkeypatch, capfd):
 
 
 def test_kernels_import_each_other_only_in_the_form_that_the_cache_follows():
-    files = list(Path(kernels.__file__).parent.rglob("*.py"))
-    assert len({file.parent for file in files}) == 1
-    for file in files:
+    for file in Path(kernels.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert "phasebank" not in ast.unparse(node), file
             if isinstance(node, ast.ImportFrom) and node.level:
-                assert (node.level, node.col_offset, bool(node.module)) == (1, 0, True), file
+                module = file.parents[node.level - 1].joinpath(*(node.module or "?").split("."))
+                assert (node.col_offset, module.with_suffix(".py").is_file()) == (0, True), file

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import get_window
 
-from phasebank.kernels.detection import FRAME_MASK, SPANS, box_peaks, box_widths
-from phasebank.kernels.lobes import viterbi_on_off
 from phasebank.kernels.memory import aligned_zeros, readable
-from phasebank.kernels.spectrogram import plan_stft, stft_power
+from phasebank.kernels.receive.detection import FRAME_MASK, SPANS, box_peaks, box_widths
+from phasebank.kernels.receive.lobes import viterbi_on_off
+from phasebank.kernels.receive.spectrogram import plan_stft, stft_power
 from support.signals import error_db, noise
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phasebank.kernels.large_fft import large_fft, plan_large_fft, pruned
+from phasebank.kernels.fft.large_fft import large_fft, plan_large_fft, pruned
 from phasebank.kernels.memory import readable
 from support.signals import error_db, noise
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....design.errors import RequestError
-from ....kernels.sanitize import count_nonfinite, sanitized
+from ....kernels.simd.sanitize import count_nonfinite, sanitized
 from ...core.duration import check_seconds
 from ...core.node import Sink
 from ...core.stream import Chunk, Samples, Stream, Streams

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.lobes import extent, mean_excess
 from ....kernels.memory import Floats, Indices
-from ....kernels.spectrogram import NOISE_BANDWIDTH
+from ....kernels.receive.lobes import extent, mean_excess
+from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
 from .floor import held_under_wide_signal, noise_floor, runs
 from .grouping import group
 from .lobes import EDGE, Activity, Whitened, activity, brief_lobes, sustained_lobes, widened

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
-from ....kernels.detection import (
+from ....kernels.memory import Floats, Indices, aligned_zeros
+from ....kernels.receive.detection import (
     FRAME_MASK,
     SPANS,
     box_peaks,
@@ -20,9 +21,8 @@ from ....kernels.detection import (
     split_at_valleys,
     trim_lobes,
 )
-from ....kernels.lobes import band_means, viterbi_on_off
-from ....kernels.memory import Floats, Indices, aligned_zeros
-from ....kernels.spectrogram import NOISE_BANDWIDTH
+from ....kernels.receive.lobes import band_means, viterbi_on_off
+from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
 
 EDGE = 10 ** (-26 / 10)
 """A lobe ends this far below its peak, unless it meets the noise or a valley first."""

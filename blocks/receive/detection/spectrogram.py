@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....kernels.memory import Floats, aligned_zeros, readable
-from ....kernels.spectrogram import plan_stft, stft_power
+from ....kernels.receive.spectrogram import plan_stft, stft_power
 from ...core.stream import Samples, Stream
 
 FRAMES = 256

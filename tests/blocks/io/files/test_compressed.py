@@ -10,7 +10,7 @@ from backports import zstd
 
 from phasebank.blocks import Chunk, FileSource
 from phasebank.blocks.io.files import compression, content
-from phasebank.blocks.io.files.readers import sigmf_meta
+from phasebank.blocks.io.files.formats import sigmf_meta
 from phasebank.design.errors import RequestError
 from support.recordings import (
     RAMP,

@@ -14,10 +14,10 @@ import sigmf
 from phasebank.blocks import Chunk, FileSink, FileSource
 from phasebank.blocks.core.segments import SampleRun
 from phasebank.blocks.io import system
-from phasebank.blocks.io.files import recording_set
-from phasebank.blocks.io.files.readers import sigmf_meta
-from phasebank.blocks.io.files.writers import sigmf as sigmf_writer
-from phasebank.blocks.io.files.writers import writer
+from phasebank.blocks.io.files.formats import sigmf_meta
+from phasebank.blocks.io.files.write import recording_set
+from phasebank.blocks.io.files.write.writers import sigmf as sigmf_writer
+from phasebank.blocks.io.files.write.writers import writer
 from phasebank.design.errors import RequestError
 from support.recordings import bank, record, samples_of, stream_of
 

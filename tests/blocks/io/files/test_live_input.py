@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from phasebank.blocks import FileSource
-from phasebank.blocks.io.files import live_input
+from phasebank.blocks.io.files.read import live_input
 from support.graphs import PATIENCE, accounted_for, is_ramp, ramp
 
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phasebank.blocks import ArraySource, Chunk, FileSink, FileSource, read_plan
-from phasebank.blocks.io.files.report import of_recording
+from phasebank.blocks.io.files.read.report import of_recording
 from phasebank.design.bank.taps_file import read_taps
 from phasebank.design.errors import RequestError
 from support.recordings import (

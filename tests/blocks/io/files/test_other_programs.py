@@ -13,7 +13,7 @@ from scipy.io import wavfile
 
 from phasebank.blocks import Channel, Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.core.segments import SampleRun
-from phasebank.blocks.io.files.writers import wav
+from phasebank.blocks.io.files.write.writers import wav
 from phasebank.design.errors import RequestError
 from phasebank.flowgraphs import Flowgraph
 from support.peers import require

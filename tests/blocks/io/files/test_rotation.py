@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from phasebank.blocks import Channel, Chunk, FileSource, RotatingSink, Stream
 from phasebank.blocks.io import system
-from phasebank.blocks.io.files import rotation
+from phasebank.blocks.io.files.archive import rotation
 from support.graphs import accounted_for, is_ramp, ramp, until
 from support.periods import NOON, SECOND, contents, rotate, seconds_of, stamps
 from support.recordings import played, record, samples_of

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from phasebank.blocks import Channel, Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.core.segments import SampleRun
-from phasebank.blocks.io.files.report import of_recording
+from phasebank.blocks.io.files.read.report import of_recording
 from support.recordings import NOON, bank, played, record, samples_of, stream_of
 from support.signals import noise
 

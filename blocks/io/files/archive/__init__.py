@@ -1,0 +1,1 @@
+"""Recordings in periods of time: rotation and retention."""

@@ -1,0 +1,254 @@
+"""Writes a stream as a folder for each period of time."""
+
+import contextlib
+import math
+import os
+import threading
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .....design.errors import RequestError
+from ....core.node import CHUNK, Sink, Source
+from ....core.origin import BankOrigin
+from ....core.stream import Chunk, Streams
+from ... import system
+from ..formats.periods import Period, is_period_name
+from ..read.source import FileSource
+from ..timestamps import BILLION
+from ..write.overwrite import prepare_folder
+from ..write.sink import explained, warm_up
+from ..write.targets import Target
+from .period_clock import PeriodClock
+from .period_sink import PeriodSink
+from .retention import Retention, log
+
+_MAX_PERIOD = 366 * 86_400
+_TICK = 0.5
+# Lanes do not arrive in step, so a period stays open for as long as one may lag: the samples in a
+# recording's chunk, or seconds of the host's time for a live stream.
+_MAX_SKEW, _LIVE_SKEW = 5 * CHUNK, 5.0
+_MAX_OPEN = 128
+
+
+class RotatingSink(Sink):
+    """Writes each period into a folder named by its UTC start, such as `20260301T120000Z`.
+
+    Periods lie on clock boundaries, by the samples' own times. Each is what a `FileSink` would
+    write, and `FileSource` reads the parent folder as one stream. Nothing is ever overwritten: a
+    name that is taken gets `-2`. Events go to the logger `phasebank.rotation`.
+
+    The limits remove whole periods, oldest first, but never one being written or the newest.
+    Only files that a `RotatingSink` wrote, and that nobody has changed, are counted or removed.
+
+    Args:
+        path: The parent folder.
+        period: The length of a period, in whole seconds.
+        keep_bytes: The most that the periods may hold together.
+        keep_seconds: Remove a period this long after its end, in the stream's time.
+        format: As for `FileSink`.
+        names: As for `FileSink`.
+        per_burst: As for `FileSink`.
+
+    Raises:
+        ValueError: The source has no timestamps, or another run is rotating in the folder.
+
+    Examples:
+        >>> import os
+        >>> source = ArraySource(np.zeros(900, complex), rate=10, start_ns=1_772_366_400 * 10**9)
+        >>> Flowgraph().connect(source, RotatingSink("station", 60, keep_bytes=50e9)).run()
+        >>> sorted(name for name in os.listdir("station") if name.endswith("Z"))
+        ['20260301T120000Z', '20260301T120100Z']
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        period: float,
+        *,
+        keep_bytes: float | None = None,
+        keep_seconds: float | None = None,
+        format: str | None = None,
+        names: str | None = None,
+        per_burst: bool = False,
+    ) -> None:
+        if not (1 <= period <= _MAX_PERIOD and abs(period - round(period)) < 1e-6):
+            raise RequestError(
+                f"RotatingSink(period=) is whole seconds, from 1 s to a year, not {period:g} s"
+            )
+        for name, limit in (("keep_bytes", keep_bytes), ("keep_seconds", keep_seconds)):
+            if limit is not None and not 0 < limit < math.inf:
+                raise RequestError(f"{name}= must be more than 0, not {limit:g}")
+        self.path, self._target = Path(path), Target.of(path, format, names)
+        if self._target.form not in ("stem", "folder") or self._target.path != self.path:
+            raise RequestError(f"periods go into a folder, and {path} names a file or a pipe")
+        self._period, self._limits = round(period), (keep_bytes, keep_seconds)
+        self._options: dict[str, Any] = {"format": format, "names": names, "per_burst": per_burst}
+        self._open: dict[tuple[str, int], PeriodSink] = {}
+        self._counts: Counter[str] = Counter()
+        self._resources: contextlib.ExitStack | None = None
+        self._lock, self._piped = threading.RLock(), False
+
+    def protect_input(self, source: Source) -> None:
+        self._piped = source.length is None and not isinstance(source, FileSource)
+        parent = self.path.resolve()
+        for path in source.paths if isinstance(source, FileSource) and any(self._limits) else ():
+            folder = path.resolve().parent
+            if folder.parent == parent and is_period_name(folder.name):
+                raise RequestError(f"the input lies in {self.path}, and could be removed there")
+
+    def open(self, streams: Streams) -> None:
+        self.close()
+        for stream in streams:
+            self._target.encoding(stream.real)
+            self._require_time(stream.start_ns)
+        self._streams, self._clock = streams, PeriodClock(self._period)
+        self._current: PeriodSink | None = None
+        self._by_lane: dict[int, PeriodSink] = {}
+        self._losses: Counter[int] = Counter()
+        self._closed: list[Period] = []
+        self._failure: Exception | None = None
+        self._counts.clear()
+        prepare_folder(self.path)
+        with contextlib.ExitStack() as stack:
+            if not stack.enter_context(system.folder_lock(self.path)):
+                raise RequestError(f"another run is rotating in {self.path}; name another folder")
+            self._retention = Retention(self.path, *self._limits) if any(self._limits) else None
+            self._prune()
+            if self.live:
+                warm_up(self._target, streams)
+                # On a thread, as removing a large file takes longer than a radio can wait.
+                done = threading.Event()
+                thread = threading.Thread(target=self._tend, args=(done,), daemon=True)
+                thread.start()
+                stack.callback(thread.join)
+                stack.callback(done.set)
+            self._resources = stack.pop_all()
+
+    def write(self, chunk: Chunk) -> None:
+        if self._resources is None:
+            raise RuntimeError("the RotatingSink is not open")
+        self._raise_failure()
+        if chunk.stream.channels == ():
+            return
+        if chunk.stream.start_ns is None:
+            self._require_time(None)
+            chunk = self._clock.stamped(chunk)
+        lane = chunk.stream.lane
+        with self._lock:
+            if not chunk.samples.size:
+                self._mark(chunk)
+            elif lane in self._losses:
+                chunk = replace(chunk, lost=chunk.lost + self._losses.pop(lane))
+            for key, piece in self._clock.cut(chunk):
+                self._by_lane[lane] = sink = self._open.get(key) or self._begin(key, piece)
+                if self._current not in (None, sink):
+                    self._current.suspend()
+                self._current = sink
+                sink.write(piece)
+                self._end_passed(sink, piece)
+                if not self.live and (self._closed or time.monotonic() > self._prune_at):
+                    self._prune()
+            if chunk.last:
+                self._by_lane.pop(lane, None)
+                self._losses.pop(lane, None)
+
+    def counters(self) -> dict[str, int]:
+        totals = Counter({"clipped": 0, **self._counts})
+        for sink in list(self._open.values()):
+            totals.update(sink.counters())
+        return dict(totals)
+
+    def close(self) -> None:
+        resources, self._resources = self._resources, None
+        if resources is None:
+            return
+        with resources, self._lock, contextlib.ExitStack() as each:
+            for key in reversed(self._open):
+                each.callback(self._end, key)
+        self._prune()
+        self._raise_failure()
+
+    def _raise_failure(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+
+    def _require_time(self, start_ns: int | None) -> None:
+        if start_ns is None and not (self.live or self._piped):
+            raise RequestError(
+                "periods are named by time, and this source has no timestamps; give it start_ns=, "
+                "which may be now"
+            )
+
+    def _mark(self, chunk: Chunk) -> None:
+        """The end of a burst or a loss goes to the period that has the samples before it."""
+        if sink := self._by_lane.get(chunk.stream.lane):
+            sink.write(chunk)
+        elif chunk.lost:
+            self._losses[chunk.stream.lane] += chunk.lost
+
+    def _begin(self, key: tuple[str, int], piece: Chunk) -> PeriodSink:
+        if len(self._open) >= _MAX_OPEN:
+            self._end(next(iter(self._open)))
+        try:
+            sink = PeriodSink(self.path, self._clock.header(key[1], piece), **self._options)
+            self._open[key], sink.live = sink, self.live
+            sink.open(self._streams)
+        except OSError as error:
+            raise explained(error, self.path) from None
+        self._prune_at = 0.0
+        log.info("began the period %s", sink.path)
+        return sink
+
+    def _end_passed(self, current: PeriodSink, piece: Chunk) -> None:
+        """Close the periods for which no lane can still bring samples."""
+        if len(self._open) == 1:
+            return
+        stream, now = piece.stream, piece.stream.time_ns(piece.index) or 0
+        fixed = stream.channels is None or isinstance(stream.origin, BankOrigin)
+        alone = fixed and [s.lane for s in self._streams] == [stream.lane] == [*self._by_lane]
+        skew = BILLION * _MAX_SKEW / min(s.rate for s in (stream, *self._streams))
+        for key, sink in list(self._open.items()):
+            distance = max(now - sink.header.end_ns, sink.header.start_ns - now)
+            if sink is not current and (alone or distance > skew):
+                self._end(key)
+
+    def _end(self, key: tuple[str, int]) -> None:
+        sink = self._open.pop(key)
+        self._by_lane = {lane: each for lane, each in self._by_lane.items() if each is not sink}
+        try:
+            sink.close()
+        finally:
+            self._counts.update(sink.counters())
+            if sink.journal.seal() and self._retention:
+                self._closed.append(sink.journal.period)
+
+    def _tend(self, done: threading.Event) -> None:
+        """Close periods and keep the limits, even while no samples come."""
+        try:
+            while not done.wait(_TICK):
+                with self._lock:
+                    now = self._clock.now_ns(live=True) or 0
+                    for key, sink in list(self._open.items()):
+                        since = sink.overdue_since or time.monotonic()
+                        sink.overdue_since = since if now >= sink.header.end_ns else None
+                        if time.monotonic() - since > _LIVE_SKEW:
+                            self._end(key)
+                self._prune()
+        except Exception as error:
+            self._failure = error
+
+    def _prune(self) -> None:
+        if not self._retention:
+            return
+        self._prune_at = time.monotonic() + _TICK
+        with self._lock:
+            closed, self._closed = self._closed, []
+            writing, now = list(self._open.values()), self._clock.now_ns(live=self.live)
+        for period in closed:
+            self._retention.add(period)
+        size = sum(sink.journal.size() for sink in writing)
+        self._retention.enforce(now, size, spare_newest=not writing)

@@ -1,0 +1,1 @@
+"""Plays recordings: what a source holds, where its samples lie, and `FileSource`."""

@@ -1,0 +1,108 @@
+"""Lists the lanes, rows and runs of a recording, and takes a row or a span of time from them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from .....design.errors import RequestError
+from ....core.duration import index_at
+from ....core.rows import as_signal
+from ....core.segments import SampleRun
+from ....core.stream import Channel, Stream, Streams
+from .runs import ENDLESS, RecordingGroup
+
+
+def rows_of(streams: Iterable[Stream]) -> list[tuple[Stream, int]]:
+    """Each channel's stream and row. In a rotated recording a channel may be in several lanes."""
+    rows: dict[object, tuple[Stream, int]] = {}
+    for stream in streams:
+        for row, key in enumerate(row_keys(stream)):
+            rows.setdefault(key, (stream, row))
+    return list(rows.values())
+
+
+def row_keys(stream: Stream) -> list[tuple[int, float]]:
+    """What tells each row from the others of a source: its channel's key and its rate."""
+    return [(channel.key, stream.rate) for channel in stream.channels or [Channel(-1, 0.0)]]
+
+
+def first_streams(lanes: list[RecordingGroup]) -> Streams:
+    """How each lane begins."""
+    firsts: dict[int, Stream] = {}
+    for lane in lanes:
+        firsts.setdefault(lane.runs[0].stream.lane, lane.runs[0].stream)
+    return tuple(firsts.values())
+
+
+def pick(lanes: list[RecordingGroup], row: int) -> list[RecordingGroup]:
+    """One channel as a plain signal."""
+    rows = rows_of(first_streams(lanes))
+    if not 0 <= row < len(rows):
+        raise RequestError(f"there is no row {row}; the rows count from 0 to {len(rows) - 1}")
+    wanted = row_keys(rows[row][0])[rows[row][1]]
+    having = ((lane, row_keys(lane.runs[0].stream)) for lane in lanes)
+    return [_row(lane, keys.index(wanted)) for lane, keys in having if wanted in keys]
+
+
+def _row(lane: RecordingGroup, k: int) -> RecordingGroup:
+    if lane.runs[0].stream.channels is None:
+        return lane
+    picked = [run._replace(stream=as_signal(run.stream, k)) for run in lane.runs]
+    if lane.recordings[0].rows > 1:
+        return RecordingGroup(lane.recordings, picked, k)
+    return RecordingGroup([lane.recordings[k]], picked)
+
+
+def joined_runs(lanes: list[RecordingGroup]) -> list[SampleRun]:
+    """Each lane's runs, with those made one that only the end of a period separates."""
+    joined: list[SampleRun] = []
+    for run in sorted((run for lane in lanes for run in lane.runs), key=lambda r: r.stream.lane):
+        last = joined[-1] if joined else None
+        if last and (run.first, run.stream, run.lost) == (last.end, last.stream, 0):
+            joined[-1] = last._replace(end=run.end)
+        else:
+            joined.append(run)
+    return joined
+
+
+def seconds_until(lanes: list[RecordingGroup], time_ns: int) -> float:
+    """From the first sample to this time, or 0 if that is earlier."""
+    runs = sorted(
+        (run for lane in lanes for run in lane.runs), key=lambda r: r.first / r.stream.rate
+    )
+    times = [run.stream.time_ns(run.first) for run in runs]
+    known = [(run, at) for run, at in zip(runs, times, strict=True) if at is not None]
+    if not known:
+        raise RequestError("the recording has no start time, so give start= in seconds")
+    for run, at in known:
+        if time_ns < at + 1e9 * run.length / run.stream.rate or run is known[-1][0]:
+            break
+    seconds = run.first / run.stream.rate - runs[0].first / runs[0].stream.rate
+    return max(seconds + (time_ns - at) / 1e9, 0.0)
+
+
+def window(
+    lanes: list[RecordingGroup], start: float, duration: float | None
+) -> list[RecordingGroup]:
+    """What is left from `start` seconds after the first sample on, gaps counted."""
+    if not (start or duration):
+        return lanes
+    begins = min(lane.runs[0].first / lane.runs[0].stream.rate for lane in lanes)
+    kept = []
+    for lane in lanes:
+        # Counted from the lane's own start, as an index may be too large for a float.
+        base, rate = lane.runs[0].first, lane.runs[0].stream.rate
+        first = base + index_at(begins - base / rate + start, rate)
+        end = first + index_at(duration or ENDLESS, rate)
+        parts = [_clipped(run, first if start else -ENDLESS, end) for run in lane.runs]
+        if parts := [part for part in parts if part.length or part.lost]:
+            kept.append(replace(lane, runs=parts))
+    sampled = {run.stream.lane for lane in kept for run in lane.runs if run.length}
+    return [lane for lane in kept if lane.runs[0].stream.lane in sampled]
+
+
+def _clipped(run: SampleRun, first: int, end: int) -> SampleRun:
+    """The part of a run between two indices, with as much of its loss as lies between them."""
+    loss_end = min(run.first, end)
+    lost = max(loss_end - max(run.first - run.lost, first), 0)
+    part = run.within(first, end) or run._replace(first=loss_end, end=loss_end)
+    return part._replace(lost=lost)

@@ -1,0 +1,1 @@
+"""Writes recordings: output names, the set of files, and `FileSink`."""

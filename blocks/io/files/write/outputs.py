@@ -1,0 +1,159 @@
+"""Routes a sink's samples and losses to the writer of each channel."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .....design.errors import RequestError
+from ....core.segments import SampleRun
+from ....core.stream import Stream, Streams
+from ...feed import pause_length, silence
+from .overwrite import OverwritePolicy
+from .recording_set import RecordingSet
+from .targets import Target
+from .writers.bulk import BulkWriter
+from .writers.coalesce import Batch
+from .writers.raw import RawWriter
+from .writers.writer import ChannelWriter, Cursor
+
+
+class Outputs:
+    """Gives each channel its writer. A recording is made when its first sample comes."""
+
+    def __init__(
+        self, target: Target, streams: Streams, policy: OverwritePolicy, *, live: bool
+    ) -> None:
+        self.recordings = RecordingSet(target, streams, policy, live=live)
+        self.target, self.shared = target, self.recordings.shared
+        self._current: dict[tuple[int, int], ChannelWriter] = {}
+        self._bulk: dict[int, BulkWriter] = {}
+        self._resumable: dict[tuple[object, ...], ChannelWriter] = {}
+        # By channel: a loss that waits for the samples after it, or else for the end.
+        self._losses: dict[tuple[int, int], Cursor] = {}
+
+    def write(self, batch: Batch) -> None:
+        bulk = self._bulk.get(batch.stream.lane)
+        if bulk and bulk.takes(batch):
+            bulk.write(batch)
+            return
+        self._end_bulk(batch.stream.lane)
+        writers, count = [], batch.end - batch.first
+        for row, parts in enumerate(batch.rows()):
+            cursor = Cursor(batch.stream, row, batch.first, batch.lost)
+            if added := self._add(cursor, count, parts):
+                writers.append(added[0])
+        if len(writers) > 1:
+            self._bulk[batch.stream.lane] = BulkWriter(writers, batch)
+        self.recordings.publish_first()
+
+    def reserve(self, run: SampleRun) -> list[tuple[Path, int]]:
+        """Each row's file and byte offset. An empty run has none."""
+        self._end_bulk(run.stream.lane)
+        offsets = []
+        try:
+            for row in range(len(run.stream.frequencies)):
+                cursor = Cursor(run.stream, row, run.first, run.lost)
+                if added := self._add(cursor, run.length, None):
+                    offsets.append((added[0].path.absolute(), added[1]))
+        except Exception:
+            self.truncate(offsets)
+            raise
+        self.recordings.publish_first()
+        return offsets
+
+    def truncate(self, unwritten: Sequence[tuple[Path, int]]) -> None:
+        """End each file at the first of these byte offsets that is in it."""
+        for lane in list(self._bulk):
+            self._end_bulk(lane)
+        ends = dict(reversed(unwritten))
+        for path, size in ends.items():
+            self.recordings.writer_of(path).truncate(size)
+        if ends:
+            self._losses.clear()
+
+    def end_burst(self, stream: Stream) -> None:
+        """Close the files of these channels if they hold a burst each, and flush their pipes."""
+        self._end_bulk(stream.lane)
+        for row in range(len(stream.frequencies)):
+            key = Cursor(stream, row, 0, 0).key
+            if not (writer := self._current.get(key)):
+                continue
+            if pipe := self.shared.pipes.get(writer.path):
+                length = pause_length(writer.encoding, stream.rate)
+                pipe.feed.put(silence(writer.encoding, length), filler=True)
+            elif self.recordings.timed:
+                self._current.pop(key).close()
+
+    def release_files(self) -> None:
+        """Close every descriptor. A later write opens its file again."""
+        for lane in list(self._bulk):
+            self._end_bulk(lane)
+        self.shared.files.close()
+
+    def mark_final_losses(self) -> None:
+        while self._losses:
+            self._mark_final(self._losses.popitem()[1])
+
+    def _mark_final(self, loss: Cursor) -> None:
+        """A loss extends the recording that it follows, but never starts one."""
+        writer = self._current.get(loss.key)
+        if writer and writer.cursor and _same_format(writer.cursor, loss):
+            writer.add(loss, 0, ())
+
+    def _add(
+        self, cursor: Cursor, count: int, parts: Sequence[NDArray[Any]] | None
+    ) -> tuple[ChannelWriter, int] | None:
+        """Returns the samples' writer and byte offset, or None if there is only a loss."""
+        if self._losses and (earlier := self._losses.pop(cursor.key, None)):
+            if _same_format(earlier, cursor):
+                cursor = cursor._replace(lost=earlier.lost + cursor.lost)
+            else:
+                self._mark_final(earlier)
+        if not count:
+            self._losses[cursor.key] = cursor
+            return None
+        writer = self._writer(cursor)
+        return writer, writer.add(cursor, count, parts)
+
+    def _end_bulk(self, lane: int) -> None:
+        for bulk in self._bulk.values():
+            bulk.sync()
+        self._bulk.pop(lane, None)
+
+    def _writer(self, cursor: Cursor) -> ChannelWriter:
+        key = cursor.key
+        old = self._current.get(key)
+        if old and self._continues(old, cursor):
+            return old
+        if self._current and self.target.form != "folder":
+            raise RequestError(
+                f"{self.target.path} holds one channel at one rate, and now there is another; "
+                "name a folder"
+            )
+        if old:
+            old.close()
+            del self._current[key]
+        # A set holds a channel once at each rate, so a return to a rate resumes its recording.
+        earlier = self._resumable.get(kind := (key, cursor.stream.rate, cursor.stream.real))
+        self._current[key] = earlier or self.recordings.start(cursor, repeat=old is not None)
+        if self.shared.collection:
+            self._resumable[kind] = self._current[key]
+        return self._current[key]
+
+    def _continues(self, writer: ChannelWriter, cursor: Cursor) -> bool:
+        """Whether these samples belong in the writer's file."""
+        if not (writer.cursor and _same_format(writer.cursor, cursor)):
+            return False
+        # In a folder, a gap or retune that the format cannot mark starts a new file.
+        return (
+            self.target.form != "folder"
+            or not isinstance(writer, RawWriter)
+            or writer.path in self.shared.pipes
+            or writer.holds(cursor)
+        )
+
+
+def _same_format(one: Cursor, other: Cursor) -> bool:
+    return (one.stream.rate, one.stream.real) == (other.stream.rate, other.stream.real)

@@ -1,0 +1,180 @@
+"""Creates, names, lists and closes the recordings that one sink writes."""
+
+import contextlib
+import itertools
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from .....design.errors import RequestError
+from ....core.stream import Streams
+from ...feed import Feed
+from ..formats.names import stated_rates
+from ..tar import MEMBER_LIMIT
+from .output_names import burst_tag
+from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
+from .targets import Target, is_set
+from .writers.npy import NpyWriter
+from .writers.queued_pipe import QueuedPipe
+from .writers.raw import RawWriter
+from .writers.sigmf import SigmfWriter, write_collection
+from .writers.wav import WavWriter
+from .writers.writer import ChannelWriter, Cursor, Shared
+
+WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "npy": NpyWriter, "raw": RawWriter}
+MAX_RECORDINGS = (MEMBER_LIMIT - 1) // 2
+"""In an archive each is two files, beside the collection."""
+
+
+class RecordingSet:
+    """Touches no existing file until the first recording starts.
+
+    Attributes:
+        timed: Whether each burst gets a file, named by its time.
+    """
+
+    def __init__(
+        self, target: Target, streams: Streams, policy: OverwritePolicy, *, live: bool
+    ) -> None:
+        self.target, self.policy, self._live = target, policy, live
+        collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
+        self.shared = Shared(collection=target.collection if collected else None)
+        self._made: dict[str, ChannelWriter] = {}
+        self._unmarked = target.form == "folder" and target.container != "sigmf"
+        self.timed = self._unmarked and target.per_burst
+        self._published, self._begun = 0, False
+        self._new_folder = target.form == "folder" and not target.path.exists()
+        self._to_overwrite = self._check_target(streams)
+
+    def writer_of(self, path: Path) -> ChannelWriter:
+        return self._made[path.name.casefold()]
+
+    def publish(self, *, finished: bool = False) -> None:
+        """Bring the collection up to date."""
+        if self._made and (finished or self._published != self.shared.revision):
+            self._write_collection(finished=finished)
+            self._published = self.shared.revision
+
+    def publish_first(self) -> None:
+        """Write the collection at once if it lists nothing yet."""
+        if not self._published:
+            self.publish()
+
+    def _write_collection(self, *, finished: bool) -> None:
+        if self.shared.collection:
+            writers = [each for each in self._made.values() if isinstance(each, SigmfWriter)]
+            write_collection(self.shared.collection, writers, self.shared.origin, finished=finished)
+
+    def close(self, *, failed: bool) -> None:
+        for pipe in self.shared.pipes.values():
+            pipe.feed.end()  # One reader may wait for the end of them all, in any order.
+        for writer in self._made.values():
+            writer.close()
+        for pipe in self.shared.pipes.values():
+            pipe.close()
+        if not any(writer.count for writer in self._made.values()):
+            self._remove_empty_set()
+        elif failed:
+            with contextlib.suppress(OSError):
+                self.publish()
+        else:
+            self.publish(finished=True)
+        if self._to_overwrite and not failed:
+            warnings.warn(f"no sample came, so {self.target.path} is as it was", stacklevel=2)
+
+    def _remove_empty_set(self) -> None:
+        if self._begun and self.shared.collection:
+            self.shared.collection.unlink(missing_ok=True)
+        if self._begun and self._new_folder:
+            with contextlib.suppress(OSError):
+                self.target.path.rmdir()
+
+    def _begin(self) -> None:
+        """Mark a set as unfinished before its first file is touched, in case the run is killed."""
+        collection = self.shared.collection
+        if collection and collection.is_symlink():
+            collection.unlink()
+        self._write_collection(finished=False)
+        self._begun = True
+        for path in self._to_overwrite:
+            if path != collection:
+                path.unlink(missing_ok=True)
+        self._to_overwrite = []
+
+    def start(self, cursor: Cursor, repeat: bool) -> ChannelWriter:
+        """A new recording. With `repeat`, the channel has had one before."""
+        if not self._begun:
+            self._begin()
+        if self.shared.collection and len(self._made) == MAX_RECORDINGS:
+            raise RequestError(
+                f"{self.target.path} is full at {MAX_RECORDINGS:,} recordings: with more it could "
+                "not be read. It is valid; go on with another output"
+            )
+        encoding, path = self.target.encoding(cursor.stream.real), self.target.file(cursor)
+        if self._is_channel_pipe(path) and path.name.casefold() not in self._made:
+            self._open_pipe(cursor)
+        elif self.target.form != "pipe":
+            path = self._free_path(cursor, repeat)
+            for old in self.policy.check_overwrite(with_metadata(path)):
+                old.unlink()
+        writer = WRITERS[self.target.container](path, encoding, self.shared)
+        self._made[path.name.casefold()] = writer
+        return writer
+
+    def _is_channel_pipe(self, path: Path) -> bool:
+        return self._unmarked and self.target.container != "npy" and path.is_fifo()
+
+    def _open_pipe(self, cursor: Cursor) -> None:
+        path, stream = self.target.file(cursor), cursor.stream
+        if path not in self.shared.pipes:
+            size = self.target.encoding(stream.real).size
+            feed = Feed(f"the reader of {path}", stream.rate, size, live=self._live)
+            self.shared.pipes[path] = QueuedPipe(path, feed, self.shared.stopped, live=self._live)
+
+    def _free_path(self, cursor: Cursor, repeat: bool) -> Path:
+        """A name that this run has not used."""
+        key, path = f"key{cursor.key[1]}", self.target.file(cursor)
+        time_ns = cursor.stream.time_ns(cursor.first)
+        if self.timed and time_ns is not None:
+            tag = burst_tag(cursor, cursor.key[1], time_ns)
+            paths = (self.target.file(cursor, tag + f"n{n}" * (n > 1)) for n in itertools.count(1))
+            return next(path for path in paths if path.name.casefold() not in self._made)
+        if repeat or (self._unmarked and cursor.first > 0):
+            path = self.target.file(cursor, f"{key}-at{cursor.first:012}")
+        elif path.name.casefold() in self._made:
+            path = self.target.file(cursor, key)
+        while path.name.casefold() in self._made:
+            path = path.with_name(f"again{'-' if self.target.names == 'gqrx' else '_'}{path.name}")
+        return path
+
+    def _check_target(self, streams: Streams) -> list[Path]:
+        """Refuse now what could not be written. Returns the files that will be replaced."""
+        target = self.target
+        cursors = [Cursor(s, row, 0, 0) for s in streams for row in range(len(s.frequencies))]
+        for stream in streams:
+            target.encoding(stream.real)
+        if target.form == "pipe":
+            return []
+        paths = conflicting_files(target, cursors, self.shared.collection)
+        to_overwrite = self.policy.check_overwrite(
+            path for path in paths if not self._is_channel_pipe(path)
+        )
+        prepare_folder(target.path if target.form == "folder" else target.path.parent)
+        if cursors and target.form == "file" and target.container in ("raw", "npy"):
+            _check_name(target, cursors[0])
+        for cursor in cursors if self._unmarked else ():
+            if self._is_channel_pipe(target.file(cursor)):
+                self._open_pipe(cursor)  # Its reader must get an end, even if no sample comes.
+        return to_overwrite
+
+
+def _check_name(target: Target, cursor: Cursor) -> None:
+    """The name of a raw or .npy file is the only place for its rate."""
+    rates = stated_rates(target.path.name)
+    if not any(abs(rate - cursor.stream.rate) <= 1 for rate in rates):
+        stem = replace(target, path=Path("x"), form="stem")
+        warnings.warn(
+            f"the name {target.path.name} does not state the true sample rate, which readers need; "
+            f"one like {stem.file(cursor)} does",
+            stacklevel=2,
+        )

@@ -1,0 +1,236 @@
+"""Writes recordings."""
+
+import contextlib
+import errno
+import os
+import threading
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .....design.errors import RequestError
+from ....core.node import Source
+from ....core.segments import Extent, SampleRun, SegmentSink
+from ....core.stream import Chunk, Stream, Streams
+from ...encoding import Encoding
+from ...rounding import RoundingCheck
+from ..descriptors import Descriptors
+from ..read.source import FileSource
+from .outputs import Outputs
+from .overwrite import OverwritePolicy
+from .recording_set import WRITERS
+from .sigmf_archive import Archive
+from .targets import Target
+from .writers.coalesce import Coalescer
+from .writers.queued_pipe import QueuedPipe
+from .writers.scatter import Scatter
+
+_FLUSH_INTERVAL = 0.5
+
+
+class FileSink(SegmentSink):
+    """Writes a signal as one recording, and channels as a folder with a recording each.
+
+    What is written is valid at every moment, and at most about a second behind. In SigMF each
+    gap, loss and retune starts a new capture. Integers saturate, and `counters()` gives the number
+    of clipped samples.
+
+    Args:
+        path: A file, a stem, a folder, or `-` for standard output.
+        format: `sigmf`, `sigmf16`, `wav`, `wav16`, `npy`, or raw `cf32`, `cs16`, `cs8`, `cu8`,
+            `f32` or `s16`. By default the extension tells, and without one it is `sigmf`.
+        force: Replace files that exist.
+        names: Another form for the file names that the sink chooses: `hz` for SDR++ and IQEngine,
+            or `gqrx`.
+        per_burst: Make the output a folder, and name each burst's file by its UTC time. SigMF
+            keeps its bursts as captures.
+
+    Raises:
+        ValueError: The name or format does not suit the samples.
+        FileExistsError: When the graph starts, if a file exists and `force` is not set.
+
+    Examples:
+        >>> source = ArraySource(np.zeros(1000, complex), rate=1e6, center=162e6)
+        >>> Flowgraph().connect(source, FileSink("band.sigmf-meta")).run()
+        >>> FileSource("band.sigmf-meta").length
+        1000
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        force: bool = False,
+        names: str | None = None,
+        per_burst: bool = False,
+    ) -> None:
+        self.path = Path(path)
+        self._target = replace(Target.of(path, format, names), per_burst=per_burst)
+        self._policy = OverwritePolicy(force)
+        self._outputs: Outputs | None = None
+        self._counts: Counter[str] = Counter()
+        self._pipes: dict[Path, QueuedPipe] = {}
+
+    def open(self, streams: Streams) -> None:
+        self.close()
+        target, self._archive = self._target.for_streams(streams), None
+        if target.form == "archive":
+            self._archive = Archive(target, streams, self._policy)
+            target = self._archive.staging
+        outputs = Outputs(target, streams, self._policy, live=self.live)
+        self._outputs, self._counts = outputs, outputs.shared.counts
+        self._pipes, self._rounding = outputs.shared.pipes, RoundingCheck(live=self.live)
+        self._encodings: dict[bool, Encoding] = {}
+        direct = WRITERS[target.container].append_only
+        self._coalescer = Coalescer(outputs.shared.files.capacity if direct else 0)
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._failure: Exception | None = None
+        self._raised = False
+        if self.live:
+            warm_up(target, streams)
+        if target.form != "pipe":
+            threading.Thread(
+                target=self._flush_periodically, args=(self._closed,), daemon=True
+            ).start()
+
+    def protect_input(self, source: Source) -> None:
+        if isinstance(source, FileSource):
+            self._policy.protect(source.paths)
+
+    def _encoding(self, stream: Stream) -> Encoding:
+        """How this stream's samples are stored."""
+        if stream.real not in self._encodings:
+            self._encodings[stream.real] = self._target.encoding(stream.real)
+        return self._encodings[stream.real]
+
+    def write(self, chunk: Chunk) -> None:
+        if self._outputs is None:
+            raise RuntimeError("the FileSink is not open")
+        if chunk.stream.channels == ():
+            return
+        if not (chunk.samples.size or chunk.lost):
+            self._end_burst(self._outputs, chunk.stream)
+            return
+        self._rounding.add(chunk, self._encoding(chunk.stream))
+        encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
+        self._count_clipped(clipped)
+        with self._lock:
+            self._coalescer.add(chunk, encoded)
+            if self._coalescer.full or self._outputs.target.form == "pipe" or self._pipes:
+                self._flush(self._outputs)
+            self._raise_failure()
+
+    def _end_burst(self, outputs: Outputs, stream: Stream) -> None:
+        with self._lock:
+            self._flush(outputs)
+            with self._capturing_failure(outputs):
+                outputs.end_burst(stream)
+            self._raise_failure()
+
+    def reserve(self, run: SampleRun) -> Extent:
+        outputs = self._outputs
+        if outputs is None:
+            raise RuntimeError("the FileSink is not open")
+        if outputs.target.form == "pipe":
+            raise RequestError(f"segments are written to files, and {self.path} is a pipe")
+        offsets = []
+        with self._lock:
+            self._flush(outputs)
+            with self._capturing_failure(outputs):
+                offsets = outputs.reserve(run)
+            self._raise_failure()
+        return Extent(run, offsets, self._encoding(run.stream).encode)
+
+    def commit(self, unwritten: Iterable[Extent], clipped: int) -> None:
+        if outputs := self._outputs:
+            with self._lock, self._capturing_failure(outputs):
+                outputs.truncate([offset for extent in unwritten for offset in extent.offsets])
+            self._count_clipped(clipped)
+
+    def _count_clipped(self, clipped: int) -> None:
+        if clipped and not self._counts["clipped"]:
+            warnings.warn(
+                "samples clip at full scale; lower the gain, or write floats", stacklevel=2
+            )
+        self._counts["clipped"] += clipped
+
+    def counters(self) -> dict[str, int]:
+        dropped = sum(pipe.feed.dropped for pipe in list(self._pipes.values()))
+        return {"clipped": 0, **self._counts, **({"dropped": dropped} if self._pipes else {})}
+
+    def stop(self) -> None:
+        if outputs := self._outputs:
+            outputs.shared.stopped.set()
+
+    def close(self) -> None:
+        outputs = self._outputs
+        if outputs is None:
+            return
+        self._closed.set()
+        with self._lock:
+            self._outputs = None
+            self._flush(outputs)
+            if not self._failure:
+                with self._capturing_failure(outputs):
+                    outputs.mark_final_losses()
+            with self._capturing_failure(outputs):
+                outputs.recordings.close(failed=self._failure is not None)
+        if self._archive:
+            self._archive.pack()
+        self._rounding.report()
+        if not self._raised:
+            self._raise_failure()
+
+    def _flush_periodically(self, closed: threading.Event) -> None:
+        """Write a slow stream's buffered samples, even if no more follow."""
+        while not closed.wait(_FLUSH_INTERVAL):
+            with self._lock:
+                if self._outputs and not closed.is_set():
+                    self._flush(self._outputs)
+                    with self._capturing_failure(self._outputs):
+                        self._outputs.recordings.publish()
+
+    def _flush(self, outputs: Outputs) -> None:
+        batches = self._coalescer.take()
+        if self._failure or not batches:
+            return
+        with self._capturing_failure(outputs):
+            for batch in batches:
+                outputs.write(batch)
+
+    @contextlib.contextmanager
+    def _capturing_failure(self, outputs: Outputs) -> Iterator[None]:
+        """Keeps the first error for the caller, since it may happen on the sink's own thread."""
+        try:
+            yield
+        except Exception as error:
+            self._failure = self._failure or explained(error, outputs.target.path)
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            self._raised = True
+            raise self._failure
+
+
+def warm_up(target: Target, streams: Streams) -> None:
+    """Load the kernels before a live source starts, as that would stall it."""
+    Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
+    for stream in streams:
+        target.encoding(stream.real).encode(stream.zeros(1))
+
+
+def explained(error: Exception, path: Path) -> Exception:
+    if not isinstance(error, OSError) or error.errno in (None, errno.EPIPE):
+        return error
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    cause = (
+        "the disk is full (no space left); free some or write elsewhere" if full else error.strerror
+    )
+    failure = OSError(f"cannot write {path}: {cause}. What was written so far is valid")
+    failure.errno = error.errno
+    return failure

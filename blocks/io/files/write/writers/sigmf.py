@@ -1,0 +1,158 @@
+"""SigMF recordings, and the collection that ties a set of them together."""
+
+import hashlib
+import json
+import os
+from array import array
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ......design.atomic import replacing
+from ......design.errors import RequestError
+from ....encoding import Encoding
+from ...formats.sigmf import META
+from ...formats.sigmf_meta import EXTENSION, OWN_METADATA_LIMIT
+from ...timestamps import format_time
+from .writer import ChannelWriter, Cursor, Shared, create
+
+VERSION = "1.2.5"
+MAX_ORIGIN_BYTES = 4096
+"""A longer origin is kept in the collection alone, and not in each of thousands of channels."""
+
+_TAIL = b"\n  ]\n}\n"
+
+
+class SigmfWriter(ChannelWriter):
+    """The captures come last in the metadata, so that one more takes a single small write."""
+
+    def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
+        super().__init__(path, encoding, shared)
+        self.metadata = path.with_suffix(META)
+        self._digest = hashlib.sha512()
+        self._tail_at = 0
+        self._starts, self._places = array("q"), array("q")
+
+    @property
+    def digest(self) -> str:
+        """The SHA-512 of the metadata."""
+        whole = self._digest.copy()
+        whole.update(_TAIL)
+        return whole.hexdigest()
+
+    def begin(self, cursor: Cursor) -> None:
+        capture = json.dumps(self._capture(cursor))
+        if self._tail_at:
+            addition = f",\n    {capture}".encode()
+            if self._tail_at + len(addition) + len(_TAIL) > OWN_METADATA_LIMIT:
+                raise RequestError(
+                    f"{self.metadata} is full at {len(self._starts):,} captures: with more it "
+                    "could not be read. It is valid; go on with another output"
+                )
+            self._insert(addition)
+        else:
+            pairs = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self._global(cursor).items())
+            overall = ",\n    ".join(pairs)
+            addition = (
+                f'{{\n  "global": {{\n    {overall}\n  }},\n'
+                f'  "annotations": [],\n  "captures": [\n    {capture}'
+            ).encode()
+            create(self.metadata, addition + _TAIL)
+        self._digest.update(addition)
+        self._starts.append(self.count)
+        self._places.append(self._tail_at)
+        self._tail_at += len(addition)
+        self.shared.revision += 1
+
+    def truncate(self, size: int) -> None:
+        super().truncate(size)
+        kept = bisect_left(self._starts, self.count)
+        if 0 < kept < len(self._starts):
+            self._tail_at = self._places[kept]
+            del self._starts[kept:], self._places[kept:]
+            self._insert(b"")
+            os.truncate(self.metadata, self._tail_at + len(_TAIL))
+            self._digest = hashlib.sha512(self.metadata.read_bytes()[: self._tail_at])
+            self.shared.revision += 1
+
+    def close(self) -> None:
+        super().close()
+        if self._tail_at and not self.count:
+            self.metadata.unlink(missing_ok=True)
+
+    def _insert(self, addition: bytes) -> None:
+        with self.metadata.open("r+b", buffering=0) as file:
+            try:
+                file.seek(self._tail_at)
+                text = addition + _TAIL
+                while text:
+                    text = text[file.write(text) :]
+            except OSError:
+                file.truncate(self._tail_at + len(_TAIL))
+                file.seek(self._tail_at)
+                file.write(_TAIL)
+                raise
+
+    def _global(self, cursor: Cursor) -> dict[str, Any]:
+        stream, encoding = cursor.stream, self.encoding
+        keys: dict[str, Any] = {
+            "core:datatype": datatype(encoding),
+            "core:sample_rate": float(stream.rate),
+            "core:version": VERSION,
+            "core:recorder": "phasebank",
+            "core:extensions": [EXTENSION],
+        }
+        if self.shared.collection:
+            keys["core:collection"] = self.shared.collection.stem
+        if stream.channels:
+            channel = stream.channels[cursor.row]
+            keys |= {"phasebank:channel": int(channel.key), "phasebank:lane": stream.lane}
+            if channel.name:
+                keys |= {"core:description": channel.name, "phasebank:name": channel.name}
+        if stream.origin is not None and self._is_short(stream.origin):
+            keys["phasebank:origin"] = dict(stream.origin)
+        return keys
+
+    def _is_short(self, origin: Mapping[str, Any]) -> bool:
+        if self.shared.origin is not origin:
+            self.shared.origin, self.shared.origin_size = origin, len(json.dumps(dict(origin)))
+        return self.shared.origin_size <= MAX_ORIGIN_BYTES or not self.shared.collection
+
+    def _capture(self, cursor: Cursor) -> dict[str, Any]:
+        stream, time = cursor.stream, cursor.stream.time_ns(cursor.first)
+        keys: dict[str, Any] = {
+            "core:sample_start": self.count,
+            "core:global_index": int(cursor.first),
+            "core:frequency": None if cursor.frequency is None else float(cursor.frequency),
+            "core:datetime": None if time is None else format_time(time),
+            "phasebank:lost": int(cursor.lost) or None,
+            "phasebank:delay": float(stream.delay) or None,
+        }
+        if stream.channels:
+            keys["phasebank:center"] = None if stream.center is None else float(stream.center)
+            keys["phasebank:offset"] = float(stream.channels[cursor.row].offset)
+        return {key: value for key, value in keys.items() if value is not None}
+
+
+def datatype(encoding: Encoding) -> str:
+    order = "" if encoding.bits == 8 else "_be" if encoding.big_endian else "_le"
+    return f"{'r' if encoding.real else 'c'}{encoding.kind}{encoding.bits}{order}"
+
+
+def write_collection(
+    path: Path, writers: Sequence[SigmfWriter], origin: Mapping[str, Any] | None, *, finished: bool
+) -> None:
+    """Replace the collection atomically."""
+    streams = [{"name": w.metadata.stem, "hash": w.digest} for w in writers if w.count]
+    collection: dict[str, Any] = {
+        "core:version": VERSION,
+        "core:extensions": [EXTENSION],
+        "phasebank:finished": finished,
+        "core:streams": streams,
+    }
+    if origin is not None:
+        collection["phasebank:origin"] = dict(origin)
+    text = json.dumps({"collection": collection}).replace("}, {", "},\n{") + "\n"
+    with replacing(path, sync=False) as file:
+        file.write(text.encode())

@@ -1,0 +1,187 @@
+"""What all formats share: a file of samples that grows, and is valid at every moment."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from .....core.stream import Stream
+from ....encoding import Encoding
+from ...content import is_pipe
+from ...descriptors import Descriptors
+from .pipe import PipeOutput
+from .queued_pipe import QueuedPipe
+
+_MAX_BUFFERS = 1024
+
+
+class Cursor(NamedTuple):
+    """A channel's next samples: their stream, row and first index, and the loss before them."""
+
+    stream: Stream
+    row: int
+    first: int
+    lost: int
+
+    @property
+    def key(self) -> tuple[int, int]:
+        """Identifies the channel across retunes: by its key if it is a row, else by its lane."""
+        stream = self.stream
+        return (0, stream.channels[self.row].key) if stream.channels else (1, stream.lane)
+
+    @property
+    def frequency(self) -> float | None:
+        """The channel's frequency, or its offset if the stream's centre is unknown."""
+        if self.stream.channels is None:
+            return self.stream.center
+        return (self.stream.center or 0.0) + self.stream.channels[self.row].offset
+
+    @property
+    def capture_key(self) -> tuple[object, ...]:
+        """What must stay the same within a capture."""
+        stream = self.stream
+        return stream.center, self.frequency, stream.start_ns, stream.delay
+
+
+@dataclass
+class Shared:
+    """What the writers of one sink have in common.
+
+    Attributes:
+        collection: The file that lists the recordings, if they are a set.
+        pipes: The named pipes that stand in a folder in place of files.
+        revision: Grows whenever any metadata changes.
+        origin: The latest origin, with the length of its JSON in `origin_size`.
+    """
+
+    files: Descriptors = field(default_factory=lambda: Descriptors(os.O_WRONLY))
+    counts: Counter[str] = field(default_factory=Counter)
+    stopped: threading.Event = field(default_factory=threading.Event)
+    collection: Path | None = None
+    pipes: dict[Path, QueuedPipe] = field(default_factory=dict)
+    revision: int = 0
+    origin: Mapping[str, Any] | None = None
+    origin_size: int = 0
+
+
+class ChannelWriter:
+    """Stores one channel at one rate, in a file or a pipe.
+
+    Attributes:
+        size: The bytes in the file so far.
+        count: The samples in it.
+        appends_plainly: Whether samples that follow the last need nothing but to be appended.
+    """
+
+    append_only = True
+
+    def __init__(self, path: Path, encoding: Encoding, shared: Shared) -> None:
+        self.path, self.encoding, self.shared = path, encoding, shared
+        self.size = self.count = self.next_index = 0
+        self.cursor: Cursor | None = None
+        self._pipe: PipeOutput | QueuedPipe | None = shared.pipes.get(path)
+        if self._pipe:
+            self.append_only = False
+        elif is_pipe(path):
+            self._pipe = PipeOutput(path, shared.stopped)
+        else:
+            create(path)
+
+    def begin(self, cursor: Cursor) -> None:
+        """Called before the first samples, and at each gap, loss or retune."""
+
+    def update_header(self, count: int) -> None:
+        """Bring the header up to a total of `count` samples."""
+
+    def follows(self, cursor: Cursor) -> bool:
+        if self.cursor is None or cursor.lost or cursor.first != self.next_index:
+            return False
+        return cursor.stream is self.cursor.stream or cursor.capture_key == self.cursor.capture_key
+
+    def add(self, cursor: Cursor, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
+        """Store `count` encoded samples, or only reserve them if `parts` is None.
+
+        Returns their byte offset.
+        """
+        if not self.follows(cursor):
+            self.begin(cursor)
+        self.cursor, self.next_index = cursor, cursor.first + count
+        return self.extend(count, parts)
+
+    def add_contiguous(self, count: int, parts: Sequence[NDArray[Any]] | None) -> None:
+        """`add`, for samples known to follow the last without a gap or retune."""
+        self.next_index += count
+        self.extend(count, parts)
+
+    def extend(self, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
+        # The header goes first: one that counts too many samples loses nothing if the process dies.
+        self.update_header(self.count + count)
+        offset = self.size
+        if parts is None:
+            self.size += count * self.encoding.size
+            self.count += count
+            return offset
+        try:
+            self.append(parts, count * self.encoding.size)
+        except OSError:
+            if self._pipe is None:
+                self.size -= (self.size - offset) % self.encoding.size
+                os.truncate(self.path, self.size)
+                self.update_header(self.count + (self.size - offset) // self.encoding.size)
+            raise
+        finally:
+            self.count += (self.size - offset) // self.encoding.size
+        return offset
+
+    def append(self, parts: Sequence[Any], size: int) -> None:
+        """Write buffers of `size` bytes in all, with as few system calls as can be."""
+        end = self.size + size
+        while self.size < end:
+            some = parts[:_MAX_BUFFERS]
+            written = self._pipe.write(some) if self._pipe else self.write_at(self.size, some)
+            self.size += written
+            if self.size < end:
+                parts = _after(parts, written)
+
+    def write_at(self, offset: int, parts: Sequence[Any]) -> int:
+        return self.shared.files.write_at(self.path, parts, offset)
+
+    def truncate(self, size: int) -> None:
+        """Drop the samples from this byte on."""
+        self.count -= max(self.size - size, 0) // self.encoding.size
+        self.size = min(self.size, size)
+        os.truncate(self.path, self.size)
+        self.update_header(self.count)
+
+    def close(self) -> None:
+        """Finish the recording, or remove it if not one sample could be written."""
+        self.shared.files.close(self.path)
+        if self._pipe is not None:
+            self._pipe.close()
+        elif not self.count:
+            self.path.unlink(missing_ok=True)
+
+
+def create(path: Path, content: bytes = b"") -> None:
+    """Make a file that must not exist yet, whole or not at all."""
+    file = path.open("xb")
+    try:
+        with file:
+            file.write(content)
+    except OSError:
+        path.unlink()
+        raise
+
+
+def _after(parts: Sequence[Any], written: int) -> Sequence[Any]:
+    for place, part in enumerate(parts):
+        view = memoryview(part)
+        if written < view.nbytes:
+            return [view.cast("B")[written:], *parts[place + 1 :]]
+        written -= view.nbytes
+    return []

@@ -1,0 +1,1 @@
+"""Polyphase analysis and synthesis banks."""

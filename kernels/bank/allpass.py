@@ -1,0 +1,199 @@
+"""Polyphase analysis and synthesis banks: commutator, all-pass paths and DFT.
+
+    analysis:   v_p[m] = A_p{x[mM + p]},   y_k[m] = g_k Σ_p v_p[m] exp(-2πj kp/M)
+    synthesis:  v_p[m] = Σ_k g_k y_k[m] exp(2πj k n_p/M),   x[mM + p] = A_p{v_p[m]}
+
+A bank that is oversampled by two has D = M/2 paths, which filter both x and (-1)^m x:
+
+    v_p, v_(D+p) = A_p{x[mD + p]} ± A_p{(-1)^m x[mD + p]}
+
+Layout: `band` is the wideband signal x. A frame is M consecutive samples of it, so the commutator
+is only a view of that array, with one row per frame and one column per path. `rows` holds one row
+of interleaved complex samples per channel. Between 24 and 64 frames are processed at a time, so
+that the data stays in the cache from the paths (`path_tile`) through the DFT (`fft_buffer`).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compile import inline, monomorphic_kernel
+from ..fft.dft import run_steps
+from ..fft.dft_plan import Dft, plan_dft, plan_single_input
+from ..fft.fft_buffer import CVEC, CVEC_SAMPLES, buffer_to_tile, rows_to_buffer, tile_to_buffer
+from ..memory import LINE, Floats, Indices, aligned_zeros
+from ..simd.codelet import codelet, loop
+from ..simd.path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
+from ..simd.subnormals import flush_subnormals, restore
+from ..simd.vector import address, element, load, splat, store
+from .column_plan import CHECKING, Columns
+from .columns import TILE_PITCH, copy_state, filter_tile
+from .output import Output, plan_output, write_channels
+
+
+class Tiles(NamedTuple):
+    """Scratch memory for a bank, and where its paths lie in the FFT buffer."""
+
+    width: int
+    """Floats in a frame."""
+    column_offsets: Indices
+    """The offset in the FFT buffer of each float of a frame: two rows of them, if oversampled."""
+    zeroed_rows: int
+    """How many rows of the FFT buffer to clear first, because the input does not fill them."""
+    tile: Floats
+    buffer: Floats
+
+
+class Input(NamedTuple):
+    """The start of a synthesis bank."""
+
+    dft: Dft
+    offsets: Indices
+    """The offset in the FFT buffer of each channel."""
+    gains: Floats
+
+
+def plan_analysis(
+    size: int,
+    bins: Sequence[int],
+    gains: ArrayLike,
+    *,
+    real: bool,
+    sums: bool,
+    oversample: int = 1,
+    butterfly: bool = False,
+) -> tuple[Output, Tiles]:
+    """Plan a bank whose output rows are these bins of a DFT. `butterfly` is as in `plan_dft`."""
+    dft, outputs, height = plan_dft(size, bins, sums=sums, butterfly=butterfly)
+    paths = np.arange(size).reshape(oversample, -1)
+    tiles = plan_tiles(paths, height, real=real, zeroed_rows=size if real else 0)
+    return plan_output(dft, outputs, gains), tiles
+
+
+def plan_synthesis(
+    size: int, bins: Sequence[int], gains: ArrayLike, instants: Indices, *, real: bool
+) -> tuple[Input, Tiles]:
+    """Plan a bank whose input rows are these bins. Path p takes IDFT output `instants[p]`."""
+    if len(bins) == 1:
+        (dft, outputs, height), zeroed_rows = plan_single_input(size, bins[0], -instants), 0
+    else:
+        dft, outputs, height = plan_dft(size, -instants)
+        zeroed_rows = size if len(bins) < size else 0
+    tiles = plan_tiles(outputs, height, real=real, zeroed_rows=zeroed_rows)
+    row_gains = np.broadcast_to(gains, len(bins)).astype(np.float32)
+    return Input(dft, np.array(bins) * tiles.buffer.shape[1], row_gains), tiles
+
+
+def plan_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int = 0) -> Tiles:
+    """`columns` gives the FFT buffer's row for each path."""
+    height = max(height, columns.size)
+    vectors = _vectors_per_row(height)
+    vectors -= vectors % len(np.atleast_2d(columns))  # FIR paths take 16 frames at a time then.
+    pitch = (vectors | 1) * CVEC  # An odd pitch avoids cache set conflicts.
+    offsets = np.add.outer(np.atleast_2d(columns) * pitch, [0] if real else [0, CVEC_SAMPLES])
+    width = offsets[0].size
+    # Columns are transposed eight at a time; those beyond the frame get a spare row.
+    padded = np.full((len(offsets), width + -width % 8), height * pitch)
+    padded[:, :width] = offsets.reshape(-1, width)
+    tile, buffer = new_tile(vectors * CVEC_SAMPLES), aligned_zeros(height + 1, pitch)
+    return Tiles(width, padded, zeroed_rows, tile, buffer)
+
+
+def _vectors_per_row(height: int) -> int:
+    """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
+    return 6 if 32 < height <= 64 else 8 if height <= 256 else 4 if height <= 2048 else 3
+
+
+@codelet
+def clear_rows(buffer: Floats, floats: int) -> None:
+    for at in loop(0, floats, CVEC):
+        store(buffer, at, splat(0.0, CVEC))
+
+
+@codelet
+def _negate_every_other(tile: Floats, first: int, frames: int) -> None:
+    for at in loop(first * TILE_WIDTH, frames * TILE_WIDTH, 2 * TILE_WIDTH):
+        store(tile, at, load(tile, at, TILE_WIDTH) * -1.0)
+
+
+@inline
+def _stride(paths: Columns, dft: Dft, width: int) -> int:
+    """Memory is slower than any one stage, so all of them share in prefetching the next frames."""
+    prefetches = CVEC_SAMPLES * len(paths.terms) * len(paths.passes) + dft.prefetches
+    return min(4 * width * CVEC_SAMPLES // (prefetches + 1) + 4, 4 * LINE)
+
+
+@monomorphic_kernel
+def analyse(
+    paths: Columns,
+    output: Output,
+    tiles: Tiles,
+    band: Floats,
+    rows: Floats,
+    start: int,
+    parity: int,
+) -> bool:
+    """Channelize whole frames into `rows` from sample `start` on. `parity` is that of the first.
+
+    Returns whether any input was non-finite, and so taken as zero.
+    """
+    mode = flush_subnormals()
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
+    terms, passes, _, spare = paths
+    checks = passes.size > 0 and CHECKING[0] <= element(passes, 0) <= CHECKING[1]
+    total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
+    stride = _stride(paths, output.dft, width)
+    for done in range(0, total, tile_frames):
+        frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        number = 0
+        for half in range(len(column_offsets)):
+            for first in range(0, width, TILE_WIDTH):
+                at, left = done * width + first, width - first
+                inside = at + (frames - 1) * width + TILE_WIDTH <= band.size
+                # The band is filtered where it lies, and only copied if that will not do.
+                for copied in range(0 if checks and inside and not half else 1, 2):
+                    source = address(band, at), 4 * width
+                    if copied:
+                        nonfinite |= band_to_tile(tile, frames, band, at, width)
+                        _negate_every_other(tile, 1 - parity, half * frames)
+                        source = address(tile, 0), TILE_PITCH
+                    copy_state(terms, number, spare, 0, (1 - copied) * terms.shape[1])
+                    if (
+                        filter_tile(paths, number, left, source, tile, frames, ahead, stride)
+                        or copied
+                    ):
+                        break
+                    copy_state(spare, 0, terms, number, terms.shape[1])
+                tile_to_buffer(
+                    tile, frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
+                )
+                number, ahead = number + 1, ahead + len(passes) * frames * stride
+        write_channels(output, buffer, frames, rows, start + done, ahead, stride)
+    restore(mode)
+    return nonfinite
+
+
+@monomorphic_kernel
+def synthesise(paths: Columns, plan: Input, tiles: Tiles, rows: Floats, band: Floats) -> None:
+    """Make one frame of `band` from each time step of `rows`."""
+    mode = flush_subnormals()
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
+    total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
+    source, stride = (address(tile, 0), TILE_PITCH), _stride(paths, plan.dft, width)
+    for done in range(0, total, tile_frames):
+        frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        rows_to_buffer(buffer, plan.offsets, plan.gains, rows, done, frames)
+        ahead = run_steps(plan.dft, 0, len(plan.dft.steps), buffer, frames, ahead, stride)
+        # The last tile overruns into the next frame, so it goes first and is overwritten.
+        for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
+            buffer_to_tile(tile, frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
+            filter_tile(
+                paths, first // TILE_WIDTH, width - first, source, tile, frames, ahead, stride
+            )
+            ahead += len(paths.passes) * frames * stride
+            tile_to_band(tile, frames, band, done * width + first, width)
+    restore(mode)

@@ -1,0 +1,131 @@
+"""Coefficients and state for many all-pass filters that run in parallel, one per SIMD lane.
+
+    H(z) = C(z)   or   H(z) = C(z) (A0(z) + A1(z))
+
+C, A0 and A1 are cascades of real all-pass sections, and A0 + A1 is twice a low-pass.
+
+Layout: each real signal is one column of a path tile; a complex signal is two. All columns are
+padded to the same sections, so that one SIMD instruction advances them all. `columns` runs them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..memory import Floats, Indices, aligned_zeros
+from ..simd.path_tile import TILE_WIDTH
+
+SHAPES = [((1,),), ((1, 1),), ((1, 1, 1),), ((1, 1, 1, 1),), ((2,),), ((1,), (2,))]
+"""For each kind of pass over a tile, the orders of the sections in each branch that it sums."""
+SUM = len(SHAPES)
+"""The kind of pass that only adds one row of the tile's array to row 0."""
+CHECKING = 2, 3
+"""The kinds that check for non-finite input while they wait for their feedback. Always first."""
+SOURCE = -1
+"""In place of a row of the tile's array: the input, wherever it lies."""
+_SECOND_ORDER, _THIRD_ORDER_LOWPASS = 4, 5
+
+Cascade: TypeAlias = Sequence[Sequence[float]]
+"""Real denominators, `(1, a)` or `(1, a1, a2)`."""
+
+
+class Columns(NamedTuple):
+    """The filters of a set of columns, with their state."""
+
+    terms: Floats
+    """Shape (tiles, filter order, 2, TILE_WIDTH): a vector of coefficients, then one of state."""
+    passes: Indices
+    """For each: its kind, first column and first order, and the rows that it reads and writes."""
+    orders: Indices
+    """The orders of C, A0 and A1."""
+    spare: Floats
+    """Room for a copy of one tile's terms."""
+
+    def clear(self) -> None:
+        self.terms[:, :, 1] = 0
+
+
+def plan_columns(
+    cascades: Sequence[Cascade],
+    branches: tuple[Sequence[Cascade], Sequence[Cascade]] | None = None,
+    *,
+    parts: int = 2,
+    copies: int = 1,
+) -> Columns:
+    """Plan filters for adjacent signals, each of `parts` columns (two if complex).
+
+    `cascades` has one entry per signal. So has each of `branches`, or one entry shared by all. The
+    output is the sum of the branches, so the caller halves it. Each of the `copies` has a state.
+    """
+    groups = [_pack(group) for group in (cascades, *(branches or ([()], [()])))]
+    if not any(groups[1][1]):  # The upper branch's passes are what copy the tile.
+        groups[1:] = groups[2], groups[1]
+    tables = [np.broadcast_to(table, (len(cascades), table.shape[1])) for table, _ in groups]
+    by_column = np.repeat(np.hstack(tables), parts, axis=0)
+    tiles, order = -(-len(by_column) // TILE_WIDTH), by_column.shape[1]
+    padded = np.pad(by_column, ((0, -len(by_column) % TILE_WIDTH), (0, 0)))
+    terms = aligned_zeros(copies * tiles, order, 2, TILE_WIDTH)
+    terms[:, :, 0] = np.tile(
+        padded.reshape(tiles, TILE_WIDTH, order).swapaxes(1, 2), (copies, 1, 1)
+    )
+    cascade, upper, lower = (_kinds(*group[1], checking=n == 0) for n, group in enumerate(groups))
+    passes = [(kind, 0 if n else SOURCE, 0) for n, kind in enumerate(cascade)]
+    if (upper, lower) == ([0], [_SECOND_ORDER]):
+        passes += [(_THIRD_ORDER_LOWPASS, 0, 0)]
+    elif branches:
+        passes += [(kind, int(n > 0), 1) for n, kind in enumerate(upper)]
+        passes += [(kind, 0, 0) for kind in lower] + [(SUM, int(bool(upper)), 0)]
+    orders = np.array([table.shape[1] for table in tables], np.intp)
+    spare = aligned_zeros(*terms.shape[1:])
+    return Columns(terms, _table(passes), orders, spare)
+
+
+def pass_width(kind: int) -> int:
+    """A long cascade keeps the processor busy with half a row, and has no registers for more."""
+    return TILE_WIDTH // 2 if kind in CHECKING else TILE_WIDTH
+
+
+def _table(passes: list[tuple[int, int, int]]) -> Indices:
+    rows, order = [], 0
+    for kind, read, write in passes:
+        rows += [(kind, at, order, read, write) for at in range(0, TILE_WIDTH, pass_width(kind))]
+        order += sum(map(sum, SHAPES[kind])) if kind < SUM else 0
+    return np.array(rows, np.intp).reshape(-1, 5)
+
+
+def _pack(cascades: Sequence[Cascade]) -> tuple[NDArray[np.float64], tuple[int, int]]:
+    """One row of coefficients per cascade, and the numbers of first- and second-order sections."""
+    singles = [[s[1] for s in cascade if len(s) == 2] for cascade in cascades]
+    for each in singles:
+        each.sort(key=abs, reverse=True)
+    both = list(zip(cascades, singles, strict=True))
+    seconds = max([len(cascade) - len(each) for cascade, each in both])
+    pairs = [_second_order(cascade, each, seconds) if seconds else [] for cascade, each in both]
+    firsts = max(map(len, singles))
+    # With a = 1 a section passes its input exactly, and its state stays zero.
+    rows = [a + [1.0] * (firsts - len(a)) + b for a, b in zip(singles, pairs, strict=True)]
+    return np.array(rows, np.float64).reshape(len(rows), firsts + 2 * seconds), (firsts, seconds)
+
+
+def _second_order(cascade: Cascade, singles: list[float], count: int) -> list[float]:
+    """The coefficients of exactly `count` second-order sections.
+
+    Missing ones are made from the last of `singles`, which they remove, or are identities.
+    """
+    pairs = [a for s in cascade if len(s) == 3 for a in s[1:]]
+    while len(pairs) < 2 * count:
+        if len(singles) >= 2:
+            a, b = singles.pop(), singles.pop()
+            pairs += [a + b, a * b]
+        else:
+            pairs += [0.0, 1.0]
+    return pairs
+
+
+def _kinds(firsts: int, seconds: int, *, checking: bool = False) -> list[int]:
+    """First-order sections go in twos, after one `checking` pass of three or four."""
+    lead = 4 - firsts % 2 if checking and firsts >= 3 else 0
+    twos, ones = divmod(firsts - lead, 2)
+    return [lead - 1] * (lead > 0) + [1] * twos + [0] * ones + [_SECOND_ORDER] * seconds

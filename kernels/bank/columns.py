@@ -1,0 +1,135 @@
+"""Runs the all-pass sections of `column_plan` over a path tile, in transposed direct form II.
+
+    first order:   y = a x + s,     s  <- x - a y
+    second order:  y = a2 x + s1,   s1 <- a1 (x - y) + s2,   s2 <- x - a2 y
+
+Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies up to
+four orders to every row, with their state in registers. The first pass may read from the band.
+"""
+
+from ..compile import routine
+from ..memory import Floats
+from ..simd.codelet import codelet, loop
+from ..simd.path_tile import TILE_WIDTH
+from ..simd.sanitize import any_nonfinite, magnitude
+from ..simd.vector import (
+    Vector,
+    address,
+    element,
+    load,
+    load_address,
+    prefetch_address,
+    splat,
+    store,
+)
+from .column_plan import CHECKING, SHAPES, SOURCE, Columns, pass_width
+
+TILE_PITCH = 4 * TILE_WIDTH
+"""Bytes from one row of a tile to the next."""
+_TERM = 2 * TILE_WIDTH
+"""Floats from one order's coefficients and state to the next's."""
+_WIDTH = 8
+"""A row is processed a register at a time, or its state would not fit in sixteen of them."""
+
+
+def _section(x: Vector, terms: Floats, at: int, state: list[Vector | None]) -> list[Vector]:
+    """The output, and then the next state. A state of None is one that stays in memory."""
+    last = at + (len(state) - 1) * _TERM
+    a = load(terms, last, _WIDTH)
+    y = a * x + state[0]
+    if len(state) == 1:
+        return [y, x - a * y]
+    s2 = load(terms, last + TILE_WIDTH, _WIDTH) if state[1] is None else state[1]
+    s1, s2 = load(terms, at, _WIDTH) * (x - y) + s2, x - a * y
+    if state[1] is None:
+        store(terms, last + TILE_WIDTH, s2)
+    return [y, s1, s2]
+
+
+@codelet
+def _pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector) -> Vector:
+    """Returns `total`, plus the input's magnitudes if this kind of pass checks them."""
+    (at, source, pitch, target, end, ahead, stride), branches = job, SHAPES[kind]
+    columns, order = range(0, pass_width(kind), _WIDTH), sum(map(sum, branches))
+    # With two branches the last state, which is not needed soon, finds no register.
+    held = order - (len(branches) > 1)
+    places = [at + n * _TERM + column for column in columns for n in range(held)]
+    state = [*(load(terms, place + TILE_WIDTH, _WIDTH) for place in places), total, source, ahead]
+    for write in loop(target, end, TILE_WIDTH, state):
+        (total, read, ahead), n = state[-3:], 0
+        prefetch_address(ahead)
+        for column in columns:
+            x, outputs, stop = load_address(read + 4 * column, _WIDTH), [], n + held
+            total = total + magnitude(x) if kind in CHECKING else total
+            for sections in branches:
+                y = x
+                for count in sections:
+                    kept = min(count, stop - n)
+                    y, *after = _section(y, terms, places[n], [*state[n : n + kept], None][:count])
+                    state[n : n + kept], n = after[:kept], n + kept
+                outputs.append(y)
+            store(tile, write + column, sum(outputs[1:], outputs[0]))
+        state[-3:] = total, read + pitch, ahead + stride
+    for place, value in zip(places, state, strict=False):
+        store(terms, place + TILE_WIDTH, value)
+    return state[-3]
+
+
+@codelet
+def copy_state(source: Floats, read: int, target: Floats, write: int, order: int) -> None:
+    """Copy one tile's state. `read` and `write` count tiles."""
+    for at in loop(TILE_WIDTH, order * _TERM, _TERM):
+        store(
+            target, write * order * _TERM + at, load(source, read * order * _TERM + at, TILE_WIDTH)
+        )
+
+
+@routine
+def filter_tile(
+    columns: Columns,
+    number: int,
+    width: int,
+    source: tuple[int, int],
+    tile: Floats,
+    frames: int,
+    ahead: int,
+    stride: int,
+) -> bool:
+    """Filter `width` columns with the terms of tile `number`. Returns False if a
+    pass that checks its input met a non-finite value.
+
+    `source` is the address and the pitch in bytes of the input, which may be the tile itself. Each
+    pass prefetches once a frame, from the address `ahead` on, every `stride` bytes.
+    """
+    terms, passes, total = columns.terms, columns.passes, splat(0.0, _WIDTH)
+    for step in range(0, passes.size, 5):
+        kind, column = element(passes, step), element(passes, step + 1)
+        at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
+        row, write = element(passes, step + 3), element(passes, step + 4) * tile.shape[1] + column
+        read, pitch = source if row == SOURCE else (address(tile, row * tile.shape[1]), TILE_PITCH)
+        job = at, read + 4 * column, pitch, write, write + frames * TILE_WIDTH, ahead, stride
+        ahead += frames * stride
+        if column >= width:
+            continue
+        if kind == 0:
+            total = _pass(0, terms, tile, job, total)
+        elif kind == 1:
+            total = _pass(1, terms, tile, job, total)
+        elif kind == 2:
+            total = _pass(2, terms, tile, job, total)
+        elif kind == 3:
+            total = _pass(3, terms, tile, job, total)
+        elif kind == 4:
+            total = _pass(4, terms, tile, job, total)
+        elif kind == 5:
+            total = _pass(5, terms, tile, job, total)
+        else:
+            _add(tile, read, frames)
+    # One non-finite value makes the total non-finite, and summing is cheaper than testing each.
+    return not any_nonfinite(total)
+
+
+@codelet
+def _add(tile: Floats, read: int, frames: int) -> None:
+    for at in loop(0, frames * TILE_WIDTH, TILE_WIDTH):
+        store(tile, at, load(tile, at, TILE_WIDTH) + load_address(read + 4 * at, TILE_WIDTH))

@@ -1,0 +1,168 @@
+"""Polyphase analysis and synthesis banks with FIR paths, laid out as those of `allpass`.
+
+    analysis:   y_k[m] = g_k Σ_n x[n] h[mD + D - 1 - n] exp(-2πj kn/M),   D = M or M/2
+    synthesis:  x[mM + p] = Σ_t h[tM + p] v_p[m - t],   with v_p as in `allpass`
+
+Layout: a frame is D samples. Each path tile is copied into a delay line, below the last rows of
+the tile before it. With D = M/2, sample p of an even frame belongs to DFT input p and of an odd
+frame to input D + p, so each output has two sums, over every other row of the delay line.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compile import monomorphic_kernel, routine
+from ..fft.dft import transform
+from ..fft.fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
+from ..memory import LINE, Floats, aligned_zeros
+from ..simd.codelet import codelet, loop
+from ..simd.path_tile import TILE_WIDTH, band_to_tile, tile_to_band
+from ..simd.subnormals import flush_subnormals, restore
+from ..simd.vector import address, load, prefetch_address, splat, store
+from .allpass import Input, Tiles, clear_rows
+from .output import Output, write_channels
+
+_WIDTH = 8
+_OUTPUTS = 8
+"""Frames whose sums stay in registers together, which hides the latency of a multiply-add."""
+_MAX_FRAMES = 64 + 2 * _OUTPUTS
+
+
+class FirPaths(NamedTuple):
+    weights: Floats
+    """Of shape (tiles, taps, TILE_WIDTH), the oldest frame's first."""
+    history: Floats
+    """The last `taps - 1` rows of each tile."""
+    line: Floats
+    """The delay line."""
+
+    def clear(self) -> None:
+        self.history.fill(0)
+
+
+def plan_fir_paths(weights: NDArray[np.float64], *, real: bool) -> FirPaths:
+    """`weights[t, p]` multiplies sample p of the frame that came t frames before the newest."""
+    columns = np.repeat(weights[::-1], 1 if real else 2, axis=1)
+    padded = np.pad(columns, ((0, 0), (0, -columns.shape[1] % TILE_WIDTH)))
+    taps, tiles = len(padded), padded.shape[1] // TILE_WIDTH
+    table = aligned_zeros(tiles, taps, TILE_WIDTH)
+    table[:] = padded.reshape(taps, tiles, TILE_WIDTH).swapaxes(0, 1)
+    line = aligned_zeros((taps + _MAX_FRAMES) * TILE_WIDTH)
+    return FirPaths(table, aligned_zeros(tiles, taps - 1, TILE_WIDTH), line)
+
+
+@codelet
+def _convolve(
+    sets: int, weights: Floats, line: Floats, tile: Floats, job: tuple[int, ...], ahead: int
+) -> None:
+    """Fill one row of the tile's array, or for one of two `sets` every other frame of it."""
+    table, taps, paired, columns, end, read, write = job
+    step, cursor = sets * TILE_WIDTH, [ahead]
+    for block in loop(0, end, _OUTPUTS * step, cursor):
+        for column in loop(0, columns, _WIDTH, cursor):
+            for _ in range(_OUTPUTS * _WIDTH // LINE // sets):
+                prefetch_address(cursor[0])
+                cursor[0] += 4 * LINE
+            sums = [splat(0.0, _WIDTH)] * _OUTPUTS
+            # Two taps at a time share all their loads but one.
+            for count, first, last in ((2, 0, paired), (1, paired, taps)):
+                for tap in loop(first, last, count * step, sums):
+                    h = [
+                        load(weights, table + column + tap + n * step, _WIDTH) for n in range(count)
+                    ]
+                    for frame in range(_OUTPUTS + count - 1):
+                        x = load(line, read + block + column + tap + frame * step, _WIDTH)
+                        for n in range(count):
+                            if 0 <= frame - n < _OUTPUTS:
+                                sums[frame - n] += h[n] * x
+            for frame, y in enumerate(sums):
+                store(tile, write + block + column + frame * step, y)
+
+
+@routine
+def _filter_tile(
+    paths: FirPaths,
+    first: int,
+    width: int,
+    tile: Floats,
+    frames: int,
+    sets: int,
+    parity: int,
+    ahead: int,
+) -> None:
+    """Filter the new rows of the delay line into `sets` rows of `tile`.
+
+    It also prefetches a tile's worth of floats from the address `ahead` on.
+    """
+    weights, history, line = paths
+    size = history.shape[1] * TILE_WIDTH
+    kept = first * history.shape[1]
+    for at in range(0, size, TILE_WIDTH):
+        store(line, at, load(history, kept + at, TILE_WIDTH))
+    for at in range(0, size, TILE_WIDTH):
+        store(history, kept + at, load(line, frames * TILE_WIDTH + at, TILE_WIDTH))
+    taps, columns, end = weights.shape[1], min(TILE_WIDTH, width - first), frames * TILE_WIDTH
+    for row in range(sets):
+        for phase in range(sets):
+            count, table = (taps - phase + sets - 1) // sets, first * taps + phase * TILE_WIDTH
+            write = (parity + row + phase + taps - 1) % sets * tile.shape[1] + row * TILE_WIDTH
+            span, read = sets * TILE_WIDTH, (row + phase) * TILE_WIDTH
+            job = table, count * span, count // 2 * 2 * span, columns, end, read, write
+            # With a constant step, every address is an immediate offset.
+            if sets == 1:
+                _convolve(1, weights, line, tile, job, ahead)
+            else:
+                _convolve(2, weights, line, tile, job, ahead + (2 * row + phase) * end)
+
+
+@monomorphic_kernel
+def analyse_fir(
+    paths: FirPaths,
+    output: Output,
+    tiles: Tiles,
+    band: Floats,
+    rows: Floats,
+    start: int,
+    parity: int,
+) -> bool:
+    """As `allpass.analyse`."""
+    mode = flush_subnormals()
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
+    total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
+    fresh, sets = paths.line[paths.history.shape[1] * TILE_WIDTH :], len(column_offsets)
+    for done in range(0, total, tile_frames):
+        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        for first in range(0, width, TILE_WIDTH):
+            nonfinite |= band_to_tile(fresh, frames, band, done * width + first, width)
+            ahead = address(band, next_tile + first * tile_frames)
+            _filter_tile(paths, first, width, tile, frames, sets, parity, ahead)
+            for half in range(sets):
+                tile_to_buffer(
+                    tile[half], frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
+                )
+        write_channels(output, buffer, frames, rows, start + done, address(buffer, 0), 0)
+    restore(mode)
+    return nonfinite
+
+
+@monomorphic_kernel
+def synthesise_fir(paths: FirPaths, plan: Input, tiles: Tiles, rows: Floats, band: Floats) -> None:
+    """As `allpass.synthesise`."""
+    mode = flush_subnormals()
+    width, column_offsets, zeroed_rows, tile, buffer = tiles
+    total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
+    fresh = paths.line[paths.history.shape[1] * TILE_WIDTH :]
+    for done in range(0, total, tile_frames):
+        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
+        clear_rows(buffer, zeroed_rows * buffer.shape[1])
+        rows_to_buffer(buffer, plan.offsets, plan.gains, rows, done, frames)
+        transform(plan.dft, buffer, frames)
+        for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
+            buffer_to_tile(fresh, frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
+            ahead = address(band, next_tile + first * tile_frames)
+            _filter_tile(paths, first, width, tile, frames, 1, 0, ahead)
+            tile_to_band(tile, frames, band, done * width + first, width)
+    restore(mode)

@@ -1,0 +1,108 @@
+"""The end of an analysis bank: the DFT, and the stores into the channels' rows.
+
+    rows[r, m] = g_r X_(k_r)[m]
+
+The stores miss the L1 cache, and arithmetic is free while they wait. So where every bin is wanted,
+they are fused with the DFT's last pass, and follow each sub-transform while that is in the cache.
+
+Layout: `rows` holds one row of interleaved complex samples per channel. A group is the one row of
+the FFT buffer that gives a channel or, when fused, the four rows that give four.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compile import routine
+from ..fft.butterflies import Pair, butterfly
+from ..fft.dft import run_steps
+from ..fft.dft_plan import Dft
+from ..fft.fft_buffer import CVEC, CVEC_SAMPLES, interleaved
+from ..memory import Floats, Indices
+from ..simd.codelet import codelet, loop
+from ..simd.vector import element, prefetch, splat, store, store_first
+
+_FEW_ROWS, _ROWS_AHEAD = 64, 32
+
+
+class Output(NamedTuple):
+    dft: Dft
+    """Without its last pass, if `fused`."""
+    fused: bool
+    parts: Indices
+    """For each sub-transform: where its steps end, and where its entries end."""
+    entries: Indices
+    """For each channel in the order written: its FFT buffer's row, its own row, and then the row
+    to prefetch meanwhile, and whether for the next frames."""
+    gains: Floats
+
+
+def plan_output(dft: Dft, outputs: Indices, gains: ArrayLike) -> Output:
+    """Channel r is what `dft` leaves in row `outputs[r]` of the FFT buffer."""
+    count, steps = len(outputs), dft.steps
+    order = np.argsort(outputs, kind="stable")
+    last = (steps[:, 0] == 4) & (steps[:, 1] == 1)
+    fused = last[-1:].any() and np.array_equal(outputs[order], np.arange(steps[:, 3].max()))
+    parts = np.array([[len(steps), count]])
+    if fused:
+        parts = np.column_stack([np.cumsum(~last)[last], steps[last, 3]])
+        dft = dft._replace(steps=steps[~last], prefetches=dft.prefetches - count // 4)
+    # Rows a power of two apart share cache sets, so many would evict each other's next frames.
+    wraps, later = np.divmod(
+        np.arange(count) + (count if count <= _FEW_ROWS else _ROWS_AHEAD), count
+    )
+    entries = np.column_stack([outputs[order], order, order[later], wraps])
+    ordered = np.broadcast_to(gains, count)[order].astype(np.float32)
+    return Output(dft, bool(fused), parts, entries, ordered)
+
+
+@codelet
+def _write(
+    radix: int,
+    masked: bool,
+    buffer: Floats,
+    entries: Indices,
+    gains: Floats,
+    rows: Floats,
+    job: tuple[int, ...],
+    floats: tuple[int, int],
+) -> None:
+    """Write this range of floats of each channel from entry `first` to `end`."""
+    (first, end, pitch, length, start), (low, high) = job, floats
+    for entry in loop(first, end, radix):
+        members = [[element(entries, 4 * (entry + k) + n) for n in range(4)] for k in range(radix)]
+        scales = [splat(element(gains, entry + k), CVEC_SAMPLES) for k in range(radix)]
+        for at in loop(low, high, CVEC):
+            read = members[0][0] * pitch + at
+            for k, y in butterfly([Pair.load(buffer, read + n * pitch) for n in range(radix)]):
+                _, row, later, wraps = members[k]
+                z, to = interleaved(y.re * scales[k], y.im * scales[k]), row * length + start + at
+                if masked:
+                    store_first(rows, to, z, high - low)
+                else:
+                    prefetch(rows, later * length + start + wraps * high + at)
+                    store(rows, to, z)
+
+
+@routine
+def write_channels(
+    plan: Output, buffer: Floats, frames: int, rows: Floats, start: int, ahead: int, stride: int
+) -> None:
+    """Transform the buffer into `rows`, from sample `start` on. Prefetches as `run_steps` does."""
+    dft, fused, parts, entries, gains = plan
+    whole = 0, frames // CVEC_SAMPLES * CVEC
+    rest = whole[1], 2 * frames
+    step = entry = 0
+    for part in range(0, parts.size, 2):
+        job = entry, element(parts, part + 1), buffer.shape[1], rows.shape[1], 2 * start
+        ahead = run_steps(dft, step, element(parts, part), buffer, frames, ahead, stride)
+        step, entry = element(parts, part), job[1]
+        if fused:
+            _write(4, False, buffer, entries, gains, rows, job, whole)
+        else:
+            _write(1, False, buffer, entries, gains, rows, job, whole)
+        if frames % CVEC_SAMPLES and fused:
+            _write(4, True, buffer, entries, gains, rows, job, rest)
+        elif frames % CVEC_SAMPLES:
+            _write(1, True, buffer, entries, gains, rows, job, rest)

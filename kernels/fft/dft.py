@@ -1,0 +1,156 @@
+"""The DFT across the paths (the "phase rotators" of the polyphase literature).
+
+    X_k[m] = Σ_p x_p[m] exp(-2πj kp/M),   for every frame m
+
+Layout: x_p is row p of an FFT buffer (see `fft_buffer`), so the SIMD lanes hold time and every
+butterfly combines whole rows, in place. `dft_plan` lists the steps, and says where X_k ends up.
+"""
+
+from ..compile import inline, routine
+from ..memory import LINE, Floats, Indices
+from ..simd.codelet import codelet, loop
+from ..simd.vector import address, element, load, prefetch_address, splat, store
+from .butterflies import Pair, butterfly
+from .dft_plan import LAST_RADIX, MULTIPLY, SUM, Dft, prefetches
+from .fft_buffer import CVEC, broadcast, times_minus_j
+
+
+def _butterfly(
+    radix: int,
+    buffer: Floats,
+    at: int,
+    step: int,
+    weights: Floats | None,
+    carried: list[int],
+    stride: int,
+) -> None:
+    """`carried` holds the address to prefetch, and the entry of the first twiddle factor."""
+    for _ in range(prefetches(radix)):
+        prefetch_address(carried[0])
+        carried[0] += stride
+    places = [at + n * step for n in range(radix)]
+    for k, y in butterfly([Pair.load(buffer, place) for place in places]):
+        if k and weights is not None:
+            y = y.times(weights, carried[1] + k - 1)
+        y.store(buffer, places[k])
+
+
+@codelet
+def _pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
+    """One decimation-in-frequency pass."""
+    first, end, step, pitch, size, entry, ahead, stride = job
+    carried = [ahead, entry]
+
+    def butterflies(offset: int, twiddled: bool) -> None:
+        for row in loop(first + offset, end, radix * step, carried):
+            for at in loop(row, row + size, CVEC, carried):
+                _butterfly(radix, buffer, at, step, weights if twiddled else None, carried, stride)
+
+    butterflies(0, False)
+    for offset in loop(pitch, step, pitch, carried):
+        carried[1] += radix - 1
+        butterflies(offset, True)
+    return carried[0]
+
+
+@codelet
+def _narrow_pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
+    """The same for rows of one cvec, where the innermost loop must run over the twiddle factors."""
+    first, end, step, last, entry, ahead, stride = job
+    carried = [ahead, entry]
+    for row in loop(first, last, radix * CVEC, carried):
+        _butterfly(radix, buffer, row, CVEC, None, carried, stride)
+    for row in loop(last, end, radix * step, carried) if radix != LAST_RADIX else ():
+        carried[1] = entry
+        for at in loop(row, row + step, CVEC, carried):
+            _butterfly(radix, buffer, at, step, weights, carried, stride)
+            carried[1] += radix - 1
+    return carried[0]
+
+
+@codelet
+def _sum(buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
+    """Evaluate one bin directly, as a weighted sum of the input rows."""
+    target, _, end, pitch, size, entry, ahead, stride = job
+    cursor = [ahead]
+    for at in loop(0, size, CVEC, cursor):
+        sums = [splat(0.0, CVEC), splat(0.0, CVEC), 2 * entry, *cursor]
+        for row in loop(0, end, pitch, sums):
+            z, (by_real, by_imaginary, term, ahead) = load(buffer, row + at, CVEC), sums
+            real, imaginary = broadcast(weights, term), broadcast(weights, term + 1)
+            prefetch_address(ahead)
+            sums[:] = by_real + z * real, by_imaginary + z * imaginary, term + 2, ahead + stride
+        store(buffer, target + at, sums[0] - times_minus_j(sums[1]))
+        cursor[0] = sums[3]
+    return cursor[0]
+
+
+@codelet
+def _multiply(buffer: Floats, weights: Floats, sources: Indices, job: tuple[int, ...]) -> None:
+    """Set each row of a range to some other row times a complex constant."""
+    first, end, _, pitch, size, *entry = job[:6]
+    for write in loop(first, end, pitch, entry):
+        read = element(sources, entry[0]) * pitch
+        for at in loop(0, size, CVEC):
+            Pair.load(buffer, read + at).times(weights, entry[0]).store(buffer, write + at)
+        entry[0] += 1
+
+
+@routine
+def run_steps(
+    dft: Dft, first: int, end: int, buffer: Floats, frames: int, ahead: int, stride: int
+) -> int:
+    """Run these steps of the plan on the first `frames` samples of each row.
+
+    The butterflies leave the memory idle, so they prefetch from the address `ahead` on, every
+    `stride` bytes. Returns the address that comes next.
+    """
+    steps, weights, pitch = dft.steps, dft.weights, buffer.shape[1]
+    for at in range(5 * first, 5 * end, 5):
+        kind, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)
+        low, high = element(steps, at + 2) * pitch, element(steps, at + 3) * pitch
+        job = low, high, span * pitch, pitch, 2 * frames, entry, ahead, stride
+        if kind == 4:
+            ahead = _pass(4, buffer, weights, job)
+        elif kind == 8:
+            ahead = _pass(8, buffer, weights, job)
+        elif kind == SUM:
+            ahead = _sum(buffer, weights, job)
+        elif kind == MULTIPLY:
+            _multiply(buffer, weights, dft.sources, job)
+        elif kind == 2:
+            ahead = _pass(2, buffer, weights, job)
+        elif kind == 3:
+            ahead = _pass(3, buffer, weights, job)
+        else:
+            ahead = _pass(5, buffer, weights, job)
+    return ahead
+
+
+@routine
+def transform_narrow(dft: Dft, buffer: Floats, ahead: int, size: int) -> None:
+    """Run a `plan_narrow` on its rows of one cvec. It prefetches `size` bytes from `ahead` on."""
+    steps, weights, stride = dft.steps, dft.weights, min(size // dft.prefetches + 1, 4 * LINE)
+    for at in range(0, steps.size, 5):
+        radix, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)
+        low, high = element(steps, at + 2) * CVEC, element(steps, at + 3) * CVEC
+        # Only a last pass has no twiddle factors at all.
+        job = low, high, span * CVEC, high if span == 1 else low, entry, ahead, stride
+        if radix == 4:
+            ahead = _narrow_pass(4, buffer, weights, job)
+        elif radix == 8:
+            ahead = _narrow_pass(8, buffer, weights, job)
+        elif radix == LAST_RADIX:
+            ahead = _narrow_pass(LAST_RADIX, buffer, weights, job)
+        elif radix == 5:
+            ahead = _narrow_pass(5, buffer, weights, job)
+        elif radix == 3:
+            ahead = _narrow_pass(3, buffer, weights, job)
+        else:
+            ahead = _narrow_pass(2, buffer, weights, job)
+
+
+@inline
+def transform(dft: Dft, buffer: Floats, frames: int) -> None:
+    """Run the whole plan, with nothing to prefetch."""
+    run_steps(dft, 0, len(dft.steps), buffer, frames, address(buffer, 0), 0)

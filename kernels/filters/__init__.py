@@ -1,0 +1,1 @@
+"""Filters, mixers and resamplers for single channels, and overlap-save for many."""

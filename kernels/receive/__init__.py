@@ -1,0 +1,1 @@
+"""Detection, demodulation and gain control."""

@@ -1,0 +1,53 @@
+"""The path tile, on which the all-pass sections run, and copies between it and the band.
+
+    tile[m, c] = band[m · width + first + c],   0 <= c < TILE_WIDTH
+
+Layout: a tile is TILE_WIDTH adjacent floats from each of a few dozen frames of `width` floats. Each
+row is one SIMD vector, each column one path's real or imaginary part, and time runs down.
+"""
+
+from ..compile import routine
+from ..memory import Floats, aligned_zeros
+from .sanitize import any_nonfinite, zero_nonfinite
+from .vector import load, load_first, splat, store, store_first
+
+TILE_WIDTH = 32
+"""Columns in a tile: several SIMD registers' worth, which hides the feedback's latency."""
+
+
+def new_tile(frames: int) -> Floats:
+    """Row 0 is the tile, flattened. Row 1 is scratch for the other branch of a low-pass."""
+    return aligned_zeros(2, frames * TILE_WIDTH)
+
+
+@routine
+def band_to_tile(tile: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
+    """Fill the tile from `band[at]` on. Returns whether a non-finite value was set to zero."""
+    energy = splat(0.0, TILE_WIDTH)
+    for to in range(0, frames * TILE_WIDTH, TILE_WIDTH):
+        if at + TILE_WIDTH <= band.size:
+            x = load(band, at, TILE_WIDTH)
+        else:
+            x = load_first(band, at, TILE_WIDTH, band.size - at)
+        energy = energy + x * x
+        store(tile, to, x)
+        at += width
+    nonfinite = False
+    # One non-finite value makes the energy non-finite, and summing is cheaper than testing each.
+    if any_nonfinite(energy):
+        for to in range(0, frames * TILE_WIDTH, TILE_WIDTH):
+            x = load(tile, to, TILE_WIDTH)
+            nonfinite |= any_nonfinite(x)
+            store(tile, to, zero_nonfinite(x))
+    return nonfinite
+
+
+@routine
+def tile_to_band(tile: Floats, frames: int, band: Floats, at: int, width: int) -> None:
+    """Write the tile from `band[at]` on. Columns past a frame's end overwrite the next frame."""
+    for read in range(0, frames * TILE_WIDTH, TILE_WIDTH):
+        if at + TILE_WIDTH <= band.size:
+            store(band, at, load(tile, read, TILE_WIDTH))
+        else:
+            store_first(band, at, load(tile, read, TILE_WIDTH), band.size - at)
+        at += width
