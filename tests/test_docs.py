@@ -11,7 +11,7 @@ import pytest
 
 import phasebank
 from phasebank import blocks, design, flowgraphs
-from phasebank.flowgraphs.cli.commands import _COMMANDS
+from phasebank.flowgraphs.cli.parser import _COMMANDS
 from phasebank.flowgraphs.demo.messages import voice
 from support.peers import require
 from support.radio import FakeRadio

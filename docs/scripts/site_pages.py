@@ -13,8 +13,8 @@ from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File
 from rich.text import Text
 
-from phasebank.flowgraphs.cli.commands import _COMMANDS, build
 from phasebank.flowgraphs.cli.help import print_preamble
+from phasebank.flowgraphs.cli.parser import _COMMANDS, build
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ["phasebank", "phasebank.blocks", "phasebank.design", "phasebank.flowgraphs"]

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
 
 from ...design.errors import RequestError
-from .commands import build, flags_of, help_flags
 from .config import take_config
 from .events import show_warning
 from .flags import with_flags
 from .messages import say
+from .parser import build, flags_of, help_flags
 
 BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from cyclopts import App
 from cyclopts.help import DefaultFormatter, HelpEntry, HelpPanel
 
-from .commands import HELP_ALL, HELP_FLAGS, help_flags
+from .parser import HELP_ALL, HELP_FLAGS, help_flags
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions

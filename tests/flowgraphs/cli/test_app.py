@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from phasebank.flowgraphs.cli.commands import _COMMANDS, build, flags_of
 from phasebank.flowgraphs.cli.help import COMMON
+from phasebank.flowgraphs.cli.parser import _COMMANDS, build, flags_of
 
 COMMANDS = [
     command

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 
-from ...blocks.io.radio import library
-from ...blocks.io.radio.device import ROLES, Capabilities, Device, Frontend, advice, format_ranges
-from ...blocks.io.radio.quirks import identity_of
-from ...blocks.io.radio.rtl_tcp_server import RtlTcpServer
-from ...blocks.io.radio.settings import RTL_TCP, Settings, device_text
-from ...design.errors import RequestError
-from .messages import printable, say
-from .radio_options import PREFIX
+from ....blocks.io.radio import library
+from ....blocks.io.radio.device import ROLES, Capabilities, Device, Frontend, advice, format_ranges
+from ....blocks.io.radio.quirks import identity_of
+from ....blocks.io.radio.rtl_tcp_server import RtlTcpServer
+from ....blocks.io.radio.settings import RTL_TCP, Settings, device_text
+from ....design.errors import RequestError
+from ..messages import printable, say
+from ..radio_options import PREFIX
 
 
 @dataclass

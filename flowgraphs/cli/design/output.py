@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from ...design.atomic import save_text
-from ...design.errors import RequestError
-from .values import Hertz, Name
+from ....design.atomic import save_text
+from ....design.errors import RequestError
+from ..values import Hertz, Name
 
 Figures = Mapping[str, object]
 
@@ -38,7 +38,7 @@ class DesignOutput:
         if self.rate is not None and self.rate <= 0:
             raise RequestError(f"--rate must be above 0, not {self.rate:g}")
         if self.plot:
-            from ...design.plot.figures import picture_path
+            from ....design.plot.figures import picture_path
 
             picture_path(self.plot)
         if self._file and self._file.suffix.lower() in (".png", ".svg", ".pdf"):
@@ -59,14 +59,14 @@ class DesignOutput:
 
         `asked` is the attenuation that was asked of a bank, for the mask in its picture.
         """
-        from ...design.storage import to_dict
+        from ....design.storage import to_dict
 
         finite = {name: value for name, value in figures.items() if _is_finite(value)}
         text = json.dumps(to_dict(design) | {"figures": finite}, default=float) + "\n"
         if self._file:
             save_text(self._file, text)
         if self.plot:
-            from ...design.plot.designs import plot_design
+            from ....design.plot.designs import plot_design
 
             plot_design(design, self.plot, rate=self.rate, attenuation=asked)
         if self.json or self.output == "-":
@@ -107,7 +107,7 @@ def _table(design: Any, figures: Figures) -> Iterator[str]:
 
 def _rows(part: Any, name: str = "") -> Iterator[tuple[str, str]]:
     """The all-passes within any design, named by the fields that lead to them."""
-    from ...design.allpass import Allpass
+    from ....design.allpass import Allpass
 
     if isinstance(part, Allpass):
         delays = part.sections.count((1, 0))

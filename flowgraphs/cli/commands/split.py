@@ -10,14 +10,14 @@ from pathlib import Path
 
 from cyclopts import Parameter
 
-from ... import blocks
-from ...blocks.core.units import format_hertz, parse_hertz
-from ...design.errors import RequestError
-from .filter_options import FilterOptions
-from .notch_options import NotchOptions
-from .parallel_options import ParallelOptions
-from .values import BankPhase, Hertz, Oversample, SourceName, Whole, Words
-from .web_options import WebJob
+from .... import blocks
+from ....blocks.core.units import format_hertz, parse_hertz
+from ....design.errors import RequestError
+from ..filter_options import FilterOptions
+from ..notch_options import NotchOptions
+from ..parallel_options import ParallelOptions
+from ..values import BankPhase, Hertz, Oversample, SourceName, Whole, Words
+from ..web_options import WebJob
 
 
 @Parameter(name="*", group="Channels")
@@ -46,7 +46,7 @@ class GridOptions:
             raise RequestError(f"--oversample is 1 or 2, not {self.oversample}")
 
     def block(self, stream: blocks.Stream, filters: FilterOptions) -> blocks.Processor:
-        from ...blocks.extract.splitter import splitter
+        from ....blocks.extract.splitter import splitter
 
         words = [word for text in self.only for word in text.split(",")]
         options = asdict(self) | asdict(filters)
@@ -88,7 +88,7 @@ def split(
     Args:
         more: More recordings, as a batch. Each gets its own subfolder of the output.
     """
-    from .deferred import suited_to
+    from ..deferred import suited_to
 
     job = job or WebJob()
     asked, specification = grid or GridOptions(), (filters or _Filters())

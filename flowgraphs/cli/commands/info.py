@@ -6,13 +6,13 @@ import json as json_text
 from collections.abc import Iterator
 from typing import Any
 
-from ...blocks.core.units import format_hertz
-from ...design.errors import RequestError
-from .job import Input, is_live
-from .messages import printable
-from .radio_options import RTL_TCP, is_radio
-from .unused import given, refuse
-from .values import SourceName
+from ....blocks.core.units import format_hertz
+from ....design.errors import RequestError
+from ..job import Input, is_live
+from ..messages import printable
+from ..radio_options import RTL_TCP, is_radio
+from ..unused import given, refuse
+from ..values import SourceName
 
 _MAX_LISTED = 16
 
@@ -26,7 +26,7 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
     Args:
         json: Print JSON, for programs.
     """
-    from ...blocks.io.files.read import report
+    from ....blocks.io.files.read import report
 
     input, lack = input or Input(), None
     if is_live(source):

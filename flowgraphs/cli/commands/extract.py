@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
 
-from ... import blocks
-from ...design.errors import RequestError
-from .detection_options import AutoOptions
-from .messages import say
-from .notch_options import NotchOptions
-from .parallel_options import ParallelOptions
-from .plan_options import PlanOptions
-from .values import (
+from .... import blocks
+from ....design.errors import RequestError
+from ..detection_options import AutoOptions
+from ..messages import say
+from ..notch_options import NotchOptions
+from ..parallel_options import ParallelOptions
+from ..plan_options import PlanOptions
+from ..values import (
     Attenuation,
     BankPhase,
     Decibels,
@@ -25,10 +25,10 @@ from .values import (
     Words,
     parse_channel,
 )
-from .web_options import WebJob
+from ..web_options import WebJob
 
 if TYPE_CHECKING:
-    from ..runtime.flowgraph import Flowgraph
+    from ...runtime.flowgraph import Flowgraph
 
 
 @Parameter(name="*", group="Input")
@@ -46,7 +46,7 @@ class _Job(WebJob):
     def extractor(self, channels: list["blocks.ChannelSpec"], **options: Any) -> "blocks.Extractor":
         if self.control is None and self.page.web is None:
             return blocks.Extractor(channels, **options)
-        from .steered import SteeredExtractor
+        from ..steered import SteeredExtractor
 
         return SteeredExtractor(self, channels, **options)
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-from ... import blocks
-from ...blocks.core.units import format_hertz, parse_hertz
-from ...design.errors import RequestError
-from .job import Job
-from .values import SourceName
+from .... import blocks
+from ....blocks.core.units import format_hertz, parse_hertz
+from ....design.errors import RequestError
+from ..job import Job
+from ..values import SourceName
 
 
 def merge(
@@ -38,9 +38,9 @@ def merge(
         design: The saved design that the split was given, if it was given one.
         taps: The FIR taps that the split was given, if any.
     """
-    from ...blocks.core.origin import BankOrigin, QmfOrigin
-    from ...design.bank.coerce import bank_for
-    from .deferred import suited_to
+    from ....blocks.core.origin import BankOrigin, QmfOrigin
+    from ....design.bank.coerce import bank_for
+    from ..deferred import suited_to
 
     rate = None if out_rate in (None, "auto") else parse_hertz(out_rate or "")
 

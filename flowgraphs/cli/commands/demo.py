@@ -7,9 +7,9 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from .running import reporting_compilation, run_graph
-from .unused import given, refuse
-from .web_options import WebOptions
+from ..running import reporting_compilation, run_graph
+from ..unused import given, refuse
+from ..web_options import WebOptions
 
 
 def demo(
@@ -40,7 +40,7 @@ def demo(
         return
     refuse(given(page) | ({"open_port"} if open_port else set()), "--live")
 
-    from ..demo import BAND, CHANNELS, PICTURE, make_demo
+    from ...demo import BAND, CHANNELS, PICTURE, make_demo
 
     with reporting_compilation():
         make_demo(output, force=force)
@@ -62,7 +62,7 @@ def demo(
 
 
 def _play(page: WebOptions, open_port: bool) -> None:
-    from ..demo.live import live_demo
+    from ...demo.live import live_demo
 
     graph, extractor = live_demo()
     with page.serving(graph, channels=extractor, open_port=open_port, title="The demo's band"):

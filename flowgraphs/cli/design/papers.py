@@ -9,7 +9,7 @@ def papers() -> None:
     For example:
         phasebank design papers > papers.md
     """
-    from ...design.papers import harris, regalia, renfors
+    from ....design.papers import harris, regalia, renfors
 
     sections = {
         "Nagappa and harris: 8 paths, 72 dB": harris.eight_paths(),

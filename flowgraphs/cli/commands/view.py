@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from ... import blocks
-from ...design.errors import RequestError
-from .detection_options import DetectionOptions
-from .plan_options import PlanOptions
-from .running import run_graph
-from .unused import given, refuse
-from .values import Hertz, Seconds, SourceName, Whole, parse_frequencies
-from .web_options import WebInput, title_of
+from .... import blocks
+from ....design.errors import RequestError
+from ..detection_options import DetectionOptions
+from ..plan_options import PlanOptions
+from ..running import run_graph
+from ..unused import given, refuse
+from ..values import Hertz, Seconds, SourceName, Whole, parse_frequencies
+from ..web_options import WebInput, title_of
 
 
 def view(
@@ -53,7 +53,7 @@ def view(
         history: Show only this much of the most recent input. A live window shows 10 s.
         scan: Mark the signals that `phasebank scan` finds.
     """
-    from ..runtime.flowgraph import Flowgraph
+    from ...runtime.flowgraph import Flowgraph
 
     if channels is not None and (spacing is not None or channels < 1):
         raise RequestError("give the grid as --channels, which is 1 or more, or as --spacing")
@@ -119,8 +119,8 @@ def _channelizer(
     source: "blocks.Source", plan: list["blocks.ChannelSpec"], spacing: float | None, offset: float
 ) -> "blocks.Processor | None":
     """The block that gives a page the channels of a plan or a grid."""
-    from .deferred import suited_to
-    from .filter_options import FilterOptions
+    from ..deferred import suited_to
+    from ..filter_options import FilterOptions
     from .split import GridOptions
 
     if plan and spacing is not None:

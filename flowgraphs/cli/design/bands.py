@@ -6,9 +6,9 @@ from typing import Any
 
 from cyclopts import Parameter
 
-from ...blocks.core.units import parse_hertz
-from ...design.errors import RequestError
-from .values import Decibels, Words, parse_decibels
+from ....blocks.core.units import parse_hertz
+from ....design.errors import RequestError
+from ..values import Decibels, Words, parse_decibels
 
 
 @Parameter(name="*", group="Bands")

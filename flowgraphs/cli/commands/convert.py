@@ -3,11 +3,11 @@
 from contextlib import closing
 from functools import partial
 
-from ... import blocks
-from .deferred import suited_to
-from .notch_options import NotchOptions
-from .receive_job import ReceiveJob
-from .values import Hertz, SourceName
+from .... import blocks
+from ..deferred import suited_to
+from ..notch_options import NotchOptions
+from ..receive_job import ReceiveJob
+from ..values import Hertz, SourceName
 
 
 def convert(
@@ -40,7 +40,7 @@ def convert(
 
 def _channel_filter(mode: str, stream: "blocks.Stream") -> "blocks.Processor":
     """Narrows a band that is wider than any signal of this mode."""
-    from ...blocks.receive.modes import MODES
+    from ....blocks.receive.modes import MODES
 
     ample = MODES[mode].ample_rate
     return blocks.Resampler(ample) if stream.rate > ample else blocks.Chain()

@@ -7,21 +7,21 @@ from typing import Annotated, Any
 import numpy as np
 from cyclopts import Parameter
 
-from ...design.allpass import Allpass, Reals
-from ...design.bank.coerce import read_design
-from ...design.errors import RequestError
-from ...design.pair import AllpassPair
-from ...design.toolbox.bands import checked_bands, edge_ranges, worst_figures
-from ...design.toolbox.classical import design_pair
-from ...design.toolbox.delay import delay_across, design_delay_equalizer
-from ...design.toolbox.lowpass import Kind
-from ...design.toolbox.multiband import design_multiband
-from ...design.toolbox.notch import design_equalizer, design_notch
-from ...design.toolbox.transform import tune_center, tune_cutoff
-from ...design.toolbox.weighted import Comb, Mix
-from .design_bands import BandOptions, attenuation_unless, band_figures
-from .design_output import DesignOutput, ready
-from .values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencies
+from ....design.allpass import Allpass, Reals
+from ....design.bank.coerce import read_design
+from ....design.errors import RequestError
+from ....design.pair import AllpassPair
+from ....design.toolbox.bands import checked_bands, edge_ranges, worst_figures
+from ....design.toolbox.classical import design_pair
+from ....design.toolbox.delay import delay_across, design_delay_equalizer
+from ....design.toolbox.lowpass import Kind
+from ....design.toolbox.multiband import design_multiband
+from ....design.toolbox.notch import design_equalizer, design_notch
+from ....design.toolbox.transform import tune_center, tune_cutoff
+from ....design.toolbox.weighted import Comb, Mix
+from ..values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencies
+from .bands import BandOptions, attenuation_unless, band_figures
+from .output import DesignOutput, ready
 
 Range = Annotated[str, Parameter(allow_leading_hyphen=True)]
 Complex = Annotated[

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..gnuradio import install as installer
+from ...gnuradio import install as installer
 
 
 def install(*, folder: Path | None = None) -> None:

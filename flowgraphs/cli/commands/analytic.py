@@ -2,10 +2,10 @@
 
 from dataclasses import asdict, dataclass
 
-from ... import blocks
-from .filter_options import HalfbandOptions
-from .job import Job
-from .values import Fraction, SourceName
+from .... import blocks
+from ..filter_options import HalfbandOptions
+from ..job import Job
+from ..values import Fraction, SourceName
 
 
 @dataclass(kw_only=True)

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from ... import blocks
-from ...blocks.core.units import format_hertz, parse_hertz
-from ...design.errors import RequestError
-from .messages import printable
-from .values import Seconds, parse_channel
+from .... import blocks
+from ....blocks.core.units import format_hertz, parse_hertz
+from ....design.errors import RequestError
+from ..messages import printable
+from ..values import Seconds, parse_channel
 
 _USAGE = {
     "list": [],
@@ -46,7 +46,7 @@ def control(
         key: This side's secret key file, from `phasebank keys`.
         server_key: The public key file of the extract.
     """
-    from ...blocks.io.zmq.control import ask
+    from ....blocks.io.zmq.control import ask
 
     if len(values) != len(_USAGE[action]):
         raise RequestError(f"write it as: control ADDRESS {' '.join([action, *_USAGE[action]])}")
@@ -65,8 +65,8 @@ def control(
 
 
 def _status(reply: dict[str, Any]) -> str:
-    from ..runtime.status import Status
-    from .progress import counters_line
+    from ...runtime.status import Status
+    from ..progress import counters_line
 
     try:
         known = {each.name: reply[each.name] for each in fields(Status)}

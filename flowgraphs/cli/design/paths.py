@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from ...blocks.core.units import format_hertz
-from ...design.bank.coerce import read_design
-from ...design.bank.prototypes import design_mpath
-from ...design.bank.search import design_bank
-from ...design.errors import RequestError
-from ...design.filterbank import Bank
-from ...design.fir import FirBank
-from ...design.mpath import MPath
-from ...design.multirate.halfband import design_halfband, harris_estimate
-from .design_bands import attenuation_unless
-from .design_output import DesignOutput, Figures
-from .values import Attenuation, BankPhase, Edges, Oversample, Passband, Phase, Whole
+from ....blocks.core.units import format_hertz
+from ....design.bank.coerce import read_design
+from ....design.bank.prototypes import design_mpath
+from ....design.bank.search import design_bank
+from ....design.errors import RequestError
+from ....design.filterbank import Bank
+from ....design.fir import FirBank
+from ....design.mpath import MPath
+from ....design.multirate.halfband import design_halfband, harris_estimate
+from ..values import Attenuation, BankPhase, Edges, Oversample, Passband, Phase, Whole
+from .bands import attenuation_unless
+from .output import DesignOutput, Figures
 
 
 def bank(

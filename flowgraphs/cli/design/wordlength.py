@@ -5,21 +5,21 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from ...design import wordlength
-from ...design.atomic import save_text
-from ...design.bank.coerce import read_design
-from ...design.errors import RequestError
-from ...design.filterbank import Bank
-from ...design.mpath import MPath
-from ...design.toolbox.bands import checked_bands
-from ...design.toolbox.weighted import Comb
-from ...design.wordlength.fewest import figures
-from ...design.wordlength.network import Norm
-from ...design.wordlength.structures import Structure
-from .design_bands import BandOptions, band_figures
-from .design_output import DesignOutput, ready
-from .unused import given, refuse
-from .values import Whole
+from ....design import wordlength
+from ....design.atomic import save_text
+from ....design.bank.coerce import read_design
+from ....design.errors import RequestError
+from ....design.filterbank import Bank
+from ....design.mpath import MPath
+from ....design.toolbox.bands import checked_bands
+from ....design.toolbox.weighted import Comb
+from ....design.wordlength.fewest import figures
+from ....design.wordlength.network import Norm
+from ....design.wordlength.structures import Structure
+from ..unused import given, refuse
+from ..values import Whole
+from .bands import BandOptions, band_figures
+from .output import DesignOutput, ready
 
 _FORMATS: dict[str, Literal["json", "csv", "c"]] = {".json": "json", ".csv": "csv", ".h": "c"}
 

@@ -1,9 +1,9 @@
 """`phasebank design multistage`."""
 
-from ...design.errors import RequestError
-from ...design.multirate.polyphase import design_multistage
-from .design_output import DesignOutput
-from .values import Attenuation, Edges, Passband, Phase, Whole
+from ....design.errors import RequestError
+from ....design.multirate.polyphase import design_multistage
+from ..values import Attenuation, Edges, Passband, Phase, Whole
+from .output import DesignOutput
 
 
 def multistage(

@@ -2,10 +2,10 @@
 
 from dataclasses import asdict
 
-from ... import blocks
-from .filter_options import FilterOptions
-from .job import Job
-from .values import SourceName, Whole
+from .... import blocks
+from ..filter_options import FilterOptions
+from ..job import Job
+from ..values import SourceName, Whole
 
 
 def zone(

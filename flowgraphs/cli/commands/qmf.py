@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from typing import Literal
 
-from ... import blocks
-from .filter_options import HalfbandOptions
-from .job import Job
-from .values import SourceName
+from .... import blocks
+from ..filter_options import HalfbandOptions
+from ..job import Job
+from ..values import SourceName
 
 
 def qmf(

@@ -16,7 +16,7 @@ def keys(name: Path, /) -> None:
     Args:
         name: Writes NAME.key, which is public, and NAME.key_secret.
     """
-    from ...blocks.io.zmq.access import make_keys
+    from ....blocks.io.zmq.access import make_keys
 
     public, secret = make_keys(name)
     print(f"{public}: the public key; copy it to the other side")

@@ -9,14 +9,14 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from ... import blocks
-from ...blocks.core.units import format_hertz
-from ...design.errors import RequestError
-from .detection_options import DetectionOptions
-from .job import Input
-from .messages import say
-from .running import run_chain
-from .values import SourceName
+from .... import blocks
+from ....blocks.core.units import format_hertz
+from ....design.errors import RequestError
+from ..detection_options import DetectionOptions
+from ..job import Input
+from ..messages import say
+from ..running import run_chain
+from ..values import SourceName
 
 _PLAN, _ANNOTATIONS = ".csv", ".sigmf-meta"
 
@@ -55,7 +55,7 @@ def scan(
 
 
 def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
-    from ...blocks.io.files.write.overwrite import OverwritePolicy, prepare_folder
+    from ....blocks.io.files.write.overwrite import OverwritePolicy, prepare_folder
 
     if path.suffix.lower() not in (_PLAN, _ANNOTATIONS):
         raise RequestError(f"name a plan *{_PLAN} and annotations *{_ANNOTATIONS}, not {path}")
@@ -72,8 +72,8 @@ def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
 def _report(
     scanner: "blocks.Scanner", band: "blocks.Source", path: Path | None, json: bool
 ) -> None:
-    from ...blocks.io.files.write.annotations import write_annotations
-    from ...blocks.io.plans.writer import write_plan
+    from ....blocks.io.files.write.annotations import write_annotations
+    from ....blocks.io.plans.writer import write_plan
 
     signals = scanner.signals
     if not signals:

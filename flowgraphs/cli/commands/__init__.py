@@ -1,0 +1,1 @@
+"""A module for each command that moves samples or talks to a running one."""
