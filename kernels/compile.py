@@ -16,6 +16,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .simd.target import LANES
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without numba's runtime a kernel cannot allocate, and pays for no reference counts.
@@ -133,10 +135,10 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 class _CodeFiles:
-    """numba's cache files, one set per signature and processor, with a checksum written last.
+    """numba's cache files, one set per signature, processor and SIMD width, with a checksum.
 
     numba writes an index before the numbered file that it points to, so a run that is killed or
-    raced can leave it pointing at old code, or at the code for other types.
+    raced can leave it pointing at old code, or at the code for other types. The checksum goes last.
     """
 
     def __init__(self, base: Path, stamp: str) -> None:
@@ -155,7 +157,7 @@ class _CodeFiles:
 
     def _stem(self, key: tuple[Any, ...]) -> Path:
         signature, processor, *_ = key
-        digest = hashlib.sha256(repr((signature, processor)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((signature, processor, LANES)).encode()).hexdigest()
         return Path(f"{self._base}.{digest[:16]}")
 
     def _files(self, stem: Path) -> Any:

@@ -11,10 +11,10 @@ from ...design.bank.coerce import AnyBank, phase_of
 from ...design.filterbank import Bank
 from ...design.fir import FirBank
 from ...design.pair import AllpassPair
-from ...kernels.bank.allpass import analyse, plan_analysis, plan_synthesis, synthesise
-from ...kernels.bank.column_plan import Cascade, Columns, plan_columns
-from ...kernels.bank.fir import FirPaths, analyse_fir, plan_fir_paths, synthesise_fir
-from ...kernels.fft.dft_plan import by_sums
+from ...kernels.bank.allpass import analyse, prepare_analysis, prepare_synthesis, synthesise
+from ...kernels.bank.fir import FirPaths, analyse_fir, prepare_fir_paths, synthesise_fir
+from ...kernels.bank.sections import Cascade, Columns, prepare_columns
+from ...kernels.fft.steps import by_sums
 from ...kernels.memory import Floats, Indices, empty_output, empty_rows, readable
 from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.stream import Samples
@@ -46,7 +46,7 @@ class Analysis:
         self._paths: Columns | FirPaths
         # The newest sample of a frame takes path 0.
         if isinstance(design, FirBank):
-            self._paths = plan_fir_paths(_polyphase(design)[:, ::-1], real=real)
+            self._paths = prepare_fir_paths(_polyphase(design)[:, ::-1], real=real)
             self._gain, self._on_rows = 1.0, None
         else:
             on_paths, self._on_rows = _place_lowpass(design, len(bins), real)
@@ -59,7 +59,7 @@ class Analysis:
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
         """Change the bins. With raw edges or FIR paths, those that stay go on bit for bit."""
         self._rows = len(bins)
-        self._plan, self._tiles = plan_analysis(
+        self._plan, self._tiles = prepare_analysis(
             self._size * self._oversample,
             bins,
             gains * self._gain,
@@ -123,14 +123,16 @@ class Synthesis:
         self._dtype = np.float32 if real else np.complex64
         self._paths: Columns | FirPaths
         if isinstance(design, FirBank):
-            self._paths = plan_fir_paths(_polyphase(design), real=real)
+            self._paths = prepare_fir_paths(_polyphase(design), real=real)
             gain, self._on_rows = float(design.channels), None
         else:
             on_paths, self._on_rows = _place_lowpass(design, len(bins), real)
             self._paths = _columns(design.prototype.paths, on_paths, real)
             gain = 0.5 if on_paths else 1.0
         scale = np.multiply(gains, gain)
-        self._plan, self._tiles = plan_synthesis(design.channels, bins, scale, instants, real=real)
+        self._plan, self._tiles = prepare_synthesis(
+            design.channels, bins, scale, instants, real=real
+        )
 
     def clear(self, position: int = 0) -> None:
         self._paths.clear()
@@ -212,7 +214,7 @@ def _columns(
     paths: Sequence[Allpass], lowpass: AllpassPair | None, real: bool, copies: int = 1
 ) -> Columns:
     branches = (_cascades([lowpass.first]), _cascades([lowpass.second])) if lowpass else None
-    return plan_columns(_cascades(paths), branches, parts=1 if real else 2, copies=copies)
+    return prepare_columns(_cascades(paths), branches, parts=1 if real else 2, copies=copies)
 
 
 def _cascades(allpasses: Sequence[Allpass]) -> list[Cascade]:

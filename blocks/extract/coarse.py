@@ -11,7 +11,7 @@ from ...design.bank.fir import fir_prototype
 from ...design.bank.search import design_bank
 from ...design.cache import cached
 from ...design.filterbank import Bank
-from ...kernels.filters.downconverter import downconvert, plan_downconverter
+from ...kernels.filters.downconverter import downconvert, prepare_downconverter
 from ...kernels.filters.nco import plan_nco
 from ...kernels.memory import readable
 from ...kernels.simd.sanitize import sanitized
@@ -115,7 +115,7 @@ class _Downconverter(CoarseBank):
         paths = [[s[1].real for s in path.sections] for path in design.prototype.paths[::-1]]
         shift = Fraction(coarse.offset) / Fraction(rate)
         self._cycles, self._period = shift.as_integer_ratio()
-        self._plan = plan_downconverter(paths, coarse.zone or 0, float(shift))
+        self._plan = prepare_downconverter(paths, coarse.zone or 0, float(shift))
 
     def seek(self, index: int) -> None:
         self._plan.clear()

@@ -3,8 +3,8 @@
 import functools
 import math
 
-from ...kernels.fft.dft_plan import radices
 from ...kernels.fft.large_fft import MULTIPLE
+from ...kernels.fft.steps import radices
 from .spec import Mask
 
 INPUT = 0.2

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.multirate.farrow import interpolation_table
-from ...kernels.fft.large_fft import large_fft, plan_large_fft, pruned
+from ...kernels.fft.large_fft import large_fft, prepare_large_fft, pruned
 from ...kernels.filters.farrow import TAPS
-from ...kernels.filters.fast_convolution import Slices, extract_slices, plan_slices
+from ...kernels.filters.fast_convolution import Slices, extract_slices, prepare_slices
 from ...kernels.filters.nco import TURN
 from ...kernels.memory import aligned_zeros, empty_rows, readable
 from ...kernels.simd.sanitize import copy_sanitized
@@ -31,7 +31,7 @@ class FftBank:
         self.plan, self._planner = plan, FftPlanner(stream, mask)
         self._rate, self._center, self._real = stream.rate, stream.center or 0.0, stream.real
         floats = plan.length * (2 - stream.real)
-        self._fft = plan_large_fft(floats // 2)
+        self._fft = prepare_large_fft(floats // 2)
         self._window = aligned_zeros(floats).view(stream.dtype)
         self._overlap = self._window[plan.hop :].copy()  # The FFT overwrites the window.
         self.groups: dict[FftGroup, list[int]] = {}
@@ -148,7 +148,7 @@ class FftBank:
         outputs = range(size * lead // length, size * (lead + hop) // length)
         steps = [round(f * TURN) % TURN for f in cycles]
         places = self._fft.places
-        return plan_slices(size, length, places, outputs, firsts, masks, steps, real=self._real)
+        return prepare_slices(size, length, places, outputs, firsts, masks, steps, real=self._real)
 
 
 class _InverseStage:

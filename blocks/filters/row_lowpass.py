@@ -7,8 +7,8 @@ import numpy as np
 
 from ...design.pair import AllpassPair
 from ...design.toolbox.weighted import Mix
-from ...kernels.bank.column_plan import Cascade, Columns, plan_columns
-from ...kernels.bank.rows import filter_rows, plan_rows
+from ...kernels.bank.rows import filter_rows, prepare_rows
+from ...kernels.bank.sections import Cascade, Columns, prepare_columns
 from ...kernels.memory import readable
 from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.stream import Samples
@@ -26,7 +26,7 @@ class RowLowpass:
         self._along_time = along_time
         self._each: list[Branches] = []
         if not along_time:
-            self._columns, self._scratch = plan_columns([()]), plan_rows()
+            self._columns, self._scratch = prepare_columns([()]), prepare_rows()
         self.arrange(pairs, [-1] * len(pairs))
 
     def arrange(self, pairs: Sequence[AllpassPair], former: Sequence[int]) -> None:
@@ -39,7 +39,7 @@ class RowLowpass:
             return
         firsts = [cast(Cascade, pair.first.sections) for pair in pairs]
         seconds = [cast(Cascade, pair.second.sections) for pair in pairs]
-        columns = plan_columns([()] * len(pairs), (firsts, seconds))
+        columns = prepare_columns([()] * len(pairs), (firsts, seconds))
         _carry_state(self._columns, columns, np.array(former))
         self._columns, self._halves = columns, np.full(len(pairs), 0.5, np.float32)
 

@@ -21,16 +21,16 @@ from numpy.typing import ArrayLike
 
 from ..compile import inline, monomorphic_kernel
 from ..fft.dft import run_steps
-from ..fft.dft_plan import Dft, plan_dft, plan_single_input
 from ..fft.fft_buffer import CVEC, CVEC_SAMPLES, buffer_to_tile, rows_to_buffer, tile_to_buffer
+from ..fft.steps import Dft, prepare_dft, prepare_single_input
 from ..memory import LINE, Floats, Indices, aligned_zeros
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
 from ..simd.vector import address, element, load, splat, store
-from .column_plan import CHECKING, Columns
 from .columns import TILE_PITCH, copy_state, filter_tile
-from .output import Output, plan_output, write_channels
+from .output import AnalysisOutput, prepare_output, write_channels
+from .sections import CHECKING, Columns
 
 
 class Tiles(NamedTuple):
@@ -46,7 +46,7 @@ class Tiles(NamedTuple):
     buffer: Floats
 
 
-class Input(NamedTuple):
+class SynthesisInput(NamedTuple):
     """The start of a synthesis bank."""
 
     dft: Dft
@@ -55,7 +55,7 @@ class Input(NamedTuple):
     gains: Floats
 
 
-def plan_analysis(
+def prepare_analysis(
     size: int,
     bins: Sequence[int],
     gains: ArrayLike,
@@ -64,29 +64,29 @@ def plan_analysis(
     sums: bool,
     oversample: int = 1,
     butterfly: bool = False,
-) -> tuple[Output, Tiles]:
-    """Plan a bank whose output rows are these bins of a DFT. `butterfly` is as in `plan_dft`."""
-    dft, outputs, height = plan_dft(size, bins, sums=sums, butterfly=butterfly)
+) -> tuple[AnalysisOutput, Tiles]:
+    """Plan a bank whose output rows are these bins of a DFT. `butterfly` is as in `prepare_dft`."""
+    dft, outputs, height = prepare_dft(size, bins, sums=sums, butterfly=butterfly)
     paths = np.arange(size).reshape(oversample, -1)
-    tiles = plan_tiles(paths, height, real=real, zeroed_rows=size if real else 0)
-    return plan_output(dft, outputs, gains), tiles
+    tiles = prepare_tiles(paths, height, real=real, zeroed_rows=size if real else 0)
+    return prepare_output(dft, outputs, gains), tiles
 
 
-def plan_synthesis(
+def prepare_synthesis(
     size: int, bins: Sequence[int], gains: ArrayLike, instants: Indices, *, real: bool
-) -> tuple[Input, Tiles]:
+) -> tuple[SynthesisInput, Tiles]:
     """Plan a bank whose input rows are these bins. Path p takes IDFT output `instants[p]`."""
     if len(bins) == 1:
-        (dft, outputs, height), zeroed_rows = plan_single_input(size, bins[0], -instants), 0
+        (dft, outputs, height), zeroed_rows = prepare_single_input(size, bins[0], -instants), 0
     else:
-        dft, outputs, height = plan_dft(size, -instants)
+        dft, outputs, height = prepare_dft(size, -instants)
         zeroed_rows = size if len(bins) < size else 0
-    tiles = plan_tiles(outputs, height, real=real, zeroed_rows=zeroed_rows)
+    tiles = prepare_tiles(outputs, height, real=real, zeroed_rows=zeroed_rows)
     row_gains = np.broadcast_to(gains, len(bins)).astype(np.float32)
-    return Input(dft, np.array(bins) * tiles.buffer.shape[1], row_gains), tiles
+    return SynthesisInput(dft, np.array(bins) * tiles.buffer.shape[1], row_gains), tiles
 
 
-def plan_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int = 0) -> Tiles:
+def prepare_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int = 0) -> Tiles:
     """`columns` gives the FFT buffer's row for each path."""
     height = max(height, columns.size)
     vectors = _vectors_per_row(height)
@@ -128,7 +128,7 @@ def _stride(paths: Columns, dft: Dft, width: int) -> int:
 @monomorphic_kernel
 def analyse(
     paths: Columns,
-    output: Output,
+    output: AnalysisOutput,
     tiles: Tiles,
     band: Floats,
     rows: Floats,
@@ -177,7 +177,9 @@ def analyse(
 
 
 @monomorphic_kernel
-def synthesise(paths: Columns, plan: Input, tiles: Tiles, rows: Floats, band: Floats) -> None:
+def synthesise(
+    paths: Columns, plan: SynthesisInput, tiles: Tiles, rows: Floats, band: Floats
+) -> None:
     """Make one frame of `band` from each time step of `rows`."""
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles

@@ -1,4 +1,4 @@
-"""Runs the all-pass sections of `column_plan` over a path tile, in transposed direct form II.
+"""Runs the all-pass sections of `sections` over a path tile, in transposed direct form II.
 
     first order:   y = a x + s,     s  <- x - a y
     second order:  y = a2 x + s1,   s1 <- a1 (x - y) + s2,   s2 <- x - a2 y
@@ -22,7 +22,7 @@ from ..simd.vector import (
     splat,
     store,
 )
-from .column_plan import CHECKING, SHAPES, SOURCE, Columns, pass_width
+from .sections import CHECKING, SHAPES, SOURCE, Columns, pass_width
 
 TILE_PITCH = 4 * TILE_WIDTH
 """Bytes from one row of a tile to the next."""

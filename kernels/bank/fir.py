@@ -21,8 +21,8 @@ from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
 from ..simd.vector import address, load, prefetch_address, splat, store
-from .allpass import Input, Tiles, clear_rows
-from .output import Output, write_channels
+from .allpass import SynthesisInput, Tiles, clear_rows
+from .output import AnalysisOutput, write_channels
 
 _WIDTH = 8
 _OUTPUTS = 8
@@ -42,7 +42,7 @@ class FirPaths(NamedTuple):
         self.history.fill(0)
 
 
-def plan_fir_paths(weights: NDArray[np.float64], *, real: bool) -> FirPaths:
+def prepare_fir_paths(weights: NDArray[np.float64], *, real: bool) -> FirPaths:
     """`weights[t, p]` multiplies sample p of the frame that came t frames before the newest."""
     columns = np.repeat(weights[::-1], 1 if real else 2, axis=1)
     padded = np.pad(columns, ((0, 0), (0, -columns.shape[1] % TILE_WIDTH)))
@@ -120,7 +120,7 @@ def _filter_tile(
 @monomorphic_kernel
 def analyse_fir(
     paths: FirPaths,
-    output: Output,
+    output: AnalysisOutput,
     tiles: Tiles,
     band: Floats,
     rows: Floats,
@@ -149,7 +149,9 @@ def analyse_fir(
 
 
 @monomorphic_kernel
-def synthesise_fir(paths: FirPaths, plan: Input, tiles: Tiles, rows: Floats, band: Floats) -> None:
+def synthesise_fir(
+    paths: FirPaths, plan: SynthesisInput, tiles: Tiles, rows: Floats, band: Floats
+) -> None:
     """As `allpass.synthesise`."""
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles

@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from ..compile import routine
 from ..fft.butterflies import Pair, butterfly
 from ..fft.dft import run_steps
-from ..fft.dft_plan import Dft
 from ..fft.fft_buffer import CVEC, CVEC_SAMPLES, interleaved
+from ..fft.steps import Dft
 from ..memory import Floats, Indices
 from ..simd.codelet import codelet, loop
 from ..simd.vector import element, prefetch, splat, store, store_first
@@ -26,7 +26,7 @@ from ..simd.vector import element, prefetch, splat, store, store_first
 _FEW_ROWS, _ROWS_AHEAD = 64, 32
 
 
-class Output(NamedTuple):
+class AnalysisOutput(NamedTuple):
     dft: Dft
     """Without its last pass, if `fused`."""
     fused: bool
@@ -38,7 +38,7 @@ class Output(NamedTuple):
     gains: Floats
 
 
-def plan_output(dft: Dft, outputs: Indices, gains: ArrayLike) -> Output:
+def prepare_output(dft: Dft, outputs: Indices, gains: ArrayLike) -> AnalysisOutput:
     """Channel r is what `dft` leaves in row `outputs[r]` of the FFT buffer."""
     count, steps = len(outputs), dft.steps
     order = np.argsort(outputs, kind="stable")
@@ -54,7 +54,7 @@ def plan_output(dft: Dft, outputs: Indices, gains: ArrayLike) -> Output:
     )
     entries = np.column_stack([outputs[order], order, order[later], wraps])
     ordered = np.broadcast_to(gains, count)[order].astype(np.float32)
-    return Output(dft, bool(fused), parts, entries, ordered)
+    return AnalysisOutput(dft, bool(fused), parts, entries, ordered)
 
 
 @codelet
@@ -87,7 +87,13 @@ def _write(
 
 @routine
 def write_channels(
-    plan: Output, buffer: Floats, frames: int, rows: Floats, start: int, ahead: int, stride: int
+    plan: AnalysisOutput,
+    buffer: Floats,
+    frames: int,
+    rows: Floats,
+    start: int,
+    ahead: int,
+    stride: int,
 ) -> None:
     """Transform the buffer into `rows`, from sample `start` on. Prefetches as `run_steps` does."""
     dft, fused, parts, entries, gains = plan

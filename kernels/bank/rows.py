@@ -1,4 +1,4 @@
-"""Runs the filters of `column_plan` on signals stored as rows: y_r = g_r H_r{x_r}.
+"""Runs the filters of `sections` on signals stored as rows: y_r = g_r H_r{x_r}.
 
 Layout: source and target hold one row of interleaved complex samples per signal. Sixteen rows at a
 time are transposed through an FFT buffer into a path tile, filtered, and transposed back.
@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compile import monomorphic_kernel
-from ..fft.dft_plan import plan_dft
 from ..fft.fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
+from ..fft.steps import prepare_dft
 from ..memory import Floats, Indices
 from ..simd.path_tile import TILE_WIDTH
 from ..simd.subnormals import flush_subnormals, restore
 from ..simd.vector import address
-from .allpass import Tiles, plan_tiles
-from .column_plan import Columns
+from .allpass import Tiles, prepare_tiles
 from .columns import TILE_PITCH, filter_tile
-from .output import Output, plan_output, write_channels
+from .output import AnalysisOutput, prepare_output, write_channels
+from .sections import Columns
 
 _ROWS = TILE_WIDTH // 2
 
@@ -28,13 +28,15 @@ class Rows(NamedTuple):
 
     tiles: Tiles
     offsets: Indices
-    output: Output
+    output: AnalysisOutput
 
 
-def plan_rows() -> Rows:
+def prepare_rows() -> Rows:
     rows = np.arange(_ROWS)
-    tiles = plan_tiles(rows, _ROWS, real=False)
-    return Rows(tiles, rows * tiles.buffer.shape[1], plan_output(plan_dft(1, [0]).dft, rows, 1.0))
+    tiles = prepare_tiles(rows, _ROWS, real=False)
+    return Rows(
+        tiles, rows * tiles.buffer.shape[1], prepare_output(prepare_dft(1, [0]).dft, rows, 1.0)
+    )
 
 
 @monomorphic_kernel

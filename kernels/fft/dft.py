@@ -3,7 +3,7 @@
     X_k[m] = Σ_p x_p[m] exp(-2πj kp/M),   for every frame m
 
 Layout: x_p is row p of an FFT buffer (see `fft_buffer`), so the SIMD lanes hold time and every
-butterfly combines whole rows, in place. `dft_plan` lists the steps, and says where X_k ends up.
+butterfly combines whole rows, in place. `steps` lists the steps, and says where X_k ends up.
 """
 
 from ..compile import inline, routine
@@ -11,8 +11,8 @@ from ..memory import LINE, Floats, Indices
 from ..simd.codelet import codelet, loop
 from ..simd.vector import address, element, load, prefetch_address, splat, store
 from .butterflies import Pair, butterfly
-from .dft_plan import LAST_RADIX, MULTIPLY, SUM, Dft, prefetches
 from .fft_buffer import CVEC, broadcast, times_minus_j
+from .steps import LAST_RADIX, MULTIPLY, SUM, Dft, prefetches
 
 
 def _butterfly(
@@ -129,7 +129,7 @@ def run_steps(
 
 @routine
 def transform_narrow(dft: Dft, buffer: Floats, ahead: int, size: int) -> None:
-    """Run a `plan_narrow` on its rows of one cvec. It prefetches `size` bytes from `ahead` on."""
+    """Run the steps of `prepare_narrow` on rows of one cvec. Prefetch `size` bytes at `ahead`."""
     steps, weights, stride = dft.steps, dft.weights, min(size // dft.prefetches + 1, 4 * LINE)
     for at in range(0, steps.size, 5):
         radix, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)

@@ -20,9 +20,11 @@ from ..simd.subnormals import flush_subnormals, restore
 from ..simd.vector import address, element, load, prefetch
 from .butterflies import Pair, butterfly
 from .dft import transform_narrow
-from .dft_plan import Dft, plan_narrow
 from .fft_buffer import CVEC, CVEC_SAMPLES, TIME_ORDER, deinterleaved, split_complex, transposed
+from .steps import Dft, prepare_narrow
 
+BINS = 8
+"""The spectrum comes in groups of this many bins: their real parts, then their imaginary parts."""
 _RADIX = 8
 MULTIPLE = _RADIX * CVEC_SAMPLES
 """N is a multiple of this."""
@@ -43,9 +45,9 @@ class LargeFft(NamedTuple):
     places: Indices
 
 
-def plan_large_fft(size: int) -> LargeFft:
+def prepare_large_fft(size: int) -> LargeFft:
     count, lanes = size // MULTIPLE, np.arange(_RADIX)
-    dft, rows, _ = plan_narrow(count, range(count))
+    dft, rows, _ = prepare_narrow(count, range(count))
     angles = -2j * np.pi / size * lanes
     twiddles = np.exp(np.outer(_RADIX * np.arange(count), angles[1:])).astype(np.complex64)
     return LargeFft(

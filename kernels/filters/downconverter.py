@@ -44,7 +44,9 @@ class Downconverter(NamedTuple):
         self.terms[:, 3::2] = self.frame[:] = 0
 
 
-def plan_downconverter(paths: Sequence[Sequence[float]], zone: int, shift: float) -> Downconverter:
+def prepare_downconverter(
+    paths: Sequence[Sequence[float]], zone: int, shift: float
+) -> Downconverter:
     """`paths[p]` are the coefficients of A_p, `zone` is k, and `shift` is f."""
     size, order = len(paths), max(map(len, paths))
     angles = -2 * np.pi * (zone * np.arange(size) % size / size + shift * np.arange(size))

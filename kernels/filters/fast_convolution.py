@@ -23,8 +23,8 @@ from numpy.typing import NDArray
 from ..compile import monomorphic_kernel
 from ..fft.butterflies import Pair
 from ..fft.dft import transform_narrow
-from ..fft.dft_plan import Dft, plan_narrow
 from ..fft.fft_buffer import CVEC, eight_by_eight, split_complex, transposed
+from ..fft.steps import Dft, prepare_narrow
 from ..memory import Floats, Indices, aligned_zeros
 from ..simd.codelet import codelet, loop
 from ..simd.subnormals import flush_subnormals, restore
@@ -62,7 +62,7 @@ class Slices(NamedTuple):
     phasor: Floats
 
 
-def plan_slices(
+def prepare_slices(
     size: int,
     length: int,
     places: Indices,
@@ -82,7 +82,7 @@ def plan_slices(
     tables, numbers = _mask_tables(masks, targets, shifts, bins)
     tables /= length
 
-    inverse, rows, _ = plan_narrow(size, -np.array(outputs))
+    inverse, rows, _ = prepare_narrow(size, -np.array(outputs))
     starts = np.minimum(np.arange(0, len(outputs), _RUN), len(outputs) - _RUN)
     runs = np.column_stack([rows[starts[:, None] + np.arange(_RUN)] * CVEC, 2 * starts])
     cycles = np.array(steps, np.uint64)[targets]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasebank.design import Allpass
-from phasebank.kernels.bank.allpass import analyse, plan_analysis, plan_synthesis, synthesise
-from phasebank.kernels.bank.column_plan import plan_columns
+from phasebank.kernels.bank.allpass import analyse, prepare_analysis, prepare_synthesis, synthesise
+from phasebank.kernels.bank.sections import prepare_columns
 from phasebank.kernels.memory import empty_rows, readable
 from support.signals import error_db, noise, through
 
@@ -40,15 +40,15 @@ def check_both_ways(size, frames, real, sums, seed):
     band = noise(size * frames, real=real)
     rows, intact = guarded(len(bins) * frames * 2)
     rows = rows.reshape(len(bins), -1)
-    plan = plan_analysis(size, bins, 1.0, real=real, sums=sums)
-    analyse(plan_columns(cascades, parts=parts), *plan, readable(band), rows, 0, 0)
+    plan = prepare_analysis(size, bins, 1.0, real=real, sums=sums)
+    analyse(prepare_columns(cascades, parts=parts), *plan, readable(band), rows, 0, 0)
     wanted = np.fft.fft(filtered(band.reshape(-1, size).T), axis=0)[bins]
     assert intact()
     assert error_db(rows.view(np.complex64), wanted) < -110
 
     band, intact = guarded(size * frames * parts)
-    plan = plan_synthesis(size, bins, 1.0, np.arange(size), real=real)
-    synthesise(plan_columns(cascades, parts=parts), *plan, readable(rows), band)
+    plan = prepare_synthesis(size, bins, 1.0, np.arange(size), real=real)
+    synthesise(prepare_columns(cascades, parts=parts), *plan, readable(rows), band)
     spectra = np.zeros((size, frames), complex)
     spectra[bins] = rows.view(np.complex64)
     wanted = filtered(np.fft.ifft(spectra, axis=0, norm="forward")).T.ravel()
@@ -67,10 +67,10 @@ def test_sizes_beyond_the_cache(size):
 
 
 def test_a_large_aligned_output_is_the_same_as_small_ones():
-    band, plan = noise(1 << 18), plan_analysis(16, range(16), 1.0, real=False, sums=False)
+    band, plan = noise(1 << 18), prepare_analysis(16, range(16), 1.0, real=False, sums=False)
     large, small = empty_rows(16, 1 << 14), [empty_rows(16, 1 << 13) for _ in range(2)]
-    analyse(plan_columns([[(1, 0.7)]] * 16), *plan, readable(band), large, 0, 0)
-    paths = plan_columns([[(1, 0.7)]] * 16)
+    analyse(prepare_columns([[(1, 0.7)]] * 16), *plan, readable(band), large, 0, 0)
+    paths = prepare_columns([[(1, 0.7)]] * 16)
     for half, rows in zip(np.split(band, 2), small, strict=True):
         analyse(paths, *plan, readable(half), rows, 0, 0)
     np.testing.assert_array_equal(large, np.hstack(small))
@@ -80,7 +80,7 @@ def test_a_burst_decays_to_zero_and_the_callers_subnormals_survive():
     band = np.zeros(2 * 400, np.complex64)
     band[:2] = 1
     rows = empty_rows(2, 400)
-    plan = plan_analysis(2, [0, 1], 1.0, real=False, sums=False)
-    analyse(plan_columns([[(1, 0.7)]] * 2), *plan, readable(band), rows, 0, 0)
+    plan = prepare_analysis(2, [0, 1], 1.0, real=False, sums=False)
+    analyse(prepare_columns([[(1, 0.7)]] * 2), *plan, readable(band), rows, 0, 0)
     assert not rows[:, -20:].any()
     assert np.float32(1e-38) / np.float32(100) > 0

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phasebank.kernels.fft.large_fft import large_fft, plan_large_fft, pruned
+from phasebank.kernels.fft.large_fft import large_fft, prepare_large_fft, pruned
 from phasebank.kernels.memory import readable
 from support.signals import error_db, noise
 
@@ -15,12 +15,12 @@ def bins(plan, samples, places):
 
 @pytest.mark.parametrize("size", [64, 192, 768, 1536, 1920, 9600, 1 << 17, 64 * 4320])
 def test_the_large_fft_equals_numpy(size):
-    samples, plan = noise(size), plan_large_fft(size)
+    samples, plan = noise(size), prepare_large_fft(size)
     assert error_db(bins(plan, samples, plan.places), np.fft.fft(samples.astype(complex))) < -125
 
 
 def test_pruning_leaves_the_wanted_bins_as_they_were():
-    samples, plan = noise(9600), plan_large_fft(9600)
+    samples, plan = noise(9600), prepare_large_fft(9600)
     places = plan.places[[0, 1, 149, 150, 151, 777, -1]]
     fewer = pruned(plan, places)
     assert len(fewer.columns) < len(plan.columns) / 10

@@ -47,7 +47,7 @@ class Columns(NamedTuple):
         self.terms[:, :, 1] = 0
 
 
-def plan_columns(
+def prepare_columns(
     cascades: Sequence[Cascade],
     branches: tuple[Sequence[Cascade], Sequence[Cascade]] | None = None,
     *,

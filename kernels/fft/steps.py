@@ -56,7 +56,7 @@ def by_sums(size: int, bins: int) -> bool:
     return bins <= max(1, math.log2(size) / (1 if radices(size) is None else 4))
 
 
-def plan_dft(
+def prepare_dft(
     size: int, bins: Sequence[int] | Indices, *, sums: bool = False, butterfly: bool = False
 ) -> Planned:
     """These bins of the forward DFT of `size` points.
@@ -78,15 +78,15 @@ def plan_dft(
     return steps.planned(outputs)
 
 
-def plan_narrow(size: int, bins: Sequence[int] | Indices) -> Planned:
+def prepare_narrow(size: int, bins: Sequence[int] | Indices) -> Planned:
     """These bins of an FFT for `dft.transform_narrow`."""
     assert radices(size) is not None
     steps = _Steps(narrow=True)
     return steps.planned(steps.butterflies(0, size)[np.asarray(bins, np.intp) % size])
 
 
-def plan_single_input(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
-    """As `plan_dft` when only input `source` is nonzero: one multiplication per bin."""
+def prepare_single_input(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
+    """As `prepare_dft` when only input `source` is nonzero: one multiplication per bin."""
     steps = _Steps()
     rotators = _twiddles(source * np.asarray(bins), size)
     return steps.planned(steps.multiply(size, np.full(len(rotators), source), rotators))
