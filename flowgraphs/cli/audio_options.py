@@ -11,8 +11,8 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
-from .unused import given, refuse
-from .values import Hertz, Seconds
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Hertz, Seconds
 
 _BROADCAST_WIDTH = 200e3
 

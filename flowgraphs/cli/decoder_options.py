@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from cyclopts import Parameter
 
 from ... import blocks
-from .unused import given, refuse
-from .values import Seconds
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Seconds
 
 
 @Parameter(name="*", group="Decoders")

@@ -11,9 +11,9 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...blocks.core.units import format_hertz
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Decibels, Hertz, Seconds, Whole
 from .messages import say
-from .unused import given, refuse
-from .values import Decibels, Hertz, Seconds, Whole
 
 
 @Parameter(name="*", group="Signal detection")

@@ -9,8 +9,8 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from ..receiver.options.values import Start, Whole
 from .rotation_options import RotationOptions
-from .values import Start, Whole
 
 
 @Parameter(name="*", group="Recordings")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cyclopts import Parameter
 
-from .values import Attenuation, BankPhase, Edges, Fraction, Passband, Phase
+from ..receiver.options.values import Attenuation, BankPhase, Edges, Fraction, Passband, Phase
 
 
 @Parameter(name="*", group="Filter")

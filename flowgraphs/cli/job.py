@@ -9,13 +9,13 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Center, Gain, OutputNames, Rate, Seconds
 from .decoder_options import DecoderOptions
 from .file_options import ReadOptions, WriteOptions
 from .pipe_options import AccessOptions, PipeInputOptions, PipeOutputOptions, is_address
 from .radio_options import RadioOptions, TransmitOptions, is_radio
 from .running import run_graph
-from .unused import given, refuse
-from .values import Center, Gain, OutputNames, Rate, Seconds
 
 if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph

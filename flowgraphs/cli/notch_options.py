@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
-from .values import Words, parse_frequencies
+from ..receiver.options.values import Words, parse_frequencies
 
 
 @Parameter(name="*", group="Input")

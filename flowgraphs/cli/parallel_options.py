@@ -12,10 +12,10 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from ..receiver.options.values import Whole
 from .job import Job, is_live
 from .messages import say
 from .running import run_graph
-from .values import Whole
 
 ChainFor = Callable[["blocks.Source"], AbstractContextManager[Sequence["blocks.Processor"]]]
 

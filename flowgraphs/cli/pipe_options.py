@@ -11,9 +11,9 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Hertz, Seconds
 from .messages import say
-from .unused import given, refuse
-from .values import Hertz, Seconds
 
 
 def is_address(text: str) -> bool:

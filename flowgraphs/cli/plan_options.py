@@ -8,8 +8,8 @@ from pathlib import Path
 from cyclopts import Parameter
 
 from ... import blocks
-from .unused import given, refuse
-from .values import Hertz
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Hertz
 
 
 @Parameter(name="*", group="Channel lists")

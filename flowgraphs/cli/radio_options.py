@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
-from .values import Hertz, Whole, parse_decibels
+from ..receiver.options.values import Hertz, Whole, parse_decibels
 
 PREFIX, RTL_TCP = "soapy:", "rtl_tcp://"
 

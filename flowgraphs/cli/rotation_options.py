@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from ...design.errors import RequestError
-from .values import Seconds, parse_seconds
+from ..receiver.options.values import Seconds, parse_seconds
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(i?)b", re.IGNORECASE | re.ASCII)
 

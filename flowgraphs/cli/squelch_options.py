@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from cyclopts import Parameter
 
 from ...blocks.core.units import format_hertz
+from ..receiver.options.unused import given, refuse
+from ..receiver.options.values import Decibels, Seconds
 from .messages import say
-from .unused import given, refuse
-from .values import Decibels, Seconds
 
 if TYPE_CHECKING:
     from ...blocks.core.node import Processor

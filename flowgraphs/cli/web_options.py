@@ -11,10 +11,10 @@ from cyclopts import Parameter
 
 from ... import blocks
 from ...design.errors import RequestError
+from ..receiver.options.unused import given, refuse
 from .job import Input
 from .messages import say
 from .receive_job import ReceiveJob
-from .unused import given, refuse
 
 if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph

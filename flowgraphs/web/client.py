@@ -19,8 +19,8 @@ from aiohttp import WSMsgType, web
 from ...blocks.io.control import json_object
 from ...design.errors import RequestError
 from .listener import WIDTHS, Listener, Tuning
-from .receiver import Receiver
 from .spectrum import DEPTH, ROWS_PER_SECOND, Waterfall
+from .taps import Taps
 
 MORE_ROWS, ALL_ROWS, AUDIO = range(3)
 STALL_TIMEOUT = 20.0
@@ -30,8 +30,8 @@ _HEADER = struct.Struct("<4d")
 
 
 class Client:
-    def __init__(self, socket: web.WebSocketResponse, receiver: Receiver) -> None:
-        self._socket, self._receiver = socket, receiver
+    def __init__(self, socket: web.WebSocketResponse, taps: Taps) -> None:
+        self._socket, self._taps = socket, taps
         self._view: tuple[float, float, int, int] | None = None
         self._drawn: Waterfall | None = None
         self._rows_sent, self._next_redraw = 0, 0.0
@@ -52,7 +52,7 @@ class Client:
             for task in tasks:
                 task.cancel()
             if self._listener:
-                self._receiver.release(self._listener)
+                self._taps.release(self._listener)
 
     async def _receive(self) -> None:
         async for message in self._socket:
@@ -76,15 +76,15 @@ class Client:
             await asyncio.sleep(1 / ROWS_PER_SECOND)
 
     def _news(self) -> Iterator[str]:
-        if (status := self._receiver.status_text()) is not self._status:
+        if (status := self._taps.status_text()) is not self._status:
             self._status = status
             yield status
-            if (lines := self._receiver.lines()) != self._lines:
+            if (lines := self._taps.lines()) != self._lines:
                 self._lines = lines
                 yield json.dumps({"lines": lines}, default=float)
 
     def _rows(self) -> Iterator[bytes]:
-        waterfall, now = self._receiver.spectrum.waterfall, asyncio.get_running_loop().time()
+        waterfall, now = self._taps.spectrum.waterfall, asyncio.get_running_loop().time()
         if not (waterfall and self._view and (end := waterfall.count)):
             return
         low, high, columns, height = self._view
@@ -102,7 +102,7 @@ class Client:
         if listener := self._listener:
             ended = not listener.is_alive()
             if self._retune or ended:
-                self._receiver.release(listener)
+                self._taps.release(listener)
             elif audio := listener.take():
                 yield _HEADER.pack(AUDIO, 0, 0, 1) + audio
             if ended:
@@ -113,7 +113,7 @@ class Client:
         if self._retune and not self._listener:
             self._retune = False
             try:
-                self._listener = self._receiver.listen(self._wanted) if self._wanted else None
+                self._listener = self._taps.listen(self._wanted) if self._wanted else None
             except RequestError as error:
                 yield json.dumps({"error": str(error)})
 

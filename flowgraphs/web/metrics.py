@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from .receiver import Receiver
+from .taps import Taps
 
 _RUN: dict[str, tuple[type[Counter | Gauge], str, str]] = {
     "samples": (Counter, "samples", "Input samples received."),
@@ -28,11 +28,11 @@ _CHANNEL = {
 
 
 class _StatusCollector(Collector):
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver = receiver
+    def __init__(self, taps: Taps) -> None:
+        self._taps = taps
 
     def collect(self) -> Iterator[Metric]:
-        status = self._receiver.status()
+        status = self._taps.status()
         for field, (kind, name, text) in _RUN.items():
             if status[field] is not None:
                 yield kind(f"phasebank_{name}", text, value=status[field])
@@ -55,8 +55,8 @@ def _labels(channel: dict[str, Any]) -> list[str]:
     return [str(channel["key"]), name, f"{channel['frequency']:.15g}"]
 
 
-def registry_of(receiver: Receiver) -> CollectorRegistry:
+def registry_of(taps: Taps) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_StatusCollector(receiver))
+    registry.register(_StatusCollector(taps))
     ProcessCollector(registry=registry)
     return registry

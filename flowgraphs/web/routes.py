@@ -19,8 +19,8 @@ from .client import STALL_TIMEOUT, Client
 from .guard import Guard, Rights
 from .listener import AUDIO_RATE, WIDTHS
 from .metrics import registry_of
-from .receiver import Receiver
 from .spectrum import DEPTH
+from .taps import Taps
 
 MAX_BROWSERS = 16
 _MAX_MESSAGE, _SEND_BUFFER = 1 << 10, 1 << 17
@@ -48,13 +48,13 @@ class Routes:
 
     def __init__(
         self,
-        receiver: Receiver,
+        taps: Taps,
         guard: Guard,
         controller: Controller | None,
         settings: dict[str, Any],
     ) -> None:
-        self._receiver, self._guard, self._controller = receiver, guard, controller
-        self._settings, self._registry = settings, registry_of(receiver)
+        self._taps, self._guard, self._controller = taps, guard, controller
+        self._settings, self._registry = settings, registry_of(taps)
         self._changes = ThreadPoolExecutor(1, "control")  # A change may have to design filters.
         self.browsers: dict[asyncio.Transport, web.WebSocketResponse] = {}
         self.app = web.Application(middlewares=[self._check_site], client_max_size=MAX_REQUEST)
@@ -120,15 +120,15 @@ class Routes:
         )
 
     def _status(self, _: web.Request) -> web.Response:
-        more = {"lines": self._receiver.lines(), "browsers": len(self.browsers)}
-        return web.json_response(self._receiver.status() | more)
+        more = {"lines": self._taps.lines(), "browsers": len(self.browsers)}
+        return web.json_response(self._taps.status() | more)
 
     def _metrics(self, request: web.Request) -> web.Response:
         encode, kind = choose_encoder(request.headers.get("Accept", ""))
         return web.Response(body=encode(self._registry), headers={"Content-Type": kind})
 
     def _plan(self, _: web.Request) -> web.Response:
-        return web.Response(text=plan_text(self._receiver.plan()), content_type="text/csv")
+        return web.Response(text=plan_text(self._taps.plan()), content_type="text/csv")
 
     async def _control(self, request: web.Request) -> web.Response:
         if not (self._admit(request).steer and self._controller):
@@ -137,7 +137,7 @@ class Routes:
             raise web.HTTPUnsupportedMediaType(text="Send application/json.\n")
         answer, body = self._controller.answer, await request.read()
         reply = await asyncio.get_running_loop().run_in_executor(self._changes, answer, body)
-        self._receiver.refresh()
+        self._taps.refresh()
         return web.json_response(text=reply)
 
     async def _live(self, request: web.Request) -> web.StreamResponse:
@@ -155,7 +155,7 @@ class Routes:
         )
         try:
             await live.prepare(request)
-            await Client(live, self._receiver).serve()
+            await Client(live, self._taps).serve()
             await _close(transport, live, WSCloseCode.POLICY_VIOLATION)
         finally:
             del self.browsers[transport]

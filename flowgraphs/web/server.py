@@ -18,8 +18,8 @@ from ...blocks.receive.modes import check_mode
 from ..runtime.flowgraph import Flowgraph
 from .guard import Guard
 from .listener import load_kernels
-from .receiver import Receiver
 from .routes import Routes
+from .taps import Taps
 
 MAX_CONNECTIONS = 64
 """Besides the browsers' WebSockets."""
@@ -89,14 +89,14 @@ class WebServer:
         check_bins(bins)
         check_span(span)
         guard = Guard(str(address), token, open_port, hosts)
-        receiver, controller = Receiver(graph, channels, bins), None
+        taps, controller = Taps(graph, channels, bins), None
         if isinstance(channels, Extractor) and not read_only:
             controller = Controller(channels, graph.status)
         settings = {"title": title, "mode": mode, "span": span}
-        self._routes = Routes(receiver, guard, controller, settings)
+        self._routes = Routes(taps, guard, controller, settings)
         listener, self.url = guard.listen()
         try:
-            receiver.connect()
+            taps.connect()
             load_kernels()
         except BaseException:
             listener.close()

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 
 from .... import blocks
+from ...receiver.options.values import Fraction, SourceName
 from ..filter_options import HalfbandOptions
 from ..job import Job
-from ..values import Fraction, SourceName
 
 
 @dataclass(kw_only=True)

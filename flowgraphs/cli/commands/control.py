@@ -10,8 +10,8 @@ from cyclopts import Parameter
 from .... import blocks
 from ....blocks.core.units import format_hertz, parse_hertz
 from ....design.errors import RequestError
+from ...receiver.options.values import Seconds, parse_channel
 from ..messages import printable
-from ..values import Seconds, parse_channel
 
 _USAGE = {
     "list": [],

@@ -4,10 +4,10 @@ from contextlib import closing
 from functools import partial
 
 from .... import blocks
+from ...receiver.options.values import Hertz, SourceName
 from ..deferred import suited_to
 from ..notch_options import NotchOptions
 from ..receive_job import ReceiveJob
-from ..values import Hertz, SourceName
 
 
 def convert(

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from ...receiver.options.unused import given, refuse
 from ..running import reporting_compilation, run_graph
-from ..unused import given, refuse
 from ..web_options import WebOptions
 
 

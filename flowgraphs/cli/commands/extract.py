@@ -10,12 +10,7 @@ from cyclopts import Parameter
 
 from .... import blocks
 from ....design.errors import RequestError
-from ..detection_options import AutoOptions
-from ..messages import say
-from ..notch_options import NotchOptions
-from ..parallel_options import ParallelOptions
-from ..plan_options import PlanOptions
-from ..values import (
+from ...receiver.options.values import (
     Attenuation,
     BankPhase,
     Decibels,
@@ -25,6 +20,11 @@ from ..values import (
     Words,
     parse_channel,
 )
+from ..detection_options import AutoOptions
+from ..messages import say
+from ..notch_options import NotchOptions
+from ..parallel_options import ParallelOptions
+from ..plan_options import PlanOptions
 from ..web_options import WebJob
 
 if TYPE_CHECKING:

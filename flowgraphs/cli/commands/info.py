@@ -8,11 +8,11 @@ from typing import Any
 
 from ....blocks.core.units import format_hertz
 from ....design.errors import RequestError
+from ...receiver.options.unused import given, refuse
+from ...receiver.options.values import SourceName
 from ..job import Input, is_live
 from ..messages import printable
 from ..radio_options import RTL_TCP, is_radio
-from ..unused import given, refuse
-from ..values import SourceName
 
 _MAX_LISTED = 16
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from .... import blocks
 from ....blocks.core.units import format_hertz, parse_hertz
 from ....design.errors import RequestError
+from ...receiver.options.values import SourceName
 from ..job import Job
-from ..values import SourceName
 
 
 def merge(

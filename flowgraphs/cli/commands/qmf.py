@@ -4,9 +4,9 @@ from dataclasses import asdict
 from typing import Literal
 
 from .... import blocks
+from ...receiver.options.values import SourceName
 from ..filter_options import HalfbandOptions
 from ..job import Job
-from ..values import SourceName
 
 
 def qmf(

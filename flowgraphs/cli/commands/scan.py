@@ -12,11 +12,11 @@ from cyclopts import Parameter
 from .... import blocks
 from ....blocks.core.units import format_hertz
 from ....design.errors import RequestError
+from ...receiver.options.values import SourceName
 from ..detection_options import DetectionOptions
 from ..job import Input
 from ..messages import say
 from ..running import run_chain
-from ..values import SourceName
 
 _PLAN, _ANNOTATIONS = ".csv", ".sigmf-meta"
 

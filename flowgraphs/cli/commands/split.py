@@ -13,10 +13,10 @@ from cyclopts import Parameter
 from .... import blocks
 from ....blocks.core.units import format_hertz, parse_hertz
 from ....design.errors import RequestError
+from ...receiver.options.values import BankPhase, Hertz, Oversample, SourceName, Whole, Words
 from ..filter_options import FilterOptions
 from ..notch_options import NotchOptions
 from ..parallel_options import ParallelOptions
-from ..values import BankPhase, Hertz, Oversample, SourceName, Whole, Words
 from ..web_options import WebJob
 
 

@@ -8,11 +8,11 @@ from cyclopts import Parameter
 
 from .... import blocks
 from ....design.errors import RequestError
+from ...receiver.options.unused import given, refuse
+from ...receiver.options.values import Hertz, Seconds, SourceName, Whole, parse_frequencies
 from ..detection_options import DetectionOptions
 from ..plan_options import PlanOptions
 from ..running import run_graph
-from ..unused import given, refuse
-from ..values import Hertz, Seconds, SourceName, Whole, parse_frequencies
 from ..web_options import WebInput, title_of
 
 

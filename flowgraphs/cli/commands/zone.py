@@ -3,9 +3,9 @@
 from dataclasses import asdict
 
 from .... import blocks
+from ...receiver.options.values import SourceName, Whole
 from ..filter_options import FilterOptions
 from ..job import Job
-from ..values import SourceName, Whole
 
 
 def zone(

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from ....blocks.core.units import parse_hertz
 from ....design.errors import RequestError
-from ..values import Decibels, Words, parse_decibels
+from ...receiver.options.values import Decibels, Words, parse_decibels
 
 
 @Parameter(name="*", group="Bands")

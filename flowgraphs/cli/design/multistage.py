@@ -2,7 +2,7 @@
 
 from ....design.errors import RequestError
 from ....design.multirate.polyphase import design_multistage
-from ..values import Attenuation, Edges, Passband, Phase, Whole
+from ...receiver.options.values import Attenuation, Edges, Passband, Phase, Whole
 from .output import DesignOutput
 
 

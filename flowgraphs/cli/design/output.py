@@ -12,7 +12,7 @@ from cyclopts import Parameter
 
 from ....design.atomic import save_text
 from ....design.errors import RequestError
-from ..values import Hertz, Name
+from ...receiver.options.values import Hertz, Name
 
 Figures = Mapping[str, object]
 

@@ -12,7 +12,15 @@ from ....design.filterbank import Bank
 from ....design.fir import FirBank
 from ....design.mpath import MPath
 from ....design.multirate.halfband import design_halfband, harris_estimate
-from ..values import Attenuation, BankPhase, Edges, Oversample, Passband, Phase, Whole
+from ...receiver.options.values import (
+    Attenuation,
+    BankPhase,
+    Edges,
+    Oversample,
+    Passband,
+    Phase,
+    Whole,
+)
 from .bands import attenuation_unless
 from .output import DesignOutput, Figures
 

@@ -19,7 +19,7 @@ from ....design.toolbox.multiband import design_multiband
 from ....design.toolbox.notch import design_equalizer, design_notch
 from ....design.toolbox.transform import tune_center, tune_cutoff
 from ....design.toolbox.weighted import Comb, Mix
-from ..values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencies
+from ...receiver.options.values import Attenuation, Decibels, Hertz, Phase, Whole, parse_frequencies
 from .bands import BandOptions, attenuation_unless, band_figures
 from .output import DesignOutput, ready
 

@@ -16,8 +16,8 @@ from ....design.toolbox.weighted import Comb
 from ....design.wordlength.fewest import figures
 from ....design.wordlength.network import Norm
 from ....design.wordlength.structures import Structure
-from ..unused import given, refuse
-from ..values import Whole
+from ...receiver.options.unused import given, refuse
+from ...receiver.options.values import Whole
 from .bands import BandOptions, band_figures
 from .output import DesignOutput, ready
 

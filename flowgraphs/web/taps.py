@@ -20,7 +20,7 @@ _REFRESH, _CHANNELS_PER_SECOND = 0.25, 1000
 """A status is reused for so many seconds, or longer if it has many channels, to bound its cost."""
 
 
-class Receiver:
+class Taps:
     """Taps a graph's source and its channels. Only the server's thread may use it."""
 
     def __init__(self, graph: Flowgraph, channels: Node | None, bins: int | None) -> None:

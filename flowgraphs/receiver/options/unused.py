@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
-from ...design.errors import RequestError
+from ....design.errors import RequestError
 
 
 def given(options: Any) -> set[str]:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from ...blocks.core.units import parse_hertz
-from ...design.errors import RequestError
+from ....blocks.core.units import parse_hertz
+from ....design.errors import RequestError
 
 _UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _USUAL_KILOSAMPLES = (1024, 2048, 2400, 2560, 3200)
@@ -80,7 +80,7 @@ def parse_seconds(text: str) -> float:
 def _start(text: str) -> float | datetime:
     if not re.match(r"\s*\d{4}-?\d\d-?\d\d[T ]|\s*\d{4}-\d\d-\d\d", text, re.IGNORECASE):
         return parse_seconds(text)
-    from ...blocks.io.files.timestamps import moment, parse_time
+    from ....blocks.io.files.timestamps import moment, parse_time
 
     return moment(parse_time(text)[0])
 
