@@ -119,7 +119,7 @@ def test_a_port_in_use_is_named(cli, band):
 
 def test_the_server_library_is_loaded_only_for_a_page():
     code = """
-from phasebank.flowgraphs.cli import demo, extract, split, view
+from phasebank.flowgraphs.cli.commands import demo, extract, split, view
 print({"aiohttp", "prometheus_client"} & set(sys.modules))
 """
     with python(code) as process:
