@@ -1,6 +1,10 @@
-"""The bare bank beside its peers: one core, streamed from memory, at the same mask."""
+"""The bare bank beside its peers: one core, streamed from memory, at the same mask.
+
+Given numbers of channels, it measures only the first two tables, at those sizes.
+"""
 
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,6 +16,7 @@ from fir import NumpyFir, prototype
 from liquid import Firpfbch
 from measure import CHUNK, machine, noise, print_table, race, streamed
 from numpy.typing import NDArray
+from tuned import fastest
 
 from phasebank.blocks import Channelizer, Synthesizer
 
@@ -67,26 +72,33 @@ def gnuradio(channels: int, folder: Path) -> Callable[[], float]:
     return lambda: run(4 * len(SAMPLES) >> 20) / 4
 
 
-def against_peers(folder: Path) -> Iterator[list[object]]:
-    for channels in SIZES:
-        taps, chunk = prototype(channels), CHUNK // channels * channels
-        samples = SAMPLES[: len(SAMPLES) // chunk * chunk]
-        banks = {
-            "raw": checked(Channelizer(channels, edges="raw"), channels, boundary_aliases=True),
-            "clean": checked(Channelizer(channels), channels),
-            "liquid": liquid(channels),
-            "numpy": checked(NumpyFir(channels, taps), channels),
-            "copy": np.copy,
-        }
-        times = race(
-            {name: streamed(bank, samples, chunk) for name, bank in banks.items()}, rounds=11
-        )
-        speeds = [timing.speed(len(samples)) for timing in times.values()]
-        theirs = "-"
-        if channels <= 256:  # It has a buffer and a port for each channel.
-            theirs = race({"": gnuradio(channels, folder)}, rounds=3)[""].speed(len(SAMPLES))
-        ratios = [f"{times['liquid'].best / times[ours].best:.1f}" for ours in ("raw", "clean")]
-        yield [channels, *ratios, *speeds[:4], theirs, speeds[4]]
+def against_peers(channels: int, folder: Path) -> tuple[list[object], list[object]]:
+    """A row of ratios, and a row of speeds."""
+    taps, chunk = prototype(channels), CHUNK // channels * channels
+    samples = SAMPLES[: len(SAMPLES) // chunk * chunk]
+    tuned = fastest(channels, taps, samples)
+    checked(tuned, channels)
+    ours = {
+        "raw": checked(Channelizer(channels, edges="raw"), channels, boundary_aliases=True),
+        "clean": checked(Channelizer(channels), channels),
+        "exact": checked(Channelizer(channels, phase="exact"), channels),
+    }
+    others = {
+        "liquid-dsp": liquid(channels),
+        "numpy": checked(NumpyFir(channels, taps), channels),
+        "copy": np.copy,
+    }
+    fast: dict[str, Callable[[], object]]
+    fast = {name: streamed(bank, samples, chunk) for name, bank in ours.items()}
+    times = race(fast | {"C": tuned.streamed(samples)}, rounds=41)
+    times |= race({name: streamed(bank, samples, chunk) for name, bank in others.items()})
+    speeds = [timing.speed(len(samples)) for timing in times.values()]
+    theirs = "-"
+    if channels <= 256:  # GNU Radio has a buffer and a port for each channel.
+        theirs = race({"": gnuradio(channels, folder)}, rounds=3)[""].speed(len(SAMPLES))
+    ratios = [f"{times['C'].best / times[name].best:.2f}" for name in ours]
+    ratios += [f"{times['liquid-dsp'].best / times[name].best:.1f}" for name in ours]
+    return [channels, *ratios], [channels, *speeds[:-1], theirs, speeds[-1]]
 
 
 def variants() -> Iterator[list[object]]:
@@ -99,7 +111,6 @@ def variants() -> Iterator[list[object]]:
     runners: dict[str, Callable[[], object]] = {"liquid-dsp": streamed(liquid(64), SAMPLES)}
     for edges in ("raw", "clean"):
         cases = {
-            "all channels": streamed(Channelizer(64, edges=edges), SAMPLES),
             "4 channels": streamed(Channelizer(64, edges=edges, only=[1, 9, 30, 50]), SAMPLES),
             "1 channel": streamed(Channelizer(64, edges=edges, only=[9]), SAMPLES),
             "linear phase": streamed(Channelizer(64, edges=edges, phase="linear"), SAMPLES),
@@ -109,42 +120,37 @@ def variants() -> Iterator[list[object]]:
         }
         runners |= {f"{edges}, {name}": run for name, run in cases.items()}
     times = race(runners, rounds=15)
+    peer = times.pop("liquid-dsp")
     for name, timing in times.items():
-        yield [
-            name,
-            timing.speed(len(SAMPLES)),
-            f"{times['liquid-dsp'].best / timing.best:.1f}",
-        ]
+        yield [name, timing.speed(len(SAMPLES)), f"{peer.best / timing.best:.1f}"]
 
 
-def other_banks() -> Iterator[list[object]]:
-    for oversample, options in [
-        (1, {"phase": "exact"}),
-        (2, {}),
-        (2, {"phase": "exact"}),
-    ]:
+def oversampled() -> Iterator[list[object]]:
+    for phase in ("nonlinear", "exact"):
         cells = []
         for channels in (64, 256):
-            bank = Channelizer(channels, oversample=oversample, **options)
-            ours = checked(bank, channels, oversample=oversample)
-            peer = liquid(channels, oversample)
-            mine, theirs = race({b: streamed(b, SAMPLES) for b in (ours, peer)}, rounds=11).values()
-            cells += [f"{theirs.best / mine.best:.1f}", mine.speed(len(SAMPLES))]
-        yield [oversample, options or "default", *cells]
+            bank = Channelizer(channels, oversample=2, phase=phase)
+            banks = {"ours": checked(bank, channels, oversample=2), "peer": liquid(channels, 2)}
+            runners = {name: streamed(each, SAMPLES) for name, each in banks.items()}
+            ours, peer = race(runners, rounds=11).values()
+            cells += [f"{peer.best / ours.best:.1f}", ours.speed(len(SAMPLES))]
+        yield [phase, *cells]
 
 
 def main() -> None:
     print(machine())
-    peers = ["liquid-dsp", "numpy", "GNU Radio", "copy"]
+    sizes, ours = [int(word) for word in sys.argv[1:]], ["raw", "clean", "exact"]
     with tempfile.TemporaryDirectory() as folder:
-        print_table(
-            "Times liquid-dsp, then MS/s",
-            ["channels", "raw ×", "clean ×", "raw", "clean", *peers],
-            against_peers(Path(folder)),
-        )
+        rows = [against_peers(channels, Path(folder)) for channels in sizes or SIZES]
+    ratios = [f"{name} × {peer}" for peer in ("C", "liquid") for name in ours]
+    print_table("Multiples of a peer's speed", ["channels", *ratios], (row[0] for row in rows))
+    peers = ["tuned C", "liquid-dsp", "numpy", "GNU Radio", "copy"]
+    print_table("MS/s", ["channels", *ours, *peers], (row[1] for row in rows))
+    if sizes:
+        return
     print_table("64 channels", ["case", "MS/s", "× liquid-dsp"], variants())
-    header = ["oversample", "options", "64: ×", "MS/s", "256: ×", "MS/s"]
-    print_table("Times liquid-dsp's firpfbch or firpfbch2", header, other_banks())
+    header = ["phase", "64: ×", "MS/s", "256: ×", "MS/s"]
+    print_table("Oversampled by 2, beside liquid-dsp's firpfbch2", header, oversampled())
 
 
 if __name__ == "__main__":
