@@ -17,6 +17,8 @@ from .pair import AllpassPair
 from .storage import from_dict, to_dict
 
 MAX_FILES = 400
+SLOW_FIGURES = ("attenuation", "guaranteed_attenuation")
+"""Cached properties that are stored with a design, because they are slow for large M."""
 
 Design = TypeVar("Design", Bank, FirBank, MPath, AllpassPair)
 
@@ -54,16 +56,13 @@ def _read(path: Path, key: str) -> Any:
         raise ValueError("wrong checksum")
     document = json.loads(content)
     design = from_dict(document)
-    # Fills the cached properties that are slow for large M.
     vars(design).update(document["figures"])
     return design
 
 
 def _write(path: Path, key: str, design: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    figures = (
-        {"attenuation": design.attenuation} if isinstance(design, Bank | FirBank | MPath) else {}
-    )
+    figures = {name: getattr(design, name) for name in SLOW_FIGURES if hasattr(design, name)}
     content = json.dumps(to_dict(design) | {"figures": figures}).encode()
     with replacing(path, sync=False) as file:
         file.write(_digest(key.encode() + content).encode() + b"\n" + content)

@@ -1,5 +1,6 @@
 """The filter of one channel of a uniform bank."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .allpass import Complexes, decibels
 from .errors import RequestError
 from .mpath import MPath, band_grid, peak, phase_departure, worst_alias
+from .noise import HEADROOM, MARGIN, ROUND_OFF, noise_level
 from .pair import AllpassPair
 
 
@@ -79,6 +81,18 @@ class Bank:
         aliases = worst_alias(self.prototype, inner) * abs(self.lowpass.response(inner))
         boundary_aliases = worst_alias(self.prototype, outer, 2) * abs(self.lowpass.response(outer))
         return -float(decibels(max(peak(aliases), peak(boundary_aliases))))
+
+    @cached_property
+    def guaranteed_attenuation(self) -> float:
+        """The part of `attenuation` that is sure with float32 coefficients and arithmetic."""
+        rounded = self.rounded()
+        # Round-off builds up along a path, and averages out across the paths.
+        order = self.prototype.paths[0].order + (self.lowpass.order if self.lowpass else 0)
+        error = ROUND_OFF * min(max(math.sqrt(order / self.channels), 1), 3)
+        # Clean edges must also reject tones beyond the passband, where the sharpest poles lie.
+        if rounded.lowpass:
+            error = max(error, HEADROOM * noise_level(rounded.prototype, rounded.lowpass))
+        return -20 * math.log10(10 ** ((MARGIN - rounded.attenuation) / 20) + error)
 
     @cached_property
     def ripple(self) -> float:

@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 from .errors import RequestError
 from .filterbank import Bank
 from .mpath import MPath
-from .noise import noise_level
+from .noise import MARGIN, ROUND_OFF
 
 Phase = Literal["nonlinear", "linear"]
 BankPhase = Literal["nonlinear", "linear", "exact"]
@@ -20,8 +20,7 @@ ATTENUATIONS = (20, 130)
 PASSBANDS = (0.05, 0.99)
 WIDEST_PASSBAND = 0.9999  # Of a nonlinear-phase half-band.
 MAX_RIPPLE = 0.095  # The 0.1 dB promised, less a margin for measuring it.
-MARGIN = 0.05  # dB, for a peak between the frequencies that are checked.
-ROUND_OFF = 1e-7  # What float32 arithmetic may add to an alias of a full-scale tone.
+NOISY_CANDIDATES = 4  # The noise rises with the order, so a longer search gains nothing.
 
 
 def check_count(name: str, value: int, least: int, most: int) -> int:
@@ -58,19 +57,11 @@ def with_margin(attenuation: float) -> float:
 
 
 def guaranteed_attenuation(design: MPath | Bank | None) -> float:
-    """The attenuation in dB that remains with float32 coefficients and float32 arithmetic."""
+    """The dB that are sure in float32, or 0 for a design that is missing or not flat."""
     if design is None:
         return 0
-    rounded = (design if isinstance(design, Bank) else Bank(design)).rounded()
-    if rounded.ripple > MAX_RIPPLE:
-        return 0
-    # Round-off builds up along a path, and averages out across the paths.
-    order = rounded.prototype.paths[0].order + (rounded.lowpass.order if rounded.lowpass else 0)
-    growth = min(max(math.sqrt(order / rounded.channels), 1), 3)
-    alias = 10 ** ((MARGIN - rounded.attenuation) / 20)
-    # Clean edges must also reject tones beyond the passband, where the sharpest poles lie.
-    noise = noise_level(rounded.prototype, rounded.lowpass) if rounded.lowpass else 0
-    return -20 * math.log10(max(alias + growth * ROUND_OFF, math.hypot(alias, noise)))
+    bank = design if isinstance(design, Bank) else Bank(design)
+    return bank.guaranteed_attenuation if bank.ripple <= MAX_RIPPLE else 0
 
 
 def first_verified(
@@ -81,9 +72,11 @@ def first_verified(
     """The first candidate verified to give `attenuation` dB, or a refusal that names the best.
 
     A candidate is an estimate in dB and a function that builds it. Building is slow, so it is
-    skipped where the estimate falls short.
+    skipped where the estimate falls short. Where only the round-off noise of a bank's low-pass is
+    in the way, the bank with the most dB is returned, and the caller must warn.
     """
     best, unbuilt = 0.0, []
+    noisy: list[Design] = []
     for estimate, build in candidates:
         if estimate < with_margin(attenuation):
             unbuilt.append((estimate, build))
@@ -93,6 +86,13 @@ def first_verified(
         if design is not None and guaranteed >= attenuation:
             return design
         best = max(best, guaranteed)
+        has_lowpass = guaranteed and isinstance(design, Bank) and design.lowpass
+        if design and has_lowpass and design.rounded().attenuation >= with_margin(attenuation):
+            noisy.append(design)
+            if len(noisy) == NOISY_CANDIDATES:
+                break
+    if noisy:
+        return max(noisy, key=guaranteed_attenuation)
     for estimate, build in sorted(unbuilt, key=lambda candidate: -candidate[0]):
         if estimate > best:
             best = max(best, guaranteed_attenuation(build()))

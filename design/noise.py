@@ -12,11 +12,21 @@ from .pair import AllpassPair
 
 ROUNDING = 2.6e-8
 """The RMS error of a rounding, relative to the value. Fitted to the kernel's output."""
+HEADROOM = 3
+"""The factor by which the noise may exceed its expected level.
+
+A real input adds 3 dB, the place of the values between two powers of two up to 3 dB, and a periodic
+tone makes periodic errors, which can fall on a pole. The most that was measured is 8.3 dB.
+"""
+ROUND_OFF = 1e-7
+"""What float32 arithmetic may add to an alias of a full-scale tone, away from sharp poles."""
+MARGIN = 0.05
+"""In dB, for a peak between the frequencies that are checked."""
 SAMPLED_PATHS = 16
 
 
 def noise_level(prototype: MPath, lowpass: AllpassPair) -> float:
-    """The RMS level in any channel, for the worst tone of amplitude 1."""
+    """The expected RMS level in any channel, for the worst tone of amplitude 1."""
     frequency = band_grid(0.5, 2000)
     spans = 2 * np.gradient(frequency)
     passed = spans * abs(lowpass.response(frequency)) ** 2
@@ -26,6 +36,15 @@ def noise_level(prototype: MPath, lowpass: AllpassPair) -> float:
     of_lowpass = sum(_power(branch, frequency, spans) for branch in (lowpass.first, lowpass.second))
     # The branches are halved, and the DFT averages the paths' independent noise.
     return ROUNDING * float(np.sqrt((of_paths + of_lowpass / 4).max() / count))
+
+
+def edge_spur(prototype: MPath) -> float:
+    """A bound on the spur at a channel's edge where no low-pass follows, for a periodic tone.
+
+    The rounding errors are then periodic too, and a harmonic falls on the poles near z = -1.
+    """
+    gains = [1 / np.polyval(s[::-1], -1) for path in prototype.paths for s in path.sections]
+    return (HEADROOM + 1) * ROUNDING * float(np.linalg.norm(gains)) / len(prototype.paths)
 
 
 def _power(allpass: Allpass, frequency: Reals, weights: Reals) -> Reals:

@@ -28,15 +28,15 @@ def fit_together(start: DelayFit) -> MPath | None:
     apart = start.build()
     if apart is None or start.paths == 2 or start.order > MAX_ORDER:
         return apart
-    problem = _Problem(start)
-    iterate = _Iterate(problem, problem.denominators)
+    problem = _JointProblem(start)
+    iterate = _JointIterate(problem, problem.denominators)
     for power in (8, 32, 128):
         iterate = minimise_norm(iterate, power, steps=25)
     together = start.rounded(problem.build(iterate))
     return together if together and together.attenuation > apart.attenuation else apart
 
 
-class _Problem:
+class _JointProblem:
     """What stays the same during a search. Angles are in radians per sample of the low rate."""
 
     def __init__(self, start: DelayFit) -> None:
@@ -54,13 +54,15 @@ class _Problem:
         # The coefficients are ill-conditioned, so steps are taken in a basis that is orthonormal
         # in each path's phase, and scaled to the first errors.
         self.denominators = start.denominators(positions, orders)
-        scale = abs(_Iterate(self, self.denominators).residuals).max() * len(self.angles) ** 0.5
+        scale = (
+            abs(_JointIterate(self, self.denominators).residuals).max() * len(self.angles) ** 0.5
+        )
         slopes = phase_slopes(self.taps, self.denominators @ self.taps)
         self.bases = np.zeros((len(orders), start.order, start.order))
         for basis, slope, order in zip(self.bases, slopes, orders, strict=True):
             basis[:order, :order] = scale * np.linalg.inv(np.linalg.qr(slope[:, :order]).R)
 
-    def build(self, iterate: "_Iterate") -> MPath | None:
+    def build(self, iterate: "_JointIterate") -> MPath | None:
         """All the paths. Their errors change smoothly with n, as their coefficients do not."""
         shape = self.shape
         errors = self.interpolation @ np.angle(iterate.responses)
@@ -72,19 +74,19 @@ class _Problem:
         return shape.build(denominators, self.passband)
 
 
-class _Iterate:
+class _JointIterate:
     """The residuals are each zone's departure from its ideal gain, at each angle."""
 
-    def __init__(self, problem: _Problem, denominators: Reals) -> None:
+    def __init__(self, problem: _JointProblem, denominators: Reals) -> None:
         self.problem, self.denominators = problem, denominators
         self.values = denominators @ problem.taps
         self.responses = problem.delayed * self.values.conj() / self.values
         self.residuals = (problem.to_zones @ (self.responses - 1)).ravel()
 
-    def moved(self, step: Reals) -> "_Iterate | None":
+    def moved(self, step: Reals) -> "_JointIterate | None":
         moved = self.denominators.copy()
         moved[:, 1:] += (self.problem.bases @ step.reshape(len(moved), -1, 1))[..., 0]
-        return _Iterate(self.problem, moved) if abs(roots(moved)).max() < 0.999 else None
+        return _JointIterate(self.problem, moved) if abs(roots(moved)).max() < 0.999 else None
 
     def jacobian(self, rows: NDArray[np.intp]) -> Complexes:
         slopes = phase_slopes(self.problem.taps, self.values) @ self.problem.bases

@@ -34,7 +34,7 @@ class PathFit:
     def __init__(
         self, shape: Shape, passband: float, goal: float = 0, lowpass: AllpassPair | None = None
     ) -> None:
-        self._problem = problem = _Problem(shape, passband, lowpass)
+        self._problem = problem = _NodeProblem(shape, passband, lowpass)
         self._phases = np.zeros((len(problem.delays), shape.order))
         self.attenuation = 0.0
         # Far more sections than a passband needs make the equations singular.
@@ -43,7 +43,7 @@ class PathFit:
 
     def _search(self, phases: Reals, goal: float) -> None:
         for power, margin in _STAGES:
-            iterate = minimise_norm(_Iterate(self._problem, phases), power)
+            iterate = minimise_norm(_NodeIterate(self._problem, phases), power)
             phases = iterate.phases
             if not iterate.radius.max() < 1:
                 break
@@ -62,7 +62,7 @@ class PathFit:
         return shape.build(problem.interpolate(phases, delays), problem.passband)
 
 
-class _Problem:
+class _NodeProblem:
     """What stays the same during a search. Angles are in radians per sample of the low rate."""
 
     def __init__(self, shape: Shape, passband: float, lowpass: AllpassPair | None) -> None:
@@ -121,10 +121,10 @@ class _Problem:
         return np.column_stack([np.ones(len(solved)), solved])
 
 
-class _Iterate:
+class _NodeIterate:
     """The residuals are the aliases, then a barrier term per path that keeps it stable."""
 
-    def __init__(self, problem: _Problem, phases: Reals, barrier: float | None = None) -> None:
+    def __init__(self, problem: _NodeProblem, phases: Reals, barrier: float | None = None) -> None:
         self.problem, self.phases = problem, phases
         self.denominators = problem.interpolate(phases, problem.delays)
         self.values = self.denominators @ problem.at_angles
@@ -139,8 +139,8 @@ class _Iterate:
         self.barriers = self.barrier / np.maximum(1 - self.radius, 1e-12) ** 2
         self.residuals = np.concatenate([aliases, self.barriers])
 
-    def moved(self, step: Reals) -> "_Iterate | None":
-        iterate = _Iterate(
+    def moved(self, step: Reals) -> "_NodeIterate | None":
+        iterate = _NodeIterate(
             self.problem, self.phases + step.reshape(self.phases.shape), self.barrier
         )
         return iterate if iterate.radius.max() < 1 else None

@@ -6,6 +6,7 @@ every channel boundary, through which a signal on one boundary appears at the ed
 """
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import overload
 
@@ -16,6 +17,7 @@ from ..approximation.elliptic import elliptic_pair, ripple_factor, stop_edge_for
 from ..approximation.linear_pair import fit_lowpass
 from ..cache import cached
 from ..errors import RequestError
+from ..events import warn
 from ..filterbank import Bank
 from ..fir import FirBank
 from ..limits import (
@@ -30,6 +32,7 @@ from ..limits import (
     with_margin,
 )
 from ..mpath import MPath, worst_alias
+from ..noise import edge_spur
 from ..pair import AllpassPair
 from .fir import fir_prototype
 from .linear import DelayFit, delay_fits
@@ -91,6 +94,9 @@ def design_bank(
     Raises:
         ValueError: A value is out of range, or the specification cannot be met.
 
+    Warns:
+        UserWarning: The filter meets the specification, but its round-off in float32 may not.
+
     Examples:
         >>> bank = design_bank(8, attenuation=60)
         >>> bank.attenuation >= 60, bank.ripple <= 0.1
@@ -104,7 +110,17 @@ def design_bank(
     if phase == "exact" or (oversample == 2 and not allpass_wins):
         return cached(fir_prototype, paths, float(passband), float(attenuation))
     clean = edges == "clean" and paths > 2  # A half-band has no boundary aliases.
-    return cached(_design, paths, float(passband), float(attenuation), clean, phase)
+    bank = cached(_design, paths, float(passband), float(attenuation), clean, phase)
+    sure = bank.guaranteed_attenuation
+    if edges == "clean" and not clean:
+        sure = -float(decibels(10 ** (-sure / 20) + edge_spur(bank.prototype)))
+    if sure < attenuation:
+        warn(
+            f"float32 arithmetic may hold only {math.floor(sure)} dB with {channels} channels at "
+            f"this passband, not {attenuation:g}: ask for less, for a narrower passband, or for "
+            "exact phase"
+        )
+    return bank
 
 
 def path_count(channels: int, oversample: int) -> int:

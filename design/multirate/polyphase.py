@@ -15,7 +15,6 @@ from ..bank.prototypes import design_mpath, linear_prototype
 from ..cache import cached
 from ..errors import RequestError
 from ..limits import (
-    MARGIN,
     MAX_PATHS,
     MAX_RIPPLE,
     PASSBANDS,
@@ -28,6 +27,7 @@ from ..limits import (
 )
 from ..mpath import MPath
 from ..multistage import Multistage
+from ..noise import MARGIN
 from ..pair import AllpassPair
 from ..precision import deepened, iir_error
 from .halfband import runnable_halfband

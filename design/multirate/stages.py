@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 from ..approximation.elliptic import elliptic_lowpass
 from ..bank.coerce import DesignLike, as_bank, phase_of, read_design
 from ..errors import RequestError
-from ..limits import MARGIN, Edges, Phase, check_count
+from ..limits import Edges, Phase, check_count
 from ..mpath import MPath
 from ..multistage import Multistage
+from ..noise import MARGIN
 from ..pair import AllpassPair
 from ..precision import attenuation_limit, deepened, iir_error
 from ..storage import from_dict

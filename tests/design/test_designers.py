@@ -34,8 +34,8 @@ def check_bank(channels, passband, attenuation, edges, phase, points=3001):
 @pytest.mark.parametrize("attenuation", [40, 120])
 @pytest.mark.parametrize("passband", [0.5, 0.95])
 def test_the_corners_of_the_promised_range(passband, attenuation, edges, phase):
-    if (passband, attenuation, edges, phase) == (0.95, 120, "clean", "linear"):
-        with pytest.raises(ValueError, match=r"ask for 11[4-9] dB"):  # float32 is too noisy.
+    if (passband, attenuation, edges) == (0.95, 120, "clean"):
+        with pytest.warns(UserWarning, match=r"may hold only 1(0[4-9]|10) dB"):
             check_bank(3, passband, attenuation, edges, phase)
     else:
         check_bank(3, passband, attenuation, edges, phase)
