@@ -12,7 +12,7 @@ _NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.45, 0.6, 0.75, 0.06
 _ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 2.2, 25, 2.3, 1.9, 3.6, 12
 _CALL = 0.17
 _BLOCK_CALL, _FFT_FIRST, _FFT_LAST, _SLICE, _SLICE_MOVES = 8000, 0.7, 0.45, 80, 0.75
-_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17, 12: 0.18}
+_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17, 12: 0.18, 16: 0.2}
 
 
 def is_along_time(rows: int, slowdown: int) -> bool:

@@ -17,7 +17,7 @@ import numpy as np
 from ...design.allpass import Reals
 from ...design.multirate.overlap_save import gains, overlap
 from ...kernels.fft.large_fft import MULTIPLE
-from ...kernels.filters.fast_convolution import BATCH
+from ...kernels.filters.fast_convolution import BATCH, LEAST_OUTPUTS
 from ..core.stream import Stream
 from . import costs
 from .spec import ChannelSpec, Mask
@@ -88,7 +88,8 @@ class FftPlanner:
             group = FftGroup(size, out_rate)
             reach = self._span(channel.width, size * bin_width, bin_width) / 2
             fits = reach <= min(plan.lead, plan.length - plan.hop - plan.lead)
-            if fits and size <= _MAX_INVERSE and self.latency(plan, group) <= self._mask.bound:
+            fits &= LEAST_OUTPUTS * plan.length / plan.hop <= size <= _MAX_INVERSE
+            if fits and self.latency(plan, group) <= self._mask.bound:
                 return group
         return None
 

@@ -21,16 +21,17 @@ from numpy.typing import ArrayLike
 
 from ..compile import inline, monomorphic_kernel
 from ..fft.dft import run_steps
-from ..fft.fft_buffer import CVEC, CVEC_SAMPLES, buffer_to_tile, rows_to_buffer, tile_to_buffer
+from ..fft.fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from ..fft.steps import Dft, prepare_dft, prepare_single_input
 from ..memory import LINE, Floats, Indices, aligned_zeros
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.vector import address, element, load, splat, store
-from .columns import TILE_PITCH, copy_state, filter_tile
+from ..simd.target import LANES
+from ..simd.vector import address, load, splat, store
+from .columns import PREFETCHES, TILE_PITCH, copy_state, filter_tile
 from .output import AnalysisOutput, prepare_output, write_channels
-from .sections import CHECKING, Columns
+from .sections import Columns
 
 
 class Tiles(NamedTuple):
@@ -65,7 +66,7 @@ def prepare_analysis(
     oversample: int = 1,
     butterfly: bool = False,
 ) -> tuple[AnalysisOutput, Tiles]:
-    """Plan a bank whose output rows are these bins of a DFT. `butterfly` is as in `prepare_dft`."""
+    """A bank whose output rows are these bins of a DFT. `butterfly` is as in `prepare_dft`."""
     dft, outputs, height = prepare_dft(size, bins, sums=sums, butterfly=butterfly)
     paths = np.arange(size).reshape(oversample, -1)
     tiles = prepare_tiles(paths, height, real=real, zeroed_rows=size if real else 0)
@@ -75,7 +76,7 @@ def prepare_analysis(
 def prepare_synthesis(
     size: int, bins: Sequence[int], gains: ArrayLike, instants: Indices, *, real: bool
 ) -> tuple[SynthesisInput, Tiles]:
-    """Plan a bank whose input rows are these bins. Path p takes IDFT output `instants[p]`."""
+    """A bank whose input rows are these bins. Path p takes IDFT output `instants[p]`."""
     if len(bins) == 1:
         (dft, outputs, height), zeroed_rows = prepare_single_input(size, bins[0], -instants), 0
     else:
@@ -89,27 +90,39 @@ def prepare_synthesis(
 def prepare_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int = 0) -> Tiles:
     """`columns` gives the FFT buffer's row for each path."""
     height = max(height, columns.size)
-    vectors = _vectors_per_row(height)
-    vectors -= vectors % len(np.atleast_2d(columns))  # FIR paths take 16 frames at a time then.
-    pitch = (vectors | 1) * CVEC  # An odd pitch avoids cache set conflicts.
-    offsets = np.add.outer(np.atleast_2d(columns) * pitch, [0] if real else [0, CVEC_SAMPLES])
+    frames = _frames_at_once(height)
+    frames -= frames % (8 * len(np.atleast_2d(columns)))  # FIR paths take 16 at a time then.
+    pitch = (2 * frames // LINE | 1) * LINE  # An odd number of lines avoids cache set conflicts.
+    offsets = np.add.outer(np.atleast_2d(columns) * pitch, [0] if real else [0, LANES])
     width = offsets[0].size
-    # Columns are transposed eight at a time; those beyond the frame get a spare row.
-    padded = np.full((len(offsets), width + -width % 8), height * pitch)
+    # Columns are transposed LANES at a time; those beyond the frame get a spare row.
+    padded = np.full((len(offsets), width + -width % LANES), height * pitch)
     padded[:, :width] = offsets.reshape(-1, width)
-    tile, buffer = new_tile(vectors * CVEC_SAMPLES), aligned_zeros(height + 1, pitch)
+    tile, buffer = new_tile(frames), aligned_zeros(height + 1, pitch)
     return Tiles(width, padded, zeroed_rows, tile, buffer)
 
 
-def _vectors_per_row(height: int) -> int:
+def _frames_at_once(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
-    return 6 if 32 < height <= 64 else 8 if height <= 256 else 4 if height <= 2048 else 3
+    import os
+
+    if "FR" in os.environ:
+        return int(os.environ["FR"])
+    return (
+        48
+        if 32 < height <= 64
+        else 64
+        if height <= 256
+        else 32
+        if height <= 2048
+        else 48 - 3 * LANES or 16
+    )
 
 
 @codelet
 def clear_rows(buffer: Floats, floats: int) -> None:
-    for at in loop(0, floats, CVEC):
-        store(buffer, at, splat(0.0, CVEC))
+    for at in loop(0, floats, LINE):
+        store(buffer, at, splat(0.0, LINE))
 
 
 @codelet
@@ -121,8 +134,8 @@ def _negate_every_other(tile: Floats, first: int, frames: int) -> None:
 @inline
 def _stride(paths: Columns, dft: Dft, width: int) -> int:
     """Memory is slower than any one stage, so all of them share in prefetching the next frames."""
-    prefetches = CVEC_SAMPLES * len(paths.terms) * len(paths.passes) + dft.prefetches
-    return min(4 * width * CVEC_SAMPLES // (prefetches + 1) + 4, 4 * LINE)
+    prefetches = PREFETCHES * LANES * len(paths.terms) * len(paths.passes) + dft.prefetches
+    return min(4 * width * LANES // (prefetches + 1) + 4, 4 * LINE)
 
 
 @monomorphic_kernel
@@ -141,8 +154,7 @@ def analyse(
     """
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
-    terms, passes, _, spare = paths
-    checks = passes.size > 0 and CHECKING[0] <= element(passes, 0) <= CHECKING[1]
+    terms, passes, checks, _, spare = paths
     total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
     stride = _stride(paths, output.dft, width)
     for done in range(0, total, tile_frames):
@@ -168,9 +180,12 @@ def analyse(
                         break
                     copy_state(spare, 0, terms, number, terms.shape[1])
                 tile_to_buffer(
-                    tile, frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
+                    tile,
+                    frames,
+                    buffer,
+                    column_offsets[half][first : min(first + TILE_WIDTH, width)],
                 )
-                number, ahead = number + 1, ahead + len(passes) * frames * stride
+                number, ahead = number + 1, ahead + PREFETCHES * len(passes) * frames * stride
         write_channels(output, buffer, frames, rows, start + done, ahead, stride)
     restore(mode)
     return nonfinite
@@ -178,24 +193,26 @@ def analyse(
 
 @monomorphic_kernel
 def synthesise(
-    paths: Columns, plan: SynthesisInput, tiles: Tiles, rows: Floats, band: Floats
+    paths: Columns, inputs: SynthesisInput, tiles: Tiles, rows: Floats, band: Floats
 ) -> None:
     """Make one frame of `band` from each time step of `rows`."""
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
-    source, stride = (address(tile, 0), TILE_PITCH), _stride(paths, plan.dft, width)
+    source, stride = (address(tile, 0), TILE_PITCH), _stride(paths, inputs.dft, width)
     for done in range(0, total, tile_frames):
         frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
         clear_rows(buffer, zeroed_rows * buffer.shape[1])
-        rows_to_buffer(buffer, plan.offsets, plan.gains, rows, done, frames)
-        ahead = run_steps(plan.dft, 0, len(plan.dft.steps), buffer, frames, ahead, stride)
+        rows_to_buffer(buffer, inputs.offsets, inputs.gains, rows, done, frames)
+        ahead = run_steps(inputs.dft, 0, len(inputs.dft.steps), buffer, frames, ahead, stride)
         # The last tile overruns into the next frame, so it goes first and is overwritten.
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            buffer_to_tile(tile, frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
+            buffer_to_tile(
+                tile, frames, buffer, column_offsets[0][first : min(first + TILE_WIDTH, width)]
+            )
             filter_tile(
                 paths, first // TILE_WIDTH, width - first, source, tile, frames, ahead, stride
             )
-            ahead += len(paths.passes) * frames * stride
+            ahead += PREFETCHES * len(paths.passes) * frames * stride
             tile_to_band(tile, frames, band, done * width + first, width)
     restore(mode)

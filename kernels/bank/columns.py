@@ -3,15 +3,16 @@
     first order:   y = a x + s,     s  <- x - a y
     second order:  y = a2 x + s1,   s1 <- a1 (x - y) + s2,   s2 <- x - a2 y
 
-Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies up to
-four orders to every row, with their state in registers. The first pass may read from the band.
+Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies as
+many sections to every row as the registers hold the state of. The first pass may read from the band.
 """
 
 from ..compile import routine
 from ..memory import Floats
-from ..simd.codelet import codelet, loop
+from ..simd.codelet import codelet, loop, switch
 from ..simd.path_tile import TILE_WIDTH
 from ..simd.sanitize import any_nonfinite, magnitude
+from ..simd.target import LANES, REGISTERS
 from ..simd.vector import (
     Vector,
     address,
@@ -22,57 +23,74 @@ from ..simd.vector import (
     splat,
     store,
 )
-from .sections import CHECKING, SHAPES, SOURCE, Columns, pass_width
+from .sections import PASSES, SOURCE, SUM, Columns, Pass
 
+PREFETCHES = LANES // 8
+"""How many a pass issues for each frame."""
 TILE_PITCH = 4 * TILE_WIDTH
 """Bytes from one row of a tile to the next."""
 _TERM = 2 * TILE_WIDTH
 """Floats from one order's coefficients and state to the next's."""
-_WIDTH = 8
-"""A row is processed a register at a time, or its state would not fit in sixteen of them."""
 
 
 def _section(x: Vector, terms: Floats, at: int, state: list[Vector | None]) -> list[Vector]:
     """The output, and then the next state. A state of None is one that stays in memory."""
     last = at + (len(state) - 1) * _TERM
-    a = load(terms, last, _WIDTH)
+    a = load(terms, last, LANES)
     y = a * x + state[0]
     if len(state) == 1:
         return [y, x - a * y]
-    s2 = load(terms, last + TILE_WIDTH, _WIDTH) if state[1] is None else state[1]
-    s1, s2 = load(terms, at, _WIDTH) * (x - y) + s2, x - a * y
+    s2 = load(terms, last + TILE_WIDTH, LANES) if state[1] is None else state[1]
+    s1, s2 = load(terms, at, LANES) * (x - y) + s2, x - a * y
     if state[1] is None:
         store(terms, last + TILE_WIDTH, s2)
     return [y, s1, s2]
 
 
-@codelet
-def _pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector) -> Vector:
+def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector) -> Vector:
     """Returns `total`, plus the input's magnitudes if this kind of pass checks them."""
-    (at, source, pitch, target, end, ahead, stride), branches = job, SHAPES[kind]
-    columns, order = range(0, pass_width(kind), _WIDTH), sum(map(sum, branches))
-    # With two branches the last state, which is not needed soon, finds no register.
-    held = order - (len(branches) > 1)
+    at, source, pitch, target, end, ahead, stride = job
+    columns = range(0, kind.width, LANES)
+    # With two branches the last state, which is not needed soon, finds none among 16 registers.
+    held = kind.order - (bool(kind.branches) and REGISTERS == 16)
     places = [at + n * _TERM + column for column in columns for n in range(held)]
-    state = [*(load(terms, place + TILE_WIDTH, _WIDTH) for place in places), total, source, ahead]
+    state = [*(load(terms, place + TILE_WIDTH, LANES) for place in places), total, source, ahead]
     for write in loop(target, end, TILE_WIDTH, state):
         (total, read, ahead), n = state[-3:], 0
-        prefetch_address(ahead)
+        for _ in range(PREFETCHES):
+            prefetch_address(ahead)
+            ahead += stride
         for column in columns:
-            x, outputs, stop = load_address(read + 4 * column, _WIDTH), [], n + held
-            total = total + magnitude(x) if kind in CHECKING else total
-            for sections in branches:
-                y = x
+            x, stop = load_address(read + 4 * column, LANES), n + held
+            total = total + magnitude(x) if kind.checks else total
+            outputs: list[Vector] = []
+            for sections in (kind.cascade, *kind.branches):
+                y = outputs[0] if outputs else x
                 for count in sections:
                     kept = min(count, stop - n)
                     y, *after = _section(y, terms, places[n], [*state[n : n + kept], None][:count])
                     state[n : n + kept], n = after[:kept], n + kept
                 outputs.append(y)
-            store(tile, write + column, sum(outputs[1:], outputs[0]))
-        state[-3:] = total, read + pitch, ahead + stride
+            store(tile, write + column, outputs[1] + outputs[2] if kind.branches else outputs[0])
+        state[-3:] = total, read + pitch, ahead
     for place, value in zip(places, state, strict=False):
         store(terms, place + TILE_WIDTH, value)
     return state[-3]
+
+
+@codelet
+def _any_pass(
+    kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector
+) -> Vector:
+    totals = [total]
+    for case in switch(kind, range(SUM + 1), totals):
+        if case < SUM:
+            totals[0] = _pass(PASSES[case], terms, tile, job, total)
+            continue
+        for at in loop(0, job[4], TILE_WIDTH):
+            other = load_address(job[1] + 4 * at, TILE_WIDTH)
+            store(tile, at, load(tile, at, TILE_WIDTH) + other)
+    return totals[0]
 
 
 @codelet
@@ -99,37 +117,17 @@ def filter_tile(
     pass that checks its input met a non-finite value.
 
     `source` is the address and the pitch in bytes of the input, which may be the tile itself. Each
-    pass prefetches once a frame, from the address `ahead` on, every `stride` bytes.
+    pass prefetches from the address `ahead` on, every `stride` bytes.
     """
-    terms, passes, total = columns.terms, columns.passes, splat(0.0, _WIDTH)
+    terms, passes, total = columns.terms, columns.passes, splat(0.0, LANES)
     for step in range(0, passes.size, 5):
         kind, column = element(passes, step), element(passes, step + 1)
         at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
         row, write = element(passes, step + 3), element(passes, step + 4) * tile.shape[1] + column
         read, pitch = source if row == SOURCE else (address(tile, row * tile.shape[1]), TILE_PITCH)
         job = at, read + 4 * column, pitch, write, write + frames * TILE_WIDTH, ahead, stride
-        ahead += frames * stride
-        if column >= width:
-            continue
-        if kind == 0:
-            total = _pass(0, terms, tile, job, total)
-        elif kind == 1:
-            total = _pass(1, terms, tile, job, total)
-        elif kind == 2:
-            total = _pass(2, terms, tile, job, total)
-        elif kind == 3:
-            total = _pass(3, terms, tile, job, total)
-        elif kind == 4:
-            total = _pass(4, terms, tile, job, total)
-        elif kind == 5:
-            total = _pass(5, terms, tile, job, total)
-        else:
-            _add(tile, read, frames)
+        ahead += PREFETCHES * frames * stride
+        if column < width:
+            total = _any_pass(kind, terms, tile, job, total)
     # One non-finite value makes the total non-finite, and summing is cheaper than testing each.
     return not any_nonfinite(total)
-
-
-@codelet
-def _add(tile: Floats, read: int, frames: int) -> None:
-    for at in loop(0, frames * TILE_WIDTH, TILE_WIDTH):
-        store(tile, at, load(tile, at, TILE_WIDTH) + load_address(read + 4 * at, TILE_WIDTH))

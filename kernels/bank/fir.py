@@ -20,11 +20,11 @@ from ..memory import LINE, Floats, aligned_zeros
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
+from ..simd.target import LANES
 from ..simd.vector import address, load, prefetch_address, splat, store
 from .allpass import SynthesisInput, Tiles, clear_rows
 from .output import AnalysisOutput, write_channels
 
-_WIDTH = 8
 _OUTPUTS = 8
 """Frames whose sums stay in registers together, which hides the latency of a multiply-add."""
 _MAX_FRAMES = 64 + 2 * _OUTPUTS
@@ -61,19 +61,19 @@ def _convolve(
     table, taps, paired, columns, end, read, write = job
     step, cursor = sets * TILE_WIDTH, [ahead]
     for block in loop(0, end, _OUTPUTS * step, cursor):
-        for column in loop(0, columns, _WIDTH, cursor):
-            for _ in range(_OUTPUTS * _WIDTH // LINE // sets):
+        for column in loop(0, columns, LANES, cursor):
+            for _ in range(_OUTPUTS * LANES // LINE // sets):
                 prefetch_address(cursor[0])
                 cursor[0] += 4 * LINE
-            sums = [splat(0.0, _WIDTH)] * _OUTPUTS
+            sums = [splat(0.0, LANES)] * _OUTPUTS
             # Two taps at a time share all their loads but one.
             for count, first, last in ((2, 0, paired), (1, paired, taps)):
                 for tap in loop(first, last, count * step, sums):
                     h = [
-                        load(weights, table + column + tap + n * step, _WIDTH) for n in range(count)
+                        load(weights, table + column + tap + n * step, LANES) for n in range(count)
                     ]
                     for frame in range(_OUTPUTS + count - 1):
-                        x = load(line, read + block + column + tap + frame * step, _WIDTH)
+                        x = load(line, read + block + column + tap + frame * step, LANES)
                         for n in range(count):
                             if 0 <= frame - n < _OUTPUTS:
                                 sums[frame - n] += h[n] * x
@@ -141,7 +141,10 @@ def analyse_fir(
             _filter_tile(paths, first, width, tile, frames, sets, parity, ahead)
             for half in range(sets):
                 tile_to_buffer(
-                    tile[half], frames, buffer, column_offsets[half][first : first + TILE_WIDTH]
+                    tile[half],
+                    frames,
+                    buffer,
+                    column_offsets[half][first : min(first + TILE_WIDTH, width)],
                 )
         write_channels(output, buffer, frames, rows, start + done, address(buffer, 0), 0)
     restore(mode)
@@ -150,7 +153,7 @@ def analyse_fir(
 
 @monomorphic_kernel
 def synthesise_fir(
-    paths: FirPaths, plan: SynthesisInput, tiles: Tiles, rows: Floats, band: Floats
+    paths: FirPaths, inputs: SynthesisInput, tiles: Tiles, rows: Floats, band: Floats
 ) -> None:
     """As `allpass.synthesise`."""
     mode = flush_subnormals()
@@ -160,10 +163,12 @@ def synthesise_fir(
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
         clear_rows(buffer, zeroed_rows * buffer.shape[1])
-        rows_to_buffer(buffer, plan.offsets, plan.gains, rows, done, frames)
-        transform(plan.dft, buffer, frames)
+        rows_to_buffer(buffer, inputs.offsets, inputs.gains, rows, done, frames)
+        transform(inputs.dft, buffer, frames)
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            buffer_to_tile(fresh, frames, buffer, column_offsets[0][first : first + TILE_WIDTH])
+            buffer_to_tile(
+                fresh, frames, buffer, column_offsets[0][first : min(first + TILE_WIDTH, width)]
+            )
             ahead = address(band, next_tile + first * tile_frames)
             _filter_tile(paths, first, width, tile, frames, 1, 0, ahead)
             tile_to_band(tile, frames, band, done * width + first, width)

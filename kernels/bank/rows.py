@@ -41,17 +41,17 @@ def prepare_rows() -> Rows:
 
 @monomorphic_kernel
 def filter_rows(
-    filters: Columns, gains: Floats, plan: Rows, source: Floats, target: Floats
+    filters: Columns, gains: Floats, scratch: Rows, source: Floats, target: Floats
 ) -> None:
     """Pass row r of `source` through filter r, times `gains[r]`. `target` may be the same array."""
     mode = flush_subnormals()
-    (_, column_offsets, _, tile, buffer), row_offsets, output = plan
+    (_, column_offsets, _, tile, buffer), row_offsets, output = scratch
     total, tile_frames = source.shape[1] // 2, tile.shape[1] // TILE_WIDTH
     itself = address(tile, 0), TILE_PITCH
     for first in range(0, len(source), _ROWS):
         end = min(first + _ROWS, len(source))
         output.parts[0, 1] = count = end - first
-        offsets = column_offsets[0][: (count + 3) // 4 * 8]
+        offsets = column_offsets[0][: 2 * count]
         for done in range(0, total, tile_frames):
             frames = min(tile_frames, total - done)
             rows_to_buffer(buffer, row_offsets, gains[first:end], source[first:end], done, frames)

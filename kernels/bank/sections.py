@@ -16,16 +16,42 @@ from numpy.typing import NDArray
 
 from ..memory import Floats, Indices, aligned_zeros
 from ..simd.path_tile import TILE_WIDTH
+from ..simd.target import REGISTERS
 
-SHAPES = [((1,),), ((1, 1),), ((1, 1, 1),), ((1, 1, 1, 1),), ((2,),), ((1,), (2,))]
-"""For each kind of pass over a tile, the orders of the sections in each branch that it sums."""
-SUM = len(SHAPES)
+
+class Pass(NamedTuple):
+    """The orders of the sections that one pass over a tile runs: a cascade, then summed branches."""
+
+    cascade: tuple[int, ...] = ()
+    branches: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def order(self) -> int:
+        return sum(self.cascade) + sum(map(sum, self.branches))
+
+    @property
+    def checks(self) -> bool:
+        """Whether it looks for non-finite input while it waits for its feedback."""
+        return len(self.cascade) >= 3
+
+    @property
+    def width(self) -> int:
+        """A long cascade keeps 16 registers busy with half a row, and they hold no more."""
+        return TILE_WIDTH // 2 if self.checks and REGISTERS == 16 else TILE_WIDTH
+
+
+_THIRD_ORDER_LOWPASS = (1,), (2,)
+PASSES = [
+    *(Pass((1,) * count) for count in range(1, 5)),
+    Pass((2,)),
+    Pass((), _THIRD_ORDER_LOWPASS),
+    *([Pass((2, 2)), Pass((1,) * 4, _THIRD_ORDER_LOWPASS)] if REGISTERS > 16 else []),
+]
+"""The kinds of pass whose state fits in the registers."""
+SUM = len(PASSES)
 """The kind of pass that only adds one row of the tile's array to row 0."""
-CHECKING = 2, 3
-"""The kinds that check for non-finite input while they wait for their feedback. Always first."""
 SOURCE = -1
 """In place of a row of the tile's array: the input, wherever it lies."""
-_SECOND_ORDER, _THIRD_ORDER_LOWPASS = 4, 5
 
 Cascade: TypeAlias = Sequence[Sequence[float]]
 """Real denominators, `(1, a)` or `(1, a1, a2)`."""
@@ -38,6 +64,8 @@ class Columns(NamedTuple):
     """Shape (tiles, filter order, 2, TILE_WIDTH): a vector of coefficients, then one of state."""
     passes: Indices
     """For each: its kind, first column and first order, and the rows that it reads and writes."""
+    checks: bool
+    """Whether the first pass looks for non-finite input."""
     orders: Indices
     """The orders of C, A0 and A1."""
     spare: Floats
@@ -54,7 +82,7 @@ def prepare_columns(
     parts: int = 2,
     copies: int = 1,
 ) -> Columns:
-    """Plan filters for adjacent signals, each of `parts` columns (two if complex).
+    """Filters for adjacent signals, each of `parts` columns (two if complex).
 
     `cascades` has one entry per signal. So has each of `branches`, or one entry shared by all. The
     output is the sum of the branches, so the caller halves it. Each of the `copies` has a state.
@@ -70,28 +98,26 @@ def prepare_columns(
     terms[:, :, 0] = np.tile(
         padded.reshape(tiles, TILE_WIDTH, order).swapaxes(1, 2), (copies, 1, 1)
     )
-    cascade, upper, lower = (_kinds(*group[1], checking=n == 0) for n, group in enumerate(groups))
-    passes = [(kind, 0 if n else SOURCE, 0) for n, kind in enumerate(cascade)]
-    if (upper, lower) == ([0], [_SECOND_ORDER]):
-        passes += [(_THIRD_ORDER_LOWPASS, 0, 0)]
-    elif branches:
-        passes += [(kind, int(n > 0), 1) for n, kind in enumerate(upper)]
-        passes += [(kind, 0, 0) for kind in lower] + [(SUM, int(bool(upper)), 0)]
+    cascade, upper, lower = (_split(*group[1], first=n == 0) for n, group in enumerate(groups))
+    if (upper, lower) == ([Pass((1,))], [Pass((2,))]):
+        fused = Pass(cascade[-1].cascade if cascade else (), _THIRD_ORDER_LOWPASS)
+        cascade[-1:] = [fused] if fused in PASSES else [cascade[-1], fused._replace(cascade=())]
+        upper, lower, branches = [], [], None
+    passes = [(each, 0 if n else SOURCE, 0) for n, each in enumerate(cascade)]
+    passes += [(each, int(n > 0), 1) for n, each in enumerate(upper)]
+    passes += [(each, 0, 0) for each in lower]
+    passes += [(Pass(), int(bool(upper)), 0)] if branches else []
     orders = np.array([table.shape[1] for table in tables], np.intp)
-    spare = aligned_zeros(*terms.shape[1:])
-    return Columns(terms, _table(passes), orders, spare)
+    checks = bool(cascade) and cascade[0].checks
+    return Columns(terms, _table(passes), checks, orders, aligned_zeros(*terms.shape[1:]))
 
 
-def pass_width(kind: int) -> int:
-    """A long cascade keeps the processor busy with half a row, and has no registers for more."""
-    return TILE_WIDTH // 2 if kind in CHECKING else TILE_WIDTH
-
-
-def _table(passes: list[tuple[int, int, int]]) -> Indices:
+def _table(passes: list[tuple[Pass, int, int]]) -> Indices:
     rows, order = [], 0
-    for kind, read, write in passes:
-        rows += [(kind, at, order, read, write) for at in range(0, TILE_WIDTH, pass_width(kind))]
-        order += sum(map(sum, SHAPES[kind])) if kind < SUM else 0
+    for each, read, write in passes:
+        kind = PASSES.index(each) if each.order else SUM
+        rows += [(kind, at, order, read, write) for at in range(0, TILE_WIDTH, each.width)]
+        order += each.order
     return np.array(rows, np.intp).reshape(-1, 5)
 
 
@@ -124,8 +150,13 @@ def _second_order(cascade: Cascade, singles: list[float], count: int) -> list[fl
     return pairs
 
 
-def _kinds(firsts: int, seconds: int, *, checking: bool = False) -> list[int]:
-    """First-order sections go in twos, after one `checking` pass of three or four."""
-    lead = 4 - firsts % 2 if checking and firsts >= 3 else 0
-    twos, ones = divmod(firsts - lead, 2)
-    return [lead - 1] * (lead > 0) + [1] * twos + [0] * ones + [_SECOND_ORDER] * seconds
+def _split(firsts: int, seconds: int, *, first: bool) -> list[Pass]:
+    """The passes for so many first- and second-order sections. The `first` checks if it can."""
+    most = REGISTERS // 8
+    lead = 0
+    if first and firsts >= 3:
+        lead = 4 - firsts % 2 if most == 2 else 4 - (firsts in (3, 5))
+    groups = [(1,) * lead] if lead else []
+    for order, count in ((1, firsts - lead), (2, seconds)):
+        groups += [(order,) * min(most // order, left) for left in range(count, 0, -most // order)]
+    return [Pass(group) for group in groups]

@@ -1,4 +1,4 @@
-"""DFTs of 2, 3, 4, 5, 8 and 12 points in registers, for use in codelets.
+"""DFTs of 2, 3, 4, 5, 8, 12 and 16 points in registers, for use in codelets.
 
     y_k = Σ_n x_n exp(-2πj kn/R)
 
@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..memory import Floats
+from ..simd.target import LANES
 from ..simd.vector import Vector, element, load, multiply_add, splat, store
 
-_WIDTH = 8
 Outputs = Iterator[tuple[int, "Pair"]]
 
 
@@ -24,11 +24,11 @@ class Pair:
 
     @classmethod
     def load(cls, buffer: Floats, at: int) -> "Pair":
-        return cls(load(buffer, at, _WIDTH), load(buffer, at + _WIDTH, _WIDTH))
+        return cls(load(buffer, at, LANES), load(buffer, at + LANES, LANES))
 
     def store(self, buffer: Floats, at: int) -> None:
         store(buffer, at, self.re)
-        store(buffer, at + _WIDTH, self.im)
+        store(buffer, at + LANES, self.im)
 
     def __add__(self, other: "Pair") -> "Pair":
         return Pair(self.re + other.re, self.im + other.im)
@@ -45,7 +45,7 @@ class Pair:
 
     def times(self, table: Floats, entry: int) -> "Pair":
         """Multiply by an entry of a table of interleaved complex numbers."""
-        return self * Pair(*(splat(element(table, 2 * entry + part), _WIDTH) for part in (0, 1)))
+        return self * Pair(*(splat(element(table, 2 * entry + part), LANES) for part in (0, 1)))
 
     def plus(self, other: "Pair", gain: float) -> "Pair":
         """self + gain · other"""
@@ -60,7 +60,7 @@ def butterfly(x: Sequence[Pair]) -> Outputs:
     """Each k, with y_k."""
     if len(x) <= 2:
         return enumerate([x[0] + x[1], x[0] - x[1]] if x[1:] else x)
-    return {4: _radix4, 8: _radix8, 12: _radix12}.get(len(x), _odd_radix)(x)
+    return {4: _radix4, 8: _radix8, 12: _radix12, 16: _radix16}.get(len(x), _odd_radix)(x)
 
 
 def _radix4(x: Sequence[Pair]) -> Outputs:
@@ -90,6 +90,27 @@ def _radix12(x: Sequence[Pair]) -> Outputs:
     for k1 in range(3):
         for k2, y in _radix4([column[k1] for column in columns]):
             yield (4 * k1 + 9 * k2) % 12, y
+
+
+def _radix16(x: Sequence[Pair]) -> Outputs:
+    """Two stages of radix 4."""
+    columns = [dict(_radix4(x[n::4])) for n in range(4)]
+    for k1 in range(4):
+        a, b, c, d = (column[k1] for column in columns)
+        if k1:
+            angle = math.pi / 8 * k1
+            # Each twiddle factor is a cosine times 1 - j tan, and the cosine fuses into a sum.
+            b, d = b.minus_j(b, math.tan(angle)), d.minus_j(d, math.tan(3 * angle))
+            ratio, gain = math.cos(3 * angle) / math.cos(angle), math.cos(2 * angle)
+            if k1 == 2:
+                even = a.minus_j(c, 1), a.minus_j(c, -1)
+            else:
+                c = c.minus_j(c, math.tan(2 * angle))
+                even = a.plus(c, gain), a.plus(c, -gain)
+            outputs = _last_stage(*even, b.plus(d, ratio), b.plus(d, -ratio), math.cos(angle))
+        else:
+            outputs = _radix4([a, b, c, d])
+        yield from ((k1 + 4 * k2, y) for k2, y in outputs)
 
 
 def _odd_radix(x: Sequence[Pair]) -> Outputs:

@@ -8,11 +8,11 @@ butterfly combines whole rows, in place. `steps` lists the steps, and says where
 
 from ..compile import inline, routine
 from ..memory import LINE, Floats, Indices
-from ..simd.codelet import codelet, loop
+from ..simd.codelet import codelet, loop, switch
 from ..simd.vector import address, element, load, prefetch_address, splat, store
 from .butterflies import Pair, butterfly
 from .fft_buffer import CVEC, broadcast, times_minus_j
-from .steps import LAST_RADIX, MULTIPLY, SUM, Dft, prefetches
+from .steps import LAST_RADICES, MULTIPLY, RADICES, SUM, Dft, prefetches
 
 
 def _butterfly(
@@ -60,7 +60,7 @@ def _narrow_pass(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ..
     carried = [ahead, entry]
     for row in loop(first, last, radix * CVEC, carried):
         _butterfly(radix, buffer, row, CVEC, None, carried, stride)
-    for row in loop(last, end, radix * step, carried) if radix != LAST_RADIX else ():
+    for row in loop(last, end, radix * step, carried) if radix in RADICES else ():
         carried[1] = entry
         for at in loop(row, row + step, CVEC, carried):
             _butterfly(radix, buffer, at, step, weights, carried, stride)
@@ -96,34 +96,40 @@ def _multiply(buffer: Floats, weights: Floats, sources: Indices, job: tuple[int,
         entry[0] += 1
 
 
+@codelet
+def _step(kind: int, dft: Dft, buffer: Floats, job: tuple[int, ...]) -> int:
+    (_, weights, sources, _), ahead = dft, [job[6]]
+    for case in switch(kind, (SUM, MULTIPLY, *RADICES), ahead):
+        if case == MULTIPLY:
+            _multiply(buffer, weights, sources, job)
+        else:
+            ahead[0] = _pass(case, buffer, weights, job) if case else _sum(buffer, weights, job)
+    return ahead[0]
+
+
+@codelet
+def _narrow_step(radix: int, buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
+    ahead = [job[5]]
+    for case in switch(radix, (*RADICES, *LAST_RADICES), ahead):
+        ahead[0] = _narrow_pass(case, buffer, weights, job)
+    return ahead[0]
+
+
 @routine
 def run_steps(
     dft: Dft, first: int, end: int, buffer: Floats, frames: int, ahead: int, stride: int
 ) -> int:
-    """Run these steps of the plan on the first `frames` samples of each row.
+    """Run these steps on the first `frames` samples of each row.
 
     The butterflies leave the memory idle, so they prefetch from the address `ahead` on, every
     `stride` bytes. Returns the address that comes next.
     """
-    steps, weights, pitch = dft.steps, dft.weights, buffer.shape[1]
+    steps, pitch = dft.steps, buffer.shape[1]
     for at in range(5 * first, 5 * end, 5):
         kind, span, entry = element(steps, at), element(steps, at + 1), element(steps, at + 4)
         low, high = element(steps, at + 2) * pitch, element(steps, at + 3) * pitch
         job = low, high, span * pitch, pitch, 2 * frames, entry, ahead, stride
-        if kind == 4:
-            ahead = _pass(4, buffer, weights, job)
-        elif kind == 8:
-            ahead = _pass(8, buffer, weights, job)
-        elif kind == SUM:
-            ahead = _sum(buffer, weights, job)
-        elif kind == MULTIPLY:
-            _multiply(buffer, weights, dft.sources, job)
-        elif kind == 2:
-            ahead = _pass(2, buffer, weights, job)
-        elif kind == 3:
-            ahead = _pass(3, buffer, weights, job)
-        else:
-            ahead = _pass(5, buffer, weights, job)
+        ahead = _step(kind, dft, buffer, job)
     return ahead
 
 
@@ -136,21 +142,10 @@ def transform_narrow(dft: Dft, buffer: Floats, ahead: int, size: int) -> None:
         low, high = element(steps, at + 2) * CVEC, element(steps, at + 3) * CVEC
         # Only a last pass has no twiddle factors at all.
         job = low, high, span * CVEC, high if span == 1 else low, entry, ahead, stride
-        if radix == 4:
-            ahead = _narrow_pass(4, buffer, weights, job)
-        elif radix == 8:
-            ahead = _narrow_pass(8, buffer, weights, job)
-        elif radix == LAST_RADIX:
-            ahead = _narrow_pass(LAST_RADIX, buffer, weights, job)
-        elif radix == 5:
-            ahead = _narrow_pass(5, buffer, weights, job)
-        elif radix == 3:
-            ahead = _narrow_pass(3, buffer, weights, job)
-        else:
-            ahead = _narrow_pass(2, buffer, weights, job)
+        ahead = _narrow_step(radix, buffer, weights, job)
 
 
 @inline
 def transform(dft: Dft, buffer: Floats, frames: int) -> None:
-    """Run the whole plan, with nothing to prefetch."""
+    """Run all the steps, with nothing to prefetch."""
     run_steps(dft, 0, len(dft.steps), buffer, frames, address(buffer, 0), 0)

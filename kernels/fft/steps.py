@@ -1,10 +1,10 @@
-"""Plans X_k = Σ_p x_p exp(-2πj kp/M), for any M, as a list of steps for `dft.transform`.
+"""Breaks X_k = Σ_p x_p exp(-2πj kp/M), for any M, into a list of steps for `dft.transform`.
 
 The method is a mixed-radix FFT (radices 2 to 5, 8 and 12), Bluestein's algorithm if M has a larger
 prime factor, or direct sums if few bins are wanted.
 
 Layout: steps address rows of an FFT buffer. x_p starts in row p, and rows from M on are scratch.
-The outputs are not reordered: the plan says which row holds each bin.
+The outputs are not reordered: `Schedule` says which row holds each bin.
 """
 
 import math
@@ -15,14 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..memory import Floats, Indices
+from ..simd.target import LANES, REGISTERS
 
 SUM, MULTIPLY = 0, 1
 """The kinds of step other than butterflies, whose kind is their radix."""
 
-LAST_RADIX = 12
-"""For narrow rows only. It spills registers, which pays where there are no twiddle factors."""
+RADICES = 2, 3, 4, 5, 8
+LAST_RADICES = (12, 16) if REGISTERS > 16 else (12,)
+"""For a last pass only. They spill registers, which pays where there are no twiddle factors."""
 
-_CACHED_ROWS, _CACHED_NARROW_ROWS = 128, 512
+_CACHED_ROWS, _CACHED_NARROW_ROWS = 128, 4096 // LANES
 
 
 class Dft(NamedTuple):
@@ -38,7 +40,7 @@ class Dft(NamedTuple):
     """How many the steps issue for each cvec of a row."""
 
 
-class Planned(NamedTuple):
+class Schedule(NamedTuple):
     dft: Dft
     outputs: Indices
     """The row in which each wanted bin ends up."""
@@ -48,7 +50,7 @@ class Planned(NamedTuple):
 
 def prefetches(radix: int) -> int:
     """How many a butterfly issues: about one in ten cycles."""
-    return 1 + radix // 8
+    return (1 + radix // 8) * LANES // 8
 
 
 def by_sums(size: int, bins: int) -> bool:
@@ -58,7 +60,7 @@ def by_sums(size: int, bins: int) -> bool:
 
 def prepare_dft(
     size: int, bins: Sequence[int] | Indices, *, sums: bool = False, butterfly: bool = False
-) -> Planned:
+) -> Schedule:
     """These bins of the forward DFT of `size` points.
 
     With `butterfly`, the two halves of the input are first replaced by their sum and difference.
@@ -75,21 +77,21 @@ def prepare_dft(
         outputs = steps.butterflies(0, size)[wanted]
     else:
         outputs = steps.bluestein(size, wanted)
-    return steps.planned(outputs)
+    return steps.schedule(outputs)
 
 
-def prepare_narrow(size: int, bins: Sequence[int] | Indices) -> Planned:
+def prepare_narrow(size: int, bins: Sequence[int] | Indices) -> Schedule:
     """These bins of an FFT for `dft.transform_narrow`."""
     assert radices(size) is not None
     steps = _Steps(narrow=True)
-    return steps.planned(steps.butterflies(0, size)[np.asarray(bins, np.intp) % size])
+    return steps.schedule(steps.butterflies(0, size)[np.asarray(bins, np.intp) % size])
 
 
-def prepare_single_input(size: int, source: int, bins: Sequence[int] | Indices) -> Planned:
+def prepare_single_input(size: int, source: int, bins: Sequence[int] | Indices) -> Schedule:
     """As `prepare_dft` when only input `source` is nonzero: one multiplication per bin."""
     steps = _Steps()
     rotators = _twiddles(source * np.asarray(bins), size)
-    return steps.planned(steps.multiply(size, np.full(len(rotators), source), rotators))
+    return steps.schedule(steps.multiply(size, np.full(len(rotators), source), rotators))
 
 
 def _twiddles(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.complex128]:
@@ -98,7 +100,7 @@ def _twiddles(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.c
 
 def radices(size: int, *, narrow: bool = False) -> list[int] | None:
     """The radices of a size, or None if it has a prime factor above 5."""
-    last = [LAST_RADIX] * (narrow and size % LAST_RADIX == 0)
+    last = [radix for radix in LAST_RADICES if narrow and size % radix == 0][:1]
     factors, size = [], size // math.prod(last)
     for radix in (5, 3, 2):
         while size % radix == 0:
@@ -107,12 +109,13 @@ def radices(size: int, *, narrow: bool = False) -> list[int] | None:
     if size > 1:
         return None
     twos = factors.count(2)
-    if narrow:
+    if narrow or REGISTERS > 16:
         eights = max(twos // 3 - (twos % 3 == 1), 0)
     else:  # Radix 8 runs short of registers, and pays only where it saves a pass through L2.
         eights = 2 if twos >= 8 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
     fours, rest = divmod(twos - 3 * eights, 2)
-    return factors[: len(factors) - twos] + [8] * eights + [2] * rest + [4] * fours + last
+    mixed = [8] * eights + [2] * rest + [4] * fours
+    return factors[: len(factors) - twos] + (mixed if REGISTERS == 16 else sorted(mixed)) + last
 
 
 class _Steps:
@@ -123,7 +126,7 @@ class _Steps:
         self.sources: list[int] = []
         self.twiddles: dict[tuple[int, int], int] = {}
 
-    def planned(self, outputs: Indices) -> Planned:
+    def schedule(self, outputs: Indices) -> Schedule:
         steps = np.array(self.steps, np.intp).reshape(-1, 5)
         weights = np.array(self.weights, np.complex64).view(np.float32)
         slots = sum(
@@ -132,7 +135,7 @@ class _Steps:
             if kind != MULTIPLY
         )
         dft = Dft(steps, weights, np.array(self.sources, np.intp), slots)
-        return Planned(dft, outputs, int(steps[:, 3].max(initial=0)))
+        return Schedule(dft, outputs, int(steps[:, 3].max(initial=0)))
 
     def add(self, kind: int, span: int, first: int, end: int, weights: NDArray[np.generic]) -> None:
         self.steps.append((kind, span, first, end, self._enter(weights)))

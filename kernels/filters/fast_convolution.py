@@ -7,8 +7,8 @@ N real samples are transformed as N/2 complex ones, Z, and then for just the bin
 
     2 X[k] = (Z[k] + Z*[-k]) - j exp(-2πj k / N) (Z[k] - Z*[-k])
 
-Layout: a batch is eight channels, one in each SIMD lane of an FFT buffer. A channel's slice begins
-at a whole cvec of the spectrum, and its mask is shifted to suit. Channels are sorted by that shift,
+Layout: a batch is LANES channels, one in each SIMD lane of an FFT buffer. A channel's slice begins
+at a whole group of the spectrum's bins, and its mask is shifted to suit. Channels are sorted by that shift,
 so that most batches share a table of masks. Batches go by frequency, so that overlapping slices are
 still in the cache.
 """
@@ -23,16 +23,21 @@ from numpy.typing import NDArray
 from ..compile import monomorphic_kernel
 from ..fft.butterflies import Pair
 from ..fft.dft import transform_narrow
-from ..fft.fft_buffer import CVEC, eight_by_eight, split_complex, transposed
+from ..fft.fft_buffer import CVEC, split_complex
+from ..fft.large_fft import BINS
 from ..fft.steps import Dft, prepare_narrow
 from ..memory import Floats, Indices, aligned_zeros
 from ..simd.codelet import codelet, loop
 from ..simd.subnormals import flush_subnormals, restore
+from ..simd.target import LANES
+from ..simd.transpose import HALF, load_columns, transposed_blocks
 from ..simd.vector import address, element, load, splat, store
 from .nco import TURN
 
-BATCH = 8
-_RUN = 4
+BATCH = LANES
+LEAST_OUTPUTS = 8
+"""A block gives at least so many of each channel: one run, at any SIMD width."""
+_RUN = HALF
 """Outputs that are transposed together. The NCO has a coarse phasor for each such run."""
 _RADIANS = 2 * math.pi / TURN
 
@@ -47,8 +52,8 @@ class Slices(NamedTuple):
     targets: Indices
     """Each channel's row."""
     sources: Indices
-    """Where the spectrum holds the slices, by batch, cvec and channel. For real input a slice is
-    followed by the bins at its negative frequencies, which take one more cvec."""
+    """Where the spectrum holds the slices, by batch, group and channel. For real input a slice is
+    followed by the bins at its negative frequencies, which take one more group."""
     masks: Floats
     """Of shape (different batches, bins, BATCH)."""
     batch_masks: Indices
@@ -73,12 +78,12 @@ def prepare_slices(
     *,
     real: bool,
 ) -> Slices:
-    """`size` is K and `length` is N. Of each block, four or more `outputs` are kept."""
-    order = sorted(range(len(masks)), key=lambda n: (id(masks[n]), firsts[n] % 8, firsts[n]))
+    """`size` is K and `length` is N. Of each block, these `outputs` are kept."""
+    order = sorted(range(len(masks)), key=lambda n: (id(masks[n]), firsts[n] % BINS, firsts[n]))
     targets = np.pad(order, (0, -len(order) % BATCH), "edge").reshape(-1, 1, BATCH)
     targets = targets[np.argsort(np.array(firsts)[targets[:, 0, 0]], kind="stable")]
-    cvecs, shifts = np.divmod(np.array(firsts)[targets], 8)
-    bins = (max(map(len, masks)) + 14) // 8 * 8
+    groups, shifts = np.divmod(np.array(firsts)[targets], BINS)
+    bins = (max(map(len, masks)) + 2 * (BINS - 1)) // BINS * BINS
     tables, numbers = _mask_tables(masks, targets, shifts, bins)
     tables /= length
 
@@ -87,13 +92,13 @@ def prepare_slices(
     runs = np.column_stack([rows[starts[:, None] + np.arange(_RUN)] * CVEC, 2 * starts])
     cycles = np.array(steps, np.uint64)[targets]
     # A slice begins at bin 0 of its inverse FFT, and this is its offset from the channel's centre.
-    offsets = (8 * cvecs / length - cycles / TURN + 0.75) % 1 - 0.75
+    offsets = (BINS * groups / length - cycles / TURN + 0.75) % 1 - 0.75
     instants = np.concatenate([np.arange(_RUN), outputs.start + starts])[:, None] * length / size
 
-    sources, untangling = cvecs + np.arange(bins // 8)[:, None], np.zeros(0, np.float32)
+    sources, untangling = groups + np.arange(bins // BINS)[:, None], np.zeros(0, np.float32)
     if real:
-        sources = np.hstack([sources, np.arange(-bins // 8, 1)[:, None] - cvecs])
-        each, ramp = (np.exp(-2j * np.pi * k / length) for k in (8 * cvecs, np.arange(bins)))
+        sources = np.hstack([sources, np.arange(-bins // BINS, 1)[:, None] - groups])
+        each, ramp = (np.exp(-2j * np.pi * k / length) for k in (BINS * groups, np.arange(bins)))
         untangling = np.append(split_complex(-1j * each), ramp.astype("c8").view(np.float32))
     return Slices(
         inverse,
@@ -106,7 +111,7 @@ def prepare_slices(
         cycles.ravel(),
         split_complex(np.exp(2j * np.pi * offsets * instants)).reshape(len(targets), -1),
         untangling,
-        aligned_zeros(max(size, 8 * sources.shape[1]), CVEC),
+        aligned_zeros(max(size, BINS * sources.shape[1]), CVEC),
         aligned_zeros(CVEC),
     )
 
@@ -126,13 +131,13 @@ def _mask_tables(
 
 
 def _bins(spectrum: Floats, sources: Indices, first: int, count: int) -> Iterator[tuple[int, Pair]]:
-    """For codelets: each bin of a batch, from the `count` sources at `first` on."""
-    for entry in loop(0, count, BATCH):
-        rows = [element(sources, first + entry + lane) for lane in range(BATCH)]
-        for half in (0, 4):
-            parts = (transposed(spectrum, rows, half + part) for part in (0, BATCH))
+    """For codelets: each of `count` bins of a batch, whose sources begin at `first`."""
+    for group in loop(0, count, BINS):
+        rows = [element(sources, first + group * (BATCH // BINS) + lane) for lane in range(BATCH)]
+        for half in range(0, BINS, HALF):
+            parts = (load_columns(spectrum, rows, half + part) for part in (0, BINS))
             for b, (re, im) in enumerate(zip(*parts, strict=True), half):
-                yield entry + b, Pair(re, im)
+                yield group + b, Pair(re, im)
 
 
 @codelet
@@ -162,7 +167,7 @@ def _load_real(
     entries: tuple[int, int],
 ) -> None:
     """`entries` are those of the batch and of bin 0 in the `table` for untangling."""
-    for b, z in _bins(spectrum, sources, first, 2 * bins + 8):
+    for b, z in _bins(spectrum, sources, first, 2 * bins + BINS):
         z.store(buffer, b * CVEC)
     common = Pair.load(table, entries[0] * CVEC)
     for b in loop(0, bins, 1):
@@ -185,9 +190,9 @@ def _fit(buffer: Floats, bins: int, size: int) -> None:
 
 
 @codelet
-def _store(plan: Slices, batch: int, count: int, rows: Floats, pitch: int, start: int) -> None:
+def _store(slices: Slices, batch: int, count: int, rows: Floats, pitch: int, start: int) -> None:
     """Multiply the batch's `count` runs by their NCOs, and transpose them into their rows."""
-    _, _, runs, targets, _, _, _, _, nco, _, buffer, phasor = plan
+    _, _, runs, targets, _, _, _, _, nco, _, buffer, phasor = slices
     writes = [element(targets, batch * BATCH + lane) * pitch + start for lane in range(BATCH)]
     table = batch * (_RUN + count) * CVEC
     for run in loop(0, count, 1):
@@ -197,15 +202,15 @@ def _store(plan: Slices, batch: int, count: int, rows: Floats, pitch: int, start
             y = y * Pair.load(nco, table + n * CVEC) if n else y
             parts += [y.re, y.im]
         at = element(runs, (_RUN + 1) * run + _RUN)
-        for write, samples in zip(writes, eight_by_eight(parts), strict=True):
+        for write, samples in zip(writes, transposed_blocks(parts), strict=True):
             store(rows, write + at, samples)
 
 
 @monomorphic_kernel
-def extract_slices(plan: Slices, spectrum: Floats, index: int, rows: Floats, start: int) -> None:
+def extract_slices(slices: Slices, spectrum: Floats, index: int, rows: Floats, start: int) -> None:
     """Write one block's outputs from sample `start` on. Its input began at sample `index`."""
     mode = flush_subnormals()
-    inverse, size, runs, _, sources, masks, batch_masks, steps, nco, table, buffer, phasor = plan
+    inverse, size, runs, _, sources, masks, batch_masks, steps, nco, table, buffer, phasor = slices
     bins, batches = masks.shape[1], len(batch_masks)
     for batch in range(batches):
         first, mask = batch * sources.shape[1] * BATCH, element(batch_masks, batch) * bins * BATCH
@@ -220,5 +225,5 @@ def extract_slices(plan: Slices, spectrum: Floats, index: int, rows: Floats, sta
             phase = np.int64(element(steps, batch * BATCH + lane) * np.uint64(index))
             angle = np.float32(phase * _RADIANS)
             phasor[lane], phasor[BATCH + lane] = math.cos(angle), -math.sin(angle)
-        _store(plan, batch, len(runs), rows, rows.shape[1], 2 * start)
+        _store(slices, batch, len(runs), rows, rows.shape[1], 2 * start)
     restore(mode)

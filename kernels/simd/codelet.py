@@ -3,7 +3,7 @@
 A codelet is a Python function that runs while a kernel is compiled, on symbols in place of numbers.
 Each primitive that it calls adds an instruction to the kernel, so its Python loops, lists and
 recursion leave only straight-line code. That compiles far faster than a function which numba must
-analyse. A codelet can branch on constants only; `loop` gives it a loop at run time.
+analyse. A codelet can branch on constants only; `loop` and `switch` do so at run time.
 """
 
 import functools
@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
+
+from .target import LANES
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 Definition = Callable[..., Any]
@@ -102,30 +104,56 @@ def codelet(function: _Function) -> _Function:
 
 def loop(start: Any, stop: Any, step: Any, carried: list[Any] | None = None) -> Iterator[Any]:
     """A `range` at run time. Only the symbols in `carried` pass from one turn to the next."""
-    carried = [] if carried is None else carried
     if not _targets[-1]:
         yield Symbol(types.intp, None)
         return
-    builder = _targets[-1][1]
-    slots = [cgutils.alloca_once_value(builder, symbol.value) for symbol in carried]
-
-    def reload() -> None:
-        pairs = zip(carried, slots, strict=True)
-        carried[:] = [Symbol(symbol.type, builder.load(slot)) for symbol, slot in pairs]
-
+    builder, variables = _targets[-1][1], _Variables(carried or [])
     bounds = (_cast(bound, types.intp) for bound in (start, stop, step))
     with cgutils.for_range_slice(builder, *bounds) as (index, _):
-        reload()
+        variables.load()
         yield Symbol(types.intp, index)
-        for symbol, slot in zip(carried, slots, strict=True):
-            builder.store(symbol.value, slot)
-    reload()
+        variables.store()
+    variables.load()
+
+
+def switch(value: Any, cases: Iterable[int], carried: list[Any] | None = None) -> Iterator[int]:
+    """A branch at run time: each case is traced, and only the one that equals `value` runs."""
+    if not _targets[-1]:
+        return
+    builder, variables = _targets[-1][1], _Variables(carried or [])
+    end = builder.append_basic_block()
+    branch = builder.switch(value.value, end)
+    for case in cases:
+        branch.add_case(case, block := builder.append_basic_block())
+        builder.position_at_end(block)
+        variables.load()
+        yield case
+        variables.store()
+        builder.branch(end)
+    builder.position_at_end(end)
+    variables.load()
+
+
+class _Variables:
+    """Stack slots that carry a list of symbols across branches. LLVM makes registers of them."""
+
+    def __init__(self, symbols: list[Symbol]) -> None:
+        self._builder, self._symbols = _targets[-1][1], symbols
+        self._slots = [cgutils.alloca_once_value(self._builder, each.value) for each in symbols]
+
+    def load(self) -> None:
+        pairs = zip(self._symbols, self._slots, strict=True)
+        self._symbols[:] = [Symbol(each.type, self._builder.load(slot)) for each, slot in pairs]
+
+    def store(self) -> None:
+        for symbol, slot in zip(self._symbols, self._slots, strict=True):
+            self._builder.store(symbol.value, slot)
 
 
 def _align_stack(function: Any) -> None:
     """Otherwise a spilled vector may straddle two cache lines, by the luck of the caller."""
     function.attributes.add("nounwind")  # llvmlite prints no alignment in an empty set.
-    function.attributes.alignstack = 32
+    function.attributes.alignstack = 4 * LANES
 
 
 def _apply(define: Definition, *arguments: Any) -> Any:
