@@ -4,7 +4,7 @@
     second order:  y = a2 x + s1,   s1 <- a1 (x - y) + s2,   s2 <- x - a2 y
 
 Layout: each column of the tile is a SIMD lane, and time runs down the rows. One pass applies as
-many sections to every row as the registers hold the state of. The first pass may read from the band.
+many sections as the registers can hold the state of. The first pass may read from the band.
 """
 
 from ..compile import routine

@@ -9,7 +9,7 @@ Layout: `rows` holds one row of interleaved complex samples per channel. A group
 the FFT buffer that gives a channel or, when fused, the rows of one butterfly.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,7 +94,7 @@ def _write(
 
 @codelet
 def _write_part(
-    masked: bool, output: AnalysisOutput, buffer: Floats, rows: Floats, *job: tuple[int, ...]
+    masked: bool, output: AnalysisOutput, buffer: Floats, rows: Floats, *job: Any
 ) -> None:
     _, radix, _, entries, gains = output
     for case in switch(radix, (1, *_FUSED)):

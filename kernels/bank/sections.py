@@ -20,7 +20,7 @@ from ..simd.target import REGISTERS
 
 
 class Pass(NamedTuple):
-    """The orders of the sections that one pass over a tile runs: a cascade, then summed branches."""
+    """The orders of the sections in one pass over a tile: a cascade, then summed branches."""
 
     cascade: tuple[int, ...] = ()
     branches: tuple[tuple[int, ...], ...] = ()

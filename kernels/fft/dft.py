@@ -8,11 +8,14 @@ butterfly combines whole rows, in place. `steps` lists the steps, and says where
 
 from ..compile import inline, routine
 from ..memory import LINE, Floats, Indices
-from ..simd.codelet import codelet, loop, switch
+from ..simd.codelet import codelet, loop, minimum, switch
 from ..simd.vector import address, element, load, prefetch_address, splat, store
 from .butterflies import Pair, butterfly
 from .fft_buffer import CVEC, broadcast, times_minus_j
 from .steps import LAST_RADICES, MULTIPLY, RADICES, SUM, Dft, prefetches
+
+_TERMS = 64
+"""A direct sum is made of partial sums of so many terms, which bounds its rounding error."""
 
 
 def _butterfly(
@@ -74,14 +77,17 @@ def _sum(buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
     target, _, end, pitch, size, entry, ahead, stride = job
     cursor = [ahead]
     for at in loop(0, size, CVEC, cursor):
-        sums = [splat(0.0, CVEC), splat(0.0, CVEC), 2 * entry, *cursor]
-        for row in loop(0, end, pitch, sums):
-            z, (by_real, by_imaginary, term, ahead) = load(buffer, row + at, CVEC), sums
-            real, imaginary = broadcast(weights, term), broadcast(weights, term + 1)
-            prefetch_address(ahead)
-            sums[:] = by_real + z * real, by_imaginary + z * imaginary, term + 2, ahead + stride
-        store(buffer, target + at, sums[0] - times_minus_j(sums[1]))
-        cursor[0] = sums[3]
+        total = [splat(0.0, CVEC), 2 * entry, *cursor]
+        for first in loop(0, end, _TERMS * pitch, total):
+            sums = [splat(0.0, CVEC), splat(0.0, CVEC), *total[1:]]
+            for row in loop(first, minimum(first + _TERMS * pitch, end), pitch, sums):
+                z, (by_real, by_imaginary, term, ahead) = load(buffer, row + at, CVEC), sums
+                real, imaginary = broadcast(weights, term), broadcast(weights, term + 1)
+                prefetch_address(ahead)
+                sums[:] = by_real + z * real, by_imaginary + z * imaginary, term + 2, ahead + stride
+            total[:] = total[0] + (sums[0] - times_minus_j(sums[1])), *sums[2:]
+        store(buffer, target + at, total[0])
+        cursor[0] = total[2]
     return cursor[0]
 
 

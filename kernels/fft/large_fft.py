@@ -6,7 +6,7 @@
 Layout: the buffer begins as N interleaved samples, and becomes an FFT buffer of L rows for each i.
 The SIMD lanes hold the V polyphase components c, so nothing is transposed until the last pass.
 A column is the same row of all eight parts, and the last pass turns column m into V groups of
-consecutive bins, one for each j. The bins are left in that order: `places` says where each group is.
+consecutive bins, one for each j. The bins are left in that order: `places` locates each group.
 
 With 16 lanes, the halves of a vector hold the even and the odd components. Each half has its own
 last pass of radix 8, and one of radix 2 joins them.
@@ -63,6 +63,7 @@ class LargeFft(NamedTuple):
 
 
 def prepare_large_fft(size: int) -> LargeFft:
+    assert size % MULTIPLE == 0
     count, parts, components = size // (_RADIX * LANES), np.arange(_RADIX), np.arange(LANES)
     dft, rows, _ = prepare_narrow(count, range(count))
     turn = -2j * np.pi / size

@@ -8,9 +8,9 @@ N real samples are transformed as N/2 complex ones, Z, and then for just the bin
     2 X[k] = (Z[k] + Z*[-k]) - j exp(-2πj k / N) (Z[k] - Z*[-k])
 
 Layout: a batch is LANES channels, one in each SIMD lane of an FFT buffer. A channel's slice begins
-at a whole group of the spectrum's bins, and its mask is shifted to suit. Channels are sorted by that shift,
-so that most batches share a table of masks. Batches go by frequency, so that overlapping slices are
-still in the cache.
+at a whole group of the spectrum's bins, and its mask is shifted to suit. Channels are sorted by
+that shift, so that most batches share a table of masks. Batches go by frequency, so that
+overlapping slices are still in the cache.
 """
 
 import math

@@ -116,6 +116,17 @@ def loop(start: Any, stop: Any, step: Any, carried: list[Any] | None = None) -> 
     variables.load()
 
 
+def _minimum(*_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.icmp_signed("<", *arguments), *arguments)
+
+    return types.intp(types.intp, types.intp), emit
+
+
+minimum = primitive(_minimum)
+"""`min` of two integers."""
+
+
 def switch(value: Any, cases: Iterable[int], carried: list[Any] | None = None) -> Iterator[int]:
     """A branch at run time: each case is traced, and only the one that equals `value` runs."""
     if not _targets[-1]:
