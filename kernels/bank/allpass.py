@@ -104,10 +104,7 @@ def prepare_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int
 
 def _frames_at_once(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
-    import os
 
-    if "FR" in os.environ:
-        return int(os.environ["FR"])
     return (
         48
         if 32 < height <= 64
@@ -115,7 +112,9 @@ def _frames_at_once(height: int) -> int:
         if height <= 256
         else 32
         if height <= 2048
-        else 48 - 3 * LANES or 16
+        else 16
+        if LANES > 8
+        else 24
     )
 
 

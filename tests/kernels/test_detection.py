@@ -13,7 +13,7 @@ from phasebank.kernels.receive.spectrogram import plan_stft, stft_power
 from support.signals import error_db, noise
 
 
-@pytest.mark.parametrize("size", [256, 320, 3072])
+@pytest.mark.parametrize("size", [256, 640, 3072])
 def test_the_spectrogram_is_that_of_windowed_frames_less_their_dc(size):
     band, bins, power = (
         noise(17 * size // 2) + 3,

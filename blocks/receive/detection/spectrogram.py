@@ -12,7 +12,7 @@ from ...core.stream import Samples, Stream
 
 FRAMES = 256
 """Frames in a dwell. Their mean has a standard deviation of 0.27 dB in noise."""
-_SIZES = [size << shift for shift in range(8) for size in (256, 320, 384)][:-2]
+_SIZES = [256, 384, *(size << shift for shift in range(7) for size in (512, 640, 768))][:-2]
 _BLOCK, _QUARTER = 1 << 15, FRAMES // 4
 
 
