@@ -11,7 +11,8 @@ from ..core.units import format_hertz
 _LONGEST_NAME = 80
 _ROUNDING = 1 + 1e-12
 _DEFAULT_LATENCY = 0.025
-_NARROWEST = 1e-8
+_MAX_RATE_TO_WIDTH = 20_000_000
+"""The filters' design and their flush at the end take time in proportion to this ratio."""
 _MAX_OVERSAMPLING = 1000
 
 
@@ -113,10 +114,16 @@ class Mask:
             if stream.center is None:
                 band += "; its centre is unknown, so give the centre, or an offset from it"
             return f"{what} is not inside {band}"
-        least, most = _NARROWEST * stream.rate, stream.rate / (2 * self.stop)
-        if not least <= channel.width <= most * _ROUNDING:
+        least, most = least_width(stream.rate), stream.rate / (2 * self.stop)
+        if not least / _ROUNDING <= channel.width <= most * _ROUNDING:
+            remedy = "; take a narrower one from a wider channel" if channel.width < least else ""
             return (
                 f"{what} does not suit {format_hertz(stream.rate, 'S/s')}, at which widths run "
-                f"from {format_hertz(least)} to {format_hertz(most)}"
+                f"from {format_hertz(least)} to {format_hertz(most)}{remedy}"
             )
         return None
+
+
+def least_width(rate: float) -> float:
+    """The narrowest channel, in Hz, that can be taken from this sample rate."""
+    return rate / _MAX_RATE_TO_WIDTH

@@ -15,7 +15,7 @@ from ..core.origin import ExtractOrigin
 from ..core.stream import Chunk, Stream, Streams
 from ..core.units import format_hertz
 from ..extract.extractor import Extractor
-from ..extract.spec import ChannelSpec, Mask
+from ..extract.spec import ChannelSpec, Mask, least_width
 from .detection.channels import band_of, channel_on, suitable_width
 from .detection.matching import AutoChannel, holds, near, serves
 from .detection.spectrogram import FRAMES, fft_size
@@ -217,9 +217,10 @@ class AutoExtractor(Processor):
 
     def _width_limits(self, stream: Stream) -> tuple[float, float]:
         stop = self._options.get("stop", Mask.stop)
-        narrowest, widest = 1e-8 * stream.rate, stream.rate / max(2 * stop, 1 + stream.real)
+        narrowest, widest = least_width(stream.rate), stream.rate / max(2 * stop, 1 + stream.real)
         if out_rate := self._options.get("out_rate"):
-            return out_rate / 1000, min(widest, out_rate / max(Mask.headroom, 0.5 + stop))
+            narrowest = max(narrowest, out_rate / 1000)
+            widest = min(widest, out_rate / max(Mask.headroom, 0.5 + stop))
         return narrowest, widest
 
     def _try_to_open(self, channel: AutoChannel) -> bool:

@@ -10,6 +10,7 @@ from ..allpass import Reals
 DEGREE = 3
 _OVERSAMPLING = 8
 """Points per tap at which a design is checked."""
+_MAX_CHECKED_TAPS = 2048
 
 
 @functools.lru_cache(maxsize=256)
@@ -45,6 +46,11 @@ def _windowed_sinc(instants: Reals, taps: int, cutoff: float, beta: float) -> Re
 
 
 def _worst_error(shape: tuple[int, float, float], pass_edge: float, stop_edge: float) -> float:
+    taps, cutoff, beta = shape
+    # A windowed sinc keeps its shape when scaled in time, so a long, narrow one is checked shorter.
+    if (scale := taps / _MAX_CHECKED_TAPS) > 1 and scale * stop_edge < 0.5:
+        shape = _MAX_CHECKED_TAPS, cutoff * scale, beta
+        pass_edge, stop_edge = pass_edge * scale, stop_edge * scale
     count = shape[0] * _OVERSAMPLING
     impulse = (
         _windowed_sinc((np.arange(count) + 0.5) / _OVERSAMPLING - shape[0] / 2, *shape)

@@ -301,6 +301,14 @@ def test_refusals(channel, options, message):
         Extractor([channel], **{"rate": RATE, "center": 100e6, **options})
 
 
+def test_the_least_width_is_taken_and_less_is_refused():
+    extractor = Extractor([(0, 1)], rate=20e6)
+    for ask in (lambda: extractor.add(0, 0.99), lambda: Extractor([(0, 0.99)], rate=20e6)):
+        with pytest.raises(ValueError, match=r"widths run from 1 Hz to .*from a wider channel"):
+            ask()
+    assert list(extractor.channels) == [0]
+
+
 def test_a_channel_added_before_the_band_is_known_cannot_end_the_run():
     extractor = Extractor(MANY[:1])
     extractor.add(5e6, 10e3)

@@ -84,7 +84,7 @@ def test_bad_requests_are_answered_and_change_nothing(extractor, address):
         b'{"command": "add", "frequency": 1e8}',
         b'{"command": "add", "frequency": NaN, "width": 1e3}',
         b'{"command": "add", "frequency": 1e8, "width": 1' + b"0" * 400 + b"}",
-        b'{"command": "add", "frequency": 1e8, "width": 1e-9}',
+        b'{"command": "add", "frequency": 1e8, "width": 0.01}',
         b'{"command": "add", "frequency": 1e8, "width": 1e3, "name": 5}',
         b'{"command": "add", "frequency": 1e8, "width": 1e3, "rate": 5}',
         b'{"command": "remove", "channel": false}',
