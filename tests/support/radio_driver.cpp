@@ -101,7 +101,10 @@ public:
         return Range(0, name == "LNA" ? 40 : 20);
     }
     void setGain(int direction, size_t channel, double gain) override {
-        driver == "sdrplay" ? Device::setGain(direction, channel, gain) : log("gain", gain);
+        driver == "sdrplay" ? Device::setGain(direction, channel, gain) : log("gain", overall = gain);
+    }
+    double getGain(int direction, size_t channel) const override {
+        return driver == "sdrplay" ? Device::getGain(direction, channel) : overall;
     }
     void setGain(int, size_t, const string &name, double gain) override { log("gain", name, gains[name] = gain); }
     double getGain(int, size_t, const string &name) const override { return gains.at(name); }
@@ -257,7 +260,7 @@ private:
     const double held = number("held", 60), tone = number("tone", 100.1e6);
     string format;
     size_t size = 0;
-    double scale = 1, rate = 1e6, center = 100e6, ppm = 0, silentUntil = 0;
+    double scale = 1, rate = 1e6, center = 100e6, ppm = 0, overall = 0, silentUntil = 0;
     double centers[2] = {center, center};
     std::map<string, double> gains;
     std::vector<size_t> receivers;

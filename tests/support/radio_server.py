@@ -12,6 +12,11 @@ TONE = 162_030_000
 R820T = b"RTL0" + struct.pack(">II", 5, 29)
 
 
+def rsp_header(format):
+    """That of `rsp_tcp -E`, whose format is 1 for 8 bits and 2 for 16."""
+    return R820T + struct.pack(">4s5IB13si3B", b"RSP0", 1, 0, 0, 255, format, 1, b"", 0, 1, 20, 59)
+
+
 class FakeRtlTcp:
     """Serves one client at a time, with a tone of amplitude 0.5 that shows how it is tuned.
 
@@ -23,9 +28,12 @@ class FakeRtlTcp:
         silent: Set to stop the samples but keep the connection.
     """
 
-    def __init__(self, header=R820T, listen=True):
+    def __init__(self, header=R820T, listen=True, bits=8):
         self.commands, self.silent = [], False
         self._header, self._peer = header, None
+        self._zero, self._scale, self._dtype = (
+            (127.5, 127.5, "u1") if bits == 8 else (0, 32768, "<i2")
+        )
         self._listener = socket.socket()
         self._listener.bind(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
@@ -72,6 +80,7 @@ class FakeRtlTcp:
                 steps = np.arange(1, settings[2] // 50 + 1)
                 phases = turns + (TONE - settings[1]) / settings[2] * steps
                 turns, tone = phases[-1] % 1, np.exp(2j * np.pi * phases)
-                unsent += np.round(127.5 + 63.75 * tone.view(float)).astype("u1").tobytes()
+                stored = np.round(self._zero + self._scale / 2 * tone.view(float))
+                unsent += stored.astype(self._dtype).tobytes()
                 peer.sendall(unsent[:-1])
                 unsent = unsent[-1:]

@@ -14,6 +14,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
+from ..live.clock import host_time
 from ..system import PipeEnd, open_pipe, read_at
 from .compression import CACHED_BYTES, MAX_DECODERS, SUFFIXES, Decompressor, codec_of
 from .descriptors import Descriptors
@@ -25,6 +26,8 @@ METADATA_LIMIT = 64 << 20
 """The most bytes in a file of metadata, and in all those of a compressed archive together."""
 
 _HEAD = 4096
+# Bytes. A pipe holds 64 KiB, or somewhat less after writes that are not whole pages.
+_FULL = 48 << 10
 _POLL_INTERVAL = 0.05
 
 
@@ -113,7 +116,11 @@ class File:
 
 
 class Pipe:
-    """Standard input, a named pipe or a device. `read` peeks at bytes, and `fill` consumes them."""
+    """Standard input, a named pipe or a device. `read` peeks at bytes, and `fill` consumes them.
+
+    Attributes:
+        arrived: The `host_time` at which bytes last came.
+    """
 
     size = None
 
@@ -123,7 +130,7 @@ class Pipe:
         self.stopped = threading.Event()
         self._end: PipeEnd | None = None
         self._seen = b""
-        self._ended = False
+        self._ended, self.arrived = False, 0.0
         if path == STDIO and (sys.stdin is None or sys.stdin.isatty()):
             raise RequestError(
                 "nothing is piped into standard input; pipe samples in or name a file"
@@ -142,6 +149,14 @@ class Pipe:
     def head(self) -> bytes:
         """The first bytes, as far as they have come."""
         return self._seen[:_HEAD]
+
+    def is_full(self) -> bool:
+        """Whether so many bytes are waiting that the writer may be blocked."""
+        if self._end is None and self.path != STDIO:  # A named pipe's writer waits to open it.
+            return False
+        more = memoryview(bytearray(_FULL))
+        self._seen += more[: self._receive(more, time.monotonic() + _POLL_INTERVAL / 5)]
+        return len(self._seen) >= _FULL
 
     def skip(self, count: int) -> None:
         """Leave out the first bytes, which `read` has seen."""
@@ -173,7 +188,7 @@ class Pipe:
             where = sys.stdin.fileno() if self.path == STDIO else self.path
             self._end = self._end or open_pipe(where, os.O_RDONLY)
             if (count := self._end.read(buffer, left)) is not None:
-                self._ended = not count
+                self._ended, self.arrived = not count, host_time()
                 return count
         return 0
 

@@ -10,8 +10,10 @@ from ....design.errors import RequestError
 from ...core.units import format_hertz
 from ..encoding import Encoding
 from . import library
-from .library import RX, TX, DriverError, Range, call
+from .library import RX, TX, DriverError, Range, SettingInfo, call
 from .radio import UnavailableError
+
+Listing = dict[str, SettingInfo]
 
 ROLES = {RX: "receiver", TX: "transmitter"}
 # Packed formats such as CS12 are left to the driver to convert.
@@ -112,12 +114,12 @@ class Frontend:
             name: self.ask("getGainElementRange", name, read=library.interval) for name in names
         }
 
-    def setting_keys(self) -> tuple[list[str], list[str], list[str]]:
-        """The keys that the driver lists for the device, for the channel and for its stream."""
+    def settings(self) -> tuple[Listing, Listing, Listing]:
+        """Those that the driver lists for the device, for the channel and for its stream."""
         return (
-            library.setting_keys("getSettingInfo", self.device.handle),
-            self.ask("getChannelSettingInfo", read=library.setting_keys),
-            self.ask("getStreamArgsInfo", read=library.setting_keys),
+            library.setting_infos("getSettingInfo", self.device.handle),
+            self.ask("getChannelSettingInfo", read=library.setting_infos),
+            self.ask("getStreamArgsInfo", read=library.setting_infos),
         )
 
     def encoding(self) -> Encoding:
@@ -139,7 +141,7 @@ class Frontend:
             gain=self.gain(),
             gain_elements=self.gain_elements(),
             automatic_gain=self.ask("hasGainMode"),
-            settings=[key for keys in self.setting_keys() for key in keys],
+            settings=[key for keys in self.settings() for key in keys],
             format=encoding.name,
             full_scale=encoding.full_scale,
         )

@@ -1,13 +1,13 @@
 """Reports a radio's events without blocking the thread that reads it, as a handler could."""
 
-import logging
 import queue
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
-log = logging.getLogger("phasebank.radio")
-log.addHandler(logging.NullHandler())
+from ....design.events import report
 
 _MAX_QUEUED = 1000
 # Seconds for which a close waits for a handler that is stuck.
@@ -15,7 +15,7 @@ _LINGER = 1.0
 
 
 class EventLog(threading.Thread):
-    """Hands log records to their handlers. Each has its kind in `event`, and its size in `lost`.
+    """Reports the events that are queued.
 
     Attributes:
         warnings: Messages for the graph's own thread to issue as warnings.
@@ -24,25 +24,22 @@ class EventLog(threading.Thread):
     def __init__(self) -> None:
         super().__init__(name="radio events", daemon=True)
         self.warnings: deque[str] = deque(maxlen=_MAX_QUEUED)
-        self._records: queue.Queue[logging.LogRecord | None] = queue.Queue(_MAX_QUEUED)
+        self._records: queue.Queue[Callable[[], None] | None] = queue.Queue(_MAX_QUEUED)
 
-    def report(self, event: str, message: str, lost: int = 0) -> None:
-        if log.isEnabledFor(logging.WARNING):
-            extra = {"event": event, "lost": lost}
-            record = log.makeRecord(
-                log.name, logging.WARNING, "", 0, message, (), None, None, extra
+    def report(self, event: str, message: str, lost: int = 0, *, warned: bool = False) -> None:
+        with suppress(queue.Full):  # The counters and the marked gaps still tell of it.
+            self._records.put_nowait(
+                partial(report, "radio", event, message, lost=lost, warned=warned)
             )
-            with suppress(queue.Full):  # The counters and the marked gaps still tell of it.
-                self._records.put_nowait(record)
 
     def announce(self, event: str, message: str) -> None:
         """Report an event that users must hear of even where logging is not set up."""
-        self.report(event, message)
+        self.report(event, message, warned=True)
         self.warnings.append(message)
 
     def run(self) -> None:
-        while record := self._records.get():
-            log.handle(record)
+        while send := self._records.get():
+            send()
 
     def close(self) -> None:
         if self.is_alive():

@@ -5,7 +5,7 @@ import ctypes.util
 import functools
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from ctypes import (
     POINTER,
@@ -43,6 +43,14 @@ class Range(NamedTuple):
 
     low: float
     high: float
+
+
+class SettingInfo(NamedTuple):
+    """A driver's setting: its declared type and default, and its values if it lists them."""
+
+    type: type
+    default: str = ""
+    options: Sequence[str] = ()
 
 
 class _CRange(ctypes.Structure):
@@ -98,10 +106,13 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
         "setAntenna": (c_int, *_CHANNEL, c_char_p),
         "hasFrequencyCorrection": (c_bool, *_CHANNEL),
         "setFrequencyCorrection": (c_int, *_CHANNEL, c_double),
+        "getFrequencyCorrection": (c_double, *_CHANNEL),
         "hasGainMode": (c_bool, *_CHANNEL),
         "setGainMode": (c_int, *_CHANNEL, c_bool),
         "getGainRange": (_CRange, *_CHANNEL),
         "setGain": (c_int, *_CHANNEL, c_double),
+        "getGain": (c_double, *_CHANNEL),
+        "getGainElement": (c_double, *_CHANNEL, c_char_p),
         "listGains": (_STRINGS, *_CHANNEL, _LENGTH),
         "getGainElementRange": (_CRange, *_CHANNEL, c_char_p),
         "setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
@@ -240,9 +251,15 @@ def ranges(name: str, *arguments: object) -> list[Range]:
         return [Range(item.minimum, item.maximum) for item in items]
 
 
-def setting_keys(name: str, *arguments: object) -> list[str]:
+def setting_infos(name: str, *arguments: object) -> dict[str, SettingInfo]:
     with _listed(name, arguments, library().SoapySDRArgInfoList_clear) as items:
-        return [_text(item.key) for item in items]
+        return {_text(item.key): _setting_info(item) for item in items}
+
+
+def _setting_info(item: _ArgInfo) -> SettingInfo:
+    options = [_text(item.options[n]) for n in range(item.numOptions)]
+    declared = dict(enumerate((bool, int, float))).get(item.type, str)
+    return SettingInfo(declared, _text(item.value), options)
 
 
 def find(arguments: str) -> list[dict[str, str]]:

@@ -2,7 +2,8 @@
 
 import time
 from collections import deque
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,27 @@ from numpy.typing import NDArray
 
 from ...core.node import CHUNK
 from ...core.stream import Stream
-from .backlog import Backlog, Piece
+from ..live.backlog import Backlog
+from ..live.timeline import EstimatedGap
 
 # Seconds of samples in a piece, unless the driver's own buffers are longer.
 _PERIOD = 0.02
 _MAX_BYTES = 1 << 30
 # Nanoseconds within which a radio's clock must agree with the host's to be taken for UTC.
 _SAME_CLOCK = 2_000_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """Consecutive samples as the radio gave them, in the shape (receivers, samples, bytes)."""
+
+    stored: NDArray[np.uint8]
+    index: int
+    stream: Stream
+
+    @property
+    def length(self) -> int:
+        return int(self.stored.shape[1])
 
 
 class Retune(NamedTuple):
@@ -28,7 +43,7 @@ class Retune(NamedTuple):
 
 
 class Packer:
-    """Provides the buffers that the driver reads into, and queues them when full.
+    """Provides the buffers that the driver reads into, and queues the full ones on `release`.
 
     Attributes:
         retunes: Those that no queued sample has reached. Any thread may append to it.
@@ -38,7 +53,9 @@ class Packer:
         self._stream, self._mtu = stream, mtu
         self._piece_length = max(min(round(_PERIOD * stream.rate), CHUNK), 1)
         rows = len(stream.frequencies)
-        self.backlog = Backlog(min(seconds * stream.rate, _MAX_BYTES / (rows * size)))
+        capacity = min(seconds * stream.rate, _MAX_BYTES / (rows * size))
+        self.backlog = Backlog[Piece](capacity, lambda piece: piece.length)
+        self._full: list[tuple[int, NDArray[np.uint8]]] = []
         self.retunes: deque[Retune] = deque()
         self._index = self._filled = self._settled = 0
         self._buffer = np.empty((rows, self._piece_length + mtu, size), np.uint8)
@@ -63,24 +80,44 @@ class Packer:
             self.flush()
 
     def flush(self) -> None:
+        """End the piece that is being filled."""
         if not self._filled:
             return
-        stored, end = self._buffer[:, : self._filled], self._index + self._filled
+        stored = self._buffer[:, : self._filled]
         if 2 * self._filled < self._buffer.shape[1]:  # A view would keep all of it allocated.
             stored = stored.copy()
         else:
             self._buffer = np.empty_like(self._buffer)
-        self._filled = 0
+        self._full.append((self._index, stored))
+        self._index, self._filled = self._index + self._filled, 0
+
+    def release(self, gaps: Sequence[EstimatedGap]) -> None:
+        """Queue the full pieces, with these gaps inserted."""
+        if gaps:
+            self.flush()
+        if not self._full:
+            return
+        ahead, shift, pieces = deque(gaps), 0, list[Piece]()
+        for index, stored in self._full:
+            while ahead and ahead[0].at < index + stored.shape[1]:
+                gap = ahead.popleft()
+                before, stored = np.split(stored, [gap.at - index], axis=1)
+                pieces += self._labelled(index + shift, before)
+                index, shift = gap.at, shift + gap.length
+            pieces += self._labelled(index + shift, stored)
+        self._full.clear()
+        self._index += shift
+        self.backlog.put(*pieces)
+
+    def _labelled(self, index: int, stored: NDArray[np.uint8]) -> Iterator[Piece]:
+        """The samples in pieces of one centre each, less those taken while the tuner settled."""
+        end = index + stored.shape[1]
+        first = max(index, self._settled)
         while self.retunes and self.retunes[0].start < end:
             retune = self.retunes.popleft()
-            before, stored = np.split(stored, [max(retune.start - self._index, 0)], axis=1)
-            self._queue(before)
+            if first < retune.start:
+                yield Piece(stored[:, first - index : retune.start - index], first, self._stream)
             self._stream = replace(self._stream, center=retune.center)
-            self._settled = retune.settled
-        self._queue(stored)
-
-    def _queue(self, stored: NDArray[np.uint8]) -> None:
-        unsettled = max(self._settled - self._index, 0)
-        if unsettled < stored.shape[1]:
-            self.backlog.put(Piece(stored[:, unsettled:], self._index + unsettled, self._stream))
-        self._index += stored.shape[1]
+            first, self._settled = max(first, retune.settled), retune.settled
+        if first < end:
+            yield Piece(stored[:, first - index :], first, self._stream)

@@ -22,6 +22,8 @@ class Quirks:
     """Several receivers start only at a stated hardware time."""
     packets: tuple[int, ...] = ()
     """Samples in a packet, by link format. A longer read joins packets across a loss."""
+    zeros: Mapping[str, float] = field(default_factory=dict)
+    """By format, the stored value that means 0, where that is not the format's own."""
     blocking: float = 0.0
     """Seconds for which a read of an unplugged radio blocks, whatever its timeout."""
     cached_discovery: bool = False
@@ -36,6 +38,8 @@ _UHD = Quirks(
 _BY_DRIVER = {
     "lime": Quirks(packets=(1020, 1360), stream_keys=("latency",)),
     "plutosdr": Quirks(stream_keys=("bufflen",), blocking=5.0, cached_discovery=True),
+    # The converter's zero is 127.4, and the driver makes its bytes signed by subtracting 128.
+    "rtlsdr": Quirks(zeros={"cs8": -0.6}),
     "sdrplay": Quirks(identity=("mode",), gain_reductions=("IFGR", "RFGR")),
     "uhd": _UHD,
     # UHD's own 16 frames hold 3 ms at 10 MS/s.

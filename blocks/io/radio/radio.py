@@ -1,4 +1,4 @@
-"""What the receiver thread needs of a radio, whether SoapySDR or rtl_tcp provides it."""
+"""What the reader thread needs of a radio, whether SoapySDR or rtl_tcp provides it."""
 
 from typing import NamedTuple
 

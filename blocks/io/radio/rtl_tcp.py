@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
+from ..live.clock import Watchdog
 from . import rtl_tcp_server as protocol
-from .library import TIMEOUT, Range
+from .library import TIMEOUT, Range, SettingInfo
 from .radio import Radio, ReadResult
 from .rtl_tcp_server import RtlTcpServer
-from .settings import Settings, named
+from .settings import Settings, named, rounded_ppm, typed
 
-_SWITCH = {"false": 0, "true": 1, "0": 0, "1": 1}
-_BRANCHES = {"0": 0, "1": 1, "2": 2}  # Direct sampling modes: off, I and Q.
+_BRANCHES = ["0", "1", "2"]  # Direct sampling modes: off, I and Q.
 
 _DEFAULT_RATE = 2.048e6
 _DIRECT_SAMPLING = [Range(0, 28.8e6)]
@@ -27,13 +27,12 @@ _RETUNE_SECONDS, _SETUP_SECONDS = 0.25, 0.5
 class RtlTcpRadio(Radio):
     """The server streams from the moment of connection, so all before `activate` is discarded."""
 
-    encoding = protocol.ENCODING
     mtu = 1 << 17  # The server sends whole USB buffers of librtlsdr.
 
     def __init__(self, settings: Settings) -> None:
         _refuse_unsupported(settings)
         self._settings, self._server = settings, RtlTcpServer(settings.device)
-        self.notes, self.center = [], None
+        self.notes, self.center, self.encoding = [], None, self._server.encoding
         self.settling = _RETUNE_SECONDS + self._server.round_trip
         self._idle_over = threading.Event()
         try:
@@ -46,26 +45,25 @@ class RtlTcpRadio(Radio):
         self._idler.start()
 
     def tune(self, center: float) -> float:
-        hertz = self._checked_center(center)
-        self._send((protocol.CENTER, hertz))
-        self.center = float(hertz)
+        self._send((protocol.CENTER, self._told(center)))
+        self.center = float(round(center))
         return self.center
 
     def activate(self) -> None:
         """Discard until the settings hold, and then the buffer that the server was filling."""
         self._idle_over.set()
         self._idler.join()
-        scratch, heard, left = memoryview(bytearray(2 * self.mtu)), time.monotonic(), self.mtu
-        caught_up = False
+        size, silence = self.encoding.size, Watchdog(protocol.PATIENCE)
+        scratch, left, caught_up = memoryview(bytearray(size * self.mtu)), self.mtu, False
         while left:
             asked_at = time.monotonic()
-            count = self._server.receive(scratch[: 2 * left])
+            count = self._server.receive(scratch[: size * left])
             if caught_up:
                 left -= count
             caught_up |= asked_at > self._settled_at and count < self.mtu
             if count:
-                heard = time.monotonic()
-            elif asked_at - heard > protocol.PATIENCE:
+                silence.reset()
+            elif silence.expired():
                 raise TimeoutError(
                     f"{self._server.address} sends no samples; check the server's radio"
                 )
@@ -81,31 +79,40 @@ class RtlTcpRadio(Radio):
     def _commands(self) -> Iterator[tuple[int, int]]:
         settings, offers = self._settings, self._server.capabilities
         self._frequencies = offers.frequencies
-        for key, text in settings.driver.items():
-            key = named("setting", key, list(protocol.SETTINGS))
-            values = _BRANCHES if key == "direct_samp" else _SWITCH
-            value = values[named(f"{key} value", text, list(values))]
-            if key == "direct_samp" and value:
-                self._frequencies = _DIRECT_SAMPLING
-            yield protocol.SETTINGS[key], value
+        asked_for = {}
+        for given, text in settings.driver.items():
+            key = named("setting", given, list(protocol.SETTINGS))
+            if key == "direct_samp":
+                asked_for[key] = int(named(f"{key} value", text, _BRANCHES))
+            else:
+                asked_for[key] = typed(key, text, SettingInfo(bool, "false")) == "true"
+        if asked_for.get("direct_samp"):
+            self._frequencies = _DIRECT_SAMPLING
+        # The server keeps its last client's settings, so those not asked for are turned off.
+        yield from ((code, 0) for key, code in protocol.SETTINGS.items() if key not in asked_for)
+        yield from ((protocol.SETTINGS[key], value) for key, value in asked_for.items())
+        ppm = _field("ppm", settings.ppm or 0, signed=True)
+        self._tuning = settings.tuning(ppm)
         if settings.ppm is not None:
-            if (ppm := _field("ppm", settings.ppm, signed=True)) != settings.ppm:
-                self.notes.append(f"rtl_tcp takes whole ppm, so it corrects by {ppm}")
+            if ppm != settings.ppm:
+                self.notes.append(rounded_ppm(settings.ppm, ppm))
             yield protocol.PPM, ppm
         asked = settings.offered("rate", settings.rate or _DEFAULT_RATE, offers.rates, "S/s")
         self.rate = float(rate := _field("rate", max(asked, 1)))
         yield protocol.RATE, rate
         if settings.center is not None:
-            self.center = float(hertz := self._checked_center(settings.center))
-            yield protocol.CENTER, hertz
+            self.center = float(round(settings.center))
+            yield protocol.CENTER, self._told(settings.center)
         if settings.gain is not None:
             yield protocol.MANUAL_GAIN, settings.gain != "auto"
         if not isinstance(settings.gain, str | Mapping | None):
             decibels = settings.offered("gain", settings.gain, [offers.gain], "dB")
             yield protocol.GAIN, _field("gain", 10 * decibels, signed=True)
 
-    def _checked_center(self, center: float) -> int:
-        return _field("centre", self._settings.offered("centre", center, self._frequencies, "Hz"))
+    def _told(self, center: float) -> int:
+        """The frequency to send for this centre."""
+        offered = self._settings.offered("centre", center, self._frequencies, "Hz")
+        return _field("centre", offered / self._tuning)
 
     def _send(self, *commands: tuple[int, int]) -> None:
         self._server.send(*commands)

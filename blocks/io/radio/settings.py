@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Literal, TypeAlias
 
 from ....design.errors import RequestError
 from .device import format_ranges
-from .library import RX, TX, Range
+from .library import RX, TX, Range, SettingInfo
 
 Gain: TypeAlias = float | Mapping[str, float] | Literal["auto"]
 DeviceArguments: TypeAlias = str | Mapping[str, object]
@@ -18,10 +19,15 @@ NEAR = 1e-6
 """The relative tolerance by which a rate typed as 2.083333M means the radio's 2083333.33."""
 RTL_TCP = "rtl_tcp://"
 
+_MAX_PPM = 1000
+_TYPES = {bool: "true or false", int: "a whole number", float: "a number"}
+_SWITCH = dict.fromkeys(("true", "1", "on", "yes"), True)
+_SWITCH |= dict.fromkeys(("false", "0", "off", "no"), False)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """None leaves a value as the driver has it."""
+    """None stands for the driver's default."""
 
     device: str
     direction: int = RX
@@ -65,13 +71,18 @@ class Settings:
             if value is not None and value != "auto" and not math.isfinite(value):
                 raise RequestError(f"the {name} must be a finite number, not {value}")
 
+    def tuning(self, corrected: float) -> float:
+        """The true centre over the one tuned to, where the driver has `corrected` so many ppm."""
+        rest = (self.ppm or 0) - corrected
+        if abs(rest) > _MAX_PPM:
+            raise RequestError(f"the ppm must be from -{_MAX_PPM} to {_MAX_PPM}, not {self.ppm}")
+        return 1 + 1e-6 * rest
+
     def offered(self, what: str, value: float, ranges: Sequence[Range], unit: str) -> float:
         """Check a value against the listed ranges: some drivers accept and echo any value."""
-        if self.unlisted or not any(interval.low or interval.high for interval in ranges):
+        if self.unlisted:
             return value
-        nearest = min(
-            (min(max(value, s.low), s.high) for s in ranges), key=lambda v: abs(v - value)
-        )
+        nearest = nearest_in(ranges, value)
         if not math.isclose(nearest, value, rel_tol=NEAR):
             asked = format_ranges([Range(value, value)], unit)
             raise RequestError(
@@ -83,6 +94,51 @@ class Settings:
     def argument(self, text: str) -> str:
         """For a message. A graph may have both a receiver and a transmitter."""
         return f"SoapySink({text})" if self.direction == TX else text
+
+
+def nearest_in(ranges: Sequence[Range], value: float) -> float:
+    """The value itself if the driver lists no ranges."""
+    if not any(interval.low or interval.high for interval in ranges):
+        return value
+    return min((min(max(value, s.low), s.high) for s in ranges), key=lambda v: abs(v - value))
+
+
+def rounded_ppm(asked: float, corrected: float) -> str:
+    return (
+        f"the radio corrects {corrected:g} of the {asked:g} ppm, and the other "
+        f"{asked - corrected:.4g} are corrected by tuning"
+    )
+
+
+def typed(key: str, text: str, info: SettingInfo) -> str:
+    """A setting's value as drivers spell its type. They take any other spelling for false or 0."""
+    for option in info.options:
+        if option.casefold() == text.casefold():
+            return option
+    kind = bool if set(info.options) == {"true", "false"} else info.type
+    # SoapySDR leaves the type undefined where a driver omits it, so the default must bear it out.
+    if kind is str or (info.default and not _spelt(info.default, kind)):
+        return text
+    if (value := _spelt(text, kind)) is None and info.default:
+        raise RequestError(f"the setting {key} is {_TYPES[kind]}, not {text!r}")
+    if kind is bool and value and info.default.isdecimal():
+        return str(int(value == "true"))
+    return value or text
+
+
+def _spelt(text: str, kind: type) -> str | None:
+    word = text.strip().casefold()
+    if kind is bool:
+        return str(_SWITCH[word]).lower() if word in _SWITCH else None
+    if re.fullmatch(r"-?\d+|0x[0-9a-f]+", word):
+        return text
+    with suppress(ValueError):
+        number = float(_SWITCH.get(word, word))
+        if number.is_integer():
+            return str(int(number))
+        if kind is float and math.isfinite(number):
+            return repr(number)
+    return None
 
 
 def device_text(device: DeviceArguments) -> str:

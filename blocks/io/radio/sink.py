@@ -16,6 +16,7 @@ from ...core.node import Sink
 from ...core.stream import Chunk, Samples, Stream, Streams
 from ...core.units import format_hertz
 from ..encoding import Encoding
+from ..live.clock import Watchdog
 from .library import END_BURST, TIMEOUT, TX, UNDERFLOW, explain
 from .radio import POLL_INTERVAL
 from .settings import DeviceArguments, Gain, Settings, as_text, device_text
@@ -206,15 +207,17 @@ class SoapySink(Sink):
 
     def _send(self, radio: SoapyRadio, samples: Samples, flags: int = 0) -> None:
         stored = self._encode(radio.encoding, samples)
-        address, left, progress = stored.ctypes.data, len(samples), time.monotonic()
+        address, left = stored.ctypes.data, len(samples)
+        refusal = Watchdog(self._timeout + radio.mtu / self._stream.rate)
         while left and not self._stopping.is_set():
             count, now = radio.write(address, left, flags), time.monotonic()
             if count > 0:
-                address, left, progress = address + count * radio.encoding.size, left - count, now
+                address, left = address + count * radio.encoding.size, left - count
+                refusal.reset()
                 self._busy_until = max(self._busy_until, now) + count / self._stream.rate
             elif count not in (0, TIMEOUT, UNDERFLOW):
                 raise OSError(f"the radio failed to transmit: {explain(count)}")
-            elif now - progress > self._timeout + radio.mtu / self._stream.rate:
+            elif refusal.expired():
                 raise TimeoutError("the radio takes no more samples; check its cable and power")
             else:
                 self._counters["underflows"] += count == UNDERFLOW

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from ctypes import byref, c_int, c_longlong, c_size_t, c_void_p
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ class SoapyRadio(Radio):
     def __init__(self, settings: Settings, found: Mapping[str, str]) -> None:
         self._streaming = threading.Lock()
         self._stream: int | None = None
-        self._active = False
+        self._active, self._written = False, 0
         quirks, channels = quirks_of(found), settings.channels
         self.blocking = quirks.blocking
         self._timed_start = quirks.timed_start and len(channels) > 1
@@ -44,8 +45,10 @@ class SoapyRadio(Radio):
             frontends = [Frontend(self._device, settings.direction, n) for n in channels]
             self._tuner = tuner = Tuner(frontends, settings, quirks)
             self.rate, self.center, self.notes = tuner.rate, tuner.center, tuner.notes
-            self.encoding = frontends[0].encoding()
+            native = frontends[0].encoding()
+            self.encoding = replace(native, zero=quirks.zeros.get(native.name, native.zero))
             self._set_up(settings.direction, channels)
+            tuner.check_gains()
         except BaseException:
             self.close()
             raise
@@ -78,8 +81,12 @@ class SoapyRadio(Radio):
 
     def write(self, address: int, count: int, flags: int) -> int:
         """How many samples the radio took, or a negative error code."""
-        where = byref(c_void_p(address))
-        return self._move("writeStream", where, count, byref(c_int(flags)), 0, _POLL_INTERVAL_US)
+        # A write across two of a driver's buffers may fill the first and still report a timeout.
+        room = self.mtu - self._written % self.mtu
+        where, sent = byref(c_void_p(address)), byref(c_int(flags if count <= room else 0))
+        result = self._move("writeStream", where, min(count, room), sent, 0, _POLL_INTERVAL_US)
+        self._written += max(result, 0)
+        return result
 
     def status(self) -> int:
         """The code of the transmitter's next event, without waiting for one."""

@@ -12,7 +12,7 @@ from ...core.stream import Channel, Chunk, Stream, Streams
 from .connector import Connector
 from .events import EventLog
 from .radio import POLL_INTERVAL, Radio, UnavailableError
-from .receiver import NOT_CONNECTED, ReceiveThread
+from .reader import NOT_CONNECTED, RadioReader
 from .settings import RTL_TCP, DeviceArguments, Gain, Settings, as_text, device_text
 
 # Seconds for which a working driver may stay in a read on a busy host.
@@ -24,7 +24,7 @@ class SoapySource(Source):
     """Receives from a radio through SoapySDR or rtl_tcp, and marks every sample that is lost.
 
     The radio is opened and set up at once, streams while the graph runs, and is then closed.
-    A value left as None stays as the driver has it.
+    A value left as None is the driver's default.
 
     Args:
         device: SoapySDR's device arguments, such as `driver=rtlsdr,serial=00000001`, or
@@ -35,7 +35,8 @@ class SoapySource(Source):
         antenna: The name of the antenna port.
         gain: dB overall, dB by element as in `{"LNA": 20, "VGA": 10}`, or `"auto"`.
         bandwidth: The width of the radio's analogue filter, in Hz.
-        ppm: The correction for the radio's oscillator, in parts per million.
+        ppm: How fast the radio's oscillator runs, in parts per million. What the driver does not
+            correct is corrected by tuning.
         settings: The driver's own settings, such as `{"biastee": True}`.
         unlisted: Try values that the driver does not list, rather than refuse them.
         duration: Seconds after which the stream ends, gaps included.
@@ -89,8 +90,8 @@ class SoapySource(Source):
         )
         rows = tuple(Channel(n, 0.0) for n in wanted.channels) if np.ndim(channel) else None
         self._connector, self._events = Connector(wanted, reconnect=reconnect), EventLog()
-        self._new_receiver = partial(
-            ReceiveThread,
+        self._new_reader = partial(
+            RadioReader,
             connector=self._connector,
             events=self._events,
             rows=rows,
@@ -98,7 +99,7 @@ class SoapySource(Source):
             buffer=buffer,
             timeout=timeout,
         )
-        self._receiver: ReceiveThread | None = None
+        self._reader: RadioReader | None = None
         self._duration, self._used = duration, False
         try:
             self._attach(self._connector.open())
@@ -127,7 +128,7 @@ class SoapySource(Source):
         return tuned
 
     def streams(self) -> Streams | None:
-        return (self.stream,) if self._receiver else None
+        return (self.stream,) if self._reader else None
 
     def chunks(self) -> Iterator[Chunk]:
         if self._used:
@@ -135,13 +136,13 @@ class SoapySource(Source):
         self._used = True
         try:
             self._events.start()
-            if not (receiver := self._receiver or self._await_radio()):
+            if not (reader := self._reader or self._await_radio()):
                 return
-            receiver.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
-            receiver.start()
-            yield from limited(self._received(receiver), self._duration, start=0.0)
-            if receiver.error:
-                raise receiver.error
+            reader.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
+            reader.start()
+            yield from limited(self._received(reader), self._duration, start=0.0)
+            if error := reader.packer.backlog.error:
+                raise error
         finally:
             self.close()
 
@@ -151,41 +152,41 @@ class SoapySource(Source):
     def close(self) -> None:
         self._used = True
         self.stop()
-        if self._receiver:
-            if self._receiver.is_alive():
-                self._receiver.join(20 * POLL_INTERVAL)
-            self._receiver.release()
+        if self._reader:
+            if self._reader.is_alive():
+                self._reader.join(20 * POLL_INTERVAL)
+            self._reader.release()
         self._events.close()
 
     def counters(self) -> dict[str, int]:
         """The radio's faults, and how many lost samples were `dropped` here or `estimated`."""
-        if not (receiver := self._receiver):
+        if not (reader := self._reader):
             return dict.fromkeys(_COUNTERS, 0)
-        faults = receiver.overflows, receiver.errors, receiver.reconnects
-        samples = receiver.packer.backlog.dropped, receiver.timeline.estimated
+        faults = reader.overflows, reader.errors, reader.reconnects
+        samples = reader.packer.backlog.dropped, reader.timeline.estimated
         return dict(zip(_COUNTERS, faults + samples, strict=True))
 
     def _attach(self, radio: Radio) -> None:
-        self._receiver = self._new_receiver(radio)
-        self.length = self._receiver.length
+        self._reader = self._new_reader(radio)
+        self.length = self._reader.length
 
-    def _connected(self) -> ReceiveThread:
-        if not self._receiver:
+    def _connected(self) -> RadioReader:
+        if not self._reader:
             raise RuntimeError(NOT_CONNECTED)
-        return self._receiver
+        return self._reader
 
-    def _await_radio(self) -> ReceiveThread | None:
+    def _await_radio(self) -> RadioReader | None:
         """Wait for a radio that was not there at first. None if a stop comes before it."""
         self._events.announce("absent", self._absence)
         self._emit_warnings()
         if radio := self._connector.wait():
             self._attach(radio)
             self._events.announce("connect", "the radio is connected now")
-        return self._receiver
+        return self._reader
 
-    def _received(self, receiver: ReceiveThread) -> Iterator[Chunk]:
+    def _received(self, reader: RadioReader) -> Iterator[Chunk]:
         """The queued samples as chunks. Raises TimeoutError if the driver hangs in a read."""
-        backlog, stream = receiver.packer.backlog, receiver.stream
+        backlog, stream = reader.packer.backlog, reader.stream
         watched, waited, since_stop, expected = None, 0.0, 0.0, 0
         while not backlog.exhausted:
             piece = backlog.get(POLL_INTERVAL)
@@ -194,19 +195,19 @@ class SoapySource(Source):
                 stream = piece.stream
                 samples = np.empty(piece.stored.shape[:2], stream.dtype)
                 for stored, row in zip(piece.stored, samples, strict=True):
-                    receiver.encoding.decode(stored, row)
+                    reader.encoding.decode(stored, row)
                 shaped = samples if stream.channels else samples[0]
                 yield Chunk(shaped, piece.index, stream, piece.index - expected)
                 expected = piece.index + piece.length
                 continue
-            read = receiver.in_read_since
+            read = reader.in_read_since
             watched, waited = read, waited + POLL_INTERVAL if read and read == watched else 0.0
             since_stop += POLL_INTERVAL * self._connector.stopping.is_set()
-            if since_stop > 5 * POLL_INTERVAL:
+            if since_stop > 20 * POLL_INTERVAL:
                 return
-            if waited > max(receiver.stall_timeout, _MAX_READ_SECONDS) + receiver.blocking:
+            if waited > max(reader.stall_timeout, _MAX_READ_SECONDS) + reader.blocking:
                 raise TimeoutError("the radio's driver hangs; replug the radio and restart")
-        if (end := receiver.timeline.index) > expected:  # It ended while a retune was settling.
+        if (end := reader.timeline.index) > expected:  # It ended while a retune was settling.
             yield Chunk(stream.zeros(0), end, stream, end - expected)
 
     def _emit_warnings(self) -> None:

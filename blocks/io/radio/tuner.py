@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ....design.errors import RequestError
 from ...core.units import format_hertz
 from .device import Frontend, format_ranges
-from .library import DriverError, call
+from .library import DriverError, SettingInfo, call
 from .quirks import Quirks
-from .settings import NEAR, Gain, Settings, device_pairs, named
+from .settings import NEAR, Gain, Settings, device_pairs, named, nearest_in, rounded_ppm, typed
 
 
 class Tuner:
     """Sets up frontends, all alike. Raises RequestError for what they do not offer or refuse.
+
+    The rate and centre are always set: a driver may report defaults that its radio was never told.
 
     Attributes:
         rate: The rate that the radio reports, and `center` the frequency.
@@ -25,6 +27,7 @@ class Tuner:
         self._frontends, self._first = frontends, frontends[0]
         self._settings, self._quirks = settings, quirks
         self.notes: list[str] = []
+        self._gains: dict[str | None, float] = {}
         # Order matters: settings and antenna may change the ranges, and the rate the bandwidth.
         self._write_settings()
         if settings.antenna is not None:
@@ -35,32 +38,56 @@ class Tuner:
             offered = self._first.ranges("getBandwidthRange")
             width = settings.offered("bandwidth", settings.bandwidth, offered, "Hz")
             self._set("bandwidth", "setBandwidth", width)
-        if settings.ppm:
-            if not self._first.ask("hasFrequencyCorrection"):
-                ppm = settings.argument("ppm=")
-                raise RequestError(f"this radio cannot correct its frequency; leave out {ppm}")
-            self._set("ppm", "setFrequencyCorrection", settings.ppm)
-        self.tune(settings.center)
+        self._tuning = settings.tuning(self._correct(settings.ppm) if settings.ppm else 0)
+        center = settings.center
+        if center is None:
+            center = nearest_in(self._first.ranges("getFrequencyRange"), self._first.center())
+        self.tune(center)
         if settings.gain is not None:
             self._set_gain(settings.gain)
 
-    def tune(self, center: float | None) -> None:
-        if center is not None:
-            self._settings.offered("centre", center, self._first.ranges("getFrequencyRange"), "Hz")
-            with _refusing("centre"):
-                for frontend in self._frontends:
-                    frontend.tune(center)
-        self.center = _common("center=", [frontend.center() for frontend in self._frontends], "Hz")
-        if center is not None and abs(self.center - center) >= 1:
+    def tune(self, center: float) -> None:
+        self._settings.offered("centre", center, self._first.ranges("getFrequencyRange"), "Hz")
+        told = center if self._tuning == 1 else round(center / self._tuning)
+        with _refusing("centre"):
+            for frontend in self._frontends:
+                frontend.tune(told)
+        tuned = _common("center=", [frontend.center() for frontend in self._frontends], "Hz")
+        self.center = center if tuned == told else tuned * self._tuning
+        if abs(tuned - told) >= 1:
             self.notes.append(
                 f"the radio tuned to {format_hertz(self.center)}, not {format_hertz(center)}"
             )
 
+    def check_gains(self) -> None:
+        """Note the gains that were rounded. Some drivers echo them until a stream is set up."""
+        for name, sent in self._gains.items():
+            with suppress(DriverError):
+                got = self._first.ask(*(("getGainElement", name) if name else ("getGain",)))
+                if abs(got - sent) > 0.05:
+                    got, sent = (got, sent) if name else (self._overall(got), self._overall(sent))
+                    what = f"{name} gain" if name else "gain"
+                    self.notes.append(f"the radio's {what} is {got:g} dB, not {sent:g} dB")
+
+    def _correct(self, ppm: float) -> float:
+        """Returns how many of the ppm the driver corrects."""
+        if not self._first.ask("hasFrequencyCorrection"):
+            return 0
+        self._set("ppm", "setFrequencyCorrection", ppm)
+        corrected = float(self._first.ask("getFrequencyCorrection"))
+        # A difference beyond rounding means that the driver cannot report its correction.
+        if not 1e-3 < abs(ppm - corrected) < 1:
+            return ppm
+        self.notes.append(rounded_ppm(ppm, corrected))
+        return corrected
+
     def _set_rate(self, rate: float | None) -> None:
         offered = self._first.ranges("getSampleRateRange")
+        checked = [] if self._quirks.variable_clock else offered
         if rate is not None:
-            checked = [] if self._quirks.variable_clock else offered
             self._set("rate", "setSampleRate", self._settings.offered("rate", rate, checked, "S/s"))
+        elif 0 < (default := self._first.ask("getSampleRate")) < math.inf:
+            self._set("rate", "setSampleRate", nearest_in(checked, default))
         rates = [frontend.ask("getSampleRate") for frontend in self._frontends]
         if not 0 < rates[0] < math.inf:
             choice = format_ranges(offered, "S/s") or "those in its manual"
@@ -84,19 +111,32 @@ class Tuner:
                 offered = [elements[name]] if elements else []
                 self._settings.offered(f"{name} gain", decibels, offered, "dB")
                 self._set("gain", "setGainElement", name, decibels)
+                self._gains[name] = decibels
         elif not isinstance(gain, str):
-            limits = frontend.gain()
-            decibels = self._settings.offered("gain", gain, [limits], "dB")
-            if elements and all(name in self._quirks.gain_reductions for name in elements):
-                decibels = limits.low + limits.high - decibels
-            self._set("gain", "setGain", decibels)
+            decibels = self._settings.offered("gain", gain, [frontend.gain()], "dB")
+            self._gains[None] = self._overall(decibels)
+            self._set("gain", "setGain", self._gains[None])
+
+    def _overall(self, decibels: float) -> float:
+        """Converts either way between a gain and the driver's figure, which may be a reduction."""
+        elements = self._first.gain_elements()
+        if elements and all(name in self._quirks.gain_reductions for name in elements):
+            return sum(self._first.gain()) - decibels
+        return decibels
 
     def _write_settings(self) -> None:
-        of_device, of_channel, of_stream = self._first.setting_keys()
-        of_stream += self._quirks.stream_keys
+        of_device, of_channel, of_stream = self._first.settings()
+        of_stream = dict.fromkeys(self._quirks.stream_keys, SettingInfo(str)) | of_stream
+        listed = of_device | of_channel | of_stream
+        # Among the device arguments a driver may ignore a setting, or misread its spelling.
         arguments = device_pairs(self._settings.device)
-        self.stream_arguments = {key: arguments[key] for key in of_stream if key in arguments}
-        for key, value in self._settings.driver.items():
+        taken = (*self._quirks.identity, *self._quirks.device_keys)
+        values = {
+            key: text for key, text in arguments.items() if key in listed and key not in taken
+        }
+        self.stream_arguments: dict[str, str] = {}
+        for key, text in {**values, **self._settings.driver}.items():
+            value = typed(key, text, listed[key]) if key in listed else text
             if key in of_stream or key in self._quirks.device_keys:
                 self.stream_arguments[key] = value
             elif key in of_channel:
@@ -106,7 +146,7 @@ class Tuner:
                     call("writeSetting", self._first.device.handle, key, value)
                 if key not in of_device:  # Drivers and streams take keys that they do not list.
                     self.stream_arguments[key] = value
-                    known = ", ".join(of_device + of_channel + of_stream) or "none"
+                    known = ", ".join(listed) or "none"
                     self.notes.append(f"the driver may ignore {key!r}; it lists {known}")
 
     def _set(self, what: str, function: str, *values: object) -> None:

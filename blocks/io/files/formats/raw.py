@@ -26,9 +26,8 @@ _EXTENSIONS = {
 }
 TYPES = {f".{each}": name for name, listed in _EXTENSIONS.items() for each in listed.split()}
 _ALWAYS_COMPLEX = ("SatDump", "gamutRF")
-_RTL_TCP = re.compile(
-    rb"RTL0\x00{3}.\x00{3}.", re.DOTALL
-)  # The protocol's header, in a raw capture of the stream.
+# The protocol's header, in a raw capture. `rsp_tcp -E` adds a second one, with the sample format.
+_RTL_TCP = re.compile(rb"RTL0\x00{3}.\x00{3}.(?:RSP0.{19}(.).{21})?", re.DOTALL)
 _SETTING = re.compile(r"^\W*(sample_rate|center_frequency)\W*?[=:](.*)$", re.I | re.M)
 
 
@@ -41,10 +40,11 @@ def read(content: Content) -> list[Recording]:
         return read(File(samples))
     head = content.head()
     refuse_foreign(head)
-    if not _RTL_TCP.match(head):
+    if not (header := _RTL_TCP.match(head)):
         return [bare(content)]
-    recording = Recording("rtl_tcp", content, [12], [content.size - 12] if content.size else [])
-    recording.learn("header", encoding=Encoding.named("cu8"))
+    sizes = [content.size - header.end()] if content.size else []
+    recording = Recording("rtl_tcp", content, [header.end()], sizes)
+    recording.learn("header", encoding=Encoding.named("cs16" if header[1] == b"\2" else "cu8"))
     return [recording]
 
 

@@ -1,67 +1,140 @@
-"""Reads a live pipe on a thread of its own, so that the program which writes it never waits."""
+"""Reads a live pipe as a radio is read: its writer never waits, and every loss is a gap."""
 
 import threading
-from collections import deque
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Generator, Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
 
-from ....core.stream import Chunk
-from ...losses import log_loss
+from .....design.events import report
+from ....core.stream import Samples
+from ...live.backlog import Backlog
+from ...live.clock import Watchdog
+from ...live.timeline import Timeline
+from ..content import Pipe
 
 BACKLOG_BYTES = 1 << 27
 
+# Seconds: the shortest unreported loss that is looked for, as a writer's timing is unknown.
+_LEAST_LOSS = 0.25
+# Seconds without samples after which those that are held go on.
+_SILENCE = 1.0
+# Seconds for which a blocked writer must keep the sample rate, within a fraction, to have caught
+# up, and the most seconds that it gets for that.
+_PACED, _PACE_TOLERANCE, _MAX_CATCH_UP = 0.4, 0.2, 5.0
+# Bytes beyond which a start-up burst came from the writer's own queue, and not just the pipe.
+_MAX_PIPED = 128 << 10
 
-def without_backpressure(chunks: Iterator[Chunk], stopped: threading.Event) -> Iterator[Chunk]:
-    """The same chunks, less those for which the graph was too slow. `stopped` must end `chunks`."""
-    backlog = _Backlog()
-    reader = threading.Thread(target=backlog.fill, args=(chunks,), name="pipe reader", daemon=True)
+
+class _Arrival(NamedTuple):
+    """Samples, how many the pipe gave up to their end, and the host time at which they came."""
+
+    samples: Samples
+    end: int
+    time: float
+    after_hole: bool = False
+
+
+def indexed(parts: Iterable[Samples]) -> Generator[tuple[int, Samples], None, None]:
+    """Consecutive samples, each part with the index of its first."""
+    index = 0
+    for samples in parts:
+        yield index, samples
+        index += samples.shape[-1]
+
+
+def live_samples(
+    parts: Iterator[Samples], pipe: Pipe, rate: float, frame: int, blocked: bool
+) -> Generator[tuple[int, Samples], None, None]:
+    """As `indexed`, but the index jumps over the samples that were lost.
+
+    Args:
+        parts: The samples, read from `pipe`.
+        frame: The bytes of one sample in the pipe.
+        blocked: Whether the pipe was full before the reading began.
+    """
+    backlog = Backlog[_Arrival](BACKLOG_BYTES, lambda arrival: arrival.samples.nbytes)
+    reader = threading.Thread(
+        target=_fill, args=(backlog, parts, pipe), name="pipe reader", daemon=True
+    )
     reader.start()
-    expected = None
     try:
-        while chunk := backlog.take():
-            if expected is not None and chunk.index > expected:
-                chunk = replace(chunk, lost=chunk.index - expected)
-                log_loss("the graph fell behind its live input", chunk)
-            expected = chunk.end
-            yield chunk
+        arrivals = _arrivals(backlog)
+        first, origin = _caught_up(arrivals, rate, frame) if blocked else ([], 0)
+        yield from _placed(chain(first, arrivals), rate, origin)
+        if backlog.error:
+            raise backlog.error
     finally:
-        stopped.set()
+        pipe.stopped.set()
         reader.join()
 
 
-class _Backlog:
-    """When full it drops the older half: one long gap harms filters less than many short ones."""
+def _fill(backlog: Backlog[_Arrival], parts: Iterator[Samples], pipe: Pipe) -> None:
+    try:
+        for index, samples in indexed(parts):
+            backlog.put(_Arrival(samples, index + samples.shape[-1], pipe.arrived))
+        backlog.end()
+    except Exception as error:
+        backlog.end(error)
 
-    def __init__(self) -> None:
-        self._chunks: deque[Chunk] = deque()
-        self._size, self._ended = 0, False
-        self._error: Exception | None = None
-        self._changed = threading.Condition()
 
-    def fill(self, chunks: Iterator[Chunk]) -> None:
-        try:
-            for chunk in chunks:
-                with self._changed:
-                    if self._size > BACKLOG_BYTES:
-                        while self._size > BACKLOG_BYTES // 2:
-                            self._pop()
-                    self._chunks.append(chunk)
-                    self._size += chunk.samples.nbytes
-                    self._changed.notify()
-        except Exception as error:
-            self._error = error
-        finally:
-            with self._changed:
-                self._ended = True
-                self._changed.notify()
+def _arrivals(backlog: Backlog[_Arrival]) -> Iterator[_Arrival | None]:
+    """What is queued, with None for a silence and for the end."""
+    silence = Watchdog(_SILENCE)
+    while not backlog.exhausted:
+        if (arrival := backlog.get(_SILENCE / 10)) or silence.expired():
+            yield arrival
+            silence.reset()
+    yield None
 
-    def take(self) -> Chunk | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._chunks or self._ended)
-            if not self._chunks and self._error:
-                raise self._error
-            return self._pop() if self._chunks else None
 
-    def _pop(self) -> Chunk:
-        self._size -= self._chunks[0].samples.nbytes
-        return self._chunks.popleft()
+def _caught_up(
+    arrivals: Iterator[_Arrival | None], rate: float, frame: int
+) -> tuple[list[_Arrival], int]:
+    """The first arrivals to keep from a writer that was blocked, and the samples before them.
+
+    A radio's program drops samples while it is blocked, and then sends its queue in a burst. The
+    hole may be anywhere in that, so the stream begins after it. A writer that has no queue leaves
+    its hole after one pipeful. One that never keeps to the sample rate is no radio, and has none.
+    """
+    seen: list[_Arrival] = []
+    while arrival := next(arrivals):
+        seen.append(arrival)
+        first = seen[0]
+        if since := next((a for a in reversed(seen) if arrival.time - a.time >= _PACED), None):
+            pace = (arrival.end - since.end) / (arrival.time - since.time) / rate
+            if abs(pace - 1) < _PACE_TOLERANCE:
+                if frame * (since.end - rate * (since.time - first.time)) > _MAX_PIPED:
+                    return [arrival], arrival.end - arrival.samples.shape[-1]
+                seen[1] = seen[1]._replace(after_hole=True)
+                break
+        held = sum(each.samples.nbytes for each in seen)
+        if arrival.time - first.time > _MAX_CATCH_UP or held > BACKLOG_BYTES:
+            break
+    return seen, 0
+
+
+def _placed(
+    arrivals: Iterable[_Arrival | None], rate: float, end: int
+) -> Iterator[tuple[int, Samples]]:
+    timeline, held = Timeline(rate, _LEAST_LOSS * rate), list[tuple[int, Samples]]()
+    for arrival in arrivals:
+        if arrival:
+            if arrival.after_hole:
+                timeline.interrupt("the live input waited while this program started")
+            count, end = arrival.end - end, arrival.end
+            dropped = count - arrival.samples.shape[-1]
+            _report("the graph fell behind its live input: lost", dropped, rate)
+            held.append((timeline.place(count, None, arrival.time) + dropped, arrival.samples))
+        gaps = timeline.settle(final=not arrival)
+        for gap in gaps:
+            cause = gap.cause or "the live input gave fewer samples than the time that passed"
+            _report(f"{cause}: lost about", gap.length, rate)
+        if not timeline.holding:
+            for index, samples in held:
+                yield index + sum(gap.length for gap in gaps if gap.at <= index), samples
+            held.clear()
+
+
+def _report(cause: str, lost: int, rate: float) -> None:
+    if lost:
+        report("inputs", "loss", f"{cause} {lost:,} samples ({lost / rate:.3g} s)", lost=lost)

@@ -7,6 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -27,7 +28,7 @@ from ..descriptors import Descriptors
 from ..formats.raw import bare
 from ..recording import Recording
 from ..timestamps import nanoseconds, plausible
-from .live_input import without_backpressure
+from .live_input import indexed, live_samples
 from .period_reader import PeriodReader, is_rotated
 from .probe import Overrides, completed, label, locate, missing, naming, probe
 from .runs import ENDLESS, RecordingGroup, grouped, single
@@ -65,7 +66,7 @@ class FileSource(SeekableSource):
         row: Play only this one of several channels, counting from 0.
         chunk: Samples in each chunk.
         live: The pipe comes from a radio. Its writer is never made to wait: what a slow graph
-            cannot take is dropped, and marked as lost.
+            cannot take is dropped, and marked as lost, as is what the writer itself drops.
 
     Attributes:
         paths: Every file that it reads, of samples or metadata.
@@ -152,8 +153,7 @@ class FileSource(SeekableSource):
 
     def chunks(self) -> Iterator[Chunk]:
         if self._pipe:
-            chunks = self._from_pipe(self._pipe)
-            yield from without_backpressure(chunks, self._stopped) if self.live else chunks
+            yield from self._from_pipe(self._pipe)
             return
         for chunk in self.between(0, ENDLESS):
             if self._stopped.is_set():
@@ -262,20 +262,31 @@ class FileSource(SeekableSource):
         return self._chunk_of(samples, lane, run)
 
     def _from_pipe(self, pipe: Pipe) -> Iterator[Chunk]:
+        if self.live and (encoding := self._recordings[0].encoding):
+            encoding.decode(np.empty(0, np.uint8))  # Compile now, or the writer would wait for it.
+        blocked = self.live and pipe.is_full()
         if self._header_pending and (pipe.read(0, 1) or not self._stopped.is_set()):
             self._arrange(probe(pipe, self._overrides))
         (lane,) = self._lanes
-        (wanted,), index = lane.runs, 0
-        for samples in piped(pipe, lane.recordings[0], self._chunk):
-            if self._stamping and not index:
-                start_ns = time.time_ns() - round(1e9 * wanted.stream.seconds(samples.shape[-1]))
-                wanted = wanted._replace(stream=replace(wanted.stream, start_ns=start_ns))
-            if run := wanted.within(index, index + samples.shape[-1]):
-                part = np.atleast_2d(samples)[:, run.first - index : run.end - index]
-                yield self._chunk_of(part, lane, run)
-            index += samples.shape[-1]
-            if index >= wanted.end:
-                return
+        (wanted,), recording, end = lane.runs, lane.recordings[0], 0
+        parts = piped(pipe, recording, self._chunk)
+        rate, frame = wanted.stream.rate, recording.frame
+        placed = live_samples(parts, pipe, rate, frame, blocked) if self.live else indexed(parts)
+        with closing(placed):
+            for index, samples in placed:
+                lost = max(min(index, wanted.end) - max(end, wanted.first), 0)
+                if self._stamping and not end:
+                    seconds = wanted.stream.seconds(index + samples.shape[-1])
+                    start_ns = time.time_ns() - round(1e9 * seconds)
+                    wanted = wanted._replace(stream=replace(wanted.stream, start_ns=start_ns))
+                end = index + samples.shape[-1]
+                if run := wanted.within(index, end):
+                    part = np.atleast_2d(samples)[:, run.first - index : run.end - index]
+                    yield self._chunk_of(part, lane, run._replace(lost=lost))
+                elif lost and index >= wanted.end:
+                    yield Chunk(wanted.stream.zeros(0), wanted.end, wanted.stream, lost)
+                if end >= wanted.end:
+                    return
 
     def _chunk_of(self, rows: Samples, lane: RecordingGroup, run: SampleRun) -> Chunk:
         samples = np.ascontiguousarray(rows if run.stream.channels else rows[lane.row or 0])

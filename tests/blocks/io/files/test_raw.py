@@ -6,6 +6,7 @@ import pytest
 
 from phasebank.blocks import FileSource
 from phasebank.design.errors import RequestError
+from support.radio_server import rsp_header
 from support.recordings import NOON, RAMP, RAMP_S16, played, samples_of, saved, stream_of
 from support.signals import noise
 
@@ -143,6 +144,12 @@ def test_what_is_not_samples_is_named(tmp_path, content, cause):
 def test_the_greeting_of_rtl_tcp_is_not_samples(tmp_path):
     path = saved(tmp_path / "x.bin", b"RTL0\0\0\0\5\0\0\0\x1d" + bytes([0, 255]))
     np.testing.assert_allclose(samples_of(path, rate=1), [-1 + 1j], atol=1e-6)
+
+
+@pytest.mark.parametrize(("format", "stored"), [(1, b"\0\xff"), (2, b"\0\x80\xff\x7f")])
+def test_nor_is_the_longer_one_of_rsp_tcp(tmp_path, format, stored):
+    path = saved(tmp_path / "x.bin", rsp_header(format) + stored)
+    np.testing.assert_allclose(samples_of(path, rate=1), [-1 + 1j], atol=1e-4)
 
 
 def test_a_folder_and_a_missing_file(tmp_path):

@@ -16,7 +16,7 @@ def test_the_backlog_holds_its_time_when_reads_are_far_below_the_mtu(tmp_path):
     source = SoapySource(radio.device, rate=200e3, duration=0.5, buffer=0.6)
     stream = source.chunks()
     chunks = [next(stream)]
-    until(lambda: not source._receiver.is_alive())
+    until(lambda: not source._reader.is_alive())
     chunks += stream
     assert (gaps(chunks), chunks[-1].end) == ([], 100_000)
     assert_true(radio, chunks)

@@ -9,9 +9,10 @@ from phasebank.blocks import SoapySink, SoapySource
 from phasebank.blocks.io.radio import library
 from support.graphs import until
 from support.radio import gaps
-from support.radio_server import TONE, FakeRtlTcp
+from support.radio_server import TONE, FakeRtlTcp, rsp_header
 
 TUNED = {"rate": 1e6, "center": 162e6}
+OFF = [(14, 0), (8, 0), (9, 0), (10, 0)]
 
 
 @pytest.fixture
@@ -33,16 +34,25 @@ def test_settings_are_sent_and_no_sample_from_before_them_is_kept(serve):
     server = serve()
     more = {"gain": 29.7, "ppm": -3, "settings": {"biastee": True}, "duration": 0.1}
     chunks = list(SoapySource(server.device, **TUNED, **more).chunks())
-    assert server.commands == [(14, 1), (5, -3), (2, 10**6), (1, 162 * 10**6), (3, 1), (4, 297)]
+    asked = [(14, 1), (5, -3), (2, 10**6), (1, 162 * 10**6), (3, 1), (4, 297)]
+    assert server.commands == OFF[1:] + asked
     assert (gaps(chunks), chunks[-1].end) == ([], 100_000)
     assert_tuned(chunks)
+
+
+@pytest.mark.parametrize("format", [1, 2])
+def test_the_longer_header_of_rsp_tcp_is_not_samples_and_gives_their_format(serve, format):
+    server = serve(header=rsp_header(format), bits=8 * format)
+    assert_tuned(list(SoapySource(server.device, **TUNED, duration=0.05).chunks()))
+    with pytest.raises(ValueError, match="unknown rsp_tcp header"):
+        SoapySource(serve(header=rsp_header(3)).device)
 
 
 def test_the_rate_is_always_set_and_a_centre_that_is_left_out_is_unknown(serve):
     server = serve()
     with closing(SoapySource(server.device, gain="auto")) as source:
         assert (source.stream.rate, source.stream.center) == (2.048e6, None)
-        until(lambda: server.commands == [(2, 2_048_000), (3, 0)])
+        until(lambda: server.commands == [*OFF, (2, 2_048_000), (3, 0)])
 
 
 def test_the_samples_around_a_retune_are_a_gap(serve):
@@ -86,7 +96,7 @@ def test_reconnect_waits_for_the_server_and_sets_it_up_again(serve, caplog):
         server.hang_up()
         while not chunks[-1].lost:
             chunks.append(next(stream))
-    assert server.commands == [(2, 10**6), (1, 162 * 10**6)] * 2
+    assert server.commands == [*OFF, (2, 10**6), (1, 162 * 10**6)] * 2
     assert gaps(chunks)[0][1] > 500_000
     assert " ".join(r.event for r in caplog.records) == "absent connect stall reconnect outage"
     assert_tuned(chunks)
@@ -103,7 +113,7 @@ def test_reconnect_waits_for_the_server_and_sets_it_up_again(serve, caplog):
         ({"antenna": "RX"}, "leave out antenna="),
         ({"channel": [0, 1]}, "one receiver"),
         ({"settings": {"bias": 1}}, "it has biastee"),
-        ({"settings": {"biastee": "on"}}, "it has false, true"),
+        ({"settings": {"biastee": "2"}}, "true or false"),
     ],
 )
 def test_what_the_server_would_ignore_is_refused_before_anything_is_sent(serve, asked, reason):

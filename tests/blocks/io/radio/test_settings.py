@@ -3,6 +3,8 @@ import math
 import pytest
 
 from phasebank.blocks import SoapySource
+from phasebank.blocks.io.radio.library import SettingInfo
+from phasebank.blocks.io.radio.settings import typed
 from support.radio import FakeRadio
 
 
@@ -42,10 +44,10 @@ def test_every_setting_reaches_the_driver_and_nothing_streams_yet(tmp_path):
 @pytest.mark.parametrize(
     ("gain", "lines"), [(None, []), ("auto", ["automatic 1"]), (0, ["automatic 0", "gain 0"])]
 )
-def test_only_what_is_asked_is_set(tmp_path, gain, lines):
+def test_the_labels_are_always_set_and_the_rest_only_if_asked(tmp_path, gain, lines):
     radio = FakeRadio(tmp_path)
     source = SoapySource(dict(pair.split("=") for pair in radio.device.split(",")), gain=gain)
-    assert radio.log[1:-1] == lines
+    assert radio.log[1:-1] == ["rate 1000000", "center 100000000 0", *lines]
     assert (source.stream.rate, source.stream.center) == (1e6, 100e6)
 
 
@@ -84,7 +86,7 @@ def test_a_setting_that_the_driver_does_not_list_is_sent_with_a_warning(tmp_path
         ({"gain": "auto"}, "no automatic gain"),
         ({"gain": "high"}, "a gain is dB"),
         ({"gain": {"LNA": math.nan}}, "finite"),
-        ({"ppm": 3}, "cannot correct"),
+        ({"ppm": 3000}, "from -1000 to 1000"),
         ({"antenna": "B"}, "no antenna 'B'; it has RX, TX/RX"),
         ({"channel": 2}, "no receiver 2"),
         ({"channel": [0, 2]}, "no receiver 2"),
@@ -117,6 +119,35 @@ def test_tuning_neither_resets_the_ppm_nor_counts_it_as_hertz(tmp_path):
     source = SoapySource(radio.device, center=162e6, ppm=50)
     assert (source.stream.center, source.retune(157e6)) == (162e6, 157e6)
     assert radio.logged("ppm") == [50]
+
+
+def test_a_radio_with_no_correction_of_its_own_is_corrected_by_tuning(tmp_path):
+    radio = FakeRadio(tmp_path, plain=1)
+    source = SoapySource(radio.device, center=162e6, ppm=50)
+    assert (source.stream.center, radio.logged("center")[0]) == (162e6, 161_991_900)
+    assert (source.retune(100e6), radio.logged("center")[0]) == (100e6, 99_995_000)
+
+
+@pytest.mark.parametrize(
+    ("info", "spellings"),
+    [
+        (SettingInfo(bool, "false"), {"1": "true", "True": "true", "Off": "false", "2": None}),
+        (SettingInfo(bool, "0"), {"true": "1", "0": "0"}),
+        (SettingInfo(int, "8"), {"true": "1", "-3": "-3", "4.0": "4", "0x1F": "0x1F", "1.5": None}),
+        (SettingInfo(float, "0"), {"1e3": "1000", ".5": "0.5", "nan": None, "x": None}),
+        (SettingInfo(str, "", ["Auto", "1"]), {"auto": "Auto", "1": "1", "True": "True"}),
+        (SettingInfo(str, "true", ["false", "true"]), {"1": "true", "maybe": None}),
+        (SettingInfo(bool, "4096"), {"1": "1", "512": "512"}),
+        (SettingInfo(bool), {"1": "true", "fm": "fm"}),
+    ],
+)
+def test_a_value_is_spelt_as_its_declared_type_or_refused(info, spellings):
+    for text, wanted in spellings.items():
+        if wanted:
+            assert typed("key", text, info) == wanted
+        else:
+            with pytest.raises(ValueError, match="the setting key is"):
+                typed("key", text, info)
 
 
 def test_unlisted_values_are_tried_on_request(tmp_path):

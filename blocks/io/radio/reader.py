@@ -7,13 +7,14 @@ from dataclasses import replace
 from ....design.errors import RequestError
 from ...core.duration import index_at
 from ...core.stream import Channel, Stream
+from ..live.clock import Watchdog, host_time
+from ..live.timeline import Timeline
 from . import library
 from .connector import Connector
 from .events import EventLog
 from .library import END_ABRUPT, OVERFLOW, TIMEOUT
 from .packer import Packer, Retune
 from .radio import POLL_INTERVAL, Radio
-from .timeline import Timeline
 
 NOT_CONNECTED = "the radio is not connected"
 _SYMPTOMS = {0: "empty reads", TIMEOUT: "timeout"}
@@ -21,18 +22,18 @@ _CAUSES = {
     "overflow": "the radio overflowed",
     "read_error": "a read from the radio failed",
     "time_jump": "the radio's time jumped",
+    "shortfall": "the radio gave fewer samples than the time that passed",
     "outage": "the radio was disconnected",
     "dropped": "the graph fell behind the radio",
     "retune": "the radio was retuned",
 }
 
 
-class ReceiveThread(threading.Thread):
+class RadioReader(threading.Thread):
     """When started, reads a radio into `packer.backlog`.
 
     Attributes:
         stream: The description of the samples as the radio is now tuned.
-        error: What ended the reading, if anything did.
         in_read_since: The host time at which the read in progress began, if there is one.
     """
 
@@ -54,9 +55,8 @@ class ReceiveThread(threading.Thread):
         self.stream = Stream(radio.rate, radio.center, self.encoding.real, channels=rows)
         self.length = None if duration is None else index_at(duration, radio.rate)
         self.stall_timeout = timeout + radio.mtu / radio.rate
-        self.timeline = Timeline(radio.rate)
+        self.timeline = Timeline(radio.rate, radio.mtu)
         self.packer = Packer(self.stream, size=self.encoding.size, mtu=radio.mtu, seconds=buffer)
-        self.error: Exception | None = None
         self.in_read_since: float | None = None
         self.overflows = self.errors = self.reconnects = self._dropped = 0
         self._cause: str | None = None
@@ -65,6 +65,7 @@ class ReceiveThread(threading.Thread):
         events.warnings.extend(radio.notes)
 
     def run(self) -> None:
+        failure = None
         try:
             radio = self._radio
             while radio:
@@ -76,11 +77,10 @@ class ReceiveThread(threading.Thread):
                         raise
                     radio = self._recover(error)
         except Exception as error:
-            self.error = error
+            failure = error
         finally:
-            self.packer.flush()
-            self._report_drops()
-            self.packer.backlog.end()
+            self._deliver(final=True)
+            self.packer.backlog.end(failure)
             if self._connector.stopping.is_set():  # A close may not have waited for this thread.
                 self.release()
         return None
@@ -94,7 +94,7 @@ class ReceiveThread(threading.Thread):
             tuned = radio.tune(center)
             self._connector.settings = settings
             self._events.warnings.extend(radio.notes)
-            start = settled = self.timeline.index_at(time.monotonic())
+            start = settled = self.timeline.index_at(host_time())
             if radio.settling and self.is_alive() and tuned != self.stream.center:
                 start = read
                 settled = max(settled, read + radio.mtu) + round(radio.settling * radio.rate)
@@ -110,53 +110,66 @@ class ReceiveThread(threading.Thread):
 
     def _read(self, radio: Radio) -> None:
         """Read to the end of the run. Raises OSError if the radio will not start, or stalls."""
-        timeline, stopping, silent_since = self.timeline, self._connector.stopping, None
+        self.timeline.start(host_time())
         radio.activate()
-        while not stopping.is_set() and (self.length is None or timeline.index < self.length):
+        silence = Watchdog(self.stall_timeout, radio.blocking)
+        while not self._finished():
             self.in_read_since = began = time.monotonic()
             try:
                 count, flags, time_ns = radio.read(self.packer.free_space())
             finally:
-                self.in_read_since, now = None, time.monotonic()
+                self.in_read_since = None
             if count > 0:
-                silent_since = None
-                self._take(count, time_ns, now)
+                self._take(count, time_ns)
+                silence.reset()
                 if flags & END_ABRUPT:
                     self._note_loss(OVERFLOW)
                 continue
-            # From the first failed read, so that a suspended host is not taken for a stall.
-            silent_since = silent_since or max(began, now - radio.blocking)
-            if now - silent_since > self.stall_timeout:
+            repeated = silence.elapsed > 0
+            if silence.expired():
                 raise self._stall(_SYMPTOMS.get(count) or library.explain(count))
             if count not in (0, TIMEOUT):
                 self._note_loss(count)
-            if now - min(silent_since, began) > POLL_INTERVAL / 2:
-                self.packer.flush()
-            if now - began < 1e-3 and now > silent_since:
+            if silence.elapsed > POLL_INTERVAL / 2 and not self.timeline.holding:
+                self._deliver(final=True)
+            if repeated and time.monotonic() - began < 1e-3:
                 time.sleep(1e-3)  # Some drivers ignore the timeout, and this loop would spin.
 
-    def _take(self, count: int, time_ns: int | None, now: float) -> None:
-        expected, estimated = self.timeline.index, self.timeline.estimated
-        index = self.timeline.place(count, time_ns, now)
+    def _finished(self) -> bool:
+        complete = self.length is not None and self.timeline.index >= self.length
+        return self._connector.stopping.is_set() or (complete and not self.timeline.holding)
+
+    def _take(self, count: int, time_ns: int | None) -> None:
+        expected = self.timeline.index
+        index = self.timeline.place(count, time_ns, host_time())
         self.packer.add(index, count, time_ns)
         cause, self._cause = self._cause, None
         if cause == "outage":
             self.reconnects += 1
             self._events.announce("reconnect", "the radio is back")
         if index > expected:
-            exact = self.timeline.estimated == estimated
-            self._report(cause or "time_jump", index - expected, exact=exact)
-        self._report_drops()
-        if self.timeline.estimated:
-            self._warn_once(
-                "the radio lost samples and gave no time for them, so the lengths of its gaps are "
-                "estimates from this computer's clock"
-            )
-        if time_ns is None and self.timeline.lag > self.stall_timeout:
+            self._report(cause or "time_jump", index - expected)
+        self._deliver()
+        if self.timeline.lag > self.stall_timeout and not self.timeline.holding:
             self._warn_once(
                 "the radio gives fewer samples than its sample rate, and may be losing some "
                 "without saying so; try a lower rate"
             )
+
+    def _deliver(self, *, final: bool = False) -> None:
+        """Queue the samples whose indices are settled. `final` settles and queues them all."""
+        gaps = self.timeline.settle(final=final)
+        for gap in gaps:
+            self._report(gap.cause or "shortfall", gap.length, exact=False)
+            self._warn_once(
+                "the radio lost samples and gave no time for them, so the lengths of its gaps are "
+                "estimates from this computer's clock"
+            )
+        if final:
+            self.packer.flush()
+        if not self.timeline.holding:
+            self.packer.release(gaps)
+            self._report_drops()
 
     def _note_loss(self, code: int) -> None:
         if code == OVERFLOW:
@@ -164,7 +177,7 @@ class ReceiveThread(threading.Thread):
         else:
             self.errors += 1
         self._cause = self._cause or ("overflow" if code == OVERFLOW else "read_error")
-        self.timeline.interrupt()
+        self.timeline.interrupt(self._cause)
 
     def _stall(self, symptom: str) -> TimeoutError:
         message = f"the radio gave no samples for {self.stall_timeout:.2g} s ({symptom})"
@@ -177,9 +190,9 @@ class ReceiveThread(threading.Thread):
         if self._cause != "outage":  # Once, however often it opens and gives nothing.
             self._events.announce("stall", f"{error}; waiting for it to come back")
         self._cause = "outage"
-        self.packer.flush()
+        self._deliver(final=True)
         self.release()
-        self.timeline.interrupt(new_clock=True)
+        self.timeline.interrupt("outage", new_clock=True)
         while True:
             try:
                 radio = self._connector.wait()
