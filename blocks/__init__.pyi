@@ -4,9 +4,13 @@ from .bank.synthesizer import Synthesizer as Synthesizer
 from .bank.zone import Zone as Zone
 from .core.block import Block as Block
 from .core.chain import Chain as Chain
+from .core.fan_in import MultiInputBlock as MultiInputBlock
+from .core.fan_in import Sum as Sum
+from .core.multi import MultiLaneBlock as MultiLaneBlock
 from .core.node import Processor as Processor
 from .core.node import Sink as Sink
 from .core.node import Source as Source
+from .core.outlet import LaneSamples as LaneSamples
 from .core.stream import Channel as Channel
 from .core.stream import Chunk as Chunk
 from .core.stream import Stream as Stream

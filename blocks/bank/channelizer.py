@@ -12,10 +12,11 @@ from ...design.bank.coerce import AnyBank, DesignLike, TapsLike, bank_for, edges
 from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...kernels.filters.nco import plan_nco
+from ..core.block import check_rate_known
 from ..core.origin import BankOrigin
-from ..core.row_block import RowBlock, joined
+from ..core.row_block import RowBlock, each_row, joined
 from ..core.rows import for_each_row
-from ..core.stream import Samples, Stream, Streams, checked_hertz
+from ..core.stream import Samples, Stream, checked_hertz
 from ..filters.rotator import rotated
 from .engines import Analysis, tail_length
 from .grid import Grid, channel_count, check_one_of, checked_bins, uneven_spacing
@@ -37,7 +38,7 @@ class _Plan(NamedTuple):
         return self.split.delay - (self.design.channels - 1)
 
 
-class Channelizer(RowBlock[Analysis]):
+class Channelizer(RowBlock):
     """Splits a band into evenly spaced channels, with a polyphase filter bank.
 
     The output has a row a channel. Row k is centred at `np.fft.fftfreq(channels, 1 / rate)[k]`,
@@ -72,7 +73,7 @@ class Channelizer(RowBlock[Analysis]):
         ((8, 1000), 162025000.0)
     """
 
-    _sanitizes_itself = True
+    finds_nonfinite = takes_partial_frames = True
 
     def __init__(
         self,
@@ -94,7 +95,12 @@ class Channelizer(RowBlock[Analysis]):
     ) -> None:
         check_one_of(channels, spacing)
         Stream(1.0 if rate is None else rate, center)
-        self._channels, self._spacing, self._rate, self._center = channels, spacing, rate, center
+        self._channels, self._spacing, self.array_rate, self._center = (
+            channels,
+            spacing,
+            rate,
+            center,
+        )
         self._given, self._oversample = (design, taps), oversample
         self._specification: dict[str, Any] = {
             "passband": passband,
@@ -111,7 +117,9 @@ class Channelizer(RowBlock[Analysis]):
     @property
     def frequencies(self) -> NDArray[np.float64]:
         """The centre of each row in Hz: absolute if the stream's centre is known."""
-        frequencies: NDArray[np.float64] = self._by_row(self.describe(self._input()).frequencies)
+        frequencies: NDArray[np.float64] = self.by_input_row(
+            self.describe(self._input()).frequencies
+        )
         return frequencies
 
     @property
@@ -124,7 +132,7 @@ class Channelizer(RowBlock[Analysis]):
         return self._plan_for(rate).lag / rate
 
     def describe(self, stream: Stream) -> Stream:
-        self._check_rate_known("offset", self._offset, stream)
+        check_rate_known(self, "offset", self._offset, stream)
         plan = self._plan_for(stream.rate)
         grid = plan.grid(stream)
         output = replace(
@@ -138,6 +146,7 @@ class Channelizer(RowBlock[Analysis]):
         return for_each_row(stream, output)
 
     def setup(self) -> None:
+        self._use(self._plan_for(self.stream.rate))
         grid = self._plan.grid(self.stream)
         bins = grid.bins(self._plan.only)
         self._nco = plan_nco([-grid.offset], grid.rate) if grid.offset else None
@@ -149,9 +158,9 @@ class Channelizer(RowBlock[Analysis]):
             grid.gains[bins],
             real=real,
             oversample=self._plan.split.oversample,
-            report=self._report_nonfinite,
+            report=self.report_nonfinite,
         )
-        self._make_engines(self.stream, analysis)
+        self._engines = [analysis() for _ in self.stream.frequencies]
         self.clear_state()
 
     def clear_state(self) -> None:
@@ -159,33 +168,29 @@ class Channelizer(RowBlock[Analysis]):
             analysis.clear(self.position)
 
     def process(self, samples: Samples) -> Samples:
-        if samples.ndim == 1 and not self._nco:  # Short chunks would feel the general case.
+        # Fast path: the general one costs too much on short chunks.
+        if samples.ndim == 1 and not self._nco:
             return self._engines[0](samples)
         return joined(
             [
                 analysis(rotated(row, self._nco, self.position) if self._nco else row)
-                for analysis, row in self._rows(samples)
+                for analysis, row in each_row(self._engines, samples)
             ]
         )
 
     def settling(self, db: float) -> int:
         return self.design.settling(db)
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         if self._ring_out:
             return self.design.settling(RING_OUT_DB)
         return tail_length(self.design)
 
-    def _guess(self, samples: Samples) -> Stream:
-        return replace(super()._guess(samples), center=self._center)
-
-    def _adopt(self, stream: Stream) -> Streams:
-        outputs = super()._adopt(stream)
-        self._use(self._plan_for(stream.rate))
-        return outputs
+    def describe_array(self, samples: Samples) -> Stream:
+        return replace(super().describe_array(samples), center=self._center)
 
     def _input(self) -> Stream:
-        return self.stream if self._started else self._guess(np.zeros(0, complex))
+        return self.stream if self.running_lanes() else self.describe_array(np.zeros(0, complex))
 
     def _use(self, plan: _Plan) -> None:
         self._plan, self.design, self.decimation = plan, plan.design, plan.design.channels

@@ -86,7 +86,7 @@ class ExactSynthesizer(Synthesizer):
         return 0  # Each output depends on later samples only.
 
     def finish(self) -> Iterator[Chunk]:
-        split = BankOrigin.of(self.stream.origin) if self._started else None
+        split = BankOrigin.of(self.stream.origin) if self.running_lanes() else None
         if split and not split.ring_out and self._count:
             warnings.warn(
                 f"the last {self.design.settling(100)} samples are not exact, because the split "
@@ -104,7 +104,7 @@ class ExactSynthesizer(Synthesizer):
         self._held, self._count = [rows[:, frames:].copy()], rows.shape[1] - frames
         return self._shifted(band, end - rows.shape[1])
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return 0
 
     def _plan_for(self, stream: Stream) -> MergePlan:

@@ -111,13 +111,13 @@ class Synthesizer(Block):
         band = self._synthesis(samples.astype(np.complex64, copy=False))
         return self._shifted(band, self.position)
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return -(-tail_length(self._plan.prototype) // self.interpolation)
 
     def _instants(self) -> Samples:
         return frame_instants(self.design)
 
-    def _check_lanes(self, streams: Streams) -> None:
+    def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1:
             raise RequestError(
                 "these channels differ in rate, length or gaps, as after a squelch, "

@@ -41,7 +41,7 @@ class Zone(Block):
         (1000, 1.0)
     """
 
-    _sanitizes_itself = True
+    finds_nonfinite = takes_partial_frames = True
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class Zone(Block):
         gain = Grid(self.decimation, self.stream.rate, real=real).gains[[self._zone]]
         # A real signal's mirror zone is its conjugate, which undoes an inversion at no cost.
         zone = -self._zone if self._inverted else self._zone
-        self._down = Analysis(self.design, [zone], gain, real=real, report=self._report_nonfinite)
+        self._down = Analysis(self.design, [zone], gain, real=real, report=self.report_nonfinite)
         if self._target is not None:
             self._up = Synthesis(
                 self.design, [self._target], frame_instants(self.design), real=real
@@ -108,7 +108,7 @@ class Zone(Block):
     def settling(self, db: float) -> int:
         return self.design.settling(db) * (1 if self._target is None else 2)
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return tail_length(self.design) * (1 if self._target is None else 2)
 
     def process(self, samples: Samples) -> Samples:

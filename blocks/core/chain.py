@@ -2,19 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ...design.errors import RequestError
 from .block import Block
 from .errors import error_context
-from .multi import MultiBlock
-from .node import Processor
-from .outlet import Output
+from .multi import MultiLaneBlock, by_key
+from .node import Node, Processor
 from .stream import Chunk, Samples, Stream, Streams
 
 
-class Chain(MultiBlock):
+class Chain(MultiLaneBlock):
     """Blocks in series, as one block that runs in one thread.
 
     It gives what the same blocks give when connected in a flowgraph, and each of them can still
@@ -34,19 +36,16 @@ class Chain(MultiBlock):
         (1000,)
     """
 
-    _sanitizes_itself = True
-
     def __init__(self, *blocks: Processor, rate: float | None = None) -> None:
         for block in blocks:
             if not isinstance(block, Processor):
                 raise TypeError(
                     f"a Chain holds blocks, such as Chain(first, second), not {block!r}"
                 )
-        if len(set(map(id, blocks))) < len(blocks):
-            raise RequestError("a block has one state, so it cannot be in a Chain twice")
-        self.blocks, self._rate = blocks, rate
-        self._bursty = any(isinstance(b, Block) and b._bursty for b in blocks)
-        self._gives_list = any(isinstance(b, MultiBlock) and b._gives_list for b in blocks)
+        check_used_once(blocks, "Chain")
+        self.blocks, self.array_rate = blocks, rate
+        self.gives_bursts = any(isinstance(b, MultiLaneBlock) and b.gives_bursts for b in blocks)
+        self.gives_list = any(isinstance(b, MultiLaneBlock) and b.gives_list for b in blocks)
 
     @property
     def nonfinite(self) -> int:
@@ -59,7 +58,7 @@ class Chain(MultiBlock):
     def start(self, stream: Stream) -> Any:
         """Start afresh, and return the output's description: a tuple where a call gives a list."""
         outputs = super().start(stream)
-        return outputs if self._gives_list else outputs[0]
+        return outputs if self.gives_list else self.output
 
     def reset(self) -> None:
         self.position = 0
@@ -76,14 +75,12 @@ class Chain(MultiBlock):
         return dict(totals)
 
     def outputs(self, streams: Streams) -> Streams:
-        self._check_lanes(streams)
         for block in self.blocks:
             with error_context(block):
                 streams = block.outputs(streams)
         return streams
 
     def open(self, streams: Streams) -> None:
-        self._check_lanes(streams)
         self._inputs = [streams]
         for block in self.blocks:
             with error_context(block):
@@ -92,7 +89,7 @@ class Chain(MultiBlock):
             self._inputs.append(streams)
         if self._inputs[0]:
             self._set_streams(self._inputs[0][0], streams)
-            self._started, self._guessed, self.position = True, False, 0
+            self._started, self._assumed_stream, self.position = True, False, 0
 
     def work(self, chunk: Chunk) -> Iterator[Chunk]:
         if not self._started:
@@ -126,57 +123,68 @@ class Chain(MultiBlock):
                 chunks = [result for chunk in chunks for result in block.work(chunk)]
         return iter(chunks)
 
+    def reconfigure(self, **settings: Any) -> None:
+        raise RequestError("a Chain has no settings; reconfigure a block in it")
+
+    def _per_lane(self) -> list[Any]:
+        return [self] if self._started else []  # The blocks copy themselves for further lanes.
+
     # On arrays, a call is one chunk through the blocks.
+
+    def describe_array(self, samples: Samples) -> Stream:
+        if self.array_rate is None and self.blocks and isinstance(self.blocks[0], Block):
+            return self.blocks[0].describe_array(samples)
+        return super().describe_array(samples)
+
+    def process(self, samples: Samples) -> Any:
+        chunk = Chunk(samples if self.blocks else samples.copy(), self.position, self.stream)
+        return self._collect(self._pass([chunk], 0))
+
+    def flush(self) -> Any:
+        """What is still held back of each channel, as if silence followed."""
+        with self._lock:
+            if not self._started:
+                return super().flush()
+            result = self._collect(self.finish())
+            if self.blocks and isinstance(self.blocks[0], Block):
+                self.position = self.blocks[0].position  # It has padded its last frame.
+            return result
 
     def _bind_stream(self, stream: Stream) -> None:
         self.open((stream,))
 
-    def _guess(self, samples: Samples) -> Stream:
-        if self._rate is None and self.blocks and isinstance(self.blocks[0], Block):
-            return self.blocks[0]._guess(samples)
-        return super()._guess(samples)
+    def _call_on_array(self, samples: ArrayLike) -> Any:
+        with self._lock:
+            array = self._conform(np.asarray(samples))
+            result = self.process(np.ascontiguousarray(array, self.stream.dtype))
+            self.position += array.shape[-1]
+            return result
 
-    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        chunk = Chunk(samples if self.blocks else samples.copy(), self.position, self.stream)
-        return self._collect(self._pass([chunk], 0))
-
-    def _pad_and_drain(self) -> Sequence[Output]:
-        outputs = self._collect(self.finish())
-        if self.blocks and isinstance(self.blocks[0], Block):
-            self.position = self.blocks[0].position  # It has padded its last frame.
-        return outputs
-
-    def _collect(self, chunks: Iterable[Chunk]) -> Sequence[Output]:
-        """Follows the descriptions, which change when a block inside is retuned."""
-        streams, outputs = {stream.lane: stream for stream in self._output_streams}, []
+    def _collect(self, results: Iterable[Chunk]) -> Any:
+        """The chunks as arrays. Follows the descriptions, which a retune inside changes."""
+        streams, chunks = {stream.lane: stream for stream in self._output_streams}, list(results)
         for chunk in chunks:
             streams[chunk.stream.lane] = chunk.stream
             if chunk.last:
                 del streams[chunk.stream.lane]
-            outputs.append(Output(chunk.stream, chunk.samples))
         self._set_streams(self.stream, tuple(streams.values()))
-        return outputs
+        if self.gives_list:
+            return by_key(self.listed_keys(), ((c.stream, c.samples) for c in chunks))
+        if len(streams) > 1:
+            raise RequestError(f"{self.name} gives several lanes here; connect it in a flowgraph")
+        arrays = [chunk.samples for chunk in chunks] or [self.output.zeros(0)]
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
 
 
-class Cascade(Chain):
-    """A chain of stages that hold nothing back and that nobody can retune.
-
-    Calls on arrays then need no chunks, which saves a tenth of a fast filter's time. A stage's
-    first output lane feeds the next stage, and its others bypass the rest.
-    """
-
-    blocks: tuple[Block, ...]
-
-    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        bypassed: list[Output] = []
-        for block in self.blocks:
-            first, *others = block._run(samples, block._process_lanes)
-            samples, bypassed = first.samples, bypassed + others
-        return [first, *bypassed]
-
-    def _tail_length(self) -> int:
-        """The first stage runs on for them all, so that a flowgraph gives what arrays do."""
-        return self.blocks[0]._tail_length()
-
-    def _pad_and_drain(self) -> Sequence[Output]:
-        return Block._pad_and_drain(self)
+def check_used_once(nodes: Iterable[Node], place: str) -> None:
+    """Raises if a block is among the nodes twice, counting those inside chains."""
+    seen: set[int] = set()
+    pending = list(nodes)
+    for node in pending:
+        if id(node) in seen:
+            raise RequestError(
+                f"a block has one state, so this {node.name} cannot be in a {place} twice; "
+                "make another"
+            )
+        seen.add(id(node))
+        pending += node.blocks if isinstance(node, Chain) else ()

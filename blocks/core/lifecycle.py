@@ -9,42 +9,55 @@ is empty, and skips ahead    drain, clear_state      ends a burst, with a chunk 
 never comes                  process zeros, drain    ends, with any last loss marked
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
-from .outlet import Outlet, Output
-from .stream import Chunk, Streams
+import numpy as np
 
-if TYPE_CHECKING:
-    from .block import Block
+from ...design.errors import RequestError
+from ...design.events import warn
+from ...kernels.simd.sanitize import count_nonfinite, sanitized
+from .hooks import BlockHooks
+from .outlet import LaneSamples, Outlet
+from .stream import Chunk, Samples, Stream, Streams
+
+_Result = TypeVar("_Result")
 
 
 class Lifecycle:
-    """Drives a started block through the chunks of one input lane."""
+    """Drives a block through the samples of one input lane. `reset` must come first."""
 
-    def __init__(self, block: "Block") -> None:
+    def __init__(self, block: BlockHooks, stream: Stream) -> None:
         self._block = block
-        self._outlets = {stream.lane: Outlet(stream) for stream in block._output_streams}
+        block._set_streams(stream, block._checked_outputs(stream))
+        self._needs_setup = True
+        self._partial_frame: Samples | None = None
+
+    def reset(self) -> None:
+        self._outlets = {stream.lane: Outlet(stream) for stream in self._block._output_streams}
         self._expected: int | None = None
         self._resumed = 0
         self._ready: list[Chunk] = []
+        self._checks_count = not self._block._gives_bursts()
+        self._seek(0)
 
     def follow(self, chunk: Chunk) -> list[Chunk]:
         block, old, new = self._block, self._block.stream, chunk.stream
         changed = new is not old and new != old
-        reshaped = changed and block._state_key(new) != block._state_key(old)
+        reshaped = changed and block.state_key(new) != block.state_key(old)
         broken = reshaped or chunk.lost or chunk.index != self._expected
         if broken and block.holds_back and self._expected is not None:
             self._emit(block._drain_lanes())
+            self._check_count()
         length = chunk.samples.shape[-1]
         bare = not (length or chunk.lost or chunk.last)
         if bare and self._expected not in (None, chunk.index):
             self._ready += [mark for outlet in self._outlets.values() for mark in outlet.pause()]
-        outputs, block.stream = block._adopt(new) if changed else (), new
+        outputs, block.stream = block._checked_outputs(new) if changed else (), new
         if changed:
             self.relabel(outputs, deferred=block.holds_back and not broken)
         if reshaped:
-            block._needs_setup = True
+            self._needs_setup = True
         elif changed:
             block.retuned()
         if broken:
@@ -53,7 +66,9 @@ class Lifecycle:
         if self._expected > block.position:
             skipped = block.position - chunk.index
             samples = chunk.samples[..., skipped:] if skipped else chunk.samples
-            self._emit(block._run(samples, block._process_lanes))
+            self.run(samples, self._process, type(None))
+            if not block.holds_back:
+                self._check_count()
         return self._take()
 
     def finish(self, *, last: bool) -> list[Chunk]:
@@ -61,6 +76,8 @@ class Lifecycle:
         if self._expected is not None:
             if self._block.position != self._resumed:  # After a last loss nothing is left.
                 self._emit(self._block._flush_lanes())
+                if self._block.holds_back:
+                    self._check_count()
             self._expected = None if last else self._block.position
             for outlet in self._outlets.values():
                 self._close(outlet, last=last)
@@ -78,10 +95,65 @@ class Lifecycle:
                 self._close(self._outlets.pop(lane), last=True)
         for lane, stream in streams.items():
             index = block.output_index(block.position, stream)
-            if lane in self._outlets:
-                self._outlets[lane].relabel(stream, index if deferred else None)
+            if known := self._outlets.get(lane):
+                same_rows = known.stream.row_keys == stream.row_keys
+                known.relabel(stream, index if deferred and same_rows else None)
             else:
                 self._outlets[lane] = Outlet(stream, index)
+
+    def run(
+        self, samples: Samples, process: Callable[[Samples], _Result], empty: Callable[[], _Result]
+    ) -> _Result:
+        """Call `process` on the next samples, made finite, or `empty` if they complete no frame."""
+        block = self._block
+        samples = np.ascontiguousarray(samples, block.stream.dtype)
+        if not block.finds_nonfinite:
+            samples = finite(block, samples)
+        if block.takes_partial_frames or block.decimation == 1:
+            result = process(samples)
+            block.position += samples.shape[-1]
+            return result
+        end = block.position + samples.shape[-1]
+        if self._partial_frame is not None:
+            samples = np.concatenate([self._partial_frame, samples], axis=-1)
+        length = samples.shape[-1]
+        whole = length - length % block.decimation
+        self._partial_frame = samples[..., whole:].copy() if whole < length else None
+        block.position = end - length
+        output = process(np.ascontiguousarray(samples[..., :whole])) if whole else empty()
+        block.position = end
+        return output
+
+    def pad_and_drain(self) -> Iterator[LaneSamples]:
+        """The output for the block's padding, up to a whole frame, and what it holds back."""
+        block = self._block
+        padding = block.flush_padding()
+        padding += -(block.position + padding) % block.decimation
+        parts: list[LaneSamples] = self.run(block.stream.zeros(padding), self._collect, list)
+        yield from parts
+        if block.holds_back:
+            yield from block._drain_lanes()
+            self._seek(block.position)
+
+    def _collect(self, samples: Samples) -> list[LaneSamples]:
+        return list(self._block._process_lanes(samples))
+
+    def _process(self, samples: Samples) -> None:
+        self._emit(self._block._process_lanes(samples))
+
+    def _seek(self, position: int) -> None:
+        block = self._block
+        block.position = position
+        self._partial_frame = None
+        if self._needs_setup:
+            before = set(vars(block))
+            block.setup()
+            block._setup_attributes |= vars(block).keys() - before
+            self._needs_setup = False
+        elif block._can_clear:
+            block.clear_state()
+        else:
+            block.setup()
 
     def _restart(self, chunk: Chunk) -> None:
         """Resume at the next whole frame, so that frames and NCO phases stay on their grid."""
@@ -89,21 +161,55 @@ class Lifecycle:
         # Where no sample was left out on purpose, every skipped output counts as lost.
         contiguous = chunk.index - chunk.lost == self._expected
         since = block.position if contiguous else chunk.index - chunk.lost
-        block._seek(chunk.index + -chunk.index % block.decimation)
+        frame = block.decimation
+        self._seek(chunk.index + -chunk.index % frame)
+        if block.decimation != frame:  # `setup` has chosen another for the new stream.
+            self._seek(chunk.index + -chunk.index % block.decimation)
         self._resumed = block.position
         for outlet in self._outlets.values():
             index = block.output_index(block.position, outlet.stream)
             skipped = index - block.output_index(since, outlet.stream)
             outlet.seek(index, skipped if chunk.lost or (contiguous and skipped > 0) else None)
 
-    def _emit(self, outputs: Sequence[Output]) -> None:
-        for stream, samples, first in outputs:
-            self._ready += self._outlets[stream.lane].label(samples, first)
+    def _emit(self, parts: Iterable[LaneSamples]) -> None:
+        for lane, samples, index in parts:
+            if (outlet := self._outlets.get(lane)) is None:
+                raise RequestError(f"it gave samples in lane {lane}, which it has not described")
+            self._ready += outlet.label(samples, index)
+
+    def _check_count(self) -> None:
+        """Warn, once, if the block has not given as many samples as it declares."""
+        block = self._block
+        for outlet in self._outlets.values() if self._checks_count else ():
+            if outlet.index != (due := block.output_index(block.position, outlet.stream)):
+                self._checks_count = False
+                warn(
+                    f"{block.name} has reached output sample {outlet.index} where {due} is due, so "
+                    "its samples get wrong times; declare its decimation and interpolation, "
+                    "output_index(), or holds_back",
+                    RuntimeWarning,
+                )
+                return
 
     def _close(self, outlet: Outlet, *, last: bool) -> None:
-        if outlet.used or not self._block._bursty:  # A channel that never opened gets no file.
+        # A channel that never opened gets no chunk, and so no file.
+        if outlet.used or not self._block._gives_bursts():
             self._ready += outlet.close(last=last)
 
     def _take(self) -> list[Chunk]:
         ready, self._ready = self._ready, []
         return ready
+
+
+def finite(block: BlockHooks, samples: Samples) -> Samples:
+    """The samples with zeros for NaN and infinity, which the block counts."""
+    if (clean := sanitized(samples)) is not samples:
+        count_as_nonfinite(block, samples)
+    return clean
+
+
+def count_as_nonfinite(block: BlockHooks, samples: Samples) -> None:
+    if not block.nonfinite:
+        message = f"{block.name} got NaN or infinite samples, and replaces them with zero"
+        warn(message, RuntimeWarning)
+    block.nonfinite += count_nonfinite(samples)

@@ -2,17 +2,27 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...design.errors import RequestError
 from .stream import Chunk, Samples, Stream
 
 
-class Output(NamedTuple):
-    """Samples for one output lane. They follow its last ones, unless `first` gives their index.
+class LaneSamples(NamedTuple):
+    """What a `MultiLaneBlock` gives for one of its output lanes.
 
-    With `first` and no samples, it marks the end of a burst.
+    Attributes:
+        lane: The lane's number.
+        samples: Samples that fit the lane's description.
+        first: The index of the first, if they do not follow on from the lane's last. With no
+            samples, it marks the end of a burst.
+
+    Examples:
+        >>> LaneSamples(2, np.zeros(100, np.complex64), first=5000).lane
+        2
     """
 
-    stream: Stream
+    lane: int
     samples: Samples
     first: int | None = None
 
@@ -33,7 +43,9 @@ class Outlet:
     def relabel(self, stream: Stream, index: int | None = None) -> None:
         """Use this description from an index on, or else at once."""
         if index is None:
-            self.stream, self._changes = stream, []
+            self._changes = []
+            if stream != self.stream:  # Later blocks are faster while it stays the same object.
+                self.stream = stream
         else:
             self._changes.append((index, stream))
 
@@ -47,6 +59,8 @@ class Outlet:
 
     def label(self, samples: Samples, first: int | None = None) -> list[Chunk]:
         """The samples as chunks: more than one where the description changes among them."""
+        if not self.used:
+            self._check_shape(samples)
         if not samples.shape[-1]:
             return [] if first is None else self.pause()
         if first is not None:
@@ -68,6 +82,16 @@ class Outlet:
     def close(self, *, last: bool) -> list[Chunk]:
         """An empty chunk, if there is a loss still to mark or the lane's end to signal."""
         return [self._chunk(self.stream.zeros(0), last)] if self._lost or last else []
+
+    def _check_shape(self, samples: object) -> None:
+        if not isinstance(samples, np.ndarray) or not samples.ndim:
+            raise TypeError(f"it must give an array of samples, not {type(samples).__name__}")
+        rows = () if self.stream.channels is None else (len(self.stream.channels),)
+        if samples.size and samples.shape[:-1] != rows:
+            raise RequestError(
+                f"it gave samples of shape {samples.shape} where its description promises "
+                f"{(*rows, samples.shape[-1])}; time is the last axis"
+            )
 
     def _chunk(self, samples: Samples, last: bool = False) -> Chunk:
         stream = self.stream

@@ -1,27 +1,26 @@
 """The base of blocks that split each row of their input by itself."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .block import Block
-from .outlet import Output
-from .stream import Samples, Stream
+from .outlet import LaneSamples
+from .stream import Samples
 
 _Engine = TypeVar("_Engine")
 
 
-class RowBlock(Block, Generic[_Engine]):
+class RowBlock(Block):
     """Runs an engine for each input row. They are alike and in step, which keeps relative phase.
 
     A stream lists all channels in one axis, as `for_each_row` describes them. A call on an array
     gives the input's leading axes back, with the channels as one more.
     """
 
-    _engines: Sequence[_Engine] = ()
     _axes: tuple[int, ...] = ()
 
     def __call__(self, samples: ArrayLike) -> Any:
@@ -33,23 +32,21 @@ class RowBlock(Block, Generic[_Engine]):
         with self._lock:
             flat = array.reshape(math.prod(axes), array.shape[-1]) if len(axes) > 1 else array
             channels, self._axes = super().__call__(flat), axes
-            return self._by_row(channels)
+            return self.by_input_row(channels)
 
     def flush(self) -> Any:
         """What is still held back of each channel, as if silence followed."""
         with self._lock:
-            return self._by_row(super().flush())
+            return self.by_input_row(super().flush())
 
-    def _flush_lanes(self) -> Sequence[Output]:
-        return super()._flush_lanes() if self.stream.channels is None else self._pad_and_drain()
+    def _flush_lanes(self) -> Iterable[LaneSamples]:
+        return (
+            super()._flush_lanes()
+            if self.stream.channels is None
+            else self._lifecycle.pad_and_drain()
+        )
 
-    def _make_engines(self, stream: Stream, make: Callable[[], _Engine]) -> None:
-        self._engines = [make() for _ in stream.frequencies]
-
-    def _rows(self, samples: Samples) -> Iterator[tuple[_Engine, Samples]]:
-        return zip(self._engines, [samples] if samples.ndim == 1 else samples, strict=True)
-
-    def _by_row(self, channels: Any) -> Any:
+    def by_input_row(self, channels: Any) -> Any:
         """An array or a list of all channels, with an axis or a level for each of the input's."""
         if not self._started or self.stream.channels is None:
             return channels
@@ -58,6 +55,10 @@ class RowBlock(Block, Generic[_Engine]):
         if isinstance(channels, np.ndarray):
             return channels.reshape(*axes, len(channels) // count, *channels.shape[1:])
         return _nested(channels, axes)
+
+
+def each_row(engines: Sequence[_Engine], samples: Samples) -> Iterator[tuple[_Engine, Samples]]:
+    return zip(engines, [samples] if samples.ndim == 1 else samples, strict=True)
 
 
 def joined(parts: Sequence[Samples]) -> Samples:

@@ -16,6 +16,7 @@ from ...kernels.filters.nco import plan_nco
 from ...kernels.memory import readable
 from ...kernels.simd.sanitize import sanitized
 from ..bank.engines import Analysis
+from ..core.engine import Engine
 from ..core.stream import Samples
 from ..filters.rotator import rotated
 from .filters import bank_attenuation
@@ -41,7 +42,7 @@ def start_bank(coarse: CoarseStage, rate: float, mask: Mask, index: int) -> "Coa
     return bank
 
 
-class CoarseBank:
+class CoarseBank(Engine):
     """Zones of complex samples, in frames on the grid that begins at sample 0.
 
     Attributes:

@@ -7,6 +7,7 @@ import numpy as np
 from ...kernels.memory import empty_rows
 from ...kernels.simd.sanitize import sanitized
 from ..core.block import Report
+from ..core.engine import BufferingEngine, RowEngine
 from ..core.node import CHUNK
 from ..core.stream import Samples, Stream
 from .coarse import CoarseBank, start_bank
@@ -20,7 +21,7 @@ _OWN_FILTERS = 100
 """With more widths than this, a filter design for each would take too long."""
 
 
-class Downconverters:
+class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
     """Takes channels from a band in the time domain.
 
     Attributes:
@@ -74,7 +75,6 @@ class Downconverters:
         self.routes, self.fine, self._banks, self._members = routes, fine, banks, members
 
     def seek(self, index: int) -> None:
-        """Start afresh at this input sample."""
         self.position = index
         for bank in self._banks.values():
             bank.seek(index)

@@ -3,14 +3,15 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Literal
+
+import numpy as np
 
 from ...design.errors import RequestError
 from ..core.block import resampled_index
-from ..core.multi import MultiBlock
-from ..core.outlet import Output
-from ..core.row_block import RowBlock, joined
+from ..core.multi import MultiLaneBlock
+from ..core.outlet import LaneSamples
+from ..core.row_block import RowBlock, each_row, joined
 from ..core.rows import KEY_STRIDE, first_signal, for_each_row
 from ..core.stream import Samples, Stream, Streams
 from .session import Session, misfits, planned_outputs
@@ -19,7 +20,7 @@ from .spec import ChannelSpec, Mask
 MAX_CHANNELS = 8192
 
 
-class Extractor(RowBlock[Session], MultiBlock):
+class Extractor(RowBlock, MultiLaneBlock):
     """A bank of digital downconverters, for channels of any frequency, width and sample rate.
 
     Called on an array, it gives a list with an array per channel. The filters' delay is
@@ -55,8 +56,13 @@ class Extractor(RowBlock[Session], MultiBlock):
         1000
     """
 
-    holds_back = _sanitizes_itself = True
+    holds_back = finds_nonfinite = True
+    shared_by_lanes = ("_sessions", "_channels")  # It takes one lane, so this only saves a copy.
     _headroom = Mask.headroom
+    _sessions: Sequence[Session] = ()
+    """One for each row of the input."""
+    _sessions_key: object = None
+    """The `state_key` of the stream that they were made for."""
 
     def __init__(
         self,
@@ -79,10 +85,9 @@ class Extractor(RowBlock[Session], MultiBlock):
         self._channels = _limited(dict(enumerate(map(self._completed, channels))))
         self._next_key = len(self._channels)
         self._unchecked: set[int] = set()
-        self._center = center
+        self.array_rate, self._center = rate, center
         if rate is not None:
-            self.start(Stream(rate, center))
-            self._guessed = True
+            super().__call__(np.zeros(0, np.complex64))  # Starts it, which checks the channels.
 
     @property
     def channels(self) -> dict[int, ChannelSpec]:
@@ -95,14 +100,14 @@ class Extractor(RowBlock[Session], MultiBlock):
         """Begin to take out one more channel, and return its key."""
         channel = self._completed(ChannelSpec(frequency, width, out_rate, name))
         self._prepare(self._next_key, channel)
-        with self._lock:
+        with self.between_chunks():
             self._set(self._next_key, channel)
             self._next_key += 1
             return self._next_key - 1
 
     def remove(self, key: int) -> None:
         """End a channel."""
-        with self._lock:
+        with self.between_chunks():
             self._known(key)
             self._update(lambda session: session.remove(key))
             self._channels = {k: c for k, c in self._channels.items() if k != key}
@@ -111,13 +116,13 @@ class Extractor(RowBlock[Session], MultiBlock):
         """Move a channel to another centre. Its key stays, and its indices run on."""
         channel = replace(self._known(key), frequency=frequency)
         self._prepare(key, channel)
-        with self._lock:
+        with self.between_chunks():
             self._known(key)
             self._set(key, channel)
 
     def explain(self, stream: Stream | None = None) -> str:
         """The plan in words, with its cost and delay: for this stream, or else the present one."""
-        with self._lock:
+        with self.between_chunks():
             if stream:
                 self.outputs((stream,))
                 return Session(first_signal(stream), self._mask, self._channels).explain()
@@ -125,16 +130,17 @@ class Extractor(RowBlock[Session], MultiBlock):
 
     def start(self, stream: Stream) -> Streams:  # type: ignore[override]
         """Start afresh on samples so described, and return the descriptions of the output."""
-        with self._lock:
+        with self.between_chunks():
             if isinstance(stream, Stream):
                 self.outputs((stream,))
-            self._engines = ()
+            self._sessions, self._sessions_key = (), None
             outputs: Streams = super().start(stream)
             self._running().check_latency()
             return outputs
 
     def outputs(self, streams: Streams) -> Streams:
-        outputs = super().outputs(streams)
+        self.check_lanes(streams)
+        outputs = tuple(lane for stream in streams for lane in self._new_lanes(stream))
         for stream in streams:
             # A change that came while the band was unknown must not end the run.
             skipped = misfits(first_signal(stream), self._mask, self._channels)
@@ -146,14 +152,25 @@ class Extractor(RowBlock[Session], MultiBlock):
 
     def open(self, streams: Streams) -> None:
         super().open(streams)
-        if self._engines and (skipped := self._running().skipped):
-            warnings.warn(f"skipping {_outside(skipped)}", stacklevel=2)
+        if self._sessions:
+            self._running().warm_up()
+            self.reset()
+            if skipped := self._running().skipped:
+                warnings.warn(f"skipping {_outside(skipped)}", stacklevel=2)
 
     def setup(self) -> None:
+        """Channels keep their frequencies, so another centre or rate needs new sessions."""
+        if (key := self.state_key(self.stream)) != self._sessions_key:
+            before, band = self._sessions, first_signal(self.stream)
+            rows = self.stream.frequencies
+            self._sessions = [Session(band, self._mask, self._channels) for _ in rows]
+            self._sessions_key, skipped = key, self._running().skipped
+            if before and (new := {k: skipped[k] for k in skipped if k not in before[0].skipped}):
+                warnings.warn(f"pausing {_outside(new)}", stacklevel=2)
         self.clear_state()
 
     def clear_state(self) -> None:
-        for session in self._engines:
+        for session in self._sessions:
             session.seek(self.position)
 
     def output_index(self, position: int, output: Stream) -> int:
@@ -162,63 +179,53 @@ class Extractor(RowBlock[Session], MultiBlock):
     def settling(self, db: float) -> int:
         return self._running().settling(db)
 
-    def _state_key(self, stream: Stream) -> object:
+    def state_key(self, stream: Stream) -> object:
         return stream.rate, stream.real, stream.center, stream.channels
 
-    def _check_lanes(self, streams: Streams) -> None:
+    def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1 or any(len(set(stream.frequencies)) != 1 for stream in streams):
             raise RequestError(
                 "channels are extracted from one band, and these rows differ in frequency or "
                 "times; give the band that they came from, or one of them, as with row="
             )
 
-    def _guess(self, samples: Samples) -> Stream:
-        return replace(
-            super()._guess(samples), rate=self._running().stream.rate, center=self._center
-        )
+    def describe_array(self, samples: Samples) -> Stream:
+        stream = replace(super().describe_array(samples), center=self._center)
+        if self.array_rate is None or self._sessions:
+            return replace(stream, rate=self._running().stream.rate)
+        return stream
 
-    def _keys(self) -> Iterable[int]:
+    def listed_keys(self) -> Iterable[int]:
         if not (rows := self.stream.row_keys):
             return self._channels
         return [row * KEY_STRIDE + key for row in rows for key in self._channels]
 
-    def _warm_up(self) -> None:
-        self._running().warm_up()
+    def describe_lanes(self, stream: Stream) -> Streams:
+        self.check_lanes((stream,))
+        if self.state_key(stream) != self._sessions_key:
+            return self._new_lanes(stream)
+        lanes = self._running().describe(first_signal(stream))
+        return tuple(for_each_row(stream, lane) for lane in lanes)
 
-    def _describe_lanes(self, stream: Stream) -> Streams:
+    def process_lanes(self, samples: Samples) -> Sequence[LaneSamples]:
+        if not samples.shape[-1]:
+            return []
+        rows, report = each_row(self._sessions, samples), self.report_nonfinite
+        return self._joined([session(row, report) for session, row in rows])
+
+    def drain_lanes(self) -> Sequence[LaneSamples]:
+        return self._joined([session.drain() for session in self._sessions])
+
+    def _new_lanes(self, stream: Stream) -> Streams:
+        """The lanes after a fresh start. Those of a running session keep their numbers."""
         lanes = planned_outputs(first_signal(stream), self._mask, self._channels)
         return tuple(for_each_row(stream, lane) for lane in lanes)
 
-    def _adopt(self, stream: Stream) -> Streams:
-        """Channels keep their frequencies, so another centre or rate needs another plan."""
-        self._check_lanes((stream,))
-        before = self._engines
-        if not before or self._state_key(stream) != self._state_key(self.stream):
-            band = first_signal(stream)
-            self._make_engines(stream, partial(Session, band, self._mask, self._channels))
-            skipped = self._running().skipped
-            if before and (new := {k: skipped[k] for k in skipped if k not in before[0].skipped}):
-                warnings.warn(f"pausing {_outside(new)}", stacklevel=2)
-        return self._lanes(stream)
-
-    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        report = self._report_nonfinite
-        return self._joined([session(row, report) for session, row in self._rows(samples)])
-
-    def _drain_lanes(self) -> Sequence[Output]:
-        return self._joined([session.drain() for session in self._engines])
-
-    def _lanes(self, stream: Stream) -> Streams:
-        """Tell every session of this description. They all give the same lanes."""
-        lanes, *_ = [session.describe(first_signal(stream)) for session in self._engines]
-        return tuple(for_each_row(stream, lane) for lane in lanes)
-
-    def _joined(self, by_row: list[list[Output]]) -> Sequence[Output]:
+    def _joined(self, by_row: list[list[LaneSamples]]) -> Sequence[LaneSamples]:
         if self.stream.channels is None:
             return by_row[0]
-        lanes = {stream.lane: stream for stream in self._output_streams}
         return [
-            Output(lanes[same[0].stream.lane], joined([output.samples for output in same]))
+            LaneSamples(same[0].lane, joined([output.samples for output in same]))
             for same in zip(*by_row, strict=True)
         ]
 
@@ -232,9 +239,9 @@ class Extractor(RowBlock[Session], MultiBlock):
         return replace(channel, out_rate=self._mask.out_rate(channel))
 
     def _running(self) -> Session:
-        if not self._engines:
+        if not self._sessions:
             raise RequestError(f"{self.name} does not know its input yet: give it rate=")
-        return self._engines[0]
+        return self._sessions[0]
 
     def _known(self, key: int) -> ChannelSpec:
         if key not in self._channels:
@@ -243,21 +250,21 @@ class Extractor(RowBlock[Session], MultiBlock):
 
     def _prepare(self, key: int, channel: ChannelSpec) -> None:
         """Do the slow part of a change without the lock, so that a live stream need not wait."""
-        for session in self._engines[:1]:
+        for session in self._sessions[:1]:
             session.prepare(key, channel)
 
     def _set(self, key: int, channel: ChannelSpec) -> None:
         channels = _limited(self._channels | {key: channel})
         self._update(lambda session: session.set(key, channel))
-        if not self._engines:
+        if not self._sessions:
             self._unchecked.add(key)
         self._channels = channels
 
     def _update(self, change: Callable[[Session], None]) -> None:
-        for session in self._engines:
+        for session in self._sessions:
             change(session)
-        if self._engines:
-            self._lifecycle.relabel(self._lanes(self.stream))
+        if self._sessions:
+            self.update_lanes()
 
 
 def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:

@@ -14,13 +14,14 @@ from ...kernels.filters.nco import TURN
 from ...kernels.memory import aligned_zeros, empty_rows, readable
 from ...kernels.simd.sanitize import copy_sanitized
 from ..core.block import Report
+from ..core.engine import BufferingEngine, RowEngine
 from ..core.stream import Samples, Stream
 from ..filters.farrow import Farrow
 from .fft_planner import RESAMPLED_BAND, FftGroup, FftPlan, FftPlanner
 from .spec import ChannelSpec, Mask
 
 
-class FftBank:
+class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
     """Blocks lie on a grid that begins at sample 0, so no output depends on how chunks were cut.
 
     Attributes:
@@ -59,7 +60,6 @@ class FftBank:
             self._fft = pruned(self._fft, np.concatenate(sources))
 
     def seek(self, index: int) -> None:
-        """Start afresh at this input sample."""
         self._block, within = divmod(index, self.plan.hop)
         self._filled = within + self.plan.lead
         self._window[: self._filled] = 0

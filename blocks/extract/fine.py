@@ -11,6 +11,7 @@ import numpy as np
 from ...design.pair import AllpassPair
 from ...kernels.filters.nco import TURN, plan_nco, rotate_picked
 from ...kernels.memory import empty_rows, readable
+from ..core.engine import Engine, RowEngine
 from ..core.stream import Samples
 from ..filters.farrow import Farrow
 from ..filters.row_lowpass import RowLowpass
@@ -30,7 +31,7 @@ class Member(NamedTuple):
     """Its phase shift there, in cycles."""
 
 
-class FineStage:
+class FineStage(Engine, RowEngine):
     """Channels whose routes have the same rates. Sample n of each shows the instant n / out_rate.
 
     Attributes:
@@ -69,7 +70,6 @@ class FineStage:
         )
 
     def seek(self, index: int) -> None:
-        """Start afresh at this input sample."""
         first = self._frame = index // self._size
         if self._decimator:
             first = math.floor((self._frame - self._decimator.look_ahead) / self._decimation)

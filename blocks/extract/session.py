@@ -6,8 +6,9 @@ from typing import TypeVar
 
 from ...design.errors import RequestError
 from ..core.block import Report
+from ..core.engine import BufferingEngine
 from ..core.origin import ExtractOrigin
-from ..core.outlet import Output
+from ..core.outlet import LaneSamples
 from ..core.stream import Channel, Samples, Stream, Streams
 from .downconverters import Downconverters
 from .explain import explain
@@ -32,7 +33,7 @@ def planned_outputs(stream: Stream, mask: Mask, channels: Channels) -> Streams:
     return tuple(_lane(stream, number, *each, channels) for number, each in enumerate(members))
 
 
-class Session:
+class Session(BufferingEngine[list[LaneSamples]]):
     """Runs those of the channels that fit the stream.
 
     Attributes:
@@ -49,8 +50,8 @@ class Session:
         self._fft = FftBank(stream, mask, plan.fft) if plan.fft else None
         self._engines: list[Downconverters | FftBank] = [self._downconverters]
         self._engines += [self._fft] if self._fft else []
-        self._streams: dict[AnyGroup, Stream] = {}
-        self._lanes_used = 0
+        self._lanes: dict[AnyGroup, int] = {}
+        self._next_lane = 0
         self._arrange(plan, channels)
 
     @property
@@ -59,15 +60,9 @@ class Session:
         return max(engine.latency for engine in self._engines)
 
     def describe(self, stream: Stream) -> Streams:
-        """The lanes, once the input is so described. A lane keeps its number while it lasts."""
-        self.stream, before, self._streams = stream, self._streams, {}
-        for group, keys in _members(self._plan.groups).items():
-            if group in before:
-                number = before[group].lane
-            else:
-                number, self._lanes_used = self._lanes_used, self._lanes_used + 1
-            self._streams[group] = _lane(stream, number, group, keys, self._channels)
-        return tuple(self._streams.values())
+        """The lanes, for an input so described. A lane keeps its number while it lasts."""
+        members = _members(self._plan.groups).items()
+        return tuple(_lane(stream, self._lanes[g], g, keys, self._channels) for g, keys in members)
 
     def warm_up(self) -> None:
         """Load the kernels, by running every stage on silence. `seek` must come next."""
@@ -105,19 +100,18 @@ class Session:
         self._arrange(Plan(groups, {k: routes[k] for k in routes if k != key}, fft), self._channels)
 
     def seek(self, index: int) -> None:
-        """Start afresh at this input sample."""
         for engine in self._engines:
             engine.seek(int(index))
 
-    def __call__(self, samples: Samples, report: Report) -> list[Output]:
+    def __call__(self, samples: Samples, report: Report) -> list[LaneSamples]:
         results: list[tuple[AnyGroup, Samples]] = [*self._downconverters(samples, report).items()]
         if self._fft:
             results += self._fft(samples, None if results else report).items()
-        return [Output(self._streams[group], rows) for group, rows in results]
+        return [LaneSamples(self._lanes[group], rows) for group, rows in results]
 
-    def drain(self) -> list[Output]:
+    def drain(self) -> list[LaneSamples]:
         results = (result for engine in self._engines for result in engine.drain().items())
-        return [Output(self._streams[group], rows) for group, rows in results]
+        return [LaneSamples(self._lanes[group], rows) for group, rows in results]
 
     def settling(self, db: float) -> int:
         return max(engine.settling(db) for engine in self._engines)
@@ -151,6 +145,10 @@ class Session:
             groups = {key: g for key, g in plan.groups.items() if isinstance(g, FftGroup)}
             self._fft.arrange(_members(groups), channels)
         self._plan, self._channels = plan, {key: channels[key] for key in plan.groups}
+        before, self._lanes = self._lanes, {}
+        for group in _members(plan.groups):
+            self._lanes[group] = before.get(group, self._next_lane)
+            self._next_lane += group not in before
 
 
 def _members(groups: Mapping[int, _Group]) -> dict[_Group, list[int]]:

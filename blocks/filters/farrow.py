@@ -8,12 +8,13 @@ import numpy as np
 from ...design.allpass import Reals
 from ...kernels.filters.farrow import BITS, interpolate, interpolate_real, plan_farrow
 from ...kernels.memory import empty_output, readable
+from ..core.engine import RowEngine
 from ..core.stream import Samples
 
 _ONE = 1 << BITS
 
 
-class Farrow:
+class Farrow(RowEngine):
     """Output n of a row is its filtered input at `n * step + delay`, counted in input samples.
 
     Attributes:

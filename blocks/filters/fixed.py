@@ -39,6 +39,7 @@ class FixedPointFilter(Block):
     """
 
     clipped = 0
+    counter_attributes = ("clipped",)
 
     def __init__(
         self,
@@ -78,13 +79,6 @@ class FixedPointFilter(Block):
     def describe(self, stream: Stream) -> Stream:
         delay = stream.delay + self._delay / stream.rate
         return replace(stream, real=stream.real and not self._complex, delay=delay)
-
-    def reset(self) -> None:
-        self.clipped = 0
-        super().reset()
-
-    def _lane_counters(self) -> dict[str, int]:
-        return {**super()._lane_counters(), "clipped": self.clipped}
 
     def setup(self) -> None:
         apart = 1 if self.stream.real or self._complex else 2

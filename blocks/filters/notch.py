@@ -37,7 +37,7 @@ class Notch(Tuned):
         rate: float | None = None,
     ) -> None:
         check_positive(width=width, spacing=spacing, rate=rate)
-        self.frequency, self.width, self.spacing, self._rate = frequency, width, spacing, rate
+        self.frequency, self.width, self.spacing, self.array_rate = frequency, width, spacing, rate
 
     def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:
         """Change either or both, from any thread, without a break in the stream."""
@@ -71,7 +71,7 @@ class Equalizer(Tuned):
         self, frequency: float, width: float, gain: float, *, rate: float | None = None
     ) -> None:
         check_positive(width=width, rate=rate)
-        self.frequency, self.width, self.gain, self._rate = frequency, width, gain, rate
+        self.frequency, self.width, self.gain, self.array_rate = frequency, width, gain, rate
 
     def retune(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.filters.nco import Nco, continued, plan_nco, rotate
 from ...kernels.memory import empty_rows, readable
-from ..core.block import Block
+from ..core.block import Block, check_rate_known
 from ..core.stream import Samples, Stream, checked_hertz
 
 
@@ -31,14 +31,14 @@ class Rotator(Block):
 
     def __init__(self, shift: float, *, rate: float | None = None) -> None:
         self.shift = checked_hertz("shift", shift)
-        self._rate = rate
+        self.array_rate = rate
 
     def retune(self, shift: float) -> None:
         """Change the shift, from any thread. The phase goes on from where it was."""
-        self._change(shift=checked_hertz("shift", shift))
+        self.reconfigure(shift=checked_hertz("shift", shift))
 
     def describe(self, stream: Stream) -> Stream:
-        self._check_rate_known("shift", self.shift, stream)
+        check_rate_known(self, "shift", self.shift, stream)
         return replace(stream, center=(stream.center or 0.0) - self.shift, real=False)
 
     def reset(self) -> None:

@@ -11,11 +11,12 @@ from ...kernels.bank.rows import filter_rows, prepare_rows
 from ...kernels.bank.sections import Cascade, Columns, prepare_columns
 from ...kernels.memory import readable
 from ...kernels.simd.path_tile import TILE_WIDTH
+from ..core.engine import RowEngine
 from ..core.stream import Samples
 from .branches import Branches
 
 
-class RowLowpass:
+class RowLowpass(RowEngine):
     """Filters row r with `pairs[r]`.
 
     SIMD runs across the rows. With `along_time` it runs along each row instead, which is faster

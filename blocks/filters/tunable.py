@@ -52,13 +52,13 @@ class TunableLowpass(Block):
         rate: float | None = None,
     ) -> None:
         check_positive(cutoff=cutoff, transition=transition, rate=rate)
-        self.cutoff, self._linearized, self._rate = cutoff, linearized, rate
+        self.cutoff, self._linearized, self.array_rate = cutoff, linearized, rate
         self._tunable = Tunable(cutoff, transition, ripple, attenuation, kind, tone_gains)
 
     def retune(self, *, cutoff: float) -> None:
         """Move the cutoff, from any thread, without a break in the stream."""
         check_positive(cutoff=cutoff)
-        self._change(cutoff=cutoff)
+        self.reconfigure(cutoff=cutoff)
 
     def describe(self, stream: Stream) -> Stream:
         return replace(stream, delay=stream.delay + self._design(stream).delay / stream.rate)
@@ -122,7 +122,7 @@ class TunableBandpass(Tuned):
         rate: float | None = None,
     ) -> None:
         check_positive(width=width, transition=transition, rate=rate)
-        self.frequency, self.width, self._rate = frequency, width, rate
+        self.frequency, self.width, self.array_rate = frequency, width, rate
         self._tunable = Tunable(width / 2, transition, ripple, attenuation, kind, tone_gains)
 
     def retune(self, *, frequency: float | None = None, width: float | None = None) -> None:

@@ -27,7 +27,7 @@ class Tuned(Block):
         raise NotImplementedError
 
     def describe(self, stream: Stream) -> Stream:
-        if not self._started and stream.channels is None:
+        if not self.running_lanes() and stream.channels is None:
             self._check_reach(self.frequency, [stream])
         for offset in self._offsets(self.frequency, stream).values():
             self._design_for(offset, stream)
@@ -73,17 +73,17 @@ class Tuned(Block):
         designs = (self._design_for(offset, self.stream) for offset in offsets)
         return max((Mix.of(design).settling(db) for design in designs), default=0)
 
-    def _guess(self, samples: Samples) -> Stream:
-        stream = super()._guess(samples)
+    def describe_array(self, samples: Samples) -> Stream:
+        stream = super().describe_array(samples)
         self._check_reach(self.frequency, [stream])
         return stream
 
     def _retune(self, frequency: float | None, **settings: float | None) -> None:
         """Change the settings that are not None."""
-        if frequency is not None and self._started:
-            self._check_reach(frequency, [block.stream for block in self._per_lane()])
+        if frequency is not None:
+            self._check_reach(frequency, [block.stream for block in self.running_lanes()])
         settings["frequency"] = frequency
-        self._change(**{name: value for name, value in settings.items() if value is not None})
+        self.reconfigure(**{name: value for name, value in settings.items() if value is not None})
 
     def _offsets(self, frequency: float | None, stream: Stream) -> dict[int, float]:
         """Where the frequency lies in each row that holds it. None is every row's centre."""

@@ -33,7 +33,7 @@ class _Quadrature(Block):
     """What the two directions share: the half-band, which for a `band` depends on the rate."""
 
     design: QmfDesign
-    _sanitizes_itself = True
+    finds_nonfinite = takes_partial_frames = True
 
     def _specify(
         self,
@@ -87,7 +87,7 @@ class _Quadrature(Block):
     def settling(self, db: float) -> int:
         return self._pair.settling(db) + 2
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return -(-qmf_tail(self.design) // self.interpolation)
 
 
@@ -126,7 +126,10 @@ class Hilbert(_Quadrature):
         design: DesignLike | Allpass | None = None,
         rate: float | None = None,
     ) -> None:
-        self.decimation, self._rate = _factor("decimate", decimate, "a Decimator after it"), rate
+        self.decimation, self.array_rate = (
+            _factor("decimate", decimate, "a Decimator after it"),
+            rate,
+        )
         self._specify(passband, attenuation, phase, form, band, design)
 
     def describe(self, stream: Stream) -> Stream:
@@ -154,7 +157,7 @@ class Hilbert(_Quadrature):
             signs = _signs(self.design)
             odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
             system = [even.fed(signs), odd.fed(-signs)]
-        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        signals, report = len(self.stream.frequencies), self.report_nonfinite
         self._filter = BlockIir(system, signals, frames=self.decimation, report=report)
         self.clear_state()
 
@@ -205,7 +208,7 @@ class InverseHilbert(_Quadrature):
         rate: float | None = None,
     ) -> None:
         self.interpolation = _factor("interpolate", interpolate, "an Interpolator before it")
-        self._rate = rate
+        self.array_rate = rate
         self._specify(passband, attenuation, phase, form, band, design)
 
     def describe(self, stream: Stream) -> Stream:
@@ -232,7 +235,7 @@ class InverseHilbert(_Quadrature):
             parts = [[0, -1], [-1, 0]] if linear else [[1, 0], [0, -1]]
             signs = np.kron(_signs(design), np.eye(2))
             system = StateSpace.of(design.paths).fed(parts).repeated(2).mixed(signs)
-        signals, report = len(self.stream.frequencies), self._report_nonfinite
+        signals, report = len(self.stream.frequencies), self.report_nonfinite
         self._filter = BlockIir(system, signals, frames=self.interpolation, report=report)
         self.clear_state()
 

@@ -44,7 +44,7 @@ class QmfAnalyzer(Block):
     """
 
     decimation = 2
-    _sanitizes_itself = True
+    finds_nonfinite = takes_partial_frames = True
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class QmfAnalyzer(Block):
         )
 
     def setup(self) -> None:
-        self._filter = QmfFilters(self.design, self.form, self.stream, self._report_nonfinite)
+        self._filter = QmfFilters(self.design, self.form, self.stream, self.report_nonfinite)
         self.clear_state()
 
     def clear_state(self) -> None:
@@ -88,7 +88,7 @@ class QmfAnalyzer(Block):
     def process(self, samples: Samples) -> Samples:
         return self._filter(samples)
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return qmf_tail(self.design)
 
 

@@ -18,9 +18,9 @@ from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_settling, 
 from ...design.toolbox.weighted import Mix
 from ..core.block import Block
 from ..core.chain import Chain
-from ..core.stream import Chunk, Samples, Stream, Streams
+from ..core.fan_in import MultiInputBlock
+from ..core.stream import Samples, Stream, Streams
 from ..filters.branches import Branches
-from .lane_packer import LanePacker
 from .qmf_synthesizer import QmfSynthesisFilters
 from .qmf_tree import Tree
 
@@ -62,50 +62,32 @@ class InverseQmfTree(Chain):
         design: DesignLike | Allpass | None = None,
     ) -> None:
         self._tree = Tree.checked(levels, octaves, form, passband, attenuation, phase, design)
-        if octaves:
-            self._packer = LanePacker(_NAME, self._octaves)
-            super().__init__(self._packer, _OctaveSynthesis(self._tree))
-        else:
-            super().__init__(_EqualSynthesis(self._tree))
+        self._octaves = _OctaveSynthesis(self._tree) if octaves else None
+        super().__init__(self._octaves or _EqualSynthesis(self._tree))
 
     def start(self, stream: Stream | Streams) -> Stream:
         """Start afresh on what the tree's `start` gave, and return the output's description."""
-        with self._lock:
+        with self.between_chunks():
             self.open((stream,) if isinstance(stream, Stream) else tuple(stream))
             return self.output
 
     def __call__(self, samples: Any) -> Any:
         """The next samples of the whole. Any cutting of the bands gives the same output."""
-        if not self._tree.octaves:
+        if self._octaves is None:
             return super().__call__(samples)
         bands = [np.asarray(band) for band in samples]
         count = self._tree.levels + 1
         if len(bands) != count or any(b.ndim != 1 or b.dtype.kind not in "iufc" for b in bands):
             raise RequestError(f"{_NAME} takes a list of {count} octaves, each an array of numbers")
         real = not any(band.dtype.kind == "c" for band in bands)
-        with self._lock:
-            if not self._started:
+        with self.between_chunks():
+            if not self.running_lanes():
                 rates = 2.0 ** np.maximum(np.arange(count) - 1, 0)
                 self.start(tuple(Stream(rate, real=real, lane=k) for k, rate in enumerate(rates)))
             if self.stream.real and not real:
                 raise RequestError(f"{_NAME} began on real samples, and now got complex ones")
-            chunks = [
-                Chunk(band.astype(lane.dtype), self._packer.ends[lane.lane], lane)
-                for band, lane in zip(bands, self._octaves(self._inputs[0]), strict=True)
-            ]
-            return self._as_array(self._collect(self._pass(chunks, 0)))
-
-    def _octaves(self, streams: Streams) -> Streams:
-        """The lanes from the lowest band up."""
-        lanes = sorted(streams, key=lambda lane: (lane.rate, lane.frequencies[0], lane.lane))
-        shares = [lane.rate / lanes[0].rate for lane in lanes]
-        wanted = [1, *(2**k for k in range(self._tree.levels))]
-        if shares != wanted or any(len(lane.frequencies) > 1 for lane in lanes):
-            raise RequestError(
-                f"{_NAME} takes all {len(wanted)} octaves of {self._tree.levels} levels, each a "
-                "lane at its own rate: give it the levels= and octaves= of the tree"
-            )
-        return tuple(lanes)
+            places = np.argsort(_lowest_first(self._octaves.inputs))
+            return self._octaves(*(bands[place] for place in places))
 
 
 class _Synthesis(Block):
@@ -153,7 +135,7 @@ class _Synthesis(Block):
         )
         return int(sum(each) // self._size + 1) * self.decimation
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return int(-(-self._tree.tail(self.stream.real) // self._size) * self.decimation)
 
 
@@ -184,17 +166,29 @@ class _EqualSynthesis(_Synthesis):
         return samples.reshape(-1)
 
 
-class _OctaveSynthesis(_Synthesis):
-    """Takes the frames of a `LanePacker`."""
+class _OctaveSynthesis(_Synthesis, MultiInputBlock):
+    """Its inputs are the octaves, in any order. A frame is one sample of the lowest."""
+
+    aligns_by_time = False  # Synthesis makes up for the octaves' different delays.
 
     def __init__(self, tree: Tree) -> None:
         super().__init__(tree)
-        self.decimation = self.interpolation = self._size
+        self.interpolation = self._size
 
-    def describe(self, stream: Stream) -> Stream:
-        return self._whole(stream, stream.rate, [0])
+    def describe_inputs(self, *streams: Stream) -> Stream:
+        lanes = [streams[number] for number in _lowest_first(streams)]
+        wanted = [1, *(2**k for k in range(self._tree.levels))]
+        shares = [lane.rate / lanes[0].rate for lane in lanes]
+        if shares != wanted or any(len(lane.frequencies) > 1 for lane in lanes):
+            raise RequestError(
+                f"{_NAME} takes all {len(wanted)} octaves of {self._tree.levels} levels, each a "
+                "lane at its own rate: give it the levels= and octaves= of the tree"
+            )
+        return replace(self._whole(lanes[0], lanes[0].rate * self._size, [0]), lane=0)
 
     def setup(self) -> None:
+        self._order = _lowest_first(self.inputs)
+        self.decimation = round(self.stream.rate / self.inputs[self._order[0]].rate)
         stream, form = self.stream, self._tree.form_on(self.stream)
         self._make_filters([1] * self._tree.levels)
         trips = [round_trip(design, form) for design in self._designs(stream)][::-1]
@@ -213,12 +207,16 @@ class _OctaveSynthesis(_Synthesis):
             for allpass in allpasses:
                 allpass.clear()
 
-    def process(self, samples: Samples) -> Samples:
-        frames = samples.reshape(-1, self._size)
-        whole = frames[:, 0]
-        for stage, filters in enumerate(self._filters):
-            octave = frames[:, 2**stage : 2 ** (stage + 1)].flatten()
-            for allpass in self._allpasses[stage]:
+    def process_inputs(self, *samples: Samples) -> Samples:
+        whole, *octaves = (samples[number].reshape(-1) for number in self._order)
+        for octave, allpasses, filters in zip(octaves, self._allpasses, self._filters, strict=True):
+            for allpass in allpasses:
                 octave = allpass(octave).reshape(-1)
             whole = filters(np.stack([whole, octave]))[0]
         return whole
+
+
+def _lowest_first(octaves: Streams) -> list[int]:
+    """The numbers of these inputs, in order of frequency."""
+    keys = [(lane.rate, lane.frequencies[0], lane.lane) for lane in octaves]
+    return sorted(range(len(keys)), key=keys.__getitem__)

@@ -41,7 +41,7 @@ class QmfSynthesizer(Block):
     """
 
     interpolation = 2
-    _sanitizes_itself = True
+    finds_nonfinite = True
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class QmfSynthesizer(Block):
 
     def setup(self) -> None:
         form, design = self._form_and_design(self.stream)
-        halves, report = _halves(self.stream), self._report_nonfinite
+        halves, report = _halves(self.stream), self.report_nonfinite
         self._filters = QmfSynthesisFilters(design, form, self.stream, halves, report=report)
         self.clear_state()
 
@@ -97,7 +97,7 @@ class QmfSynthesizer(Block):
     def process(self, samples: Samples) -> Samples:
         return cast(Samples, self._filters(samples)[0])
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return -(-qmf_tail(self._form_and_design(self.stream)[1]) // 2)
 
     def _form_and_design(self, stream: Stream) -> tuple[Form, QmfDesign]:

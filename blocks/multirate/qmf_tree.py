@@ -1,6 +1,6 @@
 """A tree of QMF analyzers: equal channels or octave bands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,16 +11,15 @@ from ...design.bank.coerce import DesignLike
 from ...design.errors import RequestError
 from ...design.limits import WIDEST_PASSBAND, Phase, check_count, check_specification
 from ...design.multirate.qmf import Form, QmfDesign, band_delays, qmf_design, qmf_settling, qmf_tail
-from ..core.chain import Cascade
-from ..core.multi import MultiBlock
-from ..core.outlet import Output
-from ..core.stream import Channel, Chunk, Samples, Stream, Streams
+from ..core.multi import MultiLaneBlock
+from ..core.outlet import LaneSamples
+from ..core.stream import Channel, Samples, Stream, Streams
 from .qmf_analyzer import QmfFilters, form_for
 
 MAX_LEVELS = 16
 
 
-class QmfTree(Cascade):
+class QmfTree(MultiLaneBlock):
     """A tree of two-band QMF banks, which splits one signal into subbands in order of frequency.
 
     Called on an array it gives a row per channel, or for octaves a list of arrays. In a flowgraph
@@ -43,6 +42,8 @@ class QmfTree(Cascade):
         (8, 8)
     """
 
+    finds_nonfinite = takes_partial_frames = True
+
     def __init__(
         self,
         levels: int,
@@ -56,15 +57,50 @@ class QmfTree(Cascade):
     ) -> None:
         tree = Tree.checked(levels, octaves, form, passband, attenuation, phase, design)
         self.levels, self.octaves, self.form = tree.levels, octaves, form
-        super().__init__(*(_Level(tree, level) for level in range(self.levels)))
-        self._gives_list, self.decimation = octaves, 2**self.levels
+        self._tree, self.gives_list, self.decimation = tree, octaves, 2**self.levels
 
-    def start(self, stream: Stream) -> Streams:  # type: ignore[override]
-        """Start afresh on samples so described, and return the description of each lane."""
-        super().start(stream)
-        return self._output_streams
+    def describe_lanes(self, stream: Stream) -> Streams:
+        tree, levels = self._tree, self.levels
+        self.check_lanes((stream,))
+        tree.form_on(stream)
+        if not self.octaves:
+            return (tree.lane(stream, levels, range(2**levels), 0),)
+        uppers = (tree.lane(stream, levels + 1 - lane, [1], lane) for lane in range(1, levels + 1))
+        return tree.lane(stream, levels, [0], 0), *uppers
 
-    def _check_lanes(self, streams: Streams) -> None:
+    def setup(self) -> None:
+        stream, self._filters = self.stream, []
+        for level in range(self.levels):
+            design = self._tree.design(level, stream.real)
+            self._filters.append(QmfFilters(design, self.form, stream, self.report_nonfinite))
+            rows = range(1 if self.octaves else 2 << level)
+            stream = replace(stream, channels=tuple(Channel(k, 0.0) for k in rows))
+        self.clear_state()
+
+    def clear_state(self) -> None:
+        for level, filters in enumerate(self._filters):
+            filters.clear(self.position >> level)
+
+    def process_lanes(self, samples: Samples) -> Sequence[LaneSamples]:
+        uppers = []
+        for level, filters in enumerate(self._filters):
+            samples = filters(np.ascontiguousarray(samples))
+            if self.octaves:
+                uppers.append(LaneSamples(self.levels - level, samples[1:]))
+                samples = samples[:1]
+        return [LaneSamples(0, samples), *uppers[::-1]]
+
+    def output_index(self, position: int, output: Stream) -> int:
+        return position // round(self.stream.rate / output.rate)
+
+    def flush_padding(self) -> int:
+        return self._tree.tail(self.stream.real)
+
+    def settling(self, db: float) -> int:
+        designs = (self._tree.design(level, self.stream.real) for level in range(self.levels))
+        return self.decimation + sum(qmf_settling(d, db) << k for k, d in enumerate(designs))
+
+    def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1 or any(stream.channels is not None for stream in streams):
             raise RequestError("QmfTree takes one signal, not channels at one or several rates")
 
@@ -123,8 +159,8 @@ class Tree:
         return sum(qmf_tail(self.design(level, real)) << level for level in range(self.levels))
 
     def lane(self, stream: Stream, depth: int, bands: Sequence[int], lane: int) -> Stream:
-        """These bands, from a level's input, which has twice their rate and the tree's delay."""
-        rate, whole = stream.rate / 2, stream.rate * 2 ** (depth - 1)
+        """These bands, which leave the tree after `depth` levels."""
+        rate, whole = stream.rate / 2**depth, stream.rate
         places = np.array(bands)
         halves = [(places >> shift) % 2 for shift in reversed(range(depth))]
         designs = [self.design(level, stream.real) for level in range(depth)]
@@ -133,62 +169,3 @@ class Tree:
         channels = tuple(Channel(lane + k, f) for k, f in enumerate(offsets.tolist()))
         delay = stream.delay + delay / whole
         return replace(stream, rate=rate, delay=delay, channels=channels, lane=lane, origin=None)
-
-
-class _Level(MultiBlock):
-    """Halves lane 0. With octaves its upper half leaves in a new lane, which later levels pass."""
-
-    decimation = 2
-    name = "QmfTree"
-    _sanitizes_itself = True
-
-    def __init__(self, tree: Tree, level: int) -> None:
-        self._tree, self._level = tree, level
-
-    def outputs(self, streams: Streams) -> Streams:
-        return super().outputs(streams[:1]) + streams[1:]
-
-    def open(self, streams: Streams) -> None:
-        super().open(streams[:1])
-
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        return iter([chunk]) if self._level and chunk.stream.lane else super().work(chunk)
-
-    def setup(self) -> None:
-        self._design = self._tree.design(self._level, self.stream.real)
-        form, report = self._tree.form, self._report_nonfinite
-        self._filters = QmfFilters(self._design, form, self.stream, report)
-        self.clear_state()
-
-    def clear_state(self) -> None:
-        self._filters.clear(self.position)
-
-    def settling(self, db: float) -> int:
-        return qmf_settling(self._design, db)
-
-    def _tail_length(self) -> int:
-        tail = 0 if self._level else self._tree.tail(self.stream.real)
-        return tail and tail + -(self.position + tail) % 2**self._tree.levels
-
-    def _check_lanes(self, streams: Streams) -> None:
-        if len(streams) > 1:
-            raise RequestError("QmfTree takes one signal, not several channels")
-
-    def _describe_lanes(self, stream: Stream) -> Streams:
-        tree, depth = self._tree, self._level + 1
-        tree.form_on(stream)
-        tree.design(self._level, stream.real)
-        rows = range(1 if tree.octaves else 2**depth)
-        if depth == tree.levels:
-            lower = tree.lane(stream, depth, rows, 0)
-        else:
-            channels = tuple(Channel(k, 0.0) for k in rows)
-            lower = replace(stream, rate=stream.rate / 2, channels=channels, lane=0, origin=None)
-        if not tree.octaves:
-            return (lower,)
-        return lower, tree.lane(stream, depth, [1], tree.levels - self._level)
-
-    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
-        halves = self._filters(samples)
-        parts = (halves[:1], halves[1:]) if self._tree.octaves else (halves,)
-        return [Output(*pair) for pair in zip(self._output_streams, parts, strict=True)]

@@ -1,7 +1,5 @@
 """One stage of a multistage decimator or interpolator."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...design.filterbank import Bank
@@ -11,7 +9,7 @@ from ...design.pair import AllpassPair
 from ...design.statespace import StateSpace
 from ...kernels.filters.block_iir import BUTTERFLY, NO_BUTTERFLY
 from ..bank.engines import Analysis, Synthesis
-from ..core.block import Block, Report
+from ..core.block import Report
 from ..core.stream import Samples, Stream
 from ..filters.iir import BlockIir
 
@@ -19,21 +17,12 @@ MAX_IIR_STATES = 64
 """An M-path filter with more states is faster on the bank's kernel, with SIMD across its paths."""
 
 
-class DecimatorStage(Block):
+class DecimatorStage:
     """`report` is told of NaN, which the kernels find as they read."""
 
-    def __init__(self, stage: Stage, report: Report) -> None:
-        self.decimation, self._lowpass = stage
-        self._report = report
-
-    def describe(self, stream: Stream) -> Stream:
-        # An output sample is made when the last sample of its frame has come.
-        delay = stream.delay + (self._lowpass.delay - (self.decimation - 1)) / stream.rate
-        return replace(stream, rate=stream.rate / self.decimation, delay=delay)
-
-    def setup(self) -> None:
-        factor, lowpass, real = self.decimation, self._lowpass, self.stream.real
-        signals, report = len(self.stream.frequencies), self._report
+    def __init__(self, stage: Stage, stream: Stream, report: Report) -> None:
+        (factor, lowpass), real, signals = stage, stream.real, len(stream.frequencies)
+        self._real = real
         self._filters: list[BlockIir | Analysis]
         if isinstance(lowpass, MPath) and _needs_bank_kernel(lowpass):
             bank, gain = Bank(lowpass), np.ones(1)
@@ -52,34 +41,23 @@ class DecimatorStage(Block):
         iir = BlockIir(system, signals, paired=not real, butterfly=butterfly, report=report)
         self._filters = [iir]
 
-    def clear_state(self) -> None:
+    def clear(self) -> None:
         for each in self._filters:
             each.clear()
 
-    def settling(self, db: float) -> int:
-        return self._lowpass.settling(db) + self.decimation
-
-    def process(self, samples: Samples) -> Samples:
+    def __call__(self, samples: Samples) -> Samples:
         if isinstance(iir := self._filters[0], BlockIir):
             result = iir(samples)
         else:
             pairs = zip(self._filters, np.atleast_2d(samples), strict=True)
             result = np.concatenate([analysis(row) for analysis, row in pairs])
-            result = result.real.copy() if self.stream.real else result
+            result = result.real.copy() if self._real else result
         return result.reshape(*samples.shape[:-1], result.shape[-1])
 
 
-class InterpolatorStage(Block):
-    def __init__(self, stage: Stage) -> None:
-        self.interpolation, self._lowpass = stage
-
-    def describe(self, stream: Stream) -> Stream:
-        rate = stream.rate * self.interpolation
-        return replace(stream, rate=rate, delay=stream.delay + self._lowpass.delay / rate)
-
-    def setup(self) -> None:
-        factor, lowpass, real = self.interpolation, self._lowpass, self.stream.real
-        signals = len(self.stream.frequencies)
+class InterpolatorStage:
+    def __init__(self, stage: Stage, stream: Stream) -> None:
+        (factor, lowpass), real, signals = stage, stream.real, len(stream.frequencies)
         self._filters: list[BlockIir | Synthesis]
         if isinstance(lowpass, AllpassPair):
             system = _mean(lowpass, factor).interpolating(factor)
@@ -91,14 +69,11 @@ class InterpolatorStage(Block):
             system = StateSpace.of(lowpass.paths).fed(np.ones((factor, 1)))
         self._filters = [BlockIir(system, signals, paired=not real)]
 
-    def clear_state(self) -> None:
+    def clear(self) -> None:
         for each in self._filters:
             each.clear()
 
-    def settling(self, db: float) -> int:
-        return self._lowpass.settling(db) // self.interpolation + 1
-
-    def process(self, samples: Samples) -> Samples:
+    def __call__(self, samples: Samples) -> Samples:
         if isinstance(iir := self._filters[0], BlockIir):
             result = iir(samples)
         else:

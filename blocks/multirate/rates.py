@@ -1,7 +1,7 @@
 """Multistage decimators and interpolators, for a whole factor."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .rate_stages import DecimatorStage, InterpolatorStage
 
 class _RateChange(Block):
     _decimates: bool
+    takes_partial_frames = True
 
     def __init__(
         self,
@@ -39,40 +40,48 @@ class _RateChange(Block):
         self._tail = stages_tail(stages)
         self._designs = stages if self._decimates else stages[::-1]
         if self._decimates:
-            self.decimation, self._sanitizes_itself = factor, bool(stages)
+            self.decimation, self.finds_nonfinite = factor, bool(stages)
         else:
             self.interpolation = factor
 
     def describe(self, stream: Stream) -> Stream:
-        for stage in self._new_stages():
-            stream = stage.describe(stream)
-        return stream
+        rate, delay = stream.rate, stream.delay
+        for factor, lowpass in self._designs:
+            if self._decimates:  # An output is made when the last sample of its frame has come.
+                delay += (lowpass.delay - (factor - 1)) / rate
+                rate /= factor
+            else:
+                rate *= factor
+                delay += lowpass.delay / rate
+        return replace(stream, rate=rate, delay=delay)
 
     def setup(self) -> None:
-        self._stages, stream = self._new_stages(), self.stream
-        for stage in self._stages:
-            stream = stage.start(stream)
+        self._stages = [
+            DecimatorStage(stage, self.stream, self.report_nonfinite)
+            if self._decimates
+            else InterpolatorStage(stage, self.stream)
+            for stage in self._designs
+        ]
 
     def clear_state(self) -> None:
         for stage in self._stages:
-            stage.clear_state()
+            stage.clear()
 
     def settling(self, db: float) -> int:
-        seconds = sum(stage.settling(db) / stage.stream.rate for stage in self._stages)
-        return math.ceil(seconds * self.stream.rate)
+        total, period = 0.0, 1.0  # Both in input samples.
+        for factor, lowpass in self._designs:
+            samples = lowpass.settling(db)
+            total += period * (samples + factor if self._decimates else samples // factor + 1)
+            period = period * factor if self._decimates else period / factor
+        return math.ceil(total)
 
     def process(self, samples: Samples) -> Samples:
         for stage in self._stages:
-            samples = stage.process(np.ascontiguousarray(samples))
+            samples = stage(np.ascontiguousarray(samples))
         return samples if self._stages else samples.copy()
 
-    def _tail_length(self) -> int:
+    def flush_padding(self) -> int:
         return -(-self._tail // self.interpolation)
-
-    def _new_stages(self) -> Sequence[DecimatorStage | InterpolatorStage]:
-        if self._decimates:
-            return [DecimatorStage(stage, self._report_nonfinite) for stage in self._designs]
-        return [InterpolatorStage(stage) for stage in self._designs]
 
 
 class Decimator(_RateChange):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.engine import BufferingEngine
 from ..core.stream import Samples, Stream
 
 FILTER_SPAN = 256
@@ -28,7 +29,7 @@ def nearest_exact(ratio: Fraction) -> Fraction:
     return Fraction(scale, round(scale / ratio))
 
 
-class RationalResampler:
+class RationalResampler(BufferingEngine[Samples]):
     """Output n shows the instant of input n / ratio, for a ratio from `nearest_exact`."""
 
     def __init__(self, ratio: Fraction, stream: Stream) -> None:

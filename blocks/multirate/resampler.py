@@ -45,7 +45,7 @@ class Resampler(Block):
     def __init__(self, out_rate: float, *, rate: float | None = None) -> None:
         if not 0 < out_rate < math.inf:
             raise RequestError(f"the output rate must be a positive number of Hz, not {out_rate}")
-        self.out_rate, self._rate = float(out_rate), rate
+        self.out_rate, self.array_rate = float(out_rate), rate
 
     def describe(self, stream: Stream) -> Stream:
         if not 1 / _MAX_DOWN <= self.out_rate / stream.rate <= _MAX_UP:
@@ -104,14 +104,14 @@ class Resampler(Block):
 
     def close(self) -> None:
         # soxr's bindings report objects that are still alive at exit as leaks.
-        for block in self._per_lane() if self._started else ():
+        for block in self.running_lanes():
             for stage in block._stages:
                 stage.release()
 
-    def _guess(self, samples: Samples) -> Stream:
-        if self._rate is None:
+    def describe_array(self, samples: Samples) -> Stream:
+        if self.array_rate is None:
             raise RequestError("Resampler needs the sample rate of an array: give it rate=")
-        return super()._guess(samples)
+        return super().describe_array(samples)
 
     def _fine_tuned(self, samples: Samples) -> Samples:
         """From the rational stages' output rate to the exact one."""

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...design.errors import RequestError
-from ..core.node import CHUNK, Processor
+from ..core.block import resampled_index
+from ..core.multi import MultiLaneBlock
+from ..core.node import CHUNK
 from ..core.origin import ExtractOrigin
-from ..core.stream import Chunk, Stream, Streams
+from ..core.outlet import LaneSamples
+from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from ..core.units import format_hertz
 from ..extract.extractor import Extractor
 from ..extract.spec import ChannelSpec, Mask, least_width
@@ -29,7 +32,7 @@ _STEP = 0.05
 """Seconds that short chunks are joined to. Each has a fixed cost for every signal and channel."""
 
 
-class AutoExtractor(Processor):
+class AutoExtractor(MultiLaneBlock):
     """Opens a channel on each signal that appears, from before its first sample.
 
     Each channel is a lane of one row, and ends when its signal has been quiet for a time. If the
@@ -58,6 +61,11 @@ class AutoExtractor(Processor):
         (433250000.0, 25000.0)
     """
 
+    holds_back = gives_bursts = True
+    signals_turned_away = 0
+    counter_attributes = ("signals_turned_away",)
+    shared_by_lanes = ("_scanner", "_extractor")  # It takes one lane, so this only saves a copy.
+
     def __init__(
         self,
         *,
@@ -79,22 +87,21 @@ class AutoExtractor(Processor):
         self._width, self._close_after, self._max_channels = width, close_after, max_channels
         self._options, self._scanner = options, Scanner(min_snr=min_snr, resolution=resolution)
         self._resolution, self._min_width = resolution, min_width
-        self.open(())
+        self.reset()
 
     @property
     def channels(self) -> dict[int, ChannelSpec]:
         """The channels that have opened so far, by key."""
         return {c.key: ChannelSpec(c.frequency, c.width) for c in list(self._known)}
 
-    def counters(self) -> dict[str, int]:
-        nonfinite = self._scanner.counters().get("nonfinite", 0)
-        return {"nonfinite": nonfinite, "signals_turned_away": self._turned_away}
-
-    def outputs(self, streams: Streams) -> Streams:
-        if any(stream.channels is not None for stream in streams):
+    def check_lanes(self, streams: Streams) -> None:
+        if len(streams) > 1 or any(stream.channels is not None for stream in streams):
             raise RequestError(
                 "signals are found in one band, and this input has rows; choose one, as with row="
             )
+
+    def outputs(self, streams: Streams) -> Streams:
+        self.check_lanes(streams)
         for stream in streams if self._width else ():
             narrowest, widest = self._width_limits(stream)
             if not narrowest <= (self._width or 0) <= widest:
@@ -106,13 +113,7 @@ class AutoExtractor(Processor):
 
     def open(self, streams: Streams) -> None:
         self.outputs(streams)
-        self._extractor = Extractor(**self._options)
-        self._delayed: deque[Chunk] = deque()
-        self._known: deque[AutoChannel] = deque(maxlen=MAX_SIGNALS)
-        self._open: dict[int, AutoChannel] = {}  # By the extractor's key, which is new each time.
-        self._lanes: dict[int, tuple[Stream, Chunk]] = {}
-        self._waiting: list[AutoChannel] = []
-        self._delay = self._turned_away = self._next_key = 0
+        super().open(streams)
         self._scanner.open(streams)
         self._extractor.open(streams)
         for stream in streams:  # Load the kernels now, while no live stream waits for them.
@@ -123,56 +124,94 @@ class AutoExtractor(Processor):
                 channel = channel_on(middle, width, stream)
                 Extractor([channel], **self._options).open(streams)
 
-    def work(self, chunk: Chunk) -> Iterator[Chunk]:
-        dwell = FRAMES * fft_size(chunk.stream, self._resolution) // 2
-        # A signal is measured over a whole dwell after the one in which it begins.
-        look_ahead = 2.1 * dwell + _LEAD * chunk.stream.rate
-        for piece in chunk.pieces(dwell // 2 * chunk.samples.itemsize):
-            for clean in self._scanner.work(piece):
-                self._delayed.append(clean)
-                self._delay += clean.end - clean.index
-            yield from self._release(look_ahead, min(dwell // 2, _STEP * chunk.stream.rate))
+    def reset(self) -> None:
+        with self.between_chunks():
+            self._extractor = Extractor(**self._options)
+            self._scanner.reset()
+            self._known: deque[AutoChannel] = deque(maxlen=MAX_SIGNALS)
+            self._open: dict[int, AutoChannel] = {}  # By the extractor's key, new each time.
+            self._waiting: list[AutoChannel] = []
+            self._next_key = 0
+            super().reset()
 
-    def finish(self) -> Iterator[Chunk]:
-        self._delayed += self._scanner.finish()
+    def describe_lanes(self, stream: Stream) -> Streams:
+        """A lane for each open channel, so that no later block restarts when another opens."""
+        self.check_lanes((stream,))
+        (low, high), specs = band_of(stream), self._extractor.channels
+        return tuple(
+            replace(
+                stream,
+                rate=specs[key].out_rate or 0.0,
+                real=False,
+                channels=(Channel(channel.key, float(channel.frequency - (stream.center or 0))),),
+                lane=channel.key,
+                origin=ExtractOrigin(channel.width),
+            )
+            for key, channel in self._open.items()
+            if low <= channel.frequency <= high
+        )
+
+    def start(self, stream: Stream) -> Any:
+        self.reset()  # Or the channels of an earlier run would be described.
+        return super().start(stream)
+
+    def setup(self) -> None:
+        self._delayed: deque[Samples] = deque()
+        self._delay = 0  # The samples in `_delayed`.
+        self._extracted = self.position
+
+    def process_lanes(self, samples: Samples) -> Iterator[LaneSamples]:
+        stream = self.stream
+        dwell = FRAMES * fft_size(stream, self._resolution) // 2
+        # A signal is measured over a whole dwell after the one in which it begins.
+        look_ahead = 2.1 * dwell + _LEAD * stream.rate
+        for piece in Chunk(samples, self.position, stream).pieces(dwell // 2 * samples.itemsize):
+            self._scanner.work(piece)
+            self._delayed.append(piece.samples)
+            self._delay += piece.samples.size
+            yield from self._release(look_ahead, min(dwell // 2, _STEP * stream.rate))
+
+    def drain_lanes(self) -> Iterator[LaneSamples]:
+        self._scanner.finish()
         yield from self._release(-math.inf, CHUNK)
         yield from self._by_channel(self._extractor.finish())
 
-    def _release(self, look_ahead: float, step: float) -> Iterator[Chunk]:
+    def output_index(self, position: int, output: Stream) -> int:
+        return resampled_index(position, self.stream, output)
+
+    def state_key(self, stream: Stream) -> object:
+        return stream.rate, stream.real, stream.center
+
+    def _release(self, look_ahead: float, step: float) -> Iterator[LaneSamples]:
         """Extract from the samples that the scanner has left far enough behind."""
-        while (
-            self._delayed and self._delay - max(self._delayed[0].samples.size, step) >= look_ahead
-        ):
-            chunk = self._joined(min(self._delay - look_ahead, 2 * step))
-            self._delay -= chunk.samples.size
+        while self._delayed and self._delay - max(self._delayed[0].size, step) >= look_ahead:
+            samples = self._joined(min(self._delay - look_ahead, 2 * step))
+            chunk = Chunk(samples, self._extracted, self.stream)
+            self._delay, self._extracted = self._delay - samples.size, chunk.end
             # The extractor must know of a retune before it is given channels of the new band.
-            yield from self._extract(replace(chunk, samples=chunk.samples[:0], last=False))
-            yield from self._follow_signals(chunk)
-            yield from self._extract(replace(chunk, lost=0))
+            yield from self._by_channel(self._extractor.work(replace(chunk, samples=samples[:0])))
+            before = list(self._open)
+            self._follow_signals(chunk)
+            if list(self._open) != before:
+                self.update_lanes()
+            yield from self._by_channel(self._extractor.work(chunk))
 
-    def _joined(self, most: float) -> Chunk:
-        """The oldest delayed chunk, with those that follow on from it up to `most` samples."""
-        parts = [first := self._delayed.popleft()]
-        while self._delayed and not parts[-1].last:
-            new = self._delayed[0]
-            follows = new.index == parts[-1].end and not new.lost and new.stream == first.stream
-            if not follows or new.end - first.index > most:
-                break
+    def _joined(self, most: float) -> Samples:
+        """The oldest delayed samples, with those that follow up to a length of `most`."""
+        parts = [self._delayed.popleft()]
+        length = parts[0].size
+        while self._delayed and (length := length + self._delayed[0].size) <= most:
             parts.append(self._delayed.popleft())
-        if len(parts) == 1:
-            return first
-        samples = np.concatenate([part.samples for part in parts])
-        return replace(first, samples=samples, last=parts[-1].last)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _extract(self, chunk: Chunk) -> Iterator[Chunk]:
-        return self._by_channel(self._extractor.work(chunk))
-
-    def _follow_signals(self, chunk: Chunk) -> Iterator[Chunk]:
+    def _follow_signals(self, chunk: Chunk) -> None:
         stream = chunk.stream
         start, end = stream.seconds(chunk.index), stream.seconds(chunk.end)
         for key, channel in list(self._open.items()):
             if channel.quiet > max(self._close_after, _LEAD):
-                yield from self._close(key)
+                self._extractor.remove(key)
+                del self._open[key]
+                self.update_lanes()  # Before its lane can open again.
             channel.quiet += end - start
         due = [s for s in self._scanner.signals_since(start) if s.bursts[0][0] < end + _LEAD]
         waited, self._waiting = self._waiting, []
@@ -185,7 +224,7 @@ class AutoExtractor(Processor):
                 channel.quiet = 0
             else:
                 before = near(waited, wanted, signal)
-                self._turned_away += not any(serves(c, wanted, signal) for c in before)
+                self.signals_turned_away += not any(serves(c, wanted, signal) for c in before)
                 self._waiting.append(wanted)
 
     def _usable(self, wanted: AutoChannel, signal: Signal, stream: Stream) -> Iterator[AutoChannel]:
@@ -225,7 +264,7 @@ class AutoExtractor(Processor):
 
     def _try_to_open(self, channel: AutoChannel) -> bool:
         if len(self._open) >= self._max_channels:
-            if not self._turned_away:
+            if not self.signals_turned_away:
                 message = f"{self._max_channels} channels are open, so further signals must wait"
                 warnings.warn(f"{message}; max_channels= raises the limit", stacklevel=2)
             return False
@@ -235,30 +274,9 @@ class AutoExtractor(Processor):
             self._next_key += 1
         return True
 
-    def _close(self, key: int) -> Iterator[Chunk]:
-        self._extractor.remove(key)
-        del self._open[key]
-        if key in self._lanes:
-            latest = self._lanes.pop(key)[1]
-            yield Chunk(latest.stream.zeros(0), latest.end, latest.stream, last=True)
-
-    def _by_channel(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        """A lane for each row, so that no block downstream restarts when another channel opens."""
+    def _by_channel(self, chunks: Iterable[Chunk]) -> Iterator[LaneSamples]:
         for chunk in chunks:
             for place, row in enumerate(chunk.stream.channels or ()):
-                if row.key not in self._open or not (chunk.samples.size or chunk.lost):
-                    continue
-                shared, latest = self._lanes.get(row.key, (None, None))
-                if latest and shared is chunk.stream:
-                    stream = latest.stream
-                else:
-                    channel = self._open[row.key]
-                    stream = replace(
-                        chunk.stream,
-                        channels=(row._replace(key=channel.key),),
-                        lane=channel.key,
-                        origin=ExtractOrigin(channel.width),
-                    )
-                single = Chunk(chunk.samples[place : place + 1], chunk.index, stream, chunk.lost)
-                self._lanes[row.key] = chunk.stream, single
-                yield single
+                if row.key in self._open and chunk.samples.size:
+                    lane = self._open[row.key].key
+                    yield LaneSamples(lane, chunk.samples[place : place + 1], chunk.index)

@@ -53,5 +53,5 @@ class DcBlocker(Notch):
     def settling(self, db: float) -> int:
         return super().settling(db) + _TRAINING
 
-    def _state_key(self, stream: Stream) -> object:
-        return super()._state_key(stream), stream.center  # The offset changes with the tuning.
+    def state_key(self, stream: Stream) -> object:
+        return super().state_key(stream), stream.center  # The offset changes with the tuning.

@@ -69,12 +69,12 @@ class Demodulator(LookAheadBlock):
             raise RequestError(f"audio_rate= must be from 4k to 384k, not {audio_rate:g}")
         if deemphasis is not None and not 0 <= deemphasis <= 0.01:
             raise RequestError(f"deemphasis= must be from 0 to 10 ms, not {deemphasis:g} s")
-        self.audio_rate, self.deemphasis, self._rate = float(audio_rate), deemphasis, rate
+        self.audio_rate, self.deemphasis, self.array_rate = float(audio_rate), deemphasis, rate
 
     def describe(self, stream: Stream) -> Stream:
         if stream.real:
             raise RequestError("it takes IQ, and this signal is real; extract a channel first")
-        if stream.rate == 1 and self._rate is None:
+        if stream.rate == 1 and self.array_rate is None:
             raise RequestError("it needs the sample rate of an array; give rate=")
         self._recipes_for(stream)
         return replace(stream, rate=self.audio_rate, real=True)

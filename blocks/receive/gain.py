@@ -9,6 +9,7 @@ from ...design.errors import RequestError
 from ...kernels.memory import readable
 from ...kernels.receive.agc import STATE_SIZE, TARGET, control_gain
 from ..core.block import Block
+from ..core.engine import RowEngine
 from ..core.stream import Samples, Stream
 from .look_ahead import LookAheadBlock, carried
 
@@ -65,10 +66,10 @@ class AutoGain(LookAheadBlock):
     """
 
     def __init__(self, *, rate: float | None = None) -> None:
-        self._rate = rate
+        self.array_rate = rate
 
     def describe(self, stream: Stream) -> Stream:
-        if stream.rate == 1 and self._rate is None:
+        if stream.rate == 1 and self.array_rate is None:
             raise RequestError("automatic gain needs the sample rate; give rate=")
         return replace(stream, origin=None)  # Channels of unequal gains cannot be merged.
 
@@ -86,7 +87,7 @@ class AutoGain(LookAheadBlock):
         return self._agc(rows)
 
 
-class Agc:
+class Agc(RowEngine):
     """Runs the AGC kernel on rows, and takes its delay out.
 
     Args:

@@ -4,17 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.outlet import Output
-from ..core.stream import Samples
+from ..core.outlet import LaneSamples
+from ..core.stream import Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
-
-if TYPE_CHECKING:
-    from .squelch import Squelch
 
 _LONG_AGO = -(1 << 62)
 _AUDIBLE = 2.5
@@ -38,7 +35,7 @@ class Activity:
 
 
 @dataclass
-class History:
+class GateHistory:
     """What is known of a channel, which outlasts gaps and changes among the other channels."""
 
     activity: Activity
@@ -51,12 +48,27 @@ class History:
     """Whether the end of the latest burst is still to be marked."""
 
 
+class GateSettings(Protocol):
+    """The input and the arguments of a `Squelch`."""
+
+    stream: Stream
+    threshold: float
+    lead: float
+    tail: float
+    attack: float
+    floor: float | None
+    mute: bool
+    mark_ends: bool
+
+
 class Gate:
     """An unbroken run of one lane. Its samples wait until what follows them has been measured."""
 
-    def __init__(self, squelch: "Squelch", histories: list[History]) -> None:
-        stream, index = squelch.stream, squelch.position
-        self._singles, self.end = squelch._output_streams, index
+    def __init__(
+        self, squelch: GateSettings, singles: Streams, index: int, histories: list[GateHistory]
+    ) -> None:
+        """`singles` describes each row as a lane, and `index` is that of the first sample."""
+        stream, self._singles, self.end = squelch.stream, singles, index
         for history in histories:
             history.sent_until = index if history.interrupted else history.sent_until
         self._squelch, self._histories = squelch, histories
@@ -79,7 +91,7 @@ class Gate:
         epochs = min(int(_TRAINING_SECONDS * stream.rate / (EPOCH * frame)), _MAX_TRAINING_EPOCHS)
         self._training = epochs if unknown else 0
 
-    def feed(self, rows: Samples) -> Iterator[Output]:
+    def feed(self, rows: Samples) -> Iterator[LaneSamples]:
         self._parts.append(rows)
         self.end += rows.shape[1]
         epochs = (self.end - self._measured) // (EPOCH * self._frame)
@@ -94,7 +106,7 @@ class Gate:
         length = min(seconds * self._singles[0].rate, _MAX_BATCH_SAMPLES / len(self._singles))
         return int(length) // (EPOCH * self._frame)
 
-    def drain(self) -> Iterator[Output]:
+    def drain(self) -> Iterator[LaneSamples]:
         if self.end > self._first:
             samples = np.concatenate(self._parts, axis=1)
             rest = samples[:, self._measured - self._first :]
@@ -135,7 +147,7 @@ class Gate:
             counts[:, -frames:] - counts[:, :frames] + joined[:, :frames] > self._recent.shape[1]
         )
 
-    def _release(self, samples: Samples, limit: int) -> Iterator[Output]:
+    def _release(self, samples: Samples, limit: int) -> Iterator[LaneSamples]:
         """Pass on what is open of the samples before the index `limit`, and keep the rest."""
         first, frame = self._first, self._frame
         limit = max(limit, first)
@@ -149,7 +161,7 @@ class Gate:
             history = self._histories[row]
             if history.unmarked and history.sent_until < min(limit, self.end):
                 history.unmarked, single = False, self._singles[row]
-                yield Output(single, single.zeros(0), history.sent_until + 1)
+                yield LaneSamples(single.lane, single.zeros(0), history.sent_until + 1)
             if ends := [min(end, done) for start, end in runs[row] if start < done]:
                 self._open_until[row] = first + ends[-1] * frame + self._tail
         self._parts, self._loud = [samples[:, limit - first :]], self._loud[:, done:]
@@ -165,7 +177,7 @@ class Gate:
             spans[-1][1] = self._first + end * self._frame + self._tail
         return spans
 
-    def _burst(self, row: int, samples: Samples, index: int) -> Output:
+    def _burst(self, row: int, samples: Samples, index: int) -> LaneSamples:
         history, stream = self._histories[row], self._singles[row]
         history.activity.bursts += index != history.sent_until
         history.activity.seconds += len(samples) / stream.rate
@@ -176,7 +188,9 @@ class Gate:
             faint = self._faint[row, frame : frame + len(samples) // self._frame + 2]
             if faint.any():
                 samples[faint.repeat(self._frame)[skipped : skipped + len(samples)]] = 0
-        return Output(stream, samples if stream.channels is None else samples[None], index)
+        return LaneSamples(
+            stream.lane, samples if stream.channels is None else samples[None], index
+        )
 
 
 def _runs(loud: NDArray[np.bool_]) -> dict[int, list[tuple[int, int]]]:

@@ -51,7 +51,6 @@ class LookAheadBlock(Block):
             rows = {key: row for row, key in enumerate(self._keys)}
             self._keys = keys
             self._arrange([rows.get(key, -1) for key in keys])
-            self._lifecycle.relabel(self._output_streams)
 
     def process(self, samples: Samples) -> Samples:
         result = self._process_rows(np.atleast_2d(samples))
@@ -67,7 +66,7 @@ class LookAheadBlock(Block):
     def output_index(self, position: int, output: Stream) -> int:
         return resampled_index(position, self.stream, output)
 
-    def _state_key(self, stream: Stream) -> object:
+    def state_key(self, stream: Stream) -> object:
         return stream.rate, stream.real, stream.channels is None, stream.channels == ()
 
 

@@ -41,6 +41,7 @@ class Scanner(Block):
     """
 
     holds_back = True  # No samples, but the last dwell, which `drain` analyses.
+    counter_attributes = ("signals_forgotten",)
 
     def __init__(
         self,
@@ -55,7 +56,7 @@ class Scanner(Block):
         if not 0 < resolution < math.inf:
             raise RequestError(f"resolution= must be a positive number of Hz, not {resolution:g}")
         self._min_ratio = 10 ** (min_snr / 10)
-        self._resolution, self._rate, self._center = resolution, rate, center
+        self._resolution, self.array_rate, self._center = resolution, rate, center
         self._tracker = Tracker()
 
     @property
@@ -68,7 +69,7 @@ class Scanner(Block):
         return [channel_for(signal, self.stream, self._resolution) for signal in self.signals]
 
     def reset(self) -> None:
-        with self._lock:
+        with self.between_chunks():
             self._tracker = Tracker()
             super().reset()
 
@@ -97,33 +98,33 @@ class Scanner(Block):
 
     def signals_since(self, seconds: float) -> list[Signal]:
         """Like `signals`, with only the bursts that end after this time. Any thread may call it."""
-        with self._lock:
+        with self.between_chunks():
             return self._tracker.signals(seconds)
 
     def _analyse(self, dwells: Iterable[Dwell]) -> None:
         for dwell in dwells:
             found = self._find(dwell)
             self._tracker.add([e for e in found if e.power >= self._min_ratio * e.noise])
+            self.signals_forgotten = self._tracker.forgotten
 
-    def _state_key(self, stream: Stream) -> object:
+    def state_key(self, stream: Stream) -> object:
         return stream.rate, stream.real, stream.frequencies.tolist()
 
-    def _lane_counters(self) -> dict[str, int]:
-        return super()._lane_counters() | {"signals_forgotten": self._tracker.forgotten}
-
-    def _check_lanes(self, streams: Streams) -> None:
+    def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1 or any(len(stream.frequencies) != 1 for stream in streams):
             raise RequestError(
                 "signals are found in one band, and this input has several channels; "
                 "give one of them, as with row="
             )
 
-    def _guess(self, samples: Samples) -> Stream:
-        stream = super()._guess(samples)
-        self._check_lanes((stream,))
+    def describe_array(self, samples: Samples) -> Stream:
+        stream = super().describe_array(samples)
+        self.check_lanes((stream,))
         return Stream(stream.rate, self._center, stream.real, channels=stream.channels)
 
-    def _warm_up(self) -> None:
+    def open(self, streams: Streams) -> None:
+        super().open(streams)
+        # Load the detector's kernels too, which a frame of silence does not reach.
         burst = np.random.default_rng(0).standard_normal(4096).astype(np.complex64)
         burst[1000:] += 10 * 1j ** np.arange(len(burst) - 1000)
         spectrogram = Spectrogram(Stream(), 1)

@@ -9,17 +9,17 @@ import numpy as np
 
 from ...design.errors import RequestError
 from ...kernels.receive.power import GRAIN
-from ..core.multi import MultiBlock
-from ..core.outlet import Output
+from ..core.multi import MultiLaneBlock
+from ..core.outlet import LaneSamples
 from ..core.stream import Channel, Samples, Stream, Streams
-from .gate import Activity, Gate, History
+from .gate import Activity, Gate, GateHistory
 from .noise_floor import measure
 
 MAX_REMEMBERED = 4096
 """Channels beyond those of the lane at hand. Retunes and new channels bring ever more."""
 
 
-class Squelch(MultiBlock):
+class Squelch(MultiLaneBlock):
     """Passes each channel only while it is `threshold` dB above its own noise floor.
 
     A channel's bursts come as chunks of one row, in a lane of its own. Their indices are those
@@ -47,7 +47,8 @@ class Squelch(MultiBlock):
         1
     """
 
-    holds_back = _bursty = True
+    holds_back = gives_bursts = True
+    shared_by_lanes = ("_histories",)  # A channel may move between lanes.
 
     def __init__(
         self,
@@ -72,7 +73,7 @@ class Squelch(MultiBlock):
             raise RequestError(f"the noise floor must be from -200 to 200 dBFS, not {floor:g}")
         self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
         self.attack, self.mute, self.mark_ends = attack, mute, mark_ends
-        self._histories: OrderedDict[tuple[int, float], History] = OrderedDict()
+        self._histories: OrderedDict[tuple[int, float], GateHistory] = OrderedDict()
 
     @property
     def activity(self) -> list[Activity]:
@@ -81,47 +82,47 @@ class Squelch(MultiBlock):
         return sorted((a for a in seen if a.bursts), key=lambda activity: activity.frequency)
 
     def reset(self) -> None:
-        if not self._is_copy:  # The lanes share this, since a channel may move between them.
+        lanes = self.running_lanes()
+        if not lanes or lanes[0] is self:
             self._histories.clear()
         super().reset()
 
     def setup(self) -> None:
-        histories = [self._history(single) for single in self._output_streams]
-        self._gate = Gate(self, histories)
-        self._by_lane = dict(zip((s.lane for s in self._output_streams), histories, strict=True))
+        histories = [self._history(single) for single in self.output_lanes]
+        self._gate = Gate(self, self.output_lanes, self.position, histories)
+        self._by_lane = dict(zip((s.lane for s in self.output_lanes), histories, strict=True))
         surplus = len(self._histories) - len(histories) - MAX_REMEMBERED
         for key in list(islice(self._histories, max(surplus, 0))):
             del self._histories[key]
 
-    def output_index(self, position: int, output: Stream) -> int:
-        return position
-
-    def _state_key(self, stream: Stream) -> object:
+    def state_key(self, stream: Stream) -> object:
         return stream  # Another centre has another noise floor.
 
-    def _warm_up(self) -> None:
-        measure(np.zeros((1, GRAIN), self.stream.dtype), GRAIN)
+    def open(self, streams: Streams) -> None:
+        super().open(streams)
+        for stream in streams:  # Load the kernel now, while no live stream waits for it.
+            measure(np.zeros((1, GRAIN), stream.dtype), GRAIN)
 
-    def _describe_lanes(self, stream: Stream) -> Streams:
+    def describe_lanes(self, stream: Stream) -> Streams:
         if stream.channels is None:
             return (stream,)
         return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)
 
-    def _process_lanes(self, samples: Samples) -> Sequence[Output]:
+    def process_lanes(self, samples: Samples) -> Sequence[LaneSamples]:
         outputs = list(self._gate.feed(np.atleast_2d(samples)))
         for output in outputs:
-            self._keep(output.stream.lane, self._by_lane[output.stream.lane])
+            self._keep(output.lane, self._by_lane[output.lane])
         return outputs
 
-    def _drain_lanes(self) -> Sequence[Output]:
+    def drain_lanes(self) -> Sequence[LaneSamples]:
         return list(self._gate.drain())
 
-    def _history(self, single: Stream) -> History:
+    def _history(self, single: Stream) -> GateHistory:
         frequency, name = float(single.frequencies[0]), (single.channels or [Channel(0, 0)])[0].name
         known = self._histories.get((single.lane, frequency))
-        return self._keep(single.lane, known or History(Activity(frequency, name)))
+        return self._keep(single.lane, known or GateHistory(Activity(frequency, name)))
 
-    def _keep(self, lane: int, history: History) -> History:
+    def _keep(self, lane: int, history: GateHistory) -> GateHistory:
         """Make it the last to be forgotten."""
         key = lane, history.activity.frequency
         self._histories[key] = history

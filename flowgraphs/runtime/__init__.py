@@ -1,1 +1,1 @@
-"""The threaded runtime: a thread for each node, and a ZeroMQ pipe for each edge."""
+"""The threaded runtime: a thread for each node, and a bounded queue for each edge."""

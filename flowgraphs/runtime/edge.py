@@ -1,4 +1,4 @@
-"""The pipe between two threads of a flowgraph."""
+"""The bounded queue between two threads of a flowgraph."""
 
 from collections import deque
 from collections.abc import Callable
@@ -21,10 +21,10 @@ _POLLS, _POLL_SHARE = 3, 0.6
 
 
 class Edge:
-    """A bounded queue and an `inproc` pipe. After `abort`, neither its writer nor reader blocks.
+    """A bounded queue of chunks. After `abort`, neither its writer nor its reader blocks.
 
-    Chunks pass by reference, since encoding one would cost as much as a bank takes for it. An empty
-    ZeroMQ message wakes the end that sleeps.
+    Chunks pass by reference, since encoding one would cost as much as a bank takes for it. ZeroMQ
+    carries no samples: an empty message on an `inproc` socket pair wakes the end that sleeps.
     """
 
     def __init__(self, context: zmq.Context[Any]) -> None:
@@ -47,15 +47,39 @@ class Edge:
 
     def deliver(self, take: Callable[[Chunk], None]) -> None:
         """Hand over each chunk to the end of the stream."""
-        while True:
-            if not self._chunks:
-                self._reader.wait()
-            if self.aborted or (chunk := self._chunks.popleft()) is None:
-                return
-            if self._writer.asleep:
-                self._reader.wake(self._writer)
+        while (chunk := self.receive()) is not None:
             take(chunk)
             del chunk  # So that its memory is reused while it is still in the cache.
+
+    def receive(self) -> Chunk | None:
+        """The next chunk, or None at the end of the stream."""
+        if not self._chunks:
+            self._reader.wait()
+        chunk = None if self.aborted else self._chunks.popleft()
+        if self._writer.asleep:
+            self._reader.wake(self._writer)
+        return chunk
+
+    def receive_waiting(self) -> list[Chunk]:
+        """The chunks that are queued now. The end of the stream stays for `receive`."""
+        count = sum(chunk is not None for chunk in self._chunks.copy())
+        return [chunk for _ in range(count) if (chunk := self.receive()) is not None]
+
+    def poll(self, timeout_ms: int) -> bool:
+        """Whether `receive` would return at once, after waiting at most this long for that."""
+        return self._reader.poll(timeout_ms)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._chunks
+
+    @property
+    def blocks_writer(self) -> bool:
+        return self._writer.asleep and not self._writer.is_ready()
+
+    @property
+    def blocks_reader(self) -> bool:
+        return self._reader.asleep and not self._reader.is_ready()
 
     def abort(self) -> None:
         self.aborted = True
@@ -78,23 +102,31 @@ class _End:
         self.socket = context.socket(zmq.PAIR)
         self.socket.hwm = self.socket.linger = 0
         self.socket.rcvtimeo = _TIMEOUT_MS
-        self._is_ready, self._interval, self.asleep = is_ready, 0.0, False
+        self.is_ready, self._interval, self.asleep = is_ready, 0.0, False
 
     def wait(self) -> None:
         began = perf_counter()
         for _ in range(_POLLS if self._interval else 0):
-            if self._is_ready():
+            if self.is_ready():
                 break
             sleep(self._interval)
-        while not self._is_ready():
+        while not self.is_ready():
             self.asleep = True
-            if not self._is_ready():  # The other end may have gone on before it saw the flag.
+            if not self.is_ready():  # The other end may have gone on before it saw the flag.
                 with suppress(zmq.Again):
                     self.socket.recv()
         waited, self.asleep = perf_counter() - began, False
         self._interval = _POLL_SHARE * waited if waited < _BRIEF else 0.0
 
+    def poll(self, timeout_ms: int) -> bool:
+        if not self.is_ready():
+            self.asleep = True
+            if not self.is_ready() and self.socket.poll(timeout_ms):
+                self.socket.recv()
+            self.asleep = False
+        return self.is_ready()
+
     def wake(self, other: "_End") -> None:
-        if other._is_ready():
+        if other.is_ready():
             other.asleep = False
             self.socket.send(b"")

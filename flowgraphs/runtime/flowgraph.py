@@ -1,4 +1,4 @@
-"""Nodes joined by ZeroMQ pipes, each node in a thread of its own."""
+"""Nodes joined by bounded queues, each node in a thread of its own."""
 
 import math
 import reprlib
@@ -9,10 +9,12 @@ from contextlib import contextmanager
 from itertools import pairwise, product
 from typing import Self
 
+from ...blocks.core.chain import check_used_once
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Streams
 from ...design.errors import RequestError
+from .fan_in import as_lanes, fan_in_block
 from .status import Status
 from .supervisor import Supervisor
 
@@ -20,9 +22,12 @@ from .supervisor import Supervisor
 _AFTER_SIGNAL = 1.0
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
+_Feeders = dict[Node, tuple[Node, ...]]
+"""The nodes that feed each node, in the order of its inputs."""
+
 
 class Flowgraph:
-    """Sources, blocks and sinks, and the pipes between them.
+    """Sources, blocks and sinks, and the edges between them.
 
     `run` it to the end, or `start` it and later `stop` and `wait`. A `with` statement starts it,
     and stops it on leaving.
@@ -38,13 +43,15 @@ class Flowgraph:
     """
 
     def __init__(self) -> None:
-        self._feeders: dict[Node, Node] = {}
+        self._feeders: _Feeders = {}
         self._throttled: set[Source] = set()
         self._run: Supervisor | None = None
         self.terminated = False
 
     def connect(self, *nodes: Node) -> Self:
         """Join each node to the next. Connect a node again to send its output two ways.
+
+        Several nodes may feed a `MultiInputBlock`, such as a `Sum`.
 
         Raises RequestError, and joins nothing, if a block does not fit what it would get.
         """
@@ -69,15 +76,24 @@ class Flowgraph:
                 raise RequestError(f"{feeder.name} is a sink, so nothing can follow it")
             if isinstance(node, Source):
                 raise RequestError(f"{node.name} is a source, so nothing can feed it")
-            if feeders.setdefault(node, feeder) is not feeder:
-                raise RequestError(f"{node.name} already has an input; make another {node.name}")
-        _inputs(_in_order(feeders))
+            earlier = feeders.get(node, ())
+            if feeder in earlier:
+                continue
+            if earlier and not fan_in_block(node):
+                raise RequestError(
+                    f"{node.name} already has an input; make another {node.name}, or combine the "
+                    "two with a Sum or a MultiInputBlock"
+                )
+            feeders[node] = (*earlier, feeder)
+        ordered = _in_order(feeders)
+        check_used_once(ordered, "graph")
+        _inputs(ordered, complete=False)
         self._feeders = feeders
         return self
 
     @property
     def nodes(self) -> list[Node]:
-        """Every node that is connected, each after the one that feeds it."""
+        """Every node that is connected, each after those that feed it."""
         return list(_in_order(self._feeders))
 
     def throttle(self, source: Source) -> Self:
@@ -108,15 +124,16 @@ class Flowgraph:
         feeders = _in_order(self._feeders)
         if not feeders:
             raise RequestError("the graph is empty; connect a source to a sink")
-        for node, feeder in feeders.items():
-            if feeder is None and not isinstance(node, Source):
+        used = {feeder for inputs in feeders.values() for feeder in inputs}
+        for node in feeders:
+            if not feeders[node] and not isinstance(node, Source):
                 raise RequestError(f"nothing feeds {node.name}; connect a source to it")
-            if not isinstance(node, Sink) and node not in feeders.values():
+            if not isinstance(node, Sink) and node not in used:
                 raise RequestError(f"the output of {node.name} goes nowhere; connect a sink to it")
         for source, sink in product(feeders, repeat=2):
             if isinstance(source, Source) and isinstance(sink, Sink):
                 sink.protect_input(source)
-        inputs = _inputs(feeders)
+        inputs = _inputs(feeders, complete=True)
         self._run = Supervisor(feeders, self._throttled)
         self._run.start(inputs)
 
@@ -193,25 +210,45 @@ class Flowgraph:
         self.stop(within=_AFTER_SIGNAL)
 
 
-def _in_order(feeders: dict[Node, Node]) -> dict[Node, Node | None]:
-    """Every node with the node that feeds it, in topological order."""
-    order = list(dict.fromkeys(node for node in feeders.values() if node not in feeders))
+def _in_order(feeders: _Feeders) -> _Feeders:
+    """Every node with the nodes that feed it, in topological order."""
+    order = list(
+        dict.fromkeys(n for inputs in feeders.values() for n in inputs if n not in feeders)
+    )
+    waiting = {node: len(inputs) for node, inputs in feeders.items()}
     for feeder in order:
-        order.extend(node for node in feeders if feeders[node] is feeder)
-    if looped := [node.name for node in feeders if node not in order]:
+        for node in (node for node in feeders if feeder in feeders[node]):
+            waiting[node] -= 1
+            if not waiting[node]:
+                order.append(node)
+    if looped := [node.name for node in feeders if waiting[node]]:
         raise RequestError(f"{looped[0]} would feed itself; a graph cannot hold a loop")
-    return {node: feeders.get(node) for node in order}
+    return {node: feeders.get(node, ()) for node in order}
 
 
-def _inputs(feeders: dict[Node, Node | None]) -> dict[Node, Streams | None]:
-    """What each node will get, as far as the sources can tell."""
+def _inputs(feeders: _Feeders, *, complete: bool) -> dict[Node, Streams | None]:
+    """What each node will get, as far as the sources can tell.
+
+    Until the graph is `complete`, a block with several inputs may still lack some.
+    """
     inputs: dict[Node, Streams | None] = {}
-    outputs: dict[Node | None, Streams | None] = {}
-    for node, feeder in feeders.items():
-        streams = inputs[node] = outputs.get(feeder)
+    outputs: dict[Node, Streams | None] = {}
+    for node, upstream in feeders.items():
+        known = [streams for feeder in upstream if (streams := outputs.get(feeder)) is not None]
         with error_context(node):
+            streams = None
+            if known and len(known) == len(upstream):
+                streams = as_lanes(known) if len(known) > 1 else known[0]
+            if not complete and streams and _may_lack_inputs(node, len(upstream), len(streams)):
+                streams = None
+            inputs[node] = streams
             if isinstance(node, Source):
                 outputs[node] = node.streams()
             elif isinstance(node, Processor) and streams is not None:
                 outputs[node] = node.outputs(streams)
     return inputs
+
+
+def _may_lack_inputs(node: Node, feeders: int, lanes: int) -> bool:
+    block = fan_in_block(node)
+    return block is not None and feeders == lanes < (block.input_count or math.inf)

@@ -1,11 +1,11 @@
-"""One run of a flowgraph: its threads and pipes, and their shutdown."""
+"""One run of a flowgraph: its threads and edges, and their shutdown."""
 
 import math
 import queue
 import threading
 import time
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 import zmq
@@ -14,6 +14,7 @@ from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Sink, Source
 from ...blocks.core.stream import Streams
 from .edge import Edge
+from .fan_in import FanInWorker
 from .status import Monitor
 from .worker import Worker
 
@@ -24,9 +25,11 @@ _JOIN_TIMEOUT, _SINK_JOIN_TIMEOUT = 0.4, 10.0
 
 
 class Supervisor:
-    """Starts, stops and joins the workers. `feeders` gives each node's upstream node, in order."""
+    """Starts, stops and joins the workers. `feeders` gives the nodes that feed each one."""
 
-    def __init__(self, feeders: Mapping[Node, Node | None], throttled: Collection[Source]) -> None:
+    def __init__(
+        self, feeders: Mapping[Node, Sequence[Node]], throttled: Collection[Source]
+    ) -> None:
         self.errors: list[BaseException] = []
         self._context = zmq.Context(io_threads=0)
         self._edges: list[Edge] = []
@@ -36,16 +39,14 @@ class Supervisor:
         self._deadline = math.inf
         self._began = self._stop_wanted = False
         self.over = threading.Event()
-        sources: dict[Node, Source] = {}
-        for node, feeder in feeders.items():
-            inlet = None
-            if isinstance(node, Source):
-                sources[node] = node
-            elif feeder is not None:
-                sources[node], inlet = sources[feeder], Edge(self._context)
-                self._edges.append(inlet)
-                self._workers[feeder].outlets.append(inlet)
-            worker = self._workers[node] = Worker(node, sources[node], inlet, self.errors)
+        for node, inputs in feeders.items():
+            upstream = [self._workers[feeder] for feeder in inputs]
+            live = node.live if isinstance(node, Source) else any(w.live for w in upstream)
+            kind = FanInWorker if len(inputs) > 1 else Worker
+            worker = self._workers[node] = kind(node, live, self.errors)
+            for feeder in upstream:
+                self._edges.append(Edge(self._context))
+                feeder.feed(worker, self._edges[-1])
             worker.throttled = node in throttled
             worker.on_change = lambda: self._wakeups.put(None)
         self.monitor = Monitor(list(self._workers.values()))
@@ -84,7 +85,9 @@ class Supervisor:
             for worker in reversed(workers):
                 worker.stopping = self._stop_wanted
                 worker.start()
-            while not (self._stop_wanted or self.errors or _done(workers)):
+            # A block with several inputs ends with the first, and the other sources may be endless.
+            awaited = sinks if any(len(worker.inlets) > 1 for worker in workers) else workers
+            while not (self._stop_wanted or self.errors or _done(awaited)):
                 self._wakeups.get()
             if self.errors:
                 self.stop(_AFTER_FAILURE)

@@ -17,33 +17,44 @@ _MAX_RESULT_BYTES = 1 << 24
 
 
 class Worker(threading.Thread):
-    """Moves chunks from the input edge through the node to the output edges, then closes it.
+    """Moves chunks from the input edges through the node to the output edges, then closes it.
 
     Attributes:
+        neighbours: For each of its edges, the worker at the other end.
         samples: How many a source has given, and `lost` how many it has lost.
         latest: A source's newest chunk that has samples.
         busy: Seconds spent inside a processor or sink.
     """
 
-    def __init__(
-        self, node: Node, source: Source, inlet: Edge | None, errors: list[BaseException]
-    ) -> None:
+    def __init__(self, node: Node, live: bool, errors: list[BaseException]) -> None:
         super().__init__(name=node.name, daemon=True)
-        self.node, self.inlet = node, inlet
+        self.node, self.live = node, live
+        self.inlets: list[Edge] = []
         self.outlets: list[Edge] = []
+        self.neighbours: dict[Edge, Worker] = {}
         self.samples = self.lost = 0
         self.latest: Chunk | None = None
         self.busy = 0.0
         self.throttled = self.stopping = self.closing = self.done = False
         self.on_change: Callable[[], None] = lambda: None
-        self._source, self._errors = source, errors
+        self._errors = errors
         self._described: dict[int, tuple[Stream, Stream]] = {}
         self._opened = False
         self._max_input_bytes = _MAX_RESULT_BYTES
 
+    def feed(self, reader: "Worker", edge: Edge) -> None:
+        self.outlets.append(edge)
+        reader.inlets.append(edge)
+        self.neighbours[edge], reader.neighbours[edge] = reader, self
+
+    def blocked_on(self) -> Edge | None:
+        """The edge on which the thread sleeps, if any. Another thread may ask."""
+        full = [edge for edge in self.outlets if edge.blocks_writer]
+        return next(iter(full or [edge for edge in self.inlets if edge.blocks_reader]), None)
+
     def open(self, streams: Streams) -> None:
         if isinstance(self.node, Sink):
-            self.node.live = self._source.live
+            self.node.live = self.live
         if isinstance(self.node, Processor) and streams:
             growth = _byte_rate(self.node.outputs(streams)) / _byte_rate(streams)
             self._max_input_bytes = int(_MAX_RESULT_BYTES / max(growth, 1))
@@ -53,8 +64,8 @@ class Worker(threading.Thread):
 
     def run(self) -> None:
         self._attempt(self._work)
-        if self.inlet:
-            self.inlet.abort()
+        for inlet in self.inlets:
+            inlet.abort()
         self._attempt(self._end)
         self.close()
 
@@ -75,12 +86,11 @@ class Worker(threading.Thread):
     def _work(self) -> None:
         if isinstance(self.node, Source):
             self._produce(self.node)
-        elif self.inlet and isinstance(self.node, Processor):
-            self.inlet.deliver(partial(self._process, self.node))
-            for result in self.node.finish() if self._opened else ():
-                self._send(result)
-        elif self.inlet and isinstance(self.node, Sink):
-            self.inlet.deliver(partial(self._consume, self.node))
+        elif isinstance(self.node, Processor):
+            self.inlets[0].deliver(partial(self._process, self.node))
+            self._finish(self.node)
+        elif isinstance(self.node, Sink):
+            self.inlets[0].deliver(partial(self._consume, self.node))
             if not self._errors:
                 self.node.finish()
 
@@ -105,9 +115,13 @@ class Worker(threading.Thread):
                 self.busy += perf_counter() - began
                 self._send(result)
                 began = perf_counter()
-            if self.inlet and self.inlet.aborted:
+            if self.inlets[0].aborted:
                 break
         self.busy += perf_counter() - began
+
+    def _finish(self, processor: Processor) -> None:
+        for result in processor.finish() if self._opened else ():
+            self._send(result)
 
     def _consume(self, sink: Sink, chunk: Chunk) -> None:
         if not self._opened:

@@ -32,7 +32,7 @@ class TestInverse(BlockContract):
     @pytest.fixture(
         params=[
             Case(lambda: InverseQmfTree(2, phase="linear"), 20e3, ROWS),
-            Case(lambda: Chain(*both(3, octaves=True)), 31.25e3, REAL, lanes=False, segments=False),
+            Case(lambda: Chain(*both(3, octaves=True)), 31.25e3, REAL, lanes=False),
         ]
     )
     def case(self, request):

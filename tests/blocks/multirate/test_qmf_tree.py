@@ -63,8 +63,8 @@ def test_octaves_travel_as_lanes_and_the_last_frame_comes_out():
     assert {key: len(band) for key, band in sink.channels.items()} == {
         0: 126,
         1: 126,
-        2: 251,
-        3: 501,
+        2: 252,
+        3: 504,
     }
     for key, band in enumerate(QmfTree(3, octaves=True)(samples)):
         np.testing.assert_array_equal(sink.channels[key][: len(band)], band)
