@@ -10,9 +10,15 @@ from numpy.typing import NDArray
 
 from ..compile import inline, kernel, routine
 from ..memory import Floats, Indices
+from ..simd.vector import prefetch
 from .detection import SPANS
 
 _Mask = NDArray[np.bool_]
+EDGE = 10 ** (-26 / 10)
+"""A lobe ends this far below its peak, unless it meets the noise or a valley first."""
+_BODY = 10 ** (-12 / 10)
+"""The centre lies midway between the outermost points this far below the peak."""
+_LEAST, _AHEAD = 1e-6, 16
 _SWITCH_PENALTY = 6.0
 """The log-likelihood that a change between on and off must gain."""
 
@@ -29,17 +35,18 @@ def band_means(power: Floats, weights: Floats, edges: Indices, means: Floats) ->
             means[band, frame] = total / len(row)
 
 
-@kernel
-def mean_excess(power: Floats, weights: Floats, first: int, frames: _Mask, excess: Floats) -> None:
+@routine
+def _mean_excess(power: Floats, weights: Floats, first: int, frames: _Mask, excess: Floats) -> None:
     """The mean spectrum of these frames above the floor, from the bin `first` on; positive."""
     excess[:], count = 0, 0
     for frame in range(len(power)):
+        prefetch(power, (frame + _AHEAD) * power.shape[1] + first)
         if frames[frame]:
             row, count = power[frame, first : first + len(excess)], count + 1
             for k in range(len(row)):
                 excess[k] += row[k]
     for k in range(len(excess)):
-        excess[k] = max(excess[k] * weights[first + k] / count - 1, 1e-6)
+        excess[k] = max(excess[k] * weights[first + k] / count - 1, _LEAST)
 
 
 @inline
@@ -49,18 +56,67 @@ def _crossing(excess: Floats, inner: int, outer: int, limit: float) -> float:
     return math.log(excess[inner] / limit) / math.log(excess[inner] / excess[outer])
 
 
-@kernel
-def extent(excess: Floats, share: float) -> tuple[float, float]:
-    """The outermost places, in bins, at which a positive spectrum is this share of its peak."""
-    limit, low, high = 0.0, 0, len(excess) - 1
-    for k in range(len(excess)):
-        limit = max(limit, share * excess[k])
+@routine
+def _extent(excess: Floats, limit: float) -> tuple[float, float]:
+    """The outermost places, in bins, at which a positive spectrum crosses this limit."""
+    low, high = 0, len(excess) - 1
     while low < high and excess[low] < limit:
         low += 1
     while low < high and excess[high] < limit:
         high -= 1
     below, above = _crossing(excess, low, low - 1, limit), _crossing(excess, high, high + 1, limit)
     return low - below, high + above
+
+
+@kernel
+def measure_group(
+    dwell: tuple[Floats, Floats, Floats],
+    lobes: tuple[Indices, Floats, Floats, _Mask, _Mask],
+    members: Indices,
+    on: _Mask,
+    scratch: Floats,
+) -> tuple[float, float, float, float, int]:
+    """Measure the lobes of one transmitter, and mark its frames in `on`, which starts as false.
+
+    `dwell` is the power, weights and floor. `lobes` holds, for each lobe, its edges, its level, how
+    many frames it is on, which those are, and which of them to measure. `members` are in order
+    from the longest on. `scratch` has two rows of bins.
+
+    Returns the centre and the width in bins, the power, the mean floor, and the lowest major lobe.
+    """
+    (power, weights, floor), (edges, levels, counts, lobe_on, measured) = dwell, lobes
+    first, end, major, lowest = len(floor), 0, np.float32(0), len(edges)
+    for member in members:
+        first, end = min(first, edges[member, 0]), max(end, edges[member, 1])
+        major = max(major, levels[member] / np.float32(10))
+    frames = 0
+    for member in members:
+        if levels[member] >= major:
+            lowest, frames = min(lowest, member), 0
+            for frame in range(len(on)):
+                on[frame] |= lobe_on[member, frame]
+                frames += on[frame]
+    shape, uncounted, total, noise = scratch[0], scratch[1], 0.0, 0.0
+    for k in range(first, end):
+        shape[k], uncounted[k], noise = _LEAST, floor[k], noise + floor[k]
+    # Only the lobes' own bins count, since another signal may lie between the tones of FSK.
+    for member in members:
+        low, high, is_major = edges[member, 0], edges[member, 1], levels[member] >= major
+        _mean_excess(power, weights, low, measured[member] if is_major else on, shape[low:high])
+        duty = counts[member] / frames if is_major else 1.0
+        for k in range(low, high):  # A lobe may lie within another.
+            total, uncounted[k] = total + duty * shape[k] * uncounted[k], 0
+    peak = 0.0
+    for k in range(first, end):
+        peak = max(peak, shape[k])
+    below, above = _extent(shape[first:end], _BODY * peak)
+    center = (below + above) / 2
+    # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
+    below, above = _extent(shape[first:end], min(max(2.0, EDGE * peak), 0.01 * peak))
+    width = 2 * min(
+        center - below, above - center
+    )  # A neighbour or a spur stretches one side only.
+    return first + center, width, total, noise / (end - first), lowest
 
 
 @routine

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.memory import Floats, Indices
-from ....kernels.receive.lobes import extent, mean_excess
+from ....kernels.receive.lobes import measure_group
 from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
 from .floor import held_under_wide_signal, noise_floor, runs
 from .grouping import group
-from .lobes import EDGE, Activity, Whitened, activity, brief_lobes, sustained_lobes, widened
+from .lobes import Keying, Whitened, brief_lobes, keying, sustained_lobes, widened
 from .similarity import BRIEF, Lobes
 from .spectrogram import Dwell
 
-_BODY = 10 ** (-12 / 10)
-"""The centre lies midway between the outermost points this far below the peak."""
 _MAX_LOBES = 2048
 _MAX_FLICKER = 10 ** (15 / 10)
 """Beside DC, against the floor. Anything stronger is taken for a keyed carrier."""
@@ -51,7 +49,7 @@ class EmissionFinder:
         self._floor = floor
         whitened, excess = Whitened(dwell.power, np.reciprocal(floor)), spectrum / floor - 1
         sustained = sustained_lobes(excess, frames)
-        active = activity(whitened, sustained) if len(sustained) else None
+        active = keying(whitened, sustained) if len(sustained) else None
         edges = _rejoined(whitened, excess, sustained, active) if active else sustained
         if active:
             buried = _buried_lobes(sustained, dwell.quarters.min(axis=0) / floor - 1, frames)
@@ -60,7 +58,7 @@ class EmissionFinder:
         if not len(edges):
             return []
         if not (active and np.array_equal(edges, sustained)):
-            active = activity(whitened, edges)
+            active = keying(whitened, edges)
         power, on, clean = active
         strongest = np.argsort(-power.sum(axis=1))[:_MAX_LOBES]
         present = np.asarray(on.any(axis=1))
@@ -98,7 +96,7 @@ def _with_brief_lobes(whitened: Whitened, excess: Floats, lobes: Indices) -> Ind
     return lobes[np.argsort(lobes[:, 0])]
 
 
-def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices, active: Activity) -> Indices:
+def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices, active: Keying) -> Indices:
     """A brief wide burst has a ragged mean spectrum, so its extent is taken from its own frames."""
     lobes, (power, on, _) = lobes.copy(), active
     counts = on.sum(axis=1)
@@ -125,38 +123,23 @@ def _measure(
     members: Indices,
     skirts: list[int],
 ) -> Emission:
-    edges, levels = lobes.edges[members].tolist(), lobes.level[members].tolist()
-    first, end = min(low for low, _ in edges), max(high for _, high in edges)
-    major = [
-        k for k, level in zip(members.tolist(), levels, strict=True) if level >= max(levels) / 10
-    ]
-    on = np.asarray(lobes.on[major].any(axis=0))
-    # Only the lobes' own bins count, since another signal may lie between the tones of FSK.
-    shape, power = np.full(end - first, 1e-6, np.float32), 0.0
-    uncounted = floor.copy()  # A lobe may lie within another.
-    for member in members[np.argsort(-lobes.frames[members], kind="stable")].tolist():
-        low, high = lobes.edges[member].tolist()
-        own, frames = (
-            shape[low - first : high - first],
-            lobes.measured[member] if member in major else on,
-        )
-        mean_excess(whitened.power, whitened.weights, low, frames, own)
-        duty = float(lobes.frames[member]) / np.count_nonzero(on) if member in major else 1.0
-        power += float(duty * own.dot(uncounted[low:high]))
-        uncounted[low:high] = 0
-    # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
-    edge = min(max(2 / float(shape.max()), EDGE), 0.01)
-    center, (lowest, highest) = sum(extent(shape, _BODY)) / 2, extent(shape, edge)
-    # A neighbour or a spur stretches one side only.
-    width = max(2 * min(center - lowest, highest - center), NOISE_BANDWIDTH)
-    middle, outer = first + center, lobes.edges[skirts]
-    reach = min(middle - outer.min(), outer.max() - middle) if skirts else 0
+    if len(members) > 1:
+        members = members[np.argsort(-lobes.frames[members], kind="stable")]
+    on, scratch = np.zeros(whitened.frames, np.bool_), np.empty((2, len(floor)), np.float32)
+    described = lobes.edges, lobes.level, lobes.frames, lobes.on, lobes.measured
+    center, width, power, noise, major = measure_group(
+        (*whitened, floor), described, members, on, scratch
+    )
+    width, reach = max(width, NOISE_BANDWIDTH), 0.0
+    if skirts:
+        outer = lobes.edges[skirts]
+        reach = float(min(center - outer.min(), outer.max() - center))
     return Emission(
-        frequency=dwell.lowest + middle * dwell.spacing,
+        frequency=dwell.lowest + center * dwell.spacing,
         width=width * dwell.spacing,
         power=power / NOISE_BANDWIDTH,
-        noise=float(floor[first:end].sum()) / (end - first) * width / NOISE_BANDWIDTH,
+        noise=noise * width / NOISE_BANDWIDTH,
         bursts=[(start, stop) for start, stop in dwell.times[runs(on)].tolist()],
-        skirts=float(reach) * dwell.spacing,
-        noise_like=bool(lobes.noise_like[major[0]]),
+        skirts=reach * dwell.spacing,
+        noise_like=bool(lobes.noise_like[major]),
     )

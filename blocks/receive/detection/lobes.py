@@ -21,11 +21,8 @@ from ....kernels.receive.detection import (
     split_at_valleys,
     trim_lobes,
 )
-from ....kernels.receive.lobes import band_means, viterbi_on_off
+from ....kernels.receive.lobes import EDGE, band_means, viterbi_on_off
 from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
-
-EDGE = 10 ** (-26 / 10)
-"""A lobe ends this far below its peak, unless it meets the noise or a valley first."""
 
 _FALSE_ALARM = 1e-12
 """The chance that noise passes one test. There is about one test a sample."""
@@ -51,7 +48,7 @@ class Whitened(NamedTuple):
         return np.asarray(self.power[frames].mean(axis=0) * self.weights)
 
 
-class Activity(NamedTuple):
+class Keying(NamedTuple):
     """When lobes are on. Each array has a row a lobe and a column a frame."""
 
     power: Floats
@@ -108,7 +105,7 @@ def widened(spectrum: Floats, first: int, end: int) -> tuple[int, int]:
     return first - int(below.argmax()), end + int(above.argmax())
 
 
-def activity(whitened: Whitened, lobes: Indices) -> Activity:
+def keying(whitened: Whitened, lobes: Indices) -> Keying:
     frames, bins = whitened.power.shape
     beside = [np.clip(lobes[:, :1] - 3, 0, bins - 3), np.clip(lobes[:, 1:], 0, bins - 3)]
     means = np.empty((3, len(lobes), frames), np.float32)
@@ -123,7 +120,7 @@ def activity(whitened: Whitened, lobes: Indices) -> Activity:
     on = np.empty(level.shape, np.bool_)
     # The floor is known only so well, however many bins there are.
     viterbi_on_off(level, np.clip(widths[:, 0] / NOISE_BANDWIDTH, 1, 32), on)
-    return Activity((means[0] - 1) * widths, on, clean)
+    return Keying((means[0] - 1) * widths, on, clean)
 
 
 def _cfar_detections(whitened: Whitened, taken: NDArray[np.bool_]) -> list[list[int]]:
