@@ -16,6 +16,7 @@ from ...kernels.bank.fir import FirPaths, analyse_fir, prepare_fir_paths, synthe
 from ...kernels.bank.sections import Cascade, Columns, prepare_columns
 from ...kernels.fft.steps import by_sums
 from ...kernels.memory import Floats, Indices, empty_output, empty_rows, readable
+from ...kernels.simd.band import AnySamples, as_band
 from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.stream import Samples
 from ..filters.row_lowpass import RowLowpass
@@ -77,7 +78,7 @@ class Analysis:
         if self._on_rows:
             self._on_rows.clear()
 
-    def __call__(self, samples: Samples) -> Samples:
+    def __call__(self, samples: AnySamples) -> Samples:
         size, held = self._size, self._held
         frames, rest = divmod(held + len(samples), size)
         rows = empty_rows(self._rows, frames)
@@ -97,11 +98,11 @@ class Analysis:
             self._on_rows(rows, rows)
         return rows.view(_COMPLEX)
 
-    def _analyse(self, frames: Samples, rows: Floats, start: int) -> None:
+    def _analyse(self, frames: AnySamples, rows: Floats, start: int) -> None:
         kernel: Any = analyse if type(self._paths) is Columns else analyse_fir
-        band, parity = readable(frames), self._parity
+        band, parity = as_band(frames), self._parity
         if kernel(self._paths, self._plan, self._tiles, band, rows, start, parity) and self._report:
-            self._report(frames)
+            self._report(np.asarray(frames))
         self._parity = (parity + len(frames) // self._size) % 2
 
 

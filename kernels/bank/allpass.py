@@ -24,6 +24,7 @@ from ..fft.dft import run_steps
 from ..fft.fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from ..fft.steps import Dft, prepare_dft, prepare_single_input
 from ..memory import LINE, Floats, Indices, aligned_zeros
+from ..simd.band import FLOATS, Band, band_address, band_size, number_size
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
@@ -131,10 +132,10 @@ def _negate_every_other(tile: Floats, first: int, frames: int) -> None:
 
 
 @inline
-def _stride(paths: Columns, dft: Dft, width: int) -> int:
+def _stride(paths: Columns, dft: Dft, frame_bytes: int) -> int:
     """Memory is slower than any one stage, so all of them share in prefetching the next frames."""
     prefetches = PREFETCHES * LANES * len(paths.terms) * len(paths.passes) + dft.prefetches
-    return min(4 * width * LANES // (prefetches + 1) + 4, 4 * LINE)
+    return min(frame_bytes * LANES // (prefetches + 1) + 4, 4 * LINE)
 
 
 @monomorphic_kernel
@@ -142,7 +143,7 @@ def analyse(
     paths: Columns,
     output: AnalysisOutput,
     tiles: Tiles,
-    band: Floats,
+    band: Band,
     rows: Floats,
     start: int,
     parity: int,
@@ -154,19 +155,21 @@ def analyse(
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
     terms, passes, checks, _, spare = paths
-    total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
-    stride = _stride(paths, output.dft, width)
+    size, in_place = band_size(band), checks and band[1] == FLOATS
+    total, tile_frames, nonfinite = size // width, tile.shape[1] // TILE_WIDTH, False
+    stride = _stride(paths, output.dft, number_size(band) * width)
     for done in range(0, total, tile_frames):
-        frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
+        frames = min(tile_frames, total - done)
+        ahead = band_address(band, (done + tile_frames) * width)
         clear_rows(buffer, zeroed_rows * buffer.shape[1])
         number = 0
         for half in range(len(column_offsets)):
             for first in range(0, width, TILE_WIDTH):
                 at, left = done * width + first, width - first
-                inside = at + (frames - 1) * width + TILE_WIDTH <= band.size
+                inside = at + (frames - 1) * width + TILE_WIDTH <= size
                 # The band is filtered where it lies, and only copied if that will not do.
-                for copied in range(0 if checks and inside and not half else 1, 2):
-                    source = address(band, at), 4 * width
+                for copied in range(0 if in_place and inside and not half else 1, 2):
+                    source = band_address(band, at), 4 * width
                     if copied:
                         nonfinite |= band_to_tile(tile, frames, band, at, width)
                         _negate_every_other(tile, 1 - parity, half * frames)
@@ -198,7 +201,7 @@ def synthesise(
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
-    source, stride = (address(tile, 0), TILE_PITCH), _stride(paths, inputs.dft, width)
+    source, stride = (address(tile, 0), TILE_PITCH), _stride(paths, inputs.dft, 4 * width)
     for done in range(0, total, tile_frames):
         frames, ahead = min(tile_frames, total - done), address(band, (done + tile_frames) * width)
         clear_rows(buffer, zeroed_rows * buffer.shape[1])

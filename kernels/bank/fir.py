@@ -17,6 +17,7 @@ from ..compile import monomorphic_kernel, routine
 from ..fft.dft import transform
 from ..fft.fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from ..memory import LINE, Floats, aligned_zeros
+from ..simd.band import Band, band_address, band_size
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
@@ -122,7 +123,7 @@ def analyse_fir(
     paths: FirPaths,
     output: AnalysisOutput,
     tiles: Tiles,
-    band: Floats,
+    band: Band,
     rows: Floats,
     start: int,
     parity: int,
@@ -130,14 +131,14 @@ def analyse_fir(
     """As `allpass.analyse`."""
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
-    total, tile_frames, nonfinite = band.size // width, tile.shape[1] // TILE_WIDTH, False
+    total, tile_frames, nonfinite = band_size(band) // width, tile.shape[1] // TILE_WIDTH, False
     fresh, sets = paths.line[paths.history.shape[1] * TILE_WIDTH :], len(column_offsets)
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
         clear_rows(buffer, zeroed_rows * buffer.shape[1])
         for first in range(0, width, TILE_WIDTH):
             nonfinite |= band_to_tile(fresh, frames, band, done * width + first, width)
-            ahead = address(band, next_tile + first * tile_frames)
+            ahead = band_address(band, next_tile + first * tile_frames)
             _filter_tile(paths, first, width, tile, frames, sets, parity, ahead)
             for half in range(sets):
                 tile_to_buffer(

@@ -6,8 +6,12 @@ Layout: a tile is TILE_WIDTH adjacent floats from each of a few dozen frames of 
 row is one SIMD vector, each column one path's real or imaginary part, and time runs down.
 """
 
+import numpy as np
+
 from ..compile import routine
 from ..memory import Floats, aligned_zeros
+from .band import FLOATS, INTEGER_KINDS, Band, band_size, load_widened
+from .codelet import codelet, loop, switch
 from .sanitize import any_nonfinite, zero_nonfinite
 from .vector import load, load_first, splat, store, store_first
 
@@ -21,8 +25,34 @@ def new_tile(frames: int) -> Floats:
 
 
 @routine
-def band_to_tile(tile: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
+def band_to_tile(tile: Floats, frames: int, band: Band, at: int, width: int) -> bool:
     """Fill the tile from `band[at]` on. Returns whether a non-finite value was set to zero."""
+    if band[1] == FLOATS:
+        return floats_to_tile(tile, frames, band[0].view(np.float32), at, width)
+    size = band_size(band)
+    whole = min(max((size - at - TILE_WIDTH) // width + 1, 0), frames)
+    _widen(TILE_WIDTH, tile, band, (0, whole * TILE_WIDTH, at, width))
+    for frame in range(whole, frames):  # These rows reach beyond the band's end.
+        to, first = frame * TILE_WIDTH, at + frame * width
+        store(tile, to, splat(0.0, TILE_WIDTH))
+        _widen(1, tile, band, (to, to + size - first, first, 1))
+    return False
+
+
+@codelet
+def _widen(count: int, tile: Floats, band: Band, job: tuple[int, ...]) -> None:
+    """Fill a range of the tile, `count` floats at a time, from integers that lie `step` apart."""
+    first, end, at, step = job
+    for kind in switch(band[1], INTEGER_KINDS):
+        read = [at]
+        for to in loop(first, end, count, read):
+            store(tile, to, load_widened(kind, band, read[0], count))
+            read[0] += step
+
+
+@routine
+def floats_to_tile(tile: Floats, frames: int, band: Floats, at: int, width: int) -> bool:
+    """As `band_to_tile`, from an array of floats."""
     energy = splat(0.0, TILE_WIDTH)
     for to in range(0, frames * TILE_WIDTH, TILE_WIDTH):
         if at + TILE_WIDTH <= band.size:

@@ -9,6 +9,7 @@ from phasebank.design import Allpass
 from phasebank.kernels.bank.allpass import analyse, prepare_analysis, prepare_synthesis, synthesise
 from phasebank.kernels.bank.sections import prepare_columns
 from phasebank.kernels.memory import empty_rows, readable
+from phasebank.kernels.simd.band import as_band
 from support.signals import error_db, noise, through
 
 GUARD = 40
@@ -41,7 +42,7 @@ def check_both_ways(size, frames, real, sums, seed):
     rows, intact = guarded(len(bins) * frames * 2)
     rows = rows.reshape(len(bins), -1)
     plan = prepare_analysis(size, bins, 1.0, real=real, sums=sums)
-    analyse(prepare_columns(cascades, parts=parts), *plan, readable(band), rows, 0, 0)
+    analyse(prepare_columns(cascades, parts=parts), *plan, as_band(band), rows, 0, 0)
     wanted = np.fft.fft(filtered(band.reshape(-1, size).T), axis=0)[bins]
     assert intact()
     assert error_db(rows.view(np.complex64), wanted) < -110
@@ -69,10 +70,10 @@ def test_sizes_beyond_the_cache(size):
 def test_a_large_aligned_output_is_the_same_as_small_ones():
     band, plan = noise(1 << 18), prepare_analysis(16, range(16), 1.0, real=False, sums=False)
     large, small = empty_rows(16, 1 << 14), [empty_rows(16, 1 << 13) for _ in range(2)]
-    analyse(prepare_columns([[(1, 0.7)]] * 16), *plan, readable(band), large, 0, 0)
+    analyse(prepare_columns([[(1, 0.7)]] * 16), *plan, as_band(band), large, 0, 0)
     paths = prepare_columns([[(1, 0.7)]] * 16)
     for half, rows in zip(np.split(band, 2), small, strict=True):
-        analyse(paths, *plan, readable(half), rows, 0, 0)
+        analyse(paths, *plan, as_band(half), rows, 0, 0)
     np.testing.assert_array_equal(large, np.hstack(small))
 
 
@@ -81,6 +82,6 @@ def test_a_burst_decays_to_zero_and_the_callers_subnormals_survive():
     band[:2] = 1
     rows = empty_rows(2, 400)
     plan = prepare_analysis(2, [0, 1], 1.0, real=False, sums=False)
-    analyse(prepare_columns([[(1, 0.7)]] * 2), *plan, readable(band), rows, 0, 0)
+    analyse(prepare_columns([[(1, 0.7)]] * 2), *plan, as_band(band), rows, 0, 0)
     assert not rows[:, -20:].any()
     assert np.float32(1e-38) / np.float32(100) > 0
