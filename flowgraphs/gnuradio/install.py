@@ -16,9 +16,21 @@ _PACKAGE = "phasebank_grc"
 _LAUNCH = Path(_PACKAGE, "launch.json")
 
 
-def default_folder() -> Path:
-    """Where Companion keeps a user's own hierarchical blocks."""
-    return Path(os.environ.get("GRC_HIER_PATH") or Path.home() / ".grc_gnuradio")
+def default_folders() -> list[Path]:
+    """Where Companion keeps a user's own hierarchical blocks.
+
+    Since mid-2024 it reads its state folder if that exists, and otherwise the older one. A user
+    may have either release, or both.
+    """
+    if chosen := os.environ.get("GRC_HIER_PATH"):
+        return [Path(chosen)]
+    states = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
+    state = Path(os.environ.get("GR_STATE_PATH") or Path(states, "gnuradio"))
+    return [state] * state.is_dir() + [Path.home() / ".grc_gnuradio"]
+
+
+def is_installed(folder: Path) -> bool:
+    return (folder / _LAUNCH).exists()
 
 
 def install(folder: Path) -> None:
@@ -38,7 +50,7 @@ def install(folder: Path) -> None:
 
 def uninstall(folder: Path) -> None:
     """Remove only what `install` wrote. An example that was edited stays."""
-    if not (folder / _LAUNCH).exists():
+    if not is_installed(folder):
         raise RequestError(f"phasebank's blocks are not installed in {folder}")
     cache = folder / _PACKAGE / "__pycache__"
     for path in (*(folder / name for name in _files()), *cache.glob("*.pyc"), folder / _LAUNCH):

@@ -133,10 +133,35 @@ def test_a_refusal_has_the_librarys_message(user):
         assert result == [str(refusal.value), []]
 
 
-def test_installing_and_uninstalling_keep_the_users_files(cli, tmp_path, monkeypatch):
+@pytest.fixture
+def home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.delenv("GRC_HIER_PATH", raising=False)
-    folder = tmp_path / ".grc_gnuradio"
+    for name in ("GRC_HIER_PATH", "GR_STATE_PATH", "XDG_STATE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "state"),
+    [
+        ("HOME", "", ".local/state/gnuradio"),
+        ("XDG_STATE_HOME", "state", "state/gnuradio"),
+        ("GR_STATE_PATH", "mine", "mine"),
+    ],
+)
+def test_a_newer_companions_folder_gets_them_too(cli, home, monkeypatch, variable, value, state):
+    monkeypatch.setenv(variable, str(home / value))
+    assert cli("gnuradio", "install").status == 0
+    assert not (home / state).exists()  # Making it would hide the user's blocks in the older one.
+    (home / state).mkdir(parents=True)
+    assert str(home / state / EXAMPLE) in cli("gnuradio", "install").out
+    assert {path.parent for path in home.rglob("*.yml")} == {home / state, home / ".grc_gnuradio"}
+    assert cli("gnuradio", "uninstall").status == 0
+    assert not list(home.rglob("*.yml"))
+
+
+def test_installing_and_uninstalling_keep_the_users_files(cli, home):
+    folder = home / ".grc_gnuradio"
     assert str(folder / EXAMPLE) in cli("gnuradio", "install").out
     assert len(list(folder.glob("phasebank_*.block.yml"))) == 2
     mine = [folder / "mine.block.yml", folder / EXAMPLE]

@@ -12,14 +12,17 @@ def install(*, folder: Path | None = None) -> None:
         phasebank gnuradio install
 
     Args:
-        folder: Where they go, in place of GRC_HIER_PATH or ~/.grc_gnuradio.
+        folder: Where they go, in place of the folders that Companion reads.
     """
-    folder = folder or installer.default_folder()
-    installer.install(folder)
-    print(f"installed the blocks in {folder}; Companion lists them under phasebank once restarted")
-    if folder.absolute() != installer.default_folder().absolute():
+    searched = installer.default_folders()
+    folders = [folder] if folder else searched
+    for each in folders:
+        installer.install(each)
+    where = " and ".join(map(str, folders))
+    print(f"installed the blocks in {where}; Companion lists them under phasebank once restarted")
+    if folder and folder.absolute() not in map(Path.absolute, searched):
         print("add that folder to GRC_BLOCKS_PATH, unless Companion searches it already")
-    print(f"to try them, open {folder / installer.EXAMPLE}")
+    print(f"to try them, open {folders[0] / installer.EXAMPLE}")
 
 
 def uninstall(*, folder: Path | None = None) -> None:
@@ -29,8 +32,9 @@ def uninstall(*, folder: Path | None = None) -> None:
         phasebank gnuradio uninstall
 
     Args:
-        folder: Where they were installed, in place of GRC_HIER_PATH or ~/.grc_gnuradio.
+        folder: Where they were installed, in place of the folders that Companion reads.
     """
-    folder = folder or installer.default_folder()
-    installer.uninstall(folder)
-    print(f"removed the blocks from {folder}")
+    folders = [folder] if folder else installer.default_folders()
+    for each in list(filter(installer.is_installed, folders)) or folders:
+        installer.uninstall(each)
+        print(f"removed the blocks from {each}")

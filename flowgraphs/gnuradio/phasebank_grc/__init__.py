@@ -4,7 +4,10 @@ This package runs in GNU Radio's Python, which may be unable to import phasebank
 GNU Radio, numpy and pyzmq, and `phasebank gnuradio install` copies it.
 """
 
-from .blocks import Channelizer, Extractor
+from .blocks import ChannelizerBlock, ExtractorBlock
 from .worker import PhasebankError
+
+# The names that scripts and Companion's flowgraphs use.
+Channelizer, Extractor = ChannelizerBlock, ExtractorBlock
 
 __all__ = ["Channelizer", "Extractor", "PhasebankError"]

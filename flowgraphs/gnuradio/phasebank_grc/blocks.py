@@ -163,7 +163,7 @@ class _Bank(gr.hier_block2):
         )
 
 
-class Channelizer(_Bank):
+class ChannelizerBlock(_Bank):
     """Splits a band into evenly spaced channels, with an output port for each.
 
     Args:
@@ -180,7 +180,7 @@ class Channelizer(_Bank):
         super().__init__("channelizer", stream, {"channels": channels, **options})
 
 
-class Extractor(_Bank):
+class ExtractorBlock(_Bank):
     """Takes out channels of any centre, width and rate, with an output port for each.
 
     Args:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import zmq
 
-from .worker import Worker
+from .worker import WorkerProcess
 
 _ALL = b"all\n"
 _POLL_MS = 50  # No call may wait for long, or GNU Radio could not stop its thread.
@@ -34,7 +34,7 @@ class Link:
     """
 
     def __init__(self, request: dict[str, Any]) -> None:
-        self._worker = worker = Worker(request)
+        self._worker = worker = WorkerProcess(request)
         self.lanes, self._name, stream = worker.lanes, request["block"], request["stream"]
         self._description = {
             "dtype": "<f4" if stream["real"] else "<c8",

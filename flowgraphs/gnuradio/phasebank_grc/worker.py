@@ -31,7 +31,7 @@ class Lane(NamedTuple):
     frequencies: list[float]
 
 
-class Worker:
+class WorkerProcess:
     """A process that is ready for samples. It also ends if this object or this process does.
 
     Attributes:
