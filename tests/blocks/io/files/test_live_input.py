@@ -2,6 +2,7 @@ import os
 import threading
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -52,3 +53,40 @@ def test_a_fault_in_a_live_pipe_reaches_the_reader(pipe):
     source = FileSource(pipe, rate=1e3, format="cf32", live=True)
     with closing(source), pytest.raises(ValueError, match="before its first sample"):
         list(source.chunks())
+
+
+def placed(arrivals, *, blocked=False, rate=1e4):
+    """The index and length of each part, on a simulated clock. `arrivals` are (seconds, count)."""
+    pipe = SimpleNamespace(stopped=threading.Event())
+
+    def parts():
+        for pipe.arrived, count in arrivals:
+            yield ramp(0, count)
+
+    return [(i, len(part)) for i, part in live_input.live_samples(parts(), pipe, rate, 8, blocked)]
+
+
+def paced(start, count):
+    return [(start + 0.1 * n, 1000) for n in range(1, count + 1)]
+
+
+def test_what_the_writer_drops_is_a_gap_and_what_it_delays_is_not():
+    assert placed(paced(0, 5) + paced(3.5, 30))[4:6] == [(4000, 1000), (35_000, 1000)]
+    assert placed([*paced(0, 5), *[(3.5, 1000)] * 30, *paced(3.5, 30)])[-1] == (64_000, 1000)
+
+
+def test_a_blocked_writer_with_a_queue_is_read_from_after_its_burst():
+    assert placed([(0, 8000), (0.01, 30_000), *paced(0, 20)], blocked=True)[:2] == [
+        (0, 1000),
+        (1000, 1000),
+    ]
+
+
+def test_one_with_no_queue_keeps_its_pipeful_and_has_a_gap_after_it():
+    parts = placed([(0, 8000), *paced(0, 20)], blocked=True)
+    assert parts[:2] == [(0, 8000), (8001, 1000)] and len(parts) == 21
+
+
+def test_a_file_that_is_piped_in_at_full_speed_is_whole():
+    parts = placed([(0.01 * n, 8000) for n in range(100)], blocked=True)
+    assert parts == [(8000 * n, 8000) for n in range(100)]
