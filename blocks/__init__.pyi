@@ -4,8 +4,8 @@ from .bank.synthesizer import Synthesizer as Synthesizer
 from .bank.zone import Zone as Zone
 from .core.block import Block as Block
 from .core.chain import Chain as Chain
+from .core.fan_in import Adder as Adder
 from .core.fan_in import MultiInputBlock as MultiInputBlock
-from .core.fan_in import Sum as Sum
 from .core.multi import MultiLaneBlock as MultiLaneBlock
 from .core.node import Processor as Processor
 from .core.node import Sink as Sink

@@ -45,7 +45,7 @@ class Aligner:
 
     def __init__(self, name: str, streams: Streams, *, by_time: bool) -> None:
         self._name, self._by_time, self._streams = name, by_time, streams
-        self.inputs = [_Input(*each) for each in zip(streams, shares(streams), strict=True)]
+        self.inputs = [_InputQueue(*each) for each in zip(streams, shares(streams), strict=True)]
         self._by_lane = {each.stream.lane: each for each in self.inputs}
         self._next: int | None = None  # The frame after the last one given.
         self._in_burst = self._warned = False
@@ -110,7 +110,7 @@ class Aligner:
                 if not each.move_on(start * each.share + shift):
                     return
 
-    def _take(self, placed: list[tuple["_Input", int]], start: int, stop: int) -> Aligned:
+    def _take(self, placed: list[tuple["_InputQueue", int]], start: int, stop: int) -> Aligned:
         lossy = any(each.lossy for each in self.inputs)
         on_purpose = self._next is None or any(each.jumped for each in self.inputs)
         missing = max(start - (self._next or 0), 0) if lossy or not on_purpose else 0
@@ -127,7 +127,7 @@ class Aligner:
             return [0] * len(streams)
         return [round(_seconds_apart(streams[0], stream) * stream.rate) for stream in streams]
 
-    def _drop_oldest(self, full: "_Input") -> None:
+    def _drop_oldest(self, full: "_InputQueue") -> None:
         if not self._warned:
             self._warned = True
             warn(
@@ -139,7 +139,7 @@ class Aligner:
         full.lossy = True
 
 
-class _Input:
+class _InputQueue:
     """The samples of one input that wait for the others.
 
     Attributes:
@@ -180,7 +180,7 @@ class _Input:
                 self.pop()
         return burst_ended
 
-    def is_stale(self, inputs: list["_Input"]) -> bool:
+    def is_stale(self, inputs: list["_InputQueue"]) -> bool:
         """Whether another branch of its source has gone back in time, and this one not yet."""
         start = self.runs[0].stream.start_ns
         return start is not None and any(

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...design.errors import RequestError
 from .block import Block
@@ -153,12 +152,10 @@ class Chain(MultiLaneBlock):
     def _bind_stream(self, stream: Stream) -> None:
         self.open((stream,))
 
-    def _call_on_array(self, samples: ArrayLike) -> Any:
-        with self._lock:
-            array = self._conform(np.asarray(samples))
-            result = self.process(np.ascontiguousarray(array, self.stream.dtype))
-            self.position += array.shape[-1]
-            return result
+    def _call_on_array(self, samples: Samples) -> Any:
+        result = self.process(np.ascontiguousarray(samples, self.stream.dtype))
+        self.position += samples.shape[-1]
+        return result
 
     def _collect(self, results: Iterable[Chunk]) -> Any:
         """The chunks as arrays. Follows the descriptions, which a retune inside changes."""

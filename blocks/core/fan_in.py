@@ -223,7 +223,7 @@ class MultiInputBlock(Block):
         return self._lifecycle.pad_and_drain()
 
 
-class Sum(MultiInputBlock):
+class Adder(MultiInputBlock):
     """Adds its inputs, aligned in time. They have the same sample rate and number of rows.
 
     The output has the inputs' frequencies where those agree, and otherwise none.
@@ -235,7 +235,7 @@ class Sum(MultiInputBlock):
         ValueError: The inputs differ in sample rate or rows, or in number from the weights.
 
     Examples:
-        >>> difference, sink = Sum([1, -1]), ArraySink()
+        >>> difference, sink = Adder([1, -1]), ArraySink()
         >>> graph = Flowgraph().connect(ArraySource([5, 6, 7]), difference, sink)
         >>> graph.connect(ArraySource([1, 1, 1]), difference).run()
         >>> sink.samples.tolist()

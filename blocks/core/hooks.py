@@ -37,6 +37,7 @@ class BlockHooks(Processor):
     _setup_attributes: frozenset[str] = frozenset()
     """The attributes that `setup` has created."""
     _can_clear = False
+    _has_one_output = True
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

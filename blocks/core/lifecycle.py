@@ -22,6 +22,9 @@ from .outlet import LaneSamples, Outlet
 from .stream import Chunk, Samples, Stream, Streams
 
 _Result = TypeVar("_Result")
+_EARLY_CHECKS = 8
+"""The first chunks after which the count of output samples is checked. Later an error shows at the
+next gap or at the end, since the count is cumulative."""
 
 
 class Lifecycle:
@@ -39,6 +42,7 @@ class Lifecycle:
         self._resumed = 0
         self._ready: list[Chunk] = []
         self._checks_count = not self._block._gives_bursts()
+        self._early_checks = 0 if self._block.holds_back else _EARLY_CHECKS
         self._seek(0)
 
     def follow(self, chunk: Chunk) -> list[Chunk]:
@@ -46,8 +50,9 @@ class Lifecycle:
         changed = new is not old and new != old
         reshaped = changed and block.state_key(new) != block.state_key(old)
         broken = reshaped or chunk.lost or chunk.index != self._expected
-        if broken and block.holds_back and self._expected is not None:
-            self._emit(block._drain_lanes())
+        if broken and self._expected is not None:
+            if block.holds_back:
+                self._emit(block._drain_lanes())
             self._check_count()
         length = chunk.samples.shape[-1]
         bare = not (length or chunk.lost or chunk.last)
@@ -67,21 +72,23 @@ class Lifecycle:
             skipped = block.position - chunk.index
             samples = chunk.samples[..., skipped:] if skipped else chunk.samples
             self.run(samples, self._process, type(None))
-            if not block.holds_back:
+            if self._early_checks:
+                self._early_checks -= 1
                 self._check_count()
-        return self._take()
+        ready, self._ready = self._ready, []
+        return ready
 
     def finish(self, *, last: bool) -> list[Chunk]:
         """The stream has ended or, if `last`, only this lane."""
         if self._expected is not None:
             if self._block.position != self._resumed:  # After a last loss nothing is left.
                 self._emit(self._block._flush_lanes())
-                if self._block.holds_back:
-                    self._check_count()
+                self._check_count()
             self._expected = None if last else self._block.position
             for outlet in self._outlets.values():
                 self._close(outlet, last=last)
-        return self._take()
+        ready, self._ready = self._ready, []
+        return ready
 
     def relabel(self, outputs: Streams, *, deferred: bool = False) -> None:
         """Describe the outputs anew: at once, or `deferred` until what is held back has left."""
@@ -139,7 +146,11 @@ class Lifecycle:
         return list(self._block._process_lanes(samples))
 
     def _process(self, samples: Samples) -> None:
-        self._emit(self._block._process_lanes(samples))
+        block = self._block
+        if block._has_one_output:  # Fast path: the general one costs too much on short chunks.
+            self._ready += self._outlets[block.output.lane].label(block.process(samples))
+        else:
+            self._emit(block._process_lanes(samples))
 
     def _seek(self, position: int) -> None:
         block = self._block
@@ -195,10 +206,6 @@ class Lifecycle:
         # A channel that never opened gets no chunk, and so no file.
         if outlet.used or not self._block._gives_bursts():
             self._ready += outlet.close(last=last)
-
-    def _take(self) -> list[Chunk]:
-        ready, self._ready = self._ready, []
-        return ready
 
 
 def finite(block: BlockHooks, samples: Samples) -> Samples:

@@ -38,6 +38,7 @@ class MultiLaneBlock(Block):
 
     gives_bursts: bool = False
     gives_list: bool = True
+    _has_one_output = False
 
     # What a subclass overrides.
 
@@ -104,7 +105,8 @@ class MultiLaneBlock(Block):
             raise RequestError(
                 f"{self.name} gives timestamped bursts, not an array; connect it in a flowgraph"
             )
-        return self._call_on_array(samples)
+        with self._lock:
+            return self._call_on_array(self._conform(np.asarray(samples)))
 
     def flush(self) -> Any:
         """What is still held back of each channel, as if silence followed."""
@@ -115,8 +117,8 @@ class MultiLaneBlock(Block):
 
     # Internal.
 
-    def _call_on_array(self, samples: ArrayLike) -> Any:
-        return super().__call__(samples)
+    def _call_on_array(self, samples: Samples) -> Any:
+        return self._lifecycle.run(samples, self.process, self._no_output)
 
     def _describe_lanes(self, stream: Stream) -> Streams:
         return tuple(self.describe_lanes(stream))
@@ -144,9 +146,9 @@ class MultiLaneBlock(Block):
         if not self.gives_list:
             return super()._as_array(parts)
         keys = tuple(self.listed_keys())
-        lanes = {stream.lane: stream for stream in self._output_streams}
-        if len(parts) == 1 and lanes[parts[0].lane].row_keys == keys:
+        if len(parts) == 1 and self.output.row_keys == keys and len(self._output_streams) == 1:
             return list(parts[0].samples)
+        lanes = {stream.lane: stream for stream in self._output_streams}
         return by_key(keys, ((lanes[part.lane], part.samples) for part in parts))
 
 

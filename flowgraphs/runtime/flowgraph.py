@@ -51,7 +51,7 @@ class Flowgraph:
     def connect(self, *nodes: Node) -> Self:
         """Join each node to the next. Connect a node again to send its output two ways.
 
-        Several nodes may feed a `MultiInputBlock`, such as a `Sum`.
+        Several nodes may feed a `MultiInputBlock`, such as a `Adder`.
 
         Raises RequestError, and joins nothing, if a block does not fit what it would get.
         """
@@ -82,7 +82,7 @@ class Flowgraph:
             if earlier and not fan_in_block(node):
                 raise RequestError(
                     f"{node.name} already has an input; make another {node.name}, or combine the "
-                    "two with a Sum or a MultiInputBlock"
+                    "two with an Adder or a MultiInputBlock"
                 )
             feeders[node] = (*earlier, feeder)
         ordered = _in_order(feeders)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from phasebank import blocks as b
-from phasebank.blocks import ArraySink, ArraySource, Block, Chain, Chunk, Stream, Sum
+from phasebank.blocks import Adder, ArraySink, ArraySource, Block, Chain, Chunk, Stream
 from phasebank.flowgraphs import Flowgraph
 from phasebank.flowgraphs.runtime.edge import DEPTH
 from support.graphs import PATIENCE, Ramp, Script, ramp, settled
@@ -47,7 +47,7 @@ def finish(graph):
 def test_a_diamond_does_not_deadlock(held_input, described):
     chunks = [Chunk(ramp(100 * k, 100), 100 * k, BAND) for k in range(250)]
     source = Ramp(100, 250) if described else Script(*chunks)
-    total, sink, graph = Sum([1, 2]), ArraySink(), Flowgraph()
+    total, sink, graph = Adder([1, 2]), ArraySink(), Flowgraph()
     for number in range(2):
         graph.connect(source, Hoard(100) if number == held_input else b.Gain(0), total)
     finish(graph.connect(total, sink))
@@ -58,7 +58,7 @@ def test_two_sources_that_cross_do_not_deadlock():
     one, other, graph = Ramp(100, 200), Ramp(100, 200), Flowgraph()
     sinks = ArraySink(), ArraySink()
     for (held, direct), sink in zip([(one, other), (other, one)], sinks, strict=True):
-        graph.connect(held, Hoard(70), total := Sum(), sink).connect(direct, total)
+        graph.connect(held, Hoard(70), total := Adder(), sink).connect(direct, total)
     finish(graph)
     for sink in sinks:
         np.testing.assert_array_equal(sink.samples, 2 * ramp(0, 20_000))
@@ -68,7 +68,7 @@ def test_a_fast_source_waits_for_a_slow_one_and_the_graph_ends_with_the_first():
     fast, seen = Ramp(100), []
     first, second = (Chunk(ramp(index, 100), index, BAND) for index in (0, 100))
     slow = Script(first, lambda: seen.append(settled(lambda: fast.made)), second)
-    total, sink = Sum([1, -1]), ArraySink()
+    total, sink = Adder([1, -1]), ArraySink()
     finish(Flowgraph().connect(fast, total, sink).connect(slow, total))
     assert seen[0] <= DEPTH + 3
     assert sink.samples.tolist() == [0] * 200
@@ -76,7 +76,7 @@ def test_a_fast_source_waits_for_a_slow_one_and_the_graph_ends_with_the_first():
 
 def test_a_signal_less_its_filtered_copy_cancels_since_the_delay_is_known():
     tone = np.exp(2j * np.pi * 0.002 * np.arange(40_000)).astype("c8")
-    source, difference, sink = ArraySource(tone, rate=1e6, chunk=999), Sum([1, -1]), ArraySink()
+    source, difference, sink = ArraySource(tone, rate=1e6, chunk=999), Adder([1, -1]), ArraySink()
     lowpass = b.Zone(4, 0, to_zone=0, phase="exact")
     graph = Flowgraph().connect(source, difference, sink).connect(source, lowpass, difference)
     finish(graph)
@@ -86,7 +86,7 @@ def test_a_signal_less_its_filtered_copy_cancels_since_the_delay_is_known():
 
 def test_a_chain_may_begin_with_one_and_the_graph_runs_again():
     x, y = noise((2, 9000))
-    chain, sink = Chain(Sum(), b.Decimator(3)), ArraySink()
+    chain, sink = Chain(Adder(), b.Decimator(3)), ArraySink()
     graph = Flowgraph().connect(ArraySource(x, chunk=500), chain, sink)
     graph.connect(ArraySource(y, chunk=701), chain)
     for _ in range(2):
@@ -95,7 +95,7 @@ def test_a_chain_may_begin_with_one_and_the_graph_runs_again():
 
 
 def test_a_live_input_makes_the_sink_live_and_a_stop_ends_the_run():
-    total, sink = Sum(), ArraySink()
+    total, sink = Adder(), ArraySink()
     graph = Flowgraph().connect(Ramp(), total, sink).connect(Ramp(pause=0.001), total)
     with graph:
         assert sink.live
@@ -103,7 +103,7 @@ def test_a_live_input_makes_the_sink_live_and_a_stop_ends_the_run():
 
 
 def test_an_error_in_one_branch_ends_the_run():
-    total, source = Sum(), Ramp()
+    total, source = Adder(), Ramp()
     graph = Flowgraph().connect(source, total, ArraySink()).connect(Script(lambda: 1 / 0), total)
     with pytest.raises(ZeroDivisionError):
         finish(graph)
@@ -116,14 +116,14 @@ def test_what_does_not_fit_is_refused():
             graph.connect(*nodes, block)
         return graph
 
-    with pytest.raises(ValueError, match=r"already has an input.*Sum"):
+    with pytest.raises(ValueError, match=r"already has an input.*Adder"):
         fed(b.Gain(0), [Ramp()], [Ramp()])
     with pytest.raises(ValueError, match="Resampler"):
-        fed(Sum([1, 1]), [Ramp()], [Ramp(stream=replace(BAND, rate=2e6))])
+        fed(Adder([1, 1]), [Ramp()], [Ramp(stream=replace(BAND, rate=2e6))])
     with pytest.raises(ValueError, match="takes 2 inputs, not 1"):
-        fed(Sum([1, 1]), [Ramp()]).start()
+        fed(Adder([1, 1]), [Ramp()]).start()
     with pytest.raises(ValueError, match="input 2 has 3"):
-        fed(Sum(), [Ramp()], [Ramp(), b.QmfTree(2, octaves=True)])
-    total, gain = Sum(), b.Gain(0)
+        fed(Adder(), [Ramp()], [Ramp(), b.QmfTree(2, octaves=True)])
+    total, gain = Adder(), b.Gain(0)
     with pytest.raises(ValueError, match="loop"):
         Flowgraph().connect(Ramp(), total, gain, total)

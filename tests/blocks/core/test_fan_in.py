@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasebank.blocks import Channel, Chunk, MultiInputBlock, Stream, Sum
+from phasebank.blocks import Adder, Channel, Chunk, MultiInputBlock, Stream
 from phasebank.blocks.core import aligner
 from support.signals import noise
 
@@ -100,14 +100,14 @@ def test_any_cutting_gives_just_the_frames_that_both_inputs_have(
 
 def test_start_times_and_delays_align_the_inputs():
     late = replace(B, start_ns=A.start_ns + 7_200_000, delay=0.002)  # 5.2 samples later in all.
-    got = run(Sum([1, -1]), [ramp(0, 50, A), ramp(0, 50, late)], (A, late))
+    got = run(Adder([1, -1]), [ramp(0, 50, A), ramp(0, 50, late)], (A, late))
     assert spans(got) == [(5, 50, 0)] and got[0].stream == A
     assert set(values(got)) == {5}
 
 
 def test_without_a_start_time_the_first_samples_are_simultaneous():
     unknown = replace(B, start_ns=None)
-    assert spans(run(Sum(), [ramp(0, 9, A), ramp(0, 9, unknown)], (A, unknown))) == [(0, 9, 0)]
+    assert spans(run(Adder(), [ramp(0, 9, A), ramp(0, 9, unknown)], (A, unknown))) == [(0, 9, 0)]
 
 
 def test_a_loss_in_either_input_is_marked_and_clears_the_state():
@@ -125,12 +125,12 @@ def test_a_loss_in_either_input_is_marked_and_clears_the_state():
 
 def test_samples_left_out_on_purpose_are_no_loss_and_a_bursts_end_is_passed_on():
     chunks = [ramp(0, 100, A), ramp(10, 10, B), ramp(21, 0, B), ramp(50, 10, B)]
-    assert spans(run(Sum(), chunks)) == [(10, 20, 0), (21, 21, 0), (50, 60, 0)]
+    assert spans(run(Adder(), chunks)) == [(10, 20, 0), (21, 21, 0), (50, 60, 0)]
 
 
 def test_a_retune_of_any_input_shows_at_its_sample():
     moved = replace(B, center=101e6)
-    got = run(Sum(), [ramp(0, 30, A), ramp(0, 12, B), ramp(12, 18, moved)])
+    got = run(Adder(), [ramp(0, 30, A), ramp(0, 12, B), ramp(12, 18, moved)])
     assert [(c.index, c.stream.center) for c in got] == [(0, 100e6), (12, None)]
 
 
@@ -139,30 +139,30 @@ def test_branches_follow_their_source_to_another_time(jump):
     slow = replace(B, delay=0.003)
     a, b = (replace(stream, start_ns=A.start_ns + jump) for stream in (A, slow))
     chunks = [ramp(0, 20, A), ramp(20, 20, a), ramp(0, 20, slow), ramp(20, 20, b)]
-    got = run(Sum([-1, 1]), chunks, (A, slow))
+    got = run(Adder([-1, 1]), chunks, (A, slow))
     assert spans(got) == [(0, 17, 0), (20, 37, 3)] and set(values(got)) == {3}
 
 
 def test_the_lane_ends_with_the_first_input_that_ends():
-    got = run(Sum(), [ramp(0, 10, B, last=True), ramp(0, 30, A), ramp(30, 5, A)])
+    got = run(Adder(), [ramp(0, 10, B, last=True), ramp(0, 30, A), ramp(30, 5, A)])
     assert [(c.end, c.last) for c in got] == [(10, False), (10, True)]
 
 
 def test_inputs_that_never_overlap_are_reported():
     tomorrow = replace(B, start_ns=A.start_ns + 86_400 * 10**9)
     with pytest.warns(UserWarning, match="do not overlap"):
-        assert run(Sum(), [ramp(0, 9, A), ramp(0, 9, tomorrow)], (A, tomorrow)) == []
+        assert run(Adder(), [ramp(0, 9, A), ramp(0, 9, tomorrow)], (A, tomorrow)) == []
 
 
 def test_the_wait_for_a_silent_input_has_bounded_memory(monkeypatch):
     monkeypatch.setattr(aligner, "MAX_WAITING_BYTES", 120)
     with pytest.warns(UserWarning, match="drops the oldest"):
-        got = run(Sum(), [*(ramp(10 * k, 10, A) for k in range(10)), ramp(0, 100, B)])
+        got = run(Adder(), [*(ramp(10 * k, 10, A) for k in range(10)), ramp(0, 100, B)])
     assert spans(got) == [(70, 100, 70)]
 
 
 def test_nan_in_any_input_is_counted():
-    block = Sum()
+    block = Adder()
     with pytest.warns(RuntimeWarning, match="NaN"):
         assert block([1, np.nan, 1], [np.inf, 2, 2]).tolist() == [1, 2, 3]
     assert block.counters() == {"nonfinite": 2}
@@ -170,7 +170,7 @@ def test_nan_in_any_input_is_counted():
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda b: pickle.loads(pickle.dumps(b))])
 def test_on_arrays_the_rest_of_an_input_waits_and_a_copy_goes_on_alike(clone):
-    x, y, block = noise((2, 100)), noise((2, 100), real=True), Sum([1j, 2])
+    x, y, block = noise((2, 100)), noise((2, 100), real=True), Adder([1j, 2])
     given = x.copy()
     head = block(given, y[:, :30])
     given[:] = 0
@@ -182,7 +182,7 @@ def test_on_arrays_the_rest_of_an_input_waits_and_a_copy_goes_on_alike(clone):
 
 def test_channels_of_different_frequencies_sum_to_none():
     one, other = (replace(A, channels=(Channel(k, 1e3 * k, "x"),), lane=k) for k in (1, 2))
-    (total,) = Sum().outputs((one, other))
+    (total,) = Adder().outputs((one, other))
     assert (total.center, total.channels) == (None, (Channel(1, 0.0),))
 
 
@@ -190,13 +190,13 @@ def test_channels_of_different_frequencies_sum_to_none():
     ("attempt", "reason"),
     [
         (lambda: Pair().outputs((A, replace(B, rate=1.5e3))), "Resampler"),
-        (lambda: Sum().outputs((A, replace(B, rate=2e3))), "Resampler"),
-        (lambda: Sum()(noise((2, 4)), noise((3, 4))), "number of rows"),
-        (lambda: Sum([1, 1, 1])([1], [2]), "takes 3 inputs, not 2"),
-        (lambda: Sum([1, np.nan]), "finite"),
-        (lambda: Sum().open(()), "from the start"),
-        (lambda: list(Sum().work(ramp(0, 1, A))), "open it first"),
-        (lambda: run(Sum(), [ramp(0, 1, replace(A, rate=2e3))]), "changed its sample rate"),
+        (lambda: Adder().outputs((A, replace(B, rate=2e3))), "Resampler"),
+        (lambda: Adder()(noise((2, 4)), noise((3, 4))), "number of rows"),
+        (lambda: Adder([1, 1, 1])([1], [2]), "takes 3 inputs, not 2"),
+        (lambda: Adder([1, np.nan]), "finite"),
+        (lambda: Adder().open(()), "from the start"),
+        (lambda: list(Adder().work(ramp(0, 1, A))), "open it first"),
+        (lambda: run(Adder(), [ramp(0, 1, replace(A, rate=2e3))]), "changed its sample rate"),
     ],
 )
 def test_refusals(attempt, reason):
