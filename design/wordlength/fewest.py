@@ -1,6 +1,7 @@
 """The shortest coefficients that still meet a specification."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,9 +10,20 @@ from ..allpass import decibels
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..mpath import MPath, band_grid
+from ..multistage import Multistage
 from ..toolbox.bands import Band, Limit, Ranges, checked_bands, worst_figures
 from .network import Norm
-from .realization import BITS, Design, Realization, path_responses, quantized, realize, scaled
+from .realization import (
+    BITS,
+    Design,
+    Polyphase,
+    Realization,
+    parts_of,
+    path_responses,
+    quantized,
+    realize,
+    scaled,
+)
 from .structures import Structure
 
 
@@ -31,7 +43,7 @@ def fewest_bits(
     Args:
         design: Any design that `realize` takes.
         structure: As for `realize`.
-        pass_bands: The (low, high) of each passband, in Hz. A bank or M-path design needs none.
+        pass_bands: The (low, high) of each passband, in Hz. A polyphase design needs none.
         stop_bands: The (low, high) of each stopband, likewise.
         ripple: The passband ripple in dB. With bands, it may be one per band or a function of
             frequency.
@@ -50,10 +62,12 @@ def fewest_bits(
         9
     """
     bands: list[Band] = []
-    if not isinstance(design, MPath | Bank):
+    if not isinstance(design, Polyphase):
         bands = checked_bands(pass_bands, stop_bands, ripple, attenuation, rate)
     elif len(pass_bands) or len(stop_bands) or not all(map(np.isscalar, (ripple, attenuation))):
-        raise RequestError("a bank's bands are fixed: give only one ripple and one attenuation")
+        raise RequestError(
+            "a polyphase design's bands are fixed: give only one ripple and one attenuation"
+        )
 
     def meets(trial: Realization) -> bool:
         if bands:
@@ -74,8 +88,10 @@ def fewest_bits(
 
 
 def figures(realization: Realization, bands: Sequence[Band] = ()) -> tuple[float, float]:
-    """The ripple and the attenuation in dB, in these bands or in a bank's own."""
+    """The ripple and the attenuation in dB, in these bands or in a polyphase design's own."""
     design = realization.ideal
+    if isinstance(design, Multistage):
+        return _cascade_figures(realization, design)
     if not isinstance(design, MPath | Bank):
         return worst_figures(realization.response, bands, _order(realization))
     edge, points = design.passband / 2, 48 * (_order(realization) + 1)
@@ -88,6 +104,23 @@ def figures(realization: Realization, bands: Sequence[Band] = ()) -> tuple[float
         boundary_aliases = np.fft.fft(outer, axis=0, norm="forward")[1:-1]
         worst = max(worst, decibels(boundary_aliases).max(initial=-400))
     return float(abs(inner[0]).max()), -float(worst)
+
+
+def _cascade_figures(realization: Realization, design: Multistage) -> tuple[float, float]:
+    """The attenuation is that of the weakest part, as `Multistage.attenuation` defines it."""
+    protected = design.passband
+    if design.lowpass:
+        protected = max(protected, design.stages[-1].passband)
+    each = []
+    for part, step in parts_of(realization):
+        if isinstance(part.ideal, MPath):
+            share = step * len(part.ideal.paths) / design.factor
+            each.append(figures(replace(part, ideal=MPath(part.ideal.paths, protected * share)))[1])
+        else:
+            stopband = 0.5 - band_grid(0.5 - protected / 2, 96 * (_order(part) + 1))
+            each.append(-float(decibels(part.response(stopband)).max()))
+    passed = realization.response(band_grid(design.passband / 2, 400), design.factor)
+    return float(abs(decibels(passed)).max()), min(each)
 
 
 def _within(realization: Realization, band: Band) -> bool:

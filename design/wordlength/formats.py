@@ -5,6 +5,7 @@ import re
 from typing import Any, Literal
 
 from ..errors import RequestError
+from ..multistage import Multistage
 from ..storage import to_dict
 from ..toolbox.weighted import Filter, Mix
 from .realization import Realization
@@ -57,6 +58,8 @@ def _document(realization: Realization) -> dict[str, Any]:
         mix = Mix.of(realization.ideal)
         weights = [1.0] if mix.conjugates else mix.weights[0].real.tolist()
         document |= {"weights": weights, "real_part": mix.conjugates, "stretch": mix.stretch}
+    if isinstance(realization.ideal, Multistage):
+        document["factors"] = list(realization.ideal.factors)
     branches = realization.branches
     imaginary = any(k.imag for branch in branches for stage in branch.stages for k in stage)
     document["branches"] = [
@@ -88,6 +91,7 @@ def _csv(document: dict[str, Any]) -> str:
     rows: list[tuple[object, ...]] = [("name", "branch", "stage", "index", "value")]
     rows += [(k, "", "", "", v) for k, v in document.items() if not isinstance(v, list)]
     rows += [("weights", b, "", "", weight) for b, weight in enumerate(document.get("weights", ()))]
+    rows += [("factors", "", "", k, factor) for k, factor in enumerate(document.get("factors", ()))]
     for b, branch in enumerate(document["branches"]):
         rows += [("gain", b, "", index, value) for index, value in enumerate(branch["gain"])]
         for s, stage in enumerate(branch["stages"]):
@@ -96,9 +100,13 @@ def _csv(document: dict[str, Any]) -> str:
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-def _header(document: dict[str, Any], name: str) -> str:
+def check_identifier(name: str) -> None:
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise RequestError(f"the name must be a C identifier, such as channel_filter, not {name!r}")
+
+
+def _header(document: dict[str, Any], name: str) -> str:
+    check_identifier(name)
     branches, upper = document["branches"], name.upper()
     stages = [stage for branch in branches for stage in branch["stages"]]
     arrays = {
@@ -110,11 +118,12 @@ def _header(document: dict[str, Any], name: str) -> str:
         },
         "gains": ("int64_t", [branch["gain"] for branch in branches]),
         "weights": ("double", [[weight] for weight in document.get("weights", ())]),
+        "factors": ("uint32_t", [[factor] for factor in document.get("factors", ())]),
     }
     order = "a1, a2" if document["structure"] in DIRECT_FORMS else "from the input inwards"
     lines = [
         f"/* {FORMAT} version {VERSION}: {document['kind']}, {document['structure']} structure.",
-        " * Each branch has so many stages, and each stage so many coefficients as its order",
+        " * The arrays give each branch's stage count, and each stage's order and coefficients",
         f" * ({order}). A gain is a real and an imaginary part. */",
         f"#ifndef {upper}_H",
         f"#define {upper}_H",

@@ -1,7 +1,8 @@
 """A structure's signal flow graph as a list of sums, both for analysis and to run bit-true."""
 
 import itertools
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,26 +23,44 @@ class Sum(NamedTuple):
     terms: dict[int, float]
     limited: bool
     """Whether it must fit the word. Otherwise it has a guard bit."""
+    divisor: int = 1
+    """What a `Datapath` divides the sum by, so that its weights are integers."""
 
 
 class Network:
     """The arithmetic for one sample. After the sums, each delay takes the value of its source.
 
     Attributes:
-        inputs: The register of the input, or its two if that is complex.
+        inputs: The register of the input, or its two if that is complex. With `commutated`,
+            each branch has an input of its own.
         outputs: The registers of the branches' outputs, real parts before imaginary.
         sums: In the order in which they are done.
         delays: The source of each register that is a delay.
-        size: The number of registers.
+        names: A name for each register, with the letters of the manual's table of structures.
+        places: The branch and the stage that begin at an index of `sums`.
     """
 
-    def __init__(self, branches: Iterable[Branch], *, parts: int, complex_input: bool) -> None:
-        self.size, self._parts = 0, parts
+    def __init__(
+        self,
+        branches: Sequence[Branch],
+        *,
+        parts: int = 1,
+        complex_input: bool = False,
+        commutated: bool = False,
+    ) -> None:
+        self._parts = parts
+        self._letters: Counter[str] = Counter()
+        self.names: list[str] = []
+        self.places: dict[int, tuple[int, int]] = {}
         self.sums: list[Sum] = []
         self.delays: dict[int, int] = {}
-        entry = self._wire()
-        self.inputs = entry if complex_input else entry[:1]
-        self.outputs = [register for b in branches for register in self._branch(b, entry)]
+        entries = [self._wire("x") for _ in range(len(branches) if commutated else 1)]
+        self.inputs = [register for x in entries for register in x[: 1 + complex_input]]
+        self.outputs = [
+            register
+            for index, (branch, x) in enumerate(zip(branches, itertools.cycle(entries)))
+            for register in self._branch(index, branch, x)
+        ]
 
     def state_space(self, mix: Reals) -> StateSpace:
         """With the delays as states, and with `mix` applied to the outputs."""
@@ -98,9 +117,9 @@ class Network:
         return rows[list(self.delays.values())], mix @ rows[self.outputs]
 
     def _registers(self, sources: list[dict[int, float]]) -> Reals:
-        """Every register, likewise."""
+        """Every register, as weights on the states, inputs and noise sources."""
         known = [*self.delays, *self.inputs]
-        rows = np.zeros((self.size, len(known) + len(sources)))
+        rows = np.zeros((len(self.names), len(known) + len(sources)))
         rows[known, range(len(known))] = 1
         for column, source in enumerate(sources, start=len(known)):
             rows[list(source), column] = list(source.values())
@@ -108,11 +127,12 @@ class Network:
             rows[step.target] += np.array(list(step.terms.values())) @ rows[list(step.terms)]
         return rows
 
-    def _branch(self, branch: Branch, x: Wire) -> Wire:
+    def _branch(self, index: int, branch: Branch, x: Wire) -> Wire:
         past: list[Wire] = []
-        for stage, shift in itertools.zip_longest(branch.stages, branch.shifts):
+        for place, (stage, shift) in enumerate(itertools.zip_longest(branch.stages, branch.shifts)):
+            self.places[len(self.sums)] = index, place
             if shift:
-                x, past = self._sum((2.0**-shift, x)), []
+                x, past = self._sum("u", (2.0**-shift, x)), []
             if not any(stage):
                 for _ in stage:
                     x, past = self._delayed(x, past, 1)[0], past[1:]
@@ -123,15 +143,15 @@ class Network:
             else:
                 x = self._lattice(branch, stage, x)
             if shift:
-                x, past = self._sum((2.0**shift, x)), []
-        return x if branch.gain == 1 else self._sum((branch.gain, x))
+                x, past = self._sum("y", (2.0**shift, x)), []
+        return x if branch.gain == 1 else self._sum("y", (branch.gain, x))
 
     def _direct(
         self, branch: Branch, stage: Stage, x: Wire, past: list[Wire]
     ) -> tuple[Wire, list[Wire]]:
-        """Gives the output and its past values, which the next section shares."""
+        """Direct form 1: the output and its past values, which the next section shares."""
         order = len(stage)
-        ys, xs = [self._wire() for _ in stage], [x, *past]
+        ys, xs = [self._wire("s") for _ in stage], [x, *past]
         pairs = [(a, xs[order - 1 - k], ys[k]) for k, a in enumerate(stage)]
         terms: list[tuple[complex, Wire]] = [(1, xs[order])]
         for a, ahead, behind in pairs:
@@ -140,36 +160,36 @@ class Network:
                 continue
             for weight, sign in ((a.real, -1), (-1j * a.imag, 1)):
                 if weight:
-                    shared = self._sum((1, ahead), (sign, behind), limited=False)
-                    terms.append((1, self._sum((weight, shared), limited=False)))
-        y = self._sum(*terms)
+                    shared = self._sum("d", (1, ahead), (sign, behind), limited=False)
+                    terms.append((1, self._sum("p", (weight, shared), limited=False)))
+        y = self._sum("y", *terms)
         for delay, source in zip(ys, [y, *ys], strict=False):
             self._feed(delay, source)
         return y, ys
 
     def _canonic(self, stage: Stage, x: Wire) -> Wire:
         """Direct form 2: the poles first, and then the zeros on the same delays."""
-        delays = [self._wire() for _ in stage]
-        w = self._sum((1, x), *((-a, delay) for a, delay in zip(stage, delays, strict=True)))
+        delays = [self._wire("s") for _ in stage]
+        w = self._sum("w", (1, x), *((-a, delay) for a, delay in zip(stage, delays, strict=True)))
         for delay, source in zip(delays, [w, *delays], strict=False):
             self._feed(delay, source)
         numerator = [*(a.conjugate() for a in stage[::-1]), 1]
-        return self._sum(*zip(numerator, [w, *delays], strict=True))
+        return self._sum("y", *zip(numerator, [w, *delays], strict=True))
 
     def _lattice(self, branch: Branch, stage: Stage, x: Wire) -> Wire:
-        delays, back = [self._wire() for _ in stage], []
+        delays, back = [self._wire("s") for _ in stage], []
         steps = branch.reflections(stage), branch.cosines(stage), branch.signs(stage), delays
         for k, cosine, sign, s in zip(*steps, strict=True):
             if branch.structure == "normalized":
-                back.append(self._sum((k.conjugate(), x), (cosine, s)))
-                x = self._sum((cosine, x), (-k, s))
+                back.append(self._sum("y", (k.conjugate(), x), (cosine, s)))
+                x = self._sum("f", (cosine, x), (-k, s))
             elif branch.structure == "two-multiplier":
-                x = self._sum((1, x), (-k, s))
-                back.append(self._sum((k.conjugate(), x), (1, s)))
+                x = self._sum("f", (1, x), (-k, s))
+                back.append(self._sum("y", (k.conjugate(), x), (1, s)))
             else:
-                shared = self._sum((sign, x), (-1, s), limited=False)
-                back.append(self._sum((1, s), (sign * k, shared)))
-                x = self._sum((1, x), (k, shared))
+                shared = self._sum("d", (sign, x), (-1, s), limited=False)
+                back.append(self._sum("y", (1, s), (sign * k, shared)))
+                x = self._sum("f", (1, x), (k, shared))
         for delay, source in zip(delays, [*back[1:], x], strict=True):
             self._feed(delay, source)
         return back[0]
@@ -177,20 +197,22 @@ class Network:
     def _delayed(self, x: Wire, past: list[Wire], count: int) -> list[Wire]:
         """The list of past values of `x`, lengthened in place to at least `count`."""
         while len(past) < count:
-            delay = self._wire()
+            delay = self._wire("s")
             self._feed(delay, past[-1] if past else x)
             past.append(delay)
         return past
 
-    def _wire(self) -> Wire:
-        self.size += self._parts
-        return tuple(range(self.size - self._parts, self.size))
+    def _wire(self, letter: str) -> Wire:
+        name, first = f"{letter}{self._letters[letter]}", len(self.names)
+        self._letters[letter] += 1
+        self.names += [name] if self._parts == 1 else [f"{name}_re", f"{name}_im"]
+        return tuple(range(first, len(self.names)))
 
     def _feed(self, delay: Wire, source: Wire) -> None:
         self.delays.update(zip(delay, source, strict=True))
 
-    def _sum(self, *terms: tuple[complex, Wire], limited: bool = True) -> Wire:
-        result = self._wire()
+    def _sum(self, letter: str, *terms: tuple[complex, Wire], limited: bool = True) -> Wire:
+        result = self._wire(letter)
         for part, target in enumerate(result):
             weights: dict[int, float] = {}
             for factor, wire in terms:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,15 @@ from ..errors import RequestError
 from ..filterbank import Bank
 from ..limits import check_choice
 from ..mpath import MPath
+from ..multistage import Multistage
 from ..pair import AllpassPair
 from ..statespace import StateSpace, in_parts
 from ..toolbox.weighted import Comb, Filter, Mix, WeightedPair
 from .network import Network, Norm
-from .structures import DIRECT_FORMS, Branch, Stage, Structure
+from .structures import DIRECT_FORMS, Branch, Stage, Structure, from_coefficients
 
-Design = Filter | MPath | Bank
+Polyphase = MPath | Bank | Multistage
+Design = Filter | Polyphase
 BITS = range(3, 33)
 
 
@@ -31,7 +34,8 @@ class Realization:
         structure: The name of the structure.
         bits: The coefficient word length, sign included, or None if they are exact.
         branches: Each all-pass, with `stages` of coefficients and a `gain`. Of conjugate
-            branches only the first is built. A bank has its paths, then its low-pass's two.
+            branches only the first is built. A polyphase design has the paths of each
+            stage from the high rate down, then its low-pass's two.
 
     Examples:
         >>> realization: Realization = realize(design_pair(0.1, 0.15), bits=12)
@@ -63,6 +67,9 @@ class Realization:
         cycles = as_array("frequency", frequency) / rate
         if isinstance(self.ideal, MPath | Bank):
             return np.asarray(path_responses(self, cycles * _channels(self.ideal)).mean(axis=0))
+        if isinstance(self.ideal, Multistage):
+            gains = [part.response(cycles * step) for part, step in parts_of(self)]
+            return np.asarray(np.prod(gains, axis=0))
         mix = Mix.of(self.ideal)
         cycles = cycles * mix.stretch
         each = [branch.response(cycles) for branch in self.branches]
@@ -96,6 +103,8 @@ class Realization:
             2.0
         """
         check_choice("norm", norm, "l2", "linf")
+        if isinstance(self.ideal, Polyphase):  # No stage amplifies its input for the next.
+            return max(Network([branch]).signal_gain(norm) for branch in self.branches)
         return network_of(self)[0].signal_gain(norm)
 
     @property
@@ -180,18 +189,60 @@ def quantized(exact: Realization, bits: int) -> Realization:
     return replace(exact, bits=int(bits), branches=tuple(b.quantized(step) for b in exact.branches))
 
 
+def in_single_precision(realization: Realization) -> Realization:
+    """With the coefficients as C's float holds them."""
+
+    def single(value: complex) -> complex:
+        rounded = complex(np.complex64(value))
+        return rounded if rounded.imag else rounded.real
+
+    branches = tuple(
+        replace(b, stages=tuple(tuple(map(single, stage)) for stage in b.stages))
+        for b in realization.branches
+    )
+    try:
+        for branch in branches:
+            from_coefficients(branch.stages, branch.structure)
+    except RequestError:
+        raise RequestError(
+            "these poles are too near the unit circle for float: use fixed point"
+        ) from None
+    return replace(realization, branches=branches)
+
+
 def network_of(realization: Realization) -> tuple[Network, Reals]:
     """The signal flow graph, and the weights that combine its outputs into the filter's."""
     design = realization.ideal
-    if isinstance(design, MPath | Bank | Comb):
-        part = "`pair`" if isinstance(design, Comb) else "paths one at a time"
-        raise RequestError(f"to analyse or run this {type(design).__name__}, realize its {part}")
+    if isinstance(design, Comb):
+        raise RequestError("to analyse or run this Comb, realize its `pair`")
+    if isinstance(design, Polyphase):
+        raise RequestError(
+            f"to analyse this {type(design).__name__}, realize its paths one at a time"
+        )
     mix = Mix.of(design)
     real = all(branch.is_real for branch in mix.branches)
     network = Network(realization.branches, parts=1 if real else 2, complex_input=not mix.is_real)
     if mix.conjugates:
         return network, np.array([[1.0, 0.0]])
     return network, mix.weights[:1].real if real else in_parts(mix.weights[:1])
+
+
+def cascade_of(design: Polyphase) -> Multistage:
+    """A polyphase design as a cascade. For a bank that is the filter of its channel at 0 Hz."""
+    if isinstance(design, Multistage):
+        return design
+    bank = design if isinstance(design, Bank) else Bank(design)
+    return Multistage((bank.prototype,), bank.lowpass, bank.passband)
+
+
+def parts_of(realization: Realization) -> list[tuple[Realization, int]]:
+    """Each filter of a polyphase realization, with the decimation that comes before it."""
+    assert isinstance(realization.ideal, Polyphase)
+    branches, parts = iter(realization.branches), []
+    for part, step in cascade_of(realization.ideal).parts:
+        own = tuple(islice(branches, len(_allpasses(part))))
+        parts.append((replace(realization, ideal=part, branches=own), step))
+    return parts
 
 
 def path_responses(bank: Realization, offsets: ArrayLike) -> Complexes:
@@ -211,8 +262,8 @@ def _channels(design: MPath | Bank) -> int:
 def _allpasses(design: Design) -> list[Allpass]:
     if isinstance(design, MPath):
         return list(design.paths)
-    if isinstance(design, Bank):
-        return [*design.prototype.paths, *(_allpasses(design.lowpass) if design.lowpass else ())]
+    if isinstance(design, Bank | Multistage):
+        return [allpass for part, _ in cascade_of(design).parts for allpass in _allpasses(part)]
     mix = Mix.of(design)
     return list(mix.branches[:1] if mix.conjugates else mix.branches)
 
@@ -230,6 +281,10 @@ def _rebuilt(like: Design, branches: list[Allpass]) -> Design:
         case Bank():
             lowpass = _pair(branches[like.channels :]) if like.lowpass else None
             return Bank(MPath(branches[: like.channels], like.passband), lowpass)
+        case Multistage():
+            rest = iter(branches)
+            stages = tuple(MPath(islice(rest, len(s.paths)), s.passband) for s in like.stages)
+            return replace(like, stages=stages, lowpass=_pair([*rest]) if like.lowpass else None)
 
 
 def _pair(branches: list[Allpass]) -> AllpassPair:

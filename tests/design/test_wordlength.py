@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from phasebank.design.allpass import Allpass, decibels
 from phasebank.design.bank.search import design_bank
+from phasebank.design.multirate.polyphase import design_multistage
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.notch import design_equalizer, design_notch
 from phasebank.design.wordlength import (
@@ -19,6 +20,7 @@ from phasebank.design.wordlength import (
     from_coefficients,
     realize,
 )
+from phasebank.design.wordlength.fewest import figures
 
 F = np.linspace(-0.5, 0.5, 501)
 ODD, EVEN = design_pair(0.1, 0.15), design_pair(0.1, 0.15, order=6)
@@ -190,3 +192,19 @@ def test_json_and_csv_hold_the_same_exact_words():
 def test_bad_requests(request_, message):
     with pytest.raises(ValueError, match=message):
         request_()
+
+
+@pytest.mark.parametrize("edges", ["clean", "raw"])
+def test_a_multistage_design_is_realized_whole(edges):
+    cascade = design_multistage(12, edges=edges)
+    np.testing.assert_allclose(realize(cascade).response(F), cascade.response(F), atol=1e-9)
+    found = fewest_bits(cascade, attenuation=70)
+    shorter = realize(cascade, bits=found.bits - 1).design
+    assert found.design.attenuation >= 70
+    assert shorter.attenuation < 70 or shorter.ripple > 0.1
+    assert figures(found) == pytest.approx(
+        (found.design.ripple, found.design.attenuation), abs=0.02
+    )
+    np.testing.assert_allclose(found.response(F), found.design.response(F), atol=1e-9)
+    assert json.loads(export(found, "json"))["factors"] == list(cascade.factors)
+    assert "factors,,,0," in export(found, "csv") and "filter_factors[]" in export(found, "c")
