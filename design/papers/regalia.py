@@ -10,6 +10,7 @@ from scipy import signal
 from ..allpass import Allpass, Reals, conjugate, decibels
 from ..convert import to_sos
 from ..pair import AllpassPair
+from ..toolbox.classical import design_pair
 from .claims import Claim, attenuation_claim
 
 _POLES = np.array([0.468823 + 0.221266j, 0.475711 - 0.575375j, 0.501533 + 0.780218j])
@@ -19,8 +20,12 @@ _GAIN = np.exp(0.510542j)
 def complex_allpasses() -> Iterator[Claim]:
     sixth = _imaginary_part(_POLES, _GAIN)
     ripple, attenuation = _figures(sixth.response)
-    yield Claim("Sixth order: ripple to 0.14", "0.025 dB", f"{ripple:.3f} dB", ripple <= 0.025)
-    yield attenuation_claim("Sixth order: from 0.2", 45, attenuation)
+    yield Claim(
+        "Sixth order as printed: ripple to 0.14", "0.025 dB", f"{ripple:.3f} dB", ripple <= 0.025
+    )
+    yield attenuation_claim("Sixth order as printed: attenuation from 0.2", 45, attenuation)
+    ours = _figures(design_pair(0.14, 0.2, ripple=0.025, order=6).response)[1]
+    yield attenuation_claim("Our sixth order for 0.025 dB: attenuation from 0.2", 45, ours)
 
     gain = complex(_to_8_bits(_GAIN))
     rounded = _imaginary_part(_to_8_bits(_POLES), gain / abs(gain))
@@ -45,7 +50,12 @@ def complex_allpasses() -> Iterator[Claim]:
 
     halfband = _imaginary_part(np.array([0.261935j, -0.674524j, 0.912402j]), np.exp(0.25j * np.pi))
     attenuation = _figures(halfband.response, stop_edge=0.3)[1]
-    yield Claim("The half-band pair (6.9): from 0.3", "", f"{attenuation:.1f} dB", None)
+    yield Claim(
+        "The half-band pair (6.9) as printed: attenuation from 0.3",
+        "",
+        f"{attenuation:.1f} dB",
+        None,
+    )
 
 
 def _imaginary_part(poles: Any, gain: complex) -> AllpassPair:

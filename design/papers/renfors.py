@@ -6,6 +6,7 @@ import numpy as np
 
 from ..allpass import Allpass, decibels
 from ..bank.prototypes import design_mpath
+from ..convert import to_zpk
 from ..errors import RequestError
 from ..multirate.halfband import design_halfband
 from ..multirate.polyphase import design_multistage
@@ -16,7 +17,7 @@ from ..toolbox.delay import design_delay_equalizer
 from ..toolbox.multiband import design_multiband
 from ..toolbox.transform import tune_cutoff
 from ..wordlength import realize
-from .claims import Claim, fir_taps
+from .claims import Claim, equality_claim, fir_taps
 
 _EDGES = 0.1, 0.15
 _BANDS = [(0, 0.1)], [(0.15, 0.5)]
@@ -30,20 +31,29 @@ def subfilters() -> Iterator[Claim]:
         for n in (5, 6, 7)
     )
     ours = f"{five:.1f}, {delayed:.1f} and {seven:.1f} dB"
-    yield Claim("IV-B: order 5, 6 with a delay, and 7", "rising", ours, five < delayed < seven)
+    yield Claim(
+        "IV-B: attenuation of order 5, 6 with a delay, and 7",
+        "rising",
+        ours,
+        five < delayed < seven,
+    )
 
-    halfband = design_halfband(coefficients=5)
-    order = 2 * sum(path.order for path in halfband.paths) + 1
-    yield Claim("IV-C: a half-band's order from 5 multipliers", "11", str(order), order == 11)
+    poles = to_zpk(design_halfband(coefficients=5))[1]
+    yield equality_claim("IV-C: poles of a half-band with 5 multipliers", 11, len(poles))
 
     beyond = np.linspace(1, 3.5, 5001) / 7
     peak = decibels(design_mpath(7, attenuation=60).response(beyond)).max()
     yield Claim(
-        "IV-D: the peaks of a seventh-band filter", "unavoidable", f"{peak:.1f} dB", peak > -60
+        "IV-D: highest stopband peak of a seventh-band filter",
+        "unavoidable",
+        f"{peak:.1f} dB",
+        peak > -60,
     )
     clean = design_multistage(7, attenuation=60)
     peak = decibels(clean.response(beyond)).max()
-    yield Claim("IV-D: the same with a further stage", "removed", f"{peak:.1f} dB", peak <= -60)
+    yield Claim(
+        "IV-D: the same with a low-pass at the low rate", "removed", f"{peak:.1f} dB", peak <= -60
+    )
 
     yield from _direct_forms()
 
@@ -81,8 +91,9 @@ def _linear_phase() -> Iterator[Claim]:
     case = "IV-A: multipliers, and those of an equalised elliptic"
     ours_ = f"{linear.multipliers} and {equalized}"
     yield Claim(case, "slightly more", ours_, 0.9 < linear.multipliers / equalized < 1.25)
-    near, nearer = (abs(design.poles).max() for design in (linear, elliptic))
-    case = "IV-A: the largest pole radius of each"
+    near = abs(linear.poles).max()
+    nearer = max(abs(design.poles).max() for design in (elliptic, equalizer))
+    case = "IV-A: largest pole radius, and that of the equalised elliptic"
     yield Claim(case, "less", f"{near:.3f} and {nearer:.3f}", bool(near < nearer))
 
 
@@ -90,12 +101,16 @@ def _direct_forms() -> Iterator[Claim]:
     b1, b2 = -1.2, 0.85
     section = Allpass([(1, b1, b2)])
     formula = (1 + b2) / ((1 - b2) * ((1 + b2) ** 2 - b1**2))
-    one, two = realize(section, "direct"), realize(section, "direct-2")
-    l2, peak = two.signal_gain("l2") ** 2, two.signal_gain("linf") ** 2
-    for case, ours in (("form 1", one.noise_gain), ("form 2, scaled in L2", l2)):
+    unscaled, l2, peak = (realize(section, "direct-2", scaling=n) for n in (None, "l2", "linf"))
+    for case, ours in (
+        ("1: noise gain", realize(section, "direct").noise_gain),
+        ("2, unscaled: power gain to its delays", unscaled.signal_gain("l2") ** 2),
+        ("2, scaled in L2 by shifts: noise gain", l2.noise_gain),
+    ):
         reached = bool(np.isclose(ours, formula))
-        yield Claim(f"V-A: noise gain of direct {case}", f"{formula:.2f}", f"{ours:.2f}", reached)
-    yield Claim("V-A: the same, scaled in L∞", "more", f"{peak:.2f}", peak > formula)
+        yield Claim(f"V-A: direct form {case}", f"{formula:.2f}", f"{ours:.2f}", reached)
+    case = "V-A: direct form 2, scaled in L∞ by shifts: noise gain"
+    yield Claim(case, "more than in L2", f"{peak.noise_gain:.2f}", peak.noise_gain > l2.noise_gain)
 
 
 def _figures(
