@@ -4,24 +4,30 @@ Layout: `power` is a spectrogram with a row a frame. `weights` is one over each 
 The bins are a multiple of 32.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-from ..compile import inline, kernel, routine
-from ..memory import Floats, Indices
-from ..simd.codelet import primitive
-from ..simd.vector import load, shuffle, store
+from ..compile import inline, kernel
+from ..memory import Floats, Indices, aligned_zeros
+from ..simd.codelet import codelet, loop, primitive
+from ..simd.target import LANES
+from ..simd.vector import Vector, load, prefetch, shuffle, splat, store
 
 SPANS = (2, 8, 32)
 """The frames in a box."""
 FRAME_MASK = 0xFF
 """The bits of a peak that hold its frame, so that one SIMD maximum keeps both."""
-_TAGS = np.repeat(np.arange(FRAME_MASK + 1, dtype=np.int32), 16).view(np.float32)
+_TAGS = np.repeat(np.arange(FRAME_MASK + 1, dtype=np.int32), LANES).view(np.float32)
+_GROUP = 4
+"""Frames that are taken together, so that the running sums are loaded once for all of them."""
+_LAST_FRAME, _LAST_GROUP, _LAST_LONG, _THIS_LONG = range(_GROUP, _GROUP + 4)
+"""Rows of `sums`, after one for each frame of a group. Each holds half a span."""
+_AHEAD = 512
 
-_even, _odd = shuffle(range(0, 16, 2)), shuffle(range(1, 16, 2))
-_even_half, _odd_half = shuffle(range(0, 8, 2)), shuffle(range(1, 8, 2))
+_even, _odd = shuffle(range(0, 2 * LANES, 2)), shuffle(range(1, 2 * LANES, 2))
 
 
 def box_widths(bins: int) -> list[int]:
@@ -29,23 +35,17 @@ def box_widths(bins: int) -> list[int]:
     return [2 * 4**power for power in range(16) if 4 * 4**power <= bins // 2]
 
 
-@routine
-def _pool(row: Floats, weights: Floats, cells: Floats) -> None:
-    """The weighted sums over boxes of each width, one width after another."""
-    pairs = len(row) // 2
-    for at in range(0, pairs, 8):
-        x = load(row, 2 * at, 16) * load(weights, 2 * at, 16)
-        store(cells, at, _even(x, x) + _odd(x, x))
-    for at in range(0, pairs, 16):
-        x = load(cells, at, 16)
-        x = _even(x, x) + _odd(x, x)
-        store(cells, pairs + at // 4, _even_half(x, x) + _odd_half(x, x))
-    first, end = pairs, pairs + pairs // 4
-    while end - first >= 16:  # As in `box_widths`.
-        narrow, wide = cells[first:end], cells[end : end + (end - first) // 4]
-        for k in range(len(wide)):
-            wide[k] = (narrow[4 * k] + narrow[4 * k + 1]) + (narrow[4 * k + 2] + narrow[4 * k + 3])
-        first, end = end, end + len(wide)
+def box_peaks(power: Floats, weights: Floats) -> Floats:
+    """For each of the SPANS and each box, the highest sum. Its FRAME_MASK is where that begins.
+
+    Boxes advance by half a span. There is a column for each box, one width after another.
+    """
+    count = sum(len(weights) // width for width in box_widths(len(weights)))
+    columns = count + -count % LANES + 4 * LANES  # Whole vectors overrun the last box.
+    sums, peaks = aligned_zeros(_THIS_LONG + 1, columns), aligned_zeros(len(SPANS), columns)
+    sums[_LAST_FRAME:_THIS_LONG] = -np.inf  # No box begins before frame 0.
+    _box_peaks(power, weights, sums, peaks)
+    return peaks[:, :count]
 
 
 @primitive
@@ -56,36 +56,90 @@ def _tagged_maximum(peak: Any, total: Any, frame: Any) -> Any:
         kind = ir.VectorType(ir.IntType(32), peak.width)
         old, new, tag = (builder.bitcast(vector, kind) for vector in arguments)
         new = builder.or_(builder.and_(new, kind([~FRAME_MASK] * peak.width)), tag)
-        # Positive floats are in the same order as their bits.
+        # Positive floats are in the same order as their bits, and negative ones are below them.
         greater = builder.select(builder.icmp_signed(">", new, old), new, old)
         return builder.bitcast(greater, arguments[0].type)
 
     return peak(peak, total, frame), emit
 
 
-@kernel
-def box_peaks(power: Floats, weights: Floats, sums: Floats, peaks: Floats) -> None:
-    """For each of the SPANS and each box, the highest sum. Its FRAME_MASK is where that begins.
+def _in_pairs(a: Vector, b: Vector) -> Vector:
+    return _even(a, b) + _odd(a, b)
 
-    Boxes advance by half a span. `sums` is scratch for two such halves of each span. Both
-    outputs start as zeros, with a column a box, padded to a multiple of 16.
-    """
-    for frame in range(len(power)):
-        _pool(power[frame], weights, sums[0, frame % 2])
-        for level, span in enumerate(SPANS):
-            steps, rest = divmod(frame + 1, span // 2)
-            if rest:
-                break
-            new, old, peak = sums[level, (steps - 1) % 2], sums[level, steps % 2], peaks[level]
-            if steps > 1:
-                tag = load(_TAGS, 16 * (frame + 1 - span), 16)
-                for at in range(0, len(new), 16):
-                    total = load(new, at, 16) + load(old, at, 16)
-                    store(peak, at, _tagged_maximum(load(peak, at, 16), total, tag))
-            if level + 1 < len(SPANS):
-                longer, keep = sums[level + 1, (steps - 1) // 4 % 2], np.float32(steps % 4 != 1)
-                for at in range(0, len(new), 16):
-                    store(longer, at, load(longer, at, 16) * keep + load(new, at, 16))
+
+@codelet
+def _pool_bins(power: Floats, weights: Floats, sums: Floats, job: tuple[int, int, int]) -> None:
+    """The weighted sums of pairs of bins."""
+    row, cells, pairs = job
+    for at in loop(0, pairs, LANES):
+        places = [2 * at, 2 * at + LANES]
+        for place in places:
+            prefetch(power, row + place + _AHEAD)
+        a, b = (load(power, row + place, LANES) * load(weights, place, LANES) for place in places)
+        store(sums, cells + at, _in_pairs(a, b))
+
+
+@codelet
+def _pool_boxes(sums: Floats, first: int, end: int, count: int) -> None:
+    """Sum the boxes from `first` on in fours, into `count` boxes from `end` on."""
+    for at in loop(0, count, LANES):
+        a, b, c, d = (load(sums, first + 4 * at + n * LANES, LANES) for n in range(4))
+        store(sums, end + at, _in_pairs(_in_pairs(a, b), _in_pairs(c, d)))
+
+
+def _keep(peaks: Floats, at: int, totals: list[Vector], tags: list[Vector]) -> None:
+    peak = load(peaks, at, LANES)
+    for total, tag in zip(totals, tags, strict=True):
+        peak = _tagged_maximum(peak, total, tag)
+    store(peaks, at, peak)
+
+
+@codelet
+def _short_spans(sums: Floats, peaks: Floats, columns: int, tags: tuple[Vector, ...]) -> None:
+    """The boxes of 2 and of 8 frames that end within this group."""
+    for at in loop(0, columns, LANES):
+        *frames, last, group, _, long = (
+            load(sums, row * columns + at, LANES) for row in range(_THIS_LONG + 1)
+        )
+        _keep(peaks, at, [a + b for a, b in pairwise([last, *frames])], list(tags[:-1]))
+        total = sum(frames[1:], frames[0])
+        _keep(peaks, columns + at, [group + total], [tags[-1]])
+        for row, x in ((_LAST_FRAME, frames[-1]), (_LAST_GROUP, total), (_THIS_LONG, long + total)):
+            store(sums, row * columns + at, x)
+
+
+@codelet
+def _long_span(sums: Floats, peaks: Floats, columns: int, tag: Vector) -> None:
+    for at in loop(0, columns, LANES):
+        last, this = (row * columns + at for row in (_LAST_LONG, _THIS_LONG))
+        half = load(sums, this, LANES)
+        _keep(peaks, 2 * columns + at, [load(sums, last, LANES) + half], [tag])
+        store(sums, last, half)
+        store(sums, this, splat(0.0, LANES))
+
+
+@inline
+def _tag(frame: int) -> Vector:
+    return load(_TAGS, LANES * (frame & FRAME_MASK), LANES)
+
+
+@kernel
+def _box_peaks(power: Floats, weights: Floats, sums: Floats, peaks: Floats) -> None:
+    (frames, bins), columns = power.shape, sums.shape[1]
+    for start in range(0, frames, _GROUP):
+        for row in range(_GROUP):
+            if start + row >= frames:  # No box ends after the last frame.
+                sums[row] = -np.inf
+                continue
+            first, count = row * columns, bins // 2
+            _pool_bins(power, weights, sums, ((start + row) * bins, first, count))
+            while count >= 16:  # As in `box_widths`.
+                _pool_boxes(sums, first, first + count, count // 4)
+                first, count = first + count, count // 4
+        tags = _tag(start - 1), _tag(start), _tag(start + 1), _tag(start + 2), _tag(start - _GROUP)
+        _short_spans(sums, peaks, columns, tags)
+        if (start + _GROUP) % (SPANS[2] // 2) == 0:
+            _long_span(sums, peaks, columns, _tag(start + _GROUP - SPANS[2]))
 
 
 @inline

@@ -29,6 +29,7 @@ def band_means(power: Floats, weights: Floats, edges: Indices, means: Floats) ->
     for frame in range(len(power)):
         for band in range(len(edges)):
             first, end = edges[band, 0], edges[band, 1]
+            prefetch(power, (frame + 1) * power.shape[1] + first)
             row, scales, total = power[frame, first:end], weights[first:end], 0.0
             for k in range(len(row)):
                 total += row[k] * scales[k]
@@ -113,9 +114,8 @@ def measure_group(
     center = (below + above) / 2
     # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
     below, above = _extent(shape[first:end], min(max(2.0, EDGE * peak), 0.01 * peak))
-    width = 2 * min(
-        center - below, above - center
-    )  # A neighbour or a spur stretches one side only.
+    # A neighbour or a spur stretches one side only.
+    width = 2 * min(center - below, above - center)
     return first + center, width, total, noise / (end - first), lowest
 
 

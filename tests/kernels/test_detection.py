@@ -28,16 +28,14 @@ def test_the_spectrogram_is_that_of_windowed_frames_less_their_dc(size):
     assert error_db(power, wanted) < -90
 
 
-@pytest.mark.parametrize(("frames", "bins"), [(256, 128), (256, 160), (77, 1280), (40, 3072)])
+@pytest.mark.parametrize(("frames", "bins"), [(256, 128), (256, 160), (77, 1280), (47, 192), (40, 3072)])
 def test_each_box_keeps_its_highest_sum_and_its_frame(frames, bins):
     rng = np.random.default_rng(bins)
     power, weights = rng.exponential(size=(frames, bins)), rng.uniform(1, 2, bins)
     boxes = [(power * weights)[:, : bins // w * w].reshape(frames, -1, w) for w in box_widths(bins)]
     cells = np.hstack([each.sum(axis=2) for each in boxes])
-    count = cells.shape[1]
-    sums, peaks = aligned_zeros(3, 2, count + -count % 16), aligned_zeros(3, count + -count % 16)
-    box_peaks(power.astype("f4"), weights.astype("f4"), sums, peaks)
-    for span, peak in zip(SPANS, peaks[:, :count], strict=True):
+    count, peaks = cells.shape[1], box_peaks(power.astype("f4"), weights.astype("f4"))
+    for span, peak in zip(SPANS, peaks, strict=True):
         starts = range(0, frames - span + 1, span // 2)
         totals = np.array([cells[start : start + span].sum(axis=0) for start in starts])
         np.testing.assert_allclose(peak, totals.max(axis=0), rtol=1e-4)

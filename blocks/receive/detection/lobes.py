@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
-from ....kernels.memory import Floats, Indices, aligned_zeros
+from ....kernels.memory import Floats, Indices
 from ....kernels.receive.detection import (
     FRAME_MASK,
     SPANS,
@@ -126,10 +126,8 @@ def keying(whitened: Whitened, lobes: Indices) -> Keying:
 def _cfar_detections(whitened: Whitened, taken: NDArray[np.bool_]) -> list[list[int]]:
     """The first bin, end bin, first frame and frames of each, from the least likely to be noise."""
     first, end, limits = _boxes(len(taken))
-    columns = len(first) + -len(first) % 16
-    sums, peaks = aligned_zeros(len(SPANS), 2, columns), aligned_zeros(len(SPANS), columns)
-    box_peaks(whitened.power, whitened.weights, sums, peaks)
-    level, box = np.divmod(np.flatnonzero(peaks[:, : len(first)] > limits), len(first))
+    peaks = box_peaks(whitened.power, whitened.weights)
+    level, box = np.divmod(np.flatnonzero(peaks > limits), len(first))
     before = np.cumsum(np.append(0, taken))
     free = before[first[box]] == before[end[box]]
     level, box = level[free], box[free]
