@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy.signal import get_window
 
-from phasebank.kernels.memory import aligned_zeros, readable
+from phasebank.kernels.memory import aligned_zeros
 from phasebank.kernels.receive.detection import FRAME_MASK, SPANS, box_peaks, box_widths
 from phasebank.kernels.receive.lobes import viterbi_on_off
-from phasebank.kernels.receive.spectrogram import plan_stft, stft_power
+from phasebank.kernels.receive.spectrogram import prepare_stft, stft_power
+from phasebank.kernels.simd.band import as_band
 from support.signals import error_db, noise
 
 
@@ -20,12 +21,15 @@ def test_the_spectrogram_is_that_of_windowed_frames_less_their_dc(size):
         np.arange(size) - size // 2,
         aligned_zeros(16, size),
     )
-    stft_power(*plan_stft(size, bins, 1), readable(band), power)
+    (fft, stft), total = prepare_stft(size, bins, 1), aligned_zeros(size)
+    stft.last_hop.view(np.complex64)[:] = band[: size // 2]
+    stft_power(fft, stft, as_band(band[size // 2 :]), power, total)
     window = get_window("blackmanharris", size)
     window /= window.sum()
     frames = np.lib.stride_tricks.sliding_window_view(band.astype(complex), size)[:: size // 2]
     wanted = abs(np.fft.fft((frames - (frames @ window)[:, None]) * window)[:, bins]) ** 2
     assert error_db(power, wanted) < -90
+    assert error_db(total, wanted.sum(axis=0)) < -90
 
 
 @pytest.mark.parametrize(("frames", "bins"), [(256, 128), (256, 160), (77, 1280), (47, 192), (40, 3072)])

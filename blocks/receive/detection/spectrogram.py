@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....kernels.memory import Floats, aligned_zeros, readable
-from ....kernels.receive.spectrogram import plan_stft, stft_power
-from ...core.stream import Samples, Stream
+from ....kernels.memory import Floats, aligned_zeros
+from ....kernels.receive.spectrogram import prepare_stft, stft_power
+from ....kernels.simd.band import AnySamples, as_band
+from ...core.stream import Stream
 
 FRAMES = 256
 """Frames in a dwell. Their mean has a standard deviation of 0.27 dB in noise."""
 _SIZES = [256, 384, *(size << shift for shift in range(7) for size in (512, 640, 768))][:-2]
-_BLOCK, _QUARTER = 1 << 15, FRAMES // 4
+_QUARTER = FRAMES // 4
 
 
 class Dwell(NamedTuple):
@@ -43,56 +44,59 @@ class Spectrogram:
         size = fft_size(stream, resolution)
         bins = np.arange(size // 2) if stream.real else np.arange(size) - size // 2
         self._stream, self._hop, self._dc = stream, size // 2, -int(bins[0])
-        self._fft, self._stft = plan_stft(size, bins, 2 if stream.real else 1)
-        self._power = aligned_zeros(FRAMES, len(bins))
-        # Samples are transformed in blocks that stay in the cache.
-        self._block_frames = min(max(8, 1 << (_BLOCK // size).bit_length()), _QUARTER)
-        self._quarters = aligned_zeros(4, len(bins))
-        self._shares = np.full(self._block_frames, 1 / _QUARTER, np.float32)
-        self._block = np.zeros((self._block_frames + 1) * self._hop, np.complex64)
+        self._fft, self._stft = prepare_stft(size, bins, 2 if stream.real else 1)
+        self._power, self._quarters = aligned_zeros(FRAMES, len(bins)), aligned_zeros(4, len(bins))
+        self._partial_hop = np.zeros(self._hop, np.complex64)
         self.seek(0)
 
     @property
     def is_too_short(self) -> bool:
         """Whether the run has samples, but too few for one frame."""
-        return not self._frames and 0 < self._filled < 2 * self._hop
+        return self._frames == 0 or (self._frames < 0 < self._filled)
 
     def seek(self, index: int) -> None:
         """Begin a new run at this sample."""
-        self._start, self._frames, self._filled = index, 0, 0
+        self._start, self._filled = index, 0
+        self._frames = -1  # The first hop completes no frame.
 
-    def feed(self, samples: Samples) -> Iterator[Dwell]:
+    def feed(self, samples: AnySamples) -> Iterator[Dwell]:
         """The dwells that these samples complete. Each is valid until the next is asked for."""
-        block, hop = self._block, self._hop
-        while count := min(len(samples), len(block) - self._filled):
-            block[self._filled : self._filled + count] = samples[:count]
-            samples, self._filled = samples[count:], self._filled + count
-            if self._filled == len(block):
-                row = self._frames % FRAMES
-                power = self._power[row : row + self._block_frames]
-                self._transform(power)
-                quarter, done = divmod(row, _QUARTER)
-                if not done:
-                    self._quarters[quarter] = 0
-                self._quarters[quarter] += self._shares @ power  # While it is in the cache.
-                block[:hop], self._filled = block[-hop:], hop
-                self._frames += self._block_frames
-                if self._frames % FRAMES == 0:
-                    yield self._dwell(self._power, self._quarters)
+        hop = self._hop
+        while len(samples):
+            if self._filled or len(samples) < hop or self._frames < 0:
+                count = min(len(samples), hop - self._filled)
+                self._partial_hop[self._filled : self._filled + count] = samples[:count]
+                self._filled = (self._filled + count) % hop
+                hops = None if self._filled else self._partial_hop
+            else:
+                count = hop * min(len(samples) // hop, _QUARTER - self._frames % _QUARTER)
+                hops = samples[:count]
+            samples = samples[count:]
+            if hops is not None and self._transform(hops):
+                yield self._dwell(self._power, self._quarters / np.float32(_QUARTER))
 
     def drain(self) -> Iterator[Dwell]:
         """The last dwell of the run, which overlaps the one before so as to be full."""
-        row, frames = self._frames % FRAMES, max(self._filled // self._hop - 1, 0)
-        if row + frames:
-            self._transform(self._power[row : row + frames])
-            self._frames += frames
+        if self._frames > 0 and self._frames % FRAMES:
             rows = np.arange(max(self._frames - FRAMES, 0), self._frames) % FRAMES
             power = self._power[rows]
             parts = np.array_split(power, 4 if len(power) >= 16 else 1)
             yield self._dwell(power, np.array([part.mean(axis=0) for part in parts]))
 
-    def _transform(self, power: Floats) -> None:
-        stft_power(self._fft, self._stft, readable(self._block), power)
+    def _transform(self, hops: AnySamples) -> bool:
+        """Take whole hops, within one quarter of a dwell. Returns whether they complete it."""
+        if self._frames < 0:
+            self._stft.last_hop.view(np.complex64)[:], self._frames = hops, 0
+            return False
+        if self._stream.real:
+            hops = np.asarray(hops).astype(np.complex64)
+        row, count = self._frames % FRAMES, len(hops) // self._hop
+        total = self._quarters[row // _QUARTER]
+        if row % _QUARTER == 0:
+            total.fill(0)
+        stft_power(self._fft, self._stft, as_band(hops), self._power[row : row + count], total)
+        self._frames += count
+        return row + count == FRAMES
 
     def _dwell(self, power: Floats, quarters: Floats) -> Dwell:
         stream, spacing, dc = self._stream, self._stream.rate / (2 * self._hop), self._dc
