@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from .simd.target import LANES
+from .target import LANES
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

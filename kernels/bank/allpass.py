@@ -28,8 +28,8 @@ from ..simd.band import FLOATS, Band, band_address, band_size, number_size
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.target import LANES
 from ..simd.vector import address, load, splat, store
+from ..target import LANES
 from .columns import PREFETCHES, TILE_PITCH, copy_state, filter_tile
 from .output import AnalysisOutput, prepare_output, write_channels
 from .sections import Columns

@@ -12,7 +12,6 @@ from ..memory import Floats
 from ..simd.codelet import codelet, loop, switch
 from ..simd.path_tile import TILE_WIDTH
 from ..simd.sanitize import any_nonfinite, magnitude
-from ..simd.target import LANES, REGISTERS
 from ..simd.vector import (
     Vector,
     address,
@@ -23,6 +22,7 @@ from ..simd.vector import (
     splat,
     store,
 )
+from ..target import LANES, REGISTERS
 from .sections import PASSES, SOURCE, SUM, Columns, Pass
 
 PREFETCHES = LANES // 8

@@ -21,8 +21,8 @@ from ..simd.band import Band, band_address, band_size
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.target import LANES
 from ..simd.vector import address, load, prefetch_address, splat, store
+from ..target import LANES
 from .allpass import SynthesisInput, Tiles, clear_rows
 from .output import AnalysisOutput, write_channels
 

@@ -21,8 +21,8 @@ from ..fft.fft_buffer import CVEC, interleaved, prefetch_cvec
 from ..fft.steps import Dft, prefetches
 from ..memory import Floats, Indices
 from ..simd.codelet import codelet, loop, switch
-from ..simd.target import LANES, REGISTERS
 from ..simd.vector import element, splat, store, store_first
+from ..target import LANES, REGISTERS
 
 _FEW_ROWS, _ROWS_AHEAD = 64, 32
 _FUSED = (4, 8) if REGISTERS > 16 else (4,)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..memory import Floats, Indices, aligned_zeros
 from ..simd.path_tile import TILE_WIDTH
-from ..simd.target import REGISTERS
+from ..target import REGISTERS
 
 
 class Pass(NamedTuple):

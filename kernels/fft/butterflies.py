@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..memory import Floats
-from ..simd.target import LANES
 from ..simd.vector import Vector, element, load, multiply_add, splat, store
+from ..target import LANES
 
 Outputs = Iterator[tuple[int, "Pair"]]
 

@@ -14,9 +14,9 @@ from ..compile import routine
 from ..memory import LINE, Floats, Indices, aligned_empty
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH
-from ..simd.target import LANES
 from ..simd.transpose import HALF, load_columns
 from ..simd.vector import Vector, element, load, load_first, prefetch, shuffle, store
+from ..target import LANES
 
 CVEC = 2 * LANES
 """Floats in a SIMD complex vector."""

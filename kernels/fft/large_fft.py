@@ -21,9 +21,9 @@ from ..compile import monomorphic_kernel, routine
 from ..memory import LINE, Floats, Indices
 from ..simd.codelet import codelet, loop
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.target import LANES
 from ..simd.transpose import HALF, load_columns
 from ..simd.vector import address, element, load, multiply_add, shuffle, store
+from ..target import LANES
 from .butterflies import Pair, butterfly
 from .dft import transform_narrow
 from .fft_buffer import CVEC, prefetch_cvec, split_complex

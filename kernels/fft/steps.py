@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..memory import Floats, Indices
-from ..simd.target import LANES, REGISTERS
+from ..target import LANES, REGISTERS
 
 SUM, MULTIPLY = 0, 1
 """The kinds of step other than butterflies, whose kind is their radix."""

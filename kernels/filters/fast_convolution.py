@@ -29,9 +29,9 @@ from ..fft.steps import Dft, prepare_narrow
 from ..memory import Floats, Indices, aligned_zeros
 from ..simd.codelet import codelet, loop
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.target import LANES
 from ..simd.transpose import HALF, load_columns, transposed_blocks
 from ..simd.vector import address, element, load, splat, store
+from ..target import LANES
 from .nco import TURN
 
 BATCH = LANES

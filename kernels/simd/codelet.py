@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from .target import LANES
+from ..target import LANES
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 Definition = Callable[..., Any]

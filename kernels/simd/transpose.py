@@ -7,7 +7,7 @@ then exchanges whole blocks.
 from collections.abc import Sequence
 
 from ..memory import Floats
-from .target import LANES
+from ..target import LANES
 from .vector import Vector, load, shuffle
 
 HALF = LANES // 2
