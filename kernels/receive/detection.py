@@ -13,8 +13,8 @@ from llvmlite import ir
 from ..compile import inline, kernel
 from ..memory import Floats, Indices, aligned_zeros
 from ..simd.codelet import codelet, loop, primitive
-from ..simd.target import LANES
 from ..simd.vector import Vector, load, prefetch, shuffle, splat, store
+from ..target import LANES
 
 SPANS = (2, 8, 32)
 """The frames in a box."""
