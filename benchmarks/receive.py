@@ -13,6 +13,7 @@ import numpy as np
 from measure import machine, noise, print_table, race
 from scipy import fft
 
+from phasebank import Receiver
 from phasebank.blocks import Demodulator, Extractor, FileSink, FileSource, NullSink, Squelch
 from phasebank.flowgraphs import Flowgraph
 
@@ -62,12 +63,29 @@ def runner(path, stages):
     return run
 
 
+def grouped(path, count):
+    """The whole receiver, with the channels dealt out to this many groups."""
+
+    def run():
+        with tempfile.TemporaryDirectory() as folder:
+            receiver = Receiver(path, demod="nfm", squelch=10)
+            for place in range(count):
+                channels = [(150e6 + f, WIDTH) for f in OFFSETS[place::count]]
+                receiver.add(channels, output=Path(folder, f"group{place}"))
+            assert receiver.graph  # Designing the filters is no part of the running cost.
+            began = time.process_time()
+            receiver.run()
+            return time.process_time() - began
+
+    return run
+
+
 def main():
     print(machine())
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     stages = ["reading cs8", "and extracting", "and the squelch", "and NFM", "and WAV files"]
-    columns = []
+    columns, ratios = [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "band_150M_20000k.cs8")
         for traffic in TRAFFIC.values():
@@ -75,12 +93,15 @@ def main():
             runners = {name: runner(path, count) for count, name in enumerate(stages, 1)}
             timings = race(runners, rounds=5).values()
             columns.append([f"{timing.best / SECONDS:.3f}" for timing in timings])
+            one, four = race({n: grouped(path, n) for n in (1, 4)}, rounds=5).values()
+            ratios.append(f"{four.best / one.best:.2f}")
     print_table(
         f"{CHANNELS} squelched NFM channels from 20 MS/s: CPU time as a share of real time",
         ["stages", *TRAFFIC],
         zip(stages, *columns, strict=True),
     )
     print("\nThe target for the last row is below 0.5.")
+    print(f"In four groups the last row costs {' and '.join(ratios)} times as much; at most 1.15.")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from .core.stream import Chunk as Chunk
 from .core.stream import Stream as Stream
 from .extract.extractor import Extractor as Extractor
 from .extract.spec import ChannelSpec as ChannelSpec
+from .extract.splitter import grid as grid
 from .filters.filter import AllpassFilter as AllpassFilter
 from .filters.fixed import FixedPointFilter as FixedPointFilter
 from .filters.notch import Equalizer as Equalizer

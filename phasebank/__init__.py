@@ -9,8 +9,8 @@
 
 `read`, `split`, `extract`, `merge`, `analytic`, `resample` and `demodulate` give a `Waveform`, or
 a list of them. `scan` lists the signals in one, `plot` draws it and `write` stores it. For live
-radios and for recordings larger than memory, connect `pb.blocks` in a `pb.flowgraphs.Flowgraph`.
-`pb.design` makes the filters.
+radios and for recordings larger than memory, use a `Receiver`, or connect `pb.blocks` in a
+`pb.flowgraphs.Flowgraph`. `pb.design` makes the filters.
 """
 
 import os as _os

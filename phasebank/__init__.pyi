@@ -13,5 +13,9 @@ from ._signals import resample as resample
 from ._signals import scan as scan
 from ._waveform import Gap as Gap
 from ._waveform import Waveform as Waveform
+from .design.errors import RequestError as RequestError
+from .flowgraphs.receiver.receiver import Receiver as Receiver
+from .flowgraphs.receiver.sinks import open_sink as open_sink
+from .flowgraphs.receiver.sources import open_source as open_source
 
 __version__: str

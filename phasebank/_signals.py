@@ -11,6 +11,7 @@ from .blocks.receive.demodulator import Demodulator
 from .blocks.receive.detection.tracker import Signal
 from .blocks.receive.scanner import MIN_SNR, RESOLUTION, Scanner
 from .design.errors import RequestError
+from .design.events import warn
 
 
 def analytic(
@@ -105,7 +106,14 @@ def demodulate(
         (4800,)
     """
     block = Demodulator(mode, audio_rate=audio_rate, deemphasis=deemphasis)
-    audio = _applied(block, _with_rate(channel, rate, None))
+    channel = _with_rate(channel, rate, None)
+    audio = _applied(block, channel)
+    is_nonlinear = getattr(channel.stream.origin, "phase", None) == "nonlinear"
+    if is_nonlinear and mode not in ("usb", "lsb", "cw"):
+        warn(
+            f"this channel's filter has nonlinear phase, which distorts {mode}; give "
+            "phase='linear' to extract or split"
+        )
     audio._audio = True
     return audio
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,13 @@ class Chain(MultiLaneBlock):
                 return None
             seconds += samples / min((stream.rate for stream in streams), default=math.inf)
         return math.ceil(seconds * self.stream.rate)
+
+    def set_output_check(self, check: Callable[[Streams], None]) -> None:
+        def after(place: int) -> Callable[[Streams], None]:
+            return lambda streams: check(Chain(*self.blocks[place + 1 :]).outputs(streams))
+
+        for place, block in enumerate(self.blocks):
+            block.set_output_check(after(place))
 
     def close(self) -> None:
         for block in self.blocks:

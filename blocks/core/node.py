@@ -5,7 +5,7 @@ flows, and `close` however the run ended. Where a source cannot describe itself 
 gets the stream of the first chunk. A new lane or a changed description may come with any chunk.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from .stream import Chunk, Streams
 
@@ -94,6 +94,12 @@ class Processor(Node):
         """
         return None
 
+    def set_output_check(self, check: Callable[[Streams], None]) -> None:
+        """For a block whose channels can be changed while it runs. The graph calls this.
+
+        `check` raises RequestError for outputs that a later block or a sink could not take.
+        """
+
 
 class Sink(Node):
     """The base of blocks that consume samples. Override `write`.
@@ -111,6 +117,9 @@ class Sink(Node):
 
     def open(self, streams: Streams) -> None:
         """Get ready for these streams; raises RequestError if they do not fit."""
+
+    def check_streams(self, streams: Streams) -> None:
+        """Raises RequestError if its input could not become these streams. From any thread."""
 
     def write(self, chunk: Chunk) -> None:
         """Take one chunk."""

@@ -101,6 +101,8 @@ class ExtractOrigin(Origin):
     survives_resampling = True
 
     narrowest: int | float
+    phase: str = ""
+    """That of the channel filters, or empty if it is not known."""
 
 
 def _is_valid(value: object, annotation: Any) -> bool:

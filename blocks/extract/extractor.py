@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..core.outlet import LaneSamples
 from ..core.row_block import RowBlock, each_row, joined
 from ..core.rows import KEY_STRIDE, first_signal, for_each_row
 from ..core.stream import Samples, Stream, Streams
-from .session import Session, misfits, planned_outputs
+from .session import Session, lanes_by_rate, misfits, planned_outputs
 from .spec import ChannelSpec, Mask
 
 MAX_CHANNELS = 8192
@@ -63,6 +63,7 @@ class Extractor(RowBlock, MultiLaneBlock):
     """One for each row of the input."""
     _sessions_key: object = None
     """The `state_key` of the stream that they were made for."""
+    _check_output: Callable[[Streams], None] | None = None
 
     def __init__(
         self,
@@ -100,6 +101,7 @@ class Extractor(RowBlock, MultiLaneBlock):
         """Begin to take out one more channel, and return its key."""
         channel = self._completed(ChannelSpec(frequency, width, out_rate, name))
         self._prepare(self._next_key, channel)
+        self._check_change(self._channels | {self._next_key: channel})
         with self.between_chunks():
             self._set(self._next_key, channel)
             self._next_key += 1
@@ -107,6 +109,8 @@ class Extractor(RowBlock, MultiLaneBlock):
 
     def remove(self, key: int) -> None:
         """End a channel."""
+        self._known(key)
+        self._check_change({k: c for k, c in self._channels.items() if k != key})
         with self.between_chunks():
             self._known(key)
             self._update(lambda session: session.remove(key))
@@ -116,9 +120,16 @@ class Extractor(RowBlock, MultiLaneBlock):
         """Move a channel to another centre. Its key stays, and its indices run on."""
         channel = replace(self._known(key), frequency=frequency)
         self._prepare(key, channel)
+        self._check_change(self._channels | {key: channel})
         with self.between_chunks():
             self._known(key)
             self._set(key, channel)
+
+    def set_output_check(self, check: Callable[[Streams], None]) -> None:
+        self._check_output = check
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_check_output": None}  # A copy is in no graph.
 
     def explain(self, stream: Stream | None = None) -> str:
         """The plan in words, with its cost and delay: for this stream, or else the present one."""
@@ -252,6 +263,17 @@ class Extractor(RowBlock, MultiLaneBlock):
         """Do the slow part of a change without the lock, so that a live stream need not wait."""
         for session in self._sessions[:1]:
             session.prepare(key, channel)
+
+    def _check_change(self, channels: dict[int, ChannelSpec]) -> None:
+        """Refuse now what would end the run when it reached a later block or a sink."""
+        if not self._check_output:
+            return
+        stream = self.stream if self._sessions else Stream()
+        band = first_signal(stream)
+        skipped = misfits(band, self._mask, channels) if self._sessions else {}
+        kept = {key: channel for key, channel in channels.items() if key not in skipped}
+        lanes = lanes_by_rate(band, self._mask, kept)
+        self._check_output(tuple(for_each_row(stream, lane) for lane in lanes))
 
     def _set(self, key: int, channel: ChannelSpec) -> None:
         channels = _limited(self._channels | {key: channel})

@@ -30,7 +30,16 @@ def misfits(stream: Stream, mask: Mask, channels: Channels) -> dict[int, str]:
 def planned_outputs(stream: Stream, mask: Mask, channels: Channels) -> Streams:
     """The lanes that a new `Session` would give."""
     members = _members(make_plan(stream, mask, channels).groups).items()
-    return tuple(_lane(stream, number, *each, channels) for number, each in enumerate(members))
+    return tuple(
+        _lane(stream, mask, number, group.out_rate, keys, channels)
+        for number, (group, keys) in enumerate(members)
+    )
+
+
+def lanes_by_rate(stream: Stream, mask: Mask, channels: Channels) -> Streams:
+    """The channels with a lane for each rate, whichever engines would run them."""
+    members = _members({key: mask.out_rate(channel) for key, channel in channels.items()}).items()
+    return tuple(_lane(stream, mask, n, *each, channels) for n, each in enumerate(members))
 
 
 class Session(BufferingEngine[list[LaneSamples]]):
@@ -62,7 +71,10 @@ class Session(BufferingEngine[list[LaneSamples]]):
     def describe(self, stream: Stream) -> Streams:
         """The lanes, for an input so described. A lane keeps its number while it lasts."""
         members = _members(self._plan.groups).items()
-        return tuple(_lane(stream, self._lanes[g], g, keys, self._channels) for g, keys in members)
+        return tuple(
+            _lane(stream, self._mask, self._lanes[group], group.out_rate, keys, self._channels)
+            for group, keys in members
+        )
 
     def warm_up(self) -> None:
         """Load the kernels, by running every stage on silence. `seek` must come next."""
@@ -159,11 +171,9 @@ def _members(groups: Mapping[int, _Group]) -> dict[_Group, list[int]]:
 
 
 def _lane(
-    stream: Stream, number: int, group: AnyGroup, keys: list[int], channels: Channels
+    stream: Stream, mask: Mask, number: int, rate: float, keys: list[int], channels: Channels
 ) -> Stream:
     center = stream.center or 0
     rows = tuple(Channel(k, float(channels[k].frequency - center), channels[k].name) for k in keys)
-    origin = ExtractOrigin(float(min(channels[key].width for key in keys)))
-    return replace(
-        stream, rate=group.out_rate, real=False, channels=rows, lane=number, origin=origin
-    )
+    origin = ExtractOrigin(float(min(channels[key].width for key in keys)), mask.phase)
+    return replace(stream, rate=rate, real=False, channels=rows, lane=number, origin=origin)

@@ -27,6 +27,7 @@ class ChannelSpec:
         name: A label, which is cut down to one short line of printable text.
         mode: Its modulation: `am`, `nfm`, `fm`, `wfm`, `usb`, `lsb`, `cw`, another word such as
             `dmr`, or none.
+        squelch: Its own squelch threshold in dB, which a `Receiver` applies; 0 leaves it open.
 
     Raises:
         ValueError: The frequency is not finite, or the width or sample rate is not positive.
@@ -41,6 +42,7 @@ class ChannelSpec:
     out_rate: float | None = None
     name: str = ""
     mode: str = ""
+    squelch: float | None = None
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.frequency):

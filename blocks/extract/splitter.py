@@ -1,20 +1,56 @@
 """Chooses the block for an even grid: a bank, or an extractor where no bank has that spacing."""
 
 import math
-import warnings
 from collections.abc import Iterable
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 from ...design.errors import RequestError
+from ...design.events import warn
 from ..bank.channelizer import Channelizer
 from ..bank.grid import channel_count, check_one_of, uneven_spacing
 from ..core.block import Block
+from ..core.deferred import Deferred
+from ..core.node import Processor
 from ..core.rows import first_signal
-from ..core.stream import Stream
+from ..core.stream import Stream, checked_hertz
 from ..core.units import format_hertz
 
 _OF_A_BANK = ("design", "taps", "ring_out")
+
+
+def grid(
+    spacing: float, *, rate: float | None = None, center: float | None = None, **options: Any
+) -> Processor:
+    """The block for channels `spacing` Hz apart at any sample rate, as in `split`.
+
+    It is a `Channelizer` if the spacing divides the rate. Otherwise it is an `Extractor` with the
+    same mask, which is slower and whose channels cannot be merged, and a warning says so.
+
+    Args:
+        spacing: The channel spacing in Hz.
+        rate: The input's sample rate in Hz, when called on arrays. A flowgraph tells it.
+        center: The input's centre frequency in Hz, likewise.
+        **options: Those of a `Channelizer`, such as `offset`, `oversample` and `attenuation`.
+            `only` takes frequencies as well as numbers.
+
+    Returns:
+        A block with a row for each channel.
+
+    Examples:
+        >>> source, sink = ArraySource(np.zeros(8192, complex), rate=2.048e6), ArraySink()
+        >>> Flowgraph().connect(source, grid(32e3), sink).run()
+        >>> sink.samples.shape
+        (64, 128)
+    """
+    if not checked_hertz("spacing", spacing) > 0:
+        raise RequestError(f"the spacing must be above 0 Hz, not {format_hertz(spacing)}")
+    if rate is None:
+        return Deferred(partial(splitter, channels=None, spacing=spacing, **options))
+    block = splitter(stream := Stream(rate, center), None, spacing, **options)
+    block.start(stream)
+    return block
 
 
 def splitter(
@@ -45,7 +81,7 @@ def splitter(
         raise RequestError(f"{fact}, as raw edges, design=, taps= and ring_out= need; {remedy}")
     if len(set(stream.frequencies)) > 1:
         raise RequestError(f"{fact}, as a bank after a bank needs; {remedy}")
-    warnings.warn(f"{fact}, so the split is slower and cannot be merged; {remedy}", stacklevel=3)
+    warn(f"{fact}, so the split is slower and cannot be merged; {remedy}")
     from .grid import grid_extractor  # A plain split should not wait for this import.
 
     band = first_signal(stream)

@@ -2,20 +2,22 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
 from ...design.errors import RequestError
+from ..core.node import Processor
 from ..core.units import parse_hertz
-from ..extract.extractor import Extractor
+from .groups import Groups
 
 VERSION = 1
 MAX_REQUEST = 1 << 16
+_LISTED = ("frequency", "width", "out_rate", "name")
 _FIELDS = {
     "list": set(),
     "status": set(),
-    "add": {"frequency", "width", "out_rate", "name"},
+    "add": {"frequency", "width", "out_rate", "name", "group"},
     "remove": {"channel"},
     "retune": {"channel", "frequency"},
 }
@@ -24,10 +26,12 @@ _FIELDS = {
 class Controller:
     """Turns a JSON request into a reply. `status` is a graph's method of that name."""
 
-    def __init__(self, extractor: Extractor, status: Callable[[], Any] | None = None) -> None:
-        if not isinstance(extractor, Extractor):
-            raise TypeError(f"the first argument must be an Extractor, not {extractor!r}")
-        self._extractor, self._status = extractor, status
+    def __init__(
+        self, channels: Processor | Mapping[str, Processor], status: Callable[[], Any] | None = None
+    ) -> None:
+        self._groups, self._status = Groups(channels), status
+        if not self._groups.steerable:
+            raise TypeError(f"the first argument must be an Extractor, not {channels!r}")
 
     def answer(self, request: bytes) -> str:
         try:
@@ -37,7 +41,7 @@ class Controller:
         return json.dumps({"version": VERSION, **reply}, default=float)
 
     def _execute(self, request: dict[str, Any]) -> dict[str, Any]:
-        extractor, command = self._extractor, request["command"]
+        groups, command = self._groups, request["command"]
         reply: dict[str, Any] = {}
         if command == "status":
             if self._status is None:
@@ -48,29 +52,41 @@ class Controller:
             if not isinstance(name := request.get("name", ""), str):
                 raise RequestError('"name" must be text')
             frequency, width = hertz_field(request, "frequency"), hertz_field(request, "width")
-            reply["key"] = extractor.add(frequency, width, out_rate=out_rate, name=name)
-        elif command == "remove":
+            group = groups.to_add_to(request.get("group"))
+            own = groups.steerable[group].add(frequency, width, out_rate=out_rate, name=name)
+            reply["key"] = groups.key(group, own)
+        elif command in ("remove", "retune"):
             reply["key"] = self._key(request)
-            extractor.remove(reply["key"])
-        elif command == "retune":
-            reply["key"] = self._key(request)
-            extractor.retune(reply["key"], hertz_field(request, "frequency"))
-        channels = [{"key": key, **asdict(spec)} for key, spec in extractor.channels.items()]
-        for channel in channels:
-            del channel["mode"]  # No part of the protocol.
-        return {**reply, "channels": channels}
+            group, own = groups.locate(reply["key"])
+            if command == "remove":
+                groups.steerable[group].remove(own)
+            else:
+                groups.steerable[group].retune(own, hertz_field(request, "frequency"))
+        return {**reply, "channels": self._listing()}
+
+    def _listing(self) -> list[dict[str, Any]]:
+        groups = self._groups
+        return [
+            {"key": groups.key(group, own)}
+            | {field: getattr(spec, field) for field in _LISTED}
+            | groups.label(group)
+            for group, block in groups.steerable.items()
+            for own, spec in block.channels.items()
+        ]
 
     def _key(self, request: dict[str, Any]) -> int:
-        wanted = request.get("channel")
+        wanted, listing = request.get("channel"), self._listing()
         if type(wanted) is int:
+            if not any(channel["key"] == wanted for channel in listing):
+                raise RequestError(f"there is no channel with the key {wanted}")
             return wanted
         if not (wanted and isinstance(wanted, str)):
             raise RequestError('"channel" must be a key or a name')
         # Channels are often named by numbers, which must not be mistaken for keys.
-        keys = [
-            key
-            for key, spec in self._extractor.channels.items()
-            if wanted in (spec.name, str(key), f"key={key}")
+        keys: list[int] = [
+            each["key"]
+            for each in listing
+            if wanted in (each["name"], str(each["key"]), f"key={each['key']}")
         ]
         if not keys:
             raise RequestError(f"no channel has the name or key {wanted!r}; list shows them")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.outlet import LaneSamples
+from ..core.rows import KEY_STRIDE
 from ..core.stream import Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
 
@@ -52,7 +53,8 @@ class GateSettings(Protocol):
     """The input and the arguments of a `Squelch`."""
 
     stream: Stream
-    threshold: float
+    threshold: float | None
+    levels: dict[int, float]
     lead: float
     tail: float
     attack: float
@@ -78,7 +80,7 @@ class Gate:
         self._recent = np.zeros((len(histories), earlier), bool)
         self._lead = frame * (earlier + math.ceil(squelch.lead * stream.rate / frame))
         self._tail = frame * math.ceil(squelch.tail * stream.rate / frame)
-        self._ratio = 10 ** (squelch.threshold / 10)
+        self._ratio = _power_ratios(squelch)[:, None]
         self._floor = NoiseFloor(np.array([w.floor for w in histories]), stream, 2 * self._ratio)
         # A burst whose end is still to be marked must be visited once more.
         self._open_until = np.array(
@@ -134,7 +136,9 @@ class Gate:
             activity.peak = max(activity.peak, 10 * math.log10(peak))
         self._loud = np.hstack([self._loud, loud])
         if self._squelch.mute:
-            self._faint = np.hstack([self._faint, power <= floor * min(self._ratio, _AUDIBLE)])
+            self._faint = np.hstack(
+                [self._faint, power <= floor * np.minimum(self._ratio, _AUDIBLE)]
+            )
         self._measured += frames * self._frame
         self._training = 0
 
@@ -191,6 +195,15 @@ class Gate:
         return LaneSamples(
             stream.lane, samples if stream.channels is None else samples[None], index
         )
+
+
+def _power_ratios(squelch: GateSettings) -> NDArray[np.float64]:
+    """Each row's threshold, or 0 for a row that stays open."""
+    keys, levels = squelch.stream.row_keys, squelch.levels
+    # A level that is given for an extractor's key holds for that channel of every antenna.
+    own = (key if key in levels else key % KEY_STRIDE for key in ((0,) if keys is None else keys))
+    decibels = (levels.get(key, squelch.threshold) for key in own)
+    return np.array([10 ** (level / 10) if level else 0.0 for level in decibels])
 
 
 def _runs(loud: NDArray[np.bool_]) -> dict[int, list[tuple[int, int]]]:

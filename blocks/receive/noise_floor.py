@@ -57,10 +57,10 @@ class NoiseFloor:
     Args:
         known: Each row's floor so far, or infinity.
         stream: The description of the rows.
-        enough: A signal with this many times the floor's power needs no closer look.
+        enough: By row. A signal with this many times the floor's power needs no closer look.
     """
 
-    def __init__(self, known: Levels, stream: Stream, enough: float) -> None:
+    def __init__(self, known: Levels, stream: Stream, enough: Levels) -> None:
         self._real, self._frame, self._flat = stream.real, frame_length(stream), flat_share(stream)
         self._enough, frame_rate = enough, stream.rate / self._frame
         self._older, self._newer = known, np.full_like(known, np.inf)

@@ -1,7 +1,7 @@
 """Passes each channel only while something is on the air."""
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -26,7 +26,8 @@ class Squelch(MultiLaneBlock):
     of the input, so each burst keeps its time.
 
     Args:
-        threshold: dB above the noise floor.
+        threshold: dB above the noise floor, or None to pass all that `levels` leaves out.
+        levels: The thresholds of single channels by their keys, where 0 leaves one open.
         lead: Seconds kept before each burst.
         tail: Seconds kept after it.
         attack: Seconds for which a signal must last to count, so that a click does not.
@@ -52,8 +53,9 @@ class Squelch(MultiLaneBlock):
 
     def __init__(
         self,
-        threshold: float,
+        threshold: float | None,
         *,
+        levels: Mapping[int, float] | None = None,
         lead: float = 0.01,
         tail: float = 0.05,
         attack: float = 0.0,
@@ -61,8 +63,10 @@ class Squelch(MultiLaneBlock):
         mute: bool = False,
         mark_ends: bool = False,
     ) -> None:
-        if not 0 < threshold <= 200:
-            raise RequestError(f"the squelch threshold must be from 0 to 200 dB, not {threshold:g}")
+        self.levels = dict(levels or {})
+        for level in (*filter(None, self.levels.values()), threshold):
+            if level is not None and not 0 < level <= 200:
+                raise RequestError(f"the squelch threshold must be from 0 to 200 dB, not {level:g}")
         if not (0 <= lead <= 10 and 0 <= tail <= 3600):
             raise RequestError(
                 f"lead= is 0 to 10 s and tail= 0 to 3600 s, not {lead:g} and {tail:g}"

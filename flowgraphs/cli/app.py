@@ -11,13 +11,15 @@ from collections.abc import Sequence
 from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
 
 from ...design.errors import RequestError
+from ..receiver.spelling import as_flag, as_key, respelled
 from .config import take_config
-from .events import show_warning
-from .flags import with_flags
+from .events import show_warning, showing_notices
 from .messages import say
 from .parser import build, flags_of, help_flags
 
 BAD_REQUEST, FAILURE, INTERRUPTED = 2, 1, 130
+# Flags of another command that a command's messages advise: merge says how to split again.
+_ADVISED = {"merge": ("--edges", "--oversample", "--passband", "--ring-out")}
 
 
 def run(words: Sequence[str]) -> int:
@@ -25,7 +27,7 @@ def run(words: Sequence[str]) -> int:
 
     def worded(message: object) -> str:
         text = str(message)
-        return with_flags(text, words, flags_of(words)) if "=" in text else text
+        return _in_own_terms(text, words) if "=" in text else text
 
     def report(error: object) -> None:
         say(worded(error))
@@ -33,7 +35,7 @@ def run(words: Sequence[str]) -> int:
     def warn(message: object, _: object, file: str, line: int, *__: object) -> None:
         show_warning(worded(message), f"{file}:{line}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), showing_notices():
         warnings.showwarning = warn  # type: ignore[assignment]
         try:
             words, config = take_config(words)
@@ -66,6 +68,19 @@ def run(words: Sequence[str]) -> int:
         except KeyboardInterrupt:
             return INTERRUPTED
     return 0
+
+
+def _in_own_terms(message: str, words: Sequence[str]) -> str:
+    """With the command's flags, or a station's keys, for the Python arguments that it names."""
+    command = "".join(words[:1])
+    if command == "run":
+        from ..receiver.receiver import OPTIONS
+
+        return respelled(message, words, lambda k, v: as_key(k, v) if k in OPTIONS else None)
+    flags = {*flags_of(words), *_ADVISED.get(command, ())}
+    return respelled(
+        message, words, lambda k, v: as_flag(k, v) if as_flag(k, None) in flags else None
+    )
 
 
 def _complaint(error: CycloptsError) -> str:

@@ -8,17 +8,16 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from .messages import printable, say
 
 BURST, WINDOW = 5, 60.0
-"""So many events of one kind are shown, and the rest summed up once in so many seconds."""
+"""Rate limit: the events shown per kind, and the seconds between summaries of the rest."""
 _MAX_QUEUED = 1000
 _LINGER = 2.0
-# A radio issues these as warnings too, which are shown with their flags.
 _ALSO_WARNED = ("absent", "connect", "stall", "reconnect")
 
 _warnings = logging.getLogger("phasebank.warnings")
@@ -33,30 +32,55 @@ def show_warning(text: str, place: str) -> None:
         say(text)
 
 
+class _Notices(logging.Handler):
+    """Says each at once, and a compilation that several signatures repeat only once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._compiled: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._compiled:
+            say(message)
+        if record.name == "phasebank.compile":
+            self._compiled.add(message)
+
+
+def showing_notices() -> AbstractContextManager[None]:
+    return _handled(["compile", "notices"], _Notices(), logging.INFO)
+
+
+@contextmanager
+def _handled(topics: list[str], handler: logging.Handler, level: int) -> Iterator[None]:
+    with ExitStack() as restore:
+        restore.callback(handler.close)
+        for topic in topics:
+            log = logging.getLogger(f"phasebank.{topic}")
+            restore.callback(log.setLevel, log.level)
+            restore.callback(log.removeHandler, handler)
+            log.setLevel(level)
+            log.addHandler(handler)
+        yield
+
+
 @contextmanager
 def showing_events(*, streaming: bool) -> Iterator[None]:
     """`streaming` is for a source with no known end, whose events are logged with their times."""
     unattended = streaming and not sys.stderr.isatty()
-    names = ["outputs", "rotation", "warnings", *("radio", "inputs") * unattended]
-    logs = {logging.getLogger(f"phasebank.{name}"): 0 for name in names}
-    handler = EventHandler(say, timed=unattended)
-    for log in logs:
-        logs[log] = log.level
-        log.setLevel(logging.INFO if unattended else logging.WARNING)
-        log.addHandler(handler)
-    _running.append(handler)
-    try:
-        with warnings.catch_warnings():
-            if streaming:  # Or a fault that returns next month would pass in silence.
-                warnings.simplefilter("always", RuntimeWarning, append=True)
-                warnings.simplefilter("always", UserWarning, append=True)
+    topics = ["outputs", "rotation", "warnings", *("radio", "inputs") * unattended]
+    handler, level = (
+        EventHandler(say, timed=unattended),
+        logging.INFO if unattended else logging.WARNING,
+    )
+    with _handled(topics, handler, level), warnings.catch_warnings():
+        if streaming:  # Or a fault that returns next month would pass in silence.
+            warnings.simplefilter("always", RuntimeWarning, append=True)
+            warnings.simplefilter("always", UserWarning, append=True)
+        _running.append(handler)
+        try:
             yield
-    finally:
-        _running.remove(handler)
-        for log, level in logs.items():
-            log.removeHandler(handler)
-            log.setLevel(level)
-        handler.close()
+        finally:
+            _running.remove(handler)
 
 
 @dataclass
@@ -84,7 +108,7 @@ class EventHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         event = getattr(record, "event", record.msg)
-        if event in _ALSO_WARNED:
+        if getattr(record, "warned", False) or event in _ALSO_WARNED:  # See `show_warning`.
             return
         with self._counting:
             window = self._windows.setdefault(

@@ -42,6 +42,7 @@ _COMMANDS: _Table = {
     "demo": ("commands.demo:demo", "Synthesize a test band, channelize it and plot the result."),
     "split": ("commands.split:split", "Channelize a band into evenly spaced channels."),
     "extract": ("commands.extract:extract", "Downconvert channels of any frequency and bandwidth."),
+    "run": ("commands.run:run", "Run a station: groups of channels from one source."),
     "scan": ("commands.scan:scan", "Detect and list the signals in a band."),
     "merge": ("commands.merge:merge", "Synthesize one band from channels or QMF subbands."),
     "zone": ("commands.zone:zone", "Decimate to one Nyquist zone."),
@@ -52,7 +53,7 @@ _COMMANDS: _Table = {
     "view": ("commands.view:view", "Plot a spectrum and waterfall, or channel activity."),
     "design": (_DESIGNS, "Design a filter and print, save or plot it."),
     "devices": ("commands.devices:devices", "List the radios that SoapySDR finds."),
-    "control": ("commands.control:control", "Change the channels of a running extract."),
+    "control": ("commands.control:control", "Change the channels of a running extract or station."),
     "keys": ("commands.keys:keys", "Make a key pair to encrypt ZeroMQ streams."),
     "gnuradio": (_GNURADIO, "Install the blocks for GNU Radio Companion."),
 }

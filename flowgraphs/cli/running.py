@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -30,21 +29,27 @@ def run_chain(*nodes: Node) -> bool:
 
 def run_graph(graph: Flowgraph, source: Node) -> bool:
     """The same for a graph that is already connected. Progress is that of `source`."""
+    with watching(graph, source):
+        graph.run()
+    return not graph.terminated
+
+
+@contextmanager
+def watching(graph: Flowgraph, source: Node) -> Iterator[None]:
+    """Show the graph's events and progress, and afterwards its counters."""
     from ...blocks.core.segments import SeekableSource
 
     endless = not (isinstance(source, SeekableSource) or getattr(source, "length", None))
     try:
         with (
-            reporting_compilation(),
             showing_events(streaming=endless or getattr(source, "live", False)),
             _display(graph, source),
             _outliving_the_terminal(),
         ):
-            graph.run()
+            yield
     finally:
         for line in _summary(graph.status()):
             say(line)
-    return not graph.terminated
 
 
 @contextmanager
@@ -75,31 +80,3 @@ def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:
     from .progress import status_line
 
     return status_line(graph, source)
-
-
-class _SayOnce(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
-            say(message)
-
-
-def reporting_compilation() -> AbstractContextManager[None]:
-    return _reporting("phasebank.compile", _SayOnce())
-
-
-@contextmanager
-def _reporting(logger: str, handler: logging.Handler) -> Iterator[None]:
-    log = logging.getLogger(logger)
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)

@@ -4,7 +4,7 @@ import math
 import reprlib
 import signal
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise, product
 from typing import Self
@@ -89,12 +89,19 @@ class Flowgraph:
         check_used_once(ordered, "graph")
         _inputs(ordered, complete=False)
         self._feeders = feeders
+        for node in nodes:
+            if isinstance(node, Processor):
+                node.set_output_check(self._output_check(node))
         return self
 
     @property
     def nodes(self) -> list[Node]:
         """Every node that is connected, each after those that feed it."""
         return list(_in_order(self._feeders))
+
+    def fed_by(self, node: Node) -> list[Node]:
+        """The nodes that this one is connected to."""
+        return [each for each, feeders in self._feeders.items() if node in feeders]
 
     def throttle(self, source: Source) -> Self:
         """Play this source, such as a recording, no faster than its sample rate."""
@@ -185,6 +192,21 @@ class Flowgraph:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.stop(within=math.inf if kind is None else _AFTER_SIGNAL)
         self.wait()
+
+    def _output_check(self, feeder: Node) -> Callable[[Streams], None]:
+        def check(streams: Streams) -> None:
+            for node in self.fed_by(feeder):
+                with error_context(node):
+                    if isinstance(node, Sink):
+                        node.check_streams(streams)
+                        continue
+                    assert isinstance(node, Processor)
+                    if self._feeders[node][1:]:
+                        raise RequestError("it has several inputs, whose channels are fixed")
+                    outputs = node.outputs(streams) if streams else ()
+                self._output_check(node)(outputs)
+
+        return check
 
     def _await(self, over: threading.Event, timeout: float | None) -> bool:
         if timeout not in (None, math.inf):

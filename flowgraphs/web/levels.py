@@ -1,4 +1,4 @@
-"""The sink that keeps each channel's level, and when it was last active."""
+"""The sink that keeps each channel's level."""
 
 import math
 import time
@@ -11,20 +11,21 @@ from ...blocks.core.node import Sink
 from ...blocks.core.stream import Chunk, Stream, Streams
 from ...blocks.io.zmq.topics import LISTING_LANE
 from ...blocks.receive.noise_floor import flat_share
+from ...blocks.receive.squelch import Squelch
+from .activity import ActivityTap
 from .listener import ACTIVE_DB, Listener
 from .spectrum import SpectrumTap
 
 _WINDOW, _MIN_SAMPLES = 0.04, 32
-"""Power is averaged over so many seconds, and so many samples, at least."""
+"""The least seconds, and the least samples, over which power is averaged."""
 _HOLD = 0.5
-"""Seconds for which a peak stands, and a channel counts as active."""
+"""Seconds for which a peak stands."""
 _FLOOR_DB_PER_SECOND = 0.1
-_MAX_REMEMBERED = 1 << 14
 
 
 class _LaneLevels:
-    def __init__(self, stream: Stream, last_active: list[float]) -> None:
-        self.stream, self.last_active = stream, np.array(last_active)
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
         self.rows = {channel.key: row for row, channel in enumerate(stream.channels or ())}
         self.width = flat_share(stream) * stream.rate
         self.peaks = np.zeros((2, len(self.rows)))  # In this hold period and the last.
@@ -48,7 +49,6 @@ class _LaneLevels:
         else:
             self.floor = np.full(len(power), noise * self.width)
         now = time.time()
-        self.last_active[power > self.floor * 10 ** (ACTIVE_DB / 10)] = now
         if abs(now - self._period_start) > _HOLD / 2:
             before = self.peaks[0] if now - self.measured < _HOLD else power
             self.peaks, self._period_start = np.array([power, before]), now
@@ -57,35 +57,43 @@ class _LaneLevels:
 
 
 class LevelTap(Sink):
-    """Measures channels, and hands each to those who listen to it. It ignores a band."""
+    """Measures one group's channels, and hands each to those who listen to it. It ignores a band.
 
-    def __init__(self, band: SpectrumTap) -> None:
+    Unless the graph `has_squelch` to feed `activity`, this runs one of its own.
+    """
+
+    def __init__(self, band: SpectrumTap, *, has_squelch: bool = False) -> None:
         self.listeners: list[Listener] = []
-        self._band, self._squelched = band, False
+        self.activity = ActivityTap()
+        self._squelch = None if has_squelch else Squelch(ACTIVE_DB)
+        self._band, self._gets_bursts = band, False
         self._lanes: dict[int, _LaneLevels] = {}
-        # When each channel was last active, kept after its lane changes or ends.
-        self._last_active: dict[tuple[int, float], float] = {}
 
     def open(self, streams: Streams) -> None:
         self._lanes = {}
         for stream in streams:
             self._lane(stream)
+        if self._squelch:
+            self._squelch.open(tuple(stream for stream in streams if stream.channels))
 
     def write(self, chunk: Chunk) -> None:
         stream, lane = chunk.stream, self._lane(chunk.stream)
-        self._squelched |= lane.end not in (None, chunk.index - chunk.lost)
+        self._gets_bursts |= lane.end not in (None, chunk.index - chunk.lost)
         lane.end, waterfall = chunk.end, self._band.waterfall
         if lane.rows and not waterfall:
-            # Whatever a squelch lets through is a signal.
-            lane.measure(chunk, 0.0 if self._squelched else math.nan)
+            lane.measure(chunk, 0.0 if self._gets_bursts else math.nan)
         elif lane.rows and waterfall and not math.isnan(waterfall.noise):
             lane.measure(chunk, waterfall.noise)
+        if self._squelch and lane.rows and stream.lane != LISTING_LANE:
+            # Bursts have passed a squelch at the other end of a pipe.
+            for burst in [chunk] if self._gets_bursts else self._squelch.work(chunk):
+                self.activity.write(burst)
         for listener in self.listeners:
             if (row := lane.rows.get(listener.tuning.key)) is not None:  # type: ignore[arg-type]
                 single = replace(stream, center=None, channels=None, lane=0)
                 listener.offer(Chunk(chunk.samples[row], chunk.index, single, chunk.lost))
         if chunk.last and stream.lane != LISTING_LANE:
-            self._remember(self._lanes.pop(stream.lane))
+            self._unlist(self._lanes.pop(stream.lane))
 
     def read(self) -> dict[int, dict[str, Any]]:
         """What is known of each channel, by its key."""
@@ -96,8 +104,8 @@ class LevelTap(Sink):
             with np.errstate(divide="ignore", invalid="ignore"):
                 levels = 10 * np.log10(lane.peaks.max(axis=0) * fresh)
                 ratios = levels - 10 * np.log10(lane.floor)
-            columns = (each.tolist() for each in (levels, ratios, lane.last_active))
-            for channel, level, ratio, last in zip(stream.channels or (), *columns, strict=True):
+            columns = (each.tolist() for each in (levels, ratios))
+            for channel, level, ratio in zip(stream.channels or (), *columns, strict=True):
                 if channel.key not in lane.rows:
                     continue
                 channels[channel.key] = {
@@ -106,39 +114,22 @@ class LevelTap(Sink):
                     "width": lane.width,
                     "level": _rounded(level),
                     "above_noise": _rounded(ratio),
-                    "active": now - last < _HOLD,
-                    "last_active": _rounded(last),
                 }
         return channels
-
-    def unmeasured(self, key: int, frequency: float) -> dict[str, Any]:
-        """The same for a channel that gives no samples at present."""
-        last = _rounded(self._last_active.get((key, round(frequency)), math.nan))
-        return {"level": None, "above_noise": None, "active": False, "last_active": last}
 
     def _lane(self, stream: Stream) -> _LaneLevels:
         lane = self._lanes.get(stream.lane)
         if lane is None or (lane.stream is not stream and lane.stream != stream):
             if lane:
-                self._remember(lane)
-            times = [self._last_active.get(name, math.nan) for name in _identities(stream)]
-            lane = self._lanes[stream.lane] = _LaneLevels(stream, times)
+                self._unlist(lane)
+            lane = self._lanes[stream.lane] = _LaneLevels(stream)
         return lane
 
-    def _remember(self, lane: _LaneLevels) -> None:
+    def _unlist(self, lane: _LaneLevels) -> None:
         """The lane has changed or ended, so a pipe's listing of its channels is out of date."""
         if (listing := self._lanes.get(LISTING_LANE)) and listing is not lane:
             for key in lane.rows:
                 listing.rows.pop(key, None)
-        self._last_active.update(zip(_identities(lane.stream), lane.last_active, strict=True))
-        for name in list(self._last_active)[:-_MAX_REMEMBERED]:
-            del self._last_active[name]
-
-
-def _identities(stream: Stream) -> list[tuple[int, float]]:
-    """A retuned channel is a new one."""
-    center = stream.center or 0.0
-    return [(channel.key, round(center + channel.offset)) for channel in stream.channels or ()]
 
 
 def _rounded(value: float) -> float | None:

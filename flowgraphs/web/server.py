@@ -4,13 +4,13 @@ import asyncio
 import logging
 import socket
 import threading
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ...blocks import Extractor, Processor
+from ...blocks import Processor
 from ...blocks.io.control import Controller
 from ...blocks.io.display.sink import check_bins
 from ...blocks.io.display.span import Span, check_span
@@ -37,19 +37,21 @@ _log.addFilter(_is_our_fault)
 class WebServer:
     """Serves a page that shows and plays a graph's band and channels, with /status and /metrics.
 
-    It connects two sinks of its own, so make it once the graph is connected and before that
+    It connects sinks of its own, so make it once the graph is connected and before that
     starts. It serves until it is closed.
 
     Args:
         graph: A graph with one source.
         address: `HOST:PORT`, or a bare port for loopback. Port 0 takes a free one.
-        channels: The block that gives the channels. The page can change those of an `Extractor`.
+        channels: The block that gives the channels. The page can change those of an `Extractor`,
+            and shows as active what a `Squelch` after it passes. Or several, each by the name of
+            its group.
         read_only: Refuse such changes.
         token: A secret of 16 characters or more, which browsers and programs must then give.
         open_port: Let anyone watch and listen, even beyond loopback. Changes still need the token.
         hosts: Names by which browsers reach the server, besides the machine's own.
         title: The page's heading.
-        mode: The demodulator that is chosen at first.
+        mode: The demodulator that is chosen at first, or one for each group by its name.
         bins: Points across the spectrum; by default 1024 to 16384, by the sample rate.
         span: The part to show at first: a width in Hz about the centre, or (low, high).
 
@@ -75,24 +77,32 @@ class WebServer:
         graph: Flowgraph,
         address: str = "127.0.0.1:8073",
         *,
-        channels: Processor | None = None,
+        channels: Processor | Mapping[str, Processor] | None = None,
         read_only: bool = False,
         token: str | None = None,
         open_port: bool = False,
         hosts: Iterable[str] = (),
         title: str = "",
-        mode: str = "nfm",
+        mode: str | Mapping[str, str] = "nfm",
         bins: int | None = None,
         span: Span | None = None,
     ) -> None:
-        check_mode(mode)
+        modes = {"": mode} if isinstance(mode, str) else mode
+        for each in modes.values():
+            check_mode(each)
         check_bins(bins)
         check_span(span)
         guard = Guard(str(address), token, open_port, hosts)
-        taps, controller = Taps(graph, channels, bins), None
-        if isinstance(channels, Extractor) and not read_only:
+        taps, controller = Taps(graph, channels, bins, modes), None
+        if channels and taps.groups.steerable and not read_only:
             controller = Controller(channels, graph.status)
-        settings = {"title": title, "mode": mode, "span": span}
+        settings: dict[str, Any] = {
+            "title": title,
+            "mode": [*modes.values(), "nfm"][0],
+            "span": span,
+        }
+        if len(taps.groups.steerable) > 1:
+            settings["groups"] = list(taps.groups.steerable)
         self._routes = Routes(taps, guard, controller, settings)
         listener, self.url = guard.listen()
         try:

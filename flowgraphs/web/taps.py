@@ -2,12 +2,12 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ...blocks import ChannelSpec, ProcessSink, Source
-from ...blocks.core.node import Node
+from ...blocks import ChannelSpec, Processor, ProcessSink, Source, Squelch
 from ...blocks.io.control import status_fields
+from ...blocks.io.groups import Groups
 from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
 from .levels import LevelTap
@@ -21,25 +21,44 @@ _REFRESH, _CHANNELS_PER_SECOND = 0.25, 1000
 
 
 class Taps:
-    """Taps a graph's source and its channels. Only the server's thread may use it."""
+    """Taps a graph's source and its channels. Only the server's thread may use it.
 
-    def __init__(self, graph: Flowgraph, channels: Node | None, bins: int | None) -> None:
-        self._graph, self._channels = graph, channels
+    `modes` has the demodulator of each group that has one for all its channels.
+    """
+
+    def __init__(
+        self,
+        graph: Flowgraph,
+        channels: Processor | Mapping[str, Processor] | None,
+        bins: int | None,
+        modes: Mapping[str, str],
+    ) -> None:
+        self._graph, self._modes = graph, modes
         self.spectrum = SpectrumTap(bins)
-        self.levels = LevelTap(self.spectrum)
         sources = [node for node in graph.nodes if isinstance(node, Source)]
         if len(sources) != 1:
             raise RequestError(f"a page shows one source, and this graph has {len(sources)} so far")
-        if channels is not None and channels not in graph.nodes:
-            raise RequestError("channels= must be a block that is connected in the graph")
         self.source = sources[0]
+        # With no such block, the source itself may give channels.
+        self.groups = Groups(channels or {"": self.source})  # type: ignore[dict-item]
+        if not all(block in graph.nodes for block in self.groups.blocks.values()):
+            raise RequestError("channels= must be a block that is connected in the graph")
+        self._levels: dict[str, LevelTap] = {}
         self._listeners: list[Listener] = []
         self._status: dict[str, Any] = {}
         self._text, self._expires = "", 0.0
 
     def connect(self) -> None:
         self._graph.connect(self.source, self.spectrum)
-        self._graph.connect(self._channels or self.source, self.levels)
+        claimed: list[Squelch] = []  # Groups may share a grid, and each have its own squelch.
+        for name, block in self.groups.blocks.items():
+            after = (node for node in self._graph.fed_by(block) if node not in claimed)
+            squelch = next((node for node in after if isinstance(node, Squelch)), None)
+            tap = self._levels[name] = LevelTap(self.spectrum, has_squelch=squelch is not None)
+            self._graph.connect(block, tap)
+            if squelch:
+                self._graph.connect(squelch, tap.activity)
+                claimed.append(squelch)
         self._decoders = [node for node in self._graph.nodes if isinstance(node, ProcessSink)]
 
     def status(self) -> dict[str, Any]:
@@ -78,15 +97,19 @@ class Taps:
         self._listeners = [each for each in self._listeners if each.is_alive()]
         if len(self._listeners) >= MAX_LISTENERS:
             raise RequestError(f"{MAX_LISTENERS} people are listening already; try again later")
+        tap: SpectrumTap | LevelTap = self.spectrum
+        if tuning.key is not None:
+            group, own = self.groups.locate(tuning.key)
+            tap, tuning = self._levels[group], tuning._replace(key=own)
         listener = Listener(tuning)
         listener.start()
         self._listeners.append(listener)
-        tap = self.spectrum if tuning.key is None else self.levels
         tap.listeners = [*tap.listeners, listener]
         return listener
 
     def release(self, listener: Listener) -> None:
-        for tap in (self.spectrum, self.levels):
+        taps: list[SpectrumTap | LevelTap] = [self.spectrum, *self._levels.values()]
+        for tap in taps:
             tap.listeners = [each for each in tap.listeners if each is not listener]
         listener.stop()
 
@@ -97,16 +120,21 @@ class Taps:
         return {"center": stream.center, "rate": stream.rate, "low": low, "high": high}
 
     def _listed(self) -> list[dict[str, Any]]:
-        measured = self.levels.read()
+        listed = [channel for group in self._levels for channel in self._channels_of(group)]
+        return sorted(listed, key=lambda channel: channel["frequency"])
+
+    def _channels_of(self, group: str) -> Iterator[dict[str, Any]]:
+        tap = self._levels[group]
+        channels = tap.read()
         # An extractor also knows widths, modes, and the channels that give no samples.
-        specs = getattr(self._channels, "channels", None)
-        if not isinstance(specs, Mapping):
-            listed = [{"key": key, **each, "mode": ""} for key, each in measured.items()]
-        else:
-            listed = [
-                {"key": key}
-                | (measured.get(key) or self.levels.unmeasured(key, spec.frequency))
+        if isinstance(specs := getattr(self.groups.blocks[group], "channels", None), Mapping):
+            channels = {
+                key: channels.get(key, {"level": None, "above_noise": None})
                 | {name: getattr(spec, name) for name in ("name", "frequency", "width", "mode")}
                 for key, spec in specs.items()
-            ]
-        return sorted(listed, key=lambda channel: channel["frequency"])
+            }
+        label = self.groups.label(group)
+        for key, channel in channels.items():
+            mode = (label and self._modes.get(group)) or channel.get("mode", "")
+            activity = tap.activity.read(key, channel["frequency"])
+            yield {"key": self.groups.key(group, key), **channel, **activity, "mode": mode, **label}

@@ -16,7 +16,7 @@ _YES = ("true", "yes", "y", "on", "1", "x", "enabled", "wahr", "vrai")
 _NO = ("false", "no", "n", "off", "0", "disabled", "falsch", "faux")
 _TOTAL = re.compile(r"(?i)(?:(?:grand |(?P<sub>sub-?))?totals?|sum|summe|gesamt)\b\W*(?P<more>.*)")
 _WIDTH_WORDS = {"wide": 25e3, "w": 25e3, "narrow": 12.5e3, "n": 12.5e3}
-_OWN_COLUMNS = {"name", "frequency", "width", "out_rate", "mode", "enabled"}
+_OWN_COLUMNS = {"name", "frequency", "width", "out_rate", "mode", "enabled", "squelch"}
 
 
 class RowReader:
@@ -117,7 +117,23 @@ class RowReader:
                 f"{name!r} could be a name or a frequency; begin the file with a header such as "
                 "frequency,width,rate"
             )
-        return ChannelSpec(frequency, width, self._bandwidth(row, "out_rate"), name, mode)
+        out_rate = self._bandwidth(row, "out_rate")
+        return ChannelSpec(frequency, width, out_rate, name, mode, self._squelch(row))
+
+    def _squelch(self, row: Row) -> float | None:
+        """Other programs keep dBFS, a knob's position or a kind of tone under the same heading."""
+        cell = self._table.cell(row, "squelch")
+        if not cell:
+            return None
+        level = re.fullmatch(r"\+?(\d{1,2}(?:[.,]\d\d?)?)\s*(db)?", cell.lower())
+        if not self._table.memories or (level and level[2]):
+            if level:
+                return float(level[1].replace(",", "."))
+            if cell.lower() in (*_NO, "open", "none"):
+                return 0.0
+        notice = f"{row.place}: the squelch {cell[:40]!r} is ignored; write it like 8 dB"
+        self.notices.setdefault("squelch", notice)
+        return None
 
     def _name(self, row: Row) -> str:
         columns = ["name", "alpha_tag", "channel"]

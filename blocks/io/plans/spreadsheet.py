@@ -22,6 +22,7 @@ _HEADINGS = {
     "notes": r"notes",
     "mode": r"(?:operating|rx)?mode|modulation",
     "type": r"channeltype",
+    "squelch": r"(?:squelch|sql)(?:level|threshold)?(?:db)?",
     "enabled": r"enabled?|active",
     "disabled": r"disabled?",
     "location": r"location",

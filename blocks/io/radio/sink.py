@@ -110,6 +110,16 @@ class SoapySink(Sink):
         # Compile before sending.
         self._encode(radio.encoding, sanitized(np.zeros(1, np.complex64)))
 
+    def check_streams(self, streams: Streams) -> None:
+        if streams[1:]:
+            raise RequestError("a radio transmits one band; merge the channels first")
+        for stream in streams:
+            center = self._center_of(stream)
+            if radio := self._radio:
+                if (stream.rate, stream.row_keys) != (self._stream.rate, self._stream.row_keys):
+                    raise RequestError("a radio transmits one channel, and cannot take another")
+                radio.check_center(center)
+
     def write(self, chunk: Chunk) -> None:
         radio = self._radio
         if radio is None:

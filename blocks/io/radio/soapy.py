@@ -56,6 +56,9 @@ class SoapyRadio(Radio):
         packets = (size // len(channels) for size in quirks.packets)
         self._packet = next((size for size in packets if self.mtu % size == 0), None)
 
+    def check_center(self, center: float) -> None:
+        self._tuner.check_center(center)
+
     def tune(self, center: float) -> float:
         self._tuner.tune(center)
         self.center = self._tuner.center

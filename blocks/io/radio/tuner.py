@@ -46,8 +46,11 @@ class Tuner:
         if settings.gain is not None:
             self._set_gain(settings.gain)
 
-    def tune(self, center: float) -> None:
+    def check_center(self, center: float) -> None:
         self._settings.offered("centre", center, self._first.ranges("getFrequencyRange"), "Hz")
+
+    def tune(self, center: float) -> None:
+        self.check_center(center)
         told = center if self._tuning == 1 else round(center / self._tuning)
         with _refusing("centre"):
             for frontend in self._frontends:

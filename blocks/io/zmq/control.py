@@ -2,13 +2,13 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import zmq
 
 from ....design.errors import RequestError
-from ...extract.extractor import Extractor
+from ...core.node import Processor
 from ..control import MAX_REQUEST, VERSION, Controller, json_object
 from .access import Access
 from .port import POLL_INTERVAL, Port
@@ -24,7 +24,7 @@ class ControlServer:
     """Answers requests to list, add, remove and retune channels, until it is closed.
 
     Args:
-        extractor: The block to control.
+        extractor: The `Extractor` to control, or several, each by the name of its group.
         address: Where to listen, such as tcp://127.0.0.1:5600 or ipc://PATH.
         access: The keys, which any address beyond this machine needs.
         status: The graph's `status` method, with which to answer the request `status`.
@@ -45,7 +45,7 @@ class ControlServer:
 
     def __init__(
         self,
-        extractor: Extractor,
+        extractor: Processor | Mapping[str, Processor],
         address: str,
         *,
         access: Access | None = None,

@@ -55,11 +55,15 @@ class GnuRadioSink(SocketSink):
             raise RequestError(f"GNU Radio's source is a 'pull' or a 'sub' block, not {block!r}")
         refuse_keys(access, bind=bind)
         self._tags = tags
+        self._layout: object = None
         super().__init__(_KINDS[block], address, bind=bind, access=access)
 
     def open(self, streams: Streams) -> None:
         super().open(streams)
-        self._layout = _layout(streams[0]) if streams else None
+        self._layout = None
+        self.check_streams(streams)
+
+    def check_streams(self, streams: Streams) -> None:
         for stream in streams:
             self._check(stream)
 
@@ -125,7 +129,7 @@ class GnuRadioSink(SocketSink):
 
 
 def _layout(stream: Stream) -> tuple[object, ...]:
-    return stream.lane, stream.real, [channel.key for channel in stream.channels or ()]
+    return stream.real, stream.row_keys or stream.lane
 
 
 def _tags(chunk: Chunk) -> list[Tag]:

@@ -3,9 +3,11 @@
 from dataclasses import asdict, dataclass
 
 from .... import blocks
+from ...receiver.options.outputs import OutputOptions
+from ...receiver.options.source import SourceOptions
 from ...receiver.options.values import Fraction, SourceName
-from ..filter_options import HalfbandOptions
-from ..job import Job
+from ..receiving import receive
+from .qmf import HalfbandOptions
 
 
 @dataclass(kw_only=True)
@@ -20,7 +22,8 @@ def analytic(
     *,
     decimate: bool = False,
     filters: _Filter | None = None,
-    job: Job | None = None,
+    input: SourceOptions | None = None,
+    outputs: OutputOptions | None = None,
 ) -> None:
     """Convert a real signal to an analytic (IQ) signal, as scipy.signal.hilbert does.
 
@@ -31,5 +34,4 @@ def analytic(
         decimate: Decimate by 2, with the output centred on a quarter of the input's sample rate.
     """
     block = blocks.Hilbert(decimate=decimate, **asdict(filters or _Filter()))
-    job = job or Job()
-    job.run(job.open(source), block)
+    receive(source, input, outputs, blocks=block)

@@ -27,12 +27,13 @@ def control(
     action: Literal["list", "status", "add", "remove", "retune"] = "list",
     /,
     *values: Annotated[str, Parameter(allow_leading_hyphen=True)],
+    group: str | None = None,
     json: bool = False,
     timeout: Seconds = 5,
     key: Path | None = None,
     server_key: Path | None = None,
 ) -> None:
-    """Change the channels of an extract that runs with --control, and list them.
+    """Change the channels of an extract or station that runs with --control, and list them.
 
     For example:
         phasebank control tcp://127.0.0.1:5600 add tower=118.1M:8k
@@ -41,6 +42,7 @@ def control(
         address: The ZeroMQ address that was given to --control.
         action: list, status, add [NAME=]FREQ:WIDTH[:RATE], remove CHANNEL or retune CHANNEL FREQ.
         values: What the action takes. A CHANNEL is a name, a key from the list, or key=N.
+        group: The group to add to, where a station has several lists of channels.
         json: Print the reply as JSON.
         timeout: How long to try to reach the extract, which then has a minute more to reply.
         key: This side's secret key file, from `phasebank keys`.
@@ -52,7 +54,9 @@ def control(
         raise RequestError(f"write it as: control ADDRESS {' '.join([action, *_USAGE[action]])}")
     request: dict[str, Any] = {"command": action}
     if action == "add":
-        request |= parse_channel(values[0])
+        request |= parse_channel(values[0]) | ({} if group is None else {"group": group})
+    elif group is not None:
+        raise RequestError("--group needs the action add; leave it out")
     elif values:
         request["channel"] = values[0]
     if action == "retune":
@@ -82,6 +86,7 @@ def _table(channels: list[dict[str, Any]]) -> str:
     for channel in channels:
         frequency, width = format_hertz(channel["frequency"]), format_hertz(channel["width"])
         rate = format_hertz(channel["out_rate"], "S/s")
-        name = printable(channel["name"])
+        group = f" (group {channel['group']})" if "group" in channel else ""
+        name = printable(channel["name"] + group).strip()
         lines.append(f"{channel['key']:4d} {frequency:>16} {width:>12} {rate:>14}  {name}".rstrip())
     return "\n".join(lines)

@@ -7,9 +7,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from ...receiver.options.unused import given, refuse
-from ..running import reporting_compilation, run_graph
-from ..web_options import WebOptions
+from ...receiver.options.settings import WebOptions
+from ...receiver.options.table import given
+from ...receiver.options.unused import refuse
+from ..running import run_graph
 
 
 def demo(
@@ -42,8 +43,7 @@ def demo(
 
     from ...demo import BAND, CHANNELS, PICTURE, make_demo
 
-    with reporting_compilation():
-        make_demo(output, force=force)
+    make_demo(output, force=force)
     band, channels, picture, siren, view = (
         shlex.quote(str(output / name)) for name in (BAND, CHANNELS, PICTURE, "siren", "view.png")
     )
@@ -63,7 +63,10 @@ def demo(
 
 def _play(page: WebOptions, open_port: bool) -> None:
     from ...demo.live import live_demo
+    from ...receiver.serving import serving_page
 
     graph, extractor = live_demo()
-    with page.serving(graph, channels=extractor, open_port=open_port, title="The demo's band"):
+    with serving_page(
+        graph, page, channels=extractor, open_port=open_port, title="The demo's band"
+    ):
         run_graph(graph, graph.nodes[0])

@@ -11,8 +11,8 @@ from ....blocks.io.radio.quirks import identity_of
 from ....blocks.io.radio.rtl_tcp_server import RtlTcpServer
 from ....blocks.io.radio.settings import RTL_TCP, Settings, device_text
 from ....design.errors import RequestError
+from ...receiver.options.addresses import SOAPY
 from ..messages import printable, say
-from ..radio_options import PREFIX
 
 
 @dataclass
@@ -56,7 +56,7 @@ def _examine(arguments: dict[str, str], asked: str) -> _Found:
     """Open a radio and query it. It is named by its serial number, or else by every argument."""
     identity = identity_of(arguments) if arguments.get("serial") else arguments
     name = device_text({key: value for key, value in identity.items() if key != "label"})
-    radio = _Found(PREFIX + name, arguments)
+    radio = _Found(SOAPY + name, arguments)
     try:
         device = Device(f"{asked},{name}".lstrip(","))
         try:

@@ -8,16 +8,18 @@ from typing import Any
 
 from ....blocks.core.units import format_hertz
 from ....design.errors import RequestError
-from ...receiver.options.unused import given, refuse
+from ...receiver.options.addresses import RTL_TCP, is_live, is_radio
+from ...receiver.options.settings import Settings
+from ...receiver.options.source import SourceOptions
+from ...receiver.options.table import given
+from ...receiver.options.unused import refuse
 from ...receiver.options.values import SourceName
-from ..job import Input, is_live
 from ..messages import printable
-from ..radio_options import RTL_TCP, is_radio
 
 _MAX_LISTED = 16
 
 
-def info(source: SourceName, /, *, json: bool = False, input: Input | None = None) -> None:
+def info(source: SourceName, /, *, json: bool = False, input: SourceOptions | None = None) -> None:
     """Show a recording's format, sample rate and centre frequency, and their sources.
 
     For example:
@@ -27,16 +29,16 @@ def info(source: SourceName, /, *, json: bool = False, input: Input | None = Non
         json: Print JSON, for programs.
     """
     from ....blocks.io.files.read import report
+    from ...receiver.sources import file_arguments, make_source
 
-    input, lack = input or Input(), None
+    input, lack = input or SourceOptions(), None
+    Settings(input=input).check([source])
     if is_live(source):
         refuse(given(input) & {"duration"}, "a recording, or a command that takes the samples")
         radio = "rtl_tcp" if source.startswith(RTL_TCP) else "SoapySDR"
-        facts = report.of_live(input.open(source), radio if is_radio(source) else "ZeroMQ")
+        facts = report.of_live(make_source(source, input), radio if is_radio(source) else "ZeroMQ")
     else:
-        input.check(source)
-        options = input.common() | input.read.arguments()
-        facts, lack = report.of_recording(source, ppm=input.ppm, **options)
+        facts, lack = report.of_recording(source, **file_arguments(input))
     print(json_text.dumps(facts, indent=2) if json else "\n".join(_lines(facts)))
     if lack:
         raise RequestError(lack)

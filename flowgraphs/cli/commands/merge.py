@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 from .... import blocks
 from ....blocks.core.units import format_hertz, parse_hertz
 from ....design.errors import RequestError
+from ....design.events import warn
+from ...receiver.options.outputs import OutputOptions
+from ...receiver.options.source import SourceOptions
 from ...receiver.options.values import SourceName
-from ..job import Job
+from ..receiving import receive
 
 
 def merge(
@@ -20,7 +22,8 @@ def merge(
     exact: bool = False,
     design: Path | None = None,
     taps: Path | None = None,
-    job: Job | None = None,
+    input: SourceOptions | None = None,
+    outputs: OutputOptions | None = None,
 ) -> None:
     """Synthesize one band from channels or QMF subbands: the inverse of split or qmf.
 
@@ -38,9 +41,9 @@ def merge(
         design: The saved design that the split was given, if it was given one.
         taps: The FIR taps that the split was given, if any.
     """
+    from ....blocks.core.deferred import Deferred
     from ....blocks.core.origin import BankOrigin, QmfOrigin
     from ....design.bank.coerce import bank_for
-    from ..deferred import suited_to
 
     rate = None if out_rate in (None, "auto") else parse_hertz(out_rate or "")
 
@@ -67,17 +70,14 @@ def merge(
         bank = blocks.Synthesizer(design=given, crop=out_rate is not None)
         bank.describe(stream)
         if oversample == 1:
-            warnings.warn(
+            warn(
                 "these channels do not overlap, so what lay between their passbands is lost or "
                 "distorted; for a faithful copy split with --oversample 2, or with --edges raw "
-                "--ring-out for merge --exact",
-                stacklevel=1,
+                "--ring-out for merge --exact"
             )
         return bank if rate is None else blocks.Chain(bank, _resampler(stream, rate))
 
-    job = job or Job()
-    channels = job.open(source)
-    job.run(channels, suited_to(channels, choose))
+    receive(source, input, outputs, blocks=Deferred(choose))
 
 
 def _resampler(channels: blocks.Stream, rate: float) -> blocks.Processor:

@@ -1,12 +1,27 @@
 """`phasebank qmf`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Literal
 
+from cyclopts import Parameter
+
 from .... import blocks
-from ...receiver.options.values import SourceName
-from ..filter_options import HalfbandOptions
-from ..job import Job
+from ...receiver.options.outputs import OutputOptions
+from ...receiver.options.source import SourceOptions
+from ...receiver.options.values import Attenuation, Fraction, Phase, SourceName
+from ..receiving import receive
+
+
+@Parameter(name="*", group="Filter")
+@dataclass(kw_only=True)
+class HalfbandOptions:
+    attenuation: Attenuation = 80
+    passband: Fraction = 0.8
+    """The passband width, as a fraction of each subband."""
+    phase: Phase = "nonlinear"
+    design: Path | None = None
+    """A file from `phasebank design halfband`. It must meet any filter options that you give."""
 
 
 def qmf(
@@ -15,7 +30,8 @@ def qmf(
     *,
     form: Literal["complex", "odd", "even"] | None = None,
     filters: HalfbandOptions | None = None,
-    job: Job | None = None,
+    input: SourceOptions | None = None,
+    outputs: OutputOptions | None = None,
 ) -> None:
     """Split a band into two subbands at half the sample rate, with a QMF bank.
 
@@ -30,5 +46,4 @@ def qmf(
             low and high.
     """
     block = blocks.QmfAnalyzer(form=form, **asdict(filters or HalfbandOptions()))
-    job = job or Job()
-    job.run(job.open(source), block)
+    receive(source, input, outputs, blocks=block)

@@ -12,9 +12,12 @@ from cyclopts import Parameter
 from .... import blocks
 from ....blocks.core.units import format_hertz
 from ....design.errors import RequestError
+from ...receiver.options.channels import (
+    DetectionOptions,
+)
+from ...receiver.options.source import SourceOptions
+from ...receiver.options.table import flat
 from ...receiver.options.values import SourceName
-from ..detection_options import DetectionOptions
-from ..job import Input
 from ..messages import say
 from ..running import run_chain
 
@@ -29,7 +32,7 @@ def scan(
     force: bool = False,
     json: bool = False,
     detection: DetectionOptions | None = None,
-    input: Input | None = None,
+    input: SourceOptions | None = None,
 ) -> None:
     """Detect the signals in a band, and list them when the input ends or at Ctrl-C.
 
@@ -42,8 +45,10 @@ def scan(
         force: Replace that file if it exists.
         json: Print JSON, with the start and end of every burst, in place of the table.
     """
-    scanner = (detection or DetectionOptions()).scanner()
-    with closing((input or Input()).open(source)) as band:
+    from ...receiver.sources import open_source
+
+    scanner = blocks.Scanner(**flat(detection))
+    with closing(open_source(source, **flat(input))) as band:
         if output:
             _check_output(output, band, force)
         try:

@@ -8,12 +8,16 @@ from cyclopts import Parameter
 
 from .... import blocks
 from ....design.errors import RequestError
-from ...receiver.options.unused import given, refuse
+from ...receiver.options.channels import (
+    DetectionOptions,
+    PlanOptions,
+)
+from ...receiver.options.settings import Settings, WebOptions
+from ...receiver.options.source import SourceOptions
+from ...receiver.options.table import flat, given
+from ...receiver.options.unused import refuse
 from ...receiver.options.values import Hertz, Seconds, SourceName, Whole, parse_frequencies
-from ..detection_options import DetectionOptions
-from ..plan_options import PlanOptions
 from ..running import run_graph
-from ..web_options import WebInput, title_of
 
 
 def view(
@@ -31,7 +35,8 @@ def view(
     scan: bool = False,
     plan: PlanOptions | None = None,
     detection: DetectionOptions | None = None,
-    input: WebInput | None = None,
+    input: SourceOptions | None = None,
+    page: WebOptions | None = None,
 ) -> None:
     """Plot a spectrum and waterfall, or channel activity.
 
@@ -53,6 +58,9 @@ def view(
         history: Show only this much of the most recent input. A live window shows 10 s.
         scan: Mark the signals that `phasebank scan` finds.
     """
+    from ...receiver.channels import planned
+    from ...receiver.serving import serving_page, title_of
+    from ...receiver.sources import make_source
     from ...runtime.flowgraph import Flowgraph
 
     if channels is not None and (spacing is not None or channels < 1):
@@ -60,25 +68,27 @@ def view(
     plan = plan or PlanOptions()
     if plan.width is not None and not plan.plan:
         raise RequestError("--width applies to a plan's channels; give --plan, or leave it out")
-    detection = detection or DetectionOptions()
+    if not plan.plan:
+        refuse(given(plan), "plan=")
     if not scan:
         refuse(given(detection), "--scan")
-    scanner = detection.scanner() if scan else None
-    input = input or WebInput()
-    if input.page.web is not None and output is None:
+    scanner = blocks.Scanner(**flat(detection)) if scan else None
+    input, page = input or SourceOptions(), page or WebOptions()
+    Settings(input=input, page=page).check([source])
+    if page.web is not None and output is None:
         pictorial = {"history": history, "scan": scan, "force": force}
         refuse([name for name, value in pictorial.items() if value], "a window or -o, not --web")
-    node = input.open(source, list_quiet=True)
+    node = make_source(source, input, list_quiet=True)
     if channels:
         streams = node.streams()
         if not streams:
             raise RequestError("this source has no known sample rate yet; use --spacing")
         spacing = streams[0].rate / channels
-    marks = plan.channels(node)
+    marks = planned(plan, node)
     shown: dict[str, Any] = {"bins": bins, "span": _span(span), "title": title_of(source)}
     chain: list[Any] = [node, *([scanner] if scanner else [])]
     graph = Flowgraph()
-    if output is not None or input.page.web is None:
+    if output is not None or page.web is None:
         sink = blocks.ViewSink(
             output,
             spacing=spacing,
@@ -90,11 +100,11 @@ def view(
             **shown,
         )
         graph.connect(*chain, sink)
-    if input.page.web is not None:
-        bank = _channelizer(node, marks, spacing, offset)
+    if page.web is not None:
+        bank = _channelizer(marks, spacing, offset)
         graph.connect(node, *([bank] if bank else []), blocks.NullSink())
         options = shown | {"channels": bank, "read_only": True, "open_port": input.keys.open_port}
-        with input.page.serving(graph, **options):
+        with serving_page(graph, page, **options):
             run_graph(graph, node)
         return
 
@@ -116,16 +126,11 @@ def _span(text: str | None) -> float | tuple[float, ...] | None:
 
 
 def _channelizer(
-    source: "blocks.Source", plan: list["blocks.ChannelSpec"], spacing: float | None, offset: float
+    plan: list["blocks.ChannelSpec"], spacing: float | None, offset: float
 ) -> "blocks.Processor | None":
     """The block that gives a page the channels of a plan or a grid."""
-    from ..deferred import suited_to
-    from ..filter_options import FilterOptions
-    from .split import GridOptions
-
     if plan and spacing is not None:
         raise RequestError("--web lists the channels of a plan or of a grid; give only one")
     if spacing is None:
         return blocks.Extractor(plan, outside="skip") if plan else None
-    grid = GridOptions(spacing=spacing, offset=offset)
-    return suited_to(source, lambda stream: grid.block(stream, FilterOptions()))
+    return blocks.grid(spacing, offset=offset)

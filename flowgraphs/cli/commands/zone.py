@@ -1,11 +1,12 @@
 """`phasebank zone`."""
 
-from dataclasses import asdict
-
 from .... import blocks
+from ...receiver.options.channels import BankOptions, FilterOptions
+from ...receiver.options.outputs import OutputOptions
+from ...receiver.options.source import SourceOptions
+from ...receiver.options.table import flat
 from ...receiver.options.values import SourceName, Whole
-from ..filter_options import FilterOptions
-from ..job import Job
+from ..receiving import receive
 
 
 def zone(
@@ -16,8 +17,10 @@ def zone(
     zone: Whole,
     to_zone: Whole | None = None,
     analog_zone: Whole | None = None,
-    job: Job | None = None,
+    input: SourceOptions | None = None,
+    outputs: OutputOptions | None = None,
     filters: FilterOptions | None = None,
+    bank: BankOptions | None = None,
 ) -> None:
     """Decimate to one Nyquist zone, or move that zone to another at the full rate.
 
@@ -30,7 +33,6 @@ def zone(
         to_zone: Interpolate back to the full sample rate, with the signal in this zone.
         analog_zone: For a real ADC that undersamples: the signal's Nyquist zone, counted from 1.
     """
-    specification = asdict(filters or FilterOptions())
+    specification = flat(filters, bank)
     block = blocks.Zone(zones, zone, to_zone=to_zone, analog_zone=analog_zone, **specification)
-    job = job or Job()
-    job.run(job.open(source), block)
+    receive(source, input, outputs, blocks=block)

@@ -17,7 +17,8 @@ from ....design.wordlength.datapath import Mode, Overflow, Rounding, Word, check
 from ....design.wordlength.realization import Realization
 from ....design.wordlength.structures import Structure
 from ....design.wordlength.vectors import round_off_noise
-from ...receiver.options.unused import given, refuse
+from ...receiver.options.table import given
+from ...receiver.options.unused import refuse
 from ...receiver.options.values import Edges, Fraction, Phase, Whole
 
 KINDS: dict[str, Mode] = {

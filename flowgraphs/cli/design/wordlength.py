@@ -17,7 +17,8 @@ from ....design.wordlength.fewest import figures
 from ....design.wordlength.network import Norm
 from ....design.wordlength.realization import Polyphase, in_single_precision
 from ....design.wordlength.structures import Structure
-from ...receiver.options.unused import given, refuse
+from ...receiver.options.table import given
+from ...receiver.options.unused import refuse
 from ...receiver.options.values import Whole
 from .bands import BandOptions, band_figures
 from .hardware import KINDS, STRUCTURE, NewDesign, SourceOptions, identifier

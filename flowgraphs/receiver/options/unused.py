@@ -1,17 +1,18 @@
 """Refusing the options that would have no effect."""
 
 from collections.abc import Collection
-from dataclasses import fields
-from typing import Any
 
 from ....design.errors import RequestError
 
 
-def given(options: Any) -> set[str]:
-    """The fields of a group of options that are not at their defaults."""
-    return {each.name for each in fields(options) if getattr(options, each.name) != each.default}
+class UnusedError(RequestError):
+    """A group that has one of these `names` only as a default can do without it."""
+
+    def __init__(self, message: str, names: Collection[str] = ()) -> None:
+        super().__init__(message)
+        self.names = set(names)
 
 
 def refuse(names: Collection[str], needed: str) -> None:
     if names:
-        raise RequestError(f"--{min(names).replace('_', '-')} needs {needed}; leave it out")
+        raise UnusedError(f"{min(names)}= needs {needed}; leave it out", names)

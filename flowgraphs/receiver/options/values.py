@@ -1,15 +1,21 @@
-"""Types of value that several commands take."""
+"""The types of the options, each with the function that reads it from text."""
 
+import math
 import re
-import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from ....blocks.core.units import parse_hertz
 from ....design.errors import RequestError
+from ....design.events import warn
+
+OPEN = -math.inf
+"""The threshold of a squelch that is turned off."""
 
 _UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _USUAL_KILOSAMPLES = (1024, 2048, 2400, 2560, 3200)
@@ -40,24 +46,23 @@ def parse_decibels(text: str) -> float:
 def _rate(text: str) -> float:
     rate = parse_hertz(text)
     if rate < 1000 or rate in _USUAL_KILOSAMPLES:
-        _question_bare("--rate", text, "S/s", "M" if rate < 62 and rate != 48 else "k")
+        _question_bare("rate", text, "S/s", "M" if rate < 62 and rate != 48 else "k")
     return rate
 
 
 def _center(text: str) -> float:
     center = parse_hertz(text)
     if center < 10_000:
-        _question_bare("--center", text, "Hz", "M" if center <= 6000 else "k")
+        _question_bare("center", text, "Hz", "M" if center <= 6000 else "k")
     return center
 
 
-def _question_bare(flag: str, text: str, unit: str, prefix: str) -> None:
+def _question_bare(name: str, text: str, unit: str, prefix: str) -> None:
     """Other programs take MHz or kHz without a unit, so a small bare number is likely one."""
     if re.fullmatch(r"[\d.]+", text) and float(text):
-        warnings.warn(
-            f"{flag} {text} is taken as {text} {unit}, and you may mean {text}{prefix}; "
-            f"if not, write {text}Hz",
-            stacklevel=2,
+        warn(
+            f"{name}={text} is taken as {text} {unit}, and you may mean {text}{prefix}; "
+            f"if not, write {text}Hz"
         )
 
 
@@ -103,7 +108,7 @@ def _fraction(text: str) -> float:
         raise RequestError(f"{text!r} is not a fraction; write it like 0.8") from None
 
 
-def _name(text: str) -> str:
+def parse_name(text: str) -> str:
     """Names may begin with a hyphen, for `-`, so a mistyped option has to be refused here."""
     if re.match(r"--?[A-Za-z]", text):
         raise RequestError(f"{text} is an unknown option, or a file name is missing before it")
@@ -116,16 +121,29 @@ def _name(text: str) -> str:
     return text
 
 
-def _output_names(_: object, tokens: Any) -> tuple[str, ...]:
-    return tuple(t.value if t.value.startswith("udp://") else _name(t.value) for t in tokens)
+def _output_name(text: str) -> str:
+    return text if text.startswith("udp://") else parse_name(text)
 
 
-def _read_by(parse: Callable[[str], object], metavar: str | None = None) -> Parameter:
-    return Parameter(
-        converter=lambda _, tokens: parse(tokens[0].value),
-        allow_leading_hyphen=True,
-        metavar=metavar,
-    )
+def _threshold(text: str) -> float:
+    return OPEN if text.strip().lower() == "off" else parse_decibels(text)
+
+
+@dataclass(frozen=True)
+class TextReader:
+    """A converter for the command's parser, whose `parse` also reads Python's and TOML's text."""
+
+    parse: Callable[[str], object]
+    repeats: bool = False
+
+    def __call__(self, _: object, tokens: Any) -> object:
+        values = tuple(self.parse(token.value) for token in tokens)
+        return values if self.repeats else values[0]
+
+
+def _read_by(parse: Callable[[str], object], metavar: str, *, repeats: bool = False) -> Parameter:
+    converter = TextReader(parse, repeats)
+    return Parameter(converter=converter, allow_leading_hyphen=True, metavar=metavar)
 
 
 Hertz = Annotated[float, _read_by(parse_hertz, "HZ")]
@@ -135,10 +153,14 @@ Seconds = Annotated[float, _read_by(parse_seconds, "TIME")]
 Start = Annotated[float | datetime, _read_by(_start, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]
+Threshold = Annotated[float, _read_by(_threshold, "DB|off")]
 Whole = Annotated[int, _read_by(_whole, "N")]
 Fraction = Annotated[float, _read_by(_fraction, "FRACTION")]
 Words = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
-Name = Annotated[str, _read_by(_name, "NAME")]
+Name = Annotated[str, _read_by(parse_name, "NAME")]
+# Python may give an object for an option of type Any: a design, a ChannelSpec, a Sink.
+FileOrValue = Annotated[Any, _read_by(Path, "PATH")]
+Channels = Annotated[tuple[Any, ...], _read_by(str, "FREQ:WIDTH", repeats=True)]
 
 SourceName = Annotated[
     Name,
@@ -148,12 +170,10 @@ SourceName = Annotated[
     ),
 ]
 OutputNames = Annotated[
-    tuple[str, ...],
+    tuple[Any, ...],
+    _read_by(_output_name, "NAME", repeats=True),
     Parameter(
         name=["--output", "-o"],
-        converter=_output_names,
-        allow_leading_hyphen=True,
-        metavar="NAME",
         group="Output",
         help="A file, a folder, - for standard output, soapy:driver=..., a ZeroMQ address or "
         "udp://HOST:PORT. May be repeated.",

@@ -65,6 +65,8 @@ function applySettings(given) {
   document.title = settings.title ? `${settings.title} – phasebank` : "phasebank";
   byId("add").hidden = !settings.editable;
   byId("unlock").hidden = !settings.readOnly;
+  byId("grouping").hidden = fields.group.disabled = !settings.groups;
+  fields.group.replaceChildren(...(settings.groups ?? []).map((name) => new Option(name, name)));
   const zoom = matchMedia("(pointer: coarse)").matches ? "Pinch" : "Scroll";
   setText(byId("hint"), `${zoom} to zoom. ${settings.editable ? "Drag the waterfall to add a channel, or a name to retune." : "Drag to pan."}`);
   byId("modes").replaceChildren(...Object.keys(settings.widths).map((name) => {
@@ -86,7 +88,7 @@ function render() {
   plot.channels = status.channels;
   plot.redraw();
   table.show(status, target?.key);
-  const where = chosen && formatHertz(chosen.frequency), width = chosen && `${formatHertz(chosen.width)} wide`;
+  const where = chosen && formatHertz(chosen.frequency), width = chosen && `${formatHertz(chosen.width)} wide${chosen.group ? ` · group ${chosen.group}` : ""}`;
   setText(byId("tuned-name"), chosen ? chosen.name || where : "Pick a channel to hear it");
   setText(byId("tuned-frequency"), chosen ? (chosen.name ? `${where} · ${width}` : width) : status.band ? "or any place in the band" : "");
   setText(byId("play"), playing ? "Stop" : "Listen");
@@ -130,6 +132,7 @@ function offerToAdd(draft) {
   fields.name.value = problem.textContent = "";
   fields.frequency.value = draft ? formatHertz(draft.frequency) : "";
   fields.width.value = formatHertz(draft?.width ?? settings.widths[mode]);
+  if (settings.groups?.includes(chosenChannel()?.group)) fields.group.value = chosenChannel().group;
   adder.showModal();
 }
 adder.onsubmit = async (event) => {

@@ -35,7 +35,7 @@ export class ChannelTable {
     const [unit, prefix] = unitFor(Math.max(...channels.map((c) => Math.abs(c.frequency)), channels.length ? 0 : 1e6));
     const step = [1000, 100, 10].find((step) => channels.every((c) => Math.round(c.frequency) % step === 0)) ?? 1;
     const number = (channel) => (channel.frequency / unit).toFixed(Math.max(Math.log10(unit / step), 0));
-    const matching = channels.filter((c) => `${c.name} ${number(c)}`.toLowerCase().includes(wanted));
+    const matching = channels.filter((c) => `${c.name} ${number(c)} ${c.group ?? ""}`.toLowerCase().includes(wanted));
     const listed = matching.sort(ORDERS[this.#order]).slice(0, MAX_ROWS);
     const rows = new Map(listed.map(({ key }) => [key, this.#rows.get(key) ?? this.#newRow()]));
     for (const [key, row] of this.#rows) if (!rows.has(key)) row.remove();

@@ -57,7 +57,7 @@ def test_a_spacing_that_does_not_divide_the_rate_is_served_with_a_note(cli):
 @pytest.mark.parametrize(
     ("words", "reason"),
     [
-        ([], "--channels M and --spacing"),
+        ([], "--channels and --spacing"),
         (["--channels", 8, "--spacing", "25k"], "one of"),
         (["--channels", 1], "channels"),
         (["--spacing", "0"], "above 0"),

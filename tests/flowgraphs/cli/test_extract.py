@@ -69,7 +69,7 @@ def test_explain_needs_no_output(cli):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["-o", "out"], "--channel FREQ:WIDTH"),
+        (["-o", "out"], "--channel (FREQ:WIDTH)"),
         (["--channel", "162M:5k"], "-o"),
         (["--channel", "162M", "-o", "out"], "FREQ:WIDTH"),
         (["--plan", "none.csv", "-o", "out"], "cannot read the plan"),

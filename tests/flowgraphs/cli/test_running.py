@@ -27,6 +27,7 @@ from phasebank.blocks.io.zmq.access import Access
 from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
 from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
 from phasebank.flowgraphs import Flowgraph
+from phasebank.flowgraphs.cli.events import showing_notices
 from phasebank.flowgraphs.cli.running import run_chain
 from support.commands import complaints
 from support.graphs import PATIENCE, Ramp, Script, python, ramp, started, until
@@ -66,9 +67,9 @@ def test_a_run_without_trouble_says_nothing(capsys):
 
 def test_compiling_is_said_once_and_losses_are_summed_up(capsys):
     chunks = Chunk(np.full(1000, np.nan), 0, Stream()), Chunk(ramp(0, 2000), 2000, Stream(), 1000)
-    with pytest.warns(RuntimeWarning):
+    with pytest.warns(RuntimeWarning), showing_notices():
         run_chain(Script(*chunks), Copy(), NullSink())
-    assert capsys.readouterr().err.splitlines() == [
+    assert complaints(capsys.readouterr().err).splitlines() == [
         "phasebank: compiling",
         "phasebank: lost 1,000 input samples (25%); the gaps are marked",
         "phasebank: Copy: nonfinite 1,000",

@@ -68,14 +68,16 @@ def test_a_squelch_makes_periods_only_where_it_opens(cli):
 
 def test_the_example_station_records_calls(cli):
     text = (EXAMPLES / "station.toml").read_text()
-    Path("station.toml").write_text(re.sub(r"(?m)^(rate|center|gain|reconnect) .*", "", text))
-    done = cli("extract", "band", "--config", "station.toml", "--skip-outside", "--rotate", "2s")
+    text = re.sub(r"(?m)^(source|rate|center|gain|reconnect|rotate) .*", "", text)
+    top = 'source = "band"\nskip-outside = true\nrotate = "2s"\n'
+    Path("station.toml").write_text(top + text.replace("156.525M", "156.3M"))
+    done = cli("run", "station.toml")
     assert done.status == 0
     calls = sorted(Path("calls").glob("*/ch06*.wav"))
     assert [call.parent.name[11:] for call in calls] == ["0000Z", "0002Z"]
-    # Its radio's options are known too, and only out of place.
-    whole = cli("extract", "band", "--config", EXAMPLES / "station.toml")
-    assert "--gain needs a radio source" in whole.err
+    assert FileSource("dsc").length == pytest.approx(0.66 * 20e3, rel=0.1)
+    outline = cli("run", EXAMPLES / "station.toml", "--check").out
+    assert "3 channels at 48 kS/s, real" in outline and "RotatingSink dsc (group dsc)" in outline
 
 
 def test_systemd_accepts_the_unit():

@@ -77,7 +77,7 @@ def test_each_command_lists_its_channels(band, watch, line, count, editable):
 
 @pytest.mark.parametrize(
     ("options", "reason"),
-    [("--demod wfm -o out", "make it wider"), ("-o one.cf32", "cannot take another")],
+    [("--demod wfm -o out", "make it wider"), ("-o one.cf32", "takes one channel")],
 )
 def test_a_channel_that_would_end_the_run_is_refused(band, watch, options, reason):
     def add(url):
@@ -88,7 +88,11 @@ def test_a_channel_that_would_end_the_run_is_refused(band, watch, options, reaso
 
 
 def test_the_demo_plays_and_writes_nothing(watch, tmp_path):
-    channels = watch("demo --live", lambda url: get(url, "/status")["channels"])
+    def look(url):
+        until(lambda: get(url, "/status")["channels"][4]["last_active"])
+        return get(url, "/status")["channels"]
+
+    channels = watch("demo --live", look)
     assert len(channels) == 9 and not list(tmp_path.iterdir())
     assert (channels[4]["name"], channels[4]["frequency"]) == ("Strong AM", 433.92e6)
     assert channels[4]["last_active"] and not channels[3]["last_active"]

@@ -5,18 +5,16 @@ from phasebank.flowgraphs.web.levels import LevelTap
 from phasebank.flowgraphs.web.spectrum import SpectrumTap
 
 
-def test_with_no_band_a_rise_is_activity_and_so_is_whatever_passes_a_squelch():
+def test_channels_that_arrive_squelched_are_active_while_they_come():
     tap = LevelTap(SpectrumTap(None))
 
-    def send(key, index, amplitude):
+    def send(key, index):
         stream = Stream(1000, channels=(Channel(key, key * 1e3),), lane=key)
-        tap.write(Chunk(np.full((1, 100), amplitude, np.complex64), index, stream))
-        return tap.read()[key]["last_active"] is not None
+        tap.write(Chunk(np.full((1, 100), 0.1, np.complex64), index, stream))
+        return tap.activity.read(key, key * 1e3)["last_active"] is not None
 
-    assert [send(0, 0, 0.1), send(0, 100, 0.2), send(0, 200, 0.3)] == [False, False, True]
-    assert not send(1, 0, 1)
-    send(0, 900, 0.3)
-    assert send(1, 100, 1)
+    assert [send(0, 0), send(0, 100), send(1, 0)] == [False, False, False]
+    assert [send(0, 900), send(1, 100)] == [True, True]
 
 
 def test_a_channel_that_leaves_a_pipe_leaves_the_list():

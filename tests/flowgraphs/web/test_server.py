@@ -64,7 +64,7 @@ def audio_in(messages):
 
 
 def test_status_and_metrics_tell_levels_and_activity(run):
-    until(lambda: run.status()["channels"][0]["level"])
+    until(lambda: all(run.status()["channels"][2][k] for k in ("level", "active")))
     status = run.status()
     voice, quiet, tone = status["channels"]
     assert status["samples"] > 0 and status["lost"] == 0 and status["band"]["center"] == 162e6

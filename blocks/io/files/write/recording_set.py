@@ -45,6 +45,26 @@ class RecordingSet:
         self._published, self._begun = 0, False
         self._new_folder = target.form == "folder" and not target.path.exists()
         self._to_overwrite = self._check_target(streams)
+        self._channels = _identities(streams)
+
+    def check_change(self, streams: Streams) -> None:
+        """Refuse channels that would fail at their first sample."""
+        target, channels = self.target, _identities(streams)
+        if target.form != "folder":
+            if len(self._channels | channels) > 1:
+                raise RequestError(f"{target.path} cannot take another channel; name a folder")
+            self._channels |= channels
+            return
+        if self.shared.collection and len(self._made) + len(channels) > MAX_RECORDINGS:
+            raise RequestError(f"{target.path} is full at {MAX_RECORDINGS:,} recordings")
+        paths = conflicting_files(target, _cursors(streams), None)
+        own = {file.name for made in list(self._made.values()) for file in with_metadata(made.path)}
+        try:
+            self.policy.check_overwrite(
+                path for path in paths if not (path.name in own or self._is_channel_pipe(path))
+            )
+        except FileExistsError as error:
+            raise RequestError(str(error)) from None
 
     def writer_of(self, path: Path) -> ChannelWriter:
         return self._made[path.name.casefold()]
@@ -149,8 +169,7 @@ class RecordingSet:
 
     def _check_target(self, streams: Streams) -> list[Path]:
         """Refuse now what could not be written. Returns the files that will be replaced."""
-        target = self.target
-        cursors = [Cursor(s, row, 0, 0) for s in streams for row in range(len(s.frequencies))]
+        target, cursors = self.target, _cursors(streams)
         for stream in streams:
             target.encoding(stream.real)
         if target.form == "pipe":
@@ -166,6 +185,14 @@ class RecordingSet:
             if self._is_channel_pipe(target.file(cursor)):
                 self._open_pipe(cursor)  # Its reader must get an end, even if no sample comes.
         return to_overwrite
+
+
+def _cursors(streams: Streams) -> list[Cursor]:
+    return [Cursor(s, row, 0, 0) for s in streams for row in range(len(s.frequencies))]
+
+
+def _identities(streams: Streams) -> set[tuple[int, float]]:
+    return {(key, stream.rate) for stream in streams for key in stream.row_keys or ()}
 
 
 def _check_name(target: Target, cursor: Cursor) -> None:

@@ -98,6 +98,13 @@ class FileSink(SegmentSink):
                 target=self._flush_periodically, args=(self._closed,), daemon=True
             ).start()
 
+    def check_streams(self, streams: Streams) -> None:
+        self._target.check_count(streams)
+        for stream in streams:
+            self._target.encoding(stream.real)
+        if outputs := self._outputs:
+            outputs.recordings.check_change(streams)
+
     def protect_input(self, source: Source) -> None:
         if isinstance(source, FileSource):
             self._policy.protect(source.paths)

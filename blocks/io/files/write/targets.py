@@ -116,14 +116,17 @@ class Target:
         """A stem becomes a folder if the streams have channels, or bursts get a file each."""
         if self.path == STDIO and sys.stdout.isatty():
             raise RequestError("samples would flood the terminal; pipe them on, or name a file")
+        self.check_count(streams)
+        several = is_set(streams) or self.per_burst
+        return replace(self, form="folder") if several and self.form == "stem" else self
+
+    def check_count(self, streams: Streams) -> None:
         count = sum(len(stream.frequencies) for stream in streams)
         if count > 1 and self.form in ("file", "pipe"):
             where = "standard output" if self.path == STDIO else self.path
             raise RequestError(
                 f"{where} takes one channel, not {count}; name a folder, or choose one channel"
             )
-        several = is_set(streams) or self.per_burst
-        return replace(self, form="folder") if several and self.form == "stem" else self
 
     @property
     def collection(self) -> Path:

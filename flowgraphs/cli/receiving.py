@@ -1,0 +1,66 @@
+"""A receiver on the command line: its progress while it runs, and what it heard afterwards."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ... import blocks
+from ...blocks.core.units import format_hertz
+from ..receiver.options.table import flat, given
+from ..receiver.receiver import Receiver
+from .messages import say
+from .running import watching
+
+if TYPE_CHECKING:
+    from ..receiver.run import Run
+    from ..receiver.wiring import Branch
+
+
+def receive(source: str | list[str], *options: object, **more: Any) -> None:
+    """Run a receiver with one group. `options` are the values that the parser has made."""
+    CommandReceiver(source, **more | flat(*options)).run()
+
+
+class CommandReceiver(Receiver):
+    @contextmanager
+    def _watching(self, run: Run) -> Iterator[None]:
+        source = run.sources[0]
+        if given(run.settings.parallel):
+            # Dask would print tracebacks for failures that are reported here in a line.
+            logging.getLogger("distributed.client").disabled = True
+            source = blocks.Source()
+            source.length = sum(each.length or 0 for each in run.sources)
+        try:
+            with watching(run.graph, source):
+                yield
+        finally:
+            _print_activity(run.branches)
+        for branch in run.branches:
+            _sum_up(branch, f"group {branch.group.name}: " if self._groups[1:] else "")
+
+
+def _print_activity(branches: list[Branch]) -> None:
+    rows = [row for branch in branches if branch.squelch for row in branch.squelch.activity]
+    lines = [f"{'active channel':>18} {'bursts':>7} {'seconds':>9} {'peak dB':>8}"] * bool(rows)
+    for row in rows:
+        figures = f"{row.bursts:7} {row.seconds:9.3f} {row.peak:8.1f}"
+        lines.append(f"{format_hertz(row.frequency):>18} {figures}  {row.name}".rstrip())
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def _sum_up(branch: Branch, prefix: str) -> None:
+    if branch.group.kind == "auto":
+        automatic = branch.channels.path[-1]
+        assert isinstance(automatic, blocks.AutoExtractor)
+        for channel in sorted(automatic.channels.values(), key=lambda channel: channel.frequency):
+            say(f"{prefix}opened {channel}, {format_hertz(channel.width)} wide")
+        if not automatic.channels:
+            say(f"{prefix}found no signal")
+    if (squelch := branch.squelch) and not squelch.activity:
+        by = "enough" if squelch.levels else f"{squelch.threshold:g} dB"
+        say(f"{prefix}no channel rose {by} above its noise floor")

@@ -1,0 +1,216 @@
+"""The blocks that give each group its channels, shared wherever the groups' options agree."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from ... import blocks
+from ...blocks.core.units import parse_hertz
+from ...design.errors import RequestError
+from .options.channels import FrontEndOptions, PlanOptions
+from .options.group import Group
+from .options.table import flat
+from .options.values import parse_channel, parse_frequencies
+
+_BROADCAST_WIDTH = 200e3
+_Shared = TypeVar("_Shared")
+
+
+class Channels(NamedTuple):
+    path: list[blocks.Processor]
+    """From the source to the group's channels, or to its copy of the band."""
+    specs: dict[int, blocks.ChannelSpec]
+    """The listed channels, by the keys that they have at the end of the path."""
+    extractor: blocks.Extractor | None = None
+
+
+def channels_of(groups: Sequence[Group], source: blocks.Source) -> list[Channels]:
+    made: dict[Hashable, Any] = {}
+
+    def shared(make: Callable[[], _Shared], *options: object) -> _Shared:
+        key = tuple(map(_comparable, options))
+        if key not in made:
+            made[key] = make()
+        return made[key]  # type: ignore[no-any-return]
+
+    extracted, result = _extracted(groups, source), []
+    for place, group in enumerate(groups):
+        front = shared(partial(_front_end, group.front), group.front)
+        if group.kind == "grid":
+            options = _grid_arguments(group)
+            grid = shared(partial(_grid, source, options), group.front, *options.values())
+            channels = Channels([grid], {})
+        elif group.kind == "auto":
+            channels = Channels([_auto_extractor(group)], {})
+        else:
+            channels = extracted.get(place) or Channels(_resampler(group, source), {})
+        result.append(channels._replace(path=[*front, *channels.path]))
+    return result
+
+
+def planned(options: PlanOptions, source: blocks.Source) -> list[blocks.ChannelSpec]:
+    if not options.plan:
+        return []
+    stream = next(iter(source.streams() or ()), None)
+    return blocks.read_plan(
+        options.plan, width=options.width, unit=options.plan_unit, stream=stream
+    )
+
+
+def _comparable(value: object) -> Hashable:
+    """A design or an array of taps is the same only as itself."""
+    if isinstance(value, list):
+        return tuple(value)
+    try:
+        hash(value)
+    except TypeError:
+        return id(value)
+    return value
+
+
+def _front_end(options: FrontEndOptions) -> list[blocks.Processor]:
+    path: list[blocks.Processor] = [blocks.DcBlocker()] if options.remove_dc else []
+    for text in options.notch:
+        if text.count(":") != 1:
+            raise RequestError(f"notch= takes FREQ:WIDTH, such as 433.95M:500, not {text!r}")
+        frequency, width = parse_frequencies(text)
+        path.append(blocks.Notch(frequency, width))
+    return path
+
+
+def _phase(group: Group) -> str:
+    """A group delay that varies across a channel would distort AM and FM."""
+    given = group.bank.design is not None or group.grid.taps is not None
+    plain = given or group.audio.demod in (None, "usb", "lsb", "cw")
+    return group.filters.phase or ("nonlinear" if plain else "linear")
+
+
+def _grid_arguments(group: Group) -> dict[str, Any]:
+    words = [word for text in group.grid.only for word in text.split(",")]
+    options = vars(group.grid) | vars(group.bank) | vars(group.filters)
+    return options | {"only": list(map(_choice, words)) or None, "phase": _phase(group)}
+
+
+def _choice(word: str) -> float:
+    """A bare whole number may be a channel's number; all else is a frequency."""
+    return int(word) if re.fullmatch(r"\s*[+-]?\d{1,4}\s*", word) else parse_hertz(word)
+
+
+def _grid(source: blocks.Source, options: dict[str, Any]) -> blocks.Processor:
+    from ...blocks.core.deferred import suited_to
+    from ...blocks.extract.splitter import splitter
+
+    return suited_to(source, partial(splitter, **options))
+
+
+def _mask(group: Group) -> dict[str, Any]:
+    extract = group.extract
+    return {
+        "attenuation": group.filters.attenuation,
+        "ripple": extract.ripple,
+        "stop": extract.stop,
+        "phase": _phase(group),
+        "latency": extract.latency,
+    }
+
+
+def _extracted(groups: Sequence[Group], source: blocks.Source) -> dict[int, Channels]:
+    """By the place of each group that lists its channels."""
+    alike: dict[Hashable, list[int]] = {}
+    for place, group in enumerate(groups):
+        if group.kind == "list":
+            key = group.front, group.extract.skip_outside, *_mask(group).values()
+            alike.setdefault(key, []).append(place)
+    result: dict[int, Channels] = {}
+    for places in alike.values():
+        members = [groups[place] for place in places]
+        result |= dict(zip(places, _from_one_extractor(members, source), strict=True))
+    return result
+
+
+def _from_one_extractor(groups: Sequence[Group], source: blocks.Source) -> Iterable[Channels]:
+    from ...blocks.extract.selector import share
+
+    first, lists = groups[0], [_specs(group, source) for group in groups]
+    options = _mask(first)
+    options["outside"] = "skip" if first.extract.skip_outside else "refuse"
+    if len(groups) == 1:
+        extractor = blocks.Extractor(lists[0], out_rate=first.resample.out_rate, **options)
+        return [Channels([extractor], extractor.channels, extractor)]
+    extractor, selectors = share(lists, [group.resample.out_rate for group in groups], **options)
+    return [Channels([extractor, each], each.channels, extractor) for each in selectors]
+
+
+def _specs(group: Group, source: blocks.Source) -> list[blocks.ChannelSpec]:
+    listing = group.extract.listing
+    named = [_spec(each, listing.width, source) for each in group.extract.channel or ()]
+    return named + planned(listing, source)
+
+
+def _spec(channel: Any, width: float | None, source: blocks.Source) -> blocks.ChannelSpec:
+    if isinstance(channel, str):
+        return blocks.ChannelSpec(**parse_channel(channel, width))
+    if isinstance(channel, blocks.ChannelSpec):
+        return channel
+    if isinstance(channel, tuple | list) and len(channel) >= 2:
+        return blocks.ChannelSpec(*channel)
+    if isinstance(channel, int | float) and width:
+        return blocks.ChannelSpec(channel, width)
+    if isinstance(channel, blocks.Signal) and (streams := source.streams()):
+        from ...blocks.receive.scanner import channel_for
+
+        spec = channel_for(channel, streams[0])
+        return replace(spec, width=width or spec.width)
+    raise RequestError(f"a channel is (frequency, width) in Hz, not {channel!r}")
+
+
+def _auto_extractor(group: Group) -> blocks.Processor:
+    options = flat(group.extract.automatic)
+    del options["auto"]
+    return blocks.AutoExtractor(
+        width=group.extract.listing.width,
+        min_width=_least_width(group),
+        out_rate=group.resample.out_rate,
+        **options,
+        **_mask(group),
+    )
+
+
+def _least_width(group: Group) -> float:
+    """Of an automatic channel. Refuses now what would fail at the first signal."""
+    from ...blocks.extract.spec import Mask
+    from ...blocks.receive.modes import MODES
+
+    audio = group.audio
+    if audio.demod is None:
+        return 0.0
+    if audio.demod in ("usb", "lsb"):
+        raise RequestError(
+            f"demod={audio.demod!r} needs the suppressed carrier's frequency, which auto=True "
+            "cannot find; give it with channel= or plan="
+        )
+    if rate := group.resample.out_rate or Mask.headroom * (group.extract.listing.width or 0):
+        trial = blocks.Demodulator(audio.demod, audio_rate=audio.audio_rate)
+        trial.outputs((blocks.Stream(rate),))
+    return _BROADCAST_WIDTH if audio.demod == "wfm" else MODES[audio.demod].min_rate
+
+
+def _resampler(group: Group, source: blocks.Source) -> list[blocks.Processor]:
+    from ...blocks.core.deferred import suited_to
+
+    if group.resample.out_rate is not None:
+        return [blocks.Resampler(group.resample.out_rate)]
+    mode = group.audio.demod
+    return [suited_to(source, partial(_channel_filter, mode))] if mode else []
+
+
+def _channel_filter(mode: str, stream: blocks.Stream) -> blocks.Processor:
+    """Narrows a band that is wider than any signal of this mode."""
+    from ...blocks.receive.modes import MODES
+
+    ample = MODES[mode].ample_rate
+    return blocks.Resampler(ample) if stream.rate > ample else blocks.Chain()

@@ -1,0 +1,155 @@
+"""The options that say where a group's samples go."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from ....design.errors import RequestError
+from .addresses import RTL_TCP, is_file, is_radio, is_udp, is_zmq
+from .table import given
+from .unused import UnusedError, refuse
+from .values import Gain, Hertz, OutputNames, Seconds, Whole, parse_seconds
+
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(i?)b", re.IGNORECASE | re.ASCII)
+
+
+@Parameter(name="*", group="Output")
+@dataclass(kw_only=True, frozen=True)
+class WriteOptions:
+    rotate: Seconds | None = None
+    """Start a new folder at this interval, such as 1h, named by its UTC start time."""
+    keep: Annotated[tuple[str, ...], Parameter(metavar="SIZE|TIME")] = ()
+    """Delete the oldest such folders beyond a size or age, such as 50GB or 7d. May be repeated."""
+    out_format: str | None = None
+    """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32 or s16. By default the
+    output's extension decides."""
+    out_names: str | None = None
+    """Name the files for another program: hz for SDR++ and IQEngine, or gqrx."""
+    force: bool = False
+    """Overwrite existing outputs."""
+
+    def check(self) -> None:
+        if self.keep and self.rotate is None:
+            message = "keep= removes whole periods, so it needs rotate=, such as 1h"
+            raise UnusedError(message, ["keep"])
+        if self.force and self.rotate is not None:
+            message = "rotate= only ever adds, and replaces nothing; leave out force=True"
+            raise UnusedError(message, ["force"])
+        self.limits()
+
+    def limits(self) -> dict[str, Any]:
+        """As `RotatingSink` takes them."""
+        limits = dict(map(_limit, self.keep))
+        if len(limits) < len(self.keep):
+            raise RequestError("keep= takes one size and one age at most")
+        return limits
+
+
+@Parameter(name="*", group="Decoders")
+@dataclass(kw_only=True, frozen=True)
+class DecoderOptions:
+    exec: str | None = None
+    """Run this command for each channel (at most 256), with the samples on its standard input.
+    {frequency}, {rate} and {name} are filled in."""
+    exec_timeout: Seconds = 10.0
+    """How long a command may take to exit once its input has ended."""
+
+
+# Apart from the receiver's options, so that a gain meant for listening never drives a transmitter.
+@Parameter(name="*", group="Transmitting")
+@dataclass(kw_only=True, frozen=True)
+class TransmitOptions:
+    transmit: bool = False
+    """Confirm transmitting, which an output of soapy:driver=... requires."""
+    tx_center: Hertz | None = None
+    """The frequency to transmit on, in place of the signal's own centre."""
+    tx_gain: str | None = None
+    """The gain in dB: overall such as 10, or by stage such as AMP=0,VGA=10."""
+    tx_antenna: str | None = None
+    """The antenna port."""
+    tx_bandwidth: Hertz | None = None
+    """The bandwidth of the radio's analogue filter."""
+    tx_ppm: float | None = None
+    """Frequency correction, in ppm."""
+    tx_channel: Whole = 0
+    """The TX channel, from 0, of a radio that has several."""
+    tx_setting: tuple[str, ...] = ()
+    """A driver setting, as KEY=VALUE. May be repeated."""
+    tx_unlisted: bool = False
+    """Try a sample rate, frequency, bandwidth or gain that the driver does not list."""
+
+
+@Parameter(name="*", group="ZeroMQ")
+@dataclass(kw_only=True, frozen=True)
+class PipeOutputOptions:
+    pipe_mode: Literal["lossless", "broadcast"] | None = None
+    """lossless applies backpressure, and broadcast drops what a slow reader misses. The default is
+    lossless, or broadcast for a live input."""
+    connect_output: bool = False
+    """Connect to the output address rather than bind it."""
+    to_gnuradio: Literal["pull", "sub"] | None = None
+    """The output goes to GNU Radio's ZMQ PULL Source or SUB Source."""
+
+
+@Parameter(name="*", group="Output")
+@dataclass(kw_only=True, frozen=True)
+class OutputOptions:
+    output: OutputNames = ()
+    out_gain: Gain | None = None
+    """Output gain in dB, or auto to bring each channel's peaks near full scale."""
+    write: WriteOptions = field(default_factory=WriteOptions)
+    decoders: DecoderOptions = field(default_factory=DecoderOptions)
+    transmitter: TransmitOptions = field(default_factory=TransmitOptions)
+    outlet: PipeOutputOptions = field(default_factory=PipeOutputOptions)
+
+    @property
+    def exist(self) -> bool:
+        return bool(self.output) or self.decoders.exec is not None
+
+    def check(self) -> None:
+        """Refuse the options that these kinds of output would ignore."""
+        names, has_decoder = self.output, self.decoders.exec is not None
+        if not has_decoder:
+            refuse(given(self.decoders), "exec=")
+        if not any(map(is_radio, names)):
+            refuse(
+                given(self.transmitter), "an output that is a radio, such as soapy:driver=hackrf"
+            )
+        for name in filter(is_radio, names):
+            if name.startswith(RTL_TCP):
+                raise RequestError("an rtl_tcp radio cannot transmit, so it cannot be an output")
+            if not self.transmitter.transmit:
+                raise RequestError(
+                    f"{name} puts a signal on the air; add transmit=True if you mean that"
+                )
+        if not any(map(is_zmq, names)):
+            refuse(given(self.outlet), "an output that is a ZeroMQ address")
+        if self.outlet.to_gnuradio and self.outlet.pipe_mode:
+            message = "leave out pipe_mode=: pull is lossless and sub a broadcast"
+            raise UnusedError(message, ["pipe_mode"])
+        if not any(is_file(name) and name != "-" for name in names):
+            refuse(given(self.write) & {"rotate"}, "an output that is a folder")
+        if self.exist and not any(map(is_file, names)):
+            bare = has_decoder or any(map(is_udp, names))
+            used = {"force", "out_format"} if bare else {"force"}
+            refuse(given(self.write) - used, "an output that is a file")
+        self.write.check()
+
+    def binds(self) -> list[bool]:
+        """For each ZeroMQ socket, whether it binds."""
+        return [not self.outlet.connect_output] * sum(map(is_zmq, self.output))
+
+
+def _limit(text: str) -> tuple[str, float]:
+    """The unit is required: a wrong guess at `50` or `5M` would remove recordings."""
+    if size := _SIZE.fullmatch(text.strip()):
+        power = 1 + "kmgt".index(size[2].lower())
+        return "keep_bytes", float(size[1]) * (1024 if size[3] else 1000) ** power
+    try:
+        if re.search(r"(\d|\s)(s|min|h|d)$", text.strip().lower()):
+            return "keep_seconds", parse_seconds(text)
+    except RequestError:
+        pass
+    raise RequestError(f"{text} in keep= is neither a size, such as 50GB, nor an age, such as 7d")

@@ -1,0 +1,80 @@
+"""From a receiver's options to the nodes of its flowgraph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, NamedTuple
+
+from ... import blocks
+from ...design.errors import RequestError
+from .channels import Channels, channels_of
+from .options.group import Group
+from .options.outputs import OutputOptions
+from .options.settings import Settings
+from .sinks import SinkContext, make_sinks
+from .treatment import make_demodulator, make_gain, make_squelch
+
+if TYPE_CHECKING:
+    from ..runtime.flowgraph import Flowgraph
+
+SinkMaker = Callable[[OutputOptions, SinkContext], Iterable["blocks.Sink"]]
+
+
+class Branch(NamedTuple):
+    """One group's part of the graph. The first of its `processors` may serve other groups too."""
+
+    group: Group
+    channels: Channels
+    squelch: blocks.Squelch | None
+    processors: list[blocks.Processor]
+    sinks: list[blocks.Sink]
+
+
+def wire(
+    graph: Flowgraph,
+    source: blocks.Source,
+    settings: Settings,
+    groups: Sequence[Group],
+    sinks: SinkMaker = make_sinks,
+) -> list[Branch]:
+    """Connect every group to the source. After an error the new sinks are closed again."""
+    branches = []
+    with ExitStack() as undo:
+        for group, channels in zip(groups, channels_of(groups, source), strict=True):
+            with naming_group(group if groups[1:] else None):
+                squelch = make_squelch(group, channels.specs)
+                demodulator = make_demodulator(group.audio, channels.specs)
+                tail = [squelch, demodulator, *group.blocks, make_gain(group.outputs.out_gain)]
+                processors = [*channels.path, *(each for each in tail if each is not None)]
+                branch = Branch(group, channels, squelch, processors, [])
+                context = SinkContext(
+                    keys=settings.input.keys,
+                    gnuradio_tags=settings.input.inlet.gnuradio_tags,
+                    live=source.live,
+                    audio=demodulator is not None,
+                    per_burst=demodulator is not None and squelch is not None,
+                )
+                for sink in sinks(group.outputs, context):
+                    undo.callback(sink.close)
+                    branch.sinks.append(sink)
+                if not branch.sinks and settings.page.web is not None:
+                    branch.sinks.append(blocks.NullSink())
+                for sink in branch.sinks:
+                    graph.connect(source, *processors, sink)
+                if processors and not branch.sinks:
+                    graph.connect(source, *processors)
+                branches.append(branch)
+        undo.pop_all()
+    return branches
+
+
+@contextmanager
+def naming_group(group: Group | str | None) -> Iterator[None]:
+    """Begin an error with the group's name."""
+    try:
+        yield
+    except RequestError as error:
+        if group is not None:
+            error.args = (f"group {getattr(group, 'name', group)}: {error}",)
+        raise

@@ -1,0 +1,134 @@
+"""Requests from outside: across groups, and never at the cost of the run."""
+
+import json
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+import phasebank as pb
+from phasebank import blocks as b
+from phasebank.blocks.io.zmq.control import ask
+from phasebank.flowgraphs import Flowgraph
+from support import web
+from support.graphs import PATIENCE, until
+from support.web import QUIET, TONE, VOICE, Band, served
+
+ADD = {"command": "add", "frequency": "162.1M", "width": 10e3}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@contextmanager
+def running(receiver):
+    graph, errors = receiver.graph, []
+    graph.throttle(graph.nodes[0])
+
+    def run():
+        try:
+            receiver.run()
+        except Exception as error:
+            errors.append(error)
+
+    (thread := threading.Thread(target=run)).start()
+    try:
+        until(lambda: errors or graph.status().samples)
+        yield receiver.addresses
+    finally:
+        graph.stop()
+        thread.join(PATIENCE)
+    assert errors == []
+
+
+def keys_of(sink):
+    return {channel.key for chunk in list(sink.chunks) for channel in chunk.stream.channels}
+
+
+def test_control_reaches_every_group_and_each_keeps_its_own_keys():
+    receiver = pb.Receiver(Band(), control="ipc://control")
+    sinks = {"one": b.ArraySink(), "two": b.ArraySink()}
+    receiver.add([b.ChannelSpec(TONE, 10e3, name="tone")], name="one", output=sinks["one"])
+    receiver.add([(VOICE, 10e3)], name="two", output=sinks["two"])
+    receiver.add(4, output=b.NullSink())
+    with running(receiver) as addresses:
+
+        def send(**request):
+            return ask(addresses["control"], request)
+
+        with pytest.raises(pb.RequestError, match="name the group to add to: one, two"):
+            send(**ADD)
+        key = send(**ADD, group="two")["key"]
+        until(lambda: keys_of(sinks["two"]) == {0, 1})
+        send(command="retune", channel=key, frequency=QUIET)
+        listed = send(command="remove", channel="tone")["channels"]
+        assert [(c["group"], c["frequency"]) for c in listed] == [("two", VOICE), ("two", QUIET)]
+        until(lambda: sinks["one"].chunks[-1].last)
+        send(**ADD, group="one")
+        until(lambda: keys_of(sinks["one"]) == {0, 1})
+
+
+def test_the_page_shows_as_active_what_each_groups_squelch_passes():
+    receiver = pb.Receiver(Band(), web=0, squelch_floor=-70)
+    receiver.add([(TONE, 10e3), (VOICE, 10e3)], name="deaf", squelch=40)
+    receiver.add([(VOICE, 10e3)], name="keen", squelch=10, demod="am")
+    receiver.add([(TONE, 10e3), (QUIET, 10e3)], name="bare")
+    wanted = {
+        ("deaf", TONE, "", True),
+        ("deaf", VOICE, "", False),
+        ("keen", VOICE, "am", True),
+        ("bare", TONE, "", True),
+        ("bare", QUIET, "", False),
+    }
+    with running(receiver) as addresses:
+
+        def channels():
+            return json.loads(web.ask(addresses["web"], "/status")[1])["channels"]
+
+        fields = "group", "frequency", "mode", "active"
+        until(lambda: {tuple(map(c.get, fields)) for c in channels()} == wanted)
+        assert len({channel["key"] for channel in channels()}) == 5
+
+
+@pytest.mark.parametrize("chained", [False, True])
+def test_a_channel_that_a_later_block_refuses_does_not_end_a_plain_graph(chained):
+    extractor, demodulator = b.Extractor([(TONE, 10e3)]), b.Demodulator("nfm")
+    blocks = [b.Chain(extractor, demodulator)] if chained else [extractor, demodulator]
+    source, sink = Band(), b.ArraySink()
+    with Flowgraph().connect(source, *blocks, sink).throttle(source):
+        with pytest.raises(pb.RequestError, match="Demodulator"):
+            extractor.add(VOICE, 100)
+        assert extractor.add(VOICE, 10e3) == 1
+        until(lambda: keys_of(sink) == {0, 1})
+
+
+def test_a_web_request_cannot_replace_a_file_of_an_earlier_run():
+    pb.write("out/", pb.Waveform([[1j]], rate=12.5e3, center=162.1e6), format="wav")
+    (old,) = Path("out").iterdir()
+    old = old.rename(old.with_name("ch_162.1M_12.5k.wav"))
+    with served(b.FileSink("out", format="wav")) as run:
+        refusal = json.loads(run.control(ADD | {"name": "ch"})[1])
+        assert old.name in refusal["error"]
+        assert json.loads(run.control(ADD | {"name": "new"})[1])["ok"]
+        until(lambda: any(Path("out").glob("new*")))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda: b.FileSink("one.wav"), lambda: b.GnuRadioSink("ipc://gr", block="sub")],
+    ids=["file", "gnuradio"],
+)
+def test_an_output_of_one_channel_takes_no_other(make):
+    source, extractor = Band(), b.Extractor([(TONE, 10e3)])
+    with Flowgraph().connect(source, extractor, make()).throttle(source) as graph:
+        with pytest.raises(pb.RequestError):
+            extractor.add(VOICE, 10e3)
+        extractor.retune(0, VOICE)
+        extractor.remove(0)
+        with pytest.raises(pb.RequestError):
+            extractor.add(VOICE, 5e3)
+        given = graph.status().samples
+        until(lambda: graph.status().samples > given + 24_000)
