@@ -111,12 +111,12 @@ def collected(chunks: Iterable[Chunk], runs: Iterable[SampleRun] = ()) -> list[W
     lengths: dict[object, int] = {}
     for run in runs:
         lengths[_kind(run.stream)] = lengths.get(_kind(run.stream), 0) + run.length
-    collectors: dict[object, _Collector] = {}
+    builders: dict[object, _WaveformBuilder] = {}
     for chunk in chunks:
-        if (kind := _kind(chunk.stream)) not in collectors:
-            collectors[kind] = _Collector(chunk.stream, lengths.get(kind, 0))
-        collectors[kind].add(chunk)
-    return [collector.waveform() for collector in collectors.values()]
+        if (kind := _kind(chunk.stream)) not in builders:
+            builders[kind] = _WaveformBuilder(chunk.stream, lengths.get(kind, 0))
+        builders[kind].add(chunk)
+    return [builder.waveform() for builder in builders.values()]
 
 
 def reshaped(waveform: Waveform, rows: tuple[int, ...]) -> Waveform:
@@ -135,7 +135,7 @@ def first_key(waveform: Waveform) -> int:
     return (waveform.stream.channels or [Channel(0, 0.0)])[0].key
 
 
-class _Collector:
+class _WaveformBuilder:
     def __init__(self, stream: Stream, expected: int) -> None:
         self._stream, self._length = stream, 0
         self._known, self._further = stream.zeros(expected), [stream.zeros(0)]

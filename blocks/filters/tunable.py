@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from ...design.allpass import Reals
 from ...design.pair import AllpassPair
 from ...design.toolbox.lowpass import Kind
 from ...design.toolbox.transform import tune_center
@@ -10,8 +13,10 @@ from ...design.toolbox.weighted import Mix
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from .branches import Branches
-from .measure import tone_gains
 from .tuned import Tuned, check_positive
+
+_CHUNK = 1 << 14
+_MAX_SETTLING = 1 << 24
 
 
 class TunableLowpass(Block):
@@ -140,3 +145,23 @@ class TunableBandpass(Tuned):
             return self._tunable.bandpass(offset, self.width, stream.rate)
         lowpass = self._tunable.lowpass(self.width / 2, stream.rate, offset)
         return tune_center(lowpass, offset, real=False, rate=stream.rate)
+
+
+def tone_gains(design: AllpassPair, frequencies: Reals, db: float) -> Reals:
+    """The RMS gain for each tone, in cycles per sample, once the transient is `db` dB down.
+
+    It runs the float32 kernel, for cases where a bound on its error is too loose. NaN if
+    settling would take too long.
+    """
+    if (settling := design.settling(db)) > _MAX_SETTLING:
+        return np.full(len(frequencies), np.nan)
+    branches = Branches(Mix.of(design), real=False, signals=len(frequencies))
+    tones = np.exp(2j * np.pi * np.outer(frequencies, np.arange(_CHUNK)))
+    step = np.exp(2j * np.pi * _CHUNK * frequencies)[:, None]
+    powers = []
+    for start in range(0, settling * 9 // 8 + 2 * _CHUNK, _CHUNK):
+        output = branches(tones.astype(np.complex64))
+        if start >= settling:
+            powers.append(np.square(abs(output[:, 0])).mean(axis=1, dtype=float))
+        tones *= step
+    return np.asarray(np.sqrt(np.mean(powers, axis=0)))

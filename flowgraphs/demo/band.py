@@ -17,7 +17,7 @@ _NOISE_DB = -88
 _TIME = np.arange(round(SPACING * SECONDS)) / SPACING
 
 
-class Signal(NamedTuple):
+class DemoSignal(NamedTuple):
     name: str
     level: float
     """Its peak, in dBFS."""
@@ -93,15 +93,15 @@ def _painting() -> Samples:
 
 
 SIGNALS = (
-    Signal("Morse: CQ", -35, _morse, "amplitude", "cw"),
-    Signal("FM siren", -25, _siren, "frequency", "usb"),
-    Signal("FSK pager", -40, _pager, "frequency", "fm"),
-    Signal("Weak beacon", -70, _beacon, "amplitude", "cw"),
-    Signal("Strong AM", -5, _voice, "amplitude", "am"),
-    Signal("Empty: no aliases", -np.inf, lambda: 0 * _TIME, "amplitude"),
-    Signal("Radar sweep", -30, _sweep, "frequency", "usb"),
-    Signal("Key fob", -50, _remote, "amplitude", "cw"),
-    Signal("Spectrum art", -20, _painting, "spectrum", "usb"),
+    DemoSignal("Morse: CQ", -35, _morse, "amplitude", "cw"),
+    DemoSignal("FM siren", -25, _siren, "frequency", "usb"),
+    DemoSignal("FSK pager", -40, _pager, "frequency", "fm"),
+    DemoSignal("Weak beacon", -70, _beacon, "amplitude", "cw"),
+    DemoSignal("Strong AM", -5, _voice, "amplitude", "am"),
+    DemoSignal("Empty: no aliases", -np.inf, lambda: 0 * _TIME, "amplitude"),
+    DemoSignal("Radar sweep", -30, _sweep, "frequency", "usb"),
+    DemoSignal("Key fob", -50, _remote, "amplitude", "cw"),
+    DemoSignal("Spectrum art", -20, _painting, "spectrum", "usb"),
 )
 """From the highest frequency to the lowest."""
 

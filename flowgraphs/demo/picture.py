@@ -10,7 +10,7 @@ from ...blocks.core.units import format_hertz
 from ...blocks.io.display.drawing import COLORS, decibels
 from ...blocks.io.display.meters import SpectrumMeter
 from ...design.plot.figures import BLUE, FAINT, INK, ORANGE, dress, new_figure, save, whole_numbers
-from .band import CENTER, RATE, SECONDS, SIGNALS, SPACING, Signal
+from .band import CENTER, RATE, SECONDS, SIGNALS, SPACING, DemoSignal
 
 _LEVELS = (-122, -12)
 
@@ -58,7 +58,7 @@ def _spectrogram(axes: Axes, samples: Samples, stream: Stream, bins: int) -> Non
     axes.set_aspect("auto")
 
 
-def _channel(axes: Axes, signal: Signal, samples: Samples, stream: Stream) -> None:
+def _channel(axes: Axes, signal: DemoSignal, samples: Samples, stream: Stream) -> None:
     time = np.arange(len(samples)) / stream.rate - stream.delay
     envelope = abs(samples)
     if signal.shows == "spectrum":

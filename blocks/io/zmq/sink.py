@@ -4,6 +4,8 @@ import math
 import threading
 import time
 import warnings
+import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
@@ -13,15 +15,15 @@ import zmq
 from ....design.errors import RequestError
 from ...core.stream import Chunk, Stream, Streams
 from .access import Access
-from .heartbeat import start_heartbeat
 from .port import POLL_INTERVAL
 from .socket_sink import MESSAGE_BYTES, SocketSink
-from .subscribers import Feed, Subscribers
+from .subscribers import Subscribers, TopicFeed
 from .topics import HEARTBEAT, LISTING, LISTING_LANE
 from .wire import Encoder, new_run
 
 # Seconds to wait at the end for broadcast readers, and for those that do not acknowledge it.
 _LINGER = 3.0
+_HEARTBEAT_POLL = 0.1
 # A heartbeat is valid data, since an empty subscription receives every topic that is sent.
 _NOTHING = Chunk(Stream().zeros(0), 0, Stream(lane=-1))
 
@@ -111,7 +113,7 @@ class ZmqSink(SocketSink):
         self._ended = False
         self._counts["readers_lost"] = 0
         self._heartbeat = Encoder(HEARTBEAT, run=run).data(_NOTHING)[0], b""
-        start_heartbeat(self._beat)
+        _start_heartbeat(self._beat)
 
     def _beat(self) -> bool:
         with self._lock:
@@ -123,7 +125,7 @@ class ZmqSink(SocketSink):
                     self._port.socket.send_multipart(self._heartbeat, zmq.NOBLOCK)
             return True
 
-    def _serve(self, feed: Feed, chunk: Chunk) -> bool:
+    def _serve(self, feed: TopicFeed, chunk: Chunk) -> bool:
         if feed.new and not feed.select.register(self._lanes.values()):
             self._send(*feed.encoder.absent())
         feed.new = False
@@ -184,3 +186,17 @@ class ZmqSink(SocketSink):
         if subscribers.unacknowledged and not (self._broadcast or failed):
             message = f"stopped before a reader of {self.address} had taken all that was sent"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
+def _start_heartbeat(beat: Callable[[], bool]) -> None:
+    """Call a bound method regularly, until it returns False or its object is collected."""
+    method = weakref.WeakMethod(beat)
+
+    def once() -> bool:
+        return bool((alive := method()) and alive())
+
+    def run() -> None:
+        while once():
+            time.sleep(_HEARTBEAT_POLL)
+
+    threading.Thread(target=run, name="pipe heartbeat", daemon=True).start()

@@ -12,7 +12,7 @@ from .wire import ALL, Encoder
 _MAX_TOPICS, _MAX_IDLE = 1 << 14, 64
 
 
-class Feed:
+class TopicFeed:
     """One topic: its channel selection, its encoder and the subscriptions to it."""
 
     def __init__(self, topic: bytes, encoder: Callable[[bytes], Encoder]) -> None:
@@ -41,14 +41,14 @@ class Subscribers:
 
     def __init__(self, socket: zmq.Socket[bytes], encoder: Callable[[bytes], Encoder]) -> None:
         self._socket, self._encoder = socket, encoder
-        self.feeds: dict[bytes, Feed] = {}
+        self.feeds: dict[bytes, TopicFeed] = {}
         self.unacknowledged: set[bytes] = set()
         self.disconnects = 0
-        self.awaited: set[Feed] = set()
+        self.awaited: set[TopicFeed] = set()
         self.want_heartbeat = self.want_listing = False
 
     @property
-    def active(self) -> list[Feed]:
+    def active(self) -> list[TopicFeed]:
         """The feeds that somebody subscribes to."""
         return [feed for feed in self.feeds.values() if feed.subscriptions]
 
@@ -79,7 +79,7 @@ class Subscribers:
             self.feeds[topic].new = True
         elif len(self.feeds) < _MAX_TOPICS:
             try:
-                feed = self.feeds[topic] = Feed(topic, self._encoder)
+                feed = self.feeds[topic] = TopicFeed(topic, self._encoder)
             except ValueError:
                 return
             feed.subscriptions.add(text)

@@ -13,9 +13,9 @@ from ...feed import pause_length, silence
 from .overwrite import OverwritePolicy
 from .recording_set import RecordingSet
 from .targets import Target
-from .writers.bulk import BulkWriter
 from .writers.coalesce import Batch
 from .writers.raw import RawWriter
+from .writers.scatter import Scatter
 from .writers.writer import ChannelWriter, Cursor
 
 
@@ -28,7 +28,7 @@ class Outputs:
         self.recordings = RecordingSet(target, streams, policy, live=live)
         self.target, self.shared = target, self.recordings.shared
         self._current: dict[tuple[int, int], ChannelWriter] = {}
-        self._bulk: dict[int, BulkWriter] = {}
+        self._bulk: dict[int, _BulkWriter] = {}
         self._resumable: dict[tuple[object, ...], ChannelWriter] = {}
         # By channel: a loss that waits for the samples after it, or else for the end.
         self._losses: dict[tuple[int, int], Cursor] = {}
@@ -45,7 +45,7 @@ class Outputs:
             if added := self._add(cursor, count, parts):
                 writers.append(added[0])
         if len(writers) > 1:
-            self._bulk[batch.stream.lane] = BulkWriter(writers, batch)
+            self._bulk[batch.stream.lane] = _BulkWriter(writers, batch)
         self.recordings.publish_first()
 
     def reserve(self, run: SampleRun) -> list[tuple[Path, int]]:
@@ -153,6 +153,44 @@ class Outputs:
             or writer.path in self.shared.pipes
             or writer.holds(cursor)
         )
+
+
+class _BulkWriter:
+    """The fast path for rows that continue without a gap or retune: one call appends them all.
+
+    It bypasses the rows' writers, whose sizes and counts are out of date until `sync`.
+    """
+
+    def __init__(self, writers: list[ChannelWriter], batch: Batch) -> None:
+        self._writers, self._stream, self._end = writers, batch.stream, batch.end
+        self._unsynced, self._scatter = 0, None
+        if all(writer.append_only for writer in writers):
+            self._scatter = Scatter([(w.path, w.size) for w in writers], writers[0].shared.files)
+
+    def takes(self, batch: Batch) -> bool:
+        unbroken = batch.first == self._end and not batch.lost
+        return unbroken and (batch.stream is self._stream or batch.stream == self._stream)
+
+    def write(self, batch: Batch) -> None:
+        count, self._end = batch.end - batch.first, batch.end
+        if self._scatter is None:
+            for writer, parts in zip(self._writers, batch.rows(), strict=True):
+                writer.add_contiguous(count, parts)
+            return
+        rows = batch.joined()
+        if self._scatter.write(rows) == len(rows):
+            self._unsynced += count
+            return
+        # A write failed. The writers repeat it, raise the error and leave the files valid.
+        self.sync()
+        for writer, row in zip(self._writers, rows, strict=True):
+            writer.add_contiguous(count, [row])
+
+    def sync(self) -> None:
+        if self._unsynced:
+            for writer in self._writers:
+                writer.add_contiguous(self._unsynced, None)
+            self._unsynced = 0
 
 
 def _same_format(one: Cursor, other: Cursor) -> bool:

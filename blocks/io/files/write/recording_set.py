@@ -15,7 +15,7 @@ from .output_names import burst_tag
 from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
 from .targets import Target, is_set
 from .writers.npy import NpyWriter
-from .writers.queued_pipe import QueuedPipe
+from .writers.pipe import QueuedPipe
 from .writers.raw import RawWriter
 from .writers.sigmf import SigmfWriter, write_collection
 from .writers.wav import WavWriter

@@ -26,7 +26,7 @@ from .recording_set import WRITERS
 from .sigmf_archive import Archive
 from .targets import Target
 from .writers.coalesce import Coalescer
-from .writers.queued_pipe import QueuedPipe
+from .writers.pipe import QueuedPipe
 from .writers.scatter import Scatter
 
 _FLUSH_INTERVAL = 0.5

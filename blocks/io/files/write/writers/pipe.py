@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ....feed import Feed, log
 from ....system import open_pipe
 from ...content import STDIO
 
@@ -34,3 +35,60 @@ class PipeOutput:
 
     def close(self) -> None:
         self._end.close()
+
+
+class QueuedPipe:
+    """A named pipe in a folder of channels, whose reader must not hold up or end the others.
+
+    It writes from a thread of its own. Live, it waits for a new reader when one leaves.
+    """
+
+    def __init__(self, path: Path, feed: Feed, stopped: threading.Event, *, live: bool) -> None:
+        self.feed, self._path, self._stopped, self._live = feed, path, stopped, live
+        self._deadline: float | None = None
+        self._thread = threading.Thread(target=self._run, name=path.name, daemon=True)
+        self._thread.start()
+
+    def write(self, parts: Sequence[Any]) -> int:
+        """Returns how many bytes were taken, which is all."""
+        data = b"".join(parts)
+        self.feed.put(data)
+        return len(data)
+
+    def close(self) -> None:
+        self.feed.end()
+        self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            while not self._serve() and self._live:
+                log.warning("the reader of %s has gone; waiting for another", self._path)
+        except OSError as error:
+            log.warning("cannot write %s, which loses its samples: %s", self._path, error.strerror)
+        finally:
+            self.feed.shut()
+
+    def _serve(self) -> bool:
+        """Write to one reader. Returns False if it leaves early."""
+        end, rest = open_pipe(self._path, os.O_WRONLY), memoryview(b"")
+        try:
+            while not (self.feed.exhausted or self._overdue()):
+                if rest := rest or memoryview(self.feed.peek(_LINGER) or b""):
+                    rest = rest[end.write([rest], _POLL_INTERVAL) or 0 :]
+                    if not rest:
+                        self.feed.pop()
+            if not rest:
+                end.write([b""], 0)  # A reader that is still waiting to open the pipe sees its end.
+        except BrokenPipeError:
+            self.feed.pop(delivered=False)
+            return False
+        finally:
+            end.close()
+        return True
+
+    def _overdue(self) -> bool:
+        if self._stopped.is_set():
+            self.feed.stop_waiting()
+        if self._stopped.is_set() or (self._live and self.feed.ended):
+            self._deadline = self._deadline or time.monotonic() + _LINGER
+        return self._deadline is not None and time.monotonic() > self._deadline

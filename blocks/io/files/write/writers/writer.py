@@ -14,8 +14,7 @@ from .....core.stream import Stream
 from ....encoding import Encoding
 from ...content import is_pipe
 from ...descriptors import Descriptors
-from .pipe import PipeOutput
-from .queued_pipe import QueuedPipe
+from .pipe import PipeOutput, QueuedPipe
 
 _MAX_BUFFERS = 1024
 
