@@ -5,27 +5,43 @@ from __future__ import annotations
 import html
 import math
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .blocks.core.stream import Samples, Stream
 from .blocks.core.units import format_hertz
 
 if TYPE_CHECKING:
     import xarray
 
-    from ._waveform import Waveform
-
 _MAX_LISTED = 4
 _MAX_MEASURED = 1 << 22
 
 
-def as_text(waveform: Waveform) -> str:
+class Overview(NamedTuple):
+    """What is shown of a waveform."""
+
+    samples: Samples
+    stream: Stream
+    frequencies: NDArray[np.float64]
+    names: list[str]
+    antennas: list[str]
+    audio: bool
+    span: tuple[float, float]
+    """The seconds at which it begins and ends."""
+    gaps: list[tuple[float, int]]
+    """The seconds and the lost samples of each."""
+    retuned: bool
+
+
+def as_text(waveform: Overview) -> str:
     facts = (f"  {name:<10} {value}" for name, value in _facts(waveform))
     return "\n".join([f"Waveform: {_heading(waveform)}", *facts])
 
 
-def as_html(waveform: Waveform) -> str:
+def as_html(waveform: Overview) -> str:
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{name}</th><td {left}>{html.escape(value)}</td></tr>"
@@ -34,7 +50,7 @@ def as_html(waveform: Waveform) -> str:
     return f"<div><b>Waveform:</b> {_heading(waveform)}<table>{rows}</table></div>"
 
 
-def data_array(waveform: Waveform) -> xarray.DataArray:
+def data_array(waveform: Overview, times: NDArray[np.float64]) -> xarray.DataArray:
     try:
         import xarray
     except ImportError:
@@ -45,33 +61,33 @@ def data_array(waveform: Waveform) -> xarray.DataArray:
     shape: tuple[int, ...] = (waveform.frequencies.size,) if axis else ()
     coordinates: dict[str, Any] = {
         "frequency": (axis, waveform.frequencies.reshape(shape), {"units": "Hz"}),
-        "time": ("time", waveform.times, {"units": "s"}),
+        "time": ("time", times, {"units": "s"}),
     }
     if any(waveform.names):
         coordinates["channel"] = axis, np.reshape(waveform.names, shape)
     if antennas:
         coordinates["antenna"] = antennas
         axis, shape = ("antenna", *axis), (len(antennas), *shape)
-    known = {"rate": waveform.rate, "center": stream.center, "start_ns": stream.start_ns}
+    known = {"rate": waveform.stream.rate, "center": stream.center, "start_ns": stream.start_ns}
     return xarray.DataArray(
-        waveform.samples.reshape(*shape, waveform.shape[-1]),
+        waveform.samples.reshape(*shape, waveform.samples.shape[-1]),
         coordinates,
         (*axis, "time"),
         attrs={name: value for name, value in known.items() if value is not None},
     )
 
 
-def _heading(waveform: Waveform) -> str:
-    *rows, length = waveform.shape
+def _heading(waveform: Overview) -> str:
+    *rows, length = waveform.samples.shape
     nouns = ["antenna" if waveform.antennas else "channel", *["channel"] * len(rows)]
-    kind = "audio" if waveform._audio else "real" if waveform.stream.real else "complex"
+    kind = "audio" if waveform.audio else "real" if waveform.stream.real else "complex"
     counts = [*map(_counted, rows, nouns), _counted(length, f"{kind} sample")]
-    return f"{' × '.join(counts)} at {format_hertz(waveform.rate, 'S/s')}"
+    return f"{' × '.join(counts)} at {format_hertz(waveform.stream.rate, 'S/s')}"
 
 
-def _facts(waveform: Waveform) -> list[tuple[str, str]]:
+def _facts(waveform: Overview) -> list[tuple[str, str]]:
     names, gaps = [name for name in waveform.names if name], waveform.gaps
-    lost, missing = sum(gap.lost for gap in gaps), sum(gap.seconds for gap in gaps)
+    lost, missing = sum(lost for _, lost in gaps), sum(seconds for seconds, _ in gaps)
     facts = {
         "frequency": _frequencies(waveform),
         "names": _listed(list(dict.fromkeys(names))),
@@ -84,7 +100,7 @@ def _facts(waveform: Waveform) -> list[tuple[str, str]]:
     return [(name, value) for name, value in facts.items() if value]
 
 
-def _frequencies(waveform: Waveform) -> str:
+def _frequencies(waveform: Overview) -> str:
     hertz, known = waveform.frequencies.ravel(), waveform.stream.center is not None
     if not (known or hertz.any()):
         return "unknown"
@@ -94,14 +110,12 @@ def _frequencies(waveform: Waveform) -> str:
         text = f"{format_hertz(hertz.min())} to {format_hertz(hertz.max())}"
         if np.ptp(steps := np.diff(np.sort(hertz))) < 1e-6 * steps[0]:
             text += f", every {format_hertz(steps[0])}"
-    tunings = {run.stream.frequencies.tobytes() for run in waveform._runs}
-    notes = [" from an unknown centre"] * (not known) + [", retuned later"] * (len(tunings) > 1)
+    notes = [" from an unknown centre"] * (not known) + [", retuned later"] * waveform.retuned
     return "".join([text, *notes])
 
 
-def _times(waveform: Waveform) -> str:
-    first, last = waveform._runs[0], waveform._runs[-1]
-    begins, ends = waveform._begins(first), waveform._begins(last) + last.length / waveform.rate
+def _times(waveform: Overview) -> str:
+    begins, ends = waveform.span
     text = f"{round(begins, 6) + 0.0:.6g} to {round(ends, 6) + 0.0:.6g} s"
     if (start_ns := waveform.stream.start_ns) is None:
         return text
@@ -109,7 +123,7 @@ def _times(waveform: Waveform) -> str:
     return f"{text} after {start:%Y-%m-%d %H:%M:%S}.{start.microsecond // 1000:03d} UTC"
 
 
-def _levels(waveform: Waveform) -> str:
+def _levels(waveform: Overview) -> str:
     """Mean power, from evenly spaced samples if there are very many."""
     samples = waveform.samples[..., :: 1 + waveform.samples.size // _MAX_MEASURED]
     if not samples.size:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._presentation import as_html, as_text, data_array
+from ._presentation import Overview, as_html, as_text, data_array
 from .blocks.core.rows import antenna_name, antennas_of, check_row_count
 from .blocks.core.segments import SampleRun
 from .blocks.core.stream import Channel, Samples, Stream
@@ -165,7 +165,7 @@ class Waveform:
 
     def to_xarray(self) -> "xarray.DataArray":
         """The samples with the dimensions ([antenna,] [frequency,] time). Needs xarray."""
-        return data_array(self)
+        return data_array(self._overview(), self.times)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Samples:
         return np.array(self.samples, dtype, copy=copy)
@@ -194,10 +194,24 @@ class Waveform:
         return self._of(self.samples[(*rows, time)], runs, audio=self._audio)
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return as_text(self._overview())
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self._overview())
+
+    def _overview(self) -> Overview:
+        first, last = self._runs[0], self._runs[-1]
+        return Overview(
+            self.samples,
+            self.stream,
+            self.frequencies,
+            self.names,
+            self.antennas,
+            audio=self._audio,
+            span=(self._begins(first), self._begins(last) + last.length / self.rate),
+            gaps=[(gap.seconds, gap.lost) for gap in self.gaps],
+            retuned=len({run.stream.frequencies.tobytes() for run in self._runs}) > 1,
+        )
 
     def _by_channel(self, values: NDArray[Any]) -> NDArray[Any]:
         values = values.reshape(self.shape[:-1])

@@ -1,9 +1,11 @@
 """The package as Python, a type checker and Jupyter find it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 
@@ -58,3 +60,12 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     assert sum("image/png" in each for each in shown) == 2
     assert any("40 channels" in each.get("text/html", "") for each in shown)
     assert not any("Warning" in output.get("text", "") for output in outputs)
+
+
+def test_no_class_name_is_defined_twice():
+    files = [*(ROOT / "phasebank").glob("*.py")]
+    files += (file for package in PACKAGES for file in (ROOT / package).rglob("*.py"))
+    texts = (file.read_text("utf-8") for file in files)
+    counts = Counter(name for text in texts for name in re.findall(r"(?m)^class (\w+)", text))
+    assert counts["Block"] == 1
+    assert [name for name, count in counts.items() if count > 1] == []
