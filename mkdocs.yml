@@ -59,6 +59,6 @@ nav:
       - commands.md
       - Commands: []
       - python.md
-      - Python API: [api/phasebank.md, api/blocks.md, api/design.md, api/flowgraphs.md]
+      - Python API: [api/phasebank.md, api/blocks.md, api/design.md, api/flowgraphs.md, api/testing.md]
       - Formats: [reading.md, writing.md, phasebank.sigmf-ext.md, wire-format.md]
   - How it works: [how-it-works.md, performance.md, architecture.md, papers.md, paper-map.md]

@@ -1,6 +1,7 @@
 from . import blocks as blocks
 from . import design as design
 from . import flowgraphs as flowgraphs
+from . import testing as testing
 from ._channels import extract as extract
 from ._channels import merge as merge
 from ._channels import split as split

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import phasebank
-from phasebank import blocks, design, flowgraphs
+from phasebank import blocks, design, flowgraphs, testing
 from support import radio
 
 PUBLIC = {
     name: value
-    for package in (phasebank, blocks, design, design.wordlength, flowgraphs)
+    for package in (phasebank, blocks, design, design.wordlength, flowgraphs, testing)
     for name in package.__all__
     if callable(value := getattr(package, name))
 }

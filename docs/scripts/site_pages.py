@@ -17,7 +17,7 @@ from phasebank.flowgraphs.cli.help import print_preamble
 from phasebank.flowgraphs.cli.parser import _COMMANDS, build
 
 ROOT = Path(__file__).resolve().parents[2]
-PACKAGES = ["phasebank", "phasebank.blocks", "phasebank.design", "phasebank.flowgraphs"]
+PACKAGES = ["phasebank", *(f"phasebank.{x}" for x in ("blocks", "design", "flowgraphs", "testing"))]
 EXAMPLE_LINK = re.compile(r"\]\(\.\./flowgraphs/examples/")
 
 
@@ -75,7 +75,10 @@ def _api_path(package):
 
 
 def _api_page(package):
-    return "\n\n".join([f"# {package}", *(f"::: {package}.{name}" for name in _public(package))])
+    # The hooks of a Block are declared in a base class that is not public.
+    options = {"Block": "\n    options:\n      inherited_members: true"}
+    entries = (f"::: {package}.{name}{options.get(name, '')}" for name in _public(package))
+    return "\n\n".join([f"# {package}", *entries])
 
 
 def _command_page(name):
