@@ -73,7 +73,7 @@ class Channelizer(RowBlock):
         ((8, 1000), 162025000.0)
     """
 
-    finds_nonfinite = takes_partial_frames = True
+    finds_nonfinite = takes_partial_frames = widens_integers = True
 
     def __init__(
         self,
@@ -174,7 +174,7 @@ class Channelizer(RowBlock):
         return joined(
             [
                 analysis(rotated(row, self._nco, self.position) if self._nco else row)
-                for analysis, row in each_row(self._engines, samples)
+                for analysis, row in each_row(self._engines, np.asarray(samples))
             ]
         )
 

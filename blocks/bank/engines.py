@@ -16,7 +16,8 @@ from ...kernels.bank.fir import FirPaths, analyse_fir, prepare_fir_paths, synthe
 from ...kernels.bank.sections import Cascade, Columns, prepare_columns
 from ...kernels.fft.steps import by_sums
 from ...kernels.memory import Floats, Indices, empty_output, empty_rows, readable
-from ...kernels.simd.band import AnySamples, as_band
+from ...kernels.simd.band import as_band
+from ...kernels.simd.integer_samples import AnySamples
 from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.stream import Samples
 from ..filters.row_lowpass import RowLowpass

@@ -40,6 +40,7 @@ class Block(BlockHooks):
         holds_back: Whether the output lags the input, so that `drain` must give the rest.
         takes_partial_frames: Whether `process` keeps an incomplete frame itself, to save a copy.
         finds_nonfinite: Whether `process` takes NaN as zero itself, and calls `report_nonfinite`.
+        widens_integers: For phasebank's own blocks, whose kernels take a radio's integers.
         array_rate: The sample rate in Hz, when called on arrays.
         counter_attributes: The names of integer attributes that `counters` sums over the lanes.
         shared_by_lanes: The names of attributes that are not copied for each lane.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from ...design.errors import RequestError
+from .integer_chunk import chunk_of, unwidened
 from .node import Source
 from .stream import Chunk, Streams
 
@@ -46,7 +47,8 @@ def limited(
             ends[stream.lane] = stream.rate, end
         if begin < end:
             index = min(chunk.index, end)
-            yield Chunk(chunk.samples[..., : end - index], index, stream, index - begin, chunk.last)
+            samples = unwidened(chunk)[..., : end - index]
+            yield chunk_of(samples, index, stream, index - begin, chunk.last)
         if chunk.end >= end if stream.channels is None else begin >= end + _MAX_LEAD * stream.rate:
             return
 

@@ -24,6 +24,7 @@ class BlockHooks(Processor):
     holds_back: bool = False
     takes_partial_frames: bool = False
     finds_nonfinite: bool = False
+    widens_integers: bool = False
     array_rate: float | None = None
     counter_attributes: tuple[str, ...] = ()
     shared_by_lanes: tuple[str, ...] = ()
@@ -36,7 +37,7 @@ class BlockHooks(Processor):
     _output_streams: Streams
     _setup_attributes: frozenset[str] = frozenset()
     """The attributes that `setup` has created."""
-    _can_clear = False
+    _can_clear = _takes_integers = False
     _has_one_output = True
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -44,6 +45,12 @@ class BlockHooks(Processor):
         # An inherited `clear_state` would miss the state that a new `setup` makes.
         if "setup" in vars(cls) or "clear_state" in vars(cls):
             cls._can_clear = "clear_state" in vars(cls)
+        # A subclass with its own `process` expects arrays, whatever its base class takes.
+        declarer = next(base for base in cls.__mro__ if "widens_integers" in vars(base))
+        cls._takes_integers = cls.widens_integers and all(
+            getattr(cls, name, None) is getattr(declarer, name, None)
+            for name in ("process", "process_lanes")
+        )
 
     def describe(self, stream: Stream) -> Stream:
         """What the block makes of this stream; raises ValueError if it does not fit."""

@@ -10,14 +10,16 @@ never comes                  process zeros, drain    ends, with any last loss ma
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...design.errors import RequestError
 from ...design.events import warn
+from ...kernels.simd.integer_samples import IntegerSamples
 from ...kernels.simd.sanitize import count_nonfinite, sanitized
 from .hooks import BlockHooks
+from .integer_chunk import unwidened
 from .outlet import LaneSamples, Outlet
 from .stream import Chunk, Samples, Stream, Streams
 
@@ -54,7 +56,7 @@ class Lifecycle:
             if block.holds_back:
                 self._emit(block._drain_lanes())
             self._check_count()
-        length = chunk.samples.shape[-1]
+        length = chunk.end - chunk.index
         bare = not (length or chunk.lost or chunk.last)
         if bare and self._expected not in (None, chunk.index):
             self._ready += [mark for outlet in self._outlets.values() for mark in outlet.pause()]
@@ -70,8 +72,8 @@ class Lifecycle:
         self._expected = chunk.index + length
         if self._expected > block.position:
             skipped = block.position - chunk.index
-            samples = chunk.samples[..., skipped:] if skipped else chunk.samples
-            self.run(samples, self._process, type(None))
+            samples: Any = unwidened(chunk) if block._takes_integers else chunk.samples
+            self.run(samples[..., skipped:] if skipped else samples, self._process, type(None))
             if self._early_checks:
                 self._early_checks -= 1
                 self._check_count()
@@ -113,9 +115,10 @@ class Lifecycle:
     ) -> _Result:
         """Call `process` on the next samples, made finite, or `empty` if they complete no frame."""
         block = self._block
-        samples = np.ascontiguousarray(samples, block.stream.dtype)
-        if not block.finds_nonfinite:
-            samples = finite(block, samples)
+        if not isinstance(samples, IntegerSamples):  # Those are contiguous and finite already.
+            samples = np.ascontiguousarray(samples, block.stream.dtype)
+            if not block.finds_nonfinite:
+                samples = finite(block, samples)
         if block.takes_partial_frames or block.decimation == 1:
             result = process(samples)
             block.position += samples.shape[-1]

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.errors import RequestError
+from ...kernels.simd.integer_samples import IntegerSamples
+from .integer_chunk import chunk_of
 from .stream import Chunk, Samples, Stream
 
 
@@ -84,7 +86,7 @@ class Outlet:
         return [self._chunk(self.stream.zeros(0), last)] if self._lost or last else []
 
     def _check_shape(self, samples: object) -> None:
-        if not isinstance(samples, np.ndarray) or not samples.ndim:
+        if not isinstance(samples, np.ndarray | IntegerSamples) or not samples.ndim:
             raise TypeError(f"it must give an array of samples, not {type(samples).__name__}")
         rows = () if self.stream.channels is None else (len(self.stream.channels),)
         if samples.size and samples.shape[:-1] != rows:
@@ -99,6 +101,6 @@ class Outlet:
             if stream.real and samples.dtype.kind == "c":
                 raise RequestError("it gave complex samples; override describe() to set real=False")
             samples = samples.astype(stream.dtype, copy=False)
-        chunk = Chunk(samples, self.index, stream, self._lost, last)
+        chunk = chunk_of(samples, self.index, stream, self._lost, last)
         self.index, self._lost = self.index + samples.shape[-1], 0
         return chunk

@@ -1,7 +1,7 @@
 """What travels along an edge of a flowgraph: chunks of samples, each with its description."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -172,12 +172,11 @@ class Chunk:
 
     def pieces(self, size: int) -> Iterable["Chunk"]:
         """The chunk, cut in time wherever it would hold more than `size` bytes."""
-        return (self,) if self.samples.nbytes <= size else self._cut(size)
+        return (self,) if self.samples.nbytes <= size else self._cut(self.samples, size, Chunk)
 
-    def _cut(self, size: int) -> Iterator["Chunk"]:
-        samples = self.samples
+    def _cut(self, samples: Samples, size: int, make: Callable[..., "Chunk"]) -> Iterator["Chunk"]:
         step = max(samples.shape[-1] * size // samples.nbytes, 1)
         for start in range(0, samples.shape[-1], step):
             lost, last = 0 if start else self.lost, self.last and start + step >= samples.shape[-1]
             part = samples[..., start : start + step]
-            yield Chunk(part, self.index + start, self.stream, lost, last)
+            yield make(part, self.index + start, self.stream, lost, last)

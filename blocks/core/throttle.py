@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 
+from .integer_chunk import unwidened
 from .stream import Chunk
 
 _PIECE = 0.04
@@ -14,7 +15,7 @@ def throttled(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Each sample when its time has come. Long gaps are skipped, and long delays not made up."""
     origin = None
     for chunk in chunks:
-        stream, samples = chunk.stream, chunk.samples
+        stream, samples = chunk.stream, unwidened(chunk)
         frame = samples.nbytes // max(samples.shape[-1], 1)
         for piece in chunk.pieces(frame * max(int(_PIECE * stream.rate), 1)):
             now, begin = time.monotonic(), piece.index / stream.rate

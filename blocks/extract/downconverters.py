@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...kernels.memory import empty_rows
+from ...kernels.simd.integer_samples import AnySamples
 from ...kernels.simd.sanitize import sanitized
 from ..core.block import Report
 from ..core.engine import BufferingEngine, RowEngine
@@ -81,16 +82,16 @@ class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
         for stage in self.fine.values():
             stage.seek(index)
 
-    def __call__(self, samples: Samples, report: Report | None = None) -> dict[Group, Samples]:
+    def __call__(self, samples: AnySamples, report: Report | None = None) -> dict[Group, Samples]:
         """The next outputs of each group, a row a channel."""
         if not self.fine:
             self.position += len(samples)
             return {}
         coarse_rows: dict[CoarseStage, Samples] = {}
-        suspect = True
+        samples, suspect = np.asarray(samples), isinstance(samples, np.ndarray)
         # A bank finds non-finite samples as it reads, which saves a pass over the band.
         for coarse, bank in self._banks.items():
-            if bank.checks and not self._real and not coarse_rows:
+            if suspect and bank.checks and not self._real and not coarse_rows:
                 coarse_rows[coarse], tail = bank(samples, self.position), samples[-coarse.size :]
                 suspect = bank.met_nonfinite or sanitized(tail) is not tail
         if suspect and (clean := sanitized(samples)) is not samples:

@@ -56,7 +56,7 @@ class Extractor(RowBlock, MultiLaneBlock):
         1000
     """
 
-    holds_back = finds_nonfinite = True
+    holds_back = finds_nonfinite = widens_integers = True
     shared_by_lanes = ("_sessions", "_channels")  # It takes one lane, so this only saves a copy.
     _headroom = Mask.headroom
     _sessions: Sequence[Session] = ()

@@ -12,6 +12,8 @@ from ...kernels.filters.farrow import TAPS
 from ...kernels.filters.fast_convolution import Slices, extract_slices, prepare_slices
 from ...kernels.filters.nco import TURN
 from ...kernels.memory import aligned_zeros, empty_rows, readable
+from ...kernels.simd.band import as_band
+from ...kernels.simd.integer_samples import AnySamples, IntegerSamples
 from ...kernels.simd.sanitize import copy_sanitized
 from ..core.block import Report
 from ..core.engine import BufferingEngine, RowEngine
@@ -66,7 +68,9 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
         for stage in self._stages.values():
             stage.seek(index, self._block)
 
-    def __call__(self, samples: Samples, report: Report | None = None) -> dict[FftGroup, Samples]:
+    def __call__(
+        self, samples: AnySamples, report: Report | None = None
+    ) -> dict[FftGroup, Samples]:
         """The outputs of the blocks that these samples complete, a row a channel."""
         length, hop, lead, _ = self.plan
         blocks = max((self._filled + len(samples) - length) // hop + 1, 0)
@@ -80,7 +84,8 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
             self._overlap[:] = self._window[hop:]
             first, spectrum = self._block * hop - lead, self._window.view(np.float32)
             if rows:
-                large_fft(self._fft, spectrum, readable(samples[:hop]))
+                upcoming = as_band(samples[:hop])[0]
+                large_fft(self._fft, spectrum, upcoming[: len(upcoming) & ~3].view(np.float32))
             for size, (_, slices) in self._slices.items():
                 extract_slices(slices, spectrum, first, rows[size], block * size * hop // length)
             self._window[:-hop] = self._overlap
@@ -123,13 +128,13 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
     def _position(self) -> int:
         return self._block * self.plan.hop - self.plan.lead + self._filled
 
-    def _fill(self, samples: Samples, report: Report | None) -> Samples:
+    def _fill(self, samples: AnySamples, report: Report | None) -> AnySamples:
         """Append to the window, and return the samples that it has no room for."""
         taken = samples[: self.plan.length - self._filled]
-        if (
-            copy_sanitized(readable(taken), self._window[self._filled :].view(np.float32))
-            and report
-        ):
+        room = self._window[self._filled :]
+        if isinstance(taken, IntegerSamples):
+            taken.widen_into(room)
+        elif copy_sanitized(readable(taken), room.view(np.float32)) and report:
             report(taken)
         self._filled += len(taken)
         return samples[len(taken) :]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ...design.errors import RequestError
+from ...kernels.simd.integer_samples import AnySamples
 from ..core.block import Report
 from ..core.engine import BufferingEngine
 from ..core.origin import ExtractOrigin
@@ -115,7 +116,7 @@ class Session(BufferingEngine[list[LaneSamples]]):
         for engine in self._engines:
             engine.seek(int(index))
 
-    def __call__(self, samples: Samples, report: Report) -> list[LaneSamples]:
+    def __call__(self, samples: AnySamples, report: Report) -> list[LaneSamples]:
         results: list[tuple[AnyGroup, Samples]] = [*self._downconverters(samples, report).items()]
         if self._fft:
             results += self._fft(samples, None if results else report).items()

@@ -1,4 +1,7 @@
-"""How samples are stored as bytes, and the conversion to and from float32 or complex64."""
+"""How samples are stored as bytes, and the conversion to and from float32 or complex64.
+
+The kernels are imported where they are used, since describing a file should not wait for numba.
+"""
 
 import re
 from dataclasses import dataclass
@@ -9,9 +12,11 @@ from numpy.typing import NDArray
 
 from ...design.errors import RequestError
 from ...kernels.memory import empty_output, readable
+from ...kernels.simd.integer_samples import INTEGER_TYPES, AnySamples, IntegerSamples
 from ..core.stream import Samples
 
 _NAME = re.compile(r"([cr]?)([fsiu])(8|16|24|32|64)(?:_?([lb])e)?")
+_LARGEST = 2.0**64
 
 
 @dataclass(frozen=True)
@@ -74,9 +79,7 @@ class Encoding:
 
     def decode(self, stored: NDArray[Any], out: Samples | None = None) -> Samples:
         """The samples in a contiguous array of any type, as a new 1-D array or in `out`."""
-        from ...kernels.simd.integers import (
-            to_floats,  # Describing a file should not wait for numba.
-        )
+        from ...kernels.simd.integers import to_floats
 
         numbers = self.numbers(stored)
         if out is None:
@@ -94,6 +97,17 @@ class Encoding:
         numbers.setflags(write=False)  # Or numba would compile the kernel twice.
         to_floats(numbers, np.float32(zero), np.float32(1 / self.full_scale), floats)
         return out
+
+    def decode_later(self, stored: NDArray[Any]) -> AnySamples:
+        """As `decode`, but the integers that kernels can load stay so. `stored` must not change."""
+        # Integers are never searched for NaN, so an absurd scaling from a header must not pass.
+        finite = (abs(self.zero) + 2**self.bits) / abs(self.full_scale) < _LARGEST
+        if not finite or self.bits > 16 or f"{self.kind}{self.bits // 8}" not in INTEGER_TYPES:
+            return self.decode(stored)
+        numbers = self.numbers(stored).view()
+        numbers.setflags(write=False)
+        dtype = np.dtype(np.float32 if self.real else np.complex64)
+        return IntegerSamples(numbers, float(self.zero), 1 / self.full_scale, dtype)
 
     def encode(self, samples: Samples) -> tuple[NDArray[Any], int]:
         """Samples as float32 or as integers of up to 16 bits, and how many of them clipped."""

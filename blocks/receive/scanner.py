@@ -41,6 +41,7 @@ class Scanner(Block):
     """
 
     holds_back = True  # No samples, but the last dwell, which `drain` analyses.
+    widens_integers = True
     counter_attributes = ("signals_forgotten",)
 
     def __init__(
@@ -85,7 +86,7 @@ class Scanner(Block):
         self._spectrogram.seek(self.position)
 
     def process(self, samples: Samples) -> Samples:
-        self._analyse(self._spectrogram.feed(samples.ravel()))
+        self._analyse(self._spectrogram.feed(samples if samples.ndim == 1 else samples[0]))
         return samples
 
     def drain(self) -> Samples:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...blocks.core.integer_chunk import unwidened
 from ...blocks.core.node import Source
 from ...blocks.core.stream import Chunk
 from .worker import Worker
@@ -103,6 +104,6 @@ class Monitor:
 def _level(chunk: Chunk | None) -> float:
     if chunk is None:
         return -math.inf
-    magnitudes = np.abs(chunk.samples[..., -(1 << 14) :])
+    magnitudes = np.abs(np.asarray(unwidened(chunk)[..., -(1 << 14) :]))
     power = np.square(magnitudes[np.isfinite(magnitudes)], dtype=np.float64).sum() / magnitudes.size
     return 10 * math.log10(power) if power else -math.inf

@@ -6,6 +6,7 @@ from functools import partial
 from time import perf_counter
 
 from ...blocks.core.errors import error_context
+from ...blocks.core.integer_chunk import chunk_of, shared_samples, unwidened
 from ...blocks.core.node import Node, Processor, Sink, Source
 from ...blocks.core.stream import Chunk, Stream, Streams
 from ...blocks.core.throttle import throttled
@@ -98,9 +99,10 @@ class Worker(threading.Thread):
         if self.stopping:
             return
         for chunk in throttled(source.chunks()) if self.throttled else source.chunks():
-            self.samples += chunk.samples.shape[-1]
+            samples = unwidened(chunk)
+            self.samples += samples.shape[-1]
             self.lost += chunk.lost
-            if chunk.samples.size:
+            if samples.size:
                 self.latest = chunk
             self._send(chunk)
             if self.stopping:
@@ -131,8 +133,7 @@ class Worker(threading.Thread):
         self.busy += perf_counter() - began
 
     def _send(self, chunk: Chunk) -> None:
-        samples = chunk.checked_samples().view()
-        samples.setflags(write=False)  # Other threads share them from here on.
+        samples = shared_samples(chunk)
         given, stream = self._described.get(lane := chunk.stream.lane, (None, chunk.stream))
         if given is not chunk.stream:
             # A round trip through the wire format validates it, and leaves plain Python values.
@@ -140,7 +141,7 @@ class Worker(threading.Thread):
             self._described[lane] = chunk.stream, stream
         if chunk.last:
             del self._described[lane]
-        shared = Chunk(samples, int(chunk.index), stream, int(chunk.lost), chunk.last)
+        shared = chunk_of(samples, int(chunk.index), stream, int(chunk.lost), chunk.last)
         for edge in self.outlets:
             edge.send(shared)
 

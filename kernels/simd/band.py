@@ -1,12 +1,9 @@
 """A wideband signal that a kernel widens to float32 as it loads, which spares a pass over memory.
 
-    float = (integer - zero) · scale
-
 Layout: a `Band` is flat bytes, with I and Q interleaved if the samples are complex. An index counts
 numbers. Their type is data, so one compiled kernel serves floats and every type of integer.
 """
 
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,12 +12,11 @@ from numba import types
 from numpy.typing import NDArray
 
 from ..compile import inline
-from ..memory import empty_output
 from .codelet import primitive
-from .integers import to_floats
+from .integer_samples import INTEGER_TYPES, AnySamples, IntegerSamples
 from .vector import Vector, VectorType, address
 
-TYPES = tuple(map(np.dtype, (np.float32, np.int8, np.uint8, np.int16)))
+TYPES = np.dtype(np.float32), *INTEGER_TYPES
 """The types that a band may hold. Its `kind` is a place in this list."""
 FLOATS, INTEGER_KINDS = 0, range(1, len(TYPES))
 _SIZES = tuple(dtype.itemsize for dtype in TYPES)
@@ -30,51 +26,6 @@ Band: TypeAlias = tuple[NDArray[np.uint8], int, float, float]
 """The bytes, their kind, and the zero and scale of integers."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class IntegerSamples:
-    """One signal as a radio or a file gave it, in place of a 1-D array of `dtype`.
-
-    It can be sliced, and numpy widens it wherever it needs an array.
-
-    Attributes:
-        numbers: Contiguous, read-only, and of one of the integer TYPES.
-        dtype: complex64 or float32.
-    """
-
-    numbers: NDArray[Any]
-    zero: float
-    scale: float
-    dtype: np.dtype[Any]
-    ndim = 1
-
-    def __len__(self) -> int:
-        return self.numbers.size * 4 // self.dtype.itemsize
-
-    @property
-    def shape(self) -> tuple[int]:
-        return (len(self),)
-
-    def __getitem__(self, part: slice) -> "IntegerSamples":
-        (first, end, step), each = part.indices(len(self)), self.dtype.itemsize // 4
-        assert step == 1
-        numbers = self.numbers[first * each : end * each]
-        return IntegerSamples(numbers, self.zero, self.scale, self.dtype)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        samples = empty_output(self.shape, self.dtype)
-        self.widen_into(samples)
-        return np.asarray(samples, dtype)
-
-    def widen_into(self, out: NDArray[Any]) -> None:
-        """Fill the start of a contiguous array of `dtype`."""
-        floats = out.view(np.float32)[: self.numbers.size]
-        assert floats.shape == self.numbers.shape
-        to_floats(self.numbers, np.float32(self.zero), np.float32(self.scale), floats)
-
-
-AnySamples: TypeAlias = NDArray[Any] | IntegerSamples
-
-
 def as_band(samples: AnySamples) -> Band:
     """Of integers, or of a contiguous 1-D array of complex64 or float32."""
     if isinstance(samples, IntegerSamples):
@@ -82,7 +33,7 @@ def as_band(samples: AnySamples) -> Band:
         band = numbers.view(_BYTE), TYPES.index(numbers.dtype), samples.zero, samples.scale
     else:
         band = samples.view(_BYTE), FLOATS, 0.0, 1.0
-    band[0].setflags(False)  # Always read-only, as the compiled kernel expects.
+    band[0].setflags(write=False)  # Always read-only, as the compiled kernel expects.
     return band
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from phasebank.blocks import Channelizer
 from phasebank.blocks.bank.engines import Analysis
-from phasebank.kernels.simd.band import IntegerSamples
+from phasebank.kernels.simd.integer_samples import IntegerSamples
 
 SCALINGS = [("i1", -0.6, 1 / 128), ("u1", 127.5, 1 / 127.5), ("i2", 0.0, 1 / 2047)]
 

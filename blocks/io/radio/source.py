@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...core.duration import check_seconds, limited
+from ...core.integer_chunk import chunk_of
 from ...core.node import Source
 from ...core.stream import Channel, Chunk, Stream, Streams
 from .connector import Connector
@@ -193,11 +194,12 @@ class SoapySource(Source):
             self._emit_warnings()
             if piece:
                 stream = piece.stream
-                samples = np.empty(piece.stored.shape[:2], stream.dtype)
-                for stored, row in zip(piece.stored, samples, strict=True):
-                    reader.encoding.decode(stored, row)
-                shaped = samples if stream.channels else samples[0]
-                yield Chunk(shaped, piece.index, stream, piece.index - expected)
+                if stream.channels:
+                    rows = np.empty(piece.stored.shape[:2], stream.dtype)
+                    for stored, row in zip(piece.stored, rows, strict=True):
+                        reader.encoding.decode(stored, row)
+                samples = rows if stream.channels else reader.encoding.decode_later(piece.stored[0])
+                yield chunk_of(samples, piece.index, stream, piece.index - expected)
                 expected = piece.index + piece.length
                 continue
             read = reader.in_read_since

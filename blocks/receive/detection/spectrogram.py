@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ....kernels.memory import Floats, aligned_zeros
 from ....kernels.receive.spectrogram import prepare_stft, stft_power
-from ....kernels.simd.band import AnySamples, as_band
+from ....kernels.simd.band import as_band
+from ....kernels.simd.integer_samples import AnySamples
 from ...core.stream import Stream
 
 FRAMES = 256
@@ -67,7 +68,7 @@ class Spectrogram:
                 count = min(len(samples), hop - self._filled)
                 self._partial_hop[self._filled : self._filled + count] = samples[:count]
                 self._filled = (self._filled + count) % hop
-                hops = None if self._filled else self._partial_hop
+                hops: AnySamples | None = None if self._filled else self._partial_hop
             else:
                 count = hop * min(len(samples) // hop, _QUARTER - self._frames % _QUARTER)
                 hops = samples[:count]

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from .....design.events import report
-from ....core.stream import Samples
+from .....kernels.simd.integer_samples import AnySamples
 from ...live.backlog import Backlog
 from ...live.clock import Watchdog
 from ...live.timeline import Timeline
@@ -28,13 +28,13 @@ _MAX_PIPED = 128 << 10
 class _Arrival(NamedTuple):
     """Samples, how many the pipe gave up to their end, and the host time at which they came."""
 
-    samples: Samples
+    samples: AnySamples
     end: int
     time: float
     after_hole: bool = False
 
 
-def indexed(parts: Iterable[Samples]) -> Generator[tuple[int, Samples], None, None]:
+def indexed(parts: Iterable[AnySamples]) -> Generator[tuple[int, AnySamples], None, None]:
     """Consecutive samples, each part with the index of its first."""
     index = 0
     for samples in parts:
@@ -43,8 +43,8 @@ def indexed(parts: Iterable[Samples]) -> Generator[tuple[int, Samples], None, No
 
 
 def live_samples(
-    parts: Iterator[Samples], pipe: Pipe, rate: float, frame: int, blocked: bool
-) -> Generator[tuple[int, Samples], None, None]:
+    parts: Iterator[AnySamples], pipe: Pipe, rate: float, frame: int, blocked: bool
+) -> Generator[tuple[int, AnySamples], None, None]:
     """As `indexed`, but the index jumps over the samples that were lost.
 
     Args:
@@ -68,7 +68,7 @@ def live_samples(
         reader.join()
 
 
-def _fill(backlog: Backlog[_Arrival], parts: Iterator[Samples], pipe: Pipe) -> None:
+def _fill(backlog: Backlog[_Arrival], parts: Iterator[AnySamples], pipe: Pipe) -> None:
     try:
         for index, samples in indexed(parts):
             backlog.put(_Arrival(samples, index + samples.shape[-1], pipe.arrived))
@@ -115,8 +115,9 @@ def _caught_up(
 
 def _placed(
     arrivals: Iterable[_Arrival | None], rate: float, end: int
-) -> Iterator[tuple[int, Samples]]:
-    timeline, held = Timeline(rate, _LEAST_LOSS * rate), list[tuple[int, Samples]]()
+) -> Iterator[tuple[int, AnySamples]]:
+    timeline = Timeline(rate, _LEAST_LOSS * rate)
+    held: list[tuple[int, AnySamples]] = []
     for arrival in arrivals:
         if arrival:
             if arrival.after_hole:

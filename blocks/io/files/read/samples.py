@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .....design.errors import RequestError
 from .....kernels.memory import empty_output, whole_pages
+from .....kernels.simd.integer_samples import AnySamples
 from ....core.stream import Samples
 from ...encoding import Encoding
 from ..content import Pipe
@@ -72,15 +73,24 @@ class SampleReader:
         size = out.shape[-1] * self._frame
         direct = self.encoding.native and self.recording.rows == 1
         stored = out.view(np.uint8) if direct else empty_output((size,), np.dtype(np.uint8))
+        self._read_bytes(position, stored, files)
+        if self.recording.rows > 1:
+            out[...] = decoded(self.encoding, stored, self.recording.rows)
+        elif not direct:
+            self.encoding.decode(stored, out)
+
+    def read_signal(self, position: int, length: int, files: Descriptors) -> AnySamples:
+        """The samples of a recording with one row. Integers may be left for a later thread."""
+        stored = empty_output((length * self._frame,), np.dtype(np.uint8))
+        self._read_bytes(position, stored, files)
+        return self.encoding.decode_later(stored)
+
+    def _read_bytes(self, position: int, stored: NDArray[np.uint8], files: Descriptors) -> None:
         self._fill(position * self._frame, stored, files)
         if self.recording.format == sdriq.FORMAT:
             before = np.empty(min(position * self._frame, sdriq.OVERLAP), np.uint8)
             self._fill(position * self._frame - len(before), before, files)
             _warn_of_later_header(self.recording, before, stored)
-        if self.recording.rows > 1:
-            out[...] = decoded(self.encoding, stored, self.recording.rows)
-        elif not direct:
-            self.encoding.decode(stored, out)
 
     def _fill(self, byte: int, buffer: NDArray[np.uint8], files: Descriptors) -> None:
         recording, view = self.recording, buffer.data
@@ -97,7 +107,7 @@ class SampleReader:
             byte, view = byte + count, view[count:]
 
 
-def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
+def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[AnySamples]:
     """The samples as they arrive, through any further WAVs that `cat` has put after the first."""
     header = wav.read(pipe)[0] if recording.format == "WAV" else None  # Without the options.
     yield from _piped_part(pipe, recording, chunk)
@@ -115,7 +125,7 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
         warnings.warn("data after the header's sample count is left out", stacklevel=2)
 
 
-def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Samples]:
+def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[AnySamples]:
     """Whole samples, wherever the writer happens to cut them."""
     assert recording.encoding
     frame = recording.frame
@@ -132,7 +142,10 @@ def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[Sample
             if recording.format == sdriq.FORMAT:
                 before = _warn_of_later_header(recording, before, buffer[:whole])
             total += whole
-            yield decoded(recording.encoding, buffer[:whole], recording.rows)
+            if recording.rows == 1 and recording.encoding.kind != "f":
+                yield recording.encoding.decode_later(buffer[:whole].copy())
+            else:
+                yield decoded(recording.encoding, buffer[:whole], recording.rows)
             buffer[:held] = buffer[whole : whole + held]
     if pipe.stopped.is_set():
         return

@@ -19,7 +19,9 @@ import numpy as np
 
 from .....design.errors import RequestError
 from .....kernels.memory import empty_output
+from .....kernels.simd.integer_samples import AnySamples
 from ....core.duration import check_seconds
+from ....core.integer_chunk import chunk_of
 from ....core.node import CHUNK
 from ....core.segments import SampleRun, SeekableSource
 from ....core.stream import Chunk, Samples, Stream, Streams
@@ -255,6 +257,10 @@ class FileSource(SeekableSource):
 
     def _read(self, lane: RecordingGroup, run: SampleRun) -> Chunk:
         recordings = lane.recordings
+        reader = self._readers[recordings[0]]
+        if len(recordings) * recordings[0].rows == 1 and not reader.encoding.native:
+            signal = reader.read_signal(run.position, run.length, self._files)
+            return self._chunk_of(signal, lane, run)
         samples = empty_output((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
         places = [samples] if recordings[0].rows > 1 else samples
         for recording, place in zip(recordings, places, strict=True):
@@ -281,16 +287,21 @@ class FileSource(SeekableSource):
                     wanted = wanted._replace(stream=replace(wanted.stream, start_ns=start_ns))
                 end = index + samples.shape[-1]
                 if run := wanted.within(index, end):
-                    part = np.atleast_2d(samples)[:, run.first - index : run.end - index]
+                    part = samples[..., run.first - index : run.end - index]
                     yield self._chunk_of(part, lane, run._replace(lost=lost))
                 elif lost and index >= wanted.end:
                     yield Chunk(wanted.stream.zeros(0), wanted.end, wanted.stream, lost)
                 if end >= wanted.end:
                     return
 
-    def _chunk_of(self, rows: Samples, lane: RecordingGroup, run: SampleRun) -> Chunk:
+    def _chunk_of(self, read: AnySamples, lane: RecordingGroup, run: SampleRun) -> Chunk:
+        """`read` is one signal, or has a row for each channel of the lane's recordings."""
+        swap = self._swap_iq != lane.recordings[0].swapped
+        if read.ndim == 1 and not (run.stream.channels or swap or self._ppm):
+            return chunk_of(read, run.first, run.stream, run.lost)
+        rows = np.atleast_2d(np.asarray(read))
         samples = np.ascontiguousarray(rows if run.stream.channels else rows[lane.row or 0])
-        if self._swap_iq != lane.recordings[0].swapped:
+        if swap:
             np.conjugate(samples, out=samples)
             samples *= 1j
         if self._ppm and run.length:
