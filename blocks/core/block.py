@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...design.errors import RequestError
-from .cloning import clone
+from .cloning import clone, has_finalizer
 from .hooks import BlockHooks
 from .lifecycle import Lifecycle, count_as_nonfinite
 from .outlet import LaneSamples
@@ -198,18 +198,22 @@ class Block(BlockHooks):
         self._ended_counters: Counter[str] = Counter()  # The counts of lanes that have ended.
 
     def _block_for(self, stream: Stream) -> Self:
-        if self._lane_template is None:
-            omitted = _OF_ONE_RUN | self._setup_attributes - {*self.shared_by_lanes}
-            self._lane_template = clone(self, shared=self.shared_by_lanes, omitted=omitted)
+        if self._lane_template is None and not has_finalizer(self):
+            self._lane_template = self._without_run()
         if stream.lane == self.stream.lane:
             return self
         if stream.lane not in self._lane_copies:
             self.check_lanes((self.stream, stream))
-            block = clone(self._lane_template, shared=self.shared_by_lanes, omitted=())
+            template = self._without_run() if self._lane_template is None else self._lane_template
+            block = clone(template, shared=self.shared_by_lanes, omitted=(), quiet=False)
             block._first_lane_block = self
             block.start(stream)
             self._lane_copies[stream.lane] = block
         return self._lane_copies[stream.lane]
+
+    def _without_run(self) -> Self:
+        omitted = _OF_ONE_RUN | self._setup_attributes - {*self.shared_by_lanes}
+        return clone(self, shared=self.shared_by_lanes, omitted=omitted)
 
     def _load_kernels(self) -> None:
         """Process a frame of silence now, while no live stream waits for the compiler.
@@ -217,7 +221,7 @@ class Block(BlockHooks):
         A clone does it, since the `reset` that follows clears only the state that `setup` made.
         """
         shared = self._setup_attributes | {*self.shared_by_lanes}
-        trial = clone(self, shared=shared, omitted=_OF_ONE_RUN)
+        trial = self if has_finalizer(self) else clone(self, shared=shared, omitted=_OF_ONE_RUN)
         list(trial._process_lanes(self.stream.zeros(self.decimation)))
 
     def _conform(self, samples: NDArray[Any]) -> Samples:

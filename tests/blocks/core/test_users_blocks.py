@@ -1,9 +1,11 @@
 """What the core does for a block that knows nothing of lanes, frames or threads."""
 
 import ast
+import gc
 import inspect
 import queue
 import threading
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -70,6 +72,43 @@ def test_lanes_share_handles_callbacks_and_what_is_declared(tmp_path):
         finished(tap := Tap(file, called.append), [Chunk(noise(5), 0, lane) for lane in LANES])
     assert tap.seen == called == list(tap.outlets["queue"].queue) == [0, 1, 2]
     assert (tmp_path / "lanes").read_text().split() == ["0", "1", "2"]
+
+
+def test_methods_closures_and_slots_follow_the_copy():
+    class Indirect(Block):
+        __slots__ = ("count",)
+
+        def __init__(self):
+            self.count, self.sizes = 0, []
+            self.note, self.total = self.sizes.append, lambda: sum(self.sizes) + self.count
+
+        def process(self, samples):
+            self.note(len(samples))
+            self.count += 1
+            return np.full(len(samples), self.total())
+
+    got = finished(Indirect(), [Chunk(noise(5), 0, lane) for lane in LANES])
+    assert [chunk.samples[0] for chunk in got] == [6] * 3
+
+
+def test_state_that_cannot_be_copied_is_reported_once_a_second_lane_shares_it():
+    block = made(lambda x: x)
+    block.numbers = (n for n in range(9))
+    with warnings.catch_warnings(action="error"):
+        block.open(LANES[:1])
+    with pytest.warns(RuntimeWarning, match="Mine holds a generator .* make it in setup"):
+        block.open(LANES)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_no_copy_frees_what_a_block_of_one_lane_still_uses(nested):
+    freed = []
+    finalizer = {"__del__": lambda self: freed.append(1)}
+    block = made(lambda x: x, **({} if nested else finalizer))
+    block.handle = type("Handle", (), finalizer)() if nested else None
+    finished(block, [Chunk(noise(5), 0, BAND)])
+    gc.collect()
+    assert not freed
 
 
 def test_a_new_setting_reaches_running_lanes_and_later_ones():
