@@ -5,6 +5,7 @@ import threading
 import time
 from collections import Counter, deque
 from concurrent import futures
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -79,6 +80,12 @@ class ParallelGraph(Flowgraph):
         output = sink.path.resolve()
         if output in self._outputs:
             raise RequestError(f"{sink.path} is the output of another chain; name another")
+        for feeder, node in pairwise(nodes):
+            if self._feeders.get(node, (feeder,)) != (feeder,):
+                raise RequestError(
+                    f"{node.name} already has an input, and each chain of segments has only one; "
+                    "make another, or use a Flowgraph"
+                )
         task = Task(source, [n for n in middle if isinstance(n, Processor)], sink)
         super().connect(*nodes)
         self._tasks.append(task)

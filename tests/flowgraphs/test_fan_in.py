@@ -7,7 +7,7 @@ import pytest
 
 from phasebank import blocks as b
 from phasebank.blocks import Adder, ArraySink, ArraySource, Block, Chain, Chunk, Stream
-from phasebank.flowgraphs import Flowgraph
+from phasebank.flowgraphs import Flowgraph, ParallelGraph
 from phasebank.flowgraphs.runtime.edge import DEPTH
 from support.graphs import PATIENCE, Ramp, Script, ramp, settled
 from support.signals import error_db, noise
@@ -127,3 +127,20 @@ def test_what_does_not_fit_is_refused():
     total, gain = Adder(), b.Gain(0)
     with pytest.raises(ValueError, match="loop"):
         Flowgraph().connect(Ramp(), total, gain, total)
+
+
+def test_segments_take_the_lanes_of_one_recording_but_not_two_recordings(tmp_path):
+    def chain(name):
+        octaves = (kind(2, octaves=True) for kind in (b.QmfTree, b.InverseQmfTree))
+        return b.FileSource(tmp_path / "in.cf32", rate=1e6), *octaves, b.FileSink(tmp_path / name)
+
+    noise(100_001).tofile(tmp_path / "in.cf32")
+    Flowgraph().connect(*chain("whole_1Msps.cf32")).run()
+    nodes = chain("cut_1Msps.cf32")
+    graph = ParallelGraph(jobs=2, segment=0.03).connect(*nodes)
+    graph.run()
+    cut, whole = (np.fromfile(tmp_path / f"{name}_1Msps.cf32", "c8") for name in ("cut", "whole"))
+    assert error_db(cut, whole) < -100
+    source, tree, _, sink = chain("other.cf32")
+    with pytest.raises(ValueError, match="use a Flowgraph"):
+        graph.connect(source, tree, nodes[2], sink)
