@@ -11,6 +11,7 @@ from .core.node import Processor as Processor
 from .core.node import Sink as Sink
 from .core.node import Source as Source
 from .core.outlet import LaneSamples as LaneSamples
+from .core.stream import Burst as Burst
 from .core.stream import Channel as Channel
 from .core.stream import Chunk as Chunk
 from .core.stream import Stream as Stream
@@ -51,11 +52,11 @@ from .multirate.qmf_tree import QmfTree as QmfTree
 from .multirate.rates import Decimator as Decimator
 from .multirate.rates import Interpolator as Interpolator
 from .multirate.resampler import Resampler as Resampler
+from .receive.audio.demodulator import Demodulator as Demodulator
+from .receive.audio.gain import AutoGain as AutoGain
+from .receive.audio.gain import Gain as Gain
 from .receive.auto_extractor import AutoExtractor as AutoExtractor
 from .receive.dc_blocker import DcBlocker as DcBlocker
-from .receive.demodulator import Demodulator as Demodulator
 from .receive.detection.tracker import Signal as Signal
-from .receive.gain import AutoGain as AutoGain
-from .receive.gain import Gain as Gain
 from .receive.scanner import Scanner as Scanner
-from .receive.squelch import Squelch as Squelch
+from .receive.squelch.squelch import Squelch as Squelch

@@ -7,7 +7,7 @@ from ._waveform import Waveform
 from .blocks.core.node import Processor
 from .blocks.multirate.hilbert import Hilbert
 from .blocks.multirate.resampler import Resampler
-from .blocks.receive.demodulator import Demodulator
+from .blocks.receive.audio.demodulator import Demodulator
 from .blocks.receive.detection.tracker import Signal
 from .blocks.receive.scanner import MIN_SNR, RESOLUTION, Scanner
 from .design.errors import RequestError

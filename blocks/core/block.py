@@ -48,6 +48,7 @@ class Block(BlockHooks):
         output: The description of the output, likewise.
         position: The index of the next input sample.
         nonfinite: How many input samples were NaN or infinite, and were taken as zero.
+        input_burst: The `Chunk.burst` of the latest input, which the output takes on.
 
     Examples:
         >>> from dataclasses import replace

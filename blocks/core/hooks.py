@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .node import Processor
 from .origin import Origin
 from .outlet import LaneSamples
-from .stream import Channel, Samples, Stream, Streams
+from .stream import Burst, Channel, Samples, Stream, Streams
 
 
 class BlockHooks(Processor):
@@ -33,6 +33,7 @@ class BlockHooks(Processor):
     output: Stream
     position: int = 0
     nonfinite: int = 0
+    input_burst: Burst | None = None
 
     _output_streams: Streams
     _setup_attributes: frozenset[str] = frozenset()

@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...kernels.simd.integer_samples import AnySamples, IntegerSamples
-from .stream import Chunk, Samples, Stream
+from .stream import Burst, Chunk, Samples, Stream
 
 
 class IntegerChunk(Chunk):
@@ -42,10 +42,15 @@ class IntegerChunk(Chunk):
 
 
 def chunk_of(
-    samples: AnySamples, index: int, stream: Stream, lost: int = 0, last: bool = False
+    samples: AnySamples,
+    index: int,
+    stream: Stream,
+    lost: int = 0,
+    last: bool = False,
+    burst: Burst | None = None,
 ) -> Chunk:
     kind: Any = IntegerChunk if type(samples) is IntegerSamples else Chunk
-    chunk: Chunk = kind(samples, index, stream, lost, last)
+    chunk: Chunk = kind(samples, index, stream, lost, last, burst)
     return chunk
 
 

@@ -41,6 +41,7 @@ class Lifecycle:
     def reset(self) -> None:
         self._outlets = {stream.lane: Outlet(stream) for stream in self._block._output_streams}
         self._expected: int | None = None
+        self._block.input_burst = None
         self._resumed = 0
         self._ready: list[Chunk] = []
         self._checks_count = not self._block._gives_bursts()
@@ -69,6 +70,10 @@ class Lifecycle:
             block.retuned()
         if broken:
             self._restart(chunk)
+        if length and chunk.burst is not block.input_burst:
+            block.input_burst = chunk.burst
+            for outlet in self._outlets.values():
+                outlet.burst = chunk.burst
         self._expected = chunk.index + length
         if self._expected > block.position:
             skipped = block.position - chunk.index
@@ -186,9 +191,10 @@ class Lifecycle:
             outlet.seek(index, skipped if chunk.lost or (contiguous and skipped > 0) else None)
 
     def _emit(self, parts: Iterable[LaneSamples]) -> None:
-        for lane, samples, index in parts:
+        for lane, samples, index, burst in parts:
             if (outlet := self._outlets.get(lane)) is None:
                 raise RequestError(f"it gave samples in lane {lane}, which it has not described")
+            outlet.burst = burst or outlet.burst
             self._ready += outlet.label(samples, index)
 
     def _check_count(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ...design.errors import RequestError
 from ...kernels.simd.integer_samples import IntegerSamples
 from .integer_chunk import chunk_of
-from .stream import Chunk, Samples, Stream
+from .stream import Burst, Chunk, Samples, Stream
 
 
 class LaneSamples(NamedTuple):
@@ -18,6 +18,7 @@ class LaneSamples(NamedTuple):
         samples: Samples that fit the lane's description.
         first: The index of the first, if they do not follow on from the lane's last. With no
             samples, it marks the end of a burst.
+        burst: Their `Chunk.burst`, if it is not that of the input.
 
     Examples:
         >>> LaneSamples(2, np.zeros(100, np.complex64), first=5000).lane
@@ -27,6 +28,7 @@ class LaneSamples(NamedTuple):
     lane: int
     samples: Samples
     first: int | None = None
+    burst: Burst | None = None
 
 
 class Outlet:
@@ -35,10 +37,12 @@ class Outlet:
     Attributes:
         index: The index of the next output sample.
         used: Whether any sample has left.
+        burst: What the next chunks carry as `Chunk.burst`.
     """
 
     def __init__(self, stream: Stream, index: int = 0) -> None:
         self.stream, self.index, self.used = stream, index, False
+        self.burst: Burst | None = None
         self._lost = 0
         self._changes: list[tuple[int, Stream]] = []
 
@@ -79,7 +83,7 @@ class Outlet:
 
     def pause(self) -> list[Chunk]:
         """An empty chunk past the next index, at which the blocks that follow drain."""
-        return [Chunk(self.stream.zeros(0), self.index + 1, self.stream)]
+        return [Chunk(self.stream.zeros(0), self.index + 1, self.stream, burst=self.burst)]
 
     def close(self, *, last: bool) -> list[Chunk]:
         """An empty chunk, if there is a loss still to mark or the lane's end to signal."""
@@ -101,6 +105,6 @@ class Outlet:
             if stream.real and samples.dtype.kind == "c":
                 raise RequestError("it gave complex samples; override describe() to set real=False")
             samples = samples.astype(stream.dtype, copy=False)
-        chunk = chunk_of(samples, self.index, stream, self._lost, last)
+        chunk = chunk_of(samples, self.index, stream, self._lost, last, self.burst)
         self.index, self._lost = self.index + samples.shape[-1], 0
         return chunk

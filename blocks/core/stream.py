@@ -128,6 +128,22 @@ Streams: TypeAlias = tuple[Stream, ...]
 """Everything on one edge: a stream a lane, and usually just one."""
 
 
+class Burst(NamedTuple):
+    """What has been measured of a transmission so far. Its last chunk has the final figures.
+
+    Attributes:
+        level: The mean power in dBFS while the signal was present, before any demodulator or gain.
+        tone: Its CTCSS tone or DCS code, such as `100.0` or `D023`, or empty.
+
+    Examples:
+        >>> Chunk(np.zeros(100, np.float32), 0, Stream(), burst=Burst(-42.0, "D023")).burst.tone
+        'D023'
+    """
+
+    level: float
+    tone: str = ""
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Chunk:
     """Consecutive samples of a stream, with their position and description.
@@ -142,6 +158,7 @@ class Chunk:
         stream: Their description.
         lost: How many samples of this stream were lost just before this chunk.
         last: Whether its lane ends here while the stream goes on, as when a channel is removed.
+        burst: After a squelch, the figures of the transmission. Every `Block` passes them on.
 
     Examples:
         >>> Chunk(np.zeros(100, np.complex64), 500, Stream(rate=1e6)).end
@@ -153,6 +170,7 @@ class Chunk:
     stream: Stream
     lost: int = 0
     last: bool = False
+    burst: Burst | None = None
 
     @property
     def end(self) -> int:
@@ -179,4 +197,4 @@ class Chunk:
         for start in range(0, samples.shape[-1], step):
             lost, last = 0 if start else self.lost, self.last and start + step >= samples.shape[-1]
             part = samples[..., start : start + step]
-            yield make(part, self.index + start, self.stream, lost, last)
+            yield make(part, self.index + start, self.stream, lost, last, self.burst)

@@ -183,7 +183,7 @@ def _auto_extractor(group: Group) -> blocks.Processor:
 def _least_width(group: Group) -> float:
     """Of an automatic channel. Refuses now what would fail at the first signal."""
     from ...blocks.extract.spec import Mask
-    from ...blocks.receive.modes import MODES
+    from ...blocks.receive.audio.modes import MODES
 
     audio = group.audio
     if audio.demod is None:
@@ -210,7 +210,7 @@ def _resampler(group: Group, source: blocks.Source) -> list[blocks.Processor]:
 
 def _channel_filter(mode: str, stream: blocks.Stream) -> blocks.Processor:
     """Narrows a band that is wider than any signal of this mode."""
-    from ...blocks.receive.modes import MODES
+    from ...blocks.receive.audio.modes import MODES
 
     ample = MODES[mode].ample_rate
     return blocks.Resampler(ample) if stream.rate > ample else blocks.Chain()

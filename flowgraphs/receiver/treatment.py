@@ -56,7 +56,7 @@ def make_gain(gain: float | str | None) -> blocks.Processor | None:
 
 
 def _modes(specs: Mapping[int, blocks.ChannelSpec]) -> dict[int, str]:
-    from ...blocks.receive.modes import MODES
+    from ...blocks.receive.audio.modes import MODES
 
     return {key: c.mode if c.mode in MODES else "fm" for key, c in specs.items() if c.mode}
 

@@ -141,7 +141,9 @@ class Worker(threading.Thread):
             self._described[lane] = chunk.stream, stream
         if chunk.last:
             del self._described[lane]
-        shared = chunk_of(samples, int(chunk.index), stream, int(chunk.lost), chunk.last)
+        shared = chunk_of(
+            samples, int(chunk.index), stream, int(chunk.lost), chunk.last, chunk.burst
+        )
         for edge in self.outlets:
             edge.send(shared)
 

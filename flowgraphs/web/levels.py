@@ -10,8 +10,8 @@ import numpy as np
 from ...blocks.core.node import Sink
 from ...blocks.core.stream import Chunk, Stream, Streams
 from ...blocks.io.zmq.topics import LISTING_LANE
-from ...blocks.receive.noise_floor import flat_share
-from ...blocks.receive.squelch import Squelch
+from ...blocks.receive.squelch.noise_floor import flat_share
+from ...blocks.receive.squelch.squelch import Squelch
 from .activity import ActivityTap
 from .listener import ACTIVE_DB, Listener
 from .spectrum import SpectrumTap

@@ -14,7 +14,7 @@ from ...blocks import Processor
 from ...blocks.io.control import Controller
 from ...blocks.io.display.sink import check_bins
 from ...blocks.io.display.span import Span, check_span
-from ...blocks.receive.modes import check_mode
+from ...blocks.receive.audio.modes import check_mode
 from ..runtime.flowgraph import Flowgraph
 from .guard import Guard
 from .listener import load_kernels

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from ..compile import inline, monomorphic_kernel
 from ..memory import Floats
 from ..simd.subnormals import flush_subnormals, restore
+from .discriminator import angle
 
 LINEAR, ENVELOPE, FREQUENCY = range(3)
 SECTIONS, SILENCE = 3, 16
@@ -46,33 +47,13 @@ STATE = np.dtype(
 
 _MAX_ENVELOPE = 2.5
 """In carriers. Modulation stays below 2, so more than this is a stronger carrier."""
-_TINY = np.float32(1e-37)
-# atan(t) / t as a polynomial in t², for t from 0 to 1, to 1e-7.
-_ATAN = tuple(
-    np.polynomial.Chebyshev.interpolate(lambda u: np.arctan(u**0.5) / u**0.5, 7, domain=[0, 1])
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-    .astype(np.float32)
-)
-
-
-@inline
-def _angle(re: np.float32, im: np.float32) -> np.float32:
-    """atan2 without a call, so that a loop over it is vectorised."""
-    t = min(abs(re), abs(im)) / max(abs(re), abs(im), _TINY)
-    u, c = t * t, _ATAN
-    high = ((c[0] * u + c[1]) * u + c[2]) * u + c[3]
-    angle = t * ((((high * u + c[4]) * u + c[5]) * u + c[6]) * u + c[7])
-    angle = np.float32(math.pi / 2) - angle if abs(im) > abs(re) else angle
-    angle = np.float32(math.pi) - angle if re < 0 else angle
-    return np.float32(-angle if im < 0 else angle)
 
 
 @inline
 def _discriminate(x: Floats, out: Floats) -> None:
     for n in range(len(out) // 2):
         a, b, c, d = x[2 * n + 2], x[2 * n + 3], x[2 * n], x[2 * n + 1]
-        out[2 * n], out[2 * n + 1] = _angle(a * c + b * d, b * c - a * d), 0
+        out[2 * n], out[2 * n + 1] = angle(a * c + b * d, b * c - a * d), 0
 
 
 @inline

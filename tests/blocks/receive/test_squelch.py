@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from phasebank.blocks import AutoGain, Chain, Channel, Chunk, Stream
+from phasebank.blocks import ArraySource, AutoGain, Chain, Channel, Chunk, Demodulator, Sink, Stream
 from phasebank.blocks.extract.extractor import Extractor
-from phasebank.blocks.receive.squelch import Squelch
+from phasebank.blocks.receive.squelch.squelch import Squelch
+from phasebank.flowgraphs import Flowgraph
 from support.harness import worked
 from support.signals import noise, tone
 
@@ -193,7 +194,7 @@ def test_refusals(options):
 
 
 def test_channels_long_gone_are_forgotten_and_one_in_use_is_not(monkeypatch):
-    monkeypatch.setattr("phasebank.blocks.receive.squelch.MAX_REMEMBERED", 5)
+    monkeypatch.setattr("phasebank.blocks.receive.squelch.squelch.MAX_REMEMBERED", 5)
     squelch, tone = Squelch(10, floor=-60), np.ones((1, 4096), np.complex64)
     for turn in range(30):
         for key in (0, turn + 1):
@@ -201,3 +202,21 @@ def test_channels_long_gone_are_forgotten_and_one_in_use_is_not(monkeypatch):
             list(squelch.work(Chunk(tone, 4096 * turn, stream, last=key > 0)))
     assert [each.frequency / 1e3 for each in squelch.activity] == [0, 26, 27, 28, 29, 30]
     assert squelch.activity[0].seconds > 29 * 4096 / 25e3
+
+
+def test_the_level_of_each_burst_reaches_the_sink_through_later_blocks():
+    class Levels(Sink):
+        def open(self, streams):
+            self.bursts, self.end = [], None
+
+        def write(self, chunk):
+            if chunk.samples.size:
+                self.bursts[len(self.bursts) - (chunk.index == self.end) :] = [chunk.burst]
+                self.end = chunk.end
+
+    samples, sink = 1e-4 * noise(100_000), Levels()
+    samples[30_000:40_000] += 0.1
+    samples[70_000:80_000] += 0.01
+    blocks = Squelch(10, tail=0.5, mute=True, mark_ends=True), Demodulator("am"), AutoGain()
+    Flowgraph().connect(ArraySource(samples, rate=RATE), *blocks, sink).run()
+    assert [burst.level for burst in sink.bursts] == pytest.approx([-20, -40], abs=0.1)

@@ -5,12 +5,12 @@ import functools
 import math
 from typing import NamedTuple
 
-from ...design.allpass import Reals
-from ...design.errors import RequestError
-from ...design.multirate.farrow import interpolation_table
-from ...kernels.filters.farrow import TAPS
-from ...kernels.receive.demodulate import ENVELOPE, FREQUENCY, LINEAR, SECTIONS
-from ..core.units import format_hertz
+from ....design.allpass import Reals
+from ....design.errors import RequestError
+from ....design.multirate.farrow import interpolation_table
+from ....kernels.filters.farrow import TAPS
+from ....kernels.receive.demodulate import ENVELOPE, FREQUENCY, LINEAR, SECTIONS
+from ...core.units import format_hertz
 from .gain import MAX_GAIN
 
 Section = tuple[float, float, float, float, float]

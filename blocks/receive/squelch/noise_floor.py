@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.memory import readable
-from ...kernels.receive.power import GRAIN, frame_moments
-from ..core.origin import BankOrigin, ExtractOrigin
-from ..core.stream import Samples, Stream
+from ....kernels.memory import readable
+from ....kernels.receive.power import GRAIN, frame_moments
+from ...core.origin import BankOrigin, ExtractOrigin
+from ...core.stream import Samples, Stream
 
 Levels = NDArray[np.float64]
 

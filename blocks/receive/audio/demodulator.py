@@ -7,18 +7,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...design.errors import RequestError
-from ...kernels.filters.nco import Nco, plan_nco
-from ...kernels.memory import readable
-from ...kernels.receive.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
-from ..core.rows import KEY_STRIDE
-from ..core.stream import Samples, Stream
-from ..filters.farrow import Farrow
-from ..filters.rotator import rotated
+from ....design.errors import RequestError
+from ....kernels.filters.nco import Nco, plan_nco
+from ....kernels.memory import readable
+from ....kernels.receive.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
+from ...core.rows import KEY_STRIDE
+from ...core.stream import Samples, Stream
+from ...filters.farrow import Farrow
+from ...filters.rotator import rotated
+from ..look_ahead import LookAheadBlock, carried, row_keys
+from ..squelch.noise_floor import flat_share, frame_length
 from .gain import Agc
-from .look_ahead import LookAheadBlock, carried, row_keys
 from .modes import FADE, MAX_GUARD, MODES, Recipe, check_mode, design_recipe
-from .noise_floor import flat_share, frame_length
 
 _HANG, _MAX_AHEAD = 0.5, 1.0
 

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.outlet import LaneSamples
-from ..core.rows import KEY_STRIDE
-from ..core.stream import Samples, Stream, Streams
+from ...core.outlet import LaneSamples
+from ...core.rows import KEY_STRIDE
+from ...core.stream import Burst, Samples, Stream, Streams
 from .noise_floor import EPOCH, NoiseFloor, frame_length, measure
 
 _LONG_AGO = -(1 << 62)
@@ -47,6 +47,9 @@ class GateHistory:
     """Whether a gap cut a burst short, so that what follows it is the same burst."""
     unmarked: bool = False
     """Whether the end of the latest burst is still to be marked."""
+    energy: float = 0.0
+    frames: int = 0
+    """With `energy`: the frames of the latest burst that hold a signal, and their summed power."""
 
 
 class GateSettings(Protocol):
@@ -89,6 +92,7 @@ class Gate:
         self._parts: list[Samples] = []
         self._first = self._measured = index
         self._loud = self._faint = np.zeros((len(histories), 0), bool)
+        self._power = np.zeros((len(histories), 0))
         unknown = squelch.floor is None and all(history.floor == math.inf for history in histories)
         epochs = min(int(_TRAINING_SECONDS * stream.rate / (EPOCH * frame)), _MAX_TRAINING_EPOCHS)
         self._training = epochs if unknown else 0
@@ -135,10 +139,8 @@ class Gate:
             activity = self._histories[row].activity
             activity.peak = max(activity.peak, 10 * math.log10(peak))
         self._loud = np.hstack([self._loud, loud])
-        if self._squelch.mute:
-            self._faint = np.hstack(
-                [self._faint, power <= floor * np.minimum(self._ratio, _AUDIBLE)]
-            )
+        self._faint = np.hstack([self._faint, power <= floor * np.minimum(self._ratio, _AUDIBLE)])
+        self._power = np.hstack([self._power, power])
         self._measured += frames * self._frame
         self._training = 0
 
@@ -170,6 +172,7 @@ class Gate:
                 self._open_until[row] = first + ends[-1] * frame + self._tail
         self._parts, self._loud = [samples[:, limit - first :]], self._loud[:, done:]
         self._first, self._faint = limit, self._faint[:, done:]
+        self._power = self._power[:, done:]
 
     def _spans(self, row: int, runs: list[tuple[int, int]]) -> list[list[int]]:
         """From where to where the row is open: its loud frames with lead and tail, joined up."""
@@ -183,7 +186,14 @@ class Gate:
 
     def _burst(self, row: int, samples: Samples, index: int) -> LaneSamples:
         history, stream = self._histories[row], self._singles[row]
-        history.activity.bursts += index != history.sent_until
+        if index != history.sent_until:
+            history.activity.bursts += 1
+            history.energy, history.frames = 0.0, 0
+        begin = (index - self._first) // self._frame
+        frames = row, slice(begin, begin - -len(samples) // self._frame)
+        heard = self._power[frames][~self._faint[frames]]
+        history.energy, history.frames = history.energy + heard.sum(), history.frames + len(heard)
+        burst = Burst(10 * math.log10(max(history.energy / max(history.frames, 1), 1e-20)))
         history.activity.seconds += len(samples) / stream.rate
         history.sent_until, history.unmarked = index + len(samples), self._squelch.mark_ends
         samples = samples.copy()
@@ -193,7 +203,7 @@ class Gate:
             if faint.any():
                 samples[faint.repeat(self._frame)[skipped : skipped + len(samples)]] = 0
         return LaneSamples(
-            stream.lane, samples if stream.channels is None else samples[None], index
+            stream.lane, samples if stream.channels is None else samples[None], index, burst
         )
 
 

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from ...design.errors import RequestError
-from ...kernels.receive.power import GRAIN
-from ..core.multi import MultiLaneBlock
-from ..core.outlet import LaneSamples
-from ..core.stream import Channel, Samples, Stream, Streams
+from ....design.errors import RequestError
+from ....kernels.receive.power import GRAIN
+from ...core.multi import MultiLaneBlock
+from ...core.outlet import LaneSamples
+from ...core.stream import Channel, Samples, Stream, Streams
 from .gate import Activity, Gate, GateHistory
 from .noise_floor import measure
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...design.errors import RequestError
-from ...kernels.memory import readable
-from ...kernels.receive.agc import STATE_SIZE, TARGET, control_gain
-from ..core.block import Block
-from ..core.engine import RowEngine
-from ..core.stream import Samples, Stream
-from .look_ahead import LookAheadBlock, carried
+from ....design.errors import RequestError
+from ....kernels.memory import readable
+from ....kernels.receive.agc import STATE_SIZE, TARGET, control_gain
+from ...core.block import Block
+from ...core.engine import RowEngine
+from ...core.stream import Samples, Stream
+from ..look_ahead import LookAheadBlock, carried
 
 _FRAME_SECONDS, _MAX_FRAME = 0.01, 1 << 18
 _FRAMES = 8

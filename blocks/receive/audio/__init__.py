@@ -1,0 +1,1 @@
+"""Demodulators and gain control."""

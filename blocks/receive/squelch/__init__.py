@@ -1,0 +1,1 @@
+"""Squelches: by power, by carrier, and by CTCSS tone or DCS code."""
