@@ -49,6 +49,26 @@ class Lifecycle:
         self._seek(0)
 
     def follow(self, chunk: Chunk) -> list[Chunk]:
+        block, end = self._block, chunk.end
+        if chunk.stream is not block.stream or chunk.index != self._expected or chunk.lost:
+            self._follow_change(chunk)
+        if chunk.burst is not block.input_burst and end > chunk.index:
+            block.input_burst = chunk.burst
+            for outlet in self._outlets.values():
+                outlet.burst = chunk.burst
+        self._expected = end
+        if end > block.position:
+            skipped = block.position - chunk.index
+            samples: Any = unwidened(chunk) if block._takes_integers else chunk.samples
+            self.run(samples[..., skipped:] if skipped else samples, self._process, type(None))
+            if self._early_checks:
+                self._early_checks -= 1
+                self._check_count()
+        ready, self._ready = self._ready, []
+        return ready
+
+    def _follow_change(self, chunk: Chunk) -> None:
+        """Handle the gap or the new description that comes with this chunk."""
         block, old, new = self._block, self._block.stream, chunk.stream
         changed = new is not old and new != old
         reshaped = changed and block.state_key(new) != block.state_key(old)
@@ -57,8 +77,7 @@ class Lifecycle:
             if block.holds_back:
                 self._emit(block._drain_lanes())
             self._check_count()
-        length = chunk.end - chunk.index
-        bare = not (length or chunk.lost or chunk.last)
+        bare = not (chunk.end > chunk.index or chunk.lost or chunk.last)
         if bare and self._expected not in (None, chunk.index):
             self._ready += [mark for outlet in self._outlets.values() for mark in outlet.pause()]
         outputs, block.stream = block._checked_outputs(new) if changed else (), new
@@ -70,20 +89,6 @@ class Lifecycle:
             block.retuned()
         if broken:
             self._restart(chunk)
-        if length and chunk.burst is not block.input_burst:
-            block.input_burst = chunk.burst
-            for outlet in self._outlets.values():
-                outlet.burst = chunk.burst
-        self._expected = chunk.index + length
-        if self._expected > block.position:
-            skipped = block.position - chunk.index
-            samples: Any = unwidened(chunk) if block._takes_integers else chunk.samples
-            self.run(samples[..., skipped:] if skipped else samples, self._process, type(None))
-            if self._early_checks:
-                self._early_checks -= 1
-                self._check_count()
-        ready, self._ready = self._ready, []
-        return ready
 
     def finish(self, *, last: bool) -> list[Chunk]:
         """The stream has ended or, if `last`, only this lane."""

@@ -67,6 +67,8 @@ class Outlet:
         """The samples as chunks: more than one where the description changes among them."""
         if not self.used:
             self._check_shape(samples)
+        elif first is None and not self._changes and samples.shape[-1]:
+            return [self._chunk(samples)]  # Fast path for short chunks.
         if not samples.shape[-1]:
             return [] if first is None else self.pause()
         if first is not None:
