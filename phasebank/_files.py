@@ -1,7 +1,6 @@
 """Recordings in and out of memory."""
 
 import os
-import warnings
 from contextlib import closing
 from datetime import datetime
 from typing import Any
@@ -24,6 +23,7 @@ from .blocks.io.files.write.sink import FileSink
 from .blocks.io.files.write.targets import Target, admits_wav
 from .blocks.io.memory import available_memory
 from .design.errors import RequestError
+from .design.events import warn
 from .flowgraphs.runtime.flowgraph import Flowgraph
 
 _MEMORY_SHARE = 0.5
@@ -143,9 +143,8 @@ def _warn_of_retunes(path: str | os.PathLike[str], waveforms: list[Waveform]) ->
     for waveform in waveforms:
         first = waveform.stream.frequencies
         if run := next((r for r in waveform._runs if (r.stream.frequencies != first).any()), None):
-            warnings.warn(
+            warn(
                 f"{path} is retuned to {format_hertz(run.stream.frequencies[0])} at sample "
-                f"{run.position}; `frequencies` gives the first tuning, and a slice gives its own",
-                stacklevel=3,
+                f"{run.position}; `frequencies` gives the first tuning, and a slice gives its own"
             )
             return

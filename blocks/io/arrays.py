@@ -1,7 +1,6 @@
 """Sources and sinks for samples in memory."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...design.errors import RequestError
+from ...design.events import warn
 from ..core.node import Sink, Source
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 
@@ -126,10 +126,9 @@ class ArraySink(Sink):
 
 def _warn_of_gaps(signals: Iterable[list[Chunk]]) -> None:
     if any(b.index != a.end or b.lost for chunks in signals for a, b in pairwise(chunks)):
-        warnings.warn(
+        warn(
             "ArraySink joins samples across gaps, so later times are off; read `chunks`, which "
-            "keep their indices and losses",
-            stacklevel=3,
+            "keep their indices and losses"
         )
 
 

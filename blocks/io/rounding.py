@@ -1,11 +1,11 @@
 """Noticing channels that are too weak for the integers in which they are stored."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...design.events import warn
 from ..core.stream import Chunk
 from ..core.units import format_hertz
 from .encoding import Encoding
@@ -63,9 +63,8 @@ class RoundingCheck:
             return
         self._warned, loudest = True, max(buried, key=lambda tally: tally.peak)
         others = f", and {len(buried) - 1} weaker" if buried[1:] else ""
-        warnings.warn(
+        warn(
             f"rounding to {self._type} buries the channel at {format_hertz(loudest.frequency)}, "
             f"whose peak is {20 * math.log10(loudest.peak):.0f} dBFS{others}; "
-            "raise the level with Gain(db=), or write floats",
-            stacklevel=2,
+            "raise the level with Gain(db=), or write floats"
         )

@@ -1,7 +1,6 @@
 """The block that opens a channel on each signal that appears."""
 
 import math
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...design.errors import RequestError
+from ...design.events import warn
 from ..core.block import resampled_index
 from ..core.multi import MultiLaneBlock
 from ..core.node import CHUNK
@@ -266,7 +266,7 @@ class AutoExtractor(MultiLaneBlock):
         if len(self._open) >= self._max_channels:
             if not self.signals_turned_away:
                 message = f"{self._max_channels} channels are open, so further signals must wait"
-                warnings.warn(f"{message}; max_channels= raises the limit", stacklevel=2)
+                warn(f"{message}; max_channels= raises the limit")
             return False
         self._open[self._extractor.add(channel.frequency, channel.width)] = channel
         if channel.key == self._next_key:

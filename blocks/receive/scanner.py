@@ -1,12 +1,12 @@
 """The block that lists the signals in a band."""
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from ...design.errors import RequestError
+from ...design.events import warn
 from ..core.block import Block
 from ..core.stream import Samples, Stream, Streams
 from ..extract.spec import ChannelSpec
@@ -93,7 +93,7 @@ class Scanner(Block):
         if self._spectrogram.is_too_short:
             size = fft_size(self.stream, self._resolution)
             message = f"a run of fewer than {size} samples is too short to scan"
-            warnings.warn(f"{message}; a coarser resolution= needs as few as 256", stacklevel=2)
+            warn(f"{message}; a coarser resolution= needs as few as 256")
         self._analyse(self._spectrogram.drain())
         return self.stream.zeros(0)
 

@@ -12,22 +12,21 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from ...design.events import report
 from .messages import printable, say
 
 BURST, WINDOW = 5, 60.0
 """Rate limit: the events shown per kind, and the seconds between summaries of the rest."""
 _MAX_QUEUED = 1000
 _LINGER = 2.0
-_ALSO_WARNED = ("absent", "connect", "stall", "reconnect")
 
-_warnings = logging.getLogger("phasebank.warnings")
 _running: list[logging.Handler] = []
 
 
 def show_warning(text: str, place: str) -> None:
     """`place` is where in the source it was issued, and so tells its kind."""
     if _running:
-        _warnings.warning("%s", text, extra={"event": place})
+        report("warnings", place, text)
     else:
         say(text)
 
@@ -107,9 +106,9 @@ class EventHandler(logging.Handler):
         self._thread.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        event = getattr(record, "event", record.msg)
-        if getattr(record, "warned", False) or event in _ALSO_WARNED:  # See `show_warning`.
+        if getattr(record, "warned", False):  # `show_warning` gets it too, with its flags.
             return
+        event = getattr(record, "event", record.msg)
         with self._counting:
             window = self._windows.setdefault(
                 (record.name, event), _Window(time.monotonic(), BURST)

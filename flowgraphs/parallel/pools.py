@@ -1,11 +1,11 @@
 """Where segments run: in threads here, or on a Dask cluster."""
 
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from ...design.errors import RequestError
+from ...design.events import warn
 
 _CONNECT_SECONDS = 5
 
@@ -33,7 +33,7 @@ def pool(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
     with client:
         slots = sum(client.nthreads().values())
         if not slots:
-            warnings.warn(f"{scheduler} has no workers yet; waiting for some", stacklevel=1)
+            warn(f"{scheduler} has no workers yet; waiting for some")
         try:
             yield client.get_executor(pure=False), max(slots, jobs)
         except (ValueError, OSError, RuntimeError):

@@ -1,12 +1,12 @@
 """The meter for channels."""
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ....design.events import warn
 from ...core.stream import Channel, Chunk, Samples, Stream
 from .history import Columns, Powers
 from .meters import Meter
@@ -83,6 +83,6 @@ class ActivityMeter(Meter):
             self._move_columns(np.arange(before), len(self._columns))
         columns = np.array([self._columns.get(key, -1) for key in keys], np.intp)
         if (columns >= 0).sum() < len(wanted):
-            warnings.warn(f"the picture shows the first {MAX_CHANNELS} channels", stacklevel=2)
+            warn(f"the picture shows the first {MAX_CHANNELS} channels")
         self._known[stream.lane] = stream, columns
         return columns

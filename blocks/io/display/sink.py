@@ -4,12 +4,12 @@ import math
 import os
 import threading
 import time
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from ...core.node import Sink
 from ...core.stream import Chunk, Stream, Streams
 from ...core.units import format_hertz
@@ -217,7 +217,7 @@ class ViewSink(Sink):
         center = stream.center or 0.0
         if self._marks and all(abs(f - center) > (stream.rate + w) / 2 for f, w, _ in self._marks):
             cause = ", whose centre is unknown" if stream.center is None else ""
-            warnings.warn(f"none of the channels lies in the band{cause}", stacklevel=2)
+            warn(f"none of the channels lies in the band{cause}")
 
     def _read_if_changed(self) -> Reading | None:
         changed, self._changed = self._changed, False

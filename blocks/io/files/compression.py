@@ -4,12 +4,12 @@ import importlib
 import re
 import sys
 import threading
-import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ....design.errors import RequestError
+from ....design.events import warn
 
 SUFFIXES = (".gz", ".xz", ".bz2", ".zst", ".zstd")
 CACHED_BYTES = 32 << 20
@@ -56,7 +56,7 @@ class Decompressor:
         decoder.read(sys.maxsize, 0)
         if decoder.cut:
             message = f"{self.path} ends within its {self.codec} data; reading what is there"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
         return decoder.end
 
     def read(self, offset: int, count: int) -> bytes:

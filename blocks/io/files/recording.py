@@ -1,11 +1,11 @@
 """What a reader finds out about a recording, whatever its format."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ....design.events import warn
 from ...core.origin import Origin
 from ...core.stream import Channel
 from ..encoding import Encoding
@@ -101,10 +101,9 @@ class Recording:
         left = max(self.content.size - self.offsets[0], 0)
         self.sizes = [left if to_end or not 0 < size <= left else size]
         if self.sizes[0] != size:
-            warnings.warn(
+            warn(
                 f"{self.path}: the header gives {size} bytes of samples, as after a recorder crash "
-                f"or a partial copy; reading {left} bytes",
-                stacklevel=2,
+                f"or a partial copy; reading {left} bytes"
             )
 
     def learn(

@@ -1,9 +1,9 @@
 """The files in a tar archive, which are read where they lie."""
 
-import warnings
 from pathlib import Path
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from .content import HEADER_LIMIT, METADATA_LIMIT, File
 
 MEMBER_LIMIT = 1 << 16
@@ -37,7 +37,7 @@ def members(file: File) -> dict[Path, File]:
     except (tarfile.TarError, OverflowError, MemoryError, RecursionError, OSError) as error:
         if not spans:
             raise RequestError(f"it is not a whole tar archive ({error})") from None
-        warnings.warn(f"{file.path} is truncated or damaged; reading what is there", stacklevel=2)
+        warn(f"{file.path} is truncated or damaged; reading what is there")
     return {
         name: file.part(start, size, file.alias.parent / name.name)
         for name, (start, size) in spans.items()

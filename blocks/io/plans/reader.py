@@ -4,10 +4,10 @@ import codecs
 import contextlib
 import os
 import re
-import warnings
 from pathlib import Path
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from ...core.stream import Stream
 from ...extract.spec import ChannelSpec
 from ..files.content import check_file_name
@@ -58,7 +58,7 @@ def read_plan(
     except RequestError as error:
         raise RequestError(f"{path}, {error}") from None
     for notice in reader.notices.values():
-        warnings.warn(f"{path}: {notice}", stacklevel=2)
+        warn(f"{path}: {notice}")
     if not channels:
         raise RequestError(f"{path} lists no channels below its header")
     return channels
@@ -77,7 +77,7 @@ def _read_text(path: Path) -> str:
         with contextlib.suppress(UnicodeError, LookupError):
             return data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
     message = f"{path} is not Unicode, so names are read as Windows-1252; save it as UTF-8"
-    warnings.warn(message, stacklevel=3)
+    warn(message)
     return data.decode("cp1252", errors="replace")
 
 

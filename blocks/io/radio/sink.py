@@ -3,13 +3,13 @@
 import math
 import threading
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from ....kernels.simd.sanitize import count_nonfinite, sanitized
 from ...core.duration import check_seconds
 from ...core.node import Sink
@@ -183,7 +183,7 @@ class SoapySink(Sink):
                     f"{format_hertz(asked, unit)}; give it a value that it supports"
                 )
         while radio.notes:
-            warnings.warn(radio.notes.pop(0), RuntimeWarning, stacklevel=2)
+            warn(radio.notes.pop(0), RuntimeWarning)
 
     def _follow(self, radio: SoapyRadio, stream: Stream) -> None:
         center = self._center_of(stream)

@@ -3,7 +3,6 @@
 import errno
 import math
 import time
-import warnings
 import weakref
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from .access import Access, allowed_keys, key_pair, public_key
 from .address import check_path_free, is_local, normal, socket_file
 
@@ -180,12 +180,11 @@ class Port:
             )
 
     def _warn_of_mismatch(self) -> None:
-        warnings.warn(
+        warn(
             f"{self.address} answers but makes no connection: check that it is ZeroMQ and the "
             "right kind of pipe, that both sides have keys or neither, and that server_key= is "
             "the listener's; still trying",
             RuntimeWarning,
-            stacklevel=1,
         )
 
     def _listen(self, access: Access) -> None:

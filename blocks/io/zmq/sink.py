@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +12,7 @@ from typing import Literal
 import zmq
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from ...core.stream import Chunk, Stream, Streams
 from .access import Access
 from .port import POLL_INTERVAL
@@ -149,7 +149,7 @@ class ZmqSink(SocketSink):
         if not self._broadcast and self._subscribers.disconnects > self._counts["readers_lost"]:
             self._counts["readers_lost"] = self._subscribers.disconnects
             message = f"a reader of {self.address} left early, and the samples in transit are lost"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            warn(message, RuntimeWarning)
 
     def _await_reader(self) -> bool:
         self._poll()
@@ -185,7 +185,7 @@ class ZmqSink(SocketSink):
                     self._send(*feed.encoder.end(failed=failed))
         if subscribers.unacknowledged and not (self._broadcast or failed):
             message = f"stopped before a reader of {self.address} had taken all that was sent"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            warn(message, RuntimeWarning)
 
 
 def _start_heartbeat(beat: Callable[[], bool]) -> None:

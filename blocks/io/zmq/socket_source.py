@@ -2,12 +2,12 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterator
 
 import zmq
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from ...core.node import Source
 from ...core.stream import Stream
 from .access import Access
@@ -95,4 +95,4 @@ class SocketSource(Endpoint, Source):
             self._warn(f"refused a message on {self.address}: {reason}")
 
     def _warn(self, message: str) -> None:
-        warnings.warn(message, RuntimeWarning, stacklevel=1)
+        warn(message, RuntimeWarning)

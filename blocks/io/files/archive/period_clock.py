@@ -4,11 +4,11 @@ import bisect
 import itertools
 import os
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from .....design.events import warn
 from ....core.stream import Chunk, Stream
 from ..formats.periods import Header
 from ..timestamps import BILLION
@@ -45,9 +45,7 @@ class PeriodClock:
         """The chunk with the host's time, as if the first that lacked one had only just come."""
         if self._host_start_ns is None:
             self._host_start_ns = time.time_ns() - round(BILLION * chunk.stream.seconds(chunk.end))
-            warnings.warn(
-                "the stream has no timestamps, so this computer's clock is used", stacklevel=2
-            )
+            warn("the stream has no timestamps, so this computer's clock is used")
         return replace(chunk, stream=replace(chunk.stream, start_ns=self._host_start_ns))
 
     def cut(self, chunk: Chunk) -> Iterator[tuple[tuple[str, int], Chunk]]:

@@ -3,9 +3,9 @@
 import contextlib
 import math
 import struct
-import warnings
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ...encoding import Encoding
 from ..content import HEADER_LIMIT, Content, File
 from ..recording import Recording
@@ -70,7 +70,7 @@ def read(content: Content) -> list[Recording]:
         recording.rest = next((data.part(e) for e in ends if data.read(e, 4) == b"BLUE"), None)
         if size and not recording.rest and any(data.read(ends[1], 4096)):
             message = f"{data.path}: data after the header's sample count is left out"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
     return [recording]
 
 
@@ -95,7 +95,7 @@ def _keywords(content: Content, header: bytes, order: str) -> dict[bytes, float]
         if isinstance(content, File) and size <= HEADER_LIMIT:
             values |= _extended(content.read(block * _HEADER, size), order)
         else:
-            warnings.warn("BLUE keywords are not read in a pipe or beyond 1 MiB", stacklevel=2)
+            warn("BLUE keywords are not read in a pipe or beyond 1 MiB")
     numbers = {}
     for key, value in values.items():
         with contextlib.suppress(ValueError):

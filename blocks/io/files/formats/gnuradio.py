@@ -2,11 +2,11 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ...encoding import Encoding
 from ...pmt import unpack_dictionary
 from ..content import HEADER_LIMIT, Content, File
@@ -83,10 +83,9 @@ def _segments(headers: File, data: File) -> Iterator[_Segment]:
         if last or not (size or _is_header(headers, position)):
             size = size if size and headers is data else left
             if tags["bytes"] != left:
-                warnings.warn(
+                warn(
                     f"{data.path}: the last header gives {tags['bytes']} bytes of samples, and "
-                    f"{left} follow, as after a recorder crash; reading {size}",
-                    stacklevel=2,
+                    f"{left} follow, as after a recorder crash; reading {size}"
                 )
             yield _segment(tags, offset, size)
             return
@@ -147,4 +146,4 @@ def _captures(segments: list[_Segment], frame: int, rate: float | None) -> Itera
         stored += segment.size
     if clock_set:
         message = "rx_time goes back or is reset, and the samples there are joined"
-        warnings.warn(message, stacklevel=2)
+        warn(message)

@@ -2,10 +2,10 @@
 
 import contextlib
 import re
-import warnings
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from .....design.events import warn
 from ....core.units import format_hertz, parse_hertz
 from ...encoding import Encoding
 from ..recording import Recording
@@ -97,7 +97,7 @@ def learn_from_name(recording: Recording) -> None:
         match = re.search(r"(?:^|_)([1-9]\d{2,4}k)$", folder)
         if match and parse_hertz(match[1]) in stated_rates(folder):
             recording.learn("folder name", rate=parse_hertz(match[1]))
-            warnings.warn(f"taking the sample rate {match[1]} from the folder's name", stacklevel=2)
+            warn(f"taking the sample rate {match[1]} from the folder's name")
 
 
 def _learn_from_recorder(rec: Recording, known: Recorder) -> None:
@@ -140,10 +140,9 @@ def _learn_from_quantities(recording: Recording, text: str) -> None:
     elif rates or recording.format in ("raw", "NumPy"):
         centers += hertz
     elif hertz and not centers:
-        warnings.warn(
+        warn(
             f"{hertz[0].doubt or format_hertz(hertz[0].hertz)} in the name {recording.name} could "
-            "be the rate or the centre, and is not used; give rate= or center=",
-            stacklevel=2,
+            "be the rate or the centre, and is not used; give rate= or center="
         )
     _settle(recording, "file name", "center", centers)
 
@@ -157,12 +156,12 @@ def _settle(recording: Recording, source: str, key: str, found: list[Quantity]) 
             _compare(recording, key, clear)
     elif doubts := [each.doubt for each in found if each.doubt]:
         message = f"{doubts[0]} in the name {name} can be read in two ways, and is not used"
-        warnings.warn(f"{message}; give {key}=", stacklevel=2)
+        warn(f"{message}; give {key}=")
     elif len(values) == 1:
         recording.learn(source, **{key: values[0]})  # type: ignore[arg-type]
     elif values:
         listed = " and ".join(map(format_hertz, values))
-        warnings.warn(f"the name {name} gives {listed}; choose with {key}=", stacklevel=2)
+        warn(f"the name {name} gives {listed}; choose with {key}=")
 
 
 def _compare(recording: Recording, key: str, found: list[Quantity]) -> None:
@@ -184,15 +183,13 @@ def _compare(recording: Recording, key: str, found: list[Quantity]) -> None:
                 for c in recording.captures
             ]
             recording.evidence[key] = f"{source} and file name"
-            warnings.warn(
+            warn(
                 f"the centre in the header of {recording.name} has wrapped around at 2^32 Hz; "
-                f"by its name it is {format_hertz(known[0] + lost)}, which is used",
-                stacklevel=2,
+                f"by its name it is {format_hertz(known[0] + lost)}, which is used"
             )
             return
-    warnings.warn(
+    warn(
         f"the name {recording.name} states {format_hertz(found[0].hertz)} as the "
         f"{'rate' if key == 'rate' else 'centre'}, but the {source} {format_hertz(known[0])}, "
-        f"which is used; {key}= overrides both",
-        stacklevel=2,
+        f"which is used; {key}= overrides both"
     )

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ..recording import Capture, Recording
 
 PART_LIMIT = 10_000
@@ -91,7 +92,7 @@ def with_later_parts(first: Recording, path: Path, read: _Reader) -> Recording:
     later = _later_files(path) if len(parts) == 1 else []
     check_part_count(len(parts) + len(later))
     if not (later or following) and (len(parts) == 1 or parts[path].next_name):
-        warnings.warn(f"no later part was found next to {path}", stacklevel=2)
+        warn(f"no later part was found next to {path}")
     return joined([*parts.values(), *map(read, later)])
 
 
@@ -105,7 +106,7 @@ def warn_of_next_part(recording: Recording, path: Path, read: _Reader) -> None:
                 following = later if not dated or continues(recording, read(later)) else None
     if following:
         message = f"{following.name} seems to continue {path.name}"
-        warnings.warn(f"{message}; give parts=True to read them as one", stacklevel=2)
+        warn(f"{message}; give parts=True to read them as one")
 
 
 def _named_next(recording: Recording, path: Path) -> Path | None:

@@ -1,10 +1,10 @@
 """Bare samples, whose type is given by the extension, and PortaPack's text file beside them."""
 
 import re
-import warnings
 from pathlib import Path
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ...encoding import Encoding
 from ..content import Content, File
 from ..recording import Recording
@@ -79,7 +79,7 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
     """What cannot be read is left unknown, so that an option can still supply it."""
     file = File(path)
     if file.size > SIDECAR_LIMIT:
-        warnings.warn(f"{path} is over {SIDECAR_LIMIT >> 10} KiB, and is not read", stacklevel=2)
+        warn(f"{path} is over {SIDECAR_LIMIT >> 10} KiB, and is not read")
         return
     recording.metadata = path
     text = "\n".join(decode_text(file.read(0, file.size)).splitlines())
@@ -96,4 +96,4 @@ def _read_sidecar(recording: Recording, path: Path) -> None:
                 hertz = edited_hertz(value) or None
                 recording.learn(f"file {path.name}", **{option: hertz})  # type: ignore[arg-type]
         except RequestError as error:
-            warnings.warn(f"{key} in {path} is not used: {error}", stacklevel=2)
+            warn(f"{key} in {path} is not used: {error}")

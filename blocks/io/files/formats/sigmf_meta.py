@@ -2,12 +2,12 @@
 
 import contextlib
 import json
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ....core.origin import Origin
 from ....core.stream import Channel
 from ...encoding import Encoding
@@ -91,12 +91,11 @@ def _check_extensions(overall: dict[str, Any]) -> bool:
         if name == EXTENSION["name"] and str(extension.get("version")).startswith("1."):
             ours = True
         elif name == EXTENSION["name"]:
-            warnings.warn("a newer phasebank wrote this; only its core keys are read", stacklevel=2)
+            warn("a newer phasebank wrote this; only its core keys are read")
         elif extension.get("optional") is False:
-            warnings.warn(
+            warn(
                 f"the metadata calls its extension {name!r} necessary, and only the core keys are "
-                "read; the samples may mean something else",
-                stacklevel=2,
+                "read; the samples may mean something else"
             )
     return ours
 
@@ -119,7 +118,7 @@ def _hertz(entry: dict[str, Any], key: str) -> float | None:
     try:
         return _number(entry, key)
     except RequestError as error:
-        warnings.warn(f"{error}, and is not used", stacklevel=2)
+        warn(f"{error}, and is not used")
         return None
 
 
@@ -137,7 +136,7 @@ def _encoding(overall: dict[str, Any]) -> Encoding | None:
     try:
         encoding = Encoding.named(str(name))
     except RequestError:
-        warnings.warn(f"core:datatype {str(name)[:40]!r} is not one of SigMF's", stacklevel=2)
+        warn(f"core:datatype {str(name)[:40]!r} is not one of SigMF's")
         return None
     if (encoding.kind, encoding.bits) == ("u", 8):
         return replace(encoding, zero=128.0, full_scale=128.0)
@@ -175,7 +174,7 @@ def _captures(overall: dict[str, Any], entries: list[dict[str, Any]], ours: bool
                 bad_times += 1
         captures.append(_with_own_keys(capture, overall, entry) if ours else capture)
     if bad_times:
-        warnings.warn("core:datetime is not an ISO 8601 time, and is not used", stacklevel=2)
+        warn("core:datetime is not an ISO 8601 time, and is not used")
     first = captures[0]
     if first.position:  # The samples before the first capture lead up to it.
         index = first.global_index and max(first.global_index - first.position, 0)
@@ -192,7 +191,7 @@ def _with_centers(captures: list[Capture]) -> list[Capture]:
         known = capture.center is not None
         filled.append(capture if known else capture._replace(center=filled[-1].center))
     if filled != captures:
-        warnings.warn("a capture has no core:frequency, and keeps the one before", stacklevel=2)
+        warn("a capture has no core:frequency, and keeps the one before")
     return filled
 
 
@@ -208,7 +207,7 @@ def _with_rising_indices(captures: list[Capture]) -> list[Capture]:
             unstored = index - capture.position
         rising.append(capture._replace(global_index=index))
     if shift:
-        warnings.warn("core:global_index goes back, and the samples there are joined", stacklevel=2)
+        warn("core:global_index goes back, and the samples there are joined")
     return rising
 
 

@@ -1,11 +1,11 @@
 """WAV in its RIFF, RIFX and RF64 forms."""
 
 import struct
-import warnings
 from array import array
 from dataclasses import replace
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ...encoding import Encoding
 from ..content import HEADER_LIMIT, Content, File, Pipe
 from ..recording import Recording
@@ -144,16 +144,15 @@ def _data_size(content: Content, order: str, end: int, start: int, size: int) ->
     elif any(after := content.read(start + padded, min(left - padded, 4096))) and not _is_chunk(
         after[:8]
     ):
-        warnings.warn(
+        warn(
             f"{content.path}: {left - size} bytes follow the samples that the WAV header counts, "
-            "and are left out",
-            stacklevel=2,
+            "and are left out"
         )
     return size
 
 
 def _warn_of_size(content: Content, fault: str, size: int) -> None:
-    warnings.warn(f"{content.path}: the WAV header {fault}; reading {size} bytes", stacklevel=2)
+    warn(f"{content.path}: the WAV header {fault}; reading {size} bytes")
 
 
 def _format(chunk: bytes, order: str, audio: bool) -> tuple[Encoding, int, int]:

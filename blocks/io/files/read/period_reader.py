@@ -9,6 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ....core.origin import BankOrigin, QmfOrigin
 from ....core.segments import SampleRun
 from ....core.stream import Channel, Stream
@@ -71,7 +72,7 @@ class PeriodReader:
                 )
         if self._unfinished:
             message = f"{self._unfinished} of the periods in {path} were not closed, and end early"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
 
     def _add_run(self, periods: list[Period]) -> None:
         self._keys, self._interrupted = {}, set(self._ends)
@@ -139,7 +140,7 @@ class PeriodReader:
             if overlap > BILLION // 1000:
                 when = format_time(_time_ns(groups[0].runs[0]))
                 message = f"the periods overlap at {when}; they are read one after the other"
-                warnings.warn(message, stacklevel=2)
+                warn(message)
         self.groups += map(self._placed, groups)
         return True
 

@@ -1,12 +1,12 @@
 """All that is known of a source before its samples are read: options, then header, then name."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ...encoding import Encoding
 from .. import formats
 from ..compression import SUFFIXES
@@ -165,7 +165,7 @@ def completed(recordings: list[Recording], overrides: Overrides) -> list[Recordi
             _rezero(recording, overrides.zero)
     if recordings[0].evidence.get("time", "").endswith(LOCAL_TIME):
         message = f"the recorder wrote local time, read here {LOCAL_TIME}; start_ns= overrides it"
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return recordings
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ....core.node import Source
 from ....core.stream import Stream
 from ..content import File, Pipe, is_pipe
@@ -79,7 +80,7 @@ def _of_incomplete(
     if not needed and any(recording.path.exists() for recording in recordings):
         raise error
     if not recordings[0].path.exists():
-        warnings.warn(f"the samples are missing: there is no {recordings[0].path}", stacklevel=2)
+        warn(f"the samples are missing: there is no {recordings[0].path}")
     return _declared(recordings[0]), needed
 
 

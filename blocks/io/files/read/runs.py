@@ -1,10 +1,10 @@
 """Turns the captures of a recording or a set into runs: each stored sample's index and time."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ....core.origin import ExtractOrigin
 from ....core.rows import as_signal
 from ....core.segments import SampleRun
@@ -149,12 +149,11 @@ def _trimmed_to_shortest(members: list[list[SampleRun]]) -> list[list[SampleRun]
         "these channels were not finished: they end early, and may hold zeros if run in parallel"
     )
     if not bank or min(ends) == max(ends):
-        warnings.warn(warning, stacklevel=2)
+        warn(warning)
         return members
-    warnings.warn(
+    warn(
         f"{warning}; up to {max(ends) - min(ends)} samples that only some of them hold are left "
-        "out, but each can be read whole by itself",
-        stacklevel=2,
+        "out, but each can be read whole by itself"
     )
     return [[part for r in member if (part := r.within(0, min(ends)))] for member in members]
 

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from .....kernels.memory import empty_output, whole_pages
 from .....kernels.simd.integer_samples import AnySamples
 from ....core.stream import Samples
@@ -118,11 +118,11 @@ def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[AnySamples]:
             if header.captures[0].center not in (None, before.captures[0].center):
                 raise RequestError("its parts differ in centre; save it as a file first")
         if not continues(before, header):
-            warnings.warn("the parts in a pipe are joined across a gap in time", stacklevel=2)
+            warn("the parts in a pipe are joined across a gap in time")
         part = replace(recording, offsets=header.offsets, sizes=header.sizes, trusted=True)
         yield from _piped_part(pipe, part, chunk)
     if any(pipe.read(0, _MAX_PADDING)) and not pipe.stopped.is_set():
-        warnings.warn("data after the header's sample count is left out", stacklevel=2)
+        warn("data after the header's sample count is left out")
 
 
 def _piped_part(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[AnySamples]:
@@ -169,10 +169,9 @@ def _check_type(recording: Recording, stored: bytes) -> None:
     if claimed.real and source != "option" and (stereo or bare):
         likely = as_complex(stored, likely or claimed, stereo=stereo) or likely
     if likely:
-        warnings.warn(
+        warn(
             f"{label(recording.path)} is read as {claimed.name}, by the {source}, but its samples "
-            f"look like {likely.name}; if they are, give format={likely.name!r}",
-            stacklevel=2,
+            f"look like {likely.name}; if they are, give format={likely.name!r}"
         )
     with naming(recording.path):
         refuse_false_floats(stored, claimed)
@@ -184,19 +183,17 @@ def _warn_of_later_header(
     """An .sdriq states no size, so a join shows only while reading. Returns the next `before`."""
     seam = np.concatenate([before, stored[: sdriq.OVERLAP]])
     if sdriq.holds_header(seam) or sdriq.holds_header(stored):
-        warnings.warn(
+        warn(
             f"{label(recording.path)} is several .sdriq files joined: each later header is read "
             "as samples, and its rate, centre and time are ignored; keep them as numbered files, "
-            "and give parts=True",
-            stacklevel=2,
+            "and give parts=True"
         )
     return np.concatenate([before, stored[-sdriq.OVERLAP :]])[-sdriq.OVERLAP :]
 
 
 def _warn_of_partial_sample(recording: Recording, leftover: int) -> None:
     if leftover and recording.encoding:
-        warnings.warn(
+        warn(
             f"the last sample of {label(recording.path)} is cut after {leftover} bytes, and is "
-            f"left out; if the file is whole, its type is not {recording.encoding.name}",
-            stacklevel=2,
+            f"left out; if the file is whole, its type is not {recording.encoding.name}"
         )
