@@ -1,6 +1,7 @@
 """What a source and a sink must offer for a recording to be processed in parallel time segments."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,6 +75,15 @@ class SeekableSource(Source, ABC):
     @abstractmethod
     def between(self, first: int, end: int) -> Iterator[Chunk]:
         """The chunks with the samples from index `first` up to `end`. Any thread may ask."""
+
+    def counted_between(self, first: int, end: int, counts: Counter[str]) -> Iterator[Chunk]:
+        """The same chunks. After the last, `counts` has gained the source's counters for them."""
+        return self.between(first, end)
+
+    @property
+    def seeks_cheaply(self) -> bool:
+        """Whether skipping samples saves reading them, as it does not in a compressed file."""
+        return True
 
 
 class SegmentSink(Sink, ABC):

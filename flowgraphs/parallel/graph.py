@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 from ...blocks.core.duration import check_seconds
 from ...blocks.core.node import Node, Processor
 from ...blocks.core.segments import SeekableSource, SegmentSink
+from ...blocks.io.clipping import WARNED_SHARE, warn_of_clipping
 from ...blocks.io.system import cores
 from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
@@ -135,6 +136,9 @@ class ParallelGraph(Flowgraph):
                     self._submit_all(executor, slots)
                 finally:
                     self._shut_down()
+            clipped = self._counts[self._tasks[0].source.name, "clipped"]
+            if (share := clipped / max(self._status.samples, 1)) >= WARNED_SHARE:
+                warn_of_clipping(share, "", live=False)
         except BaseException as error:
             self._error = error
         finally:

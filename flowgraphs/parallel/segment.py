@@ -1,5 +1,6 @@
 """The work on one segment. Doing it twice does no harm, so a cluster may retry it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -34,15 +35,18 @@ class Segment:
 
     def run(self) -> tuple[Counts, int]:
         """Write the extents, and return the blocks' counters and how many samples clipped."""
-        between = self.source.between
+        between, faults = self.source.between, Counter[str]()
         with (
             closing(SegmentWriter(self.extents, self.marker, self.jobs)) as writer,
             closing(open_copies(self.processors, self.source.streams())) as chain,
         ):
             writer.take(run_chunks(chain, between(self.first - self.warmup, self.first)))
             before = counts(chain)
-            writer.take(run_chunks(chain, between(self.first, self.end)))
+            writer.take(
+                run_chunks(chain, self.source.counted_between(self.first, self.end, faults))
+            )
             counted = counts(chain) - before
+            counted += Counter({(self.source.name, what): n for what, n in faults.items()})
             # A block that holds output back needs input beyond `end` to fill the extents.
             for chunk in between(self.end, self.last):
                 if writer.done:

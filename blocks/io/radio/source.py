@@ -10,6 +10,7 @@ from ...core.duration import check_seconds, limited
 from ...core.integer_chunk import chunk_of
 from ...core.node import Source
 from ...core.stream import Channel, Chunk, Stream, Streams
+from ..clipping import ClipMeter
 from .connector import Connector
 from .events import EventLog
 from .radio import POLL_INTERVAL, Radio, UnavailableError
@@ -18,7 +19,7 @@ from .settings import RTL_TCP, DeviceArguments, Gain, Settings, as_text, device_
 
 # Seconds for which a working driver may stay in a read on a busy host.
 _MAX_READ_SECONDS = 1.5
-_COUNTERS = ("overflows", "read_errors", "reconnects", "dropped", "estimated")
+_COUNTERS = ("overflows", "read_errors", "reconnects", "dropped", "estimated", "clipped")
 
 
 class SoapySource(Source):
@@ -101,7 +102,7 @@ class SoapySource(Source):
             timeout=timeout,
         )
         self._reader: RadioReader | None = None
-        self._duration, self._used = duration, False
+        self._duration, self._used, self._meter = duration, False, ClipMeter(live=True)
         try:
             self._attach(self._connector.open())
         except (UnavailableError, OSError) as error:
@@ -142,6 +143,7 @@ class SoapySource(Source):
             reader.encoding.decode(np.empty(0, np.uint8))  # Compile before the samples come.
             reader.start()
             yield from limited(self._received(reader), self._duration, start=0.0)
+            self._meter.finish()
             if error := reader.packer.backlog.error:
                 raise error
         finally:
@@ -160,11 +162,11 @@ class SoapySource(Source):
         self._events.close()
 
     def counters(self) -> dict[str, int]:
-        """The radio's faults, and how many lost samples were `dropped` here or `estimated`."""
+        """The radio's faults, lost samples `dropped` here or `estimated`, and those `clipped`."""
         if not (reader := self._reader):
             return dict.fromkeys(_COUNTERS, 0)
         faults = reader.overflows, reader.errors, reader.reconnects
-        samples = reader.packer.backlog.dropped, reader.timeline.estimated
+        samples = reader.packer.backlog.dropped, reader.timeline.estimated, self._meter.clipped
         return dict(zip(_COUNTERS, faults + samples, strict=True))
 
     def _attach(self, radio: Radio) -> None:
@@ -199,6 +201,7 @@ class SoapySource(Source):
                     for stored, row in zip(piece.stored, rows, strict=True):
                         reader.encoding.decode(stored, row)
                 samples = rows if stream.channels else reader.encoding.decode_later(piece.stored[0])
+                self._meter.add(samples, piece.index, stream.rate)
                 yield chunk_of(samples, piece.index, stream, piece.index - expected)
                 expected = piece.index + piece.length
                 continue

@@ -6,6 +6,7 @@ import math
 import os
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -25,6 +26,7 @@ from ....core.integer_chunk import chunk_of
 from ....core.node import CHUNK
 from ....core.segments import SampleRun, SeekableSource
 from ....core.stream import Chunk, Samples, Stream, Streams
+from ...clipping import ClipMeter
 from ..content import File, Pipe
 from ..descriptors import Descriptors
 from ..formats.raw import bare
@@ -40,7 +42,7 @@ from .selection import first_streams, joined_runs, pick, seconds_until, window
 _MAX_PPM = 1000
 
 # A chunk's time in seconds, its lane, and how to read it.
-_Planned = tuple[float, int, Callable[[], Chunk]]
+_Planned = tuple[float, int, Callable[[ClipMeter | None], Chunk]]
 
 
 class FileSource(SeekableSource):
@@ -131,7 +133,7 @@ class FileSource(SeekableSource):
         self._header_pending = bool(self._pipe and rate and format and not parts)
         if live and not self._pipe:
             raise RequestError(f"live=True is for standard input or a named pipe, and not {path}")
-        self.live = live
+        self.live, self._meter = live, ClipMeter(live=live)
         if is_rotated(self.path):
             self._arrange_periods()
         elif self._header_pending:
@@ -154,19 +156,31 @@ class FileSource(SeekableSource):
         return joined_runs(self._lanes)
 
     def chunks(self) -> Iterator[Chunk]:
+        meter = self._meter = ClipMeter(live=self.live)
         if self._pipe:
             yield from self._from_pipe(self._pipe)
-            return
-        for chunk in self.between(0, ENDLESS):
-            if self._stopped.is_set():
-                return
-            yield chunk
+        else:
+            for chunk in self._between(0, ENDLESS, meter):
+                if self._stopped.is_set():
+                    break
+                yield chunk
+        meter.finish()
 
     def between(self, first: int, end: int) -> Iterator[Chunk]:
-        self._require_file()
-        lanes = [self._from_lane(lane, first, end) for lane in self._lanes]
-        for _, _, read in heapq.merge(*lanes, key=lambda entry: entry[:2]):
-            yield read()
+        return self._between(first, end, None)
+
+    def counted_between(self, first: int, end: int, counts: Counter[str]) -> Iterator[Chunk]:
+        meter = ClipMeter(live=False, silent=True)
+        yield from self._between(first, end, meter)
+        counts["clipped"] += meter.clipped
+
+    @property
+    def seeks_cheaply(self) -> bool:
+        return not (self._pipe or any(file.decompressor for file in self._stored))
+
+    def counters(self) -> dict[str, int]:
+        """How many samples the recording radio had `clipped`, if any."""
+        return {"clipped": self._meter.clipped} if self._meter.clipped else {}
 
     def stop(self) -> None:
         self._stopped.set()
@@ -180,6 +194,12 @@ class FileSource(SeekableSource):
             self._pipe.close()
         else:
             self._stopped.clear()
+
+    def _between(self, first: int, end: int, meter: ClipMeter | None) -> Iterator[Chunk]:
+        self._require_file()
+        lanes = [self._from_lane(lane, first, end) for lane in self._lanes]
+        for _, _, read in heapq.merge(*lanes, key=lambda entry: entry[:2]):
+            yield read(meter)
 
     def _require_file(self) -> None:
         if self._pipe:
@@ -255,17 +275,17 @@ class FileSource(SeekableSource):
             for part in run.pieces(step):
                 yield part.first / rate, run.stream.lane, partial(self._read, lane, part)
 
-    def _read(self, lane: RecordingGroup, run: SampleRun) -> Chunk:
+    def _read(self, lane: RecordingGroup, run: SampleRun, meter: ClipMeter | None) -> Chunk:
         recordings = lane.recordings
         reader = self._readers[recordings[0]]
         if len(recordings) * recordings[0].rows == 1 and not reader.encoding.native:
             signal = reader.read_signal(run.position, run.length, self._files)
-            return self._chunk_of(signal, lane, run)
+            return self._chunk_of(signal, lane, run, meter)
         samples = empty_output((len(recordings) * recordings[0].rows, run.length), run.stream.dtype)
         places = [samples] if recordings[0].rows > 1 else samples
         for recording, place in zip(recordings, places, strict=True):
             self._readers[recording].read(run.position, place, self._files)
-        return self._chunk_of(samples, lane, run)
+        return self._chunk_of(samples, lane, run, meter)
 
     def _from_pipe(self, pipe: Pipe) -> Iterator[Chunk]:
         if self.live and (encoding := self._recordings[0].encoding):
@@ -288,14 +308,18 @@ class FileSource(SeekableSource):
                 end = index + samples.shape[-1]
                 if run := wanted.within(index, end):
                     part = samples[..., run.first - index : run.end - index]
-                    yield self._chunk_of(part, lane, run._replace(lost=lost))
+                    yield self._chunk_of(part, lane, run._replace(lost=lost), self._meter)
                 elif lost and index >= wanted.end:
                     yield Chunk(wanted.stream.zeros(0), wanted.end, wanted.stream, lost)
                 if end >= wanted.end:
                     return
 
-    def _chunk_of(self, read: AnySamples, lane: RecordingGroup, run: SampleRun) -> Chunk:
+    def _chunk_of(
+        self, read: AnySamples, lane: RecordingGroup, run: SampleRun, meter: ClipMeter | None
+    ) -> Chunk:
         """`read` is one signal, or has a row for each channel of the lane's recordings."""
+        if meter and not lane.recordings[0].member:  # A set of channels is no converter's output.
+            meter.add(read, run.first, run.stream.rate)
         swap = self._swap_iq != lane.recordings[0].swapped
         if read.ndim == 1 and not (run.stream.channels or swap or self._ppm):
             return chunk_of(read, run.first, run.stream, run.lost)
