@@ -14,7 +14,7 @@ from ..core.stream import Samples, Stream
 from .coarse import CoarseBank, start_bank
 from .filters import design_filters
 from .fine import FineStage, Member
-from .planner import CoarseStage, Group, Route
+from .planner import CoarseStage, FineGroup, Route
 from .spec import ChannelSpec, Mask
 
 _BAND = CoarseStage(1)
@@ -22,7 +22,7 @@ _OWN_FILTERS = 100
 """With more widths than this, a filter design for each would take too long."""
 
 
-class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
+class Downconverters(BufferingEngine[dict[FineGroup, Samples]], RowEngine):
     """Takes channels from a band in the time domain.
 
     Attributes:
@@ -35,7 +35,7 @@ class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
         self._rate, self._real, self._mask = stream.rate, stream.real, mask
         self._dtype, self.position = stream.dtype, 0
         self.routes: dict[int, Route] = {}
-        self.fine: dict[Group, FineStage] = {}
+        self.fine: dict[FineGroup, FineStage] = {}
         self._banks: dict[CoarseStage, CoarseBank] = {}
         self._members: dict[int, Member] = {}
 
@@ -57,7 +57,7 @@ class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
             else self._member(route, channels[key], banks.get(route.coarse), shared)
             for key, route in routes.items()
         }
-        by_group: dict[Group, dict[int, Member]] = {}
+        by_group: dict[FineGroup, dict[int, Member]] = {}
         for key, route in routes.items():
             by_group.setdefault(route.group, {})[key] = members[key]
         fine = {group: self.fine.get(group) or FineStage(self._rate, *group) for group in by_group}
@@ -82,7 +82,9 @@ class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
         for stage in self.fine.values():
             stage.seek(index)
 
-    def __call__(self, samples: AnySamples, report: Report | None = None) -> dict[Group, Samples]:
+    def __call__(
+        self, samples: AnySamples, report: Report | None = None
+    ) -> dict[FineGroup, Samples]:
         """The next outputs of each group, a row a channel."""
         if not self.fine:
             self.position += len(samples)
@@ -107,7 +109,7 @@ class Downconverters(BufferingEngine[dict[Group, Samples]], RowEngine):
         self.position += len(samples)
         return {group: stage(coarse_rows) for group, stage in self.fine.items()}
 
-    def drain(self) -> dict[Group, Samples]:
+    def drain(self) -> dict[FineGroup, Samples]:
         """The same for what is held back, as if silence followed. `seek` must come next."""
         ends = {group: stage.outputs_before(self.position) for group, stage in self.fine.items()}
         owed = {group: ends[group] - stage.position for group, stage in self.fine.items()}

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from ..core.stream import Stream
 from . import costs
 from .fft_planner import FftGroup, FftPlan, FftPlanner
-from .planner import Group, Planner, Route
+from .planner import FineGroup, Planner, Route
 from .spec import ChannelSpec, Mask
 
 Channels = Mapping[int, ChannelSpec]
-AnyGroup = Group | FftGroup
+AnyGroup = FineGroup | FftGroup
 
 _WIDEST_IN_FFT = 500e3
 _DOWNCONVERTER_MARGIN = 1.15

@@ -36,7 +36,7 @@ class CoarseStage(NamedTuple):
     zone: int | None = None
 
 
-class Group(NamedTuple):
+class FineGroup(NamedTuple):
     """Channels with these rates share a fine stage, and leave in one lane."""
 
     size: int
@@ -56,8 +56,8 @@ class Route(NamedTuple):
     out_rate: float
 
     @property
-    def group(self) -> Group:
-        return Group(self.coarse.size, self.decimation, self.out_rate)
+    def group(self) -> FineGroup:
+        return FineGroup(self.coarse.size, self.decimation, self.out_rate)
 
 
 class Planner:

@@ -9,7 +9,7 @@ from ..multistage import Multistage
 from ..storage import to_dict
 from ..toolbox.weighted import Filter, Mix
 from .realization import Realization
-from .structures import DIRECT_FORMS, SIGNED_FORMS, Branch
+from .structures import DIRECT_FORMS, SIGNED_FORMS, AllpassBranch
 
 FORMAT, VERSION = "phasebank-coefficients", 1
 
@@ -72,7 +72,7 @@ def _document(realization: Realization) -> dict[str, Any]:
     return document
 
 
-def _stage(branch: Branch, place: int, imaginary: bool) -> dict[str, list[int]]:
+def _stage(branch: AllpassBranch, place: int, imaginary: bool) -> dict[str, list[int]]:
     stage = branch.stages[place]
     columns = {"coefficients": [round(k.real / branch.step) for k in stage]}
     if imaginary:

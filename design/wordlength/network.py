@@ -9,7 +9,7 @@ import numpy as np
 
 from ..allpass import Reals
 from ..statespace import StateSpace
-from .structures import DIRECT_FORMS, Branch, Stage
+from .structures import DIRECT_FORMS, AllpassBranch, Stage
 
 Wire = tuple[int, ...]
 """The register of a real signal, or the two of a complex one."""
@@ -42,7 +42,7 @@ class Network:
 
     def __init__(
         self,
-        branches: Sequence[Branch],
+        branches: Sequence[AllpassBranch],
         *,
         parts: int = 1,
         complex_input: bool = False,
@@ -127,7 +127,7 @@ class Network:
             rows[step.target] += np.array(list(step.terms.values())) @ rows[list(step.terms)]
         return rows
 
-    def _branch(self, index: int, branch: Branch, x: Wire) -> Wire:
+    def _branch(self, index: int, branch: AllpassBranch, x: Wire) -> Wire:
         past: list[Wire] = []
         for place, (stage, shift) in enumerate(itertools.zip_longest(branch.stages, branch.shifts)):
             self.places[len(self.sums)] = index, place
@@ -147,7 +147,7 @@ class Network:
         return x if branch.gain == 1 else self._sum("y", (branch.gain, x))
 
     def _direct(
-        self, branch: Branch, stage: Stage, x: Wire, past: list[Wire]
+        self, branch: AllpassBranch, stage: Stage, x: Wire, past: list[Wire]
     ) -> tuple[Wire, list[Wire]]:
         """Direct form 1: the output and its past values, which the next section shares."""
         order = len(stage)
@@ -176,7 +176,7 @@ class Network:
         numerator = [*(a.conjugate() for a in stage[::-1]), 1]
         return self._sum("y", *zip(numerator, [w, *delays], strict=True))
 
-    def _lattice(self, branch: Branch, stage: Stage, x: Wire) -> Wire:
+    def _lattice(self, branch: AllpassBranch, stage: Stage, x: Wire) -> Wire:
         delays, back = [self._wire("s") for _ in stage], []
         steps = branch.reflections(stage), branch.cosines(stage), branch.signs(stage), delays
         for k, cosine, sign, s in zip(*steps, strict=True):

@@ -18,7 +18,7 @@ from ..pair import AllpassPair
 from ..statespace import StateSpace, in_parts
 from ..toolbox.weighted import Comb, Filter, Mix, WeightedPair
 from .network import Network, Norm
-from .structures import DIRECT_FORMS, Branch, Stage, Structure, from_coefficients
+from .structures import DIRECT_FORMS, AllpassBranch, Stage, Structure, from_coefficients
 
 Polyphase = MPath | Bank | Multistage
 Design = Filter | Polyphase
@@ -46,7 +46,7 @@ class Realization:
     ideal: Design
     structure: Structure
     bits: int | None
-    branches: tuple[Branch, ...]
+    branches: tuple[AllpassBranch, ...]
 
     def __repr__(self) -> str:
         length = f"{self.bits} bits" if self.bits else "exact"
@@ -151,7 +151,7 @@ def realize(
     ideal = design.design if isinstance(design, Realization) else design
     allpasses = _allpasses(ideal)
     structure = structure or ("wave" if all(a.is_real for a in allpasses) else "normalized")
-    exact = tuple(Branch.of(allpass, structure) for allpass in allpasses)
+    exact = tuple(AllpassBranch.of(allpass, structure) for allpass in allpasses)
     realization = Realization(ideal, structure, None, exact)
     return scaled(realization if bits is None else quantized(realization, bits), scaling)
 
@@ -162,8 +162,8 @@ def scaled(realization: Realization, norm: Norm | None) -> Realization:
         return realization
     check_choice("scaling", norm, "l2", "linf")
 
-    def shift(branch: Branch, stage: Stage) -> int:
-        alone = Branch(branch.structure, (stage,), step=branch.step)
+    def shift(branch: AllpassBranch, stage: Stage) -> int:
+        alone = AllpassBranch(branch.structure, (stage,), step=branch.step)
         parts = 2 if any(k.imag for k in stage) else 1
         gain = Network([alone], parts=parts, complex_input=parts == 2).signal_gain(norm)
         bits = max(math.ceil(math.log2(gain) - 1e-6), 0)

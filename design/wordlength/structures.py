@@ -23,7 +23,7 @@ Stage = tuple[complex, ...]
 
 
 @dataclass(frozen=True)
-class Branch:
+class AllpassBranch:
     """An all-pass as a cascade of stages, times a gain.
 
     A stage is (a1, a2) of a direct form, the adaptors' gammas of a wave section, or the
@@ -39,7 +39,7 @@ class Branch:
     """Once scaled: the bits by which each stage's input is shifted down, and its output up."""
 
     @classmethod
-    def of(cls, allpass: Allpass, structure: Structure) -> "Branch":
+    def of(cls, allpass: Allpass, structure: Structure) -> "AllpassBranch":
         _check(structure, (section[1:] for section in allpass.sections))
         if structure in DIRECT_FORMS:
             stages = [section[1:] for section in allpass.sections]
@@ -59,13 +59,13 @@ class Branch:
             sections += [(1.0, *stage)] if direct else _sections(self.reflections(stage))
         return Allpass(sections, self.gain / abs(self.gain))
 
-    def quantized(self, step: float) -> "Branch":
+    def quantized(self, step: float) -> "AllpassBranch":
         """With the nearest multiples of `step` that keep it stable."""
         if self.structure in DIRECT_FORMS:
             stages = [_stable_section(stage, step) for stage in self.stages]
         else:
             stages = [tuple(_inside(k, step) for k in stage) for stage in self.stages]
-        return Branch(self.structure, tuple(stages), _nearest(self.gain, step), step)
+        return AllpassBranch(self.structure, tuple(stages), _nearest(self.gain, step), step)
 
     def reflections(self, stage: Stage) -> Stage:
         """A wave section is a lattice whose coefficients have the other sign."""
@@ -130,7 +130,7 @@ def from_coefficients(
         raise RequestError(
             "that lattice is unstable: each coefficient must be below 1 in magnitude"
         )
-    return Allpass(Branch(structure, listed).allpass.sections, gain)
+    return Allpass(AllpassBranch(structure, listed).allpass.sections, gain)
 
 
 def _check(structure: Structure, stages: Iterable[Stage]) -> None:

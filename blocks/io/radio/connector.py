@@ -9,7 +9,7 @@ from .device import Device
 from .quirks import identity_of, quirks_of
 from .radio import Radio, UnavailableError
 from .rtl_tcp import RtlTcpRadio
-from .settings import RTL_TCP, Settings, device_pairs, device_text
+from .settings import RTL_TCP, RadioSettings, device_pairs, device_text
 from .soapy import SoapyRadio, discover
 
 # Seconds between tries.
@@ -24,7 +24,7 @@ class Connector:
         stopping: Set to end a wait, and the run.
     """
 
-    def __init__(self, settings: Settings, *, reconnect: bool) -> None:
+    def __init__(self, settings: RadioSettings, *, reconnect: bool) -> None:
         self.settings, self.reconnect = settings, reconnect
         self.stopping = threading.Event()
         self._found: dict[str, str] = {}

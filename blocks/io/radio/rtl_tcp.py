@@ -14,7 +14,7 @@ from . import rtl_tcp_server as protocol
 from .library import TIMEOUT, Range, SettingInfo
 from .radio import Radio, ReadResult
 from .rtl_tcp_server import RtlTcpServer
-from .settings import Settings, named, rounded_ppm, typed
+from .settings import RadioSettings, named, rounded_ppm, typed
 
 _BRANCHES = ["0", "1", "2"]  # Direct sampling modes: off, I and Q.
 
@@ -29,7 +29,7 @@ class RtlTcpRadio(Radio):
 
     mtu = 1 << 17  # The server sends whole USB buffers of librtlsdr.
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: RadioSettings) -> None:
         _refuse_unsupported(settings)
         self._settings, self._server = settings, RtlTcpServer(settings.device)
         self.notes, self.center, self.encoding = [], None, self._server.encoding
@@ -125,7 +125,7 @@ class RtlTcpRadio(Radio):
                 self._server.receive(scratch)
 
 
-def _refuse_unsupported(settings: Settings) -> None:
+def _refuse_unsupported(settings: RadioSettings) -> None:
     for name in ("antenna", "bandwidth"):
         if getattr(settings, name) is not None:
             raise RequestError(f"rtl_tcp cannot set the {name}; leave out {name}=")

@@ -26,7 +26,7 @@ _SWITCH |= dict.fromkeys(("false", "0", "off", "no"), False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class RadioSettings:
     """None stands for the driver's default."""
 
     device: str

@@ -19,7 +19,7 @@ from ..encoding import Encoding
 from ..live.clock import Watchdog
 from .library import END_BURST, TIMEOUT, TX, UNDERFLOW, explain
 from .radio import POLL_INTERVAL
-from .settings import DeviceArguments, Gain, Settings, as_text, device_text
+from .settings import DeviceArguments, Gain, RadioSettings, as_text, device_text
 from .soapy import SoapyRadio, discover
 
 # How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.
@@ -76,7 +76,7 @@ class SoapySink(Sink):
         if transmit is not True:
             raise RequestError("SoapySink puts a signal on the air; pass transmit=True to confirm")
         check_seconds(timeout=timeout)
-        self._settings = Settings(
+        self._settings = RadioSettings(
             device=device_text(device),
             direction=TX,
             channels=(channel,),

@@ -13,7 +13,7 @@ from .device import Device, Frontend
 from .library import HAS_TIME, STREAM_ERROR, DriverError, call, explain, find, kwargs, library
 from .quirks import quirks_of
 from .radio import POLL_INTERVAL, Radio, ReadResult
-from .settings import Settings, device_pairs, device_text
+from .settings import RadioSettings, device_pairs, device_text
 from .tuner import Tuner
 
 _POLL_INTERVAL_US = round(POLL_INTERVAL * 1e6)
@@ -31,7 +31,7 @@ class SoapyRadio(Radio):
 
     center: float
 
-    def __init__(self, settings: Settings, found: Mapping[str, str]) -> None:
+    def __init__(self, settings: RadioSettings, found: Mapping[str, str]) -> None:
         self._streaming = threading.Lock()
         self._stream: int | None = None
         self._active, self._written = False, 0

@@ -15,7 +15,7 @@ from .connector import Connector
 from .events import EventLog
 from .radio import POLL_INTERVAL, Radio, UnavailableError
 from .reader import NOT_CONNECTED, RadioReader
-from .settings import RTL_TCP, DeviceArguments, Gain, Settings, as_text, device_text
+from .settings import RTL_TCP, DeviceArguments, Gain, RadioSettings, as_text, device_text
 
 # Seconds for which a working driver may stay in a read on a busy host.
 _MAX_READ_SECONDS = 1.5
@@ -78,7 +78,7 @@ class SoapySource(Source):
         reconnect: bool = False,
     ) -> None:
         check_seconds(duration=duration, buffer=buffer, timeout=timeout)
-        wanted = Settings(
+        wanted = RadioSettings(
             device=device_text(device),
             channels=tuple(np.ravel(channel).tolist()),
             rate=rate,

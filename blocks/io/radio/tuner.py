@@ -9,7 +9,7 @@ from ...core.units import format_hertz
 from .device import Frontend, format_ranges
 from .library import DriverError, SettingInfo, call
 from .quirks import Quirks
-from .settings import NEAR, Gain, Settings, device_pairs, named, nearest_in, rounded_ppm, typed
+from .settings import NEAR, Gain, RadioSettings, device_pairs, named, nearest_in, rounded_ppm, typed
 
 
 class Tuner:
@@ -23,7 +23,9 @@ class Tuner:
         notes: Warnings about settings that the radio did not apply as asked.
     """
 
-    def __init__(self, frontends: Sequence[Frontend], settings: Settings, quirks: Quirks) -> None:
+    def __init__(
+        self, frontends: Sequence[Frontend], settings: RadioSettings, quirks: Quirks
+    ) -> None:
         self._frontends, self._first = frontends, frontends[0]
         self._settings, self._quirks = settings, quirks
         self.notes: list[str] = []

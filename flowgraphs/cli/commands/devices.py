@@ -9,7 +9,7 @@ from ....blocks.io.radio import library
 from ....blocks.io.radio.device import ROLES, Capabilities, Device, Frontend, advice, format_ranges
 from ....blocks.io.radio.quirks import identity_of
 from ....blocks.io.radio.rtl_tcp_server import RtlTcpServer
-from ....blocks.io.radio.settings import RTL_TCP, Settings, device_text
+from ....blocks.io.radio.settings import RTL_TCP, RadioSettings, device_text
 from ....design.errors import RequestError
 from ...receiver.options.addresses import SOAPY
 from ..messages import printable, say
@@ -35,7 +35,7 @@ def devices(match: str = "", /, *, json: bool = False) -> None:
             rtl_tcp://HOST:PORT to describe.
         json: Print JSON, with frequencies in Hz and gains in dB.
     """
-    asked = Settings(device=device_text(match))
+    asked = RadioSettings(device=device_text(match))
     if asked.device.startswith(RTL_TCP):
         with closing(RtlTcpServer(asked.device)) as server:
             found = [_Found(asked.device, {}, [server.capabilities])]

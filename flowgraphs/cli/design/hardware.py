@@ -63,7 +63,7 @@ class NewDesign:
 
 @Parameter(name="*", group="C source")
 @dataclass(kw_only=True)
-class SourceOptions:
+class CodeOptions:
     mode: Mode | None = None
     """What a half-band, M-path or multistage design runs as. By default it decimates."""
     sample_bits: Whole = 16

@@ -21,7 +21,7 @@ from ...receiver.options.table import given
 from ...receiver.options.unused import refuse
 from ...receiver.options.values import Whole
 from .bands import BandOptions, band_figures
-from .hardware import KINDS, STRUCTURE, NewDesign, SourceOptions, identifier
+from .hardware import KINDS, STRUCTURE, CodeOptions, NewDesign, identifier
 from .output import DesignOutput, ready
 
 _FORMATS: dict[str, Literal["json", "csv", "c"]] = {".json": "json", ".csv": "csv", ".h": "c"}
@@ -36,7 +36,7 @@ def quantize(
     scaling: Norm | None = None,
     new: NewDesign | None = None,
     bands: BandOptions | None = None,
-    source: SourceOptions | None = None,
+    source: CodeOptions | None = None,
     export: Annotated[Path | None, Parameter(group="Output")] = None,
     name: Annotated[str | None, Parameter(group="Output")] = None,
     output: DesignOutput | None = None,
@@ -62,7 +62,7 @@ def quantize(
         name: The prefix of the identifiers in C. By default the .c file's name, or else filter.
     """
     output, rate = ready(output)
-    new, bands, source = new or NewDesign(), bands or BandOptions(), source or SourceOptions()
+    new, bands, source = new or NewDesign(), bands or BandOptions(), source or CodeOptions()
     suffix = _checked_suffix(export, name)
     source.check(exported=suffix == ".c")
     searches = bits is None and not source.floating
