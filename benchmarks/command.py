@@ -11,23 +11,31 @@ from pathlib import Path
 
 import numpy as np
 from fir import prototype
-from measure import machine, noise, print_table, race
+from measure import children_cpu_seconds, machine, noise, print_table, race
 
 FILE_BYTES = 1 << 30
 MEMORY_DISK = "/dev/shm"
+ONLY_WRITE = "writing as many bytes, and nothing else"
 PHASEBANK = Path(sys.executable).with_name("phasebank")
 
 
-def timed(words: list[object], fresh: Path | None = None, **env: str) -> Callable[[], float]:
-    """A runner for a command line. The folder `fresh` is emptied first, outside the timing."""
+def timed(
+    words: list[object], fresh: Path | None = None, cpu: list[float] | None = None, **env: str
+) -> Callable[[], float]:
+    """A runner for a command line, which appends each run's CPU seconds to `cpu`.
+
+    The folder `fresh` is emptied first, outside the timing.
+    """
     env["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode.
 
     def run() -> float:
         if fresh:
             shutil.rmtree(fresh, ignore_errors=True)
             fresh.mkdir()
-        began = time.perf_counter()
+        began, used = time.perf_counter(), children_cpu_seconds()
         subprocess.run(list(map(str, words)), env=os.environ | env, check=True, capture_output=True)
+        if cpu is not None:
+            cpu.append(children_cpu_seconds() - used)
         return time.perf_counter() - began
 
     return run
@@ -51,20 +59,21 @@ def large_file(folder: Path) -> Iterator[list[object]]:
     peer = ["/usr/bin/python3", Path(__file__).with_name("gnuradio_bank.py")]
     write = f"import sys; f = open(sys.argv[1], 'wb'); z = bytes({FILE_BYTES >> 9})\n"
     write += "for _ in range(1024): f.write(z)"
-    only_write = timed([sys.executable, "-c", write, ours / "zeros"], ours)
-    runners = {
-        "GNU Radio": timed([*peer, folder / "taps", 64, source, theirs], theirs),
-        # In a virtual machine the first writer can take twice as long, and the next ones gain.
-        "writing as many bytes, and nothing else": lambda: min(only_write(), only_write()),
-        "phasebank, raw edges": timed(split(source, ours, "--edges", "raw"), ours),
-        "phasebank": timed(split(source, ours), ours),
+    commands = {
+        "GNU Radio": ([*peer, folder / "taps", 64, source, theirs], theirs),
+        ONLY_WRITE: ([sys.executable, "-c", write, ours / "zeros"], ours),
+        "phasebank": (split(source, ours), ours),
     }
-    times = race(runners, rounds=5)
+    cpu: dict[str, list[float]] = {name: [] for name in commands}
+    runners = {name: timed(*command, cpu[name]) for name, command in commands.items()}
+    only_write = runners[ONLY_WRITE]
+    # In a virtual machine the first writer can take twice as long, and the next ones gain.
+    times = race(runners | {ONLY_WRITE: lambda: min(only_write(), only_write())}, rounds=5)
     assert abs(tone_level(theirs / "5.cf32") - 0.25) < 0.003
     assert abs(max(map(tone_level, ours.glob("*.sigmf-data"))) - 0.25) < 0.003
     for name, timing in times.items():
         ratio = times["GNU Radio"].best / timing.best
-        yield [name, f"{timing.best:.2f} {timing.spread}", f"{ratio:.1f}"]
+        yield [name, f"{timing.best:.2f} {timing.spread}", f"{min(cpu[name]):.2f}", f"{ratio:.1f}"]
 
 
 def start_up(folder: Path) -> Iterator[list[object]]:
@@ -91,7 +100,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=MEMORY_DISK) as folder:
         print_table(
             "1 GiB of cs16 into 64 channels, on a disk in memory",
-            ["program", "seconds", "× GNU Radio"],
+            ["program", "seconds", "CPU seconds", "× GNU Radio"],
             large_file(Path(folder)),
         )
         print_table("Start-up", ["command", "seconds", "× import numba"], start_up(Path(folder)))

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import resource
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -63,6 +64,12 @@ def race(
             result = run()
             seconds[name].append(result if type(result) is float else clock() - began)
     return {name: Timing(tuple(taken[1:])) for name, taken in seconds.items()}
+
+
+def children_cpu_seconds() -> float:
+    """Of all the processes that this one has started and waited for."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def noise(length: int, *, real: bool = False) -> NDArray[Any]:

@@ -11,7 +11,7 @@ import zmq
 from ...blocks.core.stream import Chunk
 
 DEPTH = 8
-"""Chunks that an edge holds before its writer has to wait."""
+"""Chunks that an edge holds before its writer has to wait, unless its `depth` is lowered."""
 _TIMEOUT_MS = 50
 """How soon an end that sleeps notices an abort."""
 _BRIEF = 2e-3
@@ -29,16 +29,16 @@ class Edge:
 
     def __init__(self, context: zmq.Context[Any]) -> None:
         chunks = self._chunks = deque[Chunk | None]()
-        self._writer = _End(context, lambda: len(chunks) <= DEPTH // 2 or self.aborted)
+        self._writer = _End(context, lambda: len(chunks) <= self.depth // 2 or self.aborted)
         self._reader = _End(context, lambda: bool(chunks) or self.aborted)
         address = f"inproc://edge-{id(self)}"
         self._writer.socket.bind(address)
         self._reader.socket.connect(address)
-        self.aborted = False
+        self.depth, self.aborted = DEPTH, False
 
     def send(self, chunk: Chunk | None) -> None:
         """None ends the stream."""
-        if len(self._chunks) >= DEPTH:
+        if len(self._chunks) >= self.depth:
             self._writer.wait()
         if not self.aborted:
             self._chunks.append(chunk)

@@ -7,14 +7,16 @@ from time import perf_counter
 
 from ...blocks.core.errors import error_context
 from ...blocks.core.integer_chunk import chunk_of, shared_samples, unwidened
-from ...blocks.core.node import Node, Processor, Sink, Source
+from ...blocks.core.node import CHUNK, Node, Processor, Sink, Source
 from ...blocks.core.stream import Chunk, Stream, Streams
 from ...blocks.core.throttle import throttled
 from ...blocks.io.zmq.description import decode_stream, encode_stream
-from .edge import Edge
+from .edge import DEPTH, Edge
 
 _MAX_RESULT_BYTES = 1 << 24
 """Bytes that one call of a processor should give at most, however it raises the rate."""
+_READ_AHEAD = DEPTH * CHUNK
+"""Samples that a recording may queue on an edge. More would be evicted from the cache unread."""
 
 
 class Worker(threading.Thread):
@@ -104,6 +106,8 @@ class Worker(threading.Thread):
             self.lost += chunk.lost
             if samples.size:
                 self.latest = chunk
+                for edge in () if source.live else self.outlets:
+                    edge.depth = min(max(_READ_AHEAD // samples.size, 2), DEPTH)
             self._send(chunk)
             if self.stopping:
                 return

@@ -114,6 +114,15 @@ def test_a_slow_sink_holds_the_source_back():
     np.testing.assert_array_equal(sink.samples, 2 * ramp(0, 100_000))
 
 
+def test_a_recording_queues_few_large_chunks():
+    source, sink = ArraySource(np.zeros(12 << 19, np.complex64), chunk=1 << 19), Gate()
+    graph = started(source, sink)
+    assert settled(lambda: graph.status().samples) <= 4 << 19
+    sink.go.set()
+    graph.wait()
+    assert len(sink.samples) == 12 << 19
+
+
 def test_a_mismatch_fails_in_connect_and_joins_nothing():
     graph, source, sink = Flowgraph(), Ramp(count=1), ArraySink()
     with pytest.raises(ValueError, match="RealOnly: the samples must be real"):
