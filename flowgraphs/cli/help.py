@@ -33,8 +33,12 @@ COMMON = {
     "view": f"--output --force --web --span --bins --spacing --plan --scan {_SOURCE} --gain",
 }
 
-# The command's own options come first, then these in the order of the signal's path.
+# The command's own options come first, then the channels', then the rest from input to output.
 _SHARED = [
+    "Channels",
+    "Channel lists",
+    "Filter",
+    "Signal detection",
     "Input",
     "Recordings",
     "Radio",
