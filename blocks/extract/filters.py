@@ -8,7 +8,7 @@ import numpy as np
 
 from ...design.allpass import Reals, decibels
 from ...design.approximation.elliptic import elliptic_lowpass
-from ...design.bank.fir import kaiser_length
+from ...design.bank.kaiser import kaiser_length
 from ...design.errors import RequestError
 from ...design.multirate.farrow import interpolation_table
 from ...design.pair import AllpassPair

@@ -3,6 +3,7 @@ import pytest
 from scipy import signal
 
 from phasebank.design import FirBank, design_bank, load_design, plot_design, save_design, to_sos
+from phasebank.design.bank.fir import fir_prototype, prototype_of_length
 from phasebank.design.bank.taps_file import read_taps
 from phasebank.design.errors import RequestError
 
@@ -21,6 +22,40 @@ def test_the_mask_holds(channels, passband, attenuation):
     np.testing.assert_allclose(taps, taps[::-1], atol=1e-9)
     np.testing.assert_allclose(design.response(places[::997], channels), gain[::997], atol=1e-9)
     assert (design.delay, design.phase_error) == (pytest.approx((len(taps) - 1) / 2), 0)
+
+
+@pytest.mark.parametrize(
+    ("channels", "passband", "attenuation", "most"),
+    [(64, 0.98, 80, 162), (64, 0.95, 80, 67), (100, 0.99, 40, 200), (33, 0.95, 120, 93)],
+)
+def test_a_long_prototype_is_nearly_as_short_as_an_equiripple_one(
+    channels, passband, attenuation, most
+):
+    design = design_bank(channels, passband=passband, attenuation=attenuation, phase="exact")
+    assert len(design.taps) <= most * channels
+    places, gain = signal.freqz(design.taps, worN=1 << 19, fs=channels)
+    assert abs(20 * np.log10(abs(gain[places <= passband / 2]))).max() <= 0.1
+    # The aliases of all channels together, for noise, are no stronger than those of two.
+    assert (abs(gain[places >= 1 - passband / 2]) ** 2).mean() * channels < 2 / 10 ** (
+        attenuation / 10
+    )
+
+
+@pytest.mark.parametrize(("paths", "passband"), [(7, 0.8), (50, 0.5), (40, 0.97)])
+def test_a_centered_prototype_delays_by_whole_output_samples(paths, passband):
+    design = fir_prototype(paths, passband, 80, centered=True)
+    assert design.is_symmetric and (design.delay + 1) % paths == pytest.approx(0, abs=1e-4)
+    assert design.attenuation >= 80 and design.ripple <= 0.1
+
+
+def test_the_windowed_prototype_of_an_earlier_release_is_found_by_its_length():
+    design = prototype_of_length(64, 0.98, 80, 253 * 64)
+    np.testing.assert_allclose(design.taps[8000:8096:24], RELEASED_TAPS, rtol=1e-6)
+    assert len(prototype_of_length(64, 0.98, 80, 163 * 64).taps) == 163 * 64
+    assert prototype_of_length(64, 0.98, 80, 64) is None
+
+
+RELEASED_TAPS = [-0.0033303685, -0.0016017494, 0.0048527503, 0.012382678]
 
 
 def test_the_default_stays_as_stored_channels_were_split():
