@@ -12,6 +12,9 @@ from .noise import MARGIN, ROUND_OFF
 
 Phase = Literal["nonlinear", "linear"]
 BankPhase = Literal["nonlinear", "linear", "exact"]
+BlockPhase = Literal["nonlinear", "linear", "exact", "zero"]
+"""Zero phase is not causal, so a block can have it and a design cannot."""
+StagePhase = Literal["nonlinear", "linear", "zero"]
 Edges = Literal["clean", "raw"]
 Design = TypeVar("Design", MPath, Bank)
 

@@ -38,6 +38,12 @@ def noise_level(prototype: MPath, lowpass: AllpassPair) -> float:
     return ROUNDING * float(np.sqrt((of_paths + of_lowpass / 4).max() / count))
 
 
+def allpass_noise(allpass: Allpass) -> float:
+    """The expected RMS level at the output of one all-pass, for the worst tone of amplitude 1."""
+    frequency = band_grid(0.5, 2000)
+    return ROUNDING * float(np.sqrt(_power(allpass, frequency, 2 * np.gradient(frequency)).max()))
+
+
 def edge_spur(prototype: MPath) -> float:
     """A bound on the spur at a channel's edge where no low-pass follows, for a periodic tone.
 

@@ -35,7 +35,7 @@ from .blocks.receive.scanner import channel_for
 from .design.bank.coerce import DesignLike
 from .design.errors import RequestError
 
-_Phase = Literal["nonlinear", "linear", "exact"]
+_Phase = Literal["nonlinear", "linear", "exact", "zero"]
 
 
 def split(
@@ -68,7 +68,8 @@ def split(
         attenuation: The stopband attenuation, in dB.
         passband: The fraction of the output rate that is flat to 0.1 dB.
         edges: "raw" is faster than "clean", but leaves boundary aliases outside the passband.
-        phase: "nonlinear", nearly "linear", or "exact" for linear-phase FIR filters.
+        phase: "nonlinear", nearly "linear", "exact" for linear-phase FIR filters, or "zero" for
+            no delay either, which is the fastest of the three for a sharp filter.
         **options: `ring_out`, `design` and `taps`, as for `blocks.Channelizer`.
 
     Returns:
@@ -120,7 +121,8 @@ def extract(
         attenuation: The stopband attenuation, in dB.
         ripple: The passband ripple, in dB.
         stop: The stopband edge, as its distance from a channel's centre over the channel's width.
-        phase: "nonlinear", nearly "linear", or "exact" for linear-phase FIR filters.
+        phase: "nonlinear", nearly "linear", or "exact" for linear-phase FIR filters. "zero" is the
+            same, as the delay is taken out.
 
     Returns:
         A `Waveform` for each channel, in their order, of shape (time,) or (antenna, time).

@@ -13,7 +13,7 @@ from ..core.origin import BankOrigin
 from ..core.stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
 from .grid import Grid
-from .merge_plan import MergePlan
+from .merge_layout import MergeLayout
 from .synthesizer import Synthesizer
 
 
@@ -32,7 +32,8 @@ class ExactSynthesizer(Synthesizer):
         design: Its design, if it was given one.
 
     Raises:
-        ValueError: A channel is missing, or the split was oversampled or had clean edges.
+        ValueError: A channel is missing, or the split was oversampled, or had clean edges or
+            zero phase.
 
     Examples:
         >>> band, merger = np.exp(0.3j * np.arange(8000)), ExactSynthesizer(8)
@@ -107,14 +108,18 @@ class ExactSynthesizer(Synthesizer):
     def flush_padding(self) -> int:
         return 0
 
-    def _plan_for(self, stream: Stream) -> MergePlan:
+    def _layout_for(self, stream: Stream) -> MergeLayout:
         split = BankOrigin.of(stream.origin)
         if split and split.oversample != 1:
             raise RequestError(
                 "oversampled channels need no exact merge: a plain one restores them"
             )
-        plan = super()._plan_for(stream)
-        design = plan.prototype
+        if split and split.phase == "zero":
+            raise RequestError(
+                "zero phase cannot be inverted exactly; split with raw edges and another phase"
+            )
+        layout = super()._layout_for(stream)
+        design = layout.prototype
         if edges_of(design) != "raw" or (split and split.edges != "raw"):
             raise RequestError("clean edges cannot be inverted exactly; split again with raw edges")
         if split:
@@ -125,9 +130,9 @@ class ExactSynthesizer(Synthesizer):
             if split.real and split.offset:
                 raise RequestError("a real band on an offset grid cannot be restored exactly")
             needed = len(Grid(split.channels, 1.0, real=split.real).bins())
-            if (got := len(plan.bins)) != needed:
+            if (got := len(layout.bins)) != needed:
                 raise RequestError(f"an exact merge needs all {needed} channels, but got {got}")
-        return plan._replace(lag=design.channels - 1 - design.delay)
+        return layout._replace(lag=design.channels - 1 - design.delay)
 
     def _instants(self) -> Samples:
         return np.arange(self.design.channels)[::-1]

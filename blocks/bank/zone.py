@@ -7,12 +7,14 @@ import numpy as np
 
 from ...design.bank.coerce import DesignLike, bank_for
 from ...design.errors import RequestError
-from ...design.limits import MAX_PATHS, check_count
+from ...design.limits import MAX_PATHS, BlockPhase, check_count
+from ...design.zero_phase import bank_correction, synthesis_after
 from ..core.block import Block
 from ..core.stream import Samples, Stream
+from ..filters.zero_phase import CausalFilter, ZeroPhase
 from .engines import Analysis, Synthesis, tail_length
 from .grid import Grid, checked_bins
-from .merge_plan import frame_instants
+from .merge_layout import frame_instants
 
 
 class Zone(Block):
@@ -31,6 +33,9 @@ class Zone(Block):
         edges: As for `Channelizer`.
         phase: As for `Channelizer`.
         design: As for `Channelizer`.
+
+    Attributes:
+        look_ahead: With zero phase, the most input samples that an output waits for.
 
     Raises:
         ValueError: There is no such zone, or the specification cannot be met.
@@ -53,7 +58,7 @@ class Zone(Block):
         attenuation: float = 80,
         passband: float = 0.8,
         edges: Literal["clean", "raw"] = "clean",
-        phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
+        phase: BlockPhase = "nonlinear",
         design: DesignLike | None = None,
     ) -> None:
         zones = check_count("zones", zones, 2, MAX_PATHS)
@@ -68,6 +73,12 @@ class Zone(Block):
         self._target = None if to_zone is None else checked_bins([to_zone], size, "zone")[0]
         self._analog = analog_zone
         self._inverted = analog_zone is not None and analog_zone % 2 == 0
+        self._passes, self.holds_back = 1 if to_zone is None else 2, phase == "zero"
+        self._correction, self.look_ahead = None, 0
+        if self.holds_back:
+            banks = [self.design, synthesis_after(self.design)][: self._passes]
+            self._correction = bank_correction(banks, attenuation)
+            self.look_ahead = self._correction.look_ahead * size
 
     def describe(self, stream: Stream) -> Stream:
         if stream.channels is not None:
@@ -79,12 +90,12 @@ class Zone(Block):
         offset = float(grid.centers[self._zone])
         folds = (self._analog or 1) // 2 * stream.rate
         center = (stream.center or 0.0) + folds + (-offset if self._inverted else offset)
-        lag = self.design.delay - (self.decimation - 1)
+        lag = self._passes * self.design.delay - (self.decimation - 1)
+        delay = stream.delay + (0 if self._correction else lag / stream.rate)
         if self._target is None:
-            delay = stream.delay + lag / stream.rate
             return replace(stream, rate=grid.spacing, center=center, real=False, delay=delay)
         grid.bins([self._target], "zone")
-        full_rate = replace(stream, delay=stream.delay + (lag + self.design.delay) / stream.rate)
+        full_rate = replace(stream, delay=delay)
         if self._analog:
             return replace(full_rate, center=center - float(grid.centers[self._target]))
         return full_rate
@@ -94,23 +105,40 @@ class Zone(Block):
         gain = Grid(self.decimation, self.stream.rate, real=real).gains[[self._zone]]
         # A real signal's mirror zone is its conjugate, which undoes an inversion at no cost.
         zone = -self._zone if self._inverted else self._zone
-        self._down = Analysis(self.design, [zone], gain, real=real, report=self.report_nonfinite)
-        if self._target is not None:
-            self._up = Synthesis(
-                self.design, [self._target], frame_instants(self.design), real=real
+        down = Analysis(self.design, [zone], gain, real=real, report=self.report_nonfinite)
+        size, up = self.decimation, None
+        if self._target is not None and self._correction:
+            up = Synthesis(synthesis_after(self.design), [self._target], np.arange(size), real=real)
+        elif self._target is not None:
+            up = Synthesis(self.design, [self._target], frame_instants(self.design), real=real)
+        self._stages: list[CausalFilter] = [down, up] if up else [down]
+        if self._correction:
+            self._zero_phase = ZeroPhase(
+                self._correction,
+                self.stream.zeros(0),
+                before=down,
+                after=up,
+                decimation=size,
+                interpolation=self.interpolation,
+                step=size,
             )
+            self._stages = [self._zero_phase]
+        self.clear_state()
 
     def clear_state(self) -> None:
-        self._down.clear()
-        if self._target is not None:
-            self._up.clear()
+        for stage in self._stages:
+            stage.clear(self.position)
 
     def settling(self, db: float) -> int:
-        return self.design.settling(db) * (1 if self._target is None else 2)
+        return self.design.settling(db) * self._passes
 
     def flush_padding(self) -> int:
-        return tail_length(self.design) * (1 if self._target is None else 2)
+        return 0 if self._correction else tail_length(self.design) * self._passes
 
     def process(self, samples: Samples) -> Samples:
-        rows = self._down(samples)
-        return np.asarray(rows[0]) if self._target is None else self._up(rows)
+        for stage in self._stages:
+            samples = stage(samples)
+        return samples.reshape(-1)
+
+    def drain(self) -> Samples:
+        return self._zero_phase.drain().reshape(-1)

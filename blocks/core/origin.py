@@ -23,6 +23,10 @@ class Origin(dict[str, Any]):
     def __post_init__(self) -> None:
         self.update(split=self.kind, version=self.version, **vars(self))
 
+    def brief(self) -> dict[str, Any]:
+        """The record as it is repeated in every message, and in each file of a set."""
+        return dict(self)
+
     @staticmethod
     def parse(record: Mapping[str, Any]) -> "Origin":
         """Never raises: channels with a newer or damaged record can still be read and copied."""
@@ -69,7 +73,7 @@ class BankOrigin(Origin):
     """The design's group delay in input samples, which tells it from another design."""
     ring_out: bool
     paths: list | None = None  # type: ignore[type-arg]
-    """With `ring_out`, each path's sections: an exact merge must not depend on the designer."""
+    """With raw edges, each path's sections: another machine's designer may find others."""
     oversample: int = 1
 
     @property
@@ -81,6 +85,10 @@ class BankOrigin(Origin):
         super().__post_init__()
         if self.version == 1:
             del self["oversample"]
+
+    def brief(self) -> dict[str, Any]:
+        """The paths grow with the channels, so they stay only where an exact merge is prepared."""
+        return dict(self) if self.ring_out and self.oversample == 1 else {**self, "paths": None}
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...design.bank.coerce import AnyBank
+from ...design.bank.coerce import AnyBank, phase_of
 from ...design.bank.fir import fir_prototype
 from ...design.bank.search import design_bank
 from ...design.cache import cached
@@ -28,7 +28,7 @@ def start_bank(coarse: CoarseStage, rate: float, mask: Mask, index: int) -> "Coa
     """The coarse stage, ready for the input sample at this index."""
     attenuation = bank_attenuation(mask)
     design: AnyBank
-    if mask.phase == "exact":
+    if mask.phase in ("exact", "zero"):
         design = cached(fir_prototype, coarse.size, PASSBAND, attenuation, mask.ripple / 3)
     else:
         design = design_bank(
@@ -57,11 +57,15 @@ class CoarseBank(Engine):
 
     def effect(self, residual: float) -> tuple[float, float]:
         """The group delay in seconds, and the phase in cycles, this far from a zone's centre."""
+        # An output is made at the last sample of its frame, and has the index of the first.
+        early = (self._size - 1) / self._rate
+        if isinstance(self._design, Bank) and phase_of(self._design) == "linear":
+            # The phase ripples about that of path 0. A ripple's slope would add to its error.
+            nominal = self._design.prototype.paths[0].order * self._size / self._rate - early
+            return nominal, -residual * nominal
         step = 1e-4 * self._rate / self._size
         around = residual + step * np.arange(-1, 2)
         below, at, above = self._design.response(around, self._rate)
-        # An output is made at the last sample of its frame, and has the index of the first.
-        early = (self._size - 1) / self._rate
         delay = np.angle(below / above) / (4 * np.pi * step)
         return delay - early, np.angle(at) / (2 * np.pi) + residual * early
 

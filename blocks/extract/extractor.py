@@ -41,7 +41,7 @@ class Extractor(RowBlock, MultiLaneBlock):
         ripple: The passband ripple across a channel's width, in dB.
         stop: The stopband edge, as its distance from a channel's centre over the channel's width.
         phase: "nonlinear"; "linear" for nearly linear phase, at more computation and delay; or
-            "exact" for linear-phase FIR filters.
+            "exact" for linear-phase FIR filters. "zero" is the same, as the delay is taken out.
         outside: Whether to "refuse" a channel that is not in the band, or "skip" it.
         latency: The maximum latency from input to output, in seconds. By default 25 ms, or
             what the narrowest channel's filter needs. More lets many channels run faster.
@@ -75,7 +75,7 @@ class Extractor(RowBlock, MultiLaneBlock):
         attenuation: float = 80,
         ripple: float = 0.1,
         stop: float = 0.625,
-        phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
+        phase: Literal["nonlinear", "linear", "exact", "zero"] = "nonlinear",
         outside: Literal["refuse", "skip"] = "refuse",
         latency: float | None = None,
     ) -> None:

@@ -31,8 +31,11 @@ class Filters(NamedTuple):
 
 
 def bank_attenuation(mask: Mask) -> float:
-    """A bank's passband loses the power that its stopband passes, so the ripple counts too."""
-    return max(mask.attenuation + _MARGIN, 60)
+    """A bank's passband loses the power that its stopband passes, so the ripple counts too.
+
+    So does the phase error of nearly linear phase, which is 0.1° at 60 dB.
+    """
+    return max(mask.attenuation + _MARGIN, 75 if mask.phase == "linear" else 60)
 
 
 def design_filters(share: float, decimation: int, mask: Mask, *, shared: bool = False) -> Filters:

@@ -25,7 +25,7 @@ def grid_extractor(
     offset: float = 0.0,
     passband: float = 0.8,
     attenuation: float = 80,
-    phase: Literal["nonlinear", "linear", "exact"] = "nonlinear",
+    phase: Literal["nonlinear", "linear", "exact", "zero"] = "nonlinear",
     oversample: int = 1,
 ) -> Extractor:
     """A clean bank's mask on every channel of the grid whose passband lies in the band.

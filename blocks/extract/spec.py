@@ -68,7 +68,7 @@ class Mask:
     attenuation: float = 80
     ripple: float = 0.1
     stop: float = 0.625
-    phase: Literal["nonlinear", "linear", "exact"] = "nonlinear"
+    phase: Literal["nonlinear", "linear", "exact", "zero"] = "nonlinear"
     headroom: float = 1.25
     """The lowest output rate, in widths."""
     latency: float | None = None
@@ -88,8 +88,12 @@ class Mask:
                 raise RequestError(f"the {what} must be from {low} to {high}, not {value:g}")
         if self.latency is not None and not 0 < self.latency < math.inf:
             raise RequestError(f"latency= is a positive number of seconds, not {self.latency}")
+        if self.phase == "zero":  # An extractor takes its filters' delay out in any case.
+            object.__setattr__(self, "phase", "exact")
         if self.phase not in ("nonlinear", "linear", "exact"):
-            raise RequestError(f"phase is 'nonlinear', 'linear' or 'exact', not {self.phase!r}")
+            raise RequestError(
+                f"phase is 'nonlinear', 'linear', 'exact' or 'zero', not {self.phase!r}"
+            )
 
     def out_rate(self, channel: ChannelSpec) -> float:
         """The rate that the channel asks for, or else the lowest at which nothing aliases."""

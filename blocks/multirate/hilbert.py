@@ -7,22 +7,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from ...design.allpass import Allpass, Reals, as_array
 from ...design.bank.coerce import DEFAULTS, DesignLike, as_mpath, changed, phase_of
 from ...design.errors import RequestError
-from ...design.limits import Phase, check_choice
+from ...design.limits import Phase, StagePhase, check_choice, check_specification
 from ...design.mpath import MPath
 from ...design.multirate.hilbert import covering, quadrature_pair
 from ...design.multirate.qmf import QmfDesign, qmf_design, qmf_tail
 from ...design.pair import AllpassPair
 from ...design.statespace import ALTERNATING, StateSpace, in_parts
+from ...design.zero_phase import LEAST_ATTENUATION, PhaseCorrection
 from ..core.block import Block
 from ..core.stream import Samples, Stream
 from ..filters.iir import BlockIir
+from ..filters.zero_phase import ZeroPhase
 
 PASSBAND = 0.92
 
@@ -92,14 +94,15 @@ class _Quadrature(Block):
 
 
 class Hilbert(_Quadrature):
-    """Converts a real signal to an analytic (IQ) one, like a causal `scipy.signal.hilbert`.
+    """Converts a real signal to an analytic (IQ) one, like `scipy.signal.hilbert`.
 
     Args:
         decimate: Decimate by 2, with a quarter of the input's sample rate moved to 0 Hz.
         passband: The fraction of 0 to half the sample rate that is flat and free of images, about
             its middle. The default is from 0.02 to 0.48 of the sample rate.
         attenuation: The image rejection there, in dB.
-        phase: With "linear", the real part at the full rate is the input itself, delayed.
+        phase: With "linear", the real part at the full rate is the input itself, delayed. With
+            "zero" it is not delayed, as in scipy, and `flush` gives the last samples.
         form: Whether the half-band's order is "odd" or "even".
         band: The passband as (low, high) in Hz, in place of `passband`.
         design: A half-band, or for the even form an `Allpass`, in place of the specification.
@@ -120,7 +123,7 @@ class Hilbert(_Quadrature):
         decimate: bool = False,
         passband: float = PASSBAND,
         attenuation: float = 80,
-        phase: Phase = "nonlinear",
+        phase: StagePhase = "nonlinear",
         form: Literal["odd", "even"] = "odd",
         band: Sequence[float] | None = None,
         design: DesignLike | Allpass | None = None,
@@ -130,7 +133,19 @@ class Hilbert(_Quadrature):
             _factor("decimate", decimate, "a Decimator after it"),
             rate,
         )
+        check_choice("phase", phase, *get_args(StagePhase))
+        self.holds_back = phase == "zero"
+        if phase == "zero":
+            check_specification(DEFAULTS["passband"], attenuation, "nonlinear")
+            phase = "nonlinear"
+            attenuation = max(attenuation, LEAST_ATTENUATION) if design is None else attenuation
         self._specify(passband, attenuation, phase, form, band, design)
+
+    @property
+    def look_ahead(self) -> int:
+        """With zero phase, the most input samples that an output waits for."""
+        rate = self.stream.rate if self.running_lanes() else self.array_rate or 1.0
+        return self._correction(rate).look_ahead + self.decimation if self.holds_back else 0
 
     def describe(self, stream: Stream) -> Stream:
         if not stream.real:
@@ -138,7 +153,8 @@ class Hilbert(_Quadrature):
                 "an analytic signal is made from real samples, and these are complex already; "
                 "a QMF separates their positive frequencies from the negative"
             )
-        delay = stream.delay + (self._delay(stream.rate) + 1 - self.decimation) / stream.rate
+        lag = self._delay(stream.rate) + 1 - self.decimation
+        delay = stream.delay + (0 if self.holds_back else lag / stream.rate)
         analytic = replace(stream, real=False, delay=delay)
         if self.decimation == 1:
             return analytic
@@ -158,15 +174,44 @@ class Hilbert(_Quadrature):
             odd, even = (StateSpace.of([path]).repeated(2) for path in self.design.paths)
             system = [even.fed(signs), odd.fed(-signs)]
         signals, report = len(self.stream.frequencies), self.report_nonfinite
-        self._filter = BlockIir(system, signals, frames=self.decimation, report=report)
+        iir = BlockIir(system, signals, frames=self.decimation, report=report)
+        self._filter: BlockIir | ZeroPhase = iir
+        if self.holds_back:  # The filter gives two floats for each output sample.
+            correction, empty = self._correction(self.stream.rate), self.stream.zeros(0)
+            self._filter = ZeroPhase(
+                correction,
+                empty,
+                after=iir,
+                decimation=self.decimation,
+                interpolation=2,
+                report=report,
+            )
         self.clear_state()
 
     def clear_state(self) -> None:
         self._filter.clear(self.position)
 
     def process(self, samples: Samples) -> Samples:
-        analytic = self._filter(samples).view(np.complex64)
-        return analytic.reshape(*samples.shape[:-1], analytic.shape[-1])
+        return self._analytic(self._filter(samples), samples.shape[:-1])
+
+    def drain(self) -> Samples:
+        assert isinstance(self._filter, ZeroPhase)
+        return self._analytic(self._filter.drain(), self.stream.zeros(0).shape[:-1])
+
+    def flush_padding(self) -> int:
+        return 0 if self.holds_back else super().flush_padding()
+
+    def _analytic(self, parts: Samples, rows: tuple[int, ...]) -> Samples:
+        """The filter's output, which is floats that alternate between the two parts."""
+        analytic = parts.view(np.complex64)
+        if self.holds_back and self.decimation == 2:
+            analytic *= 1j  # The mixer is a sample ahead too.
+        return analytic.reshape(*rows, analytic.shape[-1])
+
+    def _correction(self, rate: float) -> PhaseCorrection:
+        """The real part's own all-pass. A decimator keeps odd samples, so it is fed one late."""
+        first = quadrature_pair(*self._halfband(rate)).first
+        return PhaseCorrection.of(first, 1 - self.decimation, self._specification[1])
 
 
 class InverseHilbert(_Quadrature):
@@ -180,7 +225,7 @@ class InverseHilbert(_Quadrature):
         interpolate: Interpolate by 2, as the inverse of `Hilbert(decimate=True)`.
         passband: The flat fraction of 0 to half the output's sample rate, about its middle.
         attenuation: The rejection of negative frequencies, in dB.
-        phase: As for `Hilbert`.
+        phase: "nonlinear" or "linear", as for `Hilbert`.
         form: As for `Hilbert`.
         band: The real signal's passband as (low, high) in Hz, in place of `passband`.
         design: As for `Hilbert`.

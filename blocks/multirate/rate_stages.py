@@ -1,4 +1,6 @@
-"""One stage of a multistage decimator or interpolator."""
+"""The running stages of a multistage decimator or interpolator."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -80,6 +82,22 @@ class InterpolatorStage:
             rows = np.atleast_2d(samples.astype(np.complex64, copy=False))[:, None]
             result = np.stack([f(row) for f, row in zip(self._filters, rows, strict=True)])
         return result.reshape(*samples.shape[:-1], result.shape[-1])
+
+
+class StageChain:
+    """Stages one after another."""
+
+    def __init__(self, stages: Sequence[DecimatorStage | InterpolatorStage]) -> None:
+        self._stages = stages
+
+    def clear(self, position: int = 0) -> None:
+        for stage in self._stages:
+            stage.clear()
+
+    def __call__(self, samples: Samples) -> Samples:
+        for stage in self._stages:
+            samples = stage(np.ascontiguousarray(samples))
+        return samples if self._stages else samples.copy()
 
 
 def _mean(pair: AllpassPair, gain: float) -> StateSpace:

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import replace
-
-import numpy as np
+from typing import get_args
 
 from ...design.bank.coerce import DesignLike, changed
 from ...design.errors import RequestError
-from ...design.limits import Edges, Phase
-from ...design.multirate.stages import design_stages, ready_stages, stages_tail
+from ...design.limits import Edges, Phase, StagePhase, check_choice
+from ...design.multirate.polyphase import check_request
+from ...design.multirate.stages import design_stages, ready_stages, stages_correction, stages_tail
 from ...design.multistage import Multistage
+from ...design.zero_phase import LEAST_ATTENUATION
 from ..core.block import Block
 from ..core.stream import Samples, Stream
-from .rate_stages import DecimatorStage, InterpolatorStage
+from ..filters.zero_phase import ZeroPhase
+from .rate_stages import DecimatorStage, InterpolatorStage, StageChain
 
 
 class _RateChange(Block):
@@ -25,19 +27,27 @@ class _RateChange(Block):
         *,
         passband: float = 0.8,
         attenuation: float = 80,
-        phase: Phase = "nonlinear",
+        phase: StagePhase = "nonlinear",
         edges: Edges = "clean",
         design: DesignLike | Multistage | None = None,
     ) -> None:
+        check_choice("phase", phase, *get_args(StagePhase))
+        causal: Phase = "nonlinear" if phase == "zero" else phase
         if design is not None:
-            asked = {"passband": passband, "attenuation": attenuation, "phase": phase}
-            stages = ready_stages(design, factor, **changed(asked | {"edges": edges}))
+            asked = {"passband": passband, "attenuation": attenuation, "phase": causal}
+            stages, passband = ready_stages(design, factor, **changed(asked | {"edges": edges}))
         elif factor is not None:
-            stages = design_stages(factor, passband, attenuation, phase, edges, self._decimates)
+            check_request(passband, attenuation, causal, edges)
+            depth = max(attenuation, LEAST_ATTENUATION) if phase == "zero" else attenuation
+            stages = design_stages(factor, passband, depth, causal, edges, self._decimates)
         else:
             raise RequestError(f"{self.name} needs a factor or a design")
         factor = math.prod(stage.factor for stage in stages)
-        self._tail = stages_tail(stages)
+        self._tail, self._correction, self.look_ahead = stages_tail(stages), None, 0
+        if phase == "zero" and stages:
+            self._correction = stages_correction(stages, passband, attenuation, self._decimates)
+            self._tail, self.holds_back = 0, True
+            self.look_ahead = self._correction.look_ahead * (factor if self._decimates else 1)
         self._designs = stages if self._decimates else stages[::-1]
         if self._decimates:
             self.decimation, self.finds_nonfinite = factor, bool(stages)
@@ -53,19 +63,30 @@ class _RateChange(Block):
             else:
                 rate *= factor
                 delay += lowpass.delay / rate
-        return replace(stream, rate=rate, delay=delay)
+        return replace(stream, rate=rate, delay=stream.delay if self._correction else delay)
 
     def setup(self) -> None:
-        self._stages = [
+        stages = [
             DecimatorStage(stage, self.stream, self.report_nonfinite)
             if self._decimates
             else InterpolatorStage(stage, self.stream)
             for stage in self._designs
         ]
+        self._filter: StageChain | ZeroPhase = StageChain(stages)
+        if self._correction:  # It runs at the low rate.
+            self._filter = ZeroPhase(
+                self._correction,
+                self.stream.zeros(0),
+                before=self._filter if self._decimates else None,
+                after=None if self._decimates else self._filter,
+                decimation=self.decimation,
+                interpolation=self.interpolation,
+                step=self.decimation,
+            )
+        self.clear_state()
 
     def clear_state(self) -> None:
-        for stage in self._stages:
-            stage.clear()
+        self._filter.clear(self.position)
 
     def settling(self, db: float) -> int:
         total, period = 0.0, 1.0  # Both in input samples.
@@ -76,9 +97,11 @@ class _RateChange(Block):
         return math.ceil(total)
 
     def process(self, samples: Samples) -> Samples:
-        for stage in self._stages:
-            samples = stage(np.ascontiguousarray(samples))
-        return samples if self._stages else samples.copy()
+        return self._filter(samples)
+
+    def drain(self) -> Samples:
+        assert isinstance(self._filter, ZeroPhase)
+        return self._filter.drain()
 
     def flush_padding(self) -> int:
         return -(-self._tail // self.interpolation)
@@ -93,11 +116,15 @@ class Decimator(_RateChange):
         factor: The decimation. It is done in stages.
         passband: The fraction of the output bandwidth that is flat to 0.1 dB.
         attenuation: The alias rejection, in dB.
-        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
+        phase: "nonlinear"; "linear" for nearly linear phase, at more computation and delay; or
+            "zero" for no delay either, where `flush` gives the last samples.
         edges: With "clean" the stopband begins at half the output rate, so nothing aliases. "raw"
             allows aliases in the transition band, for the fewest multiplications.
         design: A `Multistage`, or a half-band or M-path filter to run as one stage with raw
             edges, in place of the specification.
+
+    Attributes:
+        look_ahead: With zero phase, the most input samples that an output waits for.
 
     Raises:
         ValueError: A value is out of range, or the specification cannot be met.
@@ -117,10 +144,14 @@ class Interpolator(_RateChange):
         factor: The interpolation.
         passband: The fraction of the input bandwidth that is flat to 0.1 dB.
         attenuation: The image rejection, in dB.
-        phase: "nonlinear", or "linear" for nearly linear phase at more computation and delay.
+        phase: "nonlinear"; "linear" for nearly linear phase, at more computation and delay; or
+            "zero" for no delay either, where `flush` gives the last samples.
         edges: With "clean" the stopband begins at half the input rate. "raw" allows images of the
             transition band, for the fewest multiplications.
         design: As for `Decimator`.
+
+    Attributes:
+        look_ahead: With zero phase, the most input samples that an output waits for.
 
     Raises:
         ValueError: A value is out of range, or the specification cannot be met.

@@ -2,17 +2,24 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 
 from ..errors import RequestError
 from ..filterbank import Bank
 from ..fir import FirBank
-from ..limits import WIDEST_PASSBAND, BankPhase, Edges, check_choice, check_specification
+from ..limits import (
+    WIDEST_PASSBAND,
+    BankPhase,
+    BlockPhase,
+    Edges,
+    check_choice,
+    check_specification,
+)
 from ..mpath import MPath, Path
 from ..storage import from_dict, read_json
-from .search import design_bank, path_count
+from .search import design_bank, path_count, zero_phase_bank
 from .taps_file import read_taps
 
 AnyBank = Bank | FirBank
@@ -34,8 +41,16 @@ def bank_for(
     oversample: int = 1,
     **specification: Any,
 ) -> AnyBank:
-    """The given design or taps if they meet what else was asked for, or else a new design."""
+    """The given design or taps if they meet what else was asked for, or else a new design.
+
+    For zero phase it is the causal part, which may be any design.
+    """
+    check_choice("phase", specification.get("phase", "nonlinear"), *get_args(BlockPhase))
+    if zero := specification.get("phase") == "zero":
+        del specification["phase"]
     if design is None and taps is None:
+        if zero:
+            return zero_phase_bank(channels, oversample=oversample, **specification)
         new: AnyBank = design_bank(channels, oversample=oversample, **specification)
         return new
     paths = path_count(channels, oversample)

@@ -45,11 +45,15 @@ class FirMask:
         return float(10 ** (-self.goal / 20))
 
     @property
+    def estimate(self) -> float:
+        """Kaiser's estimate of the taps in a path."""
+        return (-10 * math.log10(self.flat * self.stop) - 13) / (14.6 * (1 - self.passband))
+
+    @property
     def counts(self) -> range:
-        """The numbers of taps in a path that are worth trying, about Kaiser's estimate."""
-        estimate = (-10 * math.log10(self.flat * self.stop) - 13) / (14.6 * (1 - self.passband))
-        first = max(int(0.9 * estimate), 2)
-        return range(first + first % 2 * self.centered, int(1.3 * estimate) + 3, 1 + self.centered)
+        """The numbers of taps in a path that are worth trying."""
+        first, end = max(int(0.9 * self.estimate), 2), int(1.3 * self.estimate) + 3
+        return range(first + first % 2 * self.centered, end + self.centered, 1 + self.centered)
 
     def length(self, count: int, paths: int | None = None) -> int:
         """The taps of a prototype with `count` in a path."""

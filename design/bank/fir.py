@@ -1,5 +1,6 @@
 """FIR prototypes with exactly linear phase, for analysis and for rebuilding a band."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -41,6 +42,7 @@ def fir_prototype(
     )
 
 
+@functools.lru_cache(maxsize=4)
 def prototype_of_length(
     paths: int, passband: float, attenuation: float, length: int
 ) -> FirBank | None:

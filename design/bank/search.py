@@ -34,7 +34,9 @@ from ..limits import (
 from ..mpath import MPath, worst_alias
 from ..noise import edge_spur
 from ..pair import AllpassPair
-from .fir import fir_prototype
+from ..zero_phase import LEAST_ATTENUATION
+from .equiripple import FirMask
+from .fir import RIPPLE, fir_prototype
 from .linear import DelayFit, delay_fits
 from .nonlinear import MAX_ORDER, PathFit
 from .prototypes import linear_prototype
@@ -43,6 +45,9 @@ from .two_path import closed_form
 
 LOWPASS_RIPPLE = 0.08
 LOWPASS_ORDERS = range(3, 15, 2)
+ZERO_PHASE_TAPS, ZERO_PHASE_LENGTH = 55, 900
+"""Up to so many taps in a path, or in all, FIR paths are faster than all-pass ones with their
+correction. A few all-pass paths wait on their feedback, where FIR paths fill the processor."""
 
 Candidate = tuple[PathFit | DelayFit, AllpassPair | None]
 
@@ -103,6 +108,11 @@ def design_bank(
         (True, True)
     """
     paths = path_count(channels, oversample)
+    if str(phase) == "zero":
+        raise RequestError(
+            "a design is a causal filter, so it cannot have zero phase: design it with another "
+            "phase, and ask the block or command that runs it for zero"
+        )
     check_choice("phase", phase, "nonlinear", "linear", "exact")
     check_specification(passband, attenuation, "linear")
     check_choice("edges", edges, "clean", "raw")
@@ -121,6 +131,27 @@ def design_bank(
             "exact phase"
         )
     return bank
+
+
+def zero_phase_bank(
+    channels: int, *, passband: float, attenuation: float, edges: Edges, oversample: int
+) -> Bank | FirBank:
+    """The causal filter of a bank with zero phase: FIR paths if they are short, else all-pass."""
+    paths = path_count(channels, oversample)
+    check_specification(passband, attenuation, "linear")
+    check_choice("edges", edges, "clean", "raw")
+    taps = FirMask(paths, passband, attenuation, RIPPLE, True).estimate
+    if oversample == 2 or taps <= max(ZERO_PHASE_TAPS, ZERO_PHASE_LENGTH / paths):
+        return centered_bank(channels, passband, attenuation, oversample)
+    attenuation = max(attenuation, LEAST_ATTENUATION)
+    return design_bank(channels, passband=passband, attenuation=attenuation, edges=edges)
+
+
+def centered_bank(channels: int, passband: float, attenuation: float, oversample: int) -> FirBank:
+    """FIR paths whose delay is a whole number of output samples."""
+    paths = path_count(channels, oversample)
+    check_specification(passband, attenuation, "linear")
+    return cached(fir_prototype, paths, float(passband), float(attenuation), RIPPLE, True)
 
 
 def path_count(channels: int, oversample: int) -> int:

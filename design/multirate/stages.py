@@ -22,6 +22,7 @@ from ..noise import MARGIN
 from ..pair import AllpassPair
 from ..precision import attenuation_limit, deepened, iir_error
 from ..storage import from_dict
+from ..zero_phase import PhaseCorrection, rate_change_correction
 from .polyphase import MAX_FACTOR, check_request, design_multistage, prime_factors
 
 LARGEST_STAGE = 24
@@ -61,8 +62,10 @@ def design_stages(
     return stages
 
 
-def ready_stages(design: DesignLike | Multistage, factor: int | None, **asked: Any) -> list[Stage]:
-    """The stages of a given design, which must meet what was `asked` beside it."""
+def ready_stages(
+    design: DesignLike | Multistage, factor: int | None, **asked: Any
+) -> tuple[list[Stage], float]:
+    """The stages and the passband of a given design, which must meet what was `asked` beside it."""
     parsed: Any = design
     if isinstance(design, str | os.PathLike):
         parsed = read_design(design)
@@ -70,7 +73,7 @@ def ready_stages(design: DesignLike | Multistage, factor: int | None, **asked: A
         parsed = from_dict(design)
     if not isinstance(parsed, Multistage):
         bank = as_bank(parsed, factor, **asked)
-        return _stages_of(Multistage((bank.prototype,), bank.lowpass))
+        return _stages_of(Multistage((bank.prototype,), bank.lowpass)), bank.passband
     has: dict[str, Any] = {
         "factor": parsed.factor,
         "passband": parsed.passband,
@@ -84,7 +87,18 @@ def ready_stages(design: DesignLike | Multistage, factor: int | None, **asked: A
                 f"{name}={value!r} was asked for, but the design has {name} {has[name]}: "
                 f"leave out {name} or the design"
             )
-    return _stages_of(parsed)
+    return _stages_of(parsed), parsed.passband
+
+
+def stages_correction(
+    stages: Sequence[Stage], passband: float, attenuation: float, decimates: bool
+) -> PhaseCorrection:
+    """What gives these stages zero phase, at the low rate."""
+    factors = [stage.factor for stage in stages]
+    parts = [(stage.lowpass, math.prod(factors[:k])) for k, stage in enumerate(stages)]
+    return rate_change_correction(
+        parts, math.prod(factors), passband, attenuation, decimates=decimates
+    )
 
 
 def stages_tail(stages: Sequence[Stage]) -> int:

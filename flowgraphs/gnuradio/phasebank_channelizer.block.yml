@@ -63,8 +63,8 @@ parameters:
     label: Phase
     dtype: enum
     default: nonlinear
-    options: [nonlinear, linear, exact]
-    option_labels: [Nonlinear, Linear, Exact]
+    options: [nonlinear, linear, exact, zero]
+    option_labels: [Nonlinear, Linear, Exact, Zero]
     category: Filter
     hide: part
 

@@ -11,6 +11,7 @@ import pytest
 from phasebank import blocks as b
 from phasebank import design as d
 from phasebank.design.errors import RequestError
+from support.signals import error_db, level_db, noise
 
 DRAWS = int(os.environ.get("PHASEBANK_SWEEP", 6))
 KINDS = ["elliptic", "butterworth", "chebyshev1", "chebyshev2"]
@@ -245,6 +246,112 @@ def zone(draw):
     passes, stops = [(kept - edge, kept + edge)], [(kept + 1 - edge, kept + count - 1 + edge)]
     bands = np.divide(passes, count), np.divide(stops, count)
     draw.mask(block, *bands, 0.1, attenuation, WINDOW * count)
+
+
+def zero_phase_error(block, frequency, moved=0.0, row=...):
+    """The gain in dB and the phase in degrees of a settled tone, which comes out `moved` lower."""
+    block.start(b.Stream(real=block.name == "Hilbert"))
+    settled = block.settling(100) // block.decimation * block.interpolation
+    length = block.settling(100) + block.look_ahead + WINDOW * block.decimation
+    wave = np.exp(2j * np.pi * frequency * np.arange(length))
+    output = block(wave.real if block.stream.real else wave)[row][settled:]
+    times = block.output.seconds(settled + np.arange(len(output)))
+    gains = output * np.exp(-2j * np.pi * (frequency - moved) * times)
+    gains = gains.reshape(-1, block.interpolation).mean(axis=1)  # Without an interpolator's images.
+    return abs(20 * np.log10(abs(gains))).max(), abs(np.angle(gains, deg=True)).max()
+
+
+@check
+def zero_phase_bank(draw):
+    count, passband = round(draw.between(2, 40)), draw.pick(draw.passband(0.99), 0.98)
+    attenuation, edges = draw.attenuation(100), draw.pick("clean", "clean", "raw")
+    options = {"passband": passband, "attenuation": attenuation, "edges": edges, "phase": "zero"}
+    bank = b.Channelizer(count, **options)
+    for offset in draw.across(-passband / 2, passband / 2)[1:4]:
+        frequency = (1 + offset) / count
+        for block, row in ((bank, 1), (b.Zone(count, 1, **options), ...)):
+            gain, phase = zero_phase_error(block, frequency, 1 / count, row)
+            assert gain <= 0.1 and phase <= 0.2, frequency
+        bank.start(b.Stream())
+        length = bank.settling(150) + bank.look_ahead + WINDOW * count
+        others = np.delete(bank(np.exp(2j * np.pi * frequency * np.arange(length))), 1, axis=0)
+        assert level_db(others[:, -WINDOW:]).max() <= -attenuation, frequency
+
+
+@check
+def zero_phase_rate_change(draw):
+    factor, passband = round(draw.between(2, 40)), draw.passband(0.98)
+    options = {"passband": passband, "attenuation": draw.attenuation(), "phase": "zero"}
+    options["edges"] = draw.pick("clean", "clean", "raw")
+    for block, scale in (
+        (b.Decimator(factor, **options), factor),
+        (b.Interpolator(factor, **options), 1),
+    ):
+        for frequency in draw.across(-passband / 2, passband / 2)[1:]:
+            gain, phase = zero_phase_error(block, frequency / scale)
+            assert gain <= 0.1 and phase <= 0.2, frequency
+
+
+@check
+def zero_phase_hilbert(draw):
+    low, high = draw.between(1e-3, 0.2), 0.5 - draw.between(1e-3, 0.29)
+    decimate, form = draw.pick(False, True), draw.pick("odd", "even")
+    options = {"band": (low, high), "attenuation": draw.attenuation(120), "form": form}
+    block = b.Hilbert(decimate=decimate, phase="zero", **options)
+    for frequency in draw.across(low, high):
+        gain, phase = zero_phase_error(block, frequency, 0.25 * decimate)
+        assert gain <= 0.1 and phase <= 0.2
+
+
+@check
+def oversampled_merge(draw):
+    count, passband = 2 * round(draw.between(4, 16)), draw.rng.uniform(0.55, 0.98)
+    phase, edges = draw.pick("nonlinear", "exact", "zero"), draw.pick("clean", "raw")
+    first, run = draw.rng.integers(-count // 2 + 1, 0), draw.rng.integers(1, count // 2)
+    split = b.Channelizer(
+        count,
+        oversample=2,
+        only=range(first, first + run),
+        passband=passband,
+        attenuation=draw.rng.uniform(80, 110),
+        phase=phase,
+        edges=edges,
+    )
+    merge = b.Chain(split, b.Synthesizer(crop=draw.pick(False, True)))
+    for place in draw.across(first - 0.2, first + run - 0.8):
+        assert merge_error(merge, place / count, split.look_ahead) <= -60, place
+
+
+@check
+def critical_merge(draw):
+    count, passband = round(draw.between(3, 24)), draw.passband(0.9)
+    split = b.Channelizer(count, passband=passband, phase=draw.pick("exact", "zero"))
+    merge, center = b.Chain(split, b.Synthesizer()), draw.rng.integers(count) - count // 2
+    for offset in draw.across(-passband / 2, passband / 2):
+        assert merge_error(merge, (center + offset) / count, split.look_ahead) <= -32, offset
+
+
+@check
+def exact_merge(draw):
+    count, phase = round(draw.between(2, 24)), draw.pick("nonlinear", "nonlinear", "linear")
+    options = {"passband": draw.passband(0.9), "attenuation": draw.attenuation(110), "phase": phase}
+    samples = noise(300 * count, real=draw.real)
+    split = b.Channelizer(count, edges="raw", ring_out=True, **options)
+    merge = b.Chain(split, b.ExactSynthesizer())
+    restored = np.concatenate([merge(samples), merge.flush()])
+    assert error_db(restored[: len(samples)], samples) <= -100
+
+
+def merge_error(merge, frequency, look_ahead):
+    """In dB, of a settled tone against itself. Only a new centre may turn its phase."""
+    output = merge.start(b.Stream())
+    band = merge(
+        np.exp(2j * np.pi * frequency * np.arange(merge.settling(100) + look_ahead + 4096))
+    )
+    times = output.seconds(np.arange(len(band))[-256:])
+    wanted = np.exp(2j * np.pi * (frequency - (output.center or 0)) * times)
+    turn = np.angle(np.vdot(wanted, band[-256:])) if output.center else 0
+    return error_db(band[-256:], wanted * np.exp(1j * turn))
 
 
 @check

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from ....design.errors import RequestError
+from ...core.origin import Origin
 from ...core.stream import Channel, Stream
 
 _REAL, _COMPLEX = "<f4", "<c8"
 
 
-def encode_stream(stream: Stream) -> bytes:
+def encode_stream(stream: Stream, *, brief: bool = False) -> bytes:
+    """`brief` leaves out the bulk of the origin, for a description that every message repeats."""
+    origin = stream.origin
     fields = {
         "dtype": _REAL if stream.real else _COMPLEX,
         "rate": stream.rate,
@@ -21,7 +24,7 @@ def encode_stream(stream: Stream) -> bytes:
         "start_ns": stream.start_ns,
         "delay": stream.delay,
         "channels": stream.channels,
-        "origin": stream.origin,
+        "origin": origin.brief() if brief and isinstance(origin, Origin) else origin,
     }
     return json.dumps(fields, separators=(",", ":"), allow_nan=False, default=_plain).encode()
 

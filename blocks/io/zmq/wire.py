@@ -68,7 +68,7 @@ class Encoder:
         known = self._described.get(lane)
         if known is None or known[0] is not stream:
             self._totals.setdefault(lane, self._ended.pop(lane, 0))
-            known = self._described[lane] = stream, encode_stream(stream)
+            known = self._described[lane] = stream, encode_stream(stream, brief=True)
         total = self._totals[lane] + chunk.lost
         self._totals[lane] = total + length
         last = b""

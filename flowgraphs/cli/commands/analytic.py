@@ -1,6 +1,7 @@
 """`phasebank analytic`."""
 
 from dataclasses import asdict, dataclass
+from typing import Literal
 
 from .... import blocks
 from ...receiver.options.outputs import OutputOptions
@@ -14,6 +15,8 @@ from .qmf import HalfbandOptions
 class _Filter(HalfbandOptions):
     passband: Fraction = 0.92
     """The fraction of 0 to half the rate that is free of images, about its middle."""
+    phase: Literal["nonlinear", "linear", "zero"] = "nonlinear"  # type: ignore[assignment]
+    """With linear, the real part is the input delayed; with zero, it is the input."""
 
 
 def analytic(

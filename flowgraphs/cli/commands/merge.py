@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .... import blocks
 from ....blocks.core.units import format_hertz, parse_hertz
@@ -12,6 +14,12 @@ from ...receiver.options.outputs import OutputOptions
 from ...receiver.options.source import SourceOptions
 from ...receiver.options.values import SourceName
 from ..receiving import receive
+
+if TYPE_CHECKING:
+    from ....design.bank.coerce import DesignLike
+
+_RESAMPLER_PASSBAND = 0.9
+"""The fraction of the lower sample rate that a `Resampler` keeps flat."""
 
 
 def merge(
@@ -60,7 +68,8 @@ def merge(
         size, oversample = (
             (split.channels, split.oversample) if split else (len(stream.channels), 1)
         )
-        if split and oversample == 2 and split.attenuation is None and not (design or taps):
+        own = split and split.attenuation is None and not split.paths
+        if own and oversample == 2 and not (design or taps):
             raise RequestError("the split had a filter of your own; give its --design or --taps")
         given = bank_for(size, design, taps, oversample) if taps else design
         if exact:
@@ -75,16 +84,31 @@ def merge(
                 "distorted; for a faithful copy split with --oversample 2, or with --edges raw "
                 "--ring-out for merge --exact"
             )
-        return bank if rate is None else blocks.Chain(bank, _resampler(stream, rate))
+        return bank if rate is None else _at_rate(stream, given, rate)
 
     receive(source, input, outputs, blocks=Deferred(choose))
 
 
-def _resampler(channels: blocks.Stream, rate: float) -> blocks.Processor:
-    least = channels.frequencies.max() - channels.frequencies.min() + channels.rate / 2
-    if rate < least * (1 - 1e-9):
+def _at_rate(channels: blocks.Stream, design: DesignLike | None, rate: float) -> blocks.Processor:
+    """A bank with this output rate or, where there is none, one that can be resampled flat."""
+    from ....blocks.bank.merge_layout import least_size
+    from ....design.bank.fir import MERGED_PASSBAND
+    from ....design.limits import MAX_PATHS
+
+    spacing = channels.rate / 2
+    count = round((channels.frequencies.max() - channels.frequencies.min()) / spacing) + 1
+    whole = getattr(channels.origin, "channels", count)
+    least, size = min(least_size(count), whole), round(rate / spacing)
+    if size % 2 == 0 and least <= size <= MAX_PATHS and math.isclose(size * spacing, rate):
+        return blocks.Synthesizer(design=design, crop=size)
+    flat = count - 1 + 2 * (1 - MERGED_PASSBAND)
+    needed = max(count, flat / _RESAMPLER_PASSBAND)
+    if rate < needed * spacing * (1 - 1e-9):
+        bank = f"{format_hertz(least * spacing)}, which needs no resampler, " * (least < needed)
         raise RequestError(
-            f"these channels span {format_hertz(least)}, so --out-rate must be at least that, "
-            "or auto"
+            f"these channels span {format_hertz(count * spacing)}, and the outer ones would be "
+            f"cut at this rate: give --out-rate auto, {bank}or at least "
+            f"{format_hertz(math.ceil(needed) * spacing)}"
         )
-    return blocks.Resampler(rate)
+    size = max(least_size(count), 2 * math.ceil(needed / 2))
+    return blocks.Chain(blocks.Synthesizer(design=design, crop=size), blocks.Resampler(rate))

@@ -10,7 +10,7 @@ from ....design.errors import RequestError
 from .unused import UnusedError
 from .values import (
     Attenuation,
-    BankPhase,
+    BlockPhase,
     Channels,
     Decibels,
     Edges,
@@ -37,7 +37,7 @@ class FrontEndOptions:
 @dataclass(kw_only=True, frozen=True)
 class FilterOptions:
     attenuation: Attenuation = 80
-    phase: BankPhase | None = None
+    phase: BlockPhase | None = None
 
 
 @Parameter(name="*", group="Filter")

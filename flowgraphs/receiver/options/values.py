@@ -191,6 +191,13 @@ BankPhase = Annotated[
     Literal["nonlinear", "linear", "exact"],
     Parameter(help="linear is nearly linear phase, with more delay; exact is FIR, exactly linear."),
 ]
+BlockPhase = Annotated[
+    Literal["nonlinear", "linear", "exact", "zero"],
+    Parameter(
+        help="linear is nearly linear phase; exact is FIR; zero has no delay either, and is the "
+        "fastest of the three for a sharp filter."
+    ),
+]
 Oversample = Annotated[
     Whole,
     Parameter(help="2 gives channels sampled at twice the spacing, with overlapping passbands."),

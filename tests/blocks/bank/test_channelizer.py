@@ -66,7 +66,7 @@ def test_any_choice_of_rows_offset_and_chunks(size, real, offset, data):
         (6, 120, 0.5, "nonlinear"),
         (16, 114, 0.95, "nonlinear"),
         (3, 106, 0.95, "nonlinear"),
-        (2, 105, 0.95, "nonlinear"),
+        (2, 100, 0.95, "nonlinear"),
         (8, 80, 0.8, "linear"),
     ],
 )

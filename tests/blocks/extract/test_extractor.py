@@ -113,6 +113,14 @@ def test_linear_phase_is_a_plain_shift_across_the_width():
         extractor.reset()
 
 
+@pytest.mark.parametrize("attenuation", [40, 80])
+def test_linear_phase_is_off_by_hundredths_of_a_degree_at_a_channels_edge(attenuation):
+    extractor = Extractor([(10e3, 1418)], rate=250e3, phase="linear", attenuation=attenuation)
+    (output,) = extractor(tone(10_709, 100_000, rate=250e3))
+    turned = output / tone(709, len(output), rate=1.25 * 1418)
+    assert abs(np.angle(turned[200:], deg=True)).max() < 0.05
+
+
 @pytest.mark.parametrize("channels", [MANY, MANY[:2], [(0, 500e3), (1e3, 3e3)]])
 @pytest.mark.parametrize("options", [{}, {"phase": "linear"}, {"latency": 3e-3}])
 def test_changes_leave_the_other_channels_alone(channels, options):

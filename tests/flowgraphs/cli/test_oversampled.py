@@ -37,6 +37,42 @@ def test_a_signal_on_a_boundary_is_rebuilt_at_a_low_rate(cli, out_rate, rate):
     assert error_db(got.samples[1000:5000], wanted) < -60
 
 
+@pytest.mark.parametrize(("out_rate", "status"), [(200e3, 2), (210e3, 0), (222e3, 0), (777e3, 0)])
+def test_the_outer_channel_is_flat_at_any_out_rate_that_is_taken(cli, out_rate, status):
+    record(tone(196e3 - 100e3, 60_000, rate=RATE))  # 0.2 spacings above the last centre.
+    only = ",".join(map(str, range(-20, 20)))
+    cli("split", "band", "--spacing", "5k", "--oversample", 2, f"--only={only}", "-o", "forty")
+    merge = cli("merge", "forty", "--out-rate", out_rate, "-o", "one.sigmf-meta")
+    assert merge.status == status
+    if status:
+        assert "210 kHz, which needs no resampler, or at least 220 kHz" in merge.err
+        return
+    got = played("one.sigmf-meta")
+    assert (got.stream.rate, got.stream.center) == (out_rate, CENTER - 2.5e3)
+    np.testing.assert_allclose(abs(got.samples[15_000:25_000]), 1, atol=0.012)
+
+
+@pytest.mark.parametrize(
+    "options", [[16, "--passband", 0.96, "--offset", "1k"], [6, "--oversample", 2, "--only", "1,2"]]
+)
+def test_zero_phase_has_the_times_of_the_input_with_or_without_jobs(cli, options):
+    record(noise(200_001))
+    words = ["split", "band", "--channels", *options, "--phase", "zero"]
+    assert cli(*words, "-o", "plain").status == cli(*words, "--jobs", 3, "-o", "jobs").status == 0
+    assert played("plain").stream.delay == 0
+    assert error_db(played("jobs").samples, played("plain").samples) < -100
+
+
+def test_the_other_commands_take_zero_phase(cli):
+    sound = tone(50e3, 8000, rate=RATE, real=True)
+    record(sound)
+    assert cli("analytic", "band", "--phase", "zero", "-o", "iq.sigmf-meta").status == 0
+    assert error_db(played("iq.sigmf-meta").samples.real, sound) < -80
+    words = ["--zones", 8, "--zone", 1, "--phase", "zero", "-o", "zone.sigmf-meta"]
+    assert cli("zone", "band", *words).status == 0
+    np.testing.assert_allclose(played("zone.sigmf-meta").samples[100:900], 1, atol=0.012)
+
+
 @pytest.mark.parametrize("options", [[], ["--edges", "raw"], ["--offset", "1k"]])
 def test_jobs_give_the_plain_result(cli, options):
     record(noise(60_001))

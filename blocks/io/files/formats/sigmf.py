@@ -125,11 +125,12 @@ def _members(metas: list[Path], find: _Finder, collection: dict[str, Any]) -> li
         except ValueError as error:
             raise RequestError(f"{meta.name}: {error}") from None
     origin = stored_origin(collection)
+    brief = origin and origin.brief()
     for recording in recordings:
         recording.member = len(metas) > 1 or recording.captures[0].channel is not None
         recording.unfinished = collection.get("phasebank:finished") is False
-        if recording.trusted:
-            recording.origin = recording.origin or origin
+        if recording.trusted and (not recording.origin or recording.origin == brief):
+            recording.origin = origin
     return recordings
 
 

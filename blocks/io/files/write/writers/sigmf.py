@@ -11,6 +11,7 @@ from typing import Any
 
 from ......design.atomic import replacing
 from ......design.errors import RequestError
+from .....core.origin import Origin
 from ....encoding import Encoding
 from ...formats.sigmf import META
 from ...formats.sigmf_meta import EXTENSION, OWN_METADATA_LIMIT
@@ -110,13 +111,13 @@ class SigmfWriter(ChannelWriter):
             keys |= {"phasebank:channel": int(channel.key), "phasebank:lane": stream.lane}
             if channel.name:
                 keys |= {"core:description": channel.name, "phasebank:name": channel.name}
-        if stream.origin is not None and self._is_short(stream.origin):
-            keys["phasebank:origin"] = dict(stream.origin)
+        if isinstance(origin := stream.origin, Origin) and self._is_short(origin):
+            keys["phasebank:origin"] = origin.brief() if self.shared.collection else dict(origin)
         return keys
 
-    def _is_short(self, origin: Mapping[str, Any]) -> bool:
+    def _is_short(self, origin: Origin) -> bool:
         if self.shared.origin is not origin:
-            self.shared.origin, self.shared.origin_size = origin, len(json.dumps(dict(origin)))
+            self.shared.origin, self.shared.origin_size = origin, len(json.dumps(origin.brief()))
         return self.shared.origin_size <= MAX_ORIGIN_BYTES or not self.shared.collection
 
     def _capture(self, cursor: Cursor) -> dict[str, Any]:

@@ -55,7 +55,7 @@ class Shared:
         collection: The file that lists the recordings, if they are a set.
         pipes: The named pipes that stand in a folder in place of files.
         revision: Grows whenever any metadata changes.
-        origin: The latest origin, with the length of its JSON in `origin_size`.
+        origin: The latest origin, with the length of its brief JSON in `origin_size`.
     """
 
     files: Descriptors = field(default_factory=lambda: Descriptors(os.O_WRONLY))

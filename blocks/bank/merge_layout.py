@@ -20,7 +20,7 @@ _MIN_OVERLAP = 0.55
 """The least passband at which oversampled neighbours overlap enough to be joined."""
 
 
-class MergePlan(NamedTuple):
+class MergeLayout(NamedTuple):
     prototype: AnyBank
     """Its number of paths is the interpolation."""
     bins: list[int]
@@ -36,15 +36,18 @@ class MergePlan(NamedTuple):
     """Output samples by which the shift's phase is delayed, as the signal is."""
 
 
-def critical_plan(stream: Stream, design: AnyBank) -> MergePlan:
+def critical_layout(stream: Stream, design: AnyBank, *, zero_phase: bool) -> MergeLayout:
     """For channels at the rate of their spacing, which pass the analysis filter again."""
     split, bins = BankOrigin.of(stream.origin), _bins(stream, design.channels, stream.rate)
     real, shift = (split.real, split.offset) if split else (False, 0.0)
-    return MergePlan(design, bins, [1.0] * len(bins), design.delay, real, shift)
+    shift_delay = round(design.delay) if zero_phase else 0
+    return MergeLayout(design, bins, [1.0] * len(bins), design.delay, real, shift, 0.0, shift_delay)
 
 
-def oversampled_plan(stream: Stream, design: AnyBank, *, crop: bool) -> MergePlan:
-    """For channels at twice that rate. `crop` takes the smallest bank that holds them."""
+def oversampled_layout(
+    stream: Stream, design: AnyBank, *, crop: int, zero_phase: bool
+) -> MergeLayout:
+    """For channels at twice that rate. `crop` is as for a `Synthesizer`."""
     if design.passband < _MIN_OVERLAP:
         raise RequestError(
             f"at a passband of {design.passband:g} these channels hardly overlap, so they cannot "
@@ -56,7 +59,12 @@ def oversampled_plan(stream: Stream, design: AnyBank, *, crop: bool) -> MergePla
     grid, gains, center = Grid(size, size * spacing, shift, real), np.ones(len(bins)), 0.0
     places = np.round((grid.centers[bins] - shift) / spacing).astype(int)
     low, high = int(places.min()), int(places.max())
-    if crop and (needed := 2 * math.ceil((high - low + 2) / 2)) < size:
+    needed = least_size(high - low + 1)
+    chosen = crop > 1 and not crop == size <= needed
+    if chosen and crop < needed:
+        raise RequestError(f"these channels need crop={needed} or more, not {crop}")
+    needed = crop if chosen else needed
+    if chosen or (crop and needed < size):
         # A real band's channels at 0 Hz and at half the rate hold half of each positive tone.
         gains = 2 / grid.gains[bins] if real else gains
         size, bins = needed, ((places - (low + high) // 2) % needed).tolist()
@@ -65,22 +73,33 @@ def oversampled_plan(stream: Stream, design: AnyBank, *, crop: bool) -> MergePla
             shift + (low + high) / 2 * spacing,
             -((low + high) % 2) * spacing / 2,
         )
+    if zero_phase and isinstance(design, FirBank):
+        # The carriers stay in phase only if the delay that was dropped is whole periods too.
+        odd = round((design.delay + 1) / design.channels - 1) % 2
+        padded = np.pad(design.taps, (odd * design.channels, 0))
+        design = FirBank(padded, design.channels, design.passband)
     prototype = _synthesis_prototype(design, size)
-    analysis = (design.delay - (design.channels - 1)) / (2 * design.channels)
     delay = merge_delay(design, prototype) * size
-    return MergePlan(
-        prototype, bins, gains.tolist(), delay - analysis * size, real, shift, center, delay
-    )
+    lag = delay - (design.delay - (design.channels - 1)) / (2 * design.channels) * size
+    delay = round(lag) if zero_phase else delay
+    return MergeLayout(prototype, bins, gains.tolist(), lag, real, shift, center, delay)
 
 
-def frame_instants(design: AnyBank) -> Indices:
+def least_size(channels: int) -> int:
+    """The smallest bank that holds so many adjacent oversampled channels, and their skirts."""
+    return 2 * math.ceil((channels + 1) / 2)
+
+
+def frame_instants(design: AnyBank, split_lag: float | None = None) -> Indices:
     """The instant of the inverse DFT that each sample of a frame takes.
 
     A linear-phase split and merge delay each envelope by a few samples more than whole frames. The
     carriers are delayed by as much, so that the band comes back as a plain delay of itself.
+    `split_lag` is the split's share in input samples, where its filter may be another.
     """
     if isinstance(design, FirBank):
-        return np.arange(design.channels) - (round(2 * design.delay) + 1)
+        lag = design.delay - (design.channels - 1) if split_lag is None else split_lag
+        return np.arange(design.channels) - round(lag + design.delay) % design.channels
     return np.arange(design.channels) - int(phase_of(design) == "linear")
 
 
