@@ -32,7 +32,9 @@ def test_the_spectrogram_is_that_of_windowed_frames_less_their_dc(size):
     assert error_db(total, wanted.sum(axis=0)) < -90
 
 
-@pytest.mark.parametrize(("frames", "bins"), [(256, 128), (256, 160), (77, 1280), (47, 192), (40, 3072)])
+@pytest.mark.parametrize(
+    ("frames", "bins"), [(256, 128), (256, 160), (77, 1280), (47, 192), (40, 3072)]
+)
 def test_each_box_keeps_its_highest_sum_and_its_frame(frames, bins):
     rng = np.random.default_rng(bins)
     power, weights = rng.exponential(size=(frames, bins)), rng.uniform(1, 2, bins)
