@@ -1,23 +1,21 @@
-"""The speed of `scan` on one core: the `Scanner` block, and the command on a large file."""
+"""The speed of `scan` on one core, from a file."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import machine, noise, print_table, race, streamed
+from measure import children_cpu_seconds, machine, noise, print_table, race
 from numpy.typing import NDArray
-
-from phasebank.blocks import Scanner
 
 LENGTH, REPEATS = 3 << 22, 20
 """The length is a whole number of dwells at each rate."""
-CASES = [(2.4e6, 0), (2.4e6, 10), (20e6, 0), (20e6, 10), (20e6, 50), (100e6, 50)]
+CASES = [(2.4e6, 0), (2.4e6, 10), (20e6, 0), (20e6, 50), (100e6, 50)]
 """The sample rate, and the number of signals."""
 PHASEBANK = Path(sys.executable).with_name("phasebank")
 
@@ -30,45 +28,34 @@ def band(rate: float, signals: int) -> NDArray[Any]:
     return np.fft.ifft(spectrum, norm="ortho").astype(np.complex64)
 
 
-def block() -> Iterator[list[object]]:
-    for rate, signals in CASES:
-        scanner = Scanner(rate=rate)
-        runner = streamed(scanner, band(rate, signals))
-        timing = race({"scan": runner}, rounds=5, clock=time.process_time)["scan"]
-        yield [f"{rate / 1e6:g}", signals, len(scanner.signals), timing.speed(LENGTH)]
-
-
-def cpu_seconds(path: Path) -> float:
-    before = os.times()
-    subprocess.run([PHASEBANK, "scan", path, "--rate", "20M"], check=True, capture_output=True)
-    after = os.times()
-    return sum(after[2:4]) - sum(before[2:4])
+def cpu_seconds(path: Path, rate: float) -> float:
+    before = children_cpu_seconds()
+    subprocess.run([PHASEBANK, "scan", path, "--rate", str(rate)], check=True, capture_output=True)
+    return children_cpu_seconds() - before
 
 
 def command(folder: Path) -> Iterator[list[object]]:
-    stored = np.round(200 * band(20e6, 50).view(np.float32)).astype("<i2")
-    small, large = folder / "small.cs16", folder / "large.cs16"
-    stored[: 1 << 17].tofile(small)
-    with large.open("wb") as file:
-        for _ in range(REPEATS):
-            stored.tofile(file)
-    runners = {"small": lambda: cpu_seconds(small), "large": lambda: cpu_seconds(large)}
-    start, whole = (timing.best for timing in race(runners, rounds=3).values())
-    samples = REPEATS * LENGTH / 1e6
-    yield [f"{whole:.2f}", f"{start:.2f}", round(samples / whole), round(samples / (whole - start))]
+    files = {"small": folder / "small.cs16", "large": folder / "large.cs16"}
+    for rate, signals in CASES:
+        stored = np.round(200 * band(rate, signals).view(np.float32)).astype("<i2")
+        stored[: 1 << 17].tofile(files["small"])
+        with files["large"].open("wb") as file:
+            for _ in range(REPEATS):
+                stored.tofile(file)
+        runners = {name: partial(cpu_seconds, path, rate) for name, path in files.items()}
+        start, whole = (timing.best for timing in race(runners, rounds=3).values())
+        speed = round(REPEATS * LENGTH / 1e6 / (whole - start))
+        yield [f"{rate / 1e6:g}", signals, speed, f"{whole:.2f}", f"{start:.2f}"]
 
 
 def main() -> None:
-    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # As the command does; idle threads spin.
-        os.execve(sys.executable, sys.orig_argv, os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     print(machine())
-    print_table("Scanner, by CPU time", ["band, MS/s", "signals", "found", "MS/s"], block())
     with tempfile.TemporaryDirectory() as folder:
         print_table(
-            "phasebank scan of 1 GB of cs16 at 20 MS/s with 50 signals",
-            ["CPU seconds", "of which start-up", "MS/s", "MS/s after start-up"],
+            "phasebank scan of 1 GB of cs16",
+            ["band, MS/s", "signals", "MS/s", "CPU seconds", "of which start-up"],
             command(Path(folder)),
         )
 

@@ -8,6 +8,7 @@ from scipy.signal import get_window
 
 from phasebank.kernels.memory import aligned_zeros
 from phasebank.kernels.receive.detection import FRAME_MASK, SPANS, box_peaks, box_widths
+from phasebank.kernels.receive.floor import SCRATCH_ROWS, remove_peaks
 from phasebank.kernels.receive.lobes import viterbi_on_off
 from phasebank.kernels.receive.spectrogram import prepare_stft, stft_power
 from phasebank.kernels.simd.band import as_band
@@ -55,3 +56,15 @@ def test_a_burst_bridges_a_fade_but_not_a_pause():
     on = np.empty(levels.shape, bool)
     viterbi_on_off(levels, np.ones(1, np.float32), on)
     assert [len(list(run)) for _, run in itertools.groupby(on[0])] == [40, 62, 40, 30, 40]
+
+
+@pytest.mark.parametrize("width", [1, 7, 40, 150])
+def test_a_steep_peak_is_taken_off_a_sloping_floor_and_a_gentle_hump_is_not(width):
+    cells, scratch = np.arange(256), np.empty((SCRATCH_ROWS, 256))
+    slope, hump = cells / 20, 3 * np.sin(np.pi * cells / 255)
+    levels = slope + 10 * (abs(cells - 120.25) < width / 2)
+    remove_peaks(levels, slope, 1.3, scratch)
+    np.testing.assert_allclose(levels, slope, atol=1e-9)
+    levels = hump.copy()
+    remove_peaks(levels, 0 * slope, 1.3, scratch)
+    np.testing.assert_array_equal(levels, hump)

@@ -1,5 +1,6 @@
 """Cuts a stream into dwells: spectrograms of a fixed length, each analysed as a whole."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -35,7 +36,12 @@ class Dwell(NamedTuple):
 
 
 def fft_size(stream: Stream, resolution: float) -> int:
-    return min(_SIZES, key=lambda size: abs(np.log(size * resolution / stream.rate)))
+    return _nearest_size(stream.rate / resolution)
+
+
+@functools.lru_cache(maxsize=16)
+def _nearest_size(wanted: float) -> int:
+    return min(_SIZES, key=lambda size: abs(np.log(size / wanted)))
 
 
 class Spectrogram:
