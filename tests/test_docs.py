@@ -4,6 +4,8 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,21 +15,12 @@ import phasebank
 from phasebank import blocks, design, flowgraphs
 from phasebank.flowgraphs.cli.parser import _COMMANDS
 from phasebank.flowgraphs.demo.messages import voice
+from support.docs import PAGES, ROOT, TUTORIAL, examples
 from support.peers import require
-from support.radio import FakeRadio
 from support.signals import noise, tone
-
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
-
+from support.standin import in_own_network, loaded
 
 ON_THE_DEMO = [ROOT / "README.md", TUTORIAL]
-
-
-def examples(page, languages="python|sh"):
-    pattern = rf"^```({languages})\n(.*?)^```"
-    return re.findall(pattern, page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def run_commands(text, cli):
@@ -43,9 +36,12 @@ def run_commands(text, cli):
 
 def run_examples(page, cli):
     names, printed = {}, ""
-    for language, text in examples(page):
+    for language, text in examples(page, "python|sh|toml"):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
+        elif language == "toml":
+            if name := re.match(r"# (\S+\.toml)\n", text):
+                Path(name[1]).write_text(text, "utf-8")
         else:
             printed += run_commands(text, cli)
     return printed
@@ -73,13 +69,16 @@ def test_the_demo_leads_to_a_voice_and_a_message(page, cli):
     assert np.corrcoef(heard.samples, voice(heard.times))[0, 1] > 0.8
 
 
-def test_the_tutorial_runs_on_a_radio(cli, tmp_path):
-    require(shutil.which("rtl_433"), "rtl_433")
-    radio = FakeRadio(tmp_path, tone=100.3e6)
-    text = "".join(text for _, text in examples(TUTORIAL, "text") if "driver=rtlsdr" in text)
-    text = re.sub(r"--duration \d+", "--duration 0.5", text.replace("driver=rtlsdr", radio.device))
-    assert re.search(r"100\.(3|2999)\d* MHz", run_commands(text, cli))
-    assert phasebank.read("station.wav").shape == (24_000,)
+@pytest.mark.timeout(900)
+def test_the_commands_that_need_a_radio_a_port_or_another_program_run(tmp_path):
+    for program in ("curl", "direwolf", "multimon-ng", "rtl_433", "rtl_tcp"):
+        require(shutil.which(program), program)
+    for driver in ("rtlsdr", "hackrf"):
+        loaded(driver)
+    words = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--tb=short"]
+    words += ["--basetemp", tmp_path / "runs", ROOT / "tests" / "documented_commands.py"]
+    done = subprocess.run([*in_own_network(), *words], text=True, capture_output=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

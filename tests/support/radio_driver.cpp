@@ -291,7 +291,10 @@ private:
 
     static SoapySDR::ArgInfoList listing(const Names &keys) {
         SoapySDR::ArgInfoList list(keys.size());
-        for (size_t n = 0; n < keys.size(); n++) list[n].key = keys[n];
+        for (size_t n = 0; n < keys.size(); n++) {
+            list[n].key = keys[n];
+            list[n].type = keys[n] == "biastee" ? SoapySDR::ArgInfo::BOOL : SoapySDR::ArgInfo::STRING;
+        }
         return list;
     }
 

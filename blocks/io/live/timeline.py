@@ -16,6 +16,9 @@ _DRIFT = 1e-3
 _ROUNDING, _LEAD = 2e-6, 0.05
 # The least lag that counts as late, in seconds.
 _LATE = 0.03
+# Seconds between comparisons with the host's clock while reads are on time. Some drivers give
+# tens of thousands of reads a second.
+_CHECK_INTERVAL = 0.003
 # Seconds over which one floor is taken.
 _INTERVAL = 0.25
 # Floors for which late reads are held, and after which a lag that never gets steady is a loss.
@@ -24,6 +27,9 @@ _MAX_HELD, _MAX_UNSTEADY = 10, 40
 _FLAT_FRACTION, _MIN_FLAT, _MAX_FLAT = 0.02, 0.005, 0.02
 # Flat steps that prove a loss. A short lag needs more, since a busy host can imitate it.
 _SHORT_LAG, _FLAT_STEPS, _FLAT_STEPS_IF_SHORT = 0.25, 3, 6
+# Losses that come too often for flat floors are proved by so many seconds of reads that kept the
+# radio's pace, each within this fraction of its duration. A host that is behind reads in bursts.
+_PACED_SECONDS, _PACE_TOLERANCE = 0.6, 0.02
 
 
 class EstimatedGap(NamedTuple):
@@ -64,16 +70,21 @@ class Timeline:
         # A gap that is too long moves `_origin` earlier. `_anchor` follows it only at the drift
         # rate, so their difference is how far the index has run ahead of the host's clock.
         self._origin, self._anchor, self._had_gap = math.inf, math.inf, False
-        self._now = self._interval_end = -math.inf
+        self._now = self._next_check = self._interval_end = -math.inf
         self._held: list[_LateRead] = []
         self._floors: list[float] = []
-        self._floor = math.inf
+        self._floor, self._paced = math.inf, 0.0
         self._interrupted = self._due = False
 
     @property
     def holding(self) -> bool:
         """Whether `settle` may yet put a gap before samples that have been placed."""
         return bool(self._held)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether reads have long been late, with no verdict."""
+        return len(self._floors) >= _MAX_HELD
 
     def start(self, now: float) -> None:
         """The source starts now, and so has no earlier samples."""
@@ -91,6 +102,8 @@ class Timeline:
         jump = self._stamped_loss(count, time_ns, now)
         first = self.index + (jump or 0)
         self.index = first + count
+        if now < self._next_check and not (jump or self._cause):
+            return first
         self._had_gap |= bool(jump)
         origin, drift = now - self.index / self._rate, _DRIFT * (now - self._now)
         late = origin - self._origin > self._late
@@ -103,8 +116,16 @@ class Timeline:
             self._anchor += min(max(self._origin - self._anchor, -drift), drift)
         if not self._had_gap:
             self._anchor = min(self._anchor, self._origin)
-        self._now, self.lag = now, origin - self._origin
-        self._watch(_LateRead(first, self.lag, cause))
+        lag, seconds = origin - self._origin, count / self._rate
+        if late and abs(lag - self.lag) < _PACE_TOLERANCE * seconds:
+            self._paced += seconds
+        self._now, self.lag = now, lag
+        if late or cause or self._interrupted:
+            self._watch(_LateRead(first, lag, cause))
+            self._next_check = -math.inf
+        else:
+            self._reset()
+            self._next_check = now + _CHECK_INTERVAL
         return first
 
     def settle(self, *, final: bool = False) -> list[EstimatedGap]:
@@ -114,7 +135,7 @@ class Timeline:
         due, self._due = self._due, False
         if (final and self._interrupted) or (due and self._is_loss()):
             return self._insert_gaps(min(self._floor, self._floors[-1] if due else math.inf))
-        if final or len(self._floors) >= _MAX_HELD:
+        if final or self.in_doubt:
             self._held.clear()
         return []
 
@@ -146,9 +167,6 @@ class Timeline:
     def _watch(self, read: _LateRead) -> None:
         if read.cause and not self._interrupted:  # Earlier floors say nothing of this loss.
             self._interrupted, self._floors, self._floor = True, [], math.inf
-        if not self._interrupted and read.lag <= self._late:
-            self._reset()
-            return
         if self._floor == math.inf or self._now >= self._interval_end:
             if self._floor < math.inf:
                 self._floors.append(self._floor)
@@ -166,6 +184,9 @@ class Timeline:
         needed = _FLAT_STEPS_IF_SHORT if floors[-1] < _SHORT_LAG else _FLAT_STEPS
         flats = [step for step in steps[-2 * needed :] if abs(step) <= flat]
         if len(flats) >= needed and max(abs(steps[-1]), abs(sum(flats))) <= flat:
+            return True
+        rising = len(steps) >= needed and min(steps) > -flat and sum(steps) > _SHORT_LAG
+        if rising and self._paced > _PACED_SECONDS:
             return True
         half = _MAX_UNSTEADY // 2
         del floors[:-_MAX_UNSTEADY]
@@ -196,4 +217,5 @@ class Timeline:
     def _reset(self) -> None:
         self._held.clear()
         self._floors.clear()
-        self._floor, self._interrupted, self._due = math.inf, False, False
+        self._floor, self._paced = math.inf, 0.0
+        self._interrupted = self._due = False

@@ -64,8 +64,11 @@ class Packer:
         """Where the next read goes: never fewer samples than the driver's MTU."""
         return self._buffer[:, self._filled : max(self._piece_length, self._filled + self._mtu)]
 
-    def add(self, index: int, count: int, time_ns: int | None) -> None:
-        """Account for `count` samples just read into `free_space`, the first at `index`."""
+    def add(self, index: int, count: int, time_ns: int | None) -> bool:
+        """Account for `count` samples just read into `free_space`, the first at `index`.
+
+        Returns whether any piece is full.
+        """
         if self._stream.start_ns is None:
             start_ns = time.time_ns() - round(1e9 * count / self._stream.rate)
             if time_ns is not None and abs(time_ns - start_ns) < _SAME_CLOCK:
@@ -78,6 +81,7 @@ class Packer:
         self._filled += count
         if self._filled >= self._piece_length:
             self.flush()
+        return bool(self._full)
 
     def flush(self) -> None:
         """End the piece that is being filled."""

@@ -142,15 +142,17 @@ class RadioReader(threading.Thread):
     def _take(self, count: int, time_ns: int | None) -> None:
         expected = self.timeline.index
         index = self.timeline.place(count, time_ns, host_time())
-        self.packer.add(index, count, time_ns)
+        full = self.packer.add(index, count, time_ns)
         cause, self._cause = self._cause, None
         if cause == "outage":
             self.reconnects += 1
             self._events.announce("reconnect", "the radio is back")
         if index > expected:
             self._report(cause or "time_jump", index - expected)
+        if not (full or self.timeline.holding):
+            return
         self._deliver()
-        if self.timeline.lag > self.stall_timeout and not self.timeline.holding:
+        if self.timeline.in_doubt and self.timeline.lag > self.stall_timeout / 3:
             self._warn_once(
                 "the radio gives fewer samples than its sample rate, and may be losing some "
                 "without saying so; try a lower rate"

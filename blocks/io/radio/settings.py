@@ -117,7 +117,7 @@ def typed(key: str, text: str, info: SettingInfo) -> str:
             return option
     kind = bool if set(info.options) == {"true", "false"} else info.type
     # SoapySDR leaves the type undefined where a driver omits it, so the default must bear it out.
-    if kind is str or (info.default and not _spelt(info.default, kind)):
+    if kind is str or not (_spelt(info.default, kind) if info.default else kind is bool):
         return text
     if (value := _spelt(text, kind)) is None and info.default:
         raise RequestError(f"the setting {key} is {_TYPES[kind]}, not {text!r}")

@@ -40,7 +40,7 @@ class StandIn:
     """Plugs in the radio `driver=DRIVER`, for this process and its children."""
 
     def __init__(self, driver, folder, monkeypatch):
-        module, library = _loaded(driver)
+        module, library = loaded(driver)
         self.device, self.folder = f"driver={driver}", Path(folder, "standin")
         self.folder.mkdir(exist_ok=True)
         monkeypatch.setenv("STANDIN_DIR", str(self.folder))
@@ -75,7 +75,7 @@ def in_own_network():
 
     Debian's rtl_tcp carries on after a failed bind, and may then listen on every interface.
     """
-    words = ["unshare", "--map-root-user", "--net", "--pid", "--kill-child"]
+    words = ["unshare", "--map-root-user", "--net", "--pid", "--kill-child", "--mount-proc"]
     words += ["sh", "-c", 'ip link set lo up && "$@"', "sh"]
     works = shutil.which("unshare") and subprocess.run([*words, "true"]).returncode == 0
     require(works, "network namespaces (util-linux and iproute2)")
@@ -83,7 +83,8 @@ def in_own_network():
 
 
 @functools.cache
-def _loaded(driver):
+def loaded(driver):
+    """The files of a driver's module and of its stand-in, both loaded into this process."""
     from phasebank.blocks.io.radio import library as soapy
 
     install()

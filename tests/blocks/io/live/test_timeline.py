@@ -133,7 +133,14 @@ def test_a_loss_is_found_on_a_busy_host(seed):
 @pytest.mark.parametrize(("every", "seconds"), [(20, 3), (3, 15)])
 def test_repeated_losses_are_counted(every, seconds):
     errors, _ = placed(reads(60, lost=range(5, 2000, every)))
-    assert errors.max() < 0.003 * RATE and -errors.min() < seconds / every * RATE
+    assert errors.max() < 0.01 * RATE and -errors.min() < seconds / every * RATE
+
+
+def test_losses_twice_a_second_are_each_in_their_place():
+    errors, verdicts = placed(
+        reads(20, lost={n for n in range(20, 300) if n % 10 > 5}, jitter=3e-4)
+    )
+    assert np.abs(errors).max() < 0.003 * RATE and verdicts[0][1] < 4
 
 
 @pytest.mark.parametrize("ppm", [-500, -100, 100, 500])

@@ -138,6 +138,7 @@ def test_a_radio_with_no_correction_of_its_own_is_corrected_by_tuning(tmp_path):
         (SettingInfo(str, "", ["Auto", "1"]), {"auto": "Auto", "1": "1", "True": "True"}),
         (SettingInfo(str, "true", ["false", "true"]), {"1": "true", "maybe": None}),
         (SettingInfo(bool, "4096"), {"1": "1", "512": "512"}),
+        (SettingInfo(int), {"true": "true"}),
         (SettingInfo(bool), {"1": "true", "fm": "fm"}),
     ],
 )
