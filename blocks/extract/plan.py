@@ -33,6 +33,17 @@ def make_plan(stream: Stream, mask: Mask, channels: Channels) -> Plan:
     return _cached_plan(band, mask, tuple(channels.items()))
 
 
+def paying_fft(
+    stream: Stream, mask: Mask, channels: list[ChannelSpec], narrowest: ChannelSpec
+) -> FftPlan | None:
+    """Overlap-save for these channels, if they would get it. It holds the `narrowest` if it can."""
+    if fft := make_plan(stream, mask, dict(enumerate(channels))).fft:
+        planner = FftPlanner(stream, mask)
+        held = [channel for channel in channels if planner.group(fft, channel)]
+        return roomier[1] if (roomier := planner.plan([*held, narrowest])) else fft
+    return None
+
+
 @functools.lru_cache(maxsize=8)
 def _cached_plan(stream: Stream, mask: Mask, listed: tuple[tuple[int, ChannelSpec], ...]) -> Plan:
     """A graph asks for the outputs several times before it starts."""

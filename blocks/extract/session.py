@@ -1,6 +1,6 @@
 """Runs an extractor's plan for one band, and describes its lanes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -15,11 +15,13 @@ from .downconverters import Downconverters
 from .explain import explain
 from .fft_bank import FftBank
 from .fft_planner import FftGroup, FftPlanner
-from .plan import AnyGroup, Channels, Plan, make_plan
+from .plan import AnyGroup, Channels, Plan, make_plan, paying_fft
 from .planner import Planner
 from .spec import ChannelSpec, Mask
 
 _Group = TypeVar("_Group")
+_FIRST_TRIAL = 4
+"""Overlap-save is weighed at this many channels, and again whenever they have doubled."""
 
 
 def misfits(stream: Stream, mask: Mask, channels: Channels) -> dict[int, str]:
@@ -57,9 +59,9 @@ class Session(BufferingEngine[list[LaneSamples]]):
         self.skipped = misfits(stream, mask, channels)
         plan = plan or make_plan(stream, mask, channels)
         self._downconverters = Downconverters(stream, mask)
-        self._fft = FftBank(stream, mask, plan.fft) if plan.fft else None
+        self._fft: FftBank | None = None
         self._engines: list[Downconverters | FftBank] = [self._downconverters]
-        self._engines += [self._fft] if self._fft else []
+        self._next_trial = _FIRST_TRIAL
         self._lanes: dict[AnyGroup, int] = {}
         self._next_lane = 0
         self._arrange(plan, channels)
@@ -87,7 +89,7 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def prepare(self, key: int, channel: ChannelSpec) -> None:
         """Make the designs and load the kernels that `set` will need. Changes nothing."""
-        groups, routes, fft = self._with(key, channel)
+        groups, routes, fft = self._with(self._plan, key, channel)
         route = {key: routes[key]} if key in routes else {}
         alone = Plan({key: groups[key]}, route, None if route else fft)
         session = Session(self.stream, self._mask, {key: channel}, alone)
@@ -104,13 +106,25 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def set(self, key: int, channel: ChannelSpec) -> None:
         """Add a channel, or move one within its lane."""
-        self._arrange(self._with(key, channel), {**self._channels, key: channel})
+        self._arrange(self._with(self._plan, key, channel), {**self._channels, key: channel})
         self.skipped.pop(key, None)
 
     def remove(self, key: int) -> None:
-        groups, routes, fft = self._plan
-        groups = {k: group for k, group in groups.items() if k != key}
-        self._arrange(Plan(groups, {k: routes[k] for k in routes if k != key}, fft), self._channels)
+        self._arrange(_without(self._plan, [key]), self._channels)
+
+    def change(self, added: Channels, removed: Collection[int], narrowest: ChannelSpec) -> None:
+        """Add and remove many channels. Those that go on keep their engine.
+
+        It may start overlap-save for the added and later ones, with room for the `narrowest`.
+        """
+        plan, channels = _without(self._plan, removed), {**self._channels, **added}
+        if not plan.fft and (count := len(plan.groups) + len(added)) >= self._next_trial:
+            expected = [channels[key] for key in (*plan.groups, *added)]
+            plan = plan._replace(fft=paying_fft(self.stream, self._mask, expected, narrowest))
+            self._next_trial = 2 * count
+        for key, channel in added.items():
+            plan = self._with(plan, key, channel)
+        self._arrange(plan, channels)
 
     def seek(self, index: int) -> None:
         for engine in self._engines:
@@ -134,11 +148,11 @@ class Session(BufferingEngine[list[LaneSamples]]):
             self.stream, self._mask, self._plan, self._channels, self._downconverters, self.latency
         )
 
-    def _with(self, key: int, channel: ChannelSpec) -> Plan:
+    def _with(self, plan: Plan, key: int, channel: ChannelSpec) -> Plan:
         """The plan with one more channel, or one moved, and the running stages as they are."""
         if misfit := self._mask.misfit(channel, self.stream):
             raise RequestError(misfit)
-        groups, routes, fft = self._plan
+        groups, routes, fft = plan
         group = (
             fft and key not in routes and FftPlanner(self.stream, self._mask).group(fft, channel)
         )
@@ -154,6 +168,10 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def _arrange(self, plan: Plan, channels: Channels) -> None:
         self._downconverters.arrange(plan.routes, channels)
+        if plan.fft and not self._fft:
+            self._fft = FftBank(self.stream, self._mask, plan.fft)
+            self._fft.seek(self._downconverters.position)
+            self._engines.append(self._fft)
         if self._fft:
             groups = {key: g for key, g in plan.groups.items() if isinstance(g, FftGroup)}
             self._fft.arrange(_members(groups), channels)
@@ -162,6 +180,13 @@ class Session(BufferingEngine[list[LaneSamples]]):
         for group in _members(plan.groups):
             self._lanes[group] = before.get(group, self._next_lane)
             self._next_lane += group not in before
+
+
+def _without(plan: Plan, keys: Collection[int]) -> Plan:
+    groups = {key: group for key, group in plan.groups.items() if key not in keys}
+    return Plan(
+        groups, {key: route for key, route in plan.routes.items() if key in groups}, plan.fft
+    )
 
 
 def _members(groups: Mapping[int, _Group]) -> dict[_Group, list[int]]:

@@ -17,6 +17,7 @@ from ..core.origin import ExtractOrigin
 from ..core.outlet import LaneSamples
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from ..core.units import format_hertz
+from ..extract.batch import BatchExtractor, load_overlap_save
 from ..extract.extractor import Extractor
 from ..extract.spec import ChannelSpec, Mask, least_width
 from .detection.channels import band_of, channel_on, suitable_width
@@ -123,15 +124,16 @@ class AutoExtractor(MultiLaneBlock):
                 width = self._width_for(signal_width, stream)
                 channel = channel_on(middle, width, stream)
                 Extractor([channel], **self._options).open(streams)
+            load_overlap_save()
 
     def reset(self) -> None:
         with self.between_chunks():
-            self._extractor = Extractor(**self._options)
+            self._extractor = BatchExtractor(**self._options)
             self._scanner.reset()
             self._known: deque[AutoChannel] = deque(maxlen=MAX_SIGNALS)
             self._open: dict[int, AutoChannel] = {}  # By the extractor's key, new each time.
             self._waiting: list[AutoChannel] = []
-            self._next_key = 0
+            self._next_key = self._openings = 0
             super().reset()
 
     def describe_lanes(self, stream: Stream) -> Streams:
@@ -159,6 +161,7 @@ class AutoExtractor(MultiLaneBlock):
         self._delayed: deque[Samples] = deque()
         self._delay = 0  # The samples in `_delayed`.
         self._extracted = self.position
+        self._ends: dict[int, int] = {}  # For each lane, the index after its last sample.
 
     def process_lanes(self, samples: Samples) -> Iterator[LaneSamples]:
         stream = self.stream
@@ -190,10 +193,7 @@ class AutoExtractor(MultiLaneBlock):
             self._delay, self._extracted = self._delay - samples.size, chunk.end
             # The extractor must know of a retune before it is given channels of the new band.
             yield from self._by_channel(self._extractor.work(replace(chunk, samples=samples[:0])))
-            before = list(self._open)
-            self._follow_signals(chunk)
-            if list(self._open) != before:
-                self.update_lanes()
+            self._change_channels(chunk)
             yield from self._by_channel(self._extractor.work(chunk))
 
     def _joined(self, most: float) -> Samples:
@@ -204,14 +204,26 @@ class AutoExtractor(MultiLaneBlock):
             parts.append(self._delayed.popleft())
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def _change_channels(self, chunk: Chunk) -> None:
+        """Close and open channels together, since each change costs time for every channel."""
+        limit, first_new = max(self._close_after, _LEAD), self._openings
+        if closed := {key for key, channel in self._open.items() if channel.quiet > limit}:
+            self._open = {key: c for key, c in self._open.items() if key not in closed}
+            self.update_lanes()  # Before their lanes can open again.
+        self._follow_signals(chunk)
+        added = {
+            key: ChannelSpec(self._open[key].frequency, self._open[key].width)
+            for key in range(first_new, self._openings)
+        }
+        if added or closed:
+            self._extractor.change(added, closed, self._width_for(0, chunk.stream))
+        if added:
+            self.update_lanes()
+
     def _follow_signals(self, chunk: Chunk) -> None:
         stream = chunk.stream
         start, end = stream.seconds(chunk.index), stream.seconds(chunk.end)
-        for key, channel in list(self._open.items()):
-            if channel.quiet > max(self._close_after, _LEAD):
-                self._extractor.remove(key)
-                del self._open[key]
-                self.update_lanes()  # Before its lane can open again.
+        for channel in self._open.values():
             channel.quiet += end - start
         due = [s for s in self._scanner.signals_since(start) if s.bursts[0][0] < end + _LEAD]
         waited, self._waiting = self._waiting, []
@@ -268,7 +280,8 @@ class AutoExtractor(MultiLaneBlock):
                 message = f"{self._max_channels} channels are open, so further signals must wait"
                 warn(f"{message}; max_channels= raises the limit")
             return False
-        self._open[self._extractor.add(channel.frequency, channel.width)] = channel
+        self._open[self._openings] = channel
+        self._openings += 1
         if channel.key == self._next_key:
             self._known.append(channel)
             self._next_key += 1
@@ -276,7 +289,12 @@ class AutoExtractor(MultiLaneBlock):
 
     def _by_channel(self, chunks: Iterable[Chunk]) -> Iterator[LaneSamples]:
         for chunk in chunks:
+            end = chunk.end
             for place, row in enumerate(chunk.stream.channels or ()):
-                if row.key in self._open and chunk.samples.size:
-                    lane = self._open[row.key].key
-                    yield LaneSamples(lane, chunk.samples[place : place + 1], chunk.index)
+                if channel := self._open.get(row.key):
+                    # A channel that reopens at once, in a slower engine, would repeat samples.
+                    first = max(chunk.index, self._ends.get(channel.key, chunk.index))
+                    if first < end:
+                        self._ends[channel.key] = end
+                        samples = chunk.samples[place : place + 1, first - chunk.index :]
+                        yield LaneSamples(channel.key, samples, first)

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasebank.blocks import AutoExtractor, Chunk, Extractor, Stream
+from phasebank.blocks import AutoExtractor, Channel, Chunk, Extractor, Stream
+from phasebank.blocks.receive.detection.matching import AutoChannel
 from support.air import RATE, air, voice
 from support.harness import by_lane, finished
 from support.signals import error_db
@@ -38,6 +39,31 @@ def test_a_channel_holds_its_signal_from_the_first_sample(size):
     fixed = finished(Extractor([channel], phase="linear"), [Chunk(band, 0, STREAM)])
     got, wanted = (np.hstack([c.samples for c in each])[0, -15_500:] for each in (lane, fixed))
     assert error_db(got, wanted) < -50
+
+
+@pytest.mark.parametrize("spread", [0, 0.06])
+def test_many_channels_get_overlap_save_together_or_one_by_one(spread):
+    signals = [(-200e3 + 27e3 * k, 0.2 + spread * k, voice(1.5, 25, k)) for k in range(16)]
+    band, auto = air(1.7 + 15 * spread, *signals), AutoExtractor(width=16e3, phase="linear")
+    lanes = run(auto, band)
+    assert len(lanes) == 16 and "overlap-save" in auto._extractor.explain().lower()
+    fixed = Extractor(auto.channels.values(), rate=RATE, center=STREAM.center, phase="linear")
+    for lane, wanted, signal in zip(lanes, fixed(band), sorted(s[1] for s in signals), strict=True):
+        assert [c.index for c in lane[1:]] == [c.end for c in lane[:-1]]
+        assert lane[0].stream.seconds(lane[0].index) < signal - 0.05
+        first, got = round(signal * 20e3), np.hstack([c.samples[0] for c in lane])
+        during = got[first - lane[0].index :][:20_000]
+        assert error_db(during, wanted[first:][:20_000]) < -25  # They differ in the transition.
+
+
+def test_a_channel_that_reopens_at_once_in_a_slower_engine_repeats_no_sample():
+    auto, stream = AutoExtractor(), Stream(1e3, channels=(Channel(0, 0.0),))
+    auto.start(STREAM)
+    auto._open = {0: AutoChannel(5, 0, 800, 0)}
+    chunks = [Chunk(np.arange(n, n + 30.0)[None], n, stream) for n in (100, 90, 110)]
+    parts = list(auto._by_channel(chunks))
+    assert [part.first for part in parts] == [100, 130]
+    assert np.hstack([part.samples[0] for part in parts]).tolist() == list(range(100, 140))
 
 
 def test_a_channel_closes_and_is_used_again():
