@@ -91,35 +91,24 @@ def main():
         "100 at 48 kS/s": ours(rate, width, 100, out_rate=48e3),
         "100, linear phase": ours(rate, width, 100, phase="linear"),
         "1 of 200 kHz from 2.5 MS/s": ours(*WIDE[:2], 1),
-        "GNU Radio: 1, best chain": peer.runner(rate, width, offsets(rate, 1), *narrow),
-        "GNU Radio: 100, best chains": peer.runner(
-            rate, width, offsets(rate, 100), *narrow, 1 << 21
-        ),
-        f"GNU Radio: 100, {XLATING}": peer.runner(
-            rate, width, offsets(rate, 100), XLATING, (640,), 1 << 20
-        ),
-        "GNU Radio: 1 of 200 kHz, best chain": peer.runner(*WIDE[:2], offsets(WIDE[0], 1), *wide),
+        "1: best": peer.runner(rate, width, offsets(rate, 1), *narrow),
+        "100: best": peer.runner(rate, width, offsets(rate, 100), *narrow, 1 << 21),
+        "100: one filter": peer.runner(rate, width, offsets(rate, 100), XLATING, (640,), 1 << 20),
+        "1 of 200 kHz from 2.5 MS/s: best": peer.runner(*WIDE[:2], offsets(WIDE[0], 1), *wide),
     }
     timings = race(runners, rounds=5, clock=time.process_time)
     peer.close()
+    cells = {name: f"{1e9 * timing.median / SAMPLES:.2f}" for name, timing in timings.items()}
     print_table(
-        "Channels of 12.5 kHz from 10 MS/s",
-        ["channels", "CPU ns an input sample"],
-        ([name, f"{1e9 * t.median / SAMPLES:.2f}"] for name, t in timings.items()),
+        "Channels of 12.5 kHz from 10 MS/s, in CPU ns an input sample",
+        ["channels", "phasebank", "GNU Radio, best chain", "GNU Radio, one filter each"],
+        (
+            [name, *(cells.get(f"{name}{peer}", "-") for peer in ("", ": best", ": one filter"))]
+            for name in cells
+            if ":" not in name
+        ),
     )
     print(f"\nGNU Radio's best chains, with their decimations: {narrow} and {wide}")
-    ratios = [
-        ("100", f"GNU Radio: 100, {XLATING}", "0.05"),
-        ("100", "10", "4"),
-        ("1", "GNU Radio: 1, best chain", "1"),
-        ("1 of 200 kHz from 2.5 MS/s", "GNU Radio: 1 of 200 kHz, best chain", "1"),
-        ("100", "GNU Radio: 100, best chains", ""),
-    ]
-    print_table(
-        "Ratios of CPU time",
-        ["channels", "against", "ratio", "target, at most"],
-        ([a, b, f"{timings[a].median / timings[b].median:.3g}", most] for a, b, most in ratios),
-    )
 
 
 if __name__ == "__main__":

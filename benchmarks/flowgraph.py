@@ -1,5 +1,6 @@
-"""What a flowgraph costs beside the bare block, and what the pipes carry."""
+"""What a flowgraph costs beside the bare block, from an array and from a file, and what the pipes carry."""
 
+import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -7,12 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from measure import CHUNK, machine, noise, print_table, race, streamed
 
-from phasebank.blocks import ArraySource, Channelizer, NullSink, ZmqSink, ZmqSource
+from phasebank.blocks import ArraySource, Channelizer, FileSource, NullSink, ZmqSink, ZmqSource
 from phasebank.blocks.core.stream import Chunk, Streams
 from phasebank.blocks.io.zmq.access import Access, make_keys
 from phasebank.flowgraphs import Flowgraph
+from phasebank.kernels.memory import whole_pages
 
 SAMPLES = noise(1 << 27)
 LARGE_CHUNK = 1 << 21  # The default of an ArraySource.
@@ -56,6 +59,35 @@ def graphs() -> Iterator[list[object]]:
         yield [channels, edges, bare.speed(len(SAMPLES)), *(f"{share:.0%}" for share in shares)]
 
 
+def read_only(path: Path, size: int) -> None:
+    buffer = whole_pages(size)
+    with path.open("rb", buffering=0) as file:
+        while file.readinto(buffer.data):
+            pass
+
+
+def from_file(path: Path) -> None:
+    Flowgraph().connect(FileSource(path, rate=20e6), Channelizer(64), NullSink()).run()
+
+
+def files(folder: Path) -> Iterator[list[object]]:
+    for name, kind in (("cs8", "i1"), ("cs16", "<i2"), ("cf32", "<f4")):
+        path = folder / f"band.{name}"
+        with path.open("wb") as file:
+            for part in np.split(SAMPLES.view(np.float32), 16):
+                (part * (0.1 if name == "cf32" else 20)).astype(kind).tofile(file)
+            os.fsync(file.fileno())  # Or the system would write it back during the race.
+        runners = {
+            "bare": streamed(Channelizer(64), SAMPLES),
+            "read": partial(read_only, path, 2 * CHUNK * np.dtype(kind).itemsize),
+            "graph": partial(from_file, path),
+        }
+        times = race(runners, rounds=11, clock=time.process_time)
+        cells = [f"{1e9 * timing.median / len(SAMPLES):.2f}" for timing in times.values()]
+        yield [name, *cells, f"{times['graph'].median_ratio(times['bare']):.2f}"]
+        path.unlink()
+
+
 def carry(address: str, writer: Any = None, reader: Any = None) -> float:
     out = ZmqSink(address, access=writer)
     graph = Flowgraph().connect(ArraySource(SAMPLES, chunk=CHUNK), out)
@@ -85,13 +117,18 @@ def main() -> None:
             "channels",
             "edges",
             "bare MS/s",
-            f"chunks of {CHUNK}",
+            f"chunks of {CHUNK:,}",
             "with the start",
-            str(LARGE_CHUNK),
+            f"chunks of {LARGE_CHUNK:,}",
         ],
         graphs(),
     )
     with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            "From a file in the page cache to 64 channels, in CPU ns a sample",
+            ["format", "bare bank", "reading alone", "whole graph", "× bare"],
+            files(Path(folder)),
+        )
         print_table(
             "A lossless pipe with both ends on this machine",
             ["transport", "MS/s"],

@@ -50,19 +50,14 @@ def main() -> None:
         record(band := Path(folder, "band.cs16"))
         runners = {
             "one core": splitting(band, cores[:1]),
-            "one core, --jobs 1": splitting(band, cores[:1], "--jobs", "1"),
             "two cores": splitting(band, cores[:2]),
             "two cores, --jobs 2": splitting(band, cores[:2], "--jobs", "2"),
         }
         timings = race(runners, rounds=3)
-    one = min(timing.best for name, timing in timings.items() if name.startswith("one"))
     print_table(
         f"{4 * SAMPLES >> 30} GiB of cs16 into 64 channels. {machine()}",
-        ["run", "seconds", "MS/s", "times the best on one core"],
-        (
-            [name, f"{timing.best:.2f}", timing.speed(SAMPLES), f"{one / timing.best:.2f}"]
-            for name, timing in timings.items()
-        ),
+        ["run", "seconds", "MS/s"],
+        ([name, f"{timing.best:.2f}", timing.speed(SAMPLES)] for name, timing in timings.items()),
     )
 
 

@@ -57,18 +57,12 @@ def against_liquid() -> Iterator[list[str]]:
     six = design_halfband(passband=0.92, coefficients=6)
     hilbert = "firhilbf, m = 25", liquid("hilbert", 25, 1)
     halves = "resamp2_crcf, m = 12", liquid("qmf", 12, 2)
-    cases: list[tuple[str, Filter, tuple[str, Filter], bool, int]] = [
-        (
-            "decimating Hilbert, 6 coefficients",
-            Hilbert(decimate=True, design=six),
-            hilbert,
-            True,
-            18,
-        ),
-        ("half-band decimator, 6 coefficients", Decimator(design=six), hilbert, True, 18),
-        ("complex QMF", QmfAnalyzer(), halves, False, 8),
+    cases: list[tuple[str, Filter, tuple[str, Filter], bool]] = [
+        ("decimating Hilbert, 6 coefficients", Hilbert(decimate=True, design=six), hilbert, True),
+        ("half-band decimator, 6 coefficients", Decimator(design=six), hilbert, True),
+        ("complex QMF", QmfAnalyzer(), halves, False),
     ]
-    for name, ours, (peer_name, peer), real, target in cases:
+    for name, ours, (peer_name, peer), real in cases:
         for block in (ours, peer):
             if (down := rejection(block, 1 / 8, real=real)) < 70:
                 raise RuntimeError(f"{name}: an image is only {down:.0f} dB down")
@@ -76,7 +70,7 @@ def against_liquid() -> Iterator[list[str]]:
         runners = {"ours": streamed(ours, samples), "peer": streamed(peer, samples)}
         our, their = race(runners, rounds=ROUNDS, clock=time.thread_time).values()
         ratio = f"{their.best / our.best:.1f}"
-        yield [name, our.speed(LENGTH), peer_name, their.speed(LENGTH), ratio, str(target)]
+        yield [name, our.speed(LENGTH), peer_name, their.speed(LENGTH), ratio]
 
 
 def every_block() -> Iterator[list[str]]:
@@ -117,7 +111,7 @@ def main() -> None:
     print(machine())
     print_table(
         "Two-path filters, MS/s on one core",
-        ["block", "phasebank", "liquid-dsp", "its speed", "ratio", "target"],
+        ["block", "phasebank", "liquid-dsp", "its speed", "ratio"],
         against_liquid(),
     )
     print_table(
