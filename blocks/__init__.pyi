@@ -52,11 +52,16 @@ from .multirate.qmf_tree import QmfTree as QmfTree
 from .multirate.rates import Decimator as Decimator
 from .multirate.rates import Interpolator as Interpolator
 from .multirate.resampler import Resampler as Resampler
+from .receive.afc import Afc as Afc
 from .receive.audio.demodulator import Demodulator as Demodulator
 from .receive.audio.gain import AutoGain as AutoGain
 from .receive.audio.gain import Gain as Gain
 from .receive.auto_extractor import AutoExtractor as AutoExtractor
-from .receive.dc_blocker import DcBlocker as DcBlocker
 from .receive.detection.tracker import Signal as Signal
+from .receive.front_end.dc_blocker import DcBlocker as DcBlocker
+from .receive.front_end.iq_balancer import IqBalancer as IqBalancer
+from .receive.front_end.ppm import AutoPpm as AutoPpm
+from .receive.front_end.ppm import PpmCorrector as PpmCorrector
+from .receive.front_end.ppm import measure_ppm as measure_ppm
 from .receive.scanner import Scanner as Scanner
 from .receive.squelch.squelch import Squelch as Squelch

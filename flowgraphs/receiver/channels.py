@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from ... import blocks
-from ...blocks.core.units import parse_hertz
 from ...design.errors import RequestError
-from .options.channels import FrontEndOptions, PlanOptions
+from .front_end import front_ends
+from .options.channels import PlanOptions
 from .options.group import Group
+from .options.source import SourceOptions
 from .options.table import flat
-from .options.values import parse_channel, parse_frequencies
+from .options.values import parse_channel
 
 _BROADCAST_WIDTH = 200e3
-_Shared = TypeVar("_Shared")
 
 
 class Channels(NamedTuple):
@@ -28,28 +27,24 @@ class Channels(NamedTuple):
     extractor: blocks.Extractor | None = None
 
 
-def channels_of(groups: Sequence[Group], source: blocks.Source) -> list[Channels]:
-    made: dict[Hashable, Any] = {}
-
-    def shared(make: Callable[[], _Shared], *options: object) -> _Shared:
-        key = tuple(map(_comparable, options))
-        if key not in made:
-            made[key] = make()
-        return made[key]  # type: ignore[no-any-return]
-
+def channels_of(
+    groups: Sequence[Group], source: blocks.Source, input: SourceOptions
+) -> list[Channels]:
+    grids: dict[Hashable, blocks.Processor] = {}
     extracted, result = _extracted(groups, source), []
     for place, group in enumerate(groups):
-        front = shared(partial(_front_end, group.front), group.front)
         if group.kind == "grid":
             options = _grid_arguments(group)
-            grid = shared(partial(_grid, source, options), group.front, *options.values())
-            channels = Channels([grid], {})
+            if (key := (group.front, *map(_comparable, options.values()))) not in grids:
+                grids[key] = _grid(source, options)
+            result.append(Channels([grids[key]], {}))
         elif group.kind == "auto":
-            channels = Channels([_auto_extractor(group)], {})
+            result.append(Channels([_auto_extractor(group)], {}))
         else:
-            channels = extracted.get(place) or Channels(_resampler(group, source), {})
-        result.append(channels._replace(path=[*front, *channels.path]))
-    return result
+            result.append(extracted.get(place) or Channels(_resampler(group, source), {}))
+    listing = [(group, each.specs) for group, each in zip(groups, result, strict=True)]
+    fronts = zip(front_ends(listing, source, input), result, strict=True)
+    return [each._replace(path=[*front, *each.path]) for front, each in fronts]
 
 
 def planned(options: PlanOptions, source: blocks.Source) -> list[blocks.ChannelSpec]:
@@ -72,16 +67,6 @@ def _comparable(value: object) -> Hashable:
     return value
 
 
-def _front_end(options: FrontEndOptions) -> list[blocks.Processor]:
-    path: list[blocks.Processor] = [blocks.DcBlocker()] if options.remove_dc else []
-    for text in options.notch:
-        if text.count(":") != 1:
-            raise RequestError(f"notch= takes FREQ:WIDTH, such as 433.95M:500, not {text!r}")
-        frequency, width = parse_frequencies(text)
-        path.append(blocks.Notch(frequency, width))
-    return path
-
-
 def _phase(group: Group) -> str:
     """A group delay that varies across a channel would distort AM and FM."""
     given = group.bank.design is not None or group.grid.taps is not None
@@ -90,14 +75,8 @@ def _phase(group: Group) -> str:
 
 
 def _grid_arguments(group: Group) -> dict[str, Any]:
-    words = [word for text in group.grid.only for word in text.split(",")]
     options = vars(group.grid) | vars(group.bank) | vars(group.filters)
-    return options | {"only": list(map(_choice, words)) or None, "phase": _phase(group)}
-
-
-def _choice(word: str) -> float:
-    """A bare whole number may be a channel's number; all else is a frequency."""
-    return int(word) if re.fullmatch(r"\s*[+-]?\d{1,4}\s*", word) else parse_hertz(word)
+    return options | {"only": group.grid.choices() or None, "phase": _phase(group)}
 
 
 def _grid(source: blocks.Source, options: dict[str, Any]) -> blocks.Processor:
@@ -135,7 +114,7 @@ def _extracted(groups: Sequence[Group], source: blocks.Source) -> dict[int, Chan
 def _from_one_extractor(groups: Sequence[Group], source: blocks.Source) -> Iterable[Channels]:
     from ...blocks.extract.selector import share
 
-    first, lists = groups[0], [_specs(group, source) for group in groups]
+    first, lists = groups[0], [listed_specs(group, source) for group in groups]
     options = _mask(first)
     options["outside"] = "skip" if first.extract.skip_outside else "refuse"
     if len(groups) == 1:
@@ -145,7 +124,7 @@ def _from_one_extractor(groups: Sequence[Group], source: blocks.Source) -> Itera
     return [Channels([extractor, each], each.channels, extractor) for each in selectors]
 
 
-def _specs(group: Group, source: blocks.Source) -> list[blocks.ChannelSpec]:
+def listed_specs(group: Group, source: blocks.Source) -> list[blocks.ChannelSpec]:
     listing = group.extract.listing
     named = [_spec(each, listing.width, source) for each in group.extract.channel or ()]
     return named + planned(listing, source)

@@ -13,12 +13,14 @@ from ...blocks.core.node import Node
 from ...blocks.core.stream import Streams
 from ...blocks.core.units import format_hertz
 from ..runtime.flowgraph import Flowgraph
+from .front_end import source_options
 from .options.addresses import is_file, is_live
 from .options.group import Group
 from .options.outputs import OutputOptions
 from .options.settings import Settings
 from .sinks import SinkContext, make_sinks
 from .sources import make_source, parse_gain, parse_settings
+from .tuning import tuned
 from .wiring import naming_group, wire
 
 _Tree = dict[Node, "_Tree"]
@@ -44,14 +46,14 @@ def outline(name: str | blocks.Source, settings: Settings, groups: Sequence[Grou
     """A line for each node, with what it gives."""
     if not isinstance(name, str):
         return _outline(name, "", settings, groups)
-    with closing(_stand_in(name, settings)) as source:
+    with closing(_stand_in(name, settings, groups)) as source:
         return _outline(source, name, settings, groups)
 
 
-def _stand_in(name: str, settings: Settings) -> blocks.Source:
+def _stand_in(name: str, settings: Settings, groups: Sequence[Group]) -> blocks.Source:
     from ...blocks.io.files.content import is_pipe
 
-    input = settings.input
+    input = tuned(name, source_options(name, settings.input, groups), groups)
     if is_file(name) and not is_pipe(Path(name)):
         return make_source(name, input)
     parse_gain(input.radio.gain)

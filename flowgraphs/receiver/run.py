@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ... import blocks
+from ...blocks.core.units import format_hertz
 from ...design.errors import RequestError
 from ...design.events import announce, warn
+from .front_end import check_ppm, source_options
 from .options.group import Group
 from .options.settings import Settings
 from .options.table import given
 from .serving import serving, title_of
 from .sources import make_source
+from .tuning import tuned
 from .wiring import Branch, wire
 
 if TYPE_CHECKING:
@@ -33,6 +36,8 @@ class Run:
     is_one_of_several: bool
     sources: list[blocks.Source] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
+    checks: list[Callable[[], None]] = field(default_factory=list)
+    """Each looks into a recording before the run, and may warn."""
 
     def execute(self, watching: AbstractContextManager[object], addresses: dict[str, str]) -> None:
         """Run the graph within `watching`, and note its servers in `addresses`."""
@@ -45,6 +50,8 @@ class Run:
             if self.is_one_of_several:
                 names = (name for branch in self.branches for name in branch.group.outputs.output)
                 announce(f"writing {', '.join(names)}")
+            for check in self.checks:
+                check()
             addresses |= servers.enter_context(
                 serving(self.graph, self.branches, self.settings, self.title)
             )
@@ -53,10 +60,11 @@ class Run:
                 with watching:
                     self.graph.run()
             finally:
-                if any(map(_is_open_at_dc, self.branches)):
+                if stuck := next(filter(_is_open_at_dc, self.branches), None):
+                    is_am = stuck.group.audio.demod in ("am", "sam")
+                    remedy = "the radio tuned beside its channels" if is_am else "remove_dc=True"
                     warn(
-                        "the channel at the band's centre never closed; a DC offset needs "
-                        "remove_dc=True"
+                        f"the channel at the band's centre never closed; a DC offset needs {remedy}"
                     )
 
 
@@ -65,22 +73,29 @@ def open_runs(
 ) -> list[Run]:
     runs, together = list[Run](), bool(given(settings.parallel))
     with ExitStack() as undo:
-        sources = [undo.enter_context(closing(_open(name, settings))) for name in names]
+        sources = [undo.enter_context(closing(_open(name, settings, groups))) for name in names]
         for name, source, own in zip(names, sources, _batch(sources, groups), strict=True):
             if not (runs and together):
                 several = len(names) > 1 and not together
                 runs.append(Run(_new_graph(settings), settings, title_of(name), several))
-            runs[-1].sources.append(source)
-            runs[-1].branches += wire(runs[-1].graph, source, settings, own)
+            run = runs[-1]
+            run.sources.append(source)
+            run.branches += (branches := wire(run.graph, source, settings, own))
+            listing = [(branch.group, branch.channels.specs) for branch in branches]
+            if check := check_ppm(run.graph, source, listing, settings.input, whole=together):
+                run.checks.append(check)
         undo.pop_all()
     return runs
 
 
-def _open(name: str | blocks.Source, settings: Settings) -> blocks.Source:
+def _open(name: str | blocks.Source, settings: Settings, groups: Sequence[Group]) -> blocks.Source:
     if not isinstance(name, str):
         return name
     on_cluster = settings.parallel.scheduler is not None
-    return make_source(str(Path(name).absolute()) if on_cluster else name, settings.input)
+    input = tuned(name, source_options(name, settings.input, groups), groups)
+    if input.center not in (None, settings.input.center):
+        announce(f"tuning the radio to {format_hertz(input.center or 0)}, beside its channels")
+    return make_source(str(Path(name).absolute()) if on_cluster else name, input)
 
 
 def _new_graph(settings: Settings) -> Flowgraph:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from ... import blocks
 from ...design.errors import RequestError
@@ -83,7 +83,7 @@ def _radio(name: str, input: SourceOptions) -> blocks.Source:
         antenna=radio.antenna,
         gain=parse_gain(radio.gain),
         bandwidth=radio.bandwidth,
-        ppm=input.ppm,
+        ppm=cast(float | None, input.ppm),  # The front end takes "auto".
         settings=parse_settings(radio.setting),
         unlisted=radio.unlisted,
         duration=input.duration,

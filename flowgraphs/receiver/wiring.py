@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ... import blocks
 from ...design.errors import RequestError
 from .channels import Channels, channels_of
+from .front_end import make_afc
 from .options.group import Group
 from .options.outputs import OutputOptions
 from .options.settings import Settings
@@ -41,11 +42,14 @@ def wire(
     """Connect every group to the source. After an error the new sinks are closed again."""
     branches = []
     with ExitStack() as undo:
-        for group, channels in zip(groups, channels_of(groups, source), strict=True):
+        for group, channels in zip(
+            groups, channels_of(groups, source, settings.input), strict=True
+        ):
             with naming_group(group if groups[1:] else None):
                 squelch = make_squelch(group, channels.specs)
                 demodulator = make_demodulator(group.audio, channels.specs)
-                tail = [squelch, demodulator, *group.blocks, make_gain(group.outputs.out_gain)]
+                afc = make_afc(group, channels.specs)
+                tail = [squelch, afc, demodulator, *group.blocks, make_gain(group.outputs.out_gain)]
                 processors = [*channels.path, *(each for each in tail if each is not None)]
                 branch = Branch(group, channels, squelch, processors, [])
                 context = SinkContext(

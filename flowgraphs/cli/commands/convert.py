@@ -1,6 +1,6 @@
 """`phasebank convert`."""
 
-from ...receiver.options.channels import FrontEndOptions, RateOptions
+from ...receiver.options.channels import FrontEndOptions, RateOptions, TuningOptions
 from ...receiver.options.outputs import OutputOptions
 from ...receiver.options.source import SourceOptions
 from ...receiver.options.treatment import AudioOptions, SquelchOptions
@@ -17,6 +17,7 @@ def convert(
     outputs: OutputOptions | None = None,
     front: FrontEndOptions | None = None,
     gate: SquelchOptions | None = None,
+    tuning: TuningOptions | None = None,
     audio: AudioOptions | None = None,
 ) -> None:
     r"""Copy any input to any output: record, convert formats, resample or demodulate.
@@ -27,4 +28,4 @@ def convert(
         phasebank convert soapy:driver=rtlsdr --rate 2.4M --center 162M \
             --duration 10 -o band.sigmf-meta
     """
-    receive(source, resample, input, outputs, front, gate, audio)
+    receive(source, resample, input, outputs, front, gate, tuning, audio)

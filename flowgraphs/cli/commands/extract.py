@@ -1,6 +1,12 @@
 """`phasebank extract`."""
 
-from ...receiver.options.channels import ExtractOptions, FilterOptions, FrontEndOptions, RateOptions
+from ...receiver.options.channels import (
+    ExtractOptions,
+    FilterOptions,
+    FrontEndOptions,
+    RateOptions,
+    TuningOptions,
+)
 from ...receiver.options.outputs import OutputOptions
 from ...receiver.options.settings import ControlOptions, ParallelOptions, WebOptions
 from ...receiver.options.source import SourceOptions
@@ -21,6 +27,7 @@ def extract(
     outputs: OutputOptions | None = None,
     front: FrontEndOptions | None = None,
     gate: SquelchOptions | None = None,
+    tuning: TuningOptions | None = None,
     audio: AudioOptions | None = None,
     page: WebOptions | None = None,
     remote: ControlOptions | None = None,
@@ -36,5 +43,18 @@ def extract(
     """
     # With no channels a group would be the band itself. An empty list can be added to.
     channel = None if given(listed) & {"channel", "auto"} else ()
-    options = listed, resample, filters, input, outputs, front, gate, audio, page, remote, parallel
+    options = (
+        listed,
+        resample,
+        filters,
+        input,
+        outputs,
+        front,
+        gate,
+        tuning,
+        audio,
+        page,
+        remote,
+        parallel,
+    )
     receive(source, *options, channel=channel)

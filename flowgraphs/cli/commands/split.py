@@ -1,6 +1,12 @@
 """`phasebank split`."""
 
-from ...receiver.options.channels import BankOptions, FilterOptions, FrontEndOptions, GridOptions
+from ...receiver.options.channels import (
+    BankOptions,
+    FilterOptions,
+    FrontEndOptions,
+    GridOptions,
+    TuningOptions,
+)
 from ...receiver.options.outputs import OutputOptions
 from ...receiver.options.settings import ParallelOptions, WebOptions
 from ...receiver.options.source import SourceOptions
@@ -20,6 +26,7 @@ def split(
     outputs: OutputOptions | None = None,
     front: FrontEndOptions | None = None,
     gate: SquelchOptions | None = None,
+    tuning: TuningOptions | None = None,
     audio: AudioOptions | None = None,
     page: WebOptions | None = None,
     parallel: ParallelOptions | None = None,
@@ -39,5 +46,16 @@ def split(
     """
     (grid or GridOptions()).check()
     receive(
-        [source, *more], grid, filters, bank, input, outputs, front, gate, audio, page, parallel
+        [source, *more],
+        grid,
+        filters,
+        bank,
+        input,
+        outputs,
+        front,
+        gate,
+        tuning,
+        audio,
+        page,
+        parallel,
     )

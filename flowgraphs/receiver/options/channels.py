@@ -1,11 +1,12 @@
 """The options that say which channels a group takes from the band, and through which filters."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cyclopts import Parameter
 
-from ....blocks.core.units import format_hertz
+from ....blocks.core.units import format_hertz, parse_hertz
 from ....design.errors import RequestError
 from .unused import UnusedError
 from .values import (
@@ -31,6 +32,15 @@ class FrontEndOptions:
     """FREQ:WIDTH of a spur to remove, such as 433.95M:500. May be repeated."""
     remove_dc: bool = False
     """Remove the DC spike, with a notch 1/10,000 of the sample rate wide."""
+    balance_iq: bool = False
+    """Cancel the image that a radio's I/Q imbalance leaves at each signal's mirror frequency."""
+
+
+@Parameter(name="*", group="Channels")
+@dataclass(kw_only=True, frozen=True)
+class TuningOptions:
+    afc: bool = False
+    """Centre each channel on its transmitter, within a third of the channel's width."""
 
 
 @Parameter(name="*", group="Filter")
@@ -65,6 +75,11 @@ class GridOptions:
     """Your own FIR prototype's taps, used as given: text, .npy, or float32 as .f32."""
     ring_out: bool = False
     """Flush the filters' tails, so that `merge --exact` restores the last samples too."""
+
+    def choices(self) -> list[float]:
+        """Those of `only`. A bare whole number may be a channel's number; all else is Hz."""
+        words = [word for text in self.only for word in text.split(",")]
+        return [int(w) if re.fullmatch(r"\s*[+-]?\d{1,4}\s*", w) else parse_hertz(w) for w in words]
 
     def check(self) -> None:
         if (self.channels is None) == (self.spacing is None):

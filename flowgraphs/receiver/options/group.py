@@ -12,6 +12,7 @@ from .channels import (
     FrontEndOptions,
     GridOptions,
     RateOptions,
+    TuningOptions,
 )
 from .outputs import OutputOptions
 from .table import built, given
@@ -33,6 +34,7 @@ class Group:
     filters: FilterOptions = field(default_factory=FilterOptions)
     resample: RateOptions = field(default_factory=RateOptions)
     gate: SquelchOptions = field(default_factory=SquelchOptions)
+    tuning: TuningOptions = field(default_factory=TuningOptions)
     audio: AudioOptions = field(default_factory=AudioOptions)
     blocks: tuple[Any, ...] = ()
     """A script's own blocks, which come just before the outputs."""
@@ -68,6 +70,8 @@ class Group:
         self.audio.check()
         if self.audio.demod == "auto" and not (self.extract.listing.plan or self.extract.channel):
             raise RequestError("demod='auto' needs a list of channels with modes; or name the mode")
+        if self.audio.demod in ("usb", "lsb"):
+            refuse(given(self.tuning), "a carrier, which SSB lacks")
         self.gate.check()
         self.outputs.check()
 

@@ -65,6 +65,11 @@ class Settings:
         if given(self.parallel) or len(sources) > 1:
             self._check_files_to_files(sources, groups)
         _check_outputs(groups)
+        if isinstance(self.input.ppm, str) and not any(g.kind in ("list", "grid") for g in groups):
+            raise RequestError(
+                "ppm='auto' measures from listed channels or a grid, in extract, split or run; "
+                "here give the number that they report"
+            )
         if self.remote.control is not None:
             fixed = [group for group in groups if group.kind != "list"]
             if len(fixed) == len(groups):

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from .addresses import is_file, is_radio, is_zmq
 from .table import given
 from .unused import refuse
-from .values import Center, Hertz, Rate, Seconds, Start, Whole
+from .values import Center, Hertz, Ppm, Rate, Seconds, Start, Whole
 
 
 @Parameter(name="*", group="Recordings")
@@ -101,11 +101,13 @@ class SourceOptions:
     rate: Rate | None = None
     """The input's sample rate, such as 2.4M. Sets a radio's, or overrides a file's."""
     center: Center | None = None
-    """The input's centre frequency, such as 433.92M. Tunes a radio, or overrides a file's."""
+    """The input's centre frequency, such as 433.92M. Tunes a radio, or overrides a file's.
+    Without it a radio is tuned beside the listed channels."""
     duration: Seconds | None = None
     """Stop after this much input, such as 2.5, 200ms or 1:30."""
-    ppm: float | None = None
-    """Frequency correction in ppm, for the radio or for the one that made the recording."""
+    ppm: Ppm | None = None
+    """The frequency error of the radio, or of the one that made the recording. auto measures it
+    from the channels, and auto:50 does so near 50."""
     read: ReadOptions = field(default_factory=ReadOptions)
     radio: RadioOptions = field(default_factory=RadioOptions)
     inlet: PipeInputOptions = field(default_factory=PipeInputOptions)

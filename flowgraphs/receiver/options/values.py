@@ -70,6 +70,16 @@ def _gain(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else parse_decibels(text)
 
 
+def _ppm(text: str) -> float | str:
+    word = text.strip().lower()
+    if re.fullmatch(r"auto(:[+-]?\d+(\.\d*)?)?", word):
+        return word
+    try:
+        return float(word)
+    except ValueError:
+        raise RequestError(f"{text!r} is not a ppm; write it like -27.5, auto or auto:50") from None
+
+
 def parse_seconds(text: str) -> float:
     match = _SPAN.fullmatch(text.strip().lower())
     if not match or match[3] not in _UNITS or (match[1] and match[3]):
@@ -153,6 +163,7 @@ Seconds = Annotated[float, _read_by(parse_seconds, "TIME")]
 Start = Annotated[float | datetime, _read_by(_start, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]
+Ppm = Annotated[float | str, _read_by(_ppm, "PPM|auto")]
 Threshold = Annotated[float, _read_by(_threshold, "DB|off")]
 Whole = Annotated[int, _read_by(_whole, "N")]
 Fraction = Annotated[float, _read_by(_fraction, "FRACTION")]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.stream import Samples, Stream
-from ..filters.notch import Notch
+from ...core.stream import Samples, Stream
+from ...filters.notch import Notch
 
 _TRAINING = 8192
 

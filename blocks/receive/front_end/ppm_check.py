@@ -1,0 +1,165 @@
+"""Warns when the signals of a band sit off their channels by a common amount.
+
+It looks at a small part of the samples, and keeps quiet unless the radio is the likely cause.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ....design.events import warn
+from ...core.integer_chunk import unwidened
+from ...core.node import Sink
+from ...core.segments import SeekableSource
+from ...core.stream import Chunk, Stream
+from ...core.units import format_hertz
+from .carriers import (
+    MAX_PPM,
+    CarrierFinder,
+    Carriers,
+    ChannelList,
+    Snapshots,
+    is_tuned_band,
+    survey,
+)
+
+_BUDGET, _SHARE, _MOST = 600_000, 1 / 250, 48
+"""The samples examined at once, the share of any further ones, and a recording's snapshots."""
+_INTERVAL, _KEPT = 0.25, 400
+"""A stream's least seconds between snapshots, and how many of those with signals are kept."""
+_HARMFUL, _LONE_HARMFUL, _INSIDE, _AGREEMENT = 0.08, 0.15, 0.45, 0.035
+"""Fractions of a channel's width."""
+_WIDEST = 50e3
+"""Wider channels hold devices that are themselves far off, and lose little to a radio's error."""
+
+
+def is_worth_checking(stream: Stream, channels: ChannelList) -> bool:
+    """Whether any radio could be far enough off to harm these channels."""
+    narrowest = channels.width.min()
+    reach = 1e-6 * MAX_PPM * stream.frequencies[0]
+    return is_tuned_band(stream) and narrowest <= _WIDEST and _HARMFUL * narrowest < reach
+
+
+class PpmCheck(Sink):
+    """As a sink it watches a stream; `examine` reads a recording ahead of its run."""
+
+    def __init__(
+        self,
+        listing: Callable[[Stream], ChannelList],
+        *,
+        ppm: float,
+        pending: float,
+        is_grid: bool,
+        afc: bool,
+    ) -> None:
+        """`ppm` is the correction that the user gave, of which a later block makes `pending`."""
+        self._listing, self._ppm, self._is_grid, self._afc = listing, ppm, is_grid, afc
+        self._pending = pending
+        self._seen: deque[Carriers] = deque(maxlen=_KEPT)
+        self._stream: Stream | None = None
+        self._finder: CarrierFinder | None = None
+        self._has_warned = False
+
+    def examine(self, source: SeekableSource) -> None:
+        self._tune(source.streams()[0])
+        if self._finder:
+            budget = _BUDGET + _SHARE * (source.length or 0)
+            found = survey(source, self._channels, MAX_PPM, budget, _MOST)
+            self._seen.extend(carriers for _, center, carriers in found if center == self._center)
+            self.finish()
+
+    def write(self, chunk: Chunk) -> None:
+        stream, known = chunk.stream, self._stream
+        if self._has_warned or (known and stream.lane != known.lane):
+            return
+        if not known or (stream.rate, stream.center) != (known.rate, known.center):
+            self._tune(stream)
+        if not (finder := self._finder):
+            return
+        while (snapshot := self._snapshots.fill(unwidened(chunk), chunk.index)) is not None:
+            is_early = finder.count * finder.length < 4 * _BUDGET
+            step = finder.length if is_early else finder.length / _SHARE
+            self._snapshots.due += int(max(step, _INTERVAL * stream.rate))
+            if len((carriers := finder(snapshot)).frequency):
+                self._seen.append(carriers)
+            # A judgement costs more than a snapshot, and one signal alone needs time to be sure.
+            if finder.count % 8 == 0:
+                self._judge(is_final=len(self._seen) >= 40)
+
+    def finish(self) -> None:
+        self._judge(is_final=True)
+
+    def _tune(self, stream: Stream) -> None:
+        self._stream, self._finder = stream, None
+        self._seen.clear()
+        if is_tuned_band(stream) and is_worth_checking(stream, channels := self._listing(stream)):
+            self._channels, self._center = channels, float(stream.frequencies[0])
+            self._finder = CarrierFinder(stream, channels, 1e-6 * MAX_PPM * self._center)
+            self._snapshots = Snapshots(self._finder.length)
+
+    def _judge(self, *, is_final: bool) -> None:
+        if self._has_warned or not self._seen:
+            return
+        (frequency, steady), count = self._channels.merged(self._seen)
+        frequency = frequency + 1e-6 * self._pending * self._center
+        # Among many sightings, single ones are clicks or the scatter of a signal's data.
+        is_signal = ~steady & (count > min(count[~steady].max(initial=0) // 8, 2))
+        if len(self._channels) > 1:
+            shift, agreeing = self._common_shift(frequency[is_signal])
+        else:
+            shift, agreeing = self._lone_shift(frequency[is_signal & (count > 1) & is_final])
+        if not agreeing:
+            return
+        self._has_warned = True
+        place = f"{format_hertz(float(f'{abs(shift):.2g}'))} {'below' if shift > 0 else 'above'}"
+        remedy = f"give ppm={self._ppm + 1e6 * shift / self._center:z.0f} or ppm='auto'"
+        if agreeing == 1:
+            warn(f"the signal lies {place} its channel; if the radio is off frequency, {remedy}")
+        elif self._is_grid:
+            warn(
+                f"{agreeing} signals lie {place} their channels; if the radio is off frequency, "
+                f"{remedy}, or else move the grid with offset="
+            )
+        else:
+            warn(
+                f"{agreeing} signals lie {place} their channels, as when a radio is off frequency; "
+                f"{remedy}"
+            )
+
+    def _lone_shift(self, frequency: np.ndarray) -> tuple[float, int]:
+        """With one channel, only a signal that is alone in it and plainly off counts."""
+        shifts, width = self._channels.frequency[0] - frequency, self._channels.width[0]
+        shifts = shifts[abs(shifts) < _INSIDE * width]
+        if self._afc or not len(shifts) or np.ptp(shifts) > _LONE_HARMFUL * width:
+            return 0.0, 0
+        shift = float(np.median(shifts))
+        return shift, int(_LONE_HARMFUL * width < abs(shift) < 1e-6 * MAX_PPM * self._center)
+
+    def _common_shift(self, frequency: np.ndarray) -> tuple[float, int]:
+        """The shift that puts most signals on channels, and their number if that is convincing."""
+        channels, width = self._channels, float(np.quantile(self._channels.width, 0.1))
+        tolerance = _AGREEMENT * width + 0.5e-6 * self._center  # Transmitters have errors too.
+
+        def misses(shifts: np.ndarray) -> np.ndarray:
+            moved = frequency + shifts[:, None]
+            return np.asarray(channels.frequency[channels.nearest(moved)] - moved)
+
+        errors = channels.errors_near(frequency, 0, 1e-6 * MAX_PPM * self._center)
+        trials = np.unique(np.round(2 * errors / tolerance)) * tolerance / 2
+        if not len(trials):
+            return 0.0, 0
+        counts = (abs(misses(trials)) < tolerance).sum(axis=1)
+        best = trials[np.lexsort((abs(trials), -counts))[0]]
+        at_best, at_zero = misses(np.array([best, 0]))
+        agreeing = int((agree := abs(at_best) < tolerance).sum())
+        shift = float(best + np.median(at_best[agree]))
+        centred = (abs(at_zero) < tolerance).sum()
+        if abs(shift) < max(_HARMFUL * width, 1.5 * tolerance) or agreeing <= 3 * centred:
+            return shift, 0
+        if abs(shift) < _INSIDE * width and not self._is_grid:
+            inside = (abs(at_zero) < _INSIDE * width).sum()
+            return shift, agreeing * (agreeing >= max(2, 0.7 * inside))
+        # Any signal is near some channel of a grid, and one outside a channel may be unlisted.
+        is_sure = agreeing >= max(3, 0.7 * len(frequency))
+        return shift, agreeing * (is_sure and not channels.is_step(np.array([shift]))[0])
