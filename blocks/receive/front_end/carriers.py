@@ -66,14 +66,18 @@ class ChannelList:
         parts = [self.frequency[a:b] - each for each, a, b in zip(hertz, *bounds, strict=True)]
         return np.concatenate([np.zeros(0), *parts])
 
-    def is_step(self, shift: Hertz) -> NDArray[np.bool_]:
-        """Whether each shift leads from a channel to where an unlisted neighbour would lie."""
-        width = float(np.median(self.width))
-        steps = {12.5e3, width, float(np.diff(self.frequency).min(initial=width))}
-        if 118e6 <= self.frequency[len(self) // 2] <= 137e6:
+    def is_step(self, shift: float, *others: float) -> bool:
+        """Whether this shift leads from a channel to where an unlisted neighbour would lie.
+
+        That is a multiple of the list's own spacing, of a usual one, or of one of the `others`.
+        """
+        width, middle = float(np.median(self.width)), float(np.median(self.frequency))
+        steps = {12.5e3, width, float(np.diff(self.frequency).min(initial=width)), *others}
+        if 118e6 <= middle <= 137e6:
             steps.add(25e3 / 3)
-        near = [(np.round(shift / step), shift / step, step) for step in steps if step >= 5e3]
-        return np.any([(k != 0) & (abs(x - k) * step < 400) for k, x, step in near], axis=0)
+        tolerance = 250 + 1e-6 * abs(middle)
+        near = (abs(math.remainder(shift, step)) < tolerance for step in steps if step >= 5e3)
+        return abs(shift) > tolerance and any(near)
 
     def merged(self, seen: Sequence[Carriers]) -> tuple[Carriers, NDArray[np.intp]]:
         """One entry for each transmitter in several snapshots, and in how many it was seen."""

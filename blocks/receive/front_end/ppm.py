@@ -82,7 +82,8 @@ class PpmCorrector(Block):
         return 0
 
     def process(self, samples: Samples) -> Samples:
-        parts, start, end = [], self.position, self.position + samples.shape[-1]
+        parts: list[Samples] = []
+        start, end = self.position, self.position + samples.shape[-1]
         last = len(self._shifts) - 1
         while start < end or not parts:
             segment = min(max(start // self._length - self._first, 0), last)
@@ -108,7 +109,7 @@ def measure_ppm(
 
     Returns:
         (seconds, ppm) pairs for a `PpmCorrector`. With no signal to go by, the error is `near` or
-        0. That gives a warning, as does another error that fits as well.
+            0. That gives a warning, as does another error that fits as well.
 
     Raises:
         ValueError: The recording is not IQ with a known centre.
@@ -134,7 +135,7 @@ def measure_ppm(
     knots = _smoothed(tracker.best.history)
     first, last = knots[0][1], knots[-1][1]
     drift = f" at first and {last:.1f} at the end" if abs(last - first) >= 1 else ""
-    announce(f"the radio's frequency error is {first:z.1f} ppm{drift}")
+    announce(f"the radio's frequency error is {first:z.1f} ppm{drift}, {_evidence(tracker)}")
     _warn_of_rivals(tracker)
     return knots
 
@@ -171,6 +172,9 @@ class AutoPpm(Block):
         >>> round(block.ppm)
         30
     """
+
+    ppm: float
+    _has_warned: bool
 
     def __init__(self, channels: Listed, *, near: float | None = None) -> None:
         _check_size(near or 0)
@@ -233,7 +237,9 @@ class AutoPpm(Block):
             return
         if self._told is None or abs(self.ppm - self._told) >= _NOTED_DRIFT:
             self._told = self.ppm
-            announce(f"the radio's frequency error is {self.ppm:z.1f} ppm")
+            announce(
+                f"the radio's frequency error is {self.ppm:z.1f} ppm, {_evidence(self._tracker)}"
+            )
         if not self._has_warned:
             is_doubted = self._tracker.rivals()
             self._doubted_since = min(self._doubted_since, seconds) if is_doubted else math.inf
@@ -245,6 +251,14 @@ class AutoPpm(Block):
 def _check_size(ppm: float) -> None:
     if not abs(ppm) <= _LARGEST:
         raise RequestError(f"ppm= must be from -{_LARGEST} to {_LARGEST}, not {ppm:g}")
+
+
+def _evidence(tracker: PpmTracker) -> str:
+    if (count := tracker.best.channels if tracker.best else 0) > 1:
+        return f"by {count} channels"
+    return (
+        "by one steady carrier, which may be a spur" if tracker.has_only_lines else "by one channel"
+    )
 
 
 def _warn_of_no_signal(near: float | None) -> None:

@@ -5,6 +5,7 @@ It looks at a small part of the samples, and keeps quiet unless the radio is the
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .carriers import (
     CarrierFinder,
     Carriers,
     ChannelList,
+    Hertz,
     Snapshots,
     is_tuned_band,
     survey,
@@ -30,15 +32,24 @@ _INTERVAL, _KEPT = 0.25, 400
 """A stream's least seconds between snapshots, and how many of those with signals are kept."""
 _HARMFUL, _LONE_HARMFUL, _INSIDE, _AGREEMENT = 0.08, 0.15, 0.45, 0.035
 """Fractions of a channel's width."""
+_MAJORITY = 0.7
 _WIDEST = 50e3
 """Wider channels hold devices that are themselves far off, and lose little to a radio's error."""
 
 
-def is_worth_checking(stream: Stream, channels: ChannelList) -> bool:
+class _Fit(NamedTuple):
+    """Hz by which so many signals must move up to their channels, and another shift that would."""
+
+    shift: float
+    signals: int
+    rival: float | None = None
+
+
+def _is_worth_checking(stream: Stream, channels: ChannelList) -> bool:
     """Whether any radio could be far enough off to harm these channels."""
     narrowest = channels.width.min()
     reach = 1e-6 * MAX_PPM * stream.frequencies[0]
-    return is_tuned_band(stream) and narrowest <= _WIDEST and _HARMFUL * narrowest < reach
+    return bool(narrowest <= _WIDEST and _HARMFUL * narrowest < reach)
 
 
 class PpmCheck(Sink):
@@ -93,7 +104,7 @@ class PpmCheck(Sink):
     def _tune(self, stream: Stream) -> None:
         self._stream, self._finder = stream, None
         self._seen.clear()
-        if is_tuned_band(stream) and is_worth_checking(stream, channels := self._listing(stream)):
+        if is_tuned_band(stream) and _is_worth_checking(stream, channels := self._listing(stream)):
             self._channels, self._center = channels, float(stream.frequencies[0])
             self._finder = CarrierFinder(stream, channels, 1e-6 * MAX_PPM * self._center)
             self._snapshots = Snapshots(self._finder.length)
@@ -105,61 +116,74 @@ class PpmCheck(Sink):
         frequency = frequency + 1e-6 * self._pending * self._center
         # Among many sightings, single ones are clicks or the scatter of a signal's data.
         is_signal = ~steady & (count > min(count[~steady].max(initial=0) // 8, 2))
+        reach = 1e-6 * MAX_PPM * self._center
         if len(self._channels) > 1:
-            shift, agreeing = self._common_shift(frequency[is_signal])
+            fit = _common_shift(frequency[is_signal], self._channels, reach, self._is_grid)
+        elif is_final and not self._afc:
+            fit = _lone_shift(frequency[is_signal & (count > 1)], self._channels, reach)
         else:
-            shift, agreeing = self._lone_shift(frequency[is_signal & (count > 1) & is_final])
-        if not agreeing:
             return
-        self._has_warned = True
-        place = f"{format_hertz(float(f'{abs(shift):.2g}'))} {'below' if shift > 0 else 'above'}"
-        remedy = f"give ppm={self._ppm + 1e6 * shift / self._center:z.0f} or ppm='auto'"
-        if agreeing == 1:
-            warn(f"the signal lies {place} its channel; if the radio is off frequency, {remedy}")
-        elif self._is_grid:
-            warn(
-                f"{agreeing} signals lie {place} their channels; if the radio is off frequency, "
-                f"{remedy}, or else move the grid with offset="
-            )
-        else:
-            warn(
-                f"{agreeing} signals lie {place} their channels, as when a radio is off frequency; "
-                f"{remedy}"
-            )
+        if fit:
+            self._has_warned = True
+            warn(self._message(fit))
 
-    def _lone_shift(self, frequency: np.ndarray) -> tuple[float, int]:
-        """With one channel, only a signal that is alone in it and plainly off counts."""
-        shifts, width = self._channels.frequency[0] - frequency, self._channels.width[0]
-        shifts = shifts[abs(shifts) < _INSIDE * width]
-        if self._afc or not len(shifts) or np.ptp(shifts) > _LONE_HARMFUL * width:
-            return 0.0, 0
-        shift = float(np.median(shifts))
-        return shift, int(_LONE_HARMFUL * width < abs(shift) < 1e-6 * MAX_PPM * self._center)
+    def _message(self, fit: _Fit) -> str:
+        def ppm(shift: float) -> str:
+            return f"{self._ppm + 1e6 * shift / self._center:z.0f}"
 
-    def _common_shift(self, frequency: np.ndarray) -> tuple[float, int]:
-        """The shift that puts most signals on channels, and their number if that is convincing."""
-        channels, width = self._channels, float(np.quantile(self._channels.width, 0.1))
-        tolerance = _AGREEMENT * width + 0.5e-6 * self._center  # Transmitters have errors too.
+        size, side = float(f"{abs(fit.shift):.2g}"), "below" if fit.shift > 0 else "above"
+        place = f"{format_hertz(size)} {side}"
+        fact = f"{fit.signals} signals lie {place} their channels"
+        if fit.signals == 1:
+            fact = f"the signal lies {place} its channel"
+        rival = "" if fit.rival is None else f" ({ppm(fit.rival)} fits them too)"
+        return (
+            f"{fact}; if the radio is off frequency, give ppm={ppm(fit.shift)}{rival} or ppm='auto'"
+            + ", or else move the grid with offset=" * self._is_grid
+        )
 
-        def misses(shifts: np.ndarray) -> np.ndarray:
-            moved = frequency + shifts[:, None]
-            return np.asarray(channels.frequency[channels.nearest(moved)] - moved)
 
-        errors = channels.errors_near(frequency, 0, 1e-6 * MAX_PPM * self._center)
-        trials = np.unique(np.round(2 * errors / tolerance)) * tolerance / 2
-        if not len(trials):
-            return 0.0, 0
-        counts = (abs(misses(trials)) < tolerance).sum(axis=1)
-        best = trials[np.lexsort((abs(trials), -counts))[0]]
-        at_best, at_zero = misses(np.array([best, 0]))
-        agreeing = int((agree := abs(at_best) < tolerance).sum())
-        shift = float(best + np.median(at_best[agree]))
-        centred = (abs(at_zero) < tolerance).sum()
-        if abs(shift) < max(_HARMFUL * width, 1.5 * tolerance) or agreeing <= 3 * centred:
-            return shift, 0
-        if abs(shift) < _INSIDE * width and not self._is_grid:
-            inside = (abs(at_zero) < _INSIDE * width).sum()
-            return shift, agreeing * (agreeing >= max(2, 0.7 * inside))
-        # Any signal is near some channel of a grid, and one outside a channel may be unlisted.
-        is_sure = agreeing >= max(3, 0.7 * len(frequency))
-        return shift, agreeing * (is_sure and not channels.is_step(np.array([shift]))[0])
+def _lone_shift(frequency: Hertz, channels: ChannelList, reach: float) -> _Fit | None:
+    """With one channel, only a signal that is alone in it and plainly off counts."""
+    shifts, width = channels.frequency[0] - frequency, channels.width[0]
+    shifts = shifts[abs(shifts) < _INSIDE * width]
+    if not len(shifts) or np.ptp(shifts) > _LONE_HARMFUL * width:
+        return None
+    shift = float(np.median(shifts))
+    return _Fit(shift, 1) if _LONE_HARMFUL * width < abs(shift) < reach else None
+
+
+def _common_shift(
+    frequency: Hertz, channels: ChannelList, reach: float, is_grid: bool
+) -> _Fit | None:
+    """The shift that puts most signals on channels, if that is harmful and convincing."""
+    width = float(np.quantile(channels.width, 0.1))
+    tolerance = _AGREEMENT * width + 0.5 * reach / MAX_PPM  # Transmitters are off by 0.5 ppm too.
+
+    def misses(shifts: Hertz) -> Hertz:
+        moved = frequency + shifts[:, None]
+        return np.asarray(channels.frequency[channels.nearest(moved)] - moved)
+
+    trials = np.unique(np.round(2 * channels.errors_near(frequency, 0, reach) / tolerance))
+    if not len(trials):
+        return None
+    trials = trials[np.argsort(abs(trials))] * tolerance / 2
+    counts = (abs(misses(trials)) < tolerance).sum(axis=1)
+    best, *ties = trials[counts == counts.max()]
+    at_best, at_zero = misses(np.array([best, 0]))
+    signals = int((agree := abs(at_best) < tolerance).sum())
+    shift = float(best + np.median(at_best[agree]))
+    is_harmful = abs(shift) > max(_HARMFUL * width, 1.5 * tolerance)
+    if signals < 2 or not is_harmful or signals <= 3 * (abs(at_zero) < tolerance).sum():
+        return None
+
+    if abs(shift) < _INSIDE * width and not is_grid:
+        is_sure = signals >= _MAJORITY * (abs(at_zero) < _INSIDE * width).sum()
+    else:  # Any signal is near some channel of a grid, and one outside a channel may be unlisted.
+        is_sure = signals >= _MAJORITY * len(frequency) and not channels.is_step(shift)
+        is_sure &= signals > 2 or not (is_grid or channels.is_step(shift, 5e3, 6.25e3))
+    rival = next((tie for tie in ties if abs(tie - shift) > 4 * tolerance), None)
+    if rival is not None:
+        (left,) = misses(np.array([rival]))
+        rival = float(rival + np.median(left[abs(left) < tolerance]))
+    return _Fit(shift, signals, rival) if is_sure else None

@@ -24,8 +24,10 @@ _SMOOTHING, _MEMORY = 1.0, 1800.0
 """Time constants in seconds: of the error, and of the scores."""
 _STEADY, _GLIMPSED = 0.1, 0.7
 """The points for a line that may be a spur, and for a signal seen in only one snapshot."""
-_PRIOR, _HYSTERESIS, _MARGIN = 0.3, 0.15, 0.55
+_PRIOR, _HYSTERESIS, _MARGIN = 0.3, 0.06, 0.55
 """In points: the cost of the largest error, the lead that takes over, and the lead that is sure."""
+_TRUE_PPM, _TRUE_POINTS = 2.0, 0.9
+"""Most radios have a TCXO, so a hypothesis this near to no error gets points for that alone."""
 _MOST = 48
 
 
@@ -37,10 +39,17 @@ class Hypothesis:
     points: NDArray[np.float32]
     """By channel."""
     fits: int = 0
+    misses: int = 0
+    """With `fits`: the steps in which a signal lay off its channels, and on one."""
     peak: float = 0.0
     """Its highest score so far."""
     history: list[tuple[float, float]] = field(default_factory=list)
     """Each time at which signals fitted, and the error that they showed."""
+
+    @property
+    def channels(self) -> int:
+        """On how many it has placed a signal."""
+        return int(np.count_nonzero(self.points))
 
 
 class PpmTracker:
@@ -80,13 +89,20 @@ class PpmTracker:
             self._update(hypothesis, frequency, points)
         self._prune()
 
+    @property
+    def has_only_lines(self) -> bool:
+        """Whether all evidence comes from unmodulated carriers, which may be spurs."""
+        return self._point < 1
+
     def rivals(self) -> list[float]:
-        """The other errors that fit about as well as the best, nearest to it first."""
+        """The other errors that fit about as well as the best, the likeliest first."""
         if not (best := self.best):
             return []
-        least = self._score(best) - _MARGIN * self._point
+        # Where unlisted signals are about, one of them may have given the best its lead.
+        least = self._score(best) - (_MARGIN + (best.misses > best.fits / 10)) * self._point
+        least = max(least, self._point / 2)
         others = [h.ppm for h in self._hypotheses if h is not best and self._score(h) > least]
-        return sorted(others, key=lambda ppm: abs(ppm - best.ppm))
+        return [ppm for ppm in others if abs(ppm - best.ppm) > 2 * self._apart()]
 
     def _propose(self, frequency: Hertz) -> None:
         """Add a hypothesis for each error that these signals suggest and that has none yet."""
@@ -112,13 +128,15 @@ class PpmTracker:
         miss, width = channels.frequency[channel] - corrected, channels.width[channel]
         idle = abs(self._seconds - hypothesis.seconds)
         gate = np.minimum(_GATE * width + _DRIFT * scale * idle, _MAX_GATE * width)
-        if not (fits := abs(miss) < gate).any():
+        fits = abs(miss) < gate
+        hypothesis.misses += bool((points[~fits] == 1).any())
+        if not fits.any():
             return
         channel, miss, points, gate = channel[fits], miss[fits], points[fits], gate[fits]
         # A spur does not drift with the signals, so it steers only where there is nothing else.
         steering = points > (_STEADY if max(points.max(), hypothesis.points.max()) > _STEADY else 0)
         shift = float(np.median(miss[steering])) if steering.any() else 0.0
-        spread = abs(miss - shift / 2 * (hypothesis.fits > 0) - shift * (not hypothesis.fits))
+        spread = abs(miss - (shift / 2 if hypothesis.fits else shift))  # Half may be drift.
         np.maximum.at(hypothesis.points, channel, points * (1 - (spread / gate).clip(0, 1) ** 2))
         hypothesis.peak = max(hypothesis.peak, float(hypothesis.points.sum()))
         if steering.any():
@@ -151,8 +169,8 @@ class PpmTracker:
 
     def _is_credible(self, hypothesis: Hypothesis) -> bool:
         """A true radio beside unlisted neighbours looks like one that is a whole step off."""
-        shift = np.array([(hypothesis.ppm - self._middle) * self._hertz_per_ppm])
-        return np.count_nonzero(hypothesis.points) >= 3 or not self._channels.is_step(shift)[0]
+        shift = (hypothesis.ppm - self._middle) * self._hertz_per_ppm
+        return hypothesis.channels >= 3 or not self._channels.is_step(shift)
 
     def _apart(self) -> float:
         return _GATE * float(self._channels.width.min()) / self._hertz_per_ppm
@@ -161,5 +179,7 @@ class PpmTracker:
         return hypothesis.peak if self._whole else float(hypothesis.points.sum())
 
     def _merit(self, hypothesis: Hypothesis) -> float:
-        size = abs(hypothesis.ppm - self._middle) / self._range
-        return self._score(hypothesis) - _PRIOR * self._point * size
+        size = abs(hypothesis.ppm - self._middle)
+        is_true = size < _TRUE_PPM and hypothesis.points.max() > self._point / 2
+        prior = _TRUE_POINTS * is_true - _PRIOR * size / self._range
+        return float(self._score(hypothesis) + self._point * prior)

@@ -43,18 +43,5 @@ def extract(
     """
     # With no channels a group would be the band itself. An empty list can be added to.
     channel = None if given(listed) & {"channel", "auto"} else ()
-    options = (
-        listed,
-        resample,
-        filters,
-        input,
-        outputs,
-        front,
-        gate,
-        tuning,
-        audio,
-        page,
-        remote,
-        parallel,
-    )
-    receive(source, *options, channel=channel)
+    group = listed, resample, filters, front, gate, tuning, audio
+    receive(source, *group, input, outputs, page, remote, parallel, channel=channel)

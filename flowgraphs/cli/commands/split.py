@@ -45,17 +45,5 @@ def split(
         more: More recordings, as a batch. Each gets its own subfolder of the output.
     """
     (grid or GridOptions()).check()
-    receive(
-        [source, *more],
-        grid,
-        filters,
-        bank,
-        input,
-        outputs,
-        front,
-        gate,
-        tuning,
-        audio,
-        page,
-        parallel,
-    )
+    group = grid, filters, bank, front, gate, tuning, audio
+    receive([source, *more], *group, input, outputs, page, parallel)
