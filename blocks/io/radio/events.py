@@ -37,6 +37,10 @@ class EventLog(threading.Thread):
         self.report(event, message, warned=True)
         self.warnings.append(message)
 
+    def note(self, *messages: str) -> None:
+        for message in messages:
+            self.announce("note", message)
+
     def run(self) -> None:
         while send := self._records.get():
             send()

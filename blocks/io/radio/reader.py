@@ -62,7 +62,7 @@ class RadioReader(threading.Thread):
         self._cause: str | None = None
         self._control = threading.Lock()
         self._warned: set[str] = set()
-        events.warnings.extend(radio.notes)
+        events.note(*radio.notes)
 
     def run(self) -> None:
         failure = None
@@ -93,7 +93,7 @@ class RadioReader(threading.Thread):
             radio.notes.clear()
             tuned = radio.tune(center)
             self._connector.settings = settings
-            self._events.warnings.extend(radio.notes)
+            self._events.note(*radio.notes)
             start = settled = self.timeline.index_at(host_time())
             if radio.settling and self.is_alive() and tuned != self.stream.center:
                 start = read
@@ -228,4 +228,4 @@ class RadioReader(threading.Thread):
     def _warn_once(self, note: str) -> None:
         if note not in self._warned:
             self._warned.add(note)
-            self._events.warnings.append(note)
+            self._events.note(note)

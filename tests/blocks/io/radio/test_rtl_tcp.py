@@ -98,7 +98,8 @@ def test_reconnect_waits_for_the_server_and_sets_it_up_again(serve, caplog):
             chunks.append(next(stream))
     assert server.commands == [*OFF, (2, 10**6), (1, 162 * 10**6)] * 2
     assert gaps(chunks)[0][1] > 500_000
-    assert " ".join(r.event for r in caplog.records) == "absent connect stall reconnect outage"
+    events = [record.event for record in caplog.records if record.event != "note"]
+    assert events == ["absent", "connect", "stall", "reconnect", "outage"]
     assert_tuned(chunks)
 
 
