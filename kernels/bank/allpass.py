@@ -34,6 +34,9 @@ from .columns import PREFETCHES, TILE_PITCH, copy_state, filter_tile
 from .output import AnalysisOutput, prepare_output, write_channels
 from .sections import Columns
 
+MAX_FRAMES = 64
+"""The most that are processed at a time."""
+
 
 class Tiles(NamedTuple):
     """Scratch memory for a bank, and where its paths lie in the FFT buffer."""
@@ -105,18 +108,9 @@ def prepare_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int
 
 def _frames_at_once(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
-
-    return (
-        48
-        if 32 < height <= 64
-        else 64
-        if height <= 256
-        else 32
-        if height <= 2048
-        else 16
-        if LANES > 8
-        else 24
-    )
+    if LANES > 8:
+        return MAX_FRAMES if height <= 2048 else 32
+    return 8 * (6 if 32 < height <= 64 else 8 if height <= 256 else 4 if height <= 2048 else 3)
 
 
 @codelet

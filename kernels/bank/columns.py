@@ -8,7 +8,7 @@ many sections as the registers can hold the state of. The first pass may read fr
 """
 
 from ..compile import routine
-from ..memory import Floats
+from ..memory import LINE, Floats
 from ..simd.codelet import codelet, loop, switch
 from ..simd.path_tile import TILE_WIDTH
 from ..simd.sanitize import any_nonfinite, magnitude
@@ -18,6 +18,7 @@ from ..simd.vector import (
     element,
     load,
     load_address,
+    prefetch,
     prefetch_address,
     splat,
     store,
@@ -47,10 +48,10 @@ def _section(x: Vector, terms: Floats, at: int, state: list[Vector | None]) -> l
     return [y, s1, s2]
 
 
-def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector) -> Vector:
-    """Returns `total`, plus the input's magnitudes if this kind of pass checks them."""
+def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> Vector:
+    """Returns the sum of the input's magnitudes if this kind of pass checks them, else zero."""
     at, source, pitch, target, end, ahead, stride = job
-    columns = range(0, kind.width, LANES)
+    columns, total = range(0, kind.width, LANES), splat(0.0, LANES)
     # With two branches the last state, which is not needed soon, finds none among 16 registers.
     held = kind.order - (bool(kind.branches) and REGISTERS == 16)
     places = [at + n * _TERM + column for column in columns for n in range(held)]
@@ -79,24 +80,27 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...], total: 
 
 
 @codelet
-def _any_pass(
-    kind: int, terms: Floats, tile: Floats, job: tuple[int, ...], total: Vector
-) -> Vector:
-    totals = [total]
-    for case in switch(kind, range(SUM + 1), totals):
+def _any_pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool:
+    """Returns whether the pass found a non-finite input."""
+    found = [any_nonfinite(splat(0.0, LANES))]
+    for case in switch(kind, range(SUM + 1), found):
         if case < SUM:
-            totals[0] = _pass(PASSES[case], terms, tile, job, total)
+            # One non-finite value makes the sum non-finite, and summing is cheaper than testing.
+            found[0] = any_nonfinite(_pass(PASSES[case], terms, tile, job))
             continue
         for at in loop(0, job[4], TILE_WIDTH):
             other = load_address(job[1] + 4 * at, TILE_WIDTH)
             store(tile, at, load(tile, at, TILE_WIDTH) + other)
-    return totals[0]
+    nonfinite: bool = found[0]
+    return nonfinite
 
 
 @codelet
 def copy_state(source: Floats, read: int, target: Floats, write: int, order: int) -> None:
-    """Copy one tile's state. `read` and `write` count tiles."""
+    """Copy one tile's state. `read` and `write` count tiles. Prefetches the next one's terms."""
     for at in loop(TILE_WIDTH, order * _TERM, _TERM):
+        for line in range(-TILE_WIDTH, TILE_WIDTH, LINE):
+            prefetch(source, (read + 1) * order * _TERM + at + line)
         store(
             target, write * order * _TERM + at, load(source, read * order * _TERM + at, TILE_WIDTH)
         )
@@ -119,7 +123,7 @@ def filter_tile(
     `source` is the address and the pitch in bytes of the input, which may be the tile itself. Each
     pass prefetches from the address `ahead` on, every `stride` bytes.
     """
-    terms, passes, total = columns.terms, columns.passes, splat(0.0, LANES)
+    terms, passes, nonfinite = columns.terms, columns.passes, False
     for step in range(0, passes.size, 5):
         kind, column = element(passes, step), element(passes, step + 1)
         at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
@@ -128,6 +132,5 @@ def filter_tile(
         job = at, read + 4 * column, pitch, write, write + frames * TILE_WIDTH, ahead, stride
         ahead += PREFETCHES * frames * stride
         if column < width:
-            total = _any_pass(kind, terms, tile, job, total)
-    # One non-finite value makes the total non-finite, and summing is cheaper than testing each.
-    return not any_nonfinite(total)
+            nonfinite |= _any_pass(kind, terms, tile, job)
+    return not nonfinite
