@@ -6,6 +6,7 @@ from pathlib import Path
 
 for name in (
     "bank",
+    "sharpness",
     "two_path",
     "extract",
     "fast_convolution",

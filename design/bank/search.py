@@ -45,7 +45,7 @@ from .two_path import closed_form
 
 LOWPASS_RIPPLE = 0.08
 LOWPASS_ORDERS = range(3, 15, 2)
-ZERO_PHASE_TAPS, ZERO_PHASE_LENGTH = 55, 900
+ZERO_PHASE_TAPS, ZERO_PHASE_LENGTH = 75, 900
 """Up to so many taps in a path, or in all, FIR paths are faster than all-pass ones with their
 correction. A few all-pass paths wait on their feedback, where FIR paths fill the processor."""
 
