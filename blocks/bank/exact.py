@@ -1,7 +1,6 @@
 """Exact reconstruction: an all-pass run backwards in time undoes itself."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Literal
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ...design.bank.coerce import DesignLike, edges_of
 from ...design.errors import RequestError
+from ...design.events import warn
 from ..core.origin import BankOrigin
 from ..core.stream import Chunk, Samples, Stream
 from .channelizer import RING_OUT_DB
@@ -89,10 +89,9 @@ class ExactSynthesizer(Synthesizer):
     def finish(self) -> Iterator[Chunk]:
         split = BankOrigin.of(self.stream.origin) if self.running_lanes() else None
         if split and not split.ring_out and self._count:
-            warnings.warn(
+            warn(
                 f"the last {self.design.settling(100)} samples are not exact, because the split "
-                "did not flush its filters; split with ring_out=True to restore them too",
-                stacklevel=1,
+                "did not flush its filters; split with ring_out=True to restore them too"
             )
         return super().finish()
 

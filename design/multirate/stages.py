@@ -6,7 +6,6 @@ hardly grows with the factor. All else is a polyphase cascade.
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 from ..approximation.elliptic import elliptic_lowpass
 from ..bank.coerce import DesignLike, as_bank, phase_of, read_design
 from ..errors import RequestError
+from ..events import warn
 from ..limits import Edges, Phase, check_count
 from ..mpath import MPath
 from ..multistage import Multistage
@@ -54,10 +54,9 @@ def design_stages(
     if held < attenuation:
         with suppress(RequestError):
             return _stages_of(polyphase())
-        warnings.warn(
+        warn(
             f"float32 arithmetic may hold only {held:g} dB at this factor and passband, not "
-            f"{attenuation:g}: ask for less, or for a narrower passband",
-            stacklevel=3,
+            f"{attenuation:g}: ask for less, or for a narrower passband"
         )
     return stages
 

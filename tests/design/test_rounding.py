@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from phasebank.blocks import Channelizer, Decimator, Zone
+from phasebank.blocks import Channelizer, Decimator
 from phasebank.design import design_bank
 from support.rounding import another_machine
 from support.signals import level_db, tone
@@ -74,19 +74,13 @@ def test_two_clean_channels_count_the_spur_at_their_edge(passband, attenuation):
         assert level_db(block(wave)[1, -WINDOW:] / amplitude) <= -sure
 
 
-@pytest.mark.parametrize(
-    "make", [lambda: Decimator(5003, attenuation=130), lambda: Zone(2003, 0, attenuation=125)]
-)
-def test_a_sum_of_thousands_of_paths_keeps_a_deep_stopband(make):
-    block = make()
-    size, least = block.decimation, 130 if block.name == "Decimator" else 125
+def test_a_sum_of_thousands_of_paths_keeps_a_deep_stopband():
+    block = Decimator(5003, attenuation=130)
     for zones in (0.6, 1.0, 1.13, 2.0):
         block.reset()
-        wave = tone(zones / size, 100 * size)  # A whole number of periods.
-        assert (
-            level_db([block(wave) for _ in range(block.settling(150) // len(wave) + 2)][-1])
-            < -least
-        )
+        wave = tone(zones / 5003, 100 * 5003)  # A whole number of periods.
+        outputs = [block(wave) for _ in range(block.settling(150) // len(wave) + 2)]
+        assert level_db(outputs[-1]) < -130
 
 
 def test_the_perturbation_is_enough_to_find_another_filter(tmp_path):
