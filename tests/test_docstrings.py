@@ -25,7 +25,8 @@ def test_the_docstring_has_every_argument_the_result_and_an_example(name):
     value = PUBLIC[name]
     parsed = griffe.Docstring(value.__doc__ or "").parse("google", warnings=False)
     sections = {section.kind.value: section.value for section in parsed}
-    signature = inspect.signature(value)
+    is_error = inspect.isclass(value) and issubclass(value, Exception)
+    signature = inspect.Signature() if is_error else inspect.signature(value)
     # The arguments of a plain record are its attributes.
     described = sections.get("parameters") or sections.get("attributes", [])
     names = {entry.name.lstrip("*") for entry in described if entry.description}

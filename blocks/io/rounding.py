@@ -45,9 +45,11 @@ class RoundingCheck:
         values, frequencies = abs(samples.view(np.float32)), stream.frequencies
         counts = (values >= _STEPS / encoding.full_scale).sum(axis=1).tolist()
         self._type, overdue = encoding.name, False
-        for row, large, peak in zip(rows, counts, values.max(axis=1).tolist(), strict=True):
+        peaks = values.max(axis=1).tolist()
+        for place, (row, large, peak) in enumerate(zip(rows, counts, peaks, strict=True)):
             tally = self._weak.setdefault(keys[row], _Tally(frequencies[row]))
-            tally.values, tally.large = tally.values + values.shape[1], tally.large + large
+            tally.values += int(np.count_nonzero(values[place]))  # A squelch mutes with zeros.
+            tally.large += large
             tally.peak = max(tally.peak, peak)
             if tally.large >= _ENOUGH:
                 self._strong.add(keys[row])

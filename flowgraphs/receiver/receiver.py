@@ -50,7 +50,7 @@ class Receiver:
         RequestError: An option is unknown, has a bad value, or would have no effect.
 
     Examples:
-        >>> np.ones(240_000, np.complex64).tofile("band.cf32")
+        >>> (1 + 0.5 * np.cos(np.arange(240_000) / 400)).astype(np.complex64).tofile("band.cf32")
         >>> receiver = Receiver("band.cf32", rate=2.4e6, center=119e6)
         >>> receiver.add(["tower=119M:10k"], demod="am", output="tower.wav")
         >>> receiver.add(spacing=100e3, output="channels")

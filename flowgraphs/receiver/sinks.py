@@ -1,7 +1,5 @@
 """What the name of an output opens."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -31,7 +29,7 @@ class SinkContext:
     per_burst: bool = False
 
 
-def open_sink(name: str | os.PathLike[str], **options: Any) -> blocks.Sink:
+def open_sink(name: str | os.PathLike[str], **options: Any) -> "blocks.Sink":
     """Open whatever a command takes after `-o`, for a flowgraph of your own.
 
     Args:
@@ -61,7 +59,7 @@ def open_sink(name: str | os.PathLike[str], **options: Any) -> blocks.Sink:
         return make_sink(outputs.output[0], outputs, context)
 
 
-def make_sinks(outputs: OutputOptions, context: SinkContext) -> Iterator[blocks.Sink]:
+def make_sinks(outputs: OutputOptions, context: SinkContext) -> Iterator["blocks.Sink"]:
     for name in outputs.output:
         yield make_sink(name, outputs, context)
     if (command := outputs.decoders.exec) is not None:
@@ -69,7 +67,7 @@ def make_sinks(outputs: OutputOptions, context: SinkContext) -> Iterator[blocks.
         yield blocks.ProcessSink(command, format=format, timeout=timeout)
 
 
-def make_sink(name: object, outputs: OutputOptions, context: SinkContext) -> blocks.Sink:
+def make_sink(name: object, outputs: OutputOptions, context: SinkContext) -> "blocks.Sink":
     if isinstance(name, blocks.Sink):
         return name
     if not isinstance(name, str):
@@ -83,7 +81,7 @@ def make_sink(name: object, outputs: OutputOptions, context: SinkContext) -> blo
     return _recorder(name, outputs.write, context)
 
 
-def _recorder(name: str, write: WriteOptions, context: SinkContext) -> blocks.Sink:
+def _recorder(name: str, write: WriteOptions, context: SinkContext) -> "blocks.Sink":
     from ...blocks.io.files.write.targets import admits_wav
 
     options: dict[str, Any] = {
@@ -96,7 +94,7 @@ def _recorder(name: str, write: WriteOptions, context: SinkContext) -> blocks.Si
     return blocks.RotatingSink(name, write.rotate, **write.limits(), **options)
 
 
-def _publisher(address: str, outputs: OutputOptions, context: SinkContext) -> blocks.Sink:
+def _publisher(address: str, outputs: OutputOptions, context: SinkContext) -> "blocks.Sink":
     pipe = outputs.outlet
     common: dict[str, Any] = {
         "bind": not pipe.connect_output,
@@ -113,7 +111,7 @@ def _publisher(address: str, outputs: OutputOptions, context: SinkContext) -> bl
     return sink
 
 
-def _transmitter(name: str, options: TransmitOptions) -> blocks.Sink:
+def _transmitter(name: str, options: TransmitOptions) -> "blocks.Sink":
     return blocks.SoapySink(
         name.removeprefix(SOAPY),
         transmit=options.transmit,

@@ -236,3 +236,12 @@ def test_demodulate_warns_of_a_phase_that_distorts(band):
             else:
                 with pytest.warns(UserWarning, match="phase='linear'"):
                     pb.demodulate(channel, "nfm")
+
+
+@pytest.mark.filterwarnings("error")
+def test_open_sink_stores_audio_in_16_bits_and_takes_silence_for_no_weak_signal():
+    click = np.zeros(48_000, np.float32)
+    click[:100] = 0.5
+    sink = pb.open_sink("click.wav", audio=True)
+    Flowgraph().connect(b.ArraySource(click, rate=48e3), sink).run()
+    assert Path("click.wav").stat().st_size == pytest.approx(96_000, abs=1000)
