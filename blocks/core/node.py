@@ -5,6 +5,7 @@ flows, and `close` however the run ended. Where a source cannot describe itself 
 gets the stream of the first chunk. A new lane or a changed description may come with any chunk.
 """
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 
 from .stream import Chunk, Streams
@@ -127,6 +128,19 @@ class Sink(Node):
 
     def finish(self) -> None:
         """The stream has ended, and nothing in the graph has failed. `close` follows."""
+
+    def resume(self, streams: Streams) -> None:
+        """Get ready again after `open` or `write` raised OSError, keeping what was written.
+
+        A `RetryingSink` calls this. Raise OSError while the cause lasts.
+        """
+        with contextlib.suppress(OSError):
+            self.close()
+        self.open(streams)
+
+    def final_error(self) -> Exception | None:
+        """A failure that did not end the run. The graph raises it once all nodes are closed."""
+        return None
 
     def stop(self) -> None:
         """Called from another thread: take what still comes, but stop waiting for slow readers."""

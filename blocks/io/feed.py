@@ -1,15 +1,13 @@
 """The queue of bytes for one reader, which keeps a slow reader from holding up the others."""
 
 import functools
-import logging
 import threading
 from collections import deque
 
 import numpy as np
 
+from ...design.events import report
 from .encoding import Encoding
-
-log = logging.getLogger("phasebank.outputs")
 
 LIVE_SECONDS = 4
 """How far a reader of a live stream may fall behind."""
@@ -57,7 +55,7 @@ class Feed:
             self._changed.wait_for(lambda: self._live or self._bytes < _MAX_PACED_BYTES)
             if self._shut or (self._live and self._bytes > self._live_limit):
                 if signal and not (self.dropped or self._shut):
-                    log.warning("%s is not keeping up, and loses samples", self.name)
+                    report("outputs", "slow", f"{self.name} is not keeping up, and loses samples")
                 self.dropped += signal // self._size
                 return
             self._items.append((data, signal))

@@ -1,6 +1,5 @@
 """The base of the sinks that give each channel, as bare samples, to a reader of its own."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -8,11 +7,14 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...design.events import warn
 from ..core.node import Sink
 from ..core.stream import Channel, Chunk, Stream, Streams
 from .encoding import Encoding
 from .feed import pause_length, silence
+from .files.write.output_names import sigmf_name
 from .files.write.targets import FORMATS, check_format, output_encoding
+from .files.write.writers.writer import Cursor
 from .rounding import RoundingCheck
 
 Reader = TypeVar("Reader")
@@ -26,6 +28,8 @@ class Label(NamedTuple):
     name: str
     rate: float
     encoding: Encoding
+    stem: str
+    """A file name without an extension: that of the channel's SigMF recording."""
 
 
 @dataclass
@@ -85,9 +89,7 @@ class RawChannelSink(Sink, Generic[Reader]):
             self._rounding.add(chunk, lane.encoding)
             encoded, clipped = lane.encoding.encode(chunk.samples)
             if clipped and not self._counts["clipped"]:
-                warnings.warn(
-                    "samples clip at full scale; lower the gain, or use floats", stacklevel=2
-                )
+                warn("samples clip at full scale; lower the gain, or use floats")
             self._counts["clipped"] += clipped
             self._send(readers, np.atleast_2d(encoded))
             lane.end = chunk.end
@@ -115,11 +117,12 @@ class RawChannelSink(Sink, Generic[Reader]):
 
     def _labels(self, stream: Stream) -> list[Label]:
         channels = (Channel(stream.lane, 0.0),) if stream.channels is None else stream.channels
-        encoding = self._encoding(stream)
-        return [
-            Label(channel.key, round(hertz, 3), channel.name, stream.rate, encoding)
-            for channel, hertz in zip(channels, stream.frequencies.tolist(), strict=True)
-        ]
+        encoding, labels = self._encoding(stream), []
+        for row, hertz in enumerate(stream.frequencies.tolist()):
+            key, _, name = channels[row]
+            stem = sigmf_name(Cursor(stream, row, 0, 0), "", hz=False)
+            labels.append(Label(key, round(hertz, 3), name, stream.rate, encoding, stem))
+        return labels
 
     def _encoding(self, stream: Stream) -> Encoding:
         """A container's name, such as wav16, stands for its type of sample."""

@@ -43,6 +43,14 @@ def max_open_files() -> int:
     return allowed if allowed > 0 else 1 << 20
 
 
+def allow_open_files(count: int) -> None:
+    """Raise the soft limit on open files to `count`, as far as the hard limit allows."""
+    if FAST and max_open_files() < count:
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 < hard < count else count, hard))
+
+
 def open_file(path: Path, flags: int) -> int:
     """A descriptor on which no line ends are translated."""
     return os.open(path, flags | getattr(os, "O_BINARY", 0))

@@ -1,5 +1,6 @@
 """Sends each channel to a UDP port of its own."""
 
+import logging
 import socket
 import time
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.errors import RequestError
+from ...design.events import report
 from ..core.stream import Streams
 from ..core.units import format_hertz
-from .feed import log
 from .raw_channels import Label, RawChannelSink
 
 _PAYLOAD = 1024
@@ -92,8 +93,9 @@ class UdpSink(RawChannelSink[_Port]):
 
     def _connect(self, label: Label) -> _Port:
         number = self.ports.setdefault(label.key, self._first_port + len(self.ports))
-        what = format_hertz(label.frequency), label.encoding.name, format_hertz(label.rate, "S/s")
-        log.info("%s goes to UDP port %d, as %s at %s", what[0], number, *what[1:])
+        form = f"{label.encoding.name} at {format_hertz(label.rate, 'S/s')}"
+        message = f"{format_hertz(label.frequency)} goes to UDP port {number}, as {form}"
+        report("outputs", "port", message, level=logging.INFO)
         return _Port(number, label)
 
     def _disconnect(self, reader: _Port) -> None:
@@ -122,7 +124,6 @@ class UdpSink(RawChannelSink[_Port]):
             self._socket.sendto(payload, (host, port.number, *scope))
         except (OSError, OverflowError) as error:
             if not self._counts["dropped"]:
-                log.warning(
-                    "cannot send to UDP port %d, so samples are lost: %s", port.number, error
-                )
+                message = f"cannot send to UDP port {port.number}, so samples are lost: {error}"
+                report("outputs", "udp", message)
             self._counts["dropped"] += samples

@@ -98,6 +98,8 @@ class Supervisor:
             self.errors.append(error)
         finally:
             self._collect()
+            finals = (node.final_error() for node in self._workers if isinstance(node, Sink))
+            self.errors += filter(None, finals)
             self._release()
 
     def _ask_to_stop(self) -> None:

@@ -3,20 +3,28 @@
 import re
 import shlex
 import shutil
+import sys
 from collections.abc import Sequence
 
 from ....design.errors import RequestError
 from ..raw_channels import Label
 
-_PLACEHOLDER = re.compile(r"\{(frequency|rate|name)\}")
+_PLACEHOLDER = re.compile(r"\{(frequency|rate|name|stem)\}")
+_ON_WINDOWS = sys.platform == "win32"
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1", "2>/dev/null", ">/dev/null"}
 
 
 def split_command(command: str | Sequence[str]) -> list[str]:
-    """Its words, by the quoting rules of a POSIX shell. Nothing in them is expanded."""
+    """Its words, by the quoting rules of a POSIX shell. Nothing in them is expanded.
+
+    On Windows a backslash separates folders, and so escapes nothing.
+    """
     if isinstance(command, str):
+        lexer = shlex.shlex(command, posix=True)
+        lexer.whitespace_split, lexer.commenters = True, ""
+        lexer.escape = "" if _ON_WINDOWS else lexer.escape
         try:
-            words = shlex.split(command)
+            words = list(lexer)
         except ValueError as error:
             raise RequestError(f"cannot split the command {command!r}: {error}") from None
         for word in _SHELL_WORDS.intersection(words):
@@ -39,6 +47,7 @@ def filled_in(words: Sequence[str], label: Label) -> list[str]:
         "frequency": decimal(label.frequency),
         "rate": decimal(label.rate),
         "name": label.name,
+        "stem": label.stem,
     }
     return [_PLACEHOLDER.sub(lambda match: values[match[1]], word) for word in words]
 

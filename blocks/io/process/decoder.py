@@ -1,159 +1,148 @@
 """One channel's decoder: a process that is fed, listened to and restarted."""
 
-import contextlib
+import asyncio
 import math
-import threading
 import time
-from collections.abc import Callable, Sequence
-from subprocess import Popen, TimeoutExpired
+from collections.abc import Callable
+from concurrent import futures
 
-from ..feed import Feed, log
-from .group import ProcessGroup
+from ....design.events import report
+from ..feed import Feed
+from .host import Child, ProcessHost
 
-MAX_LINE = 1 << 20
-"""In bytes. A longer line is cut into several."""
 _FIRST_BACK_OFF, _MAX_BACK_OFF = 0.5, 30.0
 _POLL_INTERVAL = 0.25
-_KILL_AFTER = 0.5
-"""Seconds from SIGTERM to SIGKILL."""
 
 
-class DecoderProcess(threading.Thread):
-    """Writes the `feed` to a process until it ends. Another thread relays what the process prints.
+class DecoderProcess:
+    """Writes the `feed` to a process until it ends.
 
     Args:
+        start: Starts the process.
         restart: Whether a process that ends early is started again.
         timeout: Seconds that the process may take to exit once its input has ended.
 
     Attributes:
         failure: How the process failed, if it did and was not restarted.
+        released: Whether `end` has been called.
+        changed: To be set, on the host's loop, when the feed has more.
     """
 
     def __init__(
         self,
-        words: Sequence[str],
+        host: ProcessHost,
+        start: Callable[[], Child],
         feed: Feed,
-        group: ProcessGroup,
-        on_line: Callable[[str], None],
         *,
         restart: bool,
         timeout: float,
     ) -> None:
-        super().__init__(name=feed.name, daemon=True)
-        self.feed, self.restarts, self.failure = feed, 0, ""
-        self._words, self._group, self._on_line = words, group, on_line
-        self._restart, self._timeout = restart, timeout
-        self._process: Popen[bytes] | None = None
-        self._no_more, self._exited = threading.Event(), threading.Event()
-        self._deadline, self._abandoned = math.inf, False
-
-    @property
-    def released(self) -> bool:
-        """Whether `end` has been called."""
-        return self._no_more.is_set()
+        self.feed, self.name, self.restarts, self.failure = feed, feed.name, 0, ""
+        self.released, self.changed = False, asyncio.Event()
+        self._loop, self._start, self._restart, self._timeout = host.loop, start, restart, timeout
+        self._deadline, self._forced = math.inf, False
+        self._done = host.submit(self._run())
 
     def end(self, *, within: float = math.inf) -> None:
         """No more samples will come. Stop the process if it has not exited `within` seconds."""
-        self._no_more.set()
+        self.released, self._forced = True, self._forced or not within
+        self._deadline = min(self._deadline, time.monotonic() + within)
         self.feed.end()
-        if (deadline := time.monotonic() + within) < self._deadline:
-            self._deadline = deadline
-            threading.Thread(target=self._enforce, args=(within,), daemon=True).start()
+        self._loop.call_soon_threadsafe(self.changed.set)
 
-    def run(self) -> None:
+    def join(self, timeout: float) -> None:
+        futures.wait([self._done], timeout)
+
+    @property
+    def done(self) -> bool:
+        return self._done.done()
+
+    async def _run(self) -> None:
         delay = _FIRST_BACK_OFF
         try:
             while True:
-                began, outcome = time.monotonic(), self._attempt()
+                began, outcome = time.monotonic(), await self._attempt()
                 if not self._restart or self.released:
                     break
                 delay = _FIRST_BACK_OFF if time.monotonic() - began > _MAX_BACK_OFF else delay
-                log.warning("%s %s; restarting it in %g s", self.name, outcome or "ended", delay)
-                if self._no_more.wait(delay):
+                self._report("restart", f"{outcome or 'ended'}; restarting it in {delay:g} s")
+                due = time.monotonic() + delay
+                while not self.released and time.monotonic() < due:
+                    await self._await_change(due - time.monotonic())
+                if self.released:
                     return
                 self.restarts, delay = self.restarts + 1, min(2 * delay, _MAX_BACK_OFF)
-            if outcome and not self._abandoned:
+            if outcome:
                 self.failure = f"{self.name} {outcome}"
-                log.warning("%s", self.failure)
+                self._report("decoder failed", outcome)
+        except Exception as error:
+            self.failure = f"{self.name} cannot be fed: {error!r}"
+            report("outputs", "decoder failed", self.failure)
         finally:
             self.feed.shut()
-            self._exited.set()
 
-    def _attempt(self) -> str:
+    async def _attempt(self) -> str:
         """Run one process to its end. Returns how it failed, if it did."""
         try:
-            process = self._process = self._group.start(self._words)
+            child = self._start()
         except (OSError, ValueError) as error:
             return f"could not start ({error})"
-        relay = _Relay(process, self._on_line)
-        relay.start()
-        self._write(process)
+        await self._write(child)
+        limit = time.monotonic() + self._timeout
+        if await child.exits(lambda: time.monotonic() < min(limit, self._deadline)):
+            return await child.outcome()
+        if limit < self._deadline:
+            self._report("late", f"still runs {self._timeout:g} s after its input; stopping it")
+        elif not self._forced:
+            self._report("late", "has not finished in time; stopping it")
+        await child.stop()
+        await child.outcome()
+        return ""
+
+    async def _write(self, child: Child) -> None:
+        inlet, sent = _Inlet(self.changed), False
+        pipe, _ = await self._loop.connect_write_pipe(lambda: inlet, child.process.stdin)
+        pipe.set_write_buffer_limits(0)
         try:
-            status = process.wait(self._timeout)
-        except TimeoutExpired:
-            log.warning("%s still runs %g s after its input; stopping it", self.name, self._timeout)
-            _stop(process)
-            status = 0
-        relay.finish()
-        if not status:
-            return ""
-        return f"exited with status {status}" if status > 0 else f"was killed by signal {-status}"
-
-    def _write(self, process: Popen[bytes]) -> None:
-        assert process.stdin
-        while not self.feed.exhausted and process.poll() is None:
-            if (data := self.feed.peek(_POLL_INTERVAL)) is not None:
-                try:
-                    process.stdin.write(data)
-                    process.stdin.flush()
-                except OSError:
-                    self.feed.pop(delivered=False)
+            while not pipe.is_closing() and time.monotonic() < self._deadline:
+                if sent and not inlet.full:
+                    self.feed.pop()
+                    sent = False
+                if not sent and (data := self.feed.peek(0)) is not None:
+                    pipe.write(data)
+                    sent = True
+                elif self.feed.exhausted or child.process.poll() is not None:
                     break
-                self.feed.pop()
-        with contextlib.suppress(OSError):
-            process.stdin.close()
+                else:
+                    await self._await_change(_POLL_INTERVAL)
+        finally:
+            if sent:
+                self.feed.pop(delivered=False)
+            if not pipe.is_closing():
+                pipe.abort()
 
-    def _enforce(self, within: float) -> None:
-        if not self._exited.wait(within):
-            if within:
-                log.warning("%s has not finished in time; stopping it", self.name)
-            self._abandoned = True
-            self.feed.shut()
-            if self._process:
-                _stop(self._process)
+    async def _await_change(self, timeout: float) -> None:
+        timer = self._loop.call_later(timeout, self.changed.set)
+        await self.changed.wait()
+        self.changed.clear()
+        timer.cancel()
 
-
-class _Relay(threading.Thread):
-    """Hands over each line that a process prints."""
-
-    def __init__(self, process: Popen[bytes], on_line: Callable[[str], None]) -> None:
-        super().__init__(daemon=True)
-        self._process, self._on_line = process, on_line
-        self._relayed = 0
-        self._idle = threading.Lock()
-
-    def run(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as output:
-            while line := output.readline(MAX_LINE):
-                with self._idle:
-                    self._on_line(line.rstrip(b"\r\n").decode(errors="backslashreplace"))
-                    self._relayed += len(line)
-
-    def finish(self) -> None:
-        """Wait for what a process left in its pipe, but not for a child that keeps that open."""
-        before, limit = -1, self._relayed + MAX_LINE
-        while self.is_alive() and before < self._relayed < limit:
-            before = self._relayed
-            self.join(_KILL_AFTER)
-            with self._idle:  # Whoever takes the lines may be slow.
-                pass
+    def _report(self, event: str, what: str) -> None:
+        report("outputs", event, f"{self.name} {what}")
 
 
-def _stop(process: Popen[bytes]) -> None:
-    process.terminate()
-    try:
-        process.wait(_KILL_AFTER)
-    except TimeoutExpired:
-        process.kill()
-        process.wait()
+class _Inlet(asyncio.Protocol):
+    """A process's standard input. It is `full` until the pipe has taken all that was written."""
+
+    def __init__(self, changed: asyncio.Event) -> None:
+        self.full, self._changed = False, changed
+
+    def pause_writing(self) -> None:
+        self.full = True
+
+    def resume_writing(self) -> None:
+        self.full = False
+        self._changed.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._changed.set()

@@ -13,14 +13,16 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
+from ....design.events import report
 from ...core.stream import Streams
 from ...core.units import format_hertz
-from ..feed import Feed, log
+from ..feed import Feed
 from ..raw_channels import Label, RawChannelSink
-from ..system import max_open_files
+from ..system import allow_open_files, max_open_files
 from .command import decimal, filled_in, split_command
 from .decoder import DecoderProcess
-from .group import ProcessGroup
+from .host import Child, ProcessHost
+from .lines import ErrorLines, escaped
 
 MAX_PROCESSES = 256
 _AFTER_STOP = 1.0
@@ -36,12 +38,15 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
 
     Args:
         command: A list of arguments, or text to split into one. No shell is used. `{frequency}`,
-            `{rate}` and `{name}` are filled in for each channel.
+            `{rate}`, `{name}` and `{stem}`, a file name, are filled in for each channel.
         format: `cf32`, `cs16`, `cs8`, `cu8`, `f32` or `s16`. By default it is `cf32` for IQ and
             `s16` for a real signal.
         on_line: Gets the channel's frequency and each line that a process prints, one call at a
-            time. By default both go to standard output, with a tab between them.
+            time. By default both go to standard output, with a tab between them and control
+            characters spelled out.
         timeout: Seconds that a process may take to exit once its input has ended.
+        required: End the run when the reader of standard output leaves. Otherwise the processes
+            go on, and their lines are counted as `lost_lines`.
 
     Attributes:
         latest: The last 100 lines, each as (Unix time, frequency, its first 500 characters).
@@ -63,28 +68,34 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         format: str | None = None,
         on_line: Callable[[float, str], object] | None = None,
         timeout: float = 10.0,
+        required: bool = True,
     ) -> None:
         super().__init__(format)
         if not 0 < timeout <= 86_400:
             raise RequestError(f"ProcessSink(timeout=) is up to a day in seconds, not {timeout:g}")
         self._words, self._on_line, self._timeout = split_command(command), on_line, timeout
         self._decoders: list[DecoderProcess] = []
-        self._group: ProcessGroup | None = None
-        self._printing = threading.Lock()
+        self._host: ProcessHost | None = None
+        self._required = required
+        self._print_error: OSError | None = None
         self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
 
     def open(self, streams: Streams) -> None:
         self.close()
-        # Each process takes two descriptors, and a FileSink up to a quarter of all.
-        self._limit = min(MAX_PROCESSES, max(3 * max_open_files() // 8 - 32, 1))
-        if (count := sum(len(stream.frequencies) for stream in streams)) > self._limit:
+        allow_open_files(8 * MAX_PROCESSES)
+        # A FileSink takes up to a quarter of the descriptors, and each process two or three.
+        self._descriptors = 3 * max_open_files() // 4 - 64
+        self._limit = min(MAX_PROCESSES, max(self._descriptors // 2, 1))
+        self._expected = count = sum(len(stream.frequencies) for stream in streams)
+        if count > self._limit:
             raise RequestError(
                 f"at most {self._limit} processes run at once, and there are {count} channels; "
                 "choose fewer"
             )
-        self._group, self._stopped = ProcessGroup(), threading.Event()
+        self._host, self._stopped = ProcessHost(), threading.Event()
+        self._error_lines, self._print_error = ErrorLines(), None
         self._failures: list[str] = []
-        self._error: Exception | None = None
+        self._error: BaseException | None = None
         super().open(streams)
 
     def counters(self) -> dict[str, int]:
@@ -94,7 +105,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         return dict(totals)
 
     def finish(self) -> None:
-        if not self._group:
+        if not self._host:
             return
         for decoder in self._decoders:
             self._disconnect(decoder)
@@ -106,21 +117,27 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             others = f", and {len(self._failures) - 1} more failed" if self._failures[1:] else ""
             raise RuntimeError(self._failures[0] + others)
 
+    def final_error(self) -> Exception | None:
+        if self._print_error is None or isinstance(self._print_error, BrokenPipeError):
+            return None
+        lost, cause = self._counts["lost_lines"], self._print_error.strerror
+        return RuntimeError(f"{lost:,} of the decoders' lines could not be printed: {cause}")
+
     def stop(self) -> None:
-        if self._group:
+        if self._host:
             self._stopped.set()
             for decoder in self._decoders:
                 decoder.feed.stop_waiting()
 
     def close(self) -> None:
-        if self._group:
+        if self._host:
             self._end_all(0)
-            self._group.close()
-            self._group = None
+            self._host.close()
+            self._host = None
         super().close()
 
     def _connect(self, label: Label) -> DecoderProcess | None:
-        assert self._group
+        assert self._host
         while self._reap() >= self._limit and not (self.live or self._stopped.is_set()):
             if not (ending := [decoder for decoder in self._decoders if decoder.released]):
                 break
@@ -128,17 +145,19 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         words = filled_in(self._words, label)
         name = f"{Path(words[0]).name} at {format_hertz(label.frequency)}"
         if len(self._decoders) >= self._limit:
-            log.warning("%s is not started, as %d processes run already", name, self._limit)
+            report("outputs", "limit", f"{name} is not started: {self._limit} processes run")
             self._counts["turned_away"] += 1
             return None
         feed = Feed(name, label.rate, label.encoding.size, live=self.live or self._stopped.is_set())
-        relay = partial(self._relay, label.frequency)
-        decoder = DecoderProcess(
-            words, feed, self._group, relay, restart=self.live, timeout=self._timeout
-        )
-        decoder.start()
+        start = partial(self._start, self._host, words, name, label.frequency)
+        decoder = DecoderProcess(self._host, start, feed, restart=self.live, timeout=self._timeout)
         self._decoders = [*self._decoders, decoder]
         return decoder
+
+    def _start(self, host: ProcessHost, words: list[str], name: str, frequency: float) -> Child:
+        has_room = 3 * max(self._expected, len(self._decoders)) <= self._descriptors
+        on_error = self._error_lines.printer(name) if has_room else None
+        return host.start(words, partial(self._relay, frequency), on_error)
 
     def _disconnect(self, reader: DecoderProcess | None) -> None:
         if reader:
@@ -149,22 +168,46 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         for decoder, row in zip(readers, rows, strict=True):
             if decoder:
                 decoder.feed.put(row.tobytes())
+        self._wake(readers)
 
     def _send_silence(self, readers: list[DecoderProcess | None], silence: bytes) -> None:
         for decoder in filter(None, readers):
             decoder.feed.put(silence, filler=True)
+        self._wake(readers)
+
+    def _wake(self, readers: list[DecoderProcess | None]) -> None:
+        def wake() -> None:
+            for decoder in filter(None, readers):
+                decoder.changed.set()
+
+        assert self._host
+        self._host.loop.call_soon_threadsafe(wake)
 
     def _relay(self, frequency: float, line: str) -> None:
-        with self._printing:
-            self.latest.append((time.time(), frequency, line[:500]))
-            try:
-                if self._on_line:
-                    self._on_line(frequency, line)
-                else:
-                    sys.stdout.write(f"{decimal(frequency)}\t{line}\n")
-                    sys.stdout.flush()
-            except Exception as error:
-                self._error = self._error or error
+        self.latest.append((time.time(), frequency, line[:500]))
+        try:
+            if self._on_line:
+                self._on_line(frequency, line)
+            else:
+                self._print(f"{decimal(frequency)}\t{escaped(line)}\n")
+        except BaseException as error:
+            self._error = self._error or error
+
+    def _print(self, text: str) -> None:
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except OSError as error:
+            left = isinstance(error, BrokenPipeError)
+            if self._required and (left or not self.live):
+                raise
+            if not self._print_error:
+                cause = "their reader has left" if left else error.strerror
+                report(
+                    "outputs", "lines", f"the decoders' lines are lost ({cause}); the run goes on"
+                )
+            self._print_error = error
+            self._counts["lost_lines"] += 1
 
     def _raise_error(self) -> None:
         if self._error:
@@ -180,7 +223,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
 
     def _reap(self) -> int:
         """Forget the decoders that are done with, but for their counts. Returns how many remain."""
-        done = [each for each in self._decoders if each.released and not each.is_alive()]
+        done = [each for each in self._decoders if each.released and each.done]
         self._decoders = [each for each in self._decoders if each not in done]
         for decoder in done:
             self._counts.update(dropped=decoder.feed.dropped, restarts=decoder.restarts)

@@ -1,3 +1,4 @@
+import errno
 import fcntl
 import os
 import signal
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import Channel, Chunk, NullSink, ProcessSink, Stream
-from phasebank.blocks.io.process import decoder
+from phasebank.blocks.io.process import command, decoder
 from phasebank.blocks.io.process import sink as sink_module
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import Ramp, Script, python, ramp, until
@@ -37,9 +38,9 @@ def shell(script):
     return ["sh", "-c", script, "{name}"]
 
 
-def run(command, *steps, live=False, **options):
+def run(words, *steps, live=False, **options):
     lines, source = [], Script(*steps)
-    sink = ProcessSink(command, on_line=lambda *line: lines.append(line), **options)
+    sink = ProcessSink(words, on_line=lambda *line: lines.append(line), **options)
     source.live = live
     Flowgraph().connect(source, sink).run()
     return lines, sink.counters()
@@ -211,3 +212,95 @@ def test_an_error_in_the_callback_ends_the_run():
 def test_refusals(command, message):
     with pytest.raises(ValueError, match=message):
         ProcessSink(command)
+
+
+def test_a_decoder_that_signals_its_group_ends_neither_the_others_nor_the_watchdog():
+    script = "[ $0 = a ] && { flock -s lock true; touch up; kill 0; }; "
+    script += "flock -s lock sleep 600 >/dev/null 2>&1 & cat > $0"
+    steps = chunk("ab", 0, 0), lambda: until(lambda: Path("up").exists() and is_locked("lock"))
+    run(shell(script), *steps, chunk("ab", 0, 50), live=True)
+    assert len(written("b")) == 50
+    until(lambda: not is_locked("lock"))
+
+
+@pytest.mark.parametrize(
+    ("name", "ending"), [("Fire/EMS", "_Fire-EMS"), ("../x", "_x"), ("-rf", "_rf"), ("", "")]
+)
+def test_a_stem_is_a_file_name(name, ending):
+    stream = Stream(1e3, 433e6, channels=(Channel(0, 0.0, name),))
+    run("touch {stem}.log", Chunk(stream.zeros(0), 0, stream))
+    assert [path.name for path in Path().iterdir()] == [f"433.000000MHz{ending}.log"]
+
+
+def test_no_control_character_reaches_the_terminal(capsys):
+    text = "a\tb\x1b]0;x\x07\x9b2J\u202e\x08é"
+    sink = ProcessSink(["sh", "-c", 'echo "$0"; echo "$0" >&2', text])
+    Flowgraph().connect(Script(chunk("a", 0, 0)), sink).run()
+    shown = "a\tb" + r"\x1b]0;x\x07\x9b2J\u202e\x08é" + "\n"
+    assert capsys.readouterr() == (f"1097000\t{shown}", f"sh at 1.097 MHz: {shown}")
+
+
+def test_standard_error_has_its_channel_and_a_banner_once(capsys):
+    run(shell("exec >&2; echo Decoder 1.0; echo on $0; echo by us; echo on $0"), chunk("ab", 0, 0))
+    lines = capsys.readouterr().err.splitlines()
+    assert sorted(line.partition(": ")[2] for line in lines) == [
+        "Decoder 1.0", "by us", "on a", "on a", "on b", "on b",
+    ]  # fmt: skip
+    assert lines.count("sh at 1.098 MHz: on b") == 2
+
+
+def test_a_long_line_is_cut_and_a_last_one_needs_no_end():
+    lines, _ = run(shell("head -c 1100000 /dev/zero"), chunk("a", 0, 0))
+    assert [len(line) for _, line in lines] == [1 << 20, 1_100_000 - (1 << 20)]
+
+
+def test_on_windows_a_backslash_is_part_of_a_path(monkeypatch):
+    monkeypatch.setattr(command, "_ON_WINDOWS", True)
+    monkeypatch.setattr(command.shutil, "which", bool)
+    words = command.split_command(r'C:\tools\rtl_433.exe -w "D:\My logs\" \\nas\#1')
+    assert words == [r"C:\tools\rtl_433.exe", "-w", "D:\\My logs\\", r"\\nas\#1"]
+
+
+def test_the_most_decoders_need_no_more_threads_than_one_nor_a_higher_limit_on_files():
+    code = """
+import resource, threading
+from phasebank.blocks import ArraySource, ProcessSink
+from phasebank.flowgraphs import Flowgraph
+resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+seen = []
+sink = ProcessSink("wc -c", on_line=lambda _, line: seen.append((line, threading.active_count())))
+Flowgraph().connect(ArraySource([[1j] * 10] * 256), sink).run()
+print(len(seen), {line for line, _ in seen}, max(count for _, count in seen) < 10)
+"""
+    with python(code) as process:
+        assert process.stdout.readline() == "256 {'80'} True\n"
+
+
+class Unwritable:
+    def __init__(self, number):
+        self.number = number
+
+    def write(self, text):
+        raise OSError(self.number, os.strerror(self.number))
+
+
+def printing_to(monkeypatch, number, *, live, **options):
+    monkeypatch.setattr(sys, "stdout", Unwritable(number))
+    sink = ProcessSink(shell("echo one; echo two; cat > $0"), **options)
+    source = Script(chunk("a", 0, 5), lambda: until(lambda: sink.latest), chunk("a", 5, 5))
+    source.live = live
+    Flowgraph().connect(source, sink).run()
+    return sink.counters()
+
+
+def test_decoders_outlast_the_reader_of_their_lines_unless_it_is_required(monkeypatch):
+    assert printing_to(monkeypatch, errno.EPIPE, live=False, required=False)["lost_lines"] == 2
+    assert len(written("a")) == 10
+    with pytest.raises(BrokenPipeError):
+        printing_to(monkeypatch, errno.EPIPE, live=True)
+
+
+def test_live_lines_that_meet_a_full_disk_fail_the_run_only_at_its_end(monkeypatch):
+    with pytest.raises(RuntimeError, match="2 of the decoders' lines could not be printed"):
+        printing_to(monkeypatch, errno.ENOSPC, live=True)
+    assert len(written("a")) == 10

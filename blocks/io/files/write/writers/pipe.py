@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ....feed import Feed, log
+from ......design.events import report
+from ....feed import Feed
 from ....system import open_pipe
 from ...content import STDIO
 
@@ -62,9 +63,12 @@ class QueuedPipe:
     def _run(self) -> None:
         try:
             while not self._serve() and self._live:
-                log.warning("the reader of %s has gone; waiting for another", self._path)
+                report(
+                    "outputs", "left", f"the reader of {self._path} has gone; waiting for another"
+                )
         except OSError as error:
-            log.warning("cannot write %s, which loses its samples: %s", self._path, error.strerror)
+            message = f"cannot write {self._path}, which loses its samples: {error.strerror}"
+            report("outputs", "pipe", message)
         finally:
             self.feed.shut()
 
