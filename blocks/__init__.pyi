@@ -36,6 +36,7 @@ from .io.plans.reader import read_plan as read_plan
 from .io.process.sink import ProcessSink as ProcessSink
 from .io.radio.sink import SoapySink as SoapySink
 from .io.radio.source import SoapySource as SoapySource
+from .io.retrying import RetryingSink as RetryingSink
 from .io.udp import UdpSink as UdpSink
 from .io.zmq.access import Access as Access
 from .io.zmq.control import ControlServer as ControlServer

@@ -22,6 +22,11 @@ class Node:
         """What messages call this node."""
         return type(self).__name__
 
+    @property
+    def title(self) -> str:
+        """What a run's summary calls it, such as an output's path."""
+        return self.name
+
     def counters(self) -> dict[str, int]:
         """Running totals of what went wrong, such as `nonfinite` or `clipped` samples."""
         return {}

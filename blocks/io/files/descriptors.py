@@ -49,6 +49,15 @@ class Descriptors:
         finally:
             self.release(path, descriptor)
 
+    def deleted(self) -> Path | None:
+        """One of the open files that no longer has a name, and so is written in vain."""
+        with self._lock:
+            unlinked = [path for path, kept in self._kept.items() if not os.fstat(kept).st_nlink]
+        # Some network and FUSE file systems count no links.
+        return next(
+            (path for path in unlinked if not (path.exists() and path.stat().st_nlink == 0)), None
+        )
+
     def close(self, path: Path | None = None) -> None:
         """Close one file, or all."""
         with self._lock:

@@ -60,7 +60,8 @@ def scan(
 
 
 def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
-    from ....blocks.io.files.write.overwrite import OverwritePolicy, prepare_folder
+    from ....blocks.io.files.write.folder import prepare_folder
+    from ....blocks.io.files.write.overwrite import OverwritePolicy
 
     if path.suffix.lower() not in (_PLAN, _ANNOTATIONS):
         raise RequestError(f"name a plan *{_PLAN} and annotations *{_ANNOTATIONS}, not {path}")

@@ -1,6 +1,7 @@
 """The options that say where a group's samples go."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -12,7 +13,7 @@ from .table import given
 from .unused import UnusedError, refuse
 from .values import Gain, Hertz, OutputNames, Seconds, Whole, parse_seconds
 
-_SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*([kmgt])(i?)b", re.IGNORECASE | re.ASCII)
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?)b|([kgt])(i?))", re.IGNORECASE | re.ASCII)
 
 
 @Parameter(name="*", group="Output")
@@ -22,6 +23,8 @@ class WriteOptions:
     """Start a new folder at this interval, such as 1h, named by its UTC start time."""
     keep: Annotated[tuple[str, ...], Parameter(metavar="SIZE|TIME")] = ()
     """Delete the oldest such folders beyond a size or age, such as 50GB or 7d. May be repeated."""
+    keep_free: Annotated[str | None, Parameter(metavar="SIZE")] = None
+    """Delete the oldest such folders to leave this much free on the disk, such as 2GB."""
     out_format: str | None = None
     """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32 or s16. By default the
     output's extension decides."""
@@ -31,9 +34,10 @@ class WriteOptions:
     """Overwrite existing outputs."""
 
     def check(self) -> None:
-        if self.keep and self.rotate is None:
-            message = "keep= removes whole periods, so it needs rotate=, such as 1h"
-            raise UnusedError(message, ["keep"])
+        for name in ("keep", "keep_free") if self.rotate is None else ():
+            if getattr(self, name):
+                message = f"{name}= removes whole periods, so it needs rotate=, such as 1h"
+                raise UnusedError(message, [name])
         if self.force and self.rotate is not None:
             message = "rotate= only ever adds, and replaces nothing; leave out force=True"
             raise UnusedError(message, ["force"])
@@ -44,6 +48,10 @@ class WriteOptions:
         limits = dict(map(_limit, self.keep))
         if len(limits) < len(self.keep):
             raise RequestError("keep= takes one size and one age at most")
+        if self.keep_free is not None:
+            if (size := _size(self.keep_free)) is None:
+                raise RequestError(f"{self.keep_free} in keep_free= is not a size, such as 2GB")
+            limits["keep_free"] = size
         return limits
 
 
@@ -52,7 +60,7 @@ class WriteOptions:
 class DecoderOptions:
     exec: str | None = None
     """Run this command for each channel (at most 256), with the samples on its standard input.
-    {frequency}, {rate} and {name} are filled in."""
+    {frequency}, {rate}, {name} and {stem}, a file name, are filled in."""
     exec_timeout: Seconds = 10.0
     """How long a command may take to exit once its input has ended."""
 
@@ -142,14 +150,19 @@ class OutputOptions:
         return [not self.outlet.connect_output] * sum(map(is_zmq, self.output))
 
 
+def _size(text: str) -> float | None:
+    """In bytes. A bare M is left out, since it could be minutes or months."""
+    if not (match := _SIZE.fullmatch(text.strip())):
+        return None
+    power = 1 + "kmgt".index((match[2] or match[4]).lower())
+    return float(match[1]) * float(1024 if match[3] or match[5] else 1000) ** power
+
+
 def _limit(text: str) -> tuple[str, float]:
     """The unit is required: a wrong guess at `50` or `5M` would remove recordings."""
-    if size := _SIZE.fullmatch(text.strip()):
-        power = 1 + "kmgt".index(size[2].lower())
-        return "keep_bytes", float(size[1]) * (1024 if size[3] else 1000) ** power
-    try:
-        if re.search(r"(\d|\s)(s|min|h|d)$", text.strip().lower()):
+    if (size := _size(text)) is not None:
+        return "keep_bytes", size
+    with suppress(RequestError):
+        if text.strip()[-1:].isalpha():
             return "keep_seconds", parse_seconds(text)
-    except RequestError:
-        pass
     raise RequestError(f"{text} in keep= is neither a size, such as 50GB, nor an age, such as 7d")

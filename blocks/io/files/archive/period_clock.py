@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 import os
 import time
 from collections import deque
@@ -10,17 +11,25 @@ from dataclasses import dataclass, field, replace
 
 from .....design.events import warn
 from ....core.stream import Chunk, Stream
+from ...live.clock import host_time
+from ...live.utc import UtcTracker
 from ..formats.periods import Header
-from ..timestamps import BILLION
+from ..timestamps import BILLION, CLOCK_STEP_NS
 
 _MAX_TIME_BASES = 64
 
 
-@dataclass
+@dataclass(eq=False)
 class _TimeBase:
-    """One relation of index to time. A stream whose clock is set goes on in a new one."""
+    """One relation of index to time. A stream whose clock is set goes on in a new one.
+
+    Attributes:
+        start_ns: That of the stream, as last corrected for drift.
+        newest: The start of its newest period, and the stream's seconds at which that began.
+    """
 
     start_ns: int
+    newest: tuple[int, float] = (0, math.inf)
     name: str = field(default_factory=lambda: os.urandom(6).hex())
     sequence: Iterator[int] = field(default_factory=itertools.count)
 
@@ -31,50 +40,77 @@ class PeriodClock:
     def __init__(self, seconds: int) -> None:
         self._length = seconds * BILLION
         self._bases: deque[_TimeBase] = deque(maxlen=_MAX_TIME_BASES)
-        self._host_start_ns: int | None = None
-        self._latest: tuple[int, float] | None = None
+        self._by_lane: dict[int, _TimeBase] = {}
+        self._utc: UtcTracker | None = None
+        self._latest: tuple[str, int, float] | None = None
 
-    def now_ns(self, *, live: bool) -> int | None:
-        """The time of the latest sample. A live stream's goes on while a squelch is closed."""
+    def restart(self) -> None:
+        """Samples are missing from here on, so what follows is read as a new run."""
+        self._bases.clear()
+        self._by_lane.clear()
+
+    def now(self, *, live: bool) -> tuple[str, int] | None:
+        """The run and time of the latest sample. Live, time goes on while a squelch is closed."""
         if self._latest is None:
             return None
-        time_ns, seen = self._latest
-        return time_ns + live * round(BILLION * (time.monotonic() - seen))
+        run, time_ns, seen = self._latest
+        return run, time_ns + live * round(BILLION * (time.monotonic() - seen))
 
-    def stamped(self, chunk: Chunk) -> Chunk:
+    def stamped(self, chunk: Chunk, *, live: bool) -> Chunk:
         """The chunk with the host's time, as if the first that lacked one had only just come."""
-        if self._host_start_ns is None:
-            self._host_start_ns = time.time_ns() - round(BILLION * chunk.stream.seconds(chunk.end))
+        if self._utc is None:
+            self._utc = UtcTracker()
             warn("the stream has no timestamps, so this computer's clock is used")
-        return replace(chunk, stream=replace(chunk.stream, start_ns=self._host_start_ns))
+        if self._utc.start_ns is None or (live and chunk.end > chunk.index):
+            self._utc.observe(chunk.stream.seconds(chunk.end), host_time())
+        return replace(chunk, stream=replace(chunk.stream, start_ns=self._utc.start_ns))
 
     def cut(self, chunk: Chunk) -> Iterator[tuple[tuple[str, int], Chunk]]:
         """The chunk's pieces, each with the run and the start of its period."""
         stream, first, lost = chunk.stream, chunk.index, chunk.lost
-        run = self._base(stream).name
+        base = self._base(stream)
         while first < chunk.end:
             start = _time_ns(stream, first) // self._length * self._length
+            newest, since = base.newest
+            if since == math.inf or start > newest:
+                base.newest = start, stream.seconds(first)
+            elif stream.seconds(first) >= since:  # A correction for drift must not reopen a period.
+                start = newest
             rest, boundary = range(first, chunk.end), start + self._length
             end = chunk.end
             if _time_ns(stream, end - 1) >= boundary:
                 end = first + bisect.bisect_left(rest, boundary, key=lambda n: _time_ns(stream, n))
             samples = chunk.samples[..., first - chunk.index : end - chunk.index]
-            self._latest = _time_ns(stream, end - 1), time.monotonic()
-            yield (run, start), Chunk(samples, first, stream, lost, chunk.last and end == chunk.end)
+            self._latest = base.name, _time_ns(stream, end - 1), time.monotonic()
+            last = chunk.last and end == chunk.end
+            yield (base.name, start), Chunk(samples, first, stream, lost, last)
             first, lost = end, 0
+        if chunk.last:
+            del self._by_lane[stream.lane]
 
     def header(self, start_ns: int, piece: Chunk) -> Header:
         """For the new period that this piece begins."""
         base, first_ns = self._base(piece.stream), _time_ns(piece.stream, piece.index)
         return Header(start_ns, start_ns + self._length, first_ns, base.name, next(base.sequence))
 
+    def renewed(self, header: Header) -> Header:
+        """For a further folder of the same period."""
+        runs = (base.sequence for base in list(self._bases) if base.name == header.run)
+        return replace(header, sequence=next(next(runs, itertools.count(header.sequence))))
+
     def _base(self, stream: Stream) -> _TimeBase:
+        """The newest that fits. A lane may lag the others, but never returns to one it has left."""
         assert stream.start_ns is not None
+        current, found = self._by_lane.get(stream.lane), None
         for base in self._bases:
-            if abs(base.start_ns - stream.start_ns) < BILLION // 2:
-                return base
-        self._bases.appendleft(_TimeBase(stream.start_ns))
-        return self._bases[0]
+            if abs(base.start_ns - stream.start_ns) < CLOCK_STEP_NS:
+                found, base.start_ns = base, stream.start_ns
+            if found or base is current:
+                break
+        if not found:
+            self._bases.appendleft(found := _TimeBase(stream.start_ns))
+        self._by_lane[stream.lane] = found
+        return found
 
 
 def _time_ns(stream: Stream, index: int) -> int:

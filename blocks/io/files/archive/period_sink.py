@@ -1,36 +1,56 @@
 """Writes one period of a rotated recording."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .....design.events import report
 from ....core.stream import Chunk, Streams
 from ..formats.periods import Header, Journal
-from ..write.overwrite import OverwritePolicy
+from ..write.folder import GoneError, OutputFolder
+from ..write.outputs import Outputs
+from ..write.overwrite import OverwritePolicy, with_metadata
 from ..write.sink import FileSink
 
 
 class PeriodSink(FileSink):
     """A `FileSink` on a new period's folder, which enters each of its files in the journal.
 
+    If the user moves or deletes that folder, the period goes on in another, and loses no sample.
+
+    Args:
+        renewed: Gives the header for such a further folder.
+
     Attributes:
+        journals: One for each of its folders.
         overdue_since: The host's monotonic time at which the stream was first seen past its end.
     """
 
-    def __init__(self, parent: Path, header: Header, **options: Any) -> None:
-        self.journal, self.header = Journal(parent, header), header
+    def __init__(
+        self,
+        parent: OutputFolder,
+        header: Header,
+        renewed: Callable[[Header], Header],
+        **options: Any,
+    ) -> None:
+        self.journals, self.header = [Journal(parent.path, header)], header
+        self._parent, self._renewed = parent, renewed
         self.overdue_since: float | None = None
-        super().__init__(self.journal.period.path, **options)
+        super().__init__(self.journals[0].period.path, **options)
 
     def open(self, streams: Streams) -> None:
+        self._streams, self._empty = streams, True
         super().open(streams)
-        assert self._outputs
-        self._outputs.recordings.policy = _Announcing(self.journal)
-        self.journal.announce(filter(None, [self._outputs.shared.collection]))
-        self._empty = True
+
+    def _new_outputs(self, *arguments: Any) -> Outputs:
+        outputs, journal = super()._new_outputs(*arguments), self.journals[-1]
+        outputs.recordings.policy, outputs.shared.grown = _Announcing(journal), set()
+        journal.announce(filter(None, [outputs.shared.collection]))
+        return outputs
 
     def write(self, chunk: Chunk) -> None:
-        self.journal.touch()
         super().write(chunk)
         if self._empty:  # So that the folder opens from its first moment.
             self._empty = False
@@ -38,11 +58,47 @@ class PeriodSink(FileSink):
 
     def suspend(self) -> None:
         """Write what is buffered, and hold no file open until more comes."""
-        if outputs := self._outputs:
-            with self._lock:
-                self._flush(outputs)
-                outputs.release_files()
+        with self._lock:
+            if self._outputs:
+                self._flush()
+                self._outputs.release_files()
                 self._raise_failure()
+
+    def size(self) -> int:
+        """The bytes in its files. Only those that have changed are measured again."""
+        with self._lock:
+            if not self._outputs:
+                return 0
+            self._outputs.sync()
+            shared = self._outputs.shared
+            grown, shared.grown = shared.grown or (), set()
+            journal = self.journals[-1]
+        paths = [path for writer in grown for path in with_metadata(writer.path)]
+        return journal.size([*paths, *filter(None, [shared.collection])])
+
+    def _flush(self, *, verify: bool = False) -> None:
+        if (outputs := self._outputs) and not self._failure:
+            with self._capturing_failure():
+                try:
+                    outputs.recordings.verify(files=verify)
+                    self.journals[-1].touch()
+                except (GoneError, FileNotFoundError):
+                    self._renew(outputs)
+        super()._flush()
+
+    def _renew(self, old: Outputs) -> None:
+        if self._parent.is_gone():
+            raise GoneError(self._parent.path)
+        with contextlib.suppress(OSError):
+            old.recordings.close(failed=True)
+        gone = self.journals[-1].period
+        self.journals.append(Journal(self._parent.path, self._renewed(self.header), gone.copy + 1))
+        self.path = self.journals[-1].period.path
+        target = replace(old.target, path=self.path)
+        self._outputs = self._new_outputs(target, self._streams)
+        self._outputs.shared.counts = self._counts
+        message = f"the period {gone.path} was moved or removed, and goes on in {self.path}"
+        report("rotation", "moved", message)
 
 
 class _Announcing(OverwritePolicy):

@@ -1,17 +1,34 @@
-"""Removes the oldest periods of a rotated recording, and nothing that phasebank did not write."""
+"""Removes the earliest periods of a rotated recording, and nothing that phasebank did not write."""
 
 import bisect
 import contextlib
 import logging
 import math
+import shutil
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from ..formats.periods import EXPIRED, Period, periods_in, read_journal
+from .....design.events import report
+from ..formats.periods import EXPIRED, Period, read_journal
 from ..formats.sigmf import COLLECTION, META
 from ..timestamps import BILLION
+from .ageing import ArchiveClock
 
-log = logging.getLogger("phasebank.rotation")
+_FEW_PERIODS = 256
+"""Up to this many are measured again before each removal; more, in a twentieth of the time."""
+_FREEING_SECONDS = 30.0
+"""How long a file system may take to count a removed file as free, as btrfs does."""
+
+
+class Limits(NamedTuple):
+    """The most bytes, the greatest age in seconds, and the least bytes free on the file system."""
+
+    size: float | None
+    age: float | None
+    free: float | None
 
 
 @dataclass
@@ -23,12 +40,17 @@ class _Kept:
 
 
 class Retention:
-    """The closed periods of a folder, held to a size in bytes and an age in seconds."""
+    """The closed periods of a folder, held to the limits in the order of their writing."""
 
-    def __init__(self, parent: Path, size: float | None, age: float | None) -> None:
-        self._max_size, self._max_age = size or math.inf, (age or math.inf) * BILLION
+    def __init__(
+        self, parent: Path, limits: Limits, periods: Iterable[Period], clock: ArchiveClock
+    ) -> None:
+        self._parent, self._limits, self._clock = parent, limits, clock
         self._kept: list[_Kept] = []
-        for period in periods_in(parent):
+        self._total, self._measure_at = 0, 0.0
+        # The bytes that were free or ours before a recent removal, and until when that holds.
+        self._capacity, self._capacity_until = 0, 0.0
+        for period in periods:
             files = self._own_files(period)
             if files is not None and (period.expired or _never_began(period, files)):
                 self._remove(period)  # A run was killed while removing or creating this folder.
@@ -37,36 +59,75 @@ class Retention:
 
     def add(self, period: Period) -> None:
         if self._measure(kept := _Kept(period)):
-            bisect.insort(self._kept, kept, key=lambda each: each.period.order)
+            bisect.insort(self._kept, kept, key=lambda each: each.period.writing_order)
 
-    def enforce(self, now_ns: int | None, open_size: int, *, spare_newest: bool) -> None:
-        """`now_ns` is the stream's time, and `open_size` the bytes of the periods being written."""
-        if self._total() + open_size > self._max_size:
-            # The user may have made room since the sizes were measured.
-            self._kept = [kept for kept in self._kept if self._measure(kept)]
-        total = self._total() + open_size
+    def enforce(self, elapsed: int | None, open_size: int, *, spare_newest: bool) -> bool:
+        """Returns whether the file system has the free space that is asked for.
+
+        Args:
+            elapsed: The present, by the `ArchiveClock`.
+            open_size: The bytes of the periods that are being written.
+        """
+        max_size, max_age = self._limits.size or math.inf, self._limits.age or math.inf
+        if self._total + open_size > min(max_size, self._room(open_size)):
+            self._measure_all()  # The user may have made room.
+        room = self._room(open_size)
+        if open_size <= room < self._total + open_size:  # Else no removal would be enough.
+            max_size = min(max_size, room)
         while len(self._kept) > spare_newest:
-            oldest = self._kept[0]
-            age = 0 if now_ns is None else now_ns - oldest.period.header.end_ns
-            if total <= self._max_size and age < self._max_age:
-                return
-            total -= self._kept.pop(0).size
-            self._remove(oldest.period)
+            header = self._kept[0].period.header
+            ended = self._clock.at(header.run, header.end_ns)
+            age = 0 if elapsed is None or ended is None else (elapsed - ended) / BILLION
+            if self._total + open_size <= max_size and age < max_age:
+                break
+            self._remove_first(open_size)
+        return self._total + open_size <= room
 
-    def _total(self) -> int:
-        return sum(kept.size for kept in self._kept)
+    def free(self, size: int) -> bool:
+        """Remove periods of `size` bytes in all, but not the newest. Returns whether any went."""
+        self._measure_all()
+        before = self._total
+        while len(self._kept) > 1 and before - self._total < size:
+            self._remove_first(0)
+        return self._total < before
+
+    def _room(self, open_size: int) -> float:
+        """The bytes that all periods may hold, and still leave enough free."""
+        if not self._limits.free:
+            return math.inf
+        earlier = self._capacity if time.monotonic() < self._capacity_until else 0
+        return max(self._measured_capacity(open_size), earlier) - self._limits.free
+
+    def _measured_capacity(self, open_size: int) -> int:
+        return shutil.disk_usage(self._parent).free + self._total + open_size
+
+    def _remove_first(self, open_size: int) -> None:
+        if self._limits.free and time.monotonic() >= self._capacity_until:
+            self._capacity = self._measured_capacity(open_size)
+            self._capacity_until = time.monotonic() + _FREEING_SECONDS
+        first = self._kept.pop(0)
+        self._total -= first.size
+        if not self._remove(first.period):
+            self._capacity_until = 0.0
+
+    def _measure_all(self) -> None:
+        if len(self._kept) <= _FEW_PERIODS or time.monotonic() >= self._measure_at:
+            began = time.monotonic()
+            self._kept = [kept for kept in self._kept if self._measure(kept)]
+            self._measure_at = began + 20 * (time.monotonic() - began)
 
     def _measure(self, kept: _Kept) -> bool:
-        """Bring its size up to date. Returns whether it is still ours to remove."""
-        try:
-            modified = kept.period.path.lstat().st_mtime_ns
-        except OSError:
-            return False
-        if modified != kept.measured_at:
-            if (files := self._own_files(kept.period)) is None:
-                return False
-            kept.size, kept.measured_at = sum(files.values()), modified
-        return True
+        """Bring its size and the total up to date. Returns whether it is still ours to remove."""
+        files = None
+        with contextlib.suppress(OSError):
+            if (modified := kept.period.path.lstat().st_mtime_ns) == kept.measured_at:
+                return True
+            files, kept.measured_at = self._own_files(kept.period), modified
+        before, kept.size = kept.size, sum((files or {}).values())
+        self._total += kept.size - before
+        if kept.size < before:  # Those bytes may still be on the disk, and no longer ours.
+            self._capacity_until = 0.0
+        return files is not None
 
     def _own_files(self, period: Period) -> dict[Path, int] | None:
         try:
@@ -74,26 +135,31 @@ class Retention:
         except FileNotFoundError:
             return None
         except OSError as error:
-            log.warning("cannot read %s, so it stays: %s", period.path, error.strerror)
+            report("rotation", "stays", f"cannot read {period.path}, so it stays: {error.strerror}")
             return None
         if files is None:
-            log.warning("%s has been changed since it was written, so it stays", period.path)
+            message = f"{period.path} has been changed since it was written, so it stays"
+            report("rotation", "stays", message)
         return files
 
-    def _remove(self, period: Period) -> None:
+    def _remove(self, period: Period) -> bool:
         if (files := self._own_files(period)) is None:
-            return
+            return False
         try:
-            # First, so that readers pass over what is left if this is interrupted.
-            period.journal.rename(period.path / EXPIRED)
-            for path in [*files, replace(period, expired=True).journal]:
+            # First, so that readers pass over what is left if this is interrupted. A full disk may
+            # refuse even a new name, and then needs the removal most.
+            with contextlib.suppress(OSError):
+                period.journal.rename(period.path / EXPIRED)
+            for path in [*files, period.journal, replace(period, expired=True).journal]:
                 path.unlink(missing_ok=True)
         except OSError as error:
-            log.warning("cannot remove %s: %s", period.path, error.strerror)
-            return
+            report("rotation", "stays", f"cannot remove {period.path}: {error.strerror}")
+            return False
         with contextlib.suppress(OSError):  # It stays if it holds anything of the user's.
             period.path.rmdir()
-        log.info("removed the period %s, of %s bytes", period.path, f"{sum(files.values()):,}")
+        message = f"removed the period {period.path}, of {sum(files.values()):,} bytes"
+        report("rotation", "removed", message, level=logging.INFO)
+        return True
 
 
 def _never_began(period: Period, files: dict[Path, int]) -> bool:

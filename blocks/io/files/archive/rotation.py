@@ -1,29 +1,32 @@
 """Writes a stream as a folder for each period of time."""
 
 import contextlib
+import logging
 import math
 import os
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .....design.errors import RequestError
+from .....design.events import report
 from ....core.node import CHUNK, Sink, Source
 from ....core.origin import BankOrigin
 from ....core.stream import Chunk, Streams
-from ... import system
 from ..formats.periods import Period, is_period_name
 from ..read.source import FileSource
 from ..timestamps import BILLION
-from ..write.overwrite import prepare_folder
-from ..write.sink import explained, warm_up
+from ..write.folder import GoneError, explained
+from ..write.sink import warm_up
 from ..write.targets import Target
 from .period_clock import PeriodClock
 from .period_sink import PeriodSink
-from .retention import Retention, log
+from .retention import Limits
+from .store import Store
 
 _MAX_PERIOD = 366 * 86_400
 _TICK = 0.5
@@ -40,14 +43,17 @@ class RotatingSink(Sink):
     write, and `FileSource` reads the parent folder as one stream. Nothing is ever overwritten: a
     name that is taken gets `-2`. Events go to the logger `phasebank.rotation`.
 
-    The limits remove whole periods, oldest first, but never one being written or the newest.
-    Only files that a `RotatingSink` wrote, and that nobody has changed, are counted or removed.
+    The limits remove whole periods in the order of their writing, but never the newest. Only
+    files that a `RotatingSink` wrote, and that nobody has changed, are counted or removed.
 
     Args:
         path: The parent folder.
         period: The length of a period, in whole seconds.
         keep_bytes: The most that the periods may hold together.
-        keep_seconds: Remove a period this long after its end, in the stream's time.
+        keep_seconds: Remove a period this long after its end, in the stream's time. A leap of
+            the clock does not count.
+        keep_free: The bytes to leave free on the file system. If removing periods is not enough,
+            the sink fails as on a full disk.
         format: As for `FileSink`.
         names: As for `FileSink`.
         per_burst: As for `FileSink`.
@@ -70,6 +76,7 @@ class RotatingSink(Sink):
         *,
         keep_bytes: float | None = None,
         keep_seconds: float | None = None,
+        keep_free: float | None = None,
         format: str | None = None,
         names: str | None = None,
         per_burst: bool = False,
@@ -78,18 +85,25 @@ class RotatingSink(Sink):
             raise RequestError(
                 f"RotatingSink(period=) is whole seconds, from 1 s to a year, not {period:g} s"
             )
-        for name, limit in (("keep_bytes", keep_bytes), ("keep_seconds", keep_seconds)):
+        self._limits = Limits(keep_bytes, keep_seconds, keep_free)
+        for name, limit in zip(("bytes", "seconds", "free"), self._limits, strict=True):
             if limit is not None and not 0 < limit < math.inf:
-                raise RequestError(f"{name}= must be more than 0, not {limit:g}")
+                raise RequestError(f"keep_{name}= must be more than 0, not {limit:g}")
         self.path, self._target = Path(path), Target.of(path, format, names)
         if self._target.form not in ("stem", "folder") or self._target.path != self.path:
             raise RequestError(f"periods go into a folder, and {path} names a file or a pipe")
-        self._period, self._limits = round(period), (keep_bytes, keep_seconds)
+        self._period = round(period)
         self._options: dict[str, Any] = {"format": format, "names": names, "per_burst": per_burst}
         self._open: dict[tuple[str, int], PeriodSink] = {}
         self._counts: Counter[str] = Counter()
-        self._resources: contextlib.ExitStack | None = None
+        self._store: Store | None = None
+        self._tending: tuple[threading.Thread, threading.Event] | None = None
         self._lock, self._piped = threading.RLock(), False
+        self._failure: Exception | None = None
+
+    @property
+    def title(self) -> str:
+        return str(self.path)
 
     def protect_input(self, source: Source) -> None:
         self._piped = source.length is None and not isinstance(source, FileSource)
@@ -105,37 +119,56 @@ class RotatingSink(Sink):
             self._target.encoding(stream.real)
             self._require_time(stream.start_ns)
         self._streams, self._clock = streams, PeriodClock(self._period)
+        self._closed: list[Period] = []
+        self._counts.clear()
+        self._begun = False
+        with self._explaining():
+            self._store = Store(self.path, self._limits)
+            self._prune()
+        if self.live:
+            warm_up(self._target, streams)
+        self._start()
+
+    def resume(self, streams: Streams) -> None:
+        if self._store is None:
+            self.open(streams)
+            return
+        with contextlib.suppress(OSError):
+            self._end_all()
+        self._store.restore()
+        self._prune()
+        self._store.make_room(self._clock.now(live=self.live))
+        self._clock.restart()
+        self._start()
+
+    def _start(self) -> None:
         self._current: PeriodSink | None = None
         self._by_lane: dict[int, PeriodSink] = {}
         self._losses: Counter[int] = Counter()
-        self._closed: list[Period] = []
-        self._failure: Exception | None = None
-        self._counts.clear()
-        prepare_folder(self.path)
-        with contextlib.ExitStack() as stack:
-            if not stack.enter_context(system.folder_lock(self.path)):
-                raise RequestError(f"another run is rotating in {self.path}; name another folder")
-            self._retention = Retention(self.path, *self._limits) if any(self._limits) else None
-            self._prune()
-            if self.live:
-                warm_up(self._target, streams)
-                # On a thread, as removing a large file takes longer than a radio can wait.
-                done = threading.Event()
-                thread = threading.Thread(target=self._tend, args=(done,), daemon=True)
-                thread.start()
-                stack.callback(thread.join)
-                stack.callback(done.set)
-            self._resources = stack.pop_all()
+        self._failure = None
+        if self.live:  # On a thread, as removing a large file takes longer than a radio can wait.
+            done = threading.Event()
+            self._tending = threading.Thread(target=self._tend, args=(done,), daemon=True), done
+            self._tending[0].start()
 
     def write(self, chunk: Chunk) -> None:
-        if self._resources is None:
+        if self._store is None:
             raise RuntimeError("the RotatingSink is not open")
-        self._raise_failure()
+        self._pending = chunk.samples.size  # What no period has been given yet.
+        try:
+            with self._explaining():
+                self._raise_failure()
+                self._write(chunk)
+        except Exception:
+            self._counts["unwritten"] += self._pending
+            raise
+
+    def _write(self, chunk: Chunk) -> None:
         if chunk.stream.channels == ():
             return
         if chunk.stream.start_ns is None:
             self._require_time(None)
-            chunk = self._clock.stamped(chunk)
+            chunk = self._clock.stamped(chunk, live=self.live)
         lane = chunk.stream.lane
         with self._lock:
             if not chunk.samples.size:
@@ -147,6 +180,7 @@ class RotatingSink(Sink):
                 if self._current not in (None, sink):
                     self._current.suspend()
                 self._current = sink
+                self._pending -= piece.samples.size
                 sink.write(piece)
                 self._end_passed(sink, piece)
                 if not self.live and (self._closed or time.monotonic() > self._prune_at):
@@ -162,14 +196,32 @@ class RotatingSink(Sink):
         return dict(totals)
 
     def close(self) -> None:
-        resources, self._resources = self._resources, None
-        if resources is None:
+        if self._store is None:
             return
-        with resources, self._lock, contextlib.ExitStack() as each:
+        try:
+            with self._explaining():
+                self._end_all()
+                self._prune()
+                self._raise_failure()
+        finally:
+            self._store.release()
+            self._store = None
+
+    def _end_all(self) -> None:
+        if tending := self._tending:
+            self._tending = None
+            tending[1].set()
+            tending[0].join()
+        with self._lock, contextlib.ExitStack() as each:
             for key in reversed(self._open):
                 each.callback(self._end, key)
-        self._prune()
-        self._raise_failure()
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise explained(error, self.path) from None
 
     def _raise_failure(self) -> None:
         failure, self._failure = self._failure, None
@@ -193,14 +245,19 @@ class RotatingSink(Sink):
     def _begin(self, key: tuple[str, int], piece: Chunk) -> PeriodSink:
         if len(self._open) >= _MAX_OPEN:
             self._end(next(iter(self._open)))
-        try:
-            sink = PeriodSink(self.path, self._clock.header(key[1], piece), **self._options)
-            self._open[key], sink.live = sink, self.live
-            sink.open(self._streams)
-        except OSError as error:
-            raise explained(error, self.path) from None
+        store = self._store
+        assert store
+        if store.folder.is_gone():
+            raise GoneError(self.path)
+        header = store.number(self._clock.header(key[1], piece))
+        if not self._begun:  # Only now is the time known, by which periods may be too old.
+            self._begun = True
+            store.make_room(self._clock.now(live=False))
+        sink = PeriodSink(store.folder, header, self._clock.renewed, **self._options)
+        self._open[key], sink.live = sink, self.live
+        sink.open(self._streams)
         self._prune_at = 0.0
-        log.info("began the period %s", sink.path)
+        report("rotation", "began", f"began the period {sink.path}", level=logging.INFO)
         return sink
 
     def _end_passed(self, current: PeriodSink, piece: Chunk) -> None:
@@ -223,18 +280,19 @@ class RotatingSink(Sink):
             sink.close()
         finally:
             self._counts.update(sink.counters())
-            if sink.journal.seal() and self._retention:
-                self._closed.append(sink.journal.period)
+            self._closed += [journal.period for journal in sink.journals if journal.seal()]
 
     def _tend(self, done: threading.Event) -> None:
         """Close periods and keep the limits, even while no samples come."""
         try:
             while not done.wait(_TICK):
                 with self._lock:
-                    now = self._clock.now_ns(live=True) or 0
+                    run, now = self._clock.now(live=True) or ("", 0)
                     for key, sink in list(self._open.items()):
                         since = sink.overdue_since or time.monotonic()
-                        sink.overdue_since = since if now >= sink.header.end_ns else None
+                        sink.overdue_since = (
+                            since if run != key[0] or now >= sink.header.end_ns else None
+                        )
                         if time.monotonic() - since > _LIVE_SKEW:
                             self._end(key)
                 self._prune()
@@ -242,13 +300,11 @@ class RotatingSink(Sink):
             self._failure = error
 
     def _prune(self) -> None:
-        if not self._retention:
-            return
+        assert self._store
         self._prune_at = time.monotonic() + _TICK
         with self._lock:
             closed, self._closed = self._closed, []
-            writing, now = list(self._open.values()), self._clock.now_ns(live=self.live)
-        for period in closed:
-            self._retention.add(period)
-        size = sum(sink.journal.size() for sink in writing)
-        self._retention.enforce(now, size, spare_newest=not writing)
+            writing, now = list(self._open.values()), self._clock.now(live=self.live)
+        size = sum(sink.size() for sink in writing) if writing else None
+        if not self._store.prune(closed, now, size) and writing:
+            raise self._store.shortage()

@@ -38,6 +38,8 @@ class Header:
         first_ns: The time of the first sample that it was given.
         run: The same in all periods whose samples share one count of indices.
         sequence: How many periods the run had begun before this one.
+        serial: Its place among all periods of the folder in the order of writing, from 1. Periods
+            from before this was recorded have 0.
     """
 
     start_ns: int
@@ -45,6 +47,7 @@ class Header:
     first_ns: int
     run: str
     sequence: int
+    serial: int = 0
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,10 @@ class Period:
     @property
     def order(self) -> tuple[int, int]:
         return self.header.start_ns, self.copy
+
+    @property
+    def writing_order(self) -> tuple[int, int, int]:
+        return self.header.serial, *self.order
 
     @property
     def journal(self) -> Path:
@@ -94,16 +101,17 @@ class Period:
 class Journal:
     """Makes a period's folder, under a name that is still free, and writes its journal."""
 
-    def __init__(self, parent: Path, header: Header) -> None:
+    def __init__(self, parent: Path, header: Header, first_copy: int = 1) -> None:
         stamp = f"{moment(header.start_ns):%Y%m%dT%H%M%SZ}"
-        for copy in itertools.count(1):
+        for copy in itertools.count(first_copy):
             path = parent / (f"{stamp}-{copy}" if copy > 1 else stamp)
             with contextlib.suppress(FileExistsError):
                 path.mkdir()
                 break
         self.period = Period(path, header, copy)
         self._names: set[str] = set()
-        self._touched = time.monotonic()
+        self._sizes: dict[str, int] = {}
+        self._total, self._touched = 0, time.monotonic()
         about = {"version": _VERSION, "name": path.name, "created_ns": time.time_ns()}
         try:
             self._append([about | asdict(header)])
@@ -115,7 +123,7 @@ class Journal:
         """These files are about to be created."""
         if names := {path.name for path in paths if not os.path.lexists(path)} - self._names:
             self._append(sorted(names))
-            self._names = self._names | names
+            self._names |= names
 
     def touch(self) -> None:
         """Keep the journal as recent as the files, which is what vouches for them after a kill."""
@@ -123,8 +131,13 @@ class Journal:
             os.utime(self.period.journal)
             self._touched = time.monotonic()
 
-    def size(self) -> int:
-        return sum(status.st_size for status in self._statuses().values())
+    def size(self, changed: Iterable[Path]) -> int:
+        """The bytes in all files, of which only these have changed since the last call."""
+        for path in changed:
+            with contextlib.suppress(FileNotFoundError):
+                before, self._sizes[path.name] = self._sizes.get(path.name, 0), path.lstat().st_size
+                self._total += self._sizes[path.name] - before
+        return self._total
 
     def seal(self) -> bool:
         """Record the files as they finally are. If there are none, remove the folder instead."""
@@ -167,7 +180,7 @@ def is_period_name(name: str) -> bool:
 
 
 def periods_in(parent: Path) -> list[Period]:
-    """The periods in a folder, oldest first."""
+    """The periods in a folder, in the order of their times."""
     return sorted(filter(None, map(_period_at, parent.iterdir())), key=lambda each: each.order)
 
 
@@ -181,6 +194,7 @@ def _period_at(path: Path) -> Period | None:
             with (path / name).open("rb") as file:
                 entry = _parsed(file.readline(_MAX_HEADER))
             values = {key: _at(entry, key, kind) for key, kind in Header.__annotations__.items()}
+            values["serial"] = values["serial"] or 0
             if _at(entry, "version", int) == _VERSION and None not in values.values():
                 return Period(path, Header(**values), int(match[2] or 1), name == EXPIRED)
     return None

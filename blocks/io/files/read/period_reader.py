@@ -23,6 +23,8 @@ from .selection import row_keys
 
 _MARGIN_NS = 2 * BILLION
 """More than the filters' delay, by which a sample's time differs from its index."""
+_MAX_DRIFT = 0.01
+"""The most by which corrections for drift move a run's times against its indices, as a fraction."""
 
 # A channel's key and sample rate.
 _Row = tuple[int, float]
@@ -55,6 +57,9 @@ class PeriodReader:
         self.readers: list[SampleReader] = []
         self._start, self._duration = start, duration or math.inf
         self._origin_ns = self._first_ns = self._lag_ns = 0
+        # The `start_ns` of this run's first and latest samples, which differ by its drift.
+        self._base_ns: int | None = None
+        self._latest_ns = 0
         self._ends: dict[_Row, int] = {}
         self._interrupted: set[_Row] = set()
         self._lanes: dict[tuple[_Row, ...], int] = {}
@@ -76,6 +81,8 @@ class PeriodReader:
 
     def _add_run(self, periods: list[Period]) -> None:
         self._keys, self._interrupted = {}, set(self._ends)
+        if self._base_ns is not None:
+            self._origin_ns, self._base_ns = self._origin_ns + self._latest_ns - self._base_ns, None
         present, placed = {period.header.sequence for period in periods}, False
         for period in periods:
             header = period.header
@@ -98,8 +105,11 @@ class PeriodReader:
         """Whether it lies before the wanted time, and whether after."""
         header, start, first = period.header, self._start, self._first_ns - self._lag_ns
         wanted = nanoseconds(start) if isinstance(start, datetime) else first + BILLION * start
-        early = header.end_ns + _MARGIN_NS < wanted
-        until = max(wanted, first) + BILLION * self._duration
+        counted = 0 if isinstance(start, datetime) else BILLION * start
+        early = header.end_ns + _MARGIN_NS + _MAX_DRIFT * counted < wanted
+        until = (
+            max(wanted, first) + _MAX_DRIFT * counted + BILLION * self._duration * (1 + _MAX_DRIFT)
+        )
         return early, header.start_ns - _MARGIN_NS > until
 
     def _open(self, folder: Path) -> list[RecordingGroup]:
@@ -129,9 +139,12 @@ class PeriodReader:
     def _add(self, groups: list[RecordingGroup]) -> bool:
         if not groups:
             return False
+        if self._base_ns is None:
+            self._base_ns = groups[0].runs[0].stream.start_ns or 0
+        self._latest_ns = groups[-1].runs[-1].stream.start_ns or 0
         if not self.groups:
             head = min((group.runs[0] for group in groups), key=lambda r: r.first / r.stream.rate)
-            self._origin_ns = min(group.runs[0].stream.start_ns or 0 for group in groups)
+            self._origin_ns = self._base_ns
             self._first_ns = _time_ns(head)
         for group in groups:
             group.runs = [run._replace(stream=self._relabelled(run.stream)) for run in group.runs]
@@ -145,8 +158,8 @@ class PeriodReader:
         return True
 
     def _shift(self, stream: Stream) -> int:
-        """What is added to the indices of a stream with this time base."""
-        offset_ns = (stream.start_ns or 0) - self._origin_ns + self._lag_ns
+        """What is added to the indices of this run, at a stream's rate."""
+        offset_ns = (self._base_ns or 0) - self._origin_ns + self._lag_ns
         step = _index_step(stream)
         return step * round(offset_ns * Fraction(stream.rate) / BILLION / step)
 

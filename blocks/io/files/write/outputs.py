@@ -84,7 +84,37 @@ class Outputs:
                 length = pause_length(writer.encoding, stream.rate)
                 pipe.feed.put(silence(writer.encoding, length), filler=True)
             elif self.recordings.timed:
-                self._current.pop(key).close()
+                self.recordings.retire(self._current.pop(key))
+
+    def leave_out(self, batch: Batch) -> int:
+        """Mark as lost what was not written of this batch. Returns its samples, in all rows."""
+        self._end_bulk(batch.stream.lane)
+        total = 0
+        for row in range(len(batch.stream.frequencies)):
+            loss = Cursor(batch.stream, row, batch.end, 0)
+            writer, earlier = self._current.get(loss.key), self._losses.get(loss.key)
+            written = writer and writer.cursor and _same_format(writer.cursor, loss)
+            reached = writer.next_index if writer and written else -1
+            missing = max(batch.end - max(reached, batch.first), 0)
+            unmarked = (batch.lost if reached < batch.first else 0) + (
+                earlier.lost if earlier else 0
+            )
+            if missing + unmarked:
+                self._losses[loss.key] = loss._replace(lost=missing + unmarked)
+            total += missing
+        return total
+
+    def resume(self) -> None:
+        """After a failure: go on in the files that are left, and start anew for the others."""
+        self.release_files()
+        gone = self.recordings.resume()
+        self._current = {key: each for key, each in self._current.items() if each not in gone}
+        self._resumable = {key: each for key, each in self._resumable.items() if each not in gone}
+
+    def sync(self) -> None:
+        """Bring the writers' sizes and counts up to date."""
+        for bulk in self._bulk.values():
+            bulk.sync()
 
     def release_files(self) -> None:
         """Close every descriptor. A later write opens its file again."""
@@ -106,7 +136,8 @@ class Outputs:
         self, cursor: Cursor, count: int, parts: Sequence[NDArray[Any]] | None
     ) -> tuple[ChannelWriter, int] | None:
         """Returns the samples' writer and byte offset, or None if there is only a loss."""
-        if self._losses and (earlier := self._losses.pop(cursor.key, None)):
+        earlier = self._losses.pop(cursor.key, None) if self._losses else None
+        if earlier:
             if _same_format(earlier, cursor):
                 cursor = cursor._replace(lost=earlier.lost + cursor.lost)
             else:
@@ -114,12 +145,17 @@ class Outputs:
         if not count:
             self._losses[cursor.key] = cursor
             return None
-        writer = self._writer(cursor)
-        return writer, writer.add(cursor, count, parts)
+        writer = None
+        try:
+            writer = self._writer(cursor)
+            return writer, writer.add(cursor, count, parts)
+        except OSError:
+            if earlier and not (writer and writer.cursor is cursor):  # It is still to be marked.
+                self._losses[cursor.key] = earlier
+            raise
 
     def _end_bulk(self, lane: int) -> None:
-        for bulk in self._bulk.values():
-            bulk.sync()
+        self.sync()
         self._bulk.pop(lane, None)
 
     def _writer(self, cursor: Cursor) -> ChannelWriter:
@@ -133,7 +169,7 @@ class Outputs:
                 "name a folder"
             )
         if old:
-            old.close()
+            self.recordings.retire(old)
             del self._current[key]
         # A set holds a channel once at each rate, so a return to a rate resumes its recording.
         earlier = self._resumable.get(kind := (key, cursor.stream.rate, cursor.stream.real))
@@ -175,7 +211,7 @@ class _BulkWriter:
         count, self._end = batch.end - batch.first, batch.end
         if self._scatter is None:
             for writer, parts in zip(self._writers, batch.rows(), strict=True):
-                writer.add_contiguous(count, parts)
+                writer.extend(count, parts)
             return
         rows = batch.joined()
         if self._scatter.write(rows) == len(rows):
@@ -184,12 +220,12 @@ class _BulkWriter:
         # A write failed. The writers repeat it, raise the error and leave the files valid.
         self.sync()
         for writer, row in zip(self._writers, rows, strict=True):
-            writer.add_contiguous(count, [row])
+            writer.extend(count, [row])
 
     def sync(self) -> None:
         if self._unsynced:
             for writer in self._writers:
-                writer.add_contiguous(self._unsynced, None)
+                writer.extend(self._unsynced, None)
             self._unsynced = 0
 
 

@@ -1,7 +1,6 @@
 """Which existing files an output would replace, and whether it may."""
 
 import contextlib
-import errno
 import json
 import os
 import re
@@ -80,19 +79,6 @@ def _belongs(meta: Path, collection: Path) -> bool:
 
 def with_metadata(path: Path) -> list[Path]:
     return [path.with_suffix(META), path] if path.suffix == DATA else [path]
-
-
-def prepare_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise PermissionError(errno.EACCES, "Permission denied")
-    except (FileExistsError, NotADirectoryError):
-        raise RequestError(f"a file is in the way of the folder {folder}; name another") from None
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise
-        raise RequestError(f"cannot write in {folder}: {error.strerror}; name another") from None
 
 
 def _identity(path: Path) -> tuple[int, int]:

@@ -2,17 +2,20 @@
 
 import contextlib
 import itertools
-import warnings
+import time
 from dataclasses import replace
 from pathlib import Path
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ....core.stream import Streams
 from ...feed import Feed
 from ..formats.names import stated_rates
+from ..formats.sigmf import DATA, META
 from ..tar import MEMBER_LIMIT
+from .folder import NO_SPACE, GoneError, OutputFolder
 from .output_names import burst_tag
-from .overwrite import OverwritePolicy, conflicting_files, prepare_folder, with_metadata
+from .overwrite import OverwritePolicy, conflicting_files, with_metadata
 from .targets import Target, is_set
 from .writers.npy import NpyWriter
 from .writers.pipe import QueuedPipe
@@ -40,6 +43,9 @@ class RecordingSet:
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
         self._made: dict[str, ChannelWriter] = {}
+        self._names: set[str] = set()
+        self._folder: OutputFolder | None = None
+        self._stored, self._publish_at = False, 0.0
         self._unmarked = target.form == "folder" and target.container != "sigmf"
         self.timed = self._unmarked and target.per_burst
         self._published, self._begun = 0, False
@@ -58,13 +64,48 @@ class RecordingSet:
         if self.shared.collection and len(self._made) + len(channels) > MAX_RECORDINGS:
             raise RequestError(f"{target.path} is full at {MAX_RECORDINGS:,} recordings")
         paths = conflicting_files(target, _cursors(streams), None)
-        own = {file.name for made in list(self._made.values()) for file in with_metadata(made.path)}
         try:
             self.policy.check_overwrite(
-                path for path in paths if not (path.name in own or self._is_channel_pipe(path))
+                path for path in paths if not (self._is_own(path) or self._is_channel_pipe(path))
             )
         except FileExistsError as error:
             raise RequestError(str(error)) from None
+
+    def _is_own(self, path: Path) -> bool:
+        data = path.with_suffix(DATA) if path.suffix == META else path
+        return data.name.casefold() in self._names
+
+    def verify(self, *, files: bool) -> None:
+        """Raises GoneError if the folder has gone, or with `files` if an open one was deleted."""
+        if self._folder and self._folder.is_gone():
+            raise GoneError(self._folder.path)
+        if files and (path := self.shared.files.deleted()):
+            raise GoneError(path)
+
+    def resume(self) -> set[ChannelWriter]:
+        """Raises OSError while the folder takes no file. Returns the recordings that are gone."""
+        assert self._folder
+        self._folder.restore()
+        self._folder.probe()
+        gone = set()
+        for name, writer in list(self._made.items()):
+            files = with_metadata(writer.path)
+            if writer.path in self.shared.pipes or (writer.count and all(map(Path.exists, files))):
+                continue
+            if not (writer.count and writer.path.exists()):  # Nothing is left worth keeping.
+                for path in files:
+                    path.unlink(missing_ok=True)
+                self._names.discard(name)
+            gone.add(self._made.pop(name))
+        self.shared.revision += 1
+        self._published = 0
+        return gone
+
+    def retire(self, writer: ChannelWriter) -> None:
+        """Close a recording. Of a burst's, which may be one of very many, keep only the name."""
+        writer.close()
+        if self.timed and writer.path not in self.shared.pipes:
+            self._stored |= bool(self._made.pop(writer.path.name.casefold()).count)
 
     def writer_of(self, path: Path) -> ChannelWriter:
         return self._made[path.name.casefold()]
@@ -72,8 +113,15 @@ class RecordingSet:
     def publish(self, *, finished: bool = False) -> None:
         """Bring the collection up to date."""
         if self._made and (finished or self._published != self.shared.revision):
+            began = time.thread_time()
             self._write_collection(finished=finished)
             self._published = self.shared.revision
+            self._publish_at = time.monotonic() + 10 * (time.thread_time() - began)
+
+    def publish_if_due(self) -> None:
+        """The same, but a long collection so seldom that it takes a tenth of the time at most."""
+        if time.monotonic() >= self._publish_at:
+            self.publish()
 
     def publish_first(self) -> None:
         """Write the collection at once if it lists nothing yet."""
@@ -92,7 +140,7 @@ class RecordingSet:
             writer.close()
         for pipe in self.shared.pipes.values():
             pipe.close()
-        if not any(writer.count for writer in self._made.values()):
+        if not (self._stored or any(writer.count for writer in self._made.values())):
             self._remove_empty_set()
         elif failed:
             with contextlib.suppress(OSError):
@@ -100,7 +148,7 @@ class RecordingSet:
         else:
             self.publish(finished=True)
         if self._to_overwrite and not failed:
-            warnings.warn(f"no sample came, so {self.target.path} is as it was", stacklevel=2)
+            warn(f"no sample came, so {self.target.path} is as it was")
 
     def _remove_empty_set(self) -> None:
         if self._begun and self.shared.collection:
@@ -114,10 +162,19 @@ class RecordingSet:
         collection = self.shared.collection
         if collection and collection.is_symlink():
             collection.unlink()
-        self._write_collection(finished=False)
+        try:
+            self._write_collection(finished=False)
+        except OSError as error:
+            if error.errno not in NO_SPACE or not self._to_overwrite:
+                raise
+            self._remove_replaced(None)  # What is to be replaced anyway makes the room.
+            self._write_collection(finished=False)
         self._begun = True
+        self._remove_replaced(collection)
+
+    def _remove_replaced(self, spared: Path | None) -> None:
         for path in self._to_overwrite:
-            if path != collection:
+            if path != spared:
                 path.unlink(missing_ok=True)
         self._to_overwrite = []
 
@@ -131,7 +188,7 @@ class RecordingSet:
                 "not be read. It is valid; go on with another output"
             )
         encoding, path = self.target.encoding(cursor.stream.real), self.target.file(cursor)
-        if self._is_channel_pipe(path) and path.name.casefold() not in self._made:
+        if self._is_channel_pipe(path) and path.name.casefold() not in self._names:
             self._open_pipe(cursor)
         elif self.target.form != "pipe":
             path = self._free_path(cursor, repeat)
@@ -139,6 +196,7 @@ class RecordingSet:
                 old.unlink()
         writer = WRITERS[self.target.container](path, encoding, self.shared)
         self._made[path.name.casefold()] = writer
+        self._names.add(path.name.casefold())
         return writer
 
     def _is_channel_pipe(self, path: Path) -> bool:
@@ -158,12 +216,12 @@ class RecordingSet:
         if self.timed and time_ns is not None:
             tag = burst_tag(cursor, cursor.key[1], time_ns)
             paths = (self.target.file(cursor, tag + f"n{n}" * (n > 1)) for n in itertools.count(1))
-            return next(path for path in paths if path.name.casefold() not in self._made)
+            return next(path for path in paths if path.name.casefold() not in self._names)
         if repeat or (self._unmarked and cursor.first > 0):
             path = self.target.file(cursor, f"{key}-at{cursor.first:012}")
-        elif path.name.casefold() in self._made:
+        elif path.name.casefold() in self._names:
             path = self.target.file(cursor, key)
-        while path.name.casefold() in self._made:
+        while path.name.casefold() in self._names:
             path = path.with_name(f"again{'-' if self.target.names == 'gqrx' else '_'}{path.name}")
         return path
 
@@ -178,7 +236,7 @@ class RecordingSet:
         to_overwrite = self.policy.check_overwrite(
             path for path in paths if not self._is_channel_pipe(path)
         )
-        prepare_folder(target.path if target.form == "folder" else target.path.parent)
+        self._folder = OutputFolder(target.path if target.form == "folder" else target.path.parent)
         if cursors and target.form == "file" and target.container in ("raw", "npy"):
             _check_name(target, cursors[0])
         for cursor in cursors if self._unmarked else ():
@@ -200,8 +258,7 @@ def _check_name(target: Target, cursor: Cursor) -> None:
     rates = stated_rates(target.path.name)
     if not any(abs(rate - cursor.stream.rate) <= 1 for rate in rates):
         stem = replace(target, path=Path("x"), form="stem")
-        warnings.warn(
+        warn(
             f"the name {target.path.name} does not state the true sample rate, which readers need; "
-            f"one like {stem.file(cursor)} does",
-            stacklevel=2,
+            f"one like {stem.file(cursor)} does"
         )

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ....core.stream import Streams
 from ..content import STDIO, is_pipe
-from .overwrite import OverwritePolicy, prepare_folder
+from .folder import prepare_folder
+from .overwrite import OverwritePolicy
 from .targets import Target
 
 

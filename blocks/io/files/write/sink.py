@@ -1,10 +1,8 @@
 """Writes recordings."""
 
 import contextlib
-import errno
 import os
 import threading
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -13,13 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ....core.node import Source
 from ....core.segments import Extent, SampleRun, SegmentSink
 from ....core.stream import Chunk, Stream, Streams
 from ...encoding import Encoding
 from ...rounding import RoundingCheck
+from ..content import STDIO
 from ..descriptors import Descriptors
 from ..read.source import FileSource
+from .folder import explained
 from .outputs import Outputs
 from .overwrite import OverwritePolicy
 from .recording_set import WRITERS
@@ -52,6 +53,7 @@ class FileSink(SegmentSink):
     Raises:
         ValueError: The name or format does not suit the samples.
         FileExistsError: When the graph starts, if a file exists and `force` is not set.
+        OSError: The disk is full, or a file is deleted while it is written; see `RetryingSink`.
 
     Examples:
         >>> source = ArraySource(np.zeros(1000, complex), rate=1e6, center=162e6)
@@ -76,13 +78,17 @@ class FileSink(SegmentSink):
         self._counts: Counter[str] = Counter()
         self._pipes: dict[Path, QueuedPipe] = {}
 
+    @property
+    def title(self) -> str:
+        return "standard output" if self.path == STDIO else str(self.path)
+
     def open(self, streams: Streams) -> None:
         self.close()
         target, self._archive = self._target.for_streams(streams), None
         if target.form == "archive":
             self._archive = Archive(target, streams, self._policy)
             target = self._archive.staging
-        outputs = Outputs(target, streams, self._policy, live=self.live)
+        outputs = self._new_outputs(target, streams)
         self._outputs, self._counts = outputs, outputs.shared.counts
         self._pipes, self._rounding = outputs.shared.pipes, RoundingCheck(live=self.live)
         self._encodings: dict[bool, Encoding] = {}
@@ -97,6 +103,19 @@ class FileSink(SegmentSink):
             threading.Thread(
                 target=self._flush_periodically, args=(self._closed,), daemon=True
             ).start()
+
+    def _new_outputs(self, target: Target, streams: Streams) -> Outputs:
+        return Outputs(target, streams, self._policy, live=self.live)
+
+    def resume(self, streams: Streams) -> None:
+        if self._outputs is None:
+            self.open(streams)
+            return
+        if self._outputs.target.form == "pipe":
+            raise RuntimeError("it may hold part of a sample, so no more can follow")
+        with self._lock:
+            self._outputs.resume()
+            self._failure, self._raised = None, False
 
     def check_streams(self, streams: Streams) -> None:
         self._target.check_count(streams)
@@ -121,22 +140,24 @@ class FileSink(SegmentSink):
         if chunk.stream.channels == ():
             return
         if not (chunk.samples.size or chunk.lost):
-            self._end_burst(self._outputs, chunk.stream)
+            self._end_burst(chunk.stream)
             return
         self._rounding.add(chunk, self._encoding(chunk.stream))
         encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
         self._count_clipped(clipped)
         with self._lock:
             self._coalescer.add(chunk, encoded)
-            if self._coalescer.full or self._outputs.target.form == "pipe" or self._pipes:
-                self._flush(self._outputs)
+            piped = self._outputs.target.form == "pipe" or self._pipes
+            if self._coalescer.full or piped or self._failure:
+                self._flush()
             self._raise_failure()
 
-    def _end_burst(self, outputs: Outputs, stream: Stream) -> None:
+    def _end_burst(self, stream: Stream) -> None:
         with self._lock:
-            self._flush(outputs)
-            with self._capturing_failure(outputs):
-                outputs.end_burst(stream)
+            self._flush()
+            assert self._outputs
+            with self._capturing_failure():
+                self._outputs.end_burst(stream)
             self._raise_failure()
 
     def reserve(self, run: SampleRun) -> Extent:
@@ -147,23 +168,21 @@ class FileSink(SegmentSink):
             raise RequestError(f"segments are written to files, and {self.path} is a pipe")
         offsets = []
         with self._lock:
-            self._flush(outputs)
-            with self._capturing_failure(outputs):
+            self._flush()
+            with self._capturing_failure():
                 offsets = outputs.reserve(run)
             self._raise_failure()
         return Extent(run, offsets, self._encoding(run.stream).encode)
 
     def commit(self, unwritten: Iterable[Extent], clipped: int) -> None:
         if outputs := self._outputs:
-            with self._lock, self._capturing_failure(outputs):
+            with self._lock, self._capturing_failure():
                 outputs.truncate([offset for extent in unwritten for offset in extent.offsets])
             self._count_clipped(clipped)
 
     def _count_clipped(self, clipped: int) -> None:
         if clipped and not self._counts["clipped"]:
-            warnings.warn(
-                "samples clip at full scale; lower the gain, or write floats", stacklevel=2
-            )
+            warn("samples clip at full scale; lower the gain, or write floats")
         self._counts["clipped"] += clipped
 
     def counters(self) -> dict[str, int]:
@@ -175,17 +194,16 @@ class FileSink(SegmentSink):
             outputs.shared.stopped.set()
 
     def close(self) -> None:
-        outputs = self._outputs
-        if outputs is None:
+        if self._outputs is None:
             return
         self._closed.set()
         with self._lock:
-            self._outputs = None
-            self._flush(outputs)
+            self._flush(verify=True)
+            outputs, self._outputs = self._outputs, None
             if not self._failure:
-                with self._capturing_failure(outputs):
+                with self._capturing_failure():
                     outputs.mark_final_losses()
-            with self._capturing_failure(outputs):
+            with self._capturing_failure():
                 outputs.recordings.close(failed=self._failure is not None)
         if self._archive:
             self._archive.pack()
@@ -198,25 +216,31 @@ class FileSink(SegmentSink):
         while not closed.wait(_FLUSH_INTERVAL):
             with self._lock:
                 if self._outputs and not closed.is_set():
-                    self._flush(self._outputs)
-                    with self._capturing_failure(self._outputs):
-                        self._outputs.recordings.publish()
+                    self._flush(verify=True)
+                    with self._capturing_failure():
+                        self._outputs.recordings.publish_if_due()
 
-    def _flush(self, outputs: Outputs) -> None:
-        batches = self._coalescer.take()
-        if self._failure or not batches:
-            return
-        with self._capturing_failure(outputs):
-            for batch in batches:
-                outputs.write(batch)
+    def _flush(self, *, verify: bool = False) -> None:
+        """With `verify`, first look for deleted files, to which writes would still succeed."""
+        outputs = self._outputs
+        assert outputs
+        if verify:
+            with self._capturing_failure():
+                outputs.recordings.verify(files=True)
+        for batch in self._coalescer.take():
+            if not self._failure:
+                with self._capturing_failure():
+                    outputs.write(batch)
+            if self._failure:
+                self._counts["unwritten"] += outputs.leave_out(batch)
 
     @contextlib.contextmanager
-    def _capturing_failure(self, outputs: Outputs) -> Iterator[None]:
+    def _capturing_failure(self) -> Iterator[None]:
         """Keeps the first error for the caller, since it may happen on the sink's own thread."""
         try:
             yield
         except Exception as error:
-            self._failure = self._failure or explained(error, outputs.target.path)
+            self._failure = self._failure or explained(error, self.path)
 
     def _raise_failure(self) -> None:
         if self._failure:
@@ -229,15 +253,3 @@ def warm_up(target: Target, streams: Streams) -> None:
     Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
     for stream in streams:
         target.encoding(stream.real).encode(stream.zeros(1))
-
-
-def explained(error: Exception, path: Path) -> Exception:
-    if not isinstance(error, OSError) or error.errno in (None, errno.EPIPE):
-        return error
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    cause = (
-        "the disk is full (no space left); free some or write elsewhere" if full else error.strerror
-    )
-    failure = OSError(f"cannot write {path}: {cause}. What was written so far is valid")
-    failure.errno = error.errno
-    return failure

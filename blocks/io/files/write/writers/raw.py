@@ -1,9 +1,9 @@
 """Bare samples, which can mark neither a gap nor a retune."""
 
-import warnings
-
 import numpy as np
 
+from ......design.events import warn
+from ...timestamps import CLOCK_STEP_NS
 from .writer import ChannelWriter, Cursor
 
 MAX_FILL = 10.0
@@ -24,7 +24,9 @@ class RawWriter(ChannelWriter):
         if self.cursor is None:
             return True
         unmoved = cursor.first == self.next_index or self._fillable(cursor)
-        return unmoved and cursor.capture_key == self.cursor.capture_key
+        before = self.cursor.stream
+        same = (cursor.frequency, cursor.stream.delay) == (self.cursor.frequency, before.delay)
+        return unmoved and same and cursor.stream.center == before.center and not self._set(cursor)
 
     def begin(self, cursor: Cursor) -> None:
         if self.cursor is None:
@@ -37,10 +39,16 @@ class RawWriter(ChannelWriter):
             for done in range(0, gap, 1 << 16):
                 count = min(gap - done, 1 << 16)
                 self.extend(count, [silence[: count * self.encoding.size]])
-        elif gap or cursor.lost or cursor.stream.start_ns != self.cursor.stream.start_ns:
+        elif gap or cursor.lost or self._set(cursor):
             self._warn("gaps", 1)
         if cursor.frequency != self.cursor.frequency:
             self._warn("retunes", 1)
+
+    def _set(self, cursor: Cursor) -> bool:
+        """Whether the stream's clock was set, rather than corrected for drift."""
+        assert self.cursor
+        old, new = self.cursor.stream.start_ns, cursor.stream.start_ns
+        return old != new and (old is None or new is None or abs(new - old) >= CLOCK_STEP_NS)
 
     def _fillable(self, cursor: Cursor) -> bool:
         gap = cursor.first - self.next_index
@@ -49,5 +57,5 @@ class RawWriter(ChannelWriter):
     def _warn(self, counter: str, amount: int) -> None:
         if not self.shared.counts[counter]:
             where = "standard output" if str(self.path) == "-" else self.path
-            warnings.warn(f"{where}: {_WARNINGS[counter]}; only SigMF can mark that", stacklevel=2)
+            warn(f"{where}: {_WARNINGS[counter]}; only SigMF can mark that")
         self.shared.counts[counter] += amount

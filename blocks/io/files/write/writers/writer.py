@@ -54,6 +54,7 @@ class Shared:
     Attributes:
         collection: The file that lists the recordings, if they are a set.
         pipes: The named pipes that stand in a folder in place of files.
+        grown: The writers whose files have changed, until someone clears it. None if nobody asks.
         revision: Grows whenever any metadata changes.
         origin: The latest origin, with the length of its brief JSON in `origin_size`.
     """
@@ -63,6 +64,7 @@ class Shared:
     stopped: threading.Event = field(default_factory=threading.Event)
     collection: Path | None = None
     pipes: dict[Path, QueuedPipe] = field(default_factory=dict)
+    grown: set["ChannelWriter"] | None = None
     revision: int = 0
     origin: Mapping[str, Any] | None = None
     origin_size: int = 0
@@ -74,7 +76,8 @@ class ChannelWriter:
     Attributes:
         size: The bytes in the file so far.
         count: The samples in it.
-        appends_plainly: Whether samples that follow the last need nothing but to be appended.
+        next_index: The index that follows the last sample stored.
+        append_only: Whether samples that follow the last need nothing but to be appended.
     """
 
     append_only = True
@@ -109,24 +112,21 @@ class ChannelWriter:
         """
         if not self.follows(cursor):
             self.begin(cursor)
-        self.cursor, self.next_index = cursor, cursor.first + count
+        self.cursor, self.next_index = cursor, cursor.first
         return self.extend(count, parts)
 
-    def add_contiguous(self, count: int, parts: Sequence[NDArray[Any]] | None) -> None:
-        """`add`, for samples known to follow the last without a gap or retune."""
-        self.next_index += count
-        self.extend(count, parts)
-
     def extend(self, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
+        """`add`, for samples known to follow the last without a gap or retune."""
+        if self.shared.grown is not None:
+            self.shared.grown.add(self)
         # The header goes first: one that counts too many samples loses nothing if the process dies.
         self.update_header(self.count + count)
         offset = self.size
-        if parts is None:
-            self.size += count * self.encoding.size
-            self.count += count
-            return offset
         try:
-            self.append(parts, count * self.encoding.size)
+            if parts is None:
+                self.size += count * self.encoding.size
+            else:
+                self.append(parts, count * self.encoding.size)
         except OSError:
             if self._pipe is None:
                 self.size -= (self.size - offset) % self.encoding.size
@@ -134,7 +134,8 @@ class ChannelWriter:
                 self.update_header(self.count + (self.size - offset) // self.encoding.size)
             raise
         finally:
-            self.count += (self.size - offset) // self.encoding.size
+            stored = (self.size - offset) // self.encoding.size
+            self.count, self.next_index = self.count + stored, self.next_index + stored
         return offset
 
     def append(self, parts: Sequence[Any], size: int) -> None:
