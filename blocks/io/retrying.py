@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 
 from ...design.errors import RequestError
 from ...design.events import report
@@ -28,15 +29,16 @@ class RetryingSink(Sink):
 
     Args:
         sink: The sink. If it counts `unwritten` itself, that includes a chunk that it failed on.
-        required: End the run rather than give the sink up, as suits the only output.
+        required: End the run rather than give the sink up, as suits the only output. A function
+            is asked at that moment.
 
     Examples:
         >>> source = ArraySource(np.zeros(1000, complex), rate=1e6)
         >>> Flowgraph().connect(source, RetryingSink(FileSink("band.sigmf-meta"))).run()
     """
 
-    def __init__(self, sink: Sink, *, required: bool = False) -> None:
-        self.sink, self._required = sink, required
+    def __init__(self, sink: Sink, *, required: bool | Callable[[], bool] = False) -> None:
+        self.sink, self._is_required = sink, required if callable(required) else lambda: required
         self._retrying: threading.Thread | None = None
         self._reset(())
 
@@ -84,14 +86,14 @@ class RetryingSink(Sink):
             self._leave_out(chunk)
         else:
             if self._losses and (loss := self._losses.pop(lane, None)):
-                lost = chunk.lost + loss[1]
-                chunk = chunk_of(unwidened(chunk), chunk.index, chunk.stream, lost, chunk.last)
+                marks = chunk.lost + loss[1], chunk.last, chunk.burst
+                chunk = chunk_of(unwidened(chunk), chunk.index, chunk.stream, *marks)
             try:
                 self.sink.write(chunk)
             except Exception as error:
+                self._fail(error)
                 if "unwritten" not in self.sink.counters():
                     self._leave_out(chunk)
-                self._fail(error)
         if chunk.last:
             del self._streams[lane]
             self._losses.pop(lane, None)
@@ -117,7 +119,7 @@ class RetryingSink(Sink):
         try:
             self.sink.close()
         except Exception as error:
-            if self._working or not _is_outside_fault(error):
+            if (self._working and not self._fatal) or not _is_outside_fault(error):
                 self._fail(error)
 
     def counters(self) -> dict[str, int]:
@@ -139,7 +141,8 @@ class RetryingSink(Sink):
         left = isinstance(error, BrokenPipeError)
         passing = isinstance(error, OSError) and not left
         tolerated = left or (self.live and _is_outside_fault(error))
-        if not tolerated or (self._required and not passing):
+        if not tolerated or (not passing and self._is_required()):
+            self._fatal = error
             raise error
         self._working, self._given_up = False, not passing
         if left:
@@ -174,7 +177,7 @@ class RetryingSink(Sink):
                 return True
         except Exception as error:
             self._given_up = True
-            if self._required or not _is_outside_fault(error):
+            if not _is_outside_fault(error) or self._is_required():
                 self._fatal = error
             else:
                 report("outputs", "failure", f"{self.title} is given up: {error}")

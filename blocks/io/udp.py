@@ -70,9 +70,13 @@ class UdpSink(RawChannelSink[_Port]):
         # Decoders mostly listen on IPv4 alone, and `localhost` has both kinds of address.
         chosen = min(found, key=lambda entry: entry[0])
         self._family, self._destination = chosen[0], chosen[4]
-        self._first_port = port
+        self._address, self._first_port = address, port
         self.ports: dict[int, int] = {}
         self._socket: socket.socket | None = None
+
+    @property
+    def title(self) -> str:
+        return self._address
 
     def open(self, streams: Streams) -> None:
         count = sum(len(stream.frequencies) for stream in streams)

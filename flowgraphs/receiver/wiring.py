@@ -10,6 +10,7 @@ from ... import blocks
 from ...design.errors import RequestError
 from .channels import Channels, channels_of
 from .front_end import make_afc
+from .isolation import Isolation
 from .options.group import Group
 from .options.outputs import OutputOptions
 from .options.settings import Settings
@@ -40,7 +41,7 @@ def wire(
     sinks: SinkMaker = make_sinks,
 ) -> list[Branch]:
     """Connect every group to the source. After an error the new sinks are closed again."""
-    branches = []
+    branches, isolation = [], Isolation(groups, live=source.live)
     with ExitStack() as undo:
         for group, channels in zip(
             groups, channels_of(groups, source, settings.input), strict=True
@@ -62,6 +63,7 @@ def wire(
                 for sink in sinks(group.outputs, context):
                     undo.callback(sink.close)
                     branch.sinks.append(sink)
+                branch.sinks[:] = isolation.apply(branch.sinks, group)
                 if not branch.sinks and settings.page.web is not None:
                     branch.sinks.append(blocks.NullSink())
                 for sink in branch.sinks:

@@ -76,7 +76,7 @@ class Guard:
 
     def rights(self, token: str) -> Rights:
         if self._token is None:
-            return Rights(read=True, steer=self._local)
+            return Rights(read=True, steer=self._local and not self._open)
         known = token.isascii() and hmac.compare_digest(token, self._token)
         return Rights(read=known or self._open, steer=known)
 

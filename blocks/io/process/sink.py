@@ -46,7 +46,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             characters spelled out.
         timeout: Seconds that a process may take to exit once its input has ended.
         required: End the run when the reader of standard output leaves. Otherwise the processes
-            go on, and their lines are counted as `lost_lines`.
+            go on, and their lines are counted as `lost_lines`. A function is asked at that moment.
 
     Attributes:
         latest: The last 100 lines, each as (Unix time, frequency, its first 500 characters).
@@ -68,7 +68,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         format: str | None = None,
         on_line: Callable[[float, str], object] | None = None,
         timeout: float = 10.0,
-        required: bool = True,
+        required: bool | Callable[[], bool] = True,
     ) -> None:
         super().__init__(format)
         if not 0 < timeout <= 86_400:
@@ -76,9 +76,13 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         self._words, self._on_line, self._timeout = split_command(command), on_line, timeout
         self._decoders: list[DecoderProcess] = []
         self._host: ProcessHost | None = None
-        self._required = required
+        self.required = required
         self._print_error: OSError | None = None
         self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
+
+    @property
+    def title(self) -> str:
+        return Path(self._words[0]).name
 
     def open(self, streams: Streams) -> None:
         self.close()
@@ -188,7 +192,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         try:
             if self._on_line:
                 self._on_line(frequency, line)
-            else:
+            elif not self._error:
                 self._print(f"{decimal(frequency)}\t{escaped(line)}\n")
         except BaseException as error:
             self._error = self._error or error
@@ -199,13 +203,14 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             sys.stdout.flush()
         except OSError as error:
             left = isinstance(error, BrokenPipeError)
-            if self._required and (left or not self.live):
+            if not (left or self.live):
                 raise
             if not self._print_error:
+                if left and (self.required() if callable(self.required) else self.required):
+                    raise
                 cause = "their reader has left" if left else error.strerror
-                report(
-                    "outputs", "lines", f"the decoders' lines are lost ({cause}); the run goes on"
-                )
+                message = f"the decoders' lines are lost ({cause}); the run goes on"
+                report("outputs", "lines", message)
             self._print_error = error
             self._counts["lost_lines"] += 1
 

@@ -1,6 +1,5 @@
 """Gathers a radio's reads into pieces of about 20 ms, split at each gap and each retune."""
 
-import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from ...core.node import CHUNK
 from ...core.stream import Stream
 from ..live.backlog import Backlog
 from ..live.timeline import EstimatedGap
+from ..live.utc import UtcTracker
 
 # Seconds of samples in a piece, unless the driver's own buffers are longer.
 _PERIOD = 0.02
@@ -50,7 +50,7 @@ class Packer:
     """
 
     def __init__(self, stream: Stream, *, size: int, mtu: int, seconds: float) -> None:
-        self._stream, self._mtu = stream, mtu
+        self._stream, self._mtu, self._utc = stream, mtu, UtcTracker()
         self._piece_length = max(min(round(_PERIOD * stream.rate), CHUNK), 1)
         rows = len(stream.frequencies)
         capacity = min(seconds * stream.rate, _MAX_BYTES / (rows * size))
@@ -64,13 +64,13 @@ class Packer:
         """Where the next read goes: never fewer samples than the driver's MTU."""
         return self._buffer[:, self._filled : max(self._piece_length, self._filled + self._mtu)]
 
-    def add(self, index: int, count: int, time_ns: int | None) -> bool:
-        """Account for `count` samples just read into `free_space`, the first at `index`.
+    def add(self, index: int, count: int, time_ns: int | None, now: float) -> bool:
+        """Take `count` samples from `index` on, read into `free_space` at host time `now`.
 
         Returns whether any piece is full.
         """
         if self._stream.start_ns is None:
-            start_ns = time.time_ns() - round(1e9 * count / self._stream.rate)
+            start_ns = self._utc.observe((index + count) / self._stream.rate, now)
             if time_ns is not None and abs(time_ns - start_ns) < _SAME_CLOCK:
                 start_ns = time_ns
             self._stream = replace(self._stream, start_ns=start_ns)
@@ -82,6 +82,12 @@ class Packer:
         if self._filled >= self._piece_length:
             self.flush()
         return bool(self._full)
+
+    def keep_time(self, index: int, now: float) -> None:
+        """The samples before `index` had come by host time `now`, and all gaps are counted."""
+        before = self._utc.start_ns
+        if (start_ns := self._utc.observe(index / self._stream.rate, now)) != before:
+            self._stream = replace(self._stream, start_ns=start_ns)
 
     def flush(self) -> None:
         """End the piece that is being filled."""

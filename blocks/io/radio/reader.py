@@ -140,9 +140,9 @@ class RadioReader(threading.Thread):
         return self._connector.stopping.is_set() or (complete and not self.timeline.holding)
 
     def _take(self, count: int, time_ns: int | None) -> None:
-        expected = self.timeline.index
-        index = self.timeline.place(count, time_ns, host_time())
-        full = self.packer.add(index, count, time_ns)
+        expected, now = self.timeline.index, host_time()
+        index = self.timeline.place(count, time_ns, now)
+        full = self.packer.add(index, count, time_ns, now)
         cause, self._cause = self._cause, None
         if cause == "outage":
             self.reconnects += 1
@@ -152,6 +152,8 @@ class RadioReader(threading.Thread):
         if not (full or self.timeline.holding):
             return
         self._deliver()
+        if not self.timeline.holding:
+            self.packer.keep_time(self.timeline.index, now)
         if self.timeline.in_doubt and self.timeline.lag > self.stall_timeout / 3:
             self._warn_once(
                 "the radio gives fewer samples than its sample rate, and may be losing some "

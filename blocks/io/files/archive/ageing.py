@@ -41,8 +41,8 @@ class ArchiveClock:
                 message = f"the clock went back from {before} to {now}"
                 report("rotation", "clock", f"{message}; periods age in the order of writing")
             elif self._is_leap(header):
-                message = f"the time leaps from {before} to {now}"
-                report("rotation", "clock", f"{message}, which does not age the earlier periods")
+                message = f"the clock may have leapt from {before} to {now}"
+                report("rotation", "clock", f"{message}, so that pause ages no period")
         self._enter(header)
         self._serial += 1
         return self._serial

@@ -83,7 +83,7 @@ class PeriodClock:
             samples = chunk.samples[..., first - chunk.index : end - chunk.index]
             self._latest = base.name, _time_ns(stream, end - 1), time.monotonic()
             last = chunk.last and end == chunk.end
-            yield (base.name, start), Chunk(samples, first, stream, lost, last)
+            yield (base.name, start), Chunk(samples, first, stream, lost, last, chunk.burst)
             first, lost = end, 0
         if chunk.last:
             del self._by_lane[stream.lane]

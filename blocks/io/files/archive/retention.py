@@ -23,7 +23,7 @@ _FREEING_SECONDS = 30.0
 """How long a file system may take to count a removed file as free, as btrfs does."""
 
 
-class Limits(NamedTuple):
+class KeepLimits(NamedTuple):
     """The most bytes, the greatest age in seconds, and the least bytes free on the file system."""
 
     size: float | None
@@ -43,7 +43,7 @@ class Retention:
     """The closed periods of a folder, held to the limits in the order of their writing."""
 
     def __init__(
-        self, parent: Path, limits: Limits, periods: Iterable[Period], clock: ArchiveClock
+        self, parent: Path, limits: KeepLimits, periods: Iterable[Period], clock: ArchiveClock
     ) -> None:
         self._parent, self._limits, self._clock = parent, limits, clock
         self._kept: list[_Kept] = []

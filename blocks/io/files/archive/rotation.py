@@ -25,7 +25,7 @@ from ..write.sink import warm_up
 from ..write.targets import Target
 from .period_clock import PeriodClock
 from .period_sink import PeriodSink
-from .retention import Limits
+from .retention import KeepLimits
 from .store import Store
 
 _MAX_PERIOD = 366 * 86_400
@@ -85,7 +85,7 @@ class RotatingSink(Sink):
             raise RequestError(
                 f"RotatingSink(period=) is whole seconds, from 1 s to a year, not {period:g} s"
             )
-        self._limits = Limits(keep_bytes, keep_seconds, keep_free)
+        self._limits = KeepLimits(keep_bytes, keep_seconds, keep_free)
         for name, limit in zip(("bytes", "seconds", "free"), self._limits, strict=True):
             if limit is not None and not 0 < limit < math.inf:
                 raise RequestError(f"keep_{name}= must be more than 0, not {limit:g}")

@@ -15,7 +15,7 @@ from ... import system
 from ..formats.periods import Header, Period, periods_in
 from ..write.folder import PROBE_BYTES, OutputFolder
 from .ageing import ArchiveClock
-from .retention import Limits, Retention
+from .retention import KeepLimits, Retention
 
 Moment = tuple[str, int]
 """A run, and a time on its clock in nanoseconds since 1970 UTC."""
@@ -24,7 +24,7 @@ Moment = tuple[str, int]
 class Store:
     """`prune` may run on one thread while `number` is called on another."""
 
-    def __init__(self, path: Path, limits: Limits) -> None:
+    def __init__(self, path: Path, limits: KeepLimits) -> None:
         self.folder, self._limits = OutputFolder(path), limits
         self._held, self._pruning = contextlib.ExitStack(), threading.RLock()
         self._counting, self._freed = threading.Lock(), False

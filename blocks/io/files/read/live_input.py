@@ -10,6 +10,7 @@ from .....kernels.simd.integer_samples import AnySamples
 from ...live.backlog import Backlog
 from ...live.clock import Watchdog
 from ...live.timeline import Timeline
+from ...live.utc import UtcTracker
 from ..content import Pipe
 
 BACKLOG_BYTES = 1 << 27
@@ -43,7 +44,7 @@ def indexed(parts: Iterable[AnySamples]) -> Generator[tuple[int, AnySamples], No
 
 
 def live_samples(
-    parts: Iterator[AnySamples], pipe: Pipe, rate: float, frame: int, blocked: bool
+    parts: Iterator[AnySamples], pipe: Pipe, rate: float, frame: int, blocked: bool, utc: UtcTracker
 ) -> Generator[tuple[int, AnySamples], None, None]:
     """As `indexed`, but the index jumps over the samples that were lost.
 
@@ -51,6 +52,7 @@ def live_samples(
         parts: The samples, read from `pipe`.
         frame: The bytes of one sample in the pipe.
         blocked: Whether the pipe was full before the reading began.
+        utc: Is told when the samples came, before they are given.
     """
     backlog = Backlog[_Arrival](BACKLOG_BYTES, lambda arrival: arrival.samples.nbytes)
     reader = threading.Thread(
@@ -60,7 +62,7 @@ def live_samples(
     try:
         arrivals = _arrivals(backlog)
         first, origin = _caught_up(arrivals, rate, frame) if blocked else ([], 0)
-        yield from _placed(chain(first, arrivals), rate, origin)
+        yield from _placed(chain(first, arrivals), rate, origin, utc)
         if backlog.error:
             raise backlog.error
     finally:
@@ -114,7 +116,7 @@ def _caught_up(
 
 
 def _placed(
-    arrivals: Iterable[_Arrival | None], rate: float, end: int
+    arrivals: Iterable[_Arrival | None], rate: float, end: int, utc: UtcTracker
 ) -> Iterator[tuple[int, AnySamples]]:
     timeline = Timeline(rate, _LEAST_LOSS * rate)
     held: list[tuple[int, AnySamples]] = []
@@ -131,6 +133,8 @@ def _placed(
             cause = gap.cause or "the live input gave fewer samples than the time that passed"
             _report(f"{cause}: lost about", gap.length, rate)
         if not timeline.holding:
+            if arrival:
+                utc.observe(timeline.index / rate, arrival.time)
             for index, samples in held:
                 yield index + sum(gap.length for gap in gaps if gap.at <= index), samples
             held.clear()

@@ -27,6 +27,8 @@ from ....core.node import CHUNK
 from ....core.segments import SampleRun, SeekableSource
 from ....core.stream import Chunk, Samples, Stream, Streams
 from ...clipping import ClipMeter
+from ...live.clock import host_time
+from ...live.utc import UtcTracker
 from ..content import File, Pipe
 from ..descriptors import Descriptors
 from ..formats.raw import bare
@@ -297,14 +299,17 @@ class FileSource(SeekableSource):
         (wanted,), recording, end = lane.runs, lane.recordings[0], 0
         parts = piped(pipe, recording, self._chunk)
         rate, frame = wanted.stream.rate, recording.frame
-        placed = live_samples(parts, pipe, rate, frame, blocked) if self.live else indexed(parts)
+        utc = UtcTracker()
+        placed = (
+            live_samples(parts, pipe, rate, frame, blocked, utc) if self.live else indexed(parts)
+        )
         with closing(placed):
             for index, samples in placed:
                 lost = max(min(index, wanted.end) - max(end, wanted.first), 0)
-                if self._stamping and not end:
-                    seconds = wanted.stream.seconds(index + samples.shape[-1])
-                    start_ns = time.time_ns() - round(1e9 * seconds)
-                    wanted = wanted._replace(stream=replace(wanted.stream, start_ns=start_ns))
+                if self._stamping and utc.start_ns is None:
+                    utc.observe(wanted.stream.seconds(index + samples.shape[-1]), host_time())
+                if self._stamping and utc.start_ns != wanted.stream.start_ns:
+                    wanted = wanted._replace(stream=replace(wanted.stream, start_ns=utc.start_ns))
                 end = index + samples.shape[-1]
                 if run := wanted.within(index, end):
                     part = samples[..., run.first - index : run.end - index]

@@ -231,7 +231,7 @@ class FileSink(SegmentSink):
             if not self._failure:
                 with self._capturing_failure():
                     outputs.write(batch)
-            if self._failure:
+            if self._failure and not isinstance(self._failure, BrokenPipeError):
                 self._counts["unwritten"] += outputs.leave_out(batch)
 
     @contextlib.contextmanager

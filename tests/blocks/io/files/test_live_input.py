@@ -63,7 +63,8 @@ def placed(arrivals, *, blocked=False, rate=1e4):
         for pipe.arrived, count in arrivals:
             yield ramp(0, count)
 
-    return [(i, len(part)) for i, part in live_input.live_samples(parts(), pipe, rate, 8, blocked)]
+    found = live_input.live_samples(parts(), pipe, rate, 8, blocked, live_input.UtcTracker())
+    return [(index, len(part)) for index, part in found]
 
 
 def paced(start, count):

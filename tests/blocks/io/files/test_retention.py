@@ -1,13 +1,16 @@
 import gzip
 import os
+import re
 import shutil
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from phasebank.blocks import FileSource, RotatingSink
+from phasebank.blocks import Chunk, FileSource, RotatingSink
+from phasebank.blocks.io.files.archive import rotation
 from support.graphs import until
 from support.periods import contents, rotate, seconds_of, stamps
 from support.recordings import played, record
@@ -206,3 +209,59 @@ def test_the_input_is_never_removed():
     rotate(seconds_of(2))
     with pytest.raises(ValueError, match="the input lies in out"):
         RotatingSink("out", 1, keep_bytes=1).protect_input(FileSource("out"))
+
+
+def test_behind_a_clock_that_went_back_the_new_periods_stay(caplog):
+    rotate(seconds_of(4, at=600), keep_bytes=30e3)
+    rotate(seconds_of(2), keep_bytes=30e3)
+    assert stamps() == ["0000Z", "0001Z", "1003Z"]
+    assert caplog.text.count("the clock went back from 2026-03-01T12:10:03") == 1
+    rotate(seconds_of(1, at=2), keep_bytes=30e3)
+    assert stamps() == ["0000Z", "0001Z", "0002Z"]
+
+
+def test_periods_of_earlier_releases_count_as_written_first():
+    rotate(seconds_of(2, at=600))
+    for journal in Path("out").glob(f"*/{JOURNAL.name}"):
+        journal.write_text(re.sub(r', "serial": \d+', "", journal.read_text()))
+    rotate(seconds_of(2), keep_bytes=30e3)
+    assert stamps() == ["0000Z", "0001Z", "1001Z"]
+
+
+def stepped(*times):
+    """Ten seconds of one run from each of these times on."""
+    for step, at in enumerate(times):
+        for chunk in seconds_of(10, at=at - 10 * step):
+            yield replace(chunk, index=chunk.index + 10_000 * step)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize(
+    "times", [(0, 3e8, 3e8 + 10), (0, 3e8, 20), (0, -3e8, 20), (3e8, 0, 10), (0, -1e9, -2e8)]
+)
+def test_no_step_of_the_clock_changes_what_is_kept_by_age(times, restarts):
+    chunks = list(stepped(*times))
+    for run in (chunks[:10], chunks[10:20], chunks[20:]) if restarts else [chunks]:
+        rotate(run, keep_seconds=45)
+    assert len(stamps()) == 30
+    rotate(seconds_of(60, at=times[-1] + 10), keep_seconds=45)
+    assert len(stamps()) == 46
+
+
+def test_pauses_between_runs_age_the_archive():
+    for at in range(0, 100, 10):
+        rotate(seconds_of(1, at=at), keep_seconds=45)
+    assert len(stamps()) == 5
+    for at in range(1000, 10_000, 1000):  # Each could be a leap, so each counts for a part.
+        rotate(seconds_of(1, at=at), keep_seconds=45)
+    assert len(stamps()) == 6
+
+
+def test_a_file_costs_the_same_however_many_the_period_has(monkeypatch):
+    looks, lstat = [], Path.lstat
+    monkeypatch.setattr(Path, "lstat", lambda path: looks.append(path) or lstat(path))
+    monkeypatch.setattr(rotation, "_TICK", 0)
+    stream = replace(seconds_of(1)[0].stream, real=True)
+    ends = (Chunk(stream.zeros(1 - n % 2), 1000 * n, stream) for n in range(400))
+    rotate(list(ends), 3600, format="wav", per_burst=True, keep_bytes=1e9)
+    assert len(list(OLDEST.glob("*.wav"))) == 200 and len(looks) < 200 * 10
