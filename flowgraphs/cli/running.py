@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 from .events import showing_events
 from .messages import say
+from .summary import summary
 
 if TYPE_CHECKING:
     from ...blocks.core.node import Node
     from ..runtime.flowgraph import Flowgraph
-    from ..runtime.status import Status
 
 
 def run_chain(*nodes: Node) -> bool:
@@ -48,7 +48,7 @@ def watching(graph: Flowgraph, source: Node) -> Iterator[None]:
         ):
             yield
     finally:
-        for line in _summary(graph.status()):
+        for line in summary(graph):
             say(line)
 
 
@@ -62,16 +62,6 @@ def _outliving_the_terminal() -> Iterator[None]:
         for descriptor in terminals:
             if not os.isatty(descriptor):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-
-
-def _summary(status: Status) -> Iterator[str]:
-    if status.lost:
-        share = status.lost / (status.lost + status.samples)
-        yield f"lost {status.lost:,} input samples ({100 * share:.3g}%); the gaps are marked"
-    for name, counters in status.counters.items():
-        counts = [f"{what.replace('_', ' ')} {n:,}" for what, n in counters.items() if n]
-        if counts:
-            yield f"{name}: {', '.join(counts)}"
 
 
 def _display(graph: Flowgraph, source: Node) -> AbstractContextManager[object]:

@@ -106,4 +106,4 @@ def test_a_radio_warns_again_after_ten_minutes():
 def test_every_command_tells(cli, overloaded, words):
     done = cli(words[0], overloaded[0], "--start", 2, "--duration", 0.2, *words[1:])
     assert done.status == 0 and "samples are clipped" in done.err
-    assert "FileSource: clipped 5," in done.err
+    assert "the input: 5," in done.err

@@ -17,7 +17,7 @@ def test_a_radio_is_split_for_a_while_and_its_losses_are_summed_up(cli, tmp_path
     outcome = cli("split", radio.name, *options.split(), *more.split())
     assert outcome.status == 0
     assert "lost 4,001 input samples" in outcome.err
-    assert "overflows 1" in outcome.err
+    assert "the input: 1 overflow" in outcome.err
     wanted = {"antenna RX", "ppm -3", "gain VGA 10", "bandwidth 300000", "setting biastee true"}
     assert wanted | {"stream rx CS16 1 -"} <= set(radio.log)
     (tone,) = (tmp_path / "out").glob("*162.1*.sigmf-data")

@@ -71,8 +71,8 @@ def test_compiling_is_said_once_and_losses_are_summed_up(capsys):
         run_chain(Script(*chunks), Copy(), NullSink())
     assert complaints(capsys.readouterr().err).splitlines() == [
         "phasebank: compiling",
-        "phasebank: lost 1,000 input samples (25%); the gaps are marked",
-        "phasebank: Copy: nonfinite 1,000",
+        "phasebank: lost 1,000 input samples (25%)",
+        "phasebank: the copy: 1,000 samples NaN or infinite",
     ]
 
 

@@ -186,6 +186,11 @@ def test_a_read_only_page_changes_nothing():
         assert run.control(ADD)[0] == 403
 
 
+def test_an_open_port_on_loopback_is_read_only_as_a_proxy_may_publish_it():
+    with served(open_port=True) as run:
+        assert (run.ask("/status")[0], run.control(ADD)[0]) == (200, 403)
+
+
 def test_an_open_port_beyond_loopback_is_read_only():
     unshare = ["unshare", "--map-root-user", "--net"]
     works = shutil.which("ip") and not subprocess.run([*unshare, "true"]).returncode
