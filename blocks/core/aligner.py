@@ -15,7 +15,7 @@ import numpy as np
 
 from ...design.errors import RequestError
 from ...design.events import warn
-from .stream import Chunk, Samples, Stream, Streams
+from .stream import CLOCK_STEP_NS, Chunk, Samples, Stream, Streams
 from .units import format_hertz
 
 MAX_WAITING_BYTES = 1 << 28
@@ -125,7 +125,9 @@ class Aligner:
     def _shifts(self, streams: Streams) -> list[int]:
         if not self._by_time:
             return [0] * len(streams)
-        return [round(_seconds_apart(streams[0], stream) * stream.rate) for stream in streams]
+        pairs = zip(self.inputs, streams, strict=True)
+        lossy = any(each.lossy for each in self.inputs)
+        return [round(each.seconds_after(streams[0], s, lossy) * s.rate) for each, s in pairs]
 
     def _drop_oldest(self, full: "_InputQueue") -> None:
         if not self._warned:
@@ -156,6 +158,7 @@ class _InputQueue:
         self.lossy = self.jumped = self.ended = False
         self._head: Chunk | None = None
         self._abandoned_start: int | None = None
+        self._apart_ns: int | None = None
 
     def append(self, chunk: Chunk) -> None:
         if chunk.samples.flags.writeable:  # Outside a flowgraph, the caller may reuse its array.
@@ -173,12 +176,25 @@ class _InputQueue:
             jumped = before is not None and run.index - run.lost != before.end
             self.lossy |= bool(run.lost)
             self.jumped |= jumped
-            if before and (run.stream.start_ns or math.inf) < (before.stream.start_ns or 0):
+            back = ((before and before.stream.start_ns) or 0) - (run.stream.start_ns or math.inf)
+            if before and back > 0 and (back >= CLOCK_STEP_NS or run.lost):
                 self._abandoned_start = before.stream.start_ns
             if run.index == run.end:
                 burst_ended |= jumped and not run.lost
                 self.pop()
         return burst_ended
+
+    def seconds_after(self, first: Stream, own: Stream, lossy: bool) -> float:
+        """How much later sample 0 of the first input shows the signal than its own sample 0.
+
+        A correction for drift is ignored, since it reaches the branches of a source one by one.
+        """
+        known = first.start_ns is not None and own.start_ns is not None
+        apart = (first.start_ns or 0) - (own.start_ns or 0) if known else 0
+        held = self._apart_ns
+        if held is None or not apart or lossy or abs(apart - held) >= CLOCK_STEP_NS:
+            self._apart_ns = held = apart
+        return held / 1e9 + own.delay - first.delay
 
     def is_stale(self, inputs: list["_InputQueue"]) -> bool:
         """Whether another branch of its source has gone back in time, and this one not yet."""
@@ -231,10 +247,3 @@ def shares(streams: Streams) -> list[int]:
                 "put a Resampler before one"
             )
     return [round(stream.rate / slowest) for stream in streams]
-
-
-def _seconds_apart(first: Stream, other: Stream) -> float:
-    """How much later sample 0 of the first shows the signal than sample 0 of the other."""
-    if first.start_ns is None or other.start_ns is None:
-        return other.delay - first.delay
-    return (first.start_ns - other.start_ns) / 1e9 + other.delay - first.delay

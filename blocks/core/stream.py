@@ -14,6 +14,9 @@ from .origin import Origin
 
 Samples: TypeAlias = NDArray[Any]
 
+CLOCK_STEP_NS = 500_000_000
+"""A smaller change of `Stream.start_ns` corrects drift. From this on, the clock has been set."""
+
 
 class Channel(NamedTuple):
     """Describes one row of a multichannel stream.
@@ -44,7 +47,8 @@ class Stream:
         rate: The sample rate in Hz.
         center: The centre frequency in Hz, or None if unknown.
         real: Whether the samples are float32 rather than complex64.
-        start_ns: When the source took its sample 0, in nanoseconds since 1970 UTC, if known.
+        start_ns: When the source took its sample 0, in nanoseconds since 1970 UTC, if known. A
+            live source corrects it now and then, to follow the computer's clock.
         delay: The group delay of the filters so far, in seconds, at a channel's centre.
         channels: What each row holds if the samples are 2-D, or None if they are 1-D.
         lane: Tells apart streams that share an edge, such as channels at different rates.

@@ -9,8 +9,6 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FRACTION = re.compile(r"(?<=\d\d)[.,](\d+)")
 _LEAP = re.compile(r"(?<=\d\d:\d\d:)60")
 BILLION = 10**9
-CLOCK_STEP_NS = BILLION // 2
-"""A smaller change of a stream's `start_ns` corrects drift; from this on, its clock was set."""
 
 
 def nanoseconds(moment: datetime) -> int:

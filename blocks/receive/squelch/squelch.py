@@ -100,7 +100,7 @@ class Squelch(MultiLaneBlock):
             del self._histories[key]
 
     def state_key(self, stream: Stream) -> object:
-        return stream  # Another centre has another noise floor.
+        return replace(stream, start_ns=None)  # Another centre has another noise floor.
 
     def open(self, streams: Streams) -> None:
         super().open(streams)

@@ -219,3 +219,17 @@ main()
         os.close(ours)
         assert process.wait(PATIENCE) == 0
     assert FileSource("out").length == 5000
+
+
+@pytest.mark.parametrize(
+    "piped",
+    [["-o", "-"], ["--exec", "sh -c 'while [ $(head -c 80000 | wc -c) != 0 ]; do echo x; done'"]],
+)
+def test_a_recording_outlasts_the_reader_of_standard_output(tmp_path, piped):
+    np.ones(3_000_000, "c8").tofile(band := tmp_path / "band_100M_1000k.cf32")
+    main = "from phasebank.flowgraphs.cli.app import main; main()"
+    words = [sys.executable, "-c", main, "convert", band, "-o", tmp_path / "kept", *piped]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert b"has left" in process.stderr.read() and process.wait() == 0
+    assert (tmp_path / "kept.sigmf-data").stat().st_size == band.stat().st_size

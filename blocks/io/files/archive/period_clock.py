@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from .....design.events import warn
-from ....core.stream import Chunk, Stream
+from ....core.stream import CLOCK_STEP_NS, Chunk, Stream
 from ...live.clock import host_time
 from ...live.utc import UtcTracker
 from ..formats.periods import Header
-from ..timestamps import BILLION, CLOCK_STEP_NS
+from ..timestamps import BILLION
 
 _MAX_TIME_BASES = 64
 

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 import phasebank as pb
-from phasebank.blocks import ArraySink, Chunk, FileSource, Stream
+from phasebank.blocks import Adder, ArraySink, Chunk, FileSource, Interpolator, Resampler, Stream
 from phasebank.blocks.io.files.read import live_input
 from phasebank.blocks.io.live import utc
 from phasebank.blocks.io.radio.packer import Packer
+from phasebank.flowgraphs import Flowgraph
 from support.graphs import Script, accounted_for, is_ramp, ramp
 from support.periods import NOON, SECOND, rotate, stamps
 from support.recordings import played, record
@@ -128,3 +129,15 @@ def test_a_correction_changes_no_sample_of_a_receiver(options):
         return np.concatenate([chunk.samples for chunk in sink.chunks], axis=-1)
 
     np.testing.assert_array_equal(received(-41_000_000), received(0))
+
+
+@pytest.mark.parametrize("step", [0.041, -0.041])
+def test_a_correction_keeps_two_branches_of_a_source_aligned(step):
+    def added(step):
+        source, adder, sink = Script(*drifting(step, 8)), Adder(), ArraySink()
+        graph = Flowgraph().connect(source, adder, sink)
+        graph.connect(source, Interpolator(3), Resampler(1e3), adder).run()
+        assert accounted_for(sink.chunks) and not any(chunk.lost for chunk in sink.chunks)
+        return np.concatenate([chunk.samples for chunk in sink.chunks])
+
+    np.testing.assert_array_equal(added(step), added(0))

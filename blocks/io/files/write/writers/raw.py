@@ -3,7 +3,7 @@
 import numpy as np
 
 from ......design.events import warn
-from ...timestamps import CLOCK_STEP_NS
+from .....core.stream import CLOCK_STEP_NS
 from .writer import ChannelWriter, Cursor
 
 MAX_FILL = 10.0
