@@ -66,3 +66,4 @@ from .receive.front_end.ppm import PpmCorrector as PpmCorrector
 from .receive.front_end.ppm import measure_ppm as measure_ppm
 from .receive.scanner import Scanner as Scanner
 from .receive.squelch.squelch import Squelch as Squelch
+from .receive.squelch.tone_squelch import ToneSquelch as ToneSquelch

@@ -80,20 +80,24 @@ def resample(
 
 def demodulate(
     channel: WaveformLike,
-    mode: Literal["am", "nfm", "fm", "wfm", "usb", "lsb", "cw"],
+    mode: Literal["am", "sam", "nfm", "fm", "wfm", "usb", "lsb", "cw"],
     *,
     rate: float | None = None,
     audio_rate: float = 48_000,
     deemphasis: float | None = None,
+    audio_band: tuple[float, float] | None = None,
+    agc: bool = True,
 ) -> Waveform:
     """Turn each channel into mono audio, at a level that does not depend on its strength.
 
     Args:
         channel: A complex `Waveform` or array, with time last.
-        mode: `nfm` is for voice, `fm` is flat for decoders, and `wfm` is broadcast.
+        mode: `sam` is synchronous AM, `nfm` voice, `fm` flat for decoders, and `wfm` broadcast.
         rate: The sample rate of an array, in Hz.
         audio_rate: The audio's sample rate in Hz.
         deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
+        audio_band: The audio's passband, (low, high) in Hz, in place of the mode's own.
+        agc: False fixes the gain, so AM, SSB and CW keep their amplitude in the channel.
 
     Returns:
         A real `Waveform` at `audio_rate`, with the input's rows.
@@ -105,7 +109,9 @@ def demodulate(
         >>> demodulate([1j] * 2500, "am", rate=25e3).shape
         (4800,)
     """
-    block = Demodulator(mode, audio_rate=audio_rate, deemphasis=deemphasis)
+    block = Demodulator(
+        mode, audio_rate=audio_rate, deemphasis=deemphasis, audio_band=audio_band, agc=agc
+    )
     channel = _with_rate(channel, rate, None)
     audio = _applied(block, channel)
     is_nonlinear = getattr(channel.stream.origin, "phase", None) == "nonlinear"

@@ -25,9 +25,11 @@ class ChannelSpec:
         width: Its passband width in Hz.
         out_rate: Its sample rate in Hz, or None to leave that to the extractor.
         name: A label, which is cut down to one short line of printable text.
-        mode: Its modulation: `am`, `nfm`, `fm`, `wfm`, `usb`, `lsb`, `cw`, another word such as
-            `dmr`, or none.
+        mode: Its modulation: `am`, `sam`, `nfm`, `fm`, `wfm`, `usb`, `lsb`, `cw`, another word
+            such as `dmr`, or none.
         squelch: Its own squelch threshold in dB, which a `Receiver` applies; 0 leaves it open.
+        tone: Its CTCSS tone or DCS code, such as `100.0` or `D023`, which a `Receiver` applies
+            with `tone="plan"`.
 
     Raises:
         ValueError: The frequency is not finite, or the width or sample rate is not positive.
@@ -43,6 +45,7 @@ class ChannelSpec:
     name: str = ""
     mode: str = ""
     squelch: float | None = None
+    tone: str = ""
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.frequency):

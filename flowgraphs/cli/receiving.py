@@ -44,13 +44,20 @@ class CommandReceiver(Receiver):
 
 
 def _print_activity(branches: list[Branch]) -> None:
-    rows = [row for branch in branches if branch.squelch for row in branch.squelch.activity]
+    rows = [(row, _tones(b)) for b in branches if b.squelch for row in b.squelch.activity]
     lines = [f"{'active channel':>18} {'bursts':>7} {'seconds':>9} {'peak dB':>8}"] * bool(rows)
-    for row in rows:
+    for row, tones in rows:
         figures = f"{row.bursts:7} {row.seconds:9.3f} {row.peak:8.1f}"
-        lines.append(f"{format_hertz(row.frequency):>18} {figures}  {row.name}".rstrip())
+        heard = ", ".join(f"{n} with {tone}" for tone, n in tones.get(row.frequency, {}).items())
+        words = " ".join(filter(None, [row.name, heard and f"({heard})"]))
+        lines.append(f"{format_hertz(row.frequency):>18} {figures}  {words}".rstrip())
     for line in lines:
         print(line, file=sys.stderr)
+
+
+def _tones(branch: Branch) -> dict[float, dict[str, int]]:
+    found = (each.heard for each in branch.processors if isinstance(each, blocks.ToneSquelch))
+    return next(found, {})
 
 
 def _sum_up(branch: Branch, prefix: str) -> None:
@@ -62,5 +69,14 @@ def _sum_up(branch: Branch, prefix: str) -> None:
         if not automatic.channels:
             say(f"{prefix}found no signal")
     if (squelch := branch.squelch) and not squelch.activity:
-        by = "enough" if squelch.levels else f"{squelch.threshold:g} dB"
-        say(f"{prefix}no channel rose {by} above its noise floor")
+        by = (
+            "enough"
+            if squelch.levels or squelch.threshold == "auto"
+            else f"{squelch.threshold:g} dB"
+        )
+        like = f" with a signal like {branch.group.audio.demod}" * isinstance(squelch.mode, str)
+        say(f"{prefix}no channel rose {by} above its noise floor{like}")
+    elif (tone := branch.group.gate.tone) not in (None, "plan") and not any(
+        tone in heard for heard in _tones(branch).values()
+    ):
+        say(f"{prefix}no call had the tone {tone}, so none was kept")

@@ -26,6 +26,12 @@ def run_chunks(chain: Chain, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 
 def warmup_samples(chain: Chain, db: float) -> int:
     """The input samples after which a fresh start is within -db dB of an unbroken run."""
+    for block in chain.blocks:
+        if getattr(block, "gives_bursts", False):
+            raise RequestError(
+                f"{block.name} gives bursts, whose place in the files cannot be reserved for "
+                "segments; leave it out, or run without jobs= and scheduler="
+            )
     if (samples := chain.settling(db)) is None:
         name = next(block.name for block in chain.blocks if block.settling(db) is None)
         raise RequestError(

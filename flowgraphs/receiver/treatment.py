@@ -1,8 +1,9 @@
-"""The blocks between a group's channels and its outputs: squelch, demodulator and gain."""
+"""The blocks between a group's channels and its outputs: squelches, demodulator and gain."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from ... import blocks
 from ...design.errors import RequestError
@@ -10,7 +11,7 @@ from ...design.events import warn
 from .options.addresses import is_zmq
 from .options.group import Group
 from .options.treatment import AudioOptions
-from .options.values import OPEN
+from .options.values import OPEN, parse_frequencies
 
 _AUDIO_HANG, _HANG = 0.5, 0.05
 """Seconds for which a squelch stays open. Speech has pauses."""
@@ -21,7 +22,8 @@ _VOICE_ATTACK = 0.02
 def make_squelch(group: Group, specs: Mapping[int, blocks.ChannelSpec]) -> blocks.Squelch | None:
     options, outputs, demod = group.gate, group.outputs, group.audio.demod
     levels = {key: each.squelch for key, each in specs.items() if each.squelch is not None}
-    if options.squelch == OPEN or (options.squelch is None and not any(levels.values())):
+    threshold: Any = "auto" if options.squelch is None and options.tone else options.squelch
+    if threshold == OPEN or (threshold is None and not any(levels.values())):
         return None
     modes = _modes(specs).values() if demod == "auto" else [demod]
     hang = _AUDIO_HANG if demod else _HANG
@@ -29,15 +31,31 @@ def make_squelch(group: Group, specs: Mapping[int, blocks.ChannelSpec]) -> block
     # Programs that read a pipe of bare bursts may not expect the empty chunks that end them.
     bare = all(map(is_zmq, outputs.output)) and not (outputs.decoders.exec or outputs.out_gain)
     return blocks.Squelch(
-        options.squelch,
+        threshold,
         levels=levels,
+        mode=None if options.squelch_power else _modes(specs) if demod == "auto" else demod,
         lead=options.squelch_lead,
         tail=hang if options.squelch_hang is None else options.squelch_hang,
         attack=attack if options.squelch_attack is None else options.squelch_attack,
         floor=options.squelch_floor,
         mute=bool(demod),
-        mark_ends=bool(demod) or not bare,
+        mark_ends=bool(demod or options.tone or group.tuning.afc) or not bare,
     )
+
+
+def make_tone_squelch(
+    group: Group, specs: Mapping[int, blocks.ChannelSpec], *, squelched: bool
+) -> blocks.ToneSquelch | None:
+    """Squelched FM voice has its tones reported even where none is wanted."""
+    wanted, demod = group.gate.tone, group.audio.demod
+    if not (wanted or (squelched and demod in ("nfm", "auto"))):
+        return None
+    tones = {key: each.tone for key, each in specs.items() if each.tone and wanted == "plan"}
+    if wanted == "plan" and not tones:
+        raise RequestError("tone='plan' finds no receive tone in the list; name the tone instead")
+    if demod == "auto":
+        tones |= {key: "off" for key, mode in _modes(specs).items() if mode != "nfm"}
+    return blocks.ToneSquelch(None if wanted == "plan" else wanted, tones=tones)
 
 
 def make_demodulator(
@@ -46,7 +64,14 @@ def make_demodulator(
     if audio.demod is None:
         return None
     mode = _planned_modes(specs) if audio.demod == "auto" else audio.demod
-    return blocks.Demodulator(mode, audio_rate=audio.audio_rate, deemphasis=audio.deemphasis)
+    low, high = parse_frequencies(audio.audio_band or "0:0")
+    return blocks.Demodulator(
+        mode,
+        audio_rate=audio.audio_rate,
+        deemphasis=audio.deemphasis,
+        audio_band=(low, high) if audio.audio_band else None,
+        agc=audio.agc == "on",
+    )
 
 
 def make_gain(gain: float | str | None) -> blocks.Processor | None:

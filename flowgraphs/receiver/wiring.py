@@ -15,7 +15,7 @@ from .options.group import Group
 from .options.outputs import OutputOptions
 from .options.settings import Settings
 from .sinks import SinkContext, make_sinks
-from .treatment import make_demodulator, make_gain, make_squelch
+from .treatment import make_demodulator, make_gain, make_squelch, make_tone_squelch
 
 if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph
@@ -48,9 +48,11 @@ def wire(
         ):
             with naming_group(group if groups[1:] else None):
                 squelch = make_squelch(group, channels.specs)
+                tones = make_tone_squelch(group, channels.specs, squelched=squelch is not None)
                 demodulator = make_demodulator(group.audio, channels.specs)
                 afc = make_afc(group, channels.specs)
-                tail = [squelch, afc, demodulator, *group.blocks, make_gain(group.outputs.out_gain)]
+                gain = make_gain(group.outputs.out_gain)
+                tail = [squelch, tones, afc, demodulator, *group.blocks, gain]
                 processors = [*channels.path, *(each for each in tail if each is not None)]
                 branch = Branch(group, channels, squelch, processors, [])
                 context = SinkContext(
@@ -58,7 +60,7 @@ def wire(
                     gnuradio_tags=settings.input.inlet.gnuradio_tags,
                     live=source.live,
                     audio=demodulator is not None,
-                    per_burst=demodulator is not None and squelch is not None,
+                    per_burst=demodulator is not None and bool(squelch or tones),
                 )
                 for sink in sinks(group.outputs, context):
                     undo.callback(sink.close)

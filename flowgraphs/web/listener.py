@@ -13,7 +13,16 @@ from ...blocks.core.stream import Chunk, Stream
 AUDIO_RATE = 48_000
 ACTIVE_DB = 8
 """How far above its noise floor a channel counts as active."""
-WIDTHS = {"am": 10e3, "nfm": 12.5e3, "wfm": 200e3, "usb": 6e3, "lsb": 6e3, "cw": 1e3, "fm": 20e3}
+WIDTHS = {
+    "am": 10e3,
+    "sam": 10e3,
+    "nfm": 12.5e3,
+    "wfm": 200e3,
+    "usb": 6e3,
+    "lsb": 6e3,
+    "cw": 1e3,
+    "fm": 20e3,
+}
 """Hz that each mode takes from the band, where no channel is chosen."""
 _MAX_SECONDS, _MAX_SAMPLES = 0.5, 1 << 22
 """The backlog beyond which input is dropped."""
@@ -35,7 +44,7 @@ class Tuning(NamedTuple):
             width = min(WIDTHS[self.mode], 0.8 * stream.rate / (1 + stream.real))
             blocks.append(Extractor([(self.frequency, width)], phase="linear"))
         if self.squelch:
-            blocks.append(Squelch(ACTIVE_DB, tail=0.5, mute=True, mark_ends=True))
+            blocks.append(Squelch(ACTIVE_DB, mode=self.mode, tail=0.5, mute=True, mark_ends=True))
         return Chain(*blocks, Demodulator(self.mode, audio_rate=AUDIO_RATE))
 
 

@@ -10,6 +10,7 @@ from .airband import CHANNEL_SPACING, carrier
 from .cells import MAX_FREQUENCY, NUMERIC, Notation, is_number, is_unitless
 from .modes import demodulator, usual_width
 from .table import Row, Table
+from .tones import receive_tone
 from .units import infer_unit, small_width
 
 _YES = ("true", "yes", "y", "on", "1", "x", "enabled", "wahr", "vrai")
@@ -103,7 +104,7 @@ class RowReader:
         if table.bookmarks and stated and mode in ("usb", "lsb"):
             stated *= 2  # The sideband lies wholly on one side of the frequency.
         usual = usual_width(word)
-        if mode in ("", "am") and (true := carrier(frequency)) is not None:
+        if mode in ("", "am", "sam") and (true := carrier(frequency)) is not None:
             example = f"{format_hertz(frequency)} by {format_hertz(round(true))}"
             notice = f"8.33 kHz airband names are replaced by their carriers, such as {example}"
             self.notices.setdefault("airband", notice)
@@ -118,7 +119,15 @@ class RowReader:
                 "frequency,width,rate"
             )
         out_rate = self._bandwidth(row, "out_rate")
-        return ChannelSpec(frequency, width, out_rate, name, mode, self._squelch(row))
+        squelch, tone = self._squelch(row), self._tone(row)
+        return ChannelSpec(frequency, width, out_rate, name, mode, squelch, tone)
+
+    def _tone(self, row: Row) -> str:
+        try:
+            return receive_tone(self._table, row)
+        except RequestError as error:
+            self.notices.setdefault("tone", f"{row.place} gets no tone: {error}")
+            return ""
 
     def _squelch(self, row: Row) -> float | None:
         """Other programs keep dBFS, a knob's position or a kind of tone under the same heading."""

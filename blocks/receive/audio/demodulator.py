@@ -18,9 +18,11 @@ from ...filters.rotator import rotated
 from ..look_ahead import LookAheadBlock, carried, row_keys
 from ..squelch.noise_floor import flat_share, frame_length
 from .gain import Agc
-from .modes import FADE, MAX_GUARD, MODES, Recipe, check_mode, design_recipe
+from .modes import FADE, MAX_GUARD, MODES, AudioSettings, Recipe, check_mode, design_recipe
+from .predetection import MAX_TRACKING_RATE, CarrierRecovery, Predetector, TrackingFilter
 
-_HANG, _MAX_AHEAD = 0.5, 1.0
+_MAX_AHEAD = 1.0
+_LEAST_EDGE, _LEAST_BAND = 20, 50
 
 
 class Demodulator(LookAheadBlock):
@@ -31,10 +33,16 @@ class Demodulator(LookAheadBlock):
     leaves.
 
     Args:
-        mode: `am`, `nfm` (voice), `fm` (flat, for decoders), `wfm` (broadcast), `usb`, `lsb` or
-            `cw`. Or a mode for each channel's key, where those left out get `nfm`.
+        mode: `am`, `sam` (synchronous AM), `nfm` (voice), `fm` (flat, for decoders), `wfm`
+            (broadcast), `usb`, `lsb` or `cw`. Or a mode for each channel's key, where those left
+            out get `nfm`.
         audio_rate: The output sample rate, from 4 to 384 kS/s.
         deemphasis: The time constant of `nfm` and `wfm` in seconds, in place of 750 and 75 µs.
+        audio_band: The audio's passband, (low, high) in Hz, with steep edges. `cw` sounds at its
+            middle. Among several modes, `fm` and `cw` keep their own.
+        agc: False leaves the gain fixed, with no limiter: AM, SSB and CW then keep the amplitude
+            that they have in the channel.
+        threshold_extension: Pass weak `nfm` through a tracking filter, which removes clicks.
         rate: The input sample rate in Hz, when called on arrays.
 
     Raises:
@@ -54,6 +62,9 @@ class Demodulator(LookAheadBlock):
         *,
         audio_rate: float = 48_000,
         deemphasis: float | None = None,
+        audio_band: tuple[float, float] | None = None,
+        agc: bool = True,
+        threshold_extension: bool = True,
         rate: float | None = None,
     ) -> None:
         self._modes, self._default = (
@@ -70,6 +81,8 @@ class Demodulator(LookAheadBlock):
         if deemphasis is not None and not 0 <= deemphasis <= 0.01:
             raise RequestError(f"deemphasis= must be from 0 to 10 ms, not {deemphasis:g} s")
         self.audio_rate, self.deemphasis, self.array_rate = float(audio_rate), deemphasis, rate
+        self.audio_band = None if audio_band is None else _checked_band(audio_band)
+        self.agc, self.threshold_extension = agc, threshold_extension
 
     def describe(self, stream: Stream) -> Stream:
         if stream.real:
@@ -79,37 +92,57 @@ class Demodulator(LookAheadBlock):
         self._recipes_for(stream)
         return replace(stream, rate=self.audio_rate, real=True)
 
+    def settling(self, db: float) -> int:
+        detector = max((recipe.settling(db) for recipe in self._recipes), default=0)
+        agc = self._agc.settling() * self.stream.rate / self.audio_rate
+        return math.ceil(self._reach + self._fade_ahead + detector + agc)
+
     def _recipes_for(self, stream: Stream) -> list[Recipe]:
         # Noise can fill a squelch's first frame, the channel's filter rings for another, and a
         # third gives the carrier's mean.
         guard = min(3 * frame_length(stream), int(MAX_GUARD * stream.rate))
-        given = stream.rate, flat_share(stream) * stream.rate, guard, self.audio_rate
+        given = stream.rate, flat_share(stream) * stream.rate, guard
+        audio = AudioSettings(self.audio_rate, self.deemphasis, self.audio_band, self.agc)
+        own_band = audio._replace(band=None) if self._modes else audio
         # A mode that is given for an extractor's key holds for that channel of every antenna.
         keys = (key if key in self._modes else key % KEY_STRIDE for key in row_keys(stream))
         modes = (self._modes.get(key, self._default) for key in keys)
-        return [design_recipe(mode, *given, self.deemphasis) for mode in modes]
+        return [design_recipe(m, *given, own_band if m in ("fm", "cw") else audio) for m in modes]
 
     def _prepare(self) -> None:
         rate = self.stream.rate
         self._recipes: list[Recipe] = []
+        self._predetectors: dict[str, Predetector] = {}
+        modes = {self._default, *self._modes.values()}
+        if "nfm" in modes and self.threshold_extension and rate <= MAX_TRACKING_RATE:
+            self._predetectors["nfm"] = TrackingFilter(rate, flat_share(self.stream) * rate)
+        if "sam" in modes and rate >= MODES["sam"].min_rate:
+            self._predetectors["sam"] = CarrierRecovery(rate)
+        self._reach = max((each.reach for each in self._predetectors.values()), default=0)
+        self._raw = np.zeros((0, 2 * self._reach), np.complex64)
         self._fade_ahead = math.ceil((MAX_GUARD + FADE) * rate) + 1 + SILENCE
         self._held = np.zeros((0, 1 + self._fade_ahead), np.complex64)
         self._states = np.zeros(0, STATE)
         self._farrow = Farrow(Fraction(rate) / Fraction(self.audio_rate), real=self._real)
         # A squelch's first frame can begin with noise, which must not get the gain of silence.
         ahead = min(1.5 * frame_length(self.stream) / rate, _MAX_AHEAD)
-        self._agc = Agc(self.output, hang=_HANG, ahead=ahead)
+        self._agc = Agc(self.output, ahead=ahead)
 
     def _arrange(self, former: Sequence[int]) -> None:
         pairs = zip(self._recipes_for(self.stream), former, strict=True)
         recipes = self._recipes = [new if row < 0 else self._recipes[row] for new, row in pairs]
         self._held, self._states = carried(self._held, former), carried(self._states, former)
-        self._settings = np.array([recipe.settings for recipe in recipes], SETTINGS)
+        self._raw = carried(self._raw, former)
+        self._rows_of = {
+            mode: [row for row, recipe in enumerate(recipes) if recipe.mode == mode]
+            for mode in self._predetectors
+        }
+        self._settings = np.array([tuple(recipe.settings) for recipe in recipes], SETTINGS)
         self._nco_in = _nco([recipe.shift_in for recipe in recipes], self.stream.rate)
         self._nco_out = _nco([recipe.shift_out for recipe in recipes], self.audio_rate)
-        self._agc.arrange([recipe.max_gain for recipe in recipes], former)
+        self._agc.arrange([recipe.gain for recipe in recipes], former)
         if recipes:
-            delays = [self._fade_ahead + recipe.delay for recipe in recipes]
+            delays = [self._reach + self._fade_ahead + recipe.delay for recipe in recipes]
             self._farrow.arrange([recipe.table for recipe in recipes], delays, former)
             agc_delay = self._agc.delay * self.stream.rate / self.audio_rate
             self._look_ahead = math.ceil(self._farrow.look_ahead + agc_delay) + 1
@@ -117,16 +150,20 @@ class Demodulator(LookAheadBlock):
     def _clear(self) -> None:
         self._held, self._states = np.zeros_like(self._held), np.zeros_like(self._states)
         self._farrow.seek(self.position, self._next_out)
-        self._agc.clear()
+        self._raw = np.zeros_like(self._raw)
+        self._agc.seek(self._next_out)
+        self._began = self.position
 
     def _process_rows(self, rows: Samples) -> Samples:
         if not len(rows):
             end = self.output_index(self.position + rows.shape[1], self.output)
             return self.output.zeros(end - self._next_out)
+        if self.position == self._began and rows.size:
+            self._agc.begin_muted(rows[:, 0] == 0)
         detected = np.empty_like(rows)
         if self._nco_in:
             rows = rotated(rows, self._nco_in, self.position)
-        source = np.concatenate([self._held, rows], axis=1)
+        source = np.concatenate([self._held, self._predetected(rows)], axis=1)
         self._held = source[:, rows.shape[1] :]
         detect(self._settings, self._states, readable(source), detected.view(np.float32))
         first, audio = (
@@ -136,6 +173,29 @@ class Demodulator(LookAheadBlock):
         if self._nco_out:
             audio = rotated(audio, self._nco_out, first)
         return self._agc(np.ascontiguousarray(audio.real))
+
+    def _predetected(self, rows: Samples) -> Samples:
+        """The rows, `_reach` samples later."""
+        reach, count = self._reach, rows.shape[1]
+        if not (reach and count):
+            return rows
+        source = np.concatenate([self._raw, rows], axis=1)
+        self._raw, result = source[:, count:], source[:, reach : reach + count].copy()
+        for mode, chosen in self._rows_of.items():
+            if chosen:
+                stage = self._predetectors[mode]
+                result[chosen] = stage(source[chosen], self.position - reach, count)
+        return result
+
+
+def _checked_band(band: tuple[float, float]) -> tuple[float, float]:
+    low, high = map(float, band) if np.shape(band) == (2,) else (math.nan, math.nan)
+    if not ((low == 0 or low >= _LEAST_EDGE) and low + _LEAST_BAND <= high < math.inf):
+        raise RequestError(
+            f"audio_band= takes a low edge of 0 or from {_LEAST_EDGE} Hz, and a high edge at least "
+            f"{_LEAST_BAND} Hz above it, such as 300 and 3000; not {band!r}"
+        )
+    return low, high
 
 
 def _nco(shifts: Sequence[float], rate: float) -> Nco | None:

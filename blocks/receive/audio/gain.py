@@ -1,13 +1,16 @@
 """Fixed and automatic gain."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....design.errors import RequestError
 from ....kernels.memory import readable
-from ....kernels.receive.agc import STATE_SIZE, TARGET, control_gain
+from ....kernels.receive.agc import AGE, MEMORY, RINGS, SETTINGS, STATE_SIZE, TARGET, control_gain
 from ...core.block import Block
 from ...core.engine import RowEngine
 from ...core.stream import Samples, Stream
@@ -16,8 +19,22 @@ from ..look_ahead import LookAheadBlock, carried
 _FRAME_SECONDS, _MAX_FRAME = 0.01, 1 << 18
 _FRAMES = 8
 """The look-ahead. It gives a decoder time to learn the lower noise before a burst begins."""
-_RELEASE_DB_PER_SECOND = 40
+_MAX_HANG, _RANGE_DB = 1.0, 160
 MAX_GAIN = 1e6
+
+
+class GainLaw(NamedTuple):
+    """How the gain of one row moves."""
+
+    max_gain: float
+    hang: float = 0.0
+    """Seconds for which the gain is held after a peak."""
+    release: float = 40
+    """dB a second by which it then rises. With 0 it is fixed."""
+    limits_noise: bool = False
+
+
+LIMITER, FIXED = GainLaw(1.0, release=600), GainLaw(1.0, release=0)
 
 
 class Gain(Block):
@@ -73,15 +90,18 @@ class AutoGain(LookAheadBlock):
             raise RequestError("automatic gain needs the sample rate; give rate=")
         return replace(stream, origin=None)  # Channels of unequal gains cannot be merged.
 
+    def settling(self, db: float) -> int:
+        return self._agc.settling()
+
     def _prepare(self) -> None:
-        self._agc = Agc(self.stream, hang=1.0)
+        self._agc = Agc(self.stream)
         self._look_ahead = self._agc.delay
 
     def _arrange(self, former: Sequence[int]) -> None:
-        self._agc.arrange([MAX_GAIN] * len(former), former)
+        self._agc.arrange([GainLaw(MAX_GAIN, _MAX_HANG)] * len(former), former)
 
     def _clear(self) -> None:
-        self._agc.clear()
+        self._agc.seek(self.position)
 
     def _process_rows(self, rows: Samples) -> Samples:
         return self._agc(rows)
@@ -92,39 +112,61 @@ class Agc(RowEngine):
 
     Args:
         stream: Gives the sample rate and type.
-        hang: Seconds for which the gain is held after a peak.
         ahead: Seconds of look-ahead, if 80 ms are too few.
 
     Attributes:
         delay: The samples that are held back.
     """
 
-    def __init__(self, stream: Stream, *, hang: float, ahead: float = 0.0) -> None:
-        frame = min(max(round(_FRAME_SECONDS * stream.rate), 1), _MAX_FRAME)
-        seconds = frame / stream.rate
-        frames = max(_FRAMES, round(ahead / seconds))
+    def __init__(self, stream: Stream, *, ahead: float = 0.0) -> None:
+        self._frame = frame = min(max(round(_FRAME_SECONDS * stream.rate), 1), _MAX_FRAME)
+        self._seconds = seconds = frame / stream.rate
+        self._frames = frames = max(_FRAMES, round(ahead / seconds))
         self.delay = frames * frame
-        self._release = 10 ** (-_RELEASE_DB_PER_SECOND * seconds / 20)
         self._parts = 1 if stream.real else 2
-        shapes = (STATE_SIZE,), (frames + round(hang / seconds),), (frames, self._parts * frame)
+        shapes = (
+            (STATE_SIZE,),
+            (frames + round(_MAX_HANG / seconds),),
+            (frames, self._parts * frame),
+        )
         self._state = [np.zeros((0, *shape), np.float32) for shape in shapes]
-        self._taken = 0
+        self._state.append(np.zeros((0, RINGS, MEMORY * stream.real)))
+        self._position = self._first_out = 0
 
-    def arrange(self, max_gains: Sequence[float], former: Sequence[int]) -> None:
+    def arrange(self, laws: Sequence[GainLaw], former: Sequence[int]) -> None:
         """Change the rows. Row r goes on from row `former[r]`; -1 is silence."""
-        self._floors = (TARGET / np.array(max_gains)).astype(np.float32)
+        self._laws = laws
+        self._settings = np.array([self._record(law) for law in laws], SETTINGS)
         self._state = [carried(each, former) for each in self._state]
 
-    def clear(self) -> None:
-        self._taken = 0
+    def _record(self, law: GainLaw) -> tuple[float, float, int, bool]:
+        span = self._frames + round(law.hang / self._seconds) if law.release else 0
+        release = 10 ** (-law.release * self._seconds / 20)
+        return TARGET / law.max_gain, release, span, law.limits_noise
+
+    def seek(self, index: int) -> None:
+        self._position, self._first_out = index, index + self.delay
         for each in self._state:
             each.fill(0)
 
+    def begin_muted(self, rows: NDArray[np.bool_]) -> None:
+        """These rows begin with a squelch's zeros, so their first sound is a signal, not noise."""
+        self._state[0][rows, AGE] = self._frames + 1
+
+    def settling(self) -> int:
+        """The samples after which no earlier one bears on the gain."""
+        frames = (
+            (law.hang + _RANGE_DB / law.release) / self._seconds + MEMORY * law.limits_noise
+            for law in self._laws
+            if law.release
+        )
+        return self.delay + self._frame * (math.ceil(max(frames, default=0)) + 2)
+
     def __call__(self, rows: Samples) -> Samples:
-        state, peaks, line = self._state
-        settings = self._release, self._floors
-        result, position = np.empty_like(rows), self._taken * self._parts
-        control_gain(*settings, state, peaks, line, position, readable(rows), result.view("f4"))
-        early = max(self.delay - self._taken, 0)
-        self._taken += rows.shape[1]
+        state, peaks, line, moments = self._state
+        result, position = np.empty_like(rows), self._position * self._parts
+        floats = readable(rows), result.view("f4")
+        control_gain(self._settings, state, peaks, line, moments, position, *floats)
+        early = max(self._first_out - self._position, 0)
+        self._position += rows.shape[1]
         return np.ascontiguousarray(result[:, early:])

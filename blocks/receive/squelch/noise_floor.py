@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ....kernels.memory import readable
@@ -24,6 +25,10 @@ _NEARLY_STEADY_KURTOSIS = 1.75
 _QUIET_BINS, _QUIET_BIN_OF_MEAN = 0.05, 0.65
 """A quantile of the bins of an epoch's spectrum, and what it comes to for noise of unit density."""
 _SILENCE = 1e-18
+_RISE_SECONDS, _RISE_EPOCHS = 1.0, (4, 32)
+"""Noise that lasts so long becomes the floor, if it is known to be noise."""
+_NOISE_SCORE, _FEW_OF_MANY = 0.16, 0.9
+"""The mean score below which an epoch is noise, and the lowest of many estimates over a few's."""
 
 
 def frame_length(stream: Stream) -> int:
@@ -58,20 +63,34 @@ class NoiseFloor:
         known: Each row's floor so far, or infinity.
         stream: The description of the rows.
         enough: By row. A signal with this many times the floor's power needs no closer look.
+        first_frame: The absolute number of the first frame, which begins an epoch.
+
+    Attributes:
+        memory: The frames after which a measurement is forgotten.
     """
 
-    def __init__(self, known: Levels, stream: Stream, enough: Levels) -> None:
+    def __init__(self, known: Levels, stream: Stream, enough: Levels, first_frame: int) -> None:
         self._real, self._frame, self._flat = stream.real, frame_length(stream), flat_share(stream)
         self._enough, frame_rate = enough, stream.rate / self._frame
         self._older, self._newer = known, np.full_like(known, np.inf)
-        self._span = self._left = max(round(_MEMORY_SECONDS * frame_rate / EPOCH), 16)
+        self._span = max(round(_MEMORY_SECONDS * frame_rate / EPOCH), 16)
+        self._left = self._span - first_frame // EPOCH % self._span
+        rise = int(np.clip(_RISE_SECONDS * frame_rate / EPOCH, *_RISE_EPOCHS))
+        self._recent_noise = np.zeros((len(known), rise - 1))
+        self._noise, self._noise_epoch = np.zeros((len(known), 1)), np.zeros((len(known), 1), int)
+        self.memory = EPOCH * (2 * self._span + rise)
 
     @property
     def lowest(self) -> Levels:
         return np.minimum(self._older, self._newer)
 
-    def follow(self, rows: Samples, power: Levels, squared: Levels, training: int) -> Levels:
-        """The floor at each measured frame. The first `training` epochs count from the start."""
+    def follow(
+        self, rows: Samples, power: Levels, squared: Levels, scores: Levels | None, training: int
+    ) -> Levels:
+        """The floor at each measured frame. The first `training` epochs count from the start.
+
+        With `scores`, which tell noise from signals, the floor also follows a rise of the noise.
+        """
         frames = power.shape[1]
         whole = frames // EPOCH
         # A last, short epoch is filled up from those before it; alone, it teaches nothing.
@@ -86,6 +105,9 @@ class NoiseFloor:
             floor = self._track(quiet)
         else:
             floor = np.minimum(self.lowest[:, None], quiet)
+        if scores is not None:
+            is_noise = scores[:, picks].reshape(len(scores), -1, EPOCH).mean(axis=2) < _NOISE_SCORE
+            floor = np.maximum(floor, np.minimum(self._latest_noise(quiet * is_noise), quiet))
         if not self._real and frames >= EPOCH // 4:
             power, squared = power.mean(axis=2), squared.mean(axis=2)
             floor = np.minimum(floor, _noise_on_carrier(power, squared))
@@ -97,6 +119,17 @@ class NoiseFloor:
                 share = _noise_share(cut[row[:, None], picks.reshape(-1, EPOCH)[epoch]], self._flat)
                 floor[row, epoch] = np.minimum(floor[row, epoch], share * power[row, epoch])
         return np.repeat(np.maximum(floor, _SILENCE), EPOCH, axis=1)[:, :frames]
+
+    def _latest_noise(self, noise: Levels) -> Levels:
+        """At each epoch, the level of the latest stretch of noise alone. Other epochs are 0."""
+        joined, epochs = np.hstack([self._recent_noise, noise]), noise.shape[1]
+        self._recent_noise = joined[:, epochs:]
+        lowest = sliding_window_view(joined, epochs, axis=1).min(axis=1)
+        levels, now = np.hstack([self._noise, _FEW_OF_MANY * lowest]), np.arange(1, epochs + 1)
+        latest = np.maximum.accumulate(np.where(lowest > 0, now, self._noise_epoch), axis=1)
+        found = np.take_along_axis(levels, latest.clip(0), axis=1)
+        self._noise, self._noise_epoch = found[:, -1:], latest[:, -1:] - epochs
+        return np.asarray(found * (now - latest < 2 * self._span))
 
     def _track(self, quiet: Levels) -> Levels:
         floors = []

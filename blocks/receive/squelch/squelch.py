@@ -4,16 +4,17 @@ from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 
 from ....design.errors import RequestError
-from ....kernels.receive.power import GRAIN
 from ...core.multi import MultiLaneBlock
 from ...core.outlet import LaneSamples
 from ...core.stream import Channel, Samples, Stream, Streams
+from .detector import MEASURES, FrameDetector, Threshold
 from .gate import Activity, Gate, GateHistory
-from .noise_floor import measure
+from .noise_floor import EPOCH, frame_length
 
 MAX_REMEMBERED = 4096
 """Channels beyond those of the lane at hand. Retunes and new channels bring ever more."""
@@ -23,11 +24,14 @@ class Squelch(MultiLaneBlock):
     """Passes each channel only while it is `threshold` dB above its own noise floor.
 
     A channel's bursts come as chunks of one row, in a lane of its own. Their indices are those
-    of the input, so each burst keeps its time.
+    of the input, so each burst keeps its time. `Chunk.burst` has its level.
 
     Args:
-        threshold: dB above the noise floor, or None to pass all that `levels` leaves out.
+        threshold: dB above the noise floor; or "auto", which opens for the weakest signal that can
+            be told from noise; or None to pass all that `levels` leaves out.
         levels: The thresholds of single channels by their keys, where 0 leaves one open.
+        mode: The modulation, as for a `Demodulator`. With it, a rise of the noise or a crash of
+            static does not open the squelch, and a fade of up to 0.2 s does not mute or close it.
         lead: Seconds kept before each burst.
         tail: Seconds kept after it.
         attack: Seconds for which a signal must last to count, so that a click does not.
@@ -53,9 +57,10 @@ class Squelch(MultiLaneBlock):
 
     def __init__(
         self,
-        threshold: float | None,
+        threshold: float | Literal["auto"] | None,
         *,
         levels: Mapping[int, float] | None = None,
+        mode: str | Mapping[int, str] | None = None,
         lead: float = 0.01,
         tail: float = 0.05,
         attack: float = 0.0,
@@ -64,7 +69,14 @@ class Squelch(MultiLaneBlock):
         mark_ends: bool = False,
     ) -> None:
         self.levels = dict(levels or {})
-        for level in (*filter(None, self.levels.values()), threshold):
+        self.mode = dict(mode) if isinstance(mode, Mapping) else mode
+        for each in mode.values() if isinstance(mode, Mapping) else filter(None, [mode]):
+            if each not in MEASURES:
+                raise RequestError(f"{each!r} is not a mode; use {', '.join(MEASURES)}")
+        if isinstance(threshold, str) and threshold != "auto":
+            raise RequestError(f"the squelch threshold is dB or 'auto', not {threshold!r}")
+        fixed = None if isinstance(threshold, str) else threshold
+        for level in (*filter(None, self.levels.values()), fixed):
             if level is not None and not 0 < level <= 200:
                 raise RequestError(f"the squelch threshold must be from 0 to 200 dB, not {level:g}")
         if not (0 <= lead <= 10 and 0 <= tail <= 3600):
@@ -75,7 +87,8 @@ class Squelch(MultiLaneBlock):
             raise RequestError(f"attack= is 0 to 1 s, not {attack:g}")
         if floor is not None and not abs(floor) <= 200:
             raise RequestError(f"the noise floor must be from -200 to 200 dBFS, not {floor:g}")
-        self.threshold, self.lead, self.tail, self.floor = threshold, lead, tail, floor
+        self.threshold: Threshold = threshold
+        self.lead, self.tail, self.floor = lead, tail, floor
         self.attack, self.mute, self.mark_ends = attack, mute, mark_ends
         self._histories: OrderedDict[tuple[int, float], GateHistory] = OrderedDict()
 
@@ -104,13 +117,17 @@ class Squelch(MultiLaneBlock):
 
     def open(self, streams: Streams) -> None:
         super().open(streams)
-        for stream in streams:  # Load the kernel now, while no live stream waits for it.
-            measure(np.zeros((1, GRAIN), stream.dtype), GRAIN)
+        for lane in self.running_lanes():  # Load the kernels while no live stream waits for them.
+            rows = np.atleast_2d(lane.stream.zeros(EPOCH * frame_length(lane.stream)))
+            if len(rows):
+                trial = FrameDetector(lane, np.ones(len(rows)), 0)
+                trial.decide(trial.measure(rows, 0), np.zeros((len(rows), 0), np.uint8))
+
+    def settling(self, db: float) -> int:
+        return max(lane._gate.settling() for lane in self.running_lanes())
 
     def describe_lanes(self, stream: Stream) -> Streams:
-        if stream.channels is None:
-            return (stream,)
-        return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)
+        return single_lanes(stream)
 
     def process_lanes(self, samples: Samples) -> Sequence[LaneSamples]:
         outputs = list(self._gate.feed(np.atleast_2d(samples)))
@@ -132,3 +149,10 @@ class Squelch(MultiLaneBlock):
         self._histories[key] = history
         self._histories.move_to_end(key)
         return history
+
+
+def single_lanes(stream: Stream) -> Streams:
+    """Each row as a lane of its own, numbered by its key."""
+    if stream.channels is None:
+        return (stream,)
+    return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)

@@ -73,6 +73,12 @@ class Group:
         if self.audio.demod in ("usb", "lsb"):
             refuse(given(self.tuning), "a carrier, which SSB lacks")
         self.gate.check()
+        if self.audio.demod not in (None, "nfm", "fm", "auto"):
+            refuse(given(self.gate) & {"tone"}, "demod='nfm' or fm")
+        if self.gate.tone == "plan" and self.kind != "list":
+            refuse({"tone"}, "a list of channels with tones, from plan=; or name the tone")
+        if self.audio.demod is None:
+            refuse(given(self.gate) & {"squelch_power"}, "demod=")
         self.outputs.check()
 
     def _check_channels(self) -> None:

@@ -7,15 +7,19 @@ from cyclopts import Parameter
 
 from .table import given
 from .unused import refuse
-from .values import OPEN, Decibels, Hertz, Seconds, Threshold
+from .values import OPEN, AudioBand, Decibels, Hertz, Seconds, Threshold, Tone
 
 
 @Parameter(name="*", group="Squelch")
 @dataclass(kw_only=True, frozen=True)
 class SquelchOptions:
     squelch: Threshold | None = field(default=None, metadata={"off": "off"})
-    """Write a channel only while it is this many dB above its noise floor. A plan's squelch
-    column sets a row's own level, and off overrides both."""
+    """Write a channel only while it is this many dB above its noise floor; auto takes the
+    weakest signal that can be told from noise. A plan's squelch column sets a row's own level, and
+    off overrides both."""
+    tone: Tone | None = None
+    """Keep only the FM calls with this CTCSS tone or DCS code, such as 100.0 or D023; plan takes
+    each row's own. It implies --squelch auto."""
     squelch_floor: Decibels | None = None
     """The noise floor in dBFS, which is otherwise measured."""
     squelch_lead: Seconds = 0.01
@@ -24,22 +28,30 @@ class SquelchOptions:
     """How long the squelch stays open after a signal: 50ms, or 500ms with --demod."""
     squelch_attack: Seconds | None = None
     """How long a signal must last to open the squelch: 0, or 20ms with any --demod but fm."""
+    squelch_power: bool = False
+    """With --demod, open for anything above the threshold, even if it looks like noise."""
 
     def check(self) -> None:
-        if self.squelch in (None, OPEN):
-            refuse(given(self) - {"squelch"}, "squelch=, the threshold in dB above the noise floor")
+        if self.squelch == OPEN or not (self.squelch is not None or self.tone):
+            unused = given(self) - {"squelch", "tone"}
+            refuse(unused, "squelch=, the threshold in dB above the noise floor")
 
 
 @Parameter(name="*", group="Audio")
 @dataclass(kw_only=True, frozen=True)
 class AudioOptions:
-    demod: Literal["am", "nfm", "fm", "wfm", "usb", "lsb", "cw", "auto"] | None = None
-    """Demodulate, by default to 16-bit WAV. nfm is for voice, fm is the discriminator's output for
-    decoders, wfm is broadcast, and auto takes each channel's mode from the plan."""
+    demod: Literal["am", "sam", "nfm", "fm", "wfm", "usb", "lsb", "cw", "auto"] | None = None
+    """Demodulate, by default to 16-bit WAV. sam is synchronous AM, nfm is for voice, fm is the
+    discriminator's output for decoders, wfm is broadcast, and auto takes each channel's mode from
+    the plan."""
     audio_rate: Hertz = 48_000
     """The audio's sample rate."""
     deemphasis: Seconds | None = None
     """The de-emphasis time constant, such as 50us; by default 75us for wfm and 750us for nfm."""
+    audio_band: AudioBand | None = None
+    """The audio's passband, such as 300:2.7k, in place of the mode's own."""
+    agc: Literal["on", "off"] = field(default="on", metadata={"off": "off"})
+    """off fixes the gain: AM, SSB and CW keep their level in the channel, with no limiter."""
 
     def check(self) -> None:
         if self.demod is None:

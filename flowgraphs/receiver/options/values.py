@@ -135,8 +135,23 @@ def _output_name(text: str) -> str:
     return text if text.startswith("udp://") else parse_name(text)
 
 
-def _threshold(text: str) -> float:
-    return OPEN if text.strip().lower() == "off" else parse_decibels(text)
+def _threshold(text: str) -> float | str:
+    word = text.strip().lower()
+    return OPEN if word == "off" else word if word == "auto" else parse_decibels(text)
+
+
+def _tone(text: str) -> str:
+    from ....blocks.receive.squelch.tone_names import tone_name
+
+    return "plan" if text.strip().lower() == "plan" else tone_name(text)
+
+
+def _audio_band(text: str) -> str:
+    """A pair from Python or TOML arrives with a space between its values."""
+    text = text if ":" in text else ":".join(text.split())
+    if len(parse_frequencies(text)) != 2:
+        raise RequestError(f"{text!r} is not LOW:HIGH, such as 300:3k")
+    return text
 
 
 @dataclass(frozen=True)
@@ -164,7 +179,9 @@ Start = Annotated[float | datetime, _read_by(_start, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]
 Ppm = Annotated[float | str, _read_by(_ppm, "PPM|auto")]
-Threshold = Annotated[float, _read_by(_threshold, "DB|off")]
+Threshold = Annotated[float | str, _read_by(_threshold, "DB|auto|off")]
+Tone = Annotated[str, _read_by(_tone, "HZ|DCS|plan")]
+AudioBand = Annotated[str, _read_by(_audio_band, "LOW:HIGH")]
 Whole = Annotated[int, _read_by(_whole, "N")]
 Fraction = Annotated[float, _read_by(_fraction, "FRACTION")]
 Words = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]

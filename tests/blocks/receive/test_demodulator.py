@@ -6,8 +6,18 @@ from phasebank.blocks import Chain, Channel, Chunk, Demodulator, Extractor, Sque
 from support.harness import BlockContract, Case, finished
 from support.signals import error_db, level_db, noise, tone
 
-RATES = {"am": 12_500, "nfm": 15_625, "fm": 25e3, "wfm": 250e3, "usb": 7500, "lsb": 7500, "cw": 625}
-MIXED = {0: "usb", 1: "am", 2: "nfm"}
+RATES = {
+    "am": 12_500,
+    "sam": 12_500,
+    "nfm": 15_625,
+    "fm": 25e3,
+    "wfm": 250e3,
+    "usb": 7500,
+    "lsb": 7500,
+    "cw": 625,
+}
+ELLIPTIC_DB = 44.91
+MIXED = {0: "usb", 1: "am", 2: "nfm", 3: "sam"}
 
 
 def rows(*keys, rate=16e3):
@@ -28,7 +38,7 @@ def sent(mode, pitch, rate, seconds=0.6, deviation=1500):
             mode
         ]
     return mistuned * (
-        1 + 0.8 * turn.real if mode == "am" else np.exp(1j * deviation / pitch * turn.imag)
+        1 + 0.8 * turn.real if mode in ("am", "sam") else np.exp(1j * deviation / pitch * turn.imag)
     )
 
 
@@ -46,9 +56,13 @@ def expected(mode, pitch, deviation=1500, deemphasis=None):
         return 0.7
     if mode == "fm":
         return deviation / (0.8 * RATES[mode])
-    order, corner = {"am": (2, 100), "nfm": (4, 250), "wfm": (2, 20)}[mode]
-    (highpass,) = signal.freqs(*signal.butter(order, corner, "high", analog=True), [pitch])[1]
-    if mode == "am":
+    if mode == "nfm":
+        zpk = signal.ellip(7, 0.05, ELLIPTIC_DB, 300, "high", output="zpk", fs=RATES[mode])
+        (highpass,) = signal.freqz_zpk(*zpk, [pitch], fs=RATES[mode])[1]
+    else:
+        corner = 20 if mode == "wfm" else 100
+        (highpass,) = signal.freqs(*signal.butter(2, corner, "high", analog=True), [pitch])[1]
+    if mode in ("am", "sam"):
         return 0.6 * 0.8 * highpass
     seconds, full = (750e-6, 5e3) if mode == "nfm" else (deemphasis or 75e-6, 75e3)
     lowpass = abs(1 + 2j * np.pi * 1e3 * seconds) / (1 + 2j * np.pi * pitch * seconds)
@@ -59,8 +73,8 @@ class TestContract(BlockContract):
     @pytest.fixture(params=["am", "nfm", "mixed"])
     def case(self, request):
         if request.param == "mixed":
-            return Case(lambda: Demodulator(MIXED), 1e3, rows(0, 1, 2), segments=False)
-        return Case(lambda: Demodulator(request.param), 1e3, Stream(16e3, 1e8), segments=False)
+            return Case(lambda: Demodulator(MIXED), 1e3, rows(*MIXED), segments=True)
+        return Case(lambda: Demodulator(request.param), 1e3, Stream(16e3, 1e8), segments=True)
 
     # Those two follow a tone through a linear block. The tests below check time and phase.
     test_a_tone_comes_out_where_and_when_the_description_says = None
@@ -83,7 +97,7 @@ def test_a_tone_comes_out_clean_and_on_time_at_any_strength(mode, level):
 @pytest.mark.parametrize(
     ("mode", "deemphasis", "pitches"),
     [
-        ("nfm", None, [100, 300, 500, 2000, 3000]),
+        ("nfm", None, [300, 500, 2000, 3000]),
         ("wfm", None, [50, 5000, 15_000]),
         ("wfm", 50e-6, [5000, 15_000]),
         ("fm", None, [20, 2400, 4800]),

@@ -22,7 +22,7 @@ class TestGain(BlockContract):
 class TestAutoGain(BlockContract):
     @pytest.fixture(params=[False, True])
     def case(self, request):
-        return Case(AutoGain, 1e3, Stream(RATE, 1e8, real=request.param), segments=False)
+        return Case(AutoGain, 1e3, Stream(RATE, 1e8, real=request.param))
 
     test_a_tone_comes_out_where_and_when_the_description_says = None  # It expects a gain of 1.
 

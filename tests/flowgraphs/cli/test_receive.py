@@ -216,8 +216,14 @@ def test_rtl_433_reports_a_squelched_message_while_the_radio_runs_on(cli):
         ("--demod am --audio-rate 48 -o x", "--audio-rate must be"),
         ("--demod auto -o x", "channels with modes"),
         ("--demod wfm -o x", "make it wider"),
-        ("--demod am --jobs 2 -o x", "Demodulator"),
+        ("--squelch 9 --jobs 2 -o x", "Squelch gives bursts"),
         ("--squelch-hang 1 -o x", "needs --squelch"),
+        ("--demod am --tone 100 -o x", "needs --demod nfm or fm"),
+        ("--tone plan -o x", "channels with tones"),
+        ("--tone D089 -o x", "is not a tone"),
+        ("--demod am --audio-band 3k -o x", "LOW:HIGH"),
+        ("--demod am --audio-band 3k:300 -o x", "--audio-band takes"),
+        ("--agc off -o x", "needs --demod"),
         ("--squelch 9 --squelch-lead 60 -o x", "--squelch-lead is 0 to 10"),
         ("--squelch 9 --squelch-attack 2 -o x", "--squelch-attack is 0 to 1"),
         ("--out-gain loud -o x", "not a level"),
@@ -235,3 +241,40 @@ def test_refusals(cli, words, message):
     done = cli("split", BAND, "--channels", 12, *words.split())
     assert done.status == 2 and message in done.err
     assert not list(Path().glob("x/*"))
+
+
+def toned(hertz):
+    return fm(0.7 * whistle(1000, 0.7) + 0.15 * whistle(hertz, 0.7))
+
+
+def test_each_row_keeps_the_calls_with_its_own_tone_and_all_tones_are_listed(cli):
+    calls = [(1.2, toned(88.5)), (2.6, toned(100))]
+    record(4, *((offset, *call) for offset in (-50e3, 30e3, 60e3) for call in calls))
+    rows = "a,144.95M,FMN,100.0 PL", "b,145.03M,FMN,CSQ", "c,145.06M,FMN,023 DPL"
+    Path("plan.csv").write_text("\n".join(["name,frequency,mode,PL Tone", *rows]))
+    words = "--demod", "auto", "--tone", "plan", "--time", "2026-03-01T12:00:00Z"
+    done = ok(cli("extract", BAND, "--plan", "plan.csv", *words, "-o", "out"))
+    names = [path.name[:17] for path in sorted(Path("out").glob("*.wav"))]
+    assert names == ["a_20260301T120002", "b_20260301T120001", "b_20260301T120002"]
+    assert done.err.count("(1 with 88.5, 1 with 100.0)") == 3
+
+
+def test_a_tone_that_no_call_had_is_pointed_out(cli):
+    record(2, (30e3, 1.2, toned(88.5)))
+    done = ok(cli("extract", BAND, "--channel", "145.03M:12.5k", "--tone", "D023", "-o", "out"))
+    assert "no call had the tone D023" in done.err and not list(Path().glob("out/*.sigmf-data"))
+
+
+@pytest.mark.parametrize(("words", "files"), [((), 0), (("--squelch-power",), 1)])
+def test_a_burst_of_noise_opens_only_a_power_squelch(cli, words, files):
+    record(2, (30e3, 1.2, noise(RATE // 4)))
+    audio = "--demod", "am", "--squelch", 10, *words
+    ok(cli("extract", BAND, "--channel", "145.03M:10k", *audio, "-o", "out"))
+    assert len(list(Path().glob("out/*.wav"))) == files
+
+
+def test_wide_sideband_at_a_fixed_gain_runs_in_segments(cli):
+    record(0.4, (33.5e3, 0, 5 * np.ones(96_000)))
+    audio = "--demod", "usb", "--agc", "off", "--audio-band", "100:4k", "--jobs", 2
+    ok(cli("extract", BAND, "--channel", "145.03M:10k", *audio, "-o", "a.wav"))
+    assert heard("a.wav") == (48_000, 3500, 0.1)

@@ -64,7 +64,7 @@ def test_forms(read, text):
 def test_each_row_keeps_its_mode(read):
     words = ["FM", "FMN", "Narrow FM", "fm", "WFM (stereo)", "AM-Sync", "USB", "CW-L", "DMR", ""]
     plan = read("frequency,mode\n" + "".join(f"1M,{word}\n" for word in words), width=1e3)
-    modes = ["nfm", "nfm", "nfm", "fm", "wfm", "am", "usb", "cw", "dmr", ""]
+    modes = ["nfm", "nfm", "nfm", "fm", "wfm", "sam", "usb", "cw", "dmr", ""]
     assert [channel.mode for channel in plan] == modes
 
 

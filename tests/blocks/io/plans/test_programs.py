@@ -32,7 +32,7 @@ LISTS = {
         '145.23000,144.63000,W1X,"Hill, north",HILL N,88.5 PL,FM,Ham\n'
         "146.52000,0.00000,,Calling,,CSQ,FMN,Ham\n145.67000,,,Data,DATA,293 NAC,Project 25,Ham\n",
         [
-            (145.23, 25, "HILL N", "nfm"),
+            (145.23, 25, "HILL N", "nfm", None, "88.5"),
             (146.52, 12.5, "Calling", "nfm"),
             (145.67, 12.5, "DATA", "project 25"),
         ],
@@ -205,3 +205,54 @@ def test_a_mangled_list_is_read_or_refused(read, program, edits):
     with contextlib.suppress(RequestError):
         plan = read(content, stream=BAND, width=1e4)
         assert all(channel.width > 0 and channel.name.isprintable() for channel in plan)
+
+
+CHIRP_TONES = (
+    "Location,Frequency,Duplex,Tone,rToneFreq,cToneFreq,DtcsCode,DtcsPolarity,RxDtcsCode,CrossMode"
+)
+TONES = {
+    CHIRP_TONES: {
+        "0,145.5,,,88.5,100.0,023,NN,754,Tone->Tone": "",
+        "1,145.5,,Tone,88.5,100.0,023,NN,754,Tone->Tone": "",
+        "2,145.5,,TSQL,88.5,100.0,023,NN,754,Tone->Tone": "100.0",
+        "3,145.5,,DTCS,88.5,100.0,023,RN,754,Tone->Tone": "D023",
+        "4,145.5,,DTCS,88.5,100.0,23,NR,754,Tone->Tone": "D023I",
+        "5,145.5,,Cross,88.5,100.0,023,NN,754,DTCS->Tone": "100.0",
+        "6,145.5,,Cross,88.5,100.0,023,NN,754,->DTCS": "D754",
+        "7,145.5,,Cross,88.5,100.0,023,NN,754,Tone->": "",
+    },
+    "Frequency Output,PL Input Tone,PL Output Tone": {
+        "145.5,88.5 PL,151.4 PL": "151.4",
+        "145.5,,155 DPL": "D155",
+        "145.5,88.5 PL,CSQ": "",
+        "145.5,,293 NAC": "",
+        "145.5,,CC 1|TG 1001|SL 1": "",
+    },
+    "TG Number,Frequency,Tone": {"1,145.5,94.8": "94.8", "2,145.5,0": "", "3,145.5,D023N": "D023"},
+    "Receive Frequency,Transmit Frequency,Tone Mode,CTCSS,Rx CTCSS,DCS": {
+        "145.5,145.5,Tone,88.5 Hz,100.0 Hz,023": "",
+        "145.5,145.5,T Sql,88.5 Hz,100.0 Hz,023": "100.0",
+        "145.5,145.5,T Sql,88.5 Hz,,023": "88.5",
+        "145.5,145.5,DCS,88.5 Hz,,114": "D114",
+    },
+    "Receive Frequency,Transmit Frequency,CTCSS/DCS Decode,CTCSS/DCS Encode": {
+        "145.5,145.5,Off,88.5": "",
+        "145.5,145.5,D023I,88.5": "D023I",
+    },
+    "frequency (MHz);ctcss;dcs": {"145,5;69,4;": "69.3", "145,5;;114": "D114"},
+}
+
+
+@pytest.mark.filterwarnings("error:.*no tone")
+@pytest.mark.parametrize("header", TONES)
+def test_each_row_has_the_tone_that_it_receives_with(read, header):
+    plan = read("\n".join([header, *TONES[header]]), width=12.5e3)
+    assert [channel.tone for channel in plan] == list(TONES[header].values())
+
+
+@pytest.mark.parametrize(
+    "text", ["frequency,tone\n145M,1750", f"{CHIRP_TONES}\n0,145.5,,TSQL-R,88.5,88.5,023"]
+)
+def test_a_tone_that_cannot_be_used_is_reported(read, text):
+    with pytest.warns(UserWarning, match="line 2 gets no tone"):
+        assert read(text, width=12.5e3)[0].tone == ""
