@@ -1,6 +1,6 @@
 """Finds the centre frequencies of the signals near a list of channels, in snapshots of the band.
 
-A snapshot is some 20 ms of samples. A signal's frequency is the centroid of its power across one
+A snapshot is some 10 to 30 ms of samples. A signal's frequency is the centroid of its power across one
 channel's width. That is its mean instantaneous frequency, and so the carrier of AM, FM and FSK.
 """
 
@@ -24,14 +24,18 @@ Listed = Iterable[ChannelSpec | tuple[float, float]]
 MAX_PPM = 120
 """The greatest error that is searched for. Dongles without a TCXO stay within it."""
 
-_FRAMES, _BINS_A_CHANNEL, _SIZES = 8, 16, (6, 16)
+_BINS_A_CHANNEL, _SIZES = 16, (6, 16)
+_FRAMES, _SECONDS, _AFFORDABLE = 8, 0.03, 1 << 15
+"""A snapshot has at least so many frames. It lasts so long, if that takes no more samples."""
 _FLOOR_QUANTILE, _FLOOR_OF_MEAN = 0.3, 0.79
 _PRESENT, _SIGNAL, _PEAK = 2, 4, 8
 """Times the noise floor. Noise passes _SIGNAL in one bin of 10 million."""
 _MAX_SPILL = 0.04
 """The power just outside a channel's width, over that inside. For a flat spectrum it is 0.2."""
-_IMAGE = 0.01
-_STEADY_SHARE = 0.7
+_IMAGE, _SIDEBANDS = 0.01, 0.02
+"""Power ratios: at most of an image to its signal, and at least of sidebands to their carrier."""
+_LINE, _STEADY_SHARE = 3, 0.7
+"""A line falls away within so many bins, and is steady if it is in this share of the snapshots."""
 
 
 class Carriers(NamedTuple):
@@ -84,7 +88,7 @@ class ChannelList:
         frequency, steady = (np.concatenate(each) for each in zip(*seen, strict=True))
         order = np.argsort(frequency)
         frequency, steady = frequency[order], steady[order]
-        apart = np.diff(frequency, prepend=-np.inf) > self.width[self.nearest(frequency)] / 12
+        apart = np.diff(frequency, prepend=-np.inf) > self.width[self.nearest(frequency)] / 6
         first = np.flatnonzero(apart)
         count = np.diff(first, append=len(frequency))
         median = (frequency[first + count // 2] + frequency[first + (count - 1) // 2]) / 2
@@ -110,8 +114,11 @@ class CarrierFinder:
     def __init__(self, stream: Stream, channels: ChannelList, reach: float) -> None:
         """It finds the signals within `reach` Hz of a channel."""
         bins = _BINS_A_CHANNEL * stream.rate / np.quantile(channels.width, 0.1)
+        ample = int(min(_SECONDS * stream.rate, _AFFORDABLE))
+        bins = max(bins, min(4 * bins, ample / _FRAMES / 2))  # Finer bins set spurs apart better.
         size = 1 << int(np.clip(math.ceil(math.log2(bins)), *_SIZES))
-        self.length, self.count = _FRAMES * size, 0
+        frames = max(_FRAMES, ample // size)
+        self.length, self.count = frames * size, 0
         self._center, self._spacing = float(stream.frequencies[0]), stream.rate / size
         self._window = np.hanning(size + 1)[:-1].astype(np.float32)
         self._channels, self._reach = channels, reach
@@ -127,27 +134,45 @@ class CarrierFinder:
         self._presence += power > _PRESENT * floor
         self.count += 1
 
-        peaks = np.flatnonzero(power[1:-1] > _PEAK * floor) + 1
+        peaks = np.flatnonzero(power[_LINE:-_LINE] > _PEAK * floor) + _LINE
         peaks = peaks[(power[peaks] >= power[peaks - 1]) & (power[peaks] > power[peaks + 1])]
         channel = channels.nearest(hertz := self._hertz(peaks))
-        near = abs(hertz - channels.frequency[channel]) < self._reach + channels.width[channel] / 2
+        near = abs(hertz - channels.frequency[channel]) < self._reach + channels.width[channel]
         if not near.any():
             return Carriers(np.zeros(0), np.zeros(0, np.bool_))
+        peaks, widths = peaks[near], channels.width[channel[near]] / self._spacing
         excess = np.where(power > _SIGNAL * floor, power - floor, 0).astype(np.float64)
-        places, total = _centroids(
-            excess, peaks[near], channels.width[channel[near]] / self._spacing
-        )
+        lines, strengths = self._take_out_lines(excess, peaks)
+        places, totals = _centroids(excess, peaks, widths)
 
-        nearest = np.round(places).astype(np.intp).clip(1, size - 2)
-        line = (excess[nearest - 1] + excess[nearest] + excess[nearest + 1]) > 0.95 * total
-        is_dc = line & (abs(places - size // 2) < 1)
-        is_image = power[peak := _strongest_near(power, nearest)] < _IMAGE * power[-peak % size]
-        steady = line & (self._presence[nearest] >= _STEADY_SHARE * self.count)
-        kept = ~(is_dc | is_image)
+        # What is centred on a line is its own leakage, or else its sidebands, as in AM.
+        ratios = totals[:, None] / strengths
+        on_line = (abs(places[:, None] - lines) < _LINE - 1) & (ratios < 1)
+        is_modulated = (on_line & (ratios > _SIDEBANDS)).any(axis=0)
+        is_dc = ~is_modulated & (abs(lines - size // 2) < 1)
+        places = np.concatenate([places[~on_line.any(axis=1)], lines[~is_dc]])
+        steady = np.zeros(len(places), np.bool_)
+        steady[len(places) - (~is_dc).sum() :] = ~is_modulated[~is_dc]
+        peak = _strongest_near(power, np.round(places).astype(np.intp))
+        kept = power[peak] > _IMAGE * power[-peak % size]
         return Carriers(self._hertz(places[kept]), steady[kept])
 
+    def _take_out_lines(self, excess: Hertz, peaks: NDArray[np.intp]) -> tuple[Hertz, Hertz]:
+        """Level the narrow peaks that have been there all along, which would bias a centroid.
+
+        Returns their places and powers.
+        """
+        least, sides = _STEADY_SHARE * self.count, peaks + np.array([[-_LINE], [_LINE]])
+        falls = (self._presence[sides] < least) | (excess[sides] < _SIDEBANDS * excess[peaks])
+        is_line = (self._presence[peaks] >= least) & falls.all(axis=0)
+        bins = peaks[is_line, None] + np.arange(1 - _LINE, _LINE)
+        own = np.maximum(excess[bins] - excess[sides[:, is_line]].mean(axis=0)[:, None], 0)
+        excess[bins] -= own
+        strong = (strengths := own.sum(axis=1)) > 0
+        return (own * bins).sum(axis=1)[strong] / strengths[strong], strengths[strong]
+
     def _spectrum(self, snapshot: Samples) -> NDArray[np.float32]:
-        frames = snapshot.reshape(_FRAMES, -1)
+        frames = snapshot.reshape(-1, len(self._window))
         with np.errstate(all="ignore"):
             # Scaling keeps numpy's FFT in single precision.
             spectra = np.fft.fft((frames - frames.mean()) * self._window, norm="forward")

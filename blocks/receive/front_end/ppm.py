@@ -140,12 +140,14 @@ def measure_ppm(
     return knots
 
 
-def _smoothed(history: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """The mean time and the median error around each measurement, which keeps a steady drift."""
-    seconds, ppm = np.array(sorted(history)).T
-    spans = zip(*(np.searchsorted(seconds, seconds + s * _SMOOTHING) for s in (-1, 1)), strict=True)
-    knots = {float(np.median(seconds[a:b])): float(np.median(ppm[a:b])) for a, b in spans}
-    return sorted(knots.items())
+def _smoothed(history: list[tuple[float, float, int]]) -> list[tuple[float, float]]:
+    """The weighted mean time and error around each measurement, which keeps a steady drift."""
+    table = np.array(sorted(history))
+    seconds = table[:, 0]
+    ends = (np.searchsorted(seconds, seconds + side * _SMOOTHING) for side in (-1, 1))
+    parts = (table[first:end] for first, end in zip(*ends, strict=True))
+    means = (np.average(part[:, :2], axis=0, weights=part[:, 2]).tolist() for part in parts)
+    return sorted({round(when, 3): ppm for when, ppm in means}.items())
 
 
 class AutoPpm(Block):

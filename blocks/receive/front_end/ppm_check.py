@@ -3,6 +3,7 @@
 It looks at a small part of the samples, and keeps quiet unless the radio is the likely cause.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,8 +29,8 @@ from .carriers import (
 
 _BUDGET, _SHARE, _MOST = 600_000, 1 / 250, 48
 """The samples examined at once, the share of any further ones, and a recording's snapshots."""
-_INTERVAL, _KEPT = 0.25, 400
-"""A stream's least seconds between snapshots, and how many of those with signals are kept."""
+_INTERVAL, _KEPT = 0.2, 400
+"""The least seconds between snapshots, and how many of a stream's are kept."""
 _HARMFUL, _LONE_HARMFUL, _INSIDE, _AGREEMENT = 0.08, 0.15, 0.45, 0.035
 """Fractions of a channel's width."""
 _MAJORITY = 0.7
@@ -73,10 +74,12 @@ class PpmCheck(Sink):
         self._has_warned = False
 
     def examine(self, source: SeekableSource) -> None:
-        self._tune(source.streams()[0])
-        if self._finder:
-            budget = _BUDGET + _SHARE * (source.length or 0)
-            found = survey(source, self._channels, MAX_PPM, budget, _MOST)
+        self._tune(stream := source.streams()[0])
+        if self._finder and source.length:
+            budget = _BUDGET + _SHARE * source.length
+            seconds = source.length / stream.rate
+            most = min(_MOST, math.ceil(seconds / _INTERVAL))
+            found = survey(source, self._channels, MAX_PPM, budget, most)
             self._seen.extend(carriers for _, center, carriers in found if center == self._center)
             self.finish()
 
@@ -136,9 +139,9 @@ class PpmCheck(Sink):
         fact = f"{fit.signals} signals lie {place} their channels"
         if fit.signals == 1:
             fact = f"the signal lies {place} its channel"
-        rival = "" if fit.rival is None else f" ({ppm(fit.rival)} fits them too)"
+        rival = "" if fit.rival is None else f" (or perhaps {ppm(fit.rival)})"
         return (
-            f"{fact}; if the radio is off frequency, give ppm={ppm(fit.shift)}{rival} or ppm='auto'"
+            f"{fact}; if the radio is off frequency, give ppm={ppm(fit.shift)}{rival}, or ppm='auto'"
             + ", or else move the grid with offset=" * self._is_grid
         )
 
@@ -169,7 +172,10 @@ def _common_shift(
         return None
     trials = trials[np.argsort(abs(trials))] * tolerance / 2
     counts = (abs(misses(trials)) < tolerance).sum(axis=1)
-    best, *ties = trials[counts == counts.max()]
+    best = trials[counts.argmax()]
+    # Where some signals fit no channel, an unlisted one may have given the best shift its lead.
+    is_close = (counts == counts.max() - 1) & (counts > 1) & (counts.max() < len(frequency))
+    ties = trials[(counts == counts.max()) | is_close & (abs(trials) < abs(best))]
     at_best, at_zero = misses(np.array([best, 0]))
     signals = int((agree := abs(at_best) < tolerance).sum())
     shift = float(best + np.median(at_best[agree]))

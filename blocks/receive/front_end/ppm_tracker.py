@@ -41,10 +41,12 @@ class Hypothesis:
     fits: int = 0
     misses: int = 0
     """With `fits`: the steps in which a signal lay off its channels, and on one."""
+    has_signal: bool = False
+    """Whether more than steady lines has fitted."""
     peak: float = 0.0
     """Its highest score so far."""
-    history: list[tuple[float, float]] = field(default_factory=list)
-    """Each time at which signals fitted, and the error that they showed."""
+    history: list[tuple[float, float, int]] = field(default_factory=list)
+    """Each time at which signals fitted, the error that they showed, and in how many sightings."""
 
     @property
     def channels(self) -> int:
@@ -86,7 +88,7 @@ class PpmTracker:
         self._propose(frequency)
         for hypothesis in self._hypotheses:
             hypothesis.points *= decay
-            self._update(hypothesis, frequency, points)
+            self._update(hypothesis, frequency, points, count)
         self._prune()
 
     @property
@@ -122,7 +124,9 @@ class PpmTracker:
             points = np.zeros(len(self._channels), np.float32)
             self._hypotheses.append(Hypothesis(ppm, self._seconds, points))
 
-    def _update(self, hypothesis: Hypothesis, frequency: Hertz, points: Hertz) -> None:
+    def _update(
+        self, hypothesis: Hypothesis, frequency: Hertz, points: Hertz, count: NDArray[np.intp]
+    ) -> None:
         channels, scale = self._channels, self._hertz_per_ppm
         channel = channels.nearest(corrected := frequency + hypothesis.ppm * scale)
         miss, width = channels.frequency[channel] - corrected, channels.width[channel]
@@ -133,15 +137,20 @@ class PpmTracker:
         if not fits.any():
             return
         channel, miss, points, gate = channel[fits], miss[fits], points[fits], gate[fits]
-        # A spur does not drift with the signals, so it steers only where there is nothing else.
-        steering = points > (_STEADY if max(points.max(), hypothesis.points.max()) > _STEADY else 0)
-        shift = float(np.median(miss[steering])) if steering.any() else 0.0
+        # A line may be a spur, so it steers only until a signal fits.
+        if points.max() > _STEADY and not hypothesis.has_signal:
+            hypothesis.has_signal, hypothesis.fits, hypothesis.history = True, 0, []
+        steering = points > _STEADY * hypothesis.has_signal
+        sightings = np.repeat(miss[steering], count[fits][steering])
+        shift = float(np.median(sightings)) if len(sightings) else 0.0
         spread = abs(miss - (shift / 2 if hypothesis.fits else shift))  # Half may be drift.
         np.maximum.at(hypothesis.points, channel, points * (1 - (spread / gate).clip(0, 1) ** 2))
         hypothesis.peak = max(hypothesis.peak, float(hypothesis.points.sum()))
-        if steering.any():
+        if len(sightings):
             if self._whole:
-                hypothesis.history.append((self._seconds, hypothesis.ppm + shift / scale))
+                hypothesis.history.append(
+                    (self._seconds, hypothesis.ppm + shift / scale, len(sightings))
+                )
             hypothesis.fits += 1
             gain = max(1 / hypothesis.fits, -math.expm1(-idle / _SMOOTHING))
             hypothesis.ppm += gain * shift / scale
@@ -150,7 +159,7 @@ class PpmTracker:
     def _prune(self) -> None:
         """Merge the hypotheses that have met, drop the worst, and choose the best."""
         fitted = [h for h in self._hypotheses if h.fits]
-        self._point = 1.0 if any(h.points.max() > _STEADY * 1.01 for h in fitted) else _STEADY
+        self._point = 1.0 if any(h.has_signal for h in fitted) else _STEADY
         kept: list[Hypothesis] = []
         apart = self._apart() / 2
         for hypothesis in sorted(fitted, key=self._merit, reverse=True):
