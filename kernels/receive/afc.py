@@ -31,6 +31,7 @@ STATE = np.dtype(
     ]
 )
 
+_TINY = 1e-35
 _STEP = 3.5
 """The ratio of powers that marks a new burst."""
 _NEIGHBOUR = 1.25
@@ -59,9 +60,10 @@ def measure_frames(source: Floats, first: int, scratch: Floats, measures: Floats
             power = _total(weights) / length
             # Weights equal to the power would pull the mean towards the noise, and so towards 0.
             # Limited ones only leave out the pauses of on-off keying.
-            limit = np.float32(power / 4)
+            scale, one = np.float32(4 / max(power, _TINY)), np.float32(1)
             for n in range(length):
-                weights[n] = min(weights[n], x[2 * n] ** 2 + x[2 * n + 1] ** 2, limit)
+                weaker = min(weights[n], x[2 * n] ** 2 + x[2 * n + 1] ** 2)
+                weights[n] = min(scale * weaker, one) ** 2
                 turns[n] *= weights[n]
             weight = _total(weights)
             measures[row, frame, 0] = power

@@ -28,7 +28,7 @@ _BINS_A_CHANNEL, _SIZES = 16, (6, 16)
 _FRAMES, _SECONDS, _AFFORDABLE = 8, 0.03, 1 << 15
 """A snapshot has at least so many frames. It lasts so long, if that takes no more samples."""
 _FLOOR_QUANTILE, _FLOOR_OF_MEAN = 0.3, 0.79
-_PRESENT, _SIGNAL, _PEAK = 2, 4, 8
+_PRESENT, _SIGNAL, _LEAST_TOTAL = 2, 4, 16
 """Times the noise floor. Noise passes _SIGNAL in one bin of 10 million."""
 _MAX_SPILL = 0.04
 """The power just outside a channel's width, over that inside. For a flat spectrum it is 0.2."""
@@ -36,6 +36,8 @@ _IMAGE, _SIDEBANDS = 0.01, 0.02
 """Power ratios: at most of an image to its signal, and at least of sidebands to their carrier."""
 _LINE, _STEADY_SHARE = 3, 0.7
 """A line falls away within so many bins, and is steady if it is in this share of the snapshots."""
+_RISE = 1.1
+"""How fast a bin's usual power may rise, a snapshot. A peak far above that is a new signal."""
 
 
 class Carriers(NamedTuple):
@@ -86,14 +88,14 @@ class ChannelList:
     def merged(self, seen: Sequence[Carriers]) -> tuple[Carriers, NDArray[np.intp]]:
         """One entry for each transmitter in several snapshots, and in how many it was seen."""
         frequency, steady = (np.concatenate(each) for each in zip(*seen, strict=True))
-        order = np.argsort(frequency)
+        order = np.lexsort((frequency, steady))
         frequency, steady = frequency[order], steady[order]
         apart = np.diff(frequency, prepend=-np.inf) > self.width[self.nearest(frequency)] / 6
+        apart[1:] |= steady[1:] != steady[:-1]
         first = np.flatnonzero(apart)
         count = np.diff(first, append=len(frequency))
         median = (frequency[first + count // 2] + frequency[first + (count - 1) // 2]) / 2
-        steadies = np.concatenate([[0], np.cumsum(steady)])
-        return Carriers(median, 2 * (steadies[first + count] - steadies[first]) > count), count
+        return Carriers(median, steady[first]), count
 
 
 def check_band(stream: Stream) -> None:
@@ -122,7 +124,7 @@ class CarrierFinder:
         self._center, self._spacing = float(stream.frequencies[0]), stream.rate / size
         self._window = np.hanning(size + 1)[:-1].astype(np.float32)
         self._channels, self._reach = channels, reach
-        self._presence = np.zeros(size, np.int32)
+        self._presence, self._usual = np.zeros(size, np.int32), np.zeros(size, np.float32)
 
     def __call__(self, snapshot: Samples) -> Carriers:
         power = self._spectrum(snapshot)
@@ -132,9 +134,11 @@ class CarrierFinder:
         # Without noise, as in a simulation, rounding errors must not count as signals.
         floor = max(np.partition(some, place)[place] / _FLOOR_OF_MEAN, 1e-9 * power.max())
         self._presence += power > _PRESENT * floor
+        risen = _RISE * np.maximum(self._usual, floor)
+        self._usual = np.minimum(power, risen) if self.count else power
         self.count += 1
 
-        peaks = np.flatnonzero(power[_LINE:-_LINE] > _PEAK * floor) + _LINE
+        peaks = np.flatnonzero(power[_LINE:-_LINE] > _SIGNAL * floor) + _LINE
         peaks = peaks[(power[peaks] >= power[peaks - 1]) & (power[peaks] > power[peaks + 1])]
         channel = channels.nearest(hertz := self._hertz(peaks))
         near = abs(hertz - channels.frequency[channel]) < self._reach + channels.width[channel]
@@ -143,7 +147,7 @@ class CarrierFinder:
         peaks, widths = peaks[near], channels.width[channel[near]] / self._spacing
         excess = np.where(power > _SIGNAL * floor, power - floor, 0).astype(np.float64)
         lines, strengths = self._take_out_lines(excess, peaks)
-        places, totals = _centroids(excess, peaks, widths)
+        places, totals = _centroids(excess, peaks, widths, _LEAST_TOTAL * floor)
 
         # What is centred on a line is its own leakage, or else its sidebands, as in AM.
         ratios = totals[:, None] / strengths
@@ -165,6 +169,7 @@ class CarrierFinder:
         least, sides = _STEADY_SHARE * self.count, peaks + np.array([[-_LINE], [_LINE]])
         falls = (self._presence[sides] < least) | (excess[sides] < _SIDEBANDS * excess[peaks])
         is_line = (self._presence[peaks] >= least) & falls.all(axis=0)
+        is_line &= excess[peaks] < _SIGNAL * self._usual[peaks]
         bins = peaks[is_line, None] + np.arange(1 - _LINE, _LINE)
         own = np.maximum(excess[bins] - excess[sides[:, is_line]].mean(axis=0)[:, None], 0)
         excess[bins] -= own
@@ -185,7 +190,9 @@ class CarrierFinder:
         return np.asarray(self._center + (bins - len(self._window) // 2) * self._spacing)
 
 
-def _centroids(power: Hertz, peaks: NDArray[np.intp], widths: Hertz) -> tuple[Hertz, Hertz]:
+def _centroids(
+    power: Hertz, peaks: NDArray[np.intp], widths: Hertz, least: float
+) -> tuple[Hertz, Hertz]:
     """By mean shift from the peaks: the signals that fit their widths, and their powers."""
     mass = np.concatenate([[0], np.cumsum(power)])
     moment = np.concatenate([[0], np.cumsum(power * np.arange(len(power)))])
@@ -203,7 +210,7 @@ def _centroids(power: Hertz, peaks: NDArray[np.intp], widths: Hertz) -> tuple[He
         if span > 0.5:  # Both starts are tried, since the wider span may reach a neighbour.
             places, widths = np.concatenate([places, peaks]), np.tile(widths, 2)
     total = within(mass, widths / 2)
-    fits = within(mass, 0.6 * widths) - total < _MAX_SPILL * total
+    fits = (within(mass, 0.6 * widths) - total < _MAX_SPILL * total) & (total > least)
     # Of the results within half a width of each other, the one with most power is the signal.
     order = np.flatnonzero(fits)[np.argsort(places[fits])]
     places, total, widths = places[order], total[order], widths[order]
@@ -243,10 +250,13 @@ def survey(
 
     They hold about `budget` samples in all, and are no more than `most`.
     """
-    runs = [run for run in source.runs() if is_tuned_band(run.stream)]
+    runs = [r for r in source.runs() if is_tuned_band(r.stream)] * (len(source.streams()) == 1)
     length, due = sum(run.length for run in runs), 0.0
     finders: dict[tuple[float, float], CarrierFinder] = {}
     for run in runs:
+        if due >= run.length:
+            due -= run.length
+            continue
         stream, center = run.stream, float(run.stream.frequencies[0])
         if (key := (stream.rate, center)) not in finders:
             finders = {key: CarrierFinder(stream, channels, 1e-6 * reach * center)}

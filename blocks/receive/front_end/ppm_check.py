@@ -6,10 +6,12 @@ It looks at a small part of the samples, and keeps quiet unless the radio is the
 import math
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from ....design.errors import RequestError
 from ....design.events import warn
 from ...core.integer_chunk import unwidened
 from ...core.node import Sink
@@ -80,7 +82,10 @@ class PpmCheck(Sink):
             seconds = source.length / stream.rate
             most = min(_MOST, math.ceil(seconds / _INTERVAL))
             found = survey(source, self._channels, MAX_PPM, budget, most)
-            self._seen.extend(carriers for _, center, carriers in found if center == self._center)
+            with suppress(OSError, RequestError):  # The run reports damage, after what precedes it.
+                self._seen.extend(
+                    carriers for _, center, carriers in found if center == self._center
+                )
             self.finish()
 
     def write(self, chunk: Chunk) -> None:

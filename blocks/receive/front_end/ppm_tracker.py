@@ -189,6 +189,8 @@ class PpmTracker:
 
     def _merit(self, hypothesis: Hypothesis) -> float:
         size = abs(hypothesis.ppm - self._middle)
-        is_true = size < _TRUE_PPM and hypothesis.points.max() > self._point / 2
+        is_true = (
+            size < _TRUE_PPM and hypothesis.fits > 2 and hypothesis.points.max() > self._point / 2
+        )
         prior = _TRUE_POINTS * is_true - _PRIOR * size / self._range
         return float(self._score(hypothesis) + self._point * prior)
