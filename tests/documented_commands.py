@@ -197,8 +197,9 @@ def test_the_scripts_for_radios_run(terminal):
         exec(code.replace("wait(60)", "wait(0.2)"), {})
 
 
-def test_the_tutorial_finds_hears_records_and_decodes(terminal):
-    devices, scan, view, hear, record, decode = (x for lines in fences(TUTORIAL) for x in lines)
+def test_the_tutorial_finds_hears_records_and_decodes(terminal, cli, monkeypatch):
+    lines = (line for fence in fences(TUTORIAL) for line in fence)
+    devices, scan, view, hear, measure, record, decode = lines
     assert "soapy:driver=rtlsdr,serial=" in terminal.run(devices)
     assert re.search(r"100\.(3|29\d)\d* MHz", terminal.run(scan, 0.5))
     terminal.run(view)
@@ -208,6 +209,9 @@ def test_the_tutorial_finds_hears_records_and_decodes(terminal):
     power = np.abs(np.fft.rfft(pb.read("station.wav").samples[4800:9600])) ** 2
     assert power[99:102].sum() > 0.99 * power.sum()  # The station's tone of 1 kHz.
 
+    monkeypatch.setenv("STANDIN_PPM", "42")
+    said = cli(*measure.replace("--duration 10", "--duration 1").split()[1:]).err
+    assert re.search(r"the radio's frequency error is (41\.9|42\.[01]) ppm", said)
     terminal.run(record, 4)
     assert {path.name.split("_")[-2] for path in Path("calls").glob("*.wav")} == {"446.03125M"}
     assert "Nexus" in terminal.run(decode, 4)

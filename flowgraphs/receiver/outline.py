@@ -32,6 +32,7 @@ class _UnopenedSource(blocks.Source):
     name = "source"
 
     def __init__(self, rate: float | None, center: float | None) -> None:
+        self.center = center
         self._streams = (blocks.Stream(rate, center),) if rate and center is not None else None
 
     def streams(self) -> Streams | None:
@@ -47,6 +48,8 @@ def outline(name: str | blocks.Source, settings: Settings, groups: Sequence[Grou
     if not isinstance(name, str):
         return _outline(name, "", settings, groups)
     with closing(_stand_in(name, settings, groups)) as source:
+        if isinstance(source, _UnopenedSource) and source.center and not source.streams():
+            name += f", around {format_hertz(source.center)}"
         return _outline(source, name, settings, groups)
 
 

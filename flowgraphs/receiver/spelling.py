@@ -42,7 +42,7 @@ _RENAMED = {
 _ARGUMENT = r"""
     (?<![^\s(]) (?:
         (?:(?P<owner>[A-Z]\w+|read_plan)\()?
-        (?P<name>[a-z_]+)= (?P<value>True | ['"][\w.-]+['"] | -?\d+(?:\.\d+)?(?:e[+-]?\d+)?)?
+        (?P<name>[a-z_]+)= (?P<value>True | ['"][\w.:-]+['"] | -?\d+(?:\.\d+)?(?:e[+-]?\d+)?)?
         (?(owner)\)) (?=[,;:.)]*(?:\s|$))
         # Quoted text and Python calls are matched only to be skipped.
         | '(?:[^'\\]|\\.)*' | "[^"]*" | `[^`]*` | [\w.]+\([^()]*\)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -29,23 +30,30 @@ def tuned(name: str, input: SourceOptions, groups: Sequence[Group]) -> SourceOpt
     """The options with a `center`, if this is a radio whose channels decide one."""
     if input.center is not None or not is_radio(name):
         return input
-    grids = [group.grid for group in groups if group.kind == "grid"]
-    lattice = next(((g.spacing, g) for g in grids if g.spacing and g.choices()), None)
-    with warnings.catch_warnings(action="ignore"):  # The plans are read again for the channels.
-        specs = [spec for group in groups for spec in listed_specs(group, blocks.Source())]
-    channels = [(spec.frequency, spec.width) for spec in specs]
-    channels += [(each, grid.spacing or 0) for grid in grids for each in grid.choices()]
+    channels = _listed(groups)
+    step, anchor = 1e3, 0.0
+    for grid in (group.grid for group in groups if group.kind == "grid"):
+        if not (grid.spacing and (choices := grid.choices())):
+            return input  # This grid lies wherever the centre does.
+        channels += [(each, grid.spacing) for each in choices]
+        step, anchor = grid.spacing, choices[0] - grid.offset
     # Small numbers are offsets from whatever the centre is, or the numbers of a grid's channels.
-    if (
-        not channels
-        or min(channels)[0] <= (input.rate or _USUAL_RATE) / 2
-        or (grids and not lattice)
-    ):
+    if not channels or min(channels)[0] <= (input.rate or _USUAL_RATE) / 2:
         return input
-    step, anchor = (
-        (lattice[0], lattice[1].choices()[0] - lattice[1].offset) if lattice else (1e3, 0)
-    )
-    return replace(input, center=_best_center(channels, input.rate, step, anchor))
+    try:
+        return replace(input, center=_best_center(channels, input.rate, step, anchor))
+    except RequestError:
+        if any(group.extract.skip_outside for group in groups):
+            return input
+        raise
+
+
+def _listed(groups: Sequence[Group]) -> list[tuple[float, float]]:
+    """The lists are read again once the band is known, and their faults are told then."""
+    with warnings.catch_warnings(action="ignore"), suppress(RequestError):
+        specs = [spec for group in groups for spec in listed_specs(group, blocks.Source())]
+        return [(spec.frequency, spec.width) for spec in specs]
+    return []
 
 
 def _best_center(

@@ -130,7 +130,7 @@ def measure_ppm(
         tracker.add(*snapshot)
     tracker.flush()
     if not tracker.best:
-        _warn_of_no_signal(near)
+        _warn_of_no_signal(tracker, near)
         return [(0.0, near or 0.0)]
     knots = _smoothed(tracker.best.history)
     first, last = knots[0][1], knots[-1][1]
@@ -222,7 +222,7 @@ class AutoPpm(Block):
         if self.position and not self._has_warned:
             self._has_warned = True
             if self._told is None:
-                _warn_of_no_signal(self._near)
+                _warn_of_no_signal(self._tracker, self._near)
             _warn_of_rivals(self._tracker)
 
     def _forget(self) -> None:
@@ -263,11 +263,14 @@ def _evidence(tracker: PpmTracker) -> str:
     )
 
 
-def _warn_of_no_signal(near: float | None) -> None:
-    warn(
-        "ppm='auto' found no signal that fits the channels, and takes the frequency error as "
-        f"{near or 0:g} ppm"
-    )
+def _warn_of_no_signal(tracker: PpmTracker, near: float | None) -> None:
+    message = f"ppm='auto' found no signal that fits the channels, so it takes {near or 0:g} ppm"
+    if (ppm := tracker.doubtful()) is not None:
+        message += (
+            "; one lies where an unlisted neighbour would, and if that is yours, give "
+            f"ppm='auto:{ppm:z.0f}'"
+        )
+    warn(message)
 
 
 def _warn_of_rivals(tracker: PpmTracker) -> None:

@@ -96,6 +96,10 @@ class PpmTracker:
         """Whether all evidence comes from unmodulated carriers, which may be spurs."""
         return self._point < 1
 
+    def doubtful(self) -> float | None:
+        """With no `best`: the error that would fit, if the signal is not an unlisted neighbour."""
+        return self._hypotheses[0].ppm if self._hypotheses else None
+
     def rivals(self) -> list[float]:
         """The other errors that fit about as well as the best, the likeliest first."""
         if not (best := self.best):

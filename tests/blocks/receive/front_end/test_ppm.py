@@ -137,7 +137,7 @@ def test_live_a_later_call_settles_the_answer():
 def test_with_no_signal_on_the_list_nothing_is_shifted(recorded, calls):
     source = recorded(band(3, calls, spurs=()))
     knots, said = told(lambda: measure_ppm(source, channels(-25_000, 25_000)))
-    assert knots == [(0, 0)] and "no signal" in said
+    assert knots == [(0, 0)] and "no signal" in said and ("ppm='auto:" in said) == bool(calls)
 
 
 def test_a_long_unlisted_signal_and_an_odd_transmitter_do_not_outvote_the_calls(recorded):
