@@ -11,6 +11,7 @@ for name in (
     "extract",
     "fast_convolution",
     "receive",
+    "front_end",
     "flowgraph",
     "command",
     "jobs",

@@ -23,6 +23,9 @@ _SHORT_RAILS = frozenset(value / 32768 for value in (-8192, -2048, 2047, 8191))
 _ZONE, _PILE = 0.01, 4
 """The 1% at a rail holds so many times more values than the next 1%. For a sine that is 2.4."""
 _LEAST_COUNT, _LEAST_LEVELS = 8, 48
+_FAST_RATE, _ALERT, _REST = 8e6, 0.25, 0.1
+"""From this sample rate on even the subsample costs too much. So after _ALERT seconds with no
+clipping, one chunk is examined in _REST seconds."""
 _WINDOW, _REPEAT = 1.0, 600.0
 """Seconds over which a share is taken, and before a radio's warning is repeated."""
 
@@ -95,10 +98,18 @@ class ClipMeter:
         self._live, self._quiet_until = live, math.inf if silent else -math.inf
         self._start = self._end = 0.0
         self._clipped_since = self._size_since = 0
+        self._clean_since: float | None = None
+        self._due = 0
 
     def add(self, samples: AnySamples, index: int, rate: float) -> None:
+        if index < self._due:
+            return
         count = count_clipped(samples)
         self.clipped += count
+        if count or self._size_since or self._clean_since is None:
+            self._clean_since = index / rate
+        elif rate >= _FAST_RATE and index / rate - self._clean_since > _ALERT:
+            self._due = index + round(_REST * rate)
         if not self._size_since:
             self._start = index / rate
         if (count or self._size_since) and self._start >= self._quiet_until:

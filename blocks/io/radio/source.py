@@ -201,7 +201,8 @@ class SoapySource(Source):
                     for stored, row in zip(piece.stored, rows, strict=True):
                         reader.encoding.decode(stored, row)
                 samples = rows if stream.channels else reader.encoding.decode_later(piece.stored[0])
-                self._meter.add(samples, piece.index, stream.rate)
+                wanted = max(self.length - piece.index, 0) if self.length else None
+                self._meter.add(samples[..., :wanted], piece.index, stream.rate)
                 yield chunk_of(samples, piece.index, stream, piece.index - expected)
                 expected = piece.index + piece.length
                 continue

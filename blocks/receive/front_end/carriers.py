@@ -1,7 +1,7 @@
 """Finds the centre frequencies of the signals near a list of channels, in snapshots of the band.
 
-A snapshot is some 10 to 30 ms of samples. A signal's frequency is the centroid of its power across one
-channel's width. That is its mean instantaneous frequency, and so the carrier of AM, FM and FSK.
+A snapshot lasts 10 to 30 ms. A signal's frequency is the centroid of its power across a channel's
+width. That is its mean instantaneous frequency, and so the carrier of AM, FM and FSK.
 """
 
 import math
@@ -115,7 +115,7 @@ class CarrierFinder:
 
     def __init__(self, stream: Stream, channels: ChannelList, reach: float) -> None:
         """It finds the signals within `reach` Hz of a channel."""
-        bins = _BINS_A_CHANNEL * stream.rate / np.quantile(channels.width, 0.1)
+        bins = _BINS_A_CHANNEL * stream.rate / float(np.quantile(channels.width, 0.1))
         ample = int(min(_SECONDS * stream.rate, _AFFORDABLE))
         bins = max(bins, min(4 * bins, ample / _FRAMES / 2))  # Finer bins set spurs apart better.
         size = 1 << int(np.clip(math.ceil(math.log2(bins)), *_SIZES))
@@ -152,7 +152,7 @@ class CarrierFinder:
         # What is centred on a line is its own leakage, or else its sidebands, as in AM.
         ratios = totals[:, None] / strengths
         on_line = (abs(places[:, None] - lines) < _LINE - 1) & (ratios < 1)
-        is_modulated = (on_line & (ratios > _SIDEBANDS)).any(axis=0)
+        is_modulated = (on_line & (ratios > _SIDEBANDS)).sum(axis=0) > 0
         is_dc = ~is_modulated & (abs(lines - size // 2) < 1)
         places = np.concatenate([places[~on_line.any(axis=1)], lines[~is_dc]])
         steady = np.zeros(len(places), np.bool_)

@@ -144,9 +144,9 @@ class PpmCheck(Sink):
         fact = f"{fit.signals} signals lie {place} their channels"
         if fit.signals == 1:
             fact = f"the signal lies {place} its channel"
-        rival = "" if fit.rival is None else f" (or perhaps {ppm(fit.rival)})"
+        value = ppm(fit.shift) + ("" if fit.rival is None else f" (or perhaps {ppm(fit.rival)})")
         return (
-            f"{fact}; if the radio is off frequency, give ppm={ppm(fit.shift)}{rival}, or ppm='auto'"
+            f"{fact}; if the radio is off frequency, give ppm={value}, or ppm='auto'"
             + ", or else move the grid with offset=" * self._is_grid
         )
 

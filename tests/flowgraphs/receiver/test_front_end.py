@@ -159,4 +159,4 @@ def test_a_dongle_is_tuned_measured_and_found_clipping(cli, tmp_path, monkeypatc
     assert abs(frequency(pb.read("a.sigmf-meta").samples.ravel()[-2000:], 15_625)) < 30
 
     done = cli(*words, "--gain", 49.6, "--duration", 0.3, "-o", "b.sigmf-meta")
-    assert "lower the radio's gain" in done.err and re.search(r"SoapySource: .*clipped", done.err)
+    assert "lower the radio's gain" in done.err and "75,000 samples clipped" in done.err
