@@ -5,6 +5,7 @@ from . import testing as testing
 from ._channels import extract as extract
 from ._channels import merge as merge
 from ._channels import split as split
+from ._files import calls as calls
 from ._files import read as read
 from ._files import write as write
 from ._pictures import plot as plot

@@ -1,6 +1,7 @@
 """Recordings in and out of memory."""
 
 import os
+from collections.abc import Iterable
 from contextlib import closing
 from datetime import datetime
 from typing import Any
@@ -125,6 +126,47 @@ def write(
     Flowgraph().connect(
         WaveformSource(*waveforms), FileSink(path, format=format, force=force)
     ).run()
+
+
+def calls(
+    folder: str | os.PathLike[str],
+    *,
+    channel: str | float | Iterable[str | float] | None = None,
+    start: datetime | float | None = None,
+    end: datetime | float | None = None,
+    limit: int | None = None,
+    newest_first: bool = False,
+) -> list[dict[str, Any]]:
+    """List the transmissions that a squelched run wrote to a folder, or is writing.
+
+    Args:
+        folder: The run's output folder, with or without periods.
+        channel: Only this channel or these, each by its name or its frequency in Hz.
+        start: Only calls that begin from this time on, which is UTC unless it has a zone; or
+            from so many seconds after the first call.
+        end: Only calls that begin before this time.
+        limit: Only the latest so many.
+        newest_first: Reverse the order.
+
+    Returns:
+        For each call `time` (ISO 8601, UTC), `seconds`, `name`, `frequency`, `level` (dBFS) and
+            `file` (relative to the folder), with None for what is unknown. Where they apply:
+            `tone`, its first `sample` in a SigMF recording, and with no time its `offset`.
+
+    Raises:
+        FileNotFoundError: There is no such folder.
+
+    Examples:
+        >>> burst = np.repeat([0, 0.1j, 0], 25_000)
+        >>> Receiver(ArraySource(burst, rate=25e3), squelch=10, demod="am", output="heard").run()
+        >>> [round(call["offset"]) for call in calls("heard")]
+        [1]
+    """
+    from .blocks.io.files.calls.query import find_calls
+
+    return find_calls(
+        folder, channel=channel, start=start, end=end, limit=limit, newest_first=newest_first
+    )
 
 
 def _check_memory(path: str | os.PathLike[str], runs: list[SampleRun]) -> None:

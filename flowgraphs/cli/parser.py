@@ -50,6 +50,7 @@ _COMMANDS: _Table = {
     "analytic": ("commands.analytic:analytic", "Convert a real signal to IQ (Hilbert transform)."),
     "convert": ("commands.convert:convert", "Record, convert formats, resample or demodulate."),
     "info": ("commands.info:info", "Show a recording's format, sample rate and centre frequency."),
+    "calls": ("commands.calls:calls", "List the transmissions in a folder."),
     "view": ("commands.view:view", "Plot a spectrum and waterfall, or channel activity."),
     "design": (_DESIGNS, "Design a filter and print, save or plot it."),
     "devices": ("commands.devices:devices", "List the radios that SoapySDR finds."),

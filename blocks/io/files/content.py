@@ -51,7 +51,7 @@ class File:
         if re.search(r"\.[a-z]\w+\.\d{2,5}$", path.name, re.IGNORECASE):  # As in x.cs16.001.
             file.alias = path.with_suffix("")
         if path.is_file() and (codec := codec_of(file.read(0, 16))):
-            file.decompressor, file._size = Decompressor(path, codec), sys.maxsize
+            file.decode_with(Decompressor(path, codec))
             if file.suffix in SUFFIXES:
                 file.alias = file.alias.with_suffix("")
         return file
@@ -63,6 +63,14 @@ class File:
             if os.path.isfile(each):  # noqa: PTH113, as `Path` raises if the name is too long.
                 return cls.decompressed(each) if each.suffix in SUFFIXES else cls(each)
         return None
+
+    def decode_with(self, decompressor: Decompressor) -> None:
+        self.decompressor, self._size = decompressor, sys.maxsize
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it begins where the file on disk does."""
+        return not self._start
 
     @property
     def suffix(self) -> str:

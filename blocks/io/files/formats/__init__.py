@@ -5,7 +5,7 @@ from typing import Protocol
 from .. import tar
 from ..content import Content, File
 from ..recording import Recording
-from . import blue, dab_xml, gnuradio, npy, raw, sdriq, sigmf, wav
+from . import blue, dab_xml, flac, gnuradio, npy, raw, sdriq, sigmf, wav
 from .parts import check_part_count, joined
 
 
@@ -17,7 +17,7 @@ class FormatReader(Protocol):
         """What the content says of itself; raises RequestError with the cause if it is broken."""
 
 
-_READERS: tuple[FormatReader, ...] = (sigmf, wav, sdriq, blue, dab_xml, npy, gnuradio, raw)
+_READERS: tuple[FormatReader, ...] = (sigmf, flac, wav, sdriq, blue, dab_xml, npy, gnuradio, raw)
 
 
 def read(content: Content) -> list[Recording]:

@@ -40,6 +40,7 @@ class Header:
         sequence: How many periods the run had begun before this one.
         serial: Its place among all periods of the folder in the order of writing, from 1. Periods
             from before this was recorded have 0.
+        overrun_ns: How far past its end it may hold samples, so that a call stays whole.
     """
 
     start_ns: int
@@ -48,6 +49,7 @@ class Header:
     run: str
     sequence: int
     serial: int = 0
+    overrun_ns: int = 0
 
 
 @dataclass(frozen=True)
@@ -181,10 +183,10 @@ def is_period_name(name: str) -> bool:
 
 def periods_in(parent: Path) -> list[Period]:
     """The periods in a folder, in the order of their times."""
-    return sorted(filter(None, map(_period_at, parent.iterdir())), key=lambda each: each.order)
+    return sorted(filter(None, map(period_at, parent.iterdir())), key=lambda each: each.order)
 
 
-def _period_at(path: Path) -> Period | None:
+def period_at(path: Path) -> Period | None:
     if not (match := _NAME.fullmatch(path.name)):
         return None
     for name in (JOURNAL, EXPIRED):
@@ -194,7 +196,7 @@ def _period_at(path: Path) -> Period | None:
             with (path / name).open("rb") as file:
                 entry = _parsed(file.readline(_MAX_HEADER))
             values = {key: _at(entry, key, kind) for key, kind in Header.__annotations__.items()}
-            values["serial"] = values["serial"] or 0
+            values |= {key: values[key] or 0 for key in ("serial", "overrun_ns")}
             if _at(entry, "version", int) == _VERSION and None not in values.values():
                 return Period(path, Header(**values), int(match[2] or 1), name == EXPIRED)
     return None

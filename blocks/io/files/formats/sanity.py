@@ -18,7 +18,7 @@ _FOREIGN = (
     (rb"Rar!\x1a\x07", f"a compressed rar archive; {_UNPACK}"),
     (rb".{257}ustar", "a tar archive; name the file itself, or unpack it first"),
     (rb"ZIQ[_2]", "SatDump's compressed ZIQ; convert it to cs16 with SatDump"),
-    (rb"fLaC|OggS|ID3[\x02-\x04]\x00|\x00{3}.ftyp", "compressed audio; convert it to WAV first"),
+    (rb"OggS|ID3[\x02-\x04]\x00|\x00{3}.ftyp", "compressed audio; convert it to WAV first"),
     (rb"riff\x2e\x91\xcf\x11", "a Wave64 file; convert it to WAV first"),
     (rb"FORM.{4}AIF[FC]", "an AIFF file; convert it to WAV first"),
     (rb"caff\x00\x01", "a CAF file; convert it to WAV first"),

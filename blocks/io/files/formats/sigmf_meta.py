@@ -19,7 +19,7 @@ from .sanity import decode_text, edited_hertz
 OWN_METADATA_LIMIT = 1 << 30
 """A squelch writes a capture a burst, so ours may be longer than `METADATA_LIMIT`."""
 ROW_LIMIT = 1 << 16
-EXTENSION = {"name": "phasebank", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "phasebank", "version": "1.1.0", "optional": True}
 
 
 def load(file: File) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The call log: an index of the transmissions that a folder's files hold."""
