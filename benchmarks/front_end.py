@@ -13,7 +13,7 @@ from measure import machine, noise, print_table, race, streamed
 from phasebank.blocks import Afc, AutoPpm, Chunk, FileSource, IqBalancer, Stream, measure_ppm
 from phasebank.blocks.io.clipping import ClipMeter
 from phasebank.blocks.io.encoding import Encoding
-from phasebank.blocks.receive.front_end.carriers import ChannelList
+from phasebank.blocks.receive.front_end.channel_list import ChannelList
 from phasebank.blocks.receive.front_end.ppm_check import PpmCheck
 
 BAND, SECONDS, CHUNK = Stream(20e6, 460e6), 8, 1 << 19

@@ -23,7 +23,7 @@ from .options.source import SourceOptions
 from .options.values import parse_frequencies
 
 if TYPE_CHECKING:
-    from ...blocks.receive.front_end.carriers import ChannelList
+    from ...blocks.receive.front_end.channel_list import ChannelList
     from ..runtime.flowgraph import Flowgraph
 
 Specs = Mapping[int, "blocks.ChannelSpec"]
@@ -155,7 +155,7 @@ def _carriers(listing: Listing, band: blocks.Stream) -> list[tuple[float, float]
 
 
 def _channel_list(listing: Listing, band: blocks.Stream) -> ChannelList:
-    from ...blocks.receive.front_end.carriers import ChannelList
+    from ...blocks.receive.front_end.channel_list import ChannelList
 
     return ChannelList(_carriers(listing, band))
 

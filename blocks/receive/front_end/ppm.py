@@ -12,12 +12,14 @@ from ...core.block import Block
 from ...core.segments import SeekableSource
 from ...core.stream import Samples, Stream
 from ...filters.rotator import rotated
-from .carriers import CarrierFinder, ChannelList, Listed, Snapshots, check_band, survey
+from .carriers import CarrierFinder
+from .channel_list import ChannelList, Listed
 from .ppm_tracker import PpmTracker
+from .snapshots import Snapshots, check_band, survey
 
 _LARGEST = 1000
-_SEGMENT = 0.05
-"""Seconds for which a changing correction stays the same."""
+_SEGMENT, _SEGMENTS = 0.05, 100_000
+"""Seconds for which a changing correction stays the same, and the most such segments."""
 _SMOOTHING = 1.5
 """Seconds on either side over which a recording's measurements are smoothed."""
 _BUDGET, _SHARE, _MOST = 20e6, 0.1, 4000
@@ -63,7 +65,7 @@ class PpmCorrector(Block):
     def setup(self) -> None:
         """The phase is a function of the sample's index alone, so any part can run on its own."""
         (seconds, ppm), stream = self._knots.T, self.stream
-        self._length = length = math.ceil(_SEGMENT * stream.rate)
+        self._length = length = math.ceil(max(_SEGMENT, np.ptp(seconds) / _SEGMENTS) * stream.rate)
         first, last = (
             max(int((t + stream.delay) * stream.rate) // length, 0) for t in seconds[[0, -1]]
         )

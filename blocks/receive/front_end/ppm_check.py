@@ -18,16 +18,9 @@ from ...core.node import Sink
 from ...core.segments import SeekableSource
 from ...core.stream import Chunk, Stream
 from ...core.units import format_hertz
-from .carriers import (
-    MAX_PPM,
-    CarrierFinder,
-    Carriers,
-    ChannelList,
-    Hertz,
-    Snapshots,
-    is_tuned_band,
-    survey,
-)
+from .carriers import CarrierFinder
+from .channel_list import MAX_PPM, Carriers, ChannelList, Hertz
+from .snapshots import Snapshots, is_tuned_band, survey
 
 _BUDGET, _SHARE, _MOST = 600_000, 1 / 250, 48
 """The samples examined at once, the share of any further ones, and a recording's snapshots."""

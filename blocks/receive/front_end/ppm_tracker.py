@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .carriers import MAX_PPM, Carriers, ChannelList, Hertz
+from .channel_list import MAX_PPM, Carriers, ChannelList, Hertz
 
 NEAR_PPM = 25
 """How far the search goes from an error that the user has given roughly."""
@@ -26,7 +26,7 @@ _STEADY, _GLIMPSED = 0.1, 0.7
 """The points for a line that may be a spur, and for a signal seen in only one snapshot."""
 _PRIOR, _HYSTERESIS, _MARGIN = 0.3, 0.06, 0.55
 """In points: the cost of the largest error, the lead that takes over, and the lead that is sure."""
-_TRUE_PPM, _TRUE_POINTS = 2.0, 0.9
+_TRUE_PPM, _TRUE_POINTS = 2.0, 0.65
 """Most radios have a TCXO, so a hypothesis this near to no error gets points for that alone."""
 _MOST = 48
 
@@ -107,7 +107,8 @@ class PpmTracker:
         # Where unlisted signals are about, one of them may have given the best its lead.
         least = self._score(best) - (_MARGIN + (best.misses > best.fits / 10)) * self._point
         least = max(least, self._point / 2)
-        others = [h.ppm for h in self._hypotheses if h is not best and self._score(h) > least]
+        scores = {h.ppm: max(self._score(h), self._merit(h)) for h in self._hypotheses}
+        others = [ppm for ppm, score in scores.items() if score > least]
         return [ppm for ppm in others if abs(ppm - best.ppm) > 2 * self._apart()]
 
     def _propose(self, frequency: Hertz) -> None:

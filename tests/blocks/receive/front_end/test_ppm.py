@@ -14,7 +14,7 @@ from phasebank.blocks import (
     Stream,
     measure_ppm,
 )
-from phasebank.blocks.receive.front_end.carriers import ChannelList
+from phasebank.blocks.receive.front_end.channel_list import ChannelList
 from phasebank.blocks.receive.front_end.ppm_check import PpmCheck
 from phasebank.flowgraphs import Flowgraph
 from phasebank.testing import BlockCase, BlockContract, run_block
@@ -94,6 +94,14 @@ def test_a_recording_is_measured_from_its_start(recorded, kind, ppm, snr):
     source = recorded(band(4, CALLS, ppm, kind=kind, snr=snr))
     knots, said = told(lambda: measure_ppm(source, LISTED))
     assert not said and abs(np.array(knots)[:, 1] - ppm).max() < (3 if kind == "fsk" else 0.5)
+
+
+def test_the_tones_of_weak_endless_fsk_are_not_taken_for_spurs(recorded):
+    bits = np.repeat(np.random.default_rng(0).choice([-1, 1], 4800), 80)
+    pager = np.exp(2j * np.pi * np.cumsum(20_000 - 27 * PER_PPM + 4500 * bits) / RATE)
+    source = recorded((pager + noise(len(pager))).astype(np.complex64))
+    knots, said = told(lambda: measure_ppm(source, channels(20_000, width=20e3)))
+    assert not said and abs(np.array(knots)[:, 1] - 27).max() < 3
 
 
 def test_warming_is_followed_in_a_recording_and_live(recorded):
