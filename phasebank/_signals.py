@@ -1,5 +1,6 @@
 """What is done to each signal by itself."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from ._streaming import WaveformLike, as_band, as_waveform, collected, reshaped, run_through
@@ -131,6 +132,8 @@ def scan(
     center: float | None = None,
     min_snr: float = MIN_SNR,
     resolution: float = RESOLUTION,
+    min_length: float = 0.0,
+    ignore: Iterable[tuple[float, float]] = (),
 ) -> list[Signal]:
     """Find the signals in a band.
 
@@ -140,10 +143,12 @@ def scan(
         center: Its centre frequency in Hz.
         min_snr: dB by which a signal must exceed the noise in its width.
         resolution: The Hz between FFT bins, roughly.
+        min_length: Seconds. Shorter bursts are left out.
+        ignore: A (frequency, width) in Hz for each range whose signals are left out.
 
     Returns:
-        Each one's `frequency`, `width`, `level`, `snr` and `bursts`, by frequency. `extract` takes
-            this list as its channels.
+        Each one's `frequency`, `width`, `level`, `snr`, `bursts` and `kind`, by frequency.
+            `extract` takes this list as its channels.
 
     Raises:
         ValueError: The input has several rows.
@@ -152,7 +157,8 @@ def scan(
         >>> scan([0j] * 10_000, rate=1e6)
         []
     """
-    band, scanner = _with_rate(band, rate, center), Scanner(min_snr=min_snr, resolution=resolution)
+    band = _with_rate(band, rate, center)
+    scanner = Scanner(min_snr=min_snr, resolution=resolution, min_length=min_length, ignore=ignore)
     if len(band.stream.frequencies) > 1:
         raise RequestError("scan takes one signal, and this has several; choose one, as band[0]")
     for _ in run_through(scanner, as_band(band)):

@@ -37,18 +37,19 @@ class Feed:
 
     Attributes:
         dropped: The samples that the reader never got.
+        seconds: The time that came with the bytes that were last peeked at.
         ended: Whether the last bytes have been put.
     """
 
     def __init__(self, name: str, rate: float, size: int, *, live: bool) -> None:
-        self.name, self.dropped, self.ended = name, 0, False
+        self.name, self.dropped, self.ended, self.seconds = name, 0, False, 0.0
         self._size, self._live, self._shut = size, live, False
         self._live_limit = min(LIVE_SECONDS * rate * size, _MAX_LIVE_BYTES)
-        self._items: deque[tuple[bytes, int]] = deque()
+        self._items: deque[tuple[bytes, int, float | None]] = deque()
         self._bytes = 0
         self._changed = threading.Condition()
 
-    def put(self, data: bytes, *, filler: bool = False) -> None:
+    def put(self, data: bytes, *, filler: bool = False, seconds: float | None = None) -> None:
         """A `filler` is silence that many feeds share. It takes no room, and is never counted."""
         signal = 0 if filler else len(data)
         with self._changed:
@@ -58,7 +59,7 @@ class Feed:
                     report("outputs", "slow", f"{self.name} is not keeping up, and loses samples")
                 self.dropped += signal // self._size
                 return
-            self._items.append((data, signal))
+            self._items.append((data, signal, seconds))
             self._bytes += signal
             self._changed.notify_all()
 
@@ -66,7 +67,11 @@ class Feed:
         """The next bytes, which stay until `pop`. None after `timeout` seconds, or at the end."""
         with self._changed:
             self._changed.wait_for(lambda: self._items or self.ended, timeout)
-            return self._items[0][0] if self._items else None
+            if not self._items:
+                return None
+            data, _, seconds = self._items[0]
+            self.seconds = self.seconds if seconds is None else seconds
+            return data
 
     def pop(self, *, delivered: bool = True) -> None:
         with self._changed:

@@ -21,7 +21,7 @@ Reader = TypeVar("Reader")
 
 
 class Label(NamedTuple):
-    """What a reader knows of its channel. Any change needs a new reader."""
+    """What a reader knows of its channel. A change needs a new reader, unless `_moves_with`."""
 
     key: int
     frequency: float
@@ -46,6 +46,8 @@ class RawChannelSink(Sink, Generic[Reader]):
 
     _buffered = True
     """Whether readers take whole blocks, which the silence after a burst must then fill."""
+    _seconds = 0.0
+    """The stream's time at the end of the rows that are being sent."""
 
     def __init__(self, format: str | None) -> None:
         check_format(format)
@@ -58,6 +60,10 @@ class RawChannelSink(Sink, Generic[Reader]):
 
     def _disconnect(self, reader: Reader) -> None:
         raise NotImplementedError
+
+    def _moves_with(self, reader: Reader, label: Label) -> bool:
+        """Whether a reader goes on with its channel at this new frequency."""
+        return False
 
     def _send(self, readers: list[Reader], rows: NDArray[Any]) -> None:
         """Give each reader its row of encoded samples."""
@@ -91,6 +97,7 @@ class RawChannelSink(Sink, Generic[Reader]):
             if clipped and not self._counts["clipped"]:
                 warn("samples clip at full scale; lower the gain, or use floats")
             self._counts["clipped"] += clipped
+            self._seconds = chunk.stream.seconds(chunk.end)
             self._send(readers, np.atleast_2d(encoded))
             lane.end = chunk.end
         if chunk.last:
@@ -108,6 +115,10 @@ class RawChannelSink(Sink, Generic[Reader]):
         if lane and (lane.stream is stream or lane.stream == stream):
             return lane
         labels, old = self._labels(stream), lane.readers if lane else {}
+        if len(labels) == len(old) == 1:
+            (new,), ((was, reader),) = labels, old.items()
+            moved = was._replace(frequency=new.frequency, stem=new.stem) == new != was
+            old = {new: reader} if moved and self._moves_with(reader, new) else old
         for label in old.keys() - labels:
             self._disconnect(old[label])
         readers = {label: old[label] if label in old else self._connect(label) for label in labels}

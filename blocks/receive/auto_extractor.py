@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ...design.errors import RequestError
-from ...design.events import warn
 from ..core.block import resampled_index
 from ..core.multi import MultiLaneBlock
 from ..core.node import CHUNK
@@ -20,15 +19,20 @@ from ..core.units import format_hertz
 from ..extract.batch import BatchExtractor, load_overlap_save
 from ..extract.extractor import Extractor
 from ..extract.spec import ChannelSpec, Mask, least_width
-from .detection.channels import band_of, channel_on, suitable_width
-from .detection.matching import AutoChannel, holds, near, serves
+from .detection.channels import Passband, Sizing, band_of, checked_step
+from .detection.handover import AutoLane, Filter
+from .detection.matching import Allocator, AutoChannel
 from .detection.spectrogram import FRAMES, fft_size
-from .detection.tracker import MAX_SIGNALS, Signal
+from .detection.tracker import is_image
 from .scanner import MIN_SNR, RESOLUTION, Scanner
 
 MAX_CHANNELS = 1024
+MAX_MIN_LENGTH = 5.0
+"""Seconds. The band is held in memory for that much longer."""
 _LEAD = 0.1
 """Seconds by which a channel opens early: for its filters to settle, and decoders to hear noise."""
+_SETTLING = 100
+"""A new filter's transient is over after so many times the reciprocal of its width."""
 _STEP = 0.05
 """Seconds that short chunks are joined to. Each has a fixed cost for every signal and channel."""
 
@@ -37,16 +41,22 @@ class AutoExtractor(MultiLaneBlock):
     """Opens a channel on each signal that appears, from before its first sample.
 
     Each channel is a lane of one row, and ends when its signal has been quiet for a time. If the
-    signal returns, the channel comes back with the same key, frequency and width. A signal that
-    lies within the open channel of one 10 dB stronger shares that, if the widths are comparable.
+    signal returns, the channel comes back with the same key. It widens and moves when its signal
+    would leave it. A signal that lies within the open channel of one 10 dB stronger shares that, if
+    the widths are comparable. I/Q images get no channel.
 
     Args:
         width: The width of every channel in Hz. By default each suits its signal.
         min_width: Without `width`, the least width in Hz, such as a demodulator needs.
+        min_rate: Without `width` and `out_rate`, the least sample rate. Up to 0.8 times its rate a
+            channel widens with no break in its lane.
+        step: Put the channels on multiples of so many Hz.
         close_after: Seconds of quiet after which a channel closes.
         max_channels: How many may be open at once. `counters()` tells how many were turned away.
         min_snr: As for `Scanner`.
         resolution: As for `Scanner`.
+        min_length: As for `Scanner`, up to 5 s. The output is delayed by that much more.
+        ignore: As for `Scanner`.
         **options: `out_rate`, `attenuation`, `ripple`, `stop`, `phase` and `latency`, as for
             `Extractor`.
 
@@ -72,28 +82,41 @@ class AutoExtractor(MultiLaneBlock):
         *,
         width: float | None = None,
         min_width: float = 0.0,
+        min_rate: float = 0.0,
+        step: float | None = None,
         close_after: float = 2.0,
         max_channels: int = 32,
         min_snr: float = MIN_SNR,
         resolution: float = RESOLUTION,
+        min_length: float = 0.0,
+        ignore: Iterable[ChannelSpec | tuple[float, float]] = (),
         **options: Any,
     ) -> None:
         if not 0 <= close_after < math.inf:
             raise RequestError(f"close_after= must be 0 seconds or more, not {close_after:g}")
-        if not 0 <= min_width < math.inf:
-            raise RequestError(f"min_width= must be 0 Hz or more, not {min_width:g}")
+        for name, hertz in ("min_width", min_width), ("min_rate", min_rate):
+            if not 0 <= hertz < math.inf:
+                raise RequestError(f"{name}= must be 0 Hz or more, not {hertz:g}")
+        if min_length > MAX_MIN_LENGTH:
+            raise RequestError(
+                f"min_length= is at most {MAX_MIN_LENGTH:g} s for automatic channels, which wait "
+                f"that long to open, not {min_length:g}"
+            )
         if not 1 <= max_channels <= MAX_CHANNELS:
             raise RequestError(f"max_channels= is from 1 to {MAX_CHANNELS}, not {max_channels}")
         Extractor([] if width is None else [(0, width)], **options)  # Refuses bad values now.
         self._width, self._close_after, self._max_channels = width, close_after, max_channels
-        self._options, self._scanner = options, Scanner(min_snr=min_snr, resolution=resolution)
-        self._resolution, self._min_width = resolution, min_width
+        self._scanner = Scanner(
+            min_snr=min_snr, resolution=resolution, min_length=min_length, ignore=ignore
+        )
+        self._options, self._resolution, self._min_length = options, resolution, min_length
+        self._min_width, self._min_rate, self._step = min_width, min_rate, checked_step(step)
         self.reset()
 
     @property
     def channels(self) -> dict[int, ChannelSpec]:
-        """The channels that have opened so far, by key."""
-        return {c.key: ChannelSpec(c.frequency, c.width) for c in list(self._known)}
+        """The channels that have opened so far, by key, each as it was last."""
+        return {c.key: ChannelSpec(*c.passband) for c in list(self._allocator.known)}
 
     def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1 or any(stream.channels is not None for stream in streams):
@@ -120,9 +143,9 @@ class AutoExtractor(MultiLaneBlock):
         for stream in streams:  # Load the kernels now, while no live stream waits for them.
             middle = (stream.center or 0) + stream.rate / 4
             # The narrowest has the longest filter, so a latency that is too short is refused now.
-            for signal_width in (0, self._width_limits(stream)[1] / 10):
-                width = self._width_for(signal_width, stream)
-                channel = channel_on(middle, width, stream)
+            sizing = self._sizing(stream)
+            for signal_width in (0, sizing.widest / 10):
+                channel = ChannelSpec(*sizing.suited(Passband(middle, signal_width)))
                 Extractor([channel], **self._options).open(streams)
             load_overlap_save()
 
@@ -130,27 +153,28 @@ class AutoExtractor(MultiLaneBlock):
         with self.between_chunks():
             self._extractor = BatchExtractor(**self._options)
             self._scanner.reset()
-            self._known: deque[AutoChannel] = deque(maxlen=MAX_SIGNALS)
-            self._open: dict[int, AutoChannel] = {}  # By the extractor's key, new each time.
-            self._waiting: list[AutoChannel] = []
-            self._next_key = self._openings = 0
+            has_fixed_rate = self._options.get("out_rate")
+            room = math.inf if has_fixed_rate else self._min_rate / self._headroom
+            self._allocator = Allocator(self._max_channels, room)
+            self._lanes: dict[int, AutoLane] = {}
+            self._filters = 0  # How many the extractor has been given, and so the next one's key.
             super().reset()
 
     def describe_lanes(self, stream: Stream) -> Streams:
         """A lane for each open channel, so that no later block restarts when another opens."""
         self.check_lanes((stream,))
-        (low, high), specs = band_of(stream), self._extractor.channels
+        low, high = band_of(stream)
         return tuple(
             replace(
                 stream,
-                rate=specs[key].out_rate or 0.0,
+                rate=lane.filter.rate,
                 real=False,
-                channels=(Channel(channel.key, float(channel.frequency - (stream.center or 0))),),
-                lane=channel.key,
-                origin=ExtractOrigin(channel.width),
+                channels=(Channel(number, float(frequency - (stream.center or 0))),),
+                lane=number,
+                origin=ExtractOrigin(lane.width),
             )
-            for key, channel in self._open.items()
-            if low <= channel.frequency <= high
+            for number, lane in self._lanes.items()
+            if low <= (frequency := lane.filter.passband.frequency) <= high
         )
 
     def start(self, stream: Stream) -> Any:
@@ -161,13 +185,15 @@ class AutoExtractor(MultiLaneBlock):
         self._delayed: deque[Samples] = deque()
         self._delay = 0  # The samples in `_delayed`.
         self._extracted = self.position
-        self._ends: dict[int, int] = {}  # For each lane, the index after its last sample.
+        self._closed: dict[int, AutoLane] = {}  # In the last step. They may reopen in the next.
+        for lane in self._lanes.values():
+            lane.end, lane.held = None, []
 
     def process_lanes(self, samples: Samples) -> Iterator[LaneSamples]:
         stream = self.stream
         dwell = FRAMES * fft_size(stream, self._resolution) // 2
         # A signal is measured over a whole dwell after the one in which it begins.
-        look_ahead = 2.1 * dwell + _LEAD * stream.rate
+        look_ahead = 2.1 * dwell + (_LEAD + self._min_length) * stream.rate
         for piece in Chunk(samples, self.position, stream).pieces(dwell // 2 * samples.itemsize):
             self._scanner.work(piece)
             self._delayed.append(piece.samples)
@@ -193,7 +219,7 @@ class AutoExtractor(MultiLaneBlock):
             self._delay, self._extracted = self._delay - samples.size, chunk.end
             # The extractor must know of a retune before it is given channels of the new band.
             yield from self._by_channel(self._extractor.work(replace(chunk, samples=samples[:0])))
-            self._change_channels(chunk)
+            yield from self._change_channels(chunk)
             yield from self._by_channel(self._extractor.work(chunk))
 
     def _joined(self, most: float) -> Samples:
@@ -204,67 +230,69 @@ class AutoExtractor(MultiLaneBlock):
             parts.append(self._delayed.popleft())
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _change_channels(self, chunk: Chunk) -> None:
-        """Close and open channels together, since each change costs time for every channel."""
-        limit, first_new = max(self._close_after, _LEAD), self._openings
-        if closed := {key for key, channel in self._open.items() if channel.quiet > limit}:
-            self._open = {key: c for key, c in self._open.items() if key not in closed}
-            self.update_lanes()  # Before their lanes can open again.
-        self._follow_signals(chunk)
-        added = {
-            key: ChannelSpec(self._open[key].frequency, self._open[key].width)
-            for key in range(first_new, self._openings)
-        }
-        if added or closed:
-            self._extractor.change(added, closed, self._width_for(0, chunk.stream))
-        if added:
+    def _change_channels(self, chunk: Chunk) -> Iterator[LaneSamples]:
+        """Make all changes together, since each costs time for every channel."""
+        stream, allocator, before = chunk.stream, self._allocator, set(self._routes())
+        start, end = stream.seconds(chunk.index), stream.seconds(chunk.end)
+        allocator.close_idle(max(self._close_after, _LEAD))
+        self._closed = {n: lane for n, lane in self._lanes.items() if n not in allocator.open}
+        if self._closed:
+            self._lanes = {n: lane for n, lane in self._lanes.items() if n in allocator.open}
+            self.update_lanes()  # Before they can open again.
+        for lane in [lane for lane in self._lanes.values() if lane.can_hand_over]:
+            yield from self._hand_over(lane)
+
+        found, sizing = self._scanner.tracks_since(start), self._sizing(stream)
+        due = [t for t, bursts in found if bursts[0][0] < end + _LEAD and not is_image(t)]
+        allocator.serve(due, start, end - start, sizing)
+        self.signals_turned_away, count = allocator.turned_away, len(self._lanes)
+        added = [new for c in allocator.open.values() if (new := self._new_filter(c, chunk))]
+        if (removed := before - set(self._routes())) or added:
+            specs = {new.key: ChannelSpec(*new.passband, new.rate) for new in added}
+            self._extractor.change(specs, removed, sizing.suited(Passband(0, 0)).width)
+        if len(self._lanes) > count:
             self.update_lanes()
 
-    def _follow_signals(self, chunk: Chunk) -> None:
-        stream = chunk.stream
-        start, end = stream.seconds(chunk.index), stream.seconds(chunk.end)
-        for channel in self._open.values():
-            channel.quiet += end - start
-        due = [s for s in self._scanner.signals_since(start) if s.bursts[0][0] < end + _LEAD]
-        waited, self._waiting = self._waiting, []
-        for signal in sorted(due, key=lambda signal: -signal.level):
-            wanted = self._channel_for(signal, stream)
-            if wanted is None:
-                continue
-            channel = next(self._usable(wanted, signal, stream), wanted)
-            if channel in self._open.values() or self._try_to_open(channel):
-                channel.quiet = 0
-            else:
-                before = near(waited, wanted, signal)
-                self.signals_turned_away += not any(serves(c, wanted, signal) for c in before)
-                self._waiting.append(wanted)
-
-    def _usable(self, wanted: AutoChannel, signal: Signal, stream: Stream) -> Iterator[AutoChannel]:
-        """The earlier channels that could take the signal, best first."""
-        close = near(self._open.values(), wanted, signal)
-        yield from (c for c in close if serves(c, wanted, signal))
-        # A channel of its own would hold the stronger signal too, which would be decoded twice.
-        yield from (c for c in close if holds(c, wanted, signal))
-        low, high = band_of(stream)
-        has_room = len(self._open) < self._max_channels
-        for c in near(self._known, wanted, signal) if has_room else ():
-            if low + c.width / 2 <= c.frequency <= high - c.width / 2 and serves(c, wanted, signal):
-                yield c
-
-    def _channel_for(self, signal: Signal, stream: Stream) -> AutoChannel | None:
-        """A new channel on the signal, unless that belongs to another tuning."""
-        low, high = band_of(stream)
-        if not low <= signal.frequency <= high:
+    def _new_filter(self, channel: AutoChannel, chunk: Chunk) -> Filter | None:
+        """For a channel that has just opened or changed."""
+        lane = self._lanes.get(channel.key)
+        if lane and (lane.successor or lane.filter.passband == channel.passband):
             return None
-        width = self._width_for(signal.width, stream)
-        frequency = channel_on(signal.frequency, width, stream).frequency
-        return AutoChannel(self._next_key, frequency, width, signal.level)
+        rate = self._options.get("out_rate") or self._headroom * channel.room
+        new, self._filters = Filter(self._filters, channel.passband, rate), self._filters + 1
+        if lane:
+            lane.successor = new
+            lane.settled = chunk.index / chunk.stream.rate + _SETTLING / new.passband.width
+        else:
+            old = self._closed.get(channel.key)
+            end = old.end if old and old.filter.rate == rate else None
+            self._lanes[channel.key] = AutoLane(channel.key, new, channel.passband.width, end)
+        return new
 
-    def _width_for(self, signal_width: float, stream: Stream) -> float:
+    def _hand_over(self, lane: AutoLane) -> list[LaneSamples]:
+        rate, parts = lane.filter.rate, lane.hand_over()
+        if lane.filter.rate != rate:  # Its indices start anew, so the lane ends and begins again.
+            del self._lanes[lane.number]
+            self.update_lanes()
+            self._lanes[lane.number] = lane
+        self.update_lanes()
+        return parts
+
+    def _routes(self) -> dict[int, AutoLane]:
+        """The lane for each of the extractor's keys."""
+        lanes = self._lanes.values()
+        return {each.key: lane for lane in lanes for each in (lane.filter, lane.successor) if each}
+
+    @property
+    def _headroom(self) -> float:
+        """A channel's default sample rate, in widths."""
+        return float(max(Mask.headroom, 2 * self._options.get("stop", Mask.stop)))
+
+    def _sizing(self, stream: Stream) -> Sizing:
         narrowest, widest = self._width_limits(stream)
+        narrowest = min(max(self._width or self._min_width, narrowest), widest)
         spacing = stream.rate / fft_size(stream, self._resolution)
-        suitable = max(suitable_width(signal_width, spacing), self._min_width)
-        return min(max(self._width or suitable, narrowest), widest)
+        return Sizing(stream, spacing, narrowest, narrowest if self._width else widest, self._step)
 
     def _width_limits(self, stream: Stream) -> tuple[float, float]:
         stop = self._options.get("stop", Mask.stop)
@@ -274,27 +302,9 @@ class AutoExtractor(MultiLaneBlock):
             widest = min(widest, out_rate / max(Mask.headroom, 0.5 + stop))
         return narrowest, widest
 
-    def _try_to_open(self, channel: AutoChannel) -> bool:
-        if len(self._open) >= self._max_channels:
-            if not self.signals_turned_away:
-                message = f"{self._max_channels} channels are open, so further signals must wait"
-                warn(f"{message}; max_channels= raises the limit")
-            return False
-        self._open[self._openings] = channel
-        self._openings += 1
-        if channel.key == self._next_key:
-            self._known.append(channel)
-            self._next_key += 1
-        return True
-
     def _by_channel(self, chunks: Iterable[Chunk]) -> Iterator[LaneSamples]:
+        routes = self._routes()
         for chunk in chunks:
-            end = chunk.end
             for place, row in enumerate(chunk.stream.channels or ()):
-                if channel := self._open.get(row.key):
-                    # A channel that reopens at once, in a slower engine, would repeat samples.
-                    first = max(chunk.index, self._ends.get(channel.key, chunk.index))
-                    if first < end:
-                        self._ends[channel.key] = end
-                        samples = chunk.samples[place : place + 1, first - chunk.index :]
-                        yield LaneSamples(channel.key, samples, first)
+                if lane := routes.get(row.key):
+                    yield from lane.take(row.key, chunk.index, chunk.samples[place : place + 1])

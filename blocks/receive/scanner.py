@@ -10,10 +10,11 @@ from ...design.events import warn
 from ..core.block import Block
 from ..core.stream import Samples, Stream, Streams
 from ..extract.spec import ChannelSpec
-from .detection.channels import channel_on, suitable_width
+from .detection.channels import Passband, Sizing, band_of, checked_step
 from .detection.emissions import EmissionFinder
 from .detection.spectrogram import Dwell, Spectrogram, fft_size
 from .detection.tracker import Signal, Tracker
+from .detection.tracks import Bursts, Track
 
 MIN_SNR, RESOLUTION = -3.0, 750.0
 
@@ -26,6 +27,9 @@ class Scanner(Block):
             spectrum by 3 dB has an SNR of 0 dB.
         resolution: The Hz between FFT bins, roughly. Finer bins separate closer signals, and
             coarser ones time bursts more finely.
+        min_length: Seconds. Shorter bursts are left out, and so is a signal that has no other.
+        ignore: Each a (frequency, width) in Hz or a `ChannelSpec`. A signal whose centre lies in
+            one is left out.
         rate: The sample rate in Hz, when called on arrays.
         center: The band's centre in Hz, likewise.
 
@@ -49,6 +53,8 @@ class Scanner(Block):
         *,
         min_snr: float = MIN_SNR,
         resolution: float = RESOLUTION,
+        min_length: float = 0.0,
+        ignore: Iterable[ChannelSpec | tuple[float, float]] = (),
         rate: float | None = None,
         center: float | None = None,
     ) -> None:
@@ -56,6 +62,9 @@ class Scanner(Block):
             raise RequestError(f"min_snr= must be from -200 to 200 dB, not {min_snr:g}")
         if not 0 < resolution < math.inf:
             raise RequestError(f"resolution= must be a positive number of Hz, not {resolution:g}")
+        if not 0 <= min_length < math.inf:
+            raise RequestError(f"min_length= must be 0 seconds or more, not {min_length:g}")
+        self._min_length, self._ignored = min_length, list(map(_range_of, ignore))
         self._min_ratio = 10 ** (min_snr / 10)
         self._resolution, self.array_rate, self._center = resolution, rate, center
         self._tracker = Tracker()
@@ -65,9 +74,17 @@ class Scanner(Block):
         """What has been found so far, by frequency. On arrays, call `flush` first."""
         return self.signals_since(-math.inf)
 
-    def plan(self) -> list[ChannelSpec]:
-        """A channel for each signal, with room to spare, as an `Extractor` takes them."""
-        return [channel_for(signal, self.stream, self._resolution) for signal in self.signals]
+    def plan(self, step: float | None = None) -> list[ChannelSpec]:
+        """A channel for each signal, with room to spare, as an `Extractor` takes them.
+
+        With a `step` in Hz they lie on its multiples, and signals on the same one share a channel.
+        """
+        step = checked_step(step)
+        specs = [channel_for(s, self.stream, self._resolution, step) for s in self.signals]
+        if step:
+            widest = {spec.frequency: spec for spec in sorted(specs, key=lambda spec: spec.width)}
+            specs = [widest[frequency] for frequency in sorted(widest)]
+        return specs
 
     def reset(self) -> None:
         with self.between_chunks():
@@ -100,12 +117,21 @@ class Scanner(Block):
     def signals_since(self, seconds: float) -> list[Signal]:
         """Like `signals`, with only the bursts that end after this time. Any thread may call it."""
         with self.between_chunks():
-            return self._tracker.signals(seconds)
+            return [self._tracker.signal(*each) for each in self.tracks_since(seconds)]
+
+    def tracks_since(self, seconds: float) -> list[tuple[Track, Bursts]]:
+        """What `signals_since` is made from, for an `AutoExtractor`."""
+        found = []
+        for track in self._tracker.listed(seconds):
+            bursts = [(a, z) for a, z in track.bursts_since(seconds) if z - a >= self._min_length]
+            if bursts and not any(low <= track.frequency <= high for low, high in self._ignored):
+                found.append((track, bursts))
+        return found
 
     def _analyse(self, dwells: Iterable[Dwell]) -> None:
         for dwell in dwells:
-            found = self._find(dwell)
-            self._tracker.add([e for e in found if e.power >= self._min_ratio * e.noise])
+            found = [Track(e) for e in self._find(dwell) if e.power >= self._min_ratio * e.noise]
+            self._tracker.extend(Tracker(found, {band_of(self.stream): dwell.new_seconds}))
             self.signals_forgotten = self._tracker.forgotten
 
     def state_key(self, stream: Stream) -> object:
@@ -133,7 +159,19 @@ class Scanner(Block):
             EmissionFinder()(dwell)
 
 
-def channel_for(signal: Signal, stream: Stream, resolution: float = RESOLUTION) -> ChannelSpec:
+def _range_of(ignored: ChannelSpec | tuple[float, float]) -> tuple[float, float]:
+    try:
+        spec = ignored if isinstance(ignored, ChannelSpec) else ChannelSpec(*ignored)
+    except (TypeError, ValueError) as error:
+        raise RequestError(
+            f"ignore= takes a list of (frequency, width) in Hz, not {ignored!r}: {error}"
+        ) from None
+    return spec.frequency - spec.width / 2, spec.frequency + spec.width / 2
+
+
+def channel_for(
+    signal: Signal, stream: Stream, resolution: float = RESOLUTION, step: float | None = None
+) -> ChannelSpec:
     spacing = stream.rate / fft_size(stream, resolution)
-    widest = stream.rate * (0.5 if stream.real else 0.8)
-    return channel_on(signal.frequency, min(suitable_width(signal.width, spacing), widest), stream)
+    sizing = Sizing(stream, spacing, 0, stream.rate * (0.5 if stream.real else 0.8), step)
+    return ChannelSpec(*sizing.suited(Passband(signal.frequency, signal.width)))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _COUNTERS = {
     "clipped": ("sample", "clipped"),
     "dropped": ("sample", "dropped"),
+    "duplicates": ("duplicate line", "left out"),
     "estimated": ("lost sample", "counted by the computer's clock"),
     "failures": ("failure", ""),
     "filled": ("lost sample", "replaced by zeros"),

@@ -9,14 +9,12 @@ from typing import Any, NamedTuple
 
 from ... import blocks
 from ...design.errors import RequestError
+from .detection import auto_arguments
 from .front_end import front_ends
 from .options.channels import PlanOptions
 from .options.group import Group
 from .options.source import SourceOptions
-from .options.table import flat
 from .options.values import parse_channel
-
-_BROADCAST_WIDTH = 200e3
 
 
 class Channels(NamedTuple):
@@ -39,7 +37,8 @@ def channels_of(
                 grids[key] = _grid(source, options)
             result.append(Channels([grids[key]], {}))
         elif group.kind == "auto":
-            result.append(Channels([_auto_extractor(group)], {}))
+            automatic = blocks.AutoExtractor(**auto_arguments(group, source), **_mask(group))
+            result.append(Channels([automatic], {}))
         else:
             result.append(extracted.get(place) or Channels(_resampler(group, source), {}))
     listing = [(group, each.specs) for group, each in zip(groups, result, strict=True)]
@@ -145,37 +144,6 @@ def _spec(channel: Any, width: float | None, source: blocks.Source) -> blocks.Ch
         spec = channel_for(channel, streams[0])
         return replace(spec, width=width or spec.width)
     raise RequestError(f"a channel is (frequency, width) in Hz, not {channel!r}")
-
-
-def _auto_extractor(group: Group) -> blocks.Processor:
-    options = flat(group.extract.automatic)
-    del options["auto"]
-    return blocks.AutoExtractor(
-        width=group.extract.listing.width,
-        min_width=_least_width(group),
-        out_rate=group.resample.out_rate,
-        **options,
-        **_mask(group),
-    )
-
-
-def _least_width(group: Group) -> float:
-    """Of an automatic channel. Refuses now what would fail at the first signal."""
-    from ...blocks.extract.spec import Mask
-    from ...blocks.receive.audio.modes import MODES
-
-    audio = group.audio
-    if audio.demod is None:
-        return 0.0
-    if audio.demod in ("usb", "lsb"):
-        raise RequestError(
-            f"demod={audio.demod!r} needs the suppressed carrier's frequency, which auto=True "
-            "cannot find; give it with channel= or plan="
-        )
-    if rate := group.resample.out_rate or Mask.headroom * (group.extract.listing.width or 0):
-        trial = blocks.Demodulator(audio.demod, audio_rate=audio.audio_rate)
-        trial.outputs((blocks.Stream(rate),))
-    return _BROADCAST_WIDTH if audio.demod == "wfm" else MODES[audio.demod].min_rate
 
 
 def _resampler(group: Group, source: blocks.Source) -> list[blocks.Processor]:

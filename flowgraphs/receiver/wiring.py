@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from ... import blocks
@@ -65,6 +66,9 @@ def wire(
                 for sink in sinks(group.outputs, context):
                     undo.callback(sink.close)
                     branch.sinks.append(sink)
+                    if isinstance(sink, blocks.ProcessSink) and group.kind in ("auto", "list"):
+                        sink.channels = partial(getattr, channels.path[-1], "channels")
+                        sink.follows = group.kind == "auto"
                 branch.sinks[:] = isolation.apply(branch.sinks, group)
                 if not branch.sinks and settings.page.web is not None:
                     branch.sinks.append(blocks.NullSink())

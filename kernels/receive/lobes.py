@@ -16,8 +16,9 @@ from .detection import SPANS
 _Mask = NDArray[np.bool_]
 EDGE = 10 ** (-26 / 10)
 """A lobe ends this far below its peak, unless it meets the noise or a valley first."""
-_BODY = 10 ** (-12 / 10)
-"""The centre lies midway between the outermost points this far below the peak."""
+_BODY = 10 ** (-11 / 10)
+"""The centre lies midway between the outermost points this far below the power-weighted mean of the
+spectrum. The peak would not do, as it may be a spur on a wide signal."""
 _LEAST, _AHEAD = 1e-6, 16
 _SWITCH_PENALTY = 6.0
 """The log-likelihood that a change between on and off must gain."""
@@ -76,24 +77,24 @@ def measure_group(
     members: Indices,
     on: _Mask,
     scratch: Floats,
-) -> tuple[float, float, float, float, int]:
+) -> tuple[float, float, float, float]:
     """Measure the lobes of one transmitter, and mark its frames in `on`, which starts as false.
 
     `dwell` is the power, weights and floor. `lobes` holds, for each lobe, its edges, its level, how
     many frames it is on, which those are, and which of them to measure. `members` are in order
     from the longest on. `scratch` has two rows of bins.
 
-    Returns the centre and the width in bins, the power, the mean floor, and the lowest major lobe.
+    Returns the centre and the width in bins, the power, and the mean floor.
     """
     (power, weights, floor), (edges, levels, counts, lobe_on, measured) = dwell, lobes
-    first, end, major, lowest = len(floor), 0, np.float32(0), len(edges)
+    first, end, major = len(floor), 0, np.float32(0)
     for member in members:
         first, end = min(first, edges[member, 0]), max(end, edges[member, 1])
         major = max(major, levels[member] / np.float32(10))
     frames = 0
     for member in members:
         if levels[member] >= major:
-            lowest, frames = min(lowest, member), 0
+            frames = 0
             for frame in range(len(on)):
                 on[frame] |= lobe_on[member, frame]
                 frames += on[frame]
@@ -107,16 +108,16 @@ def measure_group(
         duty = counts[member] / frames if is_major else 1.0
         for k in range(low, high):  # A lobe may lie within another.
             total, uncounted[k] = total + duty * shape[k] * uncounted[k], 0
-    peak = 0.0
+    peak = sums = squares = 0.0
     for k in range(first, end):
-        peak = max(peak, shape[k])
-    below, above = _extent(shape[first:end], _BODY * peak)
+        peak, sums, squares = max(peak, shape[k]), sums + shape[k], squares + float(shape[k]) ** 2
+    below, above = _extent(shape[first:end], _BODY * squares / sums)
     center = (below + above) / 2
     # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
     below, above = _extent(shape[first:end], min(max(2.0, EDGE * peak), 0.01 * peak))
     # A neighbour or a spur stretches one side only.
     width = 2 * min(center - below, above - center)
-    return first + center, width, total, noise / (end - first), lowest
+    return first + center, width, total, noise / (end - first)
 
 
 @routine

@@ -5,7 +5,8 @@ import sys
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,28 @@ from ....design.errors import RequestError
 from ....design.events import report
 from ...core.stream import Streams
 from ...core.units import format_hertz
+from ...extract.spec import ChannelSpec
 from ..feed import Feed
 from ..raw_channels import Label, RawChannelSink
 from ..system import allow_open_files, max_open_files
 from .command import decimal, filled_in, split_command
 from .decoder import DecoderProcess
+from .duplicates import Duplicates
 from .host import Child, ProcessHost
 from .lines import ErrorLines, escaped
 
 MAX_PROCESSES = 256
 _AFTER_STOP = 1.0
 """Seconds that decoders get to finish once the graph has been stopped."""
+
+
+@dataclass
+class _Origin:
+    """The channel from which a process's lines come."""
+
+    key: int
+    frequency: float
+    feed: Feed
 
 
 class ProcessSink(RawChannelSink[DecoderProcess | None]):
@@ -47,6 +59,9 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         timeout: Seconds that a process may take to exit once its input has ended.
         required: End the run when the reader of standard output leaves. Otherwise the processes
             go on, and their lines are counted as `lost_lines`. A function is asked at that moment.
+        channels: Gives the channels by key. A line that overlapping ones give at the same time
+            then counts once, and otherwise as `duplicates`.
+        follows: Keep a channel's process when its frequency changes, as an automatic one's does.
 
     Attributes:
         latest: The last 100 lines, each as (Unix time, frequency, its first 500 characters).
@@ -69,14 +84,17 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         on_line: Callable[[float, str], object] | None = None,
         timeout: float = 10.0,
         required: bool | Callable[[], bool] = True,
+        channels: Callable[[], Mapping[int, ChannelSpec]] | None = None,
+        follows: bool = False,
     ) -> None:
         super().__init__(format)
         if not 0 < timeout <= 86_400:
             raise RequestError(f"ProcessSink(timeout=) is up to a day in seconds, not {timeout:g}")
         self._words, self._on_line, self._timeout = split_command(command), on_line, timeout
         self._decoders: list[DecoderProcess] = []
+        self._origins: dict[DecoderProcess, _Origin] = {}
         self._host: ProcessHost | None = None
-        self.required = required
+        self.required, self.channels, self.follows = required, channels, follows
         self._print_error: OSError | None = None
         self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
 
@@ -98,6 +116,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             )
         self._host, self._stopped = ProcessHost(), threading.Event()
         self._error_lines, self._print_error = ErrorLines(), None
+        self._duplicates = Duplicates(self.channels) if self.channels else None
         self._failures: list[str] = []
         self._error: BaseException | None = None
         super().open(streams)
@@ -153,15 +172,21 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             self._counts["turned_away"] += 1
             return None
         feed = Feed(name, label.rate, label.encoding.size, live=self.live or self._stopped.is_set())
-        start = partial(self._start, self._host, words, name, label.frequency)
+        origin = _Origin(label.key, label.frequency, feed)
+        start = partial(self._start, self._host, words, name, origin)
         decoder = DecoderProcess(self._host, start, feed, restart=self.live, timeout=self._timeout)
-        self._decoders = [*self._decoders, decoder]
+        self._decoders, self._origins[decoder] = [*self._decoders, decoder], origin
         return decoder
 
-    def _start(self, host: ProcessHost, words: list[str], name: str, frequency: float) -> Child:
+    def _start(self, host: ProcessHost, words: list[str], name: str, origin: _Origin) -> Child:
         has_room = 3 * max(self._expected, len(self._decoders)) <= self._descriptors
         on_error = self._error_lines.printer(name) if has_room else None
-        return host.start(words, partial(self._relay, frequency), on_error)
+        return host.start(words, partial(self._relay, origin), on_error)
+
+    def _moves_with(self, reader: DecoderProcess | None, label: Label) -> bool:
+        if self.follows and reader:
+            self._origins[reader].frequency = label.frequency
+        return self.follows
 
     def _disconnect(self, reader: DecoderProcess | None) -> None:
         if reader:
@@ -171,7 +196,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         self._raise_error()
         for decoder, row in zip(readers, rows, strict=True):
             if decoder:
-                decoder.feed.put(row.tobytes())
+                decoder.feed.put(row.tobytes(), seconds=self._seconds)
         self._wake(readers)
 
     def _send_silence(self, readers: list[DecoderProcess | None], silence: bytes) -> None:
@@ -187,7 +212,11 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         assert self._host
         self._host.loop.call_soon_threadsafe(wake)
 
-    def _relay(self, frequency: float, line: str) -> None:
+    def _relay(self, origin: _Origin, line: str) -> None:
+        frequency, seconds = origin.frequency, origin.feed.seconds
+        if self._duplicates and self._duplicates.is_duplicate(line, origin.key, seconds):
+            self._counts["duplicates"] += 1
+            return
         self.latest.append((time.time(), frequency, line[:500]))
         try:
             if self._on_line:
@@ -231,6 +260,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         done = [each for each in self._decoders if each.released and each.done]
         self._decoders = [each for each in self._decoders if each not in done]
         for decoder in done:
+            del self._origins[decoder]
             self._counts.update(dropped=decoder.feed.dropped, restarts=decoder.restarts)
             self._failures += filter(None, [decoder.failure])
         return len(self._decoders)

@@ -7,10 +7,10 @@ import numpy as np
 from ....kernels.memory import Floats, Indices
 from ....kernels.receive.lobes import measure_group
 from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
+from .evidence import BRIEF, LINE_BINS, Lobes
 from .floor import held_under_wide_signal, noise_floor, runs
-from .grouping import group
+from .grouping import LobeGroup, group
 from .lobes import Keying, Whitened, brief_lobes, keying, sustained_lobes, widened
-from .similarity import BRIEF, Lobes
 from .spectrogram import Dwell
 
 _MAX_LOBES = 2048
@@ -28,9 +28,15 @@ class Emission:
     noise: float
     """The power of the noise in its width."""
     bursts: list[tuple[float, float]]
-    skirts: float
-    """The Hz to which its sidelobes reach on both sides of its centre."""
-    noise_like: bool
+    skirts: tuple[float, float]
+    """The Hz to which its sidelobes reach below and above its centre."""
+    is_line: bool
+    """Whether it is as narrow as an unmodulated carrier."""
+    is_steady: bool
+    """Whether its envelope is constant, which a sidelobe's is not."""
+    is_image: bool
+    is_brief: bool
+    """Whether it has too few frames for its spectrum to be trusted."""
 
 
 class EmissionFinder:
@@ -62,12 +68,19 @@ class EmissionFinder:
         power, on, clean = active
         strongest = np.argsort(-power.sum(axis=1))[:_MAX_LOBES]
         present = np.asarray(on.any(axis=1))
+        # A click that was widened over whole signals has their power, and is no longer brief.
+        encloses = np.append(edges[1:, 1] <= edges[:-1, 1], False)
+        present &= ~encloses | (on.sum(axis=1) <= 2 * BRIEF)
+        if dwell.dc:  # The tail of a signal at one edge of a complex band reappears at the other.
+            present[0] &= edges[0, 0] > 0 or excess[: edges[0, 1]].max() > excess[-1]
+            present[-1] &= edges[-1, 1] < len(excess) or excess[edges[-1, 0] :].max() > excess[0]
         if _has_flicker_noise(excess, dwell.dc):
             at_dc = (edges[:, 0] <= dwell.dc + 2) & (edges[:, 1] > dwell.dc - 2)
             present &= ~(at_dc & (on.mean(axis=1) > 0.9))
         kept = np.sort(strongest[present[strongest]])
         lobes = Lobes(edges[kept], power[kept], on[kept], clean[kept], excess, dwell.spacing)
-        found = [_measure(dwell, whitened, floor, lobes, *each) for each in group(lobes)]
+        groups = group(lobes, whitened, dwell.dc)
+        found = [_measure(dwell, whitened, floor, lobes, each) for each in groups]
         # What fills the whole band is impulse noise, or a step in the gain.
         return [each for each in found if each.width < 0.95 * len(floor) * dwell.spacing]
 
@@ -120,26 +133,27 @@ def _measure(
     whitened: Whitened,
     floor: Floats,
     lobes: Lobes,
-    members: Indices,
-    skirts: list[int],
+    found: LobeGroup,
 ) -> Emission:
+    members, skirts, is_image = found
     if len(members) > 1:
         members = members[np.argsort(-lobes.frames[members], kind="stable")]
     on, scratch = np.zeros(whitened.frames, np.bool_), np.empty((2, len(floor)), np.float32)
     described = lobes.edges, lobes.level, lobes.frames, lobes.on, lobes.measured
-    center, width, power, noise, major = measure_group(
-        (*whitened, floor), described, members, on, scratch
-    )
-    width, reach = max(width, NOISE_BANDWIDTH), 0.0
+    center, width, power, noise = measure_group((*whitened, floor), described, members, on, scratch)
+    width, below, above = max(width, NOISE_BANDWIDTH), 0.0, 0.0
     if skirts:
         outer = lobes.edges[skirts]
-        reach = float(min(center - outer.min(), outer.max() - center))
+        below, above = center - int(outer.min()), int(outer.max()) - center
     return Emission(
         frequency=dwell.lowest + center * dwell.spacing,
         width=width * dwell.spacing,
         power=power / NOISE_BANDWIDTH,
         noise=noise * width / NOISE_BANDWIDTH,
         bursts=[(start, stop) for start, stop in dwell.times[runs(on)].tolist()],
-        skirts=reach * dwell.spacing,
-        noise_like=bool(lobes.noise_like[major]),
+        skirts=(below * dwell.spacing, above * dwell.spacing),
+        is_line=width <= LINE_BINS,
+        is_steady=bool(lobes.is_steady[members[0]]),
+        is_image=is_image,
+        is_brief=int(np.count_nonzero(on)) <= BRIEF,
     )

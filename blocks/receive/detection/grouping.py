@@ -1,120 +1,188 @@
-"""Groups a dwell's lobes by transmitter, and leaves out spurs and skirts."""
+"""Groups a dwell's lobes by transmitter.
+
+To lose a signal is worse than to list one twice. So each lobe is a signal of its own, unless one
+of these ties it to another. Timing alone does not, since stations share time slots.
+
+1. Exchange: the power that one lobe loses, the other gains. They are the tones of FSK.
+2. Contact: they touch and vary together, or have only a notch between. They are one spectrum.
+3. Copy: a much weaker lobe follows another's keying. It is splatter or distortion, and is left out.
+4. Symmetry: lobes on both sides of a signal are equal in every frame. They are its sidebands.
+
+A burst too brief to show its modulation has only its timing, which then stands in for 1 to 3.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ....kernels.memory import Indices
-from .floor import runs
-from .similarity import BRIEF, Lobes, alternating, coincident, connected, correlation
+from ....kernels.memory import Floats, Indices
+from .evidence import LINE_BINS, Lobes, Mask, alternating, coincident, share_an_end
+from .lobes import Whitened
+from .symmetry import is_image, sidebands
 
+MUCH_WEAKER = 10 ** (-12 / 10)
+"""The first sidelobe of unfiltered keying, the strongest by-product there is, is 13 dB down."""
+_COMPARABLE = 10 ** (-6 / 10)
+"""Multipath and the receiver's passband make the tones of FSK unequal by up to this."""
+_SIGNIFICANT, _SIGNIFICANT_IN_CONTACT = 6.5, 4.5
+"""Scores that chance gives 1 pair in 10^7, and 1 in 10^4. Few pairs touch, so they need less."""
+_MIN_DEPTH = 0.05
+"""A whole FSK signal ripples by less than this, as the tails of its spectrum come and go."""
 _MAX_SHIFT = 500e3
-"""Hz between the tones of FSK."""
-_MAX_TONE = 20e3
-"""Hz between the spectral lines of a carrier that a steady tone modulates."""
-_SPUR = 10 ** (-12 / 10)
-"""A copy of a signal that is weaker than this is its splatter, or a product of the receiver."""
-_SIGNIFICANT = 6.5
-
-_Mask = NDArray[np.bool_]
+"""Hz between the tones of FSK. Bluetooth's is the widest in common use."""
+_BRIEF_REACH = 4
+"""Widths by which the lobes of a brief burst may lie apart. More would join unrelated bursts."""
 
 
-def group(lobes: Lobes) -> list[tuple[Indices, list[int]]]:
-    """The lobes of each transmitter and those of its skirts, the strongest transmitter first."""
+class LobeGroup(NamedTuple):
+    members: Indices
+    skirts: list[int]
+    """Its sidelobes, which do not count towards its width."""
+    is_image: bool
+
+
+def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
+    """The lobes of each transmitter, the strongest first. `dc` is the bin of the band's centre."""
     count = len(lobes.edges)
     if count < 2:
-        return [(np.arange(1), [])] * count
-    linked, spurs = _relations(lobes)
-    for comb in _combs(lobes, ~spurs):
-        linked[comb[0], comb] = True
-    labels = _components((linked | linked.T) & ~spurs & ~spurs[:, None])
-    groups, left, inside = [], ~spurs, lobes.during
+        return [LobeGroup(np.arange(1), [], False)] * count
+    narrower, varies = np.minimum.outer(lobes.width, lobes.width), lobes.varies
+    touching = lobes.gap < np.maximum(narrower, LINE_BINS) / 2
+    related = touching & (abs(lobes.correlation.score) > _SIGNIFICANT_IN_CONTACT) & varies[:, None]
+    weaker, simultaneous, ends = _much_weaker(lobes), coincident(lobes), share_an_end(lobes)
+
+    images = _images(lobes, whitened, dc)
+    copies = weaker & (related | simultaneous | _follows(lobes, weaker))
+    kept = images | ~copies.any(axis=1)
+    usable = kept & kept[:, None] & (images == images[:, None])
+
+    exchange = _exchange(lobes, usable)
+    contact = (related & varies) | _notched(lobes, (varies & kept).nonzero()[0])
+    one_burst = simultaneous & simultaneous.T & (lobes.gap < _BRIEF_REACH * narrower)
+    one_burst |= (lobes.gap < 0) & ends & _comparable(lobes.frames)  # Widened over each other.
+    labels = _components(usable & (exchange | contact | one_burst))
+    mirrored = _take_sidebands(lobes, whitened, labels, kept)
+
+    # Keying makes skirts that are too weak to correlate. They lie beside it, and start or end so.
+    splatter = weaker & varies & ends & ~np.any(exchange, axis=1, keepdims=True)
+    has_skirts = splatter.any() or not kept.all()
+    by_label: dict[int, list[int]] = {}
+    for lobe in kept.nonzero()[0].tolist():
+        by_label.setdefault(labels.item(lobe), []).append(lobe)
+    groups, left = [], kept.copy()
     for leader in np.argsort(-lobes.level * lobes.frames).tolist():
         if left[leader]:
-            members = (left & (labels == labels[leader])).nonzero()[0]
-            left[members] = False
-            candidates = (left | spurs) & lobes.noise_like & inside[:, members].any(axis=1)
-            if skirts := _skirts(lobes, members, candidates):
+            members = np.array([k for k in by_label[labels.item(leader)] if left[k]])
+            left[members], skirts = False, mirrored.get(labels.item(leader), [])
+            if has_skirts:
+                skirts += _skirts(lobes, members, ~kept | (left & splatter[:, members].any(axis=1)))
                 left[skirts] = False
-                if len(members) == 1 and lobes.is_line[leader]:  # They are the sidebands of AM.
-                    members = np.array(sorted({leader - 1, leader + 1} & {*skirts} | {leader}))
-            groups.append((members, skirts))
+            groups.append(LobeGroup(members, skirts, images.item(leader)))
     return groups
 
 
-def _relations(lobes: Lobes) -> tuple[_Mask, _Mask]:
-    """Which pairs of lobes are parts of one signal, and which lobes are spurs."""
-    first, end = lobes.edges.T.astype(np.float32)
-    width, ratio = end - first, lobes.level[:, None] / lobes.level
-    gap = np.maximum(first[:, None] - end, first - end[:, None])
-    narrower = np.minimum.outer(width, width)
-    adjacent = gap < np.maximum.outer(width, width) / 2
-    score, simultaneous, inside = correlation(lobes), coincident(lobes), lobes.during
-    together, opposed = score > _SIGNIFICANT, score < -_SIGNIFICANT
-    related, keyed, brief = together | opposed, lobes.depth > 0.5, lobes.frames <= BRIEF
-
-    # What one tone of FSK loses the other gains. Of four tones, each gains only a third.
-    swing = lobes.depth * lobes.level
-    opposed |= (score < -_SIGNIFICANT / 2) & keyed & inside & (gap < 2 * narrower)
-    tones = opposed & (lobes.depth > 0.05) & (swing[:, None] > swing / 4)
-    tones |= alternating(lobes) & (ratio > 0.5)
-    tones &= tones.T & (gap * lobes.spacing < _MAX_SHIFT)
-    varying = lobes.depth > 0.1
-    touching = related & (gap < np.maximum(narrower / 4, 3)) & varying & varying[:, None]
-    one_burst = simultaneous & simultaneous.T & brief & (ratio <= 1) & (gap < 4 * narrower)
-    one_burst |= (gap < -narrower / 2) & inside & inside.T
-    copies = simultaneous | (together & keyed) | (related & adjacent & keyed[:, None])
-    # The peaks of FM's deviation reach beyond its lobe, now and then.
-    energy = lobes.level * lobes.frames
-    peaks = keyed[:, None] & ~keyed & (gap < width / 4) & (width[:, None] < width / 2)
-    peaks &= connected(lobes) & inside & (energy[:, None] < _SPUR * energy)
-    spurs = ((copies & (ratio < _SPUR)) | peaks).any(axis=1)
-    return tones | touching | one_burst, np.asarray(spurs)
+def _exchange(lobes: Lobes, usable: Mask) -> Mask:
+    swing = lobes.depth * lobes.mean * (lobes.depth > _MIN_DEPTH)
+    near = usable & (lobes.gap * lobes.spacing < _MAX_SHIFT)
+    opposed = near & (lobes.correlation.score < -_SIGNIFICANT)
+    if opposed.any():
+        # In a preamble, a tone is opposed to those of other transmitters too. Its own is nearest.
+        opposed &= _comparable(swing)
+        gap = np.where(opposed, lobes.gap, np.inf)
+        nearest = gap == gap.min(axis=1, keepdims=True)
+        opposed &= (nearest & nearest.T) | (lobes.aperiodic_score < -_SIGNIFICANT)
+    return np.asarray(opposed | (near & alternating(lobes) & _comparable(lobes.level)))
 
 
-def _combs(lobes: Lobes, usable: _Mask) -> list[Indices]:
-    """Runs of spectral lines that are symmetric and of unequal power, as modulation makes them."""
-    lines = np.flatnonzero(usable & lobes.is_line)
-    centers, combs = lobes.edges[lines].mean(axis=1), []
-    for first, last in runs(np.diff(centers) * lobes.spacing < _MAX_TONE):
-        places, levels = centers[first : last + 1], lobes.level[lines[first : last + 1]]
-        offsets = places - np.average(places, weights=levels)
-        mirrored = abs(np.add.outer(offsets, offsets)) <= 2.5
-        matched = (mirrored & (abs(np.log10(np.divide.outer(levels, levels))) < 0.15)).any(axis=1)
-        if matched.sum() >= max(3, 0.7 * len(levels)) and levels.max() > 3 * levels[matched].min():
-            combs.append(lines[first : last + 1][abs(offsets) <= abs(offsets[matched]).max()])
-    return combs
+def _notched(lobes: Lobes, parts: Indices) -> Mask:
+    """Which of these lobes are parted only by notches, as between the peaks of echoes or pilots.
+
+    The guard band between two channels is much deeper, or reaches the noise.
+    """
+    notched, edges = np.zeros(lobes.gap.shape, np.bool_), lobes.edges[parts]
+    in_noise = np.flatnonzero(lobes.excess < 1).searchsorted(edges)
+    for k in (in_noise[:-1, 1] >= in_noise[1:, 0]).nonzero()[0].tolist():
+        (first, end), (start, last) = edges[k : k + 2].tolist()
+        margin = 1 + min(end - first, last - start) // 16  # Single bins are noisy.
+        between = lobes.excess[max(min(end, start) - margin, 0) : start + margin]
+        valley = np.convolve(between, np.ones(2 * margin), "valid").min() / (2 * margin)
+        higher = max(lobes.excess[first:end].mean(), lobes.excess[start:last].mean())
+        notched[parts[k], parts[k + 1]] = valley > max(MUCH_WEAKER * higher, 1)
+    return notched
 
 
-def _skirts(lobes: Lobes, members: Indices, candidates: _Mask) -> list[int]:
-    """The sidelobes of a signal: they begin in mirrored pairs, and then fall away in a row."""
-    peak = lobes.density[members].max()
-    candidates = candidates & (lobes.density < peak / 8)
-    if not candidates.any():
-        return []
-    major = members[lobes.density[members] > peak / 4]
-    twice_center = int(lobes.edges[major[0], 0] + lobes.edges[major[-1], 1])
-    skirts = [k for k in range(major[0], major[-1]) if candidates[k]]
-    for inner, step in ((major[0], -1), (major[-1], 1)):
-        limit = 0.0
-        for k in range(inner + step, len(candidates) if step > 0 else -1, step):
-            (first, end), (inner_first, inner_end) = lobes.edges[[k, inner]].tolist()
-            gap = max(first - inner_end, inner_first - end)
-            wider = max(end - first, inner_end - inner_first)
-            if gap > 3 + 2 * wider + abs(first + end - twice_center) / 8:
-                break
-            mirror = lobes.excess[max(twice_center - end, 0) : max(twice_center - first, 0)]
-            is_mirrored = 0.5 < mirror.max(initial=0) / max(lobes.density[k], 1e-3) < 2
-            if k in members:
-                inner = k
-            elif candidates[k] and (is_mirrored or lobes.density[k] < limit):
-                skirts.append(k)
-                inner, limit = k, 2 * lobes.density[k]
+def _much_weaker(lobes: Lobes) -> Mask:
+    """In power, and not higher in the spectrum: a narrow signal may stand on a wide one."""
+    level, density = lobes.level, lobes.level / lobes.width
+    return np.asarray((level[:, None] < MUCH_WEAKER * level) & (density[:, None] < density))
+
+
+def _follows(lobes: Lobes, candidates: Mask) -> Mask:
+    """Whether most of a's power rises and falls with b's."""
+    score, slope = lobes.correlation
+    follows = candidates & (score > _SIGNIFICANT) & (slope > 0.5) & (lobes.depth > _MIN_DEPTH)
+    return follows & (lobes.aperiodic_score > _SIGNIFICANT) if follows.any() else follows
+
+
+def _skirts(lobes: Lobes, members: Indices, tied: Mask) -> list[int]:
+    """The `tied` lobes among these members, and those in an unbroken row on either side."""
+    low, high = int(members[0]), int(members[-1])
+    found = [k for k in range(low, high) if tied[k]]
+    width = lobes.edges[high, 1] - lobes.edges[low, 0]
+    for inner, step in ((low, -1), (high, 1)):
+        while 0 <= (k := inner + step) < len(tied) and tied[k] and lobes.gap[inner, k] < width:
+            found.append(inner := k)
+    return found
+
+
+def _take_sidebands(
+    lobes: Lobes, whitened: Whitened, labels: Indices, kept: Mask
+) -> dict[int, list[int]]:
+    """Give a carrier's sidebands its label. Other sidelobes are not `kept`, and are returned."""
+    candidates = []
+    for low, high, found in sidebands(lobes, whitened, _centers(lobes, labels, kept)):
+        # A modulated spectrum falls away at its ends, which a row of like stations does not.
+        row = sorted([*range(low, high + 1), *found])
+        outermost = [k for k in (row[0], row[-1]) if k in found]
+        if lobes.peak[outermost].min(initial=np.inf) < _COMPARABLE * lobes.peak[row].max():
+            candidates.append((lobes.level[row].sum(), low, high, found))
+    skirts, taken = {}, np.zeros_like(kept)
+    for _, low, high, found in sorted(candidates, reverse=True):
+        if not taken[[low, high, *found]].any():
+            taken[[low, high, *found]] = True
+            if lobes.is_line[low]:
+                labels[np.isin(labels, labels[[high, *found]])] = labels[low]
+            else:
+                kept[found], skirts[labels.item(low)] = False, found
     return skirts
 
 
-def _components(linked: _Mask) -> Indices:
-    """A label for each node of an undirected graph, the same for those that are connected."""
-    labels, (ours, theirs) = np.arange(len(linked)), np.nonzero(linked)
+def _centers(lobes: Lobes, labels: Indices, kept: Mask) -> Indices:
+    """The outermost lobes of each group, and each pair of lines about a nulled carrier."""
+    index, highest = np.arange(len(labels)), np.zeros_like(labels)
+    highest[labels] = index
+    lowest, lines = (kept & (labels == index)).nonzero()[0], kept & lobes.is_line
+    pairs = (lines[:-1] & lines[1:] & np.diagonal(_comparable(lobes.level), 1)).nonzero()[0]
+    return np.column_stack([np.append(lowest, pairs), np.append(highest[lowest], pairs + 1)])
+
+
+def _images(lobes: Lobes, whitened: Whitened, dc: int) -> Mask:
+    """The lobes that mirror much stronger ones about the band's centre."""
+    images = np.zeros(len(lobes.edges), np.bool_)
+    opposite = lobes.excess.take(2 * dc - (lobes.edges.sum(axis=1) - 1) // 2, mode="clip")
+    for lobe in (MUCH_WEAKER * opposite > lobes.peak).nonzero()[0].tolist() if dc else ():
+        images[lobe] = is_image(whitened, dc, *lobes.edges[lobe].tolist())
+    return images
+
+
+def _comparable(values: Floats) -> Mask:
+    least = _COMPARABLE * values
+    return np.asarray((values[:, None] > least) & (values > least[:, None]))
+
+
+def _components(linked: Mask) -> Indices:
+    """For each node of a graph, the lowest one to which it is connected."""
+    labels, (ours, theirs) = np.arange(len(linked)), np.nonzero(linked | linked.T)
     while (labels[ours] != labels[theirs]).any():
         np.minimum.at(labels, ours, labels[theirs])
         labels = labels[labels]

@@ -23,11 +23,14 @@ from ....kernels.receive.detection import (
 )
 from ....kernels.receive.lobes import EDGE, band_means, viterbi_on_off
 from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
+from .evidence import BRIEF
 
 _FALSE_ALARM = 1e-12
 """The chance that noise passes one test. There is about one test a sample."""
 _MIN_LEVEL = 1.5
 """Anything lower could be an error in the floor."""
+_MAX_CONTRAST = np.float32(30)
+"""A lobe that is this far above the bins beside it is on beyond doubt."""
 _VALLEY = 0.2
 """Two peaks are two lobes if the power above the floor falls to this share between them."""
 
@@ -114,12 +117,16 @@ def keying(whitened: Whitened, lobes: Indices) -> Keying:
     widths = np.diff(lobes).astype(np.float32)
     # An impulse from elsewhere raises the bins on both sides too.
     around = np.minimum(means[1], means[2])
-    level = means[0] / np.maximum(around / 2, 1)
-    usual = np.sort(around, axis=1)[:, frames // 2, None]
+    usual = np.sort(around, axis=1)[:, max(frames - BRIEF, frames // 2), None]
     clean = (around < 8 * usual) | (means[0] > 8 * around)
-    on = np.empty(level.shape, np.bool_)
+    contrast = means[0] / np.maximum(around / 2, 1)
+    # A lobe is on while it is near its own highest level, and also above its surroundings. The
+    # contrast is capped, or a strong signal's own splatter would switch it off.
+    levels = np.vstack([np.where(clean, means[0], contrast), np.minimum(contrast, _MAX_CONTRAST)])
+    passed = np.empty(levels.shape, np.bool_)
     # The floor is known only so well, however many bins there are.
-    viterbi_on_off(level, np.clip(widths[:, 0] / NOISE_BANDWIDTH, 1, 32), on)
+    viterbi_on_off(levels, np.tile(np.clip(widths[:, 0] / NOISE_BANDWIDTH, 1, 32), 2), passed)
+    on = passed[: len(lobes)] & passed[len(lobes) :]
     return Keying((means[0] - 1) * widths, on, clean)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -17,7 +17,7 @@ from ...receiver.options.channels import (
 )
 from ...receiver.options.source import SourceOptions
 from ...receiver.options.table import flat
-from ...receiver.options.values import SourceName
+from ...receiver.options.values import Hertz, SourceName
 from ..messages import say
 from ..running import run_chain
 
@@ -31,6 +31,7 @@ def scan(
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     force: bool = False,
     json: bool = False,
+    step: Hertz | None = None,
     detection: DetectionOptions | None = None,
     input: SourceOptions | None = None,
 ) -> None:
@@ -44,19 +45,24 @@ def scan(
         output: A .csv channel list for `extract --plan`, or a .sigmf-meta file for annotations.
         force: Replace that file if it exists.
         json: Print JSON, with the start and end of every burst, in place of the table.
+        step: The band's channel raster, such as 12.5k: name each signal's channel, and put the
+            channels of a .csv on it.
     """
+    from ....blocks.receive.detection.channels import checked_step
+    from ...receiver.detection import detection_arguments
     from ...receiver.sources import open_source
 
-    scanner = blocks.Scanner(**flat(detection))
+    step = checked_step(step)
     with closing(open_source(source, **flat(input))) as band:
+        scanner = blocks.Scanner(**detection_arguments(detection, band))
         if output:
             _check_output(output, band, force)
         try:
             run_chain(band, scanner, blocks.NullSink())
         except KeyboardInterrupt:
-            _report(scanner, band, output, json)
+            _report(scanner, band, output, json, step)
             raise
-        _report(scanner, band, output, json)
+        _report(scanner, band, output, json, step)
 
 
 def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
@@ -76,7 +82,11 @@ def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
 
 
 def _report(
-    scanner: "blocks.Scanner", band: "blocks.Source", path: Path | None, json: bool
+    scanner: "blocks.Scanner",
+    band: "blocks.Source",
+    path: Path | None,
+    json: bool,
+    step: float | None,
 ) -> None:
     from ....blocks.io.files.write.annotations import write_annotations
     from ....blocks.io.plans.writer import write_plan
@@ -85,22 +95,32 @@ def _report(
     if not signals:
         say("found no signal")
     if path and path.suffix.lower() == _PLAN:
-        write_plan(path, scanner.plan())
+        write_plan(path, scanner.plan(step))
     elif path:
         assert isinstance(band, blocks.FileSource)
         write_annotations(path, band, signals)
+    entries = [_entry(signal, step) for signal in signals]
     if json:
-        print("[" + ",\n ".join(json_text.dumps(asdict(signal)) for signal in signals) + "]")
+        print("[" + ",\n ".join(map(json_text.dumps, entries)) + "]")
     elif signals:
-        print("\n".join(_table(signals)))
+        print("\n".join(_table(entries)))
 
 
-def _table(signals: list["blocks.Signal"]) -> Iterator[str]:
-    yield "       frequency      width    dBFS  SNR dB  bursts  first at s  seconds on"
-    for signal in signals:
-        seconds = sum(end - start for start, end in signal.bursts)
+def _entry(signal: "blocks.Signal", step: float | None) -> dict[str, Any]:
+    from ....blocks.receive.detection.channels import on_raster
+
+    return asdict(signal) | ({"channel": on_raster(signal.frequency, step)} if step else {})
+
+
+def _table(entries: list[dict[str, Any]]) -> Iterator[str]:
+    heading = "       frequency      width    dBFS  SNR dB  bursts  first at s  seconds on"
+    yield heading + f"{'channel':>17}" * ("channel" in entries[0])
+    for entry in entries:
+        bursts = entry["bursts"]
         yield (
-            f"{format_hertz(signal.frequency):>16} {format_hertz(signal.width):>10} "
-            f"{signal.level:7.1f} {signal.snr:7.1f} {len(signal.bursts):7} "
-            f"{signal.bursts[0][0]:11.3f} {seconds:11.3f}"
+            f"{format_hertz(entry['frequency']):>16} {format_hertz(entry['width']):>10} "
+            f"{entry['level']:7.1f} {entry['snr']:7.1f} {len(bursts):7} "
+            f"{bursts[0][0]:11.3f} {sum(end - start for start, end in bursts):11.3f}"
+            + (f" {format_hertz(entry['channel']):>16}" if "channel" in entry else "")
+            + f"  {entry['kind']}" * (entry["kind"] != "signal")
         )

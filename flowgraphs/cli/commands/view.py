@@ -14,7 +14,7 @@ from ...receiver.options.channels import (
 )
 from ...receiver.options.settings import Settings, WebOptions
 from ...receiver.options.source import SourceOptions
-from ...receiver.options.table import flat, given
+from ...receiver.options.table import given
 from ...receiver.options.unused import refuse
 from ...receiver.options.values import Hertz, Seconds, SourceName, Whole, parse_frequencies
 from ..running import run_graph
@@ -59,6 +59,7 @@ def view(
         scan: Mark the signals that `phasebank scan` finds.
     """
     from ...receiver.channels import planned
+    from ...receiver.detection import detection_arguments
     from ...receiver.serving import serving_page, title_of
     from ...receiver.sources import make_source
     from ...runtime.flowgraph import Flowgraph
@@ -72,13 +73,13 @@ def view(
         refuse(given(plan), "plan=")
     if not scan:
         refuse(given(detection), "--scan")
-    scanner = blocks.Scanner(**flat(detection)) if scan else None
     input, page = input or SourceOptions(), page or WebOptions()
     Settings(input=input, page=page).check([source])
     if page.web is not None and output is None:
         pictorial = {"history": history, "scan": scan, "force": force}
         refuse([name for name, value in pictorial.items() if value], "a window or -o, not --web")
     node = make_source(source, input, list_quiet=True)
+    scanner = blocks.Scanner(**detection_arguments(detection, node)) if scan else None
     if channels:
         streams = node.streams()
         if not streams:

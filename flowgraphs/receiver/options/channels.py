@@ -110,6 +110,10 @@ class DetectionOptions:
     """Ignore signals below this SNR, measured in their own bandwidth; -3 dB by default."""
     resolution: Hertz | None = None
     """The spacing of the detector's FFT bins; 750 Hz by default."""
+    min_length: Seconds | None = None
+    """Ignore bursts shorter than this, such as 200ms."""
+    ignore: Words = ()
+    """Lock out FREQ:WIDTH, such as a spur or a pager, or a channel list. May be repeated."""
 
 
 @Parameter(name="*", group="Signal detection")
@@ -117,6 +121,8 @@ class DetectionOptions:
 class AutoOptions:
     auto: bool = False
     """Open a channel on each signal that appears. --width gives them all one width."""
+    step: Hertz | None = None
+    """Put automatic channels on multiples of this, such as 12.5k, so that each keeps one name."""
     close_after: Seconds | None = None
     """Close an automatic channel after this long without a signal; 2 s by default."""
     max_channels: Whole | None = None

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasebank.blocks import AutoExtractor, Channel, Chunk, Extractor, Stream
-from phasebank.blocks.receive.detection.matching import AutoChannel
+from phasebank.blocks import AutoExtractor, Chunk, Extractor, Stream
+from phasebank.blocks.receive.detection.channels import Passband
+from phasebank.blocks.receive.detection.handover import AutoLane, Filter
 from support.air import RATE, air, voice
 from support.harness import by_lane, finished
 from support.signals import error_db
@@ -56,14 +57,11 @@ def test_many_channels_get_overlap_save_together_or_one_by_one(spread):
         assert error_db(during, wanted[first:][:20_000]) < -25  # They differ in the transition.
 
 
-def test_a_channel_that_reopens_at_once_in_a_slower_engine_repeats_no_sample():
-    auto, stream = AutoExtractor(), Stream(1e3, channels=(Channel(0, 0.0),))
-    auto.start(STREAM)
-    auto._open = {0: AutoChannel(5, 0, 800, 0)}
-    chunks = [Chunk(np.arange(n, n + 30.0)[None], n, stream) for n in (100, 90, 110)]
-    parts = list(auto._by_channel(chunks))
+def test_a_filter_in_a_slower_engine_repeats_no_sample():
+    lane = AutoLane(5, Filter(0, Passband(0, 800), 1e3), 800)
+    parts = [p for n in (100, 90, 110) for p in lane.take(0, n, np.arange(n, n + 30.0)[None])]
     assert [part.first for part in parts] == [100, 130]
-    assert np.hstack([part.samples[0] for part in parts]).tolist() == list(range(100, 140))
+    np.testing.assert_array_equal(np.hstack([p.samples for p in parts])[0], np.arange(100, 140))
 
 
 def test_a_channel_closes_and_is_used_again():

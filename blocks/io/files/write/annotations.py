@@ -76,7 +76,8 @@ def _annotations(signal: "Signal", runs: list[SampleRun], offset: int) -> Iterat
                 "core:freq_lower_edge": signal.frequency - signal.width / 2,
                 "core:freq_upper_edge": signal.frequency + signal.width / 2,
                 "core:label": format_hertz(signal.frequency),
-                "core:comment": f"{signal.level:g} dBFS, SNR {signal.snr:g} dB",
+                "core:comment": f"{signal.level:g} dBFS, SNR {signal.snr:g} dB"
+                + f", {signal.kind}" * (signal.kind != "signal"),
                 "core:generator": GENERATOR,
             }
 

@@ -1,0 +1,75 @@
+"""From the options of signal detection to the arguments of its blocks."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ... import blocks
+from ...design.errors import RequestError
+from .options.channels import DetectionOptions
+from .options.group import Group
+from .options.table import flat
+from .options.values import parse_frequencies
+
+_CHANNELS = {
+    "am": (8e3, 25e3),
+    "sam": (8e3, 25e3),
+    "nfm": (12.5e3, 32e3),
+    "fm": (12.5e3, 32e3),
+    "wfm": (200e3, 0.0),
+    "cw": (500.0, 0.0),
+}
+"""For a mode, the least width of an automatic channel, and a sample rate that lets it widen."""
+_IGNORED_WIDTH = 12.5e3
+"""Of an entry in a list that gives none."""
+
+
+def detection_arguments(options: DetectionOptions | None, source: blocks.Source) -> dict[str, Any]:
+    """For a `Scanner` on this source."""
+    arguments = flat(options)
+    if "ignore" in arguments:
+        given = arguments["ignore"]
+        arguments["ignore"] = [each for value in given for each in _ignored(value, source)]
+    return arguments
+
+
+def auto_arguments(group: Group, source: blocks.Source) -> dict[str, Any]:
+    """For an `AutoExtractor`, but for its filters."""
+    automatic = group.extract.automatic
+    arguments = flat(automatic) | detection_arguments(automatic.detection, source)
+    del arguments["auto"]
+    if group.audio.demod:
+        _check_mode(group)
+        arguments["min_width"], arguments["min_rate"] = _CHANNELS[group.audio.demod]
+    return arguments | {"width": group.extract.listing.width, "out_rate": group.resample.out_rate}
+
+
+def _ignored(value: Any, source: blocks.Source) -> list[Any]:
+    if isinstance(value, str | Path) and Path(value).is_file():
+        stream = next(iter(source.streams() or ()), None)
+        return blocks.read_plan(value, width=_IGNORED_WIDTH, stream=stream)
+    if not isinstance(value, str | Path):
+        return [value]
+    if any(word.count(":") != 1 for word in str(value).split(",")):
+        raise RequestError(
+            f"ignore= takes FREQ:WIDTH, such as 433.95M:5k, or a channel list; {str(value)!r} is "
+            "neither"
+        )
+    return [tuple(parse_frequencies(word)) for word in str(value).split(",")]
+
+
+def _check_mode(group: Group) -> None:
+    """Refuse now what would fail at the first signal."""
+    from ...blocks.extract.spec import Mask
+
+    audio = group.audio
+    assert audio.demod
+    if audio.demod in ("usb", "lsb"):
+        raise RequestError(
+            f"demod={audio.demod!r} needs the suppressed carrier's frequency, which auto=True "
+            "cannot find; give it with channel= or plan="
+        )
+    if rate := group.resample.out_rate or Mask.headroom * (group.extract.listing.width or 0):
+        trial = blocks.Demodulator(audio.demod, audio_rate=audio.audio_rate)
+        trial.outputs((blocks.Stream(rate),))
