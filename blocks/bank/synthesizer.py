@@ -199,8 +199,8 @@ class Synthesizer(Block):
             size, settings = split.channels, _recorded(split) | self._asked
         if size is None and len(stream.channels or ()) == 1:
             raise RequestError(
-                "a single channel with no record of its split, as after a squelch, cannot be "
-                "merged; split again without it"
+                "this channel has no record of the split that made it, so it cannot be merged; "
+                "split the band again"
             )
         made = _designed(size or len(stream.channels or ()), oversample, settings)
         if split and as_split and isinstance(made, FirBank):

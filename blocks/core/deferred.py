@@ -15,10 +15,15 @@ def suited_to(source: Source, choose: Callable[[Stream], Processor]) -> Processo
 
 
 class Deferred(Processor):
-    """Stands for the block that `choose` gives for its input's first lane."""
+    """Stands for the block that `choose` gives for its input's first lane.
 
-    def __init__(self, choose: Callable[[Stream], Processor]) -> None:
-        self._choose = choose
+    Before that, `check` may refuse the lanes as a whole.
+    """
+
+    def __init__(
+        self, choose: Callable[[Stream], Processor], check: Callable[[Streams], None] | None = None
+    ) -> None:
+        self._choose, self._check = choose, check
         self._chosen = Processor()
         self._stream: Stream | None = None
         self._is_open = False
@@ -34,6 +39,8 @@ class Deferred(Processor):
         return self._chosen.counters()
 
     def outputs(self, streams: Streams) -> Streams:
+        if self._check:
+            self._check(streams)
         return self._block_for(streams[0]).outputs(streams)
 
     def open(self, streams: Streams) -> None:

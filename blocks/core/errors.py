@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .node import Node
+from .node import Node, Processor
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def error_context(node: Node) -> Iterator[None]:
 
 
 def _sign(error: Exception, name: str) -> None:
-    if str(error).startswith(name):
+    if str(error).startswith(name) or name == Processor.__name__:  # Its block is not chosen yet.
         return
     if isinstance(error, OSError) and error.strerror:
         error.strerror = f"{name}: {error.strerror}"

@@ -1,6 +1,5 @@
 """The block that takes channels from a band by frequency and width."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -8,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...design.errors import RequestError
+from ...design.events import warn
 from ..core.block import resampled_index
 from ..core.multi import MultiLaneBlock
 from ..core.outlet import LaneSamples
@@ -83,7 +83,8 @@ class Extractor(RowBlock, MultiLaneBlock):
             raise RequestError(f"outside is 'refuse' or 'skip', not {outside!r}")
         self._mask = Mask(attenuation, ripple, stop, phase, self._headroom, latency)
         self._out_rate, self._outside = out_rate, outside
-        self._channels = _limited(dict(enumerate(map(self._completed, channels))))
+        self._channels = dict(enumerate(map(self._completed, channels)))
+        _check_count(len(self._channels), KEY_STRIDE // 2 if outside == "skip" else MAX_CHANNELS)
         self._next_key = len(self._channels)
         self._unchecked: set[int] = set()
         self.array_rate, self._center = rate, center
@@ -151,6 +152,9 @@ class Extractor(RowBlock, MultiLaneBlock):
 
     def outputs(self, streams: Streams) -> Streams:
         self.check_lanes(streams)
+        for stream in streams if len(self._channels) > MAX_CHANNELS else ():
+            skipped = misfits(first_signal(stream), self._mask, self._channels)
+            _check_count(len(self._channels) - len(skipped))
         outputs = tuple(lane for stream in streams for lane in self._new_lanes(stream))
         for stream in streams:
             # A change that came while the band was unknown must not end the run.
@@ -167,7 +171,7 @@ class Extractor(RowBlock, MultiLaneBlock):
             self._running().warm_up()
             self.reset()
             if skipped := self._running().skipped:
-                warnings.warn(f"skipping {_outside(skipped)}", stacklevel=2)
+                warn(f"skipping {_outside(skipped)}")
 
     def setup(self) -> None:
         """Channels keep their frequencies, so another centre or rate needs new sessions."""
@@ -177,7 +181,7 @@ class Extractor(RowBlock, MultiLaneBlock):
             self._sessions = [Session(band, self._mask, self._channels) for _ in rows]
             self._sessions_key, skipped = key, self._running().skipped
             if before and (new := {k: skipped[k] for k in skipped if k not in before[0].skipped}):
-                warnings.warn(f"pausing {_outside(new)}", stacklevel=2)
+                warn(f"pausing {_outside(new)}")
         self.clear_state()
 
     def clear_state(self) -> None:
@@ -276,7 +280,11 @@ class Extractor(RowBlock, MultiLaneBlock):
         self._check_output(tuple(for_each_row(stream, lane) for lane in lanes))
 
     def _set(self, key: int, channel: ChannelSpec) -> None:
-        channels = _limited(self._channels | {key: channel})
+        channels = self._channels | {key: channel}
+        if self._sessions:
+            _check_count(len(channels) - len(self._running().skipped.keys() - {key}))
+        elif self._outside == "refuse":
+            _check_count(len(channels))
         self._update(lambda session: session.set(key, channel))
         if not self._sessions:
             self._unchecked.add(key)
@@ -289,12 +297,9 @@ class Extractor(RowBlock, MultiLaneBlock):
             self.update_lanes()
 
 
-def _limited(channels: dict[int, ChannelSpec]) -> dict[int, ChannelSpec]:
-    if len(channels) > MAX_CHANNELS:
-        raise RequestError(
-            f"an extractor takes at most {MAX_CHANNELS} channels, not {len(channels)}"
-        )
-    return channels
+def _check_count(count: int, most: int = MAX_CHANNELS) -> None:
+    if count > most:
+        raise RequestError(f"an extractor takes at most {most} channels, not {count}")
 
 
 def _outside(skipped: dict[int, str]) -> str:

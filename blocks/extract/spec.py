@@ -57,7 +57,9 @@ class ChannelSpec:
                 )
         for label in ("name", "mode"):
             printable = "".join(c if c.isprintable() else " " for c in getattr(self, label))
-            object.__setattr__(self, label, " ".join(printable.split())[:_LONGEST_NAME])
+            object.__setattr__(self, label, " ".join(printable.split())[:_LONGEST_NAME].rstrip())
+        if self.mode == "flat":
+            object.__setattr__(self, "mode", "fm")
 
     def __str__(self) -> str:
         where = format_hertz(self.frequency)

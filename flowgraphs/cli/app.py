@@ -8,9 +8,16 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
-from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
+from cyclopts import (
+    ArgumentCollection,
+    CycloptsError,
+    MissingArgumentError,
+    UnknownOptionError,
+    UnusedCliTokensError,
+)
 
 from ...design.errors import RequestError
+from ..receiver.options.suggestions import likely_meant
 from ..receiver.spelling import as_flag, as_key, respelled
 from .config import take_config
 from .events import show_warning, showing_notices
@@ -40,7 +47,7 @@ def run(words: Sequence[str]) -> int:
         try:
             words, config = take_config(words)
             app = build(words)
-            app.config = config
+            app.config = [*filter(None, [config]), _fold_choices]
             if not words or help_flags(words):
                 from .help import print_help
 
@@ -83,7 +90,24 @@ def _in_own_terms(message: str, words: Sequence[str]) -> str:
     )
 
 
+def _fold_choices(_: object, __: object, arguments: ArgumentCollection) -> None:
+    """Take a choice in any letter case, such as NFM."""
+    for argument in arguments:
+        for place, token in enumerate(argument.tokens):
+            folded = token.value.lower()
+            if folded != token.value and folded in (argument.get_choices(force=True) or ()):
+                argument.tokens[place] = token.evolve(value=folded)
+
+
 def _complaint(error: CycloptsError) -> str:
+    if isinstance(error, UnknownOptionError):
+        flag = (error.token.keyword or error.token.value).partition("=")[0]
+        flags = (name for each in error.argument_collection if each.parse for name in each.names)
+        known = [name[2:].replace("-", "_") for name in flags if name.startswith("--")]
+        if flag.startswith("--"):
+            near = likely_meant(flag, known)
+            hint = f" Did you mean --{near.replace('_', '-')}?" if near else ""
+            return f"Unknown option: {flag}.{hint}"
     if isinstance(error, UnusedCliTokensError):
         words = " ".join(error.unused_tokens or ())
         return f"no option takes {words}; each value needs its option before it"

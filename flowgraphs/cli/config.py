@@ -1,6 +1,5 @@
 """`--config FILE`: any command's options from TOML, under their long names."""
 
-import difflib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import get_args, get_origin
@@ -8,6 +7,7 @@ from typing import get_args, get_origin
 from cyclopts import Argument, ArgumentCollection, Token
 
 from ...design.errors import RequestError
+from ..receiver.options.suggestions import likely_meant
 
 FLAG = "--config"
 
@@ -45,8 +45,8 @@ class Config:
         known = {_key(each): each for each in arguments if each.parse and not each.children}
         for name, value in options_of(read_toml(self._path)).items():
             if (key := name.replace("_", "-")) not in known:
-                near = difflib.get_close_matches(key.lower().lstrip("-"), known, 1, 0)
-                hint = f"; the nearest is {near[0]!r}" if near else ""
+                near = likely_meant(key, [each.replace("-", "_") for each in known])
+                hint = f"; the nearest is {near.replace('_', '-')!r}" if near else ""
                 raise RequestError(f"{command} has no option {key!r}{hint}")
             texts, argument = _texts(key, value, known[key]), known[key]
             keyword = f"{key} in {self._path}"

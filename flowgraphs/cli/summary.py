@@ -40,10 +40,14 @@ _COUNTERS = {
 
 
 def summary(graph: Flowgraph) -> Iterator[str]:
+    from ...blocks.core.node import Source
+
     status = graph.status()
     if status.lost:
         share = status.lost / (status.lost + status.samples)
-        yield f"lost {status.lost:,} input samples ({100 * share:.3g}%)"
+        lanes = sum(len(node.streams() or ()) for node in graph.nodes if isinstance(node, Source))
+        whose = "in all channels together" if lanes > 1 else f"({100 * share:.3g}%)"
+        yield f"lost {status.lost:,} input samples {whose}"
     seen, titles = Counter[str](), {}
     for node in graph.nodes:  # `status` numbers the nodes of one name in this order.
         seen[node.name] += 1

@@ -12,6 +12,12 @@ from typing import Any
 from ...design.errors import RequestError
 
 _MAX_BYTES = 1 << 20
+_CONTROL = re.compile(r"[\0-\x1f]")
+# A command may have tabs and line ends, but not those that TOML makes of C:\tools\rtl_433.
+_ESCAPE_IN_COMMAND = re.compile(r"[\0-\x08\f]|(\b[A-Za-z]:|(?<!\S)\.\.?)[\t\n]\w|\r\w")
+_BACKSLASHES = (
+    "between double quotes a backslash begins an escape, so put a Windows path in 'single quotes'"
+)
 
 
 def read_station(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -45,8 +51,8 @@ def _text(key: str, value: object) -> str:
     if isinstance(value, list):
         raise RequestError(f"{key} takes a list of texts or numbers")
     text = value.isoformat() if isinstance(value, date | time) else str(value)
-    if key != "exec" and re.search(r"[\0-\x1f]", text):
-        raise RequestError(f"{key} has a control character; put a Windows path in 'single quotes'")
+    if (_ESCAPE_IN_COMMAND if key == "exec" else _CONTROL).search(text):
+        raise RequestError(f"{key} has a control character; {_BACKSLASHES}")
     if key == "exec" and re.search(r"[^\S \t\r\n]", text):
         raise RequestError("exec has a no-break space, which separates no words; retype it")
     return os.path.expanduser(text) if text.startswith("~/") else text  # noqa: PTH111
@@ -73,6 +79,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
         line = lines[int(number[1]) - 1 if number else -1].strip()[:80]
-        raise RequestError(
-            f'{error}: {line!r}. TOML wants each name once, and text in quotes: rate = "2.4M"'
-        ) from None
+        advice = 'TOML wants each name once, and text in quotes: rate = "2.4M"'
+        if re.search(r'"[^"]*\\', line):
+            advice = f"In TOML, {_BACKSLASHES}"
+        raise RequestError(f"{error}: {line!r}. {advice}") from None

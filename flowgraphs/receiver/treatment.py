@@ -8,9 +8,8 @@ from typing import Any
 from ... import blocks
 from ...design.errors import RequestError
 from ...design.events import warn
-from .options.addresses import is_zmq
+from .options.addresses import is_udp, is_zmq
 from .options.group import Group
-from .options.treatment import AudioOptions
 from .options.values import OPEN, parse_frequencies
 
 _AUDIO_HANG, _HANG = 0.5, 0.05
@@ -59,11 +58,18 @@ def make_tone_squelch(
 
 
 def make_demodulator(
-    audio: AudioOptions, specs: Mapping[int, blocks.ChannelSpec]
+    group: Group, specs: Mapping[int, blocks.ChannelSpec]
 ) -> blocks.Demodulator | None:
+    audio, outputs = group.audio, group.outputs
     if audio.demod is None:
         return None
     mode = _planned_modes(specs) if audio.demod == "auto" else audio.demod
+    if audio.demod == "auto" and (outputs.decoders.exec or any(map(is_udp, outputs.output))):
+        _warn_of(
+            [channel for channel in specs.values() if channel.mode == "nfm"],
+            "is taken as nfm, which is filtered for voice; if its decoder needs the "
+            "discriminator's output, make its mode flat",
+        )
     low, high = parse_frequencies(audio.audio_band or "0:0")
     return blocks.Demodulator(
         mode,

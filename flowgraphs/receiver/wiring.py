@@ -50,7 +50,7 @@ def wire(
             with naming_group(group if groups[1:] else None):
                 squelch = make_squelch(group, channels.specs)
                 tones = make_tone_squelch(group, channels.specs, squelched=squelch is not None)
-                demodulator = make_demodulator(group.audio, channels.specs)
+                demodulator = make_demodulator(group, channels.specs)
                 afc = make_afc(group, channels.specs)
                 gain = make_gain(group.outputs.out_gain)
                 tail = [squelch, tones, afc, demodulator, *group.blocks, gain]

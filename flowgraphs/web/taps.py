@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ...blocks import ChannelSpec, Processor, ProcessSink, Source, Squelch
@@ -88,10 +89,14 @@ class Taps:
         return [{"time": when, "frequency": hertz, "text": text} for when, hertz, text in lines]
 
     def plan(self) -> list[ChannelSpec]:
-        return [
-            ChannelSpec(each["frequency"], each["width"], name=each["name"], mode=each["mode"])
-            for each in self._listed()
-        ]
+        specs = []
+        for each in self._listed():
+            group, own = self.groups.locate(each["key"])
+            listed = getattr(self.groups.blocks[group], "channels", None)
+            known = listed.get(own) if isinstance(listed, Mapping) else None
+            spec = known or ChannelSpec(each["frequency"], each["width"], name=each["name"])
+            specs.append(replace(spec, mode=each["mode"]))
+        return specs
 
     def listen(self, tuning: Tuning) -> Listener:
         self._listeners = [each for each in self._listeners if each.is_alive()]

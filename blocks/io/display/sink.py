@@ -98,7 +98,7 @@ class ViewSink(Sink):
         self._lock = threading.Lock()
         self._meter: Meter | None = None
         self._stream = Stream()
-        self._clock_lane: int | None = None  # The lane by which time and losses are counted.
+        self._clock_lane: int | None = None  # The lane by which time is counted.
         self._running = self._changed = self._audio = False
         self._refuse_overwriting()
         # Now rather than in `open`, for which the first chunk from a pipe would have to wait.
@@ -130,7 +130,7 @@ class ViewSink(Sink):
                 self._clock_lane = None if chunk.last else chunk.stream.lane
                 self._credit = min(self._credit + _SHARE * length / chunk.stream.rate, _RESERVE)
                 self._stream = chunk.stream
-                self._lost += chunk.lost
+            self._lost += chunk.lost
             if chunk.last:
                 meter.end_lane(chunk.stream.lane)
             self._changed = True

@@ -4,10 +4,14 @@ import re
 
 from .airband import BAND
 
+FLAT = "flat"
+"""The discriminator's output, `fm`, by a name that no radio uses for voice."""
+
 # Spellings in lower case without punctuation, the demodulator's name, and the width in Hz.
 _MODES = (
     (r"wfm.*|wbfm|fmb|fmbroadcast|broadcastfm|bfm", "wfm", 200e3),
     (r"fm|fmw|widefm|fmwide|fmvoice|a?analog(ue)?|f3e|auto", "nfm", 25e3),
+    (rf"{FLAT}|flatfm|fmflat|discriminator", "fm", 25e3),
     (r"nfm|fmn|nbfm|narrowfm|fmnarrow", "nfm", 12.5e3),
     (r"am|a3e", "am", 10e3),
     (r"amsync|sam", "sam", 10e3),

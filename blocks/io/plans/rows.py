@@ -10,8 +10,10 @@ from .airband import CHANNEL_SPACING, carrier
 from .cells import MAX_FREQUENCY, NUMERIC, Notation, is_number, is_unitless
 from .modes import demodulator, usual_width
 from .table import Row, Table
+from .text_cells import plain_text
 from .tones import receive_tone
 from .units import infer_unit, small_width
+from .writer import HEADER
 
 _YES = ("true", "yes", "y", "on", "1", "x", "enabled", "wahr", "vrai")
 _NO = ("false", "no", "n", "off", "0", "disabled", "falsch", "faux")
@@ -97,14 +99,15 @@ class RowReader:
                 f"holds {table.delimiter!r}"
             )
         frequency, stated = self._frequency(row), self._bandwidth(row, "width")
-        word = table.cell(row, "mode") or table.cell(row, "type")
+        word = plain_text(table.cell(row, "mode") or table.cell(row, "type"))
         # Only among our own columns does fm mean what it does for a demodulator.
         ours = len(table.columns.keys() & _OWN_COLUMNS) == table.size and not table.bookmarks
         mode = "fm" if ours and word == "fm" else demodulator(word, frequency)
         if table.bookmarks and stated and mode in ("usb", "lsb"):
             stated *= 2  # The sideband lies wholly on one side of the frequency.
         usual = usual_width(word)
-        if mode in ("", "am", "sam") and (true := carrier(frequency)) is not None:
+        saved = table.header[: len(HEADER)] == HEADER
+        if mode in ("", "am", "sam") and not saved and (true := carrier(frequency)) is not None:
             example = f"{format_hertz(frequency)} by {format_hertz(round(true))}"
             notice = f"8.33 kHz airband names are replaced by their carriers, such as {example}"
             self.notices.setdefault("airband", notice)
@@ -134,7 +137,7 @@ class RowReader:
         cell = self._table.cell(row, "squelch")
         if not cell:
             return None
-        level = re.fullmatch(r"\+?(\d{1,2}(?:[.,]\d\d?)?)\s*(db)?", cell.lower())
+        level = re.fullmatch(r"\+?(\d{1,2}(?:[.,]\d\d?|\.\d{4,})?)\s*(db)?", cell.lower())
         if not self._table.memories or (level and level[2]):
             if level:
                 return float(level[1].replace(",", "."))
@@ -149,7 +152,8 @@ class RowReader:
         if "enabled" in self._table.columns:  # As in SDRangel, where a channel is such as R0:1.
             columns.append("notes")
         names = (self._table.cell(row, column) for column in columns)
-        return next((name for name in names if name and not re.fullmatch(r"R\d+:\d+", name)), "")
+        names = (name for name in names if name and not re.fullmatch(r"R\d+:\d+", name))
+        return plain_text(next(names, ""))
 
     def _frequency(self, row: Row) -> float:
         cell, stated = self._table.cell(row, "frequency"), self._table.units.get("frequency")

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....design.errors import RequestError
 from ...core.multi import MultiLaneBlock
+from ...core.origin import BankOrigin
 from ...core.outlet import LaneSamples
 from ...core.stream import Channel, Samples, Stream, Streams
 from .detector import MEASURES, FrameDetector, Threshold
@@ -155,4 +156,6 @@ def single_lanes(stream: Stream) -> Streams:
     """Each row as a lane of its own, numbered by its key."""
     if stream.channels is None:
         return (stream,)
+    if isinstance(stream.origin, BankOrigin):  # Only a copy outlasts a change of the rows.
+        stream = replace(stream, origin=replace(stream.origin))
     return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)

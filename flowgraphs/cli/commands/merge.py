@@ -86,7 +86,11 @@ def merge(
             )
         return bank if rate is None else _at_rate(stream, given, rate)
 
-    receive(source, input, outputs, blocks=Deferred(choose))
+    def check(streams: tuple[blocks.Stream, ...]) -> None:
+        if not QmfOrigin.of(streams[0].origin):
+            blocks.Synthesizer().check_lanes(streams)
+
+    receive(source, input, outputs, blocks=Deferred(choose, check))
 
 
 def _at_rate(channels: blocks.Stream, design: DesignLike | None, rate: float) -> blocks.Processor:

@@ -21,6 +21,7 @@ from .values import (
     Passband,
     Seconds,
     Whole,
+    Width,
     Words,
 )
 
@@ -64,7 +65,7 @@ class BankOptions:
 class GridOptions:
     channels: Whole | None = None
     """The number of channels across the input's sample rate."""
-    spacing: Hertz | None = None
+    spacing: Width | None = None
     """The channel spacing, such as 25k. Give this or --channels."""
     only: Words = ()
     """The channels to keep, by frequency (433.9M,433.95M) or by number (0,3,-2)."""
@@ -97,7 +98,7 @@ class PlanOptions:
     plan: Path | None = None
     """A channel list: a CSV of name, frequency and width, a radio's memory export, or bookmarks
     from gqrx, SDR# or SDR++."""
-    width: Hertz | None = None
+    width: Width | None = None
     """The bandwidth of channels that give none."""
     plan_unit: str | None = None
     """Hz, kHz, MHz or GHz, for frequencies with no unit. By default, the one that fits the band."""

@@ -69,7 +69,11 @@ class Group:
         self._check_channels()
         self.audio.check()
         if self.audio.demod == "auto" and not (self.extract.listing.plan or self.extract.channel):
-            raise RequestError("demod='auto' needs a list of channels with modes; or name the mode")
+            lacking = "auto=True finds signals but not their modes" if self.kind == "auto" else ""
+            raise RequestError(
+                f"demod='auto' takes the modes from plan=, and {lacking or 'there is none'}; "
+                "name one, such as demod='nfm'"
+            )
         if self.audio.demod in ("usb", "lsb"):
             refuse(given(self.tuning), "a carrier, which SSB lacks")
         self.gate.check()

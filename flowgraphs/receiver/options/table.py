@@ -1,6 +1,5 @@
 """Between nested option values and the flat table of names that Python and TOML spell."""
 
-import difflib
 import functools
 import os
 import shlex
@@ -13,6 +12,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
 from ....design.errors import RequestError
+from .suggestions import likely_meant
 from .values import TextReader
 
 _Options = TypeVar("_Options")
@@ -44,9 +44,16 @@ def flat(*values: Any) -> dict[str, Any]:
             value = getattr(options, field.name)
             if is_dataclass(field.type):
                 table |= flat(value)
-            elif value is not None and (field.default is None or value != field.default):
+            elif value is not None and not _is_default(value, field):
                 table[field.name] = value
     return table
+
+
+def _is_default(value: Any, field: Field[Any]) -> bool:
+    """An option marked `explicit` counts as given even if it is given its default's value."""
+    if field.default is None or field.metadata.get("explicit"):
+        return value is field.default
+    return bool(value == field.default)
 
 
 def given(*values: Any) -> set[str]:
@@ -83,8 +90,8 @@ def converted(table: Mapping[str, Any], known: Mapping[str, Field[Any]]) -> dict
 def check_names(names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
-            (near,) = difflib.get_close_matches(name.lower().strip("_"), known, 1, 0)
-            raise RequestError(f"there is no option {name!r}; the nearest is {near}=")
+            hint = f"; the nearest is {near}=" if (near := likely_meant(name, known)) else ""
+            raise RequestError(f"there is no option {name!r}{hint}")
 
 
 def kind_of(hint: Any, *, repeats: bool = False, reader: TextReader | None = None) -> Kind:
@@ -127,9 +134,9 @@ def _item(value: Any, kind: Kind) -> Any:
     if kind.reader:
         return kind.reader.parse(text)
     if get_origin(kind.item) is Literal:
-        if text not in get_args(kind.item):
+        if text.lower() not in get_args(kind.item):
             raise RequestError(f"{text!r} is not one of {', '.join(get_args(kind.item))}")
-        return text
+        return text.lower()
     if kind.item is Any:
         raise RequestError(f"give an object, not the text {text!r}")
     try:

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from .table import given
 from .unused import refuse
-from .values import OPEN, AudioBand, Decibels, Hertz, Seconds, Threshold, Tone
+from .values import OPEN, AudioBand, Brief, Floor, Hertz, Seconds, Threshold, Tone
 
 
 @Parameter(name="*", group="Squelch")
@@ -20,13 +20,13 @@ class SquelchOptions:
     tone: Tone | None = None
     """Keep only the FM calls with this CTCSS tone or DCS code, such as 100.0 or D023; plan takes
     each row's own. It implies --squelch auto."""
-    squelch_floor: Decibels | None = None
+    squelch_floor: Floor | None = None
     """The noise floor in dBFS, which is otherwise measured."""
-    squelch_lead: Seconds = 0.01
+    squelch_lead: Brief = 0.01
     """The pre-trigger time kept before each burst."""
-    squelch_hang: Seconds | None = None
+    squelch_hang: Brief | None = None
     """How long the squelch stays open after a signal: 50ms, or 500ms with --demod."""
-    squelch_attack: Seconds | None = None
+    squelch_attack: Brief | None = None
     """How long a signal must last to open the squelch: 0, or 20ms with any --demod but fm."""
     squelch_power: bool = False
     """With --demod, open for anything above the threshold, even if it looks like noise."""
@@ -40,11 +40,13 @@ class SquelchOptions:
 @Parameter(name="*", group="Audio")
 @dataclass(kw_only=True, frozen=True)
 class AudioOptions:
-    demod: Literal["am", "sam", "nfm", "fm", "wfm", "usb", "lsb", "cw", "auto"] | None = None
-    """Demodulate, by default to 16-bit WAV. sam is synchronous AM, nfm is for voice, fm is the
-    discriminator's output for decoders, wfm is broadcast, and auto takes each channel's mode from
-    the plan."""
-    audio_rate: Hertz = 48_000
+    demod: Literal["am", "sam", "nfm", "fm", "flat", "wfm", "usb", "lsb", "cw", "auto"] | None = (
+        None
+    )
+    """Demodulate, by default to 16-bit WAV. sam is synchronous AM, nfm is for voice, fm or flat
+    is the discriminator's output for decoders, wfm is broadcast, and auto takes each channel's mode
+    from the plan."""
+    audio_rate: Hertz = field(default=48_000, metadata={"explicit": True})
     """The audio's sample rate."""
     deemphasis: Seconds | None = None
     """The de-emphasis time constant, such as 50us; by default 75us for wfm and 750us for nfm."""
@@ -52,6 +54,10 @@ class AudioOptions:
     """The audio's passband, such as 300:2.7k, in place of the mode's own."""
     agc: Literal["on", "off"] = field(default="on", metadata={"off": "off"})
     """off fixes the gain: AM, SSB and CW keep their level in the channel, with no limiter."""
+
+    def __post_init__(self) -> None:
+        if self.demod == "flat":
+            object.__setattr__(self, "demod", "fm")
 
     def check(self) -> None:
         if self.demod is None:

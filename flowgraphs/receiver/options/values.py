@@ -17,7 +17,21 @@ from ....design.events import warn
 OPEN = -math.inf
 """The threshold of a squelch that is turned off."""
 
-_UNITS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_UNITS = {
+    name: seconds
+    for names, seconds in {
+        "us": 1e-6,
+        "ms": 1e-3,
+        " s sec secs second seconds": 1.0,
+        "min mins minute minutes": 60.0,
+        "h hr hrs hour hours": 3600.0,
+        "d day days": 86_400.0,
+        "w week weeks": 604_800.0,
+    }.items()
+    for name in names.split(" ")
+}
+_USUAL_KILOHERTZ = 250
+"""A bare width up to this is more likely in kHz."""
 _USUAL_KILOSAMPLES = (1024, 2048, 2400, 2560, 3200)
 _SPAN = re.compile(r"((?:\d{1,9}:){0,2})((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
 
@@ -32,6 +46,8 @@ def parse_channel(text: str, width: float | None = None) -> dict[str, Any]:
     name, _, numbers = text.rpartition("=")
     if numbers.count(":") > 2 or (":" not in numbers and width is None):
         raise RequestError(f"a channel is FREQ:WIDTH, such as 161.975M:25k, not {text!r}")
+    for width_text in numbers.split(":")[1:2]:
+        _width(width_text)
     hertz = zip(("frequency", "width", "out_rate"), parse_frequencies(numbers), strict=False)
     return {"name": name, "width": width, **dict(hertz)}
 
@@ -55,6 +71,34 @@ def _center(text: str) -> float:
     if center < 10_000:
         _question_bare("center", text, "Hz", "M" if center <= 6000 else "k")
     return center
+
+
+def _width(text: str) -> float:
+    width = parse_hertz(text)
+    if width <= _USUAL_KILOHERTZ and re.fullmatch(r"[\d.]+", text) and width:
+        warn(
+            f"{text} is taken as a width of {text} Hz, and you may mean {text}k; "
+            f"if not, write {text}Hz"
+        )
+    return width
+
+
+def _brief(text: str) -> float:
+    """A time that is usually given in milliseconds."""
+    seconds = parse_seconds(text)
+    if seconds >= 20 and re.fullmatch(r"[\d.]+", text):
+        warn(f"{text} is taken as {text} seconds, and you may mean {text}ms; if not, write {text}s")
+    return seconds
+
+
+def _floor(text: str) -> float:
+    level = parse_decibels(text)
+    if level > 0 and not text.strip().startswith("+"):
+        warn(
+            f"squelch_floor={text} is above full scale, and you may mean -{level:g}; if not, "
+            f"write +{level:g}"
+        )
+    return level
 
 
 def _question_bare(name: str, text: str, unit: str, prefix: str) -> None:
@@ -175,6 +219,9 @@ Hertz = Annotated[float, _read_by(parse_hertz, "HZ")]
 Rate = Annotated[float, _read_by(_rate, "HZ")]
 Center = Annotated[float, _read_by(_center, "HZ")]
 Seconds = Annotated[float, _read_by(parse_seconds, "TIME")]
+Width = Annotated[float, _read_by(_width, "HZ")]
+Brief = Annotated[float, _read_by(_brief, "TIME")]
+Floor = Annotated[float, _read_by(_floor, "DB")]
 Start = Annotated[float | datetime, _read_by(_start, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]

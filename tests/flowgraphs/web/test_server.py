@@ -14,10 +14,12 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from phasebank.blocks import NullSink
+from phasebank.blocks import ChannelSpec, Extractor, NullSink, read_plan
+from phasebank.blocks.io.plans.writer import write_plan
 from phasebank.flowgraphs import Flowgraph, WebServer
 from phasebank.flowgraphs.web import client
-from support.graphs import PATIENCE, python, until
+from phasebank.flowgraphs.web.taps import Taps
+from support.graphs import PATIENCE, Ramp, python, until
 from support.peers import require
 from support.web import MARKUP, TOKEN, TONE, Band, served
 
@@ -223,3 +225,13 @@ def test_a_refusal_leaves_the_graph_as_it_was(address, options, reason):
     with pytest.raises(ValueError, match=reason):
         WebServer(graph, address, **options)
     assert len(graph.nodes) == 2
+
+
+def test_the_saved_plan_has_all_that_the_channels_had(tmp_path):
+    wanted = ChannelSpec(100.01e6, 5e3, 24e3, "=1+1", "fm", 8.0, "100.0")
+    extractor = Extractor([wanted, (99.99e6, 5e3)])
+    graph = Flowgraph().connect(Ramp(), extractor, NullSink())
+    taps = Taps(graph, extractor, None, {})
+    taps.connect()
+    write_plan(tmp_path / "plan.csv", taps.plan())
+    assert read_plan(tmp_path / "plan.csv") == [ChannelSpec(99.99e6, 5e3), wanted]

@@ -94,9 +94,10 @@ class PeriodClock:
         return Header(start_ns, start_ns + self._length, first_ns, base.name, next(base.sequence))
 
     def renewed(self, header: Header) -> Header:
-        """For a further folder of the same period."""
+        """For a further folder of the same period. It skips a number, which marks a gap."""
         runs = (base.sequence for base in list(self._bases) if base.name == header.run)
-        return replace(header, sequence=next(next(runs, itertools.count(header.sequence))))
+        numbers = next(runs, itertools.count(header.sequence + 1))
+        return replace(header, sequence=next(itertools.islice(numbers, 1, None)))
 
     def _base(self, stream: Stream) -> _TimeBase:
         """The newest that fits. A lane may lag the others, but never returns to one it has left."""

@@ -10,7 +10,7 @@ from ....core.units import format_hertz, parse_hertz
 from ...encoding import Encoding
 from ..recording import Recording
 from ..timestamps import BILLION, nanoseconds, plausible
-from .quantities import Quantity, quantities, resolution
+from .quantities import MAX_RATE, Quantity, quantities, resolution
 
 LOCAL_TIME = "in this computer's time zone"
 
@@ -139,6 +139,13 @@ def _learn_from_quantities(recording: Recording, text: str) -> None:
         centers = [q._replace(resolution=max(q.resolution, rate / 2)) for q in centers]
     elif rates or recording.format in ("raw", "NumPy"):
         centers += hertz
+    elif len(hertz) == 1 and not (centers or hertz[0].doubt) and 0 < rate < hertz[0].hertz:
+        centers = hertz
+        if hertz[0].hertz <= MAX_RATE and recording.evidence["rate"] != "option":
+            warn(
+                f"{format_hertz(hertz[0].hertz)} in the name {recording.name} is taken as the "
+                "centre; if it is the sample rate and the header is wrong, give rate="
+            )
     elif hertz and not centers:
         warn(
             f"{hertz[0].doubt or format_hertz(hertz[0].hertz)} in the name {recording.name} could "

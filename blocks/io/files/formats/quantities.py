@@ -11,7 +11,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _METRES = re.compile(r"(\d\d?|160)m")  # A band's wavelength, a distance or minutes.
-_MAX_RATE = 62e6
+MAX_RATE = 62e6
 # Numbers that are known to be something else: dates, times, and rtl_433's name and counter.
 _OTHER = re.compile(
     r"(?<!\d)(?:(?:19|20)\d\d[-_]\d\d[-_]\d\d|\d\d[-_]\d\d[-_]20\d\d|(?:19|20)\d{6})"
@@ -52,7 +52,7 @@ def _quantity(match: re.Match[str]) -> Quantity:
         if not match["digits"].isdigit():
             return Quantity("rate", 0.0, 0.0, match[0])
         text = f"{match['digits']}.{match['fraction']}M"
-        kind = "rate" if parse_hertz(text) < _MAX_RATE else "center"
+        kind = "rate" if parse_hertz(text) < MAX_RATE else "center"
     return Quantity(kind, parse_hertz(text), resolution(text), _doubt(match, unit))
 
 

@@ -101,7 +101,7 @@ def grouped(recordings: list[Recording], lengths: list[int]) -> list[RecordingGr
     if not all(recording.captures[0].channel for recording in recordings):
         members = _as_channels(recordings, members)
     if recordings[0].unfinished:
-        members = _trimmed_to_shortest(members)
+        members = _trimmed_to_shortest(members, in_step=len({r.lane for r in recordings}) == 1)
     groups: dict[object, list[int]] = {}
     for place in sorted(range(len(members)), key=lambda place: _key(members[place])):
         timing = tuple(_timing(run) for run in members[place])
@@ -139,7 +139,7 @@ def _as_channels(
     return [[as_channel(run, key) for run in member] for key, member in enumerate(members)]
 
 
-def _trimmed_to_shortest(members: list[list[SampleRun]]) -> list[list[SampleRun]]:
+def _trimmed_to_shortest(members: list[list[SampleRun]], *, in_step: bool) -> list[list[SampleRun]]:
     """Cut a bank's channels to one length, as a killed writer leaves some longer than others."""
     first, ends = members[0][0], [member[-1].end for member in members]
     bank = not isinstance(first.stream.origin, ExtractOrigin | None) and all(
@@ -148,7 +148,7 @@ def _trimmed_to_shortest(members: list[list[SampleRun]]) -> list[list[SampleRun]
     warning = (
         "these channels were not finished: they end early, and may hold zeros if run in parallel"
     )
-    if not bank or min(ends) == max(ends):
+    if not (bank and in_step) or min(ends) == max(ends):
         warn(warning)
         return members
     warn(

@@ -151,9 +151,13 @@ def test_names(tmp_path, name, center, utc):
     assert abs(stream.start_ns - NOON) <= (0 if utc else 14 * 3600e9)
 
 
-def test_hertz_in_an_unknown_name_is_not_taken_for_the_centre(tmp_path):
+def test_a_lone_frequency_in_a_name_is_the_centre_if_it_is_above_the_headers_rate(tmp_path):
+    with warnings.catch_warnings(action="error"):
+        assert stream_of(saved(tmp_path / "iss_145.8MHz.wav", wav())).center == 145.8e6
+    with pytest.warns(UserWarning, match="if it is the sample rate"):
+        assert stream_of(saved(tmp_path / "ft8_7074kHz.wav", wav())).center == 7074e3
     with pytest.warns(UserWarning, match="rate or the centre"):
-        assert stream_of(saved(tmp_path / "model_1050kHz.wav", wav())).center is None
+        assert stream_of(saved(tmp_path / "tone_1000Hz.wav", wav())).center is None
 
 
 def test_a_name_that_contradicts_the_rate_is_told_of(tmp_path):
