@@ -3,7 +3,8 @@
 A source at a low sample rate runs as fast as it can, and overflows now and then. The band, its
 channels, and their squelched bursts in SigMF and in WAV are each rotated every ten minutes and kept
 to a limit. Channels come and go, and each has a decoder that keeps dying. After every kill, what
-the run stored is read back and checked. Needs Linux; exits with status 1 if anything is wrong.
+the run stored is read back and checked. Then soak_faults.py adds faults of the clock and the
+disks. Needs Linux; exits with status 1 if anything is wrong.
 """
 
 import argparse
@@ -25,6 +26,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import soak_faults
 from measure import machine, noise, print_table
 
 from phasebank import blocks
@@ -189,7 +191,17 @@ class Soak:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=7, help="7 or more, to reach a steady state")
-    days, began, disks = parser.parse_args().days, time.monotonic(), []
+    parser.add_argument("--faults", action="store_true", help="only the part with the faults")
+    options = parser.parse_args()
+    faults = [] if options.faults else endure_kills(options.days)
+    with tempfile.TemporaryDirectory() as scratch:
+        if subprocess.run(soak_faults.command(scratch, options.days * 2 / 7)).returncode:
+            faults.insert(0, "the part with the faults has failed")
+    sys.exit("\n".join(faults[:20]) or None)
+
+
+def endure_kills(days: float) -> list[str]:
+    began, disks = time.monotonic(), []
     with tempfile.TemporaryDirectory() as scratch:
         soak = Soak(Path(scratch), days * DAY)
         for share in LIVES:
@@ -214,7 +226,7 @@ def main() -> None:
     title = "Medians: of the longest run's last two thirds, and of the disk after each later kill"
     print_table(title, ["", "earlier", "later", "most"], table)
     print_table("Totals", ["", "count"], [(what, f"{n:,}") for what, n in soak.counts.items()])
-    sys.exit("\n".join(soak.faults[:20]) or None)
+    return soak.faults
 
 
 if __name__ == "__main__":
