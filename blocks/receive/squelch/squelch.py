@@ -156,6 +156,6 @@ def single_lanes(stream: Stream) -> Streams:
     """Each row as a lane of its own, numbered by its key."""
     if stream.channels is None:
         return (stream,)
-    if isinstance(stream.origin, BankOrigin):  # Only a copy outlasts a change of the rows.
-        stream = replace(stream, origin=replace(stream.origin))
-    return tuple(replace(stream, channels=(c,), lane=c.key) for c in stream.channels)
+    # A bank's channel can still be merged, and only a copy of an origin outlasts a change of rows.
+    origin = replace(stream.origin) if isinstance(stream.origin, BankOrigin) else stream.origin
+    return tuple(replace(stream, channels=(c,), lane=c.key, origin=origin) for c in stream.channels)

@@ -69,10 +69,9 @@ class Group:
         self._check_channels()
         self.audio.check()
         if self.audio.demod == "auto" and not (self.extract.listing.plan or self.extract.channel):
-            lacking = "auto=True finds signals but not their modes" if self.kind == "auto" else ""
+            why = ", and auto=True finds signals but not their modes" if self.kind == "auto" else ""
             raise RequestError(
-                f"demod='auto' takes the modes from plan=, and {lacking or 'there is none'}; "
-                "name one, such as demod='nfm'"
+                f"demod='auto' needs a list of channels with modes{why}; name the mode, such as nfm"
             )
         if self.audio.demod in ("usb", "lsb"):
             refuse(given(self.tuning), "a carrier, which SSB lacks")

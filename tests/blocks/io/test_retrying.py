@@ -104,18 +104,18 @@ def sizes():
     return [path.stat().st_size // 8 for path in sorted(Path("out").rglob("*.sigmf-data"))]
 
 
-@pytest.mark.parametrize(
-    "remove", [shutil.rmtree, lambda folder: Path(folder).rename("moved")], ids=["deleted", "moved"]
-)
+@pytest.mark.parametrize("deleted", [False, True])
 @pytest.mark.parametrize("make", [FileSink, lambda path: RotatingSink(path, 3600)])
-def test_a_folder_that_has_gone_is_made_again(make, remove, caplog):
+def test_a_folder_that_has_gone_is_made_again(make, deleted, caplog):
     sink, count = RetryingSink(make("out")), 0
 
     def steps():
         nonlocal count
         yield pair(0)
         until(lambda: sizes() == [1000, 1000])
-        remove("out")
+        moved = Path("out").rename("moved")  # At once, before the sink can add a file.
+        if deleted:
+            shutil.rmtree(moved)
         while "works again" not in caplog.text:
             yield pair(count := count + 1)
             time.sleep(0.02)
@@ -149,7 +149,7 @@ def test_one_deleted_file_is_begun_again_and_the_others_have_a_marked_gap(caplog
 def test_from_a_recording_a_deleted_output_is_an_error_with_its_path():
     def delete():
         until(lambda: sizes() == [1000, 1000])
-        shutil.rmtree("out")
+        shutil.rmtree(Path("out").rename("deleted"))
 
     error = run(FileSink("out"), pair(0), delete, pair(1), live=False)[1]
     assert isinstance(error, OSError) and "out was removed" in str(error)
