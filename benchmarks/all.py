@@ -12,6 +12,7 @@ for name in (
     "fast_convolution",
     "receive",
     "front_end",
+    "sensitivity",
     "flowgraph",
     "command",
     "jobs",

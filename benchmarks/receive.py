@@ -1,6 +1,6 @@
 """The CPU time of 200 squelched NFM channels, from a recording at 20 MS/s to a WAV a transmission.
 
-The blocks are those of `extract --demod nfm --squelch 10`, and all their threads share one core.
+The blocks are those of `extract --demod nfm --squelch auto`, and all their threads share one core.
 Each row adds a stage to the one before, so the differences are what the stages cost.
 """
 
@@ -14,7 +14,15 @@ from measure import machine, noise, print_table, race
 from scipy import fft
 
 from phasebank import Receiver
-from phasebank.blocks import Demodulator, Extractor, FileSink, FileSource, NullSink, Squelch
+from phasebank.blocks import (
+    Demodulator,
+    Extractor,
+    FileSink,
+    FileSource,
+    NullSink,
+    Squelch,
+    ToneSquelch,
+)
 from phasebank.flowgraphs import Flowgraph
 
 RATE, WIDTH, CHANNELS, SECONDS = 20_000_000, 12.5e3, 200, 8
@@ -49,15 +57,15 @@ def record(path, traffic):
 def runner(path, stages):
     def run():
         extractor = Extractor([(150e6 + f, WIDTH) for f in OFFSETS], phase="linear")
-        squelch = Squelch(10, tail=0.5, attack=0.02, mute=True, mark_ends=True)
-        blocks = [FileSource(path), extractor, squelch, Demodulator("nfm")][:stages]
+        squelch = Squelch("auto", mode="nfm", tail=0.5, attack=0.02, mute=True, mark_ends=True)
+        blocks = [FileSource(path), extractor, squelch, ToneSquelch(), Demodulator("nfm")][:stages]
         with tempfile.TemporaryDirectory() as folder:
             files = FileSink(folder, format="wav16", per_burst=True)
-            graph = Flowgraph().connect(*blocks, files if stages > 4 else NullSink())
+            graph = Flowgraph().connect(*blocks, files if stages > 5 else NullSink())
             began = time.process_time()
             graph.run()
             seconds = time.process_time() - began
-            assert stages < 5 or len(list(Path(folder).iterdir())) == len(squelch.activity) > 0
+            assert stages < 6 or len(list(Path(folder).iterdir())) == len(squelch.activity) > 0
         return seconds
 
     return run
@@ -68,7 +76,7 @@ def grouped(path, count):
 
     def run():
         with tempfile.TemporaryDirectory() as folder:
-            receiver = Receiver(path, demod="nfm", squelch=10)
+            receiver = Receiver(path, demod="nfm", squelch="auto")
             for place in range(count):
                 channels = [(150e6 + f, WIDTH) for f in OFFSETS[place::count]]
                 receiver.add(channels, output=Path(folder, f"group{place}"))
@@ -84,7 +92,14 @@ def main():
     print(machine())
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    stages = ["reading cs8", "and extracting", "and the squelch", "and NFM", "and WAV files"]
+    stages = [
+        "reading cs8",
+        "and extracting",
+        "and the squelch",
+        "and tones",
+        "and NFM",
+        "and WAV files",
+    ]
     columns, ratios = [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "band_150M_20000k.cs8")
@@ -100,7 +115,7 @@ def main():
         ["stages", *TRAFFIC],
         zip(stages, *columns, strict=True),
     )
-    print("\nThe target for the last row is below 0.5.")
+    print("\nThe target for the last row is below 0.35.")
     print(f"In four groups the last row costs {' and '.join(ratios)} times as much; at most 1.15.")
 
 
