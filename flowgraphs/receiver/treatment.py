@@ -18,7 +18,10 @@ _VOICE_ATTACK = 0.02
 """A click would make a file with nothing to hear, but a decoder's packet can be as short."""
 
 
-def make_squelch(group: Group, specs: Mapping[int, blocks.ChannelSpec]) -> blocks.Squelch | None:
+def make_squelch(
+    group: Group, specs: Mapping[int, blocks.ChannelSpec], groups: int
+) -> blocks.Squelch | None:
+    """The `groups` share one chunk rate, so that channels cost no more for being divided."""
     options, outputs, demod = group.gate, group.outputs, group.audio.demod
     levels = {key: each.squelch for key, each in specs.items() if each.squelch is not None}
     threshold: Any = "auto" if options.squelch is None and options.tone else options.squelch
@@ -29,6 +32,8 @@ def make_squelch(group: Group, specs: Mapping[int, blocks.ChannelSpec]) -> block
     attack = _VOICE_ATTACK if demod and "fm" not in modes else 0.0
     # Programs that read a pipe of bare bursts may not expect the empty chunks that end them.
     bare = all(map(is_zmq, outputs.output)) and not (outputs.decoders.exec or outputs.out_gain)
+    from ...blocks.receive.squelch.squelch import CHUNK_RATE
+
     return blocks.Squelch(
         threshold,
         levels=levels,
@@ -39,6 +44,7 @@ def make_squelch(group: Group, specs: Mapping[int, blocks.ChannelSpec]) -> block
         floor=options.squelch_floor,
         mute=bool(demod),
         mark_ends=bool(demod or options.tone or group.tuning.afc) or not bare,
+        chunk_rate=CHUNK_RATE / groups,
     )
 
 

@@ -48,7 +48,7 @@ def wire(
             groups, channels_of(groups, source, settings.input), strict=True
         ):
             with naming_group(group if groups[1:] else None):
-                squelch = make_squelch(group, channels.specs)
+                squelch = make_squelch(group, channels.specs, len(groups))
                 tones = make_tone_squelch(group, channels.specs, squelched=squelch is not None)
                 demodulator = make_demodulator(group, channels.specs)
                 afc = make_afc(group, channels.specs)

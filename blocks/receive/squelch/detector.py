@@ -51,6 +51,7 @@ class SquelchSettings(Protocol):
     floor: float | None
     mute: bool
     mark_ends: bool
+    chunk_rate: float
 
 
 def for_each_row(stream: Stream, given: Mapping[int, _Value], default: _Value) -> list[_Value]:

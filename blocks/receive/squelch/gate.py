@@ -17,9 +17,9 @@ from .noise_floor import EPOCH, Levels, frame_length
 _LONG_AGO = -(1 << 62)
 _LEAST_POWER = 1e-20
 _TRAINING_SECONDS, _MAX_TRAINING_EPOCHS = 1.0, 256
-_CHUNKS_PER_SECOND, _MAX_BATCH_SECONDS, _MAX_BATCH_SAMPLES = 80, 1.0, 1 << 22
-"""Each open channel makes chunks of its own, and each chunk has a fixed cost in every later block.
-So the more are open, the longer their chunks."""
+_MAX_BATCH_SECONDS, _MAX_BATCH_SAMPLES = 1.0, 1 << 22
+_CLOSED_SHARE, _MAX_CLOSED_SECONDS = 1 / 16, 0.15
+"""Closed channels lengthen a batch a little too, since each batch has a fixed cost here."""
 
 
 @dataclass
@@ -84,6 +84,7 @@ class Gate:
         unknown = squelch.floor is None and all(history.floor == math.inf for history in histories)
         epochs = min(int(_TRAINING_SECONDS * stream.rate / (EPOCH * frame)), _MAX_TRAINING_EPOCHS)
         self._training = epochs if unknown else 0
+        self._batch = max(self._training, 2 if self._unpadded else 1)
 
     def settling(self) -> int:
         detector = self._detector
@@ -96,16 +97,20 @@ class Gate:
         self._parts.append(rows)
         self.end += rows.shape[1]
         epochs = (self.end - self._measured) // (EPOCH * self._frame)
-        if epochs >= max(self._training, self._batch_epochs(), 2 if self._unpadded else 1):
+        if epochs >= self._batch:
             samples = self._joined()
             fresh = samples[:, self._measured - self._first :]
             self._decide(self._measure(fresh[:, : epochs * EPOCH * self._frame]))
             undecided = max(self._lead, self._detector.fade * self._frame)
             yield from self._release(samples, self._decided - undecided)
+            self._batch = max(self._batch_epochs(), 1)
 
     def _batch_epochs(self) -> int:
+        """Each open channel makes chunks of its own, so the more are open, the longer those are."""
         opened = np.count_nonzero(self._open_until >= self._first)
-        seconds = min(opened / _CHUNKS_PER_SECOND, _MAX_BATCH_SECONDS)
+        rate = self._squelch.chunk_rate
+        closed = min(_CLOSED_SHARE * len(self._singles) / rate, _MAX_CLOSED_SECONDS)
+        seconds = min(opened / rate + closed, _MAX_BATCH_SECONDS)
         length = min(seconds * self._singles[0].rate, _MAX_BATCH_SAMPLES / len(self._singles))
         return int(length) // (EPOCH * self._frame)
 

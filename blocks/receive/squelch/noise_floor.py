@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ....kernels.memory import readable
@@ -124,7 +123,8 @@ class NoiseFloor:
         """At each epoch, the level of the latest stretch of noise alone. Other epochs are 0."""
         joined, epochs = np.hstack([self._recent_noise, noise]), noise.shape[1]
         self._recent_noise = joined[:, epochs:]
-        lowest = sliding_window_view(joined, epochs, axis=1).min(axis=1)
+        windows = np.arange(joined.shape[1] - epochs + 1)[:, None] + np.arange(epochs)
+        lowest = joined.T[windows].min(axis=0).T
         levels, now = np.hstack([self._noise, _FEW_OF_MANY * lowest]), np.arange(1, epochs + 1)
         latest = np.maximum.accumulate(np.where(lowest > 0, now, self._noise_epoch), axis=1)
         found = np.take_along_axis(levels, latest.clip(0), axis=1)

@@ -17,6 +17,7 @@ from .detector import MEASURES, FrameDetector, Threshold
 from .gate import Activity, Gate, GateHistory
 from .noise_floor import EPOCH, frame_length
 
+CHUNK_RATE = 80.0
 MAX_REMEMBERED = 4096
 """Channels beyond those of the lane at hand. Retunes and new channels bring ever more."""
 
@@ -41,6 +42,8 @@ class Squelch(MultiLaneBlock):
             so that a `Demodulator` is silent there.
         mark_ends: Follow each burst with an empty chunk, at a later index. Blocks and decoders
             then finish the burst at once, rather than when the next one begins.
+        chunk_rate: The chunks a second to aim at, over all open channels. Each has a fixed cost in
+            every later block; fewer mean more latency, up to a second.
 
     Raises:
         ValueError: A value is out of range, or it is called on an array: it needs a flowgraph.
@@ -68,6 +71,7 @@ class Squelch(MultiLaneBlock):
         floor: float | None = None,
         mute: bool = False,
         mark_ends: bool = False,
+        chunk_rate: float = CHUNK_RATE,
     ) -> None:
         self.levels = dict(levels or {})
         self.mode = dict(mode) if isinstance(mode, Mapping) else mode
@@ -88,6 +92,9 @@ class Squelch(MultiLaneBlock):
             raise RequestError(f"attack= is 0 to 1 s, not {attack:g}")
         if floor is not None and not abs(floor) <= 200:
             raise RequestError(f"the noise floor must be from -200 to 200 dBFS, not {floor:g}")
+        if not chunk_rate > 0:
+            raise RequestError(f"chunk_rate= must be positive, not {chunk_rate:g}")
+        self.chunk_rate = chunk_rate
         self.threshold: Threshold = threshold
         self.lead, self.tail, self.floor = lead, tail, floor
         self.attack, self.mute, self.mark_ends = attack, mute, mark_ends

@@ -39,7 +39,7 @@ def extract(
         phasebank extract band.sigmf-meta --channel 433.995M:20k -o siren
         phasebank extract band.sigmf-meta --auto -o found
         phasebank extract soapy:driver=rtlsdr --rate 2.4M --center 119M \
-            --plan air.csv --squelch 10 --demod am -o heard
+            --plan air.csv --squelch auto --demod am -o heard
     """
     # With no channels a group would be the band itself. An empty list can be added to.
     channel = None if given(listed) & {"channel", "auto"} else ()

@@ -37,7 +37,7 @@ def split(
 
     For example:
         phasebank split band.sigmf-meta --spacing 25k -o channels
-        phasebank split air.wav --spacing 25k --squelch 10 --demod am -o heard
+        phasebank split air.wav --spacing 25k --squelch auto --demod am -o heard
         phasebank split soapy:driver=rtlsdr --rate 2.4M --center 162M \
             --spacing 25k --web 8073
 
