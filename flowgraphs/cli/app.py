@@ -64,6 +64,9 @@ def run(words: Sequence[str]) -> int:
         except (RequestError, FileExistsError, FileNotFoundError) as error:
             report(error)
             return BAD_REQUEST
+        except UnicodeEncodeError as error:
+            say(f"{error.object[:200]!r} does not fit this locale; set one such as LANG=C.UTF-8")
+            return BAD_REQUEST
         except Exception as error:
             # A plain RuntimeError is how the library reports a failed radio or cluster.
             if isinstance(error, OSError | MemoryError) or type(error) is RuntimeError:
@@ -129,8 +132,9 @@ def main() -> None:
     # third of a short job. BLAS's idle threads would spin on the cores that the graph needs.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
+    out = sys.stdout
+    if isinstance(out, io.TextIOWrapper) and (out.errors == "strict" or out.encoding != "utf-8"):
+        out.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -78,8 +78,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
-        line = lines[int(number[1]) - 1 if number else -1].strip()[:80]
+        line = lines[int(number[1]) - 1 if number else -1].strip(" \t")[:80]
         advice = 'TOML wants each name once, and text in quotes: rate = "2.4M"'
-        if re.search(r'"[^"]*\\', line):
+        if re.search(r"[^\S \t]", line):
+            advice = "It has a no-break space; retype that"
+        elif re.search("[“”„‘’]", line):
+            advice = "TOML takes only straight quotes; retype them"
+        elif re.search(r'"[^"]*\\', line):
             advice = f"In TOML, {_BACKSLASHES}"
         raise RequestError(f"{error}: {line!r}. {advice}") from None

@@ -76,6 +76,10 @@ def _read_text(path: Path) -> str:
     for encoding in _encodings(data):
         with contextlib.suppress(UnicodeError, LookupError):
             return data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
+    text = data.decode("utf-8-sig", errors="replace")
+    if 0 < 4 * text.count("\ufffd") <= len(re.findall("[^\0-\x7f\ufffd]", text)):
+        warn(f"{path} has bytes that are not UTF-8 like the rest, so a name may be garbled")
+        return text
     message = f"{path} is not Unicode, so names are read as Windows-1252; save it as UTF-8"
     warn(message)
     return data.decode("cp1252", errors="replace")

@@ -1,5 +1,6 @@
 """`phasebank run`."""
 
+import sys
 from pathlib import Path
 
 from ...receiver.options.values import Seconds
@@ -28,6 +29,8 @@ def run(
     options = {"duration": duration, "force": force}
     receiver = CommandReceiver.load(station, **{k: v for k, v in options.items() if v})
     if check:
-        print("\n".join(map(printable, receiver.check().split("\n"))))
+        text = "\n".join(map(printable, receiver.check().split("\n")))
+        has_boxes = "└".encode(sys.stdout.encoding or "utf-8", "ignore")
+        print(text if has_boxes else text.translate(str.maketrans("└├│", "`||")))
     else:
         receiver.run()

@@ -1,5 +1,8 @@
 """What users type in other programs' ways is taken, doubted or explained."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -71,6 +74,23 @@ def test_backslashes_in_toml_are_explained(cli, line):
     Path("x.toml").write_text(f'source = "{BAND}"\n{line}\n')
     done = cli("run", "x.toml", "--check")
     assert done.status == 2 and "a backslash begins an escape" in done.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [('output =\xa0"x"', "no-break space"), ("output = “x”", "straight quotes")],
+)
+def test_what_a_web_page_puts_into_toml_is_named(cli, line, message):
+    Path("x.toml").write_text(f'source = "{BAND}"\n{line}\n', encoding="utf-8")
+    assert message in cli("run", "x.toml", "--check").err
+
+
+def test_a_station_is_checked_in_an_ascii_locale():
+    Path("x.toml").write_text(f'source = "{BAND}"\nexec = "echo é"', encoding="utf-8")
+    words = [sys.executable, "-c", "from phasebank.flowgraphs.cli.app import main; main()"]
+    locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run([*words, "run", "x.toml", "--check"], env=locale, capture_output=True)
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, rb"` ProcessSink echo \xe9")
 
 
 def test_voice_that_feeds_a_decoder_is_named(cli):

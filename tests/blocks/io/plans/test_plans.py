@@ -36,6 +36,12 @@ def test_encodings(read, encoding, newline):
     assert read(PLAIN.replace("\n", newline), encoding) == WANTED
 
 
+def test_a_stray_byte_does_not_garble_the_other_names(read):
+    text = "name,frequency,width\nМуте,162M,25k\nx".encode() + b"\xe9,161M,25k"
+    with pytest.warns(UserWarning, match="not UTF-8 like the rest"):
+        assert read(text.decode("latin-1"), "latin-1")[0].name == "Муте"
+
+
 def test_a_code_page_is_read_with_a_warning(read):
     with pytest.warns(UserWarning, match="Windows-1252"):
         assert read(PLAIN, "cp1252") == WANTED
