@@ -13,8 +13,8 @@ from ..core.node import Sink, Source
 from ..core.stream import Chunk, Stream, Streams
 from .files.write.folder import NO_SPACE
 
-# Seconds between attempts. The first is made at once, unless the last failure is recent.
-_FIRST_BACK_OFF, _MAX_BACK_OFF, _RECENT = 0.5, 8.0, 30.0
+# Seconds between attempts. The first is made at once, unless the sink had only just resumed.
+_FIRST_BACK_OFF, _MAX_BACK_OFF, _RECENT = 0.5, 4.0, 2.0
 
 
 class RetryingSink(Sink):
@@ -57,7 +57,7 @@ class RetryingSink(Sink):
         self._counts: Counter[str] = Counter()
         self._error: Exception | None = None
         self._working, self._given_up, self._closing = True, False, threading.Event()
-        self._failed_at, self._delay = -_RECENT, 0.0
+        self._failed_at, self._resumed_at, self._delay = 0.0, -_RECENT, 0.0
         self._fatal: Exception | None = None
 
     def protect_input(self, source: Source) -> None:
@@ -152,7 +152,7 @@ class RetryingSink(Sink):
         retries = passing and not self._closing.is_set()
         report("outputs", "failure", f"{error}; {'trying again' if retries else 'given up'}")
         if retries:
-            if time.monotonic() - self._failed_at > _RECENT:
+            if time.monotonic() - self._resumed_at > _RECENT:
                 self._delay = 0.0
             self._failed_at = time.monotonic()
             # On a thread, since a slow disk must not hold up the samples of the other outputs.
@@ -169,10 +169,9 @@ class RetryingSink(Sink):
         try:
             with contextlib.suppress(OSError):
                 self.sink.resume(tuple(self._streams.copy().values()))
-                message = (
-                    f"{self.title} works again after {time.monotonic() - self._failed_at:.1f} s"
-                )
-                report("outputs", "resumed", message)
+                self._resumed_at = time.monotonic()
+                outage = self._resumed_at - self._failed_at
+                report("outputs", "resumed", f"{self.title} works again after {outage:.1f} s")
                 self._working = True
                 return True
         except Exception as error:

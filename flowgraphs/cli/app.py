@@ -56,7 +56,7 @@ def run(words: Sequence[str]) -> int:
                 app(words, exit_on_error=False, print_error=False)
             sys.stdout.flush()
         except BrokenPipeError:
-            _discard_standard_output()
+            pass
         except CycloptsError as error:
             command = " ".join(["phasebank", *(error.command_chain or ())])
             say(f"{_complaint(error)}\nSee `{command} --help`.")
@@ -77,6 +77,8 @@ def run(words: Sequence[str]) -> int:
             return FAILURE
         except KeyboardInterrupt:
             return INTERRUPTED
+        finally:
+            _discard_standard_output()
     return 0
 
 
@@ -120,10 +122,10 @@ def _complaint(error: CycloptsError) -> str:
 
 
 def _discard_standard_output() -> None:
-    """The reader has closed the pipe, so Python's own flush at exit would print an error."""
+    """If its reader has left or its disk is full, Python's flush at exit would print an error."""
     try:
         sys.stdout.flush()
-    except BrokenPipeError:
+    except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

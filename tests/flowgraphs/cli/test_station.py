@@ -233,3 +233,17 @@ def test_a_recording_outlasts_the_reader_of_standard_output(tmp_path, piped):
         process.stdout.close()
         assert b"has left" in process.stderr.read() and process.wait() == 0
     assert (tmp_path / "kept.sigmf-data").stat().st_size == band.stat().st_size
+
+
+def test_a_live_run_records_on_while_its_lines_meet_a_full_disk_and_then_fails(tmp_path):
+    main = "from phasebank.flowgraphs.cli.app import main; main()"
+    words = f"convert - --live --format cf32 --rate 1M -o {tmp_path}/kept --exec".split()
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(
+            [sys.executable, "-c", main, *words, "sh -c 'echo up; cat > /dev/null'"],
+            input=bytes(8000),
+            stdout=full,
+            stderr=subprocess.PIPE,
+        )
+    assert done.returncode == 1 and done.stderr.endswith(b"No space left on device\n")
+    assert (tmp_path / "kept.sigmf-data").stat().st_size == 8000
