@@ -23,7 +23,7 @@ _SHORT_RAILS = frozenset(value / 32768 for value in (-8192, -2048, 2047, 8191))
 _ZONE, _PILE = 0.01, 4
 """The 1% at a rail holds so many times more values than the next 1%. For a sine that is 2.4."""
 _LEAST_COUNT, _LEAST_LEVELS = 8, 48
-_FAST_RATE, _ALERT, _REST = 8e6, 0.25, 0.1
+_FAST_RATE, _ALERT, _REST = 8e6, 0.1, 0.25
 """From this sample rate on even the subsample costs too much. So after _ALERT seconds with no
 clipping, one chunk is examined in _REST seconds."""
 _WINDOW, _REPEAT = 1.0, 600.0

@@ -109,8 +109,8 @@ def test_every_command_tells(cli, overloaded, words):
     assert "the input: 5," in done.err
 
 
-def test_at_a_high_rate_clipping_is_found_within_a_tenth_of_a_second():
+def test_at_a_high_rate_clipping_is_found_within_a_quarter_of_a_second():
     meter, loud = ClipMeter(live=False, silent=True), noise(1000).view(np.float32).clip(-1, 1)
     for step in range(200):  # Of 10 ms each.
         meter.add(loud if step >= 100 else loud / 2, step * 200_000, 20e6)
-    assert 90 <= meter.clipped / count_clipped(loud) <= 100
+    assert 75 <= meter.clipped / count_clipped(loud) <= 100
