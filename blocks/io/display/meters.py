@@ -12,6 +12,7 @@ from .readings import Reading
 from .spectra import Framer, Periodogram
 
 _MAX_FFT = 1 << 20
+_NEARLY_ALL = 0.99
 
 
 class Meter:
@@ -65,13 +66,16 @@ class Meter:
         if not powers.size:
             return
         self._history.add(start, period, powers, columns)
+        self._average(sums, counts, columns, period * len(powers))
+        self.frames += len(powers)
+
+    def _average(self, sums: Samples, counts: Samples, columns: Columns, seconds: float) -> None:
         if self._span:
-            fading = np.exp(-period * len(powers) / (self._span / 20))
+            fading = np.exp(-seconds / (self._span / 20))
             self._sums[columns] *= fading
             self._counts[columns] *= fading
         self._sums[columns] += sums
         self._counts[columns] += counts
-        self.frames += len(powers)
 
     def _clear(self, stream: Stream, columns: int) -> None:
         self._first = stream
@@ -145,6 +149,17 @@ class SpanMeter(SpectrumMeter):
         self._band, self._periodogram = limits, Periodogram(size)
         self._middles = np.linspace(*limits, 2 * bins + 1)[1::2]
         self._clear(stream, bins)
+
+    def read(self) -> Reading:
+        """Without the ends of the span that no tuning has reached."""
+        reading = super().read()
+        seen, count = np.flatnonzero(self._counts), len(self._counts)
+        if len(seen) and seen[-1] + 1 - seen[0] < _NEARLY_ALL * count:
+            first, end = seen[0], seen[-1] + 1
+            reading.table, reading.mean = reading.table[:, first:end], reading.mean[first:end]
+            low, high = np.linspace(*self._band, count + 1)[[first, end]].tolist()
+            reading.band = low, high
+        return reading
 
     def _powers(self, stream: Stream, frames: Samples) -> tuple[Powers, Columns]:
         powers, (low, high) = self._periodogram(frames), self._periodogram.band(stream)

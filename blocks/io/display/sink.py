@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ...receive.scanner import Scanner
+    from ..sweep.scanner import SweepScanner
+    from ..sweep.source import SweepSource
 
 _MIN_BINS, _DEFAULT_BINS, _MAX_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
@@ -47,12 +49,13 @@ class ViewSink(Sink):
         bins: FFT bins across the spectrum of a band; 1024 by default.
         span: The part to show: a width in Hz about the centre, or (low, high). The bins then
             lie across that part.
+        sweep: The `SweepSource` that feeds it, to draw its span with a row for each sweep.
         spacing: The spacing in Hz of a channel grid to overlay.
         offset: Hz by which that grid is shifted from the band's centre.
         channels: Channels to mark in the band, as `read_plan` gives them. In a picture of
             channels, each gets a row even if it stays quiet.
-        scanner: A `Scanner` of the same band, whose signals are to be marked.
-        history: The last seconds to show. By default 10 in a live window, and otherwise all.
+        scanner: A `Scanner` or `SweepScanner` of the same band, whose signals are to be marked.
+        history: The last seconds to show. By default 10 in a live window of one tuning, or all.
         title: Text above the picture.
         force: Replace the file if it exists.
         window: Whether to open a window. By default one opens unless there is a `path`.
@@ -72,10 +75,11 @@ class ViewSink(Sink):
         *,
         bins: int | None = None,
         span: Span | None = None,
+        sweep: "SweepSource | None" = None,
         spacing: float | None = None,
         offset: float = 0.0,
         channels: Iterable[ChannelSpec] = (),
-        scanner: "Scanner | None" = None,
+        scanner: "Scanner | SweepScanner | None" = None,
         history: float | None = None,
         title: str = "",
         force: bool = False,
@@ -85,6 +89,8 @@ class ViewSink(Sink):
 
         check_bins(bins)
         check_span(span)
+        if sweep and span:
+            raise RequestError("a sweep has its own span; leave out span=")
         for what, value in (("spacing", spacing), ("history", history)):
             if value is not None and not 0 < value < math.inf:
                 raise RequestError(f"the {what} must be a positive number, not {value:g}")
@@ -93,7 +99,7 @@ class ViewSink(Sink):
         self.path = None if path is None else picture_path(path)
         self._bins, self._history, self._title, self._force = bins, history, title, force
         self._spacing, self._offset, self._scanner = spacing, offset, scanner
-        self._span, self._limits = span, (-math.inf, math.inf)
+        self._span, self._sweep, self._limits = span, sweep, (-math.inf, math.inf)
         self._marks = [(channel.frequency, channel.width, channel.name) for channel in channels]
         self._lock = threading.Lock()
         self._meter: Meter | None = None
@@ -122,7 +128,7 @@ class ViewSink(Sink):
             if self._audio:
                 chunk = replace(chunk, stream=replace(chunk.stream, center=None))
             length = chunk.samples.shape[-1]
-            sparse = self.live and self._credit < 0
+            sparse = self.live and self._credit < 0 and not self._sweep
             began = time.thread_time()
             meter.measure(chunk, sparse=sparse)
             self._credit -= time.thread_time() - began
@@ -139,6 +145,8 @@ class ViewSink(Sink):
 
     def finish(self) -> None:
         if not self._window_closed and not (self._meter and self._meter.frames):
+            if self._sweep:
+                raise RequestError("nothing to draw: the sweep ended within its first hop")
             if self._given >= (self._meter.size if self._meter else 1) and self._span:
                 raise self._outside()
             least = f"{self._meter.size} " if self._meter else ""
@@ -146,6 +154,10 @@ class ViewSink(Sink):
             raise RequestError(
                 f"nothing to draw: the stream ended without {least}samples in a row{remedy}"
             )
+        if isinstance(self._meter, SpanMeter) and (reading := self._read()) and reading.band:
+            if reading.band != self._limits:
+                low, high = (format_hertz(float(f"{edge:.6g}")) for edge in reading.band)
+                warn(f"the input covers only {low} to {high} of the span, and that part is drawn")
 
     def close(self) -> None:
         running, self._running = self._running, False
@@ -186,7 +198,11 @@ class ViewSink(Sink):
             stream = replace(stream, center=None)
         if self._span:
             self._limits = limits_of(self._span, stream)
-        if stream.channels is None:
+        if self._sweep:
+            from .sweep_meter import SweepMeter
+
+            self._meter = SweepMeter(stream, bins, self._sweep.hops, self._history)
+        elif stream.channels is None:
             self._check_marks(stream)
             if self._span:
                 self._meter = SpanMeter(stream, bins, self._limits, history)
@@ -230,7 +246,8 @@ class ViewSink(Sink):
             reading = self._meter.read()
         reading.title, reading.marks = self._title, self._marks
         if self._spacing:
-            reading.grid = (self._stream.center or 0.0) + self._offset, self._spacing
+            center = 0.0 if self._sweep else self._stream.center or 0.0
+            reading.grid = center + self._offset, self._spacing
         if self._scanner:
             (low, high), found = self._limits, self._scanner.signals_since(reading.times[0])
             found = [s for s in found if low - s.width / 2 < s.frequency < high + s.width / 2]

@@ -17,6 +17,8 @@ from .packer import Packer, Retune
 from .radio import POLL_INTERVAL, Radio
 
 NOT_CONNECTED = "the radio is not connected"
+# The fraction of the sample rate by which a hop may miss its frequency without a warning.
+_ROUNDED_TUNING = 0.005
 _SYMPTOMS = {0: "empty reads", TIMEOUT: "timeout"}
 _CAUSES = {
     "overflow": "the radio overflowed",
@@ -85,7 +87,7 @@ class RadioReader(threading.Thread):
                 self.release()
         return None
 
-    def retune(self, center: float) -> float:
+    def retune(self, center: float, settling: float | None = None) -> float:
         with self._control:
             if not (radio := self._radio):
                 raise RuntimeError(f"{NOT_CONNECTED}, so it cannot be retuned")
@@ -93,12 +95,15 @@ class RadioReader(threading.Thread):
             radio.notes.clear()
             tuned = radio.tune(center)
             self._connector.settings = settings
-            self._events.note(*radio.notes)
+            if settling is None or abs(tuned - center) > _ROUNDED_TUNING * radio.rate:
+                self._events.note(*radio.notes)
             start = settled = self.timeline.index_at(host_time())
-            if radio.settling and self.is_alive() and tuned != self.stream.center:
+            seconds = radio.settling + (settling or 0.0)
+            if seconds and self.is_alive() and tuned != self.stream.center:
                 start = read
-                settled = max(settled, read + radio.mtu) + round(radio.settling * radio.rate)
-                self._report("retune", settled - start)
+                settled = max(settled, read + radio.mtu) + round(seconds * radio.rate)
+                if settling is None:
+                    self._report("retune", settled - start)
             self._relabel(Retune(start, settled, tuned))
             return tuned
 

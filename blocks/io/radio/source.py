@@ -120,12 +120,19 @@ class SoapySource(Source):
         """The rate and centre that the radio reports. The chunks also have the time."""
         return self._connected().stream
 
-    def retune(self, center: float) -> float:
+    @property
+    def bandwidth(self) -> float | None:
+        """The analogue filter's width in Hz, if one was asked for."""
+        return self._connector.settings.bandwidth
+
+    def retune(self, center: float, *, settling: float | None = None) -> float:
         """Tune to `center` Hz, from any thread, and return the frequency that the radio reports.
 
-        Samples taken before this keep their old centre, however long they are queued.
+        Samples taken before this keep their old centre, however long they are queued. With
+        `settling`, the driver's buffer in progress and so many seconds more are an unlogged gap.
         """
-        tuned = self._connected().retune(center)
+        check_seconds(settling=settling)
+        tuned = self._connected().retune(center, settling)
         self._emit_warnings()
         return tuned
 

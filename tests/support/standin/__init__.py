@@ -8,6 +8,7 @@ RTL-SDR's frequency error, and `STANDIN_DIR` the folder through which a test con
     unplugged, busy     the radio is so while the file exists
     drop                holds a number of buffers, which are then lost on USB
     counter             the samples spell their own index, in place of the scene
+    flawed              adds roll-off, an image, DC, a spur and slow tuning (`add_flaws`)
     log (written)       every setting that reached the radio, and every loss
     sent.* (written)    what was transmitted
 """

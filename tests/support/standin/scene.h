@@ -109,6 +109,22 @@ static void receive_slice(const Tuning *tuning, uint64_t first, int count, float
     }
 }
 
+/* A cheap radio's flaws: a passband of 1 - 0.6 sin^4(pi f / rate), an image 35 dB down, a DC offset
+   that wanders, and a spur at an eighth of the rate. */
+static void add_flaws(uint64_t first, int count, float *samples) {
+    static const float SPUR[] = {1, M_SQRT1_2, 0, -M_SQRT1_2, -1, -M_SQRT1_2, 0, M_SQRT1_2};
+    static float line[8 + 128], wander[2];
+    for (int q = 0; q < 2; q++) wander[q] += (rand() % 2001 - 1000) * 1e-6f - 0.05f * wander[q];
+    memcpy(line + 8, samples, 2 * count * sizeof *line);
+    for (int i = 0; i < 2 * count; i++) {
+        const float *x = line + i;
+        float filtered = x[4] - 0.6f / 16 * (x[0] + x[8] - 4 * (x[2] + x[6]) + 6 * x[4]);
+        float spur = 0.01f * SPUR[(first + i / 2 + 6 * (i % 2)) % 8];
+        samples[i] = filtered * (i % 2 ? 0.982f : 1.018f) + 0.05f + wander[i % 2] + spur;
+    }
+    memmove(line, line + 2 * count, 8 * sizeof *line);
+}
+
 /* Unsigned 8-bit pairs. In the counter scene I is n % 8, and the eight Q spell, low byte first,
    40 bits of n / 8 and then 24 bits of the centre in kHz. */
 static void receive(const Tuning *tuning, uint64_t first, int count, uint8_t *out) {
@@ -119,10 +135,14 @@ static void receive(const Tuning *tuning, uint64_t first, int count, uint8_t *ou
         }
         return;
     }
+    int flawed = present("flawed");
     for (int done = 0; done < count; done += 64) {
         float slice[128];
         int length = count - done < 64 ? count - done : 64;
-        receive_slice(tuning, first + done, length, slice);
+        Tuning actual = *tuning; /* A flawed tuner overshoots for 10 ms. */
+        if (flawed && first + done < (tuning->changed + 0.01) * tuning->rate) actual.center += 70e3;
+        receive_slice(&actual, first + done, length, slice);
+        if (flawed) add_flaws(first + done, length, slice);
         for (int i = 0; i < 2 * length; i++) {
             int code = 128 + 128 * slice[i];
             *out++ = code < 0 ? 0 : code > 255 ? 255 : code;
