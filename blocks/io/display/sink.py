@@ -154,10 +154,10 @@ class ViewSink(Sink):
             raise RequestError(
                 f"nothing to draw: the stream ended without {least}samples in a row{remedy}"
             )
-        if isinstance(self._meter, SpanMeter) and (reading := self._read()) and reading.band:
-            if reading.band != self._limits:
-                low, high = (format_hertz(float(f"{edge:.6g}")) for edge in reading.band)
-                warn(f"the input covers only {low} to {high} of the span, and that part is drawn")
+        reading = self._read() if isinstance(self._meter, SpanMeter) else None
+        if reading and reading.band and reading.band != self._limits:
+            low, high = (format_hertz(float(f"{edge:.6g}")) for edge in reading.band)
+            warn(f"the input covers only {low} to {high} of the span, and that part is drawn")
 
     def close(self) -> None:
         running, self._running = self._running, False

@@ -66,9 +66,19 @@ class StandIn:
 
 def counted(samples, zero=128, scale=128):
     """In the counter scene: a position among these samples, and the radio's own index there."""
+    starts, words = _words(samples, zero, scale)
+    return starts, 8 * (words[:, :5] @ 256 ** np.arange(5))
+
+
+def tuned_kilohertz(samples, zero=128, scale=128):
+    """In the counter scene: the centre at which every eighth of these samples was taken."""
+    return (_words(samples, zero, scale)[1][:, 5:] @ 256 ** np.arange(3)).tolist()
+
+
+def _words(samples, zero, scale):
     codes = np.round(samples.view(np.float32).reshape(-1, 2) * scale + zero).astype(np.uint8)
     starts = np.flatnonzero(codes[:-7, 0] == 0)
-    return starts, 8 * (codes[starts[:, None] + np.arange(5), 1] @ 256 ** np.arange(5))
+    return starts, codes[starts[:, None] + np.arange(8), 1]
 
 
 def in_own_network():

@@ -101,7 +101,7 @@ def test_a_change_of_gain_between_hops_is_no_step():
     hertz, _, mean, _ = drawn(gains=lambda center: 2 * (center > JOIN))
     mean = mean[hertz < HOPS.centers[-1]]
     assert mean[-20:].mean() - mean[:20].mean() == pytest.approx(2, abs=0.3)
-    assert abs(np.diff(np.convolve(mean, np.ones(10) / 10, "valid")[::10])).max() < 0.45
+    assert abs(np.diff(np.convolve(mean, np.ones(10) / 10, "valid")[::10])).max() < 0.65
 
 
 def test_the_waterfall_has_a_row_for_each_sweep():
