@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cyclopts import Parameter
 
@@ -12,7 +13,9 @@ from ..receiver.options.source import SourceOptions
 from ..receiver.options.table import flat, given
 from ..receiver.options.unused import refuse
 from ..receiver.options.values import Hertz, Seconds, Whole, parse_frequencies
-from .messages import say
+
+if TYPE_CHECKING:
+    from ..runtime.flowgraph import Flowgraph
 
 
 @Parameter(name="*", group="Sweep")
@@ -42,14 +45,15 @@ def refuse_sweep_options(options: SweepOptions | None) -> None:
 
 
 def swept(
+    graph: "Flowgraph",
     radio: "blocks.Source",
     span: object,
     input: SourceOptions,
     options: SweepOptions | None,
     output: Path | None,
     force: bool,
-) -> tuple["blocks.SweepSource", list["blocks.Sink"]]:
-    """The sweep, and the sinks that its options add beside the command's `output`."""
+) -> "blocks.SweepSource":
+    """The sweep, connected to the log that its options ask for beside the command's `output`."""
     arguments = flat(options)
     path, bin_width = arguments.pop("rtl_power", None), arguments.pop("bin_width", None)
     if path is None and bin_width is not None:
@@ -57,14 +61,10 @@ def swept(
     if path and output and path.resolve() == output.resolve():
         raise RequestError("--rtl-power and -o name the same file; give each its own")
     sweep = blocks.SweepSource(radio, span, **arguments)  # type: ignore[arg-type]
-    logs: list[blocks.Sink] = []
     if path:
-        logs.append(blocks.RtlPowerSink(path, sweep, bin_width=bin_width, force=force))
+        graph.connect(sweep, blocks.RtlPowerSink(path, sweep, bin_width=bin_width, force=force))
     if input.center is not None:
         warn("a sweep tunes across its span, so center= has no effect")
     if (input.radio.gain or "").lower() == "auto":
         warn("an AGC gives each hop its own gain, so levels cannot be compared; give gain= in dB")
-    if sweep.streams() and not (input.duration or arguments.get("sweeps")):
-        count = len(sweep.hops.centers)
-        say(f"sweeping in {count} hop{'s' * (count != 1)}, until Ctrl-C")
-    return sweep, logs
+    return sweep

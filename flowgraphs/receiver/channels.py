@@ -15,6 +15,7 @@ from .options.channels import PlanOptions
 from .options.group import Group
 from .options.source import SourceOptions
 from .options.values import parse_channel
+from .sources import covered_band
 
 
 class Channels(NamedTuple):
@@ -49,9 +50,8 @@ def channels_of(
 def planned(options: PlanOptions, source: blocks.Source) -> list[blocks.ChannelSpec]:
     if not options.plan:
         return []
-    stream = next(iter(source.streams() or ()), None)
     return blocks.read_plan(
-        options.plan, width=options.width, unit=options.plan_unit, stream=stream
+        options.plan, width=options.width, unit=options.plan_unit, stream=covered_band(source)
     )
 
 

@@ -11,6 +11,7 @@ from .options.channels import DetectionOptions
 from .options.group import Group
 from .options.table import flat
 from .options.values import parse_frequencies
+from .sources import covered_band, is_sweep
 
 _CHANNELS = {
     "am": (8e3, 25e3),
@@ -34,6 +35,15 @@ def detection_arguments(options: DetectionOptions | None, source: blocks.Source)
     return arguments
 
 
+def make_scanner(
+    options: DetectionOptions | None, source: blocks.Source
+) -> blocks.Scanner | blocks.SweepScanner:
+    arguments = detection_arguments(options, source)
+    if is_sweep(source):
+        return blocks.SweepScanner(source, **arguments)
+    return blocks.Scanner(**arguments)
+
+
 def auto_arguments(group: Group, source: blocks.Source) -> dict[str, Any]:
     """For an `AutoExtractor`, but for its filters."""
     automatic = group.extract.automatic
@@ -47,8 +57,7 @@ def auto_arguments(group: Group, source: blocks.Source) -> dict[str, Any]:
 
 def _ignored(value: Any, source: blocks.Source) -> list[Any]:
     if isinstance(value, str | Path) and Path(value).is_file():
-        stream = next(iter(source.streams() or ()), None)
-        return blocks.read_plan(value, width=_IGNORED_WIDTH, stream=stream)
+        return blocks.read_plan(value, width=_IGNORED_WIDTH, stream=covered_band(source))
     if not isinstance(value, str | Path):
         return [value]
     if any(word.count(":") != 1 for word in str(value).split(",")):

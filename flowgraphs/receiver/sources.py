@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import Any, Literal, cast
+from typing import Any, Literal, TypeGuard, cast
 
 from ... import blocks
 from ...design.errors import RequestError
@@ -49,6 +49,19 @@ def make_source(name: str, input: SourceOptions, *, list_quiet: bool = False) ->
     if is_zmq(name):
         return _subscriber(name, input, list_quiet)
     return blocks.FileSource(name, **file_arguments(input))
+
+
+def is_sweep(source: blocks.Source) -> TypeGuard[blocks.SweepSource]:
+    """A recording is told apart first, to spare it the import of the radio's modules."""
+    return source.live and isinstance(source, blocks.SweepSource)
+
+
+def covered_band(source: blocks.Source) -> blocks.Stream | None:
+    """A stream with the frequencies that the source covers, if they are known."""
+    if is_sweep(source):
+        low, high = source.span
+        return blocks.Stream(high - low, (low + high) / 2)
+    return next(iter(source.streams() or ()), None)
 
 
 def file_arguments(input: SourceOptions) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ....design.errors import RequestError
 from ...core.node import Processor
 from ...core.stream import Chunk, Stream, Streams
 from ...extract.spec import ChannelSpec
+from ...receive.detection.channels import checked_step
 from ...receive.detection.spectrogram import fft_size
 from ...receive.scanner import RESOLUTION, Scanner, channel_for
 from .hops import HopCounter
@@ -54,12 +55,14 @@ class SweepScanner(Processor):
         with self._lock:
             return self._list.signals(seconds) if self._list else []
 
-    def plan(self) -> list[ChannelSpec]:
+    def plan(self, step: float | None = None) -> list[ChannelSpec]:
         """A channel for each signal, as `Scanner.plan` gives them."""
-        return [
-            channel_for(signal, Stream(self._sweep.hops.rate, signal.frequency), self._resolution)
-            for signal in self.signals
-        ]
+        step, specs = checked_step(step), []
+        for signal in self.signals:
+            band = Stream(self._sweep.hops.rate, signal.frequency)
+            specs.append(channel_for(signal, band, self._resolution, step))
+        specs.sort(key=lambda spec: (spec.frequency, spec.width))
+        return list({spec.frequency: spec for spec in specs}.values()) if step else specs
 
     def counters(self) -> dict[str, int]:
         return {"signals_forgotten": self._list.forgotten if self._list else 0}

@@ -55,7 +55,7 @@ class _Entry:
         self.seen += sweep != self._sweep
         self._sweep = sweep
         self.hops.add(hop)
-        self.kinds[getattr(signal, "kind", "signal")] += 1
+        self.kinds[signal.kind] += 1
         for start, end in signal.bursts:
             if self.bursts and start <= self.bursts[-1][1] + 0.002:  # One hop ran into the next.
                 start = self.bursts.pop()[0]
@@ -153,12 +153,14 @@ class SignalList:
         hops = self._hops
         passed = entry.frequency < hops.centers[self._hop] + hops.step / 2
         sweeps = max(self._sweep + (passed or len(hops.centers) == self._hop + 1), entry.seen)
+        is_spur = self._is_mostly(entry, "spur") and entry.seen > _MOSTLY * sweeps
         return SweptSignal(
             frequency=float(round(entry.frequency)),
             width=float(f"{entry.width:.3g}"),
             level=round(entry.level, 1),
             snr=round(entry.snr, 1),
             bursts=tuple(burst for burst in entry.bursts if burst[1] > since),
+            kind="spur" if is_spur else "signal",
             seen=entry.seen,
             sweeps=sweeps,
         )

@@ -12,14 +12,17 @@ from cyclopts import Parameter
 from .... import blocks
 from ....blocks.core.units import format_hertz
 from ....design.errors import RequestError
+from ...receiver.options.addresses import is_radio
 from ...receiver.options.channels import (
     DetectionOptions,
 )
 from ...receiver.options.source import SourceOptions
 from ...receiver.options.table import flat
+from ...receiver.options.unused import refuse
 from ...receiver.options.values import Hertz, SourceName
 from ..messages import say
-from ..running import run_chain
+from ..running import run_graph
+from ..sweeping import SweepOptions, parse_span, refuse_sweep_options, swept
 
 _PLAN, _ANNOTATIONS = ".csv", ".sigmf-meta"
 
@@ -32,6 +35,8 @@ def scan(
     force: bool = False,
     json: bool = False,
     step: Hertz | None = None,
+    span: Annotated[str | None, Parameter(metavar="LOW:HIGH")] = None,
+    sweep: SweepOptions | None = None,
     detection: DetectionOptions | None = None,
     input: SourceOptions | None = None,
 ) -> None:
@@ -40,6 +45,7 @@ def scan(
     For example:
         phasebank scan band.sigmf-meta -o plan.csv
         phasebank scan soapy:driver=rtlsdr --rate 2.4M --center 434M
+        phasebank scan soapy:driver=rtlsdr --rate 2.4M --span 144M:174M --sweeps 5
 
     Args:
         output: A .csv channel list for `extract --plan`, or a .sigmf-meta file for annotations.
@@ -47,18 +53,26 @@ def scan(
         json: Print JSON, with the start and end of every burst, in place of the table.
         step: The band's channel raster, such as 12.5k: name each signal's channel, and put the
             channels of a .csv on it.
+        span: Sweep a radio from LOW to HIGH, which may be wider than its sample rate.
     """
     from ....blocks.receive.detection.channels import checked_step
-    from ...receiver.detection import detection_arguments
+    from ...receiver.detection import make_scanner
     from ...receiver.sources import open_source
+    from ...runtime.flowgraph import Flowgraph
 
-    step = checked_step(step)
+    step, limits, graph = checked_step(step), parse_span(span), Flowgraph()
+    if limits is None:
+        refuse_sweep_options(sweep)
+    elif not is_radio(source):
+        refuse(["span"], "a radio to sweep, such as soapy:driver=rtlsdr")
     with closing(open_source(source, **flat(input))) as band:
-        scanner = blocks.Scanner(**detection_arguments(detection, band))
+        if limits is not None:
+            band = swept(graph, band, limits, input or SourceOptions(), sweep, output, force)
+        scanner = make_scanner(detection, band)
         if output:
             _check_output(output, band, force)
         try:
-            run_chain(band, scanner, blocks.NullSink())
+            run_graph(graph.connect(band, scanner, blocks.NullSink()), band)
         except KeyboardInterrupt:
             _report(scanner, band, output, json, step)
             raise
@@ -82,7 +96,7 @@ def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
 
 
 def _report(
-    scanner: "blocks.Scanner",
+    scanner: "blocks.Scanner | blocks.SweepScanner",
     band: "blocks.Source",
     path: Path | None,
     json: bool,
@@ -114,6 +128,7 @@ def _entry(signal: "blocks.Signal", step: float | None) -> dict[str, Any]:
 
 def _table(entries: list[dict[str, Any]]) -> Iterator[str]:
     heading = "       frequency      width    dBFS  SNR dB  bursts  first at s  seconds on"
+    heading += f"{'seen':>10}" * ("seen" in entries[0])
     yield heading + f"{'channel':>17}" * ("channel" in entries[0])
     for entry in entries:
         bursts = entry["bursts"]
@@ -121,6 +136,7 @@ def _table(entries: list[dict[str, Any]]) -> Iterator[str]:
             f"{format_hertz(entry['frequency']):>16} {format_hertz(entry['width']):>10} "
             f"{entry['level']:7.1f} {entry['snr']:7.1f} {len(bursts):7} "
             f"{bursts[0][0]:11.3f} {sum(end - start for start, end in bursts):11.3f}"
+            + (f"{entry['seen']}/{entry['sweeps']}".rjust(10) if "seen" in entry else "")
             + (f" {format_hertz(entry['channel']):>16}" if "channel" in entry else "")
             + f"  {entry['kind']}" * (entry["kind"] != "signal")
         )

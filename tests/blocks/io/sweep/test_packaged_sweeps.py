@@ -57,7 +57,9 @@ for chunk in SweepSource(source, (150e6, 151.5e6), sweeps=2, dwell=0.02).chunks(
     print(int(chunk.stream.center // 1000), *set(tuned_kilohertz(chunk.samples, 127.5, 127.5)))
 """
     with python(code, before=in_own_network()) as process:
-        lines = [set(line.split()) for line in process.communicate(timeout=PATIENCE)[0].splitlines()]
+        lines = [
+            set(line.split()) for line in process.communicate(timeout=PATIENCE)[0].splitlines()
+        ]
     assert process.returncode == 0 and all(len(line) == 1 for line in lines)
     assert set.union(*lines) == {"150375", "151125"}
 
