@@ -19,9 +19,15 @@ _LEAST_WEIGHT = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class SweptSignal(Signal):
-    """A `Signal` that a sweep found. Its `bursts` are only those parts that a hop saw.
+    """A `Signal` that a sweep found.
 
     Attributes:
+        frequency: Its centre frequency in Hz.
+        width: Its bandwidth in Hz.
+        level: Its power during its bursts, in dBFS.
+        snr: Its SNR within its bandwidth, in dB.
+        bursts: The start and end of those parts that a hop saw, in seconds from sample 0.
+        kind: "spur" for an unmodulated carrier that is always on, and otherwise "signal".
         seen: In how many sweeps it was detected.
         sweeps: How many sweeps passed over its frequency.
 

@@ -128,6 +128,15 @@ def test_audio_that_keeps_its_rf_centre_takes_a_span_in_audio_frequencies(tmp_pa
     assert kilohertz[np.argmax(levels)] == pytest.approx(1, abs=0.01)
 
 
+def test_of_a_span_wider_than_the_band_the_band_is_drawn_and_that_is_said(tmp_path):
+    with pytest.warns(UserWarning, match="covers only 433.* of the span"):
+        sink = fed(ViewSink(tmp_path / "a.png", span=(420e6, 450e6)), Chunk(noise(9999), 0, BAND))
+        sink.finish()
+    waterfall = sink.figure().axes[1]
+    assert np.ptp(waterfall.get_xlim()) == pytest.approx(BAND.rate / 1e6, rel=0.05)
+    assert not np.ma.is_masked(waterfall.images[0].get_array())
+
+
 def test_a_span_outside_the_band_is_refused(tmp_path):
     sink = fed(ViewSink(tmp_path / "a.png", span=(1e6, 2e6)), Chunk(noise(9999), 0, BAND))
     with pytest.raises(ValueError, match="nothing from 1 MHz to 2 MHz"):
