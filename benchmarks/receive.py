@@ -42,8 +42,9 @@ def period(talkers):
     signal = np.exp(2.5j * np.sin(2 * np.pi * 1e3 / PERIODS * np.arange(narrow) / narrow))
     lines = fft.fftshift(fft.fft(signal, norm="forward")) * np.sqrt(2 * WIDTH / RATE * 10**2.5)
     spectrum = np.zeros(length, np.complex64)
-    for offset in talkers:
-        spectrum[round(offset / PERIODS) + np.arange(narrow) - narrow // 2] += lines
+    for offset in talkers:  # In phase, they would add up to peaks that clip.
+        phase = np.exp(1j * offset**2)
+        spectrum[round(offset / PERIODS) + np.arange(narrow) - narrow // 2] += lines * phase
     band = noise(length) + fft.ifft(spectrum, norm="forward")
     return np.rint(3 * band.view(np.float32)).clip(-127, 127).astype(np.int8)
 

@@ -8,11 +8,13 @@ from fractions import Fraction
 import numpy as np
 
 from ....design.errors import RequestError
+from ....design.events import warn
 from ....kernels.filters.nco import Nco, plan_nco
 from ....kernels.memory import readable
 from ....kernels.receive.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
 from ...core.rows import KEY_STRIDE
-from ...core.stream import Samples, Stream
+from ...core.stream import Samples, Stream, Streams
+from ...core.units import format_hertz
 from ...filters.farrow import Farrow
 from ...filters.rotator import rotated
 from ..look_ahead import LookAheadBlock, carried, row_keys
@@ -92,6 +94,19 @@ class Demodulator(LookAheadBlock):
         self._recipes_for(stream)
         return replace(stream, rate=self.audio_rate, real=True)
 
+    def open(self, streams: Streams) -> None:
+        super().open(streams)
+        recipes = (recipe for lane in self.running_lanes() for recipe in lane._recipes)
+        high = min((r.high for r in recipes if self._takes_band(r.mode)), default=math.inf)
+        if self.audio_band and high < self.audio_band[1]:
+            warn(
+                f"audio_band= ends at {format_hertz(high)}, which is all that the sample rates "
+                "carry; make the channel wider, or raise audio_rate="
+            )
+
+    def _takes_band(self, mode: str) -> bool:
+        return not self._modes or mode not in ("fm", "cw")
+
     def settling(self, db: float) -> int:
         detector = max((recipe.settling(db) for recipe in self._recipes), default=0)
         agc = self._agc.settling() * self.stream.rate / self.audio_rate
@@ -103,11 +118,11 @@ class Demodulator(LookAheadBlock):
         guard = min(3 * frame_length(stream), int(MAX_GUARD * stream.rate))
         given = stream.rate, flat_share(stream) * stream.rate, guard
         audio = AudioSettings(self.audio_rate, self.deemphasis, self.audio_band, self.agc)
-        own_band = audio._replace(band=None) if self._modes else audio
+        own_band = audio._replace(band=None)
         # A mode that is given for an extractor's key holds for that channel of every antenna.
         keys = (key if key in self._modes else key % KEY_STRIDE for key in row_keys(stream))
         modes = (self._modes.get(key, self._default) for key in keys)
-        return [design_recipe(m, *given, own_band if m in ("fm", "cw") else audio) for m in modes]
+        return [design_recipe(m, *given, audio if self._takes_band(m) else own_band) for m in modes]
 
     def _prepare(self) -> None:
         rate = self.stream.rate

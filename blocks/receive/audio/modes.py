@@ -81,6 +81,8 @@ class Recipe(NamedTuple):
     """One mode at one sample rate. Its stages run in this order."""
 
     mode: str
+    high: float
+    """The top of the audio's passband, in Hz."""
     shift_in: float
     """Hz by which the channel is moved, to centre a sideband as in Weaver's method."""
     settings: DetectorSettings
@@ -121,7 +123,9 @@ def design_recipe(name: str, rate: float, width: float, guard: int, audio: Audio
         table = _lowpass(name, half, min(half + transition, rate - half), rate)
         shift, gain = -middle if name == "lsb" else middle, _SIDEBAND_AGC if audio.agc else FIXED
         settings = DetectorSettings(LINEAR, 0, fade)
-        return Recipe(name, 0.0 if name == "cw" else -shift, settings, table, 0.0, shift, gain)
+        return Recipe(
+            name, high, 0.0 if name == "cw" else -shift, settings, table, 0.0, shift, gain
+        )
 
     table = _lowpass(name, high, min(high + transition, rate - high, audio.rate / 2), rate)
     if not low:
@@ -149,7 +153,7 @@ def design_recipe(name: str, rate: float, width: float, guard: int, audio: Audio
         last = _deemphasis(seconds, rate, _LEVEL * hertz_per_radian / _DEVIATION[name])
         delay = 0.0 if seconds else 0.5  # The sampled pole is half a sample early.
     settings = settings._replace(sections=(*highpass, last))
-    return Recipe(name, 0.0, settings, table, delay, 0.0, LIMITER if audio.agc else FIXED)
+    return Recipe(name, high, 0.0, settings, table, delay, 0.0, LIMITER if audio.agc else FIXED)
 
 
 def _passband(name: str, rate: float, audio: AudioSettings) -> tuple[float, float, float]:

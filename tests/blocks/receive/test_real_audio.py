@@ -159,3 +159,8 @@ def test_a_squelched_sideband_call_is_not_taken_for_noise():
 def test_an_impossible_band_is_refused(band):
     with pytest.raises(ValueError, match="audio_band="):
         Demodulator("am", audio_band=band, rate=16e3)(noise(9))
+
+
+def test_a_band_that_the_channel_cannot_carry_is_pointed_out():
+    with pytest.warns(UserWarning, match="audio_band= ends at 3 kHz"):
+        listen(hiss(clock(0.1)), "usb", width=6e3, audio_band=(100, 4000))
