@@ -9,7 +9,7 @@ A bank that is oversampled by two has D = M/2 paths, which filter both x and (-1
 
 Layout: `band` is the wideband signal x. A frame is M consecutive samples of it, so the commutator
 is only a view of that array, with one row per frame and one column per path. `rows` holds one row
-of interleaved complex samples per channel. Between 24 and 64 frames are processed at a time, so
+of interleaved complex samples per channel. From 24 to 128 frames are processed at a time, so
 that the data stays in the cache from the paths (`path_tile`) through the DFT (`fft_buffer`).
 """
 
@@ -34,7 +34,7 @@ from .columns import PREFETCHES, TILE_PITCH, copy_state, filter_tile
 from .output import AnalysisOutput, prepare_output, write_channels
 from .sections import Columns
 
-MAX_FRAMES = 64
+MAX_FRAMES = 128
 """The most that are processed at a time."""
 
 
@@ -109,7 +109,7 @@ def prepare_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int
 def _frames_at_once(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
     if LANES > 8:
-        return MAX_FRAMES if height <= 2048 else 32
+        return MAX_FRAMES if height <= 16 else 64 if height <= 2048 else 32
     return 8 * (6 if 32 < height <= 64 else 8 if height <= 256 else 4 if height <= 2048 else 3)
 
 
@@ -126,10 +126,18 @@ def _negate_every_other(tile: Floats, first: int, frames: int) -> None:
 
 
 @inline
-def _stride(paths: Columns, dft: Dft, frame_bytes: int) -> int:
-    """Memory is slower than any one stage, so all of them share in prefetching the next frames."""
-    prefetches = PREFETCHES * LANES * len(paths.terms) * len(paths.passes) + dft.prefetches
+def prefetch_stride(frame_bytes: int, prefetches: int) -> int:
+    """The step in bytes with which so many prefetches cover LANES frames.
+
+    Memory is slower than any one stage, so all of them share in prefetching the next frames.
+    """
     return min(frame_bytes * LANES // (prefetches + 1) + 4, 4 * LINE)
+
+
+@inline
+def _stride(paths: Columns, dft: Dft, frame_bytes: int) -> int:
+    passes = len(paths.terms) * len(paths.passes)
+    return prefetch_stride(frame_bytes, PREFETCHES * LANES * passes + dft.prefetches)
 
 
 @monomorphic_kernel
@@ -175,12 +183,7 @@ def analyse(
                     ):
                         break
                     copy_state(spare, 0, terms, number, terms.shape[1])
-                tile_to_buffer(
-                    tile,
-                    frames,
-                    buffer,
-                    column_offsets[half][first : min(first + TILE_WIDTH, width)],
-                )
+                tile_to_buffer(tile, frames, buffer, column_offsets[half], first, width)
                 number, ahead = number + 1, ahead + PREFETCHES * len(passes) * frames * stride
         write_channels(output, buffer, frames, rows, start + done, ahead, stride)
     restore(mode)
@@ -203,9 +206,7 @@ def synthesise(
         ahead = run_steps(inputs.dft, 0, len(inputs.dft.steps), buffer, frames, ahead, stride)
         # The last tile overruns into the next frame, so it goes first and is overwritten.
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            buffer_to_tile(
-                tile, frames, buffer, column_offsets[0][first : min(first + TILE_WIDTH, width)]
-            )
+            buffer_to_tile(tile, frames, buffer, column_offsets[0], first, width)
             filter_tile(
                 paths, first // TILE_WIDTH, width - first, source, tile, frames, ahead, stride
             )

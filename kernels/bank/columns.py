@@ -10,7 +10,7 @@ many sections as the registers can hold the state of. The first pass may read fr
 from ..compile import routine
 from ..memory import LINE, Floats
 from ..simd.codelet import codelet, loop, switch
-from ..simd.path_tile import TILE_WIDTH
+from ..simd.path_tile import NEAR, TILE_WIDTH
 from ..simd.sanitize import any_nonfinite, magnitude
 from ..simd.vector import (
     Vector,
@@ -61,6 +61,8 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> Vect
         for _ in range(PREFETCHES):
             prefetch_address(ahead)
             ahead += stride
+        for line in range(0, kind.width * kind.checks, LINE):
+            prefetch_address(read + 4 * (NEAR + line))
         for column in columns:
             x, stop = load_address(read + 4 * column, LANES), n + held
             total = total + magnitude(x) if kind.checks else total

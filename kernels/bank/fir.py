@@ -3,9 +3,10 @@
     analysis:   y_k[m] = g_k Σ_n x[n] h[mD + D - 1 - n] exp(-2πj kn/M),   D = M or M/2
     synthesis:  x[mM + p] = Σ_t h[tM + p] v_p[m - t],   with v_p as in `allpass`
 
-Layout: a frame is D samples. Each path tile is copied into a delay line, below the same columns
-of the frames before it. With D = M/2, sample p of an even frame belongs to DFT input p and of an
-odd frame to input D + p, so each output has two sums, over every other row of the delay line.
+Layout: a frame is D samples. The filters read a path tile, and the same columns of the frames
+before it, from the band itself or from a copy in a delay line. With D = M/2, sample p of an even
+frame belongs to DFT input p and of an odd frame to input D + p, so each output has two sums, over
+every other frame.
 """
 
 from typing import NamedTuple
@@ -13,21 +14,38 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compile import monomorphic_kernel, routine
+from ..compile import inline, monomorphic_kernel, routine
 from ..fft.dft import transform
 from ..fft.fft_buffer import buffer_to_tile, rows_to_buffer, tile_to_buffer
 from ..memory import LINE, Floats, aligned_zeros
-from ..simd.band import Band, band_address, band_size
+from ..simd.band import FLOATS, Band, band_address, band_size, number_size
 from ..simd.codelet import codelet, loop
 from ..simd.path_tile import TILE_WIDTH, band_to_tile, tile_to_band
+from ..simd.sanitize import any_nonfinite, magnitude
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.vector import address, load, prefetch_address, splat, store
+from ..simd.vector import (
+    Vector,
+    address,
+    load,
+    load_address,
+    opaque,
+    prefetch_address,
+    splat,
+    store,
+)
 from ..target import LANES, REGISTERS
-from .allpass import MAX_FRAMES, SynthesisInput, Tiles, clear_rows
+from .allpass import MAX_FRAMES, SynthesisInput, Tiles, clear_rows, prefetch_stride
+from .columns import TILE_PITCH
 from .output import AnalysisOutput, write_channels
 
 _TAPS = 3
 """Taps that are applied together, and so share most of their loads."""
+_OUTPUTS = REGISTERS // 2
+"""Frames whose sums stay in registers together, which hides the latency of a multiply-add."""
+_PREFETCHES = _OUTPUTS * LANES // LINE
+"""How many are issued for so many frames of one vector of columns."""
+_IN_PLACE = 512
+"""Frames of more floats are copied, because their rows would evict each other from the L1 cache."""
 
 
 class FirPaths(NamedTuple):
@@ -55,30 +73,33 @@ def prepare_fir_paths(weights: NDArray[np.float64], *, real: bool) -> FirPaths:
 
 @codelet
 def _convolve(
-    sets: int, weights: Floats, line: Floats, tile: Floats, job: tuple[int, ...], ahead: int
-) -> None:
-    """Fill one row of the tile's array, or for one of two `sets` every other frame of it."""
-    table, taps, grouped, columns, end, read, write = job
-    step, cursor = sets * TILE_WIDTH, [ahead]
-    outputs = max(REGISTERS // 2 // sets, 8)  # Enough sums at once to hide an FMA's latency.
-    for block in loop(0, end, outputs * step, cursor):
-        for column in loop(0, columns, LANES, cursor):
-            for _ in range(outputs * LANES // LINE // sets):
-                prefetch_address(cursor[0])
-                cursor[0] += 4 * LINE
-            sums = [splat(0.0, LANES)] * outputs
+    weights: Floats, tile: Floats, job: tuple[int, ...], cursor: tuple[int, int]
+) -> Vector:
+    """Fill every `step` floats of the tile's array. Returns the sum of the outputs' magnitudes."""
+    (table, taps, grouped, columns, end, step, source, pitch, write), stride = job, cursor[1]
+    carried = [splat(0.0, LANES), source, cursor[0]]
+    for block in loop(write, write + end, _OUTPUTS * step, carried):
+        for column in loop(0, columns, LANES, carried):
+            for _ in range(_PREFETCHES):
+                prefetch_address(carried[2])
+                carried[2] += stride
+            sums = [*[splat(0.0, LANES)] * _OUTPUTS, carried[1] + 4 * column]
             for count, first, last in ((_TAPS, 0, grouped), (1, grouped, taps)):
-                for tap in loop(first, last, count * step, sums):
-                    h = [
-                        load(weights, table + column + tap + n * step, LANES) for n in range(count)
-                    ]
-                    for frame in range(outputs + count - 1):
-                        x = load(line, read + block + column + tap + frame * step, LANES)
+                for tap in loop(table + first, table + last, count * step, sums):
+                    h = [load(weights, tap + column + n * step, LANES) for n in range(count)]
+                    read, sums[-1] = sums[-1], sums[-1] + count * pitch
+                    for frame in range(_OUTPUTS + count - 1):
+                        x, read = load_address(read, LANES), opaque(read + pitch)
                         for n in range(count):
-                            if 0 <= frame - n < outputs:
+                            if 0 <= frame - n < _OUTPUTS:
                                 sums[frame - n] += h[n] * x
-            for frame, y in enumerate(sums):
-                store(tile, write + block + column + frame * step, y)
+            to = block + column
+            for y in sums[:-1]:
+                store(tile, to, y)
+                to = opaque(to + step)
+            carried[0] += sum(map(magnitude, sums[1:-1]), magnitude(sums[0]))
+        carried[1] += _OUTPUTS * pitch
+    return carried[0]
 
 
 @codelet
@@ -89,33 +110,49 @@ def _copy_rows(source: Floats, read: int, target: Floats, write: int, rows: int)
 
 @routine
 def _filter_tile(
-    paths: FirPaths,
+    weights: Floats,
     first: int,
     width: int,
+    source: tuple[int, int],
     tile: Floats,
     frames: int,
     sets: int,
     parity: int,
     ahead: int,
-) -> None:
-    """Filter the delay line into `sets` rows of `tile`.
+    stride: int,
+) -> bool:
+    """Filter into `sets` rows of `tile`. Returns False if the input may have been non-finite.
 
-    It also prefetches a tile's worth of floats from the address `ahead` on.
+    `source` is the address of the oldest frame and the pitch in bytes. Prefetches from the address
+    `ahead` on, every `stride` bytes.
     """
-    weights, _, line = paths
-    taps, columns, end = weights.shape[1], min(TILE_WIDTH, width - first), frames * TILE_WIDTH
+    (oldest, pitch), taps, step = source, weights.shape[1], sets * TILE_WIDTH
+    columns, end, total = min(TILE_WIDTH, width - first), frames * TILE_WIDTH, splat(0.0, LANES)
     for row in range(sets):
         for phase in range(sets):
             count, table = (taps - phase + sets - 1) // sets, first * taps + phase * TILE_WIDTH
             write = (parity + row + phase + taps - 1) % sets * tile.shape[1] + row * TILE_WIDTH
-            span, read = sets * TILE_WIDTH, (row + phase) * TILE_WIDTH
-            grouped = count - count % _TAPS
-            job = table, count * span, grouped * span, columns, end, read, write
-            # With a constant step, every address is an immediate offset.
-            if sets == 1:
-                _convolve(1, weights, line, tile, job, ahead)
-            else:
-                _convolve(2, weights, line, tile, job, ahead + (2 * row + phase) * end)
+            grouped, read = count - count % _TAPS, oldest + (row + phase) * pitch
+            job = table, count * step, grouped * step, columns, end, step, read, sets * pitch, write
+            total = total + _convolve(weights, tile, job, (ahead, stride))
+            ahead += _prefetches(frames // sets, columns) * stride
+    return not any_nonfinite(total * total)
+
+
+@inline
+def _prefetches(frames: int, columns: int) -> int:
+    """How many the filters issue for one sum over so many frames and columns."""
+    return frames * -(-columns // LANES) * _PREFETCHES // _OUTPUTS
+
+
+@inline
+def _fill_line(paths: FirPaths, band: Band, first: int, width: int, done: int, frames: int) -> bool:
+    """As `band_to_tile`, with the earlier frames too: from the history if the band lacks them."""
+    (_, history, line), kept = paths, paths.history.shape[1]
+    old = max(kept - done, 0)
+    _copy_rows(history, first * kept + done * TILE_WIDTH, line, 0, old)
+    at = (done - kept + old) * width + first
+    return band_to_tile(line[old * TILE_WIDTH :], kept - old + frames, band, at, width)
 
 
 @monomorphic_kernel
@@ -132,28 +169,31 @@ def analyse_fir(
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames, nonfinite = band_size(band) // width, tile.shape[1] // TILE_WIDTH, False
-    (_, history, line), kept, sets = paths, paths.history.shape[1], len(column_offsets)
+    (weights, history, line), kept, sets = paths, paths.history.shape[1], len(column_offsets)
+    slots = sets * _prefetches(LANES, width) + output.dft.prefetches
+    stride = prefetch_stride(number_size(band) * width, slots)
     for done in range(0, total, tile_frames):
-        frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
+        frames = min(tile_frames, total - done)
+        ahead, last = band_address(band, (done + tile_frames) * width), done + frames == total
+        inside = done >= kept and (total - done - frames) * width >= TILE_WIDTH
+        in_place = inside and band[1] == FLOATS and width <= _IN_PLACE
         clear_rows(buffer, zeroed_rows * buffer.shape[1])
         for first in range(0, width, TILE_WIDTH):
-            # Earlier frames are read from the band again if it has them, which saves a copy.
-            old = max(kept - done, 0)
-            _copy_rows(history, first * kept + done * TILE_WIDTH, line, 0, old)
-            rest, at = line[old * TILE_WIDTH :], (done - kept + old) * width + first
-            nonfinite |= band_to_tile(rest, kept - old + frames, band, at, width)
-            if done + frames == total:
-                _copy_rows(line, frames * TILE_WIDTH, history, first * kept, kept)
-            ahead = band_address(band, next_tile + first * tile_frames)
-            _filter_tile(paths, first, width, tile, frames, sets, parity, ahead)
+            # The band is filtered where it lies, and only copied if that will not do.
+            for copied in range(0 if in_place else 1, 2):
+                source = band_address(band, (done - kept) * width + first), 4 * width
+                if copied:
+                    nonfinite |= _fill_line(paths, band, first, width, done, frames)
+                    _copy_rows(line, frames * TILE_WIDTH, history, first * kept, kept * last)
+                    source = address(line, 0), TILE_PITCH
+                if _filter_tile(
+                    weights, first, width, source, tile, frames, sets, parity, ahead, stride
+                ):
+                    break
+            ahead += sets * _prefetches(frames, min(TILE_WIDTH, width - first)) * stride
             for half in range(sets):
-                tile_to_buffer(
-                    tile[half],
-                    frames,
-                    buffer,
-                    column_offsets[half][first : min(first + TILE_WIDTH, width)],
-                )
-        write_channels(output, buffer, frames, rows, start + done, address(buffer, 0), 0)
+                tile_to_buffer(tile[half], frames, buffer, column_offsets[half], first, width)
+        write_channels(output, buffer, frames, rows, start + done, ahead, stride)
     restore(mode)
     return nonfinite
 
@@ -166,20 +206,18 @@ def synthesise_fir(
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
     total, tile_frames = rows.shape[1] // 2, tile.shape[1] // TILE_WIDTH
-    (_, history, line), kept = paths, paths.history.shape[1]
-    fresh = line[kept * TILE_WIDTH :]
+    (weights, history, line), kept = paths, paths.history.shape[1]
+    fresh, source = line[kept * TILE_WIDTH :], (address(line, 0), TILE_PITCH)
     for done in range(0, total, tile_frames):
         frames, next_tile = min(tile_frames, total - done), (done + tile_frames) * width
         clear_rows(buffer, zeroed_rows * buffer.shape[1])
         rows_to_buffer(buffer, inputs.offsets, inputs.gains, rows, done, frames)
         transform(inputs.dft, buffer, frames)
         for first in range((width - 1) // TILE_WIDTH * TILE_WIDTH, -1, -TILE_WIDTH):
-            buffer_to_tile(
-                fresh, frames, buffer, column_offsets[0][first : min(first + TILE_WIDTH, width)]
-            )
+            buffer_to_tile(fresh, frames, buffer, column_offsets[0], first, width)
             _copy_rows(history, first * kept, line, 0, kept)
             _copy_rows(line, frames * TILE_WIDTH, history, first * kept, kept)
             ahead = address(band, next_tile + first * tile_frames)
-            _filter_tile(paths, first, width, tile, frames, 1, 0, ahead)
+            _filter_tile(weights, first, width, source, tile, frames, 1, 0, ahead, 4 * LINE)
             tile_to_band(tile, frames, band, done * width + first, width)
     restore(mode)

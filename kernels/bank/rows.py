@@ -51,12 +51,11 @@ def filter_rows(
     for first in range(0, len(source), _ROWS):
         end = min(first + _ROWS, len(source))
         output.parts[0, 1] = count = end - first
-        offsets = column_offsets[0][: 2 * count]
         for done in range(0, total, tile_frames):
             frames = min(tile_frames, total - done)
             rows_to_buffer(buffer, row_offsets, gains[first:end], source[first:end], done, frames)
-            buffer_to_tile(tile, frames, buffer, offsets)
+            buffer_to_tile(tile, frames, buffer, column_offsets[0], 0, 2 * count)
             filter_tile(filters, first // _ROWS, 2 * count, itself, tile, frames, itself[0], 0)
-            tile_to_buffer(tile, frames, buffer, offsets)
+            tile_to_buffer(tile, frames, buffer, column_offsets[0], 0, 2 * count)
             write_channels(output, buffer, frames, target[first:end], done, itself[0], 0)
     restore(mode)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..compile import routine
 from ..memory import LINE, Floats, Indices, aligned_empty
-from ..simd.codelet import codelet, loop
+from ..simd.codelet import codelet, loop, minimum
 from ..simd.path_tile import TILE_WIDTH
 from ..simd.transpose import HALF, load_columns
 from ..simd.vector import Vector, element, load, load_first, prefetch, shuffle, store
@@ -52,39 +52,34 @@ def split_complex(values: NDArray[np.complexfloating]) -> Floats:
 
 
 @codelet
-def _tile_to_buffer(tile: Floats, frames: int, buffer: Floats, offsets: Indices, end: int) -> None:
-    for column in loop(0, end, HALF):
-        targets = [element(offsets, column + n) for n in range(HALF)]
+def tile_to_buffer(
+    tile: Floats, frames: int, buffer: Floats, offsets: Indices, first: int, width: int
+) -> None:
+    """Transpose the path tile that begins at column `first` of a frame's `width`.
+
+    Column c becomes the real or imaginary parts from `offsets[c]` on. `offsets` is padded to a
+    multiple of LANES.
+    """
+    for column in loop(0, minimum(width - first, TILE_WIDTH), HALF):
+        targets = [element(offsets, first + column + n) for n in range(HALF)]
         for frame in loop(0, frames, LANES):
             rows = [(frame + n) * TILE_WIDTH for n in TIME_ORDER]
             for target, vector in zip(targets, load_columns(tile, rows, column), strict=True):
                 store(buffer, target + 2 * frame, vector)
 
 
-@routine
-def tile_to_buffer(tile: Floats, frames: int, buffer: Floats, offsets: Indices) -> None:
-    """Transpose a path tile: column c becomes the real or imaginary parts from `offsets[c]` on.
-
-    `offsets` is read up to a multiple of LANES, so it must be a slice of a padded array.
-    """
-    _tile_to_buffer(tile, frames, buffer, offsets, len(offsets))
-
-
 @codelet
-def _buffer_to_tile(tile: Floats, frames: int, buffer: Floats, offsets: Indices, end: int) -> None:
-    for column in loop(0, end, LANES):
-        rows = [element(offsets, column + n) for n in range(LANES)]
+def buffer_to_tile(
+    tile: Floats, frames: int, buffer: Floats, offsets: Indices, first: int, width: int
+) -> None:
+    """The inverse of `tile_to_buffer`."""
+    for column in loop(0, minimum(width - first, TILE_WIDTH), LANES):
+        rows = [element(offsets, first + column + n) for n in range(LANES)]
         for frame in loop(0, frames, LANES):
             for half in (0, HALF):
                 vectors = load_columns(buffer, rows, 2 * frame + half)
                 for n, vector in zip(TIME_ORDER[half:], vectors, strict=False):
                     store(tile, (frame + n) * TILE_WIDTH + column, vector)
-
-
-@routine
-def buffer_to_tile(tile: Floats, frames: int, buffer: Floats, offsets: Indices) -> None:
-    """The inverse of `tile_to_buffer`."""
-    _buffer_to_tile(tile, frames, buffer, offsets, len(offsets))
 
 
 @codelet

@@ -9,14 +9,16 @@ row is one SIMD vector, each column one path's real or imaginary part, and time 
 import numpy as np
 
 from ..compile import routine
-from ..memory import Floats, aligned_zeros
+from ..memory import LINE, Floats, aligned_zeros
 from .band import FLOATS, INTEGER_KINDS, Band, band_size, load_widened
 from .codelet import codelet, loop, switch
 from .sanitize import any_nonfinite, zero_nonfinite
-from .vector import load, load_first, splat, store, store_first
+from .vector import load, load_first, prefetch, splat, store, store_first
 
 TILE_WIDTH = 32
 """Columns in a tile: several SIMD registers' worth, which hides the feedback's latency."""
+NEAR = 2 * TILE_WIDTH
+"""Reading a row prefetches this far along it, since a large bank's frames outgrow the L2 cache."""
 
 
 def new_tile(frames: int) -> Floats:
@@ -60,6 +62,8 @@ def floats_to_tile(tile: Floats, frames: int, band: Floats, at: int, width: int)
         else:
             x = load_first(band, at, TILE_WIDTH, band.size - at)
         energy = energy + x * x
+        prefetch(band, at + NEAR)
+        prefetch(band, at + NEAR + LINE)
         store(tile, to, x)
         at += width
     nonfinite = False

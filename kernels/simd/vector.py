@@ -147,6 +147,17 @@ def address(array: Any, index: Any) -> Any:
 
 
 @primitive
+def opaque(value: Any) -> Any:
+    """An integer that LLVM cannot look into, so that it keeps a running sum as it is written."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        return builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", arguments, False)
+
+    return types.intp(types.intp), emit
+
+
+@primitive
 def prefetch_address(where: Any) -> Any:
     """Start fetching a line into the L2 cache. Any address is safe."""
 

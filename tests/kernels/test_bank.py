@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import fftconvolve
 
 from phasebank.design import Allpass
 from phasebank.kernels.bank.allpass import analyse, prepare_analysis, prepare_synthesis, synthesise
+from phasebank.kernels.bank.fir import analyse_fir, prepare_fir_paths
 from phasebank.kernels.bank.sections import prepare_columns
 from phasebank.kernels.memory import empty_rows, readable
 from phasebank.kernels.simd.band import as_band
@@ -41,15 +43,15 @@ def check_both_ways(size, frames, real, sums, seed):
     band = noise(size * frames, real=real)
     rows, intact = guarded(len(bins) * frames * 2)
     rows = rows.reshape(len(bins), -1)
-    plan = prepare_analysis(size, bins, 1.0, real=real, sums=sums)
-    analyse(prepare_columns(cascades, parts=parts), *plan, as_band(band), rows, 0, 0)
+    bank = prepare_analysis(size, bins, 1.0, real=real, sums=sums)
+    analyse(prepare_columns(cascades, parts=parts), *bank, as_band(band), rows, 0, 0)
     wanted = np.fft.fft(filtered(band.reshape(-1, size).T), axis=0)[bins]
     assert intact()
     assert error_db(rows.view(np.complex64), wanted) < -110
 
     band, intact = guarded(size * frames * parts)
-    plan = prepare_synthesis(size, bins, 1.0, np.arange(size), real=real)
-    synthesise(prepare_columns(cascades, parts=parts), *plan, readable(rows), band)
+    bank = prepare_synthesis(size, bins, 1.0, np.arange(size), real=real)
+    synthesise(prepare_columns(cascades, parts=parts), *bank, readable(rows), band)
     spectra = np.zeros((size, frames), complex)
     spectra[bins] = rows.view(np.complex64)
     wanted = filtered(np.fft.ifft(spectra, axis=0, norm="forward")).T.ravel()
@@ -67,13 +69,55 @@ def test_sizes_beyond_the_cache(size):
     check_both_ways(size, 19, False, False, size)
 
 
+@given(st.integers(0, 7), st.integers(0, 3), st.integers(0, 3), st.integers(0, 999))
+def test_every_grouping_of_sections_into_passes(firsts, seconds, branch_order, seed):
+    rng = np.random.default_rng(seed)
+
+    def cascade(firsts, seconds):
+        singles = [(1, a) for a in rng.uniform(-0.8, 0.8, firsts)]
+        return Allpass(singles + [(1, a, 0.5) for a in rng.uniform(-1, 1, seconds)])
+
+    paths = [cascade(firsts, seconds) for _ in range(20)]
+    branches = cascade(1, branch_order // 2), cascade(0, (branch_order + 1) // 2)
+    sections = [path.sections for path in paths], [[branch.sections] for branch in branches]
+    band, rows = noise(20 * 150), empty_rows(20, 150)
+    bank = prepare_analysis(20, range(20), 1.0, real=False, sums=False)
+    analyse(prepare_columns(*sections), *bank, as_band(band), rows, 0, 0)
+    columns = [through(path, x) for path, x in zip(paths, band.reshape(-1, 20).T, strict=True)]
+    wanted = np.fft.fft([sum(through(each, x) for each in branches) for x in columns], axis=0)
+    assert error_db(rows.view(np.complex64), wanted) < -110
+
+
+@given(st.integers(2, 300), st.integers(1, 170), st.booleans(), st.booleans(), st.integers(0, 999))
+def test_fir_paths_of_any_length_however_the_band_is_cut(size, taps, real, spoiled, seed):
+    rng, frames = np.random.default_rng(seed), 450
+    weights, band = rng.standard_normal((taps, size)), noise(size * frames, real=real)
+    zeroed, floats = band.copy(), band.view(np.float32)
+    if spoiled:
+        place = rng.integers(floats.size)
+        floats[place], zeroed.view(np.float32)[place] = rng.choice([np.nan, np.inf, 1e31]), 0
+
+    def run(cuts):
+        paths, rows = prepare_fir_paths(weights, real=real), empty_rows(size, frames)
+        bank = prepare_analysis(size, range(size), 1.0, real=real, sums=False)
+        parts = zip([0, *cuts], np.split(band, size * np.array(cuts, int)), strict=True)
+        found = [analyse_fir(paths, *bank, as_band(part), rows, start, 0) for start, part in parts]
+        assert sum(found) == spoiled
+        return rows.view(np.complex64)
+
+    wanted = fftconvolve(zeroed.reshape(-1, size).astype(complex), weights, axes=0)[:frames]
+    whole = run([])
+    assert error_db(whole, np.fft.fft(wanted).T) < -110
+    np.testing.assert_array_equal(run(sorted(rng.integers(frames, size=3))), whole)
+
+
 def test_a_large_aligned_output_is_the_same_as_small_ones():
-    band, plan = noise(1 << 18), prepare_analysis(16, range(16), 1.0, real=False, sums=False)
+    band, bank = noise(1 << 18), prepare_analysis(16, range(16), 1.0, real=False, sums=False)
     large, small = empty_rows(16, 1 << 14), [empty_rows(16, 1 << 13) for _ in range(2)]
-    analyse(prepare_columns([[(1, 0.7)]] * 16), *plan, as_band(band), large, 0, 0)
+    analyse(prepare_columns([[(1, 0.7)]] * 16), *bank, as_band(band), large, 0, 0)
     paths = prepare_columns([[(1, 0.7)]] * 16)
     for half, rows in zip(np.split(band, 2), small, strict=True):
-        analyse(paths, *plan, as_band(half), rows, 0, 0)
+        analyse(paths, *bank, as_band(half), rows, 0, 0)
     np.testing.assert_array_equal(large, np.hstack(small))
 
 
@@ -81,7 +125,7 @@ def test_a_burst_decays_to_zero_and_the_callers_subnormals_survive():
     band = np.zeros(2 * 400, np.complex64)
     band[:2] = 1
     rows = empty_rows(2, 400)
-    plan = prepare_analysis(2, [0, 1], 1.0, real=False, sums=False)
-    analyse(prepare_columns([[(1, 0.7)]] * 2), *plan, as_band(band), rows, 0, 0)
+    bank = prepare_analysis(2, [0, 1], 1.0, real=False, sums=False)
+    analyse(prepare_columns([[(1, 0.7)]] * 2), *bank, as_band(band), rows, 0, 0)
     assert not rows[:, -20:].any()
     assert np.float32(1e-38) / np.float32(100) > 0

@@ -88,6 +88,16 @@ def test_each_signature_keeps_its_own_code(run):
     assert [run(signed), run(unsigned)] == [["-1", "10"], ["255", "10"]]
 
 
+def test_each_simd_width_keeps_its_own_code(run, monkeypatch, capfd):
+    for lanes, printed in (("8", ["compiling", "10"]), ("16", ["compiling", "10"]), ("8", ["10"])):
+        monkeypatch.setenv("PHASEBANK_LANES", lanes)
+        assert run() == printed
+    monkeypatch.setenv("PHASEBANK_LANES", "12")
+    with pytest.raises(subprocess.CalledProcessError):
+        run()
+    assert "PHASEBANK_LANES must be 8 or 16" in capfd.readouterr().err
+
+
 def test_disabling_the_compiler_is_refused_by_name(run, monkeypatch, capfd):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     with pytest.raises(subprocess.CalledProcessError):
