@@ -34,6 +34,7 @@ from .io.files.archive.rotation import RotatingSink as RotatingSink
 from .io.files.read.source import FileSource as FileSource
 from .io.files.write.sink import FileSink as FileSink
 from .io.plans.reader import read_plan as read_plan
+from .io.process.file_command import FileCommand as FileCommand
 from .io.process.sink import ProcessSink as ProcessSink
 from .io.radio.sink import SoapySink as SoapySink
 from .io.radio.source import SoapySource as SoapySource
@@ -61,6 +62,7 @@ from .receive.afc import Afc as Afc
 from .receive.audio.demodulator import Demodulator as Demodulator
 from .receive.audio.gain import AutoGain as AutoGain
 from .receive.audio.gain import Gain as Gain
+from .receive.audio.mixer import Mixer as Mixer
 from .receive.auto_extractor import AutoExtractor as AutoExtractor
 from .receive.detection.tracker import Signal as Signal
 from .receive.front_end.dc_blocker import DcBlocker as DcBlocker

@@ -36,10 +36,11 @@ def read(
     *,
     start: float | datetime = 0.0,
     duration: float | None = None,
+    end: float | datetime | None = None,
     rate: float | None = None,
     center: float | None = None,
     format: str | None = None,
-    row: int | None = None,
+    row: int | float | str | None = None,
     **options: Any,
 ) -> Waveform | Any:  # With `Any` for the rare list, `read(path).rate` passes a type checker.
     """Read a recording of any format that `blocks.FileSource` knows, or a folder of channels.
@@ -48,10 +49,11 @@ def read(
         path: The file, a SigMF stem, or the folder. A pipe needs `duration`.
         start: Seconds to skip, or the time to begin at. `times` counts from the recording's start.
         duration: The most seconds to read.
+        end: Where to stop instead: seconds after the first sample, or a time.
         rate: The sample rate in Hz, in place of what the recording says.
         center: The centre frequency in Hz, likewise.
         format: The sample type, such as `cu8`, `cs16` or `cf32`, likewise.
-        row: Read only this one of several channels, counting from 0.
+        row: Read only this one of several channels: its name, its frequency, or its place from 0.
         **options: Further arguments of `blocks.FileSource`, such as `swap_iq` and `ppm`.
 
     Returns:
@@ -67,13 +69,17 @@ def read(
         (500,)
     """
     described: dict[str, Any] = {"rate": rate, "center": center, "format": format, **options}
+    described["end"] = end
+    most = duration
+    if not (end is None or isinstance(end, datetime) or isinstance(start, datetime)):
+        most = end - start
     with closing(FileSource(path, start=start, duration=duration, row=row, **described)) as source:
         if source.length is not None:
             _check_memory(path, runs := source.runs())
-        elif duration is None:
+        elif not most:
             raise RequestError(f"the pipe {path} might never end; give duration=")
         else:
-            runs = [SampleRun(0, int(duration * each.rate), each) for each in source.streams()]
+            runs = [SampleRun(0, int(most * each.rate), each) for each in source.streams()]
             _check_memory(path, runs)
             runs = []
         waveforms = collected(source.chunks(), runs)
@@ -159,8 +165,8 @@ def calls(
     Examples:
         >>> burst = np.repeat([0, 0.1j, 0], 25_000)
         >>> Receiver(ArraySource(burst, rate=25e3), squelch=10, demod="am", output="heard").run()
-        >>> [round(call["offset"]) for call in calls("heard")]
-        [1]
+        >>> [round(call["level"]) for call in calls("heard")]
+        [-20]
     """
     from .blocks.io.files.calls.query import find_calls
 

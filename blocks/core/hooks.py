@@ -71,6 +71,10 @@ class BlockHooks(Processor):
         """With `holds_back`: the output still owed, as if silence followed. The state may go."""
         raise NotImplementedError
 
+    def held_from(self) -> int | None:
+        """With `holds_back`: the first input index whose output may still come, if there is one."""
+        return None
+
     def retuned(self) -> None:
         """Follow a change of the stream's centre or of a setting, keeping the state."""
 

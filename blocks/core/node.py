@@ -89,6 +89,10 @@ class Processor(Node):
         """What this chunk becomes."""
         raise NotImplementedError
 
+    def work_without_input(self) -> Iterable[Chunk]:
+        """In a live graph: what to give after each 50 ms in which no chunk has come."""
+        return ()
+
     def finish(self) -> Iterable[Chunk]:
         """What was still held back when the stream ended."""
         return ()

@@ -1,5 +1,6 @@
 """The base of the blocks that look ahead in each channel, while channels come and go."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -62,6 +63,12 @@ class LookAheadBlock(Block):
         if not owed:
             return self.output.zeros(0)
         return self.process(self.stream.zeros(self._look_ahead))[..., :owed].copy()
+
+    def held_from(self) -> int | None:
+        owed = self.output_index(self.position, self.output) - self._next_out
+        return (
+            self.position - math.ceil(owed * self.stream.rate / self.output.rate) if owed else None
+        )
 
     def output_index(self, position: int, output: Stream) -> int:
         return resampled_index(position, self.stream, output)

@@ -14,10 +14,12 @@ if TYPE_CHECKING:
 # What a counter counts, and what became of those. Any other is shown by its name.
 _COUNTERS = {
     "clipped": ("sample", "clipped"),
+    "commands_failed": ("command", "failed"),
     "dropped": ("sample", "dropped"),
     "duplicates": ("duplicate line", "left out"),
     "estimated": ("lost sample", "counted by the computer's clock"),
     "failures": ("failure", ""),
+    "files_skipped": ("file", "skipped by the command"),
     "filled": ("lost sample", "replaced by zeros"),
     "gaps": ("gap", "left out"),
     "keys_turned_away": ("unknown key", "turned away"),
@@ -34,6 +36,7 @@ _COUNTERS = {
     "signals_turned_away": ("signal", "turned away"),
     "turned_away": ("channel", "turned away"),
     "underflows": ("underflow", ""),
+    "unmixed": ("sample", "too late for the mix"),
     "unsent": ("sample", "not sent"),
     "unwritten": ("sample", "not written"),
 }

@@ -136,6 +136,8 @@ class ParallelGraph(Flowgraph):
                     self._submit_all(executor, slots)
                 finally:
                     self._shut_down()
+            for error in filter(None, (task.sink.final_error() for task in self._tasks)):
+                raise error
             clipped = self._counts[self._tasks[0].source.name, "clipped"]
             if (share := clipped / max(self._status.samples, 1)) >= WARNED_SHARE:
                 warn_of_clipping(share, "", live=False)

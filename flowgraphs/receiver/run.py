@@ -134,7 +134,7 @@ def _explain(run: Run) -> bool:
     outputs = [branch.group.outputs for branch in run.branches]
     asked = [branch.channels.extractor for branch in run.branches if branch.group.extract.explain]
     goes_on = not asked or any(branch.sinks for branch in run.branches)
-    taken = any("-" in each.output or each.decoders.exec for each in outputs)
+    taken = any("-" in each.output or each.decoders.print_lines for each in outputs)
     for extractor in filter(None, dict.fromkeys(asked)):
         text = extractor.explain(_stream(run.sources[0], peek=not goes_on))
         print(text, file=sys.stderr if taken else sys.stdout, flush=True)

@@ -9,7 +9,7 @@ from ... import blocks
 from ...design.errors import RequestError
 from ...design.events import announce
 from .options.addresses import SOAPY, is_radio, is_udp, is_zmq
-from .options.outputs import OutputOptions, TransmitOptions, WriteOptions
+from .options.outputs import OutputOptions, TransmitOptions
 from .options.source import AccessOptions
 from .options.table import built, converted, declared, given
 from .options.unused import refuse
@@ -53,7 +53,7 @@ def open_sink(name: str | os.PathLike[str], **options: Any) -> "blocks.Sink":
         known = declared(OutputOptions) | declared(SinkContext)
         table = converted(options | {"output": name}, known)
         outputs, context = built(OutputOptions, table), built(SinkContext, table)
-        refuse(given(outputs) & {"exec", "exec_timeout", "out_gain"}, "a Receiver")
+        refuse(given(outputs) & {"exec", "out_gain"}, "a Receiver")
         outputs.check()
         context.keys.check(outputs.binds())
         return make_sink(outputs.output[0], outputs, context)
@@ -63,8 +63,8 @@ def make_sinks(outputs: OutputOptions, context: SinkContext) -> Iterator["blocks
     for name in outputs.output:
         yield make_sink(name, outputs, context)
     if (command := outputs.decoders.exec) is not None:
-        format, timeout = outputs.write.out_format, outputs.decoders.exec_timeout
-        yield blocks.ProcessSink(command, format=format, timeout=timeout)
+        format = outputs.write.out_format
+        yield blocks.ProcessSink(command, format=format, **outputs.decoders.timeout)
 
 
 def make_sink(name: object, outputs: OutputOptions, context: SinkContext) -> "blocks.Sink":
@@ -78,17 +78,20 @@ def make_sink(name: object, outputs: OutputOptions, context: SinkContext) -> "bl
         return _publisher(name, outputs, context)
     if is_udp(name):
         return blocks.UdpSink(name, format=outputs.write.out_format)
-    return _recorder(name, outputs.write, context)
+    return _recorder(name, outputs, context)
 
 
-def _recorder(name: str, write: WriteOptions, context: SinkContext) -> "blocks.Sink":
+def _recorder(name: str, outputs: OutputOptions, context: SinkContext) -> "blocks.Sink":
     from ...blocks.io.files.write.targets import admits_wav
 
+    write, command = outputs.write, outputs.decoders.on_file
     options: dict[str, Any] = {
         "format": write.out_format or ("wav16" if context.audio and admits_wav(name) else None),
         "names": write.out_names,
         "per_burst": context.per_burst,
     }
+    if command is not None:
+        options["on_file"] = blocks.FileCommand(command, **outputs.decoders.timeout)
     if write.rotate is None or name == "-":
         return blocks.FileSink(name, force=write.force, **options)
     return blocks.RotatingSink(name, write.rotate, **write.limits(), **options)

@@ -81,6 +81,7 @@ def file_arguments(input: SourceOptions) -> dict[str, Any]:
         "zero": read.zero,
         "parts": read.parts,
         "start": read.start or 0.0,
+        "end": read.end,
         "row": read.row,
         "live": read.live,
     }

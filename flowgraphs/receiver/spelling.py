@@ -15,6 +15,7 @@ Spelling = Callable[[str, str | None], str | None]
 
 # The arguments of blocks whose options have another name.
 _RENAMED = {
+    "FileCommand.timeout": "exec_timeout",
     "FileSink.format": "out_format",
     "FileSink.names": "out_names",
     "Gain.db": "out_gain",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ... import blocks
@@ -84,6 +84,15 @@ def make_demodulator(
         audio_band=(low, high) if audio.audio_band else None,
         agc=audio.agc == "on",
     )
+
+
+def mixed(group: Group, receiving: Sequence[blocks.Processor]) -> Sequence[blocks.Processor]:
+    """The blocks from the squelch to the demodulator, within a mixer if one is asked for."""
+    if not (mix := group.audio.mix):
+        return receiving
+    if mix == "priority" and group.kind != "band" and not isinstance(receiving[0], blocks.Squelch):
+        raise RequestError("mix='priority' would play only the first channel; give squelch=")
+    return [blocks.Mixer(*receiving, priority=mix == "priority", rate=group.audio.audio_rate)]
 
 
 def make_gain(gain: float | str | None) -> blocks.Processor | None:

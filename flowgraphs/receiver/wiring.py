@@ -16,7 +16,7 @@ from .options.group import Group
 from .options.outputs import OutputOptions
 from .options.settings import Settings
 from .sinks import SinkContext, make_sinks
-from .treatment import make_demodulator, make_gain, make_squelch, make_tone_squelch
+from .treatment import make_demodulator, make_gain, make_squelch, make_tone_squelch, mixed
 
 if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph
@@ -53,15 +53,15 @@ def wire(
                 demodulator = make_demodulator(group, channels.specs)
                 afc = make_afc(group, channels.specs)
                 gain = make_gain(group.outputs.out_gain)
-                tail = [squelch, tones, afc, demodulator, *group.blocks, gain]
-                processors = [*channels.path, *(each for each in tail if each is not None)]
+                receiving = mixed(group, [b for b in (squelch, tones, afc, demodulator) if b])
+                processors = [*channels.path, *receiving, *group.blocks, *filter(None, [gain])]
                 branch = Branch(group, channels, squelch, processors, [])
                 context = SinkContext(
                     keys=settings.input.keys,
                     gnuradio_tags=settings.input.inlet.gnuradio_tags,
                     live=source.live,
                     audio=demodulator is not None,
-                    per_burst=demodulator is not None and bool(squelch or tones),
+                    per_burst=bool(demodulator and (squelch or tones) and not group.audio.mix),
                 )
                 for sink in sinks(group.outputs, context):
                     undo.callback(sink.close)

@@ -17,6 +17,7 @@ _MAX_RESULT_BYTES = 1 << 24
 """Bytes that one call of a processor should give at most, however it raises the rate."""
 _READ_AHEAD = DEPTH * CHUNK
 """Samples that a recording may queue on an edge. More would be evicted from the cache unread."""
+_IDLE_MS = 50
 
 
 class Worker(threading.Thread):
@@ -90,7 +91,10 @@ class Worker(threading.Thread):
         if isinstance(self.node, Source):
             self._produce(self.node)
         elif isinstance(self.node, Processor):
-            self.inlets[0].deliver(partial(self._process, self.node))
+            if self.live and type(self.node).work_without_input is not Processor.work_without_input:
+                self._process_on_time(self.node)
+            else:
+                self.inlets[0].deliver(partial(self._process, self.node))
             self._finish(self.node)
         elif isinstance(self.node, Sink):
             self.inlets[0].deliver(partial(self._consume, self.node))
@@ -124,6 +128,16 @@ class Worker(threading.Thread):
             if self.inlets[0].aborted:
                 break
         self.busy += perf_counter() - began
+
+    def _process_on_time(self, processor: Processor) -> None:
+        while True:
+            if not self.inlets[0].poll(_IDLE_MS):
+                for result in processor.work_without_input() if self._opened else ():
+                    self._send(result)
+            elif (chunk := self.inlets[0].receive()) is not None:
+                self._process(processor, chunk)
+            else:
+                return
 
     def _finish(self, processor: Processor) -> None:
         for result in processor.finish() if self._opened else ():

@@ -84,8 +84,11 @@ class FileHandler:
     def stop(self) -> None:
         """From another thread: the run has been told to end."""
 
+    def wait(self) -> None:
+        """Return once the files so far have been dealt with."""
+
     def close(self) -> None:
-        """No more files will come. Returns when they have been dealt with."""
+        """No more files will come. Waits for the last."""
 
     def counters(self) -> dict[str, int]:
         """Running totals of what went wrong."""

@@ -7,9 +7,8 @@ import sys
 from collections.abc import Sequence
 
 from ....design.errors import RequestError
-from ..raw_channels import Label
 
-_PLACEHOLDER = re.compile(r"\{(frequency|rate|name|stem)\}")
+_PLACEHOLDER = re.compile(r"\{(frequency|rate|name|stem|path|time)\}")
 _ON_WINDOWS = sys.platform == "win32"
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1", "2>/dev/null", ">/dev/null"}
 
@@ -42,14 +41,9 @@ def split_command(command: str | Sequence[str]) -> list[str]:
     return words
 
 
-def filled_in(words: Sequence[str], label: Label) -> list[str]:
-    values = {
-        "frequency": decimal(label.frequency),
-        "rate": decimal(label.rate),
-        "name": label.name,
-        "stem": label.stem,
-    }
-    return [_PLACEHOLDER.sub(lambda match: values[match[1]], word) for word in words]
+def filled_in(words: Sequence[str], **values: str) -> list[str]:
+    """In one pass, so that braces in a value stay as they are."""
+    return [_PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), word) for word in words]
 
 
 def decimal(hertz: float) -> str:

@@ -7,6 +7,9 @@ import sys
 import time
 from collections.abc import Callable
 
+from ....design.events import report
+from .command import decimal
+
 # All control characters but the tab, and Unicode's line separators and overrides of direction.
 _CONTROL = re.compile("[\0-\x08\n-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 # A banner is at most these many lines, within these seconds of the start of a process.
@@ -41,3 +44,59 @@ class ErrorLines:
                     sys.stderr.write(f"{name}: {escaped(line)}\n")
 
         return show
+
+
+class OutputLines:
+    """Gives the lines of processes to `on_line`, or prints each after its channel's frequency.
+
+    Args:
+        required: Asked when the reader of standard output leaves: whether that is an `error`.
+
+    Attributes:
+        error: The first that should end the run.
+        lost: How many lines could not be printed.
+    """
+
+    def __init__(
+        self,
+        on_line: Callable[[float, str], object] | None,
+        *,
+        live: bool,
+        required: Callable[[], bool],
+    ) -> None:
+        self._on_line, self._live, self._required = on_line, live, required
+        self.error: BaseException | None = None
+        self.lost = 0
+        self._print_error: OSError | None = None
+
+    def relay(self, frequency: float, line: str) -> None:
+        try:
+            if self._on_line:
+                self._on_line(frequency, line)
+            elif not self.error:
+                self._print(f"{decimal(frequency)}\t{escaped(line)}\n")
+        except BaseException as error:
+            self.error = self.error or error
+
+    def final_error(self) -> Exception | None:
+        if self._print_error is None or isinstance(self._print_error, BrokenPipeError):
+            return None
+        cause = self._print_error.strerror
+        return RuntimeError(f"{self.lost:,} of the decoders' lines could not be printed: {cause}")
+
+    def _print(self, text: str) -> None:
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except OSError as error:
+            left = isinstance(error, BrokenPipeError)
+            if not (left or self._live):
+                raise
+            if not self._print_error:
+                if left and self._required():
+                    raise
+                cause = "their reader has left" if left else error.strerror
+                message = f"the decoders' lines are lost ({cause}); the run goes on"
+                report("outputs", "lines", message)
+            self._print_error = error
+            self.lost += 1

@@ -1,7 +1,6 @@
 """Feeds each channel to a decoder of its own."""
 
 import math
-import sys
 import threading
 import time
 from collections import Counter, deque
@@ -25,7 +24,7 @@ from .command import decimal, filled_in, split_command
 from .decoder import DecoderProcess
 from .duplicates import Duplicates
 from .host import Child, ProcessHost
-from .lines import ErrorLines, escaped
+from .lines import ErrorLines, OutputLines
 
 MAX_PROCESSES = 256
 _AFTER_STOP = 1.0
@@ -95,7 +94,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         self._origins: dict[DecoderProcess, _Origin] = {}
         self._host: ProcessHost | None = None
         self.required, self.channels, self.follows = required, channels, follows
-        self._print_error: OSError | None = None
+        self._lines = OutputLines(on_line, live=False, required=self._is_required)
         self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
 
     @property
@@ -115,17 +114,17 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
                 "choose fewer"
             )
         self._host, self._stopped = ProcessHost(), threading.Event()
-        self._error_lines, self._print_error = ErrorLines(), None
         self._duplicates = Duplicates(self.channels) if self.channels else None
+        self._error_lines = ErrorLines()
+        self._lines = OutputLines(self._on_line, live=self.live, required=self._is_required)
         self._failures: list[str] = []
-        self._error: BaseException | None = None
         super().open(streams)
 
     def counters(self) -> dict[str, int]:
         totals = Counter({"restarts": 0, "turned_away": 0, **super().counters()})
         for decoder in self._decoders:
             totals.update(dropped=decoder.feed.dropped, restarts=decoder.restarts)
-        return dict(totals)
+        return dict(totals) | ({"lost_lines": self._lines.lost} if self._lines.lost else {})
 
     def finish(self) -> None:
         if not self._host:
@@ -141,10 +140,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             raise RuntimeError(self._failures[0] + others)
 
     def final_error(self) -> Exception | None:
-        if self._print_error is None or isinstance(self._print_error, BrokenPipeError):
-            return None
-        lost, cause = self._counts["lost_lines"], self._print_error.strerror
-        return RuntimeError(f"{lost:,} of the decoders' lines could not be printed: {cause}")
+        return self._lines.final_error()
 
     def stop(self) -> None:
         if self._host:
@@ -165,7 +161,8 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             if not (ending := [decoder for decoder in self._decoders if decoder.released]):
                 break
             ending[0].join(0.05)
-        words = filled_in(self._words, label)
+        numbers = {"frequency": decimal(label.frequency), "rate": decimal(label.rate)}
+        words = filled_in(self._words, name=label.name, stem=label.stem, **numbers)
         name = f"{Path(words[0]).name} at {format_hertz(label.frequency)}"
         if len(self._decoders) >= self._limit:
             report("outputs", "limit", f"{name} is not started: {self._limit} processes run")
@@ -218,34 +215,14 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
             self._counts["duplicates"] += 1
             return
         self.latest.append((time.time(), frequency, line[:500]))
-        try:
-            if self._on_line:
-                self._on_line(frequency, line)
-            elif not self._error:
-                self._print(f"{decimal(frequency)}\t{escaped(line)}\n")
-        except BaseException as error:
-            self._error = self._error or error
+        self._lines.relay(frequency, line)
 
-    def _print(self, text: str) -> None:
-        try:
-            sys.stdout.write(text)
-            sys.stdout.flush()
-        except OSError as error:
-            left = isinstance(error, BrokenPipeError)
-            if not (left or self.live):
-                raise
-            if not self._print_error:
-                if left and (self.required() if callable(self.required) else self.required):
-                    raise
-                cause = "their reader has left" if left else error.strerror
-                message = f"the decoders' lines are lost ({cause}); the run goes on"
-                report("outputs", "lines", message)
-            self._print_error = error
-            self._counts["lost_lines"] += 1
+    def _is_required(self) -> bool:
+        return self.required() if callable(self.required) else self.required
 
     def _raise_error(self) -> None:
-        if self._error:
-            raise self._error
+        if self._lines.error:
+            raise self._lines.error
 
     def _end_all(self, within: float) -> None:
         for decoder in self._decoders:

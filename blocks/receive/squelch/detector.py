@@ -64,6 +64,7 @@ class FrameDetector:
     """Measures frames, and decides each once CONTEXT more have followed it.
 
     Attributes:
+        gated: For each row, whether it has a threshold. The others are always open.
         attack: The frames for which a signal must last.
         fade: The frames for which a decision can still change to audible.
         hold: The frames for which a decision can depend on a louder one.
@@ -76,6 +77,7 @@ class FrameDetector:
         thresholds = for_each_row(stream, squelch.levels, squelch.threshold)
         given, default = (mode, "nfm") if isinstance(mode, Mapping) else ({}, mode)
         modes: list[str | None] = for_each_row(stream, given, default)
+        self.gated = [bool(threshold) for threshold in thresholds]
         self.attack = max(math.ceil(squelch.attack * frame_rate), 1)
         self.fade = self.hold = 0
         if mode is not None or squelch.threshold == "auto":

@@ -93,6 +93,10 @@ class Gate:
             frames += detector.floor.memory
         return frames * self._frame + self._tail
 
+    def held_from(self) -> int | None:
+        first = max(self._first, self._begin)
+        return first if first < self.end else None
+
     def feed(self, rows: Samples) -> Iterator[LaneSamples]:
         self._parts.append(rows)
         self.end += rows.shape[1]
@@ -196,7 +200,7 @@ class Gate:
             samples[~audible.repeat(self._frame)[skipped : skipped + len(samples)]] = 0
         burst = Burst(_decibels(history.energy / max(history.frames, 1)))
         shaped = samples if stream.channels is None else samples[None]
-        return LaneSamples(stream.lane, shaped, index, burst)
+        return LaneSamples(stream.lane, shaped, index, burst if self._detector.gated[row] else None)
 
 
 def _decibels(power: float) -> float:

@@ -146,6 +146,9 @@ class Squelch(MultiLaneBlock):
     def drain_lanes(self) -> Sequence[LaneSamples]:
         return list(self._gate.drain())
 
+    def held_from(self) -> int | None:
+        return self._gate.held_from()
+
     def _history(self, single: Stream) -> GateHistory:
         frequency, name = float(single.frequencies[0]), (single.channels or [Channel(0, 0)])[0].name
         known = self._histories.get((single.lane, frequency))

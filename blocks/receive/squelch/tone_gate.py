@@ -36,6 +36,9 @@ class ToneGate:
         """The mean power of the latest call so far, in dBFS. The squelch's may mix in others."""
         return 10 * math.log10(max(self._energy / max(self._sounding, 1), 1e-20))
 
+    def held_from(self) -> int | None:
+        return self._released if self._released < self._end else None
+
     def add(self, samples: Samples) -> None:
         self._parts.append(samples)
         edges = np.flatnonzero(np.diff(samples == 0, prepend=False, append=False)) + self._end

@@ -147,6 +147,10 @@ class ToneSquelch(MultiLaneBlock):
             del self._heard[next(iter(self._heard))]
         return list(self._released(None))
 
+    def held_from(self) -> int | None:
+        held = (gate.held_from() for gate in self._gates.values())
+        return min((index for index in held if index is not None), default=None)
+
     def _search(self, rows: Samples) -> None:
         source = np.concatenate([self._last, rows], axis=1)
         radians, self._last = np.empty(rows.shape, np.float32), source[:, -1:]

@@ -22,6 +22,8 @@ _MAX_LISTED = 16
 def info(source: SourceName, /, *, json: bool = False, input: SourceOptions | None = None) -> None:
     """Show a recording's format, sample rate and centre frequency, and their sources.
 
+    Of a folder with calls it also gives their number and length, by channel.
+
     For example:
         phasebank info band.sigmf-meta --json
 
@@ -54,7 +56,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         ("samples", "samples", "{:,}".format),
         ("duration", "duration", "{:.9g} s".format),
     )
-    for title, key, spell in shown:
+    for title, key, spell in shown if facts["sample_type"] or "calls" not in facts else shown[:1]:
         value = "unknown" if facts[key] is None else spell(facts[key])
         source = facts["sources"].get(key)
         yield printable(f"{title:12} {value:30} {f'from the {source}' if source else ''}".rstrip())
@@ -66,6 +68,20 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     if facts["channels"]:
         yield f"{'channels':12} {len(facts['channels'])}"
         yield from _listed([_channel(*pair) for pair in enumerate(facts["channels"])])
+    if "calls" in facts:
+        yield from _calls(facts["calls"])
+
+
+def _calls(calls: dict[str, Any]) -> Iterator[str]:
+    yield f"{'calls':12} {calls['count']:,}, of {calls['seconds']:,.1f} s in all"
+    if calls["start_time"]:
+        yield f"{'heard':12} from {calls['start_time']} to {calls['end_time']}"
+    lines = []
+    for channel in calls["channels"]:
+        frequency = "" if channel["frequency"] is None else format_hertz(channel["frequency"])
+        figures = f"{channel['count']:8,} {channel['seconds']:10,.1f} s"
+        lines.append(printable(f"{frequency:>18} {figures}  {channel['name']}".rstrip()))
+    yield from _listed(lines)
 
 
 def _capture(capture: dict[str, Any]) -> str:

@@ -26,10 +26,10 @@ class WriteOptions:
     keep_free: Annotated[str | None, Parameter(metavar="SIZE")] = None
     """Delete the oldest such folders to leave this much free on the disk, such as 2GB."""
     out_format: str | None = None
-    """sigmf, sigmf16, wav, wav16, npy, or raw cf32, cs16, cs8, cu8, f32 or s16. By default the
-    output's extension decides."""
+    """sigmf, sigmf16, wav, wav16, npy, flac, ogg, opus, mp3, or raw cf32, cs16, cs8, cu8, f32 or
+    s16. By default the output's extension decides."""
     out_names: str | None = None
-    """Name the files for another program: hz for SDR++ and IQEngine, or gqrx."""
+    """Other file names: time for the UTC start, hz for SDR++ and IQEngine, or gqrx."""
     force: bool = False
     """Overwrite existing outputs."""
 
@@ -61,8 +61,20 @@ class DecoderOptions:
     exec: str | None = None
     """Run this command for each channel (at most 256), with the samples on its standard input.
     {frequency}, {rate}, {name} and {stem}, a file name, are filled in."""
-    exec_timeout: Seconds = 10.0
-    """How long a command may take to exit once its input has ended."""
+    on_file: str | None = None
+    """Run this command on each file once it is closed. {path}, {time}, {frequency}, {name} and
+    {stem} are filled in."""
+    exec_timeout: Seconds | None = None
+    """How long a command may take to exit: 10s once its input has ended, or 10min on a file."""
+
+    @property
+    def print_lines(self) -> bool:
+        return self.exec is not None or self.on_file is not None
+
+    @property
+    def timeout(self) -> dict[str, Any]:
+        """As the blocks take it."""
+        return {} if self.exec_timeout is None else {"timeout": self.exec_timeout}
 
 
 # Apart from the receiver's options, so that a gain meant for listening never drives a transmitter.
@@ -119,8 +131,8 @@ class OutputOptions:
     def check(self) -> None:
         """Refuse the options that these kinds of output would ignore."""
         names, has_decoder = self.output, self.decoders.exec is not None
-        if not has_decoder:
-            refuse(given(self.decoders), "exec=")
+        if not self.decoders.print_lines:
+            refuse(given(self.decoders), "exec= or on_file=")
         if not any(map(is_radio, names)):
             refuse(
                 given(self.transmitter), "an output that is a radio, such as soapy:driver=hackrf"
@@ -139,9 +151,11 @@ class OutputOptions:
             raise UnusedError(message, ["pipe_mode"])
         if not any(is_file(name) and name != "-" for name in names):
             refuse(given(self.write) & {"rotate"}, "an output that is a folder")
+            refuse(given(self.decoders) & {"on_file"}, "an output that is a file or a folder")
         if self.exist and not any(map(is_file, names)):
             bare = has_decoder or any(map(is_udp, names))
-            used = {"force", "out_format"} if bare else {"force"}
+            compressed = (self.write.out_format or "").lower() in ("flac", "ogg", "opus", "mp3")
+            used = {"force", "out_format"} if bare and not compressed else {"force"}
             refuse(given(self.write) - used, "an output that is a file")
         self.write.check()
 

@@ -114,5 +114,7 @@ def _check_outputs(groups: Sequence[Group]) -> None:
         if places.count(place) > 1:
             remedy = "; give each group its own" if groups[1:] else ""
             raise RequestError(f"the output {name} is named twice{remedy}")
-    if "-" in names and any(group.outputs.decoders.exec is not None for group in groups):
-        raise RequestError("exec= prints its lines on standard output; leave out the output -")
+    printing = [group.outputs.decoders for group in groups if group.outputs.decoders.print_lines]
+    if "-" in names and printing:
+        option = "on_file" if printing[0].exec is None else "exec"
+        raise RequestError(f"{option}= prints its lines on standard output; leave out the output -")

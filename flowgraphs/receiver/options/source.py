@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from .addresses import is_file, is_radio, is_zmq
 from .table import given
 from .unused import refuse
-from .values import Center, Hertz, Ppm, Rate, Seconds, Start, Whole
+from .values import Center, Hertz, Ppm, Rate, Row, Seconds, Start, Whole
 
 
 @Parameter(name="*", group="Recordings")
@@ -30,8 +30,10 @@ class ReadOptions:
     """Standard input or the named pipe comes from a radio: drop samples rather than block it."""
     start: Start | None = None
     """Start at an offset such as 2.5, 200ms or 1:30, or a time such as 2025-07-24T02:30:00Z."""
-    row: Whole | None = None
-    """Read only this channel of a multichannel recording, counting from 0."""
+    end: Start | None = None
+    """End at an offset from the recording's first sample, or at a time."""
+    row: Row | None = None
+    """Read only this channel of several: by name, by frequency, or counting from 0."""
 
 
 @Parameter(name="*", group="Radio")

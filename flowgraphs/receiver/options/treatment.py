@@ -54,6 +54,9 @@ class AudioOptions:
     """The audio's passband, such as 300:2.7k, in place of the mode's own."""
     agc: Literal["on", "off"] = field(default="on", metadata={"off": "off"})
     """off fixes the gain: AM, SSB and CW keep their level in the channel, with no limiter."""
+    mix: Literal["sum", "priority"] | None = None
+    """Make one unbroken stream of all channels: their sum, or the first in the list that is
+    active."""
 
     def __post_init__(self) -> None:
         if self.demod == "flat":

@@ -155,6 +155,10 @@ def _whole(text: str) -> int:
     return number
 
 
+def _row(text: str) -> int | str:
+    return _whole(text) if re.fullmatch(r"\s*[+-]?\d+\s*", text) else text
+
+
 def _fraction(text: str) -> float:
     try:
         return float(text)
@@ -230,6 +234,7 @@ Threshold = Annotated[float | str, _read_by(_threshold, "DB|auto|off")]
 Tone = Annotated[str, _read_by(_tone, "HZ|DCS|plan")]
 AudioBand = Annotated[str, _read_by(_audio_band, "LOW:HIGH")]
 Whole = Annotated[int, _read_by(_whole, "N")]
+Row = Annotated[Any, _read_by(_row, "NAME|HZ|N")]
 Fraction = Annotated[float, _read_by(_fraction, "FRACTION")]
 Words = Annotated[tuple[str, ...], Parameter(allow_leading_hyphen=True)]
 Name = Annotated[str, _read_by(parse_name, "NAME")]

@@ -94,7 +94,7 @@ def test_merge_names_the_flags_of_split(cli, opening):
 def test_a_sinks_format_is_told_from_a_sources(cli):
     np.zeros(64, np.complex64).tofile("band.bin")
     assert " --format" in cli("convert", "band.bin", "--rate", "1M", "-o", "a.wav").err
-    done = cli("convert", "band.bin", "--rate", "1M", "--format", "cf32", "-o", "a.mp3")
+    done = cli("convert", "band.bin", "--rate", "1M", "--format", "cf32", "-o", "a.m4a")
     assert "--out-format" in done.err
 
 

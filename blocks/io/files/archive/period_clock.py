@@ -17,6 +17,8 @@ from ..formats.periods import Header
 from ..timestamps import BILLION
 
 _MAX_TIME_BASES = 64
+OVERRUN_NS = 300 * BILLION
+"""A call is cut this long after the end of its period, or a stuck carrier would hold that open."""
 
 
 @dataclass(eq=False)
@@ -42,12 +44,20 @@ class PeriodClock:
         self._bases: deque[_TimeBase] = deque(maxlen=_MAX_TIME_BASES)
         self._by_lane: dict[int, _TimeBase] = {}
         self._utc: UtcTracker | None = None
+        self._has_calls = False
         self._latest: tuple[str, int, float] | None = None
+        # By lane: the period of its latest call, and the index that follows that call so far.
+        self._calls: dict[int, tuple[tuple[str, int], int]] = {}
 
     def restart(self) -> None:
         """Samples are missing from here on, so what follows is read as a new run."""
         self._bases.clear()
         self._by_lane.clear()
+        self._calls.clear()
+
+    def closed(self, period: tuple[str, int]) -> None:
+        """No call can go on in this period."""
+        self._calls = {lane: call for lane, call in self._calls.items() if call[0] != period}
 
     def now(self, *, live: bool) -> tuple[str, int] | None:
         """The run and time of the latest sample. Live, time goes on while a squelch is closed."""
@@ -66,9 +76,9 @@ class PeriodClock:
         return replace(chunk, stream=replace(chunk.stream, start_ns=self._utc.start_ns))
 
     def cut(self, chunk: Chunk) -> Iterator[tuple[tuple[str, int], Chunk]]:
-        """The chunk's pieces, each with the run and the start of its period."""
+        """The chunk's pieces, each with the run and the start of its period. A call stays whole."""
         stream, first, lost = chunk.stream, chunk.index, chunk.lost
-        base = self._base(stream)
+        base, self._has_calls = self._base(stream), self._has_calls or bool(chunk.burst)
         while first < chunk.end:
             start = _time_ns(stream, first) // self._length * self._length
             newest, since = base.newest
@@ -76,13 +86,19 @@ class PeriodClock:
                 base.newest = start, stream.seconds(first)
             elif stream.seconds(first) >= since:  # A correction for drift must not reopen a period.
                 start = newest
-            rest, boundary = range(first, chunk.end), start + self._length
-            end = chunk.end
+            length = self._length + OVERRUN_NS * bool(chunk.burst)
+            (run, begun), follows = self._calls.pop(stream.lane, (("", 0), 0))
+            goes_on = chunk.burst and (run, follows) == (base.name, first - lost)
+            if goes_on and _time_ns(stream, first) < begun + length:
+                start = begun
+            rest, boundary, end = range(first, chunk.end), start + length, chunk.end
             if _time_ns(stream, end - 1) >= boundary:
                 end = first + bisect.bisect_left(rest, boundary, key=lambda n: _time_ns(stream, n))
             samples = chunk.samples[..., first - chunk.index : end - chunk.index]
             self._latest = base.name, _time_ns(stream, end - 1), time.monotonic()
             last = chunk.last and end == chunk.end
+            if chunk.burst and not last:
+                self._calls[stream.lane] = (base.name, start), end
             yield (base.name, start), Chunk(samples, first, stream, lost, last, chunk.burst)
             first, lost = end, 0
         if chunk.last:
@@ -91,7 +107,8 @@ class PeriodClock:
     def header(self, start_ns: int, piece: Chunk) -> Header:
         """For the new period that this piece begins."""
         base, first_ns = self._base(piece.stream), _time_ns(piece.stream, piece.index)
-        return Header(start_ns, start_ns + self._length, first_ns, base.name, next(base.sequence))
+        place = start_ns, start_ns + self._length, first_ns, base.name, next(base.sequence)
+        return Header(*place, overrun_ns=OVERRUN_NS * self._has_calls)
 
     def renewed(self, header: Header) -> Header:
         """For a further folder of the same period. It skips a number, which marks a gap."""

@@ -9,10 +9,12 @@ from typing import Any
 from .....design.events import report
 from ....core.stream import Chunk, Streams
 from ..formats.periods import Header, Journal
+from ..write.file_events import FileEvents
 from ..write.folder import GoneError, OutputFolder
 from ..write.outputs import Outputs
 from ..write.overwrite import OverwritePolicy, with_metadata
 from ..write.sink import FileSink
+from ..write.targets import Target
 
 
 class PeriodSink(FileSink):
@@ -22,9 +24,11 @@ class PeriodSink(FileSink):
 
     Args:
         renewed: Gives the header for such a further folder.
+        events: Those of all periods.
 
     Attributes:
         journals: One for each of its folders.
+        until_ns: Its end, or that of a call that has run past it.
         overdue_since: The host's monotonic time at which the stream was first seen past its end.
     """
 
@@ -33,12 +37,15 @@ class PeriodSink(FileSink):
         parent: OutputFolder,
         header: Header,
         renewed: Callable[[Header], Header],
+        events: FileEvents,
         **options: Any,
     ) -> None:
         self.journals, self.header = [Journal(parent.path, header)], header
         self._parent, self._renewed = parent, renewed
         self.overdue_since: float | None = None
+        self.until_ns, self._events = header.end_ns, events
         super().__init__(self.journals[0].period.path, **options)
+        self._target = replace(self._target, period_ns=header.start_ns)
 
     def open(self, streams: Streams) -> None:
         self._streams, self._empty = streams, True
@@ -49,6 +56,12 @@ class PeriodSink(FileSink):
         outputs.recordings.policy, outputs.shared.grown = _Announcing(journal), set()
         journal.announce(filter(None, [outputs.shared.collection]))
         return outputs
+
+    def _new_events(self, target: Target) -> FileEvents:
+        return self._events
+
+    def _close_events(self) -> None:
+        """They outlast the period."""
 
     def write(self, chunk: Chunk) -> None:
         super().write(chunk)

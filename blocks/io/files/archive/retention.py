@@ -6,7 +6,7 @@ import logging
 import math
 import shutil
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -43,9 +43,15 @@ class Retention:
     """The closed periods of a folder, held to the limits in the order of their writing."""
 
     def __init__(
-        self, parent: Path, limits: KeepLimits, periods: Iterable[Period], clock: ArchiveClock
+        self,
+        parent: Path,
+        limits: KeepLimits,
+        periods: Iterable[Period],
+        clock: ArchiveClock,
+        on_removal: Callable[[Path], None],
     ) -> None:
         self._parent, self._limits, self._clock = parent, limits, clock
+        self._on_removal = on_removal
         self._kept: list[_Kept] = []
         self._total, self._measure_at = 0, 0.0
         # The bytes that were free or ours before a recent removal, and until when that holds.
@@ -157,6 +163,7 @@ class Retention:
             return False
         with contextlib.suppress(OSError):  # It stays if it holds anything of the user's.
             period.path.rmdir()
+        self._on_removal(period.path)
         message = f"removed the period {period.path}, of {sum(files.values()):,} bytes"
         report("rotation", "removed", message, level=logging.INFO)
         return True

@@ -20,9 +20,11 @@ from ....core.stream import Chunk, Streams
 from ..formats.periods import Period, is_period_name
 from ..read.source import FileSource
 from ..timestamps import BILLION
+from ..write.file_events import FileEvents
 from ..write.folder import GoneError, explained
 from ..write.sink import warm_up
 from ..write.targets import Target
+from ..written import FileHandler
 from .period_clock import PeriodClock
 from .period_sink import PeriodSink
 from .retention import KeepLimits
@@ -41,7 +43,8 @@ class RotatingSink(Sink):
 
     Periods lie on clock boundaries, by the samples' own times. Each is what a `FileSink` would
     write, and `FileSource` reads the parent folder as one stream. Nothing is ever overwritten: a
-    name that is taken gets `-2`. Events go to the logger `phasebank.rotation`.
+    name that is taken gets `-2`. A squelch's burst stays whole, in the period where it began.
+    Events go to the logger `phasebank.rotation`.
 
     The limits remove whole periods in the order of their writing, but never the newest. Only
     files that a `RotatingSink` wrote, and that nobody has changed, are counted or removed.
@@ -57,6 +60,7 @@ class RotatingSink(Sink):
         format: As for `FileSink`.
         names: As for `FileSink`.
         per_burst: As for `FileSink`.
+        on_file: As for `FileSink`.
 
     Raises:
         ValueError: The source has no timestamps, or another run is rotating in the folder.
@@ -80,6 +84,7 @@ class RotatingSink(Sink):
         format: str | None = None,
         names: str | None = None,
         per_burst: bool = False,
+        on_file: FileHandler | None = None,
     ) -> None:
         if not (1 <= period <= _MAX_PERIOD and abs(period - round(period)) < 1e-6):
             raise RequestError(
@@ -92,7 +97,7 @@ class RotatingSink(Sink):
         self.path, self._target = Path(path), Target.of(path, format, names)
         if self._target.form not in ("stem", "folder") or self._target.path != self.path:
             raise RequestError(f"periods go into a folder, and {path} names a file or a pipe")
-        self._period = round(period)
+        self._period, self._on_file = round(period), on_file
         self._options: dict[str, Any] = {"format": format, "names": names, "per_burst": per_burst}
         self._open: dict[tuple[str, int], PeriodSink] = {}
         self._counts: Counter[str] = Counter()
@@ -116,14 +121,16 @@ class RotatingSink(Sink):
     def open(self, streams: Streams) -> None:
         self.close()
         for stream in streams:
-            self._target.encoding(stream.real)
+            self._target.check_stream(stream)
             self._require_time(stream.start_ns)
         self._streams, self._clock = streams, PeriodClock(self._period)
         self._closed: list[Period] = []
         self._counts.clear()
         self._begun = False
+        self._events = FileEvents(self.path, self._on_file)
+        self._events.handler.open(live=self.live)
         with self._explaining():
-            self._store = Store(self.path, self._limits)
+            self._store = Store(self.path, self._limits, self._log_period)
             self._prune()
         if self.live:
             warm_up(self._target, streams)
@@ -182,8 +189,12 @@ class RotatingSink(Sink):
                 self._current = sink
                 self._pending -= piece.samples.size
                 sink.write(piece)
+                if piece.burst and (end_ns := piece.stream.time_ns(piece.end) or 0) > sink.until_ns:
+                    sink.until_ns, sink.overdue_since = end_ns, None
                 self._end_passed(sink, piece)
                 if not self.live and (self._closed or time.monotonic() > self._prune_at):
+                    if self._closed and any(self._limits):  # Or its files could go unseen.
+                        self._events.handler.wait()
                     self._prune()
             if chunk.last:
                 self._by_lane.pop(lane, None)
@@ -193,7 +204,18 @@ class RotatingSink(Sink):
         totals = Counter({"clipped": 0, **self._counts})
         for sink in list(self._open.values()):
             totals.update(sink.counters())
-        return dict(totals)
+        return dict(totals) | (self._on_file.counters() if self._on_file else {})
+
+    def final_error(self) -> Exception | None:
+        return self._on_file.final_error() if self._on_file else None
+
+    def finish(self) -> None:
+        if self._on_file:  # The graph cannot stop a sink that is waiting in `close`.
+            self.close()
+
+    def stop(self) -> None:
+        if self._on_file:
+            self._on_file.stop()
 
     def close(self) -> None:
         if self._store is None:
@@ -201,9 +223,11 @@ class RotatingSink(Sink):
         try:
             with self._explaining():
                 self._end_all()
+                self._events.handler.wait()
                 self._prune()
                 self._raise_failure()
         finally:
+            self._events.close()
             self._store.release()
             self._store = None
 
@@ -253,7 +277,7 @@ class RotatingSink(Sink):
         if not self._begun:  # Only now is the time known, by which periods may be too old.
             self._begun = True
             store.make_room(self._clock.now(live=False))
-        sink = PeriodSink(store.folder, header, self._clock.renewed, **self._options)
+        sink = PeriodSink(store.folder, header, self._clock.renewed, self._events, **self._options)
         self._open[key], sink.live = sink, self.live
         sink.open(self._streams)
         self._prune_at = 0.0
@@ -269,18 +293,25 @@ class RotatingSink(Sink):
         alone = fixed and [s.lane for s in self._streams] == [stream.lane] == [*self._by_lane]
         skew = BILLION * _MAX_SKEW / min(s.rate for s in (stream, *self._streams))
         for key, sink in list(self._open.items()):
-            distance = max(now - sink.header.end_ns, sink.header.start_ns - now)
+            distance = max(now - sink.until_ns, sink.header.start_ns - now)
             if sink is not current and (alone or distance > skew):
                 self._end(key)
 
     def _end(self, key: tuple[str, int]) -> None:
         sink = self._open.pop(key)
+        self._clock.closed(key)
         self._by_lane = {lane: each for lane, each in self._by_lane.items() if each is not sink}
         try:
             sink.close()
         finally:
             self._counts.update(sink.counters())
             self._closed += [journal.period for journal in sink.journals if journal.seal()]
+            for journal in sink.journals:
+                self._log_period(journal.period.path)
+
+    def _log_period(self, path: Path) -> None:
+        assert self._events.log
+        self._events.log.follow(path)
 
     def _tend(self, done: threading.Event) -> None:
         """Close periods and keep the limits, even while no samples come."""
@@ -291,7 +322,7 @@ class RotatingSink(Sink):
                     for key, sink in list(self._open.items()):
                         since = sink.overdue_since or time.monotonic()
                         sink.overdue_since = (
-                            since if run != key[0] or now >= sink.header.end_ns else None
+                            since if run != key[0] or now >= sink.until_ns else None
                         )
                         if time.monotonic() - since > _LIVE_SKEW:
                             self._end(key)

@@ -5,7 +5,7 @@ import errno
 import os
 import shutil
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +24,8 @@ Moment = tuple[str, int]
 class Store:
     """`prune` may run on one thread while `number` is called on another."""
 
-    def __init__(self, path: Path, limits: KeepLimits) -> None:
+    def __init__(self, path: Path, limits: KeepLimits, on_removal: Callable[[Path], None]) -> None:
+        self._on_removal = on_removal
         self.folder, self._limits = OutputFolder(path), limits
         self._held, self._pruning = contextlib.ExitStack(), threading.RLock()
         self._counting, self._freed = threading.Lock(), False
@@ -45,7 +46,9 @@ class Store:
             self._clock = ArchiveClock((period.header for period in periods), self._limits.age)
             self._retention = None
             if any(self._limits):
-                self._retention = Retention(path, self._limits, periods, self._clock)
+                self._retention = Retention(
+                    path, self._limits, periods, self._clock, self._on_removal
+                )
             self._held, self._status = stack.pop_all(), path.stat()
 
     def release(self) -> None:

@@ -13,7 +13,7 @@ from ..formats.sigmf_meta import load
 from ..timestamps import parse_time
 from ..written import WrittenFile, is_number
 
-CAPTURES_BEGIN = b'  "captures": [\n'
+_CAPTURES_BEGIN = b'\n  "captures": [\n'
 _LATE = 0.05
 """Seconds after the start of its run or period at which a recording cannot be continuous."""
 
@@ -51,7 +51,7 @@ def calls_in(meta: Path, period: Header | None, byte: int = 0) -> list[Captured]
 def _lines(meta: Path, byte: int) -> tuple[dict[str, Any], _Captures] | None:
     """None unless it is laid out as we write it, with a capture a line."""
     with meta.open("rb") as file:
-        head, found, _ = file.read(1 << 16).partition(CAPTURES_BEGIN)
+        head, found, _ = file.read(1 << 16).partition(_CAPTURES_BEGIN)
         if not found or b'"phasebank"' not in head:
             return None
         file.seek(place := max(byte, len(head + found)))
@@ -60,7 +60,8 @@ def _lines(meta: Path, byte: int) -> tuple[dict[str, Any], _Captures] | None:
             while (line := file.readline(METADATA_LIMIT)).startswith(b"    {"):
                 captures.append((place, json.loads(line.rstrip(b", \n"))))
                 place += len(line)
-            return json.loads(head + b'"captures": []}')["global"], captures
+            overall = json.loads(head + b'"captures": []}')["global"]
+            return (overall, captures) if line.startswith(b"  ]") else None
         except ValueError:
             return None
 

@@ -16,9 +16,9 @@ from ..formats.sigmf import COLLECTION, DATA, META
 from ..timestamps import BILLION
 from ..written import WrittenFile
 from .captures import calls_in
-from .entries import SUFFIXES, call_in, stored_seconds
+from .entries import SUFFIXES, call_in
+from .log import INDEX
 
-INDEX = ".phasebank-calls.sqlite"
 VERSION = 1
 
 # `folders.modified_ns` is a folder's modification time when it was last listed. `files.resume` is
@@ -75,6 +75,7 @@ class CallIndex:
         try:
             # Removing the journal after each change would alter the folder's modification time.
             self.database.execute("PRAGMA journal_mode = TRUNCATE")
+            self.database.execute("PRAGMA synchronous = NORMAL")
             self.database.execute("PRAGMA temp_store = MEMORY")
             self.database.execute("PRAGMA trusted_schema = OFF")
             self._prepare()
@@ -103,11 +104,13 @@ class CallIndex:
             for file in files:
                 path = file.path.relative_to(self.root).as_posix()
                 with contextlib.suppress(OSError, UnicodeError):
+                    self._expect([path.rpartition("/")[0]])
                     if file.path.suffix == META:
                         self._read(path, complete=file.seconds is not None)
                     else:
-                        resume = 0 if file.seconds is None else None
-                        key = self._note(path, _size(file.path), resume)
+                        # No size fits a file that has only begun, so a reader will measure it.
+                        state = (-1, 0) if file.seconds is None else (_size(file.path), None)
+                        key = self._note(path, *state)
                         self._replace_calls(key, [(file, WHOLE_FILE)])
 
     def refresh(self, *, list_root: bool = True) -> None:
@@ -149,13 +152,17 @@ class CallIndex:
         periods = set() if folder else set(filter(is_period_name, set(names) - present))
         recent = modified and not settled and abs(time.time_ns() - modified) < _MTIME_STEP_NS
         with self._transaction():
-            add = "INSERT OR IGNORE INTO folders VALUES (?, 0)"
-            self.database.executemany(add, [(name,) for name in periods])
+            self._expect(periods)
             self.database.execute("DELETE FROM folders WHERE name = ?", [folder])
             if modified is not None:
                 stamp = 0 if recent else modified
                 self.database.execute("INSERT INTO folders VALUES (?, ?)", [folder, stamp])
         return periods
+
+    def _expect(self, folders: Iterable[str]) -> None:
+        """These will be listed by the next `refresh`, if they never have been."""
+        query = "INSERT OR IGNORE INTO folders VALUES (?, 0)"
+        self.database.executemany(query, [(name,) for name in folders])
 
     def _is_due(self, path: str, size: int) -> bool:
         try:
@@ -196,10 +203,10 @@ class CallIndex:
         call = call_in(file, self._period(file))
         idle = time.time() - file.stat().st_mtime > _IDLE_SECONDS
         key = self._note(path, size, None if idle or not call else 0)
-        if call and row and row.resume is not None and call.level is None:
+        if row and row.resume is not None and (not call or call.level is None):
             # A sink entered it when it began, with facts that the file gets only at its end.
-            length = round(1000 * stored_seconds(file, call.rate))
-            update = "UPDATE calls SET length_ms = ? WHERE file = ?"
+            length = round(1000 * (call.seconds or 0)) if call else None
+            update = "UPDATE calls SET length_ms = ifnull(?, length_ms) WHERE file = ?"
             if self.database.execute(update, [length, key]).rowcount:
                 return
         self._replace_calls(key, [(call, WHOLE_FILE)] if call else [])

@@ -106,7 +106,7 @@ class PeriodReader:
         header, start, first = period.header, self._start, self._first_ns - self._lag_ns
         wanted = nanoseconds(start) if isinstance(start, datetime) else first + BILLION * start
         counted = 0 if isinstance(start, datetime) else BILLION * start
-        early = header.end_ns + _MARGIN_NS + _MAX_DRIFT * counted < wanted
+        early = header.end_ns + header.overrun_ns + _MARGIN_NS + _MAX_DRIFT * counted < wanted
         until = (
             max(wanted, first) + _MAX_DRIFT * counted + BILLION * self._duration * (1 + _MAX_DRIFT)
         )

@@ -12,6 +12,7 @@ from .....design.errors import RequestError
 from .....design.events import warn
 from ....core.node import Source
 from ....core.stream import Stream
+from ..calls.log import INDEX
 from ..content import File, Pipe, is_pipe
 from ..recording import Recording
 from ..timestamps import format_time
@@ -42,6 +43,8 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
     try:
         source = FileSource(name, **options)
     except RequestError as error:
+        if facts := _of_calls(Path(name), options):
+            return facts, None
         if is_rotated(Path(name)):
             raise
         return _of_incomplete(Path(name), overrides, error)
@@ -67,7 +70,28 @@ def of_recording(name: str, **options: Any) -> tuple[dict[str, Any], str | None]
         "duration": samples / facts["sample_rate"],
         "lost": sum(run.lost for run in runs),
         "captures": captures,
+        **({"calls": _calls(Path(name))} if (Path(name) / INDEX).is_file() else {}),
     }, None
+
+
+def _calls(folder: Path) -> dict[str, Any]:
+    from ..calls.query import summary
+
+    return summary(folder)
+
+
+def _of_calls(path: Path, options: dict[str, Any]) -> dict[str, Any] | None:
+    """Of a folder with a file for each call, which is not one recording."""
+    if not path.is_dir() or any(options.values()):
+        return None
+    from ..calls.query import find_calls
+
+    # A call with a `sample` is in SigMF, which should have opened.
+    if not (latest := find_calls(path, limit=1)) or "sample" in latest[0]:
+        return None
+    calls = _calls(path)
+    facts = _declared(Recording("folder of calls", File(Path(), size=0), [], []))
+    return facts | {"start_time": calls["start_time"], "duration": calls["seconds"], "calls": calls}
 
 
 def _of_incomplete(

@@ -69,7 +69,8 @@ class FileSource(SeekableSource):
         start: Seconds to skip, or the time to begin at, which is UTC unless it has a zone. Samples
             keep their indices and times.
         duration: The most seconds to play.
-        row: Play only this one of several channels, counting from 0.
+        end: Where to stop instead: seconds after the recording's first sample, or a time.
+        row: Play only this one of several channels: its name, its frequency, or its place from 0.
         chunk: Samples in each chunk.
         live: The pipe comes from a radio. Its writer is never made to wait: what a slow graph
             cannot take is dropped, and marked as lost, as is what the writer itself drops.
@@ -102,7 +103,8 @@ class FileSource(SeekableSource):
         parts: bool = False,
         start: float | datetime = 0.0,
         duration: float | None = None,
-        row: int | None = None,
+        end: float | datetime | None = None,
+        row: int | float | str | None = None,
         chunk: int = 4 * CHUNK,
         live: bool = False,
     ) -> None:
@@ -114,6 +116,10 @@ class FileSource(SeekableSource):
         elif not 0 <= start < math.inf:
             raise RequestError(f"start= must be 0 seconds or more, not {start}")
         check_seconds(duration=duration)
+        end = _checked_end(start, duration, end)
+        self._end = end
+        if end is not None and isinstance(start, datetime) == isinstance(end, datetime):
+            duration = _seconds_between(start, end)  # At most, since a start may be too early.
         if not 1 <= chunk < math.inf:
             raise RequestError(f"chunk= must be at least one sample, not {chunk}")
         if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
@@ -252,15 +258,19 @@ class FileSource(SeekableSource):
             return grouped([s.recording for s in stored], [s.length for s in stored])
 
     def _windowed(self, lanes: list[RecordingGroup]) -> list[RecordingGroup]:
-        start = self._start
+        start, end, duration = self._start, self._end, self._duration
         if isinstance(start, datetime):
             start = seconds_until(lanes, nanoseconds(start))
-        windowed = window(lanes, start, self._duration)
+        if end is not None:
+            end = seconds_until(lanes, nanoseconds(end)) if isinstance(end, datetime) else end
+            duration = end - start
+        windowed = window(lanes, start, duration) if duration is None or duration > 0 else []
         if not windowed:
             runs = [run for lane in lanes for run in lane.runs]
             lasts = max(r.end / r.stream.rate for r in runs) - runs[0].first / runs[0].stream.rate
+            limit = "duration" if end is None else "end"
             raise RequestError(
-                f"start= and duration= leave no samples of {self.path}, which lasts {lasts:.6g} s"
+                f"start= and {limit}= leave no samples of {self.path}, which lasts {lasts:.6g} s"
             )
         return windowed
 
@@ -336,6 +346,29 @@ class FileSource(SeekableSource):
         if self._ppm and run.length:
             samples = _corrected(samples, run, self._ppm)
         return Chunk(samples, run.first, run.stream, run.lost)
+
+
+def _checked_end(
+    start: float | datetime, duration: float | None, end: float | datetime | None
+) -> float | datetime | None:
+    if end is None:
+        return None
+    if duration is not None:
+        raise RequestError("end= and duration= each say where to stop; give one")
+    if isinstance(end, datetime):
+        end = end.replace(tzinfo=end.tzinfo or UTC)
+    else:
+        check_seconds(end=end)
+    if (
+        isinstance(start, datetime) == isinstance(end, datetime)
+        and _seconds_between(start, end) <= 0
+    ):
+        raise RequestError("end= must be later than start=")
+    return end
+
+
+def _seconds_between(start: Any, end: Any) -> float:
+    return float((end - start).total_seconds() if isinstance(end, datetime) else end - start)
 
 
 def _corrected(samples: Samples, run: SampleRun, ppm: float) -> Samples:

@@ -12,6 +12,8 @@ from decimal import Decimal
 from ..timestamps import moment
 from .writers.writer import Cursor
 
+_EARLY_NS = 50_000_000
+"""A correction for drift can put a period's first sample this much before the second."""
 # rtl_433 takes these words anywhere in a name for the kind of signal.
 _RTL_433_WORDS = re.compile(r"(?<![a-z])(am|fm|i|q|logic|ook|vcd)(?![a-z])", re.IGNORECASE)
 
@@ -48,6 +50,15 @@ def burst_tag(cursor: Cursor, key: int, time_ns: int) -> str:
     """The UTC time of a burst, after the channel's key if it has no name."""
     unnamed = cursor.stream.channels and not _channel_name(cursor)
     return f"{f'key{key}_' if unnamed else ''}{moment(time_ns):%Y%m%dT%H%M%S}"
+
+
+def start_tag(cursor: Cursor) -> str:
+    """The UTC time of a file's first sample, with a Z unless it is a call's."""
+    if (time_ns := cursor.time_ns) is None:
+        return ""
+    if cursor.burst:
+        return burst_tag(cursor, cursor.key[1], time_ns)
+    return f"{moment(time_ns + _EARLY_NS):%Y%m%dT%H%M%SZ}"
 
 
 def _decimal(hertz: float, power: int, least: int) -> str:

@@ -41,7 +41,7 @@ class Outputs:
         self._end_bulk(batch.stream.lane)
         writers, count = [], batch.end - batch.first
         for row, parts in enumerate(batch.rows()):
-            cursor = Cursor(batch.stream, row, batch.first, batch.lost)
+            cursor = Cursor(batch.stream, row, batch.first, batch.lost, batch.burst)
             if added := self._add(cursor, count, parts):
                 writers.append(added[0])
         if len(writers) > 1:
@@ -83,8 +83,11 @@ class Outputs:
             if pipe := self.shared.pipes.get(writer.path):
                 length = pause_length(writer.encoding, stream.rate)
                 pipe.feed.put(silence(writer.encoding, length), filler=True)
-            elif self.recordings.timed:
+            elif self.recordings.holds_one_call(writer):
                 self.recordings.retire(self._current.pop(key))
+            elif writer.burst:
+                writer.end_burst()
+                self.recordings.note_call(writer)
 
     def leave_out(self, batch: Batch) -> int:
         """Mark as lost what was not written of this batch. Returns its samples, in all rows."""
@@ -148,7 +151,11 @@ class Outputs:
         writer = None
         try:
             writer = self._writer(cursor)
-            return writer, writer.add(cursor, count, parts)
+            begins = (cursor.burst or self.recordings.timed) and not writer.follows(cursor)
+            offset = writer.add(cursor, count, parts)
+            if begins:
+                self.recordings.note_call(writer)
+            return writer, offset
         except OSError:
             if earlier and not (writer and writer.cursor is cursor):  # It is still to be marked.
                 self._losses[cursor.key] = earlier

@@ -8,15 +8,17 @@ from pathlib import Path
 
 from .....design.errors import RequestError
 from .....design.events import warn
-from ....core.stream import Streams
+from ....core.stream import CLOCK_STEP_NS, Streams
 from ...feed import Feed
 from ..formats.names import stated_rates
 from ..formats.sigmf import DATA, META
 from ..tar import MEMBER_LIMIT
+from .file_events import FileEvents
 from .folder import NO_SPACE, GoneError, OutputFolder
-from .output_names import burst_tag
+from .output_names import burst_tag, start_tag
 from .overwrite import OverwritePolicy, conflicting_files, with_metadata
 from .targets import Target, is_set
+from .writers.compressed import COMPRESSED_WRITERS
 from .writers.npy import NpyWriter
 from .writers.pipe import QueuedPipe
 from .writers.raw import RawWriter
@@ -24,7 +26,13 @@ from .writers.sigmf import SigmfWriter, write_collection
 from .writers.wav import WavWriter
 from .writers.writer import ChannelWriter, Cursor, Shared
 
-WRITERS = {"sigmf": SigmfWriter, "wav": WavWriter, "npy": NpyWriter, "raw": RawWriter}
+WRITERS: dict[str, type[ChannelWriter]] = {
+    "sigmf": SigmfWriter,
+    "wav": WavWriter,
+    "npy": NpyWriter,
+    "raw": RawWriter,
+    **COMPRESSED_WRITERS,
+}
 MAX_RECORDINGS = (MEMBER_LIMIT - 1) // 2
 """In an archive each is two files, beside the collection."""
 
@@ -34,6 +42,7 @@ class RecordingSet:
 
     Attributes:
         timed: Whether each burst gets a file, named by its time.
+        events: Is told of each file.
     """
 
     def __init__(
@@ -42,6 +51,8 @@ class RecordingSet:
         self.target, self.policy, self._live = target, policy, live
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
+        self.events = FileEvents()
+        self._closed: set[ChannelWriter] = set()
         self._made: dict[str, ChannelWriter] = {}
         self._names: set[str] = set()
         self._folder: OutputFolder | None = None
@@ -103,9 +114,32 @@ class RecordingSet:
 
     def retire(self, writer: ChannelWriter) -> None:
         """Close a recording. Of a burst's, which may be one of very many, keep only the name."""
-        writer.close()
-        if self.timed and writer.path not in self.shared.pipes:
+        if self.shared.collection:  # A return to its sample rate resumes it.
+            writer.close()
+            return
+        self._finish(writer)
+        if self.holds_one_call(writer):
             self._stored |= bool(self._made.pop(writer.path.name.casefold()).count)
+            self._closed.remove(writer)
+
+    def holds_one_call(self, writer: ChannelWriter) -> bool:
+        return self._unmarked and writer.is_file and bool(self.timed or writer.burst)
+
+    def note_call(self, writer: ChannelWriter) -> None:
+        """A call has begun or ended in this recording, if it has calls."""
+        if writer.is_file and writer.count and (self.timed or writer.burst):
+            self.events.growing(writer.written(final=False))
+
+    def _finish(self, writer: ChannelWriter) -> None:
+        if writer in self._closed:
+            return
+        if self.shared.grown is not None:
+            self.shared.grown.add(writer)
+        writer.close()
+        self._closed.add(writer)
+        if writer.is_file and writer.count and writer.path.exists():
+            is_call = bool(self.timed or writer.burst)
+            self.events.closed(writer.written(final=True), is_call=is_call)
 
     def writer_of(self, path: Path) -> ChannelWriter:
         return self._made[path.name.casefold()]
@@ -136,8 +170,9 @@ class RecordingSet:
     def close(self, *, failed: bool) -> None:
         for pipe in self.shared.pipes.values():
             pipe.feed.end()  # One reader may wait for the end of them all, in any order.
-        for writer in self._made.values():
-            writer.close()
+        with contextlib.ExitStack() as each:  # A codec's last bytes may meet a full disk.
+            for writer in reversed(self._made.values()):
+                each.callback(writer.close)
         for pipe in self.shared.pipes.values():
             pipe.close()
         if not (self._stored or any(writer.count for writer in self._made.values())):
@@ -147,6 +182,8 @@ class RecordingSet:
                 self.publish()
         else:
             self.publish(finished=True)
+        for writer in self._made.values():  # Only now, so that a command finds the set complete.
+            self._finish(writer)
         if self._to_overwrite and not failed:
             warn(f"no sample came, so {self.target.path} is as it was")
 
@@ -213,11 +250,15 @@ class RecordingSet:
         """A name that this run has not used."""
         key, path = f"key{cursor.key[1]}", self.target.file(cursor)
         time_ns = cursor.stream.time_ns(cursor.first)
-        if self.timed and time_ns is not None:
-            tag = burst_tag(cursor, cursor.key[1], time_ns)
+        if self.target.names == "time" and time_ns is None:
+            raise RequestError(
+                "names by time need a source with timestamps; give it start_ns=, which may be now"
+            )
+        if (self.timed or self.target.names == "time") and time_ns is not None:
+            tag = burst_tag(cursor, cursor.key[1], time_ns) if self.timed else start_tag(cursor)
             paths = (self.target.file(cursor, tag + f"n{n}" * (n > 1)) for n in itertools.count(1))
             return next(path for path in paths if path.name.casefold() not in self._names)
-        if repeat or (self._unmarked and cursor.first > 0):
+        if repeat or (self._unmarked and cursor.first > 0 and not self._continues_audio(cursor)):
             path = self.target.file(cursor, f"{key}-at{cursor.first:012}")
         elif path.name.casefold() in self._names:
             path = self.target.file(cursor, key)
@@ -225,11 +266,18 @@ class RecordingSet:
             path = path.with_name(f"again{'-' if self.target.names == 'gqrx' else '_'}{path.name}")
         return path
 
+    def _continues_audio(self, cursor: Cursor) -> bool:
+        """Whether audio goes on from the period before, and so keeps the name that it had there."""
+        start, time_ns = self.target.period_ns, cursor.time_ns
+        if start is None or time_ns is None or cursor.burst or not cursor.stream.real:
+            return False
+        return time_ns - start < CLOCK_STEP_NS and not self.timed
+
     def _check_target(self, streams: Streams) -> list[Path]:
         """Refuse now what could not be written. Returns the files that will be replaced."""
         target, cursors = self.target, _cursors(streams)
         for stream in streams:
-            target.encoding(stream.real)
+            target.check_stream(stream)
         if target.form == "pipe":
             return []
         paths = conflicting_files(target, cursors, self.shared.collection)

@@ -33,6 +33,7 @@ class Archive:
         import tarfile
 
         files = sorted(path for path in self._folder.rglob("*") if path.is_file())
+        self.is_empty = not files
         draft = self._path if self._piped else self._folder / "archive"
         try:
             if files:

@@ -20,6 +20,8 @@ from ...rounding import RoundingCheck
 from ..content import STDIO
 from ..descriptors import Descriptors
 from ..read.source import FileSource
+from ..written import FileHandler, WrittenFile
+from .file_events import FileEvents
 from .folder import explained
 from .outputs import Outputs
 from .overwrite import OverwritePolicy
@@ -27,6 +29,7 @@ from .recording_set import WRITERS
 from .sigmf_archive import Archive
 from .targets import Target
 from .writers.coalesce import Coalescer
+from .writers.compressed import CODECS
 from .writers.pipe import QueuedPipe
 from .writers.scatter import Scatter
 
@@ -38,17 +41,19 @@ class FileSink(SegmentSink):
 
     What is written is valid at every moment, and at most about a second behind. In SigMF each
     gap, loss and retune starts a new capture. Integers saturate, and `counters()` gives the number
-    of clipped samples.
+    of clipped samples. The bursts of a squelch are entered in the folder's call log.
 
     Args:
         path: A file, a stem, a folder, or `-` for standard output.
-        format: `sigmf`, `sigmf16`, `wav`, `wav16`, `npy`, or raw `cf32`, `cs16`, `cs8`, `cu8`,
-            `f32` or `s16`. By default the extension tells, and without one it is `sigmf`.
+        format: `sigmf`, `sigmf16`, `wav`, `wav16`, `npy`, `flac`, `ogg`, `opus`, `mp3`, or raw
+            `cf32`, `cs16`, `cs8`, `cu8`, `f32` or `s16`. By default the extension tells, and
+            without one it is `sigmf`.
         force: Replace files that exist.
         names: Another form for the file names that the sink chooses: `hz` for SDR++ and IQEngine,
-            or `gqrx`.
+            `gqrx`, or `time` for the UTC start.
         per_burst: Make the output a folder, and name each burst's file by its UTC time. SigMF
             keeps its bursts as captures.
+        on_file: A `FileCommand`, which gets each file once it is closed.
 
     Raises:
         ValueError: The name or format does not suit the samples.
@@ -70,9 +75,13 @@ class FileSink(SegmentSink):
         force: bool = False,
         names: str | None = None,
         per_burst: bool = False,
+        on_file: FileHandler | None = None,
     ) -> None:
         self.path = Path(path)
         self._target = replace(Target.of(path, format, names), per_burst=per_burst)
+        if on_file and self._target.form == "pipe":
+            raise RequestError(f"on_file= needs files, and {self.title} is a pipe")
+        self._on_file = on_file
         self._policy = OverwritePolicy(force)
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
@@ -88,6 +97,8 @@ class FileSink(SegmentSink):
         if target.form == "archive":
             self._archive = Archive(target, streams, self._policy)
             target = self._archive.staging
+        self._events = self._new_events(target)
+        self._packed: WrittenFile | None = None
         outputs = self._new_outputs(target, streams)
         self._outputs, self._counts = outputs, outputs.shared.counts
         self._pipes, self._rounding = outputs.shared.pipes, RoundingCheck(live=self.live)
@@ -105,7 +116,18 @@ class FileSink(SegmentSink):
             ).start()
 
     def _new_outputs(self, target: Target, streams: Streams) -> Outputs:
-        return Outputs(target, streams, self._policy, live=self.live)
+        outputs = Outputs(target, streams, self._policy, live=self.live)
+        if not self._archive:
+            outputs.recordings.events = self._events
+        return outputs
+
+    def _new_events(self, target: Target) -> FileEvents:
+        events = FileEvents(target.path if target.form == "folder" else None, self._on_file)
+        events.handler.open(live=self.live)
+        return events
+
+    def _close_events(self) -> None:
+        self._events.close()
 
     def resume(self, streams: Streams) -> None:
         if self._outputs is None:
@@ -120,7 +142,7 @@ class FileSink(SegmentSink):
     def check_streams(self, streams: Streams) -> None:
         self._target.check_count(streams)
         for stream in streams:
-            self._target.encoding(stream.real)
+            self._target.check_stream(stream)
         if outputs := self._outputs:
             outputs.recordings.check_change(streams)
 
@@ -142,6 +164,11 @@ class FileSink(SegmentSink):
         if not (chunk.samples.size or chunk.lost):
             self._end_burst(chunk.stream)
             return
+        if self._archive and not self._packed:
+            stream = chunk.stream
+            self._packed = WrittenFile(
+                self.path, stream.rate, stream.center, time_ns=stream.time_ns(chunk.index)
+            )
         self._rounding.add(chunk, self._encoding(chunk.stream))
         encoded, clipped = self._encoding(chunk.stream).encode(chunk.samples)
         self._count_clipped(clipped)
@@ -166,6 +193,8 @@ class FileSink(SegmentSink):
             raise RuntimeError("the FileSink is not open")
         if outputs.target.form == "pipe":
             raise RequestError(f"segments are written to files, and {self.path} is a pipe")
+        if (codec := outputs.target.container) in CODECS:
+            raise RequestError(f"{codec} is written in order; leave out jobs= and scheduler=")
         offsets = []
         with self._lock:
             self._flush()
@@ -187,11 +216,21 @@ class FileSink(SegmentSink):
 
     def counters(self) -> dict[str, int]:
         dropped = sum(pipe.feed.dropped for pipe in list(self._pipes.values()))
-        return {"clipped": 0, **self._counts, **({"dropped": dropped} if self._pipes else {})}
+        counts = {"clipped": 0, **self._counts, **({"dropped": dropped} if self._pipes else {})}
+        return counts | (self._on_file.counters() if self._on_file else {})
+
+    def final_error(self) -> Exception | None:
+        return self._on_file.final_error() if self._on_file else None
+
+    def finish(self) -> None:
+        if self._on_file:  # The graph cannot stop a sink that is waiting in `close`.
+            self.close()
 
     def stop(self) -> None:
         if outputs := self._outputs:
             outputs.shared.stopped.set()
+        if self._on_file:
+            self._on_file.stop()
 
     def close(self) -> None:
         if self._outputs is None:
@@ -205,8 +244,13 @@ class FileSink(SegmentSink):
                     outputs.mark_final_losses()
             with self._capturing_failure():
                 outputs.recordings.close(failed=self._failure is not None)
-        if self._archive:
-            self._archive.pack()
+        try:
+            if self._archive:
+                self._archive.pack()
+                if self.path.is_file() and not self._archive.is_empty:
+                    self._events.closed(self._packed or WrittenFile(self.path, 0.0), is_call=False)
+        finally:
+            self._close_events()
         self._rounding.report()
         if not self._raised:
             self._raise_failure()

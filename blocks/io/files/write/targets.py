@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .....design.errors import RequestError
-from ....core.stream import Streams
+from ....core.stream import Stream, Streams
 from ...encoding import Encoding
 from ..content import STDIO, check_file_name, is_pipe
 from ..formats.raw import TYPES
 from ..formats.sigmf import ARCHIVE, COLLECTION, DATA, META
-from .output_names import descriptive_name, gqrx_name, sigmf_name
+from .output_names import descriptive_name, gqrx_name, sigmf_name, start_tag
+from .writers.compressed import CODECS, check_codec
 from .writers.writer import Cursor
 
 _RAW = ("cf32", "cs16", "cs8", "cu8", "f32", "s16")
@@ -22,12 +23,13 @@ FORMATS = {
     "wav": ("wav", "f32"),
     "wav16": ("wav", "s16"),
     "npy": ("npy", "f32"),
+    **{name: (name, "s16") for name in CODECS},
     **{name: ("raw", name) for name in _RAW},
 }
 _CONTAINERS = dict.fromkeys((META, DATA, ARCHIVE, COLLECTION), "sigmf")
-_CONTAINERS |= {".wav": "wav", ".npy": "npy"}
+_CONTAINERS |= {".wav": "wav", ".npy": "npy"} | {f".{name}": name for name in CODECS}
 _UNTYPED = (".bin", ".dat", ".iq", ".raw")
-_UNWRITTEN = (".sdriq", ".coco", ".mat", ".csv", ".txt", ".flac", ".mp3", ".gz", ".zip")
+_UNWRITTEN = (".sdriq", ".coco", ".mat", ".csv", ".txt", ".m4a", ".aac", ".gz", ".zip")
 
 
 def check_format(format: str | None) -> None:
@@ -51,9 +53,10 @@ class Target:
     Attributes:
         form: `file` or `pipe` for one recording, `stem` for one whose name is still to be
             completed, `folder` or `archive` for any number.
-        container: `sigmf`, `wav`, `npy` or `raw`.
-        names: `hz` or `gqrx`, for file names in another form than our own.
+        container: `sigmf`, `wav`, `npy`, `raw`, or a codec such as `flac`.
+        names: `hz`, `gqrx` or `time`, for file names in another form than our own.
         per_burst: Whether each burst gets a file that is named by its time.
+        period_ns: The start of the period, if it is the folder of one.
     """
 
     path: Path
@@ -63,13 +66,14 @@ class Target:
     collection_name: str = f"channels{COLLECTION}"
     names: str | None = None
     per_burst: bool = False
+    period_ns: int | None = None
 
     @classmethod
     def of(
         cls, name: str | os.PathLike[str], format: str | None, names: str | None = None
     ) -> "Target":
-        if names not in (None, "hz", "gqrx"):
-            raise RequestError(f"FileSink(names=) is hz or gqrx, not {names!r}")
+        if names not in (None, "hz", "gqrx", "time"):
+            raise RequestError(f"FileSink(names=) is hz, gqrx or time, not {names!r}")
         target = cls._parse(name, format or ("cf32" if names == "gqrx" else None))
         if names and target.form in ("file", "pipe"):
             raise RequestError(
@@ -103,7 +107,8 @@ class Target:
         elif suffix in _UNWRITTEN or (suffix in _UNTYPED and not format and not is_pipe(path)):
             raise RequestError(
                 f"{suffix} does not name a supported output format; end the name in .sigmf-meta, "
-                ".wav, .npy, .cf32, .cs16, .cs8 or .cu8, or use .bin with FileSink(format=)"
+                ".wav, .flac, .opus, .npy, .cf32, .cs16, .cs8 or .cu8, "
+                "or use .bin with FileSink(format=)"
             )
         if is_pipe(path):
             return cls(
@@ -128,6 +133,12 @@ class Target:
                 f"{where} takes one channel, not {count}; name a folder, or choose one channel"
             )
 
+    def check_stream(self, stream: Stream) -> None:
+        """Refuse samples that the format cannot hold."""
+        self.encoding(stream.real)
+        if self.container in CODECS:
+            check_codec(self.container, stream)
+
     @property
     def collection(self) -> Path:
         return self.path / self.collection_name
@@ -146,8 +157,11 @@ class Target:
         )
         if self.names == "gqrx":
             return folder / gqrx_name(cursor, stem, tag)
+        if self.names == "time" and not tag:
+            tag = start_tag(cursor)
         hz = self.names == "hz"
         if self.container == "sigmf":
+            stem += f"_{tag}" * bool(stem and tag and self.names == "time")
             return folder / ((stem or sigmf_name(cursor, tag, hz=hz)) + DATA)
         raw = self.container == "raw"
         suffix = self.encoding(cursor.stream.real).name if raw else self.container
@@ -171,6 +185,10 @@ def _by_container(path: Path, container: str | None, type: str | None) -> Target
     suffix = path.suffix.lower()
     wanted = _CONTAINERS[suffix]
     type = type and type.removeprefix("c")
+    if wanted in CODECS:
+        if container not in (None, wanted):
+            raise RequestError(f"{path} holds {wanted}; leave out the format")
+        type = "s16"
     if wanted == "npy" and (container not in (None, "raw", wanted) or type not in (None, "f32")):
         raise RequestError(f"{path} holds floats; leave out the format")
     if container not in (None, "raw", wanted) or type not in (None, "f32", "s16", "s8"):

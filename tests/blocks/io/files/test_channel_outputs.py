@@ -65,7 +65,7 @@ def test_each_burst_is_a_file_named_by_its_time_and_closed_at_its_end():
         format="wav16",
         per_burst=True,
     )
-    assert sorted(path.name for path in Path("out").iterdir()) == [
+    assert sorted(path.name for path in Path("out").glob("[!.]*")) == [
         "key3_20260301T120000_118M_8k.wav",
         first.name,
         "tower_20260301T120001n2_118.1M_8k.wav",

@@ -71,7 +71,9 @@ def test_each_format_reads_back(tmp_path, name, format, written):
         ("x.wav", "sigmf", "cannot hold"),
         ("x.f32", None, "is complex"),
         ("x.sdriq", None, "does not name a supported"),
-        ("x", "mp3", "not an output format"),
+        ("x", "aac", "not an output format"),
+        ("x", "mp3", "this is IQ"),
+        ("x.opus", "wav16", "holds opus"),
     ],
 )
 def test_a_name_that_would_mislead_is_refused(tmp_path, name, format, cause):

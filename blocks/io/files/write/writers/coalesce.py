@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .....core.stream import Chunk, Stream
+from .....core.stream import Burst, Chunk, Stream
 
 MAX_BUFFERED = 32 << 20
 """In bytes."""
@@ -26,6 +26,7 @@ class Batch:
     end: int
     lost: int
     parts: list[NDArray[Any]]
+    burst: Burst | None = None
 
     def joined(self) -> NDArray[Any]:
         return self.parts[0] if len(self.parts) == 1 else np.concatenate(self.parts, axis=1)
@@ -68,7 +69,7 @@ class Coalescer:
             batch = self._latest[key] = Batch(stream, chunk.index, chunk.index, chunk.lost, [])
             self._batches.append(batch)
         batch.parts.append(encoded)
-        batch.end = chunk.end
+        batch.end, batch.burst = chunk.end, chunk.burst
         self._size += encoded.nbytes + _OVERHEAD
 
     def take(self) -> list[Batch]:

@@ -1,5 +1,6 @@
 """SigMF recordings, and the collection that ties a set of them together."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -12,17 +13,21 @@ from typing import Any
 from ......design.atomic import replacing
 from ......design.errors import RequestError
 from .....core.origin import Origin
+from .....core.stream import Burst
 from ....encoding import Encoding
 from ...formats.sigmf import META
 from ...formats.sigmf_meta import EXTENSION, OWN_METADATA_LIMIT
 from ...timestamps import format_time
-from .writer import ChannelWriter, Cursor, Shared, create
+from ...written import WrittenFile
+from .writer import ChannelWriter, Cursor, Shared, create, rounded_level
 
 VERSION = "1.2.5"
 MAX_ORIGIN_BYTES = 4096
 """A longer origin is kept in the collection alone, and not in each of thousands of channels."""
 
 _TAIL = b"\n  ]\n}\n"
+_FIGURES_SIZE = len(', "phasebank:level": -100.0, "phasebank:tone": "D023I"}')
+"""A burst's capture ends in so many bytes, which are written again with its final figures."""
 
 
 class SigmfWriter(ChannelWriter):
@@ -34,6 +39,8 @@ class SigmfWriter(ChannelWriter):
         self._digest = hashlib.sha512()
         self._tail_at = 0
         self._starts, self._places = array("q"), array("q")
+        # If the last capture is a burst's: its figures as written, and the digest up to them.
+        self._figures: tuple[bytes, Any] | None = None
 
     @property
     def digest(self) -> str:
@@ -42,8 +49,24 @@ class SigmfWriter(ChannelWriter):
         whole.update(_TAIL)
         return whole.hexdigest()
 
+    def written(self, *, final: bool) -> WrittenFile:
+        return super().written(final=final)._replace(path=self.metadata)
+
+    def end_burst(self) -> None:
+        if self._figures and self.burst and (final := _figures(self.burst)) != self._figures[0]:
+            with self.metadata.open("r+b", buffering=0) as file:
+                file.seek(self._tail_at - len(final))
+                file.write(final)
+            self._figures = final, self._figures[1]
+            self._digest = self._figures[1].copy()
+            self._digest.update(final)
+            self.shared.revision += 1
+
     def begin(self, cursor: Cursor) -> None:
+        self.end_burst()
         capture = json.dumps(self._capture(cursor))
+        figures = _figures(cursor.burst) if cursor.burst else b""
+        capture = capture[:-1] + figures.decode() if figures else capture
         if self._tail_at:
             addition = f",\n    {capture}".encode()
             if self._tail_at + len(addition) + len(_TAIL) > OWN_METADATA_LIMIT:
@@ -60,7 +83,9 @@ class SigmfWriter(ChannelWriter):
                 f'  "annotations": [],\n  "captures": [\n    {capture}'
             ).encode()
             create(self.metadata, addition + _TAIL)
-        self._digest.update(addition)
+        self._digest.update(addition.removesuffix(figures))
+        self._figures = (figures, self._digest.copy()) if figures else None
+        self._digest.update(figures)
         self._starts.append(self.count)
         self._places.append(self._tail_at)
         self._tail_at += len(addition)
@@ -70,7 +95,7 @@ class SigmfWriter(ChannelWriter):
         super().truncate(size)
         kept = bisect_left(self._starts, self.count)
         if 0 < kept < len(self._starts):
-            self._tail_at = self._places[kept]
+            self._tail_at, self._figures = self._places[kept], None
             del self._starts[kept:], self._places[kept:]
             self._insert(b"")
             os.truncate(self.metadata, self._tail_at + len(_TAIL))
@@ -78,6 +103,8 @@ class SigmfWriter(ChannelWriter):
             self.shared.revision += 1
 
     def close(self) -> None:
+        with contextlib.suppress(OSError):  # The capture stays valid with its first figures.
+            self.end_burst()
         super().close()
         if self._tail_at and not self.count:
             self.metadata.unlink(missing_ok=True)
@@ -134,6 +161,13 @@ class SigmfWriter(ChannelWriter):
             keys["phasebank:center"] = None if stream.center is None else float(stream.center)
             keys["phasebank:offset"] = float(stream.channels[cursor.row].offset)
         return {key: value for key, value in keys.items() if value is not None}
+
+
+def _figures(burst: Burst) -> bytes:
+    level = f', "phasebank:level": {rounded_level(burst)}'
+    both = f'{level}, "phasebank:tone": {json.dumps(burst.tone)}'
+    text = both if burst.tone and len(both) < _FIGURES_SIZE else level
+    return f"{text:{_FIGURES_SIZE - 1}}}}".encode()
 
 
 def datatype(encoding: Encoding) -> str:

@@ -4,6 +4,8 @@
     RF64  ds64  fmt  auxi  phbk  data      past 4 GiB, with ds64 in the bytes that JUNK kept free
     RIFF  fmt  data  auxi  phbk            16-bit audio, since direwolf allows nothing before data
 
+The file of a call ends in a further chunk, phcl, with its tag.
+
 SDR++ plays all that follows byte 44, so the rest of the header is whole frames. SDRangel wants
 auxi straight after fmt, and then looks for data at every eighth byte.
 """
@@ -25,11 +27,13 @@ MAX_U32 = 0xFFFFFFFF
 
 _MAX_AUDIO_RATE = 192_000
 _PLAIN_HEADER = 44
+_CALL_CHUNK = b"phcl"
 
 
 class WavWriter(RawWriter):
     append_only = False
     _first: Cursor | None = None
+    _tagged = False
     _plain = False
     """Whether the header has only its classic 44 bytes, and `close` appends the rest."""
 
@@ -50,21 +54,32 @@ class WavWriter(RawWriter):
             with contextlib.suppress(OSError):  # On a full disk the samples are valid without.
                 self._add_radio_chunks()
             self._plain = False
+        if self.burst and self.count and self.is_file and not self._tagged:
+            self._tagged, tag = True, self.written(final=True).tag()
+            with contextlib.suppress(OSError):
+                self._add_chunks(_chunk(_CALL_CHUNK, tag + b" " * (len(tag) % 2)))
         super().close()
+
+    def _add_chunks(self, chunks: bytes) -> bool:
+        """After the samples. Returns False if the file is too large for that."""
+        end = self.size
+        if end + len(chunks) - 8 >= MAX_U32:
+            return False
+        try:
+            self.append([chunks], len(chunks))
+        except OSError:
+            os.truncate(self.path, end)
+            self.size = end
+            raise
+        self.write_at(4, [struct.pack("<I", self.size - 8)])
+        return True
 
     def _add_radio_chunks(self) -> None:
         assert self._first
-        chunks, end = _radio_chunks(self._first, self.count), self.size
-        if end + len(chunks) - 8 < MAX_U32:
-            try:
-                self.append([chunks], len(chunks))
-            except OSError:
-                os.truncate(self.path, end)
-                raise
-            self.write_at(4, [struct.pack("<I", self.size - 8)])
+        if self._add_chunks(_radio_chunks(self._first, self.count)):
             return
         # A plain header has no room for ds64, so the samples have to move.
-        self._plain = False
+        self._plain, self._tagged = False, True
         self.shared.files.close(self.path)
         with replacing(self.path) as new, self.path.open("rb") as old:
             new.write(self._header(self.count))

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .....core.stream import Stream
+from .....core.stream import Burst, Stream
 from ....encoding import Encoding
 from ...content import is_pipe
 from ...descriptors import Descriptors
+from ...written import WrittenFile
 from .pipe import PipeOutput, QueuedPipe
 
 _MAX_BUFFERS = 1024
@@ -26,6 +27,7 @@ class Cursor(NamedTuple):
     row: int
     first: int
     lost: int
+    burst: Burst | None = None
 
     @property
     def key(self) -> tuple[int, int]:
@@ -39,6 +41,12 @@ class Cursor(NamedTuple):
         if self.stream.channels is None:
             return self.stream.center
         return (self.stream.center or 0.0) + self.stream.channels[self.row].offset
+
+    @property
+    def time_ns(self) -> int | None:
+        """A filter's first outputs show a time before the source began, and count as its start."""
+        start = self.stream.start_ns
+        return None if start is None else max(self.stream.time_ns(self.first) or 0, start)
 
     @property
     def capture_key(self) -> tuple[object, ...]:
@@ -77,6 +85,8 @@ class ChannelWriter:
         size: The bytes in the file so far.
         count: The samples in it.
         next_index: The index that follows the last sample stored.
+        first: The cursor of its first samples.
+        burst: The figures of its latest transmission, if a squelch has given any.
         append_only: Whether samples that follow the last need nothing but to be appended.
     """
 
@@ -86,6 +96,8 @@ class ChannelWriter:
         self.path, self.encoding, self.shared = path, encoding, shared
         self.size = self.count = self.next_index = 0
         self.cursor: Cursor | None = None
+        self.first: Cursor | None = None
+        self.burst: Burst | None = None
         self._pipe: PipeOutput | QueuedPipe | None = shared.pipes.get(path)
         if self._pipe:
             self.append_only = False
@@ -93,6 +105,29 @@ class ChannelWriter:
             self._pipe = PipeOutput(path, shared.stopped)
         else:
             create(path)
+
+    @property
+    def is_file(self) -> bool:
+        return self._pipe is None
+
+    def written(self, *, final: bool) -> WrittenFile:
+        """What is known of the file, once it has a sample."""
+        assert self.first
+        first, stream, burst = self.first, self.first.stream, self.burst or self.first.burst
+        return WrittenFile(
+            self.path,
+            float(stream.rate),
+            None if first.frequency is None else float(first.frequency),
+            stream.channels[first.row].name if stream.channels else "",
+            first.time_ns,
+            round(first.first / stream.rate, 6),
+            round(self.count / stream.rate, 6) if final else None,
+            rounded_level(burst) if burst else None,
+            burst.tone if burst else "",
+        )
+
+    def end_burst(self) -> None:
+        """The latest transmission is over, so its figures are final."""
 
     def begin(self, cursor: Cursor) -> None:
         """Called before the first samples, and at each gap, loss or retune."""
@@ -110,9 +145,10 @@ class ChannelWriter:
 
         Returns their byte offset.
         """
+        self.first = self.first or cursor
         if not self.follows(cursor):
             self.begin(cursor)
-        self.cursor, self.next_index = cursor, cursor.first
+        self.cursor, self.next_index, self.burst = cursor, cursor.first, cursor.burst or self.burst
         return self.extend(count, parts)
 
     def extend(self, count: int, parts: Sequence[NDArray[Any]] | None) -> int:
@@ -165,6 +201,10 @@ class ChannelWriter:
             self._pipe.close()
         elif not self.count:
             self.path.unlink(missing_ok=True)
+
+
+def rounded_level(burst: Burst) -> float:
+    return round(max(-300.0, min(float(burst.level), 300.0)), 1)
 
 
 def create(path: Path, content: bytes = b"") -> None:
