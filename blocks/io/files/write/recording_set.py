@@ -52,7 +52,7 @@ class RecordingSet:
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
         self.events = FileEvents()
-        self._closed: set[ChannelWriter] = set()
+        self._retired: set[ChannelWriter] = set()
         self._made: dict[str, ChannelWriter] = {}
         self._names: set[str] = set()
         self._folder: OutputFolder | None = None
@@ -114,13 +114,14 @@ class RecordingSet:
 
     def retire(self, writer: ChannelWriter) -> None:
         """Close a recording. Of a burst's, which may be one of very many, keep only the name."""
+        writer.close()
         if self.shared.collection:  # A return to its sample rate resumes it.
-            writer.close()
             return
-        self._finish(writer)
+        self._hand_over(writer)
         if self.holds_one_call(writer):
             self._stored |= bool(self._made.pop(writer.path.name.casefold()).count)
-            self._closed.remove(writer)
+        else:
+            self._retired.add(writer)
 
     def holds_one_call(self, writer: ChannelWriter) -> bool:
         return self._unmarked and writer.is_file and bool(self.timed or writer.burst)
@@ -130,13 +131,10 @@ class RecordingSet:
         if writer.is_file and writer.count and (self.timed or writer.burst):
             self.events.growing(writer.written(final=False))
 
-    def _finish(self, writer: ChannelWriter) -> None:
-        if writer in self._closed:
-            return
+    def _hand_over(self, writer: ChannelWriter) -> None:
+        """Of a recording that is closed for good."""
         if self.shared.grown is not None:
             self.shared.grown.add(writer)
-        writer.close()
-        self._closed.add(writer)
         if writer.is_file and writer.count and writer.path.exists():
             is_call = bool(self.timed or writer.burst)
             self.events.closed(writer.written(final=True), is_call=is_call)
@@ -170,8 +168,9 @@ class RecordingSet:
     def close(self, *, failed: bool) -> None:
         for pipe in self.shared.pipes.values():
             pipe.feed.end()  # One reader may wait for the end of them all, in any order.
+        writers = [writer for writer in self._made.values() if writer not in self._retired]
         with contextlib.ExitStack() as each:  # A codec's last bytes may meet a full disk.
-            for writer in reversed(self._made.values()):
+            for writer in reversed(writers):
                 each.callback(writer.close)
         for pipe in self.shared.pipes.values():
             pipe.close()
@@ -182,8 +181,8 @@ class RecordingSet:
                 self.publish()
         else:
             self.publish(finished=True)
-        for writer in self._made.values():  # Only now, so that a command finds the set complete.
-            self._finish(writer)
+        for writer in writers:  # Only now, so that a command finds the set complete.
+            self._hand_over(writer)
         if self._to_overwrite and not failed:
             warn(f"no sample came, so {self.target.path} is as it was")
 
