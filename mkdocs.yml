@@ -51,7 +51,7 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - Channelize: [channelizer.md, extract.md, channel-lists.md]
-      - Receive: [radios.md, scan.md, sweeps.md, audio.md, decoders.md, receiver.md, unattended.md]
+      - Receive: [radios.md, scan.md, sweeps.md, audio.md, calls.md, decoders.md, receiver.md, unattended.md]
       - Look: [plotting.md, web.md]
       - Program: [notebook.md, flowgraphs.md, migrating.md, gnuradio.md, zeromq.md, parallel.md]
       - Filter: [multirate.md, filter-design.md, allpass-filters.md]

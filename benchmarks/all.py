@@ -17,6 +17,7 @@ for name in (
     "command",
     "jobs",
     "memory",
+    "calls",
     "scan",
 ):
     print(f"\n## {name}\n", flush=True)

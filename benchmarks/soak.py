@@ -2,9 +2,9 @@
 
 A source at a low sample rate runs as fast as it can, and overflows now and then. The band, its
 channels, and their squelched bursts in SigMF and in WAV are each rotated every ten minutes and kept
-to a limit. Channels come and go, and each has a decoder that keeps dying. After every kill, what
-the run stored is read back and checked. Then soak_faults.py adds faults of the clock and the
-disks. Needs Linux; exits with status 1 if anything is wrong.
+to a limit. Channels come and go, and each has a decoder that keeps dying. soak_calls.py adds audio
+calls. After every kill, what the run stored is read back and checked. Then soak_faults.py adds
+faults of the clock and the disks. Needs Linux; exits with status 1 if anything is wrong.
 """
 
 import argparse
@@ -26,6 +26,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import soak_calls
 import soak_faults
 from measure import machine, noise, print_table
 
@@ -40,7 +41,7 @@ LIVES = [0.01, 0.05, 0.002, 0.11, 0.03, 0.13, 0.4, 0.001, 0.07, 0.02, 0.1, 0.005
 KEPT = 0.42
 """The share of the time that is kept of band and channels, so that each run can be read whole."""
 BURST_BYTES = 4e6
-OUTPUTS = ("band", "channels", "bursts", "wav")
+OUTPUTS = ("band", "channels", "bursts", "wav", "calls")
 
 _n = np.arange(1_000_003)
 SIGNAL = (0.003 * noise(len(_n))).astype(np.complex64)
@@ -58,8 +59,8 @@ class Radio(blocks.Source):
 
     live = True
 
-    def __init__(self, second: int, extractor: blocks.Extractor) -> None:
-        self._offset, self._extractor = second * RATE, extractor
+    def __init__(self, second: int, extractor: blocks.Extractor, voice: soak_calls.Voice) -> None:
+        self._offset, self._extractor, self._voice = second * RATE, extractor, voice
         self._stream = blocks.Stream(RATE, 100e6, start_ns=(START + second) * 10**9)
 
     def streams(self) -> tuple[blocks.Stream]:
@@ -75,15 +76,17 @@ class Radio(blocks.Source):
                     self._extractor.remove(visitors.pop(0))
             index += lost
             os.write(1, f"{self._offset + index} {lost} {sys.getallocatedblocks()}\n".encode())
+            self._voice.speak(index / RATE, (index + CHUNK) / RATE)
             yield blocks.Chunk(truth(self._offset + index, CHUNK), index, self._stream, lost)
             index += CHUNK
 
 
 def station(folder: Path, second: int, kept: float) -> None:
     extractor = blocks.Extractor([(100e6 - 60, 16)], out_rate=25)
-    radio, squelch = Radio(second, extractor), blocks.Squelch(10, mark_ends=True)
+    voice = soak_calls.Voice(START + second, PERIOD)
+    radio, squelch = Radio(second, extractor, voice), blocks.Squelch(10, mark_ends=True)
     aged, sized = {"keep_seconds": kept}, {"keep_bytes": BURST_BYTES}
-    graph = Flowgraph()
+    graph = soak_calls.connect(Flowgraph(), voice, folder, kept)
     graph.connect(radio, blocks.RotatingSink(folder / "band", PERIOD, **aged))
     graph.connect(radio, extractor, blocks.RotatingSink(folder / "channels", PERIOD, **aged))
     graph.connect(extractor, blocks.ProcessSink("head -c 30000", on_line=lambda *_: None))
@@ -101,6 +104,7 @@ class Soak:
         self._played = self._checked = 0
         self._gaps: set[tuple[int, int]] = set()
         self._opened: set[Path] = set()
+        self.calls = soak_calls.Audit(folder)
 
     def live(self, share: float) -> None:
         """Run the station for this share of the time, kill it, and check what it stored."""
@@ -132,6 +136,7 @@ class Soak:
             )
             self._check_stream(began)
             self._open_periods()
+        self.faults += self.calls.check(self.counts)
 
     def _measure(self, pid: int, objects: int) -> None:
         pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
@@ -166,7 +171,7 @@ class Soak:
                 self.faults.append(f"the first channel has a gap with no mark at {run.first}")
 
     def _open_periods(self) -> None:
-        periods = {period for name in OUTPUTS for period in (self.folder / name).iterdir()}
+        periods = {period for name in OUTPUTS for period in (self.folder / name).glob("[0-9]*")}
         for period in periods - self._opened:
             files = [f for f in period.glob("*") if f.suffix in (".wav", ".sigmf-data")]
             files = [f for f in files if f.stat().st_size > 400 * (f.suffix == ".wav")]
@@ -174,7 +179,7 @@ class Soak:
                 self.counts["periods killed before a sample, or in their removal"] += 1
                 continue
             try:
-                for path in files if period.parent.name == "wav" else [period]:
+                for path in files if period.parent.name in ("wav", "calls") else [period]:
                     with closing(blocks.FileSource(path)) as source:
                         list(source.chunks())
                 self.counts["periods opened"] += 1
@@ -207,6 +212,7 @@ def endure_kills(days: float) -> list[str]:
         for share in LIVES:
             soak.live(share)
             disks.append(soak.disk())
+        soak.faults += soak.calls.compare_with_rebuild()
         log = (soak.folder / "log").read_text().splitlines()
     soak.counts["lines logged"] = len(log)
     third, full = len(soak.usage) // 3, disks[LIVES.index(max(LIVES)) :]

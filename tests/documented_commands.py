@@ -155,6 +155,8 @@ def terminal(cli, tmp_path, monkeypatch):
         StandIn(driver, tmp_path, monkeypatch)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.setenv("GRC_HIER_PATH", str(tmp_path / "grc"))
+    Path("alsa.conf").write_text("pcm.default { type null }")  # No sound from the tests.
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
     with Terminal(cli) as terminal:
         yield terminal
 
