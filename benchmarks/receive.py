@@ -66,7 +66,7 @@ def runner(path, stages):
             began = time.process_time()
             graph.run()
             seconds = time.process_time() - began
-            assert stages < 6 or len(list(Path(folder).iterdir())) == len(squelch.activity) > 0
+            assert stages < 6 or len(list(Path(folder).glob("[!.]*"))) == len(squelch.activity) > 0
         return seconds
 
     return run

@@ -163,7 +163,7 @@ def calls(
         FileNotFoundError: There is no such folder.
 
     Examples:
-        >>> burst = np.repeat([0, 0.1j, 0], 25_000)
+        >>> burst = np.repeat([0, 0.1j, 0], 25_000) * (1 + 0.2 * np.sin(np.arange(75_000) / 4))
         >>> Receiver(ArraySource(burst, rate=25e3), squelch=10, demod="am", output="heard").run()
         >>> [round(call["level"]) for call in calls("heard")]
         [-20]

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 # What other programs call our options. Spelling alone would lead from `end` to `center`.
 _OTHER_NAMES = {
-    "duration": ("end", "until", "stop", "to", "length", "seconds"),
+    "duration": ("length", "seconds"),
+    "end": ("until", "stop", "to"),
     "start": ("begin", "from", "skip", "seek"),
     "center": ("centre", "freq", "frequency", "fc", "center_freq", "center_frequency"),
     "rate": ("fs", "sr", "sps", "samp_rate", "sample_rate", "samplerate"),

@@ -81,7 +81,7 @@ def test_a_split_gives_a_file_a_transmission_and_none_for_the_dc_offset(cli, han
     words = "--spacing", "20k", "--remove-dc", "--demod", "nfm", "--time", "2026-03-01T12:00:00Z"
     timing = "--squelch", 15, "--squelch-lead", "50ms", "--squelch-hang", hang
     ok(cli("split", BAND, *words, *timing, "-o", "out"))
-    paths = sorted(Path("out").iterdir())
+    paths = sorted(Path("out").glob("*.wav"))
     names = [f"key2_20260301T12000{second}_145.04M_48k.wav" for second in (1, 1 + len(paths) // 2)]
     assert [path.name for path in paths] == names[: len(lengths)]
     assert [len(wavfile.read(path)[1]) / 48e3 for path in paths] == pytest.approx(lengths, abs=0.02)

@@ -51,7 +51,7 @@ def test_a_choice_in_any_letter_case_and_flat_for_fm(cli):
         (f"{EXTRACT} --squelch 8 --squelch-hang 500", 0, "you may mean 500ms"),
         (f"{EXTRACT} --squelch 8 --squelch-floor 60", 0, "you may mean -60"),
         (f"{EXTRACT} --audio-rate 48k", 2, "--audio-rate needs --demod"),
-        (f"{EXTRACT} --end 3", 2, "--end. Did you mean --duration?"),
+        (f"{EXTRACT} --until 3", 2, "--until. Did you mean --end?"),
         (f"{EXTRACT} --sqelch 3", 2, "Did you mean --squelch?"),
         (f"{EXTRACT} --colour 3", 2, "--colour.\n"),
         (f"extract {BAND} --auto --demod auto -o out", 2, "--auto finds signals but not their"),

@@ -19,13 +19,13 @@ CARRIER, LOUD, FAINT = "a=154.9M:10k", "b=155.05M:12.5k", "c=155.15M:12.5k"
 
 
 def contents(folder):
-    files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    files = {path.name: path.read_bytes() for path in Path(folder).glob("[!.]*")}
     assert files
     return files
 
 
 def names(folder):
-    return sorted(path.name[0] for path in Path(folder).iterdir())
+    return sorted(path.name[0] for path in Path(folder).glob("[!.]*"))
 
 
 def count(receiver, kind):

@@ -116,7 +116,7 @@ def test_gqrx_finds_centre_and_rate_in_its_own_fields(tmp_path):
     ("name", "options", "message"),
     [
         ("x.wav", {"names": "hz"}, "a folder or a stem"),
-        ("x", {"names": "sdr"}, "hz or gqrx"),
+        ("x", {"names": "sdr"}, "hz, gqrx or time"),
         ("x", {"names": "gqrx", "format": "wav"}, "only raw cf32"),
         ("x.npy", {"format": "cs16"}, "holds floats"),
         ("-", {"format": "npy"}, "needs a file"),
