@@ -13,7 +13,7 @@ from ...design.errors import RequestError
 from ...design.filterbank import Bank
 from ...design.limits import BlockPhase
 from ...design.zero_phase import PhaseCorrection, bank_correction
-from ...kernels.filters.nco import plan_nco
+from ...kernels.filters.nco import prepare_nco
 from ...kernels.simd.path_tile import TILE_WIDTH
 from ..core.block import check_rate_known
 from ..core.origin import BankOrigin
@@ -162,7 +162,7 @@ class Channelizer(RowBlock):
         self._use(self._bank_for(self.stream.rate))
         grid = self._bank.grid(self.stream)
         bins = grid.bins(self._bank.only)
-        self._nco = plan_nco([-grid.offset], grid.rate) if grid.offset else None
+        self._nco = prepare_nco([-grid.offset], grid.rate) if grid.offset else None
         real = grid.real and not self._nco
         self._engines = [
             self._new_engine(bins, grid.gains[bins], real) for _ in self.stream.frequencies

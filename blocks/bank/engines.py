@@ -1,4 +1,4 @@
-"""A bank's design, turned into the plans and state of the kernels."""
+"""A bank's design, turned into the tables and state of the kernels."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, cast
@@ -61,7 +61,7 @@ class Analysis:
     def choose(self, bins: Sequence[int], gains: NDArray[np.float64]) -> None:
         """Change the bins. With raw edges or FIR paths, those that stay go on bit for bit."""
         self._rows = len(bins)
-        self._plan, self._tiles = prepare_analysis(
+        self._output, self._tiles = prepare_analysis(
             self._size * self._oversample,
             bins,
             gains * self._gain,
@@ -102,7 +102,10 @@ class Analysis:
     def _analyse(self, frames: AnySamples, rows: Floats, start: int) -> None:
         kernel: Any = analyse if type(self._paths) is Columns else analyse_fir
         band, parity = as_band(frames), self._parity
-        if kernel(self._paths, self._plan, self._tiles, band, rows, start, parity) and self._report:
+        if (
+            kernel(self._paths, self._output, self._tiles, band, rows, start, parity)
+            and self._report
+        ):
             self._report(np.asarray(frames))
         self._parity = (parity + len(frames) // self._size) % 2
 
@@ -132,7 +135,7 @@ class Synthesis:
             self._paths = _columns(design.prototype.paths, on_paths, real)
             gain = 0.5 if on_paths else 1.0
         scale = np.multiply(gains, gain)
-        self._plan, self._tiles = prepare_synthesis(
+        self._inputs, self._tiles = prepare_synthesis(
             design.channels, bins, scale, instants, real=real
         )
 
@@ -147,7 +150,7 @@ class Synthesis:
             rows = self._on_rows(rows, empty_rows(*samples.shape))
         band = empty_output((samples.shape[1] * self._tiles.width,), rows.dtype)
         kernel: Any = synthesise if type(self._paths) is Columns else synthesise_fir
-        kernel(self._paths, self._plan, self._tiles, readable(rows), band)
+        kernel(self._paths, self._inputs, self._tiles, readable(rows), band)
         return band.view(self._dtype)
 
 

@@ -14,7 +14,7 @@ from ...design.filterbank import Bank
 from ...design.fir import FirBank
 from ...design.limits import MAX_PATHS, BlockPhase, check_count
 from ...design.mpath import MPath
-from ...kernels.filters.nco import plan_nco
+from ...kernels.filters.nco import prepare_nco
 from ..core.block import Block
 from ..core.origin import BankOrigin, QmfOrigin
 from ..core.stream import Samples, Stream, Streams
@@ -98,7 +98,7 @@ class Synthesizer(Block):
         self.design, self._layout = self._design_for(self.stream), self._layout_for(self.stream)
         prototype, bins, gains, _, real, shift, *_ = self._layout
         self.interpolation = prototype.channels
-        self._nco = plan_nco([shift], self.output.rate) if shift else None
+        self._nco = prepare_nco([shift], self.output.rate) if shift else None
         real = real and not shift
         self._synthesis: Synthesis | OversampledSynthesis
         if isinstance(prototype, FirBank) and self._oversampling(self.stream) == 2:

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from ..core.stream import Stream
 from .extractor import Extractor
 from .fft_bank import FftBank
-from .fft_planner import FftGroup, FftPlan
-from .plan import Channels
+from .fft_sizer import FftFraming, FftGroup
 from .spec import ChannelSpec, Mask
+from .strategy import Channels
 
 
 class BatchExtractor(Extractor):
@@ -24,6 +24,6 @@ class BatchExtractor(Extractor):
 def load_overlap_save() -> None:
     """Load its kernels, which a live stream could not wait for at a change."""
     stream = Stream(1e5)
-    bank = FftBank(stream, Mask(), FftPlan(length=2048, hop=1024, lead=512, parts=4))
+    bank = FftBank(stream, Mask(), FftFraming(length=2048, hop=1024, lead=512, parts=4))
     bank.arrange({FftGroup(size=512, out_rate=12.5e3): [0]}, {0: ChannelSpec(0, 10e3)})
     bank(stream.zeros(2048))

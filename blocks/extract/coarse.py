@@ -12,7 +12,7 @@ from ...design.bank.search import design_bank
 from ...design.cache import cached
 from ...design.filterbank import Bank
 from ...kernels.filters.downconverter import downconvert, prepare_downconverter
-from ...kernels.filters.nco import plan_nco
+from ...kernels.filters.nco import prepare_nco
 from ...kernels.memory import readable
 from ...kernels.simd.sanitize import sanitized
 from ..bank.engines import Analysis
@@ -20,7 +20,7 @@ from ..core.engine import Engine
 from ..core.stream import Samples
 from ..filters.rotator import rotated
 from .filters import bank_attenuation
-from .planner import PASSBAND, CoarseStage
+from .router import PASSBAND, CoarseStage
 from .spec import Mask
 
 
@@ -87,7 +87,7 @@ class CoarseBank(Engine):
 class _Zones(CoarseBank):
     def __init__(self, coarse: CoarseStage, rate: float, design: AnyBank) -> None:
         super().__init__(coarse, rate, design)
-        self._nco = plan_nco([-coarse.offset], rate) if coarse.offset else None
+        self._nco = prepare_nco([-coarse.offset], rate) if coarse.offset else None
         self._zones = list(range(coarse.size)) if coarse.zone is None else [coarse.zone]
         gains, self.checks = np.ones(len(self._zones)), not coarse.offset
         self._analysis = Analysis(
@@ -120,20 +120,20 @@ class _Downconverter(CoarseBank):
         paths = [[s[1].real for s in path.sections] for path in design.prototype.paths[::-1]]
         shift = Fraction(coarse.offset) / Fraction(rate)
         self._cycles, self._period = shift.as_integer_ratio()
-        self._plan = prepare_downconverter(paths, coarse.zone or 0, float(shift))
+        self._bank = prepare_downconverter(paths, coarse.zone or 0, float(shift))
 
     def seek(self, index: int) -> None:
-        self._plan.clear()
+        self._bank.clear()
 
     def __call__(self, samples: Samples, index: int) -> Samples:
         held = index % self._size
         angle = -2 * math.pi * ((index - held) * self._cycles % self._period / self._period)
         rows = np.empty((1, (held + len(samples)) // self._size), np.complex64)
-        plan, frame, self.met_nonfinite = self._plan, readable(self._plan.frame), False
-        run = partial(downconvert, plan, angle, 2 * held, frame)
-        before = plan.terms.copy(), frame.copy()
+        bank, frame, self.met_nonfinite = self._bank, readable(self._bank.frame), False
+        run = partial(downconvert, bank, angle, 2 * held, frame)
+        before = bank.terms.copy(), frame.copy()
         if run(readable(samples), rows.view(np.float32)):
-            plan.terms[:], plan.frame[:] = before
+            bank.terms[:], bank.frame[:] = before
             run(readable(clean := sanitized(samples)), rows.view(np.float32))
             self.met_nonfinite = clean is not samples
         return rows

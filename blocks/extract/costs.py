@@ -1,9 +1,11 @@
-"""What the stages cost, in nanoseconds per input sample on one AVX2 core. Only ratios matter."""
+"""What the stages cost, in nanoseconds per input sample on one AVX2 core. Only ratios matter.
+
+Every processor uses these figures, so that a request gets the same delay and lanes everywhere.
+"""
 
 import functools
 import math
 
-from ...kernels.fft.large_fft import MULTIPLE
 from ...kernels.fft.steps import radices
 from .spec import Mask
 
@@ -12,7 +14,7 @@ _NCO, _DOWNCONVERTER, _PATHS, _FFT_STAGE = 0.45, 0.6, 0.75, 0.06
 _ROW_LOWPASS, _TILE_LOWPASS, _ROW, _DECIMATOR, _OUTPUT, _SHARP_FIR = 2.2, 25, 2.3, 1.9, 3.6, 12
 _CALL = 0.17
 _BLOCK_CALL, _FFT_FIRST, _FFT_LAST, _SLICE, _SLICE_MOVES = 8000, 0.7, 0.45, 80, 0.75
-_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17, 12: 0.18, 16: 0.2}
+_PASSES = {2: 0.1, 3: 0.125, 4: 0.125, 5: 0.2, 8: 0.17, 12: 0.18}
 
 
 def is_along_time(rows: int, slowdown: int) -> bool:
@@ -69,16 +71,17 @@ def fft(points: int, bins: int) -> float:
     """Nanoseconds for one block of an overlap-save bank, up to so many bins of its spectrum."""
     # The last pass skips a column unless one of its eight cvecs is wanted.
     last = _FFT_LAST * -math.expm1(-8 * bins / points)
-    return _BLOCK_CALL + points * (_FFT_FIRST + _dft(points // MULTIPLE) + last)
+    return _BLOCK_CALL + points * (_FFT_FIRST + _dft(points // 64) + last)
 
 
 def inverse_ffts(size: int, channels: int, real: bool) -> float:
     """Nanoseconds for one block's inverse FFTs of one size."""
+    channels += -channels % 8  # They run in batches.
     return _BLOCK_CALL + channels * (_SLICE + size * (_SLICE_MOVES + 0.4 * real + _dft(size)))
 
 
 @functools.cache
 def _dft(size: int) -> float:
     """Nanoseconds a point: by passes, and more once a buffer outgrows the first cache."""
-    passes = sum(_PASSES[radix] for radix in radices(size, narrow=True) or ())
+    passes = sum(_PASSES[radix] for radix in radices(size, narrow=True, registers=16) or ())
     return passes * (1 + 0.1 * max(math.log2(size / 1024), 0))

@@ -1,4 +1,4 @@
-"""Runs a plan: the coarse stages, and the fine stages that they feed."""
+"""Runs the routes: the coarse stages, and the fine stages that they feed."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ from ..core.stream import Samples, Stream
 from .coarse import CoarseBank, start_bank
 from .filters import design_filters
 from .fine import FineStage, Member
-from .planner import CoarseStage, FineGroup, Route
+from .router import CoarseStage, FineGroup, Route
 from .spec import ChannelSpec, Mask
 
 _BAND = CoarseStage(1)

@@ -1,4 +1,4 @@
-"""A plan in words."""
+"""A strategy in words."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -6,32 +6,32 @@ from collections.abc import Iterable, Iterator
 from ..core.stream import Stream
 from ..core.units import format_hertz
 from .downconverters import Downconverters
-from .fft_planner import FftGroup, FftPlanner
+from .fft_sizer import FftGroup, FftSizer
 from .fine import FineStage
-from .plan import Channels, Plan
-from .planner import CoarseStage, Planner
+from .router import CoarseStage, Router
 from .spec import Mask
+from .strategy import Channels, Strategy
 
 
 def explain(
     stream: Stream,
     mask: Mask,
-    plan: Plan,
+    strategy: Strategy,
     channels: Channels,
     downconverters: Downconverters,
     latency: float,
 ) -> str:
-    rate, cost = stream.rate, Planner(stream, mask).cost(plan.routes.values())
+    rate, cost = stream.rate, Router(stream, mask).cost(strategy.routes.values())
     lines = [f"{_count(len(channels), 'channel')} from {format_hertz(rate, 'S/s')}"]
-    if fft := plan.fft:
-        planner, members = FftPlanner(stream, mask), dict[FftGroup, list[int]]()
-        for key, group in plan.groups.items():
+    if fft := strategy.fft:
+        sizer, members = FftSizer(stream, mask), dict[FftGroup, list[int]]()
+        for key, group in strategy.groups.items():
             if isinstance(group, FftGroup):
                 members.setdefault(group, []).append(key)
-        cost += planner.cost(fft, Counter({group: len(keys) for group, keys in members.items()}))
+        cost += sizer.cost(fft, Counter({group: len(keys) for group, keys in members.items()}))
         lines.append(f"  overlap-save: an FFT of {fft.length} points for every {fft.hop} samples")
         for group, keys in members.items():
-            resampler = "" if planner.is_direct(fft, group) else ", Farrow resampler"
+            resampler = "" if sizer.is_direct(fft, group) else ", Farrow resampler"
             lines.append(
                 f"    {_some(channels, keys)}: {group.size}-point inverse FFT{resampler} to "
                 f"{format_hertz(group.out_rate, 'S/s')}"

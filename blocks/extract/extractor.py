@@ -14,7 +14,7 @@ from ..core.outlet import LaneSamples
 from ..core.row_block import RowBlock, each_row, joined
 from ..core.rows import KEY_STRIDE, first_signal, for_each_row
 from ..core.stream import Samples, Stream, Streams
-from .session import Session, lanes_by_rate, misfits, planned_outputs
+from .session import Session, expected_outputs, lanes_by_rate, misfits
 from .spec import ChannelSpec, Mask
 
 MAX_CHANNELS = 8192
@@ -133,7 +133,7 @@ class Extractor(RowBlock, MultiLaneBlock):
         return super().__getstate__() | {"_check_output": None}  # A copy is in no graph.
 
     def explain(self, stream: Stream | None = None) -> str:
-        """The plan in words, with its cost and delay: for this stream, or else the present one."""
+        """The strategy in words, with its cost and delay: for this stream, or the present one."""
         with self.between_chunks():
             if stream:
                 self.outputs((stream,))
@@ -233,7 +233,7 @@ class Extractor(RowBlock, MultiLaneBlock):
 
     def _new_lanes(self, stream: Stream) -> Streams:
         """The lanes after a fresh start. Those of a running session keep their numbers."""
-        lanes = planned_outputs(first_signal(stream), self._mask, self._channels)
+        lanes = expected_outputs(first_signal(stream), self._mask, self._channels)
         return tuple(for_each_row(stream, lane) for lane in lanes)
 
     def _joined(self, by_row: list[list[LaneSamples]]) -> Sequence[LaneSamples]:

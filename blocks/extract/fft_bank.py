@@ -19,7 +19,7 @@ from ..core.block import Report
 from ..core.engine import BufferingEngine, RowEngine
 from ..core.stream import Samples, Stream
 from ..filters.farrow import Farrow
-from .fft_planner import RESAMPLED_BAND, FftGroup, FftPlan, FftPlanner
+from .fft_sizer import RESAMPLED_BAND, FftFraming, FftGroup, FftSizer
 from .spec import ChannelSpec, Mask
 
 
@@ -30,13 +30,13 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
         groups: The keys of each group's channels, in the order of its rows.
     """
 
-    def __init__(self, stream: Stream, mask: Mask, plan: FftPlan) -> None:
-        self.plan, self._planner = plan, FftPlanner(stream, mask)
+    def __init__(self, stream: Stream, mask: Mask, framing: FftFraming) -> None:
+        self.framing, self._sizer = framing, FftSizer(stream, mask)
         self._rate, self._center, self._real = stream.rate, stream.center or 0.0, stream.real
-        floats = plan.length * (2 - stream.real)
+        floats = framing.length * (2 - stream.real)
         self._fft = prepare_large_fft(floats // 2)
         self._window = aligned_zeros(floats).view(stream.dtype)
-        self._overlap = self._window[plan.hop :].copy()  # The FFT overwrites the window.
+        self._overlap = self._window[framing.hop :].copy()  # The FFT overwrites the window.
         self.groups: dict[FftGroup, list[int]] = {}
         self._stages: dict[FftGroup, _InverseStage] = {}
         self._slices: dict[int, tuple[list[ChannelSpec], Slices]] = {}
@@ -54,7 +54,7 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
             specs += [channels[key] for key in keys]
         kept = {size: pair for size, pair in self._slices.items() if pair[0] == by_size.get(size)}
         self._slices = {
-            size: kept.get(size) or (specs, self._plan_slices(size, specs))
+            size: kept.get(size) or (specs, self._prepare_slices(size, specs))
             for size, specs in by_size.items()
         }
         self.groups, self._stages = groups, stages
@@ -62,8 +62,8 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
             self._fft = pruned(self._fft, np.concatenate(sources))
 
     def seek(self, index: int) -> None:
-        self._block, within = divmod(index, self.plan.hop)
-        self._filled = within + self.plan.lead
+        self._block, within = divmod(index, self.framing.hop)
+        self._filled = within + self.framing.lead
         self._window[: self._filled] = 0
         for stage in self._stages.values():
             stage.seek(index, self._block)
@@ -72,7 +72,7 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
         self, samples: AnySamples, report: Report | None = None
     ) -> dict[FftGroup, Samples]:
         """The outputs of the blocks that these samples complete, a row a channel."""
-        length, hop, lead, _ = self.plan
+        length, hop, lead, _ = self.framing
         blocks = max((self._filled + len(samples) - length) // hop + 1, 0)
         rows = {
             size: empty_rows(len(specs), blocks * size * hop // length)
@@ -103,7 +103,7 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
         }
         parts: dict[FftGroup, list[Samples]] = {group: [] for group in owed if owed[group] > 0}
         while any(count > 0 for count in owed.values()):
-            silence = np.zeros(self.plan.length - self._filled, self._window.dtype)
+            silence = np.zeros(self.framing.length - self._filled, self._window.dtype)
             for group, rows in self(silence).items():
                 if owed[group] > 0:
                     parts[group].append(rows[:, : owed[group]])
@@ -112,25 +112,27 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
 
     def settling(self, db: float) -> int:
         """A whole block, since the few errors of its filters reach across all of it."""
-        return self.plan.length + math.ceil(self._rate * 2 * (self.latency - self._block_latency))
+        return self.framing.length + math.ceil(
+            self._rate * 2 * (self.latency - self._block_latency)
+        )
 
     @property
     def latency(self) -> float:
         return max(
-            (self._planner.latency(self.plan, g) for g in self.groups), default=self._block_latency
+            (self._sizer.latency(self.framing, g) for g in self.groups), default=self._block_latency
         )
 
     @property
     def _block_latency(self) -> float:
-        return (self.plan.length - self.plan.lead) / self._rate
+        return (self.framing.length - self.framing.lead) / self._rate
 
     @property
     def _position(self) -> int:
-        return self._block * self.plan.hop - self.plan.lead + self._filled
+        return self._block * self.framing.hop - self.framing.lead + self._filled
 
     def _fill(self, samples: AnySamples, report: Report | None) -> AnySamples:
         """Append to the window, and return the samples that it has no room for."""
-        taken = samples[: self.plan.length - self._filled]
+        taken = samples[: self.framing.length - self._filled]
         room = self._window[self._filled :]
         if isinstance(taken, IntegerSamples):
             taken.widen_into(room)
@@ -141,13 +143,13 @@ class FftBank(BufferingEngine[dict[FftGroup, Samples]], RowEngine):
 
     def _new_stage(self, group: FftGroup) -> "_InverseStage":
         ratio = Fraction(group.out_rate) / Fraction(self._rate)
-        stage = _InverseStage(self.plan, group.size, ratio, self._planner.db)
+        stage = _InverseStage(self.framing, group.size, ratio, self._sizer.db)
         stage.seek(self._position, self._block)
         return stage
 
-    def _plan_slices(self, size: int, specs: list[ChannelSpec]) -> Slices:
-        length, hop, lead, _ = self.plan
-        masks = [self._planner.mask(self.plan, spec.width, size) for spec in specs]
+    def _prepare_slices(self, size: int, specs: list[ChannelSpec]) -> Slices:
+        length, hop, lead, _ = self.framing
+        masks = [self._sizer.mask(self.framing, spec.width, size) for spec in specs]
         cycles = [Fraction(float(s.frequency - self._center)) / Fraction(self._rate) for s in specs]
         firsts = [round(f * length) - len(m) // 2 for f, m in zip(cycles, masks, strict=True)]
         outputs = range(size * lead // length, size * (lead + hop) // length)
@@ -163,9 +165,9 @@ class _InverseStage:
         position: The index of the next output.
     """
 
-    def __init__(self, plan: FftPlan, size: int, ratio: Fraction, db: float) -> None:
-        self._ratio, self._each = ratio, size * plan.hop // plan.length
-        step = Fraction(size, plan.length) / ratio
+    def __init__(self, framing: FftFraming, size: int, ratio: Fraction, db: float) -> None:
+        self._ratio, self._each = ratio, size * framing.hop // framing.length
+        step = Fraction(size, framing.length) / ratio
         self._farrow = None if step == 1 else Farrow(step)
         self._error = 10 ** (-db / 20)
         self._keys: list[int] = []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...design.pair import AllpassPair
-from ...kernels.filters.nco import TURN, plan_nco, rotate_picked
+from ...kernels.filters.nco import TURN, prepare_nco, rotate_picked
 from ...kernels.memory import empty_rows, readable
 from ..core.engine import Engine, RowEngine
 from ..core.stream import Samples
@@ -17,7 +17,7 @@ from ..filters.farrow import Farrow
 from ..filters.row_lowpass import RowLowpass
 from . import costs
 from .filters import Filters
-from .planner import CoarseStage, Route
+from .router import CoarseStage, Route
 
 
 class Member(NamedTuple):
@@ -85,7 +85,7 @@ class FineStage(Engine, RowEngine):
         routes, filters, delays, phases = zip(*members.values(), strict=True)
         self.members = members
 
-        nco = plan_nco([-route.residual for route in routes], self._coarse_rate)
+        nco = prepare_nco([-route.residual for route in routes], self._coarse_rate)
         origins = np.array([round(-phase * TURN) % TURN for phase in phases], np.uint64)
         self._nco = nco._replace(origins=origins)
         if self._decimator:

@@ -1,4 +1,4 @@
-"""Runs an extractor's plan for one band, and describes its lanes."""
+"""Runs an extractor's strategy for one band, and describes its lanes."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -14,10 +14,10 @@ from ..core.stream import Channel, Samples, Stream, Streams
 from .downconverters import Downconverters
 from .explain import explain
 from .fft_bank import FftBank
-from .fft_planner import FftGroup, FftPlanner
-from .plan import AnyGroup, Channels, Plan, make_plan, paying_fft
-from .planner import Planner
+from .fft_sizer import FftGroup, FftSizer
+from .router import Router
 from .spec import ChannelSpec, Mask
+from .strategy import AnyGroup, Channels, Strategy, choose_strategy, paying_fft
 
 _Group = TypeVar("_Group")
 _FIRST_TRIAL = 4
@@ -30,9 +30,9 @@ def misfits(stream: Stream, mask: Mask, channels: Channels) -> dict[int, str]:
     return {key: reason for key, reason in reasons.items() if reason}
 
 
-def planned_outputs(stream: Stream, mask: Mask, channels: Channels) -> Streams:
+def expected_outputs(stream: Stream, mask: Mask, channels: Channels) -> Streams:
     """The lanes that a new `Session` would give."""
-    members = _members(make_plan(stream, mask, channels).groups).items()
+    members = _members(choose_strategy(stream, mask, channels).groups).items()
     return tuple(
         _lane(stream, mask, number, group.out_rate, keys, channels)
         for number, (group, keys) in enumerate(members)
@@ -53,18 +53,18 @@ class Session(BufferingEngine[list[LaneSamples]]):
     """
 
     def __init__(
-        self, stream: Stream, mask: Mask, channels: Channels, plan: Plan | None = None
+        self, stream: Stream, mask: Mask, channels: Channels, strategy: Strategy | None = None
     ) -> None:
         self.stream, self._mask = stream, mask
         self.skipped = misfits(stream, mask, channels)
-        plan = plan or make_plan(stream, mask, channels)
+        strategy = strategy or choose_strategy(stream, mask, channels)
         self._downconverters = Downconverters(stream, mask)
         self._fft: FftBank | None = None
         self._engines: list[Downconverters | FftBank] = [self._downconverters]
         self._next_trial = _FIRST_TRIAL
         self._lanes: dict[AnyGroup, int] = {}
         self._next_lane = 0
-        self._arrange(plan, channels)
+        self._arrange(strategy, channels)
 
     @property
     def latency(self) -> float:
@@ -73,7 +73,7 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def describe(self, stream: Stream) -> Streams:
         """The lanes, for an input so described. A lane keeps its number while it lasts."""
-        members = _members(self._plan.groups).items()
+        members = _members(self._strategy.groups).items()
         return tuple(
             _lane(stream, self._mask, self._lanes[group], group.out_rate, keys, self._channels)
             for group, keys in members
@@ -81,17 +81,17 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def warm_up(self) -> None:
         """Load the kernels, by running every stage on silence. `seek` must come next."""
-        frames = [route.coarse.size for route in self._plan.routes.values()]
+        frames = [route.coarse.size for route in self._strategy.routes.values()]
         silence = self.stream.zeros(max(frames, default=1))
         self._downconverters(silence)
         if self._fft:
-            self._fft(self.stream.zeros(self._fft.plan.length))
+            self._fft(self.stream.zeros(self._fft.framing.length))
 
     def prepare(self, key: int, channel: ChannelSpec) -> None:
         """Make the designs and load the kernels that `set` will need. Changes nothing."""
-        groups, routes, fft = self._with(self._plan, key, channel)
+        groups, routes, fft = self._with(self._strategy, key, channel)
         route = {key: routes[key]} if key in routes else {}
-        alone = Plan({key: groups[key]}, route, None if route else fft)
+        alone = Strategy({key: groups[key]}, route, None if route else fft)
         session = Session(self.stream, self._mask, {key: channel}, alone)
         session.check_latency()
         session.warm_up()
@@ -106,25 +106,27 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def set(self, key: int, channel: ChannelSpec) -> None:
         """Add a channel, or move one within its lane."""
-        self._arrange(self._with(self._plan, key, channel), {**self._channels, key: channel})
+        self._arrange(self._with(self._strategy, key, channel), {**self._channels, key: channel})
         self.skipped.pop(key, None)
 
     def remove(self, key: int) -> None:
-        self._arrange(_without(self._plan, [key]), self._channels)
+        self._arrange(_without(self._strategy, [key]), self._channels)
 
     def change(self, added: Channels, removed: Collection[int], narrowest: ChannelSpec) -> None:
         """Add and remove many channels. Those that go on keep their engine.
 
         It may start overlap-save for the added and later ones, with room for the `narrowest`.
         """
-        plan, channels = _without(self._plan, removed), {**self._channels, **added}
-        if not plan.fft and (count := len(plan.groups) + len(added)) >= self._next_trial:
-            expected = [channels[key] for key in (*plan.groups, *added)]
-            plan = plan._replace(fft=paying_fft(self.stream, self._mask, expected, narrowest))
+        strategy, channels = _without(self._strategy, removed), {**self._channels, **added}
+        if not strategy.fft and (count := len(strategy.groups) + len(added)) >= self._next_trial:
+            expected = [channels[key] for key in (*strategy.groups, *added)]
+            strategy = strategy._replace(
+                fft=paying_fft(self.stream, self._mask, expected, narrowest)
+            )
             self._next_trial = 2 * count
         for key, channel in added.items():
-            plan = self._with(plan, key, channel)
-        self._arrange(plan, channels)
+            strategy = self._with(strategy, key, channel)
+        self._arrange(strategy, channels)
 
     def seek(self, index: int) -> None:
         for engine in self._engines:
@@ -145,47 +147,52 @@ class Session(BufferingEngine[list[LaneSamples]]):
 
     def explain(self) -> str:
         return explain(
-            self.stream, self._mask, self._plan, self._channels, self._downconverters, self.latency
+            self.stream,
+            self._mask,
+            self._strategy,
+            self._channels,
+            self._downconverters,
+            self.latency,
         )
 
-    def _with(self, plan: Plan, key: int, channel: ChannelSpec) -> Plan:
-        """The plan with one more channel, or one moved, and the running stages as they are."""
+    def _with(self, strategy: Strategy, key: int, channel: ChannelSpec) -> Strategy:
+        """The strategy with one more channel, or one moved, and the running stages as they are."""
         if misfit := self._mask.misfit(channel, self.stream):
             raise RequestError(misfit)
-        groups, routes, fft = plan
-        group = (
-            fft and key not in routes and FftPlanner(self.stream, self._mask).group(fft, channel)
-        )
+        groups, routes, fft = strategy
+        group = fft and key not in routes and FftSizer(self.stream, self._mask).group(fft, channel)
         if group:
-            return Plan(groups | {key: group}, routes, fft)
-        planner = Planner(self.stream, self._mask)
+            return Strategy(groups | {key: group}, routes, fft)
+        router = Router(self.stream, self._mask)
         running = dict.fromkeys(route.coarse for route in routes.values())
         if key in routes:
-            route = planner.move(channel, routes[key].coarse.size, running)
+            route = router.move(channel, routes[key].coarse.size, running)
         else:
-            route = planner.join(channel, running)
-        return Plan(groups | {key: route.group}, routes | {key: route}, fft)
+            route = router.join(channel, running)
+        return Strategy(groups | {key: route.group}, routes | {key: route}, fft)
 
-    def _arrange(self, plan: Plan, channels: Channels) -> None:
-        self._downconverters.arrange(plan.routes, channels)
-        if plan.fft and not self._fft:
-            self._fft = FftBank(self.stream, self._mask, plan.fft)
+    def _arrange(self, strategy: Strategy, channels: Channels) -> None:
+        self._downconverters.arrange(strategy.routes, channels)
+        if strategy.fft and not self._fft:
+            self._fft = FftBank(self.stream, self._mask, strategy.fft)
             self._fft.seek(self._downconverters.position)
             self._engines.append(self._fft)
         if self._fft:
-            groups = {key: g for key, g in plan.groups.items() if isinstance(g, FftGroup)}
+            groups = {key: g for key, g in strategy.groups.items() if isinstance(g, FftGroup)}
             self._fft.arrange(_members(groups), channels)
-        self._plan, self._channels = plan, {key: channels[key] for key in plan.groups}
+        self._strategy, self._channels = strategy, {key: channels[key] for key in strategy.groups}
         before, self._lanes = self._lanes, {}
-        for group in _members(plan.groups):
+        for group in _members(strategy.groups):
             self._lanes[group] = before.get(group, self._next_lane)
             self._next_lane += group not in before
 
 
-def _without(plan: Plan, keys: Collection[int]) -> Plan:
-    groups = {key: group for key, group in plan.groups.items() if key not in keys}
-    return Plan(
-        groups, {key: route for key, route in plan.routes.items() if key in groups}, plan.fft
+def _without(strategy: Strategy, keys: Collection[int]) -> Strategy:
+    groups = {key: group for key, group in strategy.groups.items() if key not in keys}
+    return Strategy(
+        groups,
+        {key: route for key, route in strategy.routes.items() if key in groups},
+        strategy.fft,
     )
 
 

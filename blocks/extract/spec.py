@@ -77,7 +77,7 @@ class Mask:
     headroom: float = 1.25
     """The lowest output rate, in widths."""
     latency: float | None = None
-    """Seconds that no plan may exceed. With None, `bound` is a wish."""
+    """Seconds that no strategy may exceed. With None, `bound` is a wish."""
 
     @property
     def bound(self) -> float:

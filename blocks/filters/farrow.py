@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...design.allpass import Reals
-from ...kernels.filters.farrow import BITS, interpolate, interpolate_real, plan_farrow
+from ...kernels.filters.farrow import BITS, interpolate, interpolate_real, prepare_farrow
 from ...kernels.memory import empty_output, readable
 from ..core.engine import RowEngine
 from ..core.stream import Samples
@@ -40,7 +40,7 @@ class Farrow(RowEngine):
             round(float(delay) * _ONE) - (table.shape[2] // 2 - 1) * _ONE
             for table, delay in zip(tables, delays, strict=True)
         ]
-        self._tables = plan_farrow(tables, shifts, real=self._real)
+        self._tables = prepare_farrow(tables, shifts, real=self._real)
         self._back = min(shifts)
         self._ahead = max(s + (t.shape[2] - 1) * _ONE for s, t in zip(shifts, tables, strict=True))
         self._held = np.pad(self._held, ((0, 1), (0, 0)))[list(former)]

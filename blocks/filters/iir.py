@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...design.statespace import StateSpace
-from ...kernels.filters.block_iir import MOVE, NO_BUTTERFLY, advance, iir_cost, plan_iir
+from ...kernels.filters.block_iir import MOVE, NO_BUTTERFLY, advance, iir_cost, prepare_iir
 from ...kernels.memory import aligned_zeros, empty_output, readable
 from ..core.stream import Samples
 
@@ -51,8 +51,8 @@ class BlockIir:
             key=lambda steps: iir_cost(columns, steps * inputs, steps * outputs, states) / steps,
         )
         matrices = np.repeat([self._matrix(path) for path in self._paths], self._parts, axis=0)
-        self._plan = plan_iir(matrices, states, rows, butterfly)
-        self._records = aligned_zeros(signals, self._plan.scratch.shape[1])
+        self._iir = prepare_iir(matrices, states, rows, butterfly)
+        self._records = aligned_zeros(signals, self._iir.scratch.shape[1])
         self._held = 0
 
     def __call__(self, samples: Samples) -> Samples:
@@ -61,9 +61,9 @@ class BlockIir:
         source = floats.reshape(len(self._records), self._rows[0], floats.shape[-1])
         given, total = self._due(self._held), self._held + source.shape[2]
         target = empty_output((len(source), self._rows[1], self._due(total) - given), floats.dtype)
-        if advance(self._plan, self._records, source, self._held, target, given) and self._report:
+        if advance(self._iir, self._records, source, self._held, target, given) and self._report:
             self._report(samples)
-        self._held = total % self._plan.takes
+        self._held = total % self._iir.takes
         return target.view(np.complex64) if self._parts == 2 else target
 
     def clear(self, floats: int = 0) -> None:
@@ -75,7 +75,7 @@ class BlockIir:
         """A view of the state after the last sample, by signal, state and part, for one path."""
         (system,), signals = self._paths, len(self._records)
         record = self._records.reshape(signals, -1, self._parts)
-        at = self._plan.state_at // self._parts
+        at = self._iir.state_at // self._parts
         state = record[:, at : at + len(system.a)]
         if self._held:
             order = self._by_row(system.b.shape[1], 0)

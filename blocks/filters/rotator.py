@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.filters.nco import Nco, continued, plan_nco, rotate
+from ...kernels.filters.nco import Nco, continued, prepare_nco, rotate
 from ...kernels.memory import empty_rows, readable
 from ..core.block import Block, check_rate_known
 from ..core.stream import Samples, Stream, checked_hertz
@@ -53,7 +53,7 @@ class Rotator(Block):
             self.retuned()
 
     def retuned(self) -> None:
-        nco = plan_nco([self.shift], self.stream.rate)
+        nco = prepare_nco([self.shift], self.stream.rate)
         self._nco = continued(self._nco, nco, self.position) if self._nco else nco
 
     def settling(self, db: float) -> int:

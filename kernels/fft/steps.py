@@ -1,7 +1,7 @@
 """Breaks X_k = Σ_p x_p exp(-2πj kp/M), for any M, into a list of steps for `dft.transform`.
 
-The method is a mixed-radix FFT (radices 2 to 5, 8 and 12), Bluestein's algorithm if M has a larger
-prime factor, or direct sums if few bins are wanted.
+The method is a mixed-radix FFT (radices 2 to 5, 8, 12 and 16), Bluestein's algorithm if M has a
+larger prime factor, or direct sums if few bins are wanted.
 
 Layout: steps address rows of an FFT buffer. x_p starts in row p, and rows from M on are scratch.
 The outputs are not reordered: `Schedule` says which row holds each bin.
@@ -98,10 +98,10 @@ def _twiddles(numerators: NDArray[np.integer], denominator: int) -> NDArray[np.c
     return np.asarray(np.exp(-2j * np.pi * (numerators % denominator / denominator)))
 
 
-def radices(size: int, *, narrow: bool = False) -> list[int] | None:
+def radices(size: int, *, narrow: bool = False, registers: int = REGISTERS) -> list[int] | None:
     """The radices of a size, or None if it has a prime factor above 5."""
-    last = [radix for radix in LAST_RADICES if narrow and size % radix == 0][:1]
-    factors, size = [], size // math.prod(last)
+    last = [radix for radix in LAST_RADICES if narrow and size % radix == 0 and radix < registers]
+    factors, size = [], size // math.prod(last[:1])
     for radix in (5, 3, 2):
         while size % radix == 0:
             factors.append(radix)
@@ -109,13 +109,14 @@ def radices(size: int, *, narrow: bool = False) -> list[int] | None:
     if size > 1:
         return None
     twos = factors.count(2)
-    if narrow or REGISTERS > 16:
+    if narrow or registers > 16:
         eights = max(twos // 3 - (twos % 3 == 1), 0)
     else:  # Radix 8 runs short of registers, and pays only where it saves a pass through L2.
         eights = 2 if twos >= 8 and twos % 2 == 0 else twos % 2 if twos >= 3 else 0
     fours, rest = divmod(twos - 3 * eights, 2)
-    mixed = [8] * eights + [2] * rest + [4] * fours
-    return factors[: len(factors) - twos] + (mixed if REGISTERS == 16 else sorted(mixed)) + last
+    even = [8] * eights + [2] * rest + [4] * fours
+    # The last pass is fused with a bank's stores, so it takes the largest radix that fits.
+    return factors[: len(factors) - twos] + (sorted(even) if registers > 16 else even) + last[:1]
 
 
 class _Steps:

@@ -34,7 +34,7 @@ NO_BUTTERFLY, BUTTERFLY, BUTTERFLY_J = range(3)
 """The output rows: as computed, or a ± b of two paths a and b, or a ± jb."""
 
 _repeat1, _repeat2, _repeat4 = (shuffle([*range(n)] * (GROUP // n)) for n in (1, 2, 4))
-# Shuffles that pick either path. None crosses a 128-bit boundary; the plan orders W to suit.
+# Shuffles that pick either path. None crosses a 128-bit boundary; `prepare_iir` orders W to suit.
 _QUARTERS = [0, 2, 1, 3]
 _first_real = shuffle([0, 2, 8, 10, 4, 6, 12, 14])
 _second_real = shuffle([1, 3, 9, 11, 5, 7, 13, 15])
@@ -43,7 +43,7 @@ _second_complex = shuffle([2, 3, 10, 11, 6, 7, 14, 15])
 _second_times_j = shuffle([3, 2, 11, 10, 7, 6, 15, 14], negate=range(0, MOVE, 2))
 
 
-class IirPlan(NamedTuple):
+class IirMatrices(NamedTuple):
     """The matrices for one block, and the layout of the scratch buffer. Sizes count floats."""
 
     weights: Floats
@@ -62,10 +62,10 @@ class IirPlan(NamedTuple):
     """The same for the output."""
 
 
-def plan_iir(
+def prepare_iir(
     matrices: NDArray[np.float64], states: int, rows: tuple[int, int], butterfly: int
-) -> IirPlan:
-    """Plan the filter in which `[next state, outputs] = matrix @ [inputs, state]` in each column.
+) -> IirMatrices:
+    """The filter in which `[next state, outputs] = matrix @ [inputs, state]` in each column.
 
     Inputs and outputs are ordered by row and then by time. `rows` counts the input and output rows.
     """
@@ -94,7 +94,7 @@ def plan_iir(
         output_offsets = offsets(outputs_at, outputs, 2 * MOVE, 1).repeat(rows[1], axis=0)
     else:
         output_offsets = offsets(outputs_at, outputs, MOVE, rows[1])
-    return IirPlan(
+    return IirMatrices(
         weights,
         columns,
         butterfly,
@@ -125,16 +125,16 @@ def _term(scratch: Floats, at: int, columns: int) -> Vector:
 
 
 @inline
-def _products(plan: IirPlan, count: int, source: Floats, ahead: int, columns: int) -> None:
-    weights, scratch, record = plan.weights, plan.scratch, plan.scratch.shape[1]
-    inputs_at, start = plan.input_offsets[0, 0], 0
+def _products(iir: IirMatrices, count: int, source: Floats, ahead: int, columns: int) -> None:
+    weights, scratch, record = iir.weights, iir.scratch, iir.scratch.shape[1]
+    inputs_at, start = iir.input_offsets[0, 0], 0
     for _ in range(count):
-        fetched, ahead = ahead, ahead + plan.takes
+        fetched, ahead = ahead, ahead + iir.takes
         while fetched < ahead:
             prefetch(source, fetched)
             prefetch(source, fetched + LINE)
             fetched += 2 * LINE
-        at, write = 0, start + record + plan.state_at
+        at, write = 0, start + record + iir.state_at
         while at < weights.size:
             even = odd = splat(0, GROUP)
             read, end = start + inputs_at, at + weights.shape[1] * GROUP
@@ -153,37 +153,37 @@ def _products(plan: IirPlan, count: int, source: Floats, ahead: int, columns: in
 
 
 @routine
-def _multiply(plan: IirPlan, count: int, source: Floats, ahead: int) -> None:
+def _multiply(iir: IirMatrices, count: int, source: Floats, ahead: int) -> None:
     """Compute `count` blocks, and prefetch the input of as many more from `source[ahead]` on."""
     # With a constant, each case becomes a loop without branches.
-    if plan.columns == 1:
-        _products(plan, count, source, ahead, 1)
-    elif plan.columns == 2:
-        _products(plan, count, source, ahead, 2)
+    if iir.columns == 1:
+        _products(iir, count, source, ahead, 1)
+    elif iir.columns == 2:
+        _products(iir, count, source, ahead, 2)
     else:
-        _products(plan, count, source, ahead, 4)
+        _products(iir, count, source, ahead, 4)
 
 
 @inline
-def _output(plan: IirPlan, at: int, sign: np.float32) -> Vector:
+def _output(iir: IirMatrices, at: int, sign: np.float32) -> Vector:
     """MOVE floats of output, through the butterfly if there is one. `sign` picks a + b or a - b."""
-    if plan.butterfly == NO_BUTTERFLY:
-        return load(plan.scratch, at, MOVE)
-    a, b = load(plan.scratch, at, MOVE), load(plan.scratch, at + MOVE, MOVE)
-    if plan.columns == 2:
+    if iir.butterfly == NO_BUTTERFLY:
+        return load(iir.scratch, at, MOVE)
+    a, b = load(iir.scratch, at, MOVE), load(iir.scratch, at + MOVE, MOVE)
+    if iir.columns == 2:
         return _first_real(a, b) + _second_real(a, b) * sign
-    if plan.butterfly == BUTTERFLY:
+    if iir.butterfly == BUTTERFLY:
         return _first_complex(a, b) + _second_complex(a, b) * sign
     return _first_complex(a, b) + _second_times_j(a, b) * sign
 
 
 @routine
-def _copy_in(plan: IirPlan, row: int, first: int, end: int, source: Floats, shift: int) -> bool:
+def _copy_in(iir: IirMatrices, row: int, first: int, end: int, source: Floats, shift: int) -> bool:
     """Copy floats `first` to `end` of an input row from `source[shift:]` to the scratch buffer.
 
     Returns whether a non-finite value was set to zero.
     """
-    scratch, offsets, nonfinite = plan.scratch, plan.input_offsets[row], False
+    scratch, offsets, nonfinite = iir.scratch, iir.input_offsets[row], False
     for move in range(-(-first // MOVE), end // MOVE):
         floats = load(source, shift + move * MOVE, MOVE)
         if any_nonfinite(floats):
@@ -199,16 +199,16 @@ def _copy_in(plan: IirPlan, row: int, first: int, end: int, source: Floats, shif
 
 
 @routine
-def _copy_out(plan: IirPlan, row: int, first: int, end: int, target: Floats, shift: int) -> None:
+def _copy_out(iir: IirMatrices, row: int, first: int, end: int, target: Floats, shift: int) -> None:
     """Copy floats `first` to `end` of an output row from the scratch buffer to `target[shift:]`."""
-    scratch, offsets, sign = plan.scratch, plan.output_offsets[row], np.float32(1 - 2 * row)
+    scratch, offsets, sign = iir.scratch, iir.output_offsets[row], np.float32(1 - 2 * row)
     for move in range(-(-first // MOVE), end // MOVE):
-        store(target, shift + move * MOVE, _output(plan, offsets[np.uintp(move)], sign))
+        store(target, shift + move * MOVE, _output(iir, offsets[np.uintp(move)], sign))
     spare = scratch.size - scratch.shape[1]  # The last record has no inputs.
     for at in (first, end - end % MOVE):
         count = min(end - at, MOVE - at % MOVE)
         if at >= first and 0 < count < MOVE:
-            store(scratch, spare, _output(plan, offsets[at // MOVE], sign))
+            store(scratch, spare, _output(iir, offsets[at // MOVE], sign))
             store_first(target, shift + at, load(scratch, spare + at % MOVE, MOVE), count)
 
 
@@ -221,7 +221,7 @@ def _copy_record(source: Floats, read: int, target: Floats, write: int) -> None:
 
 @monomorphic_kernel
 def advance(
-    plan: IirPlan, records: Floats, source: Floats, held: int, target: Floats, given: int
+    iir: IirMatrices, records: Floats, source: Floats, held: int, target: Floats, given: int
 ) -> bool:
     """Filter `source` into `target`, both of shape (signals, rows, floats).
 
@@ -232,10 +232,10 @@ def advance(
     mode = flush_subnormals()
     signals, rows_in, length_in = source.shape
     _, rows_out, length_out = target.shape
-    scratch, nonfinite = plan.scratch, False
+    scratch, nonfinite = iir.scratch, False
     capacity_in, capacity_out = (
-        MOVE * plan.input_offsets.shape[1],
-        MOVE * plan.output_offsets.shape[1],
+        MOVE * iir.input_offsets.shape[1],
+        MOVE * iir.output_offsets.shape[1],
     )
     for signal in range(signals):
         _copy_record(records, signal, scratch, 0)
@@ -247,12 +247,12 @@ def advance(
             )
             for row in range(rows_in):
                 shift = (signal * rows_in + row) * length_in + read
-                nonfinite |= _copy_in(plan, row, max(-read, 0), filled, source, shift)
-            _multiply(plan, -(-filled // plan.takes), source, shift + capacity_in)
+                nonfinite |= _copy_in(iir, row, max(-read, 0), filled, source, shift)
+            _multiply(iir, -(-filled // iir.takes), source, shift + capacity_in)
             for row in range(rows_out):
                 shift = (signal * rows_out + row) * length_out + write
-                _copy_out(plan, row, max(-write, 0), ready, target, shift)
-            _copy_record(scratch, filled // plan.takes, scratch, 0)
+                _copy_out(iir, row, max(-write, 0), ready, target, shift)
+            _copy_record(scratch, filled // iir.takes, scratch, 0)
             read, write = read + capacity_in, write + capacity_out
         _copy_record(scratch, 0, records, signal)
     restore(mode)

@@ -89,14 +89,14 @@ def _sum(
 
 @routine
 def _frames(
-    plan: Downconverter, angle: float, band: Floats, out: Floats, first: int, end: int
+    bank: Downconverter, angle: float, band: Floats, out: Floats, first: int, end: int
 ) -> bool:
     """Compute outputs `first` to `end` from the start of `band`. `angle` is output 0's phase."""
-    terms, shifted = plan.terms, plan.phase_step != 0
+    terms, shifted = bank.terms, bank.phase_step != 0
     order, read, total = terms.shape[1] // 2 - 1, 0, splat(0.0, _WIDTH)
     phasor, advance = (
-        cmath.rect(1.0, angle + first * plan.phase_step),
-        cmath.rect(1.0, plan.phase_step),
+        cmath.rect(1.0, angle + first * bank.phase_step),
+        cmath.rect(1.0, bank.phase_step),
     )
     for write in range(2 * first, 2 * end, 2):
         # With constants, the loops over sections unroll.
@@ -109,28 +109,28 @@ def _frames(
         store(out, write, y)
         total = total + magnitudes
         phasor *= advance
-        read += plan.width
+        read += bank.width
     return bool(any_nonfinite(total))
 
 
 @monomorphic_kernel
 def downconvert(
-    plan: Downconverter, angle: float, held: int, whole: Floats, band: Floats, out: Floats
+    bank: Downconverter, angle: float, held: int, whole: Floats, band: Floats, out: Floats
 ) -> bool:
-    """Fill `out` from the `held` floats in `plan.frame` and then `band`, and keep the remainder.
+    """Fill `out` from the `held` floats in `bank.frame` and then `band`, and keep the remainder.
 
-    `whole` is a read-only view of `plan.frame`, so that it has the same numba type as `band`.
+    `whole` is a read-only view of `bank.frame`, so that it has the same numba type as `band`.
     Returns whether `band` may hold a non-finite value, which would spoil the output and the state.
     """
     mode = flush_subnormals()
-    width, frame, count = plan.width, plan.frame, out.size // 2
+    width, frame, count = bank.width, bank.frame, out.size // 2
     done = read = 0
     suspect = False
     while read < band.size:
         # The last vector of a frame may reach beyond it, but must not reach beyond the band.
         direct = 0 if held else (band.size - read - frame.size) // width + 1
         if direct > 0:
-            suspect |= _frames(plan, angle, band[read:], out, done, done + direct)
+            suspect |= _frames(bank, angle, band[read:], out, done, done + direct)
             done, read = done + direct, read + direct * width
             continue
         taken = min(width - held, band.size - read)
@@ -139,7 +139,7 @@ def downconvert(
             suspect |= not abs(value) <= LARGEST
         held, read = 0, read + taken
         if done < count:
-            _frames(plan, angle, whole, out, done, done + 1)
+            _frames(bank, angle, whole, out, done, done + 1)
             done += 1
     restore(mode)
     return suspect

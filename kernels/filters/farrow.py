@@ -44,7 +44,7 @@ class FarrowTables(NamedTuple):
     fractions: NDArray[np.uint64]
 
 
-def plan_farrow(
+def prepare_farrow(
     tables: Sequence[NDArray[np.float64]], shifts: Sequence[int], *, real: bool = False
 ) -> FarrowTables:
     """Pack a table of shape (segments, 4, taps) and a shift, in 2**-64 samples, for each row."""

@@ -41,7 +41,7 @@ class Nco(NamedTuple):
     """Each oscillator's first run: cosines, then sines, each doubled to match a complex sample."""
 
 
-def plan_nco(shifts: Sequence[float], rate: float) -> Nco:
+def prepare_nco(shifts: Sequence[float], rate: float) -> Nco:
     """Oscillators at these frequencies, in the units of `rate`, with phase zero at sample 0."""
     exact = (Fraction(float(shift)) / Fraction(float(rate)) for shift in shifts)
     steps = np.array([round(cycles * TURN) % TURN for cycles in exact], np.uint64)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks.extract.coarse import start_bank
-from phasebank.blocks.extract.planner import CoarseStage
+from phasebank.blocks.extract.router import CoarseStage
 from phasebank.blocks.extract.spec import Mask
 from phasebank.design import design_bank
 from support.signals import error_db, noise, through

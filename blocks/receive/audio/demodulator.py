@@ -9,7 +9,7 @@ import numpy as np
 
 from ....design.errors import RequestError
 from ....design.events import warn
-from ....kernels.filters.nco import Nco, plan_nco
+from ....kernels.filters.nco import Nco, prepare_nco
 from ....kernels.memory import readable
 from ....kernels.receive.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
 from ...core.rows import KEY_STRIDE
@@ -214,4 +214,4 @@ def _checked_band(band: tuple[float, float]) -> tuple[float, float]:
 
 
 def _nco(shifts: Sequence[float], rate: float) -> Nco | None:
-    return plan_nco(shifts, rate) if any(shifts) else None
+    return prepare_nco(shifts, rate) if any(shifts) else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....design.errors import RequestError
 from ....design.events import announce, warn
-from ....kernels.filters.nco import Nco, continued, plan_nco
+from ....kernels.filters.nco import Nco, continued, prepare_nco
 from ...core.block import Block
 from ...core.segments import SeekableSource
 from ...core.stream import Samples, Stream
@@ -90,7 +90,7 @@ class PpmCorrector(Block):
         while start < end or not parts:
             segment = min(max(start // self._length - self._first, 0), last)
             stop = end if segment == last else min((self._first + segment + 1) * self._length, end)
-            nco = plan_nco(self._shifts[segment].tolist(), self.stream.rate)
+            nco = prepare_nco(self._shifts[segment].tolist(), self.stream.rate)
             nco.origins[:] = np.ldexp(self._origins[segment], 64)
             part = np.ascontiguousarray(samples[..., start - self.position : stop - self.position])
             parts.append(rotated(part, nco, start))
@@ -234,7 +234,7 @@ class AutoPpm(Block):
         self._doubted_since, self._has_warned = math.inf, False
 
     def _planned(self) -> Nco:
-        return plan_nco([1e-6 * self.ppm * self.stream.frequencies[0]], self.stream.rate)
+        return prepare_nco([1e-6 * self.ppm * self.stream.frequencies[0]], self.stream.rate)
 
     def _tell(self, seconds: float) -> None:
         if not self._tracker.best:

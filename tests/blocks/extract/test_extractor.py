@@ -222,7 +222,7 @@ def test_changes_from_another_thread():
     np.testing.assert_array_equal(got, np.concatenate([steady(samples)[0] for _ in range(101)]))
 
 
-def test_the_planner_goes_by_cost_within_the_latency():
+def test_the_strategy_goes_by_cost_within_the_latency():
     places = np.random.default_rng(0).uniform(-4.9e6, 4.9e6, 100)
     assert "1 zone of" in Extractor([(places[0], 12.5e3)], rate=10e6).explain()
     many = [(f, 12.5e3) for f in places]

@@ -373,8 +373,8 @@ def _seconds_between(start: Any, end: Any) -> float:
 
 def _corrected(samples: Samples, run: SampleRun, ppm: float) -> Samples:
     """A fast oscillator tunes too high, so signals lie too low and must move up."""
-    from .....kernels.filters.nco import plan_nco  # Describing a file should not wait for numba.
+    from .....kernels.filters.nco import prepare_nco  # Describing a file should not wait for numba.
     from ....filters.rotator import rotated
 
-    nco = plan_nco((1e-6 * ppm * run.stream.frequencies).tolist(), run.stream.rate)
+    nco = prepare_nco((1e-6 * ppm * run.stream.frequencies).tolist(), run.stream.rate)
     return rotated(samples, nco, run.first)

@@ -60,7 +60,7 @@ class Route(NamedTuple):
         return FineGroup(self.coarse.size, self.decimation, self.out_rate)
 
 
-class Planner:
+class Router:
     """Routes channels of one mask through one stream."""
 
     def __init__(self, stream: Stream, mask: Mask) -> None:
@@ -68,7 +68,7 @@ class Planner:
         # Rounding to float32 spoils a recursive low-pass that is too narrow for its rate.
         self._least_share = min(0.1 * 10 ** (max(mask.attenuation - 85, 0) / 40), 0.25)
 
-    def plan(self, channels: Mapping[int, ChannelSpec]) -> dict[int, Route]:
+    def routes(self, channels: Mapping[int, ChannelSpec]) -> dict[int, Route]:
         """A route for each key. Octaves of width share a bank for as long as that pays."""
         widest_first = sorted(channels, key=lambda key: -channels[key].width)
         routes: dict[int, Route] = {}

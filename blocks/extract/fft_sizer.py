@@ -17,7 +17,7 @@ import numpy as np
 from ...design.allpass import Reals
 from ...design.multirate.overlap_save import gains, overlap
 from ...kernels.fft.large_fft import MULTIPLE
-from ...kernels.filters.fast_convolution import BATCH, LEAST_OUTPUTS
+from ...kernels.filters.fast_convolution import LEAST_OUTPUTS
 from ..core.stream import Stream
 from . import costs
 from .spec import ChannelSpec, Mask
@@ -37,7 +37,7 @@ _SMOOTH = sorted(
 _IS_SMOOTH = frozenset(_SMOOTH)
 
 
-class FftPlan(NamedTuple):
+class FftFraming(NamedTuple):
     """Block b transforms `length` samples from b · hop - lead on, and gives the next `hop`."""
 
     length: int
@@ -54,13 +54,13 @@ class FftGroup(NamedTuple):
     out_rate: float
 
 
-class FftPlanner:
+class FftSizer:
     def __init__(self, stream: Stream, mask: Mask) -> None:
         self._rate, self._real, self._mask = stream.rate, stream.real, mask
         self.db = max(mask.attenuation + _MARGIN, -20 * math.log10(mask.ripple / 25), 30)
 
-    def plan(self, channels: Iterable[ChannelSpec]) -> tuple[float, FftPlan] | None:
-        """The cheapest plan that holds all these channels within the latency, and its cost."""
+    def cheapest(self, channels: Iterable[ChannelSpec]) -> tuple[float, FftFraming] | None:
+        """The cheapest framing that holds all these channels within the latency, and its cost."""
         kinds = Counter((c.width, self._mask.out_rate(c)) for c in channels)
         if len(kinds) > 16:  # The commonest kinds and the extremes stand for their neighbours.
             ordered = sorted(kinds)
@@ -70,41 +70,43 @@ class FftPlanner:
                 merged[chosen[bisect.bisect_left(chosen, kind)]] += count
             kinds = merged
         specs = {ChannelSpec(0, *kind): count for kind, count in kinds.items()}
-        trials = ((self._cost(plan, specs), plan) for plan in self._blocks(specs))
+        trials = ((self._cost(framing, specs), framing) for framing in self._blocks(specs))
         best = min(trials, default=None)
         return best if best and best[0] < math.inf else None
 
-    def group(self, plan: FftPlan, channel: ChannelSpec) -> FftGroup | None:
-        """The channel's inverse FFT, or None if its filter or its latency does not fit the plan."""
-        out_rate, bin_width = self._mask.out_rate(channel), self._rate / plan.length
+    def group(self, framing: FftFraming, channel: ChannelSpec) -> FftGroup | None:
+        """The channel's inverse FFT, or None if its filter or latency does not fit the blocks."""
+        out_rate, bin_width = self._mask.out_rate(channel), self._rate / framing.length
         least = self._mask.stop * channel.width / RESAMPLED_BAND / bin_width
         # With the same size for an octave of widths, they fill the SIMD lanes together.
-        resampled = plan.parts << max(math.ceil(math.log2(least / plan.parts)), 0)
-        direct = plan.length * Fraction(out_rate) / Fraction(self._rate)
+        resampled = framing.parts << max(math.ceil(math.log2(least / framing.parts)), 0)
+        direct = framing.length * Fraction(out_rate) / Fraction(self._rate)
         sizes = [resampled]
-        if direct.denominator == 1 and direct in _IS_SMOOTH and direct % plan.parts == 0:
+        if direct.denominator == 1 and direct in _IS_SMOOTH and direct % framing.parts == 0:
             sizes.insert(direct > 4 * resampled, int(direct))
         for size in sizes:
             group = FftGroup(size, out_rate)
             reach = self._span(channel.width, size * bin_width, bin_width) / 2
-            fits = reach <= min(plan.lead, plan.length - plan.hop - plan.lead)
-            fits &= LEAST_OUTPUTS * plan.length / plan.hop <= size <= _MAX_INVERSE
-            if fits and self.latency(plan, group) <= self._mask.bound:
+            fits = reach <= min(framing.lead, framing.length - framing.hop - framing.lead)
+            fits &= LEAST_OUTPUTS * framing.length / framing.hop <= size <= _MAX_INVERSE
+            if fits and self.latency(framing, group) <= self._mask.bound:
                 return group
         return None
 
-    def is_direct(self, plan: FftPlan, group: FftGroup) -> bool:
+    def is_direct(self, framing: FftFraming, group: FftGroup) -> bool:
         """Whether the inverse FFT gives the output rate."""
-        return Fraction(group.size, plan.length) == Fraction(group.out_rate) / Fraction(self._rate)
+        return Fraction(group.size, framing.length) == Fraction(group.out_rate) / Fraction(
+            self._rate
+        )
 
-    def latency(self, plan: FftPlan, group: FftGroup) -> float:
+    def latency(self, framing: FftFraming, group: FftGroup) -> float:
         """The most seconds from an instant in the input to the output that shows it."""
-        resampler = 0 if self.is_direct(plan, group) else RESAMPLER_DELAY / group.size
-        return (plan.length * (1 + resampler) - plan.lead) / self._rate
+        resampler = 0 if self.is_direct(framing, group) else RESAMPLER_DELAY / group.size
+        return (framing.length * (1 + resampler) - framing.lead) / self._rate
 
-    def mask(self, plan: FftPlan, width: float, size: int) -> Reals:
+    def mask(self, framing: FftFraming, width: float, size: int) -> Reals:
         """The gain at each bin of a channel's slice, whose middle bin is nearest to its centre."""
-        bin_width = self._rate / plan.length
+        bin_width = self._rate / framing.length
         edge, stop = self._edges(width, size * bin_width, bin_width)
         return _mask(edge / bin_width, stop / bin_width, size, self.db)
 
@@ -117,7 +119,7 @@ class FftPlanner:
         edge, stop = self._edges(width, rate, bin_width)
         return overlap(self.db, (stop - edge) / self._rate) if stop > edge else math.inf
 
-    def _blocks(self, channels: Iterable[ChannelSpec]) -> Iterator[FftPlan]:
+    def _blocks(self, channels: Iterable[ChannelSpec]) -> Iterator[FftFraming]:
         kinds = [(c.width, self._mask.out_rate(c)) for c in channels]
         shortest = max(self._span(width, rate, 0) for width, rate in kinds)
         longest = min(self._mask.bound * self._rate + shortest, max(16 * shortest, 1 << 17))
@@ -127,29 +129,31 @@ class FftPlanner:
                 for parts in (p for p in _SMOOTH[7:27] if length % (2 * p) == 0):
                     lead = math.ceil(span / 2 * parts / length)
                     if (hop := parts - 2 * lead) >= 4:
-                        yield FftPlan(length, hop * length // parts, lead * length // parts, parts)
+                        yield FftFraming(
+                            length, hop * length // parts, lead * length // parts, parts
+                        )
 
-    def _cost(self, plan: FftPlan, channels: dict[ChannelSpec, int]) -> float:
+    def _cost(self, framing: FftFraming, channels: dict[ChannelSpec, int]) -> float:
         groups: Counter[FftGroup] = Counter()
         for channel, count in channels.items():
-            if (group := self.group(plan, channel)) is None:
+            if (group := self.group(framing, channel)) is None:
                 return math.inf
             groups[group] += count
-        return self.cost(plan, groups)
+        return self.cost(framing, groups)
 
-    def cost(self, plan: FftPlan, groups: Iterable[FftGroup]) -> float:
+    def cost(self, framing: FftFraming, groups: Iterable[FftGroup]) -> float:
         """About how many nanoseconds of one core each input sample takes."""
         sizes: Counter[int] = Counter()
         total = 0.0
         for group, count in Counter(groups).items():
             sizes[group.size] += count
-            if not self.is_direct(plan, group):
+            if not self.is_direct(framing, group):
                 total += costs.resampler(count * group.out_rate / self._rate)
         bins = sum(size * count for size, count in sizes.items())
-        block = costs.fft(plan.length >> self._real, bins << self._real)
+        block = costs.fft(framing.length >> self._real, bins << self._real)
         for size, count in sizes.items():
-            block += costs.inverse_ffts(size, count + -count % BATCH, self._real)
-        return total + block / plan.hop
+            block += costs.inverse_ffts(size, count, self._real)
+        return total + block / framing.hop
 
 
 @functools.lru_cache(maxsize=4096)
