@@ -6,6 +6,7 @@ Given numbers of channels, it measures only the first two tables, at those sizes
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -48,7 +49,9 @@ def liquid(channels: int, oversample: int = 1) -> Bank:
         taps = np.pad(taps * channels, channels // 2)
     banks = {str(n): Firpfbch(channels, taps, oversample) for n in range(4)}
     part = SAMPLES[: CHUNK // channels * channels]
-    times = race({name: partial(bank, part) for name, bank in banks.items()})
+    times = race(
+        {name: partial(bank, part) for name, bank in banks.items()}, clock=time.thread_time
+    )
     return checked(
         banks[min(times, key=lambda name: times[name].best)], channels, oversample=oversample
     )
@@ -88,10 +91,12 @@ def against_peers(channels: int, folder: Path) -> tuple[list[object], list[objec
         "numpy": checked(NumpyFir(channels, taps), channels),
         "copy": np.copy,
     }
-    fast: dict[str, Callable[[], object]]
-    fast = {name: streamed(bank, samples, chunk) for name, bank in ours.items()}
-    times = race(fast | {"C": tuned.streamed(samples)}, rounds=41)
-    times |= race({name: streamed(bank, samples, chunk) for name, bank in others.items()})
+    runners: dict[str, Callable[[], object]] = {
+        **{name: streamed(bank, samples, chunk) for name, bank in ours.items()},
+        "C": tuned.streamed(samples),
+        **{name: streamed(bank, samples, chunk) for name, bank in others.items()},
+    }
+    times = race(runners, rounds=15, clock=time.thread_time)
     speeds = [timing.speed(len(samples)) for timing in times.values()]
     theirs = "-"
     if channels <= 256:  # GNU Radio has a buffer and a port for each channel.
@@ -119,7 +124,7 @@ def variants() -> Iterator[list[object]]:
             "burst, then silence": streamed(Channelizer(64, edges=edges), burst),
         }
         runners |= {f"{edges}, {name}": run for name, run in cases.items()}
-    times = race(runners, rounds=15)
+    times = race(runners, rounds=15, clock=time.thread_time)
     peer = times.pop("liquid-dsp")
     for name, timing in times.items():
         yield [name, timing.speed(len(SAMPLES)), f"{peer.best / timing.best:.1f}"]
@@ -132,7 +137,7 @@ def oversampled() -> Iterator[list[object]]:
             bank = Channelizer(channels, oversample=2, phase=phase)
             banks = {"ours": checked(bank, channels, oversample=2), "peer": liquid(channels, 2)}
             runners = {name: streamed(each, SAMPLES) for name, each in banks.items()}
-            ours, peer = race(runners, rounds=11).values()
+            ours, peer = race(runners, rounds=11, clock=time.thread_time).values()
             cells += [f"{peer.best / ours.best:.1f}", ours.speed(len(SAMPLES))]
         yield [phase, *cells]
 

@@ -1,4 +1,4 @@
-"""What a flowgraph costs beside the bare block, from an array and from a file, and what the pipes carry."""
+"""What a flowgraph costs beside the bare block, from an array or a file, and what pipes carry."""
 
 import os
 import tempfile
@@ -56,7 +56,7 @@ def graphs() -> Iterator[list[object]]:
         }
         bare, *others = race(runners, rounds=25).values()
         shares = map(bare.median_ratio, others)
-        yield [channels, edges, bare.speed(len(SAMPLES)), *(f"{share:.0%}" for share in shares)]
+        yield [channels, edges, *(f"{share:.0%}" for share in shares)]
 
 
 def read_only(path: Path, size: int) -> None:
@@ -116,7 +116,6 @@ def main() -> None:
         [
             "channels",
             "edges",
-            "bare MS/s",
             f"chunks of {CHUNK:,}",
             "with the start",
             f"chunks of {LARGE_CHUNK:,}",

@@ -1,5 +1,6 @@
 """Where all-pass paths win and where FIR paths do: 64 channels, against the filter's sharpness."""
 
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -89,7 +90,7 @@ def rows() -> Iterator[list[str]]:
     for mask in MASKS:
         taps = exact_taps(*mask).astype(np.float32)
         runners[f"{mask} C"] = fastest(CHANNELS, taps, SAMPLES).streamed(SAMPLES)
-    times = race(runners, rounds=21)
+    times = race(runners, rounds=21, clock=time.thread_time)
     for mask, makers in every.items():
         passband, attenuation = mask
         speeds = {name: len(SAMPLES) / times[f"{mask} {name}"].best for name in (*makers, "C")}

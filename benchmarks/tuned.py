@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from phasebank.kernels.memory import whole_pages
 
 _ROWS = (8, 12, 16)
-_BATCH_SAMPLES = (1 << 9, 1 << 10)
+_BATCH_SAMPLES = (1 << 9, 1 << 10, 1 << 11)
 
 
 class TunedBank:
@@ -36,7 +36,7 @@ class TunedBank:
         return output.reshape(-1, self._channels).T
 
     def streamed(self, samples: NDArray[np.complex64]) -> Callable[[], float]:
-        """A runner that reads overlapping chunks where they lie, into a buffer that it reuses."""
+        """A runner that reads overlapping chunks where they lie, into one buffer, by CPU time."""
         batches = max(CHUNK // self._batch, 1)
         step = batches * self._batch
         starts = range(0, len(samples) - self._history - step + 1, step)
@@ -44,10 +44,10 @@ class TunedBank:
         target = pointer(output)
 
         def run(_keep: object = (samples, output)) -> float:
-            began = time.perf_counter()
+            began = time.thread_time()
             for chunk in chunks:
                 self._library.channelize(chunk, target, batches)
-            return (time.perf_counter() - began) * len(samples) / (len(chunks) * step)
+            return (time.thread_time() - began) * len(samples) / (len(chunks) * step)
 
         return run
 
@@ -57,7 +57,7 @@ def fastest(channels: int, taps: NDArray[np.float32], samples: NDArray[Any]) -> 
         (rows, max(size // channels // rows, 1) * rows) for rows in _ROWS for size in _BATCH_SAMPLES
     }
     banks = {str(each): TunedBank(channels, taps, *each) for each in blockings}
-    times = race({name: bank.streamed(samples) for name, bank in banks.items()})
+    times = race({name: bank.streamed(samples) for name, bank in banks.items()}, rounds=15)
     return banks[min(times, key=lambda name: times[name].best)]
 
 
