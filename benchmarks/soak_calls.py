@@ -14,7 +14,7 @@ from measure import noise
 
 import phasebank as pb
 from phasebank import blocks
-from phasebank.blocks.io.files.calls.log import INDEX
+from phasebank.blocks.io.files.calls import INDEX
 from phasebank.flowgraphs import Flowgraph
 
 RATE, LEVEL = 8000, -20

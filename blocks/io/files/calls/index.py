@@ -15,9 +15,9 @@ from ..formats.periods import JOURNAL, Header, is_period_name, period_at
 from ..formats.sigmf import COLLECTION, DATA, META
 from ..timestamps import BILLION
 from ..written import WrittenFile
+from . import INDEX
 from .captures import calls_in
 from .entries import SUFFIXES, call_in
-from .log import INDEX
 
 VERSION = 1
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from .....design.events import report
 from ..written import WrittenFile
+from . import INDEX
 
-INDEX = ".phasebank-calls.sqlite"
 _INTERVAL = 0.25
 """Seconds between transactions."""
 

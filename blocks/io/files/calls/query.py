@@ -15,8 +15,8 @@ from .....design.errors import RequestError
 from ..channel_choice import as_hertz, same_name
 from ..formats.periods import JOURNAL
 from ..timestamps import format_time, nanoseconds
+from . import INDEX
 from .index import VERSION, WHOLE_FILE, CallIndex, discard, is_damage
-from .log import INDEX
 
 _Result = TypeVar("_Result")
 Labeller = Callable[[str, float | None], str]

@@ -12,7 +12,7 @@ from .....design.errors import RequestError
 from .....design.events import warn
 from ....core.node import Source
 from ....core.stream import Stream
-from ..calls.log import INDEX
+from ..calls import INDEX
 from ..content import File, Pipe, is_pipe
 from ..recording import Recording
 from ..timestamps import format_time

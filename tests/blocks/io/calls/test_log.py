@@ -13,7 +13,7 @@ import pytest
 import phasebank as pb
 from phasebank.blocks import Chunk, FileSink, FileSource, RotatingSink
 from phasebank.blocks.io.files.archive import period_clock
-from phasebank.blocks.io.files.calls.log import INDEX
+from phasebank.blocks.io.files.calls import INDEX
 from phasebank.blocks.io.files.calls.query import find_calls
 from support.calls import RATE, call, in_order, opened, written
 from support.graphs import python, until
