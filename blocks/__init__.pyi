@@ -28,7 +28,6 @@ from .filters.tunable import TunableLowpass as TunableLowpass
 from .io.arrays import ArraySink as ArraySink
 from .io.arrays import ArraySource as ArraySource
 from .io.arrays import NullSink as NullSink
-from .io.display.rtl_power import RtlPowerSink as RtlPowerSink
 from .io.display.sink import ViewSink as ViewSink
 from .io.files.archive.rotation import RotatingSink as RotatingSink
 from .io.files.read.source import FileSource as FileSource
@@ -38,10 +37,11 @@ from .io.process.file_command import FileCommand as FileCommand
 from .io.process.sink import ProcessSink as ProcessSink
 from .io.radio.sink import SoapySink as SoapySink
 from .io.radio.source import SoapySource as SoapySource
+from .io.radio.sweep import SweepSource as SweepSource
 from .io.retrying import RetryingSink as RetryingSink
+from .io.sweep.rtl_power import RtlPowerSink as RtlPowerSink
 from .io.sweep.scanner import SweepScanner as SweepScanner
 from .io.sweep.signals import SweptSignal as SweptSignal
-from .io.sweep.source import SweepSource as SweepSource
 from .io.udp import UdpSink as UdpSink
 from .io.zmq.access import Access as Access
 from .io.zmq.control import ControlServer as ControlServer

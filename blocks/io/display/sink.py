@@ -4,9 +4,9 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from ....design.errors import RequestError
 from ....design.events import warn
@@ -23,14 +23,17 @@ from .window import Window
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...receive.scanner import Scanner
-    from ..sweep.scanner import SweepScanner
-    from ..sweep.source import SweepSource
+    from ...receive.detection.tracker import Signal
+    from ..radio.sweep import SweepSource
 
 _MIN_BINS, _DEFAULT_BINS, _MAX_BINS = 16, 1024, 16384
 _LIVE_HISTORY = 10.0
 # A token bucket of CPU time for a live stream: its rate as a share of real time, and its seconds.
 _SHARE, _RESERVE = 0.25, 0.05
+
+
+class SignalFinder(Protocol):
+    def signals_since(self, seconds: float) -> Sequence["Signal"]: ...
 
 
 def check_bins(bins: int | None) -> None:
@@ -79,7 +82,7 @@ class ViewSink(Sink):
         spacing: float | None = None,
         offset: float = 0.0,
         channels: Iterable[ChannelSpec] = (),
-        scanner: "Scanner | SweepScanner | None" = None,
+        scanner: SignalFinder | None = None,
         history: float | None = None,
         title: str = "",
         force: bool = False,

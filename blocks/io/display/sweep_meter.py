@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.stream import Chunk, Stream
 from ...core.units import format_hertz
-from ..sweep.hops import Hops
+from ..radio.hops import Hops
 from .history import Powers
 from .meters import Meter
 from .readings import Reading

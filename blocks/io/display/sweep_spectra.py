@@ -15,7 +15,7 @@ from scipy.ndimage import binary_dilation, median_filter
 
 from ...core.node import CHUNK
 from ...core.stream import Chunk, Stream
-from ..sweep.hops import DC_GUARD, PASSBAND, HopCounter, Hops
+from ..radio.hops import DC_GUARD, PASSBAND, HopCounter, Hops
 from .history import Powers
 from .spectra import Framer, Periodogram
 

@@ -1,1 +1,1 @@
-"""Sweeps: a radio that hops across a span wider than its sample rate."""
+"""What is made of a sweep: its list of signals, and a log of its spectra."""

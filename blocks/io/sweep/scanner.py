@@ -11,10 +11,12 @@ from ...core.stream import Chunk, Stream, Streams
 from ...extract.spec import ChannelSpec
 from ...receive.detection.channels import checked_step
 from ...receive.detection.spectrogram import fft_size
-from ...receive.scanner import RESOLUTION, Scanner, channel_for
-from .hops import HopCounter
+from ...receive.scanner import MIN_SNR, RESOLUTION, Scanner, channel_for
+from ..display.sweep_spectra import SweepSpectra, SweepSpectrum
+from ..radio.hops import HopCounter
+from ..radio.sweep import SweepSource
+from .plateaus import plateaus
 from .signals import SignalList, SweptSignal
-from .source import SweepSource
 
 _MIN_FRAMES = 8
 """FFT lengths in a hop. With fewer, the noise floor is too uncertain."""
@@ -38,8 +40,11 @@ class SweepScanner(Processor):
     """
 
     def __init__(self, sweep: SweepSource, **detection: Any) -> None:
+        ignore = detection["ignore"] = list(detection.get("ignore", ()))
         self._sweep, self._scanner = sweep, Scanner(**detection)
         self._resolution = detection.get("resolution", RESOLUTION)
+        self._min_snr = detection.get("min_snr", MIN_SNR)
+        self._ignored = [x if isinstance(x, ChannelSpec) else ChannelSpec(*x) for x in ignore]
         self._list: SignalList | None = None
         self._lock = threading.Lock()
         if detection.get("min_length", 0) >= sweep.dwell:
@@ -76,6 +81,7 @@ class SweepScanner(Processor):
             )
         self._scanner.open(streams)
         self._counter, self._list = HopCounter(hops), SignalList(hops)
+        self._spectra = SweepSpectra(hops, hops.rate / hops.min_fft)
 
     def work(self, chunk: Chunk) -> Iterable[Chunk]:
         counter, scanner = self._counter, self._scanner
@@ -88,4 +94,23 @@ class SweepScanner(Processor):
             with self._lock:
                 assert self._list and chunk.stream.center is not None
                 self._list.add(scanner.signals, chunk.stream.center, counter.sweep, counter.hop)
+        self._add_plateaus(self._spectra.add(chunk))
         return (chunk,)
+
+    def finish(self) -> Iterable[Chunk]:
+        if self._list and not self._spectra.sweeps:
+            self._add_plateaus(self._spectra.so_far())
+        return ()
+
+    def _add_plateaus(self, sweep: SweepSpectrum | None) -> None:
+        if sweep is None or self._list is None:
+            return
+        lowest, spacing = float(self._spectra.frequencies[0]), self._spectra.spacing
+        found = [
+            signal
+            for signal in plateaus(sweep, lowest, spacing, self._sweep.hops)
+            if signal.snr >= self._min_snr
+            and all(abs(signal.frequency - x.frequency) > x.width / 2 for x in self._ignored)
+        ]
+        with self._lock:
+            self._list.add_plateaus(found)

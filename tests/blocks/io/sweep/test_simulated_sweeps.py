@@ -13,7 +13,7 @@ from phasebank.blocks import (
     SweepSource,
     ViewSink,
 )
-from phasebank.blocks.io.sweep.hops import Hops
+from phasebank.blocks.io.radio.hops import Hops
 from phasebank.flowgraphs import Flowgraph
 from support.swept import RATE, START_NS, Emitter, SimulatedRadio
 
@@ -70,6 +70,39 @@ def test_each_signal_is_listed_once_wherever_it_falls():
         at_dc = emitter.frequency in HOPS.centers
         assert signal.level == pytest.approx(emitter.level, abs=3.5 if at_dc else 1)
         assert (signal.seen, signal.sweeps) == (2, 2)
+
+
+def test_signals_wider_than_a_hop_are_listed_once_and_hide_no_carrier():
+    wide = [Emitter(101.2e6, -20, 1.8e6), Emitter(103.2e6, -26, 2e6)]
+    found = scanned([*wide, Emitter(103.5e6, -30)], (100e6, 104.5e6), sweeps=1)
+    assert [s.frequency for s in found] == pytest.approx([101.2e6, 103.2e6, 103.5e6], abs=10e3)
+    assert [s.width for s in found[:2]] == pytest.approx([1.8e6, 2e6], rel=0.02)
+    assert [s.level for s in found[:2]] == pytest.approx([-20, -25], abs=1)
+
+
+def test_a_row_of_stations_and_a_step_of_the_floor_are_no_wide_signal():
+    stations = [Emitter(100.4e6 + 150e3 * k, -25, 110e3) for k in range(7)]
+    found = scanned(stations, sweeps=1, gains=lambda center: 7 * (center > 102e6))
+    strong = [signal.frequency for signal in found if signal.snr > 10]
+    assert strong == pytest.approx([station.frequency for station in stations], abs=9e3)
+    assert max(signal.width for signal in found) < 150e3
+
+
+def test_a_station_that_falls_into_lines_in_a_pause_is_one_signal():
+    def pause(sweep):
+        return sweep != 1
+
+    station = [Emitter(101e6, -20, 150e3, on=lambda n: n == 1), Emitter(101e6, -20, on=pause)]
+    station += [Emitter(101e6 + offset, -40, on=pause) for offset in (-57e3, -19e3, 19e3, 57e3)]
+    found = scanned([*station, Emitter(101.12e6, -40)], (100.5e6, 101.5e6), sweeps=3)
+    assert [signal.frequency for signal in found] == pytest.approx([101e6, 101.12e6], abs=3e3)
+    assert found[0].seen == 3 and 100e3 < found[0].width < 160e3
+
+
+def test_a_weak_signal_at_the_mirror_of_a_strong_one_is_kept():
+    center = HOPS.centers[3]
+    found = scanned([Emitter(center - 100e3, -15), Emitter(center + 100e3, -50)], sweeps=1)
+    assert [signal.frequency - center for signal in found] == pytest.approx([-1e5, 1e5], abs=500)
 
 
 def test_a_signal_is_counted_in_the_sweeps_that_passed_over_it():

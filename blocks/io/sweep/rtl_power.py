@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from ....design.errors import RequestError
 from ...core.node import Sink
 from ...core.stream import Chunk, Streams
+from ..display.spectra import NOISE_BINS
+from ..display.sweep_spectra import SweepSpectra, SweepSpectrum
 from ..files.write.folder import prepare_folder
 from ..files.write.overwrite import OverwritePolicy
-from ..sweep.source import SweepSource
-from .spectra import NOISE_BINS
-from .sweep_spectra import SweepSpectra, SweepSpectrum
+from ..radio.sweep import SweepSource
 
 _WIDEST_DEFAULT, _LEAST_DEFAULT_BINS = 10_000, 1000
 _MAX_BINS, _ROW_BINS = 1 << 20, 1024

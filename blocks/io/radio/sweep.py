@@ -14,8 +14,8 @@ from ...core.integer_chunk import chunk_of, unwidened
 from ...core.node import Source
 from ...core.stream import Chunk, Stream, Streams
 from ...core.units import format_hertz
-from ..radio.source import SoapySource
 from .hops import Hops
+from .source import SoapySource
 
 DWELL, SETTLING = 0.1, 0.05
 _MAX_SECONDS = 3600
