@@ -12,7 +12,7 @@ from .readings import Reading
 from .spectra import Framer, Periodogram
 
 _MAX_FFT = 1 << 20
-_NEARLY_ALL = 0.99
+_NEARLY_ALL, _WIDE = 0.99, 8192
 
 
 class Meter:
@@ -143,6 +143,8 @@ class SpanMeter(SpectrumMeter):
     def __init__(
         self, stream: Stream, bins: int, limits: tuple[float, float], span: float | None = None
     ) -> None:
+        # `read` may crop a span wider than the band, and what is left should have enough bins.
+        bins = round(np.clip(bins * (limits[1] - limits[0]) / stream.rate, bins, max(bins, _WIDE)))
         size = min(max(bins * stream.rate / (limits[1] - limits[0]), 16), _MAX_FFT)
         size = 4 * fft.prev_fast_len(int(size) // 4)
         Meter.__init__(self, stream, size, size // 2, span)

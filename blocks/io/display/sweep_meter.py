@@ -9,7 +9,7 @@ from .history import Powers
 from .meters import Meter
 from .readings import Reading
 from .spectra import NOISE_BINS
-from .sweep_spectra import SweepSpectra
+from .sweep_spectra import SweepSpectra, SweepSpectrum
 
 
 class SweepMeter(Meter):
@@ -22,6 +22,7 @@ class SweepMeter(Meter):
         edges = np.linspace(hops.low, hops.high, bins + 1)
         self._edges = np.round((edges - spectra.frequencies[0]) / spectra.spacing).astype(np.intp)
         self._hops, self._samples = hops, 0
+        self._partial: tuple[int, SweepSpectrum | None] = 0, None
         self._clear(stream, bins)
 
     def measure(self, chunk: Chunk, *, sparse: bool = False) -> None:
@@ -40,7 +41,7 @@ class SweepMeter(Meter):
 
     def read(self) -> Reading:
         reading, hops, sweeps = super().read(), self._hops, self._spectra.sweeps
-        if not sweeps and (part := self._spectra.so_far()):
+        if not sweeps and (part := self._part()):
             reading.table, reading.mean = self._pooled(part.peak)[None], self._pooled(part.mean)
             reading.times, reading.start_ns = (part.start, part.end), part.stream.start_ns
         elif (
@@ -52,6 +53,12 @@ class SweepMeter(Meter):
         count = f"{sweeps} sweep{'s' * (sweeps != 1)}" if sweeps else "part of a sweep"
         reading.notes = [count, f"RBW {format_hertz(resolution)}"]
         return reading
+
+    def _part(self) -> SweepSpectrum | None:
+        """The first sweep so far. Joining thousands of hops is slow, so it waits for 1% more."""
+        if self.frames > 1.01 * self._partial[0]:
+            self._partial = self.frames, self._spectra.so_far()
+        return self._partial[1]
 
     def _pooled(self, powers: Powers) -> Powers:
         """The highest in each column, so that a tone keeps its level."""

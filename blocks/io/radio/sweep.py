@@ -99,9 +99,7 @@ class SweepSource(Source):
                         return
                     yield from self._dwell(received, self._tune(received, center))
                     self._done += 1
-            except EOFError:
-                pass
-            finally:
+            except (EOFError, GeneratorExit):  # The radio's duration is over, or the graph stopped.
                 self._warn_if_incomplete()
 
     def stop(self) -> None:
