@@ -16,9 +16,10 @@ from .detection import SPANS
 _Mask = NDArray[np.bool_]
 EDGE = 10 ** (-26 / 10)
 """A lobe ends this far below its peak, unless it meets the noise or a valley first."""
-_BODY = 10 ** (-11 / 10)
-"""The centre lies midway between the outermost points this far below the power-weighted mean of the
-spectrum. The peak would not do, as it may be a spur on a wide signal."""
+_BODY = 10 ** (-12 / 10)
+"""The centre lies midway between the outermost points this far below the peak."""
+_MAX_CREST = 4.0
+"""The most by which that peak counts above the power-weighted mean, as it may be a spur."""
 _LEAST, _AHEAD = 1e-6, 16
 _SWITCH_PENALTY = 6.0
 """The log-likelihood that a change between on and off must gain."""
@@ -111,7 +112,7 @@ def measure_group(
     peak = sums = squares = 0.0
     for k in range(first, end):
         peak, sums, squares = max(peak, shape[k]), sums + shape[k], squares + float(shape[k]) ** 2
-    below, above = _extent(shape[first:end], _BODY * squares / sums)
+    below, above = _extent(shape[first:end], _BODY * min(peak, _MAX_CREST * squares / sums))
     center = (below + above) / 2
     # A strong signal ends where it nears the floor, or a slight rise around it would be its width.
     below, above = _extent(shape[first:end], min(max(2.0, EDGE * peak), 0.01 * peak))

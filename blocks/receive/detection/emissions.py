@@ -7,13 +7,15 @@ import numpy as np
 from ....kernels.memory import Floats, Indices
 from ....kernels.receive.lobes import measure_group
 from ....kernels.receive.spectrogram import NOISE_BANDWIDTH
-from .evidence import BRIEF, LINE_BINS, Lobes
+from .evidence import BRIEF, LINE_BINS, SLACK, Lobes
 from .floor import held_under_wide_signal, noise_floor, runs
 from .grouping import LobeGroup, group
 from .lobes import Keying, Whitened, brief_lobes, keying, sustained_lobes, widened
 from .spectrogram import Dwell
 
 _MAX_LOBES = 2048
+_WHOLE_BAND = 0.95
+"""What fills this share of the band is impulse noise, or a step in the gain."""
 _MAX_FLICKER = 10 ** (15 / 10)
 """Beside DC, against the floor. Anything stronger is taken for a keyed carrier."""
 
@@ -32,7 +34,7 @@ class Emission:
     """The Hz to which its sidelobes reach below and above its centre."""
     is_line: bool
     """Whether it is as narrow as an unmodulated carrier."""
-    is_steady: bool
+    is_whole: bool
     """Whether its envelope is constant, which a sidelobe's is not."""
     is_image: bool
     is_brief: bool
@@ -70,7 +72,7 @@ class EmissionFinder:
         present = np.asarray(on.any(axis=1))
         # A click that was widened over whole signals has their power, and is no longer brief.
         encloses = np.append(edges[1:, 1] <= edges[:-1, 1], False)
-        present &= ~encloses | (on.sum(axis=1) <= 2 * BRIEF)
+        present &= ~encloses | (on.sum(axis=1) <= BRIEF)
         if dwell.dc:  # The tail of a signal at one edge of a complex band reappears at the other.
             present[0] &= edges[0, 0] > 0 or excess[: edges[0, 1]].max() > excess[-1]
             present[-1] &= edges[-1, 1] < len(excess) or excess[edges[-1, 0] :].max() > excess[0]
@@ -81,8 +83,7 @@ class EmissionFinder:
         lobes = Lobes(edges[kept], power[kept], on[kept], clean[kept], excess, dwell.spacing)
         groups = group(lobes, whitened, dwell.dc)
         found = [_measure(dwell, whitened, floor, lobes, each) for each in groups]
-        # What fills the whole band is impulse noise, or a step in the gain.
-        return [each for each in found if each.width < 0.95 * len(floor) * dwell.spacing]
+        return [each for each in found if each.width < _WHOLE_BAND * len(floor) * dwell.spacing]
 
 
 def _has_flicker_noise(excess: Floats, dc: int) -> bool:
@@ -122,9 +123,16 @@ def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices, active: Keying
                 whitened.frames - counts[row]
             )
             first, end = widened(during / np.maximum(otherwise, 1), *lobes[row])
-            inside = (lobes[:, 0] < end) & (lobes[:, 1] > first)
-            kept &= ~(inside & brief & (on[:, on[row]].sum(axis=1) > counts / 2))
-            lobes[row], kept[row], brief[row] = (first, end), True, False
+            # It takes over the lobes of the same burst, and but for an impulse ends at any other.
+            same = (counts <= counts[row] + 2 * SLACK) & (on[:, on[row]].sum(axis=1) > counts / 2)
+            if end - first < _WHOLE_BAND * len(excess):
+                others, (own_first, own_end) = lobes[kept & ~same], lobes[row]
+                first = others[others[:, 1] <= own_first, 1].max(initial=first)
+                end = others[others[:, 0] >= own_end, 0].min(initial=end)
+            inside = kept & same & (lobes[:, 0] < end) & (lobes[:, 1] > first)
+            first, end = lobes[inside, 0].min(initial=first), lobes[inside, 1].max(initial=end)
+            kept &= ~inside
+            lobes[row], kept[row] = (first, end), True
     return lobes[kept]
 
 
@@ -135,7 +143,7 @@ def _measure(
     lobes: Lobes,
     found: LobeGroup,
 ) -> Emission:
-    members, skirts, is_image = found
+    members, skirts, is_whole, is_image = found
     if len(members) > 1:
         members = members[np.argsort(-lobes.frames[members], kind="stable")]
     on, scratch = np.zeros(whitened.frames, np.bool_), np.empty((2, len(floor)), np.float32)
@@ -153,7 +161,7 @@ def _measure(
         bursts=[(start, stop) for start, stop in dwell.times[runs(on)].tolist()],
         skirts=(below * dwell.spacing, above * dwell.spacing),
         is_line=width <= LINE_BINS,
-        is_steady=bool(lobes.is_steady[members[0]]),
+        is_whole=is_whole,
         is_image=is_image,
         is_brief=int(np.count_nonzero(on)) <= BRIEF,
     )

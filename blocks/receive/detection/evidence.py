@@ -14,9 +14,9 @@ from ....kernels.memory import Floats, Indices
 
 BRIEF = 20
 """Frames. A lobe that is on for no more is too short for its modulation to be compared."""
-LINE_BINS = 5.3
+LINE_BINS = 6
 """The window spreads an unmodulated carrier over fewer bins than this, 26 dB down."""
-_SLACK = 2
+SLACK = 2
 """Frames by which two lobes may disagree about one instant, since frames overlap."""
 _MIN_STEPS = 5
 """A correlation must rest on this many steps in power: one change of gain moves all lobes."""
@@ -198,8 +198,8 @@ def share_an_end(lobes: Lobes) -> Mask:
     within, shared = np.ones(lobes.gap.shape, np.bool_), np.zeros(lobes.gap.shape, np.bool_)
     for margin in first, after:
         later = margin[:, None] - margin
-        within &= later >= -_SLACK
-        shared |= (later <= _SLACK) & (margin > _SLACK)
+        within &= later >= -SLACK
+        shared |= (later <= SLACK) & (margin > SLACK)
     return within & shared
 
 
@@ -215,7 +215,7 @@ def _mean(values: NDArray[np.floating], counted: Mask | Floats) -> Floats:
 
 def _dilated(mask: Mask) -> Mask:
     longer = mask.copy()
-    for shift in range(1, _SLACK + 1):
+    for shift in range(1, SLACK + 1):
         longer[:, shift:] |= mask[:, :-shift]
         longer[:, :-shift] |= mask[:, shift:]
     return longer

@@ -38,6 +38,8 @@ class LobeGroup(NamedTuple):
     members: Indices
     skirts: list[int]
     """Its sidelobes, which do not count towards its width."""
+    is_whole: bool
+    """Whether its envelope is constant, which no sidelobe's is."""
     is_image: bool
 
 
@@ -45,11 +47,11 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
     """The lobes of each transmitter, the strongest first. `dc` is the bin of the band's centre."""
     count = len(lobes.edges)
     if count < 2:
-        return [LobeGroup(np.arange(1), [], False)] * count
+        return [LobeGroup(np.arange(1), [], bool(lobes.is_steady.all()), False)] * count
     narrower, varies = np.minimum.outer(lobes.width, lobes.width), lobes.varies
     touching = lobes.gap < np.maximum(narrower, LINE_BINS) / 2
     related = touching & (abs(lobes.correlation.score) > _SIGNIFICANT_IN_CONTACT) & varies[:, None]
-    weaker, simultaneous, ends = _much_weaker(lobes), coincident(lobes), share_an_end(lobes)
+    weaker, simultaneous = _much_weaker(lobes), coincident(lobes)
 
     images = _images(lobes, whitened, dc)
     copies = weaker & (related | simultaneous | _follows(lobes, weaker))
@@ -59,17 +61,17 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
     exchange = _exchange(lobes, usable)
     contact = (related & varies) | _notched(lobes, (varies & kept).nonzero()[0])
     one_burst = simultaneous & simultaneous.T & (lobes.gap < _BRIEF_REACH * narrower)
-    one_burst |= (lobes.gap < 0) & ends & _comparable(lobes.frames)  # Widened over each other.
     labels = _components(usable & (exchange | contact | one_burst))
     mirrored = _take_sidebands(lobes, whitened, labels, kept)
 
     # Keying makes skirts that are too weak to correlate. They lie beside it, and start or end so.
-    splatter = weaker & varies & ends & ~np.any(exchange, axis=1, keepdims=True)
+    is_tone = np.asarray(exchange.any(axis=1))
+    splatter = weaker & varies & share_an_end(lobes) & ~is_tone[:, None]
     has_skirts = splatter.any() or not kept.all()
     by_label: dict[int, list[int]] = {}
     for lobe in kept.nonzero()[0].tolist():
         by_label.setdefault(labels.item(lobe), []).append(lobe)
-    groups, left = [], kept.copy()
+    groups, left, is_whole = [], kept.copy(), is_tone | lobes.is_steady
     for leader in np.argsort(-lobes.level * lobes.frames).tolist():
         if left[leader]:
             members = np.array([k for k in by_label[labels.item(leader)] if left[k]])
@@ -77,7 +79,7 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
             if has_skirts:
                 skirts += _skirts(lobes, members, ~kept | (left & splatter[:, members].any(axis=1)))
                 left[skirts] = False
-            groups.append(LobeGroup(members, skirts, images.item(leader)))
+            groups.append(LobeGroup(members, skirts, is_whole.item(leader), images.item(leader)))
     return groups
 
 
@@ -89,8 +91,14 @@ def _exchange(lobes: Lobes, usable: Mask) -> Mask:
         # In a preamble, a tone is opposed to those of other transmitters too. Its own is nearest.
         opposed &= _comparable(swing)
         gap = np.where(opposed, lobes.gap, np.inf)
-        nearest = gap == gap.min(axis=1, keepdims=True)
-        opposed &= (nearest & nearest.T) | (lobes.aperiodic_score < -_SIGNIFICANT)
+        nearest = opposed & (gap == gap.min(axis=1, keepdims=True))
+        nearest &= nearest.T
+        # Two tones that account for each other need no more, even beside a simulcast. Of four
+        # tones, each accounts for only a third of another's swing.
+        slope = lobes.correlation.slope
+        is_paired = (nearest & (slope * slope.T > 0.5**2)).any(axis=1)
+        further = (lobes.aperiodic_score < -_SIGNIFICANT) & ~(is_paired & is_paired[:, None])
+        opposed &= nearest | further
     return np.asarray(opposed | (near & alternating(lobes) & _comparable(lobes.level)))
 
 

@@ -11,7 +11,7 @@ from .grouping import MUCH_WEAKER
 from .tracks import Bursts, Track, merged
 
 MAX_SIGNALS = 4096
-_MOSTLY = 0.8
+_MOSTLY = 0.9
 """The share of its time for which a signal must look like a spur, or an image, to be marked so."""
 
 Band = tuple[float, float]
@@ -108,11 +108,11 @@ def _parts(tracks: list[Track]) -> set[Track]:
         below, above = (max(strong.width / 2, side) for side in strong.skirts)
         first, end = (bisect_left(centers, strong.frequency + side) for side in (-below, above))
         for weak in tracks[first:end]:
-            is_faint = weak.power < min(MUCH_WEAKER, weak.noise / strong.noise) * strong.power
-            fits = (
-                weak.as_steady < weak.seconds / 2
-                or abs(weak.frequency - strong.frequency) < strong.width / 2
-            )
-            if is_faint and fits and weak.is_on_only_with(strong):
+            if weak.power >= min(MUCH_WEAKER, weak.noise / strong.noise) * strong.power:
+                continue
+            is_inside = abs(weak.frequency - strong.frequency) < strong.width / 2
+            # One dwell that takes a neighbour for a sidelobe must not hide it for good.
+            is_sidelobe = weak.as_whole < weak.seconds / 2 < strong.with_skirts
+            if (is_inside or is_sidelobe) and weak.is_on_only_with(strong):
                 found.add(weak)
     return found

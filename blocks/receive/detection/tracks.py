@@ -41,14 +41,20 @@ class Sighting(NamedTuple):
 
 
 class Track:
-    """The emissions of one transmitter. Frequency and width are means, weighted by energy."""
+    """The emissions of one transmitter. Frequency and width are means, weighted by energy.
+
+    Attributes:
+        seconds: How long it has been on. `as_line`, `as_image`, `as_whole` and `with_skirts` are
+            the parts of that in which it looked so.
+        pause: The shortest that parts two `bursts`. It grows to keep them within MAX_BURSTS.
+    """
 
     def __init__(self, emission: Emission) -> None:
         self.frequency, self.width, self.variance = emission.frequency, emission.width, 0.0
         self.power, self.noise, self.skirts = emission.power, emission.noise, emission.skirts
         self.seconds = seconds = sum(end - start for start, end in emission.bursts)
         self.as_line, self.as_image = seconds * emission.is_line, seconds * emission.is_image
-        self.as_steady = seconds * emission.is_steady
+        self.as_whole, self.with_skirts = seconds * emission.is_whole, seconds * any(self.skirts)
         # A dwell that shows just one tone of FSK, or a pause in speech, says little of the shape.
         self.weight = (
             self.power * seconds * self.width * (_BRIEF_WEIGHT if emission.is_brief else 1)
@@ -86,7 +92,8 @@ class Track:
         self.noise += (other.noise - self.noise) * other.seconds / (self.seconds + other.seconds)
         self.seconds += other.seconds
         self.as_line, self.as_image = self.as_line + other.as_line, self.as_image + other.as_image
-        self.as_steady += other.as_steady
+        self.as_whole += other.as_whole
+        self.with_skirts += other.with_skirts
         self.power = (ours + theirs) / self.seconds
         self.first = min(self.first, other.first)
         self.recent = sorted(self.recent + other.recent)[-MAX_SIGHTINGS:]
