@@ -48,8 +48,6 @@ class AutoExtractor(MultiLaneBlock):
     Args:
         width: The width of every channel in Hz. By default each suits its signal.
         min_width: Without `width`, the least width in Hz, such as a demodulator needs.
-        min_rate: Without `width` and `out_rate`, the least sample rate. Up to 0.8 times its rate a
-            channel widens with no break in its lane.
         step: Put the channels on multiples of so many Hz.
         close_after: Seconds of quiet after which a channel closes.
         max_channels: How many may be open at once. `counters()` tells how many were turned away.
@@ -82,7 +80,6 @@ class AutoExtractor(MultiLaneBlock):
         *,
         width: float | None = None,
         min_width: float = 0.0,
-        min_rate: float = 0.0,
         step: float | None = None,
         close_after: float = 2.0,
         max_channels: int = 32,
@@ -94,9 +91,8 @@ class AutoExtractor(MultiLaneBlock):
     ) -> None:
         if not 0 <= close_after < math.inf:
             raise RequestError(f"close_after= must be 0 seconds or more, not {close_after:g}")
-        for name, hertz in ("min_width", min_width), ("min_rate", min_rate):
-            if not 0 <= hertz < math.inf:
-                raise RequestError(f"{name}= must be 0 Hz or more, not {hertz:g}")
+        if not 0 <= min_width < math.inf:
+            raise RequestError(f"min_width= must be 0 Hz or more, not {min_width:g}")
         if min_length > MAX_MIN_LENGTH:
             raise RequestError(
                 f"min_length= is at most {MAX_MIN_LENGTH:g} s for automatic channels, which wait "
@@ -110,7 +106,7 @@ class AutoExtractor(MultiLaneBlock):
             min_snr=min_snr, resolution=resolution, min_length=min_length, ignore=ignore
         )
         self._options, self._resolution, self._min_length = options, resolution, min_length
-        self._min_width, self._min_rate, self._step = min_width, min_rate, checked_step(step)
+        self._min_width, self._step = min_width, checked_step(step)
         self.reset()
 
     @property
@@ -153,9 +149,8 @@ class AutoExtractor(MultiLaneBlock):
         with self.between_chunks():
             self._extractor = BatchExtractor(**self._options)
             self._scanner.reset()
-            has_fixed_rate = self._options.get("out_rate")
-            room = math.inf if has_fixed_rate else self._min_rate / self._headroom
-            self._allocator = Allocator(self._max_channels, room)
+            has_fixed_rate = bool(self._options.get("out_rate"))
+            self._allocator = Allocator(self._max_channels, has_fixed_rate=has_fixed_rate)
             self._lanes: dict[int, AutoLane] = {}
             self._filters = 0  # How many the extractor has been given, and so the next one's key.
             super().reset()

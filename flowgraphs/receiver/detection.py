@@ -13,15 +13,8 @@ from .options.table import flat
 from .options.values import parse_frequencies
 from .sources import covered_band, is_sweep
 
-_CHANNELS = {
-    "am": (8e3, 25e3),
-    "sam": (8e3, 25e3),
-    "nfm": (12.5e3, 32e3),
-    "fm": (12.5e3, 32e3),
-    "wfm": (200e3, 0.0),
-    "cw": (500.0, 0.0),
-}
-"""For a mode, the least width of an automatic channel, and a sample rate that lets it widen."""
+_LEAST_WIDTHS = {"am": 8e3, "sam": 8e3, "nfm": 12.5e3, "fm": 12.5e3, "wfm": 200e3, "cw": 500.0}
+"""Of an automatic channel, by mode. A silent carrier does not show what its modulation needs."""
 _IGNORED_WIDTH = 12.5e3
 """Of an entry in a list that gives none."""
 
@@ -51,7 +44,7 @@ def auto_arguments(group: Group, source: blocks.Source) -> dict[str, Any]:
     del arguments["auto"]
     if group.audio.demod:
         _check_mode(group)
-        arguments["min_width"], arguments["min_rate"] = _CHANNELS[group.audio.demod]
+        arguments["min_width"] = _LEAST_WIDTHS[group.audio.demod]
     return arguments | {"width": group.extract.listing.width, "out_rate": group.resample.out_rate}
 
 

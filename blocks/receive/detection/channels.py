@@ -53,6 +53,10 @@ class Sizing:
             frequency = min(max(frequency, low + width / 2), high - width / 2)
         return Passband(frequency, width)
 
+    def room_for(self, width: float) -> float:
+        """The width that a new channel's sample rate holds. A narrow one may be a silent call's."""
+        return min(max(width, 2 * _on_ladder(_MIN_BINS * self.spacing)), self.widest)
+
     def following(self, channel: Passband, signal: Passband, room: float) -> Passband:
         """The channel that goes on with this signal. Its sample rate has `room` for so many Hz.
 
@@ -77,8 +81,11 @@ class Sizing:
 
     def _width(self, signal_width: float) -> float:
         needed = max(_MARGIN * signal_width, _MIN_BINS * self.spacing)
-        suitable = next((width for width in _WIDTHS if width >= needed), needed)
-        return min(max(suitable, self.narrowest), self.widest)
+        return min(max(_on_ladder(needed), self.narrowest), self.widest)
+
+
+def _on_ladder(needed: float) -> float:
+    return next((width for width in _WIDTHS if width >= needed), needed)
 
 
 def checked_step(step: float | None) -> float | None:

@@ -118,6 +118,7 @@ class Lobes:
 
     @cached_property
     def is_line(self) -> Mask:
+        """Whether it is one spectral line, or a strong one with a weak one that it hides."""
         return np.asarray(self.spread < 1.5 * _CORRELATED_BINS)
 
     @cached_property
@@ -133,6 +134,7 @@ class Lobes:
     def is_steady(self) -> Mask:
         """Whether its envelope is constant beyond doubt, as a whole signal's is and no part's."""
         noise = noise_variance(self.mean, self.width) / self.mean**2
+        # Three standard errors of a variance of steps, which are correlated with their neighbours.
         doubt = 3 * noise * np.sqrt(3 / np.maximum(self.inner.sum(axis=1), 1))
         most = self.fluctuation + doubt * self.spread / _CORRELATED_BINS
         return np.asarray(~self.varies & (most < _NOISE_LIKE) & (self.frames > BRIEF))

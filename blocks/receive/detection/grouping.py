@@ -24,14 +24,14 @@ MUCH_WEAKER = 10 ** (-12 / 10)
 """The first sidelobe of unfiltered keying, the strongest by-product there is, is 13 dB down."""
 _COMPARABLE = 10 ** (-6 / 10)
 """Multipath and the receiver's passband make the tones of FSK unequal by up to this."""
-_SIGNIFICANT, _SIGNIFICANT_IN_CONTACT = 6.5, 4.5
-"""Scores that chance gives 1 pair in 10^7, and 1 in 10^4. Few pairs touch, so they need less."""
+_SIGNIFICANT, _SIGNIFICANT_IF_NEAR = 6.5, 4.5
+"""Scores that chance gives 1 pair in 10^7, and 1 in 10^4. Few pairs are near, so they need less."""
 _MIN_DEPTH = 0.05
 """A whole FSK signal ripples by less than this, as the tails of its spectrum come and go."""
 _MAX_SHIFT = 500e3
 """Hz between the tones of FSK. Bluetooth's is the widest in common use."""
-_BRIEF_REACH = 4
-"""Widths by which the lobes of a brief burst may lie apart. More would join unrelated bursts."""
+_NEAR = 4
+"""Widths between the lobes of one signal, as a rule. More would join unrelated brief bursts."""
 
 
 class LobeGroup(NamedTuple):
@@ -50,7 +50,8 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
         return [LobeGroup(np.arange(1), [], bool(lobes.is_steady.all()), False)] * count
     narrower, varies = np.minimum.outer(lobes.width, lobes.width), lobes.varies
     touching = lobes.gap < np.maximum(narrower, LINE_BINS) / 2
-    related = touching & (abs(lobes.correlation.score) > _SIGNIFICANT_IN_CONTACT) & varies[:, None]
+    near = lobes.gap < _NEAR * narrower
+    related = touching & (abs(lobes.correlation.score) > _SIGNIFICANT_IF_NEAR) & varies[:, None]
     weaker, simultaneous = _much_weaker(lobes), coincident(lobes)
 
     images = _images(lobes, whitened, dc)
@@ -58,9 +59,9 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
     kept = images | ~copies.any(axis=1)
     usable = kept & kept[:, None] & (images == images[:, None])
 
-    exchange = _exchange(lobes, usable)
+    exchange = _exchange(lobes, usable, near)
     contact = (related & varies) | _notched(lobes, (varies & kept).nonzero()[0])
-    one_burst = simultaneous & simultaneous.T & (lobes.gap < _BRIEF_REACH * narrower)
+    one_burst = simultaneous & simultaneous.T & near
     labels = _components(usable & (exchange | contact | one_burst))
     mirrored = _take_sidebands(lobes, whitened, labels, kept)
 
@@ -83,10 +84,11 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
     return groups
 
 
-def _exchange(lobes: Lobes, usable: Mask) -> Mask:
+def _exchange(lobes: Lobes, usable: Mask, near: Mask) -> Mask:
     swing = lobes.depth * lobes.mean * (lobes.depth > _MIN_DEPTH)
-    near = usable & (lobes.gap * lobes.spacing < _MAX_SHIFT)
-    opposed = near & (lobes.correlation.score < -_SIGNIFICANT)
+    usable = usable & (lobes.gap * lobes.spacing < _MAX_SHIFT)
+    limit = np.where(near, -_SIGNIFICANT_IF_NEAR, -_SIGNIFICANT)
+    opposed = usable & (lobes.correlation.score < limit)
     if opposed.any():
         # In a preamble, a tone is opposed to those of other transmitters too. Its own is nearest.
         opposed &= _comparable(swing)
@@ -97,9 +99,9 @@ def _exchange(lobes: Lobes, usable: Mask) -> Mask:
         # tones, each accounts for only a third of another's swing.
         slope = lobes.correlation.slope
         is_paired = (nearest & (slope * slope.T > 0.5**2)).any(axis=1)
-        further = (lobes.aperiodic_score < -_SIGNIFICANT) & ~(is_paired & is_paired[:, None])
+        further = (lobes.aperiodic_score < limit) & ~(is_paired & is_paired[:, None])
         opposed &= nearest | further
-    return np.asarray(opposed | (near & alternating(lobes) & _comparable(lobes.level)))
+    return np.asarray(opposed | (usable & alternating(lobes) & _comparable(lobes.level)))
 
 
 def _notched(lobes: Lobes, parts: Indices) -> Mask:

@@ -36,11 +36,11 @@ class Allocator:
         turned_away: How many signals had to wait for a channel.
     """
 
-    def __init__(self, most: int, least_room: float) -> None:
+    def __init__(self, most: int, *, has_fixed_rate: bool) -> None:
         self.known: deque[AutoChannel] = deque(maxlen=MAX_SIGNALS)
         self.open: dict[int, AutoChannel] = {}
         self.turned_away = 0
-        self._most, self._least_room = most, least_room
+        self._most, self._has_fixed_rate = most, has_fixed_rate
         self._waiting: set[Track] = set()
 
     def close_idle(self, seconds: float) -> None:
@@ -107,7 +107,7 @@ class Allocator:
         ]
         if not earlier:
             key = self.known[-1].key + 1 if self.known else 0
-            room = min(max(wanted.width, self._least_room), sizing.widest)
+            room = sizing.widest if self._has_fixed_rate else sizing.room_for(wanted.width)
             self.known.append(AutoChannel(key, wanted, room, track))
         channel = max(earlier or [self.known[-1]], key=lambda c: c.owner.current is track)
         channel.owner, self.open[channel.key] = track, channel

@@ -62,6 +62,7 @@ def _matches(lobes: Lobes, whitened: Whitened, lobe: int, bins: Indices) -> bool
     ours, theirs = lobes.power[lobe], (means[0] - 1) * (end - first)
     difference, both = ours - theirs, (ours + theirs) / 2
     noise = 2 * noise_variance(np.maximum(both.mean(), 0), end - first)
+    # The mean gets three standard errors, and the variance twice what noise alone gives.
     in_the_mean = abs(difference.mean()) < _TOLERANCE * both.mean() + 3 * np.sqrt(noise / len(both))
     return bool(in_the_mean and difference.var() < 2 * noise + _TOLERANCE**2 * np.mean(both**2))
 

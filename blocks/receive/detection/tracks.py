@@ -8,7 +8,6 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ _DISTINCT = 0.5
 """Seconds side by side. The lines of a preamble may pass for several signals for that long."""
 
 Bursts = list[tuple[float, float]]
+Pairs = list[tuple["Track", "Track"]]
 
 
 class Sighting(NamedTuple):
@@ -142,17 +142,20 @@ class Track:
 def merged(earlier: list[Track], later: list[Track]) -> list[Track]:
     """The tracks of two stretches of time as one list. It changes and reuses the given tracks."""
     pairs = _overlapping(earlier, later)
-    same = _returns(pairs)
+    same, alike = _returns(pairs)
     links: dict[Track, list[Track]] = defaultdict(list, {new: [old] for new, old in same.items()})
-    for old, new in _continuations(pairs, same):
+    for old, new in (*alike, *_continuations(pairs, same)):
         links[new].append(old)
     result = dict.fromkeys(earlier)
     for new in later:
-        olds = list(dict.fromkeys(old.current for old in links[new]))
-        if any(a.time_with(b) > _DISTINCT for a, b in combinations(olds, 2)):
-            for old in () if new in same else olds:
+        linked, olds = list(dict.fromkeys(old.current for old in links[new])), list[Track]()
+        for old in linked:
+            if all(old.time_with(other) <= _DISTINCT for other in olds):
+                olds.append(old)
+        if olds != linked and new not in same:  # It blurs distinct signals, or is another.
+            for old in linked:
                 old.add_bursts(new.bursts)
-            olds = olds[: new in same]
+            olds = []
         first, *others = *sorted(olds, key=lambda old: old.first), new
         result[first] = None
         for other in others:
@@ -160,7 +163,7 @@ def merged(earlier: list[Track], later: list[Track]) -> list[Track]:
     return [track for track in result if track.current is track]
 
 
-def _overlapping(earlier: list[Track], later: list[Track]) -> list[tuple[Track, Track]]:
+def _overlapping(earlier: list[Track], later: list[Track]) -> Pairs:
     if not (earlier and later):
         return []
     old = np.array([_band(track, track.recent[-1]) for track in earlier])
@@ -176,8 +179,8 @@ def _band(track: Track, edge: Sighting) -> tuple[float, float]:
     return min(mean - half, low), max(mean + half, high)
 
 
-def _returns(pairs: list[tuple[Track, Track]]) -> dict[Track, Track]:
-    """For each later track, the earlier one that it is most like. None of those is used twice."""
+def _returns(pairs: Pairs) -> tuple[dict[Track, Track], Pairs]:
+    """For each later track the earlier one that it is most like, and the earlier ones left over."""
     scored = [
         (_is_paused(old, new), distance, old, new)
         for old, new in pairs
@@ -189,18 +192,19 @@ def _returns(pairs: list[tuple[Track, Track]]) -> dict[Track, Track]:
         if new not in same and old not in taken:
             same[new] = old
             taken.add(old)
-    return same
+    return same, [(old, new) for *_, old, new in scored if old not in taken]
 
 
 def _distance(a: Track | Sighting, b: Track | Sighting) -> float:
-    """Below 1 if their centres are within a third of their mean width, and their widths alike."""
+    """Below 1 if their centres are within a third of their mean width, and their widths alike.
+
+    With more, a dwell that blurs two adjacent channels would pass for either.
+    """
     offset = 3 * abs(a.frequency - b.frequency) / math.sqrt(a.width * b.width)
     return max(offset, abs(math.log(a.width / b.width, _WIDTH_RATIO)))
 
 
-def _continuations(
-    pairs: list[tuple[Track, Track]], same: dict[Track, Track]
-) -> list[tuple[Track, Track]]:
+def _continuations(pairs: Pairs, same: dict[Track, Track]) -> Pairs:
     """For each burst that ends or begins at the border unexplained, the nearest that it fits."""
     explained = {t for new, old in same.items() if not _is_paused(old, new) for t in (old, new)}
     best: dict[Track, tuple[float, Track, Track]] = {}

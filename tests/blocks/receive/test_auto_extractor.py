@@ -6,7 +6,7 @@ import pytest
 from phasebank.blocks import AutoExtractor, Chunk, Extractor, Stream
 from phasebank.blocks.receive.detection.channels import Passband
 from phasebank.blocks.receive.detection.handover import AutoLane, Filter
-from support.air import RATE, air, voice
+from support.air import RATE, air, amplitude, bits, fm, voice
 from support.harness import by_lane, finished
 from support.signals import error_db
 
@@ -119,11 +119,74 @@ def test_a_loss_is_passed_on_and_a_retune_is_followed():
     assert second[0].stream.frequencies == pytest.approx([200.05e6], abs=500)
 
 
+def growing():
+    """A silent carrier, and then FSK that is 28 kHz wide."""
+    levels = np.convolve(2.0 * bits(1.5, 2400) - 1, np.ones(100) / 100, "same")
+    return air(
+        1.5, (80e3, 0, amplitude(30, 20e3) * fm(levels * (np.arange(900_000) > 540_000), 10e3))
+    )
+
+
+def test_a_channel_widens_with_no_break_where_its_rate_has_room():
+    auto = AutoExtractor(out_rate=50e3, phase="linear")
+    (lane,) = run(auto, band := growing())
+    (channel,) = auto.channels.values()
+    assert channel.width >= 32e3 and len({c.stream for c in lane}) == 1
+    assert lane[0].stream.origin.narrowest < 20e3
+    assert [c.index for c in lane[1:]] == [c.end for c in lane[:-1]]
+    fixed = finished(Extractor([channel], out_rate=50e3, phase="linear"), [Chunk(band, 0, STREAM)])
+    got, wanted = (np.hstack([c.samples for c in each])[0, 1000:74_000] for each in (lane, fixed))
+    assert abs(got - wanted).max() < 0.2 * abs(wanted).mean()  # The noise between their edges.
+    assert error_db(got[45_000:], wanted[45_000:]) < -50
+
+
+def test_a_call_that_begins_in_silence_stays_one_lane_each_time():
+    call = np.concatenate([np.full(300_000, amplitude(20, 10e3)), voice(0.3, 20)])
+    auto = AutoExtractor(close_after=0.1)
+    (lane,) = run(auto, air(2.2, (80e3, 0, call), (80.4e3, 1.3, call)))
+    assert len(openings(lane)) == 2 and len({c.stream for c in lane}) == 1
+    assert len(auto._scanner.signals) == 1
+
+
+def test_without_room_it_goes_on_at_a_higher_rate():
+    auto = AutoExtractor()
+    (lane,) = run(auto, growing())
+    (_, closed), (reopened, _) = openings(lane)
+    assert closed < 0.9 and reopened == pytest.approx(closed, abs=1e-4)
+    assert lane[-1].stream.rate >= 2 * lane[0].stream.rate and len(auto.channels) == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"width": 12.5e3}, {"step": 5e3}])
+def test_a_channel_follows_a_drifting_signal(options):
+    drifting = voice(3, 30) * fm(np.linspace(0, 1, 3 * RATE), 15e3)
+    (lane,) = run(AutoExtractor(out_rate=32e3, **options), air(3, (80e3, 0, drifting)))
+    assert [c.index for c in lane[1:]] == [c.end for c in lane[:-1]]
+    power = abs(np.hstack([c.samples for c in lane])[0, 640:94_720].reshape(-1, 320)) ** 2
+    assert np.ptp(10 * np.log10(power.mean(axis=1))) < 0.5
+    places = [c.stream.frequencies[0] - STREAM.center for c in lane]
+    assert places == sorted(places) and places[-1] > places[0] + 5e3
+    assert not any(place % options.get("step", 1) for place in places)
+
+
+def test_mistuned_talkers_share_a_channel_and_what_is_unwanted_gets_none():
+    talkers = [(50e3 + 900 * k, 0.9 + 0.7 * k, voice(0.2, 40, k + 2)) for k in (-1, 0, 1)]
+    band = air(2, *talkers, (120e3, 0.3, voice(0.05, 25)), (200e3, 0, voice(2, 25)))
+    auto = AutoExtractor(step=6250, close_after=0.1, min_length=0.15, ignore=[(100.2e6, 5e3)])
+    (lane,) = run(auto, band + 0.03 * air(2, *talkers, seed=1).conj())
+    assert [c.frequency for c in auto.channels.values()] == [100.05e6]
+    assert [start < t[1] for (start, _), t in zip(openings(lane), talkers, strict=True)] == [
+        True
+    ] * 3
+
+
 def test_noise_opens_nothing():
     assert run(AutoExtractor(), air(0.5)) == []
 
 
-@pytest.mark.parametrize("options", [{"width": 1e6}, {"close_after": -1}, {"max_channels": 0}])
+@pytest.mark.parametrize(
+    "options",
+    [{"width": 1e6}, {"close_after": -1}, {"max_channels": 0}, {"step": 0}, {"min_length": 6}],
+)
 def test_bad_arguments_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         AutoExtractor(**options).open((STREAM,))

@@ -10,7 +10,7 @@ import sigmf
 from PIL import Image
 
 from phasebank.blocks import FileSource, read_plan
-from support.air import RATE, air, voice
+from support.air import RATE, air, fm, voice
 from support.peers import require
 from support.radio import FakeRadio
 from support.signals import thermometer
@@ -65,6 +65,29 @@ def test_a_recording_keeps_its_own_metadata_and_gets_one_set_of_annotations(run)
     after = json.loads(meta.read_text())
     assert len(after["annotations"]) == 4
     assert after | {"annotations": after["annotations"][:1]} == before
+
+
+def test_a_scanners_options(run):
+    Path("lockout.csv").write_text("name,frequency\npager,145.05M\n")
+    for ignore in "145.05M:5k", "145.3M:1k,145.05M:5k", "lockout.csv":
+        words = "--ignore", ignore, "--min-length", "150ms", "--step", "12.5k"
+        (entry,) = json.loads(run("scan", BAND, "--json", *words).out)
+        assert (entry["channel"], entry["kind"], len(entry["bursts"])) == (144.9e6, "signal", 1)
+    assert run("scan", BAND, *words, "-o", "plan.csv").out.endswith(" 144.9 MHz\n")
+    assert [channel.frequency for channel in read_plan("plan.csv")] == [144.9e6]
+
+
+def test_overlapping_channels_print_a_line_once(run):
+    channels = [word for f in ("145M", "145.01M", "145.1M") for word in ("--channel", f + ":20k")]
+    done = run("extract", BAND, *channels, "--exec", "wc -c")
+    assert len(done.out.splitlines()) == 2 and "1 duplicate line" in done.err
+
+
+def test_a_decoder_stays_with_a_drifting_signal(run):
+    (air(3, (80e3, 0, voice(3, 30) * fm(np.linspace(0, 1, 3 * RATE), 20e3))) / 100).tofile(BAND)
+    (line,) = run("extract", BAND, "--auto", "--demod", "fm", "--exec", "wc -c").out.splitlines()
+    hertz, count = map(float, line.split())
+    assert hertz > 145.09e6 and count == pytest.approx(3 * 48_000 * 2, rel=0.01)
 
 
 def test_view_marks_the_signals(run):
@@ -123,6 +146,9 @@ def test_rtl_433_hears_a_sensor_at_an_unknown_frequency(cli, live):
         ("scan -o plan.txt", "*.csv"),
         ("scan -o taken.csv", "--force"),
         ("scan --resolution 0", "--resolution"),
+        ("scan --ignore 145M", "FREQ:WIDTH"),
+        ("scan --step 0", "--step"),
+        ("extract --channel 145M:10k --step 5k -o x", "needs --auto"),
         ("view --min-snr 3 -o a.png", "needs --scan"),
         ("extract --channel 145M:10k --close-after 1 -o x", "needs --auto"),
         ("extract --auto --channel 145M:10k -o x", "not --auto"),
