@@ -11,6 +11,9 @@ from ...receiver.options.values import Start, Whole, Words
 from ..messages import printable, say
 
 _HEADING = f"{'time (UTC)':24} {'seconds':>8} {'dBFS':>6} {'tone':>5} {'frequency':>16}  "
+_ROW = """printf(
+    '%24s %6d.%d %6s %5s %s  %s', ifnull(time, printf('%.3f s', time_ms / 1e3)),
+    (length_ms + 50) / 1000, (length_ms + 50) / 100 % 10, level, tone, label, path)"""
 _NAME_WIDTH = 12
 _LINES_PER_WRITE = 4096
 
@@ -47,13 +50,7 @@ def calls(
         _print(rows, ",\n")
         sys.stdout.write("]\n")
         return
-    when = f"iif(dated, {query.TIME_TEXT}, printf('%.3f s', time_ms / 1e3))"
-    level = "iif(level IS NULL, '', printf('%s%d.%d', iif(level < 0, '-', ''), abs(level) / 10, abs(level) % 10))"  # noqa: E501
-    row = (
-        f"printf('%24s %6d.%d %6s %5s %s  %s', {when}, (length_ms + 50) / 1000, "
-        f"(length_ms + 50) / 100 % 10, {level}, tone, label, path)"
-    )
-    if rows := query.formatted_rows(folder, wanted, row, _label):
+    if rows := query.formatted_rows(folder, wanted, _ROW, _label):
         print(f"{_HEADING}{'name':{_NAME_WIDTH}}  file")
         _print([row if row.isprintable() else printable(row) for row in rows], "\n")
     else:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..formats.periods import JOURNAL, Header, is_period_name, period_at
 from ..formats.sigmf import COLLECTION, DATA, META
-from ..timestamps import BILLION
+from ..timestamps import BILLION, format_time
 from ..written import WrittenFile
 from . import INDEX
 from .captures import calls_in
@@ -23,7 +23,8 @@ VERSION = 1
 
 # `folders.modified_ns` is a folder's modification time when it was last listed. `files.resume` is
 # NULL once a file is complete; until then, for SigMF, it is the byte of its last call's capture.
-# Where `dated` is 0, `time_ms` counts from the source's sample 0. `level` is in tenths of a dB.
+# Where `dated` is 0, `time_ms` counts from the source's sample 0. `level` and `time` are kept as
+# they are printed, since formatting them would take most of the time of a long list.
 _SCHEMA = """
 CREATE TABLE folders (name TEXT PRIMARY KEY, modified_ns INTEGER) WITHOUT ROWID;
 CREATE TABLE files (id INTEGER PRIMARY KEY, path TEXT UNIQUE, size INTEGER, resume INTEGER);
@@ -32,7 +33,7 @@ CREATE TABLE channels (id INTEGER PRIMARY KEY, name TEXT, frequency REAL);
 CREATE INDEX tuned ON channels (frequency, name);
 CREATE TABLE calls (
     time_ms INTEGER, file INTEGER, sample INTEGER, channel INTEGER, dated INTEGER,
-    length_ms INTEGER, level INTEGER, tone TEXT, PRIMARY KEY (time_ms, file, sample)
+    length_ms INTEGER, level TEXT, tone TEXT, time TEXT, PRIMARY KEY (time_ms, file, sample)
 ) WITHOUT ROWID;
 CREATE INDEX by_file ON calls (file, sample);
 CREATE INDEX by_channel ON calls (channel, time_ms, length_ms, dated)
@@ -249,10 +250,12 @@ class CallIndex:
         """A file's calls from its sample `first` on."""
         self.database.execute("DELETE FROM calls WHERE file = ? AND sample >= ?", [key, first])
         for call, sample in calls:
-            level = None if call.level is None else round(10 * call.level)
-            figures = call.time_ns is not None, round(1000 * (call.seconds or 0)), level
-            values = _time_ms(call), key, sample, self._channel(call), *figures, _text(call.tone)
-            self.database.execute("REPLACE INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?)", values)
+            dated, time_ms = call.time_ns is not None, _time_ms(call)
+            level = None if call.level is None else f"{call.level:.1f}"
+            when = format_time(time_ms * 10**6) if dated else None
+            figures = dated, round(1000 * (call.seconds or 0)), level, _text(call.tone), when
+            values = time_ms, key, sample, self._channel(call), *figures
+            self.database.execute("REPLACE INTO calls VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
 
     def _channel(self, call: WrittenFile) -> int | None:
         values = [_text(call.name), None if call.frequency is None else round(call.frequency, 3)]

@@ -28,14 +28,12 @@ _MANY_FILES, _LISTING_SHARE = 50_000, 0.05
 _next_listing: dict[Path, float] = {}
 
 # SQLite formats the rows, several times as fast as Python would. `label` describes the channel.
-TIME_TEXT = "strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 86400000.0 + 2440587.5)"
 _JSON_ROW = f"""printf(
     '{{"time": %s, "seconds": %d.%03d, %s, "level": %s, "file": %s%s%s%s}}',
-    iif(dated, '"' || {TIME_TEXT} || '"', 'null'), length_ms / 1000, length_ms % 1000, label,
-    iif(level IS NULL, 'null', printf(iif(level < 0, '-%d.%d', '%d.%d'), abs(level) / 10, abs(level) % 10)),
-    json_quote(path), iif(tone = '', '', ', "tone": ' || json_quote(tone)),
-    iif(sample = {WHOLE_FILE}, '', ', "sample": ' || sample),
-    iif(dated, '', printf(', "offset": %d.%03d', time_ms / 1000, time_ms % 1000)))"""  # noqa: E501
+    json_quote(time), length_ms / 1000, length_ms % 1000, label, ifnull(level, 'null'),
+    json_quote(path), CASE WHEN tone != '' THEN ', "tone": ' || json_quote(tone) END,
+    CASE WHEN sample != {WHOLE_FILE} THEN ', "sample": ' || sample END,
+    CASE WHEN NOT dated THEN printf(', "offset": %.3f', time_ms / 1e3) END)"""
 
 
 @dataclass(frozen=True, kw_only=True)
