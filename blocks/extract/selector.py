@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...design.errors import RequestError
+from ..core.chain import Chain
 from ..core.node import Processor
 from ..core.origin import ExtractOrigin
 from ..core.rows import KEY_STRIDE
@@ -111,6 +112,18 @@ class Selector(Processor):
             slice(rows[0], rows[-1] + 1) if adjacent else rows,
             replace(stream, channels=tuple(channels), origin=origin),
         )
+
+
+class Selected(Chain):
+    """A selector and the block after it, under that block's name."""
+
+    @property
+    def name(self) -> str:
+        return self.blocks[-1].name
+
+    @property
+    def title(self) -> str:
+        return self.blocks[-1].title
 
 
 def share(

@@ -55,6 +55,16 @@ def planned(options: PlanOptions, source: blocks.Source) -> list[blocks.ChannelS
     )
 
 
+def with_selector_in(squelch: Any, path: list[blocks.Processor]) -> list[blocks.Processor]:
+    """The path with any selector in the squelch's thread: its own would cost more than its work."""
+    from ...blocks.extract.selector import Selected, Selector
+
+    place = path.index(squelch)
+    if not (place and isinstance(path[place - 1], Selector)):
+        return path
+    return [*path[: place - 1], Selected(path[place - 1], squelch), *path[place + 1 :]]
+
+
 def _comparable(value: object) -> Hashable:
     """A design or an array of taps is the same only as itself."""
     if isinstance(value, list):

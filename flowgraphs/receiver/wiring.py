@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ... import blocks
 from ...design.errors import RequestError
-from .channels import Channels, channels_of
+from .channels import Channels, channels_of, with_selector_in
 from .front_end import make_afc
 from .isolation import Isolation
 from .options.group import Group
@@ -55,6 +55,8 @@ def wire(
                 gain = make_gain(group.outputs.out_gain)
                 receiving = mixed(group, [b for b in (squelch, tones, afc, demodulator) if b])
                 processors = [*channels.path, *receiving, *group.blocks, *filter(None, [gain])]
+                if squelch in processors and settings.page.web is None:  # A page taps both.
+                    processors = with_selector_in(squelch, processors)
                 branch = Branch(group, channels, squelch, processors, [])
                 context = SinkContext(
                     keys=settings.input.keys,
