@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 import threading
 import time
 from collections import Counter, deque
@@ -128,7 +129,7 @@ class FileCommand(FileHandler):
             channel = file.frequency, file.name
             if time.monotonic() >= self._deadline:
                 self._skip(file, "the run was stopped")
-            elif not file.path.exists():
+            elif not os.path.exists(file.path):  # noqa: PTH110, as `Path` may raise.
                 self._skip(file, "it is gone")
             elif outcome := await self._run(host, file):
                 message = f"{Path(self._words[0]).name} on {file.path} {outcome}"

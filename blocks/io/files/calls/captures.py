@@ -15,7 +15,7 @@ from ..written import WrittenFile, is_number
 
 _CAPTURES_BEGIN = b'\n  "captures": [\n'
 _LATE = 0.05
-"""Seconds after the start of its run or period at which a recording cannot be continuous."""
+"""Seconds by which a continuous recording may begin after its run, or fall short of its period."""
 
 _Captures = list[tuple[int, dict[str, Any]]]
 
@@ -107,5 +107,7 @@ def _was_squelched(overall: dict[str, Any], found: list[Captured], period: Heade
     if found[1:] and first.frequency == found[1].call.frequency:
         return True
     if period and first.time_ns is not None:
-        return first.offset > _LATE < (first.time_ns - period.start_ns) / 1e9
+        # A burst that a boundary has cut begins with its period, but does not fill it.
+        filled = (first.seconds or 0) > (period.end_ns - period.start_ns) / 1e9 - _LATE
+        return first.offset > _LATE and not filled
     return first.offset > _LATE

@@ -52,7 +52,7 @@ def call_in(path: Path, period: Header | None) -> WrittenFile | None:
     if path.suffix == ".wav":
         call = _with_own_chunk(call, head + tail)
     call = call._replace(seconds=call.seconds or stored_seconds(path, call.rate))
-    return None if match["index"] and period and _is_continuous(call, period) else call
+    return None if match["index"] and period and _is_continuous(call, period, head) else call
 
 
 def stored_seconds(path: Path, rate: float) -> float:
@@ -99,8 +99,8 @@ def _with_own_chunk(call: WrittenFile, data: bytes) -> WrittenFile:
     )
 
 
-def _is_continuous(file: WrittenFile, period: Header) -> bool:
-    """A signal that goes on from the period before has an index in its name, like a burst."""
-    if file.time_ns is not None:
-        return abs(file.time_ns - period.start_ns) <= BILLION / file.rate + 1000
-    return (file.seconds or 0) >= (period.end_ns - period.start_ns) / BILLION - 2 / file.rate
+def _is_continuous(file: WrittenFile, period: Header, head: bytes) -> bool:
+    """A signal that goes on from the period before has an index in its name, like a burst of IQ."""
+    is_audio = file.path.suffix in (".s16", ".f32") or head[12:16] + head[22:24] == b"fmt \1\0"
+    filled = (file.seconds or 0) >= (period.end_ns - period.start_ns) / BILLION - 2 / file.rate
+    return is_audio or filled

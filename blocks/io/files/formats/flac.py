@@ -18,6 +18,8 @@ from ..written import TAG_SPAN, WrittenFile
 from .names import is_audio
 
 _UNKNOWN_LENGTH = 1 << 62
+_LEAST_MP3 = 1024
+"""Bytes. The decoder complains on standard error of a file with a single frame."""
 _STEP = 4096
 """Frames in a read that may meet the end of a file that was cut short."""
 
@@ -51,9 +53,12 @@ def sound_library() -> Any:
 
 
 def decodable_seconds(path: Path) -> float:
-    """Of any compressed audio, by decoding it: a file that was not closed states no length."""
+    """Of any compressed audio, which is decoded if it was not closed and so states no length."""
+    if path.suffix == ".mp3" and path.stat().st_size < _LEAST_MP3:
+        return 0.0
     with contextlib.suppress(RuntimeError), _opened(path) as file:
-        return float(_count_frames(file) / file.samplerate)
+        frames = file.frames if file.frames < _UNKNOWN_LENGTH else _count_frames(file)
+        return float(frames / file.samplerate)
     return 0.0
 
 
