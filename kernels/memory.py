@@ -59,7 +59,7 @@ class _Pool(threading.local):
         self._blocks: list[tuple[memoryview, weakref.ref[NDArray[np.uint8]]]] = []
 
     def lease(self, size: int) -> NDArray[np.uint8]:
-        """The array that every view of the memory keeps alive. Once it is gone, nobody looks."""
+        """A buffer of at least this size. It is reused only after its last view is freed."""
         blocks = self._blocks
         for place in range(len(blocks) - 1, -1, -1):  # The newest may still be in the cache.
             memory, lease = blocks[place]

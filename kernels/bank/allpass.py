@@ -35,7 +35,7 @@ from .output import AnalysisOutput, prepare_output, write_channels
 from .sections import Columns
 
 MAX_FRAMES = 128
-"""The most that are processed at a time."""
+"""The most frames that are processed at a time."""
 
 
 class Tiles(NamedTuple):

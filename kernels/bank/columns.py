@@ -27,7 +27,7 @@ from ..target import LANES, REGISTERS
 from .sections import PASSES, SOURCE, SUM, Columns, Pass
 
 PREFETCHES = LANES // 8
-"""How many a pass issues for each frame."""
+"""How many prefetches of the next frames a pass issues for each frame."""
 TILE_PITCH = 4 * TILE_WIDTH
 """Bytes from one row of a tile to the next."""
 _TERM = 2 * TILE_WIDTH

@@ -42,8 +42,10 @@ _TAPS = 3
 """Taps that are applied together, and so share most of their loads."""
 _OUTPUTS = REGISTERS // 2
 """Frames whose sums stay in registers together, which hides the latency of a multiply-add."""
+_FEW_OUTPUTS = _OUTPUTS // 2
+"""As many for a chunk of so few frames, where the rest would be wasted."""
 _PREFETCHES = _OUTPUTS * LANES // LINE
-"""How many are issued for so many frames of one vector of columns."""
+"""Prefetches that are issued for each `_OUTPUTS` frames of a vector of columns."""
 _IN_PLACE = 512
 """Frames of more floats are copied, because their rows would evict each other from the L1 cache."""
 
@@ -73,32 +75,32 @@ def prepare_fir_paths(weights: NDArray[np.float64], *, real: bool) -> FirPaths:
 
 @codelet
 def _convolve(
-    weights: Floats, tile: Floats, job: tuple[int, ...], cursor: tuple[int, int]
+    outputs: int, weights: Floats, tile: Floats, job: tuple[int, ...], cursor: tuple[int, int]
 ) -> Vector:
     """Fill every `step` floats of the tile's array. Returns the sum of the outputs' magnitudes."""
     (table, taps, grouped, columns, end, step, source, pitch, write), stride = job, cursor[1]
     carried = [splat(0.0, LANES), source, cursor[0]]
-    for block in loop(write, write + end, _OUTPUTS * step, carried):
+    for block in loop(write, write + end, outputs * step, carried):
         for column in loop(0, columns, LANES, carried):
-            for _ in range(_PREFETCHES):
+            for _ in range(_PREFETCHES * outputs // _OUTPUTS):
                 prefetch_address(carried[2])
                 carried[2] += stride
-            sums = [*[splat(0.0, LANES)] * _OUTPUTS, carried[1] + 4 * column]
+            sums = [*[splat(0.0, LANES)] * outputs, carried[1] + 4 * column]
             for count, first, last in ((_TAPS, 0, grouped), (1, grouped, taps)):
                 for tap in loop(table + first, table + last, count * step, sums):
                     h = [load(weights, tap + column + n * step, LANES) for n in range(count)]
                     read, sums[-1] = sums[-1], sums[-1] + count * pitch
-                    for frame in range(_OUTPUTS + count - 1):
+                    for frame in range(outputs + count - 1):
                         x, read = load_address(read, LANES), opaque(read + pitch)
                         for n in range(count):
-                            if 0 <= frame - n < _OUTPUTS:
+                            if 0 <= frame - n < outputs:
                                 sums[frame - n] += h[n] * x
             to = block + column
             for y in sums[:-1]:
                 store(tile, to, y)
                 to = opaque(to + step)
             carried[0] += sum(map(magnitude, sums[1:-1]), magnitude(sums[0]))
-        carried[1] += _OUTPUTS * pitch
+        carried[1] += outputs * pitch
     return carried[0]
 
 
@@ -134,14 +136,17 @@ def _filter_tile(
             write = (parity + row + phase + taps - 1) % sets * tile.shape[1] + row * TILE_WIDTH
             grouped, read = count - count % _TAPS, oldest + (row + phase) * pitch
             job = table, count * step, grouped * step, columns, end, step, read, sets * pitch, write
-            total = total + _convolve(weights, tile, job, (ahead, stride))
+            if frames > sets * _FEW_OUTPUTS:
+                total = total + _convolve(_OUTPUTS, weights, tile, job, (ahead, stride))
+            else:
+                total = total + _convolve(_FEW_OUTPUTS, weights, tile, job, (ahead, stride))
             ahead += _prefetches(frames // sets, columns) * stride
     return not any_nonfinite(total * total)
 
 
 @inline
 def _prefetches(frames: int, columns: int) -> int:
-    """How many the filters issue for one sum over so many frames and columns."""
+    """How many prefetches the filters issue for one sum over so many frames and columns."""
     return frames * -(-columns // LANES) * _PREFETCHES // _OUTPUTS
 
 

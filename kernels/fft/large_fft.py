@@ -1,4 +1,4 @@
-"""One long FFT in place, as a SIMD DFT from `dft` between two passes of radix 8.
+"""One long FFT in place, as a SIMD DFT from `dft` between a first pass of radix 8 and a last one.
 
     Y_c[8m + i] = Σ_n W_L^(nm) · W_N^(Vni) · Σ_s W_8^(si) x[V (n + sL) + c],   L = N / 8V
     X[8m + i + 8Lj] = Σ_c W_V^(cj) · W_N^(8mc) W_N^(ic) Y_c[8m + i],           V = LANES

@@ -37,7 +37,7 @@ class Dft(NamedTuple):
     sources: Indices
     """For each weight of a MULTIPLY step, the row that it multiplies."""
     prefetches: int
-    """How many the steps issue for each cvec of a row."""
+    """How many prefetches the steps issue for each cvec of a row."""
 
 
 class Schedule(NamedTuple):
@@ -49,7 +49,7 @@ class Schedule(NamedTuple):
 
 
 def prefetches(radix: int) -> int:
-    """How many a butterfly issues: about one in ten cycles."""
+    """How many prefetches a butterfly issues: about one in ten cycles."""
     return (1 + radix // 8) * LANES // 8
 
 

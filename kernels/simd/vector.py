@@ -148,7 +148,7 @@ def address(array: Any, index: Any) -> Any:
 
 @primitive
 def opaque(value: Any) -> Any:
-    """An integer that LLVM cannot look into, so that it keeps a running sum as it is written."""
+    """The same integer, hidden from LLVM, which would spill a table of a stride's multiples."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = arguments[0].type
