@@ -1,12 +1,15 @@
 """What the reader thread needs of a radio, whether SoapySDR or rtl_tcp provides it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....design.errors import RequestError
 from ..encoding import Encoding
+
+Gain: TypeAlias = float | Mapping[str, float] | Literal["auto"]
 
 POLL_INTERVAL = 0.05
 """Seconds for which a read or a write may wait, and so how soon a stop is noticed."""
@@ -44,6 +47,13 @@ class Radio:
 
     def tune(self, center: float) -> float:
         """Returns the new `center`."""
+        raise NotImplementedError
+
+    def set_gain(self, gain: Gain) -> None:
+        raise NotImplementedError
+
+    def set_ppm(self, ppm: float) -> None:
+        """The `center` stays, and is then true for an oscillator that runs so fast."""
         raise NotImplementedError
 
     def activate(self) -> None:

@@ -14,7 +14,7 @@ from .connector import Connector
 from .events import EventLog
 from .library import END_ABRUPT, OVERFLOW, TIMEOUT
 from .packer import Packer, Retune
-from .radio import POLL_INTERVAL, Radio
+from .radio import POLL_INTERVAL, Gain, Radio
 
 NOT_CONNECTED = "the radio is not connected"
 # The fraction of the sample rate by which a hop may miss its frequency without a warning.
@@ -106,6 +106,23 @@ class RadioReader(threading.Thread):
                     self._report("retune", settled - start)
             self._relabel(Retune(start, settled, tuned))
             return tuned
+
+    def adjust(self, gain: Gain | None, ppm: float | None) -> None:
+        """Each setting that the radio takes is kept for a reconnection."""
+        with self._control:
+            if not (radio := self._radio):
+                raise RuntimeError(f"{NOT_CONNECTED}, so it cannot be adjusted")
+            connector = self._connector
+            checked = replace(connector.settings, gain=gain, ppm=ppm)
+            checked.tuning(0)
+            radio.notes.clear()
+            if gain is not None:
+                radio.set_gain(gain)
+                connector.settings = replace(connector.settings, gain=gain)
+            if ppm is not None:
+                radio.set_ppm(ppm)
+                connector.settings = replace(connector.settings, ppm=ppm)
+            self._events.note(*radio.notes)
 
     def release(self) -> None:
         with self._control:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from ....design.errors import RequestError
 from ..live.clock import Watchdog
 from . import rtl_tcp_server as protocol
 from .library import TIMEOUT, Range, SettingInfo
-from .radio import Radio, ReadResult
+from .radio import Gain, Radio, ReadResult
 from .rtl_tcp_server import RtlTcpServer
 from .settings import RadioSettings, named, rounded_ppm, typed
 
@@ -48,6 +49,15 @@ class RtlTcpRadio(Radio):
         self._send((protocol.CENTER, self._told(center)))
         self.center = float(round(center))
         return self.center
+
+    def set_gain(self, gain: Gain) -> None:
+        _refuse_unsupported(replace(self._settings, gain=gain))
+        self._send(*self._gain_commands(gain))
+
+    def set_ppm(self, ppm: float) -> None:
+        self._send(*self._ppm_commands(ppm))
+        if self.center is not None:
+            self.tune(self.center)
 
     def activate(self) -> None:
         """Discard until the settings hold, and then the buffer that the server was filling."""
@@ -91,12 +101,7 @@ class RtlTcpRadio(Radio):
         # The server keeps its last client's settings, so those not asked for are turned off.
         yield from ((code, 0) for key, code in protocol.SETTINGS.items() if key not in asked_for)
         yield from ((protocol.SETTINGS[key], value) for key, value in asked_for.items())
-        ppm = _field("ppm", settings.ppm or 0, signed=True)
-        self._tuning = settings.tuning(ppm)
-        if settings.ppm is not None:
-            if ppm != settings.ppm:
-                self.notes.append(rounded_ppm(settings.ppm, ppm))
-            yield protocol.PPM, ppm
+        yield from self._ppm_commands(settings.ppm)
         asked = settings.offered("rate", settings.rate or _DEFAULT_RATE, offers.rates, "S/s")
         self.rate = float(rate := _field("rate", max(asked, 1)))
         yield protocol.RATE, rate
@@ -104,9 +109,20 @@ class RtlTcpRadio(Radio):
             self.center = float(round(settings.center))
             yield protocol.CENTER, self._told(settings.center)
         if settings.gain is not None:
-            yield protocol.MANUAL_GAIN, settings.gain != "auto"
-        if not isinstance(settings.gain, str | Mapping | None):
-            decibels = settings.offered("gain", settings.gain, [offers.gain], "dB")
+            yield from self._gain_commands(settings.gain)
+
+    def _ppm_commands(self, ppm: float | None) -> Iterator[tuple[int, int]]:
+        whole = _field("ppm", ppm or 0, signed=True)
+        self._tuning = replace(self._settings, ppm=ppm).tuning(whole)
+        if ppm is not None:
+            if whole != ppm:
+                self.notes.append(rounded_ppm(ppm, whole))
+            yield protocol.PPM, whole
+
+    def _gain_commands(self, gain: Gain) -> Iterator[tuple[int, int]]:
+        yield protocol.MANUAL_GAIN, gain != "auto"
+        if not isinstance(gain, str | Mapping):
+            decibels = self._settings.offered("gain", gain, [self._server.capabilities.gain], "dB")
             yield protocol.GAIN, _field("gain", 10 * decibels, signed=True)
 
     def _told(self, center: float) -> int:

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from ....design.errors import RequestError
 from .device import format_ranges
 from .library import RX, TX, Range, SettingInfo
+from .radio import Gain
 
-Gain: TypeAlias = float | Mapping[str, float] | Literal["auto"]
 DeviceArguments: TypeAlias = str | Mapping[str, object]
 
 NEAR = 1e-6

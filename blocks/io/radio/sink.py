@@ -18,8 +18,8 @@ from ...core.units import format_hertz
 from ..encoding import Encoding
 from ..live.clock import Watchdog
 from .library import END_BURST, TIMEOUT, TX, UNDERFLOW, explain
-from .radio import POLL_INTERVAL
-from .settings import DeviceArguments, Gain, RadioSettings, as_text, device_text
+from .radio import POLL_INTERVAL, Gain
+from .settings import DeviceArguments, RadioSettings, as_text, device_text
 from .soapy import SoapyRadio, discover
 
 # How far, as a fraction, a transmitter may be from the rate and frequency that it was asked for.

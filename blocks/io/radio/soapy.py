@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .device import Device, Frontend
 from .library import HAS_TIME, STREAM_ERROR, DriverError, call, explain, find, kwargs, library
 from .quirks import quirks_of
-from .radio import POLL_INTERVAL, Radio, ReadResult
+from .radio import POLL_INTERVAL, Gain, Radio, ReadResult
 from .settings import RadioSettings, device_pairs, device_text
 from .tuner import Tuner
 
@@ -63,6 +63,13 @@ class SoapyRadio(Radio):
         self._tuner.tune(center)
         self.center = self._tuner.center
         return self.center
+
+    def set_gain(self, gain: Gain) -> None:
+        self._tuner.set_gain(gain)
+        self._tuner.check_gains()
+
+    def set_ppm(self, ppm: float) -> None:
+        self._tuner.set_ppm(ppm)
 
     def activate(self) -> None:
         handle, start = self._device.handle, (0, 0)

@@ -13,9 +13,9 @@ from ...core.stream import Channel, Chunk, Stream, Streams
 from ..clipping import ClipMeter
 from .connector import Connector
 from .events import EventLog
-from .radio import POLL_INTERVAL, Radio, UnavailableError
+from .radio import POLL_INTERVAL, Gain, Radio, UnavailableError
 from .reader import NOT_CONNECTED, RadioReader
-from .settings import RTL_TCP, DeviceArguments, Gain, RadioSettings, as_text, device_text
+from .settings import RTL_TCP, DeviceArguments, RadioSettings, as_text, device_text
 
 # Seconds for which a working driver may stay in a read on a busy host.
 _MAX_READ_SECONDS = 1.5
@@ -124,6 +124,21 @@ class SoapySource(Source):
     def bandwidth(self) -> float | None:
         """The analogue filter's width in Hz, if one was asked for."""
         return self._connector.settings.bandwidth
+
+    @property
+    def gain(self) -> Gain | None:
+        """The gain that was last asked for."""
+        return self._connector.settings.gain
+
+    @property
+    def ppm(self) -> float | None:
+        """The frequency correction that was last asked for."""
+        return self._connector.settings.ppm
+
+    def adjust(self, *, gain: Gain | None = None, ppm: float | None = None) -> None:
+        """Change the gain or the frequency correction, from any thread. No sample marks it."""
+        self._connected().adjust(gain, ppm)
+        self._emit_warnings()
 
     def retune(self, center: float, *, settling: float | None = None) -> float:
         """Tune to `center` Hz, from any thread, and return the frequency that the radio reports.

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from ....design.errors import RequestError
 from ...core.units import format_hertz
 from .device import Frontend, format_ranges
 from .library import DriverError, SettingInfo, call
 from .quirks import Quirks
-from .settings import NEAR, Gain, RadioSettings, device_pairs, named, nearest_in, rounded_ppm, typed
+from .radio import Gain
+from .settings import NEAR, RadioSettings, device_pairs, named, nearest_in, rounded_ppm, typed
 
 
 class Tuner:
@@ -46,7 +48,7 @@ class Tuner:
             center = nearest_in(self._first.ranges("getFrequencyRange"), self._first.center())
         self.tune(center)
         if settings.gain is not None:
-            self._set_gain(settings.gain)
+            self.set_gain(settings.gain)
 
     def check_center(self, center: float) -> None:
         self._settings.offered("centre", center, self._first.ranges("getFrequencyRange"), "Hz")
@@ -63,6 +65,32 @@ class Tuner:
             self.notes.append(
                 f"the radio tuned to {format_hertz(self.center)}, not {format_hertz(center)}"
             )
+
+    def set_ppm(self, ppm: float) -> None:
+        self._tuning = replace(self._settings, ppm=ppm).tuning(self._correct(ppm))
+        self.tune(self.center)
+
+    def set_gain(self, gain: Gain) -> None:
+        """A gain that is refused changes nothing, not even the gain mode."""
+        frontend, automatic = self._first, isinstance(gain, str)
+        has_mode, elements = frontend.ask("hasGainMode"), frontend.gain_elements()
+        if automatic and not has_mode:
+            raise RequestError("this radio has no automatic gain; give a gain in dB")
+        gains: dict[str | None, float] = {}
+        if isinstance(gain, Mapping):
+            for asked, decibels in gain.items():
+                name = named("gain element", asked, list(elements))
+                offered = [elements[name]] if elements else []
+                self._settings.offered(f"{name} gain", decibels, offered, "dB")
+                gains[name] = decibels
+        elif not isinstance(gain, str):
+            decibels = self._settings.offered("gain", gain, [frontend.gain()], "dB")
+            gains[None] = self._overall(decibels)
+        if has_mode:
+            self._set("gain", "setGainMode", automatic)
+        for element, decibels in gains.items():
+            self._set("gain", *(("setGainElement", element) if element else ("setGain",)), decibels)
+        self._gains = gains
 
     def check_gains(self) -> None:
         """Note the gains that were rounded. Some drivers echo them until a stream is set up."""
@@ -102,25 +130,6 @@ class Tuner:
             self._settings.offered("rate", rate, offered, "S/s")  # No other clock gave it either.
             real, asked = format_hertz(self.rate, "S/s"), format_hertz(rate, "S/s")
             self.notes.append(f"the radio runs at {real}, not {asked}")
-
-    def _set_gain(self, gain: Gain) -> None:
-        frontend, automatic = self._first, isinstance(gain, str)
-        if frontend.ask("hasGainMode"):
-            self._set("gain", "setGainMode", automatic)
-        elif automatic:
-            raise RequestError("this radio has no automatic gain; give a gain in dB")
-        elements = frontend.gain_elements()
-        if isinstance(gain, Mapping):
-            for asked, decibels in gain.items():
-                name = named("gain element", asked, list(elements))
-                offered = [elements[name]] if elements else []
-                self._settings.offered(f"{name} gain", decibels, offered, "dB")
-                self._set("gain", "setGainElement", name, decibels)
-                self._gains[name] = decibels
-        elif not isinstance(gain, str):
-            decibels = self._settings.offered("gain", gain, [frontend.gain()], "dB")
-            self._gains[None] = self._overall(decibels)
-            self._set("gain", "setGain", self._gains[None])
 
     def _overall(self, decibels: float) -> float:
         """Converts either way between a gain and the driver's figure, which may be a reduction."""

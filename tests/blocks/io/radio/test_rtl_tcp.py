@@ -67,6 +67,17 @@ def test_the_samples_around_a_retune_are_a_gap(serve):
     assert_tuned(chunks)
 
 
+def test_gain_and_ppm_can_be_changed(serve):
+    server = serve()
+    with closing(SoapySource(server.device, **TUNED)) as source:
+        with pytest.raises(ValueError, match="no gain of 99"):
+            source.adjust(gain=99)
+        source.adjust(gain=12.5, ppm=-3)
+        wanted = [(3, 1), (4, 125), (5, -3), (1, TUNED["center"])]
+        until(lambda: server.commands[-4:] == wanted)
+        assert (source.gain, source.ppm) == (12.5, -3)
+
+
 def test_a_run_that_ends_in_a_retune_still_counts_every_sample(serve):
     source, chunks = SoapySource(serve().device, **TUNED, duration=0.3), []
     for chunk in source.chunks():
