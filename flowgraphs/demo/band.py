@@ -1,6 +1,6 @@
 """A made-up band with a different signal in each channel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...design.allpass import Reals
 from .messages import pocsag_bits, voice
 
 CENTER, SPACING, SECONDS = 433.92e6, 25e3, 1.0
-_NOISE_DB = -88
+_NOISE_DB, _SCROLL_SECONDS = -88, 8
 _TIME = np.arange(round(SPACING * SECONDS)) / SPACING
 
 
@@ -75,7 +75,7 @@ def _remote() -> Samples:
     return _keyed("#.#.#.#.##.#.##.##.#.##........." * 2, 0.1, 1.0)
 
 
-def _painting() -> Samples:
+def _painting(seconds: float = SECONDS) -> Samples:
     """A tone for each row of pixels of a word, which then stands in the spectrum."""
     word = TextPath((0, 0), "phasebank", size=1, prop=FontProperties("DejaVu Sans:bold"))
     box = word.get_extents()
@@ -85,10 +85,11 @@ def _painting() -> Samples:
     for outline in word.to_polygons():
         ink ^= Path(outline).contains_points(np.c_[x.ravel(), y.ravel()])
     rng, edge = np.random.default_rng(1), np.hanning(100)
-    wave = np.zeros(len(_TIME), complex)
+    time = np.arange(round(SPACING * seconds)) / SPACING
+    wave = np.zeros(len(time), complex)
     for height, row in zip(heights, ink.reshape(x.shape), strict=True):
-        keys = np.convolve(np.interp(_TIME, np.linspace(0, SECONDS, len(row)), row), edge, "same")
-        wave += keys * np.exp(2j * np.pi * (17000 * (height - 0.5) * _TIME + rng.random()))
+        keys = np.convolve(np.interp(time, np.linspace(0, seconds, len(row)), row), edge, "same")
+        wave += keys * np.exp(2j * np.pi * (17000 * (height - 0.5) * time + rng.random()))
     return np.asarray(wave / abs(wave).max())
 
 
@@ -108,10 +109,21 @@ SIGNALS = (
 RATE = SPACING * len(SIGNALS)
 
 
-def busy_band() -> Samples:
+def busy_band(signals: Sequence[DemoSignal] = SIGNALS) -> Samples:
     """The signals side by side, over a little noise."""
-    spectra = [np.fft.fft(10 ** (s.level / 20) * s.make(), norm="forward") for s in SIGNALS]
+    spectra = [np.fft.fft(10 ** (s.level / 20) * s.make(), norm="forward") for s in signals]
     whole = np.fft.ifftshift(np.fft.fftshift(spectra[::-1], axes=1).ravel())
     band = np.fft.ifft(whole, norm="forward")
     noise = np.random.default_rng(0).standard_normal(2 * len(band)).view(complex) / np.sqrt(2)
     return np.asarray(band + 10 ** (_NOISE_DB / 20) * noise, np.complex64)
+
+
+def waterfall_band() -> Samples:
+    """Some seconds of the same, with a word that reads downwards as a waterfall scrolls."""
+    *others, art = SIGNALS
+    band = np.tile(busy_band([*others, art._replace(level=-np.inf)]), _SCROLL_SECONDS)
+    # The newest row is at the top, so time is reversed. The conjugate keeps the frequencies.
+    word = 10 ** (art.level / 20) * _painting(_SCROLL_SECONDS)[::-1].conj()
+    spectrum = np.zeros(len(band), complex)
+    spectrum[: len(word)] = np.fft.fftshift(np.fft.fft(word, norm="forward"))
+    return np.asarray(band + np.fft.ifft(np.fft.ifftshift(spectrum), norm="forward"), np.complex64)

@@ -8,18 +8,19 @@ import numpy as np
 from ...blocks import ChannelSpec, Chunk, Extractor, NullSink, Source, Stream
 from ...blocks.core.stream import Streams
 from ..runtime.flowgraph import Flowgraph
-from .band import CENTER, RATE, SIGNALS, SPACING, busy_band
+from .band import CENTER, RATE, SIGNALS, SPACING, waterfall_band
 
 
 class DemoBand(Source):
-    """The same second of signals again and again, in noise that does not repeat."""
+    """The same few seconds of signals again and again, in noise that does not repeat."""
 
     def streams(self) -> Streams:
         return (Stream(RATE, CENTER),)
 
     def chunks(self) -> Iterator[Chunk]:
-        (stream,), band, random = self.streams(), busy_band(), np.random.default_rng(0)
-        for index in itertools.count(0, len(band)):
+        (stream,), random = self.streams(), np.random.default_rng(0)
+        seconds = itertools.cycle(waterfall_band().reshape(-1, round(RATE)))
+        for index, band in zip(itertools.count(0, round(RATE)), seconds):
             noise = random.standard_normal(2 * len(band), np.float32).view(np.complex64)
             yield Chunk(band + np.float32(2e-4) * noise, index, stream)
 
