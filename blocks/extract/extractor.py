@@ -64,6 +64,7 @@ class Extractor(RowBlock, MultiLaneBlock):
     _sessions_key: object = None
     """The `state_key` of the stream that they were made for."""
     _check_output: Callable[[Streams], None] | None = None
+    _announce_mode: Callable[[int, str], None] | None = None
 
     def __init__(
         self,
@@ -97,10 +98,18 @@ class Extractor(RowBlock, MultiLaneBlock):
         return dict(self._channels)
 
     def add(
-        self, frequency: float, width: float, *, out_rate: float | None = None, name: str = ""
+        self,
+        frequency: float,
+        width: float,
+        *,
+        out_rate: float | None = None,
+        name: str = "",
+        mode: str = "",
     ) -> int:
         """Begin to take out one more channel, and return its key."""
-        channel = self._completed(ChannelSpec(frequency, width, out_rate, name))
+        channel = self._completed(ChannelSpec(frequency, width, out_rate, name, mode))
+        if self._announce_mode:
+            self._announce_mode(self._next_key, channel.mode)
         self._prepare(self._next_key, channel)
         self._check_change(self._channels | {self._next_key: channel})
         with self.between_chunks():
@@ -129,8 +138,13 @@ class Extractor(RowBlock, MultiLaneBlock):
     def set_output_check(self, check: Callable[[Streams], None]) -> None:
         self._check_output = check
 
+    def before_add(self, listener: Callable[[int, str], None]) -> None:
+        """Tell `listener` the key and mode of each channel to be added. It may refuse it."""
+        self._announce_mode = listener
+
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_check_output": None}  # A copy is in no graph.
+        # A copy is in no graph.
+        return super().__getstate__() | {"_check_output": None, "_announce_mode": None}
 
     def explain(self, stream: Stream | None = None) -> str:
         """The strategy in words, with its cost and delay: for this stream, or the present one."""

@@ -1,7 +1,7 @@
 """Lets several groups of channels share one extractor, and each behave as if it had its own."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -38,23 +38,35 @@ class Selector(Processor):
         # By the extractor's key. A removed channel stays, as its last chunks may be on their way.
         self._own = {key: (own, specs[key].width) for own, key in enumerate(keys)}
         self._lanes: dict[int, _Selection] = {}
+        self._announce_mode: Callable[[int, str], None] | None = None
 
     @property
     def channels(self) -> dict[int, ChannelSpec]:
         specs = self._shared.extractor.channels
         return {own: specs[key] for key, (own, _) in self._own.copy().items() if key in specs}
 
+    def before_add(self, listener: Callable[[int, str], None]) -> None:
+        self._announce_mode = listener
+
     def add(
-        self, frequency: float, width: float, *, out_rate: float | None = None, name: str = ""
+        self,
+        frequency: float,
+        width: float,
+        *,
+        out_rate: float | None = None,
+        name: str = "",
+        mode: str = "",
     ) -> int:
         shared = self._shared
         with shared.lock:
             # The new row can reach `work` before the extractor's `add` returns.
             key, own = shared.count, len(self._own)
+            if self._announce_mode:
+                self._announce_mode(own, mode)
             self._own[key] = own, width
             try:
                 shared.extractor.add(
-                    frequency, width, out_rate=out_rate or self._out_rate, name=name
+                    frequency, width, out_rate=out_rate or self._out_rate, name=name, mode=mode
                 )
             except BaseException:
                 del self._own[key]

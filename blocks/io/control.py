@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -9,15 +10,18 @@ from typing import Any
 from ...design.errors import RequestError
 from ..core.node import Processor
 from ..core.units import parse_hertz
+from ..receive.audio.modes import check_mode
 from .groups import Groups
 
 VERSION = 1
 MAX_REQUEST = 1 << 16
+CHANGING = threading.Lock()
+"""Held from the trial of a change until it is made, as each server has a thread of its own."""
 _LISTED = ("frequency", "width", "out_rate", "name")
 _FIELDS = {
     "list": set(),
     "status": set(),
-    "add": {"frequency", "width", "out_rate", "name", "group"},
+    "add": {"frequency", "width", "out_rate", "name", "mode", "group"},
     "remove": {"channel"},
     "retune": {"channel", "frequency"},
 }
@@ -35,7 +39,8 @@ class Controller:
 
     def answer(self, request: bytes) -> str:
         try:
-            reply = {"ok": True, **self._execute(_parsed(request))}
+            with CHANGING:
+                reply = {"ok": True, **self._execute(_parsed(request))}
         except (ValueError, ArithmeticError, MemoryError) as error:
             reply = {"ok": False, "error": str(error)}
         return json.dumps({"version": VERSION, **reply}, default=float)
@@ -49,11 +54,16 @@ class Controller:
             reply = status_fields(self._status())
         elif command == "add":
             out_rate = None if request.get("out_rate") is None else hertz_field(request, "out_rate")
-            if not isinstance(name := request.get("name", ""), str):
-                raise RequestError('"name" must be text')
+            name, mode = request.get("name", ""), request.get("mode", "")
+            if not (isinstance(name, str) and isinstance(mode, str)):
+                raise RequestError(f'"{"mode" if isinstance(name, str) else "name"}" must be text')
+            if mode:
+                check_mode(mode)
             frequency, width = hertz_field(request, "frequency"), hertz_field(request, "width")
             group = groups.to_add_to(request.get("group"))
-            own = groups.steerable[group].add(frequency, width, out_rate=out_rate, name=name)
+            own = groups.steerable[group].add(
+                frequency, width, out_rate=out_rate, name=name, mode=mode
+            )
             reply["key"] = groups.key(group, own)
         elif command in ("remove", "retune"):
             reply["key"] = self._key(request)

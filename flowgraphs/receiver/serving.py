@@ -5,11 +5,14 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ... import blocks
+from ...design.errors import RequestError
 from ...design.events import announce
+from .options.addresses import is_file
 from .options.settings import Settings, WebOptions
 from .wiring import Branch
 
@@ -28,6 +31,11 @@ def serving(
     groups = {branch.group.name: branch.channels.path[-1] for branch in listed}
     modes = {branch.group.name: branch.group.audio.demod for branch in listed}
     keys, addresses = settings.input.keys, {}
+    for branch in listed if settings.is_served else ():
+        if branch.group.kind == "list":
+            steerable: Any = branch.channels.path[-1]
+            steerable.before_add(partial(_take_mode, branch))
+    squelched = [branch.group.outputs for branch in branches if branch.squelch]
     with ExitStack() as servers:
         if settings.page.web is not None:
             addresses["web"] = servers.enter_context(
@@ -37,6 +45,7 @@ def serving(
                     channels=groups or None,
                     read_only=all(branch.group.kind != "list" for branch in listed),
                     mode={name: mode for name, mode in modes.items() if mode not in (None, "auto")},
+                    calls=[name for each in squelched for name in each.output if is_file(name)],
                     open_port=keys.open_port,
                     title=title,
                 )
@@ -51,13 +60,36 @@ def serving(
         yield addresses
 
 
+def _take_mode(branch: Branch, key: int, mode: str) -> None:
+    """Tell a group's blocks the mode of a channel to be added, as if its list had held that."""
+    demod = branch.group.audio.demod
+    if demod not in (None, "auto"):
+        if mode not in ("", demod):
+            raise RequestError(
+                f"this group takes every channel as {demod}; for a mode each, start it with "
+                "demod='auto'"
+            )
+        return
+    for block in (inner for each in branch.processors for inner in getattr(each, "blocks", [each])):
+        if isinstance(block, blocks.Afc):
+            others = block.fixed - {key}
+            block.reconfigure(fixed=others | {key} if mode in ("usb", "lsb") else others)
+        elif demod and isinstance(block, blocks.Squelch) and isinstance(block.mode, dict):
+            block.reconfigure(mode=block.mode | {key: mode or "nfm"})
+        elif demod and isinstance(block, blocks.ToneSquelch):
+            block.set_examined(key, examined=mode in ("", "nfm"))
+        elif demod and isinstance(block, blocks.Demodulator):
+            block.set_mode(key, mode or "nfm")
+
+
 @contextmanager
 def serving_page(graph: Flowgraph, page: WebOptions, **options: Any) -> Iterator[str]:
     """Yields the page's URL. `options` are those of `WebServer`."""
     from ..web.server import WebServer
 
     token = os.environ.get(TOKEN_VARIABLE) if page.web_token is None else page.web_token
-    with WebServer(graph, str(page.web), token=token, hosts=page.web_host, **options) as server:
+    options |= {"token": token, "hosts": page.web_host, "tunable": True}
+    with WebServer(graph, str(page.web), **options) as server:
         announce(f"the receiver is at {server.url}")
         source = graph.nodes[0]
         if isinstance(source, blocks.Source) and source.length and not source.live:

@@ -103,6 +103,10 @@ class Flowgraph:
         """The nodes that this one is connected to."""
         return [each for each, feeders in self._feeders.items() if node in feeders]
 
+    def check_change(self, node: Node, streams: Streams) -> None:
+        """Raises RequestError if a later node could not take these streams from this one."""
+        self._output_check(node)(streams)
+
     def throttle(self, source: Source) -> Self:
         """Play this source, such as a recording, no faster than its sample rate."""
         self._throttled.add(source)

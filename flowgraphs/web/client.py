@@ -1,8 +1,9 @@
 """One browser's WebSocket.
 
 The page sends JSON: {"view": [low, high, columns, rows]} for the waterfall, {"listen": {...}} for
-audio, and null in either to stop it. It gets JSON (a status, lines or an error) and binary
-messages: four float64, which are the kind, the low and high Hz and the columns, then int16 values.
+audio, with the fields of a `Tuning` or a `Scan`, and null in either to stop it. It gets JSON (a
+status, lines, the key that a scan is `following`, or an error) and binary messages: four float64,
+which are the kind, the low and high Hz and the columns, then int16 values.
 
 Nothing is queued for a browser. Each turn sends what is newest, so a slow one just sees less.
 """
@@ -18,7 +19,8 @@ from aiohttp import WSMsgType, web
 
 from ...blocks.io.control import json_object
 from ...design.errors import RequestError
-from .listener import WIDTHS, Listener, Tuning
+from .following import Follower, Scan
+from .listener import WIDTHS, Listener, Threshold, Tuning
 from .spectrum import DEPTH, ROWS_PER_SECOND, Waterfall
 from .taps import Taps
 
@@ -35,7 +37,8 @@ class Client:
         self._view: tuple[float, float, int, int] | None = None
         self._drawn: Waterfall | None = None
         self._rows_sent, self._next_redraw = 0, 0.0
-        self._wanted: Tuning | None = None
+        self._wanted: Tuning | Scan | None = None
+        self._following: int | None = None
         self._listener: Listener | None = None
         self._retune = False
         self._status, self._lines = "", list[dict[str, Any]]()
@@ -99,7 +102,14 @@ class Client:
             yield _HEADER.pack(kind, low, high, rows.shape[1]) + rows.astype("<i2").tobytes()
 
     def _audio(self) -> Iterator[bytes | str]:
-        if listener := self._listener:
+        if isinstance(listener := self._listener, Follower):
+            if self._retune and isinstance(self._wanted, Scan) and listener.is_playing():
+                listener.scan = self._wanted  # With no new thread, the call plays on.
+                self._retune, self._following = False, None
+            if not self._retune and listener.following != self._following:
+                self._following = listener.following
+                yield json.dumps({"following": self._following})
+        if listener:
             ended = not listener.is_alive()
             if self._retune or ended:
                 self._taps.release(listener)
@@ -111,7 +121,7 @@ class Client:
                     yield json.dumps({"error": listener.error})
         # Only once the old thread has ended, so that a browser never has more than one.
         if self._retune and not self._listener:
-            self._retune = False
+            self._retune, self._following = False, None
             try:
                 self._listener = self._taps.listen(self._wanted) if self._wanted else None
             except RequestError as error:
@@ -132,12 +142,30 @@ def _view(value: Any) -> tuple[float, float, int, int] | None:
     return low, high, min(columns, _MAX_COLUMNS), min(rows, DEPTH)
 
 
-def _tuning(value: Any) -> Tuning | None:
+def _tuning(value: Any) -> Tuning | Scan | None:
     match value:
         case None:
             return None
         case {"mode": str(mode), "key": int(key)} if mode in WIDTHS:
-            return Tuning(mode, bool(value.get("squelch")), key=key)
+            return Tuning(mode, _threshold(value), key=key)
         case {"mode": str(mode), "frequency": hertz} if mode in WIDTHS and _is_number(hertz):
-            return Tuning(mode, bool(value.get("squelch")), frequency=hertz)
-    raise RequestError("a tuning has a mode, and a key or a frequency")
+            return Tuning(mode, _threshold(value), frequency=hertz)
+        case {"mode": str(mode), "lockout": list(lockout), "modes": dict(modes), "hold": hold} if (
+            all(each in list(WIDTHS) for each in (mode, *modes.values()))
+            and all(map(_is_number, (*lockout, hold or 0)))
+        ):
+            threshold = _threshold(value)
+            least = threshold if isinstance(threshold, float) else 0.0
+            return Scan(mode, modes, least, frozenset(map(round, lockout)), hold)
+    raise RequestError("a tuning has a mode, and a key, a frequency or a lockout")
+
+
+def _threshold(tuning: dict[str, Any]) -> Threshold:
+    value = tuning.get("squelch", False)
+    if isinstance(value, bool):
+        return value
+    if value == "auto":
+        return "auto"
+    if not _is_number(value):
+        raise RequestError("a squelch is true, false, auto or dB")
+    return float(value)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from ...blocks.io.zmq.topics import LISTING_LANE
 from ...blocks.receive.squelch.noise_floor import flat_share
 from ...blocks.receive.squelch.squelch import Squelch
 from .activity import ActivityTap
-from .listener import ACTIVE_DB, Listener
+from .listener import Listener, one_row
 from .spectrum import SpectrumTap
 
+ACTIVE_DB = 8
+"""How far above its noise floor a channel counts as active, where the graph has no squelch."""
 _WINDOW, _MIN_SAMPLES = 0.04, 32
 """The least seconds, and the least samples, over which power is averaged."""
 _HOLD = 0.5
@@ -62,10 +64,12 @@ class LevelTap(Sink):
     Unless the graph `has_squelch` to feed `activity`, this runs one of its own.
     """
 
-    def __init__(self, band: SpectrumTap, *, has_squelch: bool = False) -> None:
+    def __init__(
+        self, band: SpectrumTap, on_burst: Callable[[Chunk], None], *, has_squelch: bool = False
+    ) -> None:
         self.listeners: list[Listener] = []
-        self.activity = ActivityTap()
-        self._squelch = None if has_squelch else Squelch(ACTIVE_DB)
+        self.activity = ActivityTap(on_burst)
+        self._squelch = None if has_squelch else Squelch(ACTIVE_DB, mute=True, mark_ends=True)
         self._band, self._gets_bursts = band, False
         self._lanes: dict[int, _LaneLevels] = {}
 
@@ -90,10 +94,18 @@ class LevelTap(Sink):
                 self.activity.write(burst)
         for listener in self.listeners:
             if (row := lane.rows.get(listener.tuning.key)) is not None:  # type: ignore[arg-type]
-                single = replace(stream, center=None, channels=None, lane=0)
-                listener.offer(Chunk(chunk.samples[row], chunk.index, single, chunk.lost))
+                listener.offer(one_row(chunk, row))
         if chunk.last and stream.lane != LISTING_LANE:
             self._unlist(self._lanes.pop(stream.lane))
+
+    def noise(self, key: int) -> float:
+        """A channel's noise floor in dBFS, or minus infinity if that is unknown."""
+        floors = (
+            lane.floor[row]
+            for lane in self._lanes.copy().values()
+            if (row := lane.rows.get(key)) is not None
+        )
+        return next((10 * math.log10(each) for each in floors if each > 0), -math.inf)
 
     def read(self) -> dict[int, dict[str, Any]]:
         """What is known of each channel, by its key."""

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import PurePath
-from typing import Any
+from typing import Any, TypeVar
 
 from aiohttp import WSCloseCode, web
 from aiohttp.typedefs import Handler
@@ -15,15 +15,19 @@ from prometheus_client.exposition import choose_encoder
 
 from ...blocks.io.control import MAX_REQUEST, Controller
 from ...blocks.io.plans.writer import plan_text
+from ...design.errors import RequestError
+from .call_log import CallFolders
 from .client import STALL_TIMEOUT, Client
 from .guard import Guard, Rights
 from .listener import AUDIO_RATE, WIDTHS
 from .metrics import registry_of
+from .radio import RadioControl
 from .spectrum import DEPTH
 from .taps import Taps
 
 MAX_BROWSERS = 16
-_MAX_MESSAGE, _SEND_BUFFER = 1 << 10, 1 << 17
+_MAX_MESSAGE, _SEND_BUFFER = 1 << 14, 1 << 17
+_Result = TypeVar("_Result")
 _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -31,7 +35,9 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; media-src blob:; base-uri 'none'; frame-ancestors 'none'"
+    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
@@ -51,11 +57,15 @@ class Routes:
         taps: Taps,
         guard: Guard,
         controller: Controller | None,
+        radio: RadioControl | None,
+        calls: CallFolders,
         settings: dict[str, Any],
     ) -> None:
         self._taps, self._guard, self._controller = taps, guard, controller
         self._settings, self._registry = settings, registry_of(taps)
         self._changes = ThreadPoolExecutor(1, "control")  # A change may have to design filters.
+        self._radio, self._calls = radio, calls
+        self._reads, self._reads_waiting = ThreadPoolExecutor(2, "calls"), 0
         self.browsers: dict[asyncio.Transport, web.WebSocketResponse] = {}
         self.app = web.Application(middlewares=[self._check_site], client_max_size=MAX_REQUEST)
         self.app.on_response_prepare.append(_add_headers)
@@ -70,7 +80,12 @@ class Routes:
         routes.add_get("/metrics", self._readable(self._metrics))
         routes.add_get("/plan.csv", self._readable(self._plan))
         routes.add_get("/live", self._live, allow_head=False)
-        routes.add_post("/control", self._control)
+        routes.add_get("/calls", self._list_calls)
+        routes.add_get("/calls/channels", self._list_call_channels)
+        routes.add_get("/calls/audio", self._play_call, allow_head=False)
+        routes.add_post("/control", self._changing(controller))
+        routes.add_get("/radio", self._readable(self._radio_settings))
+        routes.add_post("/radio", self._changing(radio))
 
     @web.middleware
     async def _check_site(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -112,10 +127,12 @@ class Routes:
         rights = self._rights(request)
         if not rights.read:
             return web.json_response({"locked": True})
-        steerable = self._controller is not None
+        steerable, tunable = self._controller is not None, self._radio is not None
         return web.json_response(
             self._settings
-            | {"editable": steerable and rights.steer, "readOnly": steerable and not rights.steer}
+            | {"editable": steerable and rights.steer, "tunable": tunable and rights.steer}
+            | {"readOnly": (steerable or tunable) and not rights.steer}
+            | {"calls": bool(self._calls.folders), "squelch": self._taps.squelch()}
             | {"widths": WIDTHS, "audioRate": AUDIO_RATE, "rows": DEPTH}
         )
 
@@ -130,15 +147,52 @@ class Routes:
     def _plan(self, _: web.Request) -> web.Response:
         return web.Response(text=plan_text(self._taps.plan()), content_type="text/csv")
 
-    async def _control(self, request: web.Request) -> web.Response:
-        if not (self._admit(request).steer and self._controller):
-            raise web.HTTPForbidden(text="This page is read-only.\n")
-        if request.content_type != "application/json":  # No cross-site form can send JSON.
-            raise web.HTTPUnsupportedMediaType(text="Send application/json.\n")
-        answer, body = self._controller.answer, await request.read()
-        reply = await asyncio.get_running_loop().run_in_executor(self._changes, answer, body)
-        self._taps.refresh()
-        return web.json_response(text=reply)
+    def _radio_settings(self, _: web.Request) -> web.Response:
+        if not self._radio:
+            raise web.HTTPNotFound(text="This page has no radio to tune.\n")
+        return web.json_response(self._radio.settings())
+
+    def _changing(self, target: Controller | RadioControl | None) -> Handler:
+        async def handler(request: web.Request) -> web.Response:
+            if not (self._admit(request).steer and target):
+                raise web.HTTPForbidden(text="This page is read-only.\n")
+            if request.content_type != "application/json":  # No cross-site form can send JSON.
+                raise web.HTTPUnsupportedMediaType(text="Send application/json.\n")
+            loop, body = asyncio.get_running_loop(), await request.read()
+            reply = await loop.run_in_executor(self._changes, target.answer, body)
+            self._taps.refresh()
+            return web.json_response(text=reply)
+
+        return handler
+
+    async def _list_calls(self, request: web.Request) -> web.Response:
+        return web.json_response(await self._from_log(request, self._calls.listing))
+
+    async def _list_call_channels(self, request: web.Request) -> web.Response:
+        return web.json_response(await self._from_log(request, lambda _: self._calls.channels()))
+
+    async def _play_call(self, request: web.Request) -> web.Response:
+        body, kind = await self._from_log(request, self._calls.audio)
+        return web.Response(body=body, content_type=kind)
+
+    async def _from_log(
+        self, request: web.Request, read: Callable[[dict[str, str]], _Result]
+    ) -> _Result:
+        """Reads the disk in another thread, so that the live audio goes on."""
+        self._admit(request)
+        if self._reads_waiting >= 2 * MAX_BROWSERS:
+            raise web.HTTPServiceUnavailable(text="The call log is busy; try again.\n")
+        self._reads_waiting += 1
+        try:
+            await asyncio.sleep(0.01)
+            loop = asyncio.get_running_loop()
+            return await loop.run_in_executor(self._reads, read, dict(request.query))
+        except FileNotFoundError:
+            raise web.HTTPNotFound(text="The log has no such call.\n") from None
+        except RequestError as error:
+            raise web.HTTPBadRequest(text=f"{error}\n") from None
+        finally:
+            self._reads_waiting -= 1
 
     async def _live(self, request: web.Request) -> web.StreamResponse:
         self._admit(request)
@@ -162,7 +216,8 @@ class Routes:
         return live
 
     async def _shut_down(self, _: web.Application) -> None:
-        self._changes.shutdown(wait=False, cancel_futures=True)
+        for threads in self._changes, self._reads:
+            threads.shutdown(wait=False, cancel_futures=True)
         closing = [_close(*each, WSCloseCode.GOING_AWAY) for each in self.browsers.items()]
         await asyncio.gather(*closing)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import socket
 import threading
 from collections.abc import Iterable, Mapping
@@ -10,14 +11,16 @@ from typing import Any, Self
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ...blocks import Processor
+from ...blocks import Processor, SoapySource
 from ...blocks.io.control import Controller
 from ...blocks.io.display.sink import check_bins
 from ...blocks.io.display.span import Span, check_span
 from ...blocks.receive.audio.modes import check_mode
 from ..runtime.flowgraph import Flowgraph
+from .call_log import CallFolders
 from .guard import Guard
 from .listener import load_kernels
+from .radio import RadioControl
 from .routes import Routes
 from .taps import Taps
 
@@ -47,6 +50,8 @@ class WebServer:
             and shows as active what a `Squelch` after it passes. Or several, each by the name of
             its group.
         read_only: Refuse such changes.
+        tunable: Let the page change the centre, gain and ppm of a `SoapySource`.
+        calls: The folders whose calls the page lists and plays.
         token: A secret of 16 characters or more, which browsers and programs must then give.
         open_port: Let anyone watch and listen, even beyond loopback. Changes still need the token.
         hosts: Names by which browsers reach the server, besides the machine's own.
@@ -79,6 +84,8 @@ class WebServer:
         *,
         channels: Processor | Mapping[str, Processor] | None = None,
         read_only: bool = False,
+        tunable: bool = False,
+        calls: Iterable[str | os.PathLike[str]] = (),
         token: str | None = None,
         open_port: bool = False,
         hosts: Iterable[str] = (),
@@ -100,10 +107,16 @@ class WebServer:
             "title": title,
             "mode": [*modes.values(), "nfm"][0],
             "span": span,
+            "groupModes": {} if isinstance(mode, str) else dict(mode),
         }
         if len(taps.groups.steerable) > 1:
             settings["groups"] = list(taps.groups.steerable)
-        self._routes = Routes(taps, guard, controller, settings)
+        else:
+            settings["listGroup"] = next(iter(taps.groups.steerable), "")
+        radio = None
+        if tunable and isinstance(taps.source, SoapySource):
+            radio = RadioControl(graph, taps.source)
+        self._routes = Routes(taps, guard, controller, radio, CallFolders(calls), settings)
         listener, self.url = guard.listen()
         try:
             taps.connect()

@@ -4,15 +4,21 @@ import json
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ...blocks import ChannelSpec, Processor, ProcessSink, Source, Squelch
+from ...blocks import ChannelSpec, Mixer, Processor, ProcessSink, Source, Squelch
+from ...blocks.core.node import Node
+from ...blocks.core.rows import KEY_STRIDE
+from ...blocks.core.stream import Chunk
 from ...blocks.io.control import status_fields
 from ...blocks.io.groups import Groups
 from ...design.errors import RequestError
 from ..runtime.flowgraph import Flowgraph
+from .activity import Tee
+from .following import Follower, Scan
 from .levels import LevelTap
-from .listener import Listener, Tuning
+from .listener import Listener, Tuning, one_row
 from .spectrum import SpectrumTap
 
 VERSION = 1
@@ -22,7 +28,7 @@ _REFRESH, _CHANNELS_PER_SECOND = 0.25, 1000
 
 
 class Taps:
-    """Taps a graph's source and its channels. Only the server's thread may use it.
+    """Taps a graph's source and its channels. Only the server's thread may call it.
 
     `modes` has the demodulator of each group that has one for all its channels.
     """
@@ -46,20 +52,24 @@ class Taps:
             raise RequestError("channels= must be a block that is connected in the graph")
         self._levels: dict[str, LevelTap] = {}
         self._listeners: list[Listener] = []
+        self._followers: list[Follower] = []
+        self._squelches: dict[str, Squelch] = {}
         self._status: dict[str, Any] = {}
         self._text, self._expires = "", 0.0
 
     def connect(self) -> None:
         self._graph.connect(self.source, self.spectrum)
-        claimed: list[Squelch] = []  # Groups may share a grid, and each have its own squelch.
         for name, block in self.groups.blocks.items():
-            after = (node for node in self._graph.fed_by(block) if node not in claimed)
-            squelch = next((node for node in after if isinstance(node, Squelch)), None)
-            tap = self._levels[name] = LevelTap(self.spectrum, has_squelch=squelch is not None)
+            node, squelch = next(self._unclaimed_squelches(block), (None, None))
+            on_burst = partial(self._pass_burst, name)
+            tap = self._levels[name] = LevelTap(self.spectrum, on_burst, has_squelch=bool(squelch))
             self._graph.connect(block, tap)
             if squelch:
-                self._graph.connect(squelch, tap.activity)
-                claimed.append(squelch)
+                self._squelches[name] = squelch
+                if isinstance(node, Mixer):
+                    node.insert_after(squelch, Tee(tap.activity))
+                else:
+                    self._graph.connect(squelch, tap.activity)
         self._decoders = [node for node in self._graph.nodes if isinstance(node, ProcessSink)]
 
     def status(self) -> dict[str, Any]:
@@ -98,25 +108,72 @@ class Taps:
             specs.append(replace(spec, mode=each["mode"]))
         return specs
 
-    def listen(self, tuning: Tuning) -> Listener:
+    def squelch(self) -> float | str | None:
+        """The threshold of the graph's first squelch that has one for all its channels."""
+        return next((each.threshold for each in self._squelches.values() if each.threshold), None)
+
+    def listen(self, wanted: Tuning | Scan) -> Listener:
         self._listeners = [each for each in self._listeners if each.is_alive()]
         if len(self._listeners) >= MAX_LISTENERS:
             raise RequestError(f"{MAX_LISTENERS} people are listening already; try again later")
         tap: SpectrumTap | LevelTap = self.spectrum
-        if tuning.key is not None:
-            group, own = self.groups.locate(tuning.key)
-            tap, tuning = self._levels[group], tuning._replace(key=own)
-        listener = Listener(tuning)
+        if isinstance(wanted, Tuning) and wanted.key is not None:
+            group, own = self.groups.locate(wanted.key)
+            if wanted.squelch is True and self._threshold(group, own):
+                wanted = Scan(wanted.mode, {str(wanted.key): wanted.mode}, only=wanted.key)
+            else:
+                tap, wanted = self._levels[group], wanted._replace(key=own)
+        listener: Listener
+        if isinstance(wanted, Scan):
+            listener = follower = Follower(wanted, self._mode, self._noise)
+            self._followers = [*self._followers, follower]
+        else:
+            listener = Listener(wanted)
+            tap.listeners = [*tap.listeners, listener]
         listener.start()
         self._listeners.append(listener)
-        tap.listeners = [*tap.listeners, listener]
         return listener
 
     def release(self, listener: Listener) -> None:
         taps: list[SpectrumTap | LevelTap] = [self.spectrum, *self._levels.values()]
         for tap in taps:
             tap.listeners = [each for each in tap.listeners if each is not listener]
+        self._followers = [each for each in self._followers if each is not listener]
         listener.stop()
+
+    def _unclaimed_squelches(self, block: Processor) -> Iterator[tuple[Node, Squelch]]:
+        """Each with the node that it is or is in. Groups may share a grid, but no squelch."""
+        for node in self._graph.fed_by(block):
+            first = node.blocks[0] if isinstance(node, Mixer) and node.blocks else node
+            if isinstance(first, Squelch) and first not in self._squelches.values():
+                yield node, first
+
+    def _pass_burst(self, group: str, chunk: Chunk) -> None:
+        """The graph's threads call this, and through it `_mode` and `_noise`."""
+        stream = chunk.stream
+        for follower in self._followers:
+            for row, channel in enumerate(stream.channels or ()):
+                key, hertz = self.groups.key(group, channel.key), stream.frequencies[row]
+                follower.consider(key, round(float(hertz)), one_row(chunk, row))
+
+    def _mode(self, key: int) -> str:
+        group, own = self.groups.locate(key)
+        specs = getattr(self.groups.blocks[group], "channels", None)
+        spec = specs.get(own % KEY_STRIDE) if isinstance(specs, Mapping) else None
+        return self._listed_mode(group, spec.mode if spec else "")
+
+    def _listed_mode(self, group: str, own: str) -> str:
+        return (self._modes.get(group) if self.groups.label(group) else "") or own
+
+    def _noise(self, key: int) -> float:
+        group, own = self.groups.locate(key)
+        return self._levels[group].noise(own)
+
+    def _threshold(self, group: str, key: int) -> float | str | None:
+        squelch = self._squelches.get(group)
+        return (
+            (squelch.levels.get(key % KEY_STRIDE, squelch.threshold) or None) if squelch else None
+        )
 
     def _band(self) -> dict[str, Any] | None:
         if not (waterfall := self.spectrum.waterfall):
@@ -140,6 +197,7 @@ class Taps:
             }
         label = self.groups.label(group)
         for key, channel in channels.items():
-            mode = (label and self._modes.get(group)) or channel.get("mode", "")
+            channel["mode"] = self._listed_mode(group, channel.get("mode", ""))
+            channel["squelch"] = self._threshold(group, key)
             activity = tap.activity.read(key, channel["frequency"])
-            yield {"key": self.groups.key(group, key), **channel, **activity, "mode": mode, **label}
+            yield {"key": self.groups.key(group, key), **channel, **activity, **label}

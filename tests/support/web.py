@@ -3,6 +3,7 @@
 import http.client
 import itertools
 import json
+import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -32,13 +33,68 @@ class Band(Source):
             yield Chunk(second.astype(np.complex64), index, *self.streams())
 
 
+class Traffic(Source):
+    """Noise, with an NFM call at each of the frequencies that a test puts in `on`."""
+
+    PITCHES = {TONE: 500, VOICE: 900, QUIET: 1300}  # noqa: RUF012
+
+    def __init__(self, *on):
+        self.on = set(on)
+
+    def streams(self):
+        return (Stream(RATE, CENTER, start_ns=1_750_000_000 * 10**9),)
+
+    def chunks(self):
+        size, hiss = RATE // 10, 1e-3 * noise(RATE).reshape(10, -1)
+        calls = {
+            hertz: 0.01
+            * tone(hertz - CENTER, size, rate=RATE)
+            * np.exp(2000j / pitch * tone(pitch, size, rate=RATE, real=True))
+            for hertz, pitch in self.PITCHES.items()
+        }
+        for count, samples in enumerate(itertools.cycle(hiss)):
+            samples = samples + sum(calls[hertz] for hertz in self.on.copy())
+            yield Chunk(samples.astype(np.complex64), count * size, *self.streams())
+
+
+@contextmanager
+def running(receiver):
+    """Yields the addresses of a receiver that plays in real time, and must raise no error."""
+    graph, errors = receiver.graph, []
+    if not graph.nodes[0].live:
+        graph.throttle(graph.nodes[0])
+
+    def run():
+        try:
+            receiver.run()
+        except Exception as error:
+            errors.append(error)
+
+    (thread := threading.Thread(target=run)).start()
+    try:
+        until(lambda: errors or graph.status().samples)
+        yield receiver.addresses
+    finally:
+        graph.stop()
+        thread.join(PATIENCE)
+    assert errors == []
+
+
+def post(url, path, request, **headers):
+    """The JSON of the reply, or the status code of a refusal."""
+    headers["Content-Type"] = "application/json"
+    code, text = ask(url, path, json.dumps(request), **headers)
+    return json.loads(text) if code == 200 else code
+
+
 def ask(url, path, body=None, **headers):
-    """The status code and text of the reply."""
+    """The status code, and the text or the audio's bytes."""
     connection = http.client.HTTPConnection(url.split("/")[2], timeout=PATIENCE)
     try:
         connection.request("GET" if body is None else "POST", path, body, headers)
         reply = connection.getresponse()
-        return reply.status, reply.read().decode()
+        body = reply.read()
+        return reply.status, body if "audio" in reply.headers["Content-Type"] else body.decode()
     finally:
         connection.close()
 

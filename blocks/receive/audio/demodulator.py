@@ -74,10 +74,7 @@ class Demodulator(LookAheadBlock):
         )
         for each in (self._default, *self._modes.values()):
             check_mode(each)
-        # A sideband stays complex until it has been filtered.
-        self._real = all(
-            MODES[m].detector != LINEAR for m in (self._default, *self._modes.values())
-        )
+        self._first_modes = frozenset((self._default, *self._modes.values()))
         if not 4e3 <= audio_rate <= 384e3:
             raise RequestError(f"audio_rate= must be from 4k to 384k, not {audio_rate:g}")
         if deemphasis is not None and not 0 <= deemphasis <= 0.01:
@@ -85,6 +82,25 @@ class Demodulator(LookAheadBlock):
         self.audio_rate, self.deemphasis, self.array_rate = float(audio_rate), deemphasis, rate
         self.audio_band = None if audio_band is None else _checked_band(audio_band)
         self.agc, self.threshold_extension = agc, threshold_extension
+
+    def set_mode(self, key: int, mode: str) -> None:
+        """Give a channel that has not begun its own mode, from any thread."""
+        check_mode(mode)
+        self.reconfigure(_modes=self._modes | {key: mode})
+
+    def state_key(self, stream: Stream) -> object:
+        return super().state_key(stream), self._stages_for(stream)
+
+    def _stages_for(self, stream: Stream) -> tuple[bool, frozenset[str]]:
+        """Whether the audio is real before its filter, and the modes that need a predetector."""
+        modes = self._first_modes.union(self._modes_of(stream))
+        # A sideband stays complex until it has been filtered.
+        return all(MODES[m].detector != LINEAR for m in modes), modes & {"nfm", "sam"}
+
+    def _modes_of(self, stream: Stream) -> list[str]:
+        # A mode that is given for an extractor's key holds for that channel of every antenna.
+        keys = (key if key in self._modes else key % KEY_STRIDE for key in row_keys(stream))
+        return [self._modes.get(key, self._default) for key in keys]
 
     def describe(self, stream: Stream) -> Stream:
         if stream.real:
@@ -119,16 +135,14 @@ class Demodulator(LookAheadBlock):
         given = stream.rate, flat_share(stream) * stream.rate, guard
         audio = AudioSettings(self.audio_rate, self.deemphasis, self.audio_band, self.agc)
         own_band = audio._replace(band=None)
-        # A mode that is given for an extractor's key holds for that channel of every antenna.
-        keys = (key if key in self._modes else key % KEY_STRIDE for key in row_keys(stream))
-        modes = (self._modes.get(key, self._default) for key in keys)
+        modes = self._modes_of(stream)
         return [design_recipe(m, *given, audio if self._takes_band(m) else own_band) for m in modes]
 
     def _prepare(self) -> None:
         rate = self.stream.rate
         self._recipes: list[Recipe] = []
         self._predetectors: dict[str, Predetector] = {}
-        modes = {self._default, *self._modes.values()}
+        self._real, modes = self._stages_for(self.stream)
         if "nfm" in modes and self.threshold_extension and rate <= MAX_TRACKING_RATE:
             self._predetectors["nfm"] = TrackingFilter(rate, flat_share(self.stream) * rate)
         if "sam" in modes and rate >= MODES["sam"].min_rate:

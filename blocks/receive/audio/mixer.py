@@ -52,6 +52,12 @@ class Mixer(Processor):
         self._chain = Chain(*blocks)
         self.blocks, self.priority, self.rate, self._unmixed = blocks, priority, rate, 0
 
+    def insert_after(self, block: Processor, new: Processor) -> None:
+        """Put one more block inside, before the run."""
+        place = self.blocks.index(block) + 1
+        self.blocks = (*self.blocks[:place], new, *self.blocks[place:])
+        self._chain = Chain(*self.blocks)
+
     def outputs(self, streams: Streams) -> Streams:
         audio = self._chain.outputs(streams)
         if not all(stream.real for stream in audio):

@@ -78,6 +78,10 @@ class ToneSquelch(MultiLaneBlock):
         """By channel frequency, how many bursts had each tone, whether they were kept or not."""
         return {hertz: dict(tones) for hertz, tones in list(self._heard.items())}
 
+    def set_examined(self, key: int, *, examined: bool) -> None:
+        """Whether a channel that has not begun is examined for the common tone, from any thread."""
+        self.reconfigure(_wanted=self._wanted | {key: self._default if examined else None})
+
     def reset(self) -> None:
         lanes = self.running_lanes()
         if not lanes or lanes[0] is self:

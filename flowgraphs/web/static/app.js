@@ -1,17 +1,23 @@
-// Joins the parts of the page, and holds what the user has chosen.
+// Joins the parts of the page.
 
-import { byId, formatHertz, notify, saved, setText } from "./format.js";
+import { readAddress, writeAddress } from "./address.js";
+import { CallList } from "./calls.js";
+import { Adder, attachRadio } from "./dialogs.js";
+import { byId, formatHertz, notify, parseHertz, saved, setText } from "./format.js";
 import { attachGestures } from "./gestures.js";
 import { Link } from "./link.js";
 import { Plot } from "./plot.js";
+import { Selection } from "./selection.js";
 import { Speaker } from "./speaker.js";
 import { ChannelTable, showCounters, showLines } from "./tables.js";
 
-let settings = {}, status = { channels: [] };
-let target = null; // {key} for a channel, or {frequency} for any place in the band.
-let mode = null, playing = false;
-const modeOf = new Map(); // The user's choice for a channel, by its key.
+const AUTO = 2; // The threshold slider's lowest position.
 
+let settings = {}, status = { channels: [] };
+let playing = false, following = null; // The key of the channel that a scan is on.
+let address = readAddress(); // Until there is a status to apply it to.
+
+const selection = new Selection();
 const speaker = new Speaker();
 const plot = new Plot((view) => link.send({ view }));
 const table = new ChannelTable(pick);
@@ -24,10 +30,16 @@ const link = new Link({
   },
   lost(ended) {
     document.body.classList.add("offline");
+    calls.stop();
+    following = null;
     tell(ended ? "The receiver has stopped. Waiting for it to return…" : "Connection lost. Trying again…");
   },
   message(message) {
     if (message.lines) return showLines(message.lines, status.channels);
+    if ("following" in message) {
+      following = message.following;
+      return render();
+    }
     if ("error" in message) {
       notify(message.error);
       return listen(false);
@@ -37,7 +49,8 @@ const link = new Link({
     byId("band").hidden = !status.band;
     if (status.band) plot.setBand(status.band, settings.span);
     showCounters(status);
-    if (target && "key" in target && !chosenChannel()) choose(null);
+    if (address && status.samples) applyAddress();
+    if (selection.target && "key" in selection.target && !chosenChannel()) choose(null);
     render();
   },
   rows(rows) {
@@ -47,6 +60,11 @@ const link = new Link({
   audio(samples) {
     if (playing) speaker.play(samples);
   },
+});
+const adder = new Adder(link, plot);
+const calls = new CallList(link, {
+  mode: (call) => selection.modeFor(channelAt(call.frequency), settings) ?? selection.mode,
+  play: () => listen(false),
 });
 
 function tell(text) {
@@ -58,96 +76,152 @@ function applySettings(given) {
   settings = given;
   byId("login").hidden = !settings.locked;
   document.querySelector("main").hidden = settings.locked;
+  calls.enabled = settings.calls;
+  byId("radio").hidden = !settings.tunable;
   if (settings.locked) return tell(byId("token").value ? "That is not the token." : "This receiver needs its token.");
-  mode ??= settings.mode;
+  selection.mode ??= settings.mode;
   plot.maxRows = settings.rows;
   setText(byId("title"), settings.title || "phasebank");
   document.title = settings.title ? `${settings.title} – phasebank` : "phasebank";
   byId("add").hidden = !settings.editable;
   byId("unlock").hidden = !settings.readOnly;
-  byId("grouping").hidden = fields.group.disabled = !settings.groups;
-  fields.group.replaceChildren(...(settings.groups ?? []).map((name) => new Option(name, name)));
   const zoom = matchMedia("(pointer: coarse)").matches ? "Pinch" : "Scroll";
   setText(byId("hint"), `${zoom} to zoom. ${settings.editable ? "Drag the waterfall to add a channel, or a name to retune." : "Drag to pan."}`);
   byId("modes").replaceChildren(...Object.keys(settings.widths).map((name) => {
     const button = Object.assign(document.createElement("button"), { value: name, textContent: name.toUpperCase() });
     button.onclick = () => {
-      mode = name;
-      modeOf.set(target?.key, name);
-      listen(Boolean(target));
+      selection.mode = name;
+      if (chosenChannel()) selection.modeOf.set(chosenChannel().key, name);
+      listen(selection.scanning || Boolean(selection.target));
     };
     return button;
   }));
 }
 
-const chosenChannel = () => status.channels.find(({ key }) => key === target?.key);
+// A browser plays nothing before a click, so this only selects.
+function applyAddress() {
+  const { channel: wanted, frequency = wanted, group, mode, scan, view } = address, channel = channelAt(wanted, group);
+  address = null;
+  selection.scanning = scan;
+  selection.target = scan || frequency === undefined ? null : channel ? { key: channel.key } : { frequency };
+  const known = Object.hasOwn(settings.widths, mode);
+  if (channel && known) selection.modeOf.set(channel.key, mode);
+  selection.mode = known ? mode : selection.modeFor(channel, settings) ?? selection.mode;
+  if (view && plot.band) plot.show(...view);
+  listen(playing && (scan || Boolean(selection.target)));
+}
+
+function keepAddress() {
+  const { scanning, target, mode } = selection, channel = scanning ? null : chosenChannel(), { view, band } = plot;
+  const zoomed = view && view.high - view.low < 0.999 * (band.high - band.low);
+  writeAddress({
+    channel: channel?.frequency, group: channel?.group, frequency: target?.frequency, scan: scanning && 1,
+    mode: (scanning || target) && mode, view: zoomed && [view.low, view.high].map(Math.round).join(),
+  });
+}
+
+function channelAt(hertz, group) {
+  const near = status.channels.filter(({ frequency }) => Math.abs(frequency - hertz) < 1);
+  return near.find((channel) => channel.group === group) ?? near[0];
+}
+
+const isLocked = (channel) => selection.lockout.has(Math.round(channel.frequency));
+function chosenChannel() {
+  const channel = status.channels.find(({ key }) => key === (selection.scanning ? following : selection.target?.key));
+  return channel && selection.scanning && isLocked(channel) ? undefined : channel;
+}
 
 function render() {
-  const channel = chosenChannel();
+  const { target, scanning, hold, lockout } = selection, channel = chosenChannel();
+  const mode = (scanning && selection.modeFor(channel, settings)) || selection.mode;
   const chosen = plot.chosen = channel ?? (target?.frequency === undefined ? null : { ...target, width: settings.widths[mode] });
   plot.channels = status.channels;
   plot.redraw();
-  table.show(status, target?.key);
+  table.show(status, channel?.key, lockout);
   const where = chosen && formatHertz(chosen.frequency), width = chosen && `${formatHertz(chosen.width)} wide${chosen.group ? ` · group ${chosen.group}` : ""}`;
-  setText(byId("tuned-name"), chosen ? chosen.name || where : "Pick a channel to hear it");
-  setText(byId("tuned-frequency"), chosen ? (chosen.name ? `${where} · ${width}` : width) : status.band ? "or any place in the band" : "");
+  const idle = scanning ? [playing ? "Scanning…" : "Scan", `${status.channels.filter((c) => !isLocked(c)).length} of ${status.channels.length} channels`]
+    : ["Pick a channel", status.band ? "or any place in the band" : ""];
+  setText(byId("tuned-name"), chosen ? chosen.name || where : idle[0]);
+  setText(byId("tuned-frequency"), chosen ? (chosen.name ? `${where} · ${width}` : width) : idle[1]);
   setText(byId("play"), playing ? "Stop" : "Listen");
-  byId("play").disabled = !chosen;
+  byId("play").disabled = !(chosen || scanning);
   for (const button of byId("modes").children) button.setAttribute("aria-pressed", button.value === mode);
-  byId("editor").hidden = !(settings.editable && channel);
+
+  byId("scan").setAttribute("aria-pressed", scanning);
+  byId("scan").disabled = !(scanning || status.channels.length);
+  byId("scanning").hidden = !scanning;
+  byId("hold").setAttribute("aria-pressed", hold !== null);
+  byId("hold").disabled = !channel && hold === null;
+  byId("lockout").disabled = !channel;
+  byId("unlock-all").hidden = !lockout.size;
+  setText(byId("unlock-all"), `Unlock ${lockout.size}`);
+
+  const { on, threshold } = selection.squelchFor(scanning ? null : channel, settings);
+  Object.assign(byId("squelch"), { checked: on, disabled: scanning });
+  if (selection.squelch.threshold === undefined) byId("threshold").value = threshold === "auto" ? AUTO : threshold;
+  setText(byId("threshold-text"), !on ? "off" : threshold === "auto" ? "auto" : `${threshold} dB`);
+
+  byId("retune").hidden = byId("remove").hidden = !(settings.editable && channel) || scanning;
   const field = byId("retune-to");
-  if (channel && field.dataset.shown !== where) field.value = field.dataset.shown = where;
+  if (chosen && !scanning && field.dataset.shown !== where) field.value = field.dataset.shown = where;
+  if (!address) keepAddress();
 }
 
-function listen(wanted) {
+// With `smoothly`, what is queued plays on: a scan takes new settings in mid-call.
+function listen(wanted, smoothly = false) {
   playing = wanted;
-  speaker.silence();
-  if (playing) speaker.start(settings.audioRate);
-  link.send({ listen: playing ? { ...target, mode, squelch: byId("squelch").checked } : null });
+  if (!smoothly) speaker.silence();
+  if (!playing) following = null;
+  if (playing) {
+    calls.pause();
+    speaker.start(settings.audioRate);
+  }
+  link.send({ listen: playing ? selection.request(chosenChannel(), settings) : null });
   render();
 }
 
-function choose(chosen) {
-  target = chosen;
-  listen(Boolean(chosen));
+function choose(target, scanning = false) {
+  Object.assign(selection, { target, scanning, hold: null });
+  following = null;
+  listen(scanning || Boolean(target));
+}
+
+function reveal(frequency) {
+  const { view } = plot;
+  if (view && (frequency < view.low || frequency > view.high)) plot.pan(frequency - (view.low + view.high) / 2);
 }
 
 function pick(channel) {
-  const planned = Object.hasOwn(settings.widths, channel.mode) ? channel.mode : null;
-  mode = modeOf.get(channel.key) ?? planned ?? mode;
-  const { view } = plot;
-  if (view && (channel.frequency < view.low || channel.frequency > view.high)) {
-    plot.pan(channel.frequency - (view.low + view.high) / 2);
-  }
+  selection.mode = selection.modeFor(channel, settings) ?? selection.mode;
+  reveal(channel.frequency);
   choose({ key: channel.key });
+}
+
+function goTo(frequency) {
+  const channel = channelAt(frequency, chosenChannel()?.group), { band } = status;
+  if (channel) return pick(channel);
+  if (!band) return notify(`No channel is at ${formatHertz(frequency)}.`);
+  if (frequency < band.low || frequency > band.high) {
+    return notify(`${formatHertz(frequency)} is not inside the band, which runs from ${formatHertz(band.low)} to ${formatHertz(band.high)}.`);
+  }
+  reveal(frequency);
+  choose({ frequency });
 }
 
 const change = (request) => link.control(request).catch((error) => notify(error.message));
 const retune = (channel, frequency) => change({ command: "retune", channel: channel.key, frequency });
 
-const adder = byId("adder"), fields = adder.querySelector("form").elements, problem = adder.querySelector(".problem");
 function offerToAdd(draft) {
   plot.draft = draft;
   plot.redraw();
-  fields.name.value = problem.textContent = "";
-  fields.frequency.value = draft ? formatHertz(draft.frequency) : "";
-  fields.width.value = formatHertz(draft?.width ?? settings.widths[mode]);
-  if (settings.groups?.includes(chosenChannel()?.group)) fields.group.value = chosenChannel().group;
-  adder.showModal();
+  adder.open(settings, draft, chosenChannel()?.group, selection.mode);
 }
-adder.onsubmit = async (event) => {
-  event.preventDefault();
-  const request = { command: "add", ...Object.fromEntries(new FormData(event.target)) };
-  const button = adder.querySelector(".primary");
-  button.disabled = true;
-  await link.control(request).then(() => adder.close(), (error) => { problem.textContent = error.message; });
-  button.disabled = false;
-};
-adder.onclose = () => {
-  plot.draft = null;
-  plot.redraw();
-};
-fields.cancel.onclick = () => adder.close();
+
+function setSquelch(squelch) {
+  Object.assign(selection.squelch, squelch);
+  listen(playing, selection.scanning);
+}
+const slid = () => byId("threshold").valueAsNumber === AUTO ? "auto" : byId("threshold").valueAsNumber;
 
 attachGestures(plot, {
   editable: () => settings.editable,
@@ -156,20 +230,39 @@ attachGestures(plot, {
   pick,
   retune,
 });
+attachRadio(link);
 byId("add").onclick = () => offerToAdd(chosenChannel() ? null : plot.chosen);
-byId("remove").onclick = () => change({ command: "remove", channel: target.key });
+byId("remove").onclick = () => change({ command: "remove", channel: selection.target.key });
 byId("editor").onsubmit = (event) => {
   event.preventDefault();
-  retune(target, byId("retune-to").value);
+  const frequency = parseHertz(byId("retune-to").value, status.band?.high ?? status.channels[0]?.frequency);
+  if (Number.isNaN(frequency)) notify("Write a frequency like 162.025 or 162.025 MHz.");
+  else if (event.submitter === byId("retune")) retune(selection.target, frequency);
+  else goTo(frequency);
 };
 byId("play").onclick = () => listen(!playing);
-byId("squelch").checked = saved.get("squelch") === "true";
-byId("squelch").onchange = () => {
-  saved.set("squelch", byId("squelch").checked);
+byId("scan").onclick = () => choose(null, !selection.scanning);
+byId("hold").onclick = () => {
+  selection.hold = selection.hold === null ? Math.round(chosenChannel().frequency) : null;
+  listen(playing, true);
+};
+byId("lockout").onclick = () => {
+  selection.setLockout([...selection.lockout, Math.round(chosenChannel().frequency)]);
+  selection.hold = null;
   listen(playing);
 };
-speaker.volume = byId("volume").value = saved.get("volume") ?? byId("volume").value;
-byId("volume").oninput = ({ target: { value } }) => saved.set("volume", speaker.volume = value);
+byId("unlock-all").onclick = () => {
+  selection.setLockout([]);
+  listen(playing, true);
+};
+byId("squelch").onchange = () => setSquelch({ on: byId("squelch").checked });
+byId("threshold").onchange = () => setSquelch({ on: true, threshold: slid() });
+byId("threshold").oninput = () => {
+  selection.squelch = { on: true, threshold: slid() };
+  render();
+};
+calls.volume = speaker.volume = Number(byId("volume").value = saved.get("volume") ?? byId("volume").value);
+byId("volume").oninput = ({ target: { value } }) => saved.set("volume", calls.volume = speaker.volume = value);
 byId("plan").onclick = () => link.fetch("plan.csv").then((reply) => reply.blob()).then((plan) => {
   const href = URL.createObjectURL(plan);
   Object.assign(document.createElement("a"), { href, download: "plan.csv" }).click();
@@ -181,5 +274,6 @@ byId("login").onsubmit = async (event) => {
   await link.connect(byId("token").value);
   if (settings.readOnly) notify("Still read-only: changes need the token that the receiver was started with.");
 };
+addEventListener("hashchange", () => { address = readAddress(); });
 
 link.connect();

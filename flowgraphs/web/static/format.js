@@ -18,6 +18,15 @@ export function formatHertz(hertz, unit = "Hz") {
   return `${Math.round(hertz) / scale} ${prefix}${unit}`;
 }
 
+// Hz from text such as "162.025 MHz" or "162025k", or NaN. A bare number gets the unit that puts it nearest to `near`.
+export function parseHertz(text, near) {
+  const [, digits, prefix, unit] = text.replace(/\s/g, "").match(/^([-+]?(?:\d+\.?\d*|\.\d+)(?:e\d+)?)([kmg]?)(hz)?$/i) ?? [];
+  if (!digits) return NaN;
+  const scales = prefix || unit || !(near > 0) ? [1000 ** (prefix ? "_kmg".indexOf(prefix.toLowerCase()) : 0)] : [1, 1e3, 1e6, 1e9];
+  const distance = (scale) => Math.abs(Math.log(Math.abs(digits) * scale / near));
+  return Math.round(digits * scales.sort((a, b) => distance(a) - distance(b))[0] * 1000) / 1000;
+}
+
 export function formatDuration(seconds) {
   const units = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
   const [length, name] = units.find(([length]) => seconds >= length) ?? units.at(-1);

@@ -51,9 +51,9 @@ export class Link {
   }
 
   // Sends a request of the control protocol, and throws the reason if it is refused.
-  async control(request) {
+  async control(request, path = "control") {
     const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(request) };
-    const reply = await (await this.fetch("control", options)).json();
+    const reply = await (await this.fetch(path, options)).json();
     if (!reply.ok) throw new Error(reply.error);
     return reply;
   }

@@ -3,7 +3,7 @@
 import { byId, clamp, formatHertz, roundStep, setText, unitFor } from "./format.js";
 import { PALETTE, Waterfall } from "./waterfall.js";
 
-export const LABELS = 24; // Pixels of the strip that names the channels.
+export const LABELS = 34; // Pixels of the strip that names the channels, in two lines.
 const AXIS = 20, FONT = "11px system-ui, sans-serif", MIN_SPAN = 1 / 256;
 
 export class Plot {
@@ -103,7 +103,8 @@ export class Plot {
     };
     const levelStep = roundStep(range * 22 / Math.max(bottom - LABELS, 22));
     const levels = multiples(levelStep, lowest + 2, top + 3);
-    const step = roundStep(85 * this.hertzPerPixel), ticks = multiples(step, this.view.low, this.view.high);
+    const [unit, prefix] = unitFor(Math.max(-this.view.low, this.view.high));
+    const { ticks, tickText } = this.#ticks(pen, unit);
     pen.fillStyle = "#ffffff14";
     for (const level of levels) pen.fillRect(0, Math.round(y(level)), width, 1);
     for (const tick of ticks) pen.fillRect(Math.round(x(tick)), LABELS, 1, bottom - LABELS + 4);
@@ -120,12 +121,41 @@ export class Plot {
 
     pen.fillStyle = "#a9b5c9";
     for (const level of levels) pen.fillText(level, 4, y(level) - 6);
-    const [unit, prefix] = unitFor(Math.max(-this.view.low, this.view.high));
-    const digits = Math.max(Math.ceil(Math.log10(unit / step) - 1e-9), 0);
     pen.fillText(`${prefix}Hz`, 4, bottom + 12);
+    const margin = 10 + pen.measureText(`${prefix}Hz`).width;
     pen.textAlign = "center";
-    for (const tick of ticks.filter((tick) => x(tick) > 58 && x(tick) < width - 24)) {
-      pen.fillText((tick / unit).toFixed(digits), x(tick), bottom + 12);
+    for (const tick of ticks) {
+      const half = pen.measureText(tickText(tick)).width / 2;
+      if (x(tick) - half > margin && x(tick) + half < width) pen.fillText(tickText(tick), x(tick), bottom + 12);
+    }
+  }
+
+  // A tick every 85 pixels or more, but on a narrow screen as many as have room for their text.
+  #ticks(pen, unit) {
+    const { low, high } = this.view, width = this.element.clientWidth;
+    for (let step = roundStep(Math.min(85, width / 12) * this.hertzPerPixel); ; step = roundStep(1.1 * step)) {
+      const digits = Math.max(Math.ceil(Math.log10(unit / step) - 1e-9), 0), tickText = (tick) => (tick / unit).toFixed(digits);
+      const room = Math.max(...[low, high].map((edge) => pen.measureText(tickText(edge)).width)) + 8;
+      if (!(step < room * this.hertzPerPixel)) return { ticks: multiples(step, low, high), tickText };
+    }
+  }
+
+  // Each name takes the first free place of: over its channel, then to either side, in two lines.
+  #drawNames(pen, x, channels) {
+    const width = this.element.clientWidth, lines = [[], []];
+    const named = channels.filter((c) => c.name && x(c.frequency) >= 0 && x(c.frequency) <= width);
+    const middles = named.map((c) => x(c.frequency));
+    const order = [...named.keys()].sort((a, b) => (named[b] === this.chosen) - (named[a] === this.chosen) || a - b);
+    for (const place of order) {
+      const middle = middles[place], gap = (step) => Math.abs((middles[place + step] ?? Infinity) - middle);
+      const text = fitted(pen, named[place].name, clamp(Math.min(gap(-2), gap(2)) - 6, 60, 200));
+      const size = pen.measureText(text).width;
+      const places = [0.5, 0, 1].flatMap((share) => lines.map((line) => [line, clamp(middle - share * size, 2, width - size - 2)]));
+      const [line, left] = places.find(([line, left]) => line.every(([from, to]) => left > to + 5 || left + size < from - 5)) ?? [];
+      if (!line) continue;
+      line.push([left, left + size]);
+      pen.fillStyle = named[place] === this.chosen ? "#fca50a" : "#e4e9f2";
+      pen.fillText(text, left + size / 2, line === lines[0] ? LABELS - 11 : LABELS - 25);
     }
   }
 
@@ -144,14 +174,7 @@ export class Plot {
       pen.fillStyle = channel.active ? "#45d394" : "#56637b";
       pen.fillRect(left, LABELS - 3, size, 3);
     }
-    pen.fillStyle = "#e4e9f2";
-    visible.forEach((channel, place) => {
-      const middle = x(channel.frequency), gap = (other) => other ? Math.abs(x(other.frequency) - middle) : Infinity;
-      const room = Math.min(gap(visible[place - 1]), gap(visible[place + 1]), 200) - 4;
-      if (room < 26 || middle < 0 || middle > width) return;
-      const text = fitted(pen, channel.name, room), half = pen.measureText(text).width / 2;
-      pen.fillText(text, clamp(middle, half + 2, width - half - 2), 11);
-    });
+    this.#drawNames(pen, x, visible);
     for (const [channel, color] of [[this.chosen, "#fca50a"], [this.draft, "#6cb6ff"]]) {
       if (!channel) continue;
       const [left, size] = edges(channel);

@@ -29,8 +29,8 @@ export class ChannelTable {
     }
   }
 
-  show(status, chosenKey) {
-    this.#shown = [status, chosenKey];
+  show(status, chosenKey, lockout = new Set()) {
+    this.#shown = [status, chosenKey, lockout];
     const { channels, time } = status, body = byId("rows"), wanted = byId("filter").value.toLowerCase();
     const [unit, prefix] = unitFor(Math.max(...channels.map((c) => Math.abs(c.frequency)), channels.length ? 0 : 1e6));
     const step = [1000, 100, 10].find((step) => channels.every((c) => Math.round(c.frequency) % step === 0)) ?? 1;
@@ -48,6 +48,7 @@ export class ChannelTable {
       row.title = `${channel.name} ${formatHertz(channel.width)} wide`.trim();
       row.cells[2].style.setProperty("--bar", `${clamp(channel.above_noise / FULL_BAR_DB, 0, 1) * 100}%`);
       row.classList.toggle("active", active);
+      row.classList.toggle("locked", lockout.has(Math.round(channel.frequency)));
       row.classList.toggle("chosen", channel.key === chosenKey);
       if (body.children[place] !== row) body.insertBefore(row, body.children[place] ?? null);
     });
@@ -67,10 +68,15 @@ export class ChannelTable {
   }
 }
 
+let steadyRate = 0;
 export function showCounters(status) {
+  // The measured rate wanders with the size of the chunks. A band's own rate is exact.
+  if (Math.abs(status.rate - steadyRate) > 0.05 * steadyRate) steadyRate = Number(status.rate.toPrecision(2));
+  byId("rate").title = `Measured: ${formatHertz(Number(status.rate.toPrecision(3)), "S/s")}`;
+  byId("rate").classList.toggle("bad", status.seconds > 5 && status.rate < 0.8 * status.band?.rate);
   const texts = {
     center: status.band?.center == null ? "–" : formatHertz(status.band.center),
-    rate: formatHertz(Number(status.rate.toPrecision(3)), "S/s"),
+    rate: formatHertz(status.band?.rate ?? steadyRate, "S/s"),
     level: status.level === null ? "silent" : `${status.level.toFixed(0)} dBFS`,
     load: `${Math.round(100 * status.load)}%`,
     lost: status.lost.toLocaleString("en", { notation: "compact" }),

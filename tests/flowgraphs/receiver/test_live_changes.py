@@ -1,10 +1,9 @@
 """Requests from outside: across groups, and never at the cost of the run."""
 
 import json
-import threading
-from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import phasebank as pb
@@ -12,8 +11,8 @@ from phasebank import blocks as b
 from phasebank.blocks.io.zmq.control import ask
 from phasebank.flowgraphs import Flowgraph
 from support import web
-from support.graphs import PATIENCE, until
-from support.web import QUIET, TONE, VOICE, Band, served
+from support.graphs import until
+from support.web import QUIET, TONE, VOICE, Band, running, served
 
 ADD = {"command": "add", "frequency": "162.1M", "width": 10e3}
 
@@ -21,27 +20,6 @@ ADD = {"command": "add", "frequency": "162.1M", "width": 10e3}
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@contextmanager
-def running(receiver):
-    graph, errors = receiver.graph, []
-    graph.throttle(graph.nodes[0])
-
-    def run():
-        try:
-            receiver.run()
-        except Exception as error:
-            errors.append(error)
-
-    (thread := threading.Thread(target=run)).start()
-    try:
-        until(lambda: errors or graph.status().samples)
-        yield receiver.addresses
-    finally:
-        graph.stop()
-        thread.join(PATIENCE)
-    assert errors == []
 
 
 def keys_of(sink):
@@ -71,10 +49,43 @@ def test_control_reaches_every_group_and_each_keeps_its_own_keys():
         until(lambda: keys_of(sinks["one"]) == {0, 1})
 
 
+@pytest.mark.parametrize("options", [{}, {"squelch": "auto", "afc": True}], ids=["open", "gated"])
+def test_a_new_channel_is_demodulated_in_its_own_mode(options):
+    receiver, sink = pb.Receiver(Band(), control="ipc://control"), b.ArraySink()
+    first = b.ChannelSpec(QUIET, 10e3, mode="nfm")
+    receiver.add([first], name="own", demod="auto", output=sink, **options)
+    receiver.add([first], name="fixed", demod="nfm", output=b.NullSink())
+
+    def pitch(key):
+        rows = [(c, c.stream.row_keys) for c in list(sink.chunks)]
+        audio = np.concatenate(
+            [[], *(c.samples[keys.index(key)] for c, keys in rows if key in keys)]
+        )
+        return len(audio) > 14_400 and 10 * abs(np.fft.rfft(audio[-4800:])).argmax()
+
+    with running(receiver) as addresses:
+
+        def add(frequency, mode, group="own"):
+            request = ADD | {"frequency": frequency, "mode": mode, "group": group}
+            return ask(addresses["control"], request)
+
+        for mode, group, reason in [
+            ("wfm", "own", "wider"),
+            ("dmr", "own", "not a mode"),
+            (7, "own", "must be text"),
+            ("am", "fixed", "every channel as nfm"),
+        ]:
+            with pytest.raises(pb.RequestError, match=reason):
+                add(VOICE, mode, group)
+        add(VOICE, "am")
+        add(TONE - 1200, "usb")
+        until(lambda: (pitch(1), pitch(2)) == (web.PITCH, 1200))
+
+
 def test_the_page_shows_as_active_what_each_groups_squelch_passes():
     receiver = pb.Receiver(Band(), web=0, squelch_floor=-70)
     receiver.add([(TONE, 10e3), (VOICE, 10e3)], name="deaf", squelch=40)
-    receiver.add([(VOICE, 10e3)], name="keen", squelch=10, demod="am")
+    receiver.add([(VOICE, 10e3)], name="keen", squelch=10, demod="am", mix="sum")
     receiver.add([(TONE, 10e3), (QUIET, 10e3)], name="bare")
     wanted = {
         ("deaf", TONE, "", True),

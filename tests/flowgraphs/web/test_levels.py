@@ -6,7 +6,7 @@ from phasebank.flowgraphs.web.spectrum import SpectrumTap
 
 
 def test_channels_that_arrive_squelched_are_active_while_they_come():
-    tap = LevelTap(SpectrumTap(None))
+    tap = LevelTap(SpectrumTap(None), lambda _: None)
 
     def send(key, index):
         stream = Stream(1000, channels=(Channel(key, key * 1e3),), lane=key)
@@ -18,7 +18,10 @@ def test_channels_that_arrive_squelched_are_active_while_they_come():
 
 
 def test_a_channel_that_leaves_a_pipe_leaves_the_list():
-    tap, rows = LevelTap(SpectrumTap(None)), [Channel(key, key * 1e3) for key in range(4)]
+    tap, rows = (
+        LevelTap(SpectrumTap(None), lambda _: None),
+        [Channel(key, key * 1e3) for key in range(4)],
+    )
 
     def send(lane, *keys, last=False):
         stream = Stream(1000, channels=tuple(rows[key] for key in keys), lane=lane)

@@ -1,6 +1,8 @@
 """The page, in Chromium."""
 
 import io
+import itertools
+import json
 import sys
 from contextlib import contextmanager
 
@@ -8,11 +10,25 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from phasebank.blocks import ProcessSink, read_plan
+import phasebank as pb
+from phasebank.blocks import ChannelSpec, ProcessSink, read_plan
 from support.browser import chromium
 from support.graphs import PATIENCE, until
-from support.web import CENTER, MARKUP, PITCH, RATE, TOKEN, TONE, VOICE, served
+from support.standin import StandIn
+from support.web import (
+    CENTER,
+    MARKUP,
+    PITCH,
+    RATE,
+    TOKEN,
+    TONE,
+    VOICE,
+    Traffic,
+    running,
+    served,
+)
 
+PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
 # Puts an analyser before the loudspeaker, to hear what the user would.
 EAVESDROP = """
 const connect = AudioNode.prototype.connect;
@@ -26,6 +42,14 @@ window.heard = () => {
   const samples = new Float32Array(8192);
   window.ear?.getFloatTimeDomainData(samples);
   return [window.ear?.context.sampleRate ?? 1, [...samples]];
+};
+// Keeps the texts that each canvas now shows, with their edges and their line.
+const pen = CanvasRenderingContext2D.prototype, { fillText, clearRect } = pen;
+pen.clearRect = function (...box) { this.canvas.texts = []; clearRect.apply(this, box); };
+pen.fillText = function (text, x, y) {
+  const { width } = this.measureText(text), left = x - (this.textAlign === "center") * width / 2;
+  this.canvas.texts.push([`${text}`, left, left + width, y]);
+  fillText.call(this, text, x, y);
 };
 """
 
@@ -46,7 +70,7 @@ def visit(browser, url, *, allowed=(), **options):
         page.on("console", lambda m: m.type in ("error", "warning") and problems.append(m.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on("request", lambda r: url in r.url or problems.append(r.url))
+        page.on("request", lambda r: url.partition("#")[0] in r.url or problems.append(r.url))
         page.add_init_script(EAVESDROP)
         page.goto(url)
         yield page
@@ -114,6 +138,7 @@ def test_changing_the_channels(browser, tmp_path):
     with served() as run, visit(browser, run.server.url) as page:
         row(page, "tone").wait_for()
         drag(page, point(page, 162.02e6, 0.7), point(page, 162.04e6, 0.7))
+        page.select_option("[name=mode]", "usb")
         page.fill("[name=name]", "buoy")
         page.keyboard.press("Enter")
         row(page, "buoy").click()
@@ -136,14 +161,13 @@ def test_changing_the_channels(browser, tmp_path):
             page.click("#plan")
         download.value.save_as(tmp_path / "plan.csv")
         plan = [(c.name, c.frequency, c.mode) for c in read_plan(tmp_path / "plan.csv")]
-        assert plan == [("buoy", 161.9e6, ""), ("voice", VOICE, "am"), (MARKUP, CENTER, "")]
+        assert plan == [("buoy", 161.9e6, "usb"), ("voice", VOICE, "am"), (MARKUP, CENTER, "")]
 
 
 def test_a_phone_gives_the_token_and_outlives_a_restart(browser):
-    phone = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
     with (
         served(token=TOKEN) as run,
-        visit(browser, run.server.url, allowed=["ERR_CONNECTION"], **phone) as page,
+        visit(browser, run.server.url, allowed=["ERR_CONNECTION"], **PHONE) as page,
     ):
         for token in ("wrong", TOKEN):
             page.fill("#token", token)
@@ -159,3 +183,110 @@ def test_a_phone_gives_the_token_and_outlives_a_restart(browser):
             page.locator("#connection").wait_for(state="hidden")
             until(lambda: plays(page, PITCH))
             page.goto("about:blank")
+
+
+def test_scanning_and_the_calls_that_it_leaves(browser, tmp_path):
+    air, pitch = Traffic(), Traffic.PITCHES
+    receiver = pb.Receiver(air, web=0, web_token=TOKEN, squelch=12, squelch_floor=-73, demod="nfm")
+    receiver.add([ChannelSpec(TONE, 10e3, name="dock")], output=tmp_path / "a/")
+    receiver.add([ChannelSpec(VOICE, 10e3, name=MARKUP)], output=tmp_path / "b", out_format="opus")
+    with running(receiver) as addresses, visit(browser, addresses["web"]) as page:
+
+        def hears(hertz, name):
+            return page.inner_text("#tuned-name") == name and plays(page, pitch[hertz])
+
+        def call_rows(name):
+            return page.locator("#call-rows tr", has_text=name)
+
+        def asked():
+            page.wait_for_timeout(20)
+            return [each["listen"] for each in map(json.loads, sent) if "listen" in each][-1]
+
+        sent = []
+        page.on("websocket", lambda socket: socket.on("framesent", lambda text: sent.append(text)))
+        page.fill("#token", TOKEN)
+        page.keyboard.press("Enter")
+        row(page, "dock").click()
+        assert page.is_checked("#squelch") and page.inner_text("#threshold-text") == "12 dB"
+        air.on = {TONE}
+        until(lambda: hears(TONE, "dock"))
+
+        page.click("#scan")
+        page.click("#hold")
+        page.fill("#threshold", "20")
+        until(lambda: (asked().get("hold"), asked()["squelch"]) == (TONE, 20))
+        air.on = {TONE, VOICE}
+        page.click("#lockout")
+        until(lambda: hears(VOICE, MARKUP))
+        assert "locked" in row(page, "dock").get_attribute("class")
+        air.on = set()
+
+        for name in "dock", "<img":
+            before = page.get_attribute("#call-audio", "src")
+            until(
+                lambda name=name: (
+                    call_rows(name).count() and page.locator("#rows .active").count() == 0
+                )
+            )
+            call_rows(name).first.click()
+            until(lambda before=before: page.get_attribute("#call-audio", "src") != before)
+            page.wait_for_function("() => document.querySelector('audio').currentTime > 0")
+            assert page.inner_text("#play") == "Listen"
+        assert page.locator("img").count() == 1
+        page.select_option("#call-channel", label="dock")
+        call_rows("<img").wait_for(state="detached")
+        page.fill("#call-end", "2025-06-01T00:00")
+        page.locator("#no-calls").wait_for()
+
+
+def test_a_typed_frequency_stays_in_the_address_and_a_phone_has_labels(browser):
+    with served() as run, visit(browser, run.server.url, **PHONE) as page:
+
+        def texts(canvas):
+            return page.evaluate(f"document.getElementById('{canvas}').texts ?? []")
+
+        run.extractor.add(TONE + 4e3, 4e3, name="neighbour")
+        until(lambda: {"tone", "neighbour", "voice"} <= {each[0] for each in texts("marks")})
+        for (_, left, right, y), other in itertools.combinations(texts("marks"), 2):
+            assert y != other[3] or right < other[1] or other[2] < left
+        assert page.inner_text("#rate") == "240 kS/s" and not page.is_checked("#squelch")
+        for _ in range(7):
+            page.evaluate("new Promise(requestAnimationFrame)")
+            assert sum(each[0].startswith("16") for each in texts("spectrum")) >= 2
+            page.click("#zoom-in")
+
+        for typed, name in ("161.95", "voice"), ("162059.2 kHz", "162.0592 MHz"):
+            page.fill("#retune-to", typed)
+            page.keyboard.press("Enter")
+            assert page.inner_text("#tuned-name") == name
+        page.fill("#retune-to", "99.5")
+        page.click("#go")
+        assert "99.5 MHz is not inside" in page.locator("#notice:visible").inner_text()
+        page.click("#modes [value=usb]")
+        address = page.evaluate("location.hash")
+        assert address.startswith("#frequency=162059200&mode=usb&view=16205")
+        page.reload()
+        page.click("#play")
+        until(lambda: plays(page, 800))
+        assert page.evaluate("location.hash") == address
+        page.evaluate("location.hash = 'channel=161950000&mode=constructor&view=x'")
+        until(lambda: plays(page, PITCH))
+
+
+def test_changing_the_radio(browser, tmp_path, monkeypatch):
+    radio = StandIn("rtlsdr", tmp_path, monkeypatch)
+    receiver = pb.Receiver(f"soapy:{radio.device}", rate=250e3, center=162.35e6, gain=20, web=0)
+    receiver.add([(162.4e6, 10e3)])
+    with running(receiver) as addresses, visit(browser, addresses["web"]) as page:
+        page.click("#radio")
+        page.locator("#tuner").wait_for()
+        assert page.input_value("[name=center]") == "162.35 MHz"
+        page.fill("[name=center]", "157")
+        page.keyboard.press("Enter")
+        page.locator("#tuner .problem", has_text="not inside the band").wait_for()
+        for name, text in {"center": "162.45", "gain": "28 dB", "ppm": "-7"}.items():
+            page.fill(f"[name={name}]", text)
+        page.keyboard.press("Enter")
+        page.locator("#tuner").wait_for(state="hidden")
+        page.locator("#center", has_text="162.45 MHz").wait_for()
+        assert {"center 162450000", "gain 280", "ppm -7"} <= set(radio.log)
