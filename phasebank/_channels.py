@@ -1,7 +1,6 @@
 """A band into channels, and back."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
@@ -34,6 +33,7 @@ from .blocks.receive.detection.tracker import Signal
 from .blocks.receive.scanner import channel_for
 from .design.bank.coerce import DesignLike
 from .design.errors import RequestError
+from .design.events import warn
 
 _Phase = Literal["nonlinear", "linear", "exact", "zero"]
 
@@ -201,11 +201,10 @@ def merge(
     else:
         band = merged(whole)
     if not (exact or halves or (split_by and split_by.oversample == 2)):
-        warnings.warn(
+        warn(
             "these channels do not overlap, so what lay between their passbands is lost or "
             "distorted; for a faithful copy split with oversample=2, or with edges='raw' and "
-            "ring_out=True for exact=True",
-            stacklevel=2,
+            "ring_out=True for exact=True"
         )
     return band
 

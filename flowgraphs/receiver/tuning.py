@@ -6,8 +6,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
+from typing import Any
 
 from ... import blocks
 from ...blocks.core.units import format_hertz
@@ -60,6 +59,8 @@ def _best_center(
     channels: list[tuple[float, float]], rate: float | None, step: float, anchor: float
 ) -> float:
     """Of the frequencies `anchor + k * step`."""
+    import numpy as np  # The command's help loads this module, and must not wait for numpy.
+
     frequency, width = np.array(sorted(channels)).T
     low, high = (frequency - width / 2).min(), (frequency + width / 2).max()
     if rate and high - low > rate:
@@ -81,8 +82,8 @@ def _best_center(
     return float(trials[np.lexsort((extent, mirrored, *faults[::-1]))[0]])
 
 
-def _mirrored(frequency: np.ndarray, width: np.ndarray, center: float) -> int:
+def _mirrored(frequency: Any, width: Any, center: float) -> int:
     """How many channels have another at their mirror frequency. `frequency` ascends."""
     mirror = 2 * center - frequency
-    first, end = (np.searchsorted(frequency, mirror + side * width) for side in (-1, 1))
-    return int(np.count_nonzero(end > first))
+    first, end = (frequency.searchsorted(mirror + side * width) for side in (-1, 1))
+    return int((end > first).sum())

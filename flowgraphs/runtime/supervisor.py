@@ -4,7 +4,6 @@ import math
 import queue
 import threading
 import time
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
@@ -13,6 +12,7 @@ import zmq
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Sink, Source
 from ...blocks.core.stream import Streams
+from ...design.events import warn
 from .edge import Edge
 from .fan_in import FanInWorker
 from .status import Monitor
@@ -132,7 +132,7 @@ class Supervisor:
         try:
             for worker in stuck:
                 if isinstance(worker.node, Sink):
-                    warnings.warn(f"{worker.name} is stuck and was left open", stacklevel=1)
+                    warn(f"{worker.name} is stuck and was left open")
             if not stuck:
                 for edge in self._edges:
                     edge.close()

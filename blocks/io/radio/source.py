@@ -1,11 +1,11 @@
 """A radio as a source."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
+from ....design.events import warn
 from ...core.duration import check_seconds, limited
 from ...core.integer_chunk import chunk_of
 from ...core.node import Source
@@ -245,4 +245,4 @@ class SoapySource(Source):
                 note = self._events.warnings.popleft()
             except IndexError:
                 return
-            warnings.warn(note, RuntimeWarning, stacklevel=3)
+            warn(note, RuntimeWarning)

@@ -1,12 +1,12 @@
 """Finds SigMF's metadata and samples in pairs of files, collections, folders and archives."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .....design.errors import RequestError
+from .....design.events import warn
 from ..compression import SUFFIXES
 from ..content import Content, File
 from ..recording import Recording
@@ -54,7 +54,7 @@ def read(content: Content) -> list[Recording]:
         return [_recording(path, find)]
     if meta := _owner(content):
         return [_recording(meta, find, content)]
-    warnings.warn(f"{path.stem}{META} is missing, so this is read as raw samples", stacklevel=2)
+    warn(f"{path.stem}{META} is missing, so this is read as raw samples")
     return [Recording("raw", content, [0], [content.size])]
 
 
@@ -173,7 +173,7 @@ def _collection(path: Path, find: _Finder, others: Sequence[Path] = ()) -> list[
         raise RequestError("none of the collection's recordings is beside it")
     if len(present) < len(metas):
         absent = len(metas) - len(present)
-        warnings.warn(f"{absent} of the {len(metas)} recordings of {path} are gone", stacklevel=2)
+        warn(f"{absent} of the {len(metas)} recordings of {path} are gone")
     return _members(present, find, collection)
 
 
