@@ -35,7 +35,7 @@ def serving(
         if branch.group.kind == "list":
             steerable: Any = branch.channels.path[-1]
             steerable.before_add(partial(_take_mode, branch))
-    squelched = [branch.group.outputs for branch in branches if branch.squelch]
+    squelched = [b.group.outputs for b in branches if b.squelch and not b.group.audio.mix]
     with ExitStack() as servers:
         if settings.page.web is not None:
             addresses["web"] = servers.enter_context(

@@ -3,13 +3,19 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ...blocks.core.stream import Chunk
+from ...blocks.receive.squelch.noise_floor import frame_length
 from .listener import WIDTHS, Listener, Tuning
 
 RESUME_DELAY = 2.0
 """Seconds for which a scan waits on a channel for a reply."""
+_AUDIBLE_DB = 4
+"""Above the noise floor. Frames of noise alone stay below it."""
 
 
 class Scan(NamedTuple):
@@ -32,6 +38,19 @@ class Scan(NamedTuple):
         return frequency not in self.lockout if self.hold is None else frequency == self.hold
 
 
+def muted(burst: Chunk, noise: float) -> Chunk:
+    """One row's burst, with zeros where it is only `noise` dBFS, as in a squelch's tail."""
+    # With no band to compare with, a steady carrier is its channel's floor.
+    is_at_floor = burst.burst and burst.burst.level < noise + _AUDIBLE_DB
+    if is_at_floor or not (count := len(burst.samples)):
+        return burst
+    starts = np.arange(0, count, frame_length(burst.stream))
+    lengths = np.diff(starts, append=count)
+    power = np.add.reduceat(abs(burst.samples) ** 2, starts) / lengths
+    audible = power > 10 ** ((noise + _AUDIBLE_DB) / 10)
+    return replace(burst, samples=burst.samples * audible.repeat(lengths))
+
+
 class Follower(Listener):
     """Plays the bursts that a squelch has passed, so a call is heard from its first sample.
 
@@ -51,8 +70,8 @@ class Follower(Listener):
         self._frequency, self._own_mode, self._busy_until = 0, "", -math.inf
         self._lock = threading.Lock()  # Each group's bursts come in a thread of their own.
 
-    def consider(self, key: int, frequency: int, chunk: Chunk) -> None:
-        """Play this part of a burst, if its channel is the one to hear."""
+    def consider(self, key: int, frequency: int, chunk: Chunk, *, mute: bool = False) -> None:
+        """Play this part of a burst, if its channel is the one to hear. `mute` its noise."""
         scan, rate = self.scan, chunk.stream.rate
         if not scan.admits(key, frequency):
             return
@@ -69,7 +88,7 @@ class Follower(Listener):
             own = self._own_mode if self._own_mode in WIDTHS else scan.mode
             mode = scan.modes.get(str(key), own)
             self.tuning = Tuning(mode, squelch=False, key=key, squelched=True)
-            self.offer(chunk)
+            self.offer(muted(chunk, self._noise_of(key)) if mute else chunk)
 
     def _is_weak(self, key: int, chunk: Chunk) -> bool:
         least = self.scan.threshold

@@ -69,7 +69,7 @@ class LevelTap(Sink):
     ) -> None:
         self.listeners: list[Listener] = []
         self.activity = ActivityTap(on_burst)
-        self._squelch = None if has_squelch else Squelch(ACTIVE_DB, mute=True, mark_ends=True)
+        self._squelch = None if has_squelch else Squelch(ACTIVE_DB, mark_ends=True)
         self._band, self._gets_bursts = band, False
         self._lanes: dict[int, _LaneLevels] = {}
 

@@ -150,11 +150,12 @@ class Taps:
 
     def _pass_burst(self, group: str, chunk: Chunk) -> None:
         """The graph's threads call this, and through it `_mode` and `_noise`."""
-        stream = chunk.stream
+        stream, squelch = chunk.stream, self._squelches.get(group)
         for follower in self._followers:
+            mute = not (stream.real or (squelch and squelch.mute))
             for row, channel in enumerate(stream.channels or ()):
                 key, hertz = self.groups.key(group, channel.key), stream.frequencies[row]
-                follower.consider(key, round(float(hertz)), one_row(chunk, row))
+                follower.consider(key, round(float(hertz)), one_row(chunk, row), mute=mute)
 
     def _mode(self, key: int) -> str:
         group, own = self.groups.locate(key)

@@ -5,7 +5,7 @@ import pytest
 
 from phasebank.blocks import Chunk, Stream
 from phasebank.blocks.core.stream import Burst
-from phasebank.flowgraphs.web.following import RESUME_DELAY, Follower, Scan
+from phasebank.flowgraphs.web.following import RESUME_DELAY, Follower, Scan, muted
 from phasebank.flowgraphs.web.listener import AUDIO_RATE, Player, Tuning
 from support.signals import noise, tone
 
@@ -37,6 +37,14 @@ def test_with_no_squelch_idle_hiss_is_audible_but_far_below_speech(mode, keyed):
 @pytest.mark.parametrize(("threshold", "opens"), [("auto", True), (20.0, True), (40.0, False)])
 def test_the_threshold_is_in_decibels_above_the_noise(threshold, opens):
     assert played("nfm", threshold, (0, 1, 0)).any() == opens
+
+
+def test_the_tail_of_a_squelch_that_does_not_mute_is_silent():
+    samples = (1e-3 * noise(RATE) + np.repeat([5e-3, 0], RATE // 2)).astype(np.complex64)
+    heard = muted(Chunk(samples, 0, Stream(RATE)), -60).samples
+    assert np.array_equal(heard[:7800], samples[:7800]) and not heard[8200:].any()
+    steady = Chunk(samples[:8000], 0, Stream(RATE), burst=Burst(-46, ""))
+    assert muted(steady, -46).samples.all()
 
 
 def followed(bursts, **scan):

@@ -21,7 +21,7 @@ from phasebank.flowgraphs.web import client
 from phasebank.flowgraphs.web.taps import Taps
 from support.graphs import PATIENCE, Ramp, python, until
 from support.peers import require
-from support.web import MARKUP, TOKEN, TONE, Band, served
+from support.web import MARKUP, PITCH, TOKEN, TONE, Band, served
 
 ADD = {"command": "add", "frequency": "162.1M", "width": 10e3}
 
@@ -97,6 +97,13 @@ def test_any_frequency_can_be_heard(run, squelch):
     request = {"listen": {"mode": "usb", "frequency": TONE - 1200, "squelch": squelch}}
     audio = audio_in(talk(run, request, lambda got: len(audio_in(got)) > 14_400))[-4800:]
     assert 10 * abs(np.fft.rfft(audio)).argmax() == 1200 and audio.max() > 10_000
+
+
+def test_a_run_with_no_squelch_can_be_scanned(run):
+    scan = {"mode": "nfm", "modes": {}, "lockout": [TONE], "hold": None}
+    messages = talk(run, {"listen": scan}, lambda got: len(audio_in(got)) > 14_400)
+    assert 10 * abs(np.fft.rfft(audio_in(messages)[-4800:])).argmax() == PITCH
+    assert '{"following": 1}' in messages
 
 
 @pytest.mark.parametrize(
