@@ -5,6 +5,8 @@ call, and marks the rest as lost. Calls are put across the boundaries of periods
 """
 
 import queue
+import random
+import threading
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +27,7 @@ SECONDS = 0.51
 
 
 class Voice(blocks.Source):
-    """Keeps in step with the source that calls `speak`."""
+    """Keeps in step with the source that calls `speak`, and with the command, as real time would."""
 
     live = True
 
@@ -33,11 +35,15 @@ class Voice(blocks.Source):
         self.period, self._second = period, second
         self._stream = blocks.Stream(RATE, 155e6, start_ns=second * 10**9)
         self._starts: queue.Queue[float] = queue.Queue(4)
+        self.credit = threading.Semaphore(8)
 
     def speak(self, first: float, end: float) -> None:
-        """Make a call between these seconds of the run."""
+        """Make a call between these seconds of the run: at a boundary, or else now and then."""
         boundary = first + -(self._second + first) % self.period
-        self._starts.put(boundary - 0.4 if first + 1 < boundary < end - 1 else first + 1)
+        if first + 1 < boundary < end - 1:
+            self._starts.put(boundary - 0.4)
+        elif random.random() < 0.15:
+            self._starts.put(first + 1)
 
     def streams(self) -> tuple[blocks.Stream]:
         return (self._stream,)
@@ -45,6 +51,7 @@ class Voice(blocks.Source):
     def chunks(self) -> Iterator[blocks.Chunk]:
         end = 0
         while True:
+            self.credit.acquire(timeout=10)
             index = round(self._starts.get() * RATE)
             yield blocks.Chunk(CALL.astype(np.complex64), index, self._stream, index - end)
             end = index + RATE
@@ -52,7 +59,12 @@ class Voice(blocks.Source):
 
 def connect(graph: Flowgraph, voice: Voice, folder: Path, kept: float) -> Flowgraph:
     ledger = (folder / "ledger").open("a", buffering=1)
-    command = blocks.FileCommand("wc -c {path}", on_line=lambda _, line: print(line, file=ledger))
+
+    def note(_: float, line: str) -> None:
+        print(line, file=ledger)
+        voice.credit.release()
+
+    command = blocks.FileCommand("wc -c {path}", on_line=note)
     sink = blocks.RotatingSink(
         folder / "calls",
         voice.period,
@@ -94,7 +106,7 @@ class Audit:
             if abs(call["seconds"] - SECONDS) > 0.1 or abs((call["level"] or 0) - LEVEL) > 1:
                 faults.append(f"a call is cut, or has a wrong level: {call}")
         handed = [root / call["file"] in sizes for call in new]
-        if handed != sorted(handed, reverse=True):
+        if handed != sorted(handed, reverse=True) or handed.count(False) > 9:
             faults.append("the command has passed over a file")
         for path in (root / call["file"] for call in new):
             if sizes.get(path, size := path.stat().st_size) != size:
