@@ -122,7 +122,7 @@ class Soak:
                 first, lost, objects = map(int, line.split())
                 self._played = first + CHUNK
                 self._gaps |= {(first - lost, first)} if lost else set()
-                if first > max(end, began + 12 * CHUNK) and not killer.ident:
+                if first > max(end, began + 40 * CHUNK) and not killer.ident:
                     killer.start()
                 elif share == max(LIVES) and first > due and not killer.ident:
                     self._measure(process.pid, objects)

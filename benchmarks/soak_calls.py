@@ -27,7 +27,7 @@ SECONDS = 0.51
 
 
 class Voice(blocks.Source):
-    """Keeps in step with the source that calls `speak`, and with the command, as real time would."""
+    """Keeps in step with the source that calls `speak`, and with the command on the files."""
 
     live = True
 
