@@ -183,6 +183,7 @@ class RecordingSet:
             self.publish(finished=True)
         for writer in writers:  # Only now, so that a command finds the set complete.
             self._hand_over(writer)
+        self.shared.grown = None  # The writers refer to it, and that cycle would keep them all.
         if self._to_overwrite and not failed:
             warn(f"no sample came, so {self.target.path} is as it was")
 
