@@ -8,7 +8,7 @@ import time
 import wave
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,8 @@ Calls = list[dict[str, Any]]
 class CallFolders:
     """Its methods read the disk, and raise RequestError for a bad query.
 
-    A folder is known to browsers by its place in `folders`, and need not exist yet.
+    A folder is known to browsers by its place in `folders`, and need not exist yet. With `since`,
+    earlier calls are left out.
     """
 
     def __init__(self, folders: Iterable[str | os.PathLike[str]]) -> None:
@@ -48,7 +49,7 @@ class CallFolders:
         self._recent: dict[object, tuple[float, Calls]] = {}
         self._listing = threading.Lock()
 
-    def listing(self, query: Query) -> Calls:
+    def listing(self, query: Query, since: datetime | None) -> Calls:
         """The latest calls first, by `channel`, `start`, `end` and `limit`."""
         if unknown := query.keys() - {"channel", "start", "end", "limit"}:
             raise RequestError(f"/calls takes channel, start, end and limit, not {min(unknown)!r}")
@@ -56,15 +57,18 @@ class CallFolders:
         times: dict[str, Any] = {
             name: _time(query[name]) for name in ("start", "end") if name in query
         }
+        if since:
+            start = times.get("start", since)
+            times["start"] = max(start if start.tzinfo else start.replace(tzinfo=UTC), since)
         find = partial(find_calls, channel=query.get("channel"), limit=limit, **times)
-        calls = self._from_each(frozenset(query.items()), find)
+        calls = self._from_each((frozenset(query.items()), since), find)
         return sorted(calls, key=lambda c: (c["time"] or "", c.get("offset", 0)))[::-1][:limit]
 
     def channels(self) -> Calls:
         """Those that have calls, once for each folder."""
         return self._from_each(None, lambda folder: summary(folder)["channels"])
 
-    def audio(self, query: Query) -> tuple[bytes, str]:
+    def audio(self, query: Query, since: datetime | None) -> tuple[bytes, str]:
         """The call at a `folder`, `file` and `sample`, and its media type. `mode` is for IQ.
 
         Raises FileNotFoundError unless the log has that call.
@@ -74,7 +78,7 @@ class CallFolders:
         if place >= len(self.folders) or not (folder := self.folders[place]).is_dir():
             raise FileNotFoundError
         try:
-            calls = find_calls(folder, file=query.get("file", ""))
+            calls = find_calls(folder, file=query.get("file", ""), start=since)
             if not (call := next((c for c in calls if c.get("sample", 0) == sample), None)):
                 raise FileNotFoundError
             _require_within(folder, [path := folder / call["file"]])

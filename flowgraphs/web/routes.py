@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import PurePath
 from typing import Any, TypeVar
@@ -64,7 +65,7 @@ class Routes:
         self._taps, self._guard, self._controller = taps, guard, controller
         self._settings, self._registry = settings, registry_of(taps)
         self._changes = ThreadPoolExecutor(1, "control")  # A change may have to design filters.
-        self._radio, self._calls = radio, calls
+        self._radio, self._calls, self._began = radio, calls, datetime.now(UTC)
         self._reads, self._reads_waiting = ThreadPoolExecutor(2, "calls"), 0
         self.browsers: dict[asyncio.Transport, web.WebSocketResponse] = {}
         self.app = web.Application(middlewares=[self._check_site], client_max_size=MAX_REQUEST)
@@ -169,24 +170,26 @@ class Routes:
         return web.json_response(await self._from_log(request, self._calls.listing))
 
     async def _list_call_channels(self, request: web.Request) -> web.Response:
-        return web.json_response(await self._from_log(request, lambda _: self._calls.channels()))
+        return web.json_response(await self._from_log(request, lambda *_: self._calls.channels()))
 
     async def _play_call(self, request: web.Request) -> web.Response:
         body, kind = await self._from_log(request, self._calls.audio)
         return web.Response(body=body, content_type=kind)
 
     async def _from_log(
-        self, request: web.Request, read: Callable[[dict[str, str]], _Result]
+        self, request: web.Request, read: Callable[[dict[str, str], datetime | None], _Result]
     ) -> _Result:
         """Reads the disk in another thread, so that the live audio goes on."""
-        self._admit(request)
+        # An open port publishes what this run hears, and not what earlier runs recorded.
+        is_visitor = not self._admit(request).steer
+        since = self._began if is_visitor else None
         if self._reads_waiting >= 2 * MAX_BROWSERS:
             raise web.HTTPServiceUnavailable(text="The call log is busy; try again.\n")
         self._reads_waiting += 1
         try:
             await asyncio.sleep(0.01)
             loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._reads, read, dict(request.query))
+            return await loop.run_in_executor(self._reads, read, dict(request.query), since)
         except FileNotFoundError:
             raise web.HTTPNotFound(text="The log has no such call.\n") from None
         except RequestError as error:

@@ -78,6 +78,14 @@ def test_calls_need_the_token(run, path):
     assert run.ask(path)[0] == 401
 
 
+def test_an_open_port_does_not_publish_the_calls_of_earlier_runs(run):
+    wanted = urlencode({"file": pb.calls(run.root / "wav")[0]["file"]})
+    with served(token=TOKEN, open_port=True, calls=[run.root / "wav"]) as public:
+        assert json.loads(public.ask("/calls?start=1990-01-01")[1]) == []
+        assert public.ask(f"/calls/audio?{wanted}")[0] == 404
+        assert len(listed(public)) == 3
+
+
 @pytest.mark.parametrize("query", ["limit=-1", "end=noon", "start=0001-01-01", "chanel=dock"])
 def test_a_bad_query_is_refused(run, query):
     assert run.ask(f"/calls?{query}", **BEARER)[0] == 400
