@@ -1,4 +1,4 @@
-"""Every benchmark in turn, but for the long runs of live.py, detection.py and soak.py."""
+"""Every benchmark in turn, but for the long live.py, detection.py, labelled.py and soak.py."""
 
 import subprocess
 import sys

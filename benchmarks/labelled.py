@@ -62,5 +62,5 @@ def rows(count: int, first_seed: int) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    count, first_seed = [*map(int, sys.argv[1:]), *(20, 100)[len(sys.argv) - 1 :]]
+    count, first_seed = [*map(int, sys.argv[1:]), *(20, 200)[len(sys.argv) - 1 :]]
     print_table("Entries against labels", ["scenes", "sent", *FAULTS], rows(count, first_seed))

@@ -33,7 +33,7 @@ class Emission:
     skirts: tuple[float, float]
     """The Hz to which its sidelobes reach below and above its centre."""
     is_line: bool
-    """Whether it is as narrow as an unmodulated carrier."""
+    """Whether it is an unmodulated carrier."""
     is_whole: bool
     """Whether its envelope is constant, which a sidelobe's is not."""
     is_image: bool
@@ -73,6 +73,8 @@ class EmissionFinder:
         # A click that was widened over whole signals has their power, and is no longer brief.
         encloses = np.append(edges[1:, 1] <= edges[:-1, 1], False)
         present &= ~encloses | (on.sum(axis=1) <= BRIEF)
+        # What lies only where DC was removed is a remnant of its neighbours.
+        present &= (edges[:, 0] < dwell.dc - 1) | (edges[:, 1] > dwell.dc + 2)
         if dwell.dc:  # The tail of a signal at one edge of a complex band reappears at the other.
             present[0] &= edges[0, 0] > 0 or excess[: edges[0, 1]].max() > excess[-1]
             present[-1] &= edges[-1, 1] < len(excess) or excess[edges[-1, 0] :].max() > excess[0]
@@ -160,7 +162,7 @@ def _measure(
         noise=noise * width / NOISE_BANDWIDTH,
         bursts=[(start, stop) for start, stop in dwell.times[runs(on)].tolist()],
         skirts=(below * dwell.spacing, above * dwell.spacing),
-        is_line=width <= LINE_BINS,
+        is_line=width <= LINE_BINS and not lobes.is_modulated[members[0]],
         is_whole=is_whole,
         is_image=is_image,
         is_brief=int(np.count_nonzero(on)) <= BRIEF,

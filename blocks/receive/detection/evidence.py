@@ -18,6 +18,8 @@ LINE_BINS = 6
 """The window spreads an unmodulated carrier over fewer bins than this, 26 dB down."""
 SLACK = 2
 """Frames by which two lobes may disagree about one instant, since frames overlap."""
+MIN_DEPTH = 0.05
+"""Less is no modulation. A whole FSK signal ripples so, as the tails of its spectrum come and go."""
 _MIN_STEPS = 5
 """A correlation must rest on this many steps in power: one change of gain moves all lobes."""
 _TONE_TERMS = 10
@@ -131,12 +133,20 @@ class Lobes:
         return np.asarray((self.fluctuation > _NOISE_LIKE) | (self.frames < self.span.sum(axis=1)))
 
     @cached_property
+    def doubt(self) -> Floats:
+        """Three standard errors of the depth squared. Each step is correlated with the next."""
+        noise = noise_variance(self.mean, self.width) / self.mean**2
+        return np.asarray(3 * noise * np.sqrt(3 / np.maximum(self.inner.sum(axis=1), 1)))
+
+    @cached_property
+    def is_modulated(self) -> Mask:
+        """Whether its power changes from frame to frame beyond doubt."""
+        return np.asarray(self.depth**2 > MIN_DEPTH**2 + self.doubt)
+
+    @cached_property
     def is_steady(self) -> Mask:
         """Whether its envelope is constant beyond doubt, as a whole signal's is and no part's."""
-        noise = noise_variance(self.mean, self.width) / self.mean**2
-        # Three standard errors of a variance of steps, which are correlated with their neighbours.
-        doubt = 3 * noise * np.sqrt(3 / np.maximum(self.inner.sum(axis=1), 1))
-        most = self.fluctuation + doubt * self.spread / _CORRELATED_BINS
+        most = self.fluctuation + self.doubt * self.spread / _CORRELATED_BINS
         return np.asarray(~self.varies & (most < _NOISE_LIKE) & (self.frames > BRIEF))
 
     @cached_property

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.memory import Floats, Indices
-from .evidence import LINE_BINS, Lobes, Mask, alternating, coincident, share_an_end
+from .evidence import LINE_BINS, MIN_DEPTH, Lobes, Mask, alternating, coincident, share_an_end
 from .lobes import Whitened
 from .symmetry import is_image, sidebands
 
@@ -24,14 +24,12 @@ MUCH_WEAKER = 10 ** (-12 / 10)
 """The first sidelobe of unfiltered keying, the strongest by-product there is, is 13 dB down."""
 _COMPARABLE = 10 ** (-6 / 10)
 """Multipath and the receiver's passband make the tones of FSK unequal by up to this."""
-_SIGNIFICANT, _SIGNIFICANT_IF_NEAR = 6.5, 4.5
-"""Scores that chance gives 1 pair in 10^7, and 1 in 10^4. Few pairs are near, so they need less."""
-_MIN_DEPTH = 0.05
-"""A whole FSK signal ripples by less than this, as the tails of its spectrum come and go."""
+_SIGNIFICANT, _SIGNIFICANT_IN_CONTACT = 6.5, 4.5
+"""Scores that chance gives 1 pair in 10^7, and 1 in 10^4. Few pairs touch, so they need less."""
 _MAX_SHIFT = 500e3
 """Hz between the tones of FSK. Bluetooth's is the widest in common use."""
-_NEAR = 4
-"""Widths between the lobes of one signal, as a rule. More would join unrelated brief bursts."""
+_BRIEF_REACH = 4
+"""Widths by which the lobes of a brief burst may lie apart. More would join unrelated bursts."""
 
 
 class LobeGroup(NamedTuple):
@@ -50,8 +48,7 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
         return [LobeGroup(np.arange(1), [], bool(lobes.is_steady.all()), False)] * count
     narrower, varies = np.minimum.outer(lobes.width, lobes.width), lobes.varies
     touching = lobes.gap < np.maximum(narrower, LINE_BINS) / 2
-    near = lobes.gap < _NEAR * narrower
-    related = touching & (abs(lobes.correlation.score) > _SIGNIFICANT_IF_NEAR) & varies[:, None]
+    related = touching & (abs(lobes.correlation.score) > _SIGNIFICANT_IN_CONTACT) & varies[:, None]
     weaker, simultaneous = _much_weaker(lobes), coincident(lobes)
 
     images = _images(lobes, whitened, dc)
@@ -59,9 +56,9 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
     kept = images | ~copies.any(axis=1)
     usable = kept & kept[:, None] & (images == images[:, None])
 
-    exchange = _exchange(lobes, usable, near)
+    exchange = _exchange(lobes, usable, touching)
     contact = (related & varies) | _notched(lobes, (varies & kept).nonzero()[0])
-    one_burst = simultaneous & simultaneous.T & near
+    one_burst = simultaneous & simultaneous.T & (lobes.gap < _BRIEF_REACH * narrower)
     labels = _components(usable & (exchange | contact | one_burst))
     mirrored = _take_sidebands(lobes, whitened, labels, kept)
 
@@ -84,10 +81,11 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
     return groups
 
 
-def _exchange(lobes: Lobes, usable: Mask, near: Mask) -> Mask:
-    swing = lobes.depth * lobes.mean * (lobes.depth > _MIN_DEPTH)
+def _exchange(lobes: Lobes, usable: Mask, touching: Mask) -> Mask:
+    swing = lobes.depth * lobes.mean * (lobes.depth > MIN_DEPTH)
     usable = usable & (lobes.gap * lobes.spacing < _MAX_SHIFT)
-    limit = np.where(near, -_SIGNIFICANT_IF_NEAR, -_SIGNIFICANT)
+    row = np.cumsum(np.append(False, ~np.diagonal(touching, 1)))  # Of lobes that touch in turn.
+    limit = np.where(row[:, None] == row, -_SIGNIFICANT_IN_CONTACT, -_SIGNIFICANT)
     opposed = usable & (lobes.correlation.score < limit)
     if opposed.any():
         # In a preamble, a tone is opposed to those of other transmitters too. Its own is nearest.
@@ -130,7 +128,7 @@ def _much_weaker(lobes: Lobes) -> Mask:
 def _follows(lobes: Lobes, candidates: Mask) -> Mask:
     """Whether most of a's power rises and falls with b's."""
     score, slope = lobes.correlation
-    follows = candidates & (score > _SIGNIFICANT) & (slope > 0.5) & (lobes.depth > _MIN_DEPTH)
+    follows = candidates & (score > _SIGNIFICANT) & (slope > 0.5) & (lobes.depth > MIN_DEPTH)
     return follows & (lobes.aperiodic_score > _SIGNIFICANT) if follows.any() else follows
 
 

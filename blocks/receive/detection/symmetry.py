@@ -6,7 +6,7 @@ import numpy as np
 
 from ....kernels.memory import Indices
 from ....kernels.receive.lobes import band_means
-from .evidence import Lobes, noise_variance
+from .evidence import MIN_DEPTH, Lobes, noise_variance
 from .lobes import Whitened
 
 _TOLERANCE = 0.2
@@ -60,11 +60,15 @@ def _matches(lobes: Lobes, whitened: Whitened, lobe: int, bins: Indices) -> bool
     means = np.empty((1, whitened.frames), np.float32)
     band_means(*whitened, np.array([[first, end]]), means)
     ours, theirs = lobes.power[lobe], (means[0] - 1) * (end - first)
-    difference, both = ours - theirs, (ours + theirs) / 2
-    noise = 2 * noise_variance(np.maximum(both.mean(), 0), end - first)
+    mean = np.maximum(ours.mean(), 0)
+    noise = 2 * noise_variance(mean, end - first)
     # The mean gets three standard errors, and the variance twice what noise alone gives.
-    in_the_mean = abs(difference.mean()) < _TOLERANCE * both.mean() + 3 * np.sqrt(noise / len(both))
-    return bool(in_the_mean and difference.var() < 2 * noise + _TOLERANCE**2 * np.mean(both**2))
+    if abs(theirs.mean() - mean) > _TOLERANCE * mean + 3 * np.sqrt(noise / len(ours)):
+        return False
+    # Two carriers of one level differ only by their fading and modulation, so lines get less.
+    allowed = MIN_DEPTH if lobes.is_line[lobe] else _TOLERANCE
+    difference = ours - theirs * (mean / theirs.mean())
+    return bool(difference.var() < 2 * noise + allowed**2 * np.mean(ours**2))
 
 
 def is_image(whitened: Whitened, dc: int, first: int, end: int) -> bool:

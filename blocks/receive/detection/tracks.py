@@ -209,7 +209,8 @@ def _continuations(pairs: Pairs, same: dict[Track, Track]) -> Pairs:
     explained = {t for new, old in same.items() if not _is_paused(old, new) for t in (old, new)}
     best: dict[Track, tuple[float, Track, Track]] = {}
     for old, new in pairs:
-        if (old in explained and new in explained) or _is_paused(old, new):
+        # A burst that goes on as before may shed a part of its spectrum, but not a whole signal.
+        if (old in explained and (new in explained or new.as_whole)) or _is_paused(old, new):
             continue
         a, b = old.recent[-1], new.first
         offset = abs(a.frequency - b.frequency)
