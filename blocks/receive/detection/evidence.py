@@ -19,7 +19,7 @@ LINE_BINS = 6
 SLACK = 2
 """Frames by which two lobes may disagree about one instant, since frames overlap."""
 MIN_DEPTH = 0.05
-"""Less is no modulation. A whole FSK signal ripples so, as the tails of its spectrum come and go."""
+"""Less is no modulation. A whole FSK signal ripples so, as its spectrum's tails come and go."""
 _MIN_STEPS = 5
 """A correlation must rest on this many steps in power: one change of gain moves all lobes."""
 _TONE_TERMS = 10

@@ -16,7 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.memory import Floats, Indices
-from .evidence import LINE_BINS, MIN_DEPTH, Lobes, Mask, alternating, coincident, share_an_end
+from .evidence import (
+    BRIEF,
+    LINE_BINS,
+    MIN_DEPTH,
+    Lobes,
+    Mask,
+    alternating,
+    coincident,
+    share_an_end,
+)
 from .lobes import Whitened
 from .symmetry import is_image, sidebands
 
@@ -53,6 +62,7 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
 
     images = _images(lobes, whitened, dc)
     copies = weaker & (related | simultaneous | _follows(lobes, weaker))
+    copies |= touching & _excursions(lobes, related)
     kept = images | ~copies.any(axis=1)
     usable = kept & kept[:, None] & (images == images[:, None])
 
@@ -130,6 +140,13 @@ def _follows(lobes: Lobes, candidates: Mask) -> Mask:
     score, slope = lobes.correlation
     follows = candidates & (score > _SIGNIFICANT) & (slope > 0.5) & (lobes.depth > MIN_DEPTH)
     return follows & (lobes.aperiodic_score > _SIGNIFICANT) if follows.any() else follows
+
+
+def _excursions(lobes: Lobes, related: Mask) -> Mask:
+    """Whether a could be the peaks of b's deviation, which are too few to show a correlation."""
+    energy, is_rare = lobes.level * lobes.frames, lobes.frames[:, None] <= BRIEF
+    slight = (energy[:, None] < MUCH_WEAKER * energy) & (lobes.width[:, None] < lobes.width)
+    return np.asarray(slight & lobes.is_steady & (is_rare | related))
 
 
 def _skirts(lobes: Lobes, members: Indices, tied: Mask) -> list[int]:
