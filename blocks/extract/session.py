@@ -22,6 +22,8 @@ from .strategy import AnyGroup, Channels, Strategy, choose_strategy, paying_fft
 _Group = TypeVar("_Group")
 _FIRST_TRIAL = 4
 """Overlap-save is weighed at this many channels, and again whenever they have doubled."""
+_FIRST_NONLINEAR_TRIAL = 33
+"""It passes about 0.3 dB more noise than nonlinear phase does, which only many channels justify."""
 
 
 def misfits(stream: Stream, mask: Mask, channels: Channels) -> dict[int, str]:
@@ -61,7 +63,7 @@ class Session(BufferingEngine[list[LaneSamples]]):
         self._downconverters = Downconverters(stream, mask)
         self._fft: FftBank | None = None
         self._engines: list[Downconverters | FftBank] = [self._downconverters]
-        self._next_trial = _FIRST_TRIAL
+        self._next_trial = _FIRST_NONLINEAR_TRIAL if mask.phase == "nonlinear" else _FIRST_TRIAL
         self._lanes: dict[AnyGroup, int] = {}
         self._next_lane = 0
         self._arrange(strategy, channels)
