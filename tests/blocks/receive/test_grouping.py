@@ -79,6 +79,11 @@ def test_many_lobes_of_one_signal(name):
     assert frequencies(band) == pytest.approx([130e3], abs=0.05 * width)
 
 
+def test_the_rare_peaks_of_wide_fm_are_part_of_it():
+    station = amplitude(38, 180e3) * fm(flat(1, 3e3).real / 1.8, 75e3)
+    assert frequencies(air(1, (100e3, 0, station))) == pytest.approx([100e3], abs=5e3)
+
+
 def test_a_row_of_like_carriers_is_no_modulation():
     carriers = [(50e3 + 9e3 * k, 0, np.full(240_000, amplitude(25, 1.5e3))) for k in range(5)]
     assert frequencies(air(0.4, *carriers)) == pytest.approx([c[0] for c in carriers], abs=200)
