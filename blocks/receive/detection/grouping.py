@@ -62,7 +62,7 @@ def group(lobes: Lobes, whitened: Whitened, dc: int) -> list[LobeGroup]:
 
     images = _images(lobes, whitened, dc)
     copies = weaker & (related | simultaneous | _follows(lobes, weaker))
-    copies |= touching & _excursions(lobes, related)
+    copies |= _excursions(lobes, related)
     kept = images | ~copies.any(axis=1)
     usable = kept & kept[:, None] & (images == images[:, None])
 
@@ -146,7 +146,8 @@ def _excursions(lobes: Lobes, related: Mask) -> Mask:
     """Whether a could be the peaks of b's deviation, which are too few to show a correlation."""
     energy, is_rare = lobes.level * lobes.frames, lobes.frames[:, None] <= BRIEF
     slight = (energy[:, None] < MUCH_WEAKER * energy) & (lobes.width[:, None] < lobes.width)
-    return np.asarray(slight & lobes.is_steady & (is_rare | related))
+    near = lobes.gap < lobes.width / 4  # The peaks of speech reach half as far again as the rest.
+    return np.asarray(slight & near & lobes.is_steady & (is_rare | related))
 
 
 def _skirts(lobes: Lobes, members: Indices, tied: Mask) -> list[int]:
