@@ -44,12 +44,13 @@ class CommandReceiver(Receiver):
 
 
 def _print_activity(branches: list[Branch]) -> None:
-    rows = [(row, _tones(b)) for b in branches if b.squelch for row in b.squelch.activity]
+    rows = [(row, b) for b in branches if b.squelch for row in b.squelch.activity]
     lines = [f"{'active channel':>18} {'bursts':>7} {'seconds':>9} {'peak dB':>8}"] * bool(rows)
-    for row, tones in rows:
+    for row, branch in rows:
+        tones, group = _tones(branch), f"in group {branch.group.name}" * (len(branches) > 1)
         figures = f"{row.bursts:7} {row.seconds:9.3f} {row.peak:8.1f}"
         heard = ", ".join(f"{n} with {tone}" for tone, n in tones.get(row.frequency, {}).items())
-        words = " ".join(filter(None, [row.name, heard and f"({heard})"]))
+        words = " ".join(filter(None, [row.name, group, heard and f"({heard})"]))
         lines.append(f"{format_hertz(row.frequency):>18} {figures}  {words}".rstrip())
     for line in lines:
         print(line, file=sys.stderr)

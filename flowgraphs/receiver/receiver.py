@@ -179,6 +179,7 @@ class Receiver:
             groups = self._groups
             for name in sorted(self._idle - self._own.keys()):  # For the reason that it is idle.
                 Group.of(self._own | {name: self._defaults[name]}, self._defaults)
+                raise RequestError(f"no group takes {name}= as a default; give it in a group")
         for group in groups:
             is_empty = group.extract.channel == () and not group.extract.listing.plan
             if is_empty and group.kind == "list" and not self._settings.is_served:

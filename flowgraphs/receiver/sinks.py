@@ -8,7 +8,7 @@ from typing import Any
 from ... import blocks
 from ...design.errors import RequestError
 from ...design.events import announce
-from .options.addresses import SOAPY, is_radio, is_udp, is_zmq
+from .options.addresses import SOAPY, is_folder, is_radio, is_udp, is_zmq
 from .options.outputs import OutputOptions, TransmitOptions
 from .options.source import AccessOptions
 from .options.table import built, converted, declared, given
@@ -92,7 +92,7 @@ def _recorder(name: str, outputs: OutputOptions, context: SinkContext) -> "block
     }
     if command is not None:
         options["on_file"] = blocks.FileCommand(command, **outputs.decoders.timeout)
-    if write.rotate is None or name == "-":
+    if write.rotate is None or not is_folder(name):
         return blocks.FileSink(name, force=write.force, **options)
     return blocks.RotatingSink(name, write.rotate, **write.limits(), **options)
 

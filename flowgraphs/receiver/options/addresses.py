@@ -22,3 +22,10 @@ def is_live(name: object) -> bool:
 def is_file(name: object) -> bool:
     """A file, a folder, or `-` for standard input or output."""
     return isinstance(name, str) and not is_live(name)
+
+
+def is_folder(name: object) -> bool:
+    """An output that is a folder, or may become one."""
+    from ....blocks.io.files.write.targets import admits_folder
+
+    return is_file(name) and admits_folder(str(name))

@@ -49,6 +49,9 @@ class Group:
             group = built(cls, inherited | dict(own))
             try:
                 group.check()
+                if group.kind == "band" and not group.audio.demod:
+                    # AFC would move an archive of the whole band to its strongest signal.
+                    refuse(inherited.keys() & given(group.tuning), "channels")
             except UnusedError as error:
                 if not (names := error.names & inherited.keys()):
                     raise

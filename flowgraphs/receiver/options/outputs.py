@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from ....design.errors import RequestError
-from .addresses import RTL_TCP, is_file, is_radio, is_udp, is_zmq
+from .addresses import RTL_TCP, is_file, is_folder, is_radio, is_udp, is_zmq
 from .table import given
 from .unused import UnusedError, refuse
 from .values import Gain, Hertz, OutputNames, Seconds, Whole, parse_seconds
@@ -149,8 +149,9 @@ class OutputOptions:
         if self.outlet.to_gnuradio and self.outlet.pipe_mode:
             message = "leave out pipe_mode=: pull is lossless and sub a broadcast"
             raise UnusedError(message, ["pipe_mode"])
+        if self.write.rotate is not None and not any(map(is_folder, names)):
+            refuse({"rotate"}, "an output that is a folder")
         if not any(is_file(name) and name != "-" for name in names):
-            refuse(given(self.write) & {"rotate"}, "an output that is a folder")
             refuse(given(self.decoders) & {"on_file"}, "an output that is a file or a folder")
         if self.exist and not any(map(is_file, names)):
             bare = has_decoder or any(map(is_udp, names))

@@ -100,7 +100,7 @@ def test_systemd_accepts_the_unit():
         ("--rotate 1h --keep 0GB -o out", "--keep must be more than 0"),
         ("--rotate 1h --keep 1d --keep 2d -o out", "one size and one age"),
         ("--rotate 500ms -o out", "--rotate is whole seconds"),
-        ("--rotate 1h -o out.wav", "names a file"),
+        ("--rotate 1h -o out.wav", "needs an output that is a folder"),
         ("--rotate 1h -o -", "needs an output that is a folder"),
         ("--rotate 1h --force -o out", "leave out --force"),
         ("--live -o out", "--live is for standard input"),

@@ -103,6 +103,26 @@ def test_a_default_passes_over_the_groups_that_cannot_use_it(band):
     assert (pb.read(call).rate, whole.samples.shape) == (8e3, (1_200_000,))
 
 
+def test_a_default_afc_leaves_the_band_where_it_is(band):
+    receiver, whole = pb.Receiver(band, afc=True), b.ArraySink()
+    receiver.add(output=whole)
+    with pytest.raises(pb.RequestError, match="no group takes afc="):
+        receiver.run()
+    receiver.add([LOUD], output=b.NullSink())
+    receiver.run()
+    assert isinstance(receiver.tap(2), b.Afc)
+    np.testing.assert_array_equal(whole.samples, pb.read(band).samples)
+
+
+def test_rotation_passes_over_the_outputs_that_are_one_file(band):
+    receiver = pb.Receiver(band, rotate=60, keep="1GB", demod="nfm")
+    receiver.add([LOUD, FAINT], mix="sum", output="mix.wav")
+    receiver.add([LOUD], output=["periods", "loud.wav"])
+    receiver.run()
+    (period,) = Path("periods").glob("*/*.wav")
+    assert len({len(pb.read(path).samples) for path in ("mix.wav", "loud.wav", period)}) == 1
+
+
 @pytest.mark.parametrize(
     ("level", "cells", "heard"),
     [

@@ -168,6 +168,14 @@ class Target:
         return folder / f"{descriptive_name(cursor, stem, tag, hz=hz, raw=raw)}.{suffix}"
 
 
+def admits_folder(name: str) -> bool:
+    """Whether the name is a folder's, or leaves that open."""
+    path = Path(name)
+    if name.endswith(("/", os.sep)) or path.is_dir():
+        return True
+    return not (is_pipe(path) or path.suffix.lower() in (*_CONTAINERS, *TYPES, *_UNTYPED))
+
+
 def admits_wav(name: str) -> bool:
     """Whether the name leaves the format open, or asks for WAV."""
     suffix = (
