@@ -87,6 +87,9 @@ class CarrierFinder:
         steady[len(places) - (~is_dc).sum() :] = ~is_modulated[~is_dc]
         peak = _strongest_near(power, np.round(places).astype(np.intp))
         kept = power[peak] > _IMAGE * power[-peak % size]
+        # A DC offset that wanders has skirts, which would pass for modulation.
+        if self._presence[size // 2 + 1] >= _STEADY_SHARE * self._counted:
+            kept &= abs(places - size // 2) >= _LINE - 1
         return Carriers(self._hertz(places[kept]), steady[kept])
 
     def _constant(

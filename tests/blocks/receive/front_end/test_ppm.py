@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from phasebank.blocks import (
     ArraySource,
@@ -212,3 +213,14 @@ def test_odd_samples_give_no_answer(recorded, value):
     samples = np.full(RATE, value, np.complex64)
     assert not warning_for(samples, LISTED, recorded)
     assert told(lambda: measure_ppm(recorded(samples), LISTED))[0] == [(0, 0)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dc_offset_that_wanders_is_no_signal(seed):
+    pole = np.exp(-2 * np.pi * 130 / RATE)
+    wander = lfilter([np.sqrt(1 - pole**2)], [1, -pole], noise(int(3 * RATE), seed=seed))
+    samples = 0.05 + 3e-3 * wander + 1e-3 * noise(len(wander), seed=seed + 9)
+    block = AutoPpm(channels(9_000))
+    block.start(STREAM)
+    block(samples.astype(np.complex64))
+    assert block.ppm == 0
