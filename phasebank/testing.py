@@ -6,16 +6,17 @@ This module imports nothing from pytest, which finds the tests in a subclass.
 import copy
 import pickle
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .blocks.core.block import Block
+from .blocks.core.fan_in import MultiInputBlock
 from .blocks.core.node import Processor
-from .blocks.core.stream import Chunk, Samples, Stream
+from .blocks.core.stream import Chunk, Samples, Stream, Streams
 
 __all__ = ["BlockCase", "BlockContract", "StreamContract", "run_block"]
 
@@ -90,8 +91,8 @@ class StreamContract:
         moved = replace(stream, center=(stream.center or 0) + 1.0)
         for new in moved, replace(stream, start_ns=10**18):
             chunks = [Chunk(samples[..., :at], 0, stream), Chunk(samples[..., at:], at, new)]
-            got = run_block(case.make(), chunks)
-            before, after = case.make().outputs((stream,)), case.make().outputs((new,))
+            got = run_block(_made(case), chunks)
+            before, after = _made(case).outputs((stream,)), _made(case).outputs((new,))
             for lane, old, wanted in zip(_by_lane(got), before, after, strict=True):
                 _assert_accounted_for(lane, stream, case.length)
                 assert not any(chunk.lost for chunk in lane), "a retune loses samples"
@@ -102,7 +103,7 @@ class StreamContract:
                 ratio = old.rate / stream.rate
                 assert abs(first - at * ratio) < max(ratio, 1), "a retune shows at the wrong sample"
                 assert all(c.stream == (old if c.index < first else wanted) for c in lane)
-        whole = run_block(case.make(), [Chunk(samples, 0, stream)])
+        whole = run_block(_made(case), [Chunk(samples, 0, stream)])
         _assert_same(_samples_of(got), _samples_of(whole), "a new start time disturbs the state")
 
     def test_a_loss_at_either_end_is_marked(self, case: BlockCase) -> None:
@@ -111,7 +112,7 @@ class StreamContract:
         at_start = [Chunk(samples, lost, stream, lost)]
         at_end = [Chunk(samples, 0, stream), Chunk(samples[..., :0], end, stream, lost)]
         for place, chunks in (0, at_start), (-1, at_end):
-            for lane in _by_lane(run_block(case.make(), chunks)):
+            for lane in _by_lane(run_block(_made(case), chunks)):
                 _assert_accounted_for(lane, stream, end)
                 ratio, marked = lane[0].stream.rate / stream.rate, lane[place].lost
                 assert abs(marked - lost * ratio) <= 2 * max(ratio, 1), (
@@ -121,14 +122,16 @@ class StreamContract:
     def test_after_a_gap_nothing_is_left_of_the_past(self, case: BlockCase) -> None:
         samples, resume = _noise(case), case.length + 1003
         after = Chunk(samples, resume, case.stream, 1003)
-        used = run_block(case.make(), [Chunk(samples, 0, case.stream), after])
-        silent = run_block(case.make(), [Chunk(0 * samples, 0, case.stream), after])
+        used = run_block(_made(case), [Chunk(samples, 0, case.stream), after])
+        silent = run_block(_made(case), [Chunk(0 * samples, 0, case.stream), after])
         for one, other in zip(_by_lane(used), _by_lane(silent), strict=True):
             gap = next(place for place, chunk in enumerate(one) if chunk.lost)
             fault = "state outlasts a gap; make it in setup(), and zero all of it in clear_state()"
             _assert_same(_samples_of(one[gap:]), _samples_of(other[gap:]), fault)
 
     def test_each_lane_has_its_own_state_and_end(self, case: BlockCase) -> None:
+        if isinstance(case.make(), MultiInputBlock):
+            return  # Its lanes are its inputs.
         samples, half = _noise(case), case.length // 2
         flipped = samples[..., ::-1]
         chunks = [
@@ -138,14 +141,14 @@ class StreamContract:
         ]
         if not case.lanes:
             try:
-                run_block(case.make(), chunks)
+                run_block(_made(case), chunks)
             except ValueError:
                 return
             raise AssertionError("it takes a second lane; refuse that in check_lanes()")
-        got = run_block(case.make(), chunks)
+        got = run_block(_made(case), chunks)
         assert [c.stream.lane for c in got if c.last] == [7], "an output does not keep its lane"
         for lane, alone in zip(_by_lane(got), (samples, flipped), strict=True):
-            wanted = run_block(case.make(), [Chunk(alone, 0, case.stream)])
+            wanted = run_block(_made(case), [Chunk(alone, 0, case.stream)])
             _assert_same(_samples_of(lane), _samples_of(wanted), "the lanes share state")
         assert lane[-1].last, "samples follow the end of a lane"
 
@@ -166,8 +169,8 @@ class StreamContract:
             return
         first = 1003
         samples = _noise(case, first + lead + case.length // 4)
-        whole = run_block(case.make(), [Chunk(samples, 0, case.stream)])
-        part = run_block(case.make(), [Chunk(samples[..., first:], first, case.stream)])
+        whole = run_block(_made(case), [Chunk(samples, 0, case.stream)])
+        part = run_block(_made(case), [Chunk(samples[..., first:], first, case.stream)])
         for one, other in zip(_by_lane(part), _by_lane(whole), strict=True):
             assert (one[-1].end, one[-1].stream) == (other[-1].end, other[-1].stream)
             settled = int((first + lead) * one[0].stream.rate / case.stream.rate) + 1
@@ -177,9 +180,10 @@ class StreamContract:
 
 
 class BlockContract(StreamContract):
-    """What a block with one input must do. Subclass it, and add a fixture `case`.
+    """What a block must do. Subclass it, and add a fixture `case`.
 
-    The fixture gives a `BlockCase`. The block must keep all samples, unlike a squelch.
+    The fixture gives a `BlockCase`. The block must keep all samples, unlike a squelch. Each
+    input of a `MultiInputBlock` gets the same signal, at half the amplitude of the one before.
 
     Examples:
         >>> import pytest
@@ -236,7 +240,7 @@ class BlockContract(StreamContract):
         chunks = [Chunk(_tone(case, envelope), 0, case.stream)]
         result, center, row = [
             (result, center, row)
-            for result in run_block(case.make(), chunks, finish=False)
+            for result in run_block(_made(case), chunks, finish=False)
             for center, row in zip(result.stream.frequencies, _rows(result.samples), strict=True)
         ][case.row]
         stream = result.stream
@@ -257,10 +261,10 @@ class BlockContract(StreamContract):
     def test_time_and_phase_are_right_after_a_gap(self, case: BlockCase) -> None:
         samples = _tone(case, 1)
         stop, resume = case.length // 8, case.length // 8 + 1001
-        wanted, *_ = run_block(case.make(), [Chunk(samples, 0, case.stream)], finish=False)
+        wanted, *_ = run_block(_made(case), [Chunk(samples, 0, case.stream)], finish=False)
         before = Chunk(samples[..., :stop], 0, case.stream)
         after = Chunk(samples[..., resume:], resume, case.stream, lost=resume - stop)
-        broken = run_block(case.make(), [before, after], finish=False)
+        broken = run_block(_made(case), [before, after], finish=False)
 
         *_, first, second = (c for c in broken if c.stream.lane == wanted.stream.lane)
         assert second.lost == second.index - first.end > 0, "the loss differs from the gap"
@@ -273,8 +277,49 @@ class BlockContract(StreamContract):
 _CUTTING = "the output depends on how the input is cut into chunks"
 
 
-def _started(case: BlockCase) -> Block:
+class _FanOut:
+    """Drives a block with several inputs from one signal, halved from each input to the next."""
+
+    def __init__(self, block: MultiInputBlock) -> None:
+        self._block, self._lanes = block, range(block.input_count or 2)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._block, name)
+
+    def __call__(self, samples: Samples) -> Samples:
+        return self._block(*self._samples(samples))
+
+    def start(self, stream: Stream) -> Stream:
+        return self._block.start(self._streams(stream))
+
+    def outputs(self, streams: Streams) -> Streams:
+        return self._block.outputs(self._streams(*streams))
+
+    def open(self, streams: Streams) -> None:
+        self._block.open(self._streams(*streams))
+
+    def work(self, chunk: Chunk) -> Iterator[Chunk]:
+        inputs = zip(self._samples(chunk.samples), self._streams(chunk.stream), strict=True)
+        for samples, stream in inputs:
+            yield from self._block.work(replace(chunk, samples=samples, stream=stream))
+
+    def _streams(self, stream: Stream) -> Streams:
+        return tuple(replace(stream, lane=lane) for lane in self._lanes)
+
+    def _samples(self, first: Samples) -> list[Samples]:
+        finite = np.nan_to_num(first, posinf=0, neginf=0)
+        return [first, *(finite * 0.5**lane for lane in self._lanes[1:])]
+
+
+def _made(case: BlockCase) -> Block:
     block = case.make()
+    return cast(Block, _FanOut(block)) if isinstance(block, MultiInputBlock) else block
+
+
+def _started(case: BlockCase) -> Block:
+    block = _made(case)
     block.start(case.stream)
     return block
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from phasebank.blocks import Adder, Channel, Chunk, MultiInputBlock, Stream
 from phasebank.blocks.core import aligner
+from phasebank.testing import BlockCase, BlockContract
 from support.signals import noise
 
 A = Stream(1e3, 100e6, real=True, start_ns=10**18)
@@ -202,3 +203,30 @@ def test_channels_of_different_frequencies_sum_to_none():
 def test_refusals(attempt, reason):
     with pytest.raises(ValueError, match=reason):
         attempt()
+
+
+class DelayedProduct(MultiInputBlock):
+    input_count = 2
+
+    def setup(self):
+        self.last = self.stream.zeros(1)
+
+    def process_inputs(self, first, second):
+        joined = np.concatenate([self.last, second], axis=-1)
+        self.last = joined[..., -1:]
+        return first * joined[..., :-1].conj()
+
+
+class TestContract(BlockContract):
+    @pytest.fixture(params=[0, 1])
+    def case(self, request):
+        cases = BlockCase(DelayedProduct), BlockCase(lambda: Adder([2, -3, 2]), tone=10e3)
+        return cases[request.param]
+
+    def test_state_that_outlasts_a_gap_is_found(self):
+        class Stale(DelayedProduct):
+            def clear_state(self):
+                pass
+
+        with pytest.raises(AssertionError, match="outlasts a gap"):
+            self.test_after_a_gap_nothing_is_left_of_the_past(BlockCase(Stale))
