@@ -28,7 +28,7 @@ def rotate(chunks, period=1, *, streams=None, path="out", **options):
 
 def stamps(path="out"):
     """The ends of the periods' names, from the minute on."""
-    return sorted(each.name[11:] for each in Path(path).iterdir())
+    return sorted(each.name[11:] for each in Path(path).glob("[!.]*"))
 
 
 def contents(path="out"):

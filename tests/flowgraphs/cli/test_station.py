@@ -74,7 +74,7 @@ def test_the_example_station_records_calls(cli):
     done = cli("run", "station.toml")
     assert done.status == 0
     calls = sorted(Path("calls").glob("*/ch06*.wav"))
-    assert [call.parent.name[11:] for call in calls] == ["0000Z", "0002Z"]
+    assert [call.parent.name[11:] for call in calls] == ["0000Z"]  # Whole, where it began.
     assert FileSource("dsc").length == pytest.approx(0.66 * 20e3, rel=0.1)
     outline = cli("run", EXAMPLES / "station.toml", "--check").out
     assert "3 channels at 48 kS/s, real" in outline and "RotatingSink dsc (group dsc)" in outline

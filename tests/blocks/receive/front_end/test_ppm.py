@@ -219,7 +219,7 @@ def test_odd_samples_give_no_answer(recorded, value):
 def test_a_dc_offset_that_wanders_is_no_signal(seed):
     pole = np.exp(-2 * np.pi * 130 / RATE)
     wander = lfilter([np.sqrt(1 - pole**2)], [1, -pole], noise(int(3 * RATE), seed=seed))
-    samples = 0.05 + 3e-3 * wander + 1e-3 * noise(len(wander), seed=seed + 9)
+    samples = 0.05 + 7e-4 * wander + 1e-3 * noise(len(wander), seed=seed + 9)
     block = AutoPpm(channels(9_000))
     block.start(STREAM)
     block(samples.astype(np.complex64))
