@@ -7,7 +7,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...blocks import ChannelSpec, Mixer, Processor, ProcessSink, Source, Squelch
+from ...blocks import (
+    AutoPpm,
+    ChannelSpec,
+    DcBlocker,
+    IqBalancer,
+    Mixer,
+    PpmCorrector,
+    Processor,
+    ProcessSink,
+    Source,
+    Squelch,
+)
 from ...blocks.core.node import Node
 from ...blocks.core.rows import KEY_STRIDE
 from ...blocks.core.stream import Chunk
@@ -58,7 +69,7 @@ class Taps:
         self._text, self._expires = "", 0.0
 
     def connect(self) -> None:
-        self._graph.connect(self.source, self.spectrum)
+        self._graph.connect(next(self._correctors(self.source), self.source), self.spectrum)
         for name, block in self.groups.blocks.items():
             node, squelch = next(self._unclaimed_squelches(block), (None, None))
             on_burst = partial(self._pass_burst, name)
@@ -99,6 +110,7 @@ class Taps:
         return [{"time": when, "frequency": hertz, "text": text} for when, hertz, text in lines]
 
     def plan(self) -> list[ChannelSpec]:
+        """A channel that several groups have alike is listed once."""
         specs = []
         for each in self._listed():
             group, own = self.groups.locate(each["key"])
@@ -106,7 +118,7 @@ class Taps:
             known = listed.get(own) if isinstance(listed, Mapping) else None
             spec = known or ChannelSpec(each["frequency"], each["width"], name=each["name"])
             specs.append(replace(spec, mode=each["mode"]))
-        return specs
+        return list(dict.fromkeys(specs))
 
     def squelch(self) -> float | str | None:
         """The threshold of the graph's first squelch that has one for all its channels."""
@@ -140,6 +152,14 @@ class Taps:
             tap.listeners = [each for each in tap.listeners if each is not listener]
         self._followers = [each for each in self._followers if each is not listener]
         listener.stop()
+
+    def _correctors(self, feeder: Node) -> Iterator[Node]:
+        """The blocks that shift the band, after which signals lie on their channels."""
+        for node in self._graph.fed_by(feeder):
+            if isinstance(node, AutoPpm | PpmCorrector):
+                yield node
+            elif isinstance(node, DcBlocker | IqBalancer):
+                yield from self._correctors(node)
 
     def _unclaimed_squelches(self, block: Processor) -> Iterator[tuple[Node, Squelch]]:
         """Each with the node that it is or is in. Groups may share a grid, but no squelch."""

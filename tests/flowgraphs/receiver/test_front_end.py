@@ -10,6 +10,8 @@ import pytest
 
 import phasebank as pb
 from phasebank import blocks as b
+from phasebank.flowgraphs.web.spectrum import SpectrumTap
+from support import web
 from support.mistuned import CENTER, PER_PPM, RATE, band, in_turn
 from support.signals import error_db, frequency, level_db, noise, tone
 from support.standin import StandIn
@@ -160,3 +162,14 @@ def test_a_dongle_is_tuned_measured_and_found_clipping(cli, tmp_path, monkeypatc
 
     done = cli(*words, "--gain", 49.6, "--duration", 0.3, "-o", "b.sigmf-meta")
     assert "lower the radio's gain" in done.err and "75,000 samples clipped" in done.err
+
+
+def test_the_page_shows_the_corrected_band_and_saves_a_shared_channel_once(tmp_path):
+    band(4, CALLS).tofile(path := tmp_path / BAND)
+    receiver = pb.Receiver(path, ppm=40, remove_dc=True, web="127.0.0.1:0")
+    for _ in range(2):
+        receiver.add([(155.02e6, 10e3)], demod="am", output=b.NullSink())
+    with web.running(receiver) as addresses:
+        (corrector,) = (node for node in receiver.graph.nodes if isinstance(node, b.PpmCorrector))
+        assert any(isinstance(node, SpectrumTap) for node in receiver.graph.fed_by(corrector))
+        assert web.ask(addresses["web"], "/plan.csv")[1].splitlines()[1:] == [",155020000,10000,am"]
