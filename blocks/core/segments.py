@@ -1,5 +1,6 @@
-"""What a source and a sink must offer for a recording to be processed in parallel time segments."""
+"""What sources, blocks and sinks offer for a recording to be processed in time segments."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -86,10 +87,42 @@ class SeekableSource(Source, ABC):
         return True
 
 
+class Summarizer:
+    """A block that keeps findings about its input, which can be added up over segments."""
+
+    summarized = -math.inf, math.inf
+    """Only what happens within these seconds, as index / rate, counts. Set it before `open`."""
+
+    def summary(self) -> Any:
+        """Its findings, in the types of JSON."""
+        raise NotImplementedError
+
+    def add_summary(self, summary: Any) -> dict[int, int] | None:
+        """Once open, take in those of the next segment.
+
+        A block that numbers lanes as they appear returns its own number for each of the segment's.
+        """
+        raise NotImplementedError
+
+
 class SegmentSink(Sink, ABC):
     """A sink that writes the metadata itself, and lets other processes write the samples."""
 
     path: Path
+    on_file: Any = None
+    """The `FileHandler` that gets its closed files. It may be changed while the sink is closed."""
+    overwrites = False
+    """Whether the user has allowed it to replace files."""
+
+    def journal_folder(self, streams: Streams) -> Path:
+        """Where a job that writes these streams keeps its state. Workers must see it."""
+        return self.path.with_name(f".{self.path.name}.phasebank-job")
+
+    def take_over(self, resuming: bool, *, keep: bool) -> None:
+        """Before `open`: whether an interrupted job made the files that exist.
+
+        They are then replaced, or with `keep` they keep their samples where those are reserved.
+        """
 
     @abstractmethod
     def reserve(self, run: SampleRun) -> Extent:

@@ -42,6 +42,8 @@ class Afc(LookAheadBlock):
         [2500.0]
     """
 
+    restarts_with_bursts = True  # Otherwise its phase depends on all that came before.
+
     def __init__(
         self, limit: float | None = None, *, fixed: Collection[int] = (), rate: float | None = None
     ) -> None:

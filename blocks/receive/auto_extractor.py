@@ -14,6 +14,7 @@ from ..core.multi import MultiLaneBlock
 from ..core.node import CHUNK
 from ..core.origin import ExtractOrigin
 from ..core.outlet import LaneSamples
+from ..core.segments import Summarizer
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from ..core.units import format_hertz
 from ..extract.batch import BatchExtractor, load_overlap_save
@@ -24,6 +25,7 @@ from .detection.handover import AutoLane, Filter
 from .detection.matching import Allocator, AutoChannel
 from .detection.spectrogram import FRAMES, fft_size
 from .detection.tracker import is_image
+from .detection.tracks import Track
 from .scanner import MIN_SNR, RESOLUTION, Scanner
 
 MAX_CHANNELS = 1024
@@ -37,7 +39,7 @@ _STEP = 0.05
 """Seconds that short chunks are joined to. Each has a fixed cost for every signal and channel."""
 
 
-class AutoExtractor(MultiLaneBlock):
+class AutoExtractor(MultiLaneBlock, Summarizer):
     """Opens a channel on each signal that appears, from before its first sample.
 
     Each channel is a lane of one row, and ends when its signal has been quiet for a time. If the
@@ -113,6 +115,20 @@ class AutoExtractor(MultiLaneBlock):
     def channels(self) -> dict[int, ChannelSpec]:
         """The channels that have opened so far, by key, each as it was last."""
         return {c.key: ChannelSpec(*c.passband) for c in list(self._allocator.known)}
+
+    def settling(self, db: float) -> int:
+        """A channel stays open for `close_after`, and a signal must first last `min_length`."""
+        seconds = self._close_after + 2 * (self._min_length + _LEAD)
+        return 3 * self._scanner.settling(db) + math.ceil(seconds * self.stream.rate)
+
+    def summary(self) -> Any:
+        return [[c.key, c.passband, c.room, c.owner.saved()] for c in self._allocator.known]
+
+    def add_summary(self, summary: Any) -> dict[int, int]:
+        return self._allocator.adopt(
+            AutoChannel(key, Passband(*passband), room, Track.restored(owner))
+            for key, passband, room, owner in summary
+        )
 
     def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1 or any(stream.channels is not None for stream in streams):

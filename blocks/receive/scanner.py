@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from ...design.errors import RequestError
 from ...design.events import warn
 from ..core.block import Block
+from ..core.segments import Summarizer
 from ..core.stream import Samples, Stream, Streams
 from ..extract.spec import ChannelSpec
 from .detection.channels import Passband, Sizing, band_of, checked_step
 from .detection.emissions import EmissionFinder
-from .detection.spectrogram import Dwell, Spectrogram, fft_size
+from .detection.spectrogram import FRAMES, Dwell, Spectrogram, fft_size
 from .detection.tracker import Signal, Tracker
 from .detection.tracks import Bursts, Track
 
 MIN_SNR, RESOLUTION = -3.0, 750.0
 
 
-class Scanner(Block):
+class Scanner(Block, Summarizer):
     """Finds the signals in a band, and passes the samples on unchanged.
 
     Args:
@@ -131,8 +133,25 @@ class Scanner(Block):
     def _analyse(self, dwells: Iterable[Dwell]) -> None:
         for dwell in dwells:
             found = [Track(e) for e in self._find(dwell) if e.power >= self._min_ratio * e.noise]
-            self._tracker.extend(Tracker(found, {band_of(self.stream): dwell.new_seconds}))
-            self.signals_forgotten = self._tracker.forgotten
+            if self.summarized[0] <= dwell.times[-1] + self.stream.delay < self.summarized[1]:
+                self._extend(Tracker(found, {band_of(self.stream): dwell.new_seconds}))
+
+    def _extend(self, later: Tracker) -> None:
+        self._tracker.extend(later)
+        self.signals_forgotten = self._tracker.forgotten
+
+    def settling(self, db: float) -> int:
+        """Two dwells: the first only gives the floor that the second compares its own with."""
+        return (FRAMES + 2) * fft_size(self.stream, self._resolution)
+
+    def summary(self) -> Any:
+        watched = [[*band, seconds] for band, seconds in self._tracker.watched.items()]
+        return {"tracks": [track.saved() for track in self._tracker.tracks], "watched": watched}
+
+    def add_summary(self, summary: Any) -> None:
+        watched = {(low, high): seconds for low, high, seconds in summary["watched"]}
+        with self.between_chunks():
+            self._extend(Tracker(map(Track.restored, summary["tracks"]), watched))
 
     def state_key(self, stream: Stream) -> object:
         return stream.rate, stream.real, stream.frequencies.tolist()

@@ -15,13 +15,16 @@ from ..runtime.flowgraph import Flowgraph
 from ..runtime.status import Status
 
 
-def status_line(graph: Flowgraph, source: Node) -> Live:
+def status_line(graph: Flowgraph, source: Node, share: tuple[int, int] | None = None) -> Live:
     def render() -> RenderableType:
         status = graph.status()
         length = source.length if isinstance(source, Source) and not source.live else None
         if not status.samples:
             return Text("starting" if length else "waiting for samples", style="dim")
-        return _bar(status, length) if length else counters_line(status)
+        if not length:
+            return counters_line(status)
+        before, length = share or (0, length)
+        return _bar(status, length, before, getattr(graph, "resumed", 0))
 
     return Live(
         console=Console(stderr=True, soft_wrap=False),
@@ -31,9 +34,10 @@ def status_line(graph: Flowgraph, source: Node) -> Live:
     )
 
 
-def _bar(status: Status, length: int) -> Table:
-    done = min(status.samples / length, 1.0)
-    left = _clock(status.seconds * (1 - done) / done)
+def _bar(status: Status, length: int, before: int, resumed: int) -> Table:
+    """The samples `before` this graph's, and those of them that were `resumed`, took no time."""
+    done, fresh = min((before + status.samples) / length, 1.0), status.samples - resumed
+    left = _clock(status.seconds * (1 - done) * length / fresh) if fresh > 0 else "?"
     row = Table.grid(padding=(0, 2))
     row.add_row(ProgressBar(1.0, done, width=32), f"{done:4.0%}", _rate(status), f"{left} left")
     return row

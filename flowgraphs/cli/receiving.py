@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from ...blocks.core.units import format_hertz
 from ..receiver.options.table import flat, given
 from ..receiver.receiver import Receiver
 from .messages import say
-from .running import watching
+from .running import as_one, watching
 
 if TYPE_CHECKING:
     from ..receiver.run import Run
@@ -26,21 +25,22 @@ def receive(source: str | list[str], *options: object, **more: Any) -> None:
 
 
 class CommandReceiver(Receiver):
+    _uses_processes = True
+
     @contextmanager
     def _watching(self, run: Run) -> Iterator[None]:
-        source = run.sources[0]
-        if given(run.settings.parallel):
-            # Dask would print tracebacks for failures that are reported here in a line.
-            logging.getLogger("distributed.client").disabled = True
-            source = blocks.Source()
-            source.length = sum(each.length or 0 for each in run.sources)
+        source = as_one(run.sources) if given(run.settings.parallel) else run.sources[0]
         try:
-            with watching(run.graph, source):
+            with watching(run.graph, source, run.share):
                 yield
         finally:
-            _print_activity(run.branches)
+            for branches in [[b] for b in run.branches] if run.sources[1:] else [run.branches]:
+                if run.sources[1:] and branches[0].squelch and branches[0].squelch.activity:
+                    say(f"in {branches[0].group.outputs.output[0]}")
+                _print_activity(branches)
         for branch in run.branches:
-            _sum_up(branch, f"group {branch.group.name}: " if self._groups[1:] else "")
+            prefix = f"{branch.group.outputs.output[0]}: " if run.sources[1:] else ""
+            _sum_up(branch, f"group {branch.group.name}: " if self._groups[1:] else prefix)
 
 
 def _print_activity(branches: list[Branch]) -> None:

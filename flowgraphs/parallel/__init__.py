@@ -1,1 +1,1 @@
-"""Recordings cut into time segments, which run side by side and write their outputs in place."""
+"""Recordings cut into time segments, which run side by side and give what a plain run gives."""

@@ -2,47 +2,51 @@
 
 import math
 import threading
-import time
-from collections import Counter, deque
-from concurrent import futures
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from ...blocks.core.duration import check_seconds
 from ...blocks.core.node import Node, Processor
 from ...blocks.core.segments import SeekableSource, SegmentSink
+from ...blocks.io.arrays import NullSink
 from ...blocks.io.clipping import WARNED_SHARE, warn_of_clipping
 from ...blocks.io.system import cores
 from ...design.errors import RequestError
+from ..runtime.batch import batch_error
 from ..runtime.flowgraph import Flowgraph
 from ..runtime.status import Status
-from .chain import Counts
-from .pools import pool
-from .segment import Segment
-from .task import Task
+from .chain import gives_bursts, summarizers
+from .coordinator import Coordinator
+from .file_tasks import InPlaceTask, SpooledTask
+from .pools import pool, processes
+from .task import Job, Task
 
 MAX_JOBS = 4096
-_POLL_INTERVAL, _GRACE = 0.05, 1.0
-
-
-class _Submitted(NamedTuple):
-    task: Task
-    segment: Segment
-    future: futures.Future[tuple[Counts, int]]
+_WORTH_PROCESSES = 1 << 27
+"""Samples. Fewer are done before a process has started."""
 
 
 class ParallelGraph(Flowgraph):
     """Runs recordings as time segments side by side, with the results of a plain `Flowgraph`.
 
     Each `connect` adds one chain: a `FileSource`, blocks that state their `settling`, and a
-    `FileSink`. The blocks themselves stay idle; each segment runs copies of them.
+    `FileSink`, or a `NullSink` after a `Scanner`. Each segment runs copies of the blocks. The
+    blocks themselves then have the whole run's `signals`, `activity` and `channels`. A recording
+    that fails does not stop the others; its error is raised at the end.
 
     Args:
-        jobs: Threads to run at once; by default one a core. On a cluster, the number of workers'
+        jobs: Segments to run at once; by default one a core. On a cluster, the number of workers'
             threads to plan for, if that is more than it has at the start.
         scheduler: The address of a Dask scheduler, whose workers see the same files.
         segment: Seconds in a segment. By default the filters and the jobs decide.
+        resume: Go on with an interrupted job, if there is one. The blocks must have the same
+            settings, of which only those that show in the output's description are checked.
+        processes: Scan and squelch long recordings in processes, since threads would wait for
+            Python's GIL. The script then needs `if __name__ == "__main__":`.
+
+    Attributes:
+        settings: Any text. A job is resumed only with the same.
 
     Raises:
         ValueError: A chain does not run from file to file, or a block's memory is unbounded.
@@ -56,7 +60,13 @@ class ParallelGraph(Flowgraph):
     """
 
     def __init__(
-        self, *, jobs: int | None = None, scheduler: str | None = None, segment: float | None = None
+        self,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        segment: float | None = None,
+        resume: bool = False,
+        processes: bool = False,
     ) -> None:
         super().__init__()
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
@@ -64,22 +74,26 @@ class ParallelGraph(Flowgraph):
         check_seconds(segment=segment)
         self._jobs = jobs or (cores() if scheduler is None else 2)
         self._scheduler, self._segment = scheduler, segment
+        self._resume, self._processes, self.settings = resume, processes, ""
         self._tasks: list[Task] = []
         self._outputs: set[Path] = set()
         self._stopping, self._finished = threading.Event(), threading.Event()
         self._finished.set()
         self._error: BaseException | None = None
-        self._status = Status()
+        self._coordinator = Coordinator([], self._stopping)
 
     def connect(self, *nodes: Node) -> Self:
         """Add a recording, the blocks that it passes, and its sink."""
         source, *middle, sink = nodes if len(nodes) > 1 else (None, None)
-        if not isinstance(source, SeekableSource) or not isinstance(sink, SegmentSink):
+        blocks = [node for node in middle if isinstance(node, Processor)]
+        has_result = isinstance(sink, SegmentSink) or (
+            isinstance(sink, NullSink) and summarizers(blocks)
+        )
+        if not (isinstance(source, SeekableSource) and has_result):
             raise RequestError("segments are cut from a recording and written to files")
         if self._scheduler is not None and not source.path.is_absolute():
             raise RequestError(f"workers need an absolute path, such as {source.path.absolute()}")
-        output = sink.path.resolve()
-        if output in self._outputs:
+        if isinstance(sink, SegmentSink) and sink.path.resolve() in self._outputs:
             raise RequestError(f"{sink.path} is the output of another chain; name another")
         for feeder, node in pairwise(nodes):
             if self._feeders.get(node, (feeder,)) != (feeder,):
@@ -87,10 +101,17 @@ class ParallelGraph(Flowgraph):
                     f"{node.name} already has an input, and each chain of segments has only one; "
                     "make another, or use a Flowgraph"
                 )
-        task = Task(source, [n for n in middle if isinstance(n, Processor)], sink)
+        if isinstance(sink, SegmentSink):
+            task: Task = (SpooledTask if gives_bursts(blocks) else InPlaceTask)(
+                source, blocks, sink
+            )
+        else:
+            assert isinstance(sink, NullSink)
+            task = Task(source, blocks, sink)
         super().connect(*nodes)
         self._tasks.append(task)
-        self._outputs.add(output)
+        if isinstance(sink, SegmentSink):
+            self._outputs.add(sink.path.resolve())
         return self
 
     def start(self) -> None:
@@ -100,11 +121,14 @@ class ParallelGraph(Flowgraph):
             raise RequestError("the graph is empty; connect a source to a sink")
         self._stopping.clear()
         self._finished.clear()
+        self._coordinator = Coordinator(self._tasks, self._stopping)
         threading.Thread(target=self._coordinate, name="segments", daemon=True).start()
 
     def stop(self, *, within: float = math.inf) -> None:
         """Return at once. The outputs end where the first unfinished segment begins."""
         self._stopping.set()
+        for task in self._tasks:
+            task.stop()
 
     def wait(self, timeout: float | None = None) -> bool:
         try:
@@ -124,73 +148,42 @@ class ParallelGraph(Flowgraph):
         return not self._finished.is_set()
 
     def status(self) -> Status:
-        return self._status
+        return self._coordinator.status()
+
+    @property
+    def resumed(self) -> int:
+        """How many of `status().samples` an earlier run had finished."""
+        return sum(task.resumed for task in self._tasks)
+
+    @property
+    def failures(self) -> list[tuple[Path, Exception]]:
+        """The path and the error of each recording that failed."""
+        return [(task.source.path, error) for task, error in self._coordinator.failures.items()]
 
     def _coordinate(self) -> None:
-        self._began, self._status = time.monotonic(), Status()
-        self._counts: Counts = Counter()
-        self._submitted: deque[_Submitted] = deque()
         try:
-            with pool(self._jobs, self._scheduler) as (executor, slots):
-                try:
-                    self._submit_all(executor, slots)
-                finally:
-                    self._shut_down()
-            for error in filter(None, (task.sink.final_error() for task in self._tasks)):
-                raise error
-            clipped = self._counts[self._tasks[0].source.name, "clipped"]
-            if (share := clipped / max(self._status.samples, 1)) >= WARNED_SHARE:
+            self._run_tasks()
+            tasks, status = self._tasks, self.status()
+            clipped = status.counters.get(tasks[0].source.name, {}).get("clipped", 0)
+            if (share := clipped / max(status.samples, 1)) >= WARNED_SHARE:
                 warn_of_clipping(share, "", live=False)
+            if failures := self.failures:
+                raise batch_error([(str(path), error) for path, error in failures], len(tasks))
+            if all(task.is_complete for task in tasks):
+                for error in filter(None, (task.sink.final_error() for task in tasks)):
+                    raise error
+                for task in tasks:
+                    task.forget()
         except BaseException as error:
             self._error = error
         finally:
             self._finished.set()
 
-    def _submit_all(self, executor: futures.Executor, slots: int) -> None:
-        for task in self._tasks:
-            try:
-                for segment in task.segments(slots, self._segment):
-                    self._submitted.append(
-                        _Submitted(task, segment, executor.submit(Segment.run, segment))
-                    )
-                    if not self._collect(leaving=2 * slots - 1):
-                        return
-            except (RequestError, FileExistsError):
-                self._collect(leaving=0)  # A refused recording does not spoil those before it.
-                raise
-        self._collect(leaving=0)
-
-    def _collect(self, *, leaving: int) -> bool:
-        """Wait for the oldest segments. Returns False if the graph was stopped first."""
-        while len(self._submitted) > leaving and not self._stopping.is_set():
-            if (
-                futures.wait([self._submitted[0].future], _POLL_INTERVAL).done
-                or self._submitted[0].future.cancelled()
-            ):
-                self._collect_oldest()
-        return not self._stopping.is_set()
-
-    def _collect_oldest(self) -> None:
-        task, segment, future = self._submitted[0]
-        counts, clipped = future.result()
-        self._submitted.popleft()
-        self._counts += counts + Counter({(task.sink.name, "clipped"): clipped})
-        task.clipped += clipped
-        samples, lost = task.stored(segment.first, segment.end)
-        samples, lost = samples + self._status.samples, lost + self._status.lost
-        seconds = time.monotonic() - self._began
-        counters: dict[str, dict[str, int]] = {}
-        for (name, what), count in self._counts.items():
-            counters.setdefault(name, {})[what] = count
-        self._status = Status(seconds, samples, lost, samples / seconds, counters=counters)
-        if segment.end == segment.last:
-            task.close()
-
-    def _shut_down(self) -> None:
-        for task in self._tasks:
-            task.cancel()
-        # A write after the files are cut would leave a hole. A cluster's worker may never answer.
-        grace = None if self._scheduler is None else _GRACE
-        futures.wait([submitted.future for submitted in self._submitted], grace)
-        for task in self._tasks:
-            task.close(submitted.segment for submitted in self._submitted if submitted.task is task)
+    def _run_tasks(self) -> None:
+        held_by_gil = sum(task.length for task in self._tasks if not isinstance(task, InPlaceTask))
+        is_local = self._scheduler is None
+        apart = self._processes and is_local and self._jobs > 1 and held_by_gil >= _WORTH_PROCESSES
+        with processes(self._jobs) if apart else pool(self._jobs, self._scheduler) as workers:
+            executor, slots = workers
+            job = Job(slots, self._segment, self._resume, self.settings, self._stopping)
+            self._coordinator.run(executor, job, is_local=is_local, in_processes=apart)

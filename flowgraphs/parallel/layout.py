@@ -12,12 +12,14 @@ from ...blocks.core.stream import Chunk
 from .chain import run_chunks, warmup_samples
 
 _MIN_SAMPLES, _MIN_WARMUPS = 1 << 24, 32
+_MAX_ROUNDS = 256
+"""Each segment leaves a file in the journal."""
 
 
 def segment_count(samples: int, warmup: int, jobs: int) -> int:
     """A multiple of `jobs` where possible, of segments much longer than their warm-up."""
     rounds = math.ceil(samples / (jobs * max(_MIN_SAMPLES, _MIN_WARMUPS * warmup)))
-    return max(1, min(jobs * rounds, samples // (2 * warmup)))
+    return max(1, min(jobs * min(rounds, _MAX_ROUNDS), samples // (2 * warmup)))
 
 
 def cuts(inputs: Sequence[SampleRun], count: int) -> list[int]:
@@ -27,6 +29,17 @@ def cuts(inputs: Sequence[SampleRun], count: int) -> list[int]:
     places = [bisect.bisect_right(before, position) - 1 for position in positions]
     firsts = [inputs[k].first + at - before[k] for k, at in zip(places, positions, strict=True)]
     return [*dict.fromkeys(firsts), inputs[-1].end]
+
+
+def index_before(inputs: Sequence[SampleRun], index: int, samples: int) -> int:
+    """The index that lies so many stored samples earlier, since some state outlasts a gap."""
+    for place in reversed(range(bisect.bisect_left(inputs, index, key=lambda run: run.first))):
+        run = inputs[place]
+        end = min(run.end, index)
+        if end - run.first >= samples:
+            return end - samples
+        samples -= end - run.first
+    return inputs[0].first
 
 
 def output_runs(chain: Chain, inputs: Sequence[SampleRun]) -> list[SampleRun]:

@@ -3,7 +3,6 @@
 import os
 from collections import deque
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
@@ -13,19 +12,16 @@ from ...blocks.core.stream import Chunk
 from ...blocks.io.files.descriptors import Descriptors
 from ...blocks.io.files.write.writers.coalesce import Coalescer
 from ...blocks.io.files.write.writers.scatter import Scatter
+from .segment import SegmentOutput
 
 
-class SegmentWriter:
+class SegmentWriter(SegmentOutput):
     """Writes the parts of chunks that fall within its extents, and discards the rest.
 
-    It writes only while the `marker` file exists, and shares the limit on open files with the
-    other `jobs`.
+    It shares the limit on open files with the other `jobs`.
     """
 
-    def __init__(self, extents: Iterable[Extent], marker: Path | None, jobs: int) -> None:
-        self.clipped = 0
-        self._marker = marker
-        self._check_marker()
+    def __init__(self, extents: Iterable[Extent], jobs: int) -> None:
         self._waiting: dict[int, deque[Extent]] = {}
         for extent in extents:
             self._waiting.setdefault(extent.run.stream.lane, deque()).append(extent)
@@ -35,16 +31,17 @@ class SegmentWriter:
         self._coalescer = Coalescer(self._files.capacity)
         self._scatters: dict[int, Scatter] = {}
 
-    @property
-    def done(self) -> bool:
-        return not any(self._waiting.values())
+    def needs_more(self, beyond: int) -> bool:
+        return any(self._waiting.values())
 
-    def take(self, chunks: Iterable[Chunk]) -> None:
-        for chunk in chunks:
-            self._check_marker()
-            self._take(chunk)
-            if self._coalescer.full:
-                self._flush()
+    def take(self, chunk: Chunk) -> None:
+        self._take(chunk)
+        if self._coalescer.full:
+            self._flush()
+
+    def finish(self) -> None:
+        if self.needs_more(0):
+            raise RuntimeError("a segment gave fewer samples than planned; run without jobs=")
 
     def close(self) -> None:
         self._files.close()
@@ -72,13 +69,6 @@ class SegmentWriter:
     def _flush(self) -> None:
         for batch in self._coalescer.take():
             _write(self._scatters[batch.stream.lane], batch.joined())
-
-    def _check_marker(self) -> None:
-        if self._marker and not self._marker.exists():
-            raise RuntimeError(
-                f"a worker does not see {self._marker}; every worker needs the recordings and "
-                "the output folder under the same paths"
-            )
 
 
 def _write(scatter: Scatter, rows: NDArray[Any]) -> None:

@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ... import blocks
 from ...design.errors import RequestError
+from ..runtime.batch import batch_error
 from .options.group import Group
 from .options.settings import Settings
 from .options.table import built, converted, declared
 from .options.values import parse_name
-from .run import Run, open_runs
+from .run import Run, open_runs, skipping
 from .spelling import naming_options
 from .wiring import naming_group
 
@@ -38,7 +39,8 @@ class Receiver:
 
     Args:
         source: A recording, `soapy:driver=...` or any other name that `open_source` takes, or a
-            `blocks.Source`. A list of recordings is a batch, written to a subfolder each.
+            `blocks.Source`. A list of recordings is a batch, written to a subfolder each. One
+            that fails does not stop the others, and `run` raises its error at the end.
         **options: Those of the source, such as `rate`, `center` and `gain`, and `web`, `control`
             and `jobs`. Any other is a default for the groups that can use it. With no `add`,
             those make the only group.
@@ -59,6 +61,8 @@ class Receiver:
         (48000.0, (24, 10000))
     """
 
+    _uses_processes = False  # They import the main script again, which a user's may not expect.
+
     def __init__(self, source: Name | blocks.Source | Sequence[Name], **options: Any) -> None:
         with naming_options(source, options):
             self._sources = _sources(source)
@@ -70,6 +74,7 @@ class Receiver:
         self._idle = {name for name, value in self._defaults.items() if value is not None}
         self._own: dict[str, Any] = {}
         self._runs: list[Run] = []
+        self._failures: list[tuple[str, Exception]] = []
         self._has_run = False
         self.addresses: dict[str, str] = {}
 
@@ -128,7 +133,11 @@ class Receiver:
         """The flowgraph, to extend, watch or stop. Making it opens the source and the outputs."""
         if not self._runs:
             with naming_options(self._sources):
-                self._runs = open_runs(self._sources, self._settings, self._checked_groups())
+                self._failures = []
+                job = self._sources, self._settings, self._checked_groups(), self._failures
+                self._runs = open_runs(*job, processes=self._uses_processes)
+                if not self._runs:
+                    raise batch_error(self._failures, len(self._sources))
         return self._runs[0].graph
 
     def tap(self, group: str | int) -> Node:
@@ -163,10 +172,19 @@ class Receiver:
                     sources.callback(source.close)
             while True:
                 run = self._runs[0]
-                run.execute(self._watching(run), self.addresses)
+                self._execute(run)
                 if run.graph.terminated or not self._runs[1:]:
-                    return
+                    break
                 del self._runs[0]
+        if self._failures:
+            raise batch_error(self._failures, len(self._sources))
+
+    def _execute(self, run: Run) -> None:
+        failures: list[tuple[str, Exception]] = []
+        with skipping(getattr(run.sources[0], "path", ""), failures if self._sources[1:] else None):
+            run.execute(self._watching(run), self.addresses)
+        each = [(str(path), error) for path, error in getattr(run.graph, "failures", ())]
+        self._failures += each or failures
 
     def _watching(self, run: Run) -> AbstractContextManager[object]:
         """The command shows a run's progress and summary here."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,16 +14,18 @@ from ... import blocks
 from ...blocks.core.units import format_hertz
 from ...design.errors import RequestError
 from ...design.events import announce, warn
+from ..runtime.batch import SKIPPED
 from .front_end import check_ppm, source_options
 from .options.group import Group
 from .options.settings import Settings
-from .options.table import given
+from .options.table import flat, given
 from .serving import serving, title_of
 from .sources import make_source
 from .tuning import tuned
 from .wiring import Branch, wire
 
 if TYPE_CHECKING:
+    from ..parallel.graph import ParallelGraph
     from ..runtime.flowgraph import Flowgraph
 
 
@@ -38,6 +41,8 @@ class Run:
     branches: list[Branch] = field(default_factory=list)
     checks: list[Callable[[], None]] = field(default_factory=list)
     """Each looks into a recording before the run, and may warn."""
+    share: tuple[int, int] | None = None
+    """In a batch that runs one by one: the samples before this recording, and those of all."""
 
     def execute(self, watching: AbstractContextManager[object], addresses: dict[str, str]) -> None:
         """Run the graph within `watching`, and note its servers in `addresses`."""
@@ -69,49 +74,97 @@ class Run:
 
 
 def open_runs(
-    names: Sequence[str | blocks.Source], settings: Settings, groups: Sequence[Group]
+    names: Sequence[str | blocks.Source],
+    settings: Settings,
+    groups: Sequence[Group],
+    failures: list[tuple[str, Exception]],
+    *,
+    processes: bool = False,
 ) -> list[Run]:
+    """The recordings of a batch that cannot be opened are added to `failures`."""
     runs, together = list[Run](), bool(given(settings.parallel))
+    shared = parallel_graph(settings, _results_of(groups), processes) if together else None
     with ExitStack() as undo:
-        sources = [undo.enter_context(closing(_open(name, settings, groups))) for name in names]
-        for name, source, own in zip(names, sources, _batch(sources, groups), strict=True):
-            if not (runs and together):
-                several = len(names) > 1 and not together
-                runs.append(Run(_new_graph(settings), settings, title_of(name), several))
-            run = runs[-1]
-            run.sources.append(source)
-            run.branches += (branches := wire(run.graph, source, settings, own))
-            listing = [(branch.group, branch.channels.specs) for branch in branches]
-            if check := check_ppm(run.graph, source, listing, settings.input, whole=together):
-                run.checks.append(check)
+        sources: dict[int, blocks.Source] = {}
+        for place, name in enumerate(names):
+            with skipping(name, failures if names[1:] else None):
+                sources[place] = undo.enter_context(closing(_open(name, settings, groups)))
+        batch = _batch(list(sources.values()), groups) if names[1:] else [groups]
+        for (place, source), own in zip(sources.items(), batch, strict=True):
+            with skipping(names[place], failures if names[1:] else None), ExitStack() as opened:
+                opened.callback(source.close)
+                graph = shared or _plain_graph()
+                branches = wire(graph, source, settings, own)
+                listing = [(branch.group, branch.channels.specs) for branch in branches]
+                check = check_ppm(graph, source, listing, settings.input, whole=together)
+                if not (runs and together):
+                    several = len(names) > 1 and not together
+                    runs.append(Run(graph, settings, title_of(names[place]), several))
+                runs[-1].sources.append(source)
+                runs[-1].branches += branches
+                runs[-1].checks += filter(None, [check])
+                opened.pop_all()
         undo.pop_all()
+    lengths = [run.sources[0].length or 0 for run in runs]
+    for place, run in enumerate(runs if runs[1:] else ()):
+        run.share = sum(lengths[:place]), sum(lengths)
     return runs
+
+
+@contextmanager
+def skipping(name: object, failures: list[tuple[str, Exception]] | None) -> Iterator[None]:
+    """In a batch, which has `failures`, note a recording's error and go on."""
+    try:
+        yield
+    except SKIPPED as error:
+        if failures is None or isinstance(error, BrokenPipeError):
+            raise
+        failures.append((str(name), error))
+
+
+def parallel_graph(settings: Settings, options: object, processes: bool) -> ParallelGraph:
+    """`options` are those beside the source's that a resumed job must share."""
+    from ..parallel.graph import ParallelGraph
+
+    graph = ParallelGraph(**vars(settings.parallel), processes=processes)
+    graph.settings = re.sub(r" at 0x\w+", "", repr((sorted(flat(settings.input).items()), options)))
+    return graph
+
+
+def _results_of(groups: Sequence[Group]) -> list[object]:
+    """All that bears on the files: the options, and the contents of the channel lists."""
+    facts: list[object] = []
+    for group in groups:
+        options = flat(group)
+        has_command, plan = options.pop("on_file", None) is not None, options.get("plan")
+        for name in "output", "force", "exec_timeout":
+            options.pop(name, None)
+        is_listed = plan and Path(plan).is_file()
+        facts += sorted(options.items()), has_command, is_listed and Path(plan or "").read_bytes()
+    return facts
 
 
 def _open(name: str | blocks.Source, settings: Settings, groups: Sequence[Group]) -> blocks.Source:
     if not isinstance(name, str):
         return name
-    on_cluster = settings.parallel.scheduler is not None
     input = tuned(name, source_options(name, settings.input, groups), groups)
     if input.center not in (None, settings.input.center):
         announce(f"tuning the radio to {format_hertz(input.center or 0)}, beside its channels")
-    return make_source(str(Path(name).absolute()) if on_cluster else name, input)
+    return make_source(as_workers_see(name, settings), input)
 
 
-def _new_graph(settings: Settings) -> Flowgraph:
-    if not given(settings.parallel):
-        from ..runtime.flowgraph import Flowgraph
+def as_workers_see(name: str, settings: Settings) -> str:
+    return name if settings.parallel.scheduler is None else str(Path(name).absolute())
 
-        return Flowgraph()
-    from ..parallel.graph import ParallelGraph
 
-    return ParallelGraph(jobs=settings.parallel.jobs, scheduler=settings.parallel.scheduler)
+def _plain_graph() -> Flowgraph:
+    from ..runtime.flowgraph import Flowgraph
+
+    return Flowgraph()
 
 
 def _batch(sources: Sequence[blocks.Source], groups: Sequence[Group]) -> list[Sequence[Group]]:
-    """The groups for each source. In a batch, their outputs are subfolders named after it."""
-    if len(sources) == 1:
-        return [groups]
+    """The groups for each source. Their outputs are subfolders named after it."""
     paths: dict[str, Path] = {}
     for source in sources:
         assert isinstance(source, blocks.FileSource)
@@ -156,6 +209,8 @@ def _stream(source: blocks.Source, *, peek: bool) -> blocks.Stream:
 
 def _is_open_at_dc(branch: Branch) -> bool:
     if not (squelch := branch.squelch) or branch.group.front.remove_dc:
+        return False
+    if not hasattr(squelch, "stream"):  # In segments, only its copies saw the automatic channels.
         return False
     return any(
         squelch.stream.channels

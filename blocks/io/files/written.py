@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,6 +75,9 @@ def is_number(value: object) -> bool:
 
 class FileHandler:
     """Is handed each file that a sink has closed. The sink calls these methods."""
+
+    on_done: Callable[[WrittenFile], object] | None = None
+    """It calls this with each file that it has dealt with successfully."""
 
     def open(self, *, live: bool) -> None:
         """A run begins."""

@@ -136,6 +136,8 @@ class FileCommand(FileHandler):
                 self._failure = self._failure or message
                 self._counts["commands_failed"] += 1
                 report("outputs", "command failed", message)
+            elif outcome is not None and self.on_done:
+                self.on_done(file)
             await asyncio.sleep(0)
 
     def _next(self, done: _ChannelId | None) -> WrittenFile | None:
@@ -152,8 +154,8 @@ class FileCommand(FileHandler):
             self._waiting -= 1
             return self._queues[self._ready.popleft()].popleft()
 
-    async def _run(self, host: ProcessHost, file: WrittenFile) -> str:
-        """Returns how the command failed, if it did."""
+    async def _run(self, host: ProcessHost, file: WrittenFile) -> str | None:
+        """Returns how the command failed, or "" if it succeeded, or None if it was stopped."""
         frequency, limit = file.frequency or 0.0, time.monotonic() + self._timeout
         words = filled_in(
             self._words,
@@ -177,7 +179,7 @@ class FileCommand(FileHandler):
         if limit < self._deadline:
             return f"still ran after {self._timeout:g} s, and was stopped"
         self._skip(file, "the run was stopped")
-        return ""
+        return None
 
     def _skip(self, file: WrittenFile, cause: str) -> None:
         with self._changed:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....design.events import warn
 from .channels import Passband, Sizing, band_of
@@ -74,6 +74,20 @@ class Allocator:
                 channel.owner = track
             if channel.owner is track:
                 self._follow(channel, signal, sizing)
+
+    def adopt(self, later: Iterable[AutoChannel]) -> dict[int, int]:
+        """Take in the channels of the next segment. Returns the key here for each key there."""
+        keys: dict[int, int] = {}
+        for channel in later:
+            near = self._near(self.known, channel.passband, channel.passband)
+            free = (c for c in near if c.key not in keys.values())
+            if same := next((c for c in free if _is_centered(c.passband, channel.passband)), None):
+                same.passband = channel.passband
+            else:
+                same = replace(channel, key=self.known[-1].key + 1 if self.known else 0)
+                self.known.append(same)
+            keys[channel.key] = same.key
+        return keys
 
     def _shared(self, track: Track, signal: Passband, sizing: Sizing) -> AutoChannel | None:
         """An open channel on this signal, or that of a much stronger one which holds it."""

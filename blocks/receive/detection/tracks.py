@@ -8,7 +8,7 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,19 @@ class Track:
         self.first = Sighting(start, end, self.frequency, self.width, self.power, emission.is_brief)
         self.recent = [self.first]
         self._absorbed_by: Track | None = None
+
+    def saved(self) -> dict[str, Any]:
+        """All that joining it to other tracks needs, in the types of JSON. Jobs store it."""
+        return vars(self) | {"recent": self.recent[-1:], "_absorbed_by": None}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "Track":
+        track = cls.__new__(cls)
+        vars(track).update(saved, _absorbed_by=None)
+        track.bursts = [(start, end) for start, end in saved["bursts"]]
+        track.first = Sighting(*saved["first"])
+        track.recent = [Sighting(*each) for each in saved["recent"]]
+        return track
 
     @property
     def current(self) -> "Track":

@@ -58,13 +58,22 @@ class Gate:
     """
 
     def __init__(
-        self, squelch: SquelchSettings, singles: Streams, index: int, histories: list[GateHistory]
+        self,
+        squelch: SquelchSettings,
+        singles: Streams,
+        index: int,
+        histories: list[GateHistory],
+        counted: tuple[float, float],
     ) -> None:
-        """`singles` describes each row as a lane, and `index` is that of the first sample."""
+        """`singles` describes each row as a lane, and `index` is that of the first sample.
+
+        The activity is that within the seconds `counted`.
+        """
         stream, self._singles, self._begin, self.end = squelch.stream, singles, index, index
         for history in histories:
             history.sent_until = index if history.interrupted else history.sent_until
         self._squelch, self._histories = squelch, histories
+        self._counted = [seconds * stream.rate for seconds in counted]
         self._frame = frame = frame_length(stream)
         # The samples are held from `_first`. Later come `_decided`, `_measured` and `end`.
         self._first = self._decided = self._measured = index - index % (EPOCH * frame)
@@ -91,7 +100,7 @@ class Gate:
         frames = 2 * (EPOCH + CONTEXT) + detector.attack + detector.hold + detector.fade
         if self._squelch.floor is None:
             frames += detector.floor.memory
-        return frames * self._frame + self._tail
+        return frames * self._frame + self._tail + self._lead
 
     def held_from(self) -> int | None:
         first = max(self._first, self._begin)
@@ -182,11 +191,11 @@ class Gate:
 
     def _burst(self, row: int, samples: Samples, index: int) -> LaneSamples:
         history, stream = self._histories[row], self._singles[row]
-        activity = history.activity
+        activity, (first, end) = history.activity, self._counted
         if index != history.sent_until:
-            activity.bursts += 1
+            activity.bursts += first <= index < end
             history.energy, history.frames = 0.0, 0
-        activity.seconds += len(samples) / stream.rate
+        activity.seconds += max(min(index + len(samples), end) - max(index, first), 0) / stream.rate
         history.sent_until, history.unmarked = index + len(samples), self._squelch.mark_ends
         begin, skipped = divmod(index - self._first, self._frame)
         frames = row, slice(begin, begin + math.ceil((skipped + len(samples)) / self._frame))

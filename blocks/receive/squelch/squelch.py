@@ -2,9 +2,9 @@
 
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ....design.errors import RequestError
 from ...core.multi import MultiLaneBlock
 from ...core.origin import BankOrigin
 from ...core.outlet import LaneSamples
+from ...core.segments import Summarizer
 from ...core.stream import Channel, Samples, Stream, Streams
 from .detector import MEASURES, FrameDetector, Threshold
 from .gate import Activity, Gate, GateHistory
@@ -22,7 +23,7 @@ MAX_REMEMBERED = 4096
 """Channels beyond those of the lane at hand. Retunes and new channels bring ever more."""
 
 
-class Squelch(MultiLaneBlock):
+class Squelch(MultiLaneBlock, Summarizer):
     """Passes each channel only while it is `threshold` dB above its own noise floor.
 
     A channel's bursts come as chunks of one row, in a lane of its own. Their indices are those
@@ -114,7 +115,7 @@ class Squelch(MultiLaneBlock):
 
     def setup(self) -> None:
         histories = [self._history(single) for single in self.output_lanes]
-        self._gate = Gate(self, self.output_lanes, self.position, histories)
+        self._gate = Gate(self, self.output_lanes, self.position, histories, self.summarized)
         self._by_lane = dict(zip((s.lane for s in self.output_lanes), histories, strict=True))
         surplus = len(self._histories) - len(histories) - MAX_REMEMBERED
         for key in list(islice(self._histories, max(surplus, 0))):
@@ -133,6 +134,20 @@ class Squelch(MultiLaneBlock):
 
     def settling(self, db: float) -> int:
         return max(lane._gate.settling() for lane in self.running_lanes())
+
+    def summary(self) -> Any:
+        histories = self._histories.items()
+        rows = [[lane, *astuple(h.activity)] for (lane, _), h in histories if h.activity.seconds]
+        return {"position": self.position, "rows": rows}
+
+    def add_summary(self, summary: Any) -> None:
+        self.position = summary["position"]
+        for lane, frequency, name, bursts, seconds, peak in summary["rows"]:
+            # The lanes of automatic channels are numbered anew in each segment.
+            key = lane if (lane, frequency) in self._histories else -1, frequency
+            total = self._histories.setdefault(key, GateHistory(Activity(frequency, name))).activity
+            total.bursts, total.seconds = total.bursts + bursts, total.seconds + seconds
+            total.peak = max(total.peak, peak)
 
     def describe_lanes(self, stream: Stream) -> Streams:
         return single_lanes(stream)

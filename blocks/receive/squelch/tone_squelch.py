@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ....kernels.receive.subaudible import (
 )
 from ...core.multi import MultiLaneBlock
 from ...core.outlet import LaneSamples
+from ...core.segments import Summarizer
 from ...core.stream import Burst, Samples, Stream, Streams
 from ...core.units import format_hertz
 from ...filters.farrow import Farrow
@@ -39,7 +41,7 @@ _LEAST_SHARE = 0.2
 """Of a burst's windows, for its tone to be reported. A held vowel can pass for one briefly."""
 
 
-class ToneSquelch(MultiLaneBlock):
+class ToneSquelch(MultiLaneBlock, Summarizer):
     """Finds the CTCSS tone or DCS code of each FM call, and can keep only the calls that have one.
 
     It goes between a `Squelch` and a `Demodulator`, and puts the tone in `Chunk.burst`. A channel
@@ -108,6 +110,13 @@ class ToneSquelch(MultiLaneBlock):
     def settling(self, db: float) -> int:
         return math.ceil(self.stream.rate * 3)  # The reach each way, with a window and the filter.
 
+    def summary(self) -> Any:
+        return list(self.heard.items())
+
+    def add_summary(self, summary: Any) -> None:
+        for hertz, tones in summary:
+            self._heard.setdefault(hertz, Counter()).update(tones)
+
     def setup(self) -> None:
         stream, rate = self.stream, self.stream.rate
         self._row_tones = wanted = for_each_row(stream, self._wanted, self._default)
@@ -142,9 +151,10 @@ class ToneSquelch(MultiLaneBlock):
         return [*passed, *self._released(self._middle(self._window - 1))]
 
     def drain_lanes(self) -> list[LaneSamples]:
+        counts = self.summarized[0] <= self.position / self.stream.rate < self.summarized[1]
         for row in self._examined:
             heard = self._votes[row] if row in self._gates else filter(None, [self._tone_of(row)])
-            if tones := list(heard):
+            if (tones := list(heard)) and counts:
                 self._heard.setdefault(float(self.stream.frequencies[row]), Counter()).update(tones)
             self._votes[row] = Counter()
         while len(self._heard) > MAX_REMEMBERED:

@@ -19,7 +19,7 @@ from ..receiving import receive
 def extract(
     source: SourceName,
     /,
-    *,
+    *more: str,
     listed: ExtractOptions | None = None,
     resample: RateOptions | None = None,
     filters: FilterOptions | None = None,
@@ -40,8 +40,11 @@ def extract(
         phasebank extract band.sigmf-meta --auto -o found
         phasebank extract soapy:driver=rtlsdr --rate 2.4M --center 119M \
             --plan air.csv --squelch auto --demod am -o heard
+
+    Args:
+        more: More recordings, as a batch. Each gets its own subfolder of the output.
     """
     # With no channels a group would be the band itself. An empty list can be added to.
     channel = None if given(listed) & {"channel", "auto"} else ()
     group = listed, resample, filters, front, gate, tuning, audio
-    receive(source, *group, input, outputs, page, remote, parallel, channel=channel)
+    receive([source, *more], *group, input, outputs, page, remote, parallel, channel=channel)

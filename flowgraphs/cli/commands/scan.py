@@ -1,11 +1,11 @@
 """`phasebank scan`."""
 
 import json as json_text
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -16,13 +16,17 @@ from ...receiver.options.addresses import is_radio
 from ...receiver.options.channels import (
     DetectionOptions,
 )
+from ...receiver.options.settings import ParallelOptions, Settings
 from ...receiver.options.source import SourceOptions
-from ...receiver.options.table import flat
+from ...receiver.options.table import flat, given
 from ...receiver.options.unused import refuse
 from ...receiver.options.values import Hertz, SourceName
 from ..messages import say
 from ..running import run_graph
 from ..sweeping import SweepOptions, parse_span, refuse_sweep_options, swept
+
+if TYPE_CHECKING:
+    from ..scanning import Scanned
 
 _PLAN, _ANNOTATIONS = ".csv", ".sigmf-meta"
 
@@ -30,7 +34,7 @@ _PLAN, _ANNOTATIONS = ".csv", ".sigmf-meta"
 def scan(
     source: SourceName,
     /,
-    *,
+    *more: str,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     force: bool = False,
     json: bool = False,
@@ -39,6 +43,7 @@ def scan(
     sweep: SweepOptions | None = None,
     detection: DetectionOptions | None = None,
     input: SourceOptions | None = None,
+    parallel: ParallelOptions | None = None,
 ) -> None:
     """Detect the signals in a band, and list them when the input ends or at Ctrl-C.
 
@@ -48,6 +53,7 @@ def scan(
         phasebank scan soapy:driver=rtlsdr --rate 2.4M --span 144M:174M --sweeps 5
 
     Args:
+        more: More recordings, as a batch. Each gets its own table, and they share one .csv.
         output: A .csv channel list for `extract --plan`, or a .sigmf-meta file for annotations.
         force: Replace that file if it exists.
         json: Print JSON, with the start and end of every burst, in place of the table.
@@ -59,12 +65,17 @@ def scan(
     from ...receiver.detection import make_scanner
     from ...receiver.sources import open_source
     from ...runtime.flowgraph import Flowgraph
+    from ..scanning import Scanned
 
     step, limits, graph = checked_step(step), parse_span(span), Flowgraph()
     if limits is None:
         refuse_sweep_options(sweep)
     elif not is_radio(source):
         refuse(["span"], "a radio to sweep, such as soapy:driver=rtlsdr")
+    if more or given(parallel):
+        settings = Settings(input=input or SourceOptions(), parallel=parallel or ParallelOptions())
+        _scan_recordings([source, *more], settings, detection, output, force, json, step)
+        return
     with closing(open_source(source, **flat(input))) as band:
         if limits is not None:
             band = swept(graph, band, limits, input or SourceOptions(), sweep, output, force)
@@ -74,9 +85,41 @@ def scan(
         try:
             run_graph(graph.connect(band, scanner, blocks.NullSink()), band)
         except KeyboardInterrupt:
-            _report(scanner, band, output, json, step)
+            _report([Scanned(source, band, scanner)], output, json, step)
             raise
-        _report(scanner, band, output, json, step)
+        _report([Scanned(source, band, scanner)], output, json, step)
+
+
+def _scan_recordings(
+    names: list[str],
+    settings: Settings,
+    detection: DetectionOptions | None,
+    output: Path | None,
+    force: bool,
+    json: bool,
+    step: float | None,
+) -> None:
+    from ...runtime.batch import batch_error
+    from ..scanning import ScanJob
+
+    settings.parallel.check(names)
+    if names[1:] and output and output.suffix.lower() == _ANNOTATIONS:
+        raise RequestError(f"annotations are for one recording; for a batch, write a {_PLAN}")
+    with closing(ScanJob(names, settings, detection)) as job:
+        if output and job.scans:
+            _check_output(output, job.scans[0].band, force)
+        try:
+            job.run()
+        except KeyboardInterrupt:
+            # An unfinished list in the output would stand in the way of the job's resumption.
+            _report(job.scans, None, json, step, named=bool(names[1:]))
+            raise
+        if job.scans:
+            _report(
+                job.scans, output if job.is_finished else None, json, step, named=bool(names[1:])
+            )
+    if job.failures:
+        raise batch_error(job.failures, len(names))
 
 
 def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
@@ -96,28 +139,54 @@ def _check_output(path: Path, band: "blocks.Source", force: bool) -> None:
 
 
 def _report(
-    scanner: "blocks.Scanner | blocks.SweepScanner",
-    band: "blocks.Source",
+    scans: Sequence["Scanned"],
     path: Path | None,
     json: bool,
     step: float | None,
+    *,
+    named: bool = False,
 ) -> None:
+    """In a batch the results are `named` after their recordings."""
     from ....blocks.io.files.write.annotations import write_annotations
     from ....blocks.io.plans.writer import write_plan
 
-    signals = scanner.signals
-    if not signals:
-        say("found no signal")
+    found = [(each.name, each.scanner.signals) for each in scans]
+    for name, signals in found:
+        if not signals:
+            say("found no signal" + f" in {name}" * named)
     if path and path.suffix.lower() == _PLAN:
-        write_plan(path, scanner.plan(step))
+        write_plan(path, _joined([each.scanner.plan(step) for each in scans]))
     elif path:
-        assert isinstance(band, blocks.FileSource)
-        write_annotations(path, band, signals)
-    entries = [_entry(signal, step) for signal in signals]
+        assert isinstance(scans[0].band, blocks.FileSource)
+        write_annotations(path, scans[0].band, found[0][1])
     if json:
+        entries = [
+            ({"recording": name} if named else {}) | _entry(signal, step)
+            for name, signals in found
+            for signal in signals
+        ]
         print("[" + ",\n ".join(map(json_text.dumps, entries)) + "]")
-    elif signals:
-        print("\n".join(_table(entries)))
+    for name, signals in () if json else found:
+        if signals:
+            print(*[name] * named, *_table([_entry(each, step) for each in signals]), sep="\n")
+
+
+def _joined(plans: list[list["blocks.ChannelSpec"]]) -> list["blocks.ChannelSpec"]:
+    """A signal that several recordings have gets one channel: the widest, if they are alike."""
+    joined = plans[0]
+    for plan in plans[1:]:
+        kept, added = list(joined), []
+        for new in plan:
+            for place, old in enumerate(kept):
+                narrow, wide = sorted((old, new), key=lambda spec: spec.width)
+                is_centered = abs(old.frequency - new.frequency) <= narrow.width / 4
+                if is_centered and wide.width <= 4 * narrow.width:
+                    kept[place] = wide
+                    break
+            else:
+                added.append(new)
+        joined = sorted(kept + added, key=lambda spec: spec.frequency)
+    return joined
 
 
 def _entry(signal: "blocks.Signal", step: float | None) -> dict[str, Any]:

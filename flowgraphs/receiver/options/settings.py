@@ -13,7 +13,7 @@ from .group import Group
 from .source import SourceOptions
 from .table import given
 from .unused import refuse
-from .values import Whole
+from .values import Seconds, Whole
 
 
 @Parameter(name="*", group="Web receiver")
@@ -45,6 +45,21 @@ class ParallelOptions:
     """Process the recording in time segments, this many in parallel."""
     scheduler: str | None = None
     """Run the segments on the Dask cluster at this address, such as tcp://HOST:8786."""
+    segment: Seconds | None = None
+    """The length of a segment, such as 10min. By default the filters and the jobs decide."""
+    resume: bool = False
+    """Go on with an interrupted job in segments, and keep those that it has finished."""
+
+    def check(self, sources: Sequence[object]) -> None:
+        """Refuse a stream where files are needed: in segments, and in a batch."""
+        for name in sources if given(self) or sources[1:] else ():
+            if name == "-" or not is_file(name):
+                raise RequestError(f"{self.needs_files}, and {name} is a stream")
+
+    @property
+    def needs_files(self) -> str:
+        what = "jobs= and scheduler= work" if given(self) else "a batch works"
+        return f"{what} from files to files"
 
 
 @dataclass(kw_only=True, frozen=True)
@@ -84,21 +99,18 @@ class Settings:
 
     def _check_files_to_files(self, sources: Sequence[object], groups: Sequence[Group]) -> None:
         parallel = given(self.parallel)
-        if any(group.kind == "auto" for group in groups):
-            refuse(parallel, "fixed channels, not auto=True")
         if self.remote.control is not None:
             raise RequestError(
                 "control= changes one running stream; leave out jobs= and scheduler="
             )
         if self.page.web is not None:
             raise RequestError("web= shows one running stream; give one source, and no jobs=")
-        what = "jobs= and scheduler= work" if parallel else "a batch works"
         outputs = [name for group in groups for name in group.outputs.output]
-        for name in (*sources, *outputs):
-            if name == "-" or not is_file(name):
-                raise RequestError(f"{what} from files to files, and {name} is a stream")
+        self.parallel.check([*sources, *outputs])
         if any(group.outputs.decoders.exec is not None for group in groups):
-            raise RequestError(f"{what} from files to files; leave out exec=")
+            raise RequestError(f"{self.parallel.needs_files}; use on_file= in place of exec=")
+        if parallel and any(group.audio.mix for group in groups):
+            raise RequestError("mix= joins the channels in order; leave out jobs= and scheduler=")
         if parallel and len(outputs) > 1:
             raise RequestError("jobs= and scheduler= write one output; give output= once")
         if parallel and any(group.outputs.write.rotate is not None for group in groups):

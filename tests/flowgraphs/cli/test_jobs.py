@@ -25,7 +25,8 @@ def test_the_command_splits_a_batch_with_jobs_as_without(cli):
         ("a.sigmf-meta --jobs 2 -o -", "files to files"),
         ("a.sigmf-meta --scheduler 127.0.0.1 -o out", "not an address"),
         ("- --jobs 2 -o out", "files to files"),
-        ("a.sigmf-meta --jobs 2 --squelch 10 -o out", "Squelch"),
+        ("a.sigmf-meta --jobs 2 --afc -o out", "Afc has unbounded"),
+        ("a.sigmf-meta --jobs 2 --demod am --mix sum -o out", "--mix"),
         ("a.sigmf-meta a.sigmf-data -o out", "share an output"),
     ],
 )

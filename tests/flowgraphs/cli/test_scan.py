@@ -152,7 +152,6 @@ def test_rtl_433_hears_a_sensor_at_an_unknown_frequency(cli, live):
         ("view --min-snr 3 -o a.png", "needs --scan"),
         ("extract --channel 145M:10k --close-after 1 -o x", "needs --auto"),
         ("extract --auto --channel 145M:10k -o x", "not --auto"),
-        ("extract --auto --jobs 2 -o x", "not --auto"),
         ("extract --auto --width 2M -o x", "--width must be"),
         ("extract --auto --max-channels 5000 -o x", "--max-channels"),
         ("extract --auto --demod auto -o x", "name the mode"),

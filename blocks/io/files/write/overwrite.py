@@ -10,7 +10,7 @@ from pathlib import Path
 from .....design.atomic import is_special
 from .....design.errors import RequestError
 from ..content import File
-from ..formats.sigmf import DATA, META, listed
+from ..formats.sigmf import COLLECTION, DATA, META, listed
 from .targets import Target
 from .writers.writer import Cursor
 
@@ -19,10 +19,13 @@ _TAG = re.compile(r"key-?\d+(-at\d{12,})?_")
 
 
 class OverwritePolicy:
-    """Files are overwritten only with `force`, and protected ones, the inputs, never."""
+    """Files are overwritten only with `force`, and protected ones, the inputs, never.
+
+    With `keeps_samples`, only metadata is replaced, and files of samples are written over in place.
+    """
 
     def __init__(self, force: bool) -> None:
-        self._force = force
+        self.force, self.keeps_samples = force, False
         self._protected: set[tuple[int, int]] = set()
 
     def protect(self, paths: Iterable[Path]) -> None:
@@ -43,11 +46,13 @@ class OverwritePolicy:
                 raise RequestError(
                     f"{path} is the input, and cannot be the output too; name another"
                 )
-        if existing and not self._force:
+        if existing and not self.force:
             more = f" and {len(existing) - 1} more exist" if existing[1:] else " exists"
             raise FileExistsError(
                 f"{existing[0]}{more}; give force=True to overwrite, or name another output"
             )
+        if self.keeps_samples:
+            return [path for path in existing if path.suffix in (META, COLLECTION)]
         return existing
 
 

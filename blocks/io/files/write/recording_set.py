@@ -51,6 +51,7 @@ class RecordingSet:
         self.target, self.policy, self._live = target, policy, live
         collected = (target.form, target.container) == ("folder", "sigmf") and is_set(streams)
         self.shared = Shared(collection=target.collection if collected else None)
+        self.shared.keeps_samples = policy.keeps_samples
         self.events = FileEvents()
         self._retired: set[ChannelWriter] = set()
         self._made: dict[str, ChannelWriter] = {}

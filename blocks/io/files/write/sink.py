@@ -81,8 +81,9 @@ class FileSink(SegmentSink):
         self._target = replace(Target.of(path, format, names), per_burst=per_burst)
         if on_file and self._target.form == "pipe":
             raise RequestError(f"on_file= needs files, and {self.title} is a pipe")
-        self._on_file = on_file
+        self.on_file: FileHandler | None = on_file
         self._policy = OverwritePolicy(force)
+        self.overwrites = force
         self._outputs: Outputs | None = None
         self._counts: Counter[str] = Counter()
         self._pipes: dict[Path, QueuedPipe] = {}
@@ -122,7 +123,7 @@ class FileSink(SegmentSink):
         return outputs
 
     def _new_events(self, target: Target) -> FileEvents:
-        events = FileEvents(target.path if target.form == "folder" else None, self._on_file)
+        events = FileEvents(target.path if target.form == "folder" else None, self.on_file)
         events.handler.open(live=self.live)
         return events
 
@@ -187,12 +188,22 @@ class FileSink(SegmentSink):
                 self._outputs.end_burst(stream)
             self._raise_failure()
 
+    def journal_folder(self, streams: Streams) -> Path:
+        target = self._target.for_streams(streams)
+        if target.form == "pipe":
+            raise RequestError(f"segments are written to files, and {self.path} is a pipe")
+        if target.form == "folder":
+            return target.path / ".phasebank-job"
+        return super().journal_folder(streams)
+
+    def take_over(self, resuming: bool, *, keep: bool) -> None:
+        self._policy.force = self.overwrites or resuming
+        self._policy.keeps_samples = resuming and keep and self._target.form != "archive"
+
     def reserve(self, run: SampleRun) -> Extent:
         outputs = self._outputs
         if outputs is None:
             raise RuntimeError("the FileSink is not open")
-        if outputs.target.form == "pipe":
-            raise RequestError(f"segments are written to files, and {self.path} is a pipe")
         if (codec := outputs.target.container) in CODECS:
             raise RequestError(f"{codec} is written in order; leave out jobs= and scheduler=")
         offsets = []
@@ -217,20 +228,20 @@ class FileSink(SegmentSink):
     def counters(self) -> dict[str, int]:
         dropped = sum(pipe.feed.dropped for pipe in list(self._pipes.values()))
         counts = {"clipped": 0, **self._counts, **({"dropped": dropped} if self._pipes else {})}
-        return counts | (self._on_file.counters() if self._on_file else {})
+        return counts | (self.on_file.counters() if self.on_file else {})
 
     def final_error(self) -> Exception | None:
-        return self._on_file.final_error() if self._on_file else None
+        return self.on_file.final_error() if self.on_file else None
 
     def finish(self) -> None:
-        if self._on_file:  # The graph cannot stop a sink that is waiting in `close`.
+        if self.on_file:  # The graph cannot stop a sink that is waiting in `close`.
             self.close()
 
     def stop(self) -> None:
         if outputs := self._outputs:
             outputs.shared.stopped.set()
-        if self._on_file:
-            self._on_file.stop()
+        if self.on_file:
+            self.on_file.stop()
 
     def close(self) -> None:
         if self._outputs is None:

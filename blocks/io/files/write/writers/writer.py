@@ -65,6 +65,7 @@ class Shared:
         grown: The writers whose files have changed, until someone clears it. None if nobody asks.
         revision: Grows whenever any metadata changes.
         origin: The latest origin, with the length of its brief JSON in `origin_size`.
+        keeps_samples: Whether a file that exists is written over in place, by a resumed job.
     """
 
     files: Descriptors = field(default_factory=lambda: Descriptors(os.O_WRONLY))
@@ -76,6 +77,7 @@ class Shared:
     revision: int = 0
     origin: Mapping[str, Any] | None = None
     origin_size: int = 0
+    keeps_samples: bool = False
 
 
 class ChannelWriter:
@@ -103,7 +105,7 @@ class ChannelWriter:
             self.append_only = False
         elif is_pipe(path):
             self._pipe = PipeOutput(path, shared.stopped)
-        else:
+        elif not (shared.keeps_samples and path.is_file()):
             create(path)
 
     @property
