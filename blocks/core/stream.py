@@ -82,6 +82,10 @@ class Stream:
         if not isinstance(self.origin, Origin | None):
             object.__setattr__(self, "origin", Origin.parse(self.origin))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """An unpickled dtype would be a copy, and fast paths compare dtypes by identity."""
+        return {name: value for name, value in vars(self).items() if name != "dtype"}
+
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         """float32 or complex64."""

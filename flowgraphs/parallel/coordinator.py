@@ -47,16 +47,14 @@ class Coordinator:
         for task in tasks:
             task.reset()
 
-    def run(
-        self, executor: futures.Executor, job: Job, *, is_local: bool, in_processes: bool
-    ) -> None:
+    def run(self, executor: futures.Executor, job: Job, *, is_local: bool) -> None:
         self._grace = None if is_local else _GRACE  # A cluster's worker may never answer.
         try:
             for task in self._tasks:
                 with self._giving_up(task):
                     for number, work in task.segments(job):
                         if isinstance(work, Segment):
-                            future = executor.submit(run_segment, work, is_alone=in_processes)
+                            future = executor.submit(run_segment, work)
                             self._pending.append(_Pending(task, number, future))
                         else:
                             self._pending.append(_Pending(task, number, None, work))

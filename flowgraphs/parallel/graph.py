@@ -186,4 +186,4 @@ class ParallelGraph(Flowgraph):
         with processes(self._jobs) if apart else pool(self._jobs, self._scheduler) as workers:
             executor, slots = workers
             job = Job(slots, self._segment, self._resume, self.settings, self._stopping)
-            self._coordinator.run(executor, job, is_local=is_local, in_processes=apart)
+            self._coordinator.run(executor, job, is_local=is_local)

@@ -1,5 +1,8 @@
 """Where segments run: in threads or processes here, or on a Dask cluster."""
 
+import atexit
+import gc
+import itertools
 import multiprocessing
 import os
 import signal
@@ -8,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from ...design.errors import RequestError
 from ...design.events import warn
@@ -18,11 +21,17 @@ _CONNECT_SECONDS = 5
 
 Warnings = list[tuple[str, type[Warning]]]
 
+_thread = threading.local()
 
-def run_segment(segment: Segment, *, is_alone: bool) -> tuple[Outcome, Warnings]:
-    """A segment that is alone in its process hands its warnings to the one that shows them."""
-    if not is_alone:
-        return segment.run(), []
+
+def run_segment(segment: Segment) -> tuple[Outcome, Warnings]:
+    """In the calling thread's own process if it has one, whose warnings are then returned."""
+    if process := getattr(_thread, "process", None):
+        return process.submit(_run_apart, segment).result()  # type: ignore[no-any-return]
+    return segment.run(), []
+
+
+def _run_apart(segment: Segment) -> tuple[Outcome, Warnings]:
     with warnings.catch_warnings(record=True) as caught:
         outcome = segment.run()
     return outcome, [(str(each.message), each.category) for each in caught]
@@ -30,17 +39,27 @@ def run_segment(segment: Segment, *, is_alone: bool) -> tuple[Outcome, Warnings]
 
 @contextmanager
 def processes(jobs: int) -> Iterator[tuple[Executor, int]]:
-    """Ctrl-C and a hangup reach the whole process group, but are for the parent to handle."""
-    context = multiprocessing.get_context("spawn")
+    """Threads, of which all but the first hand their segments to a process each.
+
+    The first has its kernels loaded, and so works while the processes are still starting.
+    """
+    numbers, context = itertools.count(), multiprocessing.get_context("spawn")
+
+    def start_process() -> None:
+        if not next(numbers):
+            return
+        # Where no process can be had, as without /dev/shm, the thread does the work itself.
+        with suppress(OSError, NotImplementedError, BrokenProcessPool):
+            process = started.enter_context(ProcessPoolExecutor(1, context, _serve_parent))
+            if hasattr(signal, "pthread_sigmask"):  # It inherits the mask. These are the parent's.
+                ending = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+                signal.pthread_sigmask(signal.SIG_BLOCK, ending)
+            process.submit(int).result()
+            _thread.process = process
+
     try:
-        with ProcessPoolExecutor(jobs, context, _serve_parent) as executor:
-            if hasattr(signal, "pthread_sigmask"):  # The workers inherit this thread's mask.
-                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGHUP])
-            for _ in range(jobs):
-                executor.submit(int)  # Starts a worker.
-            if hasattr(signal, "pthread_sigmask"):
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT, signal.SIGHUP])
-            yield executor, jobs
+        with ExitStack() as started, ThreadPoolExecutor(jobs, "segment", start_process) as threads:
+            yield threads, jobs
     except BrokenProcessPool:
         raise RuntimeError(
             "a worker process was killed, perhaps for lack of memory; give resume=True to go on"
@@ -55,6 +74,7 @@ def _serve_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
+    atexit.register(gc.freeze)  # The collection at exit would take longer than a short segment.
 
 
 @contextmanager

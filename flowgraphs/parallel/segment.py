@@ -12,7 +12,7 @@ from ...blocks.core.chain import Chain
 from ...blocks.core.node import Processor
 from ...blocks.core.segments import SeekableSource
 from ...blocks.core.stream import Chunk
-from .chain import Counts, counts, open_copies, summarizers
+from .chain import Counts, counts, flattened, open_copies, summarizers
 
 
 class Outcome(NamedTuple):
@@ -84,6 +84,8 @@ class Segment:
             self._read_on(chain, output)
             output.finish()
             summaries = [block.summary() for block in summarizers(chain.blocks)]
+        for block in list(flattened(chain.blocks)):
+            vars(block).clear()  # A running block is in a cycle, and its buffers would pile up.
         return Outcome(counted, output.clipped, summaries)
 
     def _read_on(self, chain: Chain, output: SegmentOutput) -> None:

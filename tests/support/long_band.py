@@ -30,7 +30,7 @@ def long_band(path, seconds=60, calls=CALLS, missing=(0, 0)):
             hertz += 400 * np.sin(2 * np.pi * 100 * t)
             call = 0.05 * np.exp(2j * np.pi * np.cumsum(hertz) / RATE)
             band[round(start * RATE) : round(end * RATE)] += call.astype(np.complex64)
-    sink, stream = FileSink(path), Stream(RATE, CENTER, start_ns=START_NS)
+    sink, stream = FileSink(path, format="sigmf16"), Stream(RATE, CENTER, start_ns=START_NS)
     first, end = (round(each * RATE) for each in missing)
     sink.open((stream,))
     sink.write(Chunk(band[:first], 0, stream))

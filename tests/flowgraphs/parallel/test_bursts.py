@@ -1,6 +1,7 @@
 """Calls and signals are those of a plain run, wherever the cuts fall."""
 
 import json
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import phasebank as pb
 from phasebank.blocks import Chunk, Stream, read_plan
-from phasebank.flowgraphs.parallel import graph
+from phasebank.flowgraphs.parallel import coordinator, graph, pools
 from phasebank.flowgraphs.parallel.stitcher import Stitcher
 from support.long_band import (
     CENTER,
@@ -64,8 +65,20 @@ def test_automatic_channels_keep_their_keys_from_segment_to_segment(cli, band):
 def test_the_signals_are_those_of_a_plain_scan_even_in_processes(cli, band, monkeypatch):
     wanted = cli("scan", band, "--json").out
     assert_same_signals(cli("scan", band, "--json", "--segment", 1.7).out, wanted)
+    here, apart, run = [], threading.Event(), pools.run_segment
+
+    def run_segment(segment):
+        """The first thread waits until the process has had a segment."""
+        if hasattr(pools._thread, "process"):
+            apart.set()
+        else:
+            here.append(apart.wait(120))
+        return run(segment)
+
     monkeypatch.setattr(graph, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(coordinator, "run_segment", run_segment)
     assert_same_signals(cli("scan", band, "--json", *SEGMENTS).out, wanted)
+    assert here and all(here)
 
 
 def test_a_scan_that_is_cut_at_a_gap_keeps_the_dwell_before_it(cli):
