@@ -11,7 +11,7 @@ from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
 from ...blocks.core.segments import Extent, SampleRun, SeekableSource, SegmentSink
 from ...blocks.io.files.written import FileHandler, WrittenFile
-from .journal import Journal
+from .journal import JobJournal
 from .layout import output_runs, outputs_by_segment
 from .segment import Outcome, Segment
 from .segment_writer import SegmentWriter
@@ -58,7 +58,7 @@ class _FileTask(Task):
         self._closed_files, self._writes = _ClosedFiles(), False
         return self.sink.journal_folder(self._outputs)
 
-    def _open_sink(self, journal: Journal, resuming: bool, *, keep: bool) -> None:
+    def _open_sink(self, journal: JobJournal, resuming: bool, *, keep: bool) -> None:
         if resuming and (rows := journal.files()) is not None:
             self._closed_files.rows, self._journal = rows, journal
             return
@@ -105,7 +105,7 @@ class InPlaceTask(_FileTask):
     def note(self, number: int, outcome: Outcome) -> None:
         """An early end cuts off what follows an unfinished segment, so `_deliver` notes them."""
 
-    def _open(self, journal: Journal, resuming: bool) -> None:
+    def _open(self, journal: JobJournal, resuming: bool) -> None:
         self._unwritten: dict[int, list[Extent]] = {}
         self._clipped, self._is_skipping = 0, resuming
         with closing(self._chain()) as chain:
@@ -161,7 +161,7 @@ class SpooledTask(_FileTask):
     def progress(self, number: int) -> int:
         return progress(self.journal.spool(number))
 
-    def _open(self, journal: Journal, resuming: bool) -> None:
+    def _open(self, journal: JobJournal, resuming: bool) -> None:
         if not resuming and journal.exists and not self.sink.overwrites:
             raise FileExistsError(
                 f"{self.sink.path} holds an interrupted job; give resume=True to go on with it, "

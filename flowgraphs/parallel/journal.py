@@ -25,10 +25,12 @@ from .segment import Outcome
 VERSION = 1
 
 
-class Journal:
-    """Attributes:
-    cuts: The indices at which the segments begin and end.
-    token: Names the job's marker file.
+class JobJournal:
+    """`job` is the hash that a journal must have to be resumed.
+
+    Attributes:
+        cuts: The indices at which the segments begin and end.
+        token: Names the job's marker file.
     """
 
     def __init__(self, folder: Path, job: str) -> None:

@@ -17,7 +17,7 @@ from ...blocks.core.node import Processor, Sink
 from ...blocks.core.segments import SeekableSource
 from ...design.errors import RequestError
 from .chain import Counts, counts, flattened, open_copies, summarizers, warmup_samples
-from .journal import Journal
+from .journal import JobJournal
 from .layout import cuts, index_before, segment_count
 from .segment import Outcome, Segment
 
@@ -70,10 +70,10 @@ class Task:
         self.counts: Counts = Counter()
         self.is_complete = self._is_open = False
         self._marker: Path | None = None
-        self._journal: Journal | None = None
+        self._journal: JobJournal | None = None
 
     @property
-    def journal(self) -> Journal:
+    def journal(self) -> JobJournal:
         assert self._journal
         return self._journal
 
@@ -84,7 +84,7 @@ class Task:
             self._processors = copy.deepcopy(self._originals)
             Chain(*self._originals).open(self.source.streams())
         fingerprint = self._fingerprint()
-        journal = Journal(self._journal_folder(fingerprint), fingerprint)
+        journal = JobJournal(self._journal_folder(fingerprint), fingerprint)
         if resuming := job.resume and journal.exists:
             journal.load()
         else:
@@ -168,7 +168,7 @@ class Task:
                 return jobs / fingerprint[:32]
         return Path(tempfile.mkdtemp(prefix="phasebank-job-"))
 
-    def _open(self, journal: Journal, resuming: bool) -> None:
+    def _open(self, journal: JobJournal, resuming: bool) -> None:
         if not resuming:
             journal.create()
         self._journal = journal

@@ -32,7 +32,7 @@ def shaped(samples, db):
 class TestContract(BlockContract):
     @pytest.fixture
     def case(self):
-        return Case(Scanner, 1e5, lanes=False, segments=False)
+        return Case(Scanner, 1e5, lanes=False)
 
 
 @example(20_000, -1, 48, 0.1875)
