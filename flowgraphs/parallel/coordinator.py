@@ -91,7 +91,8 @@ class Coordinator:
             self._now = time.monotonic()
             if self._now >= self._progress_due:
                 self._progress_due = self._now + _PROGRESS_INTERVAL
-                self._in_progress = sum(each.task.progress(each.number) for each in self._pending)
+                running = (each for each in self._pending if each.future)
+                self._in_progress = sum(each.task.progress(each.number) for each in running)
 
     def _collect_oldest(self) -> None:
         oldest = self._pending[0]

@@ -60,9 +60,13 @@ class _FileTask(Task):
 
     def _open_sink(self, journal: JobJournal, resuming: bool, *, keep: bool) -> None:
         if resuming and (rows := journal.files()) is not None:
-            self._closed_files.rows, self._journal = rows, journal
-            return
-        self.sink.on_file = self._handler and self._closed_files
+            if self._handler or all(
+                Path(row[0]).exists() for row in rows
+            ):  # A command may move them.
+                self._closed_files.rows, self._journal = rows, journal
+                return
+            journal.forget_files()
+        self.sink.on_file = self._closed_files
         self.sink.take_over(resuming and journal.owns_output, keep=keep)
         self._writes = True
         with error_context(self.sink):

@@ -3,6 +3,7 @@
 job.json        {"version", "job": a hash of the recording and settings, "token", "cuts"}
 N.json          the outcome of segment N, once it is finished
 N.chunks        its bursts, if it has any: see `spool`
+N.read          how many samples it has read, while it runs
 opened          the output's files are this job's own
 files.json      the output is complete, and these are its files
 handled         the places in that list of the files whose command has succeeded, one a line
@@ -62,6 +63,8 @@ class JobJournal:
                 f"same, or {remedy}"
             )
         self.token, self.cuts = token, cuts
+        for stale in *self.folder.glob(".*.new"), *self.folder.glob("*.read"):
+            stale.unlink(missing_ok=True)
 
     def create(self) -> None:
         self.remove()
@@ -119,6 +122,9 @@ class JobJournal:
     def note_files(self, files: Sequence[object]) -> None:
         with suppress(OSError):
             self._save("files.json", files)
+
+    def forget_files(self) -> None:
+        (self.folder / "files.json").unlink()
 
     def handled(self) -> set[int]:
         with suppress(OSError, ValueError):

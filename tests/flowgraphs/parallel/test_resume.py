@@ -100,6 +100,16 @@ def test_a_batch_leaves_its_finished_recordings_alone(cli, segments):
     assert_same(Path("parts/b"), Path("plain/b"))
 
 
+def test_a_finished_recording_whose_output_has_gone_is_done_again(cli, segments):
+    names = record(Path("a.sigmf-meta")), record(Path("b.sigmf-meta"), BROKEN)
+    words = "split", *names, "--channels", 2, "--jobs", 1, "--segment", 0.1, "-o", "out"
+    segments.interrupt(cli, *words, at=10**9)
+    for path in Path("out/a").glob("[!.]*"):
+        path.unlink()
+    assert (cli(*words, "--resume").status, len(segments)) == (0, 5)
+    assert pb.read("out/a").shape == (2, 150_001)
+
+
 def test_a_scan_goes_on_and_a_journal_is_checked(cli, band, segments):
     words = "scan", band, "--json", *SEGMENTS
     segments.interrupt(cli, *words, at=40 * RATE)
