@@ -7,11 +7,10 @@ import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
-import zmq
-
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Node, Sink, Source
 from ...blocks.core.stream import Streams
+from ...blocks.io.zmq.context import SafeContext
 from ...design.events import warn
 from .edge import Edge
 from .fan_in import FanInWorker
@@ -31,7 +30,7 @@ class Supervisor:
         self, feeders: Mapping[Node, Sequence[Node]], throttled: Collection[Source]
     ) -> None:
         self.errors: list[BaseException] = []
-        self._context = zmq.Context(io_threads=0)
+        self._context = SafeContext(io_threads=0)
         self._edges: list[Edge] = []
         self._workers: dict[Node, Worker] = {}
         # Unlike a lock or an event, this queue may be used from a signal handler.

@@ -1,4 +1,6 @@
 import random
+import subprocess
+import sys
 import threading
 import time
 
@@ -60,3 +62,15 @@ def test_an_abort_frees_a_writer_and_a_reader_that_wait(context):
         edge.deliver(got.append)
         edge.close()
     assert not got
+
+
+def test_a_run_that_is_dropped_before_it_starts_does_not_hang_the_collector():
+    code = """
+import gc
+from phasebank.blocks import ArraySource, NullSink
+from phasebank.flowgraphs.runtime.supervisor import Supervisor
+source = ArraySource([0])
+Supervisor({source: (), NullSink(): (source,)}, ())
+gc.collect()
+"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0

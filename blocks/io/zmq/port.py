@@ -15,6 +15,7 @@ from ....design.errors import RequestError
 from ....design.events import warn
 from .access import Access, allowed_keys, key_pair, public_key
 from .address import check_path_free, is_local, normal, socket_file
+from .context import SafeContext
 
 POLL_INTERVAL = 0.05
 """Seconds for which a socket call may block, and so how soon a stop is noticed."""
@@ -85,7 +86,7 @@ class Port:
         self._was_connected = self._handshake_failed = False
         self._mismatches = self._foreign = 0
         self._shared = self.address.startswith("inproc://")
-        self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else zmq.Context()
+        self._context: zmq.Context[Any] = zmq.Context.instance() if self._shared else SafeContext()
         self._authenticator: Any = None
         self._file: Path | None = None
         self.socket: zmq.Socket[bytes] = self._context.socket(kind)
