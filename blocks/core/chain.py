@@ -97,6 +97,12 @@ class Chain(MultiLaneBlock):
             self.stream, self.position = chunk.stream, chunk.end
         return self._pass([chunk], 0)
 
+    def work_without_input(self) -> Iterator[Chunk]:
+        for place, block in enumerate(self.blocks):
+            with error_context(block):
+                chunks = list(block.work_without_input())
+            yield from self._pass(chunks, place + 1)
+
     def finish(self) -> Iterator[Chunk]:
         for place, block in enumerate(self.blocks):
             with error_context(block):

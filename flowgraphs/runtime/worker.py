@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 
+from ...blocks.core.chain import Chain
 from ...blocks.core.errors import error_context
 from ...blocks.core.integer_chunk import chunk_of, shared_samples, unwidened
 from ...blocks.core.node import CHUNK, Node, Processor, Sink, Source
@@ -91,7 +92,7 @@ class Worker(threading.Thread):
         if isinstance(self.node, Source):
             self._produce(self.node)
         elif isinstance(self.node, Processor):
-            if self.live and type(self.node).work_without_input is not Processor.work_without_input:
+            if self.live and _works_without_input(self.node):
                 self._process_on_time(self.node)
             else:
                 self.inlets[0].deliver(partial(self._process, self.node))
@@ -168,6 +169,13 @@ class Worker(threading.Thread):
     def _end(self) -> None:
         for edge in self.outlets:
             edge.send(None)
+
+
+def _works_without_input(processor: Processor) -> bool:
+    method = type(processor).work_without_input
+    if isinstance(processor, Chain) and method is Chain.work_without_input:
+        return any(map(_works_without_input, processor.blocks))
+    return method is not Processor.work_without_input
 
 
 def _byte_rate(streams: Streams) -> float:

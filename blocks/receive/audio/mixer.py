@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -59,14 +59,16 @@ class Mixer(Processor):
         self._chain = Chain(*self.blocks)
 
     def outputs(self, streams: Streams) -> Streams:
-        audio = self._chain.outputs(streams)
-        if not all(stream.real for stream in audio):
-            raise RequestError("it mixes audio, and this is IQ; put a Demodulator in it")
-        rates = {stream.rate for stream in audio} | ({self.rate} if self.rate else set())
-        if len(rates) != 1:
-            raise RequestError("it needs one sample rate for all channels; give it as rate=")
+        rate = self._common_rate(self._chain.outputs(streams))
         first = streams[0] if streams else Stream()
-        return (Stream(rates.pop(), first.center, real=True, start_ns=first.start_ns),)
+        return (Stream(rate, first.center, real=True, start_ns=first.start_ns),)
+
+    def set_output_check(self, check: Callable[[Streams], None]) -> None:
+        def check_audio(audio: Streams) -> None:
+            if audio:  # The mix keeps its description, so later nodes need no check.
+                self._common_rate(audio)
+
+        self._chain.set_output_check(check_audio)
 
     def open(self, streams: Streams) -> None:
         (self._stream,) = self.outputs(streams)
@@ -128,6 +130,14 @@ class Mixer(Processor):
 
     def close(self) -> None:
         self._chain.close()
+
+    def _common_rate(self, audio: Streams) -> float:
+        if not all(stream.real for stream in audio):
+            raise RequestError("it mixes audio, and this is IQ; put a Demodulator in it")
+        rates = {stream.rate for stream in audio} | ({self.rate} if self.rate else set())
+        if len(rates) != 1:
+            raise RequestError("it needs one sample rate for all channels; give it as rate=")
+        return rates.pop()
 
     def _sample(self, seconds: float) -> int:
         return round(seconds * self._stream.rate)

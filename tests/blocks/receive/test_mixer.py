@@ -144,7 +144,8 @@ def test_live_it_keeps_to_the_clock_through_a_stall(kind, monkeypatch):
     assert abs(np.diff(audio)).max() < 0.55 / FADE
 
 
-def test_a_graph_lets_it_run_while_no_chunk_comes():
+@pytest.mark.parametrize("chained", [False, True])
+def test_a_graph_lets_it_run_while_no_chunk_comes(chained):
     class Stalling(Source):
         live, over = True, threading.Event()
 
@@ -155,6 +156,16 @@ def test_a_graph_lets_it_run_while_no_chunk_comes():
         def stop(self):
             self.over.set()
 
-    with Flowgraph().connect(Stalling(), Mixer(), sink := ArraySink()):
+    mixer = pb.blocks.Chain(Mixer(), pb.blocks.Gain(0)) if chained else Mixer()
+    with Flowgraph().connect(Stalling(), mixer, sink := ArraySink()):
         until(lambda: sink.chunks and sink.chunks[-1].end > RATE // 2)
     assert not joined(sink.chunks)[80:-80].any()
+
+
+def test_an_extractor_inside_refuses_a_channel_that_cannot_be_mixed():
+    extractor = pb.blocks.Extractor([(0, 200e3)], rate=1e6, center=0)
+    mixer = Mixer(extractor, pb.blocks.Demodulator("wfm"))
+    Flowgraph().connect(ArraySource(np.zeros(8, complex), rate=1e6, center=0), mixer, ArraySink())
+    with pytest.raises(pb.RequestError, match="wider"):
+        extractor.add(300e3, 10e3)
+    assert len(extractor.channels) == 1
