@@ -57,7 +57,7 @@ def _print_activity(branches: list[Branch]) -> None:
 
 
 def _tones(branch: Branch) -> dict[float, dict[str, int]]:
-    found = (each.heard for each in branch.processors if isinstance(each, blocks.ToneSquelch))
+    found = (each.heard for each in branch.unwrapped() if isinstance(each, blocks.ToneSquelch))
     return next(found, {})
 
 

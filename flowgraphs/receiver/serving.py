@@ -70,7 +70,7 @@ def _take_mode(branch: Branch, key: int, mode: str) -> None:
                 "demod='auto'"
             )
         return
-    for block in (inner for each in branch.processors for inner in getattr(each, "blocks", [each])):
+    for block in branch.unwrapped():
         if isinstance(block, blocks.Afc):
             others = block.fixed - {key}
             block.reconfigure(fixed=others | {key} if mode in ("usb", "lsb") else others)

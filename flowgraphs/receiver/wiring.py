@@ -33,6 +33,14 @@ class Branch(NamedTuple):
     processors: list[blocks.Processor]
     sinks: list[blocks.Sink]
 
+    def unwrapped(self) -> list[blocks.Processor]:
+        """The `processors`, with the blocks inside a chain or a mixer in its place."""
+        return [
+            inner
+            for each in self.processors
+            for inner in (each.blocks if isinstance(each, blocks.Chain | blocks.Mixer) else [each])
+        ]
+
 
 def wire(
     graph: Flowgraph,

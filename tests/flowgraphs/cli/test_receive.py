@@ -258,6 +258,13 @@ def test_each_row_keeps_the_calls_with_its_own_tone_and_all_tones_are_listed(cli
     assert done.err.count("(1 with 88.5, 1 with 100.0)") == 3
 
 
+def test_a_mix_reports_its_tones(cli):
+    record(2, (30e3, 1.2, toned(88.5)))
+    words = "--demod", "nfm", "--tone", 88.5, "--mix", "sum", "-o", "mix.wav"
+    done = ok(cli("extract", BAND, "--channel", "145.03M:12.5k", *words))
+    assert "(1 with 88.5)" in done.err and "no call had" not in done.err
+
+
 def test_a_tone_that_no_call_had_is_pointed_out(cli):
     record(2, (30e3, 1.2, toned(88.5)))
     done = ok(cli("extract", BAND, "--channel", "145.03M:12.5k", "--tone", "D023", "-o", "out"))
