@@ -51,10 +51,11 @@ def _text(key: str, value: object) -> str:
     if isinstance(value, list):
         raise RequestError(f"{key} takes a list of texts or numbers")
     text = value.isoformat() if isinstance(value, date | time) else str(value)
-    if (_ESCAPE_IN_COMMAND if key == "exec" else _CONTROL).search(text):
+    is_command = key.replace("_", "-") in ("exec", "on-file")
+    if (_ESCAPE_IN_COMMAND if is_command else _CONTROL).search(text):
         raise RequestError(f"{key} has a control character; {_BACKSLASHES}")
-    if key == "exec" and re.search(r"[^\S \t\r\n]", text):
-        raise RequestError("exec has a no-break space, which separates no words; retype it")
+    if is_command and re.search(r"[^\S \t\r\n]", text):
+        raise RequestError(f"{key} has a no-break space, which separates no words; retype it")
     return os.path.expanduser(text) if text.startswith("~/") else text  # noqa: PTH111
 
 

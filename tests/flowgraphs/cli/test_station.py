@@ -149,6 +149,7 @@ def test_any_command_takes_a_file(cli):
         (b"[convert]\nrate = 1", "is a table"),
         (b'output = "C:\\new"', "single quotes"),
         (b'exec = "wc\xc2\xa0-c"', "no-break space"),
+        (b'on-file = "wc\xc2\xa0-c"', "no-break space"),
         (b'output = "caf\xe9"', "not UTF-8"),
     ],
 )
