@@ -23,7 +23,7 @@ class Node:
         return type(self).__name__
 
     @property
-    def title(self) -> str:
+    def summary_name(self) -> str:
         """What a run's summary calls it, such as an output's path."""
         return self.name
 

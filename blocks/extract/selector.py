@@ -134,8 +134,8 @@ class Selected(Chain):
         return self.blocks[-1].name
 
     @property
-    def title(self) -> str:
-        return self.blocks[-1].title
+    def summary_name(self) -> str:
+        return self.blocks[-1].summary_name
 
 
 def share(

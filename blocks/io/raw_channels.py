@@ -82,6 +82,10 @@ class RawChannelSink(Sink, Generic[Reader]):
             lane = self._lanes[stream.lane] = _Lane(stream, self._encoding(stream), own)
             lane.encoding.encode(stream.zeros(1))  # Loads the kernel before a live source starts.
 
+    def check_streams(self, streams: Streams) -> None:
+        for stream in streams:
+            self._encoding(stream)
+
     def write(self, chunk: Chunk) -> None:
         lane, count = self._lane(chunk.stream), chunk.samples.shape[-1]
         readers = list(lane.readers.values())

@@ -47,8 +47,8 @@ class RetryingSink(Sink):
         return self.sink.name
 
     @property
-    def title(self) -> str:
-        return self.sink.title
+    def summary_name(self) -> str:
+        return self.sink.summary_name
 
     def _reset(self, streams: Streams) -> None:
         self._streams: dict[int, Stream] = {stream.lane: stream for stream in streams}
@@ -146,7 +146,9 @@ class RetryingSink(Sink):
             raise error
         self._working, self._given_up = False, not passing
         if left:
-            report("outputs", "left", f"the reader of {self.title} has left; the run goes on")
+            report(
+                "outputs", "left", f"the reader of {self.summary_name} has left; the run goes on"
+            )
             return
         self._error, self._counts["failures"] = error, self._counts["failures"] + 1
         retries = passing and not self._closing.is_set()
@@ -171,7 +173,9 @@ class RetryingSink(Sink):
                 self.sink.resume(tuple(self._streams.copy().values()))
                 self._resumed_at = time.monotonic()
                 outage = self._resumed_at - self._failed_at
-                report("outputs", "resumed", f"{self.title} works again after {outage:.1f} s")
+                report(
+                    "outputs", "resumed", f"{self.summary_name} works again after {outage:.1f} s"
+                )
                 self._working = True
                 return True
         except Exception as error:
@@ -179,7 +183,7 @@ class RetryingSink(Sink):
             if not _is_outside_fault(error) or self._is_required():
                 self._fatal = error
             else:
-                report("outputs", "failure", f"{self.title} is given up: {error}")
+                report("outputs", "failure", f"{self.summary_name} is given up: {error}")
         return False
 
     def _end_retries(self) -> None:

@@ -75,7 +75,7 @@ class UdpSink(RawChannelSink[_Port]):
         self._socket: socket.socket | None = None
 
     @property
-    def title(self) -> str:
+    def summary_name(self) -> str:
         return self._address
 
     def open(self, streams: Streams) -> None:

@@ -63,8 +63,8 @@ def summary(graph: Flowgraph) -> Iterator[str]:
 def _title(node: Node) -> str:
     from ...blocks.core.node import Source
 
-    if node.title != node.name:
-        return node.title
+    if node.summary_name != node.name:
+        return node.summary_name
     if isinstance(node, Source):
         return "the input"
     return f"the {re.sub('(?<=[a-z])(?=[A-Z])', ' ', node.name).lower()}"

@@ -51,7 +51,7 @@ class Flowgraph:
     def connect(self, *nodes: Node) -> Self:
         """Join each node to the next. Connect a node again to send its output two ways.
 
-        Several nodes may feed a `MultiInputBlock`, such as a `Adder`.
+        Several nodes may feed a `MultiInputBlock`, such as an `Adder`.
 
         Raises RequestError, and joins nothing, if a block does not fit what it would get.
         """

@@ -97,8 +97,7 @@ class Supervisor:
             self.errors.append(error)
         finally:
             self._collect()
-            finals = (node.final_error() for node in self._workers if isinstance(node, Sink))
-            self.errors += filter(None, finals)
+            self._add_final_errors()
             self._release()
 
     def _ask_to_stop(self) -> None:
@@ -120,6 +119,13 @@ class Supervisor:
             limit = began + (_SINK_JOIN_TIMEOUT if isinstance(node, Sink) else _JOIN_TIMEOUT)
             while not worker.done and (worker.closing or time.monotonic() < limit):
                 self._await_wakeup()
+
+    def _add_final_errors(self) -> None:
+        for sink in (node for node in self._workers if isinstance(node, Sink)):
+            try:
+                self.errors += filter(None, [sink.final_error()])
+            except Exception as error:
+                self.errors.append(error)
 
     def _await_wakeup(self) -> None:
         with suppress(queue.Empty):

@@ -314,3 +314,23 @@ def test_a_throttled_source_keeps_its_samples_and_takes_their_time():
     graph.run()
     assert graph.status().seconds >= 0.3 and graph.nodes == [source, sink]
     assert len(sink.chunks) > 5 and all(map(is_ramp, sink.chunks)) and len(sink.samples) == 3000
+
+
+def test_a_subclass_may_have_a_title_of_its_own():
+    class Plot(NullSink):
+        def __init__(self):
+            self.title = "Tower"
+
+    Flowgraph().connect(ArraySource(np.ones(8)), plot := Plot()).run()
+    assert plot.title == "Tower"
+
+
+def test_a_final_error_that_raises_still_ends_the_run():
+    class Faulty(NullSink):
+        def final_error(self):
+            raise KeyError("no count")
+
+    graph = Flowgraph().connect(ArraySource(np.ones(8)), Faulty())
+    graph.start()
+    with pytest.raises(KeyError, match="no count"):
+        graph.wait(PATIENCE)

@@ -98,7 +98,7 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
         self.latest: deque[tuple[float, float, str]] = deque(maxlen=100)
 
     @property
-    def title(self) -> str:
+    def summary_name(self) -> str:
         return Path(self._words[0]).name
 
     def open(self, streams: Streams) -> None:

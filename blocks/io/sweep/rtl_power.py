@@ -74,7 +74,7 @@ class RtlPowerSink(Sink):
         self._policy.check_overwrite([self.path])
 
     @property
-    def title(self) -> str:
+    def summary_name(self) -> str:
         return str(self.path)
 
     def open(self, streams: Streams) -> None:

@@ -143,3 +143,26 @@ def test_an_output_of_one_channel_takes_no_other(make):
             extractor.add(VOICE, 5e3)
         given = graph.status().samples
         until(lambda: graph.status().samples > given + 24_000)
+
+
+def test_an_archive_refuses_a_new_channel_that_its_format_cannot_hold():
+    receiver = pb.Receiver(web.Traffic(), control="ipc://control")
+    receiver.add([(VOICE, 10e3)], output="out", rotate="1h", out_format="flac")
+    with running(receiver) as addresses:
+        with pytest.raises(pb.RequestError, match="flac takes a sample rate"):
+            ask(addresses["control"], ADD | {"out_rate": 70_001})
+        assert receiver.graph.running
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"output": "out", "rotate": "1h", "out_format": "mp3"},
+        {"exec": "wc -c", "out_format": "s16"},
+    ],
+)
+def test_a_check_refuses_iq_for_an_output_of_audio(options):
+    receiver = pb.Receiver(Band())
+    receiver.add([(VOICE, 10e3)], **options)
+    with pytest.raises(pb.RequestError, match=r"holds (audio|a real signal)"):
+        receiver.check()

@@ -107,7 +107,7 @@ class RotatingSink(Sink):
         self._failure: Exception | None = None
 
     @property
-    def title(self) -> str:
+    def summary_name(self) -> str:
         return str(self.path)
 
     def protect_input(self, source: Source) -> None:
@@ -120,8 +120,8 @@ class RotatingSink(Sink):
 
     def open(self, streams: Streams) -> None:
         self.close()
+        self.check_streams(streams)
         for stream in streams:
-            self._target.check_stream(stream)
             self._require_time(stream.start_ns)
         self._streams, self._clock = streams, PeriodClock(self._period)
         self._closed: list[Period] = []
@@ -135,6 +135,10 @@ class RotatingSink(Sink):
         if self.live:
             warm_up(self._target, streams)
         self._start()
+
+    def check_streams(self, streams: Streams) -> None:
+        for stream in streams:
+            self._target.check_stream(stream)
 
     def resume(self, streams: Streams) -> None:
         if self._store is None:

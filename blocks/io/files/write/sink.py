@@ -80,7 +80,7 @@ class FileSink(SegmentSink):
         self.path = Path(path)
         self._target = replace(Target.of(path, format, names), per_burst=per_burst)
         if on_file and self._target.form == "pipe":
-            raise RequestError(f"on_file= needs files, and {self.title} is a pipe")
+            raise RequestError(f"on_file= needs files, and {self.summary_name} is a pipe")
         self.on_file: FileHandler | None = on_file
         self._policy = OverwritePolicy(force)
         self.overwrites = force
@@ -89,7 +89,7 @@ class FileSink(SegmentSink):
         self._pipes: dict[Path, QueuedPipe] = {}
 
     @property
-    def title(self) -> str:
+    def summary_name(self) -> str:
         return "standard output" if self.path == STDIO else str(self.path)
 
     def open(self, streams: Streams) -> None:
