@@ -1,4 +1,4 @@
-"""All-pass networks as state-space matrices, from which the block IIR kernel is planned."""
+"""All-pass networks as state-space matrices, from which the block IIR kernel's tables come."""
 
 import math
 from collections.abc import Iterable, Iterator

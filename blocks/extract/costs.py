@@ -76,7 +76,7 @@ def fft(points: int, bins: int) -> float:
 
 def inverse_ffts(size: int, channels: int, real: bool) -> float:
     """Nanoseconds for one block's inverse FFTs of one size."""
-    channels += -channels % 8  # They run in batches.
+    channels += -channels % 8  # The inverse FFTs run eight at a time.
     return _BLOCK_CALL + channels * (_SLICE + size * (_SLICE_MOVES + 0.4 * real + _dft(size)))
 
 

@@ -143,7 +143,7 @@ class Extractor(RowBlock, MultiLaneBlock):
         self._announce_mode = listener
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copy is in no graph.
+        # A copy belongs to no graph, so it drops the graph's callbacks.
         return super().__getstate__() | {"_check_output": None, "_announce_mode": None}
 
     def explain(self, stream: Stream | None = None) -> str:

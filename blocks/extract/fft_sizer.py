@@ -78,7 +78,7 @@ class FftSizer:
         """The channel's inverse FFT, or None if its filter or latency does not fit the blocks."""
         out_rate, bin_width = self._mask.out_rate(channel), self._rate / framing.length
         least = self._mask.stop * channel.width / RESAMPLED_BAND / bin_width
-        # With the same size for an octave of widths, they fill the SIMD lanes together.
+        # Channels within an octave of width share a size, so that they fill the SIMD lanes.
         resampled = framing.parts << max(math.ceil(math.log2(least / framing.parts)), 0)
         direct = framing.length * Fraction(out_rate) / Fraction(self._rate)
         sizes = [resampled]

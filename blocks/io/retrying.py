@@ -70,7 +70,7 @@ class RetryingSink(Sink):
         try:
             self.sink.open(streams)
         except OSError as error:
-            if not (self.live and error.errno in NO_SPACE):  # Any other is a wrong request.
+            if not (self.live and error.errno in NO_SPACE):  # Only a full disk is retried.
                 raise
             self._fail(error)
 

@@ -72,7 +72,7 @@ def showing_events(*, streaming: bool) -> Iterator[None]:
         logging.INFO if unattended else logging.WARNING,
     )
     with _handled(topics, handler, level), warnings.catch_warnings():
-        if streaming:  # Or a fault that returns next month would pass in silence.
+        if streaming:  # Python would show a recurring warning only once.
             warnings.simplefilter("always", RuntimeWarning, append=True)
             warnings.simplefilter("always", UserWarning, append=True)
         _running.append(handler)
@@ -146,7 +146,7 @@ class EventHandler(logging.Handler):
         if self._timed:
             when = datetime.fromtimestamp(created, UTC).isoformat(timespec="milliseconds")
             text = f"{when.removesuffix('+00:00')}Z {printable(text)}"
-        with suppress(queue.Full):  # The counters at the end still tell of it.
+        with suppress(queue.Full):  # The counters at the end still show the event.
             self._lines.put_nowait(text)
 
     def _serve(self) -> None:

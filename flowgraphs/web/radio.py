@@ -56,7 +56,8 @@ class RadioControl:
         self._radio.adjust(gain=gain, ppm=ppm)
 
     def _has_auto_ppm(self) -> bool:
-        return any(node.name == "AutoPpm" for node in self._graph.nodes)  # Or a `Deferred` one.
+        # By name, since a `Deferred` may stand for the block.
+        return any(node.name == "AutoPpm" for node in self._graph.nodes)
 
 
 def _number(field: str, value: object) -> float:

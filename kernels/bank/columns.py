@@ -52,7 +52,7 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> Vect
     """Returns the sum of the input's magnitudes if this kind of pass checks them, else zero."""
     at, source, pitch, target, end, ahead, stride = job
     columns, total = range(0, kind.width, LANES), splat(0.0, LANES)
-    # With two branches the last state, which is not needed soon, finds none among 16 registers.
+    # With two branches 16 registers are too few, so the last section's state stays in memory.
     held = kind.order - (bool(kind.branches) and REGISTERS == 16)
     places = [at + n * _TERM + column for column in columns for n in range(held)]
     state = [*(load(terms, place + TILE_WIDTH, LANES) for place in places), total, source, ahead]

@@ -44,9 +44,8 @@ class SweepMeter(Meter):
         if not sweeps and (part := self._part()):
             reading.table, reading.mean = self._pooled(part.peak)[None], self._pooled(part.mean)
             reading.times, reading.start_ns = (part.start, part.end), part.stream.start_ns
-        elif (
-            len(reading.table) > 1 and np.isnan(reading.table[-1]).all()
-        ):  # Its time has just begun.
+        elif len(reading.table) > 1 and np.isnan(reading.table[-1]).all():
+            # The last row has only just begun, and would be drawn empty.
             reading.table, reading.times = reading.table[:-1], (reading.times[0], self._end)
         resolution = float(f"{NOISE_BINS * self._spectra.spacing:.3g}")
         reading.band, reading.absolute = (hops.low, hops.high), True

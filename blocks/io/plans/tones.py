@@ -23,7 +23,7 @@ def receive_tone(table: Table, row: Row) -> str:
         hertz, code = cell("chirp_tone"), cell("chirp_code")
         if kind == "cross":
             kind, code = cell("cross").lower().rpartition("->")[2], cell("rx_code", "chirp_code")
-        elif kind == "tone":  # It is only sent.
+        elif kind == "tone":  # CHIRP's "Tone" is transmitted, and not needed to receive.
             kind = ""
         return _by_kind(kind, hertz, code + polarity)
     if "tone_mode" in columns:  # RT Systems

@@ -27,7 +27,7 @@ class EventLog(threading.Thread):
         self._records: queue.Queue[Callable[[], None] | None] = queue.Queue(_MAX_QUEUED)
 
     def report(self, event: str, message: str, lost: int = 0, *, warned: bool = False) -> None:
-        with suppress(queue.Full):  # The counters and the marked gaps still tell of it.
+        with suppress(queue.Full):  # The counters and the marked gaps still show the loss.
             self._records.put_nowait(
                 partial(report, "radio", event, message, lost=lost, warned=warned)
             )

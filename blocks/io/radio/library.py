@@ -263,7 +263,7 @@ def _setting_info(item: _ArgInfo) -> SettingInfo:
 
 
 def find(arguments: str) -> list[dict[str, str]]:
-    """What each radio that matches these device arguments says of itself."""
+    """The driver's description of each radio that matches these device arguments."""
     with _listed("enumerateStrArgs", (arguments,), library().SoapySDRKwargsList_clear) as items:
         return [_pairs(item) for item in items]
 

@@ -213,7 +213,7 @@ class RadioReader(threading.Thread):
 
     def _recover(self, error: OSError) -> Radio | None:
         """The radio when it is back, or None if a stop comes first."""
-        if self._cause != "outage":  # Once, however often it opens and gives nothing.
+        if self._cause != "outage":  # One message an outage, however often the radio reopens.
             self._events.announce("stall", f"{error}; waiting for it to come back")
         self._cause = "outage"
         self._deliver(final=True)

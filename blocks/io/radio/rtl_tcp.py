@@ -136,7 +136,7 @@ class RtlTcpRadio(Radio):
 
     def _idle(self) -> None:
         scratch = memoryview(bytearray(2 * self.mtu))
-        with suppress(ConnectionError):  # `activate` meets it again.
+        with suppress(ConnectionError):  # `activate` gets the same error, and raises it.
             while not self._idle_over.is_set():
                 self._server.receive(scratch)
 

@@ -147,7 +147,7 @@ class GnuRadioSource(SocketSource):
         stream = self._stream
         rate, center = tags.get("rx_rate"), tags.get("rx_freq")
         index, expected = self._index, stream.time_ns(self._index)
-        if clock := self._clock:  # Brought up to here at the old rate.
+        if clock := self._clock:  # Advance the stamp before the sample rate changes.
             time_ns = clock.time_ns + round(1e9 * (self._index - clock.position) / stream.rate)
             self._clock = _Stamp(self._index, time_ns, clock.received)
         if self._rate is None and _is_number(rate) and rate >= 1e-3:

@@ -174,7 +174,7 @@ class Port:
 
     def _note_foreign_peer(self) -> None:
         self._foreign += 1
-        if self._foreign == 2:  # Once may be TCP connecting a local port to itself.
+        if self._foreign == 2:  # A single failure may be a TCP self-connection.
             raise RequestError(
                 f"{self.address} answers, but is not ZeroMQ, or not the right kind of socket; "
                 "check the port, and write rtl_tcp:// for an rtl_tcp server"

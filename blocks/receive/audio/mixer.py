@@ -109,7 +109,7 @@ class Mixer(Processor):
     def work_without_input(self) -> Iterator[Chunk]:
         if not self._pace.is_stalled():
             return
-        if self._position is not None:  # A lane that lags has had its time.
+        if self._position is not None:  # Stop waiting for lanes that lag.
             until = self._sample(min(self._held(), self._end))
             yield from self._mixed(min(until - self._bus.fade * bool(self._calls), self._bus.end))
         elif self._stream.start_ns is None:
@@ -149,7 +149,7 @@ class Mixer(Processor):
             self._shift = self._position - self._pace.sent
         else:
             self._index = self._position
-        self._pace.forgive()
+        self._pace.clear_surplus()
 
     def _add(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:

@@ -46,7 +46,8 @@ class Pace:
     def is_stalled(self) -> bool:
         return self.silent_seconds() > self._patience
 
-    def forgive(self) -> None:
+    def clear_surplus(self) -> None:
+        """Leave out no later silence for what has been filled so far."""
         self._surplus = 0
 
     def fill(self, size: int) -> Iterator[Samples]:

@@ -199,7 +199,7 @@ class AutoPpm(Block):
     def setup(self) -> None:
         reach = 1e-6 * self._tracker.reach * self.stream.frequencies[0]
         self._finder = CarrierFinder(self.stream, self._channels, reach)
-        self._nco = self._planned()
+        self._nco = self._new_nco()
         self.clear_state()
 
     def clear_state(self) -> None:
@@ -215,7 +215,7 @@ class AutoPpm(Block):
                 part = np.ascontiguousarray(samples[..., done : end - self.position])
                 parts.append(rotated(part, self._nco, self.position + done))
                 self.ppm, done = best.ppm, end - self.position
-                self._nco = continued(self._nco, self._planned(), end)
+                self._nco = continued(self._nco, self._new_nco(), end)
             self._tell(stream.seconds(end))
         rest = rotated(np.ascontiguousarray(samples[..., done:]), self._nco, self.position + done)
         return np.concatenate([*parts, rest], axis=-1) if parts else rest
@@ -233,7 +233,7 @@ class AutoPpm(Block):
         self._told: float | None = None
         self._doubted_since, self._has_warned = math.inf, False
 
-    def _planned(self) -> Nco:
+    def _new_nco(self) -> Nco:
         return prepare_nco([1e-6 * self.ppm * self.stream.frequencies[0]], self.stream.rate)
 
     def _tell(self, seconds: float) -> None:

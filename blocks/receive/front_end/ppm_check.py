@@ -171,7 +171,7 @@ def _common_shift(
     trials = trials[np.argsort(abs(trials))] * tolerance / 2
     counts = (abs(misses(trials)) < tolerance).sum(axis=1)
     best = trials[counts.argmax()]
-    # Where some signals fit no channel, an unlisted one may have given the best shift its lead.
+    # Where some signals fit no channel, the best shift may owe one fit to an unlisted signal.
     is_close = (counts == counts.max() - 1) & (counts > 1) & (counts.max() < len(frequency))
     ties = trials[(counts == counts.max()) | is_close & (abs(trials) < abs(best))]
     at_best, at_zero = misses(np.array([best, 0]))

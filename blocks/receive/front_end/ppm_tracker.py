@@ -104,7 +104,7 @@ class PpmTracker:
         """The other errors that fit about as well as the best, the likeliest first."""
         if not (best := self.best):
             return []
-        # Where unlisted signals are about, one of them may have given the best its lead.
+        # With unlisted signals present, the best hypothesis may owe one fit to them.
         least = self._score(best) - (_MARGIN + (best.misses > best.fits / 10)) * self._point
         least = max(least, self._point / 2)
         scores = {h.ppm: max(self._score(h), self._merit(h)) for h in self._hypotheses}
@@ -148,7 +148,7 @@ class PpmTracker:
         steering = points > _STEADY * hypothesis.has_signal
         sightings = np.repeat(miss[steering], count[fits][steering])
         shift = float(np.median(sightings)) if len(sightings) else 0.0
-        spread = abs(miss - (shift / 2 if hypothesis.fits else shift))  # Half may be drift.
+        spread = abs(miss - (shift / 2 if hypothesis.fits else shift))  # Allow for drift.
         np.maximum.at(hypothesis.points, channel, points * (1 - (spread / gate).clip(0, 1) ** 2))
         hypothesis.peak = max(hypothesis.peak, float(hypothesis.points.sum()))
         if len(sightings):

@@ -92,7 +92,7 @@ class NoiseFloor:
         """
         frames = power.shape[1]
         whole = frames // EPOCH
-        # A last, short epoch is filled up from those before it; alone, it teaches nothing.
+        # A last, short epoch is too short for an estimate, so earlier frames fill it up.
         picks = np.arange(frames + -frames % EPOCH)
         picks[frames:] = (picks[frames:] - EPOCH) % frames
         power, squared = (m[:, picks].reshape(len(m), -1, EPOCH) for m in (power, squared))

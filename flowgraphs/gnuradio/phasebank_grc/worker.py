@@ -43,7 +43,7 @@ class WorkerProcess:
         self._process = process = _launch()
         assert process.stdin
         try:
-            with suppress(BrokenPipeError):  # The missing reply tells of it.
+            with suppress(BrokenPipeError):  # `_reply` reports a worker that has died.
                 print(line, file=process.stdin, flush=True)
             reply = self._reply()
             if "lanes" not in reply:

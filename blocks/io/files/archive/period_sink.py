@@ -61,7 +61,7 @@ class PeriodSink(FileSink):
         return self._events
 
     def _close_events(self) -> None:
-        """They outlast the period."""
+        """The events serve all periods, so the `RotatingSink` closes them."""
 
     def write(self, chunk: Chunk) -> None:
         super().write(chunk)

@@ -197,7 +197,7 @@ class RotatingSink(Sink):
                     sink.until_ns, sink.overdue_since = end_ns, None
                 self._end_passed(sink, piece)
                 if not self.live and (self._closed or time.monotonic() > self._prune_at):
-                    if self._closed and any(self._limits):  # Or its files could go unseen.
+                    if self._closed and any(self._limits):  # Let on_file finish before removal.
                         self._events.handler.wait()
                     self._prune()
             if chunk.last:

@@ -14,7 +14,7 @@ class FormatReader(Protocol):
         """Whether the content's name or first bytes show this format."""
 
     def read(self, content: Content) -> list[Recording]:
-        """What the content says of itself; raises RequestError with the cause if it is broken."""
+        """The recordings that its metadata describes; raises RequestError if that is broken."""
 
 
 _READERS: tuple[FormatReader, ...] = (sigmf, flac, wav, sdriq, blue, dab_xml, npy, gnuradio, raw)

@@ -57,7 +57,7 @@ def read(content: Content) -> list[Recording]:
         rows = 1 if paired else max(inner, 1)
         recordings = [Recording("NumPy", content, [start], [], rows=rows)]
         if isinstance(content, File) and content.read(start + total, len(_MAGIC)) == _MAGIC:
-            recordings[0].rest = content.part(start + total)  # Saved again to the same file.
+            recordings[0].rest = content.part(start + total)  # Another array was appended.
         recordings[0].expect(total, to_end=not recordings[0].rest)
     for recording in recordings:
         recording.learn("header", encoding=encoding)

@@ -117,7 +117,7 @@ class PeriodReader:
             names = read_journal(folder / JOURNAL)[1]
             paths = sorted(folder / name for name in names if name == Path(name).name)
             readers = [SampleReader(recording) for recording in sigmf.read_period(paths)]
-        except FileNotFoundError:  # It has just been removed.
+        except FileNotFoundError:  # Retention has just removed the period.
             return []
         except ValueError as error:
             raise RequestError(f"in {folder.name}, {error}") from None
@@ -133,7 +133,7 @@ class PeriodReader:
         else:
             groups = [single(reader.recording, reader.length) for reader in readers]
         for recording in recordings:
-            del recording.captures[1:]  # Months of them would take much memory.
+            del recording.captures[1:]  # Months of captures would take much memory.
         return sorted(filter(lambda group: group.runs, groups), key=lambda g: _time_ns(g.runs[0]))
 
     def _add(self, groups: list[RecordingGroup]) -> bool:

@@ -109,7 +109,7 @@ class SampleReader:
 
 def piped(pipe: Pipe, recording: Recording, chunk: int) -> Iterator[AnySamples]:
     """The samples as they arrive, through any further WAVs that `cat` has put after the first."""
-    header = wav.read(pipe)[0] if recording.format == "WAV" else None  # Without the options.
+    header = wav.read(pipe)[0] if recording.format == "WAV" else None  # As the file has it.
     yield from _piped_part(pipe, recording, chunk)
     while header and wav.skip_to_next_part(pipe):
         with naming(pipe.path):

@@ -116,7 +116,7 @@ class RecordingSet:
     def retire(self, writer: ChannelWriter) -> None:
         """Close a recording. Of a burst's, which may be one of very many, keep only the name."""
         writer.close()
-        if self.shared.collection:  # A return to its sample rate resumes it.
+        if self.shared.collection:  # The recording resumes if its sample rate returns.
             return
         self._hand_over(writer)
         if self.holds_one_call(writer):
@@ -184,7 +184,7 @@ class RecordingSet:
             self.publish(finished=True)
         for writer in writers:  # Only now, so that a command finds the set complete.
             self._hand_over(writer)
-        self.shared.grown = None  # The writers refer to it, and that cycle would keep them all.
+        self.shared.grown = None  # Breaks a reference cycle that would keep every writer alive.
         if self._to_overwrite and not failed:
             warn(f"no sample came, so {self.target.path} is as it was")
 
@@ -205,7 +205,7 @@ class RecordingSet:
         except OSError as error:
             if error.errno not in NO_SPACE or not self._to_overwrite:
                 raise
-            self._remove_replaced(None)  # What is to be replaced anyway makes the room.
+            self._remove_replaced(None)  # Free space by removing the files to overwrite.
             self._write_collection(finished=False)
         self._begun = True
         self._remove_replaced(collection)

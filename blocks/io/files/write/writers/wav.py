@@ -51,7 +51,7 @@ class WavWriter(RawWriter):
 
     def close(self) -> None:
         if self._plain and self.count:
-            with contextlib.suppress(OSError):  # On a full disk the samples are valid without.
+            with contextlib.suppress(OSError):  # A full disk costs only this metadata.
                 self._add_radio_chunks()
             self._plain = False
         if self.burst and self.count and self.is_file and not self._tagged:
