@@ -6,10 +6,14 @@ wire need nothing more.
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from ...design.errors import RequestError
 from .stream import Channel, Stream
+
+_Value = TypeVar("_Value")
 
 KEY_STRIDE = 1_000_000
 """Channel k of the row with key r gets the key r * KEY_STRIDE + k."""
@@ -79,3 +83,9 @@ def for_each_row(stream: Stream, output: Stream) -> Stream:
         for c in channels
     )
     return replace(output, center=stream.center, channels=rows)
+
+
+def row_values(stream: Stream, given: Mapping[int, _Value], default: _Value) -> list[_Value]:
+    """A value that is given for an extractor's key holds for that channel of every antenna."""
+    keys = (0,) if stream.row_keys is None else stream.row_keys
+    return [given.get(key if key in given else key % KEY_STRIDE, default) for key in keys]

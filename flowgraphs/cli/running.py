@@ -18,18 +18,11 @@ if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph
 
 
-def run_chain(*nodes: Node) -> bool:
-    """Run a source through blocks into a sink, then sum up what was lost on the way.
+def run_graph(graph: Flowgraph, source: Node, share: tuple[int, int] | None = None) -> bool:
+    """Run a graph, showing the progress of `source`, and then sum up what was lost on the way.
 
     Returns False if SIGTERM or SIGHUP ended it, after which the command should end too.
     """
-    from ..runtime.flowgraph import Flowgraph
-
-    return run_graph(Flowgraph().connect(*nodes), nodes[0])
-
-
-def run_graph(graph: Flowgraph, source: Node, share: tuple[int, int] | None = None) -> bool:
-    """The same for a graph that is already connected. Progress is that of `source`."""
     with watching(graph, source, share):
         graph.run()
     return not graph.terminated

@@ -12,12 +12,12 @@ from ....design.events import warn
 from ....kernels.filters.nco import Nco, prepare_nco
 from ....kernels.memory import readable
 from ....kernels.receive.demodulate import LINEAR, SETTINGS, SILENCE, STATE, detect
-from ...core.rows import KEY_STRIDE
+from ...core.rows import row_values
 from ...core.stream import Samples, Stream, Streams
 from ...core.units import format_hertz
 from ...filters.farrow import Farrow
 from ...filters.rotator import rotated
-from ..look_ahead import LookAheadBlock, carried, row_keys
+from ..look_ahead import LookAheadBlock, carried
 from ..squelch.noise_floor import flat_share, frame_length
 from .gain import Agc
 from .modes import FADE, MAX_GUARD, MODES, AudioSettings, Recipe, check_mode, design_recipe
@@ -98,9 +98,7 @@ class Demodulator(LookAheadBlock):
         return all(MODES[m].detector != LINEAR for m in modes), modes & {"nfm", "sam"}
 
     def _modes_of(self, stream: Stream) -> list[str]:
-        # A mode that is given for an extractor's key holds for that channel of every antenna.
-        keys = (key if key in self._modes else key % KEY_STRIDE for key in row_keys(stream))
-        return [self._modes.get(key, self._default) for key in keys]
+        return row_values(stream, self._modes, self._default)
 
     def describe(self, stream: Stream) -> Stream:
         if stream.real:

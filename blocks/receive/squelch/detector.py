@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,11 @@ from ....kernels.memory import readable
 from ....kernels.receive.carrier import LAGS, SUMS, frame_correlations
 from ....kernels.receive.decision import CONTEXT, SETTINGS, STATE, decide
 from ....kernels.receive.power import GRAIN
-from ...core.rows import KEY_STRIDE
+from ...core.rows import row_values
 from ...core.stream import Samples, Stream
 from .noise_floor import Levels, NoiseFloor, flat_share, frame_length, measure
 
 Threshold = float | Literal["auto"] | None
-_Value = TypeVar("_Value")
 
 AUTO_DB = 3
 """`auto` opens so far above the floor for a signal that is not like noise."""
@@ -54,12 +53,6 @@ class SquelchSettings(Protocol):
     chunk_rate: float
 
 
-def for_each_row(stream: Stream, given: Mapping[int, _Value], default: _Value) -> list[_Value]:
-    """A value that is given for an extractor's key holds for that channel of every antenna."""
-    keys = (0,) if stream.row_keys is None else stream.row_keys
-    return [given.get(key if key in given else key % KEY_STRIDE, default) for key in keys]
-
-
 class FrameDetector:
     """Measures frames, and decides each once CONTEXT more have followed it.
 
@@ -74,9 +67,9 @@ class FrameDetector:
         stream, mode = squelch.stream, squelch.mode
         self._frame, self._given_floor = frame_length(stream), squelch.floor
         frame_rate = stream.rate / self._frame
-        thresholds = for_each_row(stream, squelch.levels, squelch.threshold)
+        thresholds = row_values(stream, squelch.levels, squelch.threshold)
         given, default = (mode, "nfm") if isinstance(mode, Mapping) else ({}, mode)
-        modes: list[str | None] = for_each_row(stream, given, default)
+        modes: list[str | None] = row_values(stream, given, default)
         self.gated = [bool(threshold) for threshold in thresholds]
         self.attack = max(math.ceil(squelch.attack * frame_rate), 1)
         self.fade = self.hold = 0

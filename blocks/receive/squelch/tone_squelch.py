@@ -24,11 +24,11 @@ from ....kernels.receive.subaudible import (
 )
 from ...core.multi import MultiLaneBlock
 from ...core.outlet import LaneSamples
+from ...core.rows import row_values
 from ...core.segments import Summarizer
 from ...core.stream import Burst, Samples, Stream, Streams
 from ...core.units import format_hertz
 from ...filters.farrow import Farrow
-from .detector import for_each_row
 from .squelch import MAX_REMEMBERED, single_lanes
 from .tone_gate import ToneGate
 from .tone_names import ToneNames, tone_name
@@ -91,7 +91,7 @@ class ToneSquelch(MultiLaneBlock, Summarizer):
         super().reset()
 
     def describe_lanes(self, stream: Stream) -> Streams:
-        wanted = for_each_row(stream, self._wanted, self._default)
+        wanted = row_values(stream, self._wanted, self._default)
         if any(wanted) and not _suits(stream):
             raise RequestError(
                 f"tone= needs IQ channels of {format_hertz(LOWEST_RATE, 'S/s')} to "
@@ -119,7 +119,7 @@ class ToneSquelch(MultiLaneBlock, Summarizer):
 
     def setup(self) -> None:
         stream, rate = self.stream, self.stream.rate
-        self._row_tones = wanted = for_each_row(stream, self._wanted, self._default)
+        self._row_tones = wanted = row_values(stream, self._wanted, self._default)
         self._examined = [r for r, tone in enumerate(wanted) if tone is not None and _suits(stream)]
         self._names = [ToneNames(wanted[row] or "") for row in self._examined]
         self._tables, self._farrow = subaudible_tables(), Farrow(Fraction(rate) / RATE, real=True)

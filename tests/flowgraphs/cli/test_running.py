@@ -28,7 +28,7 @@ from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
 from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
 from phasebank.flowgraphs import Flowgraph
 from phasebank.flowgraphs.cli.events import showing_notices
-from phasebank.flowgraphs.cli.running import run_chain
+from phasebank.flowgraphs.cli.running import run_graph
 from support.commands import complaints
 from support.graphs import PATIENCE, Ramp, Script, python, ramp, started, until
 from support.signals import noise
@@ -60,6 +60,10 @@ class Copy(Block):
         return samples
 
 
+def run_chain(*nodes):
+    run_graph(Flowgraph().connect(*nodes), nodes[0])
+
+
 def test_a_run_without_trouble_says_nothing(capsys):
     run_chain(ArraySource(np.zeros(9)), NullSink())
     assert capsys.readouterr() == ("", "")
@@ -85,10 +89,11 @@ def test_compiling_is_said_once_and_losses_are_summed_up(capsys):
 )
 def test_a_terminal_shows_progress_or_the_live_counters(setting, line, monkeypatch):
     code = f"""
-from phasebank.flowgraphs.cli.running import run_chain
+from phasebank.flowgraphs import Flowgraph
+from phasebank.flowgraphs.cli.running import run_graph
 source = Script(Chunk(np.full(1000, 0.1), 1234, Stream(), 1234), input)
 source.{setting}
-run_chain(source, ArraySink())
+run_graph(Flowgraph().connect(source, ArraySink()), source)
 """
     monkeypatch.setenv("TERM", "xterm")
     screen, terminal = pty.openpty()
