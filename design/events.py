@@ -26,9 +26,10 @@ def report(
     logging.getLogger(f"phasebank.{topic}").log(level, "%s", message, extra=extra)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Report an event and warn of it. Its kind is the function that calls this."""
-    report("warnings", sys._getframe(1).f_code.co_name, message, warned=True)
+def warn(message: str, category: type[Warning] = UserWarning, *, reported: bool = False) -> None:
+    """Warn of an event. Unless it is `reported` already, its kind is the calling function."""
+    if not reported:
+        report("warnings", sys._getframe(1).f_code.co_name, message, warned=True)
     warnings.warn(message, category, stacklevel=3)
 
 

@@ -40,9 +40,8 @@ class Supervisor:
         self.over = threading.Event()
         for node, inputs in feeders.items():
             upstream = [self._workers[feeder] for feeder in inputs]
-            live = node.live if isinstance(node, Source) else any(w.live for w in upstream)
             kind = FanInWorker if len(inputs) > 1 else Worker
-            worker = self._workers[node] = kind(node, live, self.errors)
+            worker = self._workers[node] = kind(node, self.errors)
             for feeder in upstream:
                 self._edges.append(Edge(self._context))
                 feeder.feed(worker, self._edges[-1])

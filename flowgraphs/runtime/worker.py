@@ -31,9 +31,9 @@ class Worker(threading.Thread):
         busy: Seconds spent inside a processor or sink.
     """
 
-    def __init__(self, node: Node, live: bool, errors: list[BaseException]) -> None:
+    def __init__(self, node: Node, errors: list[BaseException]) -> None:
         super().__init__(name=node.name, daemon=True)
-        self.node, self.live = node, live
+        self.node = node
         self.inlets: list[Edge] = []
         self.outlets: list[Edge] = []
         self.neighbours: dict[Edge, Worker] = {}
@@ -46,6 +46,13 @@ class Worker(threading.Thread):
         self._described: dict[int, tuple[Stream, Stream]] = {}
         self._opened = False
         self._max_input_bytes = _MAX_RESULT_BYTES
+
+    @property
+    def live(self) -> bool:
+        """Whether a live source feeds it. A pipe knows that only once its first chunk has come."""
+        if isinstance(self.node, Source):
+            return self.node.live
+        return any(self.neighbours[inlet].live for inlet in self.inlets)
 
     def feed(self, reader: "Worker", edge: Edge) -> None:
         self.outlets.append(edge)
@@ -92,7 +99,7 @@ class Worker(threading.Thread):
         if isinstance(self.node, Source):
             self._produce(self.node)
         elif isinstance(self.node, Processor):
-            if self.live and _works_without_input(self.node):
+            if _works_without_input(self.node):
                 self._process_on_time(self.node)
             else:
                 self.inlets[0].deliver(partial(self._process, self.node))
@@ -133,7 +140,7 @@ class Worker(threading.Thread):
     def _process_on_time(self, processor: Processor) -> None:
         while True:
             if not self.inlets[0].poll(_IDLE_MS):
-                for result in processor.work_without_input() if self._opened else ():
+                for result in processor.work_without_input() if self._opened and self.live else ():
                     self._send(result)
             elif (chunk := self.inlets[0].receive()) is not None:
                 self._process(processor, chunk)

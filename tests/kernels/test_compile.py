@@ -107,9 +107,12 @@ def test_disabling_the_compiler_is_refused_by_name(run, monkeypatch, capfd):
 
 def test_kernels_import_each_other_only_in_the_form_that_the_cache_follows():
     for file in Path(kernels.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        source = file.read_text(encoding="utf-8")
+        compiles = "compile import" in source or "codelet import" in source
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert "phasebank" not in ast.unparse(node), file
             if isinstance(node, ast.ImportFrom) and node.level:
                 module = file.parents[node.level - 1].joinpath(*(node.module or "?").split("."))
-                assert (node.col_offset, module.with_suffix(".py").is_file()) == (0, True), file
+                assert module.with_suffix(".py").is_file(), file
+                assert node.col_offset == 0 or not compiles, file

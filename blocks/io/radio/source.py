@@ -239,10 +239,9 @@ class SoapySource(Source):
             yield Chunk(stream.zeros(0), end, stream, end - expected)
 
     def _emit_warnings(self) -> None:
-        """Each has a log record already, so `design.events.warn` would report it twice."""
         while True:
             try:
                 note = self._events.warnings.popleft()
             except IndexError:
                 return
-            warn(note, RuntimeWarning)
+            warn(note, RuntimeWarning, reported=True)
