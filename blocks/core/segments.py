@@ -87,6 +87,17 @@ class SeekableSource(Source, ABC):
         return True
 
 
+class Renaming(NamedTuple):
+    """What the whole run calls the channels that one segment has opened by itself."""
+
+    keys: dict[int, int]
+    frequencies: dict[float, float]
+    """By the segment's own, rounded to a millihertz."""
+
+    def frequency(self, hertz: float) -> float:
+        return self.frequencies.get(round(hertz, 3), hertz)
+
+
 class Summarizer:
     """A block that keeps findings about its input, which can be added up over segments."""
 
@@ -97,10 +108,10 @@ class Summarizer:
         """Its findings, in the types of JSON."""
         raise NotImplementedError
 
-    def add_summary(self, summary: Any) -> dict[int, int] | None:
+    def add_summary(self, summary: Any, renaming: Renaming) -> None:
         """Once open, take in those of the next segment.
 
-        A block that numbers lanes as they appear returns its own number for each of the segment's.
+        A block that opens channels by itself fills in `renaming`, for those that follow it.
         """
         raise NotImplementedError
 

@@ -14,7 +14,7 @@ from ..core.multi import MultiLaneBlock
 from ..core.node import CHUNK
 from ..core.origin import ExtractOrigin
 from ..core.outlet import LaneSamples
-from ..core.segments import Summarizer
+from ..core.segments import Renaming, Summarizer
 from ..core.stream import Channel, Chunk, Samples, Stream, Streams
 from ..core.units import format_hertz
 from ..extract.batch import BatchExtractor, load_overlap_save
@@ -124,11 +124,12 @@ class AutoExtractor(MultiLaneBlock, Summarizer):
     def summary(self) -> Any:
         return [[c.key, c.passband, c.room, c.owner.saved()] for c in self._allocator.known]
 
-    def add_summary(self, summary: Any) -> dict[int, int]:
-        return self._allocator.adopt(
+    def add_summary(self, summary: Any, renaming: Renaming) -> None:
+        later = (
             AutoChannel(key, Passband(*passband), room, Track.restored(owner))
             for key, passband, room, owner in summary
         )
+        self._allocator.adopt(later, renaming)
 
     def check_lanes(self, streams: Streams) -> None:
         if len(streams) > 1 or any(stream.channels is not None for stream in streams):

@@ -9,7 +9,7 @@ import numpy as np
 from ...design.errors import RequestError
 from ...design.events import warn
 from ..core.block import Block
-from ..core.segments import Summarizer
+from ..core.segments import Renaming, Summarizer
 from ..core.stream import Samples, Stream, Streams
 from ..extract.spec import ChannelSpec
 from .detection.channels import Passband, Sizing, band_of, checked_step
@@ -148,7 +148,7 @@ class Scanner(Block, Summarizer):
         watched = [[*band, seconds] for band, seconds in self._tracker.watched.items()]
         return {"tracks": [track.saved() for track in self._tracker.tracks], "watched": watched}
 
-    def add_summary(self, summary: Any) -> None:
+    def add_summary(self, summary: Any, renaming: Renaming) -> None:
         watched = {(low, high): seconds for low, high, seconds in summary["watched"]}
         with self.between_chunks():
             self._extend(Tracker(map(Track.restored, summary["tracks"]), watched))

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...blocks.core.errors import error_context
 from ...blocks.core.node import Processor
-from ...blocks.core.segments import Extent, SampleRun, SeekableSource, SegmentSink
+from ...blocks.core.segments import Extent, Renaming, SampleRun, SeekableSource, SegmentSink
 from ...blocks.io.files.written import FileHandler, WrittenFile
 from .journal import JobJournal
 from .layout import output_runs, outputs_by_segment
@@ -140,7 +140,7 @@ class InPlaceTask(_FileTask):
             self._marker = extent.offsets[0][0].with_name(f"UNFINISHED-{self.journal.token}.txt")
             self._marker.write_text(_MARKER_TEXT)
 
-    def _deliver(self, number: int, outcome: Outcome, keys: dict[int, int] | None) -> bool:
+    def _deliver(self, number: int, outcome: Outcome, renaming: Renaming) -> bool:
         del self._unwritten[number]
         self._clipped += outcome.clipped
         self.journal.note(number, outcome)
@@ -184,11 +184,11 @@ class SpooledTask(_FileTask):
         output = partial(SpoolWriter, spool, self._interval(number), round(_CALL * self._rate))
         return self._segment(number, margin=margin, make_output=output)
 
-    def _deliver(self, number: int, outcome: Outcome, keys: dict[int, int] | None) -> bool:
+    def _deliver(self, number: int, outcome: Outcome, renaming: Renaming) -> bool:
         chunks = spooled(self.journal.spool(number)) if self._writes else ()
         try:
             with error_context(self.sink):
-                for chunk in self._stitcher.joined(chunks, keys):
+                for chunk in self._stitcher.joined(chunks, renaming):
                     if self._job.stopping.is_set():
                         return False
                     self.sink.write(chunk)

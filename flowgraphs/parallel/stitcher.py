@@ -1,9 +1,12 @@
 """Joins the bursts of consecutive segments, so that no instant of a channel is given twice."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from ...blocks.core.segments import Renaming
 from ...blocks.core.stream import Chunk, Stream
 from .spool import within
 
@@ -18,12 +21,12 @@ class Stitcher:
         self._reached: dict[int, tuple[int, float]] = {}  # By lane: an index, and its sample rate.
         self._in_call: set[int] = set()
 
-    def joined(self, chunks: Iterable[Chunk], keys: Mapping[int, int] | None) -> Iterator[Chunk]:
-        """What is new in the next segment. `keys` renumbers its lanes, which have a row each."""
+    def joined(self, chunks: Iterable[Chunk], renaming: Renaming) -> Iterator[Chunk]:
+        """What is new in the next segment."""
         earlier, ended = dict(self._reached), self._reached.keys() - self._in_call
         resume_at: dict[int, float] = {}
         previous: dict[int, int] = {}
-        for chunk in _renumbered(chunks, keys) if keys else chunks:
+        for chunk in _renamed(chunks, renaming) if renaming.keys else chunks:
             lane, rate = chunk.stream.lane, chunk.stream.rate
             index, former_rate = earlier.get(lane, (-1, rate))
             reached = index * (rate / former_rate)
@@ -44,11 +47,20 @@ class Stitcher:
                 yield part
 
 
-def _renumbered(chunks: Iterable[Chunk], keys: Mapping[int, int]) -> Iterator[Chunk]:
-    streams: dict[int, tuple[Stream, Stream]] = {}
+def _renamed(chunks: Iterable[Chunk], renaming: Renaming) -> Iterator[Chunk]:
+    """Their lanes have a row each. IQ is shifted to its channel's new centre, so it stays true."""
+    streams: dict[int, tuple[Stream, Stream, float]] = {}
     for chunk in chunks:
-        old, key = chunk.stream, keys[chunk.stream.lane]
+        old, key = chunk.stream, renaming.keys[chunk.stream.lane]
         if key not in streams or streams[key][0] is not old:
-            rows = tuple(row._replace(key=key) for row in old.channels or ())
-            streams[key] = old, replace(old, lane=key, channels=rows)
-        yield replace(chunk, stream=streams[key][1])
+            (row,), own = old.channels or (), float(old.frequencies[0])
+            hertz = renaming.frequency(own)
+            offset = row.offset if hertz == own else hertz - (old.center or 0)
+            rows = (row._replace(key=key, offset=offset),)
+            streams[key] = old, replace(old, lane=key, channels=rows), own - hertz
+        _, stream, shift = streams[key]
+        samples = chunk.samples
+        if shift and not stream.real:
+            cycles = shift / stream.rate * np.arange(chunk.index, chunk.end) % 1
+            samples = samples * np.exp(2j * np.pi * cycles).astype(np.complex64)
+        yield replace(chunk, samples=samples, stream=stream)

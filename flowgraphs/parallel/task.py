@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from ...blocks.core.chain import Chain
 from ...blocks.core.node import Processor, Sink
-from ...blocks.core.segments import SeekableSource
+from ...blocks.core.segments import Renaming, SeekableSource
 from ...design.errors import RequestError
 from .chain import Counts, counts, flattened, open_copies, summarizers, warmup_samples
 from .journal import JobJournal
@@ -106,17 +106,17 @@ class Task:
         return 0
 
     def collect(self, number: int, outcome: Outcome, *, is_new: bool) -> None:
-        keys = None
+        renaming = Renaming({}, {})
         try:
             for block, summary in zip(summarizers(self._originals), outcome.summaries, strict=True):
-                keys = block.add_summary(summary) or keys
+                block.add_summary(summary, renaming)
         except (ValueError, KeyError, TypeError, IndexError, AttributeError):
             if is_new:
                 raise
             raise RequestError(
                 f"{self.journal.folder} is damaged; leave out resume=True to start again"
             ) from None
-        if not self._deliver(number, outcome, keys):
+        if not self._deliver(number, outcome, renaming):
             return
         samples, lost = self.stored(number)
         self.samples, self.lost = self.samples + samples, self.lost + lost
@@ -177,7 +177,7 @@ class Task:
         """None if it has been collected already."""
         return self.journal.outcome(number) or self._segment(number, margin=self._summary_margin)
 
-    def _deliver(self, number: int, outcome: Outcome, keys: dict[int, int] | None) -> bool:
+    def _deliver(self, number: int, outcome: Outcome, renaming: Renaming) -> bool:
         """Give the segment's samples to the sink. Returns False if the job was stopped first."""
         return True
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ....design.events import warn
+from ...core.segments import Renaming
 from .channels import Passband, Sizing, band_of
 from .tracker import MAX_SIGNALS
 from .tracks import Track
@@ -13,6 +14,8 @@ _WEAKER = 10 ** (-10 / 10)
 """A decoder hears only the stronger of two signals this far apart, so one channel does for both."""
 _TOO_WIDE = 4
 """A channel that is wider than a signal needs by more than this would cost it over 6 dB of SNR."""
+_SAME_CENTER = 1 / 12
+"""In widths. A channel is 1.2 times as wide as its signal, which leaves this much on each side."""
 
 
 @dataclass(eq=False)
@@ -75,19 +78,21 @@ class Allocator:
             if channel.owner is track:
                 self._follow(channel, signal, sizing)
 
-    def adopt(self, later: Iterable[AutoChannel]) -> dict[int, int]:
-        """Take in the channels of the next segment. Returns the key here for each key there."""
-        keys: dict[int, int] = {}
+    def adopt(self, later: Iterable[AutoChannel], renaming: Renaming) -> None:
+        """Take in the channels of the next segment, which has centred each anew."""
+        keys = renaming.keys
         for channel in later:
             near = self._near(self.known, channel.passband, channel.passband)
             free = (c for c in near if c.key not in keys.values())
             if same := next((c for c in free if _is_centered(c.passband, channel.passband)), None):
-                same.passband = channel.passband
+                (known, _), (own, width) = same.passband, channel.passband
+                if abs(known - own) <= _SAME_CENTER * width:
+                    renaming.frequencies[round(own, 3)] = known
+                same.passband = Passband(renaming.frequency(own), width)
             else:
                 same = replace(channel, key=self.known[-1].key + 1 if self.known else 0)
                 self.known.append(same)
             keys[channel.key] = same.key
-        return keys
 
     def _shared(self, track: Track, signal: Passband, sizing: Sizing) -> AutoChannel | None:
         """An open channel on this signal, or that of a much stronger one which holds it."""

@@ -12,7 +12,7 @@ from ....design.errors import RequestError
 from ...core.multi import MultiLaneBlock
 from ...core.origin import BankOrigin
 from ...core.outlet import LaneSamples
-from ...core.segments import Summarizer
+from ...core.segments import Renaming, Summarizer
 from ...core.stream import Channel, Samples, Stream, Streams
 from .detector import MEASURES, FrameDetector, Threshold
 from .gate import Activity, Gate, GateHistory
@@ -140,11 +140,11 @@ class Squelch(MultiLaneBlock, Summarizer):
         rows = [[lane, *astuple(h.activity)] for (lane, _), h in histories if h.activity.seconds]
         return {"position": self.position, "rows": rows}
 
-    def add_summary(self, summary: Any) -> None:
+    def add_summary(self, summary: Any, renaming: Renaming) -> None:
         self.position = summary["position"]
-        for lane, frequency, name, bursts, seconds, peak in summary["rows"]:
-            # The lanes of automatic channels are numbered anew in each segment.
-            key = lane if (lane, frequency) in self._histories else -1, frequency
+        for lane, own, name, bursts, seconds, peak in summary["rows"]:
+            frequency = renaming.frequency(own)
+            key = renaming.keys.get(lane, lane), frequency
             total = self._histories.setdefault(key, GateHistory(Activity(frequency, name))).activity
             total.bursts, total.seconds = total.bursts + bursts, total.seconds + seconds
             total.peak = max(total.peak, peak)

@@ -25,7 +25,7 @@ from ....kernels.receive.subaudible import (
 from ...core.multi import MultiLaneBlock
 from ...core.outlet import LaneSamples
 from ...core.rows import row_values
-from ...core.segments import Summarizer
+from ...core.segments import Renaming, Summarizer
 from ...core.stream import Burst, Samples, Stream, Streams
 from ...core.units import format_hertz
 from ...filters.farrow import Farrow
@@ -113,9 +113,9 @@ class ToneSquelch(MultiLaneBlock, Summarizer):
     def summary(self) -> Any:
         return list(self.heard.items())
 
-    def add_summary(self, summary: Any) -> None:
+    def add_summary(self, summary: Any, renaming: Renaming) -> None:
         for hertz, tones in summary:
-            self._heard.setdefault(hertz, Counter()).update(tones)
+            self._heard.setdefault(renaming.frequency(hertz), Counter()).update(tones)
 
     def setup(self) -> None:
         stream, rate = self.stream, self.stream.rate

@@ -9,6 +9,7 @@ import pytest
 
 import phasebank as pb
 from phasebank.blocks import Chunk, Stream, read_plan
+from phasebank.blocks.core.segments import Renaming
 from phasebank.flowgraphs.parallel import coordinator, graph, pools
 from phasebank.flowgraphs.parallel.stitcher import Stitcher
 from support.long_band import (
@@ -57,9 +58,21 @@ def test_automatic_channels_keep_their_keys_from_segment_to_segment(cli, band):
     assert len(ours) == len(theirs) == 7
     for one, other in zip(ours, theirs, strict=True):
         assert one["file"].split("_")[0] == other["file"].split("_")[0]
-        assert one["frequency"] == pytest.approx(other["frequency"], abs=500)
+        assert one["frequency"] == other["frequency"]
         assert one["seconds"] == pytest.approx(other["seconds"], abs=0.1)
     assert parts.err.count("opened") == plain.err.count("opened") == 2
+
+
+def test_automatic_iq_is_true_to_the_centre_that_an_earlier_segment_chose(cli):
+    calls = {12_000: [(2, 4)], 12_400: [(30, 32)]}
+    band = long_band(Path("band.sigmf-meta"), 40, calls)
+    both(cli, "extract", band, "--auto", "--width", "10k", "--squelch", 10, "--out-format", "wav")
+    assert [call["frequency"] - CENTER for call in pb.calls("parts")] == [12_000] * 2
+    for call, offset in zip(pb.calls("parts"), (0, 400), strict=True):
+        iq = pb.read(Path("parts", call["file"]))
+        samples = iq.samples.ravel()[2000:-2000]
+        turn = np.angle(samples[1:] * samples[:-1].conj()).mean()
+        assert turn * iq.rate / (2 * np.pi) == pytest.approx(offset, abs=10)
 
 
 def test_the_signals_are_those_of_a_plain_scan_even_in_processes(cli, band, monkeypatch):
@@ -116,7 +129,7 @@ def stitched(*segments):
         for spans in segments
         for chunk in stitcher.joined(
             [Chunk(np.zeros((end or first) - first, "c8"), first, stream) for first, end in spans],
-            None,
+            Renaming({}, {}),
         )
     ]
 
