@@ -18,6 +18,14 @@ SAMPLES = 1 << 29
 RATE, LONG = 2_400_000, 10e9
 OFFSETS = range(-850_000, 1_000_000, 250_000)
 COMMAND = [sys.executable, "-c", "from phasebank.flowgraphs.cli.app import main; main()"]
+# A child's peak memory begins at its parent's, so a small process starts each command.
+METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1000)
+"""
 
 
 def record(path: Path) -> None:
@@ -69,16 +77,13 @@ def cost(band: Path, words: Sequence[str], share: float = 1.0) -> Cost:
     """`share` is how much of the recording to take."""
     seconds = share * band.stat().st_size / 4 / RATE
     given = [*words, str(band), "--rate", str(RATE), "--duration", str(seconds)]
-    quiet = subprocess.DEVNULL
-    began = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, *given], cwd=band.parent, stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    taken = time.perf_counter() - began
-    assert status == 0, given
+    words = [sys.executable, "-S", "-c", METER, *COMMAND, *given]
+    done = subprocess.run(words, cwd=band.parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
     if (out := band.with_name("calls")).exists():
         assert abs(len(list(out.glob("*.wav"))) / len(OFFSETS) - seconds / 8) <= 1
         shutil.rmtree(out)
-    return Cost(taken, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
+    return Cost(*map(float, done.stdout.split()))
 
 
 def searching(band: Path) -> None:
