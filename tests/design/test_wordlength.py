@@ -54,8 +54,9 @@ def test_the_state_space_has_the_quantised_response(name, structure):
     system = realization.state_space()
     resolvent = np.exp(2j * np.pi * F)[:, None, None] * np.eye(len(system.a)) - system.a
     gains = (system.c @ np.linalg.solve(resolvent, system.b[None]) + system.d)[:, :, 0]
+    # A narrow direct form is ill-conditioned: some BLAS kernels solve it to only 3e-7.
     np.testing.assert_allclose(
-        gains @ [1, 1j][: gains.shape[1]], realization.response(F), atol=1e-7
+        gains @ [1, 1j][: gains.shape[1]], realization.response(F), atol=3e-6
     )
 
 
