@@ -4,7 +4,7 @@
 
     band = pb.read("capture.wav", start=2, duration=0.5)
     channels = pb.split(band, spacing=25e3)
-    tower, ground = pb.extract(band, [(118.1e6, 8e3), (118.7e6, 8e3)])
+    tower, ground = pb.extract(band, [(118.1e6, 8e3), (118.7e6, 8e3)], phase="linear")
     pb.write("tower.wav", pb.demodulate(tower, "am"))
 
 `read`, `split`, `extract`, `merge`, `analytic`, `resample` and `demodulate` give a `Waveform`, or
