@@ -76,9 +76,11 @@ def wire(
                 for sink in sinks(group.outputs, context):
                     undo.callback(sink.close)
                     branch.sinks.append(sink)
-                    if isinstance(sink, blocks.ProcessSink) and group.kind in ("auto", "list"):
-                        sink.channels = partial(getattr, channels.path[-1], "channels")
-                        sink.follows = group.kind == "auto"
+                if group.outputs.decoders.exec is not None and group.kind in ("auto", "list"):
+                    decoders = branch.sinks[-1]
+                    assert isinstance(decoders, blocks.ProcessSink)
+                    decoders.channels = partial(getattr, channels.path[-1], "channels")
+                    decoders.follows = group.kind == "auto"
                 branch.sinks[:] = isolation.apply(branch.sinks, group)
                 if not branch.sinks and settings.page.web is not None:
                     branch.sinks.append(blocks.NullSink())

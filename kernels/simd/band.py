@@ -56,6 +56,27 @@ def band_address(band: Band, index: int) -> int:
 
 
 @primitive
+def as_floats(octets: Any) -> Any:
+    """As `octets.view(np.float32)`, whose cached code would import much of numba at every start."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = context.make_array(octets)(context, builder, arguments[0])
+        floats = context.make_array(signature.return_type)(context, builder)
+        size = context.get_constant(types.intp, _SIZES[FLOATS])
+        context.populate_array(
+            floats,
+            data=builder.bitcast(given.data, floats.data.type),
+            shape=[builder.udiv(given.nitems, size)],
+            strides=[size],
+            itemsize=size,
+            meminfo=None,
+        )
+        return floats._getvalue()
+
+    return octets.copy(dtype=types.float32)(octets), emit
+
+
+@primitive
 def _load_numbers(kind: Any, octets: Any, index: Any, width: Any) -> Any:
     dtype, count = TYPES[kind.literal_value], width.literal_value
 

@@ -6,11 +6,9 @@ Layout: a tile is TILE_WIDTH adjacent floats from each of a few dozen frames of 
 row is one SIMD vector, each column one path's real or imaginary part, and time runs down.
 """
 
-import numpy as np
-
 from ..compile import routine
 from ..memory import LINE, Floats, aligned_zeros
-from .band import FLOATS, INTEGER_KINDS, Band, band_size, load_widened
+from .band import FLOATS, INTEGER_KINDS, Band, as_floats, band_size, load_widened
 from .codelet import codelet, loop, switch
 from .sanitize import any_nonfinite, zero_nonfinite
 from .vector import load, load_first, prefetch, splat, store, store_first
@@ -30,7 +28,7 @@ def new_tile(frames: int) -> Floats:
 def band_to_tile(tile: Floats, frames: int, band: Band, at: int, width: int) -> bool:
     """Fill the tile from `band[at]` on. Returns whether a non-finite value was set to zero."""
     if band[1] == FLOATS:
-        return floats_to_tile(tile, frames, band[0].view(np.float32), at, width)
+        return floats_to_tile(tile, frames, as_floats(band[0]), at, width)
     size = band_size(band)
     whole = min(max((size - at - TILE_WIDTH) // width + 1, 0), frames)
     _widen(TILE_WIDTH, tile, band, (0, whole * TILE_WIDTH, at, width))
