@@ -1,4 +1,4 @@
-"""Where a recording is cut, and which outputs each segment writes, planned before any work."""
+"""Where a recording is cut, and which outputs each segment writes, fixed before any work."""
 
 import bisect
 import itertools

@@ -41,7 +41,7 @@ class SegmentWriter(SegmentOutput):
 
     def finish(self) -> None:
         if self.needs_more(0):
-            raise RuntimeError("a segment gave fewer samples than planned; run without jobs=")
+            raise RuntimeError("a segment gave fewer samples than expected; run without jobs=")
 
     def close(self) -> None:
         self._files.close()

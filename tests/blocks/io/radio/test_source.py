@@ -112,10 +112,11 @@ def test_without_hardware_time_a_gap_is_estimated_and_the_user_is_told(radio):
     assert source.counters()["estimated"] == after.lost
 
 
-def test_a_radio_that_loses_samples_in_silence_is_suspected(radio):
+def test_a_radio_that_loses_samples_in_silence_is_reported(radio):
     faults = "/".join(f"skip@{at}:20000" for at in range(4096, 2_000_000, 24_096))
     source = SoapySource(radio(time=0, faults=faults).device, duration=0.4, timeout=1)
-    with pytest.raises(RuntimeWarning, match="fewer samples than its sample rate"):
+    # How evenly the host reads decides whether the loss is proved or only suspected.
+    with pytest.raises(RuntimeWarning, match=r"fewer samples than its sample rate|lost samples"):
         list(source.chunks())
 
 
