@@ -203,3 +203,13 @@ def test_an_overflow_without_time_is_at_least_one_sample():
     timeline.interrupt("overflow")
     timeline.place(100, None, 5.0)
     assert timeline.settle(final=True) == [(100, 1, "overflow")]
+
+
+def test_a_lag_that_grows_in_bursts_of_reads_is_in_doubt_and_is_no_gap():
+    timeline, doubts = Timeline(1e6), []
+    for burst in range(40):  # Each has 20 ms of samples, and they come 120 ms apart.
+        for read in range(5):
+            timeline.place(4000, None, 0.12 * burst + 1e-5 * read)
+            assert timeline.settle() == []
+        doubts.append(timeline.in_doubt)
+    assert not any(doubts[:15]) and doubts[-1]
