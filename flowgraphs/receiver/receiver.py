@@ -131,22 +131,15 @@ class Receiver:
     @property
     def graph(self) -> Flowgraph:
         """The flowgraph, to extend, watch or stop. Making it opens the source and the outputs."""
-        if not self._runs:
-            with naming_options(self._sources):
-                self._failures = []
-                job = self._sources, self._settings, self._checked_groups(), self._failures
-                self._runs = open_runs(*job, processes=self._uses_processes)
-                if not self._runs:
-                    raise batch_error(self._failures, len(self._sources))
-        return self._runs[0].graph
+        return self._current_run().graph
 
     def tap(self, group: str | int) -> Node:
         """The node of `graph` that feeds a group's outputs, to which more can be connected."""
-        assert self.graph
-        for branch in self._runs[0].branches:
+        run = self._current_run()
+        for branch in run.branches:
             if branch.group.name == str(group):
-                return [self._runs[0].sources[0], *branch.processors][-1]
-        names = ", ".join(branch.group.name for branch in self._runs[0].branches)
+                return [run.sources[0], *branch.processors][-1]
+        names = ", ".join(branch.group.name for branch in run.branches)
         raise RequestError(f"no group is named {group!r}; there are {names}")
 
     def check(self) -> str:
@@ -164,7 +157,7 @@ class Receiver:
             raise RuntimeError("this receiver has closed its source; make a new one")
         if not self._runs:
             self._require_outputs(self._checked_groups())
-        assert self.graph
+        self._current_run()
         self._has_run = True
         with ExitStack() as sources:
             for run in self._runs:
@@ -178,6 +171,17 @@ class Receiver:
                 del self._runs[0]
         if self._failures:
             raise batch_error(self._failures, len(self._sources))
+
+    def _current_run(self) -> Run:
+        """The first call opens the sources and wires the groups."""
+        if not self._runs:
+            with naming_options(self._sources):
+                self._failures = []
+                job = self._sources, self._settings, self._checked_groups(), self._failures
+                self._runs = open_runs(*job, processes=self._uses_processes)
+                if not self._runs:
+                    raise batch_error(self._failures, len(self._sources))
+        return self._runs[0]
 
     def _execute(self, run: Run) -> None:
         failures: list[tuple[str, Exception]] = []

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -265,3 +267,9 @@ def test_open_sink_stores_audio_in_16_bits_and_takes_silence_for_no_weak_signal(
     sink = pb.open_sink("click.wav", audio=True)
     Flowgraph().connect(b.ArraySource(click, rate=48e3), sink).run()
     assert Path("click.wav").stat().st_size == pytest.approx(96_000, abs=1000)
+
+
+def test_a_receiver_runs_where_python_drops_assertions(band):
+    code = f"import phasebank; phasebank.Receiver({band!r}, duration=0.01, output='out').run()"
+    subprocess.run([sys.executable, "-O", "-B", "-c", code], check=True)
+    assert pb.read("out").shape == (6000,)
