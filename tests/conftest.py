@@ -1,4 +1,5 @@
 import gc
+import signal
 from dataclasses import dataclass
 
 import pytest
@@ -11,6 +12,11 @@ from support.commands import complaints  # noqa: E402
 from support.radio import isolate  # noqa: E402
 
 isolate()
+
+# Under nohup or in a shell's background these are ignored, and child processes would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if hasattr(signal, "SIGHUP"):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 # Hypothesis also draws the constants of whatever modules are loaded, which undoes the seed.
 providers._get_local_constants = providers.Constants

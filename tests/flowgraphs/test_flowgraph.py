@@ -276,8 +276,6 @@ def test_status_counts_input_loss_level_and_load():
 )
 def test_a_signal_stops_a_graph_with_a_backlog_and_a_pipe_that_nobody_reads(sent, outcome):
     code = """
-import signal
-signal.signal(signal.SIGINT, signal.default_int_handler)
 class Slow(Diary):
     def write(self, chunk):
         print("flowing") if not chunk.index else time.sleep(0.3)

@@ -34,8 +34,6 @@ from support.graphs import PATIENCE, Ramp, Script, python, ramp, started, until
 from support.signals import noise
 
 COMMAND = """
-import signal
-signal.signal(signal.SIGINT, signal.default_int_handler)
 from phasebank.flowgraphs.cli.app import main
 main()
 """
