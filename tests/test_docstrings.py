@@ -17,7 +17,7 @@ PUBLIC = {
     for name in package.__all__
     if callable(value := getattr(package, name))
 }
-NEED_A_RADIO = {"SoapySource", "SoapySink"}
+NEED_A_RADIO = {"SoapySource", "SoapySink", "SweepSource", "SweepScanner", "RtlPowerSink"}
 
 
 @pytest.mark.parametrize("name", PUBLIC)
