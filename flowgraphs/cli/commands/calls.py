@@ -7,6 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ....blocks.core.units import format_hertz
+from ....design.errors import RequestError
 from ...receiver.options.values import Start, Whole, Words
 from ..messages import printable, say
 
@@ -27,6 +28,7 @@ def calls(
     end: Start | None = None,
     limit: Whole | None = None,
     json: bool = False,
+    paths: bool = False,
 ) -> None:
     """List the transmissions that a squelched run wrote to a folder, oldest first.
 
@@ -40,18 +42,24 @@ def calls(
         end: Only calls that begin before this time.
         limit: Only the latest N.
         json: Print JSON, for programs.
+        paths: Print only the path of each file, for a player or as an M3U playlist.
     """
     from ....blocks.io.files.calls import query
 
     wanted = query.CallFilter(channel=channel or None, start=start, end=end, limit=limit)
+    if json and paths:
+        raise RequestError("give --json or --paths, not both")
     if json:
         rows = query.json_rows(folder, wanted)
         sys.stdout.write("[\n" if rows else "[")
         _print(rows, ",\n")
         sys.stdout.write("]\n")
         return
-    if rows := query.formatted_rows(folder, wanted, _ROW, _label):
-        print(f"{_HEADING}{'name':{_NAME_WIDTH}}  file")
+    if rows := query.formatted_rows(folder, wanted, "path" if paths else _ROW, _label):
+        if paths:  # A SigMF recording holds several calls.
+            rows = [str(folder.absolute() / path) for path in dict.fromkeys(rows)]
+        else:
+            print(f"{_HEADING}{'name':{_NAME_WIDTH}}  file")
         _print([row if row.isprintable() else printable(row) for row in rows], "\n")
     else:
         filtered = wanted != query.CallFilter()

@@ -151,6 +151,14 @@ def test_the_command_and_info(cli):
     assert cli("calls", "nowhere").status == cli("calls", f"out/{INDEX}").status == 2
 
 
+def test_the_command_lists_the_files_to_play(cli):
+    station(2)
+    files = [str(Path("out", each["file"]).absolute()) for each in pb.calls("out", channel="taxi")]
+    assert files and cli("calls", "out", "--channel", "taxi", "--paths").out.splitlines() == files
+    assert cli("calls", "out", "--channel", "x", "--paths").out == ""
+    assert "not both" in cli("calls", "out", "--json", "--paths").err
+
+
 def test_a_folder_with_no_calls_gets_no_index(cli):
     continuous = [replace(chunk, burst=None) for chunk in call(1, 0, 3, marked=False)]
     written(RotatingSink("out", 1, format="wav16"), continuous)
