@@ -7,7 +7,7 @@ PACKAGES := phasebank blocks design flowgraphs kernels
 FILES := $(shell find $(PACKAGES) \( -name '*.py*' -o -path '*/static/*' \) -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: demo test test-arm lint docs benchmark
+.PHONY: demo test test-oldest test-arm coverage lint docs benchmark
 
 demo: $(VENV)/installed-$(FILES)
 	$(BIN)/phasebank demo --force
@@ -15,7 +15,14 @@ demo: $(VENV)/installed-$(FILES)
 # Each core has a worker, so BLAS threads would only spin. Bytecode speeds up every child process.
 test: $(VENV)/developing-$(FILES)
 	PATH="$(abspath $(BIN)):$$PATH" OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
-		$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
+		$(BIN)/python $(RUNNER) -m pytest -q -n auto --dist worksteal $(ARGS)
+
+# numba reports the lines that it compiles, so the kernels start from an empty cache.
+coverage: $(VENV)/developing-$(FILES)
+	rm -rf build/coverage
+	NUMBA_JIT_COVERAGE=1 NUMBA_CACHE_DIR="$(abspath build/coverage/kernels)" \
+		PHASEBANK_CACHE_DIR="$(abspath build/coverage)" $(MAKE) test RUNNER="-m coverage run"; \
+		status=$$?; $(BIN)/coverage combine --quiet && $(BIN)/coverage report && exit $$status
 
 # test_compile.py starts more Pythons, which the emulator cannot. Only x86 flushes subnormals.
 test-arm: | $(BIN)/pip
@@ -27,6 +34,8 @@ lint: $(VENV)/developing-$(FILES)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy -p phasebank
 	$(BIN)/lint-imports
+	$(BIN)/check-jsonschema --quiet --builtin-schema github-workflows .github/workflows/*.yml
+	$(BIN)/check-jsonschema --quiet --builtin-schema citation-file-format CITATION.cff
 
 docs: $(VENV)/developing-$(FILES)
 	$(BIN)/mkdocs build --strict
