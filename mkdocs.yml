@@ -45,20 +45,21 @@ plugins:
             show_root_heading: true
             show_source: false
 
-# site_pages.py makes index.md and the pages under api/ and cli/, and fills in "Commands".
+# site_pages.py makes index.md, "Project" and the pages under api/ and cli/, and fills in "Commands".
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - Guides:
       - Channelize: [channelizer.md, extract.md, channel-lists.md]
-      - Receive: [radios.md, scan.md, sweeps.md, audio.md, calls.md, decoders.md, receiver.md, unattended.md]
+      - Receive: [radios.md, scan.md, audio.md, calls.md, decoders.md, receiver.md, unattended.md]
       - Look: [plotting.md, web.md]
-      - Program: [notebook.md, flowgraphs.md, migrating.md, gnuradio.md, zeromq.md, parallel.md]
+      - Program: [notebook.md, flowgraphs.md, blocks.md, migrating.md, gnuradio.md, zeromq.md, parallel.md]
       - Filter: [multirate.md, filter-design.md, allpass-filters.md]
   - Reference:
       - commands.md
       - Commands: []
       - python.md
-      - Python API: [api/phasebank.md, api/blocks.md, api/design.md, api/flowgraphs.md, api/testing.md]
+      - Python API: [api/phasebank.md, api/blocks.md, api/design.md, api/flowgraphs.md, blocks.md, api/testing.md]
       - Formats: [reading.md, writing.md, phasebank.sigmf-ext.md, wire-format.md]
-  - How it works: [how-it-works.md, performance.md, architecture.md, papers.md, paper-map.md]
+  - How it works: [how-it-works.md, performance.md, architecture.md, papers.md]
+  - Project: [CONTRIBUTING.md, SECURITY.md]

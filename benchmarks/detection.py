@@ -1,6 +1,10 @@
 """How often the `Scanner` is wrong: false alarms in noise, and the detection rate against SNR.
 
 An argument gives the seconds of noise, in place of an hour.
+
+Each recording lasts 0.5 s and holds ten signals about 89 kHz apart, at random times and offsets.
+One is found if an entry lies within half its width of it and overlaps it in time. The FSK has a
+shift equal to its baud rate. The noise has a DC offset 6 dB below its total power.
 """
 
 import sys

@@ -120,7 +120,7 @@ def searching(band: Path) -> None:
         rows,
     )
     header = ["command", "GB/s a core", "minutes for 10 TB on 100 cores"]
-    print_table("The estimate in docs/parallel.md", header, estimates)
+    print_table("The basis of the estimate in docs/parallel.md", header, estimates)
 
 
 def main() -> None:

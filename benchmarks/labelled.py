@@ -1,6 +1,8 @@
 """How well the `Scanner` lists each transmitter once, on the labelled bands of `scenes.py`.
 
 Arguments give the scenes of each family, 20 by default, and the first seed.
+
+A merged signal is inside another's entry. Marked spurs and images do not count as false.
 """
 
 import sys

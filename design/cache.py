@@ -1,4 +1,8 @@
-"""Designs kept between runs. Whatever goes wrong here, the design is simply made again."""
+"""Designs kept between runs. Whatever goes wrong here, the design is simply made again.
+
+An entry is keyed by the specification and the designers' source code. A damaged one is designed
+again, and an unwritable folder is ignored.
+"""
 
 import contextlib
 import functools

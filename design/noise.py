@@ -2,6 +2,9 @@
 
 Each value that a section rounds adds white noise in proportion to its size, and the section's
 poles amplify that. It is loudest for a tone beside a sharp pole, where the states are largest.
+
+The designer counts three times the level that it expects for the worst full-scale tone. The most
+that was measured is 2.6 times.
 """
 
 import numpy as np

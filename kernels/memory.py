@@ -1,6 +1,9 @@
 """Allocation of the kernels' arrays.
 
 Layout: all are C-contiguous float32, with complex samples interleaved. Most start on a cache line.
+
+An output array takes the memory of an earlier one once no view of that is left, because page faults
+on fresh memory can cost more than the bank. Each thread keeps at most 96 MiB.
 """
 
 import math

@@ -145,6 +145,11 @@ def calls(
 ) -> list[dict[str, Any]]:
     """List the transmissions that a squelched run wrote to a folder, or is writing.
 
+    A call in progress is listed with its length so far, and after `kill -9` with the level at its
+    start. Raw and `.npy` files, a WAV that was not closed, and files written before version 0.2
+    lack the facts. For them a rebuilt index has what the name and header give, and no level. There
+    a continuous channel that began late, or ended within a period, can pass for a call.
+
     Args:
         folder: The run's output folder, with or without periods.
         channel: Only this channel or these, each by its name or its frequency in Hz.

@@ -51,6 +51,14 @@ def channels(name):
     pb.write(name, pb.split(pb.read("whole"), 8))
 
 
+def calls(name):
+    burst = np.arange(48_000) // 12_000 == 2
+    pb.write("call", 0.1 * burst + 1e-3 * noise(48_000), rate=48e3, center=118.1e6)
+    options = {"squelch": 10, "demod": "am", "time": "2026-03-01T12:00:00Z", "output": name}
+    pb.Receiver("call", channel="tower=118.1M:8k", **options).run()
+    assert pb.calls(name)
+
+
 def text(content):
     return lambda name: Path(name).write_text(content)
 
@@ -62,6 +70,7 @@ INPUTS = {
     "tuesday.wav": band,
     "sound.wav": lambda name: pb.write(name, 0.1 * noise(4800).real, rate=48e3),
     "channels": channels,
+    "heard": calls,
     "air.csv": text("name,frequency,width\ntower,118.1M,8k\n"),
     "ism.csv": text("name,frequency,width\nsensors,433.92M,200k\n"),
     "direwolf.conf": text("ADEVICE stdin null\nAGWPORT 0\nKISSPORT 0\n"),
@@ -99,7 +108,9 @@ class Terminal(ExitStack):
 
     def run(self, line, seconds=0.3):
         """Returns what it printed."""
-        if LIVE.search(line):
+        if " --sweeps " in line:  # One sweep, of the part that holds a signal.
+            line = re.sub(r"--span \S+ --sweeps \d+", "--span 161.5M:163M --sweeps 1", line)
+        elif LIVE.search(line):
             line = re.sub(r" --duration \S+", "", line) + f" --duration {seconds}"
             if " view " in line and not re.search(" -o | --web ", line):
                 line += " -o live.png --force"  # A window would stay open.
@@ -108,7 +119,7 @@ class Terminal(ExitStack):
             os.environ[name] = self._shell(f"printf %s {value}")
             self.callback(os.environ.pop, name)
             return ""
-        if not line.startswith("phasebank "):
+        if not line.startswith("phasebank ") or "| xargs " in line:
             return self._shell(line)
         if "demo --live" in line:
             threading.Thread(target=self._browse, daemon=True).start()
@@ -129,7 +140,8 @@ class Terminal(ExitStack):
         assert not process.poll(), line
 
     def _shell(self, line):
-        done = subprocess.run(["bash", "-c", line], capture_output=True, timeout=PATIENCE)
+        words = ["bash", "-c", line]
+        done = subprocess.run(words, capture_output=True, timeout=PATIENCE)
         assert done.returncode == 0, f"{line}\n{done.stderr}"
         return done.stdout.decode()
 

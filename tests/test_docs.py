@@ -71,7 +71,7 @@ def test_the_demo_leads_to_a_voice_and_a_message(page, cli):
 
 @pytest.mark.timeout(900)
 def test_the_commands_that_need_a_radio_a_port_or_another_program_run(tmp_path):
-    for program in ("curl", "direwolf", "multimon-ng", "rtl_433", "rtl_tcp"):
+    for program in ("aplay", "curl", "direwolf", "multimon-ng", "rtl_433", "rtl_tcp"):
         require(shutil.which(program), program)
     for driver in ("rtlsdr", "hackrf"):
         loaded(driver)
@@ -81,7 +81,11 @@ def test_the_commands_that_need_a_radio_a_port_or_another_program_run(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 37_000
+
+
+@pytest.mark.parametrize("page", sorted({*PAGES, *ROOT.glob("*.md")}), ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page

@@ -50,6 +50,13 @@ class Channelizer(RowBlock):
     and a real input gives only the rows from 0 Hz upwards. Each row of an input is split by
     itself, so an array of shape (antenna, time) gives (antenna, channel, time).
 
+    In a flowgraph the channels of several rows are the rows of one stream. Each name begins with
+    its input row's, such as `ant0`. After another bank, `only` takes numbers and not frequencies.
+
+    Zero phase runs FIR paths where they are faster: up to about 75 taps in a path or 900 in all,
+    and with `oversample=2`. It also applies to a `design` or `taps`. With `oversample=2` a `design`
+    has `channels / 2` paths.
+
     Args:
         channels: The number of channels across the sample rate: 2 to 8192.
         spacing: The channel spacing in Hz, in place of `channels`. It must divide the sample rate.

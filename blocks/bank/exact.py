@@ -24,6 +24,13 @@ class ExactSynthesizer(Synthesizer):
     and in blocks, and `flush` gives the last of it. The end of the band is exact only if the split
     had `ring_out=True`. In a flowgraph no argument is needed.
 
+    Before a gap, or an end without `ring_out`, the last `design.settling(100)` samples are not
+    exact. A real band must have been split without an offset.
+
+    A SigMF recording of a raw split holds its paths, so any machine merges it. Over ZeroMQ they
+    travel only with `ring_out`. Otherwise the filter is designed again, and the merge is refused if
+    that gives another.
+
     Args:
         channels: The channelizer's number of channels.
         attenuation: Its stopband attenuation, in dB.

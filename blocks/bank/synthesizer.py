@@ -30,6 +30,14 @@ class Synthesizer(Block):
     missing, and whatever is not given here is taken from the split that made them. Oversampled
     channels give a delayed copy of what they span; others leave out what lay between passbands.
 
+    Plain arrays have no metadata, and are taken as all the channels of a complex band. Otherwise
+    pass it on first: `merge.start(split.output)`. The channels of a real band give a real band.
+
+    For oversampled channels the filter is a Nyquist filter that also equalises the split's ripple
+    and phase. The split then needs a passband of 0.55 or more, and with raw edges `ring_out` to
+    keep its last samples. It cannot have had zero phase with a filter of your own. A real band on a
+    grid that is offset by other than half a spacing is not restored within a spacing of its ends.
+
     Args:
         channels: The number of channels across the output rate. For arrays, the number of rows.
         attenuation: The image rejection, in dB; 80 by default.

@@ -34,6 +34,13 @@ class Block(BlockHooks):
     the stream. Sample indices, gaps, retunes, ends, lanes, NaN and locking are handled here.
     Each lane after the first is run by a deep copy of the block as it was before its first chunk.
 
+    The copies share the attributes in `shared_by_lanes`, callbacks, read-only arrays, designs, and
+    handles such as files, locks and queues. Any other object that cannot be pickled is shared with
+    a warning.
+
+    An output of the wrong shape is an error, and one of the wrong length a RuntimeWarning. The
+    stream's `origin` is kept only if the output has the input's sample rate, sample type and rows.
+
     Attributes:
         decimation: Input samples in a frame. `process` gets whole frames.
         interpolation: Output samples in a frame.

@@ -27,7 +27,8 @@ class Chain(MultiLaneBlock):
         rate: The input's sample rate in Hz, when called on arrays. By default, the first block's.
 
     Raises:
-        ValueError: An argument is not a block, or a block appears twice.
+        TypeError: An argument is not a block.
+        ValueError: A block appears twice.
 
     Examples:
         >>> tuner = Chain(Rotator(-100e3), Decimator(8), rate=2.4e6)

@@ -31,6 +31,8 @@ class Extractor(RowBlock, MultiLaneBlock):
     Each row of an input is an antenna, and gets every channel. A call on an array of shape
     (antenna, time) gives a list of channels for each.
 
+    A live change names a channel by its own key, and applies to every antenna.
+
     Args:
         channels: Each a `ChannelSpec` or (frequency, width) in Hz. Their keys count from 0.
         out_rate: The sample rate in Hz of the channels that give none: at least 1.25 times the
@@ -106,7 +108,11 @@ class Extractor(RowBlock, MultiLaneBlock):
         name: str = "",
         mode: str = "",
     ) -> int:
-        """Begin to take out one more channel, and return its key."""
+        """Begin to take out one more channel, and return its key.
+
+        The channel starts from silence or, with overlap-save, at the block that is being collected.
+        Raises RequestError if a later block or a sink of the graph could not take it.
+        """
         channel = self._completed(ChannelSpec(frequency, width, out_rate, name, mode))
         if self._announce_mode:
             self._announce_mode(self._next_key, channel.mode)

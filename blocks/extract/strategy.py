@@ -1,4 +1,8 @@
-"""Divides the channels, by cost, between the overlap-save bank and the downconverters."""
+"""Divides the channels, by cost, between the overlap-save bank and the downconverters.
+
+Downconverters need little more latency than their filters' delay, so they are kept while they cost
+at most 15% more.
+"""
 
 import functools
 import math

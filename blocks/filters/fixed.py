@@ -28,6 +28,13 @@ class FixedPointFilter(Block):
     Each sum of products is exact and then rounded once. A real filter takes I and Q, and each
     channel, by themselves.
 
+    A polyphase design has the timing of the floating-point block, and a bank runs as its channel at
+    0 Hz. A stage with M paths A₀, A₁, … computes:
+
+        decimate      y[m] = Q(Σ Aₙ x[Mm + M − 1 − n] / M), with an exact division
+        interpolate   y[Mm + n] = Aₙ x[m]
+        hilbert       A₀(−z²) x + j z⁻¹ A₁(−z²) x, negated if A₀ has an odd order
+
     Args:
         realization: From `wordlength.realize` with `bits`, or from `wordlength.fewest_bits`.
         mode: What a half-band, M-path or multistage design runs as: "decimate", the default, or

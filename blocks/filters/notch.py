@@ -11,6 +11,9 @@ _SPIKE_WIDTH = 1e-4
 class Notch(Tuned):
     """A notch filter for a spur, or by default the DC spike. On IQ the mirror frequency passes.
 
+    It passes everything while its frequency is out of the band. On real samples, a `spacing` of 4 ×
+    `frequency` removes only the odd harmonics.
+
     Args:
         frequency: In Hz, absolute where the stream has a centre frequency. None is the centre
             itself, through any retune.

@@ -15,6 +15,9 @@ class Rotator(Block):
 
     The stream's centre moves down by as much, and every signal keeps its true frequency.
 
+    The phase accumulator has 64 bits, and is accurate to 1e-6 rad at sample 2^40. A shift of more
+    than one cycle per sample is refused.
+
     Args:
         shift: Hz, of either sign.
         rate: The sample rate in Hz, when called on arrays. Without it, Hz are cycles per sample.

@@ -22,6 +22,14 @@ _MAX_SETTLING = 1 << 24
 class TunableLowpass(Block):
     """A low-pass whose cutoff can be retuned while it runs, on a signal or on each channel.
 
+    Asked for more dB than float32 surely holds, it measures its filter on tones near the band
+    edges, and refuses only if that fails. That can take seconds, for which a retune waits. A retune
+    that needs another order keeps the state of the sections that stay, and makes a larger
+    transient.
+
+    Linearised, it starts with 10 dB to spare. From a hundredth of the rate it then reaches about
+    ±5% at 80 dB and ±15% at 60 dB; from a quarter of the rate, ±2% at 80 dB.
+
     Args:
         cutoff: The passband edge, in Hz either side of the centre.
         transition: The transition width in Hz, by default a quarter of the cutoff, with which it
@@ -93,6 +101,9 @@ class TunableLowpass(Block):
 
 class TunableBandpass(Tuned):
     """A band-pass that can be retuned while it runs. On IQ it rejects the band's mirror image too.
+
+    Rows that do not hold `frequency` are silent. On real samples it is sized for its worse side,
+    and where it reaches 0 Hz or half the rate it is a low-pass or a high-pass.
 
     Args:
         frequency: The centre in Hz, absolute where the stream has a centre frequency.

@@ -2,6 +2,8 @@
 
 Clipping piles values up on the two rails. A signal that only reaches full scale does not, so the
 rails are taken from the samples: the least and the greatest value, if both lie at a full scale.
+
+From 8 MS/s on not every sample is searched, so rare bursts under 0.25 s can be missed.
 """
 
 import math

@@ -96,6 +96,9 @@ class _Quadrature(Block):
 class Hilbert(_Quadrature):
     """Converts a real signal to an analytic (IQ) one, like `scipy.signal.hilbert`.
 
+    With linear phase or at half the rate, a `band` gets the symmetric filter that covers it. The
+    even form has no linear-phase version, and at half the rate is slower than the odd.
+
     Args:
         decimate: Decimate by 2, with a quarter of the input's sample rate moved to 0 Hz.
         passband: The fraction of 0 to half the sample rate that is flat and free of images, about

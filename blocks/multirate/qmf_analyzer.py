@@ -25,6 +25,12 @@ class QmfAnalyzer(Block):
 
     Each row of a 2-D input becomes two. `QmfSynthesizer` recombines them.
 
+    With linear phase each subband keeps its waveform, but the two come back 180° apart: at 0° and
+    180° in the odd form, and at ±90° in the complex form.
+
+    The even form's rows are sampled alternately, so row 1 is half an output sample earlier than its
+    time stamp. Its `design` has sections `[1, ja]` and a gain of (±1 ± j)/√2.
+
     Args:
         form: "complex" separates the negative frequencies from the positive. "odd" and "even" are
             real low-pass and high-pass pairs of odd and even order. By default it is "complex"

@@ -33,6 +33,8 @@ class InverseQmfTree(Chain):
     It takes what the tree gives: a row per channel, or for octaves a list of arrays, which in a
     flowgraph are lanes. The arguments must be the tree's.
 
+    A loss in any octave is a gap in the whole, and octaves cannot be joined in a `ParallelGraph`.
+
     Args:
         levels: The number of two-band stages.
         octaves: Whether the subbands are octaves.

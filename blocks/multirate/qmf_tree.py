@@ -25,6 +25,11 @@ class QmfTree(MultiLaneBlock):
     Called on an array it gives a row per channel, or for octaves a list of arrays. In a flowgraph
     each octave is a lane.
 
+    Real samples allow one level fewer than complex ones, but any number of octaves. With a
+    `design`, bands beside an early crossover hold aliases. Equal channels share one `Stream.delay`,
+    the median of theirs. With nonlinear phase those beside an early crossover come a few output
+    samples later.
+
     Args:
         levels: The number of two-band stages: for 2^levels channels, or levels + 1 octave bands.
         octaves: Split only the lowest subband at each level.

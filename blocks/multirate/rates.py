@@ -112,6 +112,12 @@ class Decimator(_RateChange):
 
     It takes real or complex samples, and filters each row of a 2-D input by itself.
 
+    An elliptic stage serves a factor of up to 24, or one larger prime. Where float32 could not hold
+    the attenuation in it, as from 112 dB on at a factor of 8191, M-path stages are used, whose
+    first design can take many seconds. Where they cannot meet the request either, as at an odd
+    factor with a `passband` above 0.98, the elliptic stages run, with a warning of the dB that are
+    sure.
+
     Args:
         factor: The decimation. It is done in stages.
         passband: The fraction of the output bandwidth that is flat to 0.1 dB.

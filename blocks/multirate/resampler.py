@@ -27,6 +27,9 @@ class Resampler(Block):
     filter's delay is compensated, so output sample n is at time n / out_rate, and the last few
     hundred samples come only from `flush`.
 
+    It runs on soxr. Where the ratio is not a simple fraction a Farrow resampler follows, which
+    costs more, so that the phase never drifts.
+
     Args:
         out_rate: The output's sample rate in Hz.
         rate: The input's sample rate in Hz, when called on arrays.

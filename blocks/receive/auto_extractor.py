@@ -47,6 +47,11 @@ class AutoExtractor(MultiLaneBlock, Summarizer):
     would leave it. A signal that lies within the open channel of one 10 dB stronger shares that, if
     the widths are comparable. I/Q images get no channel.
 
+    A channel widens with no break while its sample rate has room. That rate is `out_rate`, or has
+    room for about 20 kHz at least. Beyond it the channel begins again, at twice the rate or more.
+    New channels go to overlap-save once so many are open that it pays. With nonlinear phase, which
+    passes less noise, that is over 32.
+
     Args:
         width: The width of every channel in Hz. By default each suits its signal.
         min_width: Without `width`, the least width in Hz, such as a demodulator needs.

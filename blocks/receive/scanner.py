@@ -24,6 +24,10 @@ MIN_SNR, RESOLUTION = -3.0, 750.0
 class Scanner(Block, Summarizer):
     """Finds the signals in a band, and passes the samples on unchanged.
 
+    It keeps 4096 signals, and counts older ones as `signals_forgotten`. Beyond 1024 bursts of one
+    signal, the closest are joined. Of the samples it keeps one spectrogram, 32 MiB at most, from
+    FFTs of 256 to 32768 points.
+
     Args:
         min_snr: dB by which a signal must exceed the noise in its width. One that raises the
             spectrum by 3 dB has an SNR of 0 dB.

@@ -33,6 +33,8 @@ def design_mpath(
 ) -> MPath:
     """Design the polyphase IIR (M-path) low-pass with the fewest multipliers.
 
+    A list of `sections` steps down once by one, such as `[3, 3, 2, 2, 2]`.
+
     Args:
         paths: M, the number of polyphase paths and the decimation.
         passband: The passband width, as a fraction of the output rate.

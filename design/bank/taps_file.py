@@ -1,4 +1,8 @@
-"""A user's FIR taps, from a file as GNU Radio, numpy, MATLAB or a spreadsheet writes it."""
+"""A user's FIR taps, from a file as GNU Radio, numpy, MATLAB or a spreadsheet writes it.
+
+Text holds numbers separated by commas, spaces or lines. An empty cell, a spreadsheet's error, a
+decimal comma or a negative number in brackets is refused.
+"""
 
 import os
 import re

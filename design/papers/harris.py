@@ -27,6 +27,27 @@ from .claims import (
 
 
 def eight_paths() -> Iterator[Claim]:
+    """From *On the Most Efficient M-Path Recursive Filter Structures and User Friendly Algorithms
+    To Compute Their Coefficients*, which specifies a passband of 0.9, 0.1 dB of ripple and 72 dB.
+
+    - The nonlinear-phase example reproduces. Minimax over all coefficients adds 6 dB, or saves a
+      multiplier.
+    - The linear-phase and FIR examples do not reproduce at 0.9. Both meet 72 dB at a passband of
+      0.8, so the paper's counts seem to belong to that. Its conventional IIR filters are also too
+      short for 0.9.
+    - The poles and zeros are those that `to_zpk` finds. Each multiplier gives 8 of each, as the
+      paper says, and the delays before the paths give 7 more poles; the paper has 8. Its 6 fewer
+      zeros do not follow from that structure. Its counts of "stop band zeros" are not compared,
+      since ours lie at all distances from the unit circle.
+    - The paper's conclusion holds: the nonlinear-phase M-path filter does the least work, and the
+      linear-phase one less than half the FIR's.
+
+    The FIRs are `scipy.signal.remez` designs within ±0.1 dB, with an unbroken stopband as in the
+    paper; the one that meets the specification is lengthened 8 taps at a time. Conventional IIR
+    orders come from `ellipord` and `cheb2ord`, at five multiplications a biquad and three for an
+    odd pole. Keeping a zone is counted as in the paper: the paths twice, and two multiplications
+    per sample for each set of rotators; or one for each tap of the FIR.
+    """
     fixed = design_mpath(8, passband=0.9, sections=[4] * 4 + [3] * 4)
     case = f"Nonlinear phase, passband 0.9, {fixed.multipliers} multipliers: attenuation"
     yield attenuation_claim(case, 72, fixed.attenuation)
@@ -72,6 +93,24 @@ def eight_paths() -> Iterator[Claim]:
 
 
 def resampling() -> Iterator[Claim]:
+    """From *Design and Implementation of Efficient Resampling Filters Using Polyphase Recursive
+    All-pass Filters* (1991). Frequencies are in cycles per sample.
+
+    - The half-band and the estimate of its order reproduce. The 33-tap FIR, held within the paper's
+      0.05 dB, meets the 80 dB asked for but not the 85 dB stated.
+    - The cascade's totals do not follow from the paper's own stages. An output takes seven runs of
+      a 2-to-1 stage, so 7 × 5 and 7 × 33 multiplications; both printed totals are three quarters of
+      that, and their ratio is right. The first two stages can be much shorter than the last, which
+      brings the all-pass cascade under the printed figure. `Decimator(8, edges="raw")` runs the
+      chosen stages, and `design_multistage(..., stages=[2, 2, 2])` gives the half-bands.
+    - The paper's text gives the 5-path example's orders but no passband or attenuation, so there is
+      no figure to check. The rows show the best that we find with those orders.
+    - The ripple relation (5) to (8) reproduces, on three coefficients with the passband that gives
+      just 60 dB. The paper's gain of 0.9999995 is right, and its conversion of that to dB is not.
+    - "No bit growth" holds for steady tones, in sections with one multiplier. The worst input,
+      which has the signs of the impulse response, needs two more bits, and each multiplier's input
+      needs a guard bit.
+    """
     edge = 0.1953
     halfband = design_halfband(passband=4 * edge, attenuation=80)
     estimate = harris_estimate(passband=4 * edge, attenuation=80)

@@ -18,6 +18,14 @@ _GAIN = np.exp(0.510542j)
 
 
 def complex_allpasses() -> Iterator[Claim]:
+    """From *The Digital All-Pass Filter: A Versatile Signal Processing Building Block* (1988), with
+    its printed coefficients in all rows but the third. Frequencies are in cycles per sample. With
+    the signs as printed, the low-pass is the imaginary part of the output in both examples, where
+    the text has the real part.
+
+    For Fig. 14 every coefficient keeps 8 bits of mantissa, in the all-pass and in a cascade of
+    three biquads, and ripple is from peak to peak. The paper shows curves and gives no figures.
+    """
     sixth = _imaginary_part(_POLES, _GAIN)
     ripple, attenuation = _figures(sixth.response)
     yield Claim(

@@ -24,6 +24,23 @@ _BANDS = [(0, 0.1)], [(0.15, 0.5)]
 
 
 def subfilters() -> Iterator[Claim]:
+    """From *Realization of Digital Filters Using Allpass Subfilters*. Its text gives no
+    specification for any of its figures, so its claims are tried on ours.
+
+    - IV-A and IV-B use edges of 0.1 and 0.15, with 0.1 dB and 60 dB; for IV-B, 0.1 dB and 50 dB are
+      only weights. The linear-phase pair is within 0.5° of its delay. The FIR is the shortest
+      `remez` design, with one multiplier for two taps. The elliptic filter's delay ripple is shrunk
+      30 times.
+    - The savings against the FIR fall just short of the paper's "typically 30 to 60 percent" here.
+      Against the equalised elliptic it has "about the same or slightly higher", and we count 24 %
+      more multipliers as that.
+    - IV-D is for 60 dB at a passband of 0.8, and gives the highest gain from the middle of zone 1
+      on.
+    - V-A is for the section (−1.2, 0.85), and the paper's figure is its formula (20). For direct
+      form 2 the paper scales by the exact norm and counts only the recursion's rounding, so its
+      noise gain is the power gain to the delays. `scaling=` shifts by whole bits, here 2 or 4, and
+      `noise_gain` counts all three roundings: 3 × 4² and 3 × 16².
+    """
     yield from _linear_phase()
 
     five, delayed, seven = (
@@ -59,6 +76,12 @@ def subfilters() -> Iterator[Claim]:
 
 
 def linearized_tuning() -> Iterator[Claim]:
+    """Both papers report a tuning range of several octaves for narrow filters, but not with what
+    attenuation. The filter here is elliptic, made for 0.1 dB and 60 dB, and its stopband is
+    taken from 1.25 times the cutoff. The cutoff does move two octaves either way, but 60 dB hold
+    only for about 10 %. Each coefficient's error grows with the square of the move, and the
+    stopband needs the two branches to cancel.
+    """
     lowpass = design_pair(0.01, 0.0125, attenuation=60)
     for move in (1, 0.9, 1.1, 0.8, 1.25, 0.5, 2, 0.25, 4):
         case = f"Order {lowpass.order}, cutoff 0.01 times {move:g}: ripple, attenuation"

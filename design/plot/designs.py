@@ -40,6 +40,10 @@ def plot_design(
 ) -> Figure:
     """Plot magnitude, passband, group delay, impulse response, phases, and poles and zeros.
 
+    For clean edges the raw response is drawn in grey. The phase panel shows up to 8 paths. Poles
+    and zeros are those of the whole filter up to order 540, and beyond that the poles of some paths
+    in z^M.
+
     Args:
         design: A bank, an M-path or multistage filter, an all-pass, or any kind of pair.
         path: The PNG, SVG or PDF file to write, or None to show a window until it is closed.

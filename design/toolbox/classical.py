@@ -27,6 +27,10 @@ def design_pair(
     The edges give the type, as in `scipy.signal.iirdesign`: one of each for a low-pass or
     high-pass, two of each for a band-pass or band-stop.
 
+    With an even order `first` is one complex all-pass, whose real and imaginary parts are the two
+    filters. `second` is its conjugate, and `complement` is j times the high-pass that
+    `AllpassFilter` gives.
+
     Args:
         pass_edge: The passband edge or edges, in Hz.
         stop_edge: The stopband edge or edges, in Hz.

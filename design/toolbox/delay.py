@@ -40,6 +40,9 @@ def design_delay_equalizer(
 ) -> Allpass:
     """Design an all-pass that flattens a filter's group delay, or makes it follow a target.
 
+    A `target` that is too short is refused, and the error says how many samples to add. To shape
+    the delay of an all-pass alone, give `Allpass()` as the filter.
+
     Args:
         design: The filter. For a bank or a rate change, the equalizer runs at the low rate.
         band: The (low, high) in Hz to equalize, or a list of such. For a bank these are offsets

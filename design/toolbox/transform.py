@@ -59,6 +59,8 @@ def tune_center(
 ) -> AllpassPair:
     """Transform a low-pass into a band-pass.
 
+    A real band-pass has its peak at `frequency`, and its edges lie unevenly about that.
+
     Args:
         lowpass: The prototype.
         frequency: The band-pass's centre, in Hz.

@@ -19,6 +19,23 @@ def export(
 ) -> str:
     """Format quantised coefficients as integers, each 2^fraction_bits times its value.
 
+    All three formats carry a version and the same fields. A direct form with second-order sections
+    gives one bit to the integer part.
+
+    | Field | Meaning |
+    |---|---|
+    | `coefficients`, `imaginary` | of each stage: (a1, a2), or a lattice's from the input |
+    | `signs`, `cosines` | ε and c, where the structure has them; a cosine is unsigned |
+    | `shift` | of each stage, if the realization is scaled |
+    | `gain` | a branch's last multiplier, real and imaginary |
+    | `weights` | of each branch in the output |
+    | `real_part` | the one complex branch's real part is the filter |
+    | `stretch` | the length of every delay, for a comb |
+    | `factors` | each stage's number of paths, for a `Multistage` |
+
+    A polyphase design's branches are each stage's paths, from the high rate down, and then the two
+    of its low-pass.
+
     Args:
         realization: From `realize` with `bits`, or from `fewest_bits`.
         format: "json", "csv", or "c" for a C header.

@@ -29,6 +29,10 @@ BITS = range(3, 33)
 class Realization:
     """A design in a filter structure, with exact or quantised coefficients, from `realize`.
 
+    For the noise gain or state space of a polyphase design, realize its all-passes one at a time.
+    For those of a comb, realize its `pair`. The noise gain assumes white, independent errors, so it
+    holds for rounding to the nearest step and for signals that change by many LSBs per sample.
+
     Attributes:
         ideal: The design before quantisation.
         structure: The name of the structure.
@@ -128,6 +132,25 @@ def realize(
     scaling: Norm | None = None,
 ) -> Realization:
     """A design, or another realization, in a structure.
+
+    Below, Q is one rounding, and ε is ±1. A lattice's steps go from the input inwards. Each takes
+    `x` and its delay `s`, sends `y` outwards and passes `f` on as the next step's `x`. The
+    outermost `y` is the output, each other `y` is the next `s` of the step outside it, and the
+    innermost `f` is its own step's next `s`.
+
+    | Structure | A stage is | Arithmetic |
+    |---|---|---|
+    | `direct` | a section | y = Q(a2 x + a1 x₁ + x₂ − a1 y₁ − a2 y₂) |
+    | `direct-2` | a section | w = Q(x − a1 w₁ − a2 w₂), y = Q(a2 w + a1 w₁ + w₂) |
+    | `mitra-hirano` | a section | y = Q(a2 (x − y₂)) + Q(a1 (x₁ − y₁)) + x₂ |
+    | `wave` | a section of adaptors | as `one-multiplier`, with k = −γ |
+    | `one-multiplier` | a lattice | d = ε x − s, y = Q(s + ε k d), f = Q(x + k d) |
+    | `two-multiplier` | a lattice | f = Q(x − k s), y = Q(k* f + s) |
+    | `normalized` | a lattice | y = Q(k* x + c s), f = Q(c x − k s) |
+
+    There c = √(1 − k k*), rounded down, so `normalized` loses a little and never gains. The others
+    remain exact all-passes after rounding. All but `wave` and `one-multiplier` take complex
+    coefficients. Rounding towards zero, `normalized` has no limit cycles, even after an overflow.
 
     Args:
         design: Any design. A realization is converted with the coefficients that it has.

@@ -18,6 +18,7 @@ from phasebank.flowgraphs.cli.parser import _COMMANDS, build
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ["phasebank", *(f"phasebank.{x}" for x in ("blocks", "design", "flowgraphs", "testing"))]
+ROOT_PAGES = {"README.md": "index.md"} | {x: x for x in ("CONTRIBUTING.md", "SECURITY.md")}
 EXAMPLE_LINK = re.compile(r"\]\(\.\./flowgraphs/examples/")
 
 
@@ -37,7 +38,10 @@ def on_config(config):
 
 
 def on_files(files, config):
-    pages = {"index.md": (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")}
+    pages = {
+        page: (ROOT / name).read_text("utf-8").replace("](docs/", "](")
+        for name, page in ROOT_PAGES.items()
+    }
     pages |= {_api_path(package): _api_page(package) for package in PACKAGES}
     pages |= {f"cli/{name}.md": _command_page(name) for name in _COMMANDS}
     for path, text in pages.items():
@@ -61,7 +65,7 @@ def on_page_markdown(markdown, page, **_):
         return f"[{match[0]}]({targets[match[1]]})" if match[1] in targets else match[0]
 
     markdown = re.sub(r"(?<!\[)`(\w+)`", link, markdown)
-    return EXAMPLE_LINK.sub("](examples/", markdown)
+    return EXAMPLE_LINK.sub("](examples/", markdown).replace("](../CONTRIBUTING", "](CONTRIBUTING")
 
 
 @cache

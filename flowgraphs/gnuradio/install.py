@@ -1,4 +1,8 @@
-"""Puts the blocks where GNU Radio Companion finds them, and takes them away again."""
+"""Puts the blocks where GNU Radio Companion finds them, and takes them away again.
+
+`GR_STATE_PATH` and `XDG_STATE_HOME` move Companion's newer folder. It searches any other that
+`GRC_BLOCKS_PATH` names. An example that the user has edited is kept.
+"""
 
 import json
 import os

@@ -35,6 +35,14 @@ class ParallelGraph(Flowgraph):
     blocks themselves then have the whole run's `signals`, `activity` and `channels`. A recording
     that fails does not stop the others; its error is raised at the end.
 
+    A segment is up to 32 warm-ups long, each `settling(130)` of the blocks. Unless a block sets
+    `gives_bursts`, the files are allocated in advance, so it must not drop samples.
+
+    A call belongs to the segment in which it starts, which follows it for up to a minute beyond its
+    end. Later segments supply the rest of a longer one. Its level is then that of its last part,
+    and after an `Afc` its phase steps there. A loss in a pause may go unmarked in SigMF, but is in
+    the run's total. A scan may miss a signal that fills most of the band after a cut.
+
     Args:
         jobs: Segments to run at once; by default one a core. On a cluster, the number of workers'
             threads to plan for, if that is more than it has at the start.

@@ -7,6 +7,9 @@ N.read          how many samples it has read, while it runs
 opened          the output's files are this job's own
 files.json      the output is complete, and these are its files
 handled         the places in that list of the files whose command has succeeded, one a line
+
+Until a recording is complete its calls lie here as floats, at twice the size of their WAV files.
+The journal of a scan is in the user's cache folder.
 """
 
 import json

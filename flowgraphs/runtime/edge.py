@@ -1,4 +1,8 @@
-"""The bounded queue between two threads of a flowgraph."""
+"""The bounded queue between two threads of a flowgraph.
+
+A thread whose last wait was under 2 ms polls, which spares the busy one a system call and can add
+about a millisecond of latency.
+"""
 
 from collections import deque
 from collections.abc import Callable

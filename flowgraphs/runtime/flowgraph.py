@@ -186,7 +186,10 @@ class Flowgraph:
         return self._run is not None and not self._run.over.is_set()
 
     def status(self) -> Status:
-        """Input rate, load, level and losses: of the moment, or of the whole run after it."""
+        """Input rate, load, level and losses: of the moment, or of the whole run after it.
+
+        `rate` and `load` are averaged since the latest call that is at least two seconds old.
+        """
         return self._run.monitor.status() if self._run else Status()
 
     def __enter__(self) -> Self:

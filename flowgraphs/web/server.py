@@ -43,6 +43,11 @@ class WebServer:
     It connects sinks of its own, so make it once the graph is connected and before that
     starts. It serves until it is closed.
 
+    The waterfall has 25 rows a second, and shows the band after any ppm correction. A channel's
+    `level` is over 40 ms, before any squelch. Its `above_noise` compares that with the quietest
+    fifth of the band or, if the input is already channels, with its own lowest level. Of several
+    antennas only the first one's channels are shown. A stalled browser is dropped after 20 s.
+
     Args:
         graph: A graph with one source.
         address: `HOST:PORT`, or a bare port for loopback. Port 0 takes a free one.

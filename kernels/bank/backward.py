@@ -7,6 +7,9 @@ It commutes with a bank's paths and DFT, so it has the effect of E(1/z) on every
 Layout: as in `allpass`, a row is a frame and a column is a SIMD lane, so nothing is transposed.
 The band is `held` followed by `fresh`, and the sections read it where it lies, with a negative
 pitch.
+
+With few channels, or where its round-off would count against the attenuation, the bank runs E on
+the channels instead.
 """
 
 from ..compile import monomorphic_kernel

@@ -47,6 +47,9 @@ class ViewSink(Sink):
     Memory stays bounded however long the stream. Of a live stream the sink measures as much as
     it can in a quarter of the time, and so never holds it up.
 
+    The graph goes on if the user closes the window, which stays until the script ends. In a live
+    window or with `history`, the mean trace covers about the last twentieth of what is shown.
+
     Args:
         path: A PNG, SVG or PDF file to write at the end, or None for a window, which opens now.
         bins: FFT bins across the spectrum of a band; 1024 by default.

@@ -3,6 +3,9 @@
 Each bin is a weighted mean of the hops that cover it. Where neighbours overlap they measure the
 same frequencies, which gives the passband's roll-off and the change of gain between them. Both are
 taken out first, so that the hops agree and no join shows.
+
+The hops' overlap measures the passband's roll-off, up to 10 dB, and a change of gain between hops,
+up to 3 dB. Both are corrected. I/Q images stay in the spectrum.
 """
 
 import math

@@ -4,6 +4,14 @@ Sample n is taken at `origin + n / rate` on the host's clock. A read's lag is ho
 that it arrives, and `origin` is chosen so that the least lag is 0. After a stall of the host the
 lag falls back to 0, as the driver's queue empties. After a loss it stays at the loss's length.
 So late reads are held until the lag's floor, its minimum in each quarter second, tells which.
+
+An unreported loss of 0.25 s or more is marked in its place after about 1 s, and a shorter one after
+about 2 s. Losses so frequent that few reads in a row come on time become one gap every 10 s or so.
+Driver buffers longer than 0.25 s stretch these times.
+
+A radio's own clock is believed only while it agrees with the samples, to one sample plus 2 µs, and
+with the host's. A jump backwards, at every read, or by more than the time that has passed is no
+loss.
 """
 
 import math

@@ -29,6 +29,14 @@ def read_plan(
 ) -> list[ChannelSpec]:
     """Read a channel list: a CSV, a radio's memory export, or an SDR program's bookmarks.
 
+    The text is UTF-8, UTF-16 or UTF-32, or XML in the code page that it declares. Empty memories
+    and a row of totals are left out. A stray quote that would swallow rows is refused, and so is
+    XML with a DOCTYPE. Of RadioReference's trunked sites every frequency is read. In a radio's list
+    a squelch level counts only with `dB` after it.
+
+    A saved plan has an apostrophe before a name that could pass for a formula, a comment or a
+    total, and reading takes it off.
+
     Args:
         path: The file.
         width: The bandwidth in Hz of the channels for which the file gives none.

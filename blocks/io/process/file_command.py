@@ -36,6 +36,9 @@ class FileCommand(FileHandler):
     waits for the commands when it closes, but only 8 s if the run was stopped. A command that
     fails is counted as `commands_failed`, and makes the run of a recording fail at its end.
 
+    As many channels are taken at once as there are cores, or 4. A file that retention has removed
+    is skipped too.
+
     Args:
         command: A list of arguments, or text to split into one. No shell is used. `{path}`,
             `{time}`, `{frequency}`, `{rate}`, `{name}` and `{stem}`, the file's name without its

@@ -47,6 +47,14 @@ class ProcessSink(RawChannelSink[DecoderProcess | None]):
     its end. Live, a slow one loses its own samples, counted as `dropped`, and one that ends is
     restarted. Such events go to the logger `phasebank.outputs`. No process outlives the run.
 
+    A burst is followed by 0.25 s of zeros, plus enough to fill a decoder's input buffer: 512 KiB of
+    IQ or 32 KiB of audio. Lost samples are replaced by silence, up to the same length. Samples that
+    a pipe held when its process died are not counted.
+
+    Lines are cut at 1 MiB. Of a process's first 50 lines on standard error, within 5 s, those that
+    another had in the same place are left out. Channels that open beyond the limit are counted as
+    `turned_away`. After Ctrl-C a process has 1 s, and then gets SIGTERM and SIGKILL.
+
     Args:
         command: A list of arguments, or text to split into one. No shell is used. `{frequency}`,
             `{rate}`, `{name}` and `{stem}`, a file name, are filled in for each channel.

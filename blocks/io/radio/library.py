@@ -1,4 +1,9 @@
-"""libSoapySDR's C interface: finding it, its signatures, and who frees what."""
+"""libSoapySDR's C interface: finding it, its signatures, and who frees what.
+
+Of several builds, the first that has drivers is used: one from git before a packaged one. Beyond
+the system's own search, it is looked for in the Python environment's `lib`, `/usr/local/lib` and
+`/opt/homebrew/lib`.
+"""
 
 import ctypes
 import ctypes.util

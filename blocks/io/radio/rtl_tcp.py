@@ -1,4 +1,8 @@
-"""A radio behind an rtl_tcp server, which acknowledges no command and reports no loss."""
+"""A radio behind an rtl_tcp server, which acknowledges no command and reports no loss.
+
+There is no hardware time, so the stream's time may be late by one of the server's buffers. The link
+must carry 16 bits a sample, or the server drops samples. A closed connection is a stall at once.
+"""
 
 import threading
 import time

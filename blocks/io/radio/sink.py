@@ -35,6 +35,10 @@ class SoapySink(Sink):
     as silence, unless the source is live and so its time has passed already. Stopping the graph
     ends the transmission at once.
 
+    NaN is sent as zero. The counters are `clipped`, `nonfinite` and `underflows`. A new centre
+    takes effect when the earlier samples have played out, and one buffer of silence follows the
+    end.
+
     Args:
         device: SoapySDR's device arguments, such as `driver=hackrf`.
         transmit: Must be True, to say that the signal is meant to go on the air.

@@ -28,6 +28,22 @@ class SoapySource(Source):
     The radio is opened and set up at once, streams while the graph runs, and is then closed.
     A value left as None is the driver's default.
 
+    It runs once, and starts the stream only when the graph's kernels are compiled. Rate and centre
+    are always sent, since a driver may report defaults that its radio never got. Samples are scaled
+    so that the driver's full scale is 1. Several receivers share their settings and their gaps.
+
+    A key of `settings` goes to the device, channel or stream, whichever lists it, as the type that
+    it declares. An unlisted one goes to the device and the stream, with a warning.
+
+    With `reconnect`, an absent radio is tried four times a second. Until it is there, `stream` and
+    `retune` raise RuntimeError. A driver that never returns from a read is a TimeoutError even so.
+    The queue holds at most 1 GiB.
+
+    Events are warnings of the logger `phasebank.radio`, with the attributes `event` and `lost`.
+    Those with a gap are `overflow`, `read_error`, `time_jump`, `shortfall`, `dropped`, `retune` and
+    `outage`. The others are `absent`, `connect`, `stall`, `reconnect` and `note`, which are also
+    RuntimeWarnings. A thread of its own calls the handlers, and up to 1000 records wait for it.
+
     Args:
         device: SoapySDR's device arguments, such as `driver=rtlsdr,serial=00000001`, or
             `rtl_tcp://HOST:PORT`.

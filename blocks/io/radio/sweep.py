@@ -28,6 +28,10 @@ class SweepSource(Source):
 
     Each chunk has its hop's centre. While the tuner settles the index jumps, which is not a loss.
 
+    Hops are at most a third of the sample rate apart, or of the radio's bandwidth if that is less.
+    Of each, the outer 10% on both sides and 1.5% on each side of DC are not used. A span within one
+    step is received without a break.
+
     Args:
         radio: It is run and closed by this source. Its `duration` ends the sweeps too.
         span: The lowest and the highest frequency in Hz.

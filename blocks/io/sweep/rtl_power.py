@@ -31,6 +31,11 @@ class RtlPowerSink(Sink):
     A level is the mean power within its bin, in dBFS. Sweeps that begin in the same second are
     averaged, since the format has no finer time. The file is flushed after each sweep.
 
+    A row has the local date and time at which its sweep began, the lowest and highest Hz, the bin
+    width, the samples taken at each hop, and the levels of up to 1024 bins. As in rtl_power, the
+    first bin is centred on the lowest frequency, and the last level is repeated. A sweep that is
+    cut short is written only if it is the first.
+
     Args:
         path: The file to write.
         sweep: The source that feeds it.

@@ -25,6 +25,11 @@ _MIN_FRAMES = 8
 class SweepScanner(Processor):
     """Lists each signal of a sweep once, and passes the samples on unchanged.
 
+    A signal wider than half the sample rate must be flat within 9 dB, 5 dB above the floor and at
+    most 25 MHz wide. What lies on it is listed only if its spectrum stands 9 dB higher. A signal at
+    a hop's DC is measured a third of the rate off centre, so its level includes the passband's
+    roll-off there.
+
     Args:
         sweep: The source that feeds it.
         **detection: As for `Scanner`, which analyses each hop: `min_snr`, `resolution` and so on.

@@ -35,6 +35,10 @@ class _Stamp(NamedTuple):
 class GnuRadioSource(SocketSource):
     """Receives from one of GNU Radio's ZeroMQ stream sinks.
 
+    `rx_time` is the device's clock, and is taken for UTC only from September 2001 (1e9 s) on. Below
+    that it only measures gaps. A step backwards is no loss, nor is one forwards of 30 s more than
+    the computer's clock has advanced, as when a GPS sets it.
+
     Args:
         address: The address in GNU Radio's block.
         block: Whether that is a ZMQ PUSH Sink or a ZMQ PUB Sink.

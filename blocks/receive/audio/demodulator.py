@@ -34,6 +34,15 @@ class Demodulator(LookAheadBlock):
     Audio fades at the ends of the input and beside runs of zeros, such as `Squelch(mute=True)`
     leaves.
 
+    The audio passband is limited to 0.4 of the input's sample rate, and of the audio's. In a
+    channel narrower than 1 kHz the latency is up to 1 s, and a channel that is removed may lose
+    that much of its end.
+
+    `sam` finds the carrier within 2 kHz of the centre, or a quarter of the sample rate, and adds
+    0.13 s of latency. The tracking filter of `nfm` acts below a CNR of 9.5 dB, at up to 200 kS/s.
+    `fm` scales its output by the width of the narrowest channel with the same sample rate, or after
+    a bank by the passband.
+
     Args:
         mode: `am`, `sam` (synchronous AM), `nfm` (voice), `fm` (flat, for decoders), `wfm`
             (broadcast), `usb`, `lsb` or `cw`. Or a mode for each channel's key, where those left

@@ -21,6 +21,11 @@ Band = tuple[float, float]
 class Signal:
     """One signal that a `Scanner` detected.
 
+    The centre of FSK lies between its tones. The width includes any drift, and a carrier reads up
+    to 5 bins. An SNR above 40 dB may read 3 dB low. A pause under 20 ms is part of a burst. A spur
+    is on for 90% of the time, which a beacon can be too. One that wavers, or that a strong signal
+    suppresses, is not marked.
+
     Attributes:
         frequency: Its centre frequency in Hz: an offset, where the band's centre is unknown.
         width: Its bandwidth in Hz, where it is within 26 dB of its peak and above the noise.

@@ -1,6 +1,9 @@
 """Warns when the signals of a band sit off their channels by a common amount.
 
 It looks at a small part of the samples, and keeps quiet unless the radio is the likely cause.
+
+The offset must be over 8% of the width, or 15% for a single channel. SSB and channels over 50 kHz
+wide are left out.
 """
 
 import math

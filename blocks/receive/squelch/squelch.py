@@ -29,6 +29,10 @@ class Squelch(MultiLaneBlock, Summarizer):
     A channel's bursts come as chunks of one row, in a lane of its own. Their indices are those
     of the input, so each burst keeps its time. `Chunk.burst` has its level.
 
+    The latency is 24 averaging periods of about 50 independent samples, plus `lead` (up to 10 s)
+    and `attack` (up to 1 s) or the 0.2 s of a fade. At the start it is up to a second, while the
+    floor is measured.
+
     Args:
         threshold: dB above the noise floor; or "auto", which opens for the weakest signal that can
             be told from noise; or None to pass all that `levels` leaves out.

@@ -48,6 +48,9 @@ class ToneSquelch(MultiLaneBlock, Summarizer):
     with a wanted tone is held back by up to 1.3 s, so a call is kept from its start. It must last
     about half a second. Other channels pass at once.
 
+    A tone must be within 1% and deviate by 80 Hz. An inverted code is reported as the normal one
+    that it equals: `D023I` is `D047`.
+
     Args:
         tone: The wanted one, such as 100.0, "D023" or, inverted, "D023I". With None, tones are
             only reported.

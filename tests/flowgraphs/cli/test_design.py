@@ -90,9 +90,11 @@ def words_and_numbers(markdown):
     return re.findall("[A-Za-z]+", tables), [float(n) for n in re.findall(r"\d+\.?\d*", tables)]
 
 
-def test_the_papers_page_holds_what_the_command_prints(cli):
-    page = Path(__file__).parents[3] / "docs" / "papers.md"
-    words, numbers = words_and_numbers(cli("design", "papers").out)
+def test_the_papers_figures_stay_as_they_were_worked_out(cli):
+    page = Path(__file__).with_name("papers_expected.txt")
+    printed = cli("design", "papers").out
+    assert "Its conventional IIR filters are also too short for 0.9" in " ".join(printed.split())
+    words, numbers = words_and_numbers(printed)
     assert len(numbers) > 80
     assert words_and_numbers(page.read_text("utf-8")) == (words, pytest.approx(numbers, rel=0.004))
 

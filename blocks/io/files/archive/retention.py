@@ -1,4 +1,9 @@
-"""Removes the earliest periods of a rotated recording, and nothing that phasebank did not write."""
+"""Removes the earliest periods of a rotated recording, and nothing that phasebank did not write.
+
+A folder without a journal, a link to a period and a renamed period are ignored. A user's own file
+in a period stays. Of a killed run's period, the files in the journal are removed if they are
+regular files last changed during that run or up to 10 s after.
+"""
 
 import bisect
 import contextlib

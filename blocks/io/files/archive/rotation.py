@@ -49,6 +49,10 @@ class RotatingSink(Sink):
     The limits remove whole periods in the order of their writing, but never the newest. Only
     files that a `RotatingSink` wrote, and that nobody has changed, are counted or removed.
 
+    A live period closes 5 s after its end, and later samples go to a folder with `-2`. Periods
+    begun and removed are logged at INFO; those that cannot be removed, and steps of the clock, at
+    WARNING.
+
     Args:
         path: The parent folder.
         period: The length of a period, in whole seconds.

@@ -1,6 +1,9 @@
 """The SQLite index of a folder's calls. It is a cache of what the files say, and follows them.
 
 Any number of processes may update it: each change is a transaction of its own.
+
+An index of a later version, or a read-only one, is left alone. Retention prunes it, but does not
+count its 250 bytes a call.
 """
 
 import contextlib

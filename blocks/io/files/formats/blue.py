@@ -1,4 +1,7 @@
-"""MIDAS BLUE files of type 1000, which hold one signal."""
+"""MIDAS BLUE files of type 1000, which hold one signal.
+
+The rate is 1 / `xdelta`, the centre `RF_FREQ`, and the time `timecode` + `xstart` + `TC_PREC`.
+"""
 
 import contextlib
 import math

@@ -1,4 +1,7 @@
-"""The XML header of Qt-DAB and other DAB recorders (.uff, .xml), padded with zeros."""
+"""The XML header of Qt-DAB and other DAB recorders (.uff, .xml), padded with zeros.
+
+The data offset follows from the sample count, or else is 5000 or 2048 bytes.
+"""
 
 import contextlib
 import re

@@ -1,4 +1,8 @@
-"""GNU Radio's File Meta Sink: a header for each segment, inline or detached in `FILE.hdr`."""
+"""GNU Radio's File Meta Sink: a header for each segment, inline or detached in `FILE.hdr`.
+
+A time before the year 2000 is the device's uptime: it reveals losses, but gives no date. Where the
+clock goes back or is set, the samples are joined with a warning. A vector's elements are rows.
+"""
 
 import math
 import re

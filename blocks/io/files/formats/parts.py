@@ -1,4 +1,8 @@
-"""A recording in parts, whether `cat` has joined them or each is a numbered file."""
+"""A recording in parts, whether `cat` has joined them or each is a numbered file.
+
+A new centre in a header is a retune. In our own WAVs any lateness is a gap. In a pipe, a retune is
+refused and a gap gets a warning.
+"""
 
 import contextlib
 import re

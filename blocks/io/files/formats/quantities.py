@@ -1,4 +1,11 @@
-"""The rates and frequencies in a file name that follows no recorder's pattern."""
+"""The rates and frequencies in a file name that follows no recorder's pattern.
+
+- A number is not used if the digits before it could be part of it, as in `433_92M` or `1,024k`.
+  Dates and counters, as in `g001_868M`, do no harm.
+- A lone `7074kHz` is the centre if the header has a lower rate, with a warning up to 62 MHz.
+- `40m`, with a small m and up to 99 or 160, is a wavelength.
+- `2.4M` is not the centre if it equals the sample rate and the name states no other rate.
+"""
 
 import re
 from typing import Literal, NamedTuple

@@ -1,4 +1,9 @@
-"""Reads a live pipe as a radio is read: its writer never waits, and every loss is a gap."""
+"""Reads a live pipe as a radio is read: its writer never waits, and every loss is a gap.
+
+A writer that filled the pipe during the start has dropped samples. If it then sends a queue of its
+own, as rtl_sdr does, the stream begins after that. Otherwise the first pipeful is kept, and a gap
+of unknown length follows, which may be given as one sample.
+"""
 
 import threading
 from collections.abc import Generator, Iterable, Iterator

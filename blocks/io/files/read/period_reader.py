@@ -1,4 +1,8 @@
-"""Reads the periods of a rotated recording as one stream."""
+"""Reads the periods of a rotated recording as one stream.
+
+With a squelch, the gap of a restart runs from the last burst before it to the first after it. Runs
+that overlap in time are read one after the other, with a warning.
+"""
 
 import math
 import warnings

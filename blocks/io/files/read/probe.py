@@ -1,4 +1,9 @@
-"""All that is known of a source before its samples are read: options, then header, then name."""
+"""All that is known of a source before its samples are read: options, then header, then name.
+
+A name's centre may differ from the header's by its last digit or 10 ppm, and if the name has no
+rate, by half the band. A centre that wrapped at 2^32 Hz in a WAV is corrected from the name. A
+`.data` or `.cu8` with no rate takes it from a folder named like `gauge_1000k`, with a warning.
+"""
 
 import contextlib
 from collections.abc import Iterator

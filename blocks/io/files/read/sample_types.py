@@ -2,6 +2,10 @@
 
 Each test looks for something that the claimed type cannot explain, so that silent, clipped and
 synthetic signals pass. White noise in the wrong type can pass too.
+
+72 KiB from six places are tested, and 2 KiB are needed. Unshaped PSK at the very full scale of 8
+bits has the bytes of weak noise of the other signedness, and may get a false warning. So may a real
+signal that is mostly a tone at half its rate.
 """
 
 from dataclasses import replace

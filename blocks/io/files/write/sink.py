@@ -43,6 +43,9 @@ class FileSink(SegmentSink):
     gap, loss and retune starts a new capture. Integers saturate, and `counters()` gives the number
     of clipped samples. The bursts of a squelch are entered in the folder's call log.
 
+    A loss at the end of a stream is a last capture with no samples in SigMF. In other formats it is
+    filled like any other. A loss alone never makes a file.
+
     Args:
         path: A file, a stem, a folder, or `-` for standard output.
         format: `sigmf`, `sigmf16`, `wav`, `wav16`, `npy`, `flac`, `ogg`, `opus`, `mp3`, or raw

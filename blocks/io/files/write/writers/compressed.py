@@ -1,6 +1,9 @@
 """FLAC, Ogg Vorbis, Opus and MP3, encoded by libsndfile as the samples come.
 
 The file's comment is its tag, which is completed in place when the file is closed.
+
+A file that was not closed lacks up to 4096 samples of FLAC, 0.2 s of MP3, 1 s of Opus or 4 kB of
+Vorbis. MP3 may gain 0.2 s of silence.
 """
 
 import contextlib
