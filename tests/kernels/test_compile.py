@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from phasebank import kernels
+from support.peers import require
 
 STEP = "from phasebank.kernels.compile import routine\n@routine\ndef step():\n    return {}\n"
 MAIN = """
@@ -37,9 +39,9 @@ def run(tmp_path):
     (tmp_path / "tiny/top/main.py").write_text(MAIN)
     (tmp_path / "tiny/parts/step.py").write_text(STEP.format(1))
 
-    def call(before=""):
-        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", "-c", RUN.format(before)]
+    def call(before="", folder="cache", within=()):
+        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / folder) if folder else ""}
+        command = [*within, sys.executable, "-B", "-c", RUN.format(before)]
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
 
     return call
@@ -56,10 +58,25 @@ def test_code_is_kept_until_an_imported_kernel_changes_or_it_is_damaged(run, tmp
     assert run() == ["20"]
 
 
-def test_kernels_run_where_nothing_is_writable(run):
-    # Permissions do not bind root, so the test of writability itself is made to fail.
-    refuse = "import tempfile\ndef no(**_): raise PermissionError\ntempfile.TemporaryFile = no"
-    assert run(refuse) == ["compiling", "10"]
+def test_kernels_run_where_nothing_is_writable(run, tmp_path):
+    (tmp_path / "cache").touch()  # Permissions do not bind root, but a file in the way does.
+    assert run() == run() == ["compiling", "the", "kerne", "10"]
+
+
+@pytest.mark.parametrize("folder", ["cache", None])
+def test_code_is_read_from_a_read_only_file_system(run, tmp_path, folder):
+    require(shutil.which("unshare"), "unshare")
+    assert run(folder=folder) == ["compiling", "10"]
+    mount = 'mount --bind -o ro "$PWD" "$PWD" && cd "$PWD" && ! touch x 2>&- && exec "$@"'
+    read_only = ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, "sh"]
+    assert run(folder=folder, within=read_only) == ["10"]
+
+
+def test_the_users_folder_serves_where_the_package_is_not_writable(run, tmp_path, monkeypatch):
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    (tmp_path / "tiny/top/__pycache__").touch()
+    assert [run(folder=None), run(folder=None)] == [["compiling", "10"], ["10"]]
 
 
 def test_a_run_killed_while_it_saves_leaves_no_old_code_in_use(run, tmp_path):
