@@ -5,7 +5,7 @@ PACKAGES := phasebank blocks design flowgraphs kernels
 
 # The development install links each file, so it is made again when a folder gains or loses one.
 FILES := $(shell find $(PACKAGES) \( -name '*.py*' -o -path '*/static/*' \) -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
-INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict $(PINS)
 
 .PHONY: demo test test-oldest test-arm coverage lint docs benchmark
 
@@ -16,6 +16,14 @@ demo: $(VENV)/installed-$(FILES)
 test: $(VENV)/developing-$(FILES)
 	PATH="$(abspath $(BIN)):$$PATH" OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 		$(BIN)/python $(RUNNER) -m pytest -q -n auto --dist worksteal $(ARGS)
+
+# Each lower bound of the runtime dependencies and their extras becomes an exact version.
+test-oldest: OLDEST := $(abspath build/oldest)
+test-oldest:
+	mkdir -p $(OLDEST)
+	sed -nE '/^dependencies/,/^dev/ s/.*"([a-z.-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml >$(OLDEST)/pins
+	NUMBA_CACHE_DIR=$(OLDEST)/kernels PHASEBANK_CACHE_DIR=$(OLDEST) \
+		$(MAKE) test VENV=$(OLDEST)/venv PINS="--constraint $(OLDEST)/pins"
 
 # numba reports the lines that it compiles, so the kernels start from an empty cache.
 coverage: $(VENV)/developing-$(FILES)
