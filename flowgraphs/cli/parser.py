@@ -56,6 +56,7 @@ _COMMANDS: _Table = {
     "devices": ("commands.devices:devices", "List the radios that SoapySDR finds."),
     "control": ("commands.control:control", "Change the channels of a running extract or station."),
     "keys": ("commands.keys:keys", "Make a key pair to encrypt ZeroMQ streams."),
+    "warm": ("commands.warm:warm", "Compile every kernel in advance."),
     "gnuradio": (_GNURADIO, "Install the blocks for GNU Radio Companion."),
 }
 
