@@ -57,13 +57,14 @@ class Supervisor:
                     with error_context(node):
                         self._workers[node].open(streams)
         except BaseException:
-            for worker in self._workers.values():
-                worker.close()
-            self.errors.clear()
-            self._release()
+            self._abandon()
             raise
         self.monitor = Monitor(list(self._workers.values()))
-        threading.Thread(target=self._supervise, name="Flowgraph", daemon=True).start()
+        try:
+            threading.Thread(target=self._supervise, name="Flowgraph", daemon=True).start()
+        except RuntimeError:  # No thread can be had. After a KeyboardInterrupt, it runs.
+            self._abandon()
+            raise
 
     @property
     def is_flowing(self) -> bool:
@@ -74,6 +75,16 @@ class Supervisor:
         self._deadline = min(self._deadline, time.monotonic() + within)
         self._stop_wanted = True
         self._wakeups.put(None)
+
+    def _abandon(self) -> None:
+        self._close_unstarted()
+        self.errors.clear()
+        self._release()
+
+    def _close_unstarted(self) -> None:
+        for worker in self._workers.values():
+            if worker.ident is None:
+                worker.close()
 
     def _supervise(self) -> None:
         workers = list(self._workers.values())
@@ -94,6 +105,7 @@ class Supervisor:
                 self._await_wakeup()
         except BaseException as error:
             self.errors.append(error)
+            self._close_unstarted()
         finally:
             self._collect()
             self._add_final_errors()

@@ -234,6 +234,8 @@ def test_stop_delivers_all_that_the_source_gave():
         assert not graph.wait(0.01)
         with pytest.raises(RuntimeError, match="running"):
             graph.start()
+        with pytest.raises(RuntimeError, match="cannot be rewired"):
+            graph.connect(source, NullSink())
     assert not graph.running
     assert diary.calls == ["open", "write", "finish", "close"]
     np.testing.assert_array_equal(sink.samples, ramp(0, 1000 * source.made))
@@ -259,7 +261,7 @@ def test_status_counts_input_loss_level_and_load():
     wild = np.where(np.arange(1000) < 2, np.nan, samples)
     chunks = Chunk(wild, 0, stream), Chunk(samples, 1234, replace(stream), lost=234)
     graph = Flowgraph().connect(Script(*chunks), Slow(), Slow(), NullSink())
-    assert graph.status().samples == 0
+    assert graph.status().samples == 0 and graph.wait()
     with pytest.warns(RuntimeWarning, match="NaN"):
         graph.run()
     status = graph.status()
@@ -332,3 +334,61 @@ def test_a_final_error_that_raises_still_ends_the_run():
     graph.start()
     with pytest.raises(KeyError, match="no count"):
         graph.wait(PATIENCE)
+
+
+def test_a_failure_to_stop_reaches_the_caller():
+    class Jammed(Script):
+        def stop(self):
+            asked.set()
+            raise OSError("no answer")
+
+    reading, asked = threading.Event(), threading.Event()
+    graph = Flowgraph().connect(Jammed(reading.set, asked.wait), NullSink())
+    with pytest.raises(OSError, match="Jammed: no answer"), graph:
+        assert reading.wait(PATIENCE)
+
+
+def test_sigterm_while_the_sinks_open_stops_the_run():
+    class Signalled(Diary):
+        def open(self, streams):
+            super().open(streams)
+            signal.raise_signal(signal.SIGTERM)
+
+    graph = Flowgraph().connect(Ramp(), sink := Signalled())
+    graph.run()
+    assert graph.terminated and sink.calls[-2:] == ["finish", "close"]
+
+
+@pytest.mark.parametrize("refused", ["Flowgraph", "Diary", "Double", "Ramp"])
+def test_a_thread_that_cannot_start_fails_the_run_and_the_sinks_are_closed(monkeypatch, refused):
+    def start(thread, start=threading.Thread.start):
+        if thread.name == refused:
+            raise RuntimeError("can't start new thread")
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", start)
+    graph = Flowgraph().connect(Ramp(), Double(), sink := Diary())
+    with pytest.raises(RuntimeError, match="can't start new thread"):
+        graph.run()
+    assert sink.calls == ["open", "close"] and not graph.running
+
+
+def test_a_stuck_sink_is_told_of_and_the_block_before_it_gives_up_its_chunk(monkeypatch):
+    class Stretch(Block):
+        interpolation, taken = 1000, 0
+
+        def process(self, samples):
+            self.taken += len(samples)
+            return np.zeros(1000 * len(samples), np.complex64)
+
+    monkeypatch.setattr("phasebank.flowgraphs.runtime.supervisor._SINK_JOIN_TIMEOUT", 0)
+    monkeypatch.setattr("phasebank.flowgraphs.runtime.worker._MAX_RESULT_BYTES", 80_000)
+    block, sink, closed = Stretch(), Gate(), threading.Event()
+    block.close = closed.set
+    graph = started(Ramp(100_000, 1), block, sink)
+    until(lambda: sink.chunks)
+    with pytest.warns(UserWarning, match="Gate is stuck and was left open"):
+        graph.stop(within=0)
+        assert graph.wait(PATIENCE)
+    sink.go.set()
+    assert closed.wait(PATIENCE) and block.taken < 10_000
