@@ -5,6 +5,7 @@ import os
 import shutil
 import stat
 import subprocess
+import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -170,3 +171,16 @@ def test_installing_and_uninstalling_keep_the_users_files(cli, home):
     assert [cli("gnuradio", verb).status for verb in ("install", "uninstall")] == [0, 0]
     assert {path: path.read_text() for path in folder.iterdir()} == dict.fromkeys(mine, "mine")
     assert "not installed" in cli("gnuradio", "uninstall").err
+
+
+@pytest.mark.parametrize(
+    ("protocol", "reason"), [(0, "run `phasebank gnuradio install`"), (1, "at least one channel")]
+)
+def test_a_worker_refuses_blocks_of_another_release_and_an_empty_list(protocol, reason):
+    request = {"protocol": protocol, "pid": os.getpid(), "block": "extractor"}
+    request |= {"stream": {"rate": 1e6}, "arguments": {"channels": []}}
+    words = [sys.executable, "-m", "phasebank.flowgraphs.gnuradio.worker"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(words, text=True, **pipes) as worker:
+        print(json.dumps(request), file=worker.stdin, flush=True)
+        assert reason in json.loads(worker.stdout.read())["error"]

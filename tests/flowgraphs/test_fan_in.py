@@ -144,3 +144,20 @@ def test_segments_take_the_lanes_of_one_recording_but_not_two_recordings(tmp_pat
     source, tree, _, sink = chain("other.cf32")
     with pytest.raises(ValueError, match="use a Flowgraph"):
         graph.connect(source, tree, nodes[2], sink)
+
+
+def test_a_second_lane_that_appears_in_an_input_fails_the_run():
+    lanes = (Chunk(ramp(0, 10), 0, replace(BAND, lane=lane)) for lane in (0, 1))
+    graph = Flowgraph().connect(Ramp(), total := Adder(), ArraySink())
+    with pytest.raises(ValueError, match="input 2 has several"):
+        finish(graph.connect(Script(*lanes), total))
+
+
+def test_the_channels_of_one_of_several_inputs_cannot_be_changed():
+    total, extractors = Adder(), [b.Extractor([(100e6, 100e3)]) for _ in range(2)]
+    graph = Flowgraph().connect(total, b.NullSink())
+    for extractor in extractors:
+        graph.connect(Ramp(pause=0.01), extractor, total)
+    with graph, pytest.raises(ValueError, match="several inputs, whose channels are fixed"):
+        extractors[0].add(100.2e6, 100e3)
+    assert list(extractors[0].channels) == [0]

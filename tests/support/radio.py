@@ -11,7 +11,10 @@ arguments, all optional, are:
     mtu, held       samples in a buffer (4096), and seconds of them kept before an overflow (60)
     packet          the most samples that a read gives, if fewer than the MTU
     port            a file that holds its USB address, or "busy"; unplugged if empty or changed
+                    At the address "starting" it refuses any rate, and at "slow" it halves it.
     rate_step, center_step      what requests are rounded to
+    skew            Hz by which receiver 1 tunes too high
+    streamless      1: will not set up a stream
     plain, busy, dead           1: no transmitter, automatic gain or ppm; will not open; or start
     faults          KIND@SAMPLE:SIZE, in order and joined by /
 

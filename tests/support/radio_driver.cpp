@@ -130,6 +130,8 @@ public:
         return rates;
     }
     void setSampleRate(int, size_t, double value) override {
+        if (text(args, "uri") == "starting") throw std::runtime_error("not ready");
+        if (text(args, "uri") == "slow") value /= 2;
         log("rate", rate = driver == "uhd" ? std::min(value, 61.44e6) : coarse(value, "rate_step"));
     }
     long long getHardwareTime(const string &) const override { return 0; }
@@ -144,7 +146,7 @@ public:
     void setFrequency(int, size_t channel, const string &part, double value, const Kwargs &) override {
         if (part == "CORR") return log("ppm", ppm = value);
         std::lock_guard<std::mutex> lock(tuning);
-        center = centers[channel] = coarse(value, "center_step");
+        center = centers[channel] = coarse(value, "center_step") + channel * number("skew", 0);
         const Count from = active ? taken() : 0;
         tunings.emplace_back(from, center);
         log("center", center, from);
@@ -159,6 +161,7 @@ public:
 
     SoapySDR::Stream *setupStream(int direction, const string &wanted, const std::vector<size_t> &channels,
                                   const Kwargs &streamArgs) override {
+        if (number("streamless", 0)) throw std::runtime_error("no buffers");
         format = wanted;
         receivers = channels;
         size = SoapySDR::formatToSize(format);
@@ -316,7 +319,7 @@ private:
             if (kind == "short") shortest = fault->size;
             else if (kind == "underflow") underflowed = true;
             else if (kind == "clock") clockOffset += Count(fault->size * 1e9);
-            else if (kind == "hang") sleepUntil(now() + fault->size);
+            else if (kind == "hang") log("hang"), sleepUntil(now() + fault->size);
             else if (kind == "timeouts" || kind == "zeros" || kind == "unplug") {
                 silentUntil = now() + fault->size;
                 silence = kind == "zeros" ? 0 : SOAPY_SDR_TIMEOUT;

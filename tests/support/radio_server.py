@@ -22,6 +22,7 @@ class FakeRtlTcp:
 
     It streams at once at its old settings, obeys a command only after 0.1 s, and sends in pieces
     that split samples. It refuses connections until `listen`.
+    It hangs up after a `header` that is cut short.
 
     Attributes:
         commands: Every (code, value) that it was sent.
@@ -49,6 +50,11 @@ class FakeRtlTcp:
         with suppress(OSError, AttributeError):
             self._peer.shutdown(socket.SHUT_RDWR)
 
+    def reset(self):
+        """Break the connection, as a host that has restarted does."""
+        self._peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        self._peer.close()
+
     def close(self):
         with suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
@@ -64,6 +70,8 @@ class FakeRtlTcp:
 
     def _serve(self, peer):
         peer.sendall(self._header)
+        if len(self._header) < len(b"RTL0"):
+            return
         settings, pending, unsent, turns = {1: 100_000_000, 2: 250_000}, [], b"", 0.0
         due = time.monotonic()
         while True:

@@ -11,6 +11,8 @@ from .port import Port
 class Endpoint(Node):
     """Opens its socket when made, so that a bad address fails early, and again for a rerun."""
 
+    _counts: dict[str, int]
+
     def __init__(
         self, kind: int, address: str, *, bind: bool, access: Access | None, **options: Any
     ) -> None:
@@ -29,7 +31,7 @@ class Endpoint(Node):
 
     def _begin(self) -> None:
         """Reset the state that lasts as long as one socket."""
-        self._counts: dict[str, int] = {}
+        raise NotImplementedError
 
     def _reopen(self) -> None:
         if self._port.socket.closed:

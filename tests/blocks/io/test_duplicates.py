@@ -19,3 +19,8 @@ def test_only_the_same_line_at_the_same_time_from_an_overlapping_channel():
 def test_a_message_that_is_sent_twice_is_printed_twice():
     lines = [("a", key, 0.1 * n) for n, key in enumerate((0, 0, 1, 1, 1))]
     assert printed(*lines) == [True, True, False, False, True]
+
+
+def test_only_the_latest_lines_are_remembered():
+    others = [(str(n), 0, 0) for n in range(4096)]
+    assert printed(("a", 0, 0), *others, ("4095", 1, 0), ("a", 1, 0))[-2:] == [False, True]

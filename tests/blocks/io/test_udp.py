@@ -1,3 +1,4 @@
+import errno
 import socket
 from contextlib import ExitStack, suppress
 
@@ -72,3 +73,33 @@ def test_only_a_recording_is_paced(listeners, monkeypatch, live):
 def test_a_bad_address_is_refused(rest):
     with pytest.raises(ValueError, match="not an address like"):
         UdpSink(f"udp://{rest}")
+
+
+def test_an_unknown_host_is_refused(monkeypatch):
+    def unknown(*_, **__):
+        raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", unknown)
+    with pytest.raises(ValueError, match=r"the host 'decoder\.invalid' is unknown"):
+        UdpSink("udp://decoder.invalid:7355")
+
+
+def test_a_stop_ends_the_pacing(listeners, monkeypatch):
+    sink, stream = UdpSink(f"udp://127.0.0.1:{listeners[0].getsockname()[1]}"), Stream(1.0)
+    sink.open((stream,))
+    sink.stop()
+    monkeypatch.setattr("time.sleep", lambda _: pytest.fail("it is still paced"))
+    sink.write(Chunk(ramp(0, 1280), 0, stream))
+    sink.close()
+    np.testing.assert_array_equal(received(listeners[0]), ramp(0, 1280))
+
+
+def test_what_cannot_be_sent_is_counted_and_told_once(listeners, monkeypatch, caplog):
+    def unreachable(*_):
+        raise OSError(errno.ENETUNREACH, "Network is unreachable")
+
+    monkeypatch.setattr(socket.socket, "sendto", unreachable)
+    sink = UdpSink(f"udp://127.0.0.1:{listeners[0].getsockname()[1]}")
+    Flowgraph().connect(Script(Chunk(ramp(0, 300), 0, Stream(1e6))), sink).run()
+    assert sink.counters()["dropped"] == 300
+    assert caplog.text.count("so samples are lost") == 1

@@ -1,7 +1,9 @@
 """Calls and signals are those of a plain run, wherever the cuts fall."""
 
 import json
+import signal
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -64,9 +66,10 @@ def test_automatic_channels_keep_their_keys_from_segment_to_segment(cli, band):
 
 
 def test_automatic_iq_is_true_to_the_centre_that_an_earlier_segment_chose(cli):
-    calls = {12_000: [(2, 4)], 12_400: [(30, 32)]}
-    band = long_band(Path("band.sigmf-meta"), 40, calls)
-    both(cli, "extract", band, "--auto", "--width", "10k", "--squelch", 10, "--out-format", "wav")
+    """The second segment's warm-up of 68 s must not reach back to the first call."""
+    band = long_band(Path("band.sigmf-meta"), 150, {12_000: [(2, 4)], 12_400: [(80, 82)]})
+    words = "--auto", "--width", "10k", "--squelch", 10, "--out-format", "wav"
+    assert cli("extract", band, *words, "--jobs", 2, "--segment", 75, "-o", "parts").status == 0
     assert [call["frequency"] - CENTER for call in pb.calls("parts")] == [12_000] * 2
     for call, offset in zip(pb.calls("parts"), (0, 400), strict=True):
         iq = pb.read(Path("parts", call["file"]))
@@ -86,12 +89,31 @@ def test_the_signals_are_those_of_a_plain_scan_even_in_processes(cli, band, monk
             apart.set()
         else:
             here.append(apart.wait(120))
+        outcome, warnings = run(segment)
+        return outcome, [*warnings, ("every segment says this", RuntimeWarning)]
+
+    monkeypatch.setattr(graph, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(coordinator, "run_segment", run_segment)
+    done = cli("scan", band, "--json", *SEGMENTS)
+    assert_same_signals(done.out, wanted)
+    assert here and all(here) and done.err.count("every segment says this") == 1
+
+
+def test_a_killed_process_is_explained(cli, monkeypatch):
+    killed, run = threading.Event(), pools.run_segment
+
+    def run_segment(segment):
+        if process := getattr(pools._thread, "process", None):
+            process.submit(signal.raise_signal, signal.SIGKILL).exception()
+            killed.set()
+        assert killed.wait(120)
         return run(segment)
 
     monkeypatch.setattr(graph, "_WORTH_PROCESSES", 0)
     monkeypatch.setattr(coordinator, "run_segment", run_segment)
-    assert_same_signals(cli("scan", band, "--json", *SEGMENTS).out, wanted)
-    assert here and all(here)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").absolute()))
+    done = cli("scan", long_band(Path("band.sigmf-meta"), 2, {}), "--jobs", 2, "--segment", 1)
+    assert (done.status, "a worker process was killed" in done.err) == (1, True)
 
 
 def test_a_scan_that_is_cut_at_a_gap_keeps_the_dwell_before_it(cli):
@@ -148,3 +170,24 @@ def test_where_segments_disagree_on_a_call_nothing_is_doubled_or_lost(later, new
     assert [span for span in stitched(call, later) if span[1]] == [
         span for span in call + new if span[1]
     ]
+
+
+def test_a_call_that_ends_its_lane_is_not_followed_further(tmp_path):
+    class FirstSecond(pb.blocks.Processor):
+        gives_bursts = True
+
+        def settling(self, db):
+            return 0
+
+        def work(self, chunk):
+            read.append(chunk.end)
+            if chunk.index < 1000:
+                yield replace(chunk, last=chunk.end == 1000)
+
+    read, samples = [], np.arange(100_000, dtype=np.complex64)
+    pb.write(tmp_path / "in.sigmf-meta", samples, rate=1000)
+    source = pb.blocks.FileSource(tmp_path / "in.sigmf-meta", chunk=500)
+    sink = pb.blocks.FileSink(tmp_path / "out.sigmf-meta")
+    graph.ParallelGraph(jobs=1, segment=50).connect(source, FirstSecond(), sink).run()
+    np.testing.assert_array_equal(pb.read(sink.path).samples, samples[:1000])
+    assert read.count(90_000) == 1

@@ -1,5 +1,7 @@
+import importlib.util
 import json
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -21,6 +23,7 @@ from phasebank.blocks import (
     Hilbert,
     Interpolator,
     InverseHilbert,
+    NullSink,
     Processor,
     QmfAnalyzer,
     QmfTree,
@@ -28,7 +31,9 @@ from phasebank.blocks import (
     Synthesizer,
 )
 from phasebank.flowgraphs import Flowgraph, ParallelGraph
+from phasebank.flowgraphs.parallel import pools
 from phasebank.flowgraphs.parallel.layout import segment_count
+from support.graphs import PATIENCE, Ramp, until
 from support.peers import require
 from support.segments import BROKEN, CENTER, RATE, UNBROKEN, assert_same, record
 from support.signals import error_db
@@ -231,6 +236,13 @@ def test_chains_may_share_a_source_but_not_an_output(tmp_path):
         assert_same(tmp_path / f"out{count}", tmp_path / f"plain{count}")
 
 
+NO_WORKERS = {
+    "n_workers": 0,
+    "host": "127.0.0.1",
+    "protocol": "tcp",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 WORKER = """
 import asyncio, resource, signal, sys
 from distributed import Worker
@@ -253,15 +265,11 @@ asyncio.run(serve())
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler, and two worker processes of which one is killed as it writes a segment."""
-    import importlib.util
-
     require(importlib.util.find_spec("distributed"), "Dask")
     from distributed import LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
-    web = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     (elsewhere := tmp_path / "elsewhere").mkdir()
-    with LocalCluster(n_workers=0, scheduler_kwargs=web, **options) as local:
+    with LocalCluster(**NO_WORKERS) as local:
         address, quiet = local.scheduler_address, {"stderr": subprocess.DEVNULL}
         workers = [
             subprocess.Popen([sys.executable, "-c", WORKER, address, name], cwd=elsewhere, **quiet)
@@ -289,9 +297,85 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_files(cli, tmp_path, clu
     for name in ("band", "other"):
         assert_same(Path("far", name), Path("near", name))
 
+    class Faulty(Processor):
+        def __init__(self, error):
+            self.error = error
+
+        def settling(self, db):
+            return 0
+
+        def work(self, chunk):
+            if chunk.samples.any():
+                raise self.error
+            yield chunk
+
+    for error, reason in (KeyError(5), "the cluster failed"), (RuntimeError("own"), "^Faulty: own"):
+        nodes = FileSource(band), Faulty(error), FileSink("failed", force=True)
+        with pytest.raises(RuntimeError, match=reason):
+            ParallelGraph(scheduler=address).connect(*nodes).run()
+
 
 def test_an_endless_timeout_waits_to_the_end(tmp_path):
     source = FileSource(record(tmp_path / "band"))
     graph = ParallelGraph(jobs=2).connect(source, Channelizer(8), FileSink(tmp_path / "out"))
     graph.start()
     assert graph.wait(float("inf")) and graph.status().samples == 300_001
+
+
+def test_a_scheduler_that_leaves_is_absent_or_lacks_dask_is_explained(tmp_path, monkeypatch):
+    def graph(address):
+        nodes = FileSource(band), FileSink(tmp_path / "out", force=True)
+        return ParallelGraph(scheduler=address).connect(*nodes)
+
+    require(importlib.util.find_spec("distributed"), "Dask")
+    from distributed import LocalCluster
+
+    band = record(tmp_path / "band.sigmf-meta", [(0, 100, CENTER, 0)])
+    with LocalCluster(**NO_WORKERS) as local, pytest.warns(UserWarning, match="no workers yet"):
+        (waiting := graph(local.scheduler_address)).start()
+        until(lambda: local.scheduler.tasks)
+    with pytest.raises(RuntimeError, match="lost the scheduler"):
+        waiting.wait(PATIENCE)
+
+    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.05)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        absent = graph(f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+        with pytest.raises(OSError, match="no Dask scheduler answers"):
+            absent.run()
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(ValueError, match="needs Dask"):
+            absent.run()
+
+
+def test_what_cannot_run_in_segments_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = FileSource(record(Path("band.sigmf-meta"), [(0, 1000, CENTER, 0)]))
+    with pytest.raises(ValueError, match="the graph is empty"):
+        ParallelGraph().run()
+    for nodes in [source], [source, NullSink()], [Ramp(), FileSink("out")]:
+        with pytest.raises(ValueError, match="cut from a recording and written to files"):
+            ParallelGraph().connect(*nodes)
+    with pytest.raises(ValueError, match="workers need an absolute path"):
+        ParallelGraph(scheduler="inproc://unused").connect(source, FileSink("out"))
+    Flowgraph().connect(source, QmfTree(2, octaves=True), FileSink("octaves")).run()
+    with pytest.raises(ValueError, match="differ in timing; name one of them"):
+        ParallelGraph().connect(FileSource("octaves"), FileSink("out"))
+
+
+def test_a_block_that_drops_samples_fails_the_run_and_a_graph_starts_only_once(tmp_path):
+    class Gated(Processor):
+        def settling(self, db):
+            return 0
+
+        def work(self, chunk):
+            if chunk.samples.any():
+                with pytest.raises(RuntimeError, match="running already"):
+                    graph.start()
+            else:
+                yield chunk
+
+    source = FileSource(record(tmp_path / "band.sigmf-meta", [(0, 1000, CENTER, 0)]))
+    graph = ParallelGraph().connect(source, Gated(), FileSink(tmp_path / "out"))
+    with pytest.raises(RuntimeError, match="fewer samples than expected; run without jobs="):
+        graph.run()

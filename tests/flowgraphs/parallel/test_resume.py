@@ -9,8 +9,17 @@ from pathlib import Path
 import pytest
 
 import phasebank as pb
+from phasebank import blocks as b
+from phasebank.flowgraphs import Flowgraph, ParallelGraph
 from phasebank.flowgraphs.parallel.segment import Segment
-from support.long_band import CHANNELS, RATE, assert_same_calls, assert_same_signals
+from support.long_band import (
+    CENTER,
+    CHANNELS,
+    RATE,
+    assert_same_calls,
+    assert_same_signals,
+    long_band,
+)
 from support.segments import BROKEN, assert_same, record
 
 SEGMENTS = "--jobs", 1, "--segment", 20
@@ -115,10 +124,18 @@ def test_a_scan_goes_on_and_a_journal_is_checked(cli, band, segments):
     segments.interrupt(cli, *words, at=40 * RATE)
     (head,) = Path("cache").rglob("job.json")
     text = head.read_text()
-    for changed, complaint in (json.dumps({"version": 2}), "later version"), (text[:-9], "damaged"):
-        head.write_text(changed)
+    first = head.with_name("0.json")
+    for path, changed, complaint in [
+        (head, json.dumps({"version": 2}), "later version"),
+        (head, text[:-9], "damaged"),
+        (head, json.dumps(json.loads(text) | {"cuts": [5, 0]}), "damaged"),
+        (first, json.dumps(json.loads(first.read_text()) | {"summaries": [7]}), "damaged"),
+    ]:
+        kept = path.read_text()
+        path.write_text(changed)
         assert complaint in cli(*words, "--resume").err
-    head.write_text(text)
+        path.write_text(kept)
+    segments.clear()
     assert_same_signals(cli(*words, "--resume").out, cli("scan", band, "--json").out)
     assert (segments, head.parent.exists()) == ([40 * RATE], False)
 
@@ -153,3 +170,76 @@ def test_a_segment_that_finished_before_an_earlier_one_is_kept(cli, band, segmen
     assert (cli(*words, "--resume").status, segments) == (0, [0])
     assert cli("extract", band, *VOICE, "-o", "plain").status == 0
     assert_same_calls(Path("parts"), Path("plain"), 7)
+
+
+@pytest.fixture(scope="module")
+def short(tmp_path_factory):
+    """A call in each of two segments of 3 s."""
+    path = tmp_path_factory.mktemp("short") / "band.sigmf-meta"
+    return long_band(path, 6, {-12e3: [(1, 2), (4, 5)]})
+
+
+def test_a_damaged_spool_is_named_and_done_again_once_deleted(cli, short, segments):
+    words = "extract", short, *VOICE, "--jobs", 1, "--segment", 3, "-o", "out"
+    segments.interrupt(cli, *words, at=3 * RATE)
+    spool = Path("out/.phasebank-job/0.chunks")
+    spool.write_bytes(spool.read_bytes()[:5000])
+    assert "0.chunks is damaged; delete it" in cli(*words, "--resume").err
+    spool.unlink()
+    assert (cli(*words, "--resume").status, len(pb.calls("out"))) == (0, 2)
+
+
+def test_a_job_that_finished_nothing_leaves_nothing_to_resume(cli, short, segments):
+    segments.interrupt(cli, "scan", short, "--segment", 3, at=0)
+    assert list(Path("cache").rglob("job.json")) == []
+
+
+def test_a_scan_needs_no_cache_folder(cli, short, segments):
+    Path("cache").touch()
+    wanted = cli("scan", short, "--json").out
+    assert_same_signals(cli("scan", short, "--json", "--segment", 3).out, wanted)
+
+
+def test_a_blocks_own_error_is_not_blamed_on_the_journal(short, segments):
+    class Faulty(b.Scanner):
+        def add_summary(self, summary, renaming):
+            raise KeyError("own")
+
+    with pytest.raises(KeyError, match="own"):
+        ParallelGraph().connect(b.FileSource(short), Faulty(), b.NullSink()).run()
+
+
+def squelched(graph, band, sink):
+    blocks = b.Extractor([(CENTER - 12e3, 10e3)]), b.Squelch(10, floor=-56)
+    return graph.connect(b.FileSource(band), *blocks, sink)
+
+
+def test_a_stop_between_two_calls_runs_no_command_and_can_be_resumed(short, tmp_path):
+    class Stopping(b.FileSink):
+        def write(self, chunk):
+            super().write(chunk)
+            stopped.stop()
+
+    lines, options = [], {"format": "wav", "per_burst": True}
+    squelched(Flowgraph(), short, b.FileSink(tmp_path / "plain", **options)).run()
+    options["on_file"] = b.FileCommand("echo {stem}", on_line=lambda *line: lines.append(line))
+    stopped, again = (ParallelGraph(jobs=1, segment=6, resume=True) for _ in range(2))
+    squelched(stopped, short, Stopping(tmp_path / "parts", **options)).run()
+    assert (stopped.status().samples, stopped.resumed, lines) == (0, 0, [])
+    squelched(again, short, b.FileSink(tmp_path / "parts", **options)).run()
+    assert (again.resumed, len(lines)) == (6 * RATE, 2)
+    assert_same_calls(tmp_path / "parts", tmp_path / "plain", 2)
+
+
+def test_a_file_that_is_in_the_way_at_the_close_is_not_taken_for_the_jobs_own(short, tmp_path):
+    class Late(b.FileSink):
+        def close(self):
+            super().close()
+            if any(self.path.glob("*.wav")):
+                raise FileExistsError("another's file is in the way")
+
+    options = {"format": "wav", "per_burst": True}
+    with pytest.raises(FileExistsError, match="in the way"):
+        squelched(ParallelGraph(), short, Late(tmp_path / "out", **options)).run()
+    with pytest.raises(FileExistsError, match="give force=True"):
+        squelched(ParallelGraph(resume=True), short, b.FileSink(tmp_path / "out", **options)).run()

@@ -114,3 +114,18 @@ def test_only_files_in_the_log_are_served(run):
     data = next((run.root / "sigmf").glob("*dock*.sigmf-data"))
     data.symlink_to(data.rename(run.root / "moved"))
     assert fetch(run, folder=2, file=data.with_suffix(".sigmf-meta").name)[0] == 404
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_call_that_cannot_be_played_says_why(run):
+    path = next((run.root / "sigmf").glob("*img*.sigmf-data"))
+    whole = path.read_bytes()
+    path.write_bytes(whole[:8])
+    code, text = fetch(run, folder=2, file=path.with_suffix(".sigmf-meta").name)
+    path.write_bytes(whole)
+    assert (code, text) == (400, "this call cannot be played: none of it is on the disk yet\n")
+
+
+def test_readers_are_turned_away_while_too_many_wait(run, monkeypatch):
+    monkeypatch.setattr("phasebank.flowgraphs.web.routes.MAX_BROWSERS", 0)
+    assert run.ask("/calls", **BEARER) == (503, "The call log is busy; try again.\n")

@@ -41,3 +41,12 @@ def test_of_several_antennas_the_first_gives_the_spectrum():
     tap.write(Chunk(tones, 0, stream))
     rows, low, high = tap.waterfall.read(0, tap.waterfall.count, 0, 1e9, 1024)
     assert rows[-1].argmax() == 768 and rows[-1, 256] < -800 and round(low + high, -3) == 14e6
+
+
+def test_the_channels_that_were_active_longest_ago_are_forgotten(monkeypatch):
+    monkeypatch.setattr("phasebank.flowgraphs.web.activity._MAX_REMEMBERED", 2)
+    tap = LevelTap(SpectrumTap(None), lambda _: None).activity
+    for key in 0, 1, 0, 2:
+        stream = Stream(1000, channels=(Channel(key, 0),))
+        tap.write(Chunk(stream.zeros(1), 0, stream))
+    assert [bool(tap.read(key, 0)["last_active"]) for key in range(3)] == [True, False, True]

@@ -72,3 +72,11 @@ def test_a_scan_waits_for_a_reply_and_then_moves_on():
     assert followed(bursts, lockout={1000, 3000}) == [(2, "nfm")] * 3
     assert followed(bursts, hold=3000) == followed(bursts, only=3) == [(3, "usb")]
     assert followed(bursts, threshold=20) == [(1, "am"), (1, "am"), (3, "usb")]
+
+
+def test_a_channel_that_is_audio_already_is_only_resampled():
+    stream, audio = Stream(RATE, real=True), 0.1 * tone(1000, RATE, rate=RATE, real=True)
+    parts = Player(Tuning("nfm", True, key=0), stream).play(Chunk(audio, 0, stream))
+    heard = np.concatenate(list(parts))[-AUDIO_RATE // 2 :]
+    assert 2 * abs(np.fft.rfft(heard)).argmax() == 1000
+    assert heard.std() == pytest.approx(audio.std(), rel=0.02)

@@ -58,6 +58,7 @@ def test_centre_gain_and_ppm_reach_the_samples_and_outlast_a_replug(radio, tmp_p
             ({"gain": 99}, "no gain of 99"),
             ({"gain": {"LNA": 3}}, "no gain element"),
             ({"gain": [1]}, "number"),
+            ({"gain": "high"}, "'high' is not a gain"),
             ({"ppm": 5000}, "-1000 to 1000"),
             ({"ppm": 10**400}, ""),
             ({"rate": 1e6}, "center, gain, ppm"),
@@ -92,3 +93,10 @@ def test_the_radio_needs_the_right_to_change_things(radio):
 def test_a_source_that_is_no_radio_cannot_be_tuned():
     with served(tunable=True) as run:
         assert post(run.server.url, "/radio", {"gain": 1}) == 403 and run.ask("/radio")[0] == 404
+
+
+def test_a_ppm_that_the_run_measures_cannot_be_set(radio):
+    receiver = station(radio, ppm="auto")
+    receiver.add([(CARRIER, 10e3)], output=b.NullSink())
+    with running(receiver) as addresses:
+        assert "measures the ppm itself" in post(addresses["web"], "/radio", {"ppm": 3})["error"]

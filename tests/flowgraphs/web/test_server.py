@@ -99,6 +99,13 @@ def test_any_frequency_can_be_heard(run, squelch):
     assert 10 * abs(np.fft.rfft(audio)).argmax() == 1200 and audio.max() > 10_000
 
 
+def test_a_listener_too_many_is_told_so(run, monkeypatch):
+    monkeypatch.setattr("phasebank.flowgraphs.web.taps.MAX_LISTENERS", 0)
+    request = {"listen": {"mode": "am", "key": 1, "squelch": "auto"}}
+    told = talk(run, request, lambda got: got[-1].startswith('{"error"'))[-1]
+    assert "listening already; try again later" in json.loads(told)["error"]
+
+
 def test_a_run_with_no_squelch_can_be_scanned(run):
     scan = {"mode": "nfm", "modes": {}, "lockout": [TONE], "hold": None}
     messages = talk(run, {"listen": scan}, lambda got: len(audio_in(got)) > 14_400)
@@ -108,8 +115,11 @@ def test_a_run_with_no_squelch_can_be_scanned(run):
 
 @pytest.mark.parametrize(
     "request_",
-    ["[", " " * 2000, '{"view": [NaN, 1, 1, 1]}', {"view": "all"}, {"listen": {"mode": "x"}}],
-    ids=range(5),
+    [
+        *("[", " " * 2000, '{"view": [NaN, 1, 1, 1]}', {"view": "all"}, {"listen": {"mode": "x"}}),
+        {"listen": {"mode": "am", "key": 1, "squelch": "tight"}},
+    ],
+    ids=range(6),
 )
 def test_a_bad_message_ends_only_its_own_connection(run, request_, caplog):
     talk(run, request_)
@@ -242,3 +252,28 @@ def test_the_saved_plan_has_all_that_the_channels_had(tmp_path):
     taps.connect()
     write_plan(tmp_path / "plan.csv", taps.plan())
     assert read_plan(tmp_path / "plan.csv") == [ChannelSpec(99.99e6, 5e3), wanted]
+
+
+def test_a_graph_that_a_page_cannot_show_is_refused():
+    with pytest.raises(ValueError, match="this graph has 0 so far"):
+        WebServer(Flowgraph(), "0")
+    with pytest.raises(ValueError, match="connected in the graph"):
+        WebServer(Flowgraph().connect(Band(), NullSink()), "0", channels=Extractor([]))
+
+
+def test_a_graph_that_runs_already_is_refused_and_the_port_is_let_go(run):
+    with socket.create_server(("127.0.0.1", 0)) as vacant:
+        address = vacant.getsockname()
+    with pytest.raises(RuntimeError, match="cannot be rewired") as refusal:
+        WebServer(run.graph, f"127.0.0.1:{address[1]}")
+    socket.create_server(address).close()
+    del refusal  # Until here its frames keep the garbage collector from closing the socket.
+
+
+def test_an_unknown_host_is_refused(monkeypatch):
+    def unknown(*_, **__):
+        raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+
+    monkeypatch.setattr(socket, "getaddrinfo", unknown)
+    with pytest.raises(ValueError, match=r"cannot find the host mast\.invalid"):
+        WebServer(Flowgraph().connect(Band(), NullSink()), "mast.invalid:0", token=TOKEN)

@@ -135,3 +135,28 @@ def test_the_option(cli):
         done = cli("convert", "band.wav", *words)
         assert done.status == 2
         assert cause in done.err
+
+
+@pytest.mark.parametrize("timeout", [0, 1e6, np.nan])
+def test_the_timeout_is_checked(timeout):
+    with pytest.raises(ValueError, match="up to a day"):
+        FileCommand("ls", timeout=timeout)
+
+
+def test_a_file_that_has_gone_is_skipped(caplog):
+    with closing(FileCommand("rm {path}")) as command:
+        for file in files(2):
+            command.add(file)
+    assert (command.counters()["files_skipped"], command.final_error()) == (1, None)
+    assert "it is gone" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"), [("./script", "could not start"), ("echo a", "division by zero")]
+)
+def test_a_program_that_cannot_start_or_a_callback_that_raises_is_the_final_error(words, cause):
+    Path("script").write_text("#!/no/such/interpreter\n")
+    Path("script").chmod(0o755)
+    with closing(FileCommand(words, on_line=lambda *_: 1 / 0)) as command:
+        command.add(*files(1))
+    assert cause in str(command.final_error())

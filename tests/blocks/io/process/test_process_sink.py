@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import Channel, Chunk, NullSink, ProcessSink, Stream
-from phasebank.blocks.io.process import command, decoder
+from phasebank.blocks.io.feed import Feed
+from phasebank.blocks.io.process import command, decoder, host
 from phasebank.blocks.io.process import sink as sink_module
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import Ramp, Script, python, ramp, until
@@ -304,3 +305,45 @@ def test_live_lines_that_meet_a_full_disk_fail_the_run_only_at_its_end(monkeypat
     with pytest.raises(RuntimeError, match="2 of the decoders' lines could not be printed"):
         printing_to(monkeypatch, errno.ENOSPC, live=True)
     assert len(written("a")) == 10
+
+
+def test_lines_of_a_recording_that_meet_a_full_disk_fail_the_run(monkeypatch):
+    with pytest.raises(OSError, match="No space left"):
+        printing_to(monkeypatch, errno.ENOSPC, live=False)
+
+
+@pytest.mark.parametrize("timeout", [0, 1e6, np.nan])
+def test_the_timeout_is_checked(timeout):
+    with pytest.raises(ValueError, match="up to a day"):
+        ProcessSink("cat", timeout=timeout)
+
+
+def test_a_sink_that_was_never_opened_finishes_with_nothing_counted():
+    sink = ProcessSink("cat")
+    sink.finish()
+    assert not any(sink.counters().values())
+
+
+def test_a_program_that_cannot_start_fails_the_run():
+    Path("script").write_text("#!/no/such/interpreter\n")
+    Path("script").chmod(0o755)
+    with pytest.raises(RuntimeError, match=r"script at 1\.097 MHz could not start"):
+        run("./script", chunk("a", 0, 5))
+
+
+def test_an_error_in_feeding_a_decoder_fails_the_run(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Feed, "peek", exhausted)
+    with pytest.raises(RuntimeError, match="cannot be fed: MemoryError"):
+        run("cat", chunk("a", 0, 5))
+
+
+def test_a_child_that_leaves_the_group_and_prints_for_ever_does_not_hold_the_run(monkeypatch):
+    monkeypatch.setattr(host, "KILL_AFTER", 0.05)
+    monkeypatch.setattr(host, "MAX_LINE", 100)
+    script = "mkfifo up; setsid flock lock sh -c 'echo y; echo > up; exec yes' & read _ < up"
+    lines, _ = run(shell(script), chunk("a", 0, 0))
+    assert {line for _, line in lines} == {"y"}
+    until(lambda: not is_locked("lock"))

@@ -119,3 +119,10 @@ def test_a_build_from_git_wins_if_it_has_drivers(monkeypatch, tmp_path, drivers,
     subprocess.run(build, input=code.encode(), check=True)
     monkeypatch.setattr(library, "_FOLDERS", ("", tmp_path))
     assert library.library.__wrapped__()._name.endswith(wanted)
+
+
+def test_a_library_without_drivers_says_to_install_one():
+    script = "from phasebank.blocks import SoapySource; SoapySource('driver=testradio')"
+    bare = os.environ | {"SOAPY_SDR_PLUGIN_PATH": ""}
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, env=bare)
+    assert b"SoapySDR has no drivers here, so install one" in result.stderr

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from phasebank.blocks import SoapySink, SoapySource
-from phasebank.blocks.io.radio import library
+from phasebank.blocks.io.radio import library, rtl_tcp
 from support.graphs import until
 from support.radio import gaps
 from support.radio_server import TONE, FakeRtlTcp, rsp_header
@@ -86,14 +86,15 @@ def test_a_run_that_ends_in_a_retune_still_counts_every_sample(serve):
     assert sum(chunk.lost + len(chunk.samples) for chunk in chunks) == 300_000
 
 
-@pytest.mark.parametrize("fault", ["silence", "hang up"])
-def test_a_stall_or_a_closed_connection_is_an_error(serve, fault):
+@pytest.mark.parametrize("fault", ["silence", "hang_up", "reset"])
+def test_a_stall_or_a_closed_connection_is_an_error(serve, fault, monkeypatch):
+    monkeypatch.setattr(rtl_tcp, "_SETUP_SECONDS", 0)
     server = serve()
     chunks = SoapySource(server.device, **TUNED, timeout=0.3).chunks()
     next(chunks)
     server.silent = True
-    if fault == "hang up":
-        server.hang_up()
+    if fault != "silence":
+        getattr(server, fault)()
     with pytest.raises(OSError, match="no samples for" if fault == "silence" else "connection"):
         list(chunks)
 
@@ -145,6 +146,8 @@ def test_absent_busy_and_foreign_servers_are_told_apart(serve, monkeypatch):
         SoapySource(serve(listen=False).device)
     with pytest.raises(ValueError, match="not an rtl_tcp server"):
         SoapySource(serve(header=b"\xff" + bytes(9)).device, reconnect=True)
+    with pytest.raises(ValueError, match="may be busy"):
+        SoapySource(serve(header=b"").device)
     server = serve()
     with closing(SoapySource(server.device)):
         monkeypatch.setattr("phasebank.blocks.io.radio.rtl_tcp_server.PATIENCE", 0.2)
@@ -173,3 +176,21 @@ def test_python_refuses_other_kinds_of_address_and_transmitting(serve):
         SoapySource(f"spyserver://127.0.0.1:{server.port}")
     with pytest.raises(ValueError, match="cannot transmit"):
         SoapySink(server.device, transmit=True)
+
+
+def test_a_server_that_greets_and_then_sends_nothing(serve, monkeypatch):
+    server = serve()
+    server.silent = True
+    source = SoapySource(server.device)
+    monkeypatch.setattr(rtl_tcp.protocol, "PATIENCE", 0.01)
+    with pytest.raises(TimeoutError, match="sends no samples; check the server's radio"):
+        next(source.chunks())
+
+
+def test_a_fraction_of_a_ppm_is_corrected_by_tuning(serve):
+    server = serve()
+    with pytest.warns(RuntimeWarning, match=r"corrects 2 of the 2\.25 ppm"):
+        source = SoapySource(server.device, rate=1e6, center=100e6, ppm=2.25)
+    with closing(source):
+        until(lambda: {(5, 2), (1, 99_999_975)} <= set(server.commands))
+        assert source.stream.center == 100e6

@@ -154,3 +154,18 @@ def test_a_value_is_spelt_as_its_declared_type_or_refused(info, spellings):
 def test_unlisted_values_are_tried_on_request(tmp_path):
     source = SoapySource(FakeRadio(tmp_path).device, rate=100e3, center=500e3, unlisted=True)
     assert (source.stream.rate, source.stream.center, source.retune(4e5)) == (100e3, 500e3, 4e5)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "reason"),
+    [
+        ({"rate_step": 1e9}, "reports no sample rate; give it one of 83.3"),
+        ({"skew": 500}, "receivers are at 100 MHz and 100.0005 MHz; give a center="),
+        ({"streamless": 1}, "would not set up a stream: no buffers"),
+    ],
+)
+def test_a_radio_whose_stream_cannot_be_had_or_described_is_let_go(tmp_path, flaw, reason):
+    radio = FakeRadio(tmp_path, **flaw)
+    with pytest.raises((ValueError, OSError), match=reason):
+        SoapySource(radio.device, channel=[0, 1])
+    assert radio.log[-1] == "close"

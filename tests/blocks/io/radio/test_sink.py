@@ -4,8 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasebank.blocks import ArraySource, Channel, Chunk, SoapySink, Stream
+from phasebank.blocks import ArraySource, Channel, Chunk, Extractor, SoapySink, Stream
 from phasebank.flowgraphs import Flowgraph
+from support.graphs import Ramp, Script, until
 from support.radio import FakeRadio
 from support.signals import noise
 
@@ -134,3 +135,44 @@ def test_a_stop_takes_the_signal_off_the_air(tmp_path):
             time.sleep(0.01)
     assert len(radio.transmitted()) < 1 << 22
     assert radio.log[-1] == "close"
+
+
+def test_a_stop_ends_the_silence_of_a_long_gap(tmp_path):
+    radio = FakeRadio(tmp_path)
+    source = Script(Chunk(SIGNAL[:100], 0, BAND), Chunk(SIGNAL, 10**15, BAND))
+    with Flowgraph().connect(source, SoapySink(radio.device, transmit=True)):
+        until(lambda: "activate" in str(radio.log) and len(radio.transmitted()))
+    assert (len(on_air(radio)), radio.log[-1]) == (100, "close")
+
+
+def test_it_sends_one_band_at_one_rate_and_only_while_it_is_open(tmp_path):
+    radio, first = FakeRadio(tmp_path), Chunk(SIGNAL[:100], 0, BAND)
+    sink = SoapySink(radio.device, transmit=True)
+    with pytest.raises(ValueError, match="merge the channels"):
+        sink.open((BAND, replace(BAND, lane=1)))
+    with pytest.raises(RuntimeError, match="not open"):
+        sink.write(first)
+    assert radio.log == []
+    with pytest.raises(ValueError, match="the stream has changed"):
+        send(radio, [first, Chunk(SIGNAL, 100, replace(BAND, rate=2e6))])
+
+
+def test_a_setting_that_the_driver_may_ignore_is_told_of(tmp_path):
+    with pytest.warns(RuntimeWarning, match="may ignore 'bias_tee'"):
+        send(FakeRadio(tmp_path), [Chunk(BAND.zeros(0), 0, BAND)], settings={"bias_tee": 1})
+
+
+def test_a_change_of_channels_that_it_could_not_send_is_refused_beforehand(tmp_path):
+    extractor = Extractor([(1.1e6, 100e3, 250e3)])
+    source = Ramp(pause=0.01, stream=Stream(1e6, 1e6))
+    sink = SoapySink(FakeRadio(tmp_path).device, transmit=True)
+    with Flowgraph().connect(source, extractor, sink):
+        for rate in 250e3, 500e3:
+            with pytest.raises(ValueError, match="merge the channels"):
+                extractor.add(1.2e6, 100e3, out_rate=rate)
+        with pytest.raises(ValueError, match="no centre of 900 kHz"):
+            extractor.retune(0, 0.9e6)
+        extractor.retune(0, 1.2e6)
+        extractor.remove(0)
+        with pytest.raises(ValueError, match="cannot take another"):
+            extractor.add(1.2e6, 100e3, out_rate=250e3)

@@ -19,6 +19,13 @@ def radio(tmp_path):
     return lambda **arguments: FakeRadio(tmp_path, tone=100_123_457, **arguments)
 
 
+@pytest.fixture
+def impatient(monkeypatch):
+    """Shortens the waits for a driver that hangs and for a radio that is away."""
+    for name in "source.POLL_INTERVAL", "soapy.POLL_INTERVAL", "connector._RETRY":
+        monkeypatch.setattr(f"phasebank.blocks.io.radio.{name}", 0.003)
+
+
 @pytest.mark.parametrize(
     ("native", "scale", "used"),
     [
@@ -146,10 +153,20 @@ def test_endless_empty_reads_do_not_spin(radio, monkeypatch):
     assert len(reads) < 300
 
 
+@pytest.mark.usefixtures("impatient")
 def test_a_driver_that_never_returns_ends_in_an_error(radio):
     radio = radio(faults="hang@30000:20")
     with pytest.raises(TimeoutError, match="hangs"):
         receive(radio, timeout=0.2)
+    assert "close" not in radio.log
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_stop_does_not_wait_for_a_driver_that_hangs(radio):
+    radio = radio(faults="hang@1000:20")
+    source = SoapySource(radio.device, timeout=99)
+    threading.Thread(target=lambda: (until(lambda: "hang" in radio.log), source.stop())).start()
+    list(source.chunks())
     assert "close" not in radio.log
 
 
@@ -245,6 +262,8 @@ def test_reconnect_waits_for_a_radio_that_is_absent_or_busy_at_the_start(radio, 
     radio = radio(port=port)
     source = SoapySource(radio.device, center=100.2e6, duration=0.02, reconnect=True)
     assert source.streams() is None and not any(source.counters().values())
+    with pytest.raises(RuntimeError, match="not connected"):
+        source.retune(100e6)
     threading.Timer(0.3, port.write_text, ["usb"]).start()
     with pytest.warns(RuntimeWarning) as caught:
         chunks = list(source.chunks())
@@ -283,3 +302,19 @@ def test_a_log_handler_that_blocks_does_not_hold_the_reader(radio, monkeypatch):
     stream = SoapySource(radio(faults="overflow@9:5/overflow@50000:5").device).chunks()
     assert any(chunk.index == 50_005 for chunk in stream)
     go.set()
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_returning_radio_may_be_slow_to_start_but_must_keep_its_rate(radio, tmp_path):
+    warnings.filterwarnings("ignore", "the radio")
+    (port := tmp_path / "port").write_text("usb")
+    radio = radio(port=port)
+    chunks = SoapySource(radio.device, rate=1e6, timeout=0.1, reconnect=True).chunks()
+    next(chunks)
+    port.write_text("starting")
+    opened = radio.log.count("open")
+    until(lambda: radio.log.count("open") > opened + 2)
+    port.write_text("slow")
+    with pytest.raises(RuntimeError, match="came back with another rate"):
+        list(chunks)
+    assert radio.log[-1] == "close"

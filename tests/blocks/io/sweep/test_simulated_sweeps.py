@@ -1,20 +1,24 @@
 """A sweep's hops, its list of signals, its spectrum and its CSV, on a simulated radio."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from phasebank.blocks import (
     ArraySource,
+    Channel,
     NullSink,
     RtlPowerSink,
+    SoapySource,
     SweepScanner,
     SweepSource,
     ViewSink,
 )
 from phasebank.blocks.io.radio.hops import Hops
 from phasebank.flowgraphs import Flowgraph
+from support.radio import FakeRadio
 from support.swept import RATE, START_NS, Emitter, SimulatedRadio
 
 SPAN = 100e6, 103e6
@@ -179,3 +183,77 @@ def test_other_samples_than_the_sweep_gave_are_refused():
     other = ArraySource(np.zeros(1000, np.complex64), rate=RATE / 2)
     with pytest.raises(ValueError, match="connect the SweepSource directly"):
         Flowgraph().connect(other, SweepScanner(sweep), NullSink()).run()
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"radio": ArraySource(np.ones(8))}, "needs a radio"),
+        ({"span": (0, 1e12)}, "hops, and .* is the most"),
+        ({"dwell": 3601}, "3600 s at most"),
+        ({"settling": 3601}, "3600 s at most"),
+    ],
+)
+def test_a_bad_sweep_is_refused(options, reason):
+    with pytest.raises(ValueError, match=reason):
+        SweepSource(**{"radio": SimulatedRadio(), "span": SPAN} | options)
+
+
+@pytest.mark.parametrize("change", [{"real": True}, {"channels": (Channel(0, 0), Channel(1, 0))}])
+def test_a_sweep_needs_one_iq_receiver(change):
+    radio = SimulatedRadio()
+    radio.streams = lambda: (replace(radio.stream, **change),)
+    with pytest.raises(ValueError, match="one receiver that gives I/Q"):
+        SweepSource(radio, SPAN)
+
+
+def test_what_the_dwell_cannot_give_is_refused(tmp_path):
+    sweep, path = SweepSource(SimulatedRadio(), (100e6, 100.2e6)), tmp_path / "a.csv"
+    with pytest.raises(ValueError, match=r"longer dwell= than 0\.1 s"):
+        SweepScanner(sweep, min_length=0.1)
+    for width in 0, 1000.5, 1e6:
+        with pytest.raises(ValueError, match="whole number of Hz, no wider than the span"):
+            RtlPowerSink(path, sweep, bin_width=width)
+    with pytest.raises(ValueError, match=r"allows a bin_width= of \d+ Hz or more"):
+        Flowgraph().connect(sweep, RtlPowerSink(path, sweep, bin_width=2)).run()
+    assert not path.exists()
+
+
+@pytest.mark.filterwarnings("ignore:waiting for the radio")
+def test_a_sweep_may_be_stopped_before_its_radio_comes(tmp_path):
+    radio = SoapySource(FakeRadio(tmp_path, port=tmp_path / "none").device, reconnect=True)
+    sweep = SweepSource(radio, SPAN)
+    with pytest.raises(RuntimeError, match="not connected"):
+        _ = sweep.hops
+    sweep.stop()
+    assert list(sweep.chunks()) == []
+
+
+@pytest.mark.parametrize("failures", [3, np.inf])
+def test_a_retune_that_fails_is_tried_again_for_a_while(failures):
+    radio, tries = SimulatedRadio(), []
+    sweep, retune = SweepSource(radio, SPAN, sweeps=1), radio.retune
+
+    def unsteady(center, **options):
+        tries.append(center)
+        if 1 < len(tries) <= 1 + failures:
+            raise OSError("no answer")
+        return retune(center, **options)
+
+    radio.retune = unsteady
+    if failures == np.inf:
+        with pytest.raises(OSError, match="no answer"):
+            list(sweep.chunks())
+    else:
+        assert sorted({chunk.stream.center for chunk in sweep.chunks()}) == list(HOPS.centers)
+
+
+def test_a_full_list_forgets_the_signals_that_were_heard_longest_ago(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.sweep.signals.MAX_SIGNALS", 2)
+    found = scanned([Emitter(hertz, -30) for hertz in (100.3e6, 101.4e6, 102.7e6)], sweeps=1)
+    assert len(found) == 2 and found[0].frequency == pytest.approx(102.7e6, abs=500)  # And a spur.
+
+
+def test_a_signal_that_each_hop_sees_only_in_part_has_the_width_of_all_parts():
+    (signal,) = scanned([Emitter(JOIN, -20, 650e3)], sweeps=1)
+    assert (signal.frequency, signal.width) == pytest.approx((JOIN, 650e3), abs=20e3)

@@ -70,11 +70,13 @@ def test_a_reader_with_no_key_or_the_wrong_server_key_gets_nothing_and_a_hint(ac
         ({"key": "mast.key", "allow": "friends"}, "holds no secret"),
         ({"key": "mast.key_secret", "allow": "empty"}, "nobody would be let in"),
         ({"key": "mast.key_secret", "allow": "cut.key"}, "not a key file"),
+        ({"key": "mast.key_secret", "allow": "notes.txt"}, "not a key file"),
         ({"key": "missing", "allow": "friends"}, "no key file"),
     ],
 )
 def test_bad_keys_are_explained(options, reason):
     Path("empty").mkdir()
+    Path("notes.txt").write_text("the keys are in the drawer")
     Path("cut.key").write_text(Path("mast.key").read_text().rstrip()[:-9])
     with pytest.raises((ValueError, FileNotFoundError), match=reason):
         ZmqSink(ANY_PORT, access=Access(**options))
@@ -198,3 +200,17 @@ for _ in range(3):
 """
     with python(code) as process:
         assert process.wait(PATIENCE) == 0
+
+
+@pytest.mark.parametrize(
+    ("address", "bind", "reason"),
+    [
+        (ANY_PORT, False, "name the listener's host and port"),
+        ("tcp://127.0.0.1:0", False, "name the listener's host and port"),
+        ("tcp://no-interface:*", True, "numeric address of one of this host's interfaces"),
+        ("ipc://mast.key/pipe", True, "cannot listen on ipc://mast.key/pipe: Not a directory$"),
+    ],
+)
+def test_an_address_that_cannot_be_used_is_explained(address, bind, reason):
+    with pytest.raises(ValueError, match=reason):
+        ZmqSink(address, bind=bind, access=Access(open_port=bind))

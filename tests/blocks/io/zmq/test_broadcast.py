@@ -18,7 +18,7 @@ from phasebank.blocks import (
     ZmqSink,
     ZmqSource,
 )
-from phasebank.blocks.io.zmq.topics import Selection
+from phasebank.blocks.io.zmq.topics import Selection, topic_for
 from phasebank.blocks.io.zmq.wire import MAX_SAMPLE_BYTES, Encoder
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import (
@@ -239,3 +239,17 @@ def test_time_and_channel_phase_are_right_after_a_missed_message_of_no_whole_fra
     assert reader.status().lost == 1003 and accounted_for(broken.chunks)
     assert (after.index, after.end, after.stream) == (626, 2000, whole.stream)
     np.testing.assert_allclose(after.samples[:, -200:], whole.samples[:, -200:], atol=1e-4)
+
+
+def test_readers_that_have_left_do_not_use_up_the_topics(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.zmq.subscribers._MAX_TOPICS", 2)
+    monkeypatch.setattr("phasebank.blocks.io.zmq.subscribers._MAX_IDLE", 1)
+    out = ZmqSink(ANY_PORT)
+    graph = Flowgraph().connect(Bank(), out)
+    with graph, zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.rcvtimeo, socket.linger = 1000 * PATIENCE, 0
+        socket.connect(out.address)
+        for key in range(10, 14):
+            socket.subscribe(topic := topic_for(key, None))
+            assert (np.frombuffer(socket.recv_multipart()[1], np.complex64) == key).all()
+            socket.unsubscribe(topic)

@@ -1,4 +1,5 @@
 import json
+import threading
 import time
 
 import pytest
@@ -88,6 +89,7 @@ def test_bad_requests_are_answered_and_change_nothing(extractor, address):
         b'{"command": "add", "frequency": 1e8, "width": 1e3, "name": 5}',
         b'{"command": "add", "frequency": 1e8, "width": 1e3, "rate": 5}',
         b'{"command": "remove", "channel": false}',
+        b'{"command": "remove", "channel": 7}',
     ]
     with zmq.Context() as context, context.socket(zmq.REQ) as socket:
         socket.rcvtimeo, socket.linger = 20_000, 0
@@ -128,3 +130,22 @@ def test_the_access_rules_of_pipes_apply(extractor, tmp_path):
 def test_a_slow_change_is_waited_for(extractor, address, monkeypatch):
     monkeypatch.setattr(extractor, "remove", lambda key: time.sleep(1.5))
     assert ask(address, {"command": "remove", "channel": "0"}, timeout=1)["ok"]
+
+
+def test_a_message_that_is_no_request_is_ignored(address):
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.connect(address)
+        socket.send(b"no envelope")
+    assert ask(address, {"command": "list"})["ok"]
+
+
+@pytest.mark.parametrize("reply", [b"hello", b'{"ok": true, "channels": 5}'])
+def test_another_programs_socket_is_told_apart(reply):
+    with zmq.Context() as context, context.socket(zmq.REP) as socket:
+        socket.bind(ANY_PORT)
+        address = socket.last_endpoint.decode()
+        other = threading.Thread(target=lambda: (socket.recv(), socket.send(reply)))
+        other.start()
+        with pytest.raises(RuntimeError, match="not the control socket of an extract"):
+            ask(address, {"command": "list"})
+        other.join()

@@ -171,9 +171,15 @@ def test_bad_messages_are_refused_and_jumps_in_the_offset_are_marked():
     countless = first[:11] + struct.pack("=Q", 2**63) + first[19:]
     bad = [samples, first[:30], first + samples[:-1], strange, countless]
     good = [first + samples, pack_header(67, []) + samples, pack_header(0, []) + samples]
+    good.append(pack_header(15, []))
     with pytest.warns(RuntimeWarning, match="refused"), pushing(*bad, *good) as (graph, sink):
         assert graph.wait(PATIENCE)
-    assert [(chunk.index, chunk.lost) for chunk in sink.chunks] == [(0, 0), (17, 7), (28, 1)]
+    assert [(chunk.index, chunk.lost) for chunk in sink.chunks] == [
+        (0, 0),
+        (17, 7),
+        (28, 1),
+        (43, 5),
+    ]
     assert graph.status().counters["GnuRadioSource"]["refused"] == len(bad)
 
 
@@ -215,3 +221,14 @@ def test_stopping_with_no_reader_counts_what_was_not_sent():
     with Flowgraph().connect(source, GnuRadioSink(ANY_PORT)).connect(source, NullSink()) as graph:
         until(lambda: source.made)
     assert graph.status().counters["GnuRadioSink"]["unsent"] == 1000 * source.made
+
+
+@pytest.mark.parametrize("end", [GnuRadioSource, GnuRadioSink])
+def test_an_unknown_kind_of_block_is_refused(end):
+    with pytest.raises(ValueError, match="block, not 'req'"):
+        end("inproc://unused", block="req")
+
+
+def test_silence_from_the_start_is_an_error():
+    with pytest.raises(TimeoutError, match="nothing came"):
+        list(GnuRadioSource(ANY_PORT, rate=1e3, timeout=0.01, bind=True).chunks())

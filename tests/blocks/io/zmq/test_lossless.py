@@ -5,6 +5,7 @@ import zmq
 from phasebank.blocks import (
     ArraySink,
     ArraySource,
+    Channel,
     Channelizer,
     Chunk,
     Extractor,
@@ -13,7 +14,7 @@ from phasebank.blocks import (
     ZmqSink,
     ZmqSource,
 )
-from phasebank.blocks.io.zmq.wire import MAX_SAMPLE_BYTES
+from phasebank.blocks.io.zmq.wire import MAX_SAMPLE_BYTES, Encoder
 from phasebank.flowgraphs import Flowgraph
 from support.graphs import (
     PATIENCE,
@@ -242,3 +243,51 @@ def test_a_frequency_outside_every_passband_is_told_of(recwarn, extract, hertz, 
     graph.connect(ZmqSource("inproc://p", frequencies=hertz), NullSink()).run()
     told = [str(warning.message) for warning in recwarn]
     assert ["25 kHz ± 10 kHz" in message for message in told] == [True] * outside
+
+
+@pytest.mark.parametrize(
+    ("end", "options", "reason"),
+    [
+        (ZmqSink, {"mode": "lossy"}, "'lossless' or 'broadcast', not 'lossy'"),
+        (ZmqSource, {"timeout": 0}, "positive number of seconds"),
+        (ZmqSource, {"channels": 1, "frequencies": 1e6}, "not by both"),
+    ],
+)
+def test_bad_options_are_refused(end, options, reason):
+    with pytest.raises(ValueError, match=reason):
+        end("inproc://unused", **options)
+
+
+def test_a_writer_may_be_closed_twice_and_frees_its_address(address):
+    for _ in range(2):
+        out = ZmqSink(address)
+        out.close()
+        out.close()
+        assert out.address == address
+
+
+@pytest.mark.filterwarnings("ignore:.*does not now send every channel")
+def test_more_lanes_than_are_remembered_all_arrive(monkeypatch):
+    for module in "source", "topics", "wire":
+        monkeypatch.setattr(f"phasebank.blocks.io.zmq.{module}.MAX_LANES", 2)
+    lanes = [Stream(1e3, 1e6, channels=(Channel(k, 1e3 * k),), lane=k) for k in range(4)]
+    chunks = [Chunk(ramp(at + s.lane, 5)[None], at, s) for at in (0, 5) for s in lanes]
+    graph, sink = Flowgraph().connect(Script(*chunks), ZmqSink("inproc://many")), ArraySink()
+    hertz = [1e6 + 1e3 * k for k in range(4)]
+    graph.connect(ZmqSource("inproc://many", frequencies=hertz, rate=1e3), sink).run()
+    same_chunks(sink.chunks, chunks)
+
+
+def test_a_late_message_of_an_earlier_writer_is_refused():
+    old, new, sink = Encoder(run=1), Encoder(run=2), ArraySink()
+    first, second = (Chunk(ramp(at, 5), at, Stream()) for at in (0, 5))
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.bind("tcp://127.0.0.1:*")
+        source = ZmqSource(socket.last_endpoint.decode())
+        with pytest.warns(RuntimeWarning, match="from an earlier writer"):
+            reader = started(source, sink)
+            until(lambda: socket.recv() == b"\1all\n")
+            for frames in old.data(first), new.data(first), old.data(second), new.end():
+                socket.send_multipart(frames)
+            assert reader.wait(PATIENCE)
+    assert (len(sink.chunks), source.counters()["refused"]) == (2, 1)

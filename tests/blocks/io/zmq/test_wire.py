@@ -1,4 +1,5 @@
 import json
+from types import MappingProxyType
 
 import numpy as np
 import pytest
@@ -63,6 +64,9 @@ def test_unknown_keys_are_ignored():
         ([HEADER.replace(b"<c8", b"O"), PAYLOAD], "dtype"),
         ([HEADER.replace(b'"lost":3', b'"lost":-3'), PAYLOAD], "out of range"),
         ([HEADER.replace(b'"lost":3,', b""), PAYLOAD], "lacks 'lost'"),
+        ([HEADER.replace(b'"delay":0.5,', b""), PAYLOAD], "description lacks 'delay'"),
+        ([HEADER.replace(b":12,", b":%d," % 2**70), PAYLOAD], "wrong type or size"),
+        ([Encoder(run=-1).end()[0], b""], "out of range"),
         ([HEADER.replace(b"0.5", b"NaN"), PAYLOAD], "wrong type or size"),
         ([HEADER.replace(b"null", b"[" * 10**5), PAYLOAD], "not JSON"),
         ([HEADER.replace(b'"a"]', b'"a"],[4,0,""]'), 2 * PAYLOAD], "same key"),
@@ -94,3 +98,20 @@ def test_any_value_in_any_field_is_read_or_refused(value):
                 except ValueError:
                     continue
                 assert isinstance(message.run, int)
+
+
+def test_an_origin_is_anything_that_json_can_hold():
+    def travelled(origin):
+        chunk = Chunk(ramp(0, 1), 0, Stream(origin=origin))
+        return Decoder().read(sent(Encoder(), chunk)).chunk.stream.origin
+
+    assert travelled({"bank": MappingProxyType({"m": np.arange(2)})}) == {"bank": {"m": [0, 1]}}
+    with pytest.raises(TypeError, match="cannot hold a set"):
+        travelled({"m": {1}})
+
+
+def test_the_end_has_the_totals_of_only_the_latest_lanes_that_ended():
+    encoder = Encoder()
+    for lane in range(1030):
+        encoder.data(Chunk(ramp(0, 3), 0, Stream(lane=lane), last=True))
+    assert Decoder().read(encoder.end()).totals == dict.fromkeys(range(6, 1030), 3)
