@@ -11,6 +11,7 @@ from typing import Any
 from ... import blocks
 from ...blocks.core.units import format_hertz
 from ...design.errors import RequestError
+from ...design.events import warn
 from .channels import listed_specs
 from .options.addresses import is_radio
 from .options.group import Group
@@ -43,6 +44,7 @@ def tuned(name: str, input: SourceOptions, groups: Sequence[Group]) -> SourceOpt
         return replace(input, center=_best_center(channels, input.rate, step, anchor))
     except RequestError:
         if any(group.extract.skip_outside for group in groups):
+            warn("the channels do not fit one band, so the radio is not tuned; give center=")
             return input
         raise
 

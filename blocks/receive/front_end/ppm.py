@@ -280,6 +280,6 @@ def _warn_of_rivals(tracker: PpmTracker) -> None:
         others = " or ".join(f"{ppm:z.1f}" for ppm in rivals[:2])
         warn(
             f"the signals fit the channels at {tracker.best.ppm:z.1f} ppm, which is used, but also "
-            f"at {others}, so calls may be filed under a neighbour; if you know the rough error, "
-            f"give it as in ppm='auto:{rivals[0]:z.0f}'"
+            f"at {others}, so calls may be filed under a neighbour; if you know which is nearer, "
+            f"give ppm='auto:{tracker.best.ppm:z.0f}' or ppm='auto:{rivals[0]:z.0f}'"
         )

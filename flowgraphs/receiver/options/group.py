@@ -52,6 +52,8 @@ class Group:
                 if group.kind == "band" and not group.audio.demod:
                     # AFC would move an archive of the whole band to its strongest signal.
                     refuse(inherited.keys() & given(group.tuning), "channels")
+                if group.outputs.write.holds_audio_only and not (group.audio.demod or group.blocks):
+                    refuse(inherited.keys() & {"out_format"}, "demod=")
             except UnusedError as error:
                 if not (names := error.names & inherited.keys()):
                     raise

@@ -33,6 +33,10 @@ class WriteOptions:
     force: bool = False
     """Overwrite existing outputs."""
 
+    @property
+    def holds_audio_only(self) -> bool:
+        return (self.out_format or "").lower() in ("ogg", "opus", "mp3")
+
     def check(self) -> None:
         for name in ("keep", "keep_free") if self.rotate is None else ():
             if getattr(self, name):

@@ -146,7 +146,8 @@ def test_the_centre_suits_a_grid_a_full_band_and_offsets(cli):
     assert abs(full - chosen_center(*((f, 8e3) for f in full))).min() > 11e3
     assert chosen_center("118.1M:8k", rate=None) == pytest.approx(118.1e6, abs=50e3)
     assert chosen_center("100k:10k") is None
-    assert chosen_center("118M:10k", "137M:10k", skip_outside=True) is None
+    with pytest.warns(UserWarning, match="not tuned; give center="):
+        assert chosen_center("118M:10k", "137M:10k", skip_outside=True) is None
     with pytest.raises(ValueError, match=r"span 19\.01 MHz.*center="):
         chosen_center("118M:10k", "137M:10k")
 

@@ -105,6 +105,16 @@ def test_a_default_passes_over_the_groups_that_cannot_use_it(band):
     assert (pb.read(call).rate, whole.samples.shape) == (8e3, (1_200_000,))
 
 
+def test_a_default_audio_codec_passes_over_iq(band):
+    receiver = pb.Receiver(band, out_format="opus")
+    receiver.add([LOUD], demod="nfm", output="voice")
+    receiver.add([LOUD], output="iq")
+    receiver.add(output="whole.sigmf-meta")
+    receiver.run()
+    assert [path.suffix for path in Path("voice").iterdir()] == [".opus"]
+    assert not (pb.read("iq").stream.real or pb.read("whole.sigmf-meta").stream.real)
+
+
 def test_a_default_afc_leaves_the_band_where_it_is(band):
     receiver, whole = pb.Receiver(band, afc=True), b.ArraySink()
     receiver.add(output=whole)

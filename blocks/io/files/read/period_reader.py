@@ -20,7 +20,7 @@ from ....core.stream import Channel, Stream
 from ..formats import sigmf
 from ..formats.periods import JOURNAL, Period, is_period_name, periods_in, read_journal
 from ..timestamps import BILLION, format_time, nanoseconds
-from .probe import naming
+from .probe import naming, refuse_calls
 from .runs import RecordingGroup, grouped, single
 from .samples import SampleReader
 from .selection import row_keys
@@ -76,6 +76,7 @@ class PeriodReader:
             for run in _runs_in(path):
                 self._add_run(run)
             if not self.groups:
+                refuse_calls(path)
                 raise RequestError(
                     "it has no period with samples in SigMF; for other formats, name a file"
                 )

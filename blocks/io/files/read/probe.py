@@ -14,6 +14,7 @@ from .....design.errors import RequestError
 from .....design.events import warn
 from ...encoding import Encoding
 from .. import formats
+from ..calls import INDEX
 from ..compression import SUFFIXES
 from ..content import STDIO, Content, File, Pipe, is_pipe
 from ..formats.names import LOCAL_TIME, learn_from_name
@@ -147,8 +148,19 @@ def probe(content: Content, overrides: Overrides) -> list[Recording]:
     return completed(recordings, overrides)
 
 
+def refuse_calls(folder: Path) -> None:
+    """For a folder with no SigMF: if it has a call log, say how to reach its files."""
+    if (folder / INDEX).exists():
+        raise RequestError(
+            "it holds a file for each call; list them with `phasebank calls`, and name one"
+        )
+
+
 def _read(content: Content) -> list[Recording]:
-    if not content.path.is_dir() and not content.read(0, 1):
+    if content.path.is_dir():
+        if not any(path.suffix.lower() in (META, COLLECTION) for path in content.path.iterdir()):
+            refuse_calls(content.path)
+    elif not content.read(0, 1):
         raise RequestError("it is empty")
     return formats.read(content)
 

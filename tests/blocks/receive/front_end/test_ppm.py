@@ -128,7 +128,7 @@ def test_two_answers_are_told_and_a_rough_error_decides(recorded):
     source = recorded(band(3, in_turn(-12_500, 12_500), 50))
     knots, said = told(lambda: measure_ppm(source, GRID))
     assert knots[0][1] == pytest.approx(50 - 12_500 / PER_PPM, abs=0.5)
-    assert "but also at" in said and "ppm='auto:50'" in said
+    assert "but also at" in said and f"ppm='auto:{knots[0][1]:.0f}' or ppm='auto:50'" in said
     knots, said = told(lambda: measure_ppm(source, GRID, near=40))
     assert not said and knots[0][1] == pytest.approx(50, abs=0.5)
 
