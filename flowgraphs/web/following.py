@@ -80,7 +80,8 @@ class Follower(Listener):
                 is_busy = self.following is not None and chunk.end / rate <= self._busy_until
                 if is_busy and scan.admits(self.following or 0, self._frequency):
                     return
-                if not chunk.samples.size or self._is_weak(key, chunk):
+                # A call's muted hang time must not take the scan, which would then wait there.
+                if not chunk.samples.any() or self._is_weak(key, chunk):
                     return
                 self.following, self._own_mode = key, self._mode_of(key)
             if chunk.samples.size and not self._is_weak(key, chunk):

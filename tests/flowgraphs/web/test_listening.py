@@ -47,15 +47,19 @@ def test_the_tail_of_a_squelch_that_does_not_mute_is_silent():
     assert muted(steady, -46).samples.all()
 
 
-def followed(bursts, **scan):
+def followed(bursts, silent=(), **scan):
     """The key and mode of each of the bursts, (second, key, dBFS), that a scan plays."""
     follower, heard = Follower(Scan("nfm", {"3": "usb"}, **scan), {1: "am"}.get, lambda _: -60), []
     follower.offer = lambda _: heard.append((follower.following, follower.tuning.mode))
     for second, key, level in bursts:
-        samples = np.ones(RATE // 10, np.complex64)
+        samples = np.full(RATE // 10, second not in silent, np.complex64)
         chunk = Chunk(samples, round(second * RATE), Stream(RATE), burst=Burst(level, ""))
         follower.consider(key, 1000 * key, chunk)
     return heard
+
+
+def test_a_scan_does_not_stop_on_the_hang_time_of_a_call_that_it_missed():
+    assert followed([(0, 1, -20), (0.5, 2, -20)], silent=[0]) == [(2, "nfm")]
 
 
 def test_a_scan_waits_for_a_reply_and_then_moves_on():
