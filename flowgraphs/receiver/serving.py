@@ -19,8 +19,6 @@ from .wiring import Branch
 if TYPE_CHECKING:
     from ..runtime.flowgraph import Flowgraph
 
-TOKEN_VARIABLE = "PHASEBANK_WEB_TOKEN"
-
 
 @contextmanager
 def serving(
@@ -87,8 +85,7 @@ def serving_page(graph: Flowgraph, page: WebOptions, **options: Any) -> Iterator
     """Yields the page's URL. `options` are those of `WebServer`."""
     from ..web.server import WebServer
 
-    token = os.environ.get(TOKEN_VARIABLE) if page.web_token is None else page.web_token
-    options |= {"token": token, "hosts": page.web_host, "tunable": True}
+    options |= {"token": page.token, "hosts": page.web_host, "tunable": True}
     with WebServer(graph, str(page.web), **options) as server:
         announce(f"the receiver is at {server.url}")
         source = graph.nodes[0]

@@ -21,10 +21,10 @@ class Rights(NamedTuple):
 
 
 class Guard:
-    """The arguments are those of `WebServer`."""
+    """The arguments are those of `WebServer`. `open_port` is None where it is not an option."""
 
     def __init__(
-        self, address: str, token: str | None, open_port: bool, hosts: Iterable[str]
+        self, address: str, token: str | None, open_port: bool | None, hosts: Iterable[str]
     ) -> None:
         if token is not None and not _TOKEN.fullmatch(token):
             raise RequestError("token= takes 16 to 256 ASCII characters, without spaces")
@@ -32,14 +32,14 @@ class Guard:
         if not match or (port := int(match[2].replace("*", "0"))) > 65535:
             raise RequestError(f"{address!r} is not HOST:PORT; write it like 127.0.0.1:8073")
         host = (match[1] or "localhost").strip("[]").lower()
-        self._address, self._token, self._open = address, token, open_port
+        self._address, self._token, self._open = address, token, bool(open_port)
         self._family, self._where = _resolved(host, port)
         self._local = ipaddress.ip_address(self._where[0]).is_loopback
         if not (self._local or token or open_port):
-            raise RequestError(
-                f"other machines can reach {address}; protect the page with token=, or let "
-                "anyone watch and listen with open_port=True"
-            )
+            message = f"other machines can reach {address}; protect the page with token="
+            if open_port is not None:
+                message += ", or let anyone watch and listen with open_port=True"
+            raise RequestError(message)
         self._proxied = {_named(name) for name in ([hosts] if isinstance(hosts, str) else hosts)}
         machine = socket.gethostname().lower()
         own = () if self._local else (machine, f"{machine.partition('.')[0]}.local")

@@ -1,15 +1,8 @@
-"""The web server, in a thread of its own."""
+"""The web server of a flowgraph."""
 
-import asyncio
-import logging
 import os
-import socket
-import threading
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
-
-from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from ...blocks import Processor, SoapySource
 from ...blocks.io.control import Controller
@@ -22,19 +15,8 @@ from .guard import Guard
 from .listener import load_kernels
 from .radio import RadioControl
 from .routes import Routes
+from .server_thread import ServerThread
 from .taps import Taps
-
-MAX_CONNECTIONS = 64
-"""Besides the browsers' WebSockets."""
-
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    error = record.exc_info[1] if record.exc_info else None
-    return not isinstance(error, HttpProcessingError | ConnectionError)
-
-
-_log = logging.getLogger("phasebank.web")
-_log.addFilter(_is_our_fault)
 
 
 class WebServer:
@@ -121,7 +103,7 @@ class WebServer:
         radio = None
         if tunable and isinstance(taps.source, SoapySource):
             radio = RadioControl(graph, taps.source)
-        self._routes = Routes(taps, guard, controller, radio, CallFolders(calls), settings)
+        routes = Routes(taps, guard, controller, radio, CallFolders(calls), settings)
         listener, self.url = guard.listen()
         try:
             taps.connect()
@@ -129,47 +111,14 @@ class WebServer:
         except BaseException:
             listener.close()
             raise
-        self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
-        self._thread = threading.Thread(target=self._run, args=[listener], name="web", daemon=True)
-        self._thread.start()
+        self._thread = ServerThread(routes, listener)
 
     def close(self) -> None:
         """Tell the browsers that the run is over, and stop listening. Safe to call twice."""
-        if self._thread.is_alive():
-            self._loop.call_soon_threadsafe(self._closing.set)
-            self._thread.join()
+        self._thread.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _run(self, listener: socket.socket) -> None:
-        with listener, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._serve(listener))
-
-    async def _serve(self, listener: socket.socket) -> None:
-        runner = web.AppRunner(
-            self._routes.app,
-            access_log=None,
-            logger=_log,
-            auto_decompress=False,
-            keepalive_timeout=75,
-            shutdown_timeout=0.3,
-        )
-        await runner.setup()
-
-        def accept() -> asyncio.BaseProtocol:
-            # The oldest make room, so connections that are left idle cannot lock others out.
-            assert runner.server
-            links = (connection.transport for connection in runner.server.connections)
-            plain = [link for link in links if link and link not in self._routes.browsers]
-            for link in plain[: 1 - MAX_CONNECTIONS]:
-                link.abort()
-            return runner.server()
-
-        server = await self._loop.create_server(accept, sock=listener, backlog=32)
-        await self._closing.wait()
-        server.close()
-        await runner.cleanup()

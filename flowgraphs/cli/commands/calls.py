@@ -1,6 +1,8 @@
 """`phasebank calls`."""
 
+import signal
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -8,14 +10,16 @@ from cyclopts import Parameter
 
 from ....blocks.core.units import format_hertz
 from ....design.errors import RequestError
-from ...receiver.options.values import Start, Whole, Words
+from ....design.events import announce
+from ...receiver.options.settings import WebOptions
+from ...receiver.options.values import CallTime, Whole, Words
 from ..messages import printable, say
 
 _HEADING = f"{'time (UTC)':24} {'seconds':>8} {'dBFS':>6} {'tone':>5} {'frequency':>16}  "
 _ROW = """printf(
     '%24s %6d.%d %6s %5s %s  %s', ifnull(time, printf('%.3f s', time_ms / 1e3)),
     (length_ms + 50) / 1000, (length_ms + 50) / 100 % 10, level, tone, label, path)"""
-_NAME_WIDTH = 12
+_NAME_WIDTH, _MOST_NAMES = 12, 8
 _LINES_PER_WRITE = 4096
 
 
@@ -24,21 +28,24 @@ def calls(
     /,
     *,
     channel: Annotated[Words, Parameter(metavar="NAME|HZ")] = (),
-    start: Start | None = None,
-    end: Start | None = None,
+    start: CallTime | None = None,
+    end: CallTime | None = None,
     limit: Whole | None = None,
     json: bool = False,
     paths: bool = False,
+    page: WebOptions | None = None,
 ) -> None:
     """List the transmissions that a squelched run wrote to a folder, oldest first.
 
     For example:
         phasebank calls heard --channel tower --start 2026-03-01T06:00Z
+        phasebank calls heard --web 8073
 
     Args:
         folder: The output folder of the run, with or without periods.
         channel: Only this channel, by name or frequency. May be repeated.
-        start: Only calls that begin from this time on, or this long after the first call.
+        start: Only calls that begin from this time on, which is UTC unless it has a zone such as
+            +01:00; or this long after the first call.
         end: Only calls that begin before this time.
         limit: Only the latest N.
         json: Print JSON, for programs.
@@ -47,6 +54,13 @@ def calls(
     from ....blocks.io.files.calls import query
 
     wanted = query.CallFilter(channel=channel or None, start=start, end=end, limit=limit)
+    page = page or WebOptions()
+    page.check()
+    if page.web is not None:
+        if json or paths or wanted != query.CallFilter():
+            raise RequestError("the page chooses the calls itself; give --web with only the folder")
+        _serve(folder, page)
+        return
     if json and paths:
         raise RequestError("give --json or --paths, not both")
     if json:
@@ -62,8 +76,37 @@ def calls(
             print(f"{_HEADING}{'name':{_NAME_WIDTH}}  file")
         _print([row if row.isprintable() else printable(row) for row in rows], "\n")
     else:
-        filtered = wanted != query.CallFilter()
-        say("no call matches" if filtered else f"{folder} holds no calls; they need --squelch")
+        say(_why_none(folder))
+
+
+def _why_none(folder: Path) -> str:
+    from ....blocks.io.files.calls.query import summary
+
+    held = summary(folder)
+    if not held["count"]:
+        return f"{folder} holds no calls; they need --squelch"
+    labels = (c["name"] or format_hertz(c["frequency"] or 0) for c in held["channels"])
+    names = list(dict.fromkeys(labels))
+    listed = ", ".join(names[:_MOST_NAMES] + ["..."] * (len(names) > _MOST_NAMES))
+    span = f" from {held['start_time']} to {held['end_time']}" if held["start_time"] else ""
+    return printable(f"no call matches; {folder} has calls{span} on {listed}")
+
+
+def _serve(folder: Path, page: WebOptions) -> None:
+    """Until Ctrl-C or SIGTERM."""
+    from ....blocks.io.files.calls.query import find_calls
+    from ...web.calls_page import serving_calls
+
+    if not find_calls(folder, limit=1):
+        say(_why_none(folder))
+    with serving_calls(folder, str(page.web), token=page.token, hosts=page.web_host) as url:
+        before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        try:
+            announce(f"the calls are at {url}")
+            while True:
+                time.sleep(0.5)  # A signal that reaches another thread does not end a sleep.
+        finally:
+            signal.signal(signal.SIGTERM, before)
 
 
 def _label(name: str, frequency: float | None) -> str:

@@ -20,11 +20,16 @@ from .values import Seconds, Whole
 @dataclass(kw_only=True, frozen=True)
 class WebOptions:
     web: Annotated[str | None, Parameter(metavar="HOST:PORT")] = None
-    """Serve the web receiver, /status and /metrics. A port alone, such as 8073, is on localhost."""
+    """Serve the web page, and a run's /status and /metrics. A port alone, such as 8073, is on
+    localhost."""
     web_token: str | None = None
     """The access token for browsers. PHASEBANK_WEB_TOKEN keeps it out of the process list."""
     web_host: tuple[str, ...] = ()
     """Another host name by which browsers reach this machine. May be repeated."""
+
+    @property
+    def token(self) -> str | None:
+        return os.environ.get("PHASEBANK_WEB_TOKEN") if self.web_token is None else self.web_token
 
     def check(self) -> None:
         if self.web is None:

@@ -144,6 +144,16 @@ def _start(text: str) -> float | datetime:
     return moment(parse_time(text)[0])
 
 
+def _call_time(text: str) -> float | datetime:
+    """Calls are sought by the clock, so 22:00 must not pass for 22 minutes after the first."""
+    if re.match(r"\s*\d{1,2}:\d", text):
+        raise RequestError(
+            f"{text!r} has no date; write a time like 2026-03-01T22:00Z, or an offset from the "
+            "first call like 90min"
+        )
+    return _start(text)
+
+
 def _whole(text: str) -> int:
     """The parser's own conversion would round 8.5."""
     try:
@@ -227,6 +237,7 @@ Width = Annotated[float, _read_by(_width, "HZ")]
 Brief = Annotated[float, _read_by(_brief, "TIME")]
 Floor = Annotated[float, _read_by(_floor, "DB")]
 Start = Annotated[float | datetime, _read_by(_start, "TIME")]
+CallTime = Annotated[float | datetime, _read_by(_call_time, "TIME")]
 Decibels = Annotated[float, _read_by(parse_decibels, "DB")]
 Gain = Annotated[float | str, _read_by(_gain, "DB|auto")]
 Ppm = Annotated[float | str, _read_by(_ppm, "PPM|auto")]

@@ -76,6 +76,7 @@ function applySettings(given) {
   settings = given;
   byId("login").hidden = !settings.locked;
   document.querySelector("main").hidden = settings.locked;
+  document.body.classList.toggle("calls-only", Boolean(settings.callsOnly));
   calls.enabled = settings.calls;
   byId("radio").hidden = !settings.tunable;
   if (settings.locked) return tell(byId("token").value ? "That is not the token." : "This receiver needs its token.");
@@ -96,6 +97,11 @@ function applySettings(given) {
     };
     return button;
   }));
+  if (settings.callsOnly) {
+    byId("band").hidden = true;
+    tell("");
+    render();
+  }
 }
 
 // A browser plays nothing before a click, so this only selects.

@@ -11,6 +11,7 @@ export class CallList {
   #channels = new Map(); // The text of each choice, by its frequency or else its name.
   #limit = PAGE;
   #chosen = null;
+  #queue = []; // The calls that Play all has yet to play, the next one last.
   #audio = byId("call-audio");
 
   // `on` has mode(call), for IQ, and play(), which is told when a call begins.
@@ -19,7 +20,11 @@ export class CallList {
     this.#on = on;
     this.#audio.onplay = on.play;
     this.#audio.onerror = () => notify(`This browser cannot play the call: ${this.#audio.error.message}`);
-    byId("call-channel").onchange = byId("call-end").onchange = () => this.#refresh(PAGE);
+    this.#audio.onended = () => this.#playNext();
+    for (const id of ["call-channel", "call-start", "call-end"]) {
+      byId(id).onchange = () => this.#refresh(timeIn("call-start") ? MOST : PAGE);
+    }
+    byId("play-all").onclick = () => this.#playInTurn([...this.#rows.values()]);
     byId("older").onclick = () => {
       if (this.#limit < MOST) return this.#refresh(Math.min(2 * this.#limit, MOST));
       const time = new Date([...this.#rows.values()].at(-1).call.time);
@@ -51,9 +56,10 @@ export class CallList {
   async #refresh(limit = this.#limit) {
     clearTimeout(this.#timer);
     const query = this.#asked = new URLSearchParams({ limit: this.#limit = limit });
-    const channel = byId("call-channel").value, end = new Date(byId("call-end").value);
+    const channel = byId("call-channel").value, start = timeIn("call-start"), end = timeIn("call-end");
     if (channel) query.set("channel", channel);
-    if (end.getFullYear() >= 1970 && end.getFullYear() < 2200) query.set("end", new Date(end.getTime() + 60000).toISOString());
+    if (start) query.set("start", start.toISOString());
+    if (end) query.set("end", new Date(end.getTime() + 60000).toISOString());
     const calls = document.hidden ? null : await this.#json(`calls?${query}`).catch(() => null);
     if (query !== this.#asked) return;
     if (calls) this.#show(calls);
@@ -87,6 +93,7 @@ export class CallList {
       if (body.children[place] !== row) body.insertBefore(row, body.children[place] ?? null);
     });
     byId("no-calls").hidden = calls.length > 0;
+    byId("play-all").disabled = !calls.length;
     byId("older").hidden = calls.length < this.#limit || (this.#limit === MOST && !calls.at(-1).time);
     this.#offer(calls);
   }
@@ -95,9 +102,24 @@ export class CallList {
     const row = document.createElement("tr");
     for (let k = 0; k < 4; k++) row.insertCell();
     row.tabIndex = 0;
-    row.onclick = () => this.#play(row.call).catch((error) => error.name === "AbortError" || notify(error.message));
+    row.onclick = () => this.#playInTurn([row]);
     row.onkeydown = (event) => { if (event.key === "Enter") row.click(); };
     return row;
+  }
+
+  #playInTurn(rows) {
+    this.#queue = rows.map((row) => row.call);
+    this.#playNext();
+  }
+
+  #playNext() {
+    const call = this.#queue.pop();
+    if (!call) return;
+    this.#play(call).catch((error) => {
+      if (error.name === "AbortError") return;
+      notify(error.message);
+      this.#playNext();
+    });
   }
 
   // An audio element cannot send the token, so the call is fetched first.
@@ -111,6 +133,12 @@ export class CallList {
     Object.assign(this.#audio, { src: URL.createObjectURL(audio), hidden: false });
     await this.#audio.play();
   }
+}
+
+// The local time in a field, or null while it is empty or half typed.
+function timeIn(id) {
+  const time = new Date(byId(id).value);
+  return time.getFullYear() >= 1970 && time.getFullYear() < 2200 ? time : null;
 }
 
 function timeOf({ time, offset }) {

@@ -28,6 +28,7 @@ export class Link {
     if (settings.locked) return;
     saved.set("token", token);
     this.#drop();
+    if (settings.callsOnly) return;
     const url = new URL("live", location.href);
     url.protocol = url.protocol.replace("http", "ws");
     const hex = [...token].map((letter) => letter.charCodeAt(0).toString(16)).join("");

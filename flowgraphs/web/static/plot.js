@@ -143,7 +143,12 @@ export class Plot {
   // Each name takes the first free place of: over its channel, then to either side, in two lines.
   #drawNames(pen, x, channels) {
     const width = this.element.clientWidth, lines = [[], []];
-    const named = channels.filter((c) => c.name && x(c.frequency) >= 0 && x(c.frequency) <= width);
+    const distinct = new Map(); // A channel that is in several groups is named once.
+    for (const c of channels.filter((c) => c.name && x(c.frequency) >= 0 && x(c.frequency) <= width)) {
+      const identity = `${c.frequency} ${c.name}`;
+      if (c === this.chosen || !distinct.has(identity)) distinct.set(identity, c);
+    }
+    const named = [...distinct.values()];
     const middles = named.map((c) => x(c.frequency));
     const order = [...named.keys()].sort((a, b) => (named[b] === this.chosen) - (named[a] === this.chosen) || a - b);
     for (const place of order) {

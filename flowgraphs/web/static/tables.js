@@ -45,6 +45,7 @@ export class ChannelTable {
       const activity = active ? "now" : last === null ? "–" : formatDuration(time - last);
       [channel.name, number(channel), channel.level?.toFixed(0) ?? "–", activity].forEach((text, k) => setText(row.cells[k], text));
       row.channel = channel;
+      row.cells[0].dataset.group = channel.group ?? "";
       row.title = `${channel.name} ${formatHertz(channel.width)} wide`.trim();
       row.cells[2].style.setProperty("--bar", `${clamp(channel.above_noise / FULL_BAR_DB, 0, 1) * 100}%`);
       row.classList.toggle("active", active);

@@ -207,6 +207,7 @@ def test_scanning_and_the_calls_that_it_leaves(browser, tmp_path):
         page.fill("#token", TOKEN)
         page.keyboard.press("Enter")
         row(page, "dock").click()
+        assert row(page, "dock").locator("[data-group='1']").count() == 1
         assert page.is_checked("#squelch") and page.inner_text("#threshold-text") == "12 dB"
         air.on = {TONE}
         until(lambda: hears(TONE, "dock"))
