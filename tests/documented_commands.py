@@ -63,6 +63,15 @@ def text(content):
     return lambda name: Path(name).write_text(content)
 
 
+def printed(name):
+    """A file that the docs give whole. A station in it is given an end."""
+    blocks = (block for page in PAGES for _, block in examples(page, "ini|toml"))
+    (content,) = (block for block in blocks if block.startswith(f"# {name}\n"))
+    Path(name).write_text("duration = 0.3\n" * name.endswith(".toml") + content)
+    if name != "direwolf.conf":
+        printed("direwolf.conf")
+
+
 INPUTS = {
     "band.sigmf-meta": band,
     "pagers.sigmf-meta": lambda name: band(name, 153e6),
@@ -73,7 +82,8 @@ INPUTS = {
     "heard": calls,
     "air.csv": text("name,frequency,width\ntower,118.1M,8k\n"),
     "ism.csv": text("name,frequency,width\nsensors,433.92M,200k\n"),
-    "direwolf.conf": text("ADEVICE stdin null\nAGWPORT 0\nKISSPORT 0\n"),
+    "direwolf.conf": printed,
+    "radio.toml": printed,
 }
 
 
@@ -121,6 +131,8 @@ class Terminal(ExitStack):
             return ""
         if not line.startswith("phasebank ") or "| xargs " in line:
             return self._shell(line)
+        if re.match("phasebank calls .* --web ", line):
+            return self.start(line)
         if "demo --live" in line:
             threading.Thread(target=self._browse, daemon=True).start()
             with pytest.raises(SystemExit, match="130"):
