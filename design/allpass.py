@@ -57,7 +57,8 @@ class Allpass:
         roots = as_array("poles", poles, complex).ravel().tolist()
         real = sorted((p.real for p in roots if abs(p.imag) <= 1e-12), key=abs)
         upper = sorted((p for p in roots if p.imag > 1e-12), key=abs)
-        if len(real) + 2 * len(upper) != len(roots):
+        lower = sorted((p for p in roots if p.imag < -1e-12), key=abs)
+        if len(real) + 2 * len(upper) != len(roots) or not _are_paired(upper, lower):
             raise RequestError("the complex poles of a real all-pass must come in conjugate pairs")
         first_order: list[Section] = [(1.0, 0.0 - p) for p in real]
         return cls(first_order + [(1.0, -2 * p.real, abs(p) ** 2) for p in upper])
@@ -133,6 +134,16 @@ def decay_samples(poles: ArrayLike, db: float) -> int:
 def decibels(gain: ArrayLike) -> Reals:
     """20 log10 of the magnitude, with a floor at -400 dB."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(gain), 1e-20)))
+
+
+def _are_paired(upper: list[complex], lower: list[complex]) -> bool:
+    """Whether each pole of `upper` has a conjugate of its own in `lower`, but for rounding."""
+    unpaired = [p.conjugate() for p in lower]
+    for pole in upper:
+        if (partner := next((p for p in unpaired if abs(p - pole) < 1e-6), None)) is None:
+            return False
+        unpaired.remove(partner)
+    return True
 
 
 def _plain_number(value: complex) -> complex:

@@ -4,7 +4,6 @@ import dataclasses
 import importlib
 import itertools
 import json
-import math
 import os
 import pkgutil
 import typing
@@ -137,8 +136,6 @@ def _encode_design(design: Any) -> dict[str, Any]:
 def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, float) and not math.isfinite(value):
-        raise RequestError(f"a design that holds {value} cannot be saved")
     if value is None or isinstance(value, int | float | str):
         return value
     if isinstance(value, complex):

@@ -7,7 +7,6 @@ import numpy as np
 from ..allpass import Allpass, decibels
 from ..bank.prototypes import design_mpath
 from ..convert import to_zpk
-from ..errors import RequestError
 from ..multirate.halfband import design_halfband
 from ..multirate.polyphase import design_multistage
 from ..pair import AllpassPair
@@ -86,11 +85,7 @@ def linearized_tuning() -> Iterator[Claim]:
     for move in (1, 0.9, 1.1, 0.8, 1.25, 0.5, 2, 0.25, 4):
         case = f"Order {lowpass.order}, cutoff 0.01 times {move:g}: ripple, attenuation"
         paper = "in range" if move in (0.25, 0.5, 2, 4) else ""
-        try:
-            moved = tune_cutoff(lowpass, 0.01, 0.01 * move, linearized=True)
-        except RequestError:
-            yield Claim(case, paper, "refused", False)
-            continue
+        moved = tune_cutoff(lowpass, 0.01, 0.01 * move, linearized=True)
         ripple, attenuation = _figures(moved, 0.01 * move, 0.0125 * move)
         met = ripple <= 0.1 and attenuation >= 60
         yield Claim(case, paper, f"{ripple:.2f} and {attenuation:.0f} dB", met if paper else None)

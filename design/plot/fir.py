@@ -47,6 +47,8 @@ def draw_fir(panels: Panels, bank: FirBank, attenuation: float) -> None:
     panels.phases(passband / count, cycles, cycles[0], titles)
     if len(taps) <= _MAX_ZEROS:
         panels.roots(np.roots(taps).astype(complex), np.zeros(1, complex))
-    else:
-        zeros = np.roots(taps[::count][:_MAX_ZEROS]).astype(complex)
+    elif len(taps[::count]) <= _MAX_ZEROS:
+        zeros = np.roots(taps[::count]).astype(complex)
         panels.roots(zeros, np.zeros(1, complex), f"Roots of path 0, in z^{count}")
+    else:
+        panels.roots(np.zeros(0, complex), np.zeros(1, complex), "Too many zeros to show")

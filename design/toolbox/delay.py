@@ -102,7 +102,9 @@ def delay_across(
     """A row of frequencies for each band, the delay at each in output samples, and their rate."""
     check_rate(rate)
     if not isinstance(design, Equalized):
-        raise RequestError(f"a design is needed here, not {type(design).__name__}")
+        raise RequestError(
+            f"a design made of all-passes is needed here, not {type(design).__name__}"
+        )
     factor = 1
     if not isinstance(design, Filter):
         whole = Bank(design) if isinstance(design, MPath) else design

@@ -49,16 +49,15 @@ def complex_halfband(
 
     Its imaginary part is the high-pass. The poles are imaginary and the gain is (±1 ± j) / √2.
     """
-    if not 0 < passband < 1:
-        raise RequestError(f"passband is a fraction of the spacing below 1, not {passband}")
-    if not 3.1 <= attenuation <= 200:
-        raise RequestError(f"a half-band's attenuation lies from 3.1 to 200 dB, not {attenuation}")
     edges = passband / 4, 0.5 - passband / 4
     selectivity = edge_ratio(*edges)
     if order is None:
         order = 2 * math.ceil(least_order(kind, selectivity, ripple_factor(attenuation) ** -2) / 2)
     if order % 2 or not 0 < order <= MAX_ORDER:
-        raise RequestError(f"the order must be even and at most {MAX_ORDER}, and would be {order}")
+        raise RequestError(
+            f"the order must be even and at most {MAX_ORDER}, and would be {order}: "
+            "ask for a narrower passband or less attenuation"
+        )
     epsilon = math.sqrt(ripple_ratio(kind, selectivity, order))
     near = classical_lowpass(kind, order, *edges, epsilon).first
     gain = complex(np.sign(near.gain.real), np.sign(near.gain.imag)) / math.sqrt(2)

@@ -81,10 +81,11 @@ class Comb:
     stretch: int
 
     def __post_init__(self) -> None:
-        if not isinstance(self.pair, AllpassPair) or not isinstance(self.stretch, int):
+        if not isinstance(self.pair, AllpassPair) or not isinstance(self.stretch, int | np.integer):
             raise RequestError("a comb is an AllpassPair and a whole number of samples")
         if not 1 <= self.stretch <= MAX_STRETCH:
             raise RequestError(f"a comb has 1 to {MAX_STRETCH} teeth, not {self.stretch}")
+        object.__setattr__(self, "stretch", int(self.stretch))
 
     def response(self, frequency: ArrayLike, rate: float = 1.0) -> Complexes:
         """The complex gain of the sum."""

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import platformdirs
 import pytest
 
 from phasebank.design import cache
@@ -74,3 +75,8 @@ def test_a_second_process_gets_the_same_bank_and_neither_loads_scipy(tmp_path, m
     )
     cold, warm = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
     assert cold == warm
+
+
+def test_by_default_it_lies_in_the_users_cache(monkeypatch):
+    monkeypatch.delenv("PHASEBANK_CACHE_DIR", raising=False)
+    assert cache.directory() == platformdirs.user_cache_path("phasebank") / "designs"

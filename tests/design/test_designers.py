@@ -180,6 +180,8 @@ def test_linear_lowpass_is_a_delay_in_its_passband(pass_edge, transition, attenu
         (lambda: elliptic_lowpass(0.2, 0.1), "pass edge < stop edge"),
         (lambda: elliptic_lowpass(0.1, 0.1 + 1e-14), "widen"),
         (lambda: linear_lowpass(0.1, 0.1001), "widen"),
+        (lambda: linear_lowpass(0.1, 0.1001), "needs an order above"),
+        (lambda: design_bank(3, passband=0.99, attenuation=130, phase="linear"), "0.95 or less"),
     ],
 )
 def test_bad_requests_are_refused(call, complaint):
@@ -194,3 +196,7 @@ def test_a_refusal_names_what_can_be_had(phase):
     offered = int(re.search(r"ask for (\d+) dB", str(refusal.value))[1])
     design = design_mpath(3, passband=0.99, attenuation=offered, phase=phase)
     assert measured_mask(design)[1] >= offered > 50
+
+
+def test_two_paths_of_a_given_order_are_the_elliptic_half_band():
+    assert design_mpath(2, sections=2) == design_halfband(coefficients=4)

@@ -138,3 +138,29 @@ def test_doubtful_taps_are_refused(tmp_path, name, content, reason):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(RequestError, match=reason):
         read_taps(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("header", "size", "reason"),
+    [
+        (None, 0, "No such file"),
+        (b"", 65 << 20, "over 64 MiB"),
+        (b"{'shape': (", 99, "cannot read"),
+    ],
+)
+def test_a_missing_huge_or_damaged_file_of_taps_is_refused(tmp_path, header, size, reason):
+    if header is not None:
+        with (tmp_path / "a.npy").open("wb") as file:
+            file.write(b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header)
+            file.truncate(size)
+    with pytest.raises(RequestError, match=reason):
+        read_taps(tmp_path / "a.npy")
+
+
+def test_taps_of_any_phase_know_their_figures():
+    taps = signal.minimum_phase(signal.firwin(63, 0.25))
+    bank, inside = FirBank(taps + 0j, 4, 0.5), np.linspace(0, 0.25 / 4, 400)
+    assert bank == FirBank(taps, 4, 0.5) != "taps" and bank.multipliers == len(taps)
+    angles = np.degrees(np.unwrap(np.angle(signal.freqz(taps, 1, inside, fs=1)[1])))
+    errors = [abs(angles + 360 * delay * inside).max() for delay in np.arange(0, 16, 0.001)]
+    assert bank.phase_error == pytest.approx(min(errors), rel=0.05)

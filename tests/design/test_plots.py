@@ -1,7 +1,11 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
 
-from phasebank.design import Allpass, design_multistage
+from phasebank.design import Allpass, FirBank, design_multistage
 from phasebank.design.approximation.elliptic import elliptic_lowpass
 from phasebank.design.bank.search import design_bank
 from phasebank.design.plot import designs as plots_module
@@ -100,3 +104,28 @@ def test_a_large_bank_is_saved_and_mistakes_are_refused(tmp_path):
     for design, name, rate in ((PAIR, "b.txt", 1), (PAIR, "b.png", 0), ("text", "b.png", 1)):
         with pytest.raises(ValueError):
             plot_design(design, tmp_path / name, rate=rate)
+
+
+@pytest.mark.parametrize(("paths", "shown"), [(70, 9), (1, 0)])
+def test_long_taps_show_the_zeros_of_a_whole_path_or_none(panels, paths, shown):
+    taps = np.hamming(700)
+    x, y = curve(panels(FirBank(taps, paths, 0.1))["roots"], 1)
+    assert len(x) == shown
+    assert np.allclose(np.polyval(taps[::paths], x + 1j * y), 0, atol=1e-4)
+
+
+def test_a_folder_is_no_picture(tmp_path):
+    (tmp_path / "a.png").mkdir()
+    with pytest.raises(ValueError, match="is a folder"):
+        plot_design(PAIR, tmp_path / "a.png")
+
+
+def test_without_a_path_it_shows_a_window_if_the_toolkit_loads(monkeypatch):
+    shown = []
+    monkeypatch.setattr(pyplot, "get_backend", lambda: "tkagg")
+    monkeypatch.setattr(pyplot, "show", lambda: shown.append(True))
+    monkeypatch.setattr(pyplot, "figure", Figure)
+    assert plot_design(PAIR).axes and shown
+    monkeypatch.setattr(pyplot, "figure", Mock(side_effect=ImportError))
+    with pytest.raises(ValueError, match="name a picture file instead"):
+        plot_design(PAIR)

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from phasebank.design.allpass import Allpass
+from phasebank.design.atomic import replacing
 from phasebank.design.bank.coerce import as_bank, as_mpath
 from phasebank.design.filterbank import Bank
+from phasebank.design.fir import FirBank
 from phasebank.design.mpath import MPath
 from phasebank.design.pair import AllpassPair
 from phasebank.design.storage import load_design, save_design, to_dict
@@ -79,6 +81,8 @@ def test_every_form_of_ready_coefficients(tmp_path):
         (BANK, "low-pass"),
         (PAIR, "not AllpassPair"),
         ([0.1, 0.5], "sections"),
+        ({"paths": 3}, "must be a list of paths"),
+        (FirBank([1, 1, 1], 3), "all-pass paths are needed"),
     ],
 )
 def test_a_design_that_does_not_fit_is_refused(design, complaint):
@@ -92,3 +96,24 @@ def test_a_new_process_finds_the_toolbox_kinds(design, tmp_path):
     script = "from phasebank.design import load_design; print(load_design('d.json'))"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert loaded.strip() == repr(design)
+
+
+def test_a_recording_is_too_large_to_be_a_design(tmp_path):
+    with (tmp_path / "band.cu8").open("wb") as file:
+        file.truncate(65 << 20)
+    with pytest.raises(ValueError, match="over 64 MiB"):
+        load_design(tmp_path / "band.cu8")
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path, monkeypatch):
+    save_design(PAIR, path := tmp_path / "d.json")
+    monkeypatch.setattr("os.access", lambda *_: False)  # No mode stops root.
+    with pytest.raises(PermissionError, match=r"d\.json"):
+        save_design(BANK, path)
+    assert load_design(path) == PAIR and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_writer_that_fails_keeps_its_message_and_leaves_no_file(tmp_path):
+    with pytest.raises(OSError, match=r"^encoder error$"), replacing(tmp_path / "a.png"):
+        raise OSError("encoder error")
+    assert not list(tmp_path.iterdir())

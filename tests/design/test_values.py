@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, signal
 
+from phasebank.design import Comb, FirBank, WeightedPair, design_multistage
 from phasebank.design.allpass import Allpass
 from phasebank.design.bank.search import design_bank
 from phasebank.design.filterbank import Bank
@@ -123,3 +124,28 @@ def test_sections_mean_what_they_do_to_scipy():
     section = (1, -0.9, 0.5)
     expected = signal.freqz(section[::-1], section, FREQUENCY, fs=1)[1]
     assert np.allclose(Allpass([section]).response(FREQUENCY), expected)
+
+
+def test_poles_pair_up_in_any_order_and_despite_rounding():
+    poles = np.array([0.3 + 0.4j, 0.5, 0.4 - 0.3j, 0.3 - 0.4j + 1e-9, 0.4 + 0.3j])
+    np.testing.assert_allclose(np.poly(Allpass.from_poles(poles).poles), np.poly(poles), atol=1e-8)
+
+
+def test_large_designs_print_as_a_summary():
+    assert repr(MPath([[(1, 0.5)], []])) == "<MPath: 2 paths, 1 multipliers, passband 0.8>"
+    assert repr(FirBank([1, 2, 1], 2, 0.5)) == "<FirBank: 2 paths, 3 taps, passband 0.5>"
+
+
+def test_a_cascade_has_decayed_once_it_has_settled():
+    cascade = design_multistage(6)
+    impulse = abs(np.fft.ifft(cascade.response(np.arange(2**14) / 2**14)))
+    assert impulse[cascade.settling(100) :].max() < 1e-5 * impulse.max()
+    assert impulse[cascade.settling(100) // 3 :].max() > 1e-7 * impulse.max()
+
+
+def test_a_comb_and_a_weighted_pair_follow_their_pair():
+    pair = AllpassPair(Allpass([(1, -0.3)]), Allpass([(1, -0.8, 0.6)]))
+    comb = Comb(pair, np.int64(3))
+    assert repr(comb) == repr(Comb(pair, 3))
+    assert np.allclose(comb.complement(FREQUENCY), pair.complement(3 * FREQUENCY))
+    assert np.array_equal(WeightedPair(pair, 2.0, 0.5).poles, pair.poles)

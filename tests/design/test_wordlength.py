@@ -13,6 +13,7 @@ from phasebank.design.bank.search import design_bank
 from phasebank.design.multirate.polyphase import design_multistage
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.notch import design_equalizer, design_notch
+from phasebank.design.toolbox.weighted import Comb
 from phasebank.design.wordlength import (
     STRUCTURES,
     export,
@@ -188,6 +189,10 @@ def test_json_and_csv_hold_the_same_exact_words():
         (lambda: export(realize(ODD), "json"), "give bits="),
         (lambda: export(realize(ODD, bits=8), "c", name="a */"), "identifier"),
         (lambda: fewest_bits(design_bank(8), attenuation=150), "more margin"),
+        (lambda: realize(Allpass([(1, 0.5)] * 513), "normalized"), "at most 512 stages"),
+        (lambda: realize(Comb(ODD, 3)).gramians(), "realize its `pair`"),
+        (lambda: export(realize(ODD, bits=12), "vhdl"), '"json", "csv" or "c"'),
+        (lambda: fewest_bits(design_bank(4), pass_bands=[(0, 0.1)]), "bands are fixed"),
     ],
 )
 def test_bad_requests(request_, message):
@@ -209,3 +214,11 @@ def test_a_multistage_design_is_realized_whole(edges):
     np.testing.assert_allclose(found.response(F), found.design.response(F), atol=1e-9)
     assert json.loads(export(found, "json"))["factors"] == list(cascade.factors)
     assert "factors,,,0," in export(found, "csv") and "filter_factors[]" in export(found, "c")
+
+
+def test_a_realization_prints_as_a_summary():
+    assert repr(realize(ODD, "wave", bits=12)) == "<Realization of AllpassPair: wave, 12 bits>"
+
+
+def test_a_plain_gain_has_no_states():
+    assert [each.shape for each in realize(Allpass()).gramians()] == [(0, 0)] * 2

@@ -109,3 +109,13 @@ def test_bad_requests():
         design_delay_equalizer(pair, [(0, 0.05), (0.04, 0.1)])
     with pytest.raises(ValueError, match="target is a delay"):
         design_delay_equalizer(pair, (0, 0.1), target=np.nan)
+
+
+def test_a_constant_delay_needs_no_equalizer():
+    assert design_delay_equalizer(Allpass([(1, 0)] * 3), (0, 0.4)) == Allpass()
+
+
+def test_a_reduction_out_of_reach_is_refused_with_the_one_reached(monkeypatch):
+    monkeypatch.setattr("phasebank.design.toolbox.delay.MAX_ORDER", 4)  # All 48 take seconds.
+    with pytest.raises(ValueError, match=r"shrinks that ripple only \d\.\d+ times"):
+        design_delay_equalizer(LOWPASS, (0, 100), reduction=1000, rate=1000)

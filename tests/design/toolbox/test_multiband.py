@@ -90,6 +90,14 @@ def test_a_band_pass_may_have_any_even_order():
         ([(0, 0.1)], [(0.2, 0.5)], {"multipliers": 4}, "1, 3, 5"),
         ([(0, 0.1)], [(0.2, 0.5)], {"phase": "linear", "delays": 1}, "only for nonlinear"),
         ([(0, 0.1)], [(0.101, 0.5)], {"phase": "linear"}, "more than 100"),
+        ([(0, 0.1)], [(0.2, 0.5)], {"phase": "zero"}, '"nonlinear" or "linear"'),
+        ([(0, 0.1)], [(0.2, 0.5)], {"delay_error": 1}, 'needs phase="linear"'),
+        (
+            [(k / 50, k / 50 + 0.005) for k in range(21)],
+            [(k / 50 + 0.01, k / 50 + 0.015) for k in range(21)],
+            {},
+            "too many",
+        ),
     ],
 )
 def test_bad_requests(passes, stops, options, message):

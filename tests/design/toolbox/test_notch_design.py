@@ -77,6 +77,8 @@ def test_the_equaliser_has_the_papers_magnitude(gain, real):
         ((0.1, 0.5), {}, "less than"),
         ((0, 1), {"spacing": 60, "rate": 1000}, "nearest to 60 that does is 58.8"),
         ((0, 1e-8), {"spacing": 1e-6}, "teeth"),
+        ((0, 0.01), {"spacing": 50}, "spacing lies between"),
+        ((0.1, 0.01), {"pole": 0.5}, "pole lies between"),
     ],
 )
 def test_bad_requests(arguments, options, message):
