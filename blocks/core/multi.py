@@ -121,7 +121,8 @@ class MultiLaneBlock(Block):
         return self._lifecycle.run(samples, self.process, self._no_output)
 
     def _describe_lanes(self, stream: Stream) -> Streams:
-        return tuple(self.describe_lanes(stream))
+        self._check_distinct(outputs := tuple(self.describe_lanes(stream)))
+        return outputs
 
     def _process_lanes(self, samples: Samples) -> Iterable[LaneSamples]:
         return self.process_lanes(samples)

@@ -77,14 +77,14 @@ class SeekableSource(Source, ABC):
     def between(self, first: int, end: int) -> Iterator[Chunk]:
         """The chunks with the samples from index `first` up to `end`. Any thread may ask."""
 
+    @abstractmethod
     def counted_between(self, first: int, end: int, counts: Counter[str]) -> Iterator[Chunk]:
         """The same chunks. After the last, `counts` has gained the source's counters for them."""
-        return self.between(first, end)
 
     @property
+    @abstractmethod
     def seeks_cheaply(self) -> bool:
         """Whether skipping samples saves reading them, as it does not in a compressed file."""
-        return True
 
 
 class Renaming(NamedTuple):

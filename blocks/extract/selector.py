@@ -98,9 +98,6 @@ class Selector(Processor):
         if chunk.last:
             del self._lanes[lane]
 
-    def settling(self, db: float) -> int:
-        return 0
-
     def _shared_key(self, own: int) -> int:
         if own not in self.channels:
             raise RequestError(f"there is no channel with the key {own!r}")

@@ -108,3 +108,14 @@ def test_a_fault_is_named(case, fault):
 def test_it_is_imported_without_pytest():
     code = "import sys; sys.modules['pytest'] = None; import phasebank as pb; pb.testing.BlockCase"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_block_may_describe_an_output_that_no_retune_changes():
+    class Audio(Block):
+        def describe(self, stream):
+            return replace(stream, center=None)
+
+        def process(self, samples):
+            return samples.copy()
+
+    BlockContract().test_a_new_description_begins_at_its_sample(BlockCase(Audio))

@@ -8,6 +8,7 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -161,11 +162,11 @@ def merged(earlier: list[Track], later: list[Track]) -> list[Track]:
         links[new].append(old)
     result = dict.fromkeys(earlier)
     for new in later:
-        linked, olds = list(dict.fromkeys(old.current for old in links[new])), list[Track]()
-        for old in linked:
-            if all(old.time_with(other) <= _DISTINCT for other in olds):
-                olds.append(old)
-        if olds != linked and new not in same:  # It blurs distinct signals, or is another.
+        linked = list(dict.fromkeys(old.current for old in links[new]))
+        apart = [(a, b) for a, b in combinations(linked, 2) if b.time_with(a) > _DISTINCT]
+        distinct = {old for pair in apart for old in pair}
+        olds = linked[:1] + [old for old in linked[1:] if old not in distinct]
+        if distinct and new not in same:  # It blurs distinct signals, or is another.
             for old in linked:
                 old.add_bursts(new.bursts)
             olds = []

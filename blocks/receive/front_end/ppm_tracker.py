@@ -102,8 +102,8 @@ class PpmTracker:
 
     def rivals(self) -> list[float]:
         """The other errors that fit about as well as the best, the likeliest first."""
-        if not (best := self.best):
-            return []
+        best = self.best
+        assert best
         # With unlisted signals present, the best hypothesis may owe one fit to them.
         least = self._score(best) - (_MARGIN + (best.misses > best.fits / 10)) * self._point
         least = max(least, self._point / 2)

@@ -145,6 +145,7 @@ def test_huge_values_do_not_poison_the_state():
         (lambda: Channelizer(8, rate="2M")(noise(8)), "not the text '2M'"),
         (lambda: Channelizer(8, only=3), r"such as \[3\]"),
         (lambda: Channelizer(8).start(2e6), "takes a Stream"),
+        (lambda: Channelizer(spacing=-25e3), "above 0 Hz"),
     ],
 )
 def test_a_bad_request_names_its_cause(call, words):

@@ -150,6 +150,22 @@ def damaged(**changes):
         (ExactSynthesizer(), channels_of, "raw edges"),
         (ExactSynthesizer(), lambda: channels_of(edges="raw", only=[1]), "all 8"),
         (ExactSynthesizer(attenuation=40), lambda: channels_of(edges="raw"), "another design"),
+        (Synthesizer(4), lambda: replace(channels_of(), origin=None), "needs 4 rows, but got 8"),
+        (
+            Synthesizer(),
+            lambda: replace(channels_of(only=[2]), origin=None),
+            "no record of the split",
+        ),
+        (
+            ExactSynthesizer(),
+            lambda: channels_of(Stream(1e6, real=True), edges="raw", offset=10e3),
+            "offset grid",
+        ),
+        (
+            Synthesizer(design=design_bank(4)),
+            lambda: channels_of(oversample=2, design=design_bank(4), phase="zero"),
+            "only if phasebank designed",
+        ),
     ],
 )
 def test_a_mismatch_names_its_cause(block, stream, words):

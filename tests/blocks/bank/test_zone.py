@@ -50,8 +50,18 @@ def test_an_undersampled_signal_comes_out_at_its_true_frequency(analog_zone, sen
         (lambda: Zone(8, 1, analog_zone=0), "counted from 1"),
         (lambda: Zone(8, 1, analog_zone=2)(noise(8)), "real ADC"),
         (lambda: Zone(8, 1, to_zone=7)(np.zeros(8)), "below 0 Hz"),
+        (lambda: Zone(8, 1)(noise((2, 8))), "one signal, not 2 channels"),
     ],
 )
 def test_a_bad_request_names_its_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize(("analog_zone", "hertz"), [(2, 880e3), (3, 1130e3)])
+def test_an_undersampled_tone_keeps_its_frequency_in_another_zone(analog_zone, hertz):
+    block = Zone(8, 1, to_zone=2, analog_zone=analog_zone)
+    output = block.start(ADC)
+    moved = block(tone(hertz, 8000, rate=1e6, real=True))[4000:]
+    peak = abs(np.fft.rfft(moved.real)).argmax() * output.rate / len(moved)
+    assert output.center + peak == pytest.approx(hertz)

@@ -118,3 +118,29 @@ def test_random_chains_under_random_gaps_retunes_and_chunk_sizes(first, others, 
         assert centers == sorted(centers)
     if samples_of(whole).any():
         assert error_db(samples_of(cut), samples_of(whole)) < -100
+
+
+def test_before_any_input_there_is_nothing_to_flush():
+    assert len(b.Decimator(2).flush()) == len(Chain(b.Decimator(2)).flush()) == 0
+
+
+def test_it_sums_up_its_blocks_and_has_no_settings():
+    chain = Chain(b.Decimator(2), b.Processor())
+    chain.start(BAND)
+    assert chain.settling(100) is None
+    with pytest.raises(ValueError, match="reconfigure a block in it"):
+        chain.reconfigure(factor=4)
+    with pytest.warns(RuntimeWarning):
+        (chain := Chain(b.Decimator(2)))(np.r_[np.nan, np.ones(99)])
+    assert chain.nonfinite == 1
+
+
+def test_a_grid_without_a_rate_is_chosen_in_a_chain_and_reset_with_it():
+    with pytest.raises(ValueError, match="give rate="):
+        b.grid(125e3)(noise(8))
+    chain, bank = Chain(b.grid(125e3), rate=1e6), b.Channelizer(8)
+    wanted = bank(noise(800))
+    for _ in range(2):
+        np.testing.assert_array_equal(chain(noise(800)), wanted)
+        chain.reset()
+    assert chain.settling(100) == pytest.approx(bank.settling(100), abs=1)

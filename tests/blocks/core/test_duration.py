@@ -1,5 +1,7 @@
+from unittest.mock import Mock
+
 from phasebank.blocks import Channel, Chunk, Stream
-from phasebank.blocks.core.duration import limited
+from phasebank.blocks.core.duration import Limited, limited
 
 
 def timed(seconds, *runs):
@@ -31,3 +33,8 @@ def test_a_lane_may_end_and_begin_again_at_another_rate():
     slow, fast = (Stream(rate, channels=(Channel(0, 0),)) for rate in (10, 100))
     chunks = [Chunk(slow.zeros(10), 0, slow, last=True), Chunk(fast.zeros(500), 200, fast)]
     assert [(c.end, c.last) for c in limited(chunks, 3)] == [(10, True), (300, False)]
+
+
+def test_stopping_reaches_the_source():
+    Limited(source := Mock(), 1.0).stop()
+    source.stop.assert_called_once_with()

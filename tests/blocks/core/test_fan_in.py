@@ -198,6 +198,7 @@ def test_channels_of_different_frequencies_sum_to_none():
         (lambda: Adder().open(()), "from the start"),
         (lambda: list(Adder().work(ramp(0, 1, A))), "open it first"),
         (lambda: run(Adder(), [ramp(0, 1, replace(A, rate=2e3))]), "changed its sample rate"),
+        (lambda: Adder()([1], "2"), "array of numbers for each input"),
     ],
 )
 def test_refusals(attempt, reason):
@@ -230,3 +231,24 @@ class TestContract(BlockContract):
 
         with pytest.raises(AssertionError, match="outlasts a gap"):
             self.test_after_a_gap_nothing_is_left_of_the_past(BlockCase(Stale))
+
+
+@pytest.mark.parametrize(
+    ("later", "reason"), [(([1], [2], [3]), "began on 2 inputs"), (([1], [2j]), "began on float32")]
+)
+def test_later_arrays_must_be_like_the_first(later, reason):
+    (adder := Adder())([1], [2])
+    with pytest.raises(ValueError, match=reason):
+        adder(*later)
+    assert adder([3], [4]).tolist() == [7]
+
+
+def test_by_index_the_last_frame_of_a_faster_input_is_filled():
+    class Sum(MultiInputBlock):
+        aligns_by_time = False
+
+        def process_inputs(self, slow, fast):
+            return slow + fast.reshape(-1, 2).sum(axis=1)
+
+    (block := Sum()).start([A, replace(B, rate=2 * A.rate)])
+    assert [*block([10, 20], [1, 2, 3]), *block.flush()] == [13, 23]

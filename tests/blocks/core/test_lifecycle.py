@@ -189,3 +189,17 @@ def test_a_subclass_that_extends_process_is_run_in_a_flowgraph(base):
         for kind in (base, Negated)
     )
     assert plain.any() and np.array_equal(negated, -plain)
+
+
+def test_a_retune_just_before_a_gap_labels_what_follows_the_gap():
+    moved = replace(BAND, center=101e6)
+    chunks = [
+        Chunk(noise(80), 0, BAND),
+        Chunk(noise(0), 80, moved),
+        Chunk(noise(80), 160, moved, 80),
+    ]
+    got = finished(b.Decimator(8, phase="zero"), chunks)
+    assert {(c.index < 20, c.stream.center) for c in got if c.samples.size} == {
+        (True, 100e6),
+        (False, 101e6),
+    }

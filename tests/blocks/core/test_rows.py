@@ -123,3 +123,11 @@ def test_a_plans_names_and_modes_hold_for_every_antenna(cli, recording):
     for antenna in range(3):
         (path,) = Path("a").glob(f"ant{antenna}-top_*.wav")
         assert abs(np.fft.rfft(pb.read(path).samples)).argmax() / 0.2 == 1000
+
+
+@pytest.mark.parametrize(
+    ("rows", "reason"), [((), "no rows"), ((Channel(1 << 50, 0.0),), "split too often")]
+)
+def test_rows_that_cannot_be_split_are_refused(rows, reason):
+    with pytest.raises(ValueError, match=reason):
+        Channelizer(4).start(Stream(channels=rows))

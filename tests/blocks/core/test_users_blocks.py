@@ -168,6 +168,10 @@ def test_a_wrong_number_of_samples_is_reported_once(block):
         (made(lambda x: None), "Mine: it must give an array"),
         (made(lambda x: np.stack([x, x])), r"Mine: it gave samples of shape \(2, 10\)"),
         (made(lambda x: x, describe=lambda self, stream: None), "must return a Stream"),
+        (
+            made(lambda x: x, describe=lambda self, stream: replace(stream, real=True)),
+            "Mine: it gave complex samples",
+        ),
     ],
 )
 def test_a_wrong_result_names_the_block(block, reason):
@@ -251,3 +255,59 @@ def test_no_block_outside_the_core_uses_a_private_member_of_its_bases():
     assert {"Channelizer", "DcBlocker", "Squelch", "AutoExtractor"} <= blocks
     found = {c.name: members(c) & private for c in classes if c.name in blocks}
     assert {name: names for name, names in found.items() if names} == {}
+
+
+class Copies(MultiLaneBlock):
+    def __init__(self, described, given=(0,), gives_list=True):
+        self.described, self.given, self.gives_list = described, given, gives_list
+
+    def describe_lanes(self, stream):
+        return [replace(stream, lane=lane) for lane in self.described]
+
+    def process_lanes(self, samples):
+        self.update_lanes()
+        return [LaneSamples(lane, samples) for lane in self.given]
+
+
+@pytest.mark.parametrize(
+    ("attempt", "reason"),
+    [
+        (lambda: Copies([0, 0]).start(BAND), "two lanes the same number"),
+        (lambda: Copies([0, 1]).describe(BAND), "gives 2 lanes; ask outputs"),
+        (lambda: Chain(Copies([0], [1]))(noise(4)), "lane 1, which it has not described"),
+        (lambda: Chain(Copies([0, 1], [0, 1], False))(noise(4)), "several lanes here"),
+    ],
+)
+def test_a_slip_with_lanes_is_named(attempt, reason):
+    with pytest.raises(ValueError, match=reason):
+        attempt()
+
+
+def test_the_defaults_of_a_block_with_one_lane():
+    assert Copies([0]).describe(BAND) == BAND and Copies([0]).held_from() is None
+
+
+def test_a_closure_may_name_a_variable_that_has_no_value_yet():
+    block = made(lambda x: x)
+    block.report = lambda: got
+    got = finished(block, [Chunk(noise(5), 0, lane) for lane in LANES])
+    assert len(block.report()) == 3
+
+
+def test_an_object_that_refuses_to_be_copied_is_shared_with_a_warning():
+    block = made(lambda x: x)
+    block.view = memoryview(bytearray(4))
+    with pytest.warns(RuntimeWarning, match="Mine holds a memoryview"):
+        block.open(LANES)
+
+
+def test_a_sink_resumes_by_opening_again_even_if_it_cannot_close():
+    class Broken(b.Sink):
+        def open(self, streams):
+            self.streams = streams
+
+        def close(self):
+            raise OSError
+
+    (sink := Broken()).resume(LANES)
+    assert sink.streams == LANES

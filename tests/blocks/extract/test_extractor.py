@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 
-from phasebank.blocks import ArraySink, ArraySource, Channel, Chunk, Stream
+from phasebank.blocks import ArraySink, ArraySource, Chain, Channel, Chunk, Stream, grid
 from phasebank.blocks.extract.extractor import Extractor
 from phasebank.blocks.extract.grid import grid_extractor
 from phasebank.blocks.extract.spec import ChannelSpec
@@ -302,6 +302,14 @@ def test_a_grid_that_does_not_divide_the_rate(passband):
         ((100e6, 1e3), {"stop": 0.5}, "stop"),
         ((100e6, 1e3), {"attenuation": 150}, "attenuation"),
         ((90e6, 1e3), {"outside": "skip"}, "not inside"),
+        ((100e6, 25e3), {"outside": "ignore"}, "'refuse' or 'skip'"),
+        ((100e6, 25e3), {"latency": 0}, "positive number of seconds"),
+        ((100e6, 25e3), {"phase": "minimum"}, "'exact' or 'zero'"),
+        (
+            (100e6, 1e3),
+            {"attenuation": 120, "stop": 0.505, "ripple": 0.001, "out_rate": 100e3},
+            "single precision",
+        ),
     ],
 )
 def test_refusals(channel, options, message):
@@ -335,3 +343,36 @@ def test_a_refused_change_changes_nothing():
         extractor.remove(2)
     assert extractor.channels == channels
     assert len(extractor(noise(1000))) == 2
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (lambda: Extractor([(0, 1e3)])(noise(8)), "give it rate="),
+        (lambda: grid(0), "above 0 Hz"),
+        (lambda: grid(30e3, rate=RATE, passband=0.1), "from 0.2 to 0.99"),
+        (lambda: grid(450e3, rate=RATE, oversample=2), "the spacing is from"),
+        (lambda: grid(25e3, rate=RATE, only=3), r"a list, such as \[3\]"),
+        (lambda: grid(25e3, rate=RATE, only=["3"]), "numbers or frequencies"),
+        (lambda: Chain(grid(250e3), grid(30e3), rate=RATE)(noise(8)), "a bank after a bank"),
+        (
+            lambda: Chain(grid(250e3), grid(25e3, only=[50e3]), rate=RATE)(noise(8)),
+            "differ in frequency",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*does not divide")
+def test_a_grid_or_a_band_that_cannot_work_is_refused(call, reason):
+    with pytest.raises(ValueError, match=reason):
+        call()
+
+
+def test_flat_is_another_name_for_fm():
+    assert ChannelSpec(0, 1e3, mode="flat").mode == "fm"
+
+
+def test_a_narrow_channel_is_flushed_whole_however_long_its_filters_are():
+    (channel,) = whole(
+        Extractor([(1e3, 20)], rate=RATE, out_rate=25), tone(1e3, 400_000, rate=RATE)
+    )
+    assert len(channel) == 10 and abs(channel).max() > 0.5

@@ -72,3 +72,8 @@ def test_bad_requests():
         AllpassFilter(ODD.first, output="both")
     with pytest.raises(ValueError, match="not list"):
         AllpassFilter([1, 2])
+
+
+def test_an_unknown_output_is_refused():
+    with pytest.raises(ValueError, match='"sum", "difference" or "both"'):
+        AllpassFilter(ODD, output="highpass")

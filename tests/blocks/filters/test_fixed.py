@@ -9,6 +9,7 @@ from phasebank.blocks.filters.fixed import FixedPointFilter
 from phasebank.design.allpass import Allpass
 from phasebank.design.toolbox.classical import design_pair
 from phasebank.design.toolbox.notch import design_notch
+from phasebank.design.toolbox.weighted import WeightedPair
 from phasebank.design.wordlength import STRUCTURES, export, realize
 from support.harness import BlockContract, Case
 from support.peers import require
@@ -145,3 +146,20 @@ def test_c_built_on_the_header_gives_the_same_bits(tmp_path):
     )
     wanted = np.array(result.stdout.split(), float) / 2**15
     np.testing.assert_array_equal(FixedPointFilter(realization)(samples), wanted)
+
+
+@pytest.mark.parametrize(
+    ("realization", "options", "reason"),
+    [
+        (realize(ODD), {}, "bits=B"),
+        (realize(ODD, bits=12), {"rounding": "floor"}, '"nearest" or "zero"'),
+        (
+            realize(WeightedPair(ODD, 1e12, 1.0), bits=32),
+            {"bits": 24, "round_output": True},
+            "exceed 64 bits",
+        ),
+    ],
+)
+def test_what_integers_cannot_run_is_refused(realization, options, reason):
+    with pytest.raises(ValueError, match=reason):
+        FixedPointFilter(realization, **options)

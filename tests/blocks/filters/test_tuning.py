@@ -169,3 +169,16 @@ def test_a_frequency_out_of_reach_is_refused_with_the_likely_cause():
         Notch(50e3, 100).outputs((Stream(RATE, 100e6),))
     with pytest.raises(ValueError, match="give rate="):
         TunableLowpass(50e3)(noise(10))
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (lambda: Notch(0.1, -0.01), "width must be a positive number"),
+        (lambda: TunableLowpass(1e-5, transition=1e-7, ripple=0.001)(noise(4)), "dB of ripple"),
+        (lambda: TunableLowpass(1e-4, transition=1e-7)(noise(4)), "float32"),
+    ],
+)
+def test_a_bad_request_names_its_cause(call, reason):
+    with pytest.raises(ValueError, match=reason):
+        call()

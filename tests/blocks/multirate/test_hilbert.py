@@ -4,6 +4,7 @@ import pytest
 from phasebank.blocks import Stream
 from phasebank.blocks.multirate.hilbert import Hilbert, InverseHilbert
 from phasebank.design.multirate.halfband import design_halfband
+from phasebank.design.toolbox.lowpass import complex_halfband
 from support.harness import BlockContract, Case
 from support.signals import error_db, level_db, noise, through, tone
 
@@ -124,3 +125,9 @@ def test_a_factor_is_not_taken_for_true():
         Hilbert(decimate=4)
     with pytest.raises(ValueError, match="Interpolator"):
         InverseHilbert(interpolate=4)
+
+
+def test_the_even_form_keeps_one_sideband_with_a_given_design():
+    design = complex_halfband(attenuation=60)
+    analytic = Hilbert(form="even", design=design)(tone(0.1, 4000, real=True))
+    np.testing.assert_allclose(abs(analytic[1000:]), 1, atol=2e-3)

@@ -7,6 +7,7 @@ import pytest
 from phasebank.blocks import Channel, Chunk, Stream
 from phasebank.blocks.multirate.qmf_analyzer import QmfAnalyzer
 from phasebank.blocks.multirate.qmf_synthesizer import QmfSynthesizer
+from phasebank.design import save_design
 from phasebank.design.allpass import Allpass
 from phasebank.design.multirate.halfband import design_halfband
 from support.harness import BlockContract, Case, worked
@@ -150,6 +151,8 @@ THREE = Stream(channels=tuple(Channel(k, 0.0) for k in range(3)))
         (lambda: QmfSynthesizer(form="odd").start(HALVES), "made with"),
         (lambda: QmfSynthesizer(attenuation=40).start(HALVES), "another filter"),
         (lambda: QmfSynthesizer().start(replace(HALVES, origin={"split": "qmf"})), "version"),
+        (lambda: QmfAnalyzer(form="even", passband=25e3), "fraction of the spacing"),
+        (lambda: QmfAnalyzer(form="even", passband=0.9999, attenuation=130), "at most 61"),
     ],
 )
 def test_a_bad_request_is_refused(attempt, reason):
@@ -161,3 +164,15 @@ def test_a_bad_request_is_refused(attempt, reason):
 def test_the_sharpest_filters_are_accepted_and_meet_their_attenuation(form, passband, db):
     analyzer = QmfAnalyzer(form=form, passband=passband, attenuation=db)
     assert level_db(analyzer(tone(0.5 - passband / 4, 200_000))[0, -10_000:]) < -db
+
+
+def test_an_even_design_may_come_from_a_file(tmp_path):
+    save_design(REGALIA, tmp_path / "even.json")
+    read, given = (QmfAnalyzer(form="even", design=d) for d in (tmp_path / "even.json", REGALIA))
+    assert read.design == given.design
+
+
+def test_two_rows_with_other_keys_are_the_lower_half_and_the_upper():
+    rows = noise((2, 100))
+    (block := QmfSynthesizer()).start(Stream(channels=(Channel(4, 0.0), Channel(7, 0.0))))
+    np.testing.assert_array_equal(block(rows), QmfSynthesizer()(rows))

@@ -107,3 +107,10 @@ def test_recorded_bands_are_joined(tmp_path, octaves, real):
 def test_bands_of_another_tree_are_refused(attempt, reason):
     with pytest.raises(ValueError, match=reason):
         attempt()
+
+
+def test_complex_octaves_cannot_follow_real_ones():
+    block = InverseQmfTree(1, octaves=True)
+    block([noise(8, real=True)] * 2)
+    with pytest.raises(ValueError, match="began on real samples"):
+        block([noise(8)] * 2)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -128,3 +130,17 @@ def test_linear_phase_keeps_the_waveform():
 def test_a_bad_request_is_refused(attempt, reason):
     with pytest.raises(ValueError, match=reason):
         attempt()
+
+
+def test_a_design_may_be_the_content_of_its_file(tmp_path):
+    save_design(design := design_multistage(6), tmp_path / "d.json")
+    content, samples = json.loads((tmp_path / "d.json").read_text()), noise(600)
+    np.testing.assert_array_equal(
+        Decimator(design=content)(samples), Decimator(design=design)(samples)
+    )
+
+
+def test_a_phase_that_no_correction_straightens_is_refused(monkeypatch):
+    monkeypatch.setattr("phasebank.design.zero_phase.MAX_ORDER", 2)  # All 32 take seconds.
+    with pytest.raises(ValueError, match="or for another phase"):
+        Decimator(design=[[(1, -0.99, 0.98)], [(1, 0.9)]], phase="zero")(noise(8))

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from phasebank.blocks import AutoExtractor, Chunk, Extractor, Stream
+from phasebank.blocks import AutoExtractor, Channelizer, Chunk, Extractor, Stream
 from phasebank.blocks.receive.detection.channels import Passband
 from phasebank.blocks.receive.detection.handover import AutoLane, Filter
-from support.air import RATE, air, amplitude, bits, fm, voice
+from support.air import RATE, air, amplitude, bits, flat, fm, voice
 from support.harness import by_lane, finished
 from support.signals import error_db
 
@@ -185,8 +185,49 @@ def test_noise_opens_nothing():
 
 @pytest.mark.parametrize(
     "options",
-    [{"width": 1e6}, {"close_after": -1}, {"max_channels": 0}, {"step": 0}, {"min_length": 6}],
+    [
+        {"width": 1e6},
+        {"close_after": -1},
+        {"max_channels": 0},
+        {"step": 0},
+        {"min_length": 6},
+        {"min_width": -1},
+    ],
 )
 def test_bad_arguments_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         AutoExtractor(**options).open((STREAM,))
+
+
+def test_rows_are_refused():
+    with pytest.raises(ValueError, match="choose one"):
+        AutoExtractor().outputs((Channelizer(4).describe(STREAM),))
+
+
+def test_a_burst_of_a_millisecond_gets_a_channel():
+    auto = AutoExtractor()
+    (lane,) = run(auto, air(1, (-80e3, 0.3, amplitude(20, 10e3) * np.ones(600))))
+    ((start, end),) = openings(lane)
+    assert start < 0.3 and end > 0.301
+    assert auto.channels[0].frequency == pytest.approx(99.92e6, abs=2e3)
+
+
+def test_a_signal_is_not_followed_beyond_a_retune():
+    band, moved = air(0.6, (90e3, 0.3, voice(0.3, 25))), replace(STREAM, center=110e6)
+    chunks = [Chunk(band, 0, STREAM), Chunk(air(0.6, seed=1), len(band), moved)]
+    with pytest.warns(UserWarning, match="pausing one channel"):
+        (lane,) = by_lane(finished(AutoExtractor(), chunks))
+    assert openings(lane)[-1][1] == pytest.approx(0.6, abs=0.01)
+
+
+def test_a_channel_passes_to_another_signal_on_its_frequency():
+    carrier, wide = amplitude(30, 1e3) * np.ones(RATE // 5), amplitude(25, 40e3) * flat(0.6, 40e3)
+    auto = AutoExtractor(width=60e3)
+    (lane,) = run(auto, air(2, (80e3, 0.2, carrier), (80e3, 1.2, wide)))
+    assert len(openings(lane)) == len(auto.channels) == 1
+
+
+def test_a_low_latency_keeps_many_channels_from_overlap_save():
+    band = air(0.8, *((-200e3 + 110e3 * k, 0.2, voice(0.5, 25, k)) for k in range(4)))
+    auto = AutoExtractor(phase="linear", latency=0.005)
+    assert len(run(auto, band)) == 4 and "overlap-save" not in auto._extractor.explain().lower()

@@ -1,4 +1,5 @@
 import threading
+import time
 from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
@@ -169,3 +170,35 @@ def test_an_extractor_inside_refuses_a_channel_that_cannot_be_mixed():
     with pytest.raises(pb.RequestError, match="wider"):
         extractor.add(300e3, 10e3)
     assert len(extractor.channels) == 1
+
+
+def test_an_extractor_inside_takes_a_channel_that_can_be_mixed():
+    extractor = pb.blocks.Extractor([(0, 10e3)], rate=1e6, center=0)
+    mixer = Mixer(extractor, pb.blocks.Demodulator("fm"))
+    Flowgraph().connect(ArraySource(np.zeros(8, complex), rate=1e6, center=0), mixer, ArraySink())
+    assert extractor.add(100e3, 20e3) == 1
+
+
+def test_a_lane_that_has_ended_is_not_waited_for():
+    (mixer := Mixer(priority=True)).open((MONO, other := replace(MONO, lane=1)))
+    chunks = Chunk(other.zeros(80), 0, other, last=True), Chunk(MONO.zeros(800), 0, MONO)
+    assert len(joined([out for chunk in chunks for out in mixer.work(chunk)])) == 800 - FADE
+
+
+def test_a_change_of_sample_rate_is_refused():
+    with pytest.raises(pb.RequestError, match="changed its sample rate"):
+        mixed([Chunk(MONO.zeros(8), 0, replace(MONO, rate=2 * RATE))], (MONO,))
+
+
+def test_live_it_plays_silence_until_the_first_input_comes(monkeypatch):
+    now = 0.0
+    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: now))
+    (mixer := Mixer(priority=True)).open((MONO,))
+    assert not list(mixer.work_without_input())
+    now, before = 2.0, time.time_ns()
+    out = list(mixer.work_without_input())
+    assert before <= out[0].stream.start_ns + 2 * 10**9 <= time.time_ns()
+    timed = replace(MONO, start_ns=10**18)
+    out += [*mixer.work(Chunk(timed.zeros(800) + 0.5, 0, timed)), *mixer.finish()]
+    assert np.flatnonzero(joined(out))[[0, -1]] == pytest.approx([2 * RATE, 2 * RATE + 800], abs=3)
+    assert out[-1].stream.start_ns == 10**18 - 2 * 10**9

@@ -172,3 +172,35 @@ def test_too_few_samples_are_not_passed_over_in_silence():
 def test_bad_arguments_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         Scanner(**options)
+
+
+def test_a_signal_that_fills_most_of_the_band_is_not_taken_for_the_floor():
+    (signal,) = scan(air(1.5, (0, 0.5, amplitude(4, 480e3) * flat(1, 480e3))))
+    assert signal.width == pytest.approx(480e3, rel=0.05)
+
+
+def test_a_weak_signal_within_a_strong_one_is_listed_if_it_is_on_by_itself():
+    strong, weak = amplitude(40, 100e3) * flat(0.2, 100e3), amplitude(20, 1e3) * np.ones(RATE // 5)
+    found = frequencies(air(1.2, (100e3, 0.1, strong), (120e3, 0.9, weak)))
+    assert found == pytest.approx([100e3, 120e3], abs=2e3)
+
+
+def test_a_signal_that_covers_two_neighbours_does_not_join_them():
+    neighbours = [(f, 0, voice(1.1, 20, seed)) for seed, f in enumerate((90e3, 110e3))]
+    found = frequencies(air(1.6, *neighbours, (100e3, 1.1, amplitude(20, 40e3) * flat(0.5, 40e3))))
+    assert found == pytest.approx([90e3, 100e3, 110e3], abs=2e3)
+
+
+def test_beyond_the_limit_bursts_are_joined_across_the_shortest_pauses(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.detection.tracks.MAX_BURSTS", 2)
+    (signal,) = scan(air(1, *((50e3, t, voice(0.05, 20)) for t in (0.1, 0.2, 0.8))))
+    np.testing.assert_allclose(signal.bursts, [(0.1, 0.25), (0.8, 0.85)], atol=0.003)
+
+
+def test_beyond_the_limit_the_oldest_signals_are_forgotten(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.detection.tracker.MAX_SIGNALS", 2)
+    band = air(0.3, (50e3, 0.1, voice(0.1, 20)))
+    chunks = [Chunk(band, k * len(band), Stream(RATE, 100e6 + k * 1e6)) for k in range(3)]
+    finished(scanner := Scanner(), chunks)
+    assert [s.frequency for s in scanner.signals] == pytest.approx([101.05e6, 102.05e6], abs=500)
+    assert scanner.counters()["signals_forgotten"] == 1

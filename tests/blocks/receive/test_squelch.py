@@ -220,3 +220,16 @@ def test_the_level_of_each_burst_reaches_the_sink_through_later_blocks():
     blocks = Squelch(10, tail=0.5, mute=True, mark_ends=True), Demodulator("am"), AutoGain()
     Flowgraph().connect(ArraySource(samples, rate=RATE), *blocks, sink).run()
     assert [burst.level for burst in sink.bursts] == pytest.approx([-20, -40], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"mode": "ssb"}, "not a mode"),
+        ({"threshold": "8"}, "dB or 'auto'"),
+        ({"chunk_rate": 0}, "positive"),
+    ],
+)
+def test_bad_arguments_are_named(options, reason):
+    with pytest.raises(ValueError, match=reason):
+        Squelch(**{"threshold": 10} | options)

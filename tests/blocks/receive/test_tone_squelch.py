@@ -140,3 +140,15 @@ def test_a_low_voice_is_no_tone():
     voice = sum(np.sin(k * pitch) / k for k in range(1, 12))
     (only,) = kept(hiss(t) + amplitude(30) * keyed(t, 1.2, 7) * fm(500 * voice), None)
     assert only.burst.tone == ""
+
+
+def test_a_change_to_the_tone_on_one_carrier_begins_the_call():
+    t = clock(4)
+    samples = hiss(t) + call(t, 0, 4, np.where(t < 2, sine(t, 123), sine(t, 100)))
+    (only,) = receive(samples, ToneSquelch(100))
+    assert (only.start, len(only.audio) / 15_625) == pytest.approx((2, 2), abs=0.15)
+
+
+def test_beyond_the_limit_the_first_channels_are_forgotten(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.squelch.tone_squelch.MAX_REMEMBERED", 2)
+    assert heard_in_rows([sine(clock(0.7), 100)] * 3) == ["", "100.0", "100.0"]

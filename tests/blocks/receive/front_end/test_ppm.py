@@ -20,6 +20,7 @@ from phasebank.blocks.receive.front_end.ppm_check import PpmCheck
 from phasebank.flowgraphs import Flowgraph
 from phasebank.testing import BlockCase, BlockContract, run_block
 from support.mistuned import CENTER, PER_PPM, RATE, band, channels, in_turn
+from support.recordings import record
 from support.signals import error_db, frequency, noise, tone
 
 STREAM = Stream(RATE, CENTER)
@@ -224,3 +225,43 @@ def test_a_dc_offset_that_wanders_is_no_signal(seed):
     block.start(STREAM)
     block(samples.astype(np.complex64))
     assert block.ppm == 0
+
+
+def test_an_empty_list_is_refused():
+    with pytest.raises(ValueError, match="list at least one"):
+        AutoPpm([])
+
+
+def test_live_silence_is_told_at_the_end():
+    (block := AutoPpm(LISTED)).start(STREAM)
+    block(band(1, [], spurs=()))
+    assert "no signal" in told(block.close)[1]
+
+
+def test_live_a_lasting_doubt_is_told_once_and_before_the_end(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.front_end.ppm._PATIENCE", 1.0)
+    (block := AutoPpm(GRID)).start(STREAM)
+    said = told(lambda: block(band(3, in_turn(-12_500, 12_500), 50)))[1]
+    assert said.count("but also at") == 1 and not told(block.close)[1]
+
+
+def test_live_the_answer_outlasts_the_memory_of_spurs(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.front_end.carriers._MEMORY", 24)
+    (block := AutoPpm(LISTED)).start(STREAM)
+    block(band(4, CALLS, 20))
+    assert block.ppm == pytest.approx(20, abs=0.5)
+
+
+def test_a_recording_in_short_runs_is_sampled_across_them(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.receive.front_end.ppm._MOST", 16)
+    samples, size = band(4, CALLS, 20, spurs=()), RATE // 8
+    chunks = [
+        Chunk(samples[n : n + size - 1], n, STREAM, min(n, 1)) for n in range(0, 4 * RATE, size)
+    ]
+    record(tmp_path / "band.sigmf-meta", chunks)
+    knots = told(lambda: measure_ppm(FileSource(tmp_path / "band.sigmf-meta"), LISTED))[0]
+    assert abs(np.array(knots)[:, 1] - 20).max() < 1
+
+
+def test_the_airband_has_neighbours_a_third_of_25_khz_away():
+    assert [ChannelList([(f, 25e3)]).is_step(8333) for f in (120e6, 155e6)] == [True, False]
