@@ -67,8 +67,8 @@ def with_selector_in(squelch: Any, path: list[blocks.Processor]) -> list[blocks.
 
 def _comparable(value: object) -> Hashable:
     """A design or an array of taps is the same only as itself."""
-    if isinstance(value, list):
-        return tuple(value)
+    if isinstance(value, list | tuple):
+        return tuple(map(_comparable, value))
     try:
         hash(value)
     except TypeError:

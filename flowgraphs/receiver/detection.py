@@ -48,17 +48,14 @@ def auto_arguments(group: Group, source: blocks.Source) -> dict[str, Any]:
     return arguments | {"width": group.extract.listing.width, "out_rate": group.resample.out_rate}
 
 
-def _ignored(value: Any, source: blocks.Source) -> list[Any]:
-    if isinstance(value, str | Path) and Path(value).is_file():
+def _ignored(value: str, source: blocks.Source) -> list[Any]:
+    if Path(value).is_file():
         return blocks.read_plan(value, width=_IGNORED_WIDTH, stream=covered_band(source))
-    if not isinstance(value, str | Path):
-        return [value]
-    if any(word.count(":") != 1 for word in str(value).split(",")):
+    if any(word.count(":") != 1 for word in value.split(",")):
         raise RequestError(
-            f"ignore= takes FREQ:WIDTH, such as 433.95M:5k, or a channel list; {str(value)!r} is "
-            "neither"
+            f"ignore= takes FREQ:WIDTH, such as 433.95M:5k, or a channel list; {value!r} is neither"
         )
-    return [tuple(parse_frequencies(word)) for word in str(value).split(",")]
+    return [tuple(parse_frequencies(word)) for word in value.split(",")]
 
 
 def _check_mode(group: Group) -> None:

@@ -61,8 +61,6 @@ def respelled(message: str, words: Iterable[str], spelling: Spelling) -> str:
         owner, name, value = match.group("owner", "name", "value")
         if not name or any(start < match.end() and match.start() < end for start, end in spans):
             return match[0]
-        if match[0] == "outside='skip'":
-            name, value = "skip_outside", "True"
         key = f"{owner}.{name}" if owner else name
         return spelling(_RENAMED.get(key, key), value) or match[0]
 

@@ -184,3 +184,8 @@ def test_a_worker_refuses_blocks_of_another_release_and_an_empty_list(protocol, 
     with subprocess.Popen(words, text=True, **pipes) as worker:
         print(json.dumps(request), file=worker.stdin, flush=True)
         assert reason in json.loads(worker.stdout.read())["error"]
+
+
+def test_a_folder_of_ones_own_must_be_made_known(cli, home):
+    assert "GRC_BLOCKS_PATH" in cli("gnuradio", "install", "--folder", home / "mine").out
+    assert (home / "mine" / EXAMPLE).exists()

@@ -103,7 +103,8 @@ def _scan_recordings(
     from ..scanning import ScanJob
 
     settings.parallel.check(names)
-    if names[1:] and output and output.suffix.lower() == _ANNOTATIONS:
+    named = len(names) > 1
+    if named and output and output.suffix.lower() == _ANNOTATIONS:
         raise RequestError(f"annotations are for one recording; for a batch, write a {_PLAN}")
     with closing(ScanJob(names, settings, detection)) as job:
         if output and job.scans:
@@ -112,12 +113,11 @@ def _scan_recordings(
             job.run()
         except KeyboardInterrupt:
             # An unfinished list in the output would stand in the way of the job's resumption.
-            _report(job.scans, None, json, step, named=bool(names[1:]))
+            _report(job.scans, None, json, step, named=named, whole=False)
             raise
         if job.scans:
-            _report(
-                job.scans, output if job.is_finished else None, json, step, named=bool(names[1:])
-            )
+            path = output if job.is_finished else None
+            _report(job.scans, path, json, step, named=named, whole=job.is_finished)
     if job.failures:
         raise batch_error(job.failures, len(names))
 
@@ -145,15 +145,17 @@ def _report(
     step: float | None,
     *,
     named: bool = False,
+    whole: bool = True,
 ) -> None:
-    """In a batch the results are `named` after their recordings."""
+    """A batch's results are `named` after their recordings. A stopped scan is not `whole`."""
     from ....blocks.io.files.write.annotations import write_annotations
     from ....blocks.io.plans.writer import write_plan
 
     found = [(each.name, each.scanner.signals) for each in scans]
     for name, signals in found:
         if not signals:
-            say("found no signal" + f" in {name}" * named)
+            when = "" if whole else " before the scan was stopped"
+            say("found no signal" + f" in {name}" * named + when)
     if path and path.suffix.lower() == _PLAN:
         write_plan(path, _joined([each.scanner.plan(step) for each in scans]))
     elif path:

@@ -104,6 +104,11 @@ def test_an_option_that_would_be_ignored_is_refused(cli, source, option):
         ("info band.cu8 other.cu8", "no option takes other.cu8"),
         ("view band.cu8 --width 10k -o out.png", "give --plan"),
         ("keys .", "name the keys"),
+        ("info", "is missing"),
+        ("convert band.cu8 -o out --config", "takes one TOML file"),
+        ("info -- --config", "--config"),
+        ("control ipc://control list --group one", "--group needs the action add"),
+        ("design multistage --factor 8 --stages 4x2", "a list like 4,2"),
     ],
 )
 def test_a_slip_is_named_and_writes_nothing(cli, tmp_path, words, reason):

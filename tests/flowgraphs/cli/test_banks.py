@@ -113,3 +113,21 @@ def test_merge_asks_for_a_folder(cli):
     done = cli("merge", record(noise(80)), "-o", "merged.sigmf-meta")
     assert done.status == 2
     assert "folder" in done.err
+
+
+@pytest.mark.parametrize(
+    ("split", "merge", "reason"),
+    [
+        ("qmf", "--exact", "QMF halves merge without"),
+        ("split --channels 8 --edges raw", "--exact --out-rate 100k", "leave out --out-rate"),
+    ],
+)
+def test_a_merge_refuses_what_does_not_suit_the_split(cli, split, merge, reason):
+    assert cli(*split.split(), record(noise(80)), "-o", "parts").status == 0
+    done = cli("merge", "parts", *merge.split(), "-o", "out")
+    assert (done.status, reason in done.err, list(Path().glob("out*"))) == (2, True, [])
+
+
+def test_info_shortens_a_long_list_of_channels(cli):
+    assert cli("split", record(noise(80)), "--channels", 20, "-o", "out").status == 0
+    assert "and 4 more, which --json lists" in cli("info", "out").out

@@ -106,3 +106,8 @@ def test_a_saved_design_must_meet_what_is_asked_beside_it(cli, command):
     words = *command.split(), "band.cu8", "--rate", "1M", "--design", "weak.json", "-o", "out"
     assert cli(*words, "--attenuation", "100dB").status == 2
     assert cli(*words, "--attenuation", "40dB").status == 0
+
+
+def test_fir_taps_are_left_out_of_the_table(cli):
+    done = cli("design", "bank", "--channels", 4, "--phase", "exact")
+    assert done.status == 0 and "attenuation" in done.out and "all-pass" not in done.out

@@ -90,6 +90,9 @@ def test_a_design_is_quantised_and_exported(design):
         ("quantize low.json", "--pass-band"),
         ("quantize low.json --bits 12 --export low.txt", ".json, .csv, .h"),
         ("quantize low.json --bits 12 --export low.json", "--force"),
+        ("tunable low.json --frequency 0.2 --linearized", "goes with --cutoff"),
+        ("tunable low.json --cutoff 0.1", "OLD:NEW"),
+        ("delay-equalizer low.json --band 0:0.05 --target soon", "such as 40 or 40:60"),
     ],
 )
 def test_bad_requests(cli, design, words, message):

@@ -139,3 +139,9 @@ def test_a_plan_takes_its_unit_from_the_band_or_an_option(cli, tmp_path):
     assert "taken as MHz" in fitted.err
     assert "give --plan-unit" in doubted.err
     assert not told.err
+
+
+def test_a_status_that_cannot_be_read_is_a_failure(cli, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.zmq.control.ask", lambda *_, **__: {"channels": []})
+    done = cli("control", "ipc://control", "status")
+    assert done.status == 1 and "no status that this version can read" in done.err

@@ -2,6 +2,7 @@ import ast
 import re
 import warnings
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -111,3 +112,15 @@ def test_a_failure_outside_the_program_is_one_line(cli, opening, error):
     opening(raising(error))
     done = cli(*SPLIT)
     assert (done.status, done.err) == (1, f"phasebank: {error}\n")
+
+
+def test_ctrl_c_before_the_run_ends_it_silently(cli, monkeypatch):
+    monkeypatch.setattr("phasebank.flowgraphs.cli.app.build", Mock(side_effect=KeyboardInterrupt))
+    done = cli(*SPLIT)
+    assert (done.status, done.err) == (130, "")
+
+
+def test_text_that_the_locale_cannot_hold_names_the_remedy(cli, opening):
+    opening(lambda: "Zürich".encode("ascii"))
+    done = cli(*SPLIT)
+    assert done.status == 2 and "'Zürich' does not fit this locale" in done.err

@@ -3,10 +3,12 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import phasebank as pb
 from support.radio import FakeRadio
 
 
@@ -76,3 +78,21 @@ def test_several_receivers_are_recorded_together(cli, tmp_path):
     first, second = (np.fromfile(f, np.complex64) for f in sorted(tmp_path.glob("both/*-data")))
     assert len(first) == 20_000
     np.testing.assert_allclose(second, first * np.exp(2j * np.pi / 8), atol=1e-3)
+
+
+def test_gains_and_settings_may_be_dicts_in_python(tmp_path):
+    logs = []
+    for gain, setting in ({"LNA": 20}, {"biastee": "true"}), ("LNA=20", "biastee=true"):
+        radio = FakeRadio(tmp_path)
+        pb.open_source(radio.name, rate=1e6, center=100e6, gain=gain, setting=setting).close()
+        logs.append(radio.log)
+    assert logs[0] == logs[1] and "LNA" in str(logs[0]) and "biastee" in str(logs[0])
+
+
+def test_a_sweep_warns_of_options_that_do_not_suit_it(cli, tmp_path):
+    Path("known.csv").write_text("frequency,width\n100.1,50k\n")
+    words = "--rate 1M --span 100M:100.5M --sweeps 1 --center 90M --gain auto --ignore known.csv"
+    done = cli("scan", FakeRadio(tmp_path).name, *words.split(), "--json")
+    assert done.status == 0, done.err
+    assert "--center has no effect" in done.err and "levels cannot be compared" in done.err
+    assert not [each for each in json.loads(done.out) if abs(each["frequency"] - 100.1e6) < 25e3]

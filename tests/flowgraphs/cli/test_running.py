@@ -28,6 +28,7 @@ from phasebank.blocks.io.zmq.gnuradio_sink import GnuRadioSink
 from phasebank.blocks.io.zmq.gnuradio_source import GnuRadioSource
 from phasebank.flowgraphs import Flowgraph
 from phasebank.flowgraphs.cli.events import showing_notices
+from phasebank.flowgraphs.cli.progress import counters_line
 from phasebank.flowgraphs.cli.running import run_graph
 from support.commands import complaints
 from support.graphs import PATIENCE, Ramp, Script, python, ramp, started, until
@@ -204,3 +205,27 @@ def test_a_loss_at_the_very_end_does_not_trouble_a_recording():
     chunks = Chunk(ramp(0, 10), 0, Stream()), Chunk(ramp(0, 0), 15, Stream(), 5)
     Flowgraph().connect(Script(*chunks), FileSink("out.sigmf-meta")).run()
     np.testing.assert_array_equal(read("out.sigmf-meta").samples, ramp(0, 10))
+
+
+def test_a_reader_that_has_left_causes_no_error_at_exit(cli, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as closed, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", closed)
+        done = cli("design", "halfband")
+        closed.flush()
+    assert (done.status, done.err) == (0, "")
+
+
+def test_a_users_counter_is_shown_by_its_name(capsys):
+    class Counting(Block):
+        counter_attributes = ("bad_frames",)
+
+        def process(self, samples):
+            self.bad_frames = 1234
+            return samples
+
+    source = ArraySource(noise(8))
+    run_graph(graph := Flowgraph().connect(source, Counting(), NullSink()), source)
+    assert "bad frames 1,234" in capsys.readouterr().err
+    assert "bad frames 1,234" in counters_line(graph.status()).plain

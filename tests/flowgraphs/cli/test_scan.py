@@ -2,7 +2,9 @@
 
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ import sigmf
 from PIL import Image
 
 from phasebank.blocks import FileSource, read_plan
+from phasebank.flowgraphs.cli import app
+from phasebank.flowgraphs.cli.scanning import ScanJob
 from support.air import RATE, air, fm, voice
 from support.peers import require
 from support.radio import FakeRadio
@@ -158,6 +162,8 @@ def test_rtl_433_hears_a_sensor_at_an_unknown_frequency(cli, live):
         ("extract --auto --demod usb -o x", "suppressed carrier"),
         ("extract --auto --demod wfm --width 20k -o x", "make it wider"),
         ("extract --auto --latency 0.2ms -o x", "--latency"),
+        ("scan --span 144M:146M", "a radio to sweep"),
+        ("scan other.cf32 -o a.sigmf-meta", "for one recording"),
     ],
 )
 def test_refusals(cli, words, message):
@@ -167,3 +173,22 @@ def test_refusals(cli, words, message):
     done = cli(command, BAND, *options)
     assert done.status == 2 and message in done.err
     assert Path("taken.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("jobs", [(), ("--jobs", 1)])
+def test_a_batch_goes_on_after_a_recording_that_fails_midway(cli, run, monkeypatch, jobs):
+    shutil.copy(BAND, bad := f"bad_{BAND}")
+    run_job = ScanJob.run
+    monkeypatch.setattr(ScanJob, "run", lambda job: (Path(bad).unlink(), run_job(job)))
+    done = cli("scan", bad, BAND, "--json", *jobs)
+    assert done.status == 2 and bad in done.err
+    assert len(json.loads(done.out)) == 2 and bad not in done.out
+
+
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, [False]], ids=["Ctrl-C", "SIGTERM"])
+def test_a_batch_that_is_stopped_writes_no_list_and_says_so(run, monkeypatch, capsys, ending):
+    monkeypatch.setattr("phasebank.flowgraphs.cli.scanning.run_graph", Mock(side_effect=ending))
+    with suppress(SystemExit):
+        app.run(["scan", BAND, shutil.copy(BAND, f"2_{BAND}"), "-o", "plan.csv"])
+    assert f"no signal in 2_{BAND} before the scan was stopped" in capsys.readouterr().err
+    assert not Path("plan.csv").exists()

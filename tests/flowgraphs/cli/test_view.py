@@ -15,6 +15,7 @@ from phasebank.blocks import ArraySource, Channelizer, FileSink
 from phasebank.flowgraphs import Flowgraph
 from support.commands import complaints
 from support.peers import require
+from support.radio import FakeRadio
 from support.signals import noise, tone
 
 COMMAND = [sys.executable, "-c", "from phasebank.flowgraphs.cli.app import main; main()"]
@@ -55,6 +56,7 @@ def test_a_band_and_its_channels_are_drawn(cli, band):
         ("channels --bins 64 -o a.png", "channels already"),
         ("band.sigmf-meta --duration 100us --history 1ms -o a.png", "fewer bins"),
         ("band.sigmf-meta", "name a picture file"),
+        ("ipc://pipe --channels 8 -o a.png", "no known sample rate yet"),
     ],
 )
 def test_mistakes_are_explained(cli, band, monkeypatch, words, reason):
@@ -120,3 +122,18 @@ def test_a_signal_takes_the_window_along(viewer, screen, sent, status):
     viewer.send_signal(sent)
     # The window shares standard error, so this returns only when it has gone too.
     assert (complaints(viewer.stderr.read()), viewer.wait(60)) == ("", status)
+
+
+def test_a_page_neither_sweeps_nor_lists_both_a_plan_and_a_grid(cli, tmp_path):
+    Path("plan.csv").write_text("frequency,width\n100.1M,50k\n")
+    words = "--rate 1M --center 100M --span 90M:110M --plan plan.csv --spacing 25k --web 0"
+    done = cli("view", FakeRadio(tmp_path).name, *words.split())
+    assert done.status == 2 and "does not sweep" in done.err and "give only one" in done.err
+
+
+def test_several_receivers_are_not_swept(cli, tmp_path):
+    words = "--rate 1M --center 100M --radio-channel 0 --radio-channel 1 --span 90M:110M"
+    radio = FakeRadio(tmp_path)
+    done = cli("view", radio.name, *words.split(), "--duration", 0.1, "-o", "a.png")
+    assert done.status == 0 and Path("a.png").exists()
+    assert 100e6 in radio.logged("center")

@@ -174,3 +174,9 @@ def test_the_page_shows_the_corrected_band_and_saves_a_shared_channel_once(tmp_p
         (corrector,) = (node for node in receiver.graph.nodes if isinstance(node, b.PpmCorrector))
         assert any(isinstance(node, SpectrumTap) for node in receiver.graph.fed_by(corrector))
         assert web.ask(addresses["web"], "/plan.csv")[1].splitlines()[1:] == [",155020000,10000,am"]
+
+
+def test_no_centre_is_chosen_for_a_whole_grid_nor_for_a_list_that_cannot_be_read(cli):
+    assert chosen_center(spacing=12.5e3) is None
+    with pytest.raises(pb.RequestError, match="cannot read the plan"):
+        chosen_center(plan="none.csv")

@@ -166,3 +166,17 @@ def test_a_check_refuses_iq_for_an_output_of_audio(options):
     receiver.add([(VOICE, 10e3)], **options)
     with pytest.raises(pb.RequestError, match=r"holds (audio|a real signal)"):
         receiver.check()
+
+
+def test_groups_that_share_an_extractor_outlive_each_others_lanes():
+    receiver, sinks = pb.Receiver(Band(), control="ipc://control"), (b.ArraySink(), b.ArraySink())
+    receiver.add([b.ChannelSpec(TONE, 10e3, name="tone")], output=sinks[0])
+    receiver.add([(VOICE, 20e3)], output=sinks[1])
+    with running(receiver) as addresses:
+        until(lambda: sinks[0].chunks)
+        ask(addresses["control"], {"command": "remove", "channel": "tone"})
+        until(lambda: sinks[0].chunks[-1].last)
+        with pytest.raises(pb.RequestError, match="no channel with the key 0"):
+            receiver.tap(1).remove(0)
+        count = len(sinks[1].chunks)
+        until(lambda: len(sinks[1].chunks) > count)

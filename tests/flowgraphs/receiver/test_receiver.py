@@ -190,6 +190,41 @@ def test_the_graph_can_be_extended(band):
         ({"gain": 30}, [{"output": "x"}], "gain= needs a radio source"),
         ({}, [{"squelch": 8, "squelch_attack": 5, "output": "x"}], "squelch_attack= is 0 to 1"),
         ({}, [{"output": "x"}, {"channel": LOUD, "demod": "wfm", "output": "y"}], "group 2: "),
+        ({}, [{"channels": 4, "oversample": 3, "output": "out"}], "oversample= is 1 or 2"),
+        ({}, [{"channels": [1e3], "output": "out"}], "a channel is (frequency, width)"),
+        ({}, [{"channels": LOUD, "channel": FAINT}], "channel= is given twice"),
+        ({}, [{"channels": LOUD, "stop": "far"}], "'far' is not a number"),
+        ({}, [{"blocks": "Gain", "output": "out"}], "give an object"),
+        ({}, [{"output": 3}], "an output is a name or a Sink"),
+        ({}, [{"notch": "155M", "output": "out"}], "notch= takes FREQ:WIDTH"),
+        (
+            {},
+            [{"channels": LOUD, "demod": "nfm", "tone": "plan", "output": "out"}],
+            "no receive tone",
+        ),
+        (
+            {},
+            [{"channels": 24, "demod": "am", "mix": "priority", "output": "out.wav"}],
+            "give squelch=",
+        ),
+        ({}, [{"channels": LOUD, "demod": "auto", "output": "out"}], "channels with modes"),
+        ({}, [{"rotate": "1h", "keep_free": "lots", "output": "out"}], "is not a size"),
+        (
+            {},
+            [{"to_gnuradio": "pull", "pipe_mode": "lossless", "output": "ipc://out"}],
+            "leave out pipe_mode=",
+        ),
+        (
+            {"control": "ipc://control"},
+            [{"channels": 4, "output": "out"}],
+            "fixed channels, not a grid",
+        ),
+        (
+            {"control": "ipc://control", "jobs": 2},
+            [{"channels": LOUD, "output": "out"}],
+            "one running stream",
+        ),
+        ({"jobs": 2}, [{"rotate": "1h", "output": "out"}], "periods in order"),
     ],
 )
 def test_a_slip_is_named_and_writes_nothing(band, top, groups, reason):
@@ -283,3 +318,95 @@ def test_a_receiver_runs_where_python_drops_assertions(band):
     code = f"import phasebank; phasebank.Receiver({band!r}, duration=0.01, output='out').run()"
     subprocess.run([sys.executable, "-O", "-B", "-c", code], check=True)
     assert pb.read("out").shape == (6000,)
+
+
+def test_a_wrong_use_is_named(band, samples):
+    with pytest.raises(pb.RequestError, match="goes in an ArraySource"):
+        pb.Receiver(samples)
+    receiver = pb.Receiver(band, duration=0.01)
+    receiver.add(name="all", output=b.NullSink())
+    with pytest.raises(pb.RequestError, match="no group is named 'none'; there are all"):
+        receiver.tap("none")
+    receiver.run()
+    with pytest.raises(RuntimeError, match="make a new one"):
+        receiver.run()
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (None, "cannot read it"),
+        ("rate = 1e6", "names no source"),
+        ("#" * (1 << 20) + "\n", "over 1 MiB"),
+        ("source = 'band'".encode("utf-16-le").decode(), "not UTF-8"),
+        ("channel = [[155e6, 10e3]]", "a list of texts or numbers"),
+    ],
+    ids=range(5),
+)
+def test_a_file_that_is_no_station_is_refused(text, reason):
+    if text:
+        Path("x.toml").write_text(text)
+    with pytest.raises(pb.RequestError, match=reason):
+        pb.Receiver.load("x.toml")
+
+
+def test_a_batch_of_which_nothing_opens_names_each_recording(cli):
+    done = cli("split", "a.sigmf-meta", "b.sigmf-meta", "--channels", 2, "-o", "out")
+    assert done.status and "a.sigmf-meta" in done.err and "b.sigmf-meta" in done.err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"taps": np.hanning(18)[1:-1]}, {"design": [[(1, 0.1)], [(1, 0.6)]]}],
+    ids=["taps", "paths"],
+)
+def test_groups_with_the_same_coefficients_share_a_bank(band, options):
+    receiver, sinks = pb.Receiver(band, duration=0.01), (b.ArraySink(), b.ArraySink())
+    for sink in sinks:
+        receiver.add(2, output=sink, **options)
+    assert count(receiver, b.Channelizer) == 1
+    receiver.run()
+    wanted = b.Channelizer(2, **options)(np.asarray(pb.read(band, duration=0.01)))
+    assert all(error_db(sink.samples[:, :3000], wanted) < -100 for sink in sinks)
+
+
+def test_options_may_be_lists_and_pairs(band):
+    receiver, sink = pb.Receiver(band, duration=1.7), b.ArraySink()
+    command = [sys.executable, "-c", "import sys; open('a b', 'wb').write(sys.stdin.buffer.read())"]
+    receiver.add(CARRIER, notch=[(154.9e6, 2e3)], output=sink, exec=command)
+    receiver.run()
+    assert abs(sink.samples[0, -2000:].mean()) < 1e-3 and Path("a b").stat().st_size
+
+
+def test_a_check_says_that_automatic_channels_come_later(band):
+    (receiver := pb.Receiver(band)).add(auto=True, output="out")
+    assert "no channels yet" in receiver.check()
+
+
+class Unannounced(b.Source):
+    """Like a pipe, it tells its stream only with its samples."""
+
+    def __init__(self, count):
+        self.count = count
+
+    def chunks(self):
+        return iter([b.Chunk(np.zeros(8, "c8"), 0, b.Stream(1e6, 155e6))] * self.count)
+
+
+def test_explain_waits_for_a_sample_rate_only_if_there_is_no_output(capsys):
+    def explain(source, **options):
+        (receiver := pb.Receiver(source)).add(LOUD, explain=True, **options)
+        receiver.run()
+
+    explain(Unannounced(1))
+    assert "1 MS/s" in capsys.readouterr().out
+    with pytest.raises(pb.RequestError, match="ended before it sent"):
+        explain(Unannounced(0))
+    with pytest.raises(pb.RequestError, match="unknown until samples arrive"):
+        explain(Unannounced(1), output=b.NullSink())
+
+
+def test_dc_is_removed_from_a_band_whose_centre_is_not_known_yet():
+    receiver = pb.Receiver(Unannounced(1), remove_dc=True)
+    receiver.add(LOUD, demod="am", output=b.NullSink())
+    assert count(receiver, b.DcBlocker) == 1
