@@ -181,7 +181,6 @@ def test_linear_lowpass_is_a_delay_in_its_passband(pass_edge, transition, attenu
         (lambda: elliptic_lowpass(0.1, 0.1 + 1e-14), "widen"),
         (lambda: linear_lowpass(0.1, 0.1001), "widen"),
         (lambda: linear_lowpass(0.1, 0.1001), "needs an order above"),
-        (lambda: design_bank(3, passband=0.99, attenuation=130, phase="linear"), "0.95 or less"),
     ],
 )
 def test_bad_requests_are_refused(call, complaint):
@@ -200,3 +199,10 @@ def test_a_refusal_names_what_can_be_had(phase):
 
 def test_two_paths_of_a_given_order_are_the_elliptic_half_band():
     assert design_mpath(2, sections=2) == design_halfband(coefficients=4)
+
+
+def test_a_bank_whose_linear_low_pass_would_be_too_long_is_refused(monkeypatch):
+    # All 200 orders take seconds.
+    monkeypatch.setattr("phasebank.design.approximation.linear_pair.MAX_ORDER", 4)
+    with pytest.raises(ValueError, match="cannot be reached"):
+        design_bank(3, passband=0.831, phase="linear")
