@@ -102,6 +102,8 @@ class RetryingSink(Sink):
         self._end_retries()
         if not (self._working or self._given_up):
             self._resume()
+        if self._fatal:  # From `resume`, with no chunk since.
+            raise self._fatal
         for lane, (end, lost) in list(self._losses.items()):
             if self._working and lost:  # `write` adds the loss.
                 self.write(Chunk(self._streams[lane].zeros(0), end, self._streams[lane]))

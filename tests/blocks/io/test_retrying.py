@@ -2,8 +2,11 @@
 
 import errno
 import shutil
+import threading
 import time
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -36,6 +39,14 @@ class Fragile(ArraySink):
     def resume(self, streams):
         if self.error:
             raise self.error
+
+
+def failing(**errors):
+    """A sink whose methods of these names raise these errors."""
+    sink = ArraySink()
+    for name, error in errors.items():
+        setattr(sink, name, Mock(side_effect=error))
+    return sink
 
 
 def run(sink, *steps, live=True):
@@ -88,6 +99,59 @@ def test_which_faults_end_the_run(fault, live, required, raised):
     assert error is fault or other.samples.size == 40_000
 
 
+@pytest.mark.parametrize("method", ["open", "finish", "close"])
+@pytest.mark.parametrize("live", [False, True])
+def test_a_full_disk_at_either_end_is_reported(method, live):
+    full = OSError(errno.ENOSPC, "full")
+    other, error = run(RetryingSink(failing(**{method: full})), *seconds_of(2), live=live)
+    if live:
+        assert type(error) is RuntimeError and "full" in str(error) and other.samples.size == 2000
+    else:
+        assert error is full
+
+
+@pytest.mark.parametrize("more", [0, 1])
+@pytest.mark.parametrize(
+    ("fault", "required", "fatal"),
+    [
+        (RuntimeError("for good"), False, False),
+        (RuntimeError(), True, True),
+        (KeyError(), False, True),
+    ],
+)
+def test_a_sink_that_cannot_resume_is_given_up_or_ends_the_run(
+    fault, required, fatal, more, caplog
+):
+    inner = failing(write=OSError(errno.EIO, "it broke"), resume=fault)
+    first, *rest = seconds_of(1 + more)
+
+    def tried():
+        until(
+            lambda: inner.resume.called and "retry" not in (t.name for t in threading.enumerate())
+        )
+
+    error = run(RetryingSink(inner, required=required), first, tried, *rest)[1]
+    assert (
+        error is fault
+        if fatal
+        else "it broke" in str(error) and "given up: for good" in caplog.text
+    )
+    assert inner.resume.call_count == 1
+
+
+def test_a_lane_that_ends_during_an_outage_leaves_no_loss_to_its_successor():
+    inner, (a, b) = Fragile(), seconds_of(2)
+    sink, inner.error = RetryingSink(inner), OSError(errno.EIO, "it broke")
+    sink.live = True
+    sink.open((a.stream,))
+    sink.write(replace(a, last=True))
+    inner.error = None
+    sink.finish()
+    sink.write(b)
+    assert [(c.index, c.lost) for c in inner.chunks] == [(1000, 0)]
+    assert sink.counters()["unwritten"] == 1000
+
+
 def test_a_wrong_request_is_still_refused_at_the_start():
     Path("x.sigmf-meta").touch()
     assert type(run(RetryingSink(FileSink("x.sigmf-meta")), *seconds_of(1))[1]) is FileExistsError
@@ -127,6 +191,22 @@ def test_a_folder_that_has_gone_is_made_again(make, deleted, caplog):
         Flowgraph().connect(source, sink).run()
     chunks = played("out", row=1)
     assert all(map(is_ramp, chunks)) and chunks[-1].end == 1000 * (count + 2)
+
+
+@pytest.mark.parametrize("make", [FileSink, lambda path: RotatingSink(path, 3600)])
+def test_a_disk_with_no_room_for_the_folder_is_tried_again(make, monkeypatch, caplog):
+    sink = RetryingSink(make("out"))
+    sink.live = True
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "mkdir", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+        sink.open((STREAM,))
+        sink.write(pair(0))
+    until(lambda: "works again" in caplog.text)
+    sink.finish()
+    sink.write(pair(1))
+    sink.close()
+    assert "the disk is full" in str(sink.final_error())
+    assert [(c.index, c.end, c.lost) for c in played("out")] == [(1000, 2000, 1000)]
 
 
 def test_one_deleted_file_is_begun_again_and_the_others_have_a_marked_gap(caplog):
