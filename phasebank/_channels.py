@@ -89,10 +89,14 @@ def split(
     block = splitter(
         band.stream, channels, spacing, only=only, offset=offset, oversample=oversample, **options
     )
-    whole, *others = collected(run_through(block, band))
-    if others:
-        parts = sorted((c for each in (whole, *others) for c in each_channel(each)), key=first_key)
-        whole = as_waveform(parts, None, None)
+    parts = collected(run_through(block, band))
+    if parts[1:]:
+        parts = sorted((c for each in parts for c in each_channel(each)), key=first_key)
+    if (whole := stacked(parts)) is None:
+        raise RequestError(
+            "the band is retuned, and at this spacing its channels do not follow; split each "
+            "tuning apart, as in band[start:stop]"
+        )
     rows = len(whole.stream.frequencies) // len(band.stream.frequencies)
     return reshaped(whole, (*band.shape[:-1], rows))
 

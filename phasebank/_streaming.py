@@ -126,7 +126,9 @@ def reshaped(waveform: Waveform, rows: tuple[int, ...]) -> Waveform:
 
 def each_channel(waveform: Waveform) -> list[Waveform]:
     """A waveform a channel, with all its antennas."""
-    if waveform.samples.ndim == 1 + bool(waveform.antennas):
+    rows = waveform.stream.channels or ()
+    lone = len(rows) == 1 and not rows[0].name  # At the band's centre it looks like an antenna.
+    if waveform.samples.ndim == 1 + bool(waveform.antennas and not lone):
         return [waveform]
     return [waveform[..., k, :] for k in range(waveform.shape[-2])]
 

@@ -1,13 +1,17 @@
 """The one-call functions, against signals whose every sample is known."""
 
+import sys
 import wave
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import phasebank as pb
-from phasebank.blocks import Channelizer, Chunk, FileSink, Stream
+from phasebank.blocks import ArraySource, Channelizer, Chunk, FileSink, QmfAnalyzer, Stream
+from phasebank.flowgraphs import Flowgraph
+from support.recordings import RAMP, piped, wav
 from support.signals import noise, tone
 
 RATE, CENTER = 200e3, 100e6
@@ -65,6 +69,15 @@ def test_a_spacing_that_does_not_divide_the_rate():
     assert centroid(channels[4]) == pytest.approx(0.05, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*does not divide", "ignore:.*retuned", "ignore:pausing")
+def test_such_a_spacing_is_refused_across_a_retune_that_leaves_channels_behind(tmp_path):
+    chunks = (Chunk(noise(4000), 4000 * k, Stream(RATE, CENTER + 60e3 * k)) for k in (0, 1))
+    band = pb.read(record(tmp_path / "in.sigmf-meta", *chunks))
+    with pytest.raises(ValueError, match="split each tuning apart"):
+        pb.split(band, spacing=30e3)
+    assert pb.split(band[4000:], spacing=30e3).frequencies[2] == CENTER + 60e3
+
+
 def test_an_exact_merge_after_a_folder(tmp_path):
     samples = noise(4000)
     pb.write(tmp_path / "set", pb.split(band_of(samples), 8, edges="raw", ring_out=True))
@@ -93,7 +106,9 @@ def test_from_a_scan_to_a_wav(tmp_path):
     voice = 1 + 0.5 * tone(700, 60_000, rate=RATE).real
     band = band_of(0.1 * voice * tone(-40e3, 60_000, rate=RATE) + 1e-3 * noise(60_000))
     (channel,) = pb.extract(band, pb.scan(band))
-    pb.write(tmp_path / "a.wav", pb.demodulate(channel, "am"))
+    pb.write(tmp_path / "a.wav", heard := pb.demodulate(channel, "am"))
+    kilohertz, levels = pb.plot(heard).axes[0].lines[0].get_data()
+    assert kilohertz[levels.argmax()] == pytest.approx(0.7, abs=0.05)
     with wave.open(str(tmp_path / "a.wav")) as file:
         assert (file.getframerate(), file.getnframes()) == (48_000, pytest.approx(14_400, abs=5))
         audio = np.frombuffer(file.readframes(14_400), np.int16)
@@ -166,6 +181,11 @@ def test_no_samples_give_no_samples():
         (lambda: pb.split(None, 8), "array of numbers"),
         (lambda: pb.resample(noise(64), 8e3), "give rate="),
         (lambda: pb.merge(noise(64)), "one signal"),
+        (lambda: pb.merge(noise((2, 64)), exact=True, crop=True), "leave out crop="),
+        (lambda: pb.split([[1, 2], [3]], 8), "equal length"),
+        (lambda: pb.split([band_of(noise(64)), noise(64)], 8), "not both"),
+        (lambda: pb.write("x.wav", noise(64)), "give rate="),
+        (lambda: pb.write("x.wav", [], rate=8e3), "no samples to write"),
         (lambda: pb.scan(band_of(np.ones((2, 64)))), r"band\[0\]"),
         (lambda: pb.split(band_of(noise(64)), 8).at(5e6), "nearest is at 99.9 MHz"),
         (lambda: band_of(noise(64)).with_samples(noise(8)), "shape"),
@@ -176,6 +196,89 @@ def test_a_bad_request_names_its_remedy(call, reason):
         call()
 
 
-def test_a_step_in_time_is_refused_as_it_would_alias():
-    with pytest.raises(IndexError, match="start:stop"):
-        band_of(noise(64))[::2]
+@pytest.mark.parametrize(
+    ("key", "reason"),
+    [
+        (np.s_[:, ::2], "start:stop"),  # It would alias.
+        ([], "at least one row"),
+        ([0, 0], "each only once"),
+        (None, "no new axis"),
+        (np.s_[0, 0, :], "too many indices"),
+    ],
+)
+def test_an_index_that_would_belie_the_labels_is_refused(key, reason):
+    with pytest.raises(IndexError, match=reason):
+        band_of(noise((2, 64)))[key]
+
+
+def test_one_signal_has_no_rows_to_iterate_over():
+    with pytest.raises(TypeError, match="iterate over its samples"):
+        iter(band_of(noise(64)))
+
+
+@pytest.mark.parametrize(("value", "level"), [(0, "silent"), (np.nan, "NaN or infinite")])
+def test_the_summary_tells_what_it_cannot_measure(value, level):
+    summary = repr(pb.Waveform(np.full(9, value, complex), rate=RATE))
+    assert level in summary and "unknown" in summary
+
+
+def test_a_missing_xarray_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(ImportError, match="pip install xarray"):
+        band_of(noise(9)).to_xarray()
+
+
+def test_separate_signals_are_written_as_a_set(tmp_path):
+    signals = [pb.Waveform(noise(9, seed=k), rate=RATE, center=CENTER + 1e6 * k) for k in (0, 1)]
+    pb.write(tmp_path / "set", signals)
+    for before, after in zip(signals, pb.read(tmp_path / "set"), strict=True):
+        assert after.frequencies == before.frequencies
+        np.testing.assert_array_equal(after, before)
+
+
+def test_an_unnamed_channel_at_the_centre_is_no_antenna(tmp_path):
+    channels = pb.extract(band_of(noise(2000)), [(CENTER, 8e3), (CENTER + 50e3, 16e3)])
+    pb.write(tmp_path / "set", channels)
+    assert [each.shape for each in (*channels, *pb.read(tmp_path / "set"))] == [(100,), (200,)] * 2
+
+
+def test_only_the_first_antenna_is_drawn_and_that_is_said():
+    figure = pb.plot(band_of(noise((2, 500))), title="roof")
+    assert figure.findobj(lambda each: "'roof, ant0 of 2 antennas'" in str(each))
+
+
+def test_qmf_halves_are_merged_by_their_own_bank(tmp_path):
+    source = ArraySource(pulse(50e3), rate=RATE, center=CENTER)
+    Flowgraph().connect(source, QmfAnalyzer(), FileSink(tmp_path)).run()
+    halves = pb.read(tmp_path)
+    band = pb.merge(halves)
+    assert (band.rate, band.frequencies) == (RATE, [CENTER])
+    assert abs(band.samples).max() == pytest.approx(1, abs=0.03)
+    with pytest.raises(ValueError, match="without exact="):
+        pb.merge(halves, exact=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "outcome"),
+    [
+        ({}, pytest.raises(ValueError, match="might never end; give duration=")),
+        ({"duration": 1e12}, pytest.raises(MemoryError, match="duration=")),
+        ({"start": 10, "duration": 1}, pytest.raises(ValueError, match="holds no samples")),
+        ({"duration": 2}, nullcontext()),
+        ({"end": 2}, nullcontext()),
+    ],
+)
+def test_read_takes_a_bounded_part_of_a_pipe(tmp_path, options, outcome):
+    with outcome:
+        part = pb.read(piped(tmp_path, wav()), rate=10, **options)
+        np.testing.assert_array_equal(part, RAMP.view(complex)[:20])
+
+
+def test_read_keeps_within_a_containers_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.memory._CGROUPS", tmp_path)
+    (tmp_path / "memory.max").write_text("3000000\n")
+    (tmp_path / "memory.stat").write_text("anon 2000000\nfile 900000\n")
+    (tmp_path / "x.cf32").write_bytes(bytes(1_600_000))
+    with pytest.raises(MemoryError, match="duration="):
+        pb.read(tmp_path / "x.cf32", rate=1e3)
+    assert len(pb.read(tmp_path / "x.cf32", rate=1e3, duration=20)) == 20_000

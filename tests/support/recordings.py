@@ -2,9 +2,12 @@
 
 import io
 import json
+import os
 import struct
 import tarfile
+import threading
 import zlib
+from contextlib import suppress
 
 import numpy as np
 
@@ -49,6 +52,18 @@ def bank(count, center=100e6, **more):
 
 def saved(path, content):
     path.write_bytes(content)
+    return path
+
+
+def piped(folder, content):
+    """A named pipe that gives these bytes."""
+
+    def write():
+        with suppress(BrokenPipeError):
+            path.write_bytes(content)
+
+    os.mkfifo(path := folder / "pipe")
+    threading.Thread(target=write, daemon=True).start()
     return path
 
 
