@@ -1,4 +1,5 @@
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -62,7 +63,7 @@ def test_flac_reads_back_exactly(real):
     written(
         FileSink("a.flac"), [Chunk(samples[:777], 0, stream), Chunk(samples[777:], 777, stream)]
     )
-    with closing(FileSource("a.flac", chunk=9001)) as source:
+    with closing(pickle.loads(pickle.dumps(FileSource("a.flac", chunk=9001)))) as source:
         assert source.streams() == (stream,)
         assert np.array_equal(np.concatenate([c.samples for c in source.chunks()]), samples)
         for first in 40_001, 13:
@@ -86,6 +87,12 @@ def test_other_programs_flac(cli):
     assert np.array_equal(part, read.samples[: len(part)])
     Path("hole.flac").write_bytes(whole[:90_000] + bytes(50) + whole[90_050:])
     Path("head.flac").write_bytes(whole[:20])
+    Path("bare.flac").write_bytes(whole[:300])
+    with (
+        pytest.warns(UserWarning, match="reading 0"),
+        pytest.raises(pb.RequestError, match="empty"),
+    ):
+        pb.read("bare.flac")
     for name in "hole.flac", "head.flac":
         with pytest.raises(pb.RequestError, match="damaged"):
             pb.read(name)
@@ -127,3 +134,14 @@ def test_a_full_disk_is_reported_and_tears_no_frame(monkeypatch):
             sink.write(chunk)
     samples, complaints = decoded("a.flac")
     assert (len(samples), complaints) == (4 * RATE, b"")
+
+
+def test_a_libsndfile_that_is_old_or_missing_is_named(monkeypatch):
+    monkeypatch.setattr(soundfile, "available_formats", dict)
+    with pytest.raises(pb.RequestError, match="this libsndfile cannot write mp3"):
+        written(FileSink("a.mp3"), call(0, 0, 1))
+    Path("soundfile.py").write_text("raise OSError('sndfile library not found')")
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.delitem(sys.modules, "soundfile")
+    with pytest.raises(pb.RequestError, match=r"needs libsndfile 1\.1 or later: sndfile library"):
+        written(FileSink("a.mp3"), call(0, 0, 1))

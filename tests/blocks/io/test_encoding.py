@@ -42,3 +42,8 @@ def test_integers_saturate_and_spoilt_samples_are_counted_once():
 def test_an_unknown_type_is_refused_with_the_known(name):
     with pytest.raises(ValueError, match="cu8, cs8, cs16"):
         Encoding.named(name)
+
+
+def test_an_output_of_another_size_is_never_overrun():
+    with pytest.raises(ValueError, match="8 bytes are not 1 samples"):
+        Encoding.named("cs16").decode(np.zeros(4, "<i2"), np.zeros(1, np.complex64))

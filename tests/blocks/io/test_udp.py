@@ -54,6 +54,16 @@ def test_each_channel_has_a_port_that_it_keeps(listeners):
         np.testing.assert_array_equal(received(listener), samples)
 
 
+def test_a_retuned_channel_keeps_its_port_and_clipping_is_told_of(listeners):
+    sink = UdpSink(f"udp://127.0.0.1:{listeners[0].getsockname()[1]}", format="cs16")
+    loud = np.full(2, 2, np.complex64)
+    steps = Chunk(loud, 0, Stream(4e3, 100e6)), Chunk(loud, 2, Stream(4e3, 101e6))
+    with pytest.warns(UserWarning, match="clip at full scale"):
+        Flowgraph().connect(Script(*steps), sink).run()
+    assert received(listeners[0]).view("<i2").tolist() == [32767, 0] * 4
+    assert sink.counters()["clipped"] == 4
+
+
 @pytest.mark.parametrize("live", [False, True])
 def test_only_a_recording_is_paced(listeners, monkeypatch, live):
     clock = [1.0]

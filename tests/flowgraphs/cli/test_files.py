@@ -5,18 +5,24 @@ import json
 import shutil
 import subprocess
 import sys
+import time
+from datetime import datetime
 
 import numpy as np
 import pytest
 
 from phasebank.blocks import Channel, Chunk, Stream
+from phasebank.blocks.io.files.read.report import of_live
 from support.commands import complaints
+from support.graphs import Script
 from support.peers import require
+from support.periods import rotate, seconds_of
 from support.recordings import (
     NOON,
     RAMP,
     RAMP_S16,
     bank,
+    piped,
     played,
     record,
     samples_of,
@@ -53,6 +59,32 @@ def test_info_shows_what_it_can_and_asks_for_the_rest(cli, tmp_path):
     done = cli("info", sigmf(tmp_path / "y", None), "--json")
     assert (done.status, json.loads(done.out)["sample_rate"]) == (0, 1000)
     assert "samples are missing" in done.err
+
+
+def test_info_reads_the_header_in_a_pipe(cli, tmp_path):
+    before = time.time()
+    facts = json.loads(cli("info", piped(tmp_path, wav()), "--json", "--time", "now").out)
+    assert (facts["format"], facts["sample_rate"], facts["samples"]) == ("WAV", 48e3, None)
+    assert before - 1 < datetime.fromisoformat(facts["start_time"]).timestamp() < time.time() + 1
+
+
+def test_info_passes_on_why_periods_cannot_be_read(cli):
+    rotate(seconds_of(1), format="wav")
+    done = cli("info", "out")
+    assert (done.status, "for other formats, name a file" in done.err) == (2, True)
+
+
+def test_info_on_a_folder_with_no_recording_or_call(cli, tmp_path):
+    done = cli("info", tmp_path)
+    assert (done.status, "a folder with no SigMF recording" in done.err) == (2, True)
+
+
+def test_info_waits_for_the_first_chunk_of_a_source_that_does_not_describe_itself():
+    stream = Stream(48e3, real=True)
+    facts = of_live(Script(Chunk(stream.zeros(1), 0, stream)), "ZeroMQ")
+    assert (facts["sample_rate"], facts["sample_type"]) == (48e3, "f32")
+    with pytest.raises(ValueError, match="ended before its first sample"):
+        of_live(Script(), "ZeroMQ")
 
 
 def test_info_lists_channels_as_plain_text(cli, tmp_path):

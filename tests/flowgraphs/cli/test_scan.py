@@ -59,6 +59,13 @@ def test_annotations_open_in_the_sigmf_library(run, start):
     assert notes.sample_count == 1.2 * RATE
 
 
+def test_annotations_in_another_folder_name_no_dataset(run, tmp_path):
+    (tmp_path / "notes").mkdir()
+    run("scan", BAND, "-o", "notes/x.sigmf-meta")
+    overall = json.loads((tmp_path / "notes/x.sigmf-meta").read_text())["global"]
+    assert overall["core:metadata_only"] and "core:dataset" not in overall
+
+
 def test_a_recording_keeps_its_own_metadata_and_gets_one_set_of_annotations(run):
     run("convert", BAND, "-o", "a.sigmf-meta")
     meta = Path("a.sigmf-meta")

@@ -107,8 +107,6 @@ class FlacDecoder(Decompressor):
     def read(self, offset: int, count: int) -> bytes:
         first, skipped = divmod(offset, self._frame)
         frames = -(-(min(offset + count, self.size) - first * self._frame) // self._frame)
-        if frames <= 0:
-            return b""
         with self._lock:
             try:
                 if self._file is None:

@@ -11,12 +11,13 @@ from pathlib import Path
 import pytest
 
 import phasebank as pb
-from phasebank.blocks import Chunk, FileSink, FileSource, RotatingSink
+from phasebank.blocks import Channel, Chunk, FileSink, FileSource, RotatingSink
 from phasebank.blocks.io.files.archive import period_clock
-from phasebank.blocks.io.files.calls import INDEX
+from phasebank.blocks.io.files.calls import INDEX, query
 from phasebank.blocks.io.files.calls.query import find_calls
 from support.calls import RATE, call, in_order, opened, written
 from support.graphs import python, until
+from support.limits import unprivileged
 from support.periods import SECOND
 
 pytestmark = pytest.mark.usefixtures("cli")  # For its folder.
@@ -133,6 +134,8 @@ def test_filters():
     first = pb.calls("out")[0]
     assert find_calls("out", file=first["file"]) == [first]
     assert find_calls("out", file=f"../out/{first['file']}") == []
+    with pytest.raises(pb.RequestError, match="limit= must be 0 or more"):
+        facts(limit=-1)
 
 
 def test_the_command_and_info(cli):
@@ -219,9 +222,50 @@ def test_damaged_files_do_not_hide_the_others():
     for suffix in ("wav", "flac", "opus", "npy", "sigmf-meta", "sigmf-data"):
         Path("out", f"{name}.{suffix}").write_bytes(b'fmt data{"phasebank": 1, "rate": 0 }')
     Path("out", f"{name}.mp3").mkdir()
+    Path("out", f"y{name}.mp3").touch()
     os.mkfifo(Path("out", f"{name}.s16"))
     Path(os.fsdecode(b"out/\xff_20260301T120009_155M_8k.wav")).touch()
     assert [each for each in facts() if each[1]] == HEARD
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        ('"name": "phasebank"', '"name": "other"', False),
+        ('"core:sample_rate"', '"rate"', False),
+        ('"core:frequency": 155020000.0', '"core:frequency": 1e999', False),
+        ('"core:sample_start": 0', '"core:sample_start": 99999', False),
+        (', "core:frequency"', ',\n "core:frequency"', True),
+    ],
+)
+def test_edited_metadata_costs_at_most_its_own_calls(old, new, kept):
+    written(FileSink("out"), traffic(real=False))
+    Path("out/channels.sigmf-collection").unlink()
+    (meta,) = Path("out").glob("*taxi.sigmf-meta")
+    assert old in meta.read_text()
+    meta.write_text(meta.read_text().replace(old, new))
+    assert facts() == [each for each in HEARD if kept or each[2] != "taxi"]
+
+
+def test_a_read_only_index_is_used_and_left_as_it_is():
+    written(FileSink("out", format="cs16"), traffic(real=False))  # Only the index has the levels.
+    next(Path("out").glob("taxi*")).unlink()
+    (index := Path("out", INDEX)).chmod(0o444)
+    before = index.read_bytes()
+    assert unprivileged(facts) == [HEARD[0], *HEARD[2:]]
+    assert index.read_bytes() == before
+
+
+def test_a_large_folder_is_listed_seldom_but_its_sinks_calls_show_at_once(monkeypatch):
+    monkeypatch.setattr(query, "_MANY_FILES", 1)
+    monkeypatch.setattr(query, "_LISTING_SHARE", 1e-9)
+    monkeypatch.setattr(query, "_next_listing", {})
+    station()
+    Path("out", pb.calls("out")[0]["file"]).unlink()
+    written(FileSink("out", format="wav16", per_burst=True), call(1, 20, 21))
+    assert len(facts()) == 5
+    query._next_listing.clear()
+    assert len(facts()) == 4
 
 
 _KILLED = """
@@ -278,6 +322,21 @@ def test_files_of_earlier_releases_are_listed():
     assert facts("steady") == []
 
 
+@pytest.mark.parametrize("format", ["sigmf", "cs16", "wav16"])
+def test_in_periods_of_earlier_releases_a_steady_signal_is_no_call(format):
+    real = format == "wav16"
+    steady = call(0, 0, 4, real=real, marked=False)
+    bursts = [] if real else call(1, 2.5, 3, real=False)
+    both = replace(steady[0].stream, channels=(Channel(5, 1e3), Channel(6, 2e3)), lane=3)
+    chunks = [replace(chunk, burst=None) for chunk in in_order(steady, bursts)]
+    written(RotatingSink("out", 2, format=format), [Chunk(both.zeros(9), 0, both), *chunks])
+    for meta in Path().glob("out/*/*.sigmf-meta"):
+        meta.write_text(meta.read_text().replace("1.1.0", "1.0.0"))
+    for path in Path().glob("out/*02Z/Fire*.wav"):
+        path.rename(path.with_name(path.name.replace("_154", "_key0-at000000016000_154")))
+    assert [each[1:3] for each in facts()] == ([] if real else [(0.5, "taxi")])
+
+
 def test_a_call_stays_in_the_period_where_it_began():
     written(
         RotatingSink("out", 1), in_order(call(0, 0.5, 9, real=False), call(1, 2, 3.25, real=False))
@@ -325,7 +384,12 @@ def test_names_by_time_need_a_time():
         written(FileSink("out", names="time"), call(0, 0, 1, start_ns=None))
 
 
-def test_calls_in_progress_are_listed():
-    with closing(FileSink("out", format="wav16", per_burst=True)) as sink:
+@pytest.mark.parametrize("format", ["wav16", "sigmf"])
+def test_calls_in_progress_are_listed(format, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.files.write.sink._FLUSH_INTERVAL", 0.01)
+    with closing(FileSink("out", format=format, per_burst=True)) as sink:
         opened(sink, call(0, 0, 1, marked=False))
         until(lambda: [each[1:3] for each in facts()] == [(1, "Fire/EMS 2m")])
+        for chunk in call(0, 1, 2) + call(0, 3, 3.5, marked=False):
+            sink.write(chunk)
+        until(lambda: [each[1] for each in facts()] == [2, 0.5])

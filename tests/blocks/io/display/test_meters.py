@@ -133,3 +133,11 @@ def test_frames_do_not_depend_on_the_chunks(size, hop):
             assert frames[0, 0] == first and (np.diff(frames) == 1).all()
             starts += frames[:, 0].tolist()
     assert starts == list(range(0, 1001 - size, hop))
+
+
+def test_channels_beyond_the_limit_are_told_of(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.display.activity.MAX_CHANNELS", 2)
+    stream = Stream(channels=tuple(Channel(k, k) for k in range(3)))
+    with pytest.warns(UserWarning, match="shows the first 2 channels"):
+        reading = measured(ActivityMeter(stream), Chunk(noise((3, 64)), 0, stream))
+    assert reading.table.shape[1] == 2

@@ -1,4 +1,6 @@
 import itertools
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,16 +10,22 @@ from phasebank.blocks import (
     Channel,
     Channelizer,
     Chunk,
+    RtlPowerSink,
     Squelch,
     Stream,
+    SweepSource,
     ZmqSink,
     ZmqSource,
 )
 from phasebank.blocks.extract.spec import ChannelSpec
 from phasebank.blocks.io.display import sink as sink_module
+from phasebank.blocks.io.display.drawing import Picture
+from phasebank.blocks.io.display.meters import SpectrumMeter
 from phasebank.blocks.io.display.sink import ViewSink
+from phasebank.design.plot.figures import new_figure
 from phasebank.flowgraphs import Flowgraph
 from support.signals import noise, tone
+from support.swept import SimulatedRadio
 
 BAND = Stream(1e6, 433.92e6, start_ns=1_700_000_000 * 10**9)
 HOSTILE = r"$\frac{$ a_b"
@@ -168,3 +176,48 @@ def test_a_pipe_tells_of_the_channels_that_its_squelch_keeps_closed(tmp_path):
     figure = sink.figure()
     assert "8 channels" in texts(figure)
     assert figure.axes[0].images[0].get_array().count(axis=1).tolist().count(0) >= 5
+
+
+def test_nothing_is_drawn_before_the_first_frame(tmp_path):
+    with pytest.raises(RuntimeError, match="run the graph first"):
+        ViewSink(tmp_path / "a.png").figure()
+
+
+def test_a_live_span_or_channels_outside_the_band_are_told_of_at_once(tmp_path):
+    sink = ViewSink(tmp_path / "a.png", span=(1e6, 2e6))
+    sink.live = True
+    with pytest.raises(ValueError, match="nothing from 1 MHz to 2 MHz"):
+        sink.open((BAND,))
+    with pytest.warns(UserWarning, match="lies in the band, whose centre is unknown"):
+        ViewSink(tmp_path / "a.png", channels=[ChannelSpec(434e6, 50e3)]).open((Stream(1e6),))
+
+
+def test_a_dense_grid_is_thinned_and_a_time_with_no_date_is_left_out(tmp_path):
+    chunk = Chunk(noise(5000), 0, Stream(1e6, start_ns=10**21))
+    figure = fed(ViewSink(tmp_path / "a.png", spacing=100), chunk).figure()
+    (remark,) = (text.get_text() for text in figure.axes[0].texts)
+    lines = [segment[0, 0] for segment in figure.axes[1].collections[0].get_segments()]
+    assert remark == f"a line every {round((lines[1] - lines[0]) / 0.1)} channels"
+    assert not any("UTC" in axes.get_title(at) for axes in figure.axes for at in ("left", "right"))
+
+
+@pytest.mark.filterwarnings("ignore:the first sweep ended")
+def test_a_sweep_that_ends_within_its_first_hop_has_nothing_to_show(tmp_path):
+    sweep = SweepSource(SimulatedRadio([]), (100e6, 103e6), sweeps=1)
+    with pytest.raises(ValueError, match="its own span"):
+        ViewSink(tmp_path / "a.png", sweep=sweep, span=1e6)
+    with closing(sweep):
+        first = next(iter(sweep.chunks()))
+    first = replace(first, samples=first.samples[:10])
+    with pytest.raises(ValueError, match="within its first hop"):
+        fed(ViewSink(tmp_path / "a.png", sweep=sweep), first).finish()
+    fed(RtlPowerSink(tmp_path / "a.csv", sweep), first).close()
+    assert (tmp_path / "a.csv").read_text() == ""
+
+
+def test_a_redrawn_picture_labels_only_the_present_signals():
+    meter, picture = SpectrumMeter(BAND, 64), Picture(new_figure(8, 6))
+    meter.measure(Chunk(noise(640), 0, BAND))
+    for frequency in (433.8e6, 434.1e6):
+        picture.draw(replace(meter.read(), signals=[(frequency, 10e3, [])]))
+    assert [text.get_text() for text in picture.figure.axes[0].texts] == ["434.100"]

@@ -4,6 +4,7 @@ import os
 import select
 import threading
 import warnings
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +103,38 @@ def test_a_reader_that_leaves_or_never_comes_costs_only_its_own_channel(live):
     counters = write(*(both(n * 20_000, 20_000) for n in range(20)), format="cf32", live=live)
     np.testing.assert_array_equal(np.fromfile(FILE, np.complex64), ramp(0, 400_000))
     assert counters["dropped"] == 400_000 if live else counters["dropped"] > 200_000
+
+
+def test_live_a_pipe_waits_for_another_reader_until_it_is_removed(caplog):
+    os.mkfifo(PIPE)
+    sink, starts = FileSink("out", format="cf32"), iter(range(0, 10**9, 10))
+    sink.live = True
+
+    def write_until(condition):
+        until(lambda: sink.write(both(next(starts), 10)) or condition())
+
+    with closing(sink):
+        sink.open((BOTH,))
+        result = reading(PIPE, 80)
+        write_until(lambda: "waiting for another" in caplog.text)
+        np.testing.assert_array_equal(result(), ramp(0, 10))
+        with os.fdopen(os.open(PIPE, os.O_RDONLY | os.O_NONBLOCK), "rb", 0) as second:
+            write_until(lambda: select.select([second], [], [], 0)[0])
+            later = np.frombuffer(second.read(80), np.complex64)
+            PIPE.unlink()
+        np.testing.assert_array_equal(later, ramp(int(later[0].real), 10))
+        write_until(lambda: "which loses its samples" in caplog.text)
+    np.testing.assert_array_equal(np.fromfile(FILE, np.complex64), ramp(0, next(starts)))
+
+
+def test_a_run_that_waits_for_a_reader_can_be_stopped(monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.files.write.writers.pipe._LINGER", 0.01)
+    os.mkfifo(PIPE)
+    with closing(FileSink("out", format="cf32")) as sink:
+        sink.open((BOTH,))
+        sink.write(both(0, 10))
+        sink.stop()
+    assert (sink.counters()["dropped"], FILE.stat().st_size) == (10, 80)
 
 
 @pytest.mark.parametrize(

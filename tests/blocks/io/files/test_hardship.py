@@ -2,16 +2,18 @@
 
 import itertools
 import os
+import resource
 import signal
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import sigmf
 
-from phasebank.blocks import Chunk, FileSink, FileSource
+from phasebank.blocks import Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.core.segments import SampleRun
 from phasebank.blocks.io import system
 from phasebank.blocks.io.files.formats import sigmf_meta
@@ -19,7 +21,8 @@ from phasebank.blocks.io.files.write import recording_set
 from phasebank.blocks.io.files.write.writers import sigmf as sigmf_writer
 from phasebank.blocks.io.files.write.writers import writer
 from phasebank.design.errors import RequestError
-from support.recordings import bank, record, samples_of, stream_of
+from support.limits import soft_limit
+from support.recordings import bank, record, runs_of, samples_of, stream_of
 
 COLLECTION = "channels.sigmf-collection"
 WRITE = """
@@ -60,6 +63,12 @@ print(chunk.end)
 """
     done = run(tmp_path, script)
     assert done.stdout == "2400\n", done.stderr
+
+
+def test_the_soft_limit_on_open_files_is_raised_as_far_as_needed():
+    with soft_limit(1000, resource.RLIMIT_NOFILE):
+        system.allow_open_files(1010)
+        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == (1010 if system.FAST else 1000)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -184,6 +193,90 @@ def test_a_set_stops_at_what_can_be_read(tmp_path, monkeypatch):
         record(tmp_path, [Chunk(np.ones((3, 5), "c8"), 0, bank(3))])
     with pytest.warns(UserWarning, match="not finished"):
         assert samples_of(tmp_path).shape == (2, 5)
+
+
+def test_channels_or_segments_that_would_overfill_a_set_leave_no_trace(tmp_path, monkeypatch):
+    monkeypatch.setattr(recording_set, "MAX_RECORDINGS", 2)
+    sink = FileSink(tmp_path)
+    sink.open((bank(2),))
+    with pytest.raises(RequestError, match="full at 2 recordings"):
+        sink.check_streams((bank(3),))
+    with pytest.raises(RequestError, match="full at 2 recordings"):
+        sink.reserve(SampleRun(0, 1000, bank(3)))
+    sink.close()
+    assert not list(tmp_path.glob("*-data"))
+
+
+def written_now(sink, chunk):
+    sink.write(chunk)
+    sink.write(Chunk(chunk.stream.zeros(0), chunk.end, chunk.stream))  # An empty chunk flushes.
+
+
+def test_a_capture_that_does_not_fit_leaves_valid_metadata_and_is_marked_later(tmp_path):
+    stream, sink, meta = Stream(1e3), FileSink(tmp_path / "x"), tmp_path / "x.sigmf-meta"
+    sink.open((stream,))
+    written_now(sink, Chunk(stream.zeros(5), 0, stream))
+    written_now(sink, Chunk(stream.zeros(0), 12, stream, 7))
+    before = meta.read_bytes()
+    with soft_limit(len(before) + 20), pytest.raises(OSError, match="so far is valid"):
+        written_now(sink, Chunk(stream.zeros(5), 12, stream))
+    assert meta.read_bytes() == before
+    sink.resume((stream,))
+    sink.write(Chunk(stream.zeros(5), 17, stream))
+    sink.close()
+    assert runs_of(meta) == [(0, 5, 0, None), (17, 5, 12, None)]
+
+
+def test_metadata_that_is_deleted_before_its_next_capture_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.files.write.sink._FLUSH_INTERVAL", 60)
+    stream, sink = Stream(1e3, 1e8), FileSink(tmp_path)
+    sink.open((stream,))
+    written_now(sink, Chunk(stream.zeros(5), 0, stream))
+    (meta := next(tmp_path.glob("*-meta"))).unlink()
+    with pytest.raises(OSError, match=f"{meta.name} was removed"):
+        written_now(sink, Chunk(stream.zeros(5), 50, stream))
+    sink.close()
+
+
+def test_rows_that_are_cut_short_hold_whole_samples(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.files.write.sink.Coalescer.full", True)
+    sink, samples = FileSink(tmp_path, format="cf32"), np.tile(np.arange(20, dtype="c8"), (2, 1))
+    sink.open((bank(2),))
+    sink.write(Chunk(samples[:, :10], 0, bank(2)))
+    with soft_limit(123), pytest.raises(OSError, match="so far is valid"):
+        sink.write(Chunk(samples[:, 10:], 10, bank(2)))
+    sink.close()
+    stored = [np.fromfile(path, "c8") for path in tmp_path.iterdir()]
+    assert [path.stat().st_size % 8 for path in tmp_path.iterdir()] == [0, 0]
+    assert sum(map(len, stored)) + sink.counters()["unwritten"] == 40
+    for row in stored:
+        assert_counts_up(row)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_audio_with_no_room_for_its_closing_chunks_stays_valid(tmp_path):
+    stream = Stream(8e3, 1e8, real=True)
+    with soft_limit(300):
+        record(tmp_path / "x.wav", [Chunk(stream.zeros(100), 0, stream)], format="wav16")
+    assert (tmp_path / "x.wav").stat().st_size == 244
+    assert FileSource(tmp_path / "x.wav").length == 100
+
+
+def test_an_archive_that_cannot_be_packed_leaves_its_recordings(tmp_path):
+    with soft_limit(3000), pytest.raises(OSError, match="the recordings are in") as failure:
+        record(tmp_path / "x.sigmf", [Chunk(np.ones((2, 9), "c8"), 0, bank(2))])
+    (folder,) = tmp_path.iterdir()
+    assert str(folder) in str(failure.value) and [each.name for each in folder.iterdir()] == ["x"]
+    assert samples_of(folder / "x").shape == (2, 9)
+
+
+def test_an_archive_whose_reader_has_left_leaves_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    os.mkfifo(path := tmp_path / "x.sigmf")
+    threading.Thread(target=lambda: path.open("rb").close(), daemon=True).start()
+    with pytest.raises(BrokenPipeError):
+        record(path, [Chunk(np.ones(200_000, "c8"), 0, Stream(1e3))])
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_a_set_that_returns_to_its_first_rate_can_be_read(tmp_path):

@@ -1,5 +1,6 @@
 """MIDAS BLUE, the DAB recorders' XML, Perseus, GNU Radio's metadata and NumPy."""
 
+import gzip
 import struct
 
 import numpy as np
@@ -15,11 +16,14 @@ from support.recordings import (
     dab_xml,
     fmt,
     gnuradio_header,
+    kiwi,
     npy,
+    piped,
     riff_chunk,
     runs_of,
     samples_of,
     saved,
+    sdriq,
     stream_of,
     wav,
 )
@@ -43,6 +47,17 @@ def test_blue(tmp_path, order, code, dtype, scale):
     content = blue((RAMP * scale).astype(order + dtype).tobytes(), code, order)
     samples = RAMP if code == b"SI" else IQ
     check(saved(tmp_path / "x.cu8", content), 250e3, 1.5e9, NOON + 5 * 10**8, samples)
+
+
+def test_blue_keywords_as_text_damaged_or_out_of_reach(tmp_path):
+    number = struct.pack("<ihBcd", 24, 16, 7, b"D", 1.5e9)
+    for entry, center in (
+        (struct.pack("<ihBc8s", 24, 16, 7, b"A", b"2.5e9"), 2.5e9),
+        (struct.pack("<ihBcd", 0, 16, 7, b"D", 1.5e9), None),
+    ):
+        assert stream_of(saved(tmp_path / "x.tmp", blue().replace(number, entry))).center == center
+    with pytest.warns(UserWarning, match="keywords are not read in a pipe"):
+        np.testing.assert_array_equal(samples_of(piped(tmp_path, blue()[:752])), IQ)
 
 
 @pytest.mark.parametrize("size", [512, 5000])
@@ -103,6 +118,11 @@ def test_gnu_radio_losses_and_retunes(tmp_path, detached, start):
     assert runs_of(path) == [(0, 120, 0, 1e8), (120, 120, 0, 2e8), (1240, 60, 1000, 2e8)]
 
 
+def test_a_gnu_radio_header_without_its_samples(tmp_path):
+    with pytest.raises(RequestError, match=r"header of x\.cfile, which is missing"):
+        FileSource(saved(tmp_path / "x.cfile.hdr", gnuradio_header(0)))
+
+
 def test_gnu_radio_killed_or_with_its_clock_set(tmp_path):
     content = gnuradio_header(0) + RAMP_S16 + gnuradio_header(0.06, size=0) + RAMP_S16
     with pytest.warns(UserWarning, match="reading 240"):
@@ -143,9 +163,51 @@ def test_npy_saved_twice_to_one_file(tmp_path):
         (gnuradio_header(0) + RAMP_S16 + gnuradio_header(1, rate=5) + RAMP_S16, "differ in rate"),
         (npy(np.array([print]), allow_pickle=True), "objects"),
         (npy(np.zeros((2, 3, 4))), "shape"),
+        (dab_xml().replace(b"Channels", b"Whatever"), "does not describe the samples"),
+        (gnuradio_header(0, size=0), "ends before its first sample"),
+        (
+            (gnuradio_header(0) + RAMP_S16).replace(b"size\3\0\0\0\4", b"size\3\0\0\0\5"),
+            "cs16 in 5 bytes",
+        ),
+        (sdriq(bits=12), "samples of 12 bits"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_header_is_refused_even_with_a_format(tmp_path, content, cause):
     with pytest.raises(RequestError, match=cause):
         FileSource(saved(tmp_path / "x.bin", content), rate=1, format="cs16")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gnuradio_header(0) + RAMP_S16, "GNU Radio's metadata cannot be read from a pipe"),
+        (kiwi(range(3)), "KiwiSDR WAV cannot be read from a pipe"),
+        (b"fLaC\0\0\0\x22" + RAMP_S16, "FLAC is read only from a file of its own"),
+        (gzip.compress(RAMP_S16), "compressed with gzip; name the file"),
+        (wav(fmt(), 3 * riff_chunk(b"JUNK", bytes(10**6))), "too long for a pipe"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_needs_a_file_is_refused_in_a_pipe(tmp_path, content, cause):
+    with pytest.raises(RequestError, match=cause):
+        samples_of(piped(tmp_path, content), rate=1, format="cs16")
+
+
+@pytest.mark.parametrize(
+    ("limit", "content", "what"),
+    [
+        ("parts.PART_LIMIT", lambda count: count * wav(), "parts"),
+        ("wav_extras.KIWI_LIMIT", lambda count: kiwi(range(count)), "blocks"),
+        (
+            "gnuradio.SEGMENT_LIMIT",
+            lambda count: b"".join(gnuradio_header(0.06 * n) + RAMP_S16 for n in range(count)),
+            "segments",
+        ),
+    ],
+)
+def test_a_limit_may_be_reached_but_not_passed(tmp_path, monkeypatch, limit, content, what):
+    monkeypatch.setattr(f"phasebank.blocks.io.files.formats.{limit}", 3)
+    assert FileSource(saved(tmp_path / "x.bin", content(3))).length == 180
+    with pytest.raises(RequestError, match=f"more than 3 {what}, which is the limit"):
+        FileSource(saved(tmp_path / "x.bin", content(4)))

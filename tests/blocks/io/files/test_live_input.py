@@ -17,7 +17,8 @@ def pipe(tmp_path):
     return tmp_path / "pipe"
 
 
-def test_the_writer_never_waits_and_what_is_dropped_is_marked(pipe, monkeypatch, caplog):
+@pytest.mark.parametrize("duration", [None, 0.5])
+def test_the_writer_never_waits_and_what_is_dropped_is_marked(pipe, monkeypatch, caplog, duration):
     monkeypatch.setattr(live_input, "BACKLOG_BYTES", 1 << 18)
     first_taken = threading.Event()
 
@@ -28,7 +29,8 @@ def test_the_writer_never_waits_and_what_is_dropped_is_marked(pipe, monkeypatch,
             file.write(ramp(4096, 1 << 20).tobytes())
 
     (writer := threading.Thread(target=write, daemon=True)).start()
-    with closing(FileSource(pipe, rate=1e6, format="cf32", live=True, chunk=4096)) as source:
+    source = FileSource(pipe, rate=1e6, format="cf32", live=True, chunk=4096, duration=duration)
+    with closing(source):
         playing = source.chunks()
         chunks = [next(playing)]
         first_taken.set()
@@ -36,8 +38,9 @@ def test_the_writer_never_waits_and_what_is_dropped_is_marked(pipe, monkeypatch,
         assert not writer.is_alive()
         chunks += playing
     assert source.live and all(map(is_ramp, chunks)) and accounted_for(chunks)
-    assert chunks[-1].end == 4096 + (1 << 20)
-    assert sum(record.lost for record in caplog.records) == sum(c.lost for c in chunks) > 0
+    assert chunks[-1].end == (500_000 if duration else 4096 + (1 << 20))
+    assert any(chunk.lost for chunk in chunks)
+    assert duration or sum(record.lost for record in caplog.records) == sum(c.lost for c in chunks)
 
 
 def test_now_is_when_the_first_samples_come(pipe):
@@ -88,6 +91,7 @@ def test_one_with_no_queue_keeps_its_pipeful_and_has_a_gap_after_it():
     assert parts[:2] == [(0, 8000), (8001, 1000)] and len(parts) == 21
 
 
-def test_a_file_that_is_piped_in_at_full_speed_is_whole():
-    parts = placed([(0.01 * n, 8000) for n in range(100)], blocked=True)
+@pytest.mark.parametrize("interval", [0.01, 0.3])
+def test_a_file_that_is_piped_in_faster_than_its_rate_is_whole(interval):
+    parts = placed([(interval * n, 8000) for n in range(100)], blocked=True)
     assert parts == [(8000 * n, 8000) for n in range(100)]

@@ -35,7 +35,16 @@ def test_recorders(tmp_path, name, rate, center, hours_off):
 
 @pytest.mark.parametrize(
     "name",
-    ["x_1_024MSps", "x-2-4Msps", "fs2_56Msps", "x_2_400k", "x 1 024k", "x_12_5k", "x_1,024k"],
+    [
+        "x_1_024MSps",
+        "x-2-4Msps",
+        "fs2_56Msps",
+        "x_2_400k",
+        "x 1 024k",
+        "x_12_5k",
+        "x_1,024k",
+        "x_1_124.5k",
+    ],
 )
 def test_a_rate_that_may_be_part_of_a_number_is_not_used(tmp_path, name):
     path = saved(tmp_path / f"{name}.cs16", RAMP_S16)

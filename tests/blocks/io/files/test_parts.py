@@ -1,8 +1,5 @@
 """Parts that `cat` has joined, and parts in files of their own."""
 
-import os
-import threading
-
 import numpy as np
 import pytest
 
@@ -16,11 +13,14 @@ from support.recordings import (
     fmt,
     kiwi,
     npy,
+    piped,
     record,
     riff_chunk,
     runs_of,
     samples_of,
     saved,
+    sigmf,
+    tar,
     wav,
 )
 
@@ -34,12 +34,6 @@ def part(second, center=1000, following=b""):
     """Six seconds long."""
     header = auxi(center, (2023, 11, 3, 15, 12, 0, second, 0))
     return wav(fmt(rate=10), header[:76] + following.ljust(96, b"\0"), DATA)
-
-
-def piped(tmp_path, content):
-    os.mkfifo(path := tmp_path / "pipe")
-    threading.Thread(target=path.write_bytes, args=(content,), daemon=True).start()
-    return path
 
 
 @pytest.mark.parametrize("pipe", [False, True])
@@ -76,9 +70,14 @@ def test_parts_that_differ_are_refused(tmp_path, pipe):
         samples_of(piped(tmp_path, content) if pipe else saved(tmp_path / "x.wav", content))
 
 
-def test_what_a_pipe_leaves_out_is_told_of(tmp_path):
-    with pytest.warns(UserWarning, match="data after"):
-        assert len(samples_of(piped(tmp_path, 2 * npy(IQ)), rate=1)) == 60
+@pytest.mark.parametrize(
+    ("content", "said", "length"),
+    [(2 * npy(IQ), "data after", 60), (part(0) + part(30), "across a gap in time", 120)],
+    ids=["npy", "wav"],
+)
+def test_what_a_pipe_leaves_out_is_told_of(tmp_path, content, said, length):
+    with pytest.warns(UserWarning, match=said):
+        assert len(samples_of(piped(tmp_path, content), rate=10)) == length
 
 
 def test_a_retune_in_a_pipe_is_refused(tmp_path):
@@ -127,3 +126,18 @@ def test_parts_that_name_the_next(tmp_path):
     with pytest.warns(UserWarning, match="parts=True"):
         FileSource(first)
     assert runs_of(first, parts=True) == [(0, 120, 0, 1000)]
+
+
+def test_a_lone_part_is_read_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="no later part was found"):
+        assert FileSource(saved(tmp_path / "x_001.wav", part(0)), parts=True).length == 60
+
+
+def test_a_set_neither_has_parts_nor_is_one(tmp_path):
+    sigmf(tmp_path / "a"), sigmf(tmp_path / "b")
+    both = {file.name: file for file in tmp_path.iterdir()}
+    with pytest.raises(RequestError, match="not for a pipe or a set"):
+        FileSource(tar(tmp_path / "x_2.tar", both), parts=True)
+    first = tar(tmp_path / "x_1.tar", {"x.wav": saved(tmp_path / "x.wav", wav())})
+    with pytest.raises(RequestError, match=r"x_2\.tar: a part must be a file with one recording"):
+        FileSource(first, parts=True)

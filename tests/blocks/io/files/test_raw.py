@@ -111,6 +111,12 @@ def test_a_doubtful_portapack_rate_is_not_used(tmp_path, value):
         FileSource(saved(tmp_path / "Q.C16", RAMP_S16))
 
 
+def test_a_text_too_long_for_portapack_is_not_read(tmp_path):
+    saved(tmp_path / "Q.TXT", b"center_frequency=433920000".ljust(70_000, b"\n"))
+    with pytest.warns(UserWarning, match="over 64 KiB"):
+        assert stream_of(saved(tmp_path / "Q.C16", RAMP_S16), rate=1).center is None
+
+
 def test_nothing_is_guessed(tmp_path):
     with pytest.raises(RequestError, match=r"format=.*rate="):
         FileSource(saved(tmp_path / "x.iq", RAMP_S16))

@@ -12,6 +12,7 @@ import pytest
 from phasebank.blocks import Chunk, FileSource, RotatingSink
 from phasebank.blocks.io.files.archive import rotation
 from support.graphs import until
+from support.limits import unprivileged
 from support.periods import contents, rotate, seconds_of, stamps
 from support.recordings import played, record
 
@@ -265,3 +266,38 @@ def test_a_file_costs_the_same_however_many_the_period_has(monkeypatch):
     ends = (Chunk(stream.zeros(1 - n % 2), 1000 * n, stream) for n in range(400))
     rotate(list(ends), 3600, format="wav", per_burst=True, keep_bytes=1e9)
     assert len(list(OLDEST.glob("*.wav"))) == 200 and len(looks) < 200 * 10
+
+
+@pytest.mark.parametrize(("mode", "said"), [(0o100, "cannot read"), (0o500, "cannot remove")])
+def test_a_period_that_is_locked_stays_and_the_others_go(mode, said, caplog):
+    rotate(seconds_of(2))
+    OLDEST.chmod(mode)
+    unprivileged(remove_all_old)
+    OLDEST.chmod(0o700)
+    assert stamps() == ["0000Z", "1000Z"] and f"{said} {OLDEST}" in caplog.text
+    assert FileSource(OLDEST).length == 1000
+
+
+def test_a_period_whose_journal_goes_during_the_run_stays():
+    chunks = seconds_of(5)
+    with closing(RotatingSink("out", 1, keep_seconds=1.5)) as sink:
+        sink.open((chunks[0].stream,))
+        for chunk in chunks:
+            sink.write(chunk)
+            if chunk is chunks[1]:
+                without_a_journal()
+    assert stamps() == ["0000Z", "0003Z", "0004Z"]
+
+
+def test_live_a_disk_that_others_fill_fails_the_next_write(monkeypatch):
+    monkeypatch.setattr(rotation, "_TICK", 0.01)
+    sink, chunks = RotatingSink("out", 60, keep_free=1e6), iter(seconds_of(2))
+    sink.live, full = True, shutil.disk_usage(".")._replace(free=0)
+    with closing(sink):
+        sink.open(())
+        sink.write(next(chunks))
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: full)
+        until(lambda: sink._failure)
+        with pytest.raises(OSError, match="less than keep_free= asks for"):
+            sink.write(next(chunks))
+    assert (sink.counters()["unwritten"], FileSource("out").length) == (1000, 1000)

@@ -15,7 +15,9 @@ from hypothesis import strategies as st
 from phasebank.blocks import Channel, Chunk, FileSource, RotatingSink, Stream
 from phasebank.blocks.io import system
 from phasebank.blocks.io.files.archive import rotation
+from phasebank.blocks.io.files.read import period_reader
 from support.graphs import accounted_for, is_ramp, ramp, until
+from support.limits import soft_limit
 from support.periods import NOON, SECOND, contents, rotate, seconds_of, stamps
 from support.recordings import played, record, samples_of
 
@@ -207,3 +209,59 @@ def test_other_formats_rotate_and_open_file_by_file():
     np.testing.assert_array_equal(np.concatenate(parts), ramp(0, 2000))
     with pytest.raises(ValueError, match="name a file"):
         FileSource("out")
+
+
+def test_bad_requests():
+    with pytest.raises(ValueError, match=r"x\.wav names a file"):
+        RotatingSink("x.wav", 1)
+    with pytest.raises(RuntimeError, match="not open"):
+        RotatingSink("out", 1).write(seconds_of(1)[0])
+    rotate(seconds_of(1))
+    with pytest.raises(ValueError, match="have their own metadata"):
+        FileSource("out", rate=5)
+
+
+def test_a_lanes_first_loss_is_marked_but_not_for_the_next_to_use_the_lane():
+    first = rows(lane(0), 30, 0, lost=30), replace(rows(lane(0), 50, 10, lost=20), last=True)
+    none = Chunk(lane().zeros(100), 60, lane())
+    silent = replace(rows(lane(1), 200, 0, lost=40), last=True)
+    rotate([*first, none, silent, rows(lane(2), 300, 10)])
+    assert [(c.stream.channels[0].key, c.index, c.lost) for c in played("out")] == [
+        (0, 50, 50),
+        (2, 300, 0),
+    ]
+
+
+def test_too_many_open_periods_close_the_first_and_lose_nothing(monkeypatch):
+    monkeypatch.setattr(rotation, "_MAX_OPEN", 2)
+    lanes = lane(0), lane(1, number=1)
+    rotate(chunks := [rows(lanes[0], 0, 3000), rows(lanes[1], 0, 10)], streams=lanes)
+    assert stamps() == ["0000Z", "0000Z-2", "0001Z", "0002Z"]
+    assert by_time(played("out")) == by_time(chunks)
+
+
+def test_an_end_spares_the_periods_of_a_later_run():
+    rotate(seconds_of(2))
+    rotate(seconds_of(2, at=600))
+    next(Path("out/20260301T121001Z").glob("*-meta")).write_text("{")
+    np.testing.assert_array_equal(samples_of("out", duration=1.5), ramp(0, 1500))
+
+
+def test_a_period_that_expires_while_the_folder_is_opened_is_passed_over(monkeypatch):
+    def late(journal, read=period_reader.read_journal):
+        shutil.rmtree("out/20260301T120000Z", ignore_errors=True)
+        return read(journal)
+
+    rotate(seconds_of(2))
+    monkeypatch.setattr(period_reader, "read_journal", late)
+    np.testing.assert_array_equal(samples_of("out"), ramp(1000, 1000))
+
+
+def test_a_period_with_no_room_for_its_journal_leaves_no_folder():
+    first, second = seconds_of(2)
+    with closing(RotatingSink("out", 1)) as sink:
+        sink.open((first.stream,))
+        sink.write(first)
+        with soft_limit(10), pytest.raises(OSError, match="cannot write out"):
+            sink.write(second)
+    assert (stamps(), sink.counters()["unwritten"]) == (["0000Z"], 1000)

@@ -68,11 +68,18 @@ def test_the_likely_type_is_named(tmp_path, true, claimed):
 
 
 @pytest.mark.parametrize(
-    ("true", "claimed"), [("cs16", "cs8"), ("cs8", "cs16"), ("cu8", "cs16"), ("cu8", "cs32")]
+    ("true", "claimed", "level"),
+    [
+        ("cs16", "cs8", 0.1),
+        ("cs16", "cs8", 0.001),
+        ("cs8", "cs16", 0.1),
+        ("cu8", "cs16", 0.1),
+        ("cu8", "cs32", 0.1),
+    ],
 )
-def test_the_wrong_width(tmp_path, true, claimed):
+def test_the_wrong_width(tmp_path, true, claimed, level):
     with pytest.warns(UserWarning, match=f"format='{true}'"):
-        FileSource(saved(tmp_path / f"x_1k.{claimed}", stored(0.1 * NOISE, true)))
+        FileSource(saved(tmp_path / f"x_1k.{claimed}", stored(level * NOISE, true)))
 
 
 @pytest.mark.parametrize("claimed", ["c32", "cs16", "cu8", "cs8", "f32"])

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from phasebank.blocks import Channel, Chunk, FileSink, FileSource, Stream
 from phasebank.blocks.core.segments import SampleRun
 from phasebank.blocks.io.files.read.report import of_recording
+from phasebank.design.errors import RequestError
 from support.recordings import NOON, bank, played, record, samples_of, stream_of
 from support.signals import noise
 
@@ -220,3 +221,46 @@ def test_unwritten_extents_are_truncated(tmp_path, format):
     if format == "sigmf":
         assert len(json.loads(paths[0].read_text())["captures"]) == 1
         sigmf.fromfile(str(tmp_path / "channels.sigmf-collection")).verify_stream_hashes()
+
+
+def test_channels_of_two_sets_do_not_mix(tmp_path):
+    for name, center in ("a", 100e6), ("b", 50e6):
+        record(tmp_path / name, [Chunk(noise((2, 9)), 0, bank(2, center))])
+    for path in (tmp_path / "b").glob("50.*"):
+        path.rename(tmp_path / "a" / path.name)
+    with pytest.raises(RequestError, match="channels of different runs"):
+        FileSource(tmp_path / "a")
+
+
+def test_a_name_that_two_channels_have_chooses_neither(tmp_path):
+    stream = Stream(1e3, 1e8, channels=(Channel(0, 0.0, "taxi"), Channel(1, 1e3, "taxi")))
+    record(tmp_path, [Chunk(stream.zeros(1), 0, stream)])
+    with pytest.raises(RequestError, match="2 channels have the name taxi"):
+        FileSource(tmp_path, row="taxi")
+
+
+def test_bursts_at_one_index_never_share_a_file(tmp_path):
+    record(tmp_path, [Chunk(noise((1, n)), 0, bank(1)) for n in (1, 2, 3, 4)], format="cf32")
+    assert sorted(samples_of(path).size for path in tmp_path.glob("*.cf32")) == [1, 2, 3, 4]
+
+
+def test_force_replaces_a_linked_collection_and_not_what_it_points_to(tmp_path):
+    (mine := tmp_path / "mine").write_text("mine")
+    (folder := tmp_path / "set").mkdir()
+    (folder / "channels.sigmf-collection").symlink_to(mine)
+    record(folder, [Chunk(noise((2, 9)), 0, bank(2))], force=True)
+    assert (mine.read_text(), stream_of(folder)) == ("mine", bank(2))
+
+
+def test_an_unwritten_extent_takes_the_later_samples_with_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.files.write.sink.Coalescer.full", True)
+    stream, samples, sink = bank(2), noise((2, 40)), FileSink(tmp_path)
+    first, _, *later = cut(samples, stream, 10)
+    sink.open((stream,))
+    sink.write(first)
+    extent = sink.reserve(SampleRun(10, 20, stream))
+    for chunk in later:
+        sink.write(chunk)
+    sink.commit([extent], 0)
+    sink.close()
+    np.testing.assert_array_equal(samples_of(tmp_path), first.samples)

@@ -203,6 +203,7 @@ def test_samples_called_iq_and_a_time_that_is_none(tmp_path):
         ({"trailing_bytes": [1]}, "must be a number"),
         ({"num_channels": 10**9}, "limit"),
         ({"data": None}, "samples are missing"),
+        ({"captures": [{"sdrangel:sample_rate": r} for r in (1, 2)]}, "differ in sample rate"),
     ],
 )
 def test_what_is_lacking_is_named(tmp_path, keys, cause):
@@ -221,9 +222,54 @@ def test_an_option_stands_in_for_a_doubtful_rate(tmp_path, rate):
 
 def test_metadata_that_is_no_recording_or_too_long(tmp_path):
     meta = tmp_path / "x.sigmf-meta"
-    for text, cause in (('{"collection": {}}', "is a collection"), ("[" * 99_999, "JSON")):
+    for text, cause in (
+        ('{"collection": {}}', "is a collection"),
+        ("[" * 99_999, "JSON"),
+        ("[]", "not a JSON object"),
+    ):
         with pytest.raises(RequestError, match=cause):
             FileSource(saved(meta, text.encode()))
     os.truncate(meta, 10**10)
     with pytest.raises(RequestError, match="limit of 64 MiB"):
         FileSource(meta)
+
+
+def test_samples_whose_metadata_is_gone_or_broken_are_raw(tmp_path):
+    with pytest.warns(UserWarning, match=r"x\.sigmf-meta is missing"):
+        got = samples_of(saved(tmp_path / "x.sigmf-data", RAMP_S16), rate=1, format="cs16")
+    np.testing.assert_array_equal(got, IQ)
+    saved(tmp_path / "y.sigmf-meta", b"{")
+    np.testing.assert_array_equal(samples_of(saved(tmp_path / "y.cs16", RAMP_S16), rate=1), IQ)
+
+
+def test_losses_with_no_sample_between_them_add_up(tmp_path):
+    marks = (0, 0, 0), (10, 15, 5), (10, 22, 7)
+    captures = [core(sample_start=s, global_index=i) | {"phasebank:lost": n} for s, i, n in marks]
+    own = [{"name": "phasebank", "version": "1.1.0", "optional": True}]
+    chunks = played(sigmf(tmp_path / "x", captures=captures, extensions=own))
+    assert [(c.index, c.end, c.lost) for c in chunks] == [(0, 10, 0), (22, 72, 12)]
+
+
+@pytest.mark.parametrize(
+    ("collections", "cause"),
+    [
+        ([], "no set of channels; name a file, such as"),
+        (["a", "b"], "several collections"),
+        (["yz"], "none of the collection's recordings"),
+        (["ab"], "several channels itself"),
+        (["a" * 65_537], "more than 65536 recordings"),
+    ],
+)
+def test_a_folder_that_is_not_one_set(tmp_path, collections, cause):
+    sigmf(tmp_path / "a"), sigmf(tmp_path / "b", num_channels=2)
+    for number, names in enumerate(collections):
+        text = json.dumps({"collection": core(streams=[{"name": name} for name in names])})
+        saved(tmp_path / f"{number}.sigmf-collection", text.encode())
+    with pytest.raises(RequestError, match=cause):
+        FileSource(tmp_path)
+
+
+def test_an_archive_with_too_many_members(tmp_path, monkeypatch):
+    monkeypatch.setattr("phasebank.blocks.io.files.tar.MEMBER_LIMIT", 2)
+    with pytest.raises(RequestError, match="more than 2 members"):
+        FileSource(tar(tmp_path / "x.sigmf", dict.fromkeys("abc", sigmf(tmp_path / "x"))))

@@ -6,16 +6,19 @@ import struct
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import sigmf
 from scipy.io import wavfile
 
-from phasebank.blocks import Chunk, FileSink, FileSource, Stream
+from phasebank.blocks import Chunk, FileCommand, FileSink, FileSource, RotatingSink, Stream
 from phasebank.blocks.core.segments import SampleRun
+from phasebank.blocks.io.files.written import FileHandler
 from phasebank.design.errors import RequestError
 from phasebank.flowgraphs import Flowgraph
+from support.limits import unprivileged
 from support.recordings import (
     NOON,
     RAMP,
@@ -74,12 +77,43 @@ def test_each_format_reads_back(tmp_path, name, format, written):
         ("x", "aac", "not an output format"),
         ("x", "mp3", "this is IQ"),
         ("x.opus", "wav16", "holds opus"),
+        ("x.cf64", None, "cannot be written; use"),
+        ("x.wav", "cs8", "floats or 16 bits"),
     ],
 )
 def test_a_name_that_would_mislead_is_refused(tmp_path, name, format, cause):
     with pytest.raises(RequestError, match=cause):
         record(tmp_path / name, WHOLE, format=format)
     assert not any(tmp_path.iterdir())
+
+
+def test_a_place_that_cannot_take_a_recording_is_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    (tmp_path / "locked").mkdir(0o500)
+    (tmp_path / "x.sigmf-data").mkdir()
+    for name, cause in (
+        ("", "name of the output is empty"),
+        ("-", "would flood the terminal"),
+        ("locked/x", "cannot write in locked: Permission denied"),
+        ("locked/new/x", "cannot write in locked/new: Permission denied"),
+        ("x", r"x\.sigmf-data is a folder"),
+    ):
+        with pytest.raises((RequestError, FileExistsError), match=cause):
+            unprivileged(record, name, WHOLE, force=True)
+
+
+def test_segments_need_an_open_file_with_fixed_places(tmp_path):
+    with pytest.raises(RequestError, match="- is a pipe"):
+        FileSink("-").journal_folder((STREAM,))
+    sink, run = FileSink(tmp_path / "x.flac"), SampleRun(0, 9, Stream(8e3))
+    for early in (lambda: sink.write(WHOLE[0]), lambda: sink.reserve(run)):
+        with pytest.raises(RuntimeError, match="not open"):
+            early()
+    sink.open((run.stream,))
+    with pytest.raises(RequestError, match="flac is written in order"):
+        sink.reserve(run)
+    sink.close()
 
 
 @pytest.mark.parametrize("name", ["x.sigmf-meta", "x.wav", "x.f32", "x.cf32"])
@@ -203,7 +237,14 @@ def test_force_replaces_nothing_until_a_sample_comes(tmp_path):
 
 
 def test_a_file_takes_one_channel(tmp_path):
-    record(tmp_path / "x.wav", [Chunk(IQ[None], 0, bank(1))])
+    none, faster = replace(bank(1), channels=()), replace(bank(1), rate=50e3)
+    chunks = (
+        Chunk(IQ[None], 0, bank(1)),
+        Chunk(none.zeros(9), 69, none, 9),
+        Chunk(IQ[None], 200, faster),
+    )
+    with pytest.raises(RequestError, match="one channel at one rate"):
+        record(tmp_path / "x.wav", chunks)
     np.testing.assert_array_equal(samples_of(tmp_path / "x.wav"), IQ)
     with pytest.raises(RequestError, match="one channel, not 4"):
         FileSink(tmp_path / "y.wav").open((bank(4),))
@@ -229,3 +270,33 @@ def test_a_pipe_that_nobody_empties_can_be_stopped(tmp_path):
         sink.write(Chunk(STREAM.zeros(1 << 20), 0, STREAM))
     sink.close()
     os.close(reader)
+
+
+def test_a_pipe_cannot_resume_or_hand_on_files(tmp_path):
+    os.mkfifo(path := tmp_path / "pipe")
+    with pytest.raises(RequestError, match="on_file= needs files"):
+        FileSink(path, on_file=FileCommand("true"))
+    sink = FileSink(path)
+    sink.open((STREAM,))
+    with pytest.raises(RuntimeError, match="part of a sample"):
+        sink.resume((STREAM,))
+    sink.close()
+
+
+@pytest.mark.parametrize("make", [FileSink, partial(RotatingSink, period=1)])
+def test_a_handler_of_files_hears_of_a_stop_and_gets_the_last(tmp_path, make):
+    heard = []
+
+    class Handler(FileHandler):
+        add = heard.append
+
+        def stop(self):
+            heard.append("stop")
+
+    sink = make(tmp_path / "x", on_file=Handler())
+    sink.open((STREAM,))
+    sink.write(WHOLE[0])
+    sink.stop()
+    sink.close()
+    assert (heard[0], sink.final_error()) == ("stop", None)
+    np.testing.assert_array_equal(samples_of(heard[1].path), IQ[:25])

@@ -1,6 +1,7 @@
 import os
 import pickle
 import threading
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -8,12 +9,14 @@ import pytest
 
 from phasebank.blocks import Chunk, FileSource
 from phasebank.design.errors import RequestError
+from support.limits import unprivileged
 from support.recordings import (
     NOON,
     RAMP,
     RAMP_S16,
     bank,
     core,
+    piped,
     played,
     record,
     samples_of,
@@ -49,10 +52,32 @@ def test_start_and_duration_count_gaps_and_keep_time(gapped):
         FileSource(gapped, start=1)
 
 
-@pytest.mark.parametrize("start_ns", [1.7e9, "2023-11-15", 10**30])
-def test_a_time_must_be_whole_nanoseconds(gapped, start_ns):
-    with pytest.raises(RequestError, match="start_ns"):
-        FileSource(gapped, start_ns=start_ns)
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        *(({"start_ns": time}, "whole nanoseconds") for time in (1.7e9, "2023-11-15", 10**30)),
+        *(({"ppm": ppm}, "ppm= must be from") for ppm in (-1e6, float("nan"))),
+        ({"start": datetime(2023, 11, 15)}, "has no start time"),
+        ({"path": ""}, "name of the recording is empty"),
+        ({"path": "-"}, "nothing is piped into standard input"),
+    ],
+)
+def test_bad_requests(tmp_path, monkeypatch, options, cause):
+    monkeypatch.setattr("sys.stdin", None)
+    with pytest.raises(RequestError, match=cause):
+        FileSource(**{"path": sigmf(tmp_path / "x"), **options})
+
+
+@pytest.mark.parametrize("name", ["x.sigmf-meta", "x.sigmf-data"])
+def test_a_file_that_may_not_be_read_is_named(gapped, name):
+    gapped.with_name(name).chmod(0)
+    with pytest.raises(RequestError, match=f"{name}: permission is denied"):
+        unprivileged(FileSource, gapped)
+
+
+def test_a_file_can_be_stopped(gapped):
+    source = FileSource(gapped, chunk=8)
+    assert [chunk.index for chunk in source.chunks() if not source.stop()] == [0]
 
 
 def test_any_range_in_any_order_in_another_process(gapped):
@@ -133,4 +158,11 @@ def test_a_pipe_that_never_speaks_can_be_stopped(fifo):
     source = FileSource(fifo, rate=1, format="cs16")
     threading.Timer(0.05, source.stop).start()
     assert list(source.chunks()) == []
+    source.close()
+
+
+def test_a_pipe_has_no_ranges(tmp_path):
+    source = FileSource(piped(tmp_path, wav()))
+    with pytest.raises(RequestError, match="only be read once and in order"):
+        source.runs()
     source.close()

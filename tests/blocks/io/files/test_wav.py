@@ -46,6 +46,11 @@ def test_sample_types(tmp_path, tag, bits, order, extensible):
     np.testing.assert_array_equal(samples_of(saved(tmp_path / "x.wav", content), chunk=7), IQ)
 
 
+def test_24_bits_at_the_top_of_32(tmp_path):
+    content = wav(fmt(32)[:-2] + b"\x18\0", riff_chunk(b"data", stored(1, 32, "<")))
+    np.testing.assert_array_equal(samples_of(saved(tmp_path / "x.wav", content)), IQ)
+
+
 @pytest.mark.parametrize(
     ("name", "channels", "wanted"),
     [
@@ -178,6 +183,7 @@ def test_kiwisdr_blocks_true_rate_and_dropped_block(tmp_path):
     [
         (wav(fmt()), "no data chunk"),
         (wav(DATA), "no fmt chunk"),
+        (wav(riff_chunk(b"fmt ", bytes(14)), DATA), "fmt chunk is too short"),
         (wav(fmt(tag=0x55), DATA), "compressed"),
         (wav(fmt(channels=0), DATA), "0 channels"),
         (wav(fmt(rate=0), DATA), "rate="),

@@ -80,6 +80,18 @@ def test_a_width_for_all_and_a_rate_for_one(read):
     assert {channel.width for channel in read(CHIRP, width=16e3)} == {16e3}
 
 
+def test_a_unit_for_bare_numbers(read):
+    with pytest.warns(UserWarning, match="as 100 Hz"):
+        assert read("frequency,width\n77500,100\n", unit="hz") == [ChannelSpec(77.5e3, 100)]
+    with pytest.raises(RequestError, match="Hz, kHz, MHz or GHz, not 'm/s'"):
+        read(PLAIN, unit="m/s")
+
+
+def test_the_automatic_mode_is_am_in_the_air_band(read):
+    plan = read("frequency,mode\n118.1M,Auto\n156.8M,Auto\n", width=8e3)
+    assert [channel.mode for channel in plan] == ["am", "nfm"]
+
+
 def test_a_column_of_widths_is_not_passed_over_in_silence(read):
     with pytest.warns(UserWarning, match="'Width of signal' is ignored"):
         read("frequency,mode,Width of signal\n100M,FM,12.5k\n")
@@ -114,6 +126,7 @@ def test_names_become_one_printable_line(read):
         ("name;frequency kHz;width\na;161.975;25k\n", "line 2: .*decimals or thousands"),
         ("name,frequency,width\n", "no channels"),
         ("", "no column of frequencies"),
+        pytest.param('name,frequency\n"a' + ",1M\n" * 40_000, "quote is never closed", id="quote"),
         ("PK\3\4", "save the list as CSV"),
     ],
 )

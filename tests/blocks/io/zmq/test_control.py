@@ -41,6 +41,10 @@ def test_the_command_adds_retunes_removes_and_lists(cli, extractor, address):
     }
 
 
+def test_a_group_cannot_be_named_where_there_is_only_one(cli, address):
+    assert "name none" in cli("control", address, "add", "99.9M:8k", "--group", "air").err
+
+
 def test_status_tells_the_counters_and_the_channels(cli, extractor, address):
     status = Status(seconds=61, samples=10**6, lost=1234, rate=1e6, load=0.25)
     with ControlServer(extractor, ANY_PORT, status=lambda: status) as server:

@@ -21,8 +21,7 @@ class RawWriter(ChannelWriter):
 
     def holds(self, cursor: Cursor) -> bool:
         """Whether frequency and time stay true if these samples go into the same file."""
-        if self.cursor is None:
-            return True
+        assert self.cursor
         unmoved = cursor.first == self.next_index or self._fillable(cursor)
         before = self.cursor.stream
         same = (cursor.frequency, cursor.stream.delay) == (self.cursor.frequency, before.delay)

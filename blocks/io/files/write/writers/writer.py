@@ -221,9 +221,8 @@ def create(path: Path, content: bytes = b"") -> None:
 
 
 def _after(parts: Sequence[Any], written: int) -> Sequence[Any]:
-    for place, part in enumerate(parts):
-        view = memoryview(part)
-        if written < view.nbytes:
-            return [view.cast("B")[written:], *parts[place + 1 :]]
-        written -= view.nbytes
-    return []
+    """What is left of the buffers after a partial write."""
+    place = 0
+    while written >= (view := memoryview(parts[place])).nbytes:
+        place, written = place + 1, written - view.nbytes
+    return [view.cast("B")[written:], *parts[place + 1 :]]
