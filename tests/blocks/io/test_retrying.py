@@ -187,7 +187,7 @@ def test_a_folder_that_has_gone_is_made_again(make, deleted, caplog):
 
     source = Script()
     source.live, source.chunks = True, steps
-    with pytest.raises(RuntimeError, match="out was removed or moved"):
+    with pytest.raises(RuntimeError, match=r"out(/\w+)? was removed or moved"):
         Flowgraph().connect(source, sink).run()
     chunks = played("out", row=1)
     assert all(map(is_ramp, chunks)) and chunks[-1].end == 1000 * (count + 2)
