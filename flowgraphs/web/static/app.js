@@ -188,7 +188,7 @@ function listen(wanted, smoothly = false) {
 
 function choose(target, scanning = false) {
   Object.assign(selection, { target, scanning, hold: null });
-  following = null;
+  following = address = null; // A choice takes the place of an address that is still waiting.
   listen(scanning || Boolean(target));
 }
 

@@ -134,6 +134,19 @@ def test_watching_and_listening(browser):
         assert page.inner_text("#tuned-name").startswith("162.08")
 
 
+def test_a_choice_made_before_the_first_samples_stays(browser):
+    no_samples_yet = """const { parse } = JSON;
+        JSON.parse = (text) => parse(text, (k, v) => k === "samples" && !window.begun ? 0 : v);"""
+    with served() as run, visit(browser, run.server.url) as page:
+        page.add_init_script(no_samples_yet)
+        page.reload()
+        page.get_by_text("Waiting for samples").wait_for()
+        page.click("#scan")
+        page.evaluate("window.begun = true")
+        page.locator("#connection").wait_for(state="hidden")
+        assert page.get_attribute("#scan", "aria-pressed") == "true"
+
+
 def test_changing_the_channels(browser, tmp_path):
     with served() as run, visit(browser, run.server.url) as page:
         row(page, "tone").wait_for()
