@@ -32,7 +32,7 @@ _even, _odd = shuffle(range(0, 2 * LANES, 2)), shuffle(range(1, 2 * LANES, 2))
 
 def box_widths(bins: int) -> list[int]:
     """The bins in a box: 2, 8, 32 and so on."""
-    return [2 * 4**power for power in range(16) if 4 * 4**power <= bins // 2]
+    return [2 * 4**power for power in range((bins.bit_length() - 2) // 2)]
 
 
 def box_peaks(power: Floats, weights: Floats) -> Floats:

@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.signal import get_window
 
 from phasebank.kernels.memory import aligned_zeros
 from phasebank.kernels.receive.detection import FRAME_MASK, SPANS, box_peaks, box_widths
-from phasebank.kernels.receive.floor import SCRATCH_ROWS, remove_peaks
+from phasebank.kernels.receive.floor import SCRATCH_MARGIN, SCRATCH_ROWS, find_trend, remove_peaks
 from phasebank.kernels.receive.lobes import viterbi_on_off
 from phasebank.kernels.receive.spectrogram import prepare_stft, stft_power
 from phasebank.kernels.simd.band import as_band
@@ -60,7 +61,7 @@ def test_a_burst_bridges_a_fade_but_not_a_pause():
 
 @pytest.mark.parametrize("width", [1, 7, 40, 150])
 def test_a_steep_peak_is_taken_off_a_sloping_floor_and_a_gentle_hump_is_not(width):
-    cells, scratch = np.arange(256), np.empty((SCRATCH_ROWS, 256))
+    cells, scratch = np.arange(256), np.empty((SCRATCH_ROWS, 256 + SCRATCH_MARGIN))
     slope, hump = cells / 20, 3 * np.sin(np.pi * cells / 255)
     levels = slope + 10 * (abs(cells - 120.25) < width / 2)
     remove_peaks(levels, slope, 1.3, scratch)
@@ -68,3 +69,13 @@ def test_a_steep_peak_is_taken_off_a_sloping_floor_and_a_gentle_hump_is_not(widt
     levels = hump.copy()
     remove_peaks(levels, 0 * slope, 1.3, scratch)
     np.testing.assert_array_equal(levels, hump)
+
+
+@pytest.mark.parametrize("step", [1e-9, 0.25], ids=["distinct", "tied"])
+def test_the_trend_is_the_sum_of_the_running_median_gradient(step):
+    levels = step * np.rint(np.cumsum(np.random.default_rng(0).normal(0.1, 0.5, 256)) / step)
+    gradient = np.pad((levels[4:] - levels[:-4]) / 4, 2, "edge")
+    median = ndimage.median_filter(gradient, 49, mode="reflect").clip(-50 / 256, 50 / 256)
+    trend = np.empty(256)
+    find_trend(levels, trend, np.empty((SCRATCH_ROWS, 256 + SCRATCH_MARGIN)))
+    np.testing.assert_allclose(trend, np.cumsum(median), atol=1e-9)

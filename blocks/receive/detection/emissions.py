@@ -90,9 +90,9 @@ class EmissionFinder:
 
 def _has_flicker_noise(excess: Floats, dc: int) -> bool:
     """Whether the spectrum falls from DC by a power law, as a zero-IF receiver's 1/f noise does."""
-    folded = (excess[dc : dc + 16] + excess[abs(dc - np.arange(16))]) / 2
-    near, middle, far = (float(folded[octave : 2 * octave].mean()) for octave in (2, 4, 8))
-    return 1.4 * middle < near < min(6 * middle, _MAX_FLICKER) and middle**2 < 4 * near * far
+    above, below = excess[dc : dc + 16].tolist(), excess[abs(dc - np.arange(16))].tolist()
+    near, middle, far = (sum(above[n : 2 * n] + below[n : 2 * n]) / (2 * n) for n in (2, 4, 8))
+    return bool(1.4 * middle < near < min(6 * middle, _MAX_FLICKER) and middle**2 < 4 * near * far)
 
 
 def _buried_lobes(lobes: Indices, least_excess: Floats, frames: int) -> Indices:
@@ -117,6 +117,8 @@ def _rejoined(whitened: Whitened, excess: Floats, lobes: Indices, active: Keying
     lobes, (power, on, _) = lobes.copy(), active
     counts = on.sum(axis=1)
     brief = (counts > 0) & (counts <= min(BRIEF, whitened.frames // 2))
+    if not brief.any():
+        return lobes
     kept = np.ones(len(lobes), np.bool_)
     for row in np.argsort(-power.sum(axis=1)):
         if brief[row] and kept[row]:

@@ -4,20 +4,14 @@ import functools
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ....kernels.memory import Floats, Indices
-from ....kernels.receive.floor import SCRATCH_ROWS, Decibels, remove_peaks
+from ....kernels.receive.floor import SCRATCH_MARGIN, SCRATCH_ROWS, find_trend, remove_peaks
 
 _CELLS, _MIN_CELL_BINS = 256, 16
 _EDGE_DB, _STRONG_EDGE_DB = 1.3, 4.0
 """A signal's edge rises by this much, beyond the band's own slope."""
-_TREND_CELLS, _MAX_SLOPE = 49, 50
-"""The band's own shape is followed up to so many dB in the band's width."""
-_TREND_WINDOWS = sliding_window_view(
-    np.pad(np.arange(_CELLS), _TREND_CELLS // 2, "symmetric"), _TREND_CELLS
-).copy()
 _DYNAMIC_RANGE = 1e-9
 """The window's sidelobes lie just below this."""
 
@@ -30,9 +24,10 @@ def noise_floor(spectrum: Floats, frames: int) -> Floats:
     quartile = np.sort(spectrum[members], axis=1)[:, members.shape[1] // 4].astype(float)
     levels = 10 * np.log10(np.maximum(quartile, least)) + 0.67 * 4.34 / math.sqrt(frames)
     # Strong signals go first, since their edges would pass for a trend.
-    scratch = np.empty((SCRATCH_ROWS, _CELLS))
-    remove_peaks(levels, np.zeros(_CELLS), _STRONG_EDGE_DB, scratch)
-    remove_peaks(levels, _trend(levels), _EDGE_DB, scratch)
+    trend, scratch = np.zeros(_CELLS), np.empty((SCRATCH_ROWS, _CELLS + SCRATCH_MARGIN))
+    remove_peaks(levels, trend, _STRONG_EDGE_DB, scratch)
+    find_trend(levels, trend, scratch)
+    remove_peaks(levels, trend, _EDGE_DB, scratch)
     # Where the floor itself is steep, its higher side decides.
     levels = levels[neighbours].max(axis=0)
     floor: Floats = np.interp(np.arange(bins), centers, 10 ** (levels / 10)).astype(np.float32)
@@ -43,7 +38,8 @@ def noise_floor(spectrum: Floats, frames: int) -> Floats:
 def held_under_wide_signal(floor: Floats, before: Floats) -> Floats:
     """A rise across most of the band is a signal, and one across all of it a change of gain."""
     change = floor / before
-    if np.mean(change > 1.5) > 0.5 and np.mean(abs(change - 1) < 0.25) > 0.05:
+    has_risen = np.count_nonzero(change > 1.5) > len(floor) / 2
+    if has_risen and np.mean(abs(change - 1) < 0.25) > 0.05:
         return np.minimum(floor, before)
     return floor
 
@@ -57,13 +53,6 @@ def _cells(bins: int) -> tuple[NDArray[np.float64], Indices, Indices]:
     reach = 1 + width * _CELLS // bins // 3
     near = np.add.outer(np.arange(-reach, reach + 1), np.arange(_CELLS))
     return centers, firsts[:, None] + np.arange(width), near.clip(0, _CELLS - 1)
-
-
-def _trend(levels: Decibels) -> Decibels:
-    """The band's slopes and curves without its steps: the sum of the running median gradient."""
-    gradient = ((levels[4:] - levels[:-4]) / 4).take(np.arange(-2, _CELLS - 2), mode="clip")
-    usual = np.sort(gradient[_TREND_WINDOWS], axis=1)[:, _TREND_CELLS // 2]
-    return np.asarray(np.cumsum(np.clip(usual, -_MAX_SLOPE / _CELLS, _MAX_SLOPE / _CELLS)))
 
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -110,11 +110,11 @@ def widened(spectrum: Floats, first: int, end: int) -> tuple[int, int]:
 
 def keying(whitened: Whitened, lobes: Indices) -> Keying:
     frames, bins = whitened.power.shape
-    beside = [np.clip(lobes[:, :1] - 3, 0, bins - 3), np.clip(lobes[:, 1:], 0, bins - 3)]
+    beside = np.minimum(np.maximum(lobes.T - [[3], [0]], 0), bins - 3).reshape(-1, 1)
     means = np.empty((3, len(lobes), frames), np.float32)
-    edges = np.vstack([lobes, *(first + np.array([0, 3]) for first in beside)])
+    edges = np.concatenate([lobes, beside + np.array([0, 3])])
     band_means(whitened.power, whitened.weights, edges, means.reshape(-1, frames))
-    widths = np.diff(lobes).astype(np.float32)
+    widths = (lobes[:, 1:] - lobes[:, :1]).astype(np.float32)
     # An impulse from elsewhere raises the bins on both sides too.
     around = np.minimum(means[1], means[2])
     usual = np.sort(around, axis=1)[:, max(frames - BRIEF, frames // 2), None]
@@ -122,10 +122,13 @@ def keying(whitened: Whitened, lobes: Indices) -> Keying:
     contrast = means[0] / np.maximum(around / 2, 1)
     # A lobe is on while it is near its own highest level, and also above its surroundings. The
     # contrast is capped, or a strong signal's own splatter would switch it off.
-    levels = np.vstack([np.where(clean, means[0], contrast), np.minimum(contrast, _MAX_CONTRAST)])
+    levels = np.concatenate(
+        [np.where(clean, means[0], contrast), np.minimum(contrast, _MAX_CONTRAST)]
+    )
     passed = np.empty(levels.shape, np.bool_)
     # The floor is known only so well, however many bins there are.
-    viterbi_on_off(levels, np.tile(np.clip(widths[:, 0] / NOISE_BANDWIDTH, 1, 32), 2), passed)
+    terms = np.minimum(np.maximum(widths[:, 0] / NOISE_BANDWIDTH, 1), 32)
+    viterbi_on_off(levels, np.concatenate([terms, terms]), passed)
     on = passed[: len(lobes)] & passed[len(lobes) :]
     return Keying((means[0] - 1) * widths, on, clean)
 
@@ -135,8 +138,10 @@ def _cfar_detections(whitened: Whitened, taken: NDArray[np.bool_]) -> list[list[
     first, end, limits = _boxes(len(taken))
     peaks = box_peaks(whitened.power, whitened.weights)
     level, box = np.divmod(np.flatnonzero(peaks > limits), len(first))
-    before = np.cumsum(np.append(0, taken))
-    free = before[first[box]] == before[end[box]]
+    occupied = taken.nonzero()[0]
+    free = occupied.searchsorted(first[box]) == occupied.searchsorted(end[box])
+    if not free.any():
+        return []
     level, box = level[free], box[free]
     spans = np.take(SPANS, level)
     cells = spans * (end - first)[box]

@@ -125,7 +125,7 @@ class Spectrogram:
         stream, spacing, dc = self._stream, self._stream.rate / (2 * self._hop), self._dc
         # The notch that DC removal leaves would cut a signal in two.
         for rows in (power, quarters):
-            rows[:, max(dc - 1, 0) : dc + 2] = (rows[:, [abs(dc - 2)]] + rows[:, [dc + 2]]) / 2
+            rows[:, max(dc - 1, 0) : dc + 2] = (rows[:, abs(dc - 2)] + rows[:, dc + 2])[:, None] / 2
         borders = (np.arange(self._frames - len(power), self._frames + 1) + 0.5) * self._hop
         if self._frames - len(power) == self._first:
             borders[0] = self._start

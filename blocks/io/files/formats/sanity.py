@@ -78,11 +78,10 @@ def _is_text(head: bytes) -> bool:
     text = decode_text(head) if marked else head.decode("utf-8-sig", "replace")
     words = text[:-1].split()  # The last character may be cut.
     joined = "".join(words)
-    plain = sum(character.isascii() for character in joined)
     return (
         any(space in text for space in " \n,")
         and len(set(joined)) > 2
         and joined.isprintable()
         and "\N{REPLACEMENT CHARACTER}" not in joined
-        and plain > 0.8 * len(joined)
+        and sum(map(str.isascii, joined)) > 0.8 * len(joined)
     )
