@@ -20,6 +20,7 @@ from .supervisor import Supervisor
 
 # Seconds for which samples already in the graph may drain after Ctrl-C or SIGTERM.
 _AFTER_SIGNAL = 1.0
+_SIGNAL_POLL = 0.25
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 _Feeders = dict[Node, tuple[Node, ...]]
@@ -219,7 +220,10 @@ class Flowgraph:
         if timeout not in (None, math.inf):
             return over.wait(timeout)
         with self._stopping_on_sigterm():
-            return over.wait()
+            # Python runs handlers in the main thread, which a signal to another does not wake.
+            while not over.wait(_SIGNAL_POLL):
+                pass
+        return True
 
     @contextmanager
     def _stopping_on_sigterm(self) -> Iterator[None]:

@@ -348,6 +348,26 @@ def test_a_failure_to_stop_reaches_the_caller():
         assert reading.wait(PATIENCE)
 
 
+def test_a_signal_that_another_thread_receives_stops_the_run():
+    code = """
+import signal, threading, time
+from phasebank.blocks import NullSink
+from phasebank.flowgraphs import Flowgraph
+
+def send():
+    until(lambda: graph.status().samples)
+    time.sleep(0.1)
+    signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
+
+graph = Flowgraph().connect(Ramp(), NullSink())
+threading.Thread(target=send).start()
+graph.run()
+print(graph.terminated)
+"""
+    with python(code) as process:
+        assert process.communicate(timeout=PATIENCE)[0] == "True\n"
+
+
 def test_sigterm_while_the_sinks_open_stops_the_run():
     class Signalled(Diary):
         def open(self, streams):
