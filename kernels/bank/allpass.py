@@ -109,7 +109,7 @@ def prepare_tiles(columns: Indices, height: int, *, real: bool, zeroed_rows: int
 def _frames_at_once(height: int) -> int:
     """Long rows amortize the loops' overhead; short ones keep the FFT buffer in the cache."""
     if LANES > 8:
-        return MAX_FRAMES if height <= 16 else 64 if height <= 2048 else 32
+        return MAX_FRAMES if height <= 8 else 96 if height <= 16 else 64 if height <= 2048 else 32
     return 8 * (6 if 32 < height <= 64 else 8 if height <= 256 else 4 if height <= 2048 else 3)
 
 
