@@ -84,7 +84,11 @@ def files(folder: Path) -> Iterator[list[object]]:
         }
         times = race(runners, rounds=11, clock=time.process_time)
         cells = [f"{1e9 * timing.median / len(SAMPLES):.2f}" for timing in times.values()]
-        yield [name, *cells, f"{times['graph'].median_ratio(times['bare']):.2f}"]
+        elapsed = race(
+            {key: runners[key] for key in ("bare", "graph")}, rounds=11, clock=time.perf_counter
+        )
+        ratios = (each["graph"].median_ratio(each["bare"]) for each in (times, elapsed))
+        yield [name, *cells, *(f"{ratio:.2f}" for ratio in ratios)]
         path.unlink()
 
 
@@ -125,7 +129,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         print_table(
             "From a file in the page cache to 64 channels, in CPU ns a sample",
-            ["format", "bare bank", "reading alone", "whole graph", "× bare"],
+            ["format", "bare bank", "reading alone", "whole graph", "× bare", "by the clock"],
             files(Path(folder)),
         )
         print_table(
