@@ -127,5 +127,5 @@ def test_a_call_that_cannot_be_played_says_why(run):
 
 
 def test_readers_are_turned_away_while_too_many_wait(run, monkeypatch):
-    monkeypatch.setattr("phasebank.flowgraphs.web.routes.MAX_BROWSERS", 0)
+    monkeypatch.setattr("phasebank.flowgraphs.web.site.MAX_BROWSERS", 0)
     assert run.ask("/calls", **BEARER) == (503, "The call log is busy; try again.\n")
