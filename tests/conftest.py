@@ -1,4 +1,5 @@
 import gc
+import os
 import signal
 from dataclasses import dataclass
 
@@ -25,6 +26,13 @@ settings.load_profile("seeded")
 
 # At the default of 700, walking numba's and pytest's objects takes a tenth of the time.
 gc.set_threshold(20_000)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since a third of the time is spent waiting for live streams."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores + 1
 
 
 @dataclass
