@@ -52,7 +52,8 @@ class ControlServer:
         status: Callable[[], object] | None = None,
     ) -> None:
         self._controller, self._closing = Controller(extractor, status), threading.Event()
-        self._port = Port(zmq.REP, address, bind=True, access=access, maxmsgsize=MAX_REQUEST)
+        # A REP socket loses its next reply after a stray message from a peer that has gone.
+        self._port = Port(zmq.ROUTER, address, bind=True, access=access, maxmsgsize=MAX_REQUEST)
         self.address = self._port.address
         self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
         self._thread.start()
@@ -74,11 +75,11 @@ class ControlServer:
         while not self._closing.is_set():
             if not socket.poll(round(1000 * POLL_INTERVAL)):
                 continue
-            try:
-                frames = socket.recv_multipart(zmq.NOBLOCK)
-            except zmq.Again:  # libzmq has dropped a message that was no request.
-                continue
-            socket.send_string(self._controller.answer(_only(frames)))
+            frames = socket.recv_multipart()
+            if b"" in frames:  # A request's envelope ends with an empty frame.
+                body = frames.index(b"") + 1
+                reply = self._controller.answer(_only(frames[body:]))
+                socket.send_multipart([*frames[:body], reply.encode()])
 
 
 def ask(

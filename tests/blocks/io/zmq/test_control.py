@@ -137,10 +137,11 @@ def test_a_slow_change_is_waited_for(extractor, address, monkeypatch):
 
 
 def test_a_message_that_is_no_request_is_ignored(address):
-    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
-        socket.connect(address)
-        socket.send(b"no envelope")
-    assert ask(address, {"command": "list"})["ok"]
+    for _ in range(30):  # Whether its sender has gone when it is read is a race.
+        with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+            socket.connect(address)
+            socket.send(b"no envelope")
+        assert ask(address, {"command": "list"})["ok"]
 
 
 @pytest.mark.parametrize("reply", [b"hello", b'{"ok": true, "channels": 5}'])
