@@ -9,7 +9,7 @@ from phasebank.blocks import FileSource
 from support.signals import noise
 
 SCRIPT = """
-import ctypes, os, select, shlex, signal, socket, sys
+import ctypes, importlib, os, select, shlex, shutil, signal, socket, sys
 import matplotlib.pyplot, numba, platformdirs, scipy.signal, soxr, zmq  # They go by sys.platform.
 
 sys.modules.update(dict.fromkeys("fcntl resource termios tty pty pwd grp".split()))
@@ -24,6 +24,8 @@ lacking = {
 for module, names in lacking.items():
     for name in names.split():
         vars(module).pop(name, None)
+os.supports_dir_fd.clear()
+importlib.reload(shutil)  # It chooses its methods on import.
 
 def load(name, *more, load=ctypes.CDLL, **options):
     if name is None or "libc." in str(name):

@@ -75,7 +75,7 @@ class CallIndex:
     def __init__(self, root: Path, *, stored: bool = True, patience: float = 10.0) -> None:
         self.root = root
         where = (root / INDEX).absolute() if stored else ":memory:"
-        self.database = sqlite3.connect(where, patience, isolation_level=None)
+        self.database = sqlite3.connect(where, timeout=patience, isolation_level=None)
         try:
             # Removing the journal after each change would alter the folder's modification time.
             self.database.execute("PRAGMA journal_mode = TRUNCATE")

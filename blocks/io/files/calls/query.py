@@ -180,7 +180,7 @@ def _copy(folder: Path) -> CallIndex:
     index, uri = CallIndex(folder, stored=False), f"{(folder / INDEX).absolute().as_uri()}?mode=ro"
     with (
         contextlib.suppress(sqlite3.Error),
-        contextlib.closing(sqlite3.connect(uri, 1, uri=True)) as stored,
+        contextlib.closing(sqlite3.connect(uri, timeout=1, uri=True)) as stored,
     ):
         stored.execute("BEGIN")  # `backup` would wait for a lock without end.
         if stored.execute("PRAGMA user_version").fetchone() == (VERSION,):
