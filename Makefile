@@ -12,7 +12,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --config-setti
 demo: $(VENV)/installed-$(FILES)
 	$(BIN)/phasebank demo --force
 
-# Each core has a worker, so BLAS threads would only spin. Bytecode speeds up every child process.
+# Every core has a worker, so BLAS threads would only spin. Bytecode speeds up every child process.
 test: $(VENV)/developing-$(FILES)
 	PATH="$(abspath $(BIN)):$$PATH" OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 		$(BIN)/python $(RUNNER) -m pytest -q -n auto --dist worksteal $(ARGS)
@@ -25,11 +25,14 @@ test-oldest:
 	NUMBA_CACHE_DIR=$(OLDEST)/kernels PHASEBANK_CACHE_DIR=$(OLDEST) \
 		$(MAKE) test VENV=$(OLDEST)/venv PINS="--constraint $(OLDEST)/pins"
 
-# numba reports the lines that it compiles, so the kernels start from an empty cache.
+# numba reports the lines that it compiles, so the kernels start from an empty cache, at both widths.
+coverage: export NUMBA_JIT_COVERAGE = 1
+coverage: export NUMBA_CACHE_DIR = $(abspath build/coverage/kernels)
+coverage: export PHASEBANK_CACHE_DIR = $(abspath build/coverage)
 coverage: $(VENV)/developing-$(FILES)
 	rm -rf build/coverage
-	NUMBA_JIT_COVERAGE=1 NUMBA_CACHE_DIR="$(abspath build/coverage/kernels)" \
-		PHASEBANK_CACHE_DIR="$(abspath build/coverage)" $(MAKE) test RUNNER="-m coverage run"; \
+	for lanes in 8 16; do PHASEBANK_LANES=$$lanes $(BIN)/coverage run $(BIN)/phasebank warm; done
+	$(MAKE) test RUNNER="-m coverage run"; \
 		status=$$?; $(BIN)/coverage combine --quiet && $(BIN)/coverage report && exit $$status
 
 # test_compile.py starts more Pythons, which the emulator cannot. Only x86 flushes subnormals.

@@ -86,7 +86,8 @@ def codelet(function: _Function) -> _Function:
     def trace(target: Any, kinds: Iterable[Any], values: Iterable[Any]) -> Symbol:
         _targets.append(target)
         try:
-            return _packed(function(*map(_unpacked, kinds, values)))
+            result = function(*map(_unpacked, kinds, values))
+            return Symbol(types.none, None) if result is None else result
         finally:
             _targets.pop()
 
@@ -206,12 +207,3 @@ def _unpacked(kind: Any, value: Any) -> Any:
         return Symbol(kind, value)
     values = cgutils.unpack_tuple(_targets[-1][1], value) if _targets[-1] else [None] * len(kind)
     return tuple(map(_unpacked, kind, values))
-
-
-def _packed(result: Any) -> Symbol:
-    if result is None or isinstance(result, Symbol):
-        return Symbol(types.none, None) if result is None else result
-    members = list(map(_packed, result))
-    kinds, values = [member.type for member in members], [member.value for member in members]
-    kind = types.BaseTuple.from_types(kinds)
-    return Symbol(kind, _targets[-1] and _targets[-1][0].make_tuple(_targets[-1][1], kind, values))

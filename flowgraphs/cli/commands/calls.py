@@ -4,7 +4,7 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 from cyclopts import Parameter
 
@@ -60,7 +60,6 @@ def calls(
         if json or paths or wanted != query.CallFilter():
             raise RequestError("the page chooses the calls itself; give --web with only the folder")
         _serve(folder, page)
-        return
     if json and paths:
         raise RequestError("give --json or --paths, not both")
     if json:
@@ -92,7 +91,7 @@ def _why_none(folder: Path) -> str:
     return printable(f"no call matches; {folder} has calls{span} on {listed}")
 
 
-def _serve(folder: Path, page: WebOptions) -> None:
+def _serve(folder: Path, page: WebOptions) -> NoReturn:
     """Until Ctrl-C or SIGTERM."""
     from ....blocks.io.files.calls.query import find_calls
     from ...web.calls_page import serving_calls

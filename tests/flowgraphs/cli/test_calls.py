@@ -46,6 +46,8 @@ def test_a_search_that_finds_nothing_says_what_there_is(cli):
     said = cli("calls", "heard", "--channel", "towr").err
     assert "no call matches; heard has calls from 2026-03-01T06:00:00" in said
     assert said.endswith(" on tower\n")
+    Path("empty").mkdir()
+    assert "empty holds no calls; they need --squelch" in cli("calls", "empty").err
 
 
 @pytest.mark.parametrize(

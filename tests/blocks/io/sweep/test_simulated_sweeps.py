@@ -84,6 +84,12 @@ def test_signals_wider_than_a_hop_are_listed_once_and_hide_no_carrier():
     assert [s.level for s in found[:2]] == pytest.approx([-20, -25], abs=1)
 
 
+@pytest.mark.filterwarnings("ignore:the first sweep ended")
+def test_a_wide_signal_is_listed_from_a_sweep_that_is_cut_short():
+    (found,) = scanned([Emitter(101.2e6, -20, 1.8e6)], (100e6, 120e6), duration=1.5)
+    assert (found.frequency, found.width) == pytest.approx((101.2e6, 1.8e6), abs=40e3)
+
+
 def test_a_row_of_stations_and_a_step_of_the_floor_are_no_wide_signal():
     stations = [Emitter(100.4e6 + 150e3 * k, -25, 110e3) for k in range(7)]
     found = scanned(stations, sweeps=1, gains=lambda center: 7 * (center > 102e6))
