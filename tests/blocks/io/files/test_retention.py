@@ -166,14 +166,18 @@ def test_a_period_that_the_user_has_touched_stays_whole(change, killed):
     assert kept.items() <= contents(".").items() and "0001Z" not in stamps()
 
 
-def test_a_change_during_the_run_is_seen_and_logged(caplog):
+def rotate_with_a_change(change):
     chunks = seconds_of(5)
     with closing(RotatingSink("out", 1, keep_seconds=1.5)) as sink:
         sink.open((chunks[0].stream,))
         for chunk in chunks:
             sink.write(chunk)
             if chunk is chunks[1]:
-                edited()
+                change()
+
+
+def test_a_change_during_the_run_is_seen_and_logged(caplog):
+    rotate_with_a_change(edited)
     assert stamps() == ["0000Z", "0003Z", "0004Z"] and "has been changed" in caplog.text
 
 
@@ -279,13 +283,7 @@ def test_a_period_that_is_locked_stays_and_the_others_go(mode, said, caplog):
 
 
 def test_a_period_whose_journal_goes_during_the_run_stays():
-    chunks = seconds_of(5)
-    with closing(RotatingSink("out", 1, keep_seconds=1.5)) as sink:
-        sink.open((chunks[0].stream,))
-        for chunk in chunks:
-            sink.write(chunk)
-            if chunk is chunks[1]:
-                without_a_journal()
+    rotate_with_a_change(without_a_journal)
     assert stamps() == ["0000Z", "0003Z", "0004Z"]
 
 
