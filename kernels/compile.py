@@ -22,7 +22,7 @@ if config.DISABLE_JIT:
 
 def kernel(function: _Function) -> _Function:
     """A function that Python calls: compiled on first use, cached, and free of the GIL."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, pipeline_class=_KernelCompiler)(function)
     # numba would search every installed package for extensions, which no kernel uses.
     dispatcher._compilation_chain_init_hook = lambda: None
     dispatcher._cache = KernelCache(function)
@@ -71,16 +71,38 @@ class _RoutineLibrary(JITCodeLibrary):  # type: ignore[misc]
     """Hands on its IR as it is. The kernel that links it optimizes and assembles it anyway."""
 
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "linkonce_odr"  # Unused here, so the optimizer drops it.
+        _relink(self._final_module, "external", "linkonce_odr")  # Unused here, and so dropped.
         self._shared_module = self._final_module.clone()
         super()._optimize_final_module()
+
+
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Makes the linked routines internal, so that LLVM may inline them and drop unused arguments.
+
+    numba passes an array as seven words or more, of which a routine reads about two.
+    """
+
+    def _optimize_final_module(self) -> None:
+        _relink(self._final_module, "linkonce_odr", "internal")
+        super()._optimize_final_module()
+
+
+def _relink(module: Any, old: str, new: str) -> None:
+    for function in module.functions:
+        if not function.is_declaration and function.linkage.name == old:
+            function.linkage = new
 
 
 class _RoutineCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _RoutineLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
