@@ -7,6 +7,9 @@ Layout: each column of the tile is a SIMD lane, and time runs down the rows. One
 many sections as the registers can hold the state of. The first pass may read from the band.
 """
 
+from itertools import islice
+from typing import TypeAlias
+
 from ..compile import routine
 from ..memory import LINE, Floats
 from ..simd.codelet import codelet, loop, switch
@@ -30,55 +33,66 @@ PREFETCHES = LANES // 8
 """How many prefetches of the next frames a pass issues for each frame."""
 TILE_PITCH = 4 * TILE_WIDTH
 """Bytes from one row of a tile to the next."""
+_WIDE = 2048
+"""Frames of so many bytes outgrow the L2 cache, so a pass also prefetches along them."""
 _TERM = 2 * TILE_WIDTH
 """Floats from one order's coefficients and state to the next's."""
 
+_Registers: TypeAlias = dict[tuple[int, int], Vector]
+"""The coefficients or states that stay in registers, by their order and first column."""
 
-def _section(x: Vector, terms: Floats, at: int, state: list[Vector | None]) -> list[Vector]:
-    """The output, and then the next state. A state of None is one that stays in memory."""
-    last = at + (len(state) - 1) * _TERM
-    a = load(terms, last, LANES)
-    y = a * x + state[0]
-    if len(state) == 1:
-        return [y, x - a * y]
-    s2 = load(terms, last + TILE_WIDTH, LANES) if state[1] is None else state[1]
-    s1, s2 = load(terms, at, LANES) * (x - y) + s2, x - a * y
-    if state[1] is None:
-        store(terms, last + TILE_WIDTH, s2)
-    return [y, s1, s2]
+
+def _section(x: Vector, a: list[Vector], s: list[Vector]) -> list[Vector]:
+    """The output, and then the next state."""
+    y = a[-1] * x + s[0]
+    return [y, x - a[0] * y] if len(a) == 1 else [y, a[0] * (x - y) + s[1], x - a[1] * y]
 
 
 def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> Vector:
     """Returns the sum of the input's magnitudes if this kind of pass checks them, else zero."""
-    at, source, pitch, target, end, ahead, stride = job
-    columns, total = range(0, kind.width, LANES), splat(0.0, LANES)
-    # With two branches 16 registers are too few, so the last section's state stays in memory.
-    held = kind.order - (bool(kind.branches) and REGISTERS == 16)
-    places = [at + n * _TERM + column for column in columns for n in range(held)]
-    state = [*(load(terms, place + TILE_WIDTH, LANES) for place in places), total, source, ahead]
-    for write in loop(target, end, TILE_WIDTH, state):
-        (total, read, ahead), n = state[-3:], 0
+    at, source, pitch, target, end, ahead, stride, near = job
+    columns = range(0, kind.width, LANES)
+    places = [(order, column) for column in columns for order in range(kind.order)]
+    # 16 registers are too few for the coefficients, and for the last state of two branches.
+    fixed = [p for p in places if p[0] < sum(kind.cascade) and REGISTERS > 16]
+    held = [p for p in places if p[0] < kind.order - (bool(kind.branches) and REGISTERS == 16)]
+
+    def offset(place: tuple[int, int]) -> int:
+        return at + place[0] * _TERM + place[1]
+
+    def read(places: list[tuple[int, int]], known: _Registers, shift: int = 0) -> list[Vector]:
+        return [known[p] if p in known else load(terms, offset(p) + shift, LANES) for p in places]
+
+    coefficients = dict(zip(fixed, read(fixed, {}), strict=True))
+    carried = [splat(0.0, LANES), source, ahead, *read(held, {}, TILE_WIDTH)]
+    for write in loop(target, end, TILE_WIDTH, carried):
+        (total, source, ahead), state = carried[:3], dict(zip(held, carried[3:], strict=True))
         for _ in range(PREFETCHES):
             prefetch_address(ahead)
             ahead += stride
         for line in range(0, kind.width * kind.checks, LINE):
-            prefetch_address(read + 4 * (NEAR + line))
+            prefetch_address(source + near + 4 * line)
+        waiting = iter(places)
         for column in columns:
-            x, stop = load_address(read + 4 * column, LANES), n + held
+            x = load_address(source + 4 * column, LANES)
             total = total + magnitude(x) if kind.checks else total
             outputs: list[Vector] = []
             for sections in (kind.cascade, *kind.branches):
                 y = outputs[0] if outputs else x
                 for count in sections:
-                    kept = min(count, stop - n)
-                    y, *after = _section(y, terms, places[n], [*state[n : n + kept], None][:count])
-                    state[n : n + kept], n = after[:kept], n + kept
+                    own = list(islice(waiting, count))
+                    y, *after = _section(y, read(own, coefficients), read(own, state, TILE_WIDTH))
+                    for place, value in zip(own, after, strict=True):
+                        if place in state:
+                            state[place] = value
+                        else:
+                            store(terms, offset(place) + TILE_WIDTH, value)
                 outputs.append(y)
             store(tile, write + column, outputs[1] + outputs[2] if kind.branches else outputs[0])
-        state[-3:] = total, read + pitch, ahead
-    for place, value in zip(places, state, strict=False):
-        store(terms, place + TILE_WIDTH, value)
-    return state[-3]
+        carried[:] = total, source + pitch, ahead, *state.values()
+    for place, value in zip(held, carried[3:], strict=True):
+        store(terms, offset(place) + TILE_WIDTH, value)
+    return carried[0]
 
 
 @codelet
@@ -131,7 +145,8 @@ def filter_tile(
         at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
         row, write = element(passes, step + 3), element(passes, step + 4) * tile.shape[1] + column
         read, pitch = source if row == SOURCE else (address(tile, row * tile.shape[1]), TILE_PITCH)
-        job = at, read + 4 * column, pitch, write, write + frames * TILE_WIDTH, ahead, stride
+        end, near = write + frames * TILE_WIDTH, 4 * NEAR if abs(pitch) >= _WIDE else 0
+        job = at, read + 4 * column, pitch, write, end, ahead, stride, near
         ahead += PREFETCHES * frames * stride
         if column < width:
             nonfinite |= _any_pass(kind, terms, tile, job)
