@@ -5,7 +5,6 @@ sets `widens_integers` is given the integers instead, and its kernel widens them
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -63,7 +62,7 @@ def unwidened(chunk: Chunk) -> AnySamples:
 def shared_samples(chunk: Chunk) -> AnySamples:
     """The chunk's samples, checked and read-only, for other threads to share."""
     if type(held := unwidened(chunk)) is IntegerSamples:
-        return replace(held, writable=False)
+        return IntegerSamples(held.numbers, held.zero, held.scale, held.dtype, False)
     samples = chunk.checked_samples().view()
     samples.setflags(write=False)
     return samples

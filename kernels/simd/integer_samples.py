@@ -5,7 +5,6 @@
 Layout: a flat array, with I and Q interleaved if the samples are complex.
 """
 
-from dataclasses import dataclass
 from types import EllipsisType
 from typing import Any, TypeAlias
 
@@ -17,7 +16,6 @@ from ..memory import empty_output
 INTEGER_TYPES = tuple(map(np.dtype, (np.int8, np.uint8, np.int16)))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class IntegerSamples:
     """One signal as a radio or a file gave it, in place of a 1-D array of `dtype`.
 
@@ -27,30 +25,29 @@ class IntegerSamples:
         numbers: Contiguous, read-only, and of one of the INTEGER_TYPES.
         dtype: complex64 or float32.
         writable: Whether the reader of a chunk may modify the widened array.
+        nbytes: The size of the widened array.
     """
 
-    numbers: NDArray[Any]
-    zero: float
-    scale: float
-    dtype: np.dtype[Any]
-    writable: bool = True
+    # One is made for each chunk, and a frozen dataclass takes five times as long to make.
+    __slots__ = ("dtype", "nbytes", "numbers", "scale", "shape", "size", "writable", "zero")
     ndim = 1
 
+    def __init__(
+        self,
+        numbers: NDArray[Any],
+        zero: float,
+        scale: float,
+        dtype: np.dtype[Any],
+        writable: bool = True,
+    ) -> None:
+        self.numbers, self.zero, self.scale = numbers, zero, scale
+        self.dtype, self.writable = dtype, writable
+        self.nbytes: int = 4 * numbers.size
+        self.size = self.nbytes // dtype.itemsize
+        self.shape = (self.size,)
+
     def __len__(self) -> int:
-        return self.numbers.size * 4 // self.dtype.itemsize
-
-    @property
-    def shape(self) -> tuple[int]:
-        return (len(self),)
-
-    @property
-    def size(self) -> int:
-        return len(self)
-
-    @property
-    def nbytes(self) -> int:
-        """Of the widened array."""
-        return 4 * self.numbers.size
+        return self.size
 
     def __getitem__(self, key: slice | tuple[EllipsisType, slice]) -> "IntegerSamples":
         part = key if isinstance(key, slice) else key[1]
