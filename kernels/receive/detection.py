@@ -25,7 +25,7 @@ _GROUP = 4
 """Frames that are taken together, so that the running sums are loaded once for all of them."""
 _LAST_FRAME, _LAST_GROUP, _LAST_LONG, _THIS_LONG = range(_GROUP, _GROUP + 4)
 """Rows of `sums`, after one for each frame of a group. Each holds half a span."""
-_AHEAD = 512
+_AHEAD = 2048
 
 _even, _odd = shuffle(range(0, 2 * LANES, 2)), shuffle(range(1, 2 * LANES, 2))
 

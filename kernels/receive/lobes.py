@@ -31,7 +31,8 @@ def band_means(power: Floats, weights: Floats, edges: Indices, means: Floats) ->
     for frame in range(len(power)):
         for band in range(len(edges)):
             first, end = edges[band, 0], edges[band, 1]
-            prefetch(power, (frame + 1) * power.shape[1] + first)
+            for edge in (first, end - 1):
+                prefetch(power, (frame + 2) * power.shape[1] + edge)
             row, scales, total = power[frame, first:end], weights[first:end], 0.0
             for k in range(len(row)):
                 total += row[k] * scales[k]

@@ -157,15 +157,17 @@ def _measure(
     if skirts:
         outer = lobes.edges[skirts]
         below, above = center - int(outer.min()), int(outer.max()) - center
+    frames = int(np.count_nonzero(on))
+    bursts = [(0, frames)] if frames == len(on) else runs(on).tolist()
     return Emission(
         frequency=dwell.lowest + center * dwell.spacing,
         width=width * dwell.spacing,
         power=power / NOISE_BANDWIDTH,
         noise=noise * width / NOISE_BANDWIDTH,
-        bursts=[(start, stop) for start, stop in dwell.times[runs(on)].tolist()],
+        bursts=[(dwell.times.item(first), dwell.times.item(end)) for first, end in bursts],
         skirts=(below * dwell.spacing, above * dwell.spacing),
         is_line=width <= LINE_BINS and not lobes.is_modulated[members[0]],
         is_whole=is_whole,
         is_image=is_image,
-        is_brief=int(np.count_nonzero(on)) <= BRIEF,
+        is_brief=frames <= BRIEF,
     )

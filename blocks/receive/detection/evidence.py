@@ -175,7 +175,7 @@ class Lobes:
 
     @cached_property
     def switches(self) -> Mask:
-        return np.asarray(np.diff(self.on, prepend=self.on[:, :1]))
+        return np.asarray(self.on != np.concatenate([self.on[:, :1], self.on[:, :-1]], axis=1))
 
 
 def noise_variance(power: Floats, bins: Floats | float) -> Floats:
@@ -206,6 +206,8 @@ def coincident(lobes: Lobes) -> Mask:
 
 def share_an_end(lobes: Lobes) -> Mask:
     """Whether a is on only between b's start and end, and is seen to start or to end with b."""
+    if not lobes.switches.any():
+        return np.zeros(lobes.gap.shape, np.bool_)
     first, after = lobes.on.argmax(axis=1), lobes.on[:, ::-1].argmax(axis=1)
     within, shared = np.ones(lobes.gap.shape, np.bool_), np.zeros(lobes.gap.shape, np.bool_)
     for margin in first, after:
