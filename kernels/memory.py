@@ -44,26 +44,26 @@ def empty_rows(rows: int, length: int) -> Floats:
     """An uninitialized array for complex rows. View it as complex64 once it is filled."""
     if 8 * rows * length <= _SMALL:
         return np.empty((rows, 2 * length), _FLOAT)
-    return empty_output((rows, 2 * length), _FLOAT)
+    return _pool.lease(2 * rows * length, _FLOAT).reshape(rows, -1)
 
 
 def empty_output(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """An uninitialized array to hand out, in memory that an earlier one has left if possible."""
-    size = math.prod(shape) * dtype.itemsize
-    if size <= _SMALL:
+    count = math.prod(shape)
+    if count * dtype.itemsize <= _SMALL:
         return np.empty(shape, dtype)
-    return np.ndarray(shape, dtype, _pool.lease(size))
+    return _pool.lease(count, dtype).reshape(shape)
 
 
 class _Pool(threading.local):
     """This thread's recent outputs. Fresh pages fault, which can cost more than a small bank."""
 
     def __init__(self) -> None:
-        self._blocks: list[tuple[memoryview, weakref.ref[NDArray[np.uint8]]]] = []
+        self._blocks: list[tuple[memoryview, weakref.ref[NDArray[Any]]]] = []
 
-    def lease(self, size: int) -> NDArray[np.uint8]:
-        """A buffer of at least this size. It is reused only after its last view is freed."""
-        blocks = self._blocks
+    def lease(self, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """A flat array, whose memory is reused only after its last view is freed."""
+        blocks, size = self._blocks, count * dtype.itemsize
         for place in range(len(blocks) - 1, -1, -1):  # The newest may still be in the cache.
             memory, lease = blocks[place]
             if size <= len(memory) <= 2 * size and lease() is None:
@@ -77,7 +77,7 @@ class _Pool(threading.local):
                 or sum(len(each) for each, _ in blocks) + size > _POOL_BYTES >= 2 * size
             ):
                 del blocks[0]
-        array = np.frombuffer(memory, np.uint8)
+        array = np.frombuffer(memory, dtype, count)
         if 2 * size <= _POOL_BYTES:
             blocks.append((memory, weakref.ref(array)))
         return array
