@@ -30,7 +30,7 @@ from ..simd.path_tile import TILE_WIDTH, band_to_tile, new_tile, tile_to_band
 from ..simd.subnormals import flush_subnormals, restore
 from ..simd.vector import address, load, splat, store
 from ..target import LANES
-from .columns import PREFETCHES, TILE_PITCH, copy_state, filter_tile
+from .columns import PREFETCHES, TILE_PITCH, filter_tile
 from .output import AnalysisOutput, prepare_output, write_channels
 from .sections import Columns
 
@@ -156,7 +156,7 @@ def analyse(
     """
     mode = flush_subnormals()
     width, column_offsets, zeroed_rows, tile, buffer = tiles
-    terms, passes, checks, _, spare = paths
+    _, passes, checks, _ = paths
     size, in_place = band_size(band), checks and band[1] == FLOATS
     total, tile_frames, nonfinite = size // width, tile.shape[1] // TILE_WIDTH, False
     stride = _stride(paths, output.dft, number_size(band) * width)
@@ -170,19 +170,13 @@ def analyse(
                 at, left = done * width + first, width - first
                 inside = at + (frames - 1) * width + TILE_WIDTH <= size
                 # The band is filtered where it lies, and only copied if that will not do.
-                for copied in range(0 if in_place and inside and not half else 1, 2):
-                    source = band_address(band, at), 4 * width
-                    if copied:
-                        nonfinite |= band_to_tile(tile, frames, band, at, width)
-                        _negate_every_other(tile, 1 - parity, half * frames)
-                        source = address(tile, 0), TILE_PITCH
-                    copy_state(terms, number, spare, 0, (1 - copied) * terms.shape[1])
-                    if (
-                        filter_tile(paths, number, left, source, tile, frames, ahead, stride)
-                        or copied
-                    ):
-                        break
-                    copy_state(spare, 0, terms, number, terms.shape[1])
+                source = band_address(band, at), 4 * width
+                if not (in_place and inside) or half:
+                    nonfinite |= band_to_tile(tile, frames, band, at, width)
+                    _negate_every_other(tile, 1 - parity, half * frames)
+                    source = address(tile, 0), TILE_PITCH
+                if not filter_tile(paths, number, left, source, tile, frames, ahead, stride):
+                    nonfinite = True
                 tile_to_buffer(tile, frames, buffer, column_offsets[half], first, width)
                 number, ahead = number + 1, ahead + PREFETCHES * len(passes) * frames * stride
         write_channels(output, buffer, frames, rows, start + done, ahead, stride)

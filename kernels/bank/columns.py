@@ -10,11 +10,11 @@ many sections as the registers can hold the state of. The first pass may read fr
 from itertools import islice
 from typing import TypeAlias
 
-from ..compile import routine
+from ..compile import inline, routine
 from ..memory import LINE, Floats
 from ..simd.codelet import codelet, loop, switch
 from ..simd.path_tile import NEAR, TILE_WIDTH
-from ..simd.sanitize import any_nonfinite, magnitude
+from ..simd.sanitize import any_nonfinite, magnitude, zero_nonfinite
 from ..simd.vector import (
     Vector,
     address,
@@ -35,6 +35,8 @@ TILE_PITCH = 4 * TILE_WIDTH
 """Bytes from one row of a tile to the next."""
 _WIDE = 2048
 """Frames of so many bytes outgrow the L2 cache, so a pass also prefetches along them."""
+_MANY_TILES = 8
+"""The terms of so many tiles do not stay in the L1 cache, so the next one's are prefetched."""
 _TERM = 2 * TILE_WIDTH
 """Floats from one order's coefficients and state to the next's."""
 
@@ -48,9 +50,12 @@ def _section(x: Vector, a: list[Vector], s: list[Vector]) -> list[Vector]:
     return [y, x - a[0] * y] if len(a) == 1 else [y, a[0] * (x - y) + s[1], x - a[1] * y]
 
 
-def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> Vector:
-    """Returns the sum of the input's magnitudes if this kind of pass checks them, else zero."""
-    at, source, pitch, target, end, ahead, stride, near = job
+def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool:
+    """Returns whether it checks its input, and that may have been non-finite.
+
+    A `tentative` pass then leaves the state as it was.
+    """
+    at, source, pitch, target, end, ahead, stride, near, tentative = job
     columns = range(0, kind.width, LANES)
     places = [(order, column) for column in columns for order in range(kind.order)]
     # 16 registers are too few for the coefficients, and for the last state of two branches.
@@ -90,36 +95,36 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> Vect
                 outputs.append(y)
             store(tile, write + column, outputs[1] + outputs[2] if kind.branches else outputs[0])
         carried[:] = total, source + pitch, ahead, *state.values()
-    for place, value in zip(held, carried[3:], strict=True):
-        store(terms, offset(place) + TILE_WIDTH, value)
-    return carried[0]
+    # One non-finite value makes the sum non-finite, and summing is cheaper than testing.
+    found: bool = any_nonfinite(carried[0])
+    for _ in loop(found * tentative, 1, 1):
+        for place, value in zip(held, carried[3:], strict=True):
+            store(terms, offset(place) + TILE_WIDTH, value)
+    return found
 
 
 @codelet
 def _any_pass(kind: int, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool:
-    """Returns whether the pass found a non-finite input."""
-    found = [any_nonfinite(splat(0.0, LANES))]
+    found: list[bool] = [any_nonfinite(splat(0.0, LANES))]
     for case in switch(kind, range(SUM + 1), found):
         if case < SUM:
-            # One non-finite value makes the sum non-finite, and summing is cheaper than testing.
-            found[0] = any_nonfinite(_pass(PASSES[case], terms, tile, job))
+            found[0] = _pass(PASSES[case], terms, tile, job)
             continue
         for at in loop(0, job[4], TILE_WIDTH):
             other = load_address(job[1] + 4 * at, TILE_WIDTH)
             store(tile, at, load(tile, at, TILE_WIDTH) + other)
-    nonfinite: bool = found[0]
-    return nonfinite
+    return found[0]
 
 
-@codelet
-def copy_state(source: Floats, read: int, target: Floats, write: int, order: int) -> None:
-    """Copy one tile's state. `read` and `write` count tiles. Prefetches the next one's terms."""
-    for at in loop(TILE_WIDTH, order * _TERM, _TERM):
-        for line in range(-TILE_WIDTH, TILE_WIDTH, LINE):
-            prefetch(source, (read + 1) * order * _TERM + at + line)
-        store(
-            target, write * order * _TERM + at, load(source, read * order * _TERM + at, TILE_WIDTH)
-        )
+@inline
+def _copy_finite(source: tuple[int, int], tile: Floats, frames: int) -> bool:
+    """Copy the input to the tile's row 1. Returns whether a non-finite value was set to zero."""
+    found = False
+    for frame in range(frames):
+        x = load_address(source[0] + frame * source[1], TILE_WIDTH)
+        found |= any_nonfinite(x)
+        store(tile, tile.shape[1] + frame * TILE_WIDTH, zero_nonfinite(x))
+    return found
 
 
 @routine
@@ -133,21 +138,28 @@ def filter_tile(
     ahead: int,
     stride: int,
 ) -> bool:
-    """Filter `width` columns with the terms of tile `number`. Returns False if a
-    pass that checks its input met a non-finite value.
+    """Filter `width` columns with the terms of tile `number`.
 
-    `source` is the address and the pitch in bytes of the input, which may be the tile itself. Each
-    pass prefetches from the address `ahead` on, every `stride` bytes.
+    `source` is the address and the pitch in bytes of the input. Unless that is the tile itself, and
+    with `columns.checks`, non-finite values are taken as zero. Returns whether there were none.
+    Each pass prefetches from the address `ahead` on, every `stride` bytes.
     """
     terms, passes, nonfinite = columns.terms, columns.passes, False
+    size = terms.shape[1] * _TERM
+    for line in range(0, size if len(terms) >= _MANY_TILES else 0, LINE):
+        prefetch(terms, (number + 1) * size + line)
     for step in range(0, passes.size, 5):
         kind, column = element(passes, step), element(passes, step + 1)
-        at = (number * terms.shape[1] + element(passes, step + 2)) * _TERM + column
+        at = number * size + element(passes, step + 2) * _TERM + column
         row, write = element(passes, step + 3), element(passes, step + 4) * tile.shape[1] + column
         read, pitch = source if row == SOURCE else (address(tile, row * tile.shape[1]), TILE_PITCH)
         end, near = write + frames * TILE_WIDTH, 4 * NEAR if abs(pitch) >= _WIDE else 0
-        job = at, read + 4 * column, pitch, write, end, ahead, stride, near
+        tentative = row == SOURCE and read != address(tile, 0)
+        while column < width:
+            job = at, read + 4 * column, pitch, write, end, ahead, stride, near, tentative
+            if not (_any_pass(kind, terms, tile, job) and tentative):
+                break
+            nonfinite |= _copy_finite(source, tile, frames)
+            read, pitch, tentative = address(tile, tile.shape[1]), TILE_PITCH, False
         ahead += PREFETCHES * frames * stride
-        if column < width:
-            nonfinite |= _any_pass(kind, terms, tile, job)
     return not nonfinite

@@ -68,8 +68,6 @@ class Columns(NamedTuple):
     """Whether the first pass looks for non-finite input."""
     orders: Indices
     """The orders of C, A0 and A1."""
-    spare: Floats
-    """Room for a copy of one tile's terms."""
 
     def clear(self) -> None:
         self.terms[:, :, 1] = 0
@@ -109,7 +107,7 @@ def prepare_columns(
     passes += [(Pass(), int(bool(upper)), 0)] if branches else []
     orders = np.array([table.shape[1] for table in tables], np.intp)
     checks = bool(cascade) and cascade[0].checks
-    return Columns(terms, _table(passes), checks, orders, aligned_zeros(*terms.shape[1:]))
+    return Columns(terms, _table(passes), checks, orders)
 
 
 def _table(passes: list[tuple[Pass, int, int]]) -> Indices:

@@ -183,7 +183,7 @@ def _arithmetic(operation: Callable[..., Any], a: Any, b: Any) -> Any:
 
         return types.intp(types.intp, types.intp), emit
 
-    integers = all(isinstance(_type(side), types.Integer) for side in (a, b))
+    integers = all(isinstance(_type(side), types.Integer | types.Boolean) for side in (a, b))
     return _apply(on_integers if integers else operators[operation], a, b)
 
 

@@ -88,6 +88,30 @@ def test_every_grouping_of_sections_into_passes(firsts, seconds, branch_order, s
     assert error_db(rows.view(np.complex64), wanted) < -110
 
 
+@given(
+    st.integers(2, 300),
+    st.integers(1, 7),
+    st.sampled_from([np.nan, -np.inf, 1e31, 1e30]),
+    st.integers(0, 999),
+)
+def test_allpass_paths_take_a_nonfinite_value_as_zero(size, sections, value, seed):
+    rng, frames = np.random.default_rng(seed), 200
+    cascades = [[(1, a) for a in rng.uniform(0, 0.9, sections)] for _ in range(size)]
+    band, places = noise(size * frames), rng.integers(2 * size * frames, size=size)
+    is_nonfinite = value != 1e30  # Two of those only add up to too much.
+
+    def run(value, step):
+        band.view(np.float32)[places] = value
+        paths, rows = prepare_columns(cascades), empty_rows(size, frames)
+        bank = prepare_analysis(size, range(size), 1.0, real=False, sums=False)
+        parts = enumerate(band.reshape(-1, step * size))
+        return rows, sum(analyse(paths, *bank, as_band(x), rows, n * step, 0) for n, x in parts) > 0
+
+    (rows, found), (wanted, _) = run(value, frames), run(0 if is_nonfinite else value, 1)
+    assert found == is_nonfinite
+    np.testing.assert_array_equal(rows, wanted)
+
+
 @given(st.integers(2, 300), st.integers(1, 170), st.booleans(), st.booleans(), st.integers(0, 999))
 def test_fir_paths_of_any_length_however_the_band_is_cut(size, taps, real, spoiled, seed):
     rng, frames = np.random.default_rng(seed), 450
