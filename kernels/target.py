@@ -14,10 +14,13 @@ import os
 from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 
+_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(
+    ","
+)
+
 
 def _lanes() -> int:
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    native = "16" if "+avx512f" in features.split(",") else "8"
+    native = "16" if "+avx512f" in _FEATURES else "8"
     lanes = os.environ.get("PHASEBANK_LANES") or native
     if lanes not in ("8", "16"):
         raise RuntimeError(f"PHASEBANK_LANES must be 8 or 16, not {lanes!r}; or unset it")
@@ -28,3 +31,5 @@ LANES = _lanes()
 """Floats in a vector."""
 REGISTERS = 2 * LANES
 """How many such vectors the registers hold."""
+INPUT_CACHE = 1 if {"+avx512f", "+sse4a"} <= {*_FEATURES} else 2
+"""The cache level into which input is prefetched. On Zen 5, L1 makes a bank up to 30% faster."""

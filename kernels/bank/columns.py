@@ -22,7 +22,7 @@ from ..simd.vector import (
     load,
     load_address,
     prefetch,
-    prefetch_address,
+    prefetch_input,
     splat,
     store,
 )
@@ -73,10 +73,10 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool
     for write in loop(target, end, TILE_WIDTH, carried):
         (total, source, ahead), state = carried[:3], dict(zip(held, carried[3:], strict=True))
         for _ in range(PREFETCHES):
-            prefetch_address(ahead)
+            prefetch_input(ahead)
             ahead += stride
         for line in range(0, kind.width * kind.checks, LINE):
-            prefetch_address(source + near + 4 * line)
+            prefetch_input(source + near + 4 * line)
         waiting = iter(places)
         for column in columns:
             x = load_address(source + 4 * column, LANES)

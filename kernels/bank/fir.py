@@ -29,7 +29,7 @@ from ..simd.vector import (
     load,
     load_address,
     opaque,
-    prefetch_address,
+    prefetch_input,
     splat,
     store,
 )
@@ -83,7 +83,7 @@ def _convolve(
     for block in loop(write, write + end, outputs * step, carried):
         for column in loop(0, columns, LANES, carried):
             for _ in range(_PREFETCHES * outputs // _OUTPUTS):
-                prefetch_address(carried[2])
+                prefetch_input(carried[2])
                 carried[2] += stride
             sums = [*[splat(0.0, LANES)] * outputs, carried[1] + 4 * column]
             for count, first, last in ((_TAPS, 0, grouped), (1, grouped, taps)):

@@ -9,7 +9,7 @@ butterfly combines whole rows, in place. `steps` lists the steps, and says where
 from ..compile import inline, routine
 from ..memory import LINE, Floats, Indices
 from ..simd.codelet import codelet, loop, minimum, switch
-from ..simd.vector import address, element, load, prefetch_address, splat, store
+from ..simd.vector import address, element, load, prefetch_input, splat, store
 from .butterflies import Pair, butterfly
 from .fft_buffer import CVEC, broadcast, times_minus_j
 from .steps import LAST_RADICES, MULTIPLY, RADICES, SUM, Dft, prefetches
@@ -29,7 +29,7 @@ def _butterfly(
 ) -> None:
     """`carried` holds the address to prefetch, and the entry of the first twiddle factor."""
     for _ in range(prefetches(radix)):
-        prefetch_address(carried[0])
+        prefetch_input(carried[0])
         carried[0] += stride
     places = [at + n * step for n in range(radix)]
     for k, y in butterfly([Pair.load(buffer, place) for place in places]):
@@ -83,7 +83,7 @@ def _sum(buffer: Floats, weights: Floats, job: tuple[int, ...]) -> int:
             for row in loop(first, minimum(first + _TERMS * pitch, end), pitch, sums):
                 z, (by_real, by_imaginary, term, ahead) = load(buffer, row + at, CVEC), sums
                 real, imaginary = broadcast(weights, term), broadcast(weights, term + 1)
-                prefetch_address(ahead)
+                prefetch_input(ahead)
                 sums[:] = by_real + z * real, by_imaginary + z * imaginary, term + 2, ahead + stride
             total[:] = total[0] + (sums[0] - times_minus_j(sums[1])), *sums[2:]
         store(buffer, target + at, total[0])

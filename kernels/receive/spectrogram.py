@@ -18,7 +18,7 @@ from ..memory import LINE, Floats, Indices, aligned_zeros
 from ..simd.band import TYPES, Band, band_address, load_widened, number_size
 from ..simd.codelet import codelet, loop, switch
 from ..simd.subnormals import flush_subnormals, restore
-from ..simd.vector import address, element, load, prefetch_address, shuffle, store
+from ..simd.vector import element, load, prefetch, shuffle, store
 
 NOISE_BANDWIDTH = 2.0044
 """The window's equivalent noise bandwidth in bins."""
@@ -82,7 +82,7 @@ def _add_power(stft: Stft, power: Floats, total: Floats, row: int, groups: int) 
         a, b = (load(spectrum, element(outputs, group + n), LINE) for n in range(2))
         re, im, at = _real_parts(a, b), _imaginary_parts(a, b), group * BINS
         squared = re * re + im * im
-        prefetch_address(address(power, row + at + _AHEAD))
+        prefetch(power, row + at + _AHEAD)
         store(power, row + at, squared)
         store(total, at, load(total, at, LINE) + squared)
 

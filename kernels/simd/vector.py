@@ -16,6 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from ..target import INPUT_CACHE
 from .codelet import codelet, operators, primitive, register
 
 Vector: TypeAlias = Any
@@ -158,19 +159,25 @@ def opaque(value: Any) -> Any:
 
 
 @primitive
-def prefetch_address(where: Any) -> Any:
-    """Start fetching a line into the L2 cache. Any address is safe."""
-
+def _prefetch(where: Any, level: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = builder.inttoptr(arguments[0], _BYTE.as_pointer())
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), _INT(2), _INT(1))
+        locality = _INT(4 - level.literal_value)
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), locality, _INT(1))
 
-    return types.none(types.intp), emit
+    return types.none(types.intp, level), emit
 
 
 @codelet
 def prefetch(array: Any, index: int) -> None:
-    prefetch_address(address(array, index))
+    """Start fetching a line into the L2 cache. Any index is safe."""
+    _prefetch(address(array, index), 2)
+
+
+@codelet
+def prefetch_input(where: int) -> None:
+    """The same for the `address` of the samples that a kernel reads next."""
+    _prefetch(where, INPUT_CACHE)
 
 
 @primitive
