@@ -1,18 +1,16 @@
-"""Lists the lanes, rows and runs of a recording, and takes a row or a span of time from them."""
+"""Lists the lanes, rows and runs of a recording, and takes a row from them."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from numbers import Integral
 
 from .....design.errors import RequestError
 from .....design.events import warn
-from ....core.duration import index_at
 from ....core.rows import as_signal
 from ....core.segments import SampleRun
 from ....core.stream import Channel, Stream, Streams
 from ....core.units import format_hertz
 from ..channel_choice import as_hertz, same_name
-from .runs import ENDLESS, RecordingGroup
+from .runs import RecordingGroup
 
 _LEAST_WHOLE_HERTZ = 10_000
 """A smaller whole number is a mistaken row rather than a frequency."""
@@ -97,47 +95,3 @@ def joined_runs(lanes: list[RecordingGroup]) -> list[SampleRun]:
         else:
             joined.append(run)
     return joined
-
-
-def seconds_until(lanes: list[RecordingGroup], time_ns: int) -> float:
-    """From the first sample to this time, or 0 if that is earlier."""
-    runs = sorted(
-        (run for lane in lanes for run in lane.runs), key=lambda r: r.first / r.stream.rate
-    )
-    times = [run.stream.time_ns(run.first) for run in runs]
-    known = [(run, at) for run, at in zip(runs, times, strict=True) if at is not None]
-    if not known:
-        raise RequestError("the recording has no start time, so give start= and end= in seconds")
-    for run, at in known:
-        if time_ns < at + 1e9 * run.length / run.stream.rate or run is known[-1][0]:
-            break
-    seconds = run.first / run.stream.rate - runs[0].first / runs[0].stream.rate
-    return max(seconds + (time_ns - at) / 1e9, 0.0)
-
-
-def window(
-    lanes: list[RecordingGroup], start: float, duration: float | None
-) -> list[RecordingGroup]:
-    """What is left from `start` seconds after the first sample on, gaps counted."""
-    if not (start or duration):
-        return lanes
-    begins = min(lane.runs[0].first / lane.runs[0].stream.rate for lane in lanes)
-    kept = []
-    for lane in lanes:
-        # Counted from the lane's own start, as an index may be too large for a float.
-        base, rate = lane.runs[0].first, lane.runs[0].stream.rate
-        first = base + index_at(begins - base / rate + start, rate)
-        end = first + index_at(duration or ENDLESS, rate)
-        parts = [_clipped(run, first if start else -ENDLESS, end) for run in lane.runs]
-        if parts := [part for part in parts if part.length or part.lost]:
-            kept.append(replace(lane, runs=parts))
-    sampled = {run.stream.lane for lane in kept for run in lane.runs if run.length}
-    return [lane for lane in kept if lane.runs[0].stream.lane in sampled]
-
-
-def _clipped(run: SampleRun, first: int, end: int) -> SampleRun:
-    """The part of a run between two indices, with as much of its loss as lies between them."""
-    loss_end = min(run.first, end)
-    lost = max(loss_end - max(run.first - run.lost, first), 0)
-    part = run.within(first, end) or run._replace(first=loss_end, end=loss_end)
-    return part._replace(lost=lost)

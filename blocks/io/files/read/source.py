@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -21,7 +21,6 @@ import numpy as np
 from .....design.errors import RequestError
 from .....kernels.memory import empty_output
 from .....kernels.simd.integer_samples import AnySamples
-from ....core.duration import check_seconds
 from ....core.integer_chunk import chunk_of
 from ....core.node import CHUNK
 from ....core.segments import SampleRun, SeekableSource
@@ -33,13 +32,14 @@ from ..content import File, Pipe
 from ..descriptors import Descriptors
 from ..formats.raw import bare
 from ..recording import Recording
-from ..timestamps import nanoseconds, plausible
+from ..timestamps import plausible
 from .live_input import indexed, live_samples
 from .period_reader import PeriodReader, is_rotated
 from .probe import Overrides, completed, label, locate, missing, naming, probe
 from .runs import ENDLESS, RecordingGroup, grouped, single
 from .samples import SampleReader, piped
-from .selection import first_streams, joined_runs, pick, seconds_until, window
+from .selection import first_streams, joined_runs, pick
+from .time_window import TimeWindow
 
 _MAX_PPM = 1000
 
@@ -111,15 +111,7 @@ class FileSource(SeekableSource):
         Stream(1.0 if rate is None else rate, center)
         self._stamping = start_ns == "now"
         start_ns = time.time_ns() if start_ns == "now" else start_ns
-        if isinstance(start, datetime):
-            start = start.replace(tzinfo=start.tzinfo or UTC)
-        elif not 0 <= start < math.inf:
-            raise RequestError(f"start= must be 0 seconds or more, not {start}")
-        check_seconds(duration=duration)
-        end = _checked_end(start, duration, end)
-        self._end = end
-        if end is not None and isinstance(start, datetime) == isinstance(end, datetime):
-            duration = _seconds_between(start, end)  # At most, since a start may be too early.
+        self._window = TimeWindow(start, duration, end)
         if not 1 <= chunk < math.inf:
             raise RequestError(f"chunk= must be at least one sample, not {chunk}")
         if not (start_ns is None or (isinstance(start_ns, Integral) and plausible(start_ns))):
@@ -130,8 +122,7 @@ class FileSource(SeekableSource):
             raise RequestError("the name of the recording is empty")
         self.path = Path(path)
         self._overrides = Overrides(rate, center, format, start_ns, zero, parts)
-        self._swap_iq, self._start, self._duration = swap_iq, start, duration
-        self._row, self._chunk, self._ppm = row, int(chunk), ppm
+        self._swap_iq, self._row, self._chunk, self._ppm = swap_iq, row, int(chunk), ppm
         self._files = Descriptors(os.O_RDONLY)
 
         content = locate(self.path)
@@ -219,8 +210,8 @@ class FileSource(SeekableSource):
                 f"the periods in {self.path} have their own metadata; to override it, name a file"
             )
         # Rows count through all periods, wherever the reading starts.
-        start, duration = (self._start, self._duration) if self._row is None else (0.0, None)
-        periods = PeriodReader(self.path, start, duration)
+        window = self._window if self._row is None else TimeWindow(0.0, None, None)
+        periods = PeriodReader(self.path, window.start, window.duration)
         self._readers = {each.recording: each for each in periods.readers}
         self._arrange(list(self._readers), periods.groups)
 
@@ -239,7 +230,8 @@ class FileSource(SeekableSource):
             r.stream.real or r.stream.center is None for g in lanes for r in g.runs
         ):
             raise RequestError("ppm= needs complex samples whose centre is known, as from center=")
-        self._lanes = self._windowed(lanes if self._row is None else pick(lanes, self._row))
+        lanes = lanes if self._row is None else pick(lanes, self._row)
+        self._lanes = self._window.of(lanes, self.path)
         if not self._pipe:
             self.length = sum(run.length for run in self.runs())
 
@@ -256,23 +248,6 @@ class FileSource(SeekableSource):
             if not recordings[0].member:
                 return [single(recordings[0], stored[0].length)]
             return grouped([s.recording for s in stored], [s.length for s in stored])
-
-    def _windowed(self, lanes: list[RecordingGroup]) -> list[RecordingGroup]:
-        start, end, duration = self._start, self._end, self._duration
-        if isinstance(start, datetime):
-            start = seconds_until(lanes, nanoseconds(start))
-        if end is not None:
-            end = seconds_until(lanes, nanoseconds(end)) if isinstance(end, datetime) else end
-            duration = end - start
-        windowed = window(lanes, start, duration) if duration is None or duration > 0 else []
-        if not windowed:
-            runs = [run for lane in lanes for run in lane.runs]
-            lasts = max(r.end / r.stream.rate for r in runs) - runs[0].first / runs[0].stream.rate
-            limit = "duration" if end is None else "end"
-            raise RequestError(
-                f"start= and {limit}= leave no samples of {self.path}, which lasts {lasts:.6g} s"
-            )
-        return windowed
 
     def _from_lane(self, lane: RecordingGroup, first: int, end: int) -> Iterator[_Planned]:
         rows = len(lane.recordings) * lane.recordings[0].rows
@@ -346,29 +321,6 @@ class FileSource(SeekableSource):
         if self._ppm and run.length:
             samples = _corrected(samples, run, self._ppm)
         return Chunk(samples, run.first, run.stream, run.lost)
-
-
-def _checked_end(
-    start: float | datetime, duration: float | None, end: float | datetime | None
-) -> float | datetime | None:
-    if end is None:
-        return None
-    if duration is not None:
-        raise RequestError("end= and duration= each say where to stop; give one")
-    if isinstance(end, datetime):
-        end = end.replace(tzinfo=end.tzinfo or UTC)
-    else:
-        check_seconds(end=end)
-    if (
-        isinstance(start, datetime) == isinstance(end, datetime)
-        and _seconds_between(start, end) <= 0
-    ):
-        raise RequestError("end= must be later than start=")
-    return end
-
-
-def _seconds_between(start: Any, end: Any) -> float:
-    return float((end - start).total_seconds() if isinstance(end, datetime) else end - start)
 
 
 def _corrected(samples: Samples, run: SampleRun, ppm: float) -> Samples:
