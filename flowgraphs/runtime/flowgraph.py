@@ -2,10 +2,8 @@
 
 import math
 import reprlib
-import signal
 import threading
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from itertools import pairwise, product
 from typing import Self
 
@@ -17,11 +15,10 @@ from ...design.errors import RequestError
 from .fan_in import as_lanes, fan_in_block
 from .status import Status
 from .supervisor import Supervisor
+from .termination import on_termination, wait_interruptibly
 
 # Seconds for which samples already in the graph may drain after Ctrl-C or SIGTERM.
 _AFTER_SIGNAL = 1.0
-_SIGNAL_POLL = 0.25
-_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 _Feeders = dict[Node, tuple[Node, ...]]
 """The nodes that feed each node, in the order of its inputs."""
@@ -116,7 +113,7 @@ class Flowgraph:
     def run(self) -> None:
         """Run until the sources end. Ctrl-C, SIGTERM and SIGHUP stop it, with valid outputs."""
         self.terminated = False
-        with self._stopping_on_sigterm():
+        with on_termination(self._terminate):
             try:
                 self.start()
                 if self.terminated:  # The signal may have come before the graph started.
@@ -219,26 +216,11 @@ class Flowgraph:
     def _await(self, over: threading.Event, timeout: float | None) -> bool:
         if timeout not in (None, math.inf):
             return over.wait(timeout)
-        with self._stopping_on_sigterm():
-            # Python runs handlers in the main thread, which a signal to another does not wake.
-            while not over.wait(_SIGNAL_POLL):
-                pass
+        with on_termination(self._terminate):
+            wait_interruptibly(over)
         return True
 
-    @contextmanager
-    def _stopping_on_sigterm(self) -> Iterator[None]:
-        """A signal that the program handles itself or ignores, as under nohup, is left alone."""
-        main = threading.current_thread() is threading.main_thread()
-        free = [each for each in _SIGNALS if main and signal.getsignal(each) == signal.SIG_DFL]
-        for each in free:
-            signal.signal(each, self._terminate)
-        try:
-            yield
-        finally:
-            for each in free:
-                signal.signal(each, signal.SIG_DFL)
-
-    def _terminate(self, *_: object) -> None:
+    def _terminate(self) -> None:
         self.terminated = True
         self.stop(within=_AFTER_SIGNAL)
 

@@ -1,10 +1,9 @@
 """`phasebank calls`."""
 
-import signal
 import sys
-import time
+import threading
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -60,6 +59,7 @@ def calls(
         if json or paths or wanted != query.CallFilter():
             raise RequestError("the page chooses the calls itself; give --web with only the folder")
         _serve(folder, page)
+        return
     if json and paths:
         raise RequestError("give --json or --paths, not both")
     if json:
@@ -91,21 +91,20 @@ def _why_none(folder: Path) -> str:
     return printable(f"no call matches; {folder} has calls{span} on {listed}")
 
 
-def _serve(folder: Path, page: WebOptions) -> NoReturn:
-    """Until Ctrl-C or SIGTERM."""
+def _serve(folder: Path, page: WebOptions) -> None:
+    """Until Ctrl-C, SIGTERM or SIGHUP."""
     from ....blocks.io.files.calls.query import find_calls
+    from ...runtime.termination import on_termination, wait_interruptibly
     from ...web.calls_page import serving_calls
 
     if not find_calls(folder, limit=1):
         say(_why_none(folder))
-    with serving_calls(folder, str(page.web), token=page.token, hosts=page.web_host) as url:
-        before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-        try:
-            announce(f"the calls are at {url}")
-            while True:
-                time.sleep(0.5)  # A signal that reaches another thread does not end a sleep.
-        finally:
-            signal.signal(signal.SIGTERM, before)
+    with (
+        on_termination(sys.exit),
+        serving_calls(folder, str(page.web), token=page.token, hosts=page.web_host) as url,
+    ):
+        announce(f"the calls are at {url}")
+        wait_interruptibly(threading.Event())
 
 
 def _label(name: str, frequency: float | None) -> str:
