@@ -3,7 +3,6 @@
 A kernel is compiled for the types that it is called with, so only a real call is sure to match.
 """
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,8 +10,7 @@ import numpy as np
 
 from .. import blocks as b
 from ..blocks.io.encoding import Encoding
-from ..blocks.io.files.descriptors import Descriptors
-from ..blocks.io.files.write.writers.scatter import Scatter
+from ..blocks.io.files.write.writers.scatter import load_scatter_kernel
 from ..design import design_halfband, wordlength
 from ..kernels.cache import write_errors
 from .runtime.flowgraph import Flowgraph
@@ -38,7 +36,8 @@ def _jobs() -> Iterator[object]:
         yield Encoding.named(name).decode(np.zeros(24, np.uint8))
     for name in _WRITTEN:
         yield Encoding.named(name).encode(np.zeros(1, np.float32))
-    yield Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
+    load_scatter_kernel()
+    yield None
 
     # A weak burst of FM, since the receiver's kernels run only where there is a signal.
     time = np.arange(round(2 * _RATE)) / _RATE

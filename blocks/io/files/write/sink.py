@@ -8,8 +8,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from .....design.errors import RequestError
 from .....design.events import warn
 from ....core.node import Source
@@ -18,7 +16,6 @@ from ....core.stream import Chunk, Stream, Streams
 from ...encoding import Encoding
 from ...rounding import RoundingCheck
 from ..content import STDIO
-from ..descriptors import Descriptors
 from ..read.source import FileSource
 from ..written import FileHandler, WrittenFile
 from .file_events import FileEvents
@@ -31,7 +28,7 @@ from .targets import Target
 from .writers.coalesce import Coalescer
 from .writers.compressed import CODECS
 from .writers.pipe import QueuedPipe
-from .writers.scatter import Scatter
+from .writers.scatter import load_scatter_kernel
 
 _FLUSH_INTERVAL = 0.5
 
@@ -308,6 +305,6 @@ class FileSink(SegmentSink):
 
 def warm_up(target: Target, streams: Streams) -> None:
     """Load the kernels before a live source starts, as that would stall it."""
-    Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
+    load_scatter_kernel()
     for stream in streams:
         target.encoding(stream.real).encode(stream.zeros(1))

@@ -1,6 +1,7 @@
 """Writes each row of an array to its own file."""
 
 import contextlib
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -41,3 +42,7 @@ class Scatter:
                     break
                 written += 1
         return written
+
+
+def load_scatter_kernel() -> None:
+    Scatter([], Descriptors(os.O_WRONLY)).write(np.zeros((0, 0)))
