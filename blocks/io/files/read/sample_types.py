@@ -147,9 +147,6 @@ def _is_sign_flipped(numbers: Numbers, real: bool) -> bool:
     """With the wrong signedness, every zero crossing becomes a jump over the full scale."""
     half = 1 << (8 * numbers.itemsize - 1)
     claimed = numbers.astype(np.int64) - (half if numbers.dtype.kind == "u" else 0)
-    step = 1 if real else 2
-    if abs(claimed[step:] - claimed[:-step]).max() < half:  # Spares most files the spectra.
-        return False
     flipped = np.where(claimed < 0, claimed + half, claimed - half)
     below, counts = np.unique(flipped[flipped < 0], return_counts=True)
     above, more = np.unique(flipped[flipped > 0], return_counts=True)

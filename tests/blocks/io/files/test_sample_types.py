@@ -90,6 +90,16 @@ def test_floats_from_a_quiet_8_bit_radio_with_an_offset(tmp_path, claimed):
         FileSource(saved(tmp_path / f"x_1k.{claimed}", levels.astype("<f4").tobytes()))
 
 
+@pytest.mark.parametrize(
+    ("true", "claimed", "signal"),
+    [("s8", "u8", 0.95 * tone(0.3, N) * np.exp(0.7j)), ("cs16", "cu16", 2 * tone(0.37, N))],
+)
+def test_the_wrong_signedness_of_a_strong_fast_tone(tmp_path, true, claimed, signal):
+    """Misread, it has no large step, because the true signal has so many."""
+    with pytest.warns(UserWarning, match=f"format='{true}'"):
+        FileSource(saved(tmp_path / f"x_1k.{claimed}", stored(signal + 0.002 * NOISE, true)))
+
+
 def test_silence_at_the_start_hides_nothing(tmp_path):
     path = saved(tmp_path / "x_1k.c32", bytes(200_000) + stored(0.1 * np.tile(NOISE, 4), "cf32"))
     with pytest.warns(UserWarning, match="format='cf32'"):
