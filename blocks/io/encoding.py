@@ -104,6 +104,8 @@ class Encoding:
         if (number := self._kernel_type) is None:
             return self.decode(stored)
         numbers = stored.ravel().view(number)
+        if not numbers.flags.aligned:
+            numbers = numbers.copy()
         numbers.setflags(write=False)
         dtype = _FLOAT if self.real else _COMPLEX
         return IntegerSamples(numbers, float(self.zero), 1 / self.full_scale, dtype)

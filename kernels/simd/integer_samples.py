@@ -28,10 +28,9 @@ class IntegerSamples:
         nbytes: The size of the widened array.
     """
 
-    # One is made for each chunk, and a frozen dataclass takes five times as long to make.
-    __slots__ = ("dtype", "nbytes", "numbers", "scale", "shape", "size", "writable", "zero")
     ndim = 1
 
+    # No frozen dataclass, which would take several times as long to make for each chunk.
     def __init__(
         self,
         numbers: NDArray[Any],
