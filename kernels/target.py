@@ -32,4 +32,5 @@ LANES = _lanes()
 REGISTERS = 2 * LANES
 """How many such vectors the registers hold."""
 INPUT_CACHE = 1 if {"+avx512f", "+sse4a"} <= {*_FEATURES} else 2
-"""The cache level into which input is prefetched. On Zen 5, L1 makes a bank up to 30% faster."""
+"""The cache level into which input is prefetched. Only AMD's processors from Zen 4 on have both
+features, and on Zen 5 a bank is up to 30% faster with L1."""

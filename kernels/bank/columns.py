@@ -34,7 +34,8 @@ PREFETCHES = LANES // 8
 TILE_PITCH = 4 * TILE_WIDTH
 """Bytes from one row of a tile to the next."""
 _WIDE = 2048
-"""Frames of so many bytes outgrow the L2 cache, so a pass also prefetches along them."""
+"""From so many bytes in a frame on, a pass also prefetches the columns of a later tile. With fewer
+that costs time, so it prefetches the line that it is about to load, which costs next to none."""
 _MANY_TILES = 8
 """The terms of so many tiles do not stay in the L1 cache, so the next one's are prefetched."""
 _TERM = 2 * TILE_WIDTH
@@ -51,9 +52,10 @@ def _section(x: Vector, a: list[Vector], s: list[Vector]) -> list[Vector]:
 
 
 def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool:
-    """Returns whether it checks its input, and that may have been non-finite.
+    """Returns True if this kind of pass checks its input, and found that it may be non-finite.
 
-    A `tentative` pass then leaves the state as it was.
+    A pass is `tentative` if its input is not overwritten, so that it can be repeated. On returning
+    True it then leaves the state as it was.
     """
     at, source, pitch, target, end, ahead, stride, near, tentative = job
     columns = range(0, kind.width, LANES)
@@ -61,6 +63,8 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool
     # 16 registers are too few for the coefficients, and for the last state of two branches.
     fixed = [p for p in places if p[0] < sum(kind.cascade) and REGISTERS > 16]
     held = [p for p in places if p[0] < kind.order - (bool(kind.branches) and REGISTERS == 16)]
+
+    assert held == places or not kind.checks, "a state in memory changes even in a tentative pass"
 
     def offset(place: tuple[int, int]) -> int:
         return at + place[0] * _TERM + place[1]
@@ -97,7 +101,7 @@ def _pass(kind: Pass, terms: Floats, tile: Floats, job: tuple[int, ...]) -> bool
         carried[:] = total, source + pitch, ahead, *state.values()
     # One non-finite value makes the sum non-finite, and summing is cheaper than testing.
     found: bool = any_nonfinite(carried[0])
-    for _ in loop(found * tentative, 1, 1):
+    for _ in loop(found * tentative, 1, 1):  # Once, unless both are true.
         for place, value in zip(held, carried[3:], strict=True):
             store(terms, offset(place) + TILE_WIDTH, value)
     return found
@@ -155,7 +159,7 @@ def filter_tile(
         read, pitch = source if row == SOURCE else (address(tile, row * tile.shape[1]), TILE_PITCH)
         end, near = write + frames * TILE_WIDTH, 4 * NEAR if abs(pitch) >= _WIDE else 0
         tentative = row == SOURCE and read != address(tile, 0)
-        while column < width:
+        for _ in range(2 if column < width else 0):  # The second try is on a finite copy.
             job = at, read + 4 * column, pitch, write, end, ahead, stride, near, tentative
             if not (_any_pass(kind, terms, tile, job) and tentative):
                 break

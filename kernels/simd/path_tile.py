@@ -20,7 +20,7 @@ NEAR = 2 * TILE_WIDTH
 
 
 def new_tile(frames: int) -> Floats:
-    """Row 0 is the tile, flattened. Row 1 is scratch for the other branch of a low-pass."""
+    """Row 0 is the tile, flattened. Row 1 is scratch for `columns.filter_tile`."""
     return aligned_zeros(2, frames * TILE_WIDTH)
 
 

@@ -176,7 +176,7 @@ def prefetch(array: Any, index: int) -> None:
 
 @codelet
 def prefetch_input(where: int) -> None:
-    """The same for the `address` of the samples that a kernel reads next."""
+    """Start fetching the samples that a kernel reads next into the INPUT_CACHE, by `address`."""
     _prefetch(where, INPUT_CACHE)
 
 
