@@ -47,3 +47,11 @@ def test_an_unknown_type_is_refused_with_the_known(name):
 def test_an_output_of_another_size_is_never_overrun():
     with pytest.raises(ValueError, match="8 bytes are not 1 samples"):
         Encoding.named("cs16").decode(np.zeros(4, "<i2"), np.zeros(1, np.complex64))
+
+
+def test_integers_at_an_odd_address_are_aligned_for_the_kernels():
+    stored = np.zeros(17, np.uint8)[1:]
+    stored[:] = np.arange(8, dtype="<i2").view(np.uint8)
+    samples = Encoding.named("cs16").decode_later(stored)
+    assert samples.numbers.flags.aligned
+    np.testing.assert_array_equal(np.asarray(samples).view(np.float32), np.arange(8) / 32768)
