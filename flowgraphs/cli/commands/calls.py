@@ -3,7 +3,7 @@
 import sys
 import threading
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
@@ -13,6 +13,9 @@ from ....design.events import announce
 from ...receiver.options.settings import WebOptions
 from ...receiver.options.values import CallTime, Whole, Words
 from ..messages import printable, say
+
+if TYPE_CHECKING:
+    from ....blocks.io.files.calls.query import CallFilter
 
 _HEADING = f"{'time (UTC)':24} {'seconds':>8} {'dBFS':>6} {'tone':>5} {'frequency':>16}  "
 _ROW = """printf(
@@ -55,11 +58,17 @@ def calls(
     wanted = query.CallFilter(channel=channel or None, start=start, end=end, limit=limit)
     page = page or WebOptions()
     page.check()
-    if page.web is not None:
-        if json or paths or wanted != query.CallFilter():
-            raise RequestError("the page chooses the calls itself; give --web with only the folder")
+    if page.web is None:
+        _list(folder, wanted, json=json, paths=paths)
+    elif json or paths or wanted != query.CallFilter():
+        raise RequestError("the page chooses the calls itself; give --web with only the folder")
+    else:
         _serve(folder, page)
-        return
+
+
+def _list(folder: Path, wanted: "CallFilter", *, json: bool, paths: bool) -> None:
+    from ....blocks.io.files.calls import query
+
     if json and paths:
         raise RequestError("give --json or --paths, not both")
     if json:
