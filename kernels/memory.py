@@ -44,7 +44,7 @@ def empty_rows(rows: int, length: int) -> Floats:
     """An uninitialized array for complex rows. View it as complex64 once it is filled."""
     if 8 * rows * length <= _SMALL:
         return np.empty((rows, 2 * length), _FLOAT)
-    return _pool.lease(2 * rows * length, _FLOAT).reshape(rows, -1)
+    return empty_output((rows, 2 * length), _FLOAT)
 
 
 def empty_output(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -5,7 +5,6 @@ The kernels are imported where they are used, since describing a file should not
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from ..core.stream import Samples
 
 _NAME = re.compile(r"([cr]?)([fsiu])(8|16|24|32|64)(?:_?([lb])e)?")
 _LARGEST = 2.0**64
-_FLOAT, _COMPLEX = np.dtype(np.float32), np.dtype(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,8 @@ class Encoding:
 
         numbers = self.numbers(stored)
         if out is None:
-            out = empty_output((stored.nbytes // self.size,), _FLOAT if self.real else _COMPLEX)
+            dtype = np.dtype(np.float32 if self.real else np.complex64)
+            out = empty_output((stored.nbytes // self.size,), dtype)
         floats = out.view(np.float32)
         if floats.shape != numbers.shape:
             raise ValueError(f"{stored.nbytes} bytes are not {out.size} samples of {self.name}")
@@ -101,22 +100,14 @@ class Encoding:
 
     def decode_later(self, stored: NDArray[Any]) -> AnySamples:
         """As `decode`, but the integers that kernels can load stay so. `stored` must not change."""
-        if (number := self._kernel_type) is None:
-            return self.decode(stored)
-        numbers = stored.ravel().view(number)
-        if not numbers.flags.aligned:
-            numbers = numbers.copy()
-        numbers.setflags(write=False)
-        dtype = _FLOAT if self.real else _COMPLEX
-        return IntegerSamples(numbers, float(self.zero), 1 / self.full_scale, dtype)
-
-    @cached_property
-    def _kernel_type(self) -> np.dtype[Any] | None:
-        """The type of the stored numbers, if a kernel can load them as they are."""
         # Integers are never searched for NaN, so an absurd scaling from a header must not pass.
         finite = (abs(self.zero) + 2**self.bits) / abs(self.full_scale) < _LARGEST
-        code = f"{'>' if self.big_endian else '<'}{self.kind}{self.bits // 8}"
-        return np.dtype(code) if finite and self.bits <= 16 and code in INTEGER_TYPES else None
+        if not finite or self.bits > 16 or f"{self.kind}{self.bits // 8}" not in INTEGER_TYPES:
+            return self.decode(stored)
+        numbers = self.numbers(stored).view()
+        numbers.setflags(write=False)
+        dtype = np.dtype(np.float32 if self.real else np.complex64)
+        return IntegerSamples(numbers, float(self.zero), 1 / self.full_scale, dtype)
 
     def encode(self, samples: Samples) -> tuple[NDArray[Any], int]:
         """Samples as float32 or as integers of up to 16 bits, and how many of them clipped."""
